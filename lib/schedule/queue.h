@@ -1,0 +1,31 @@
+/* The requests that wait for one page, and what is known of its demand. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Embedded in its owner's record of the page. The fields are private to lib/schedule. */
+struct queue {
+    uint64_t sent;
+};
+
+/* What the scheduler must know of a page. */
+struct queue_terms {
+    uint32_t packets;    /* in one pass over the page; at least 1 */
+    double packet_bytes; /* their mean size on the air */
+    double announce_bytes;
+    double weight;
+    double known_rate; /* requests a slot, or 0 to learn it */
+};
+
+/* Prepares an empty queue. scheduler_set_terms() must follow before its first request. */
+void queue_init(struct queue *queue);
+
+/* How many requests wait. While none does, the scheduler holds no pointer to the queue. */
+uint64_t queue_waiting(const struct queue *queue);
+
+/*
+ * Packets sent since queue_init(). A request made now has heard the whole page once this has grown
+ * by the packets of one pass.
+ */
+uint64_t queue_sent(const struct queue *queue);

@@ -1,0 +1,111 @@
+/*
+ * Decides which page each channel carries. Time is counted in slots, with fractions, from any
+ * origin, and never runs backwards. Airtime is counted in bytes.
+ */
+#pragma once
+
+#include "schedule/policy.h"
+#include "schedule/queue.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { SCHEDULER_MAX_CHANNELS = 64 };
+
+struct scheduler_settings {
+    enum policy policy;
+    double discount; /* per slot, above 0 and at most 1 */
+    double max_wait; /* slots; 0 turns the guard against starvation off */
+    unsigned channels;
+    double slot_bytes[SCHEDULER_MAX_CHANNELS]; /* what each channel may spend in a slot */
+    uint32_t announce_every; /* packets between announcements within a long page; 0 for none */
+};
+
+/* An order to put a run of one page's packets on one channel. */
+struct burst {
+    struct queue *queue;
+    unsigned channel;
+    bool announce;     /* an announcement goes first */
+    bool starts;       /* nothing has been sent since the queue was last empty */
+    uint32_t position; /* of the first packet in the pass; 0 whenever `starts` is set */
+    uint32_t packets;  /* at most this many; at least 1, and never past the end of the pass */
+    double budget;     /* stop after the packet that uses this up; above 0 */
+};
+
+/* What came of a burst: at least one packet of the page, or nothing at all. */
+struct burst_result {
+    uint32_t packets;
+    double bytes; /* the announcement included */
+};
+
+/* Requests for one page that were answered together. */
+struct served {
+    struct queue *queue;
+    uint64_t count;
+    double total_wait;
+    double longest_wait;
+    bool emptied; /* nobody waits any more, so the hook may free the queue */
+};
+
+/* Neither hook may call into the scheduler. */
+struct scheduler_hooks {
+    /*
+     * Sends a burst. Sending nothing says that the page's bytes are not at hand: the channel keeps
+     * its credit and tries again at the next scheduler_spend(). If the next slot begins first, the
+     * page stands aside until scheduler_resume().
+     */
+    struct burst_result (*send)(void *context, const struct burst *burst);
+    void (*served)(void *context, const struct served *served);
+    void *context;
+};
+
+struct scheduler;
+
+/* Returns NULL when out of memory. */
+struct scheduler *scheduler_new(const struct scheduler_settings *settings,
+                                const struct scheduler_hooks *hooks);
+
+/* Drops whatever still waits, so the queues must outlive this call. */
+void scheduler_free(struct scheduler *scheduler);
+
+/* Sets or changes a page's terms. Those who wait keep their progress. */
+void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
+                         const struct queue_terms *terms, double now);
+
+/* The page has other bytes now: all who wait need one whole pass, from its start. */
+void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now);
+
+/*
+ * Adds `count` requests that need one whole pass. They arrived at `arrival`, which may lie before
+ * `now`. Returns false, with nothing changed, when out of memory.
+ */
+bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_t count,
+                       double arrival, double now);
+
+/*
+ * For a queue that is a backlog rather than a cycle, such as repair: adds `count` requests that
+ * need its next `packets` packets, which is no fewer than anyone there needs. With a count of 0,
+ * the newest who wait need that many instead. Give such a queue a pass of UINT32_MAX packets.
+ */
+bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, uint32_t count,
+                            uint32_t packets, double now);
+
+/* Drops all who wait for a page, unserved. */
+void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
+
+/* The page's bytes are at hand again. Does nothing unless the page stands aside. */
+void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now);
+
+/* Gives the K channels to the K best pages. A page that stays on the air keeps its channel. */
+void scheduler_begin_slot(struct scheduler *scheduler, double now);
+
+/*
+ * Credits each channel with `slots` (which may be 0) of its rate, and spends the credit. When a
+ * page ends, the next best takes over; when none is left, a page on another channel spreads. A
+ * channel may overdraw by its last packet, and repays that first, from the time that it stood idle
+ * too. Credit that finds no use is not saved up. Waits end at `now`.
+ */
+void scheduler_spend(struct scheduler *scheduler, double slots, double now);
+
+/* Whether a slot would have anything to send: some page waits and does not stand aside. */
+bool scheduler_has_work(const struct scheduler *scheduler);
