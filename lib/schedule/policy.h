@@ -1,6 +1,8 @@
 /* The rules by which waiting pages can be ranked. */
 #pragma once
 
+#include <stdbool.h>
+
 enum policy {
     POLICY_WHITTLE,
     POLICY_WHITTLE_LIGHT,
@@ -16,3 +18,6 @@ enum policy {
 
 /* As users write them, indexed by enum policy and ended by NULL. */
 extern const char *const policy_names[POLICY_COUNT + 1];
+
+/* Whether the policy ignores sizes and never pre-empts, as its authors defined it. */
+bool policy_sends_whole_pages(enum policy policy);

@@ -1,12 +1,38 @@
 /* The requests that wait for one page, and what is known of its demand. */
 #pragma once
 
+#include "schedule/demand.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Requests that need the same packets, and so are answered together. */
+struct group {
+    double oldest;      /* the first arrival */
+    double arrival_sum; /* over all of them */
+    uint64_t count;
+    uint32_t needs; /* packets */
+};
+
 /* Embedded in its owner's record of the page. The fields are private to lib/schedule. */
 struct queue {
+    union {
+        struct group only;  /* while there is at most one group */
+        struct group *many; /* oldest first */
+    };
+    struct demand demand;
     uint64_t sent;
+    uint32_t packets;
+    uint32_t position;
+    float packet_bytes;
+    float announce_bytes;
+    float weight;
+    float known_rate;
+    uint32_t seat; /* in the tournament, while requests wait */
+    uint8_t groups;
+    uint8_t place; /* an enum place */
+    bool started;
+    bool unannounced; /* someone has joined since the last announcement */
 };
 
 /* What the scheduler must know of a page. */

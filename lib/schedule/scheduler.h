@@ -10,7 +10,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { SCHEDULER_MAX_CHANNELS = 64 };
+enum {
+    SCHEDULER_MAX_CHANNELS = 64
+};
 
 struct scheduler_settings {
     enum policy policy;
@@ -93,7 +95,7 @@ bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, ui
 /* Drops all who wait for a page, unserved. */
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
 
-/* The page's bytes are at hand again. Does nothing unless the page stands aside. */
+/* The page's bytes are at hand again: it no longer stands aside, nor will at the next slot. */
 void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now);
 
 /* Gives the K channels to the K best pages. A page that stays on the air keeps its channel. */

@@ -1,0 +1,202 @@
+/* Which page holds which channel: the best by rank, but for a share kept for overdue pages. */
+#include "schedule/state.h"
+#include "schedule/waiters.h"
+
+#include <math.h>
+#include <stddef.h>
+
+/* The part of the airtime that overdue pages get, whatever their rank. */
+static const double reserved_share = 0.125;
+
+/* An overdue page may run this many announcements' worth into debt, to make its own pay off. */
+static const double reserved_turn = 64;
+
+static struct line rank_off_air(const void *ranking, const struct queue *queue, double now)
+{
+    return rank_queue(ranking, queue, false, now);
+}
+
+static struct queue *best_competitor(struct scheduler *scheduler, double *rank)
+{
+    return tournament_best(&scheduler->tournament, rank_off_air, &scheduler->ranking,
+                           scheduler->now, rank);
+}
+
+void assign_compete(struct scheduler *scheduler, struct queue *queue)
+{
+    queue->place = PLACE_COMPETING;
+    tournament_enter(&scheduler->tournament, queue->seat,
+                     rank_off_air(&scheduler->ranking, queue, scheduler->now),
+                     waiters_oldest(queue), scheduler->now);
+}
+
+static struct queue *take(struct scheduler *scheduler, struct queue *queue)
+{
+    tournament_withdraw(&scheduler->tournament, queue->seat, scheduler->now);
+    queue->place = PLACE_ON_AIR;
+    return queue;
+}
+
+static void vacate(struct channel *channel)
+{
+    channel->holder = NULL;
+    channel->stalled = false;
+    channel->reserved = false;
+}
+
+void assign_release(struct scheduler *scheduler, struct channel *channel)
+{
+    assign_compete(scheduler, channel->holder);
+    vacate(channel);
+}
+
+void assign_forget(struct scheduler *scheduler, struct queue *queue)
+{
+    if (queue->place == PLACE_COMPETING)
+        tournament_withdraw(&scheduler->tournament, queue->seat, scheduler->now);
+    tournament_leave(&scheduler->tournament, queue->seat);
+    queue->place = PLACE_EMPTY;
+
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        if (channel->holder == queue)
+            vacate(channel);
+        if (channel->announced == queue)
+            channel->announced = NULL;
+    }
+}
+
+void assign_account(struct scheduler *scheduler, const struct channel *channel, double bytes)
+{
+    if (scheduler->max_wait > 0)
+        scheduler->reserve += (reserved_share - channel->reserved) * bytes;
+}
+
+/* The oldest overdue competitor, if the reserve covers one more channel than it pays for now. */
+static struct queue *overdue_competitor(struct scheduler *scheduler)
+{
+    if (scheduler->reserve <= 0)
+        return NULL;
+
+    double promised = 0;
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].reserved)
+            promised += scheduler->channels[i].slot_bytes;
+    if (scheduler->reserve <= promised)
+        return NULL;
+
+    struct queue *oldest =
+        tournament_oldest(&scheduler->tournament, scheduler->now - scheduler->max_wait);
+    if (!oldest)
+        scheduler->reserve = promised; /* a share that nobody claims is not saved up */
+    return oldest;
+}
+
+bool assign_next(struct scheduler *scheduler, struct channel *channel)
+{
+    double rank;
+    struct queue *overdue = overdue_competitor(scheduler);
+    struct queue *next = overdue ? overdue : best_competitor(scheduler, &rank);
+    if (!next)
+        return false;
+    channel->holder = take(scheduler, next);
+    channel->reserved = overdue != NULL;
+    return true;
+}
+
+/* The channels that are handed out anew in one slot, and the pages that have won one so far. */
+struct contest {
+    unsigned channel_count;
+    struct channel *channels[SCHEDULER_MAX_CHANNELS];
+    double ranks[SCHEDULER_MAX_CHANNELS]; /* of their holders */
+    unsigned open;                        /* channels with no holder and no winner */
+    unsigned winner_count;
+    struct queue *winners[SCHEDULER_MAX_CHANNELS]; /* best first */
+};
+
+/* Ends what lasts only until the next slot. Returns whether the channel may change hands. */
+static bool open_channel(struct scheduler *scheduler, struct channel *channel)
+{
+    if (channel->stalled) {
+        channel->holder->place = PLACE_ASIDE;
+        vacate(channel);
+    }
+    /* On a slow link, a packet of an earlier slot may fill this one too. */
+    if (channel->credit + channel->slot_bytes <= 0)
+        return false;
+    if (!channel->holder)
+        return true;
+    if (policy_sends_whole_pages(scheduler->ranking.policy))
+        return false;
+    if (scheduler->reserve <= -reserved_turn * channel->holder->announce_bytes)
+        channel->reserved = false;
+    return !channel->reserved;
+}
+
+static void open_contest(struct scheduler *scheduler, struct contest *contest)
+{
+    contest->channel_count = contest->open = contest->winner_count = 0;
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        if (!open_channel(scheduler, channel))
+            continue;
+        if (channel->holder)
+            contest->ranks[contest->channel_count] =
+                rank_queue(&scheduler->ranking, channel->holder, true, scheduler->now).value;
+        else
+            contest->open++;
+        contest->channels[contest->channel_count++] = channel;
+    }
+}
+
+/* Frees the channel of the lowest holder that is not reserved, if it ranks below `rank`. */
+static bool pre_empt(struct scheduler *scheduler, struct contest *contest, double rank)
+{
+    struct channel *lowest = NULL;
+    for (unsigned i = 0; i < contest->channel_count; i++) {
+        struct channel *channel = contest->channels[i];
+        if (channel->holder && !channel->reserved && contest->ranks[i] < rank) {
+            rank = contest->ranks[i];
+            lowest = channel;
+        }
+    }
+    if (!lowest)
+        return false;
+    assign_release(scheduler, lowest);
+    contest->open++;
+    return true;
+}
+
+static struct channel *fastest_free(struct contest *contest)
+{
+    unsigned i = 0;
+    while (contest->channels[i]->holder)
+        i++;
+    return contest->channels[i];
+}
+
+void assign_slot(struct scheduler *scheduler)
+{
+    struct contest contest;
+    open_contest(scheduler, &contest);
+
+    struct queue *queue;
+    while ((queue = overdue_competitor(scheduler)) &&
+           (contest.open || pre_empt(scheduler, &contest, INFINITY))) {
+        struct channel *channel = fastest_free(&contest);
+        channel->holder = take(scheduler, queue);
+        channel->reserved = true;
+        contest.open--;
+    }
+
+    /* Winners get their channels last, when it is known which ones fall free. */
+    double rank;
+    while (contest.winner_count < contest.channel_count &&
+           (queue = best_competitor(scheduler, &rank)) &&
+           (contest.open || pre_empt(scheduler, &contest, rank))) {
+        contest.winners[contest.winner_count++] = take(scheduler, queue);
+        contest.open--;
+    }
+    for (unsigned i = 0; i < contest.winner_count; i++)
+        fastest_free(&contest)->holder = contest.winners[i];
+}

@@ -1,0 +1,22 @@
+#include "schedule/queue.h"
+
+#include "schedule/waiters.h"
+
+void queue_init(struct queue *queue)
+{
+    *queue = (struct queue){0};
+}
+
+uint64_t queue_waiting(const struct queue *queue)
+{
+    const struct group *groups = waiters_groups(queue);
+    uint64_t waiting = 0;
+    for (unsigned i = 0; i < queue->groups; i++)
+        waiting += groups[i].count;
+    return waiting;
+}
+
+uint64_t queue_sent(const struct queue *queue)
+{
+    return queue->sent;
+}

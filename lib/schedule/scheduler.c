@@ -1,0 +1,151 @@
+/* A scheduler's life, and the requests that come and go. */
+#include "schedule/state.h"
+#include "schedule/waiters.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+static void add_channel(struct scheduler *scheduler, double slot_bytes)
+{
+    unsigned number = scheduler->channel_count++;
+    unsigned i = number;
+    for (; i > 0 && scheduler->channels[i - 1].slot_bytes < slot_bytes; i--)
+        scheduler->channels[i] = scheduler->channels[i - 1];
+    scheduler->channels[i] = (struct channel){.number = number, .slot_bytes = slot_bytes};
+}
+
+struct scheduler *scheduler_new(const struct scheduler_settings *settings,
+                                const struct scheduler_hooks *hooks)
+{
+    struct scheduler *scheduler = calloc(1, sizeof *scheduler);
+    if (!scheduler)
+        return NULL;
+
+    scheduler->hooks = *hooks;
+    scheduler->max_wait = settings->max_wait;
+    scheduler->announce_every = settings->announce_every;
+    scheduler->paid_until = -INFINITY;
+    for (unsigned i = 0; i < settings->channels; i++)
+        add_channel(scheduler, settings->slot_bytes[i]);
+    scheduler->ranking.policy = settings->policy;
+    scheduler->ranking.origin = INFINITY;
+    index_table_init(&scheduler->ranking.table, settings->discount);
+    return scheduler;
+}
+
+void scheduler_free(struct scheduler *scheduler)
+{
+    if (!scheduler)
+        return;
+    for (uint32_t seat = 0; seat < scheduler->tournament.seats; seat++) {
+        struct queue *queue = scheduler->tournament.players[seat];
+        if (queue) {
+            waiters_clear(queue);
+            queue->place = PLACE_EMPTY;
+        }
+    }
+    tournament_free(&scheduler->tournament);
+    free(scheduler);
+}
+
+/* Pages on the air are ranked afresh in every slot, and those aside when they return. */
+static void rank_again(struct scheduler *scheduler, struct queue *queue, double now)
+{
+    scheduler->now = now;
+    if (queue->place == PLACE_COMPETING)
+        assign_compete(scheduler, queue);
+}
+
+void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
+                         const struct queue_terms *terms, double now)
+{
+    waiters_resize(queue, terms->packets);
+    queue->packet_bytes = (float)terms->packet_bytes;
+    queue->announce_bytes = (float)terms->announce_bytes;
+    queue->weight = (float)terms->weight;
+    queue->known_rate = (float)terms->known_rate;
+    rank_again(scheduler, queue, now);
+}
+
+void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now)
+{
+    waiters_restart(queue);
+    queue->unannounced = true;
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].announced == queue)
+            scheduler->channels[i].announced = NULL;
+    rank_again(scheduler, queue, now);
+}
+
+/*
+ * Whether a crowd has grown in its leading six bits. Less growth than that, at most 1 part in 32,
+ * is not worth a new rank, which makes most requests of a flood cost next to nothing.
+ */
+static bool grew_notably(uint64_t before, uint64_t after)
+{
+    return (before ^ after) > before >> 5;
+}
+
+static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint32_t count,
+                         uint32_t needs, double arrival, double now)
+{
+    bool notable = true;
+    if (queue->place != PLACE_EMPTY) {
+        const struct group *newest = &waiters_groups(queue)[queue->groups - 1];
+        notable = needs != newest->needs || arrival < newest->oldest ||
+                  grew_notably(newest->count, newest->count + count);
+    } else if (count == 0) {
+        return true;
+    } else if (tournament_join(&scheduler->tournament, queue, &queue->seat)) {
+        queue->place = PLACE_COMPETING;
+    } else {
+        return false;
+    }
+
+    if (arrival < scheduler->ranking.origin)
+        scheduler->ranking.origin = arrival;
+    demand_note(&queue->demand, count);
+    waiters_add(queue, count, needs, arrival);
+    queue->unannounced |= count > 0;
+    if (notable)
+        rank_again(scheduler, queue, now);
+    return true;
+}
+
+bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_t count,
+                       double arrival, double now)
+{
+    return count == 0 || add_requests(scheduler, queue, count, queue->packets, arrival, now);
+}
+
+bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, uint32_t count,
+                            uint32_t packets, double now)
+{
+    return add_requests(scheduler, queue, count, packets, now, now);
+}
+
+void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
+{
+    if (queue->place == PLACE_EMPTY)
+        return;
+    waiters_clear(queue);
+    assign_forget(scheduler, queue);
+}
+
+void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now)
+{
+    scheduler->now = now;
+    if (queue->place == PLACE_ASIDE)
+        assign_compete(scheduler, queue);
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].holder == queue)
+            scheduler->channels[i].stalled = false;
+}
+
+bool scheduler_has_work(const struct scheduler *scheduler)
+{
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].holder)
+            return true;
+    return !tournament_is_empty(&scheduler->tournament);
+}

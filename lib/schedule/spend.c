@@ -1,0 +1,172 @@
+/* Turns the channels' credit into bursts. */
+#include "schedule/state.h"
+#include "schedule/waiters.h"
+
+#include <math.h>
+#include <stddef.h>
+
+/* A page spreads while what is left of it is this many times the announcement that this costs. */
+static const double worth_spreading = 4;
+
+static uint32_t fewer(uint32_t a, uint32_t b)
+{
+    return a < b ? a : b;
+}
+
+static struct burst plan_burst(const struct scheduler *scheduler, const struct channel *channel,
+                               struct queue *queue)
+{
+    uint32_t every = scheduler->announce_every;
+    struct burst burst = {
+        .queue = queue,
+        .channel = channel->number,
+        .announce = channel->announced != queue || queue->unannounced ||
+                    (every && channel->since_announcement >= every),
+        .starts = !queue->started,
+        .position = queue->position,
+        .packets = fewer(queue->packets - queue->position, waiters_needs(queue)),
+        .budget = channel->credit,
+    };
+    if (every)
+        burst.packets =
+            fewer(burst.packets, burst.announce ? every : every - channel->since_announcement);
+    return burst;
+}
+
+/* Takes back a channel that was given for one pass, or for the sake of the oldest waiters. */
+static void end_turn(struct scheduler *scheduler, const struct queue *queue, bool some_served)
+{
+    bool pass_ended = queue->position == 0 && policy_sends_whole_pages(scheduler->ranking.policy);
+    if (!pass_ended && !some_served)
+        return;
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        if (channel->holder == queue && (pass_ended || channel->reserved))
+            assign_release(scheduler, channel);
+    }
+}
+
+static void note_progress(struct scheduler *scheduler, struct queue *queue, uint32_t packets)
+{
+    struct group done = waiters_advance(queue, packets);
+    if (queue->groups == 0)
+        assign_forget(scheduler, queue);
+    else
+        end_turn(scheduler, queue, done.count > 0);
+    if (done.count == 0)
+        return;
+
+    struct served served = {
+        .queue = queue,
+        .count = done.count,
+        .total_wait = fmax((double)done.count * scheduler->now - done.arrival_sum, 0),
+        .longest_wait = scheduler->now - done.oldest,
+        .emptied = queue->groups == 0,
+    };
+    scheduler->hooks.served(scheduler->hooks.context, &served);
+}
+
+/* Returns false if the page's bytes are not at hand. The queue may be gone afterwards. */
+static bool send_burst(struct scheduler *scheduler, struct channel *channel, struct queue *queue)
+{
+    struct burst burst = plan_burst(scheduler, channel, queue);
+    struct burst_result result = scheduler->hooks.send(scheduler->hooks.context, &burst);
+    if (result.packets == 0)
+        return false;
+
+    if (burst.announce) {
+        channel->announced = queue;
+        channel->since_announcement = 0;
+        queue->unannounced = false;
+    }
+    channel->since_announcement += result.packets;
+    channel->credit -= result.bytes;
+    assign_account(scheduler, channel, result.bytes);
+    note_progress(scheduler, queue, result.packets);
+    return true;
+}
+
+static void spend_on_holders(struct scheduler *scheduler, struct channel *channel)
+{
+    while (channel->credit > 0 && (channel->holder || assign_next(scheduler, channel))) {
+        channel->stalled = false;
+        if (!send_burst(scheduler, channel, channel->holder)) {
+            channel->stalled = true;
+            return;
+        }
+    }
+}
+
+/* The page that an idle channel should help: the one it helped last, or else the best long one. */
+static struct queue *page_to_spread(const struct scheduler *scheduler, const struct channel *idle)
+{
+    if (idle->announced && idle->announced->place == PLACE_ON_AIR)
+        return idle->announced;
+
+    struct queue *best = NULL;
+    double best_rank = -INFINITY;
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct queue *queue = scheduler->channels[i].holder;
+        if (!queue || (double)waiters_needs(queue) * queue->packet_bytes <
+                          worth_spreading * queue->announce_bytes)
+            continue;
+        double rank = rank_queue(&scheduler->ranking, queue, true, scheduler->now).value;
+        if (rank > best_rank) {
+            best_rank = rank;
+            best = queue;
+        }
+    }
+    return best;
+}
+
+static void spend_on_spreading(struct scheduler *scheduler, struct channel *channel)
+{
+    while (channel->credit > 0 && !channel->holder) {
+        struct queue *queue = page_to_spread(scheduler, channel);
+        if (!queue)
+            channel->credit = 0;
+        else if (!send_burst(scheduler, channel, queue))
+            return;
+        /* That may have ended the page's turn on its own channel. */
+        spend_on_holders(scheduler, channel);
+    }
+}
+
+/* Lets the time that the caller slept pay off overdrafts. */
+static void wake(struct scheduler *scheduler, double now)
+{
+    scheduler->now = now;
+    if (!scheduler->resting || now <= scheduler->paid_until)
+        return;
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        channel->credit =
+            fmin(channel->credit + (now - scheduler->paid_until) * channel->slot_bytes, 0);
+    }
+    scheduler->paid_until = now;
+}
+
+void scheduler_begin_slot(struct scheduler *scheduler, double now)
+{
+    wake(scheduler, now);
+    /* Credit that a stalled page has left over would come out as a burst above the rate. */
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].credit > 0)
+            scheduler->channels[i].credit = 0;
+    assign_slot(scheduler);
+}
+
+void scheduler_spend(struct scheduler *scheduler, double slots, double now)
+{
+    wake(scheduler, now);
+    scheduler->paid_until = fmax(scheduler->paid_until, now + slots);
+
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        channel->credit += slots * channel->slot_bytes;
+        spend_on_holders(scheduler, channel);
+    }
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        spend_on_spreading(scheduler, &scheduler->channels[i]);
+    scheduler->resting = !scheduler_has_work(scheduler);
+}

@@ -1,0 +1,244 @@
+#include "schedule/tournament.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* Eight players a match keep the tree shallow, and the walk to its top short of cache misses. */
+enum {
+    FAN_BITS = 3,
+    FAN = 1 << FAN_BITS,
+    MAX_SEATS = 1 << (FAN_BITS * (TOURNAMENT_LEVELS - 1)),
+};
+
+/* A seat, or the result of a match: a copy of its winner, with the earliest times of all below. */
+struct standing {
+    double intercept; /* the rank at time 0; -INFINITY if nobody competes */
+    double until;     /* the last time at which this is known to hold */
+    double since;
+    float slope;
+    uint32_t seat; /* in a vacant seat, the next vacant one */
+};
+
+static const struct standing nobody = {
+    .intercept = -INFINITY, .until = INFINITY, .since = INFINITY, .seat = UINT32_MAX};
+
+static double earlier(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+static double rank_at(const struct standing *standing, double now)
+{
+    return standing->intercept + standing->slope * now;
+}
+
+/* Until when `winner` is sure to stay ahead of `loser` and of all whom that has beaten. */
+static double lead_ends(const struct standing *winner, const struct standing *loser, double now)
+{
+    double gain = (double)loser->slope - winner->slope;
+    if (gain <= 0)
+        return loser->until;
+    double crossing = (winner->intercept - loser->intercept) / gain;
+    return earlier(loser->until, crossing > now ? crossing : now);
+}
+
+static struct standing play(const struct standing *field, double now)
+{
+    unsigned winner = 0;
+    double best = rank_at(&field[0], now);
+    for (unsigned i = 1; i < FAN; i++) {
+        double rank = rank_at(&field[i], now);
+        winner = rank > best ? i : winner;
+        best = rank > best ? rank : best;
+    }
+
+    struct standing result = field[winner];
+    for (unsigned i = 0; i < FAN; i++) {
+        result.until = earlier(result.until, lead_ends(&field[winner], &field[i], now));
+        result.since = earlier(result.since, field[i].since);
+    }
+    return result;
+}
+
+static bool same(const struct standing *a, const struct standing *b)
+{
+    return a->seat == b->seat && a->intercept == b->intercept && a->slope == b->slope &&
+           a->until == b->until && a->since == b->since;
+}
+
+/* Changes a seat, and the matches above it for as far as that makes a difference. */
+static void settle(struct tournament *tournament, uint32_t seat, struct standing next, double now)
+{
+    size_t place = seat;
+    for (unsigned level = 0;; level++, place /= FAN) {
+        struct standing *standing = &tournament->levels[level][place];
+        struct standing last = *standing;
+        *standing = next;
+        if (level == tournament->height || same(&last, &next))
+            return;
+
+        const struct standing *match = &tournament->levels[level + 1][place / FAN];
+        bool still_loses = match->seat != last.seat && rank_at(&next, now) < rank_at(match, now);
+        if (still_loses && next.since <= last.since) {
+            /* The usual case needs no look at the other players. */
+            next = *match;
+            next.until = earlier(match->until, lead_ends(match, standing, now));
+            next.since = earlier(match->since, standing->since);
+        } else {
+            next = play(standing - place % FAN, now);
+        }
+    }
+}
+
+static struct standing standing_of(uint32_t seat, struct line rank, double since, double now)
+{
+    float slope = (float)rank.slope;
+    return (struct standing){.intercept = rank.value - slope * now,
+                             .until = now + rank.span,
+                             .since = since,
+                             .slope = slope,
+                             .seat = seat};
+}
+
+void tournament_enter(struct tournament *tournament, uint32_t seat, struct line rank, double since,
+                      double now)
+{
+    settle(tournament, seat, standing_of(seat, rank, since, now), now);
+}
+
+void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now)
+{
+    settle(tournament, seat, nobody, now);
+}
+
+static bool grow(struct tournament *tournament)
+{
+    if (tournament->capacity == MAX_SEATS)
+        return false;
+    size_t capacity = tournament->capacity ? 2 * (size_t)tournament->capacity : 64;
+
+    struct queue **players = reallocarray(tournament->players, capacity, sizeof(struct queue *));
+    if (!players)
+        return false;
+    tournament->players = players;
+
+    for (unsigned level = 0; level < TOURNAMENT_LEVELS; level++) {
+        size_t places = (capacity >> (FAN_BITS * level)) + FAN;
+        struct standing *grown = reallocarray(tournament->levels[level], places, sizeof *grown);
+        if (!grown)
+            return false;
+        tournament->levels[level] = grown;
+    }
+    tournament->capacity = (uint32_t)capacity;
+    return true;
+}
+
+/* Memory is touched one match at a time, so that doubling it stalls nobody. */
+static uint32_t add_seat(struct tournament *tournament)
+{
+    uint32_t seat = tournament->seats++;
+    size_t place = seat;
+    for (unsigned level = 0; level < TOURNAMENT_LEVELS && place % FAN == 0; level++, place /= FAN)
+        for (unsigned i = 0; i < FAN; i++)
+            tournament->levels[level][place + i] = nobody;
+
+    if (seat >> (FAN_BITS * tournament->height)) {
+        tournament->height++;
+        tournament->levels[tournament->height][0] = tournament->levels[tournament->height - 1][0];
+    }
+    return seat;
+}
+
+bool tournament_join(struct tournament *tournament, struct queue *player, uint32_t *seat)
+{
+    if (tournament->vacancies) {
+        *seat = tournament->first_vacancy;
+        tournament->vacancies--;
+        tournament->first_vacancy = tournament->levels[0][*seat].seat;
+        tournament->levels[0][*seat] = nobody;
+    } else if (tournament->seats < tournament->capacity || grow(tournament)) {
+        *seat = add_seat(tournament);
+    } else {
+        return false;
+    }
+    tournament->players[*seat] = player;
+    return true;
+}
+
+void tournament_leave(struct tournament *tournament, uint32_t seat)
+{
+    tournament->players[seat] = NULL;
+    tournament->levels[0][seat].seat = tournament->first_vacancy;
+    tournament->first_vacancy = seat;
+    tournament->vacancies++;
+}
+
+void tournament_free(struct tournament *tournament)
+{
+    for (unsigned level = 0; level < TOURNAMENT_LEVELS; level++)
+        free(tournament->levels[level]);
+    free(tournament->players);
+}
+
+static const struct standing * final(const struct tournament *tournament)
+{
+    return tournament->seats ? tournament->levels[tournament->height] : &nobody;
+}
+
+bool tournament_is_empty(const struct tournament *tournament)
+{
+    return final(tournament)->intercept == -INFINITY;
+}
+
+/* Replays, depth first, every match whose result has run out. */
+static void catch_up(struct tournament *tournament, tournament_renew *renew, const void *context,
+                     double now)
+{
+    unsigned level = tournament->height;
+    size_t place = 0;
+    while (final(tournament)->until < now) {
+        struct standing *standing = &tournament->levels[level][place];
+        if (level == 0) {
+            struct line rank = renew(context, tournament->players[place], now);
+            *standing = standing_of(standing->seat, rank, standing->since, now);
+        } else {
+            const struct standing *field = &tournament->levels[level - 1][place * FAN];
+            unsigned stale = 0;
+            while (stale < FAN && field[stale].until >= now)
+                stale++;
+            if (stale < FAN) {
+                level--;
+                place = place * FAN + stale;
+                continue;
+            }
+            *standing = play(field, now);
+        }
+        level++;
+        place /= FAN;
+    }
+}
+
+struct queue *tournament_best(struct tournament *tournament, tournament_renew *renew,
+                              const void *context, double now, double *rank)
+{
+    if (tournament_is_empty(tournament))
+        return NULL;
+    catch_up(tournament, renew, context, now);
+    *rank = rank_at(final(tournament), now);
+    return tournament->players[final(tournament)->seat];
+}
+
+struct queue *tournament_oldest(const struct tournament *tournament, double deadline)
+{
+    double since = final(tournament)->since;
+    if (since > deadline)
+        return NULL;
+
+    size_t place = 0;
+    for (unsigned level = tournament->height; level > 0; level--) {
+        place *= FAN;
+        while (tournament->levels[level - 1][place].since != since)
+            place++;
+    }
+    return tournament->players[place];
+}

@@ -1,0 +1,55 @@
+/*
+ * A kinetic tournament: finds the best of many ranks that each move along a line, and the player
+ * who has waited longest. Every match remembers when its result may change, and is replayed only
+ * then or when one of its players changes. `now` never runs backwards.
+ */
+#pragma once
+
+#include "schedule/line.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    TOURNAMENT_LEVELS = 11
+};
+
+struct queue;
+
+/* Gives a player's next line when the span of the last has run out. */
+typedef struct line tournament_renew(const void *context, const struct queue *player, double now);
+
+/* Zeroed, it is empty. */
+struct tournament {
+    struct standing *levels[TOURNAMENT_LEVELS]; /* level 0 holds the seats */
+    struct queue **players;                     /* by seat; NULL for a vacant one */
+    unsigned height;                            /* the level of the final */
+    uint32_t seats;                             /* in use or vacant */
+    uint32_t capacity;
+    uint32_t vacancies;
+    uint32_t first_vacancy;
+};
+
+void tournament_free(struct tournament *tournament);
+
+/* Seats a player, who does not compete yet. Returns false when out of memory. */
+bool tournament_join(struct tournament *tournament, struct queue *player, uint32_t *seat);
+
+/* Gives up a seat whose player does not compete. */
+void tournament_leave(struct tournament *tournament, uint32_t seat);
+
+/* Lets a player compete, or changes its rank or the time since which it waits. */
+void tournament_enter(struct tournament *tournament, uint32_t seat, struct line rank, double since,
+                      double now);
+
+/* Stops a player from competing. It keeps its seat. */
+void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now);
+
+bool tournament_is_empty(const struct tournament *tournament);
+
+/* The competitor with the highest rank, which goes to `rank`; NULL if there is none. */
+struct queue *tournament_best(struct tournament *tournament, tournament_renew *renew,
+                              const void *context, double now, double *rank);
+
+/* The competitor that has waited longest, if it has since `deadline` or earlier; else NULL. */
+struct queue *tournament_oldest(const struct tournament *tournament, double deadline);

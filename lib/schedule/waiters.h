@@ -1,0 +1,41 @@
+/*
+ * The groups of a queue. A page is sent in a cycle, so a request that arrives in mid-page keeps
+ * what follows and is done one pass later: each group needs at least as much as the one before it.
+ */
+#pragma once
+
+#include "schedule/queue.h"
+
+/* Past this, neighbours merge, and the earlier are counted as served a little late. */
+enum {
+    WAITERS_MAX_GROUPS = 16
+};
+
+/* The queue's `groups` groups, oldest first. */
+static inline const struct group *waiters_groups(const struct queue *queue)
+{
+    return queue->groups > 1 ? queue->many : &queue->only;
+}
+
+/* When the request that has waited longest arrived. Someone must wait. */
+double waiters_oldest(const struct queue *queue);
+
+/* Packets until nobody waits. Someone must wait. */
+uint32_t waiters_needs(const struct queue *queue);
+
+/*
+ * Adds requests that need no fewer packets than anyone there. With a count of 0, the newest group
+ * needs that many instead. Short of memory, it merges groups and so cannot fail.
+ */
+void waiters_add(struct queue *queue, uint32_t count, uint32_t needs, double arrival);
+
+/* Notes that packets were sent. Returns those who are done now, as one group; it may count 0. */
+struct group waiters_advance(struct queue *queue, uint32_t packets);
+
+/* Changes the length of the pass. Everyone keeps what they have heard, but needs at least 1. */
+void waiters_resize(struct queue *queue, uint32_t packets);
+
+/* All need one whole pass, from its start. */
+void waiters_restart(struct queue *queue);
+
+void waiters_clear(struct queue *queue);
