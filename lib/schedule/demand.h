@@ -1,16 +1,36 @@
-/* Learns how often a page is asked for. */
+/*
+ * Learns how often a page is asked for.
+ *
+ * Requests for all pages rise and fall together with the time of day. So the gaps between a page's
+ * requests are measured on a clock that the requests for all pages drive, where they change little,
+ * and are turned into slots at the pace which that clock has now.
+ */
 #pragma once
 
 #include "schedule/line.h"
 
 #include <stdint.h>
 
-/* Zeroed, it knows nothing. */
-struct demand {
-    double requests;
+/* One for all the pages of a scheduler. Zeroed, it has seen nothing. */
+struct demand_clock {
+    double ticks;
+    double last_arrival;
+    double recent_ticks; /* with `recent_slots`, gives the pace */
+    double recent_slots;
 };
 
-void demand_note(struct demand *demand, uint32_t count);
+/* One for each page. Zeroed, it knows nothing. */
+struct demand {
+    double last_tick;
+    float pace;  /* slots a tick, at the last request */
+    float ticks; /* over which the `requests` that are remembered came */
+    float surge_ticks;
+    uint8_t requests;
+    uint8_t surge_requests; /* the latest requests in a row that came much sooner than usual */
+};
+
+/* Notes at least one request. */
+void demand_note(struct demand *demand, struct demand_clock *clock, uint32_t count, double arrival);
 
 /* The expected slots between requests, for a page whose oldest waiter has waited `age` slots. */
-struct line demand_gap(const struct demand *demand, uint64_t waiting, double age, double watched);
+struct line demand_gap(const struct demand *demand, uint64_t waiting, double age);

@@ -27,12 +27,14 @@ static struct line index_line(const struct ranking *ranking, uint64_t waiting, s
 {
     double level = (double)waiting;
 
-    /* Without a discount the asymptote is s(s+1)/2 * gap + s/2 + 1/(12 gap): all but straight. */
-    if (ranking->table.discount == 1 && level * gap.value >= INDEX_TABLE_SPAN &&
-        ranking->policy == POLICY_WHITTLE) {
+    /* Without a discount, the light index is straight and the exact one soon all but so. */
+    if (ranking->table.discount == 1) {
         struct line line = scaled(gap, level * (level + 1) / 2);
+        if (ranking->policy == POLICY_WHITTLE_LIGHT)
+            return line;
         line.value += level / 2 + 1 / (12 * gap.value);
-        return line;
+        if (level * gap.value >= INDEX_TABLE_SPAN)
+            return line;
     }
 
     double value = index_at(ranking, waiting, gap.value);
@@ -78,13 +80,11 @@ static struct line higher(struct line a, struct line b)
     return top;
 }
 
-static struct line expected_gap(const struct ranking *ranking, const struct queue *queue,
-                                double now)
+static struct line expected_gap(const struct queue *queue, double now)
 {
     if (queue->known_rate > 0)
         return (struct line){1.0 / queue->known_rate, 0, INFINITY};
-    return demand_gap(&queue->demand, queue_waiting(queue), now - waiters_oldest(queue),
-                      now - ranking->origin);
+    return demand_gap(&queue->demand, queue_waiting(queue), now - waiters_oldest(queue));
 }
 
 /* The best ratio of worth to airtime, over all the points at which the broadcast could stop. */
@@ -92,7 +92,7 @@ static struct line rank_by_airtime(const struct ranking *ranking, const struct q
                                    bool on_air, double now)
 {
     const struct group *groups = waiters_groups(queue);
-    struct line gap = expected_gap(ranking, queue, now);
+    struct line gap = expected_gap(queue, now);
     double overhead = on_air ? 0 : queue->announce_bytes;
     struct group served = {0};
     struct line best = {0};

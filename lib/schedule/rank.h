@@ -9,7 +9,6 @@
 /* What all ranks depend on, besides the queue. */
 struct ranking {
     enum policy policy;
-    double origin; /* when the first request came */
     struct index_table table;
 };
 

@@ -28,7 +28,6 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
     for (unsigned i = 0; i < settings->channels; i++)
         add_channel(scheduler, settings->slot_bytes[i]);
     scheduler->ranking.policy = settings->policy;
-    scheduler->ranking.origin = INFINITY;
     index_table_init(&scheduler->ranking.table, settings->discount);
     return scheduler;
 }
@@ -102,11 +101,11 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
         return false;
     }
 
-    if (arrival < scheduler->ranking.origin)
-        scheduler->ranking.origin = arrival;
-    demand_note(&queue->demand, count);
+    if (count > 0) {
+        demand_note(&queue->demand, &scheduler->demand_clock, count, arrival);
+        queue->unannounced = true;
+    }
     waiters_add(queue, count, needs, arrival);
-    queue->unannounced |= count > 0;
     if (notable)
         rank_again(scheduler, queue, now);
     return true;

@@ -29,6 +29,7 @@ struct scheduler {
     double max_wait;
     uint32_t announce_every;
     struct tournament tournament;
+    struct demand_clock demand_clock;
     double now;        /* the latest time given */
     double paid_until; /* the time up to which the channels have had their credit */
     bool resting;      /* the last scheduler_spend() left no work, so the caller may sleep */
