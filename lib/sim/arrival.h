@@ -1,0 +1,10 @@
+/* Requests, as traces and workloads give them. */
+#pragma once
+
+#include <stdint.h>
+
+struct arrival {
+    double time;
+    uint32_t page;  /* counted from 0 */
+    uint32_t count; /* at least 1 */
+};

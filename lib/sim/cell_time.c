@@ -1,0 +1,118 @@
+/* strptime() is no help here: it has no fractions, follows the locale and takes 31 February. */
+#include "sim/cell.h"
+
+#include <ctype.h>
+#include <string.h>
+#include <strings.h>
+#include <time.h>
+
+/* Each of these moves `*at` past what it has read. */
+
+static bool take_one_of(const char **at, const char *choices)
+{
+    bool found = **at && strchr(choices, **at);
+    *at += found;
+    return found;
+}
+
+static bool take_number(const char **at, int least_digits, int most_digits, int limit, int *number)
+{
+    int count = 0;
+    for (*number = 0; count < most_digits && isdigit((unsigned char)**at); count++)
+        *number = *number * 10 + *(*at)++ - '0';
+    return count >= least_digits && *number <= limit;
+}
+
+static bool take_clock(const char **at, int last_hour, double *seconds)
+{
+    int hour;
+    int minute;
+    int second = 0;
+    if (!take_number(at, 1, 6, last_hour, &hour) || !take_one_of(at, ":") ||
+        !take_number(at, 2, 2, 59, &minute))
+        return false;
+
+    double fraction = 0;
+    if (take_one_of(at, ":")) {
+        if (!take_number(at, 2, 2, 60, &second))
+            return false;
+        double unit = take_one_of(at, ".,") ? 0.1 : 0;
+        while (unit > 0 && isdigit((unsigned char)**at)) {
+            fraction += unit * (*(*at)++ - '0');
+            unit /= 10;
+        }
+    }
+    *seconds = hour * 3600.0 + minute * 60 + second + fraction;
+    return true;
+}
+
+/* Reads all that is left as a zone, or as none. */
+static bool read_zone(const char *at, int *offset)
+{
+    *offset = 0;
+    take_one_of(&at, " ");
+    if (!*at || strcasecmp(at, "Z") == 0 || strcmp(at, "UTC") == 0 || strcmp(at, "GMT") == 0)
+        return true;
+
+    int sign = *at == '-' ? -1 : 1;
+    int hours;
+    int minutes = 0;
+    if (!take_one_of(&at, "+-") || !take_number(&at, 2, 2, 23, &hours))
+        return false;
+    if ((take_one_of(&at, ":") || *at) && !take_number(&at, 2, 2, 59, &minutes))
+        return false;
+    *offset = sign * (hours * 3600 + minutes * 60);
+    return !*at;
+}
+
+/* Reads the time of day and the zone that follow a date. */
+static bool read_rest(const char *at, int year, int month, int day, double *seconds)
+{
+    double clock;
+    int offset;
+    if (!take_clock(&at, 24, &clock) || !read_zone(at, &offset))
+        return false;
+    struct tm date = {.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
+    *seconds = (double)(timegm(&date) - offset) + clock;
+    return date.tm_mon == month - 1 && date.tm_mday == day;
+}
+
+bool cell_read_date(const char *text, double *seconds)
+{
+    int year;
+    int month;
+    int day;
+    return take_number(&text, 4, 4, 9999, &year) && take_one_of(&text, "-/") &&
+           take_number(&text, 1, 2, 12, &month) && take_one_of(&text, "-/") &&
+           take_number(&text, 1, 2, 31, &day) && take_one_of(&text, "Tt ") &&
+           read_rest(text, year, month, day, seconds);
+}
+
+static bool take_month(const char **at, int *month)
+{
+    const char *name = "JanFebMarAprMayJunJulAugSepOctNovDec";
+    for (*month = 1; *name; ++*month, name += 3) {
+        if (strncasecmp(*at, name, 3) == 0) {
+            *at += 3;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool cell_read_log_date(const char *text, double *seconds)
+{
+    int year;
+    int month;
+    int day;
+    return take_number(&text, 1, 2, 31, &day) && take_one_of(&text, "/") &&
+           take_month(&text, &month) && take_one_of(&text, "/") &&
+           take_number(&text, 4, 4, 9999, &year) && take_one_of(&text, ":") &&
+           read_rest(text, year, month, day, seconds);
+}
+
+bool cell_read_clock(const char *text, double *seconds)
+{
+    /* Without seconds, 12:30 could be hours or minutes. */
+    return strchr(text, ':') != strrchr(text, ':') && take_clock(&text, 999999, seconds) && !*text;
+}

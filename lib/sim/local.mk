@@ -1,0 +1,18 @@
+noinst_LTLIBRARIES += lib/libsim.la
+lib_libsim_la_SOURCES = \
+	lib/sim/arrival.h \
+	lib/sim/bound.c lib/sim/bound.h \
+	lib/sim/cell.h lib/sim/cell_number.c lib/sim/cell_time.c \
+	lib/sim/csv.c lib/sim/csv.h \
+	lib/sim/link.c lib/sim/link.h \
+	lib/sim/plot.c lib/sim/plot.h \
+	lib/sim/run.c lib/sim/run.h \
+	lib/sim/scale.c lib/sim/scale.h \
+	lib/sim/trace.c lib/sim/trace.h \
+	lib/sim/trace_builder.c lib/sim/trace_builder.h \
+	lib/sim/trace_csv.c \
+	lib/sim/trace_log.c \
+	lib/sim/traffic.c lib/sim/traffic.h \
+	lib/sim/waits.c lib/sim/waits.h \
+	lib/sim/workload.c lib/sim/workload.h
+lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm

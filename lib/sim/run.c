@@ -1,0 +1,228 @@
+#include "sim/run.h"
+
+#include "sim/waits.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    TICKETS_MAX = 1 << 26,
+    STEPS_PER_PROGRESS = 1 << 16,
+};
+
+/* Past the first, times lose their fractions. The second is about an hour's work. */
+static const double longest_span = 1e13;
+static const double most_busy_ticks = 5e10;
+
+/* The scheduler knows only groups, so each arrival is followed here for its own exact wait. */
+struct ticket {
+    double arrival;
+    uint64_t done_at; /* the queue_sent() at which it has heard the whole page */
+    uint32_t count;
+    uint32_t next; /* for the same page, or among the spare ones; 0 for none */
+};
+
+struct page {
+    struct queue queue; /* first, so that a burst's queue is its page */
+    struct queue_terms terms;
+    uint64_t size;
+    uint32_t first_ticket;
+    uint32_t last_ticket;
+};
+
+struct run {
+    const struct run_settings *settings;
+    struct traffic traffic;
+    struct scheduler *scheduler;
+    struct page *pages;
+    struct ticket *tickets;
+    uint32_t ticket_room;
+    uint32_t spare_ticket;
+    double now;
+    uint64_t steps;
+    uint64_t requests;
+    double sent_bytes;
+    double unicast_bytes;
+    struct waits waits;
+};
+
+static struct burst_result send_burst(void *context, const struct burst *burst)
+{
+    struct run *run = context;
+    const struct link *link = &run->settings->link;
+    struct page *page = (struct page *)burst->queue;
+    struct burst_result result = link_send(link, page->size, &page->terms, burst);
+    uint64_t sent = queue_sent(&page->queue) + result.packets;
+
+    run->sent_bytes += result.bytes;
+    while (page->first_ticket && run->tickets[page->first_ticket].done_at <= sent) {
+        uint32_t number = page->first_ticket;
+        struct ticket *ticket = &run->tickets[number];
+        waits_add(&run->waits, run->now + link->wait_after - ticket->arrival, ticket->count,
+                  page->terms.weight);
+        page->first_ticket = ticket->next;
+        ticket->next = run->spare_ticket;
+        run->spare_ticket = number;
+    }
+    return result;
+}
+
+static void ignore_served(void *context, const struct served *served)
+{
+    (void)context;
+    (void)served;
+}
+
+static bool add_tickets(struct run *run, struct error *error)
+{
+    if (run->ticket_room == TICKETS_MAX)
+        return error_set(error, "more than %d requests wait at once; lower the load", TICKETS_MAX);
+    uint32_t room = run->ticket_room ? 2 * run->ticket_room : 1024;
+    struct ticket *tickets = reallocarray(run->tickets, room, sizeof *tickets);
+    if (!tickets)
+        return error_set(error, "out of memory");
+
+    run->spare_ticket = run->ticket_room ? run->ticket_room : 1;
+    for (uint32_t i = run->spare_ticket; i < room; i++)
+        tickets[i].next = i + 1 < room ? i + 1 : 0;
+    run->tickets = tickets;
+    run->ticket_room = room;
+    return true;
+}
+
+static bool admit(struct run *run, struct arrival arrival, struct error *error)
+{
+    struct page *page = &run->pages[arrival.page];
+    if (!run->spare_ticket && !add_tickets(run, error))
+        return false;
+    if (!scheduler_request(run->scheduler, &page->queue, arrival.count, arrival.time, arrival.time))
+        return error_set(error, "out of memory");
+
+    uint32_t number = run->spare_ticket;
+    run->spare_ticket = run->tickets[number].next;
+    run->tickets[number] = (struct ticket){
+        arrival.time, queue_sent(&page->queue) + page->terms.packets, arrival.count, 0};
+    if (page->first_ticket)
+        run->tickets[page->last_ticket].next = number;
+    else
+        page->first_ticket = number;
+    page->last_ticket = number;
+
+    run->requests += arrival.count;
+    run->unicast_bytes += arrival.count * (page->terms.announce_bytes +
+                                           page->terms.packets * page->terms.packet_bytes);
+    return true;
+}
+
+static bool set_up_pages(struct run *run, struct error *error)
+{
+    const struct link *link = &run->settings->link;
+    double least_bytes = 0;
+
+    for (uint32_t number = 0; number < run->traffic.page_count; number++) {
+        char buffer[TRAFFIC_NAME_SIZE];
+        struct traffic_page source = traffic_page(&run->traffic, number, buffer);
+        struct page *page = &run->pages[number];
+        page->size = source.sized ? source.bytes : link_packet_size(link);
+        if (!link_terms(link, source.name, page->size, &page->terms))
+            return error_set(error, "page %s is too large for this link", source.name);
+        if (source.weight > 0)
+            page->terms.weight = source.weight;
+        if (run->settings->known_rates)
+            page->terms.known_rate = source.rate;
+        queue_init(&page->queue);
+        scheduler_set_terms(run->scheduler, &page->queue, &page->terms, 0);
+        least_bytes += fmin(source.rate * run->traffic.slots, 1) * page->terms.packets *
+                       page->terms.packet_bytes;
+    }
+
+    double least_slots = 8 * least_bytes / link_rate(link) / link->slot;
+    if (least_slots * link->ticks > most_busy_ticks)
+        return error_set(error, "sending each page once takes %.3g slots: too many to simulate",
+                         least_slots);
+    if (run->traffic.slots * link->ticks > longest_span)
+        return error_set(error, "the requests span %.3g slots: too many to simulate",
+                         run->traffic.slots);
+    return true;
+}
+
+static void step(struct run *run)
+{
+    if (++run->steps % STEPS_PER_PROGRESS != 0 || !run->settings->progress)
+        return;
+    double arrived = fmin(run->now / run->traffic.slots, 1);
+    run->settings->progress(run->settings->context,
+                            arrived * (double)run->waits.count / (double)run->requests);
+}
+
+/* Keeps time as the daemon does: in ticks, and asleep until the tick after the next request. */
+static bool play(struct run *run, struct error *error)
+{
+    unsigned ticks = run->settings->link.ticks;
+    struct arrival next = traffic_next(&run->traffic);
+
+    for (uint64_t tick = 0;; tick++) {
+        if (!scheduler_has_work(run->scheduler)) {
+            if (next.time == INFINITY)
+                return true;
+            tick = (uint64_t)fmax(next.time * ticks + 1, (double)tick);
+        }
+        run->now = (double)tick / ticks;
+        for (; next.time < run->now; next = traffic_next(&run->traffic)) {
+            if (!admit(run, next, error))
+                return false;
+            step(run);
+        }
+        if (tick % ticks == 0)
+            scheduler_begin_slot(run->scheduler, run->now);
+        scheduler_spend(run->scheduler, 1.0 / ticks, run->now);
+        step(run);
+    }
+}
+
+static bool sum_up(const struct run *run, struct run_result *result, struct error *error)
+{
+    const struct waits *waits = &run->waits;
+    if (waits->count == 0)
+        return error_set(error, "no request arrived; raise the load or the number of slots");
+    *result = (struct run_result){
+        .requests = waits->count,
+        .mean_wait = waits->total / (double)waits->count,
+        .weighted_mean_wait = waits->weighted_total / waits->weight,
+        .p99_wait = waits_quantile(waits, 0.99),
+        .max_wait = waits->longest,
+        .airtime_saved = 1 - run->sent_bytes / run->unicast_bytes,
+    };
+    return true;
+}
+
+static bool set_up(struct run *run, struct error *error)
+{
+    const struct run_settings *settings = run->settings;
+    struct scheduler_hooks hooks = {send_burst, ignore_served, run};
+
+    if (!traffic_open(&run->traffic, &settings->traffic, settings->link.slot))
+        return error_set(error, "out of memory");
+    run->pages = calloc(run->traffic.page_count, sizeof *run->pages);
+    run->scheduler = scheduler_new(&settings->link.settings, &hooks);
+    if (!run->pages || !run->scheduler)
+        return error_set(error, "out of memory");
+    return set_up_pages(run, error);
+}
+
+bool run_simulate(const struct run_settings *settings, struct run_result *result,
+                  struct error *error)
+{
+    struct run *run = calloc(1, sizeof *run);
+    if (!run)
+        return error_set(error, "out of memory");
+    run->settings = settings;
+
+    bool done = set_up(run, error) && play(run, error) && sum_up(run, result, error);
+    scheduler_free(run->scheduler);
+    traffic_close(&run->traffic);
+    free(run->pages);
+    free(run->tickets);
+    free(run);
+    return done;
+}

@@ -1,0 +1,20 @@
+/* The range of a plot's axis, and the round values to mark on it. */
+#pragma once
+
+#include <stdbool.h>
+
+enum {
+    SCALE_MAX_TICKS = 16
+};
+
+struct scale {
+    bool logarithmic;
+    unsigned tick_count;           /* at least 2 */
+    double ticks[SCALE_MAX_TICKS]; /* the first and the last are the ends of the axis */
+};
+
+/* A linear scale starts at 0. For a logarithmic one, `least` is above 0. */
+struct scale scale_covering(double least, double most, bool logarithmic);
+
+/* How far along the axis a value lies, from 0 to 1. */
+double scale_position(const struct scale *scale, double value);

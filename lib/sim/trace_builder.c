@@ -1,0 +1,132 @@
+#include "sim/trace_builder.h"
+
+#include "os/entropy.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
+
+/* The entry that holds the name, or the empty one where it belongs. */
+static uint32_t *find(const struct trace_builder *builder, const char *name)
+{
+    size_t mask = 2 * (size_t)builder->page_room - 1;
+    size_t at = XXH3_64bits_withSeed(name, strlen(name), builder->hash_key) & mask;
+    while (builder->table[at] &&
+           strcmp(builder->trace.pages[builder->table[at] - 1].name, name) != 0)
+        at = (at + 1) & mask;
+    return &builder->table[at];
+}
+
+static bool make_room_for_page(struct trace_builder *builder)
+{
+    struct trace *trace = &builder->trace;
+    if (trace->page_count < builder->page_room)
+        return true;
+
+    uint32_t room = builder->page_room ? 2 * builder->page_room : 256;
+    struct trace_page *pages = reallocarray(trace->pages, room, sizeof *pages);
+    if (!pages)
+        return false;
+    trace->pages = pages;
+    uint32_t *table = calloc(2 * (size_t)room, sizeof *table);
+    if (!table)
+        return false;
+
+    free(builder->table);
+    builder->table = table;
+    builder->page_room = room;
+    builder->hash_key = entropy_u64();
+    for (uint32_t i = 0; i < trace->page_count; i++)
+        *find(builder, pages[i].name) = i + 1;
+    return true;
+}
+
+static bool make_room_for_arrival(struct trace_builder *builder)
+{
+    if (builder->trace.arrival_count < builder->arrival_room)
+        return true;
+    size_t room = 2 * builder->arrival_room + 1024;
+    struct arrival *arrivals = reallocarray(builder->trace.arrivals, room, sizeof *arrivals);
+    if (!arrivals)
+        return false;
+    builder->trace.arrivals = arrivals;
+    builder->arrival_room = room;
+    return true;
+}
+
+bool trace_builder_add(struct trace_builder *builder, const struct trace_row *row,
+                       struct error *error)
+{
+    struct trace *trace = &builder->trace;
+    if (!make_room_for_page(builder) || !make_room_for_arrival(builder))
+        return error_set(error, "out of memory");
+
+    uint32_t *entry = find(builder, row->name);
+    if (!*entry) {
+        char *name = strdup(row->name);
+        if (!name)
+            return error_set(error, "out of memory");
+        trace->pages[trace->page_count++] = (struct trace_page){.name = name};
+        *entry = trace->page_count;
+    }
+
+    struct trace_page *page = &trace->pages[*entry - 1];
+    page->requests += row->count;
+    page->sized |= row->sized;
+    if (row->bytes > page->bytes)
+        page->bytes = row->bytes;
+    trace->arrivals[trace->arrival_count++] = (struct arrival){row->time, *entry - 1, row->count};
+    return true;
+}
+
+/* Names settle ties, so that the order of the rows makes no difference to a run. */
+static int compare_arrivals(const void *left, const void *right, void *context)
+{
+    const struct arrival *a = left;
+    const struct arrival *b = right;
+    const struct trace_page *pages = context;
+    if (a->time != b->time)
+        return a->time < b->time ? -1 : 1;
+    if (a->page != b->page)
+        return strcmp(pages[a->page].name, pages[b->page].name);
+    return (a->count > b->count) - (a->count < b->count);
+}
+
+struct trace *trace_builder_finish(struct trace_builder *builder, struct error *error)
+{
+    struct trace *trace = malloc(sizeof *trace);
+    if (!trace) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    *trace = builder->trace;
+    builder->trace = (struct trace){0};
+
+    qsort_r(trace->arrivals, trace->arrival_count, sizeof *trace->arrivals, compare_arrivals,
+            trace->pages);
+    double origin = trace->arrivals[0].time;
+    for (size_t i = 0; i < trace->arrival_count; i++)
+        trace->arrivals[i].time -= origin;
+    return trace;
+}
+
+static void free_contents(struct trace *trace)
+{
+    for (uint32_t i = 0; i < trace->page_count; i++)
+        free(trace->pages[i].name);
+    free(trace->pages);
+    free(trace->arrivals);
+}
+
+void trace_builder_free(struct trace_builder *builder)
+{
+    free_contents(&builder->trace);
+    free(builder->table);
+}
+
+void trace_free(struct trace *trace)
+{
+    if (trace)
+        free_contents(trace);
+    free(trace);
+}

@@ -1,0 +1,223 @@
+#include "sim/cell.h"
+#include "sim/csv.h"
+#include "sim/trace_builder.h"
+#include "wire/layout.h"
+#include "wire/name.h"
+
+#include <math.h>
+#include <string.h>
+#include <strings.h>
+
+enum {
+    HEADER_SEARCH_LINES = 100,
+    HEADER_SIZE = 8192,
+    COUNT_MAX = 1000000000,
+    ABSENT = -1,
+};
+
+enum column {
+    COLUMN_TIME,
+    COLUMN_PAGE,
+    COLUMN_BYTES,
+    COLUMN_COUNT,
+    COLUMNS
+};
+
+static const char *const column_names[COLUMNS] = {"time", "page", "bytes", "count"};
+
+/* Times of different kinds have different origins, so a file must keep to one. */
+enum time_kind {
+    TIME_UNSEEN,
+    TIME_SECONDS,
+    TIME_CLOCK,
+    TIME_DATE,
+};
+
+struct table {
+    struct csv csv;
+    int places[COLUMNS]; /* of each column in a row, or ABSENT */
+    int width;
+    const char *repeated; /* a column that the header names twice */
+    enum time_kind time_kind;
+    char mark; /* the decimal mark of the times so far, or 0 */
+    bool mark_is_certain;
+    const char *doubtful; /* the first time that had the mark */
+    unsigned doubtful_line;
+};
+
+/* Whether the line, split at `separator`, names the two columns that every trace has. */
+static bool read_header(struct table *table, const char *line, size_t length, char separator)
+{
+    char copy[HEADER_SIZE];
+    if (length >= sizeof copy)
+        return false;
+    memcpy(copy, line, length);
+    copy[length] = '\0';
+
+    *table = (struct table){.places = {ABSENT, ABSENT, ABSENT, ABSENT}};
+    for (struct csv csv = {.at = copy, .separator = separator}; !csv.row_ended; table->width++) {
+        const char *cell = csv_take_cell(&csv);
+        if (!cell)
+            return false;
+        for (enum column column = 0; column < COLUMNS; column++) {
+            if (strcasecmp(cell, column_names[column]) != 0)
+                continue;
+            if (table->places[column] != ABSENT)
+                table->repeated = column_names[column];
+            table->places[column] = table->width;
+        }
+    }
+    return table->places[COLUMN_TIME] != ABSENT && table->places[COLUMN_PAGE] != ABSENT;
+}
+
+/* Titles and notes may stand above the header, which also tells the separator. */
+static bool find_header(struct table *table, char *text, struct error *error)
+{
+    for (unsigned line = 1; *text && line <= HEADER_SEARCH_LINES; line++) {
+        size_t length = strcspn(text, "\n") + 1;
+        for (const char *separator = ",;\t|"; *separator; separator++) {
+            if (!read_header(table, text, length, *separator))
+                continue;
+            table->csv = (struct csv){text + length, *separator, line + 1, false};
+            return !table->repeated ||
+                   error_set(error, "line %u: two columns are named %s", line, table->repeated);
+        }
+        text += length;
+    }
+    return error_set(error, "found neither a header row with the columns \"time\" and \"page\" nor "
+                            "a web server log in common or combined format");
+}
+
+/* Where commas separate cells, points mark decimals; semicolons leave commas free for that. */
+static char usual_mark(const struct table *table)
+{
+    return table->csv.separator == ';' ? ',' : '.';
+}
+
+static bool note_mark(struct table *table, const char *cell, const struct cell_number *number,
+                      unsigned line, struct error *error)
+{
+    if (!number->mark)
+        return true;
+    if (!table->mark) {
+        table->mark = number->mark;
+        table->doubtful = cell;
+        table->doubtful_line = line;
+    }
+    table->mark_is_certain |= !number->ambiguous || number->mark == usual_mark(table);
+    return number->mark == table->mark ||
+           error_set(error, "time \"%.60s\" has another decimal mark than \"%.60s\" on line %u",
+                     cell, table->doubtful, table->doubtful_line);
+}
+
+static bool read_time(struct table *table, const char *cell, unsigned line, double *seconds,
+                      struct error *error)
+{
+    const double latest = 1e12;
+    struct cell_number number;
+    enum time_kind kind = TIME_SECONDS;
+
+    if (cell_read_number(cell, &number)) {
+        *seconds = number.value;
+        if (fabs(number.value) >= latest)
+            return error_set(error, "time \"%.60s\" is too large to be in seconds", cell);
+        if (!note_mark(table, cell, &number, line, error))
+            return false;
+    } else if (cell_read_date(cell, seconds) || cell_read_log_date(cell, seconds)) {
+        kind = TIME_DATE;
+    } else if (cell_read_clock(cell, seconds)) {
+        kind = TIME_CLOCK;
+    } else {
+        return error_set(error,
+                         "time \"%.60s\" is neither seconds, such as 1234.5, nor a date such as "
+                         "2024-03-01 12:30:05",
+                         cell);
+    }
+    if (table->time_kind != TIME_UNSEEN && table->time_kind != kind)
+        return error_set(error, "time \"%.60s\" is not of the same kind as those above it", cell);
+    table->time_kind = kind;
+    return true;
+}
+
+/* An empty cell leaves `*whole` as it is. */
+static bool read_whole(const struct table *table, const char *const cells[COLUMNS],
+                       enum column column, uint64_t limit, uint64_t *whole, struct error *error)
+{
+    char decimal = (char)(table->mark ? table->mark : usual_mark(table));
+    return !*cells[column] || cell_read_whole(cells[column], decimal, limit, whole) ||
+           error_set(error, "%s \"%.60s\" is not a whole number from 0 to %.0f",
+                     column_names[column], cells[column], (double)limit);
+}
+
+static bool read_name(const char *cell, char name[NAME_SIZE], struct error *error)
+{
+    if (!*cell)
+        return error_set(error, "the page is missing");
+    /* A percent sign that starts no escape stands for itself. */
+    enum name_status status = name_decode(cell, strlen(cell), name);
+    if (status == NAME_MALFORMED)
+        status = name_clean(cell, strlen(cell), name);
+    return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
+}
+
+static bool take_cells(struct table *table, const char *cells[COLUMNS], bool *blank,
+                       struct error *error)
+{
+    int place = 0;
+    do {
+        const char *cell = csv_take_cell(&table->csv);
+        if (!cell)
+            return error_set(error, "a quote is never closed");
+        if (*cell && place >= table->width)
+            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
+                             table->csv.separator);
+        *blank &= !*cell;
+        for (enum column column = 0; column < COLUMNS; column++)
+            if (table->places[column] == place)
+                cells[column] = cell;
+        place++;
+    } while (!table->csv.row_ended);
+    return true;
+}
+
+static bool read_row(struct table *table, struct trace_builder *builder, struct error *error)
+{
+    unsigned line = table->csv.line;
+    const char *cells[COLUMNS] = {"", "", "", ""};
+    bool blank = true;
+    if (!take_cells(table, cells, &blank, error))
+        return false;
+    /* Files that were joined repeat their header. */
+    if (blank || strcasecmp(cells[COLUMN_TIME], column_names[COLUMN_TIME]) == 0)
+        return true;
+
+    char name[NAME_SIZE];
+    struct trace_row row = {.name = name, .sized = *cells[COLUMN_BYTES] != '\0'};
+    uint64_t count = 1;
+    if (!read_time(table, cells[COLUMN_TIME], line, &row.time, error) ||
+        !read_name(cells[COLUMN_PAGE], name, error) ||
+        !read_whole(table, cells, COLUMN_BYTES, LAYOUT_SIZE_MAX, &row.bytes, error) ||
+        !read_whole(table, cells, COLUMN_COUNT, COUNT_MAX, &count, error))
+        return false;
+    row.count = (uint32_t)count;
+    return count == 0 || trace_builder_add(builder, &row, error);
+}
+
+bool trace_csv_read(char *text, struct trace_builder *builder, struct error *error)
+{
+    struct table table = {.csv.at = text};
+    if (!find_header(&table, text, error))
+        return false;
+
+    while (*table.csv.at) {
+        unsigned line = table.csv.line;
+        if (!read_row(&table, builder, error))
+            return error_prefix(error, "line %u: ", line);
+    }
+    if (table.mark && !table.mark_is_certain)
+        return error_set(error,
+                         "line %u: in time \"%s\", the '%c' could mark decimals or thousands; "
+                         "write decimals with '%c' and leave thousands unmarked",
+                         table.doubtful_line, table.doubtful, table.mark, usual_mark(&table));
+    return builder->trace.arrival_count > 0 || error_set(error, "no requests follow the header");
+}

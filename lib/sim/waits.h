@@ -1,0 +1,24 @@
+/* Sums up any number of waits in a fixed amount of memory. */
+#pragma once
+
+#include <stdint.h>
+
+enum {
+    WAITS_STEPS = 512, /* buckets for each doubling of the wait */
+    WAITS_DOUBLINGS = 64,
+};
+
+/* Zeroed, it is empty. */
+struct waits {
+    uint64_t count;
+    double total;
+    double weighted_total;
+    double weight; /* of all requests */
+    double longest;
+    uint64_t buckets[WAITS_STEPS * WAITS_DOUBLINGS];
+};
+
+void waits_add(struct waits *waits, double wait, uint32_t count, double weight);
+
+/* The wait that `part` of the requests do not exceed. It is at most 0.2% too high. */
+double waits_quantile(const struct waits *waits, double part);

@@ -1,0 +1,112 @@
+#include "sim/workload.h"
+
+#include <math.h>
+#include <stdbool.h>
+#include <stdlib.h>
+
+const char *const popularity_names[POPULARITY_COUNT + 1] = {"zipf", "linear", "concave", NULL};
+
+static const double busy_spell = 500;
+static const double busy_share = 0.2;
+
+struct page {
+    double cumulative; /* the popularity of this page and all before it */
+    double checked;    /* when `busy` was last drawn */
+    bool busy;
+};
+
+struct workload {
+    struct workload_settings settings;
+    uint64_t random;
+    double now;
+    double peak_rate; /* if all pages were busy */
+    struct page pages[];
+};
+
+/* Uniform in [0, 1), by SplitMix64, which unlike rand() is the same on every system. */
+static double draw(struct workload *workload)
+{
+    uint64_t bits = workload->random += 0x9E3779B97F4A7C15;
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9;
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB;
+    return (double)((bits ^ bits >> 31) >> 11) * 0x1p-53;
+}
+
+static double popularity_of(const struct workload_settings *settings, uint32_t page)
+{
+    double part = (double)page / settings->pages;
+    switch (settings->popularity) {
+    case POPULARITY_LINEAR:
+        return 1 - part;
+    case POPULARITY_CONCAVE:
+        return 1 - part * part;
+    default:
+        return 1 / (page + 1.0);
+    }
+}
+
+static double total_popularity(const struct workload *workload)
+{
+    return workload->pages[workload->settings.pages - 1].cumulative;
+}
+
+struct workload *workload_new(const struct workload_settings *settings)
+{
+    struct workload *workload = malloc(sizeof *workload + settings->pages * sizeof(struct page));
+    if (!workload)
+        return NULL;
+
+    double burst = fmax(settings->burst, 1);
+    workload->settings = *settings;
+    workload->random = settings->seed;
+    workload->now = 0;
+    workload->peak_rate = settings->rate * burst / (1 + busy_share * (burst - 1));
+
+    double cumulative = 0;
+    for (uint32_t page = 0; page < settings->pages; page++) {
+        cumulative += popularity_of(settings, page);
+        workload->pages[page] = (struct page){.cumulative = cumulative, .checked = -INFINITY};
+    }
+    return workload;
+}
+
+void workload_free(struct workload *workload)
+{
+    free(workload);
+}
+
+static uint32_t draw_page(struct workload *workload)
+{
+    double point = draw(workload) * total_popularity(workload);
+    uint32_t first = 0;
+    for (uint32_t count = workload->settings.pages; count > 1; count -= count / 2)
+        first += workload->pages[first + count / 2 - 1].cumulative <= point ? count / 2 : 0;
+    return first;
+}
+
+/* The state of a two-state Markov chain needs drawing only when someone looks at it. */
+static bool is_busy(struct workload *workload, struct page *page)
+{
+    double kept = exp((page->checked - workload->now) / (busy_spell * (1 - busy_share)));
+    page->busy = draw(workload) < busy_share + (page->busy - busy_share) * kept;
+    page->checked = workload->now;
+    return page->busy;
+}
+
+/* Draws at the peak rate, and thins out the requests for pages that are not busy. */
+struct arrival workload_next(struct workload *workload)
+{
+    double burst = workload->settings.burst;
+    for (;;) {
+        workload->now -= log(1 - draw(workload)) / workload->peak_rate;
+        uint32_t page = draw_page(workload);
+        if (burst <= 1 || is_busy(workload, &workload->pages[page]) || draw(workload) * burst < 1)
+            return (struct arrival){workload->now, page, 1};
+    }
+}
+
+double workload_rate(const struct workload *workload, uint32_t page)
+{
+    return workload->settings.rate * popularity_of(&workload->settings, page) /
+           total_popularity(workload);
+}

@@ -1,0 +1,40 @@
+/* Generated requests. The same settings always give the same arrivals. */
+#pragma once
+
+#include "sim/arrival.h"
+
+/* How the rate of page i of n falls with i, which counts from 0. */
+enum popularity {
+    POPULARITY_ZIPF,    /* 1 / (i + 1) */
+    POPULARITY_LINEAR,  /* 1 - i / n */
+    POPULARITY_CONCAVE, /* 1 - (i / n)^2 */
+    POPULARITY_COUNT
+};
+
+/* As users write them, and ended by NULL. */
+extern const char *const popularity_names[POPULARITY_COUNT + 1];
+
+/* Time is in any unit. With all but `pages` and `rate` zero, arrivals are Poisson and Zipf. */
+struct workload_settings {
+    uint32_t pages; /* at least 1 */
+    double rate;    /* mean requests for all pages in a unit of time; above 0 */
+    uint64_t seed;
+    enum popularity popularity;
+    /*
+     * Above 1, each page has busy spells in which it is asked for this many times as often as
+     * between them. They last 500 units on average, and fill a fifth of the time.
+     */
+    double burst;
+};
+
+struct workload;
+
+/* Returns NULL when out of memory. */
+struct workload *workload_new(const struct workload_settings *settings);
+void workload_free(struct workload *workload);
+
+/* The next request, without end. Time starts at 0. */
+struct arrival workload_next(struct workload *workload);
+
+/* A page's mean requests in a unit of time. */
+double workload_rate(const struct workload *workload, uint32_t page);

@@ -1,0 +1,123 @@
+#include "cmd_sim.h"
+
+#include "cli.h"
+#include "commands.h"
+#include "os/clock.h"
+#include "sim/bound.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* A plot doubles and halves the load, or the link's rate, this many times. */
+enum {
+    PLOT_DOUBLINGS = 3,
+    PLOT_POINTS = 2 * PLOT_DOUBLINGS + 1,
+};
+
+struct study {
+    struct sim_options options;
+    struct config *config;
+    struct trace *trace;
+    size_t runs;
+    size_t runs_done;
+    double next_progress; /* by the clock */
+    bool progress_shown;
+};
+
+static void show_progress(void *context, double done)
+{
+    struct study *study = context;
+    if (clock_now() < study->next_progress)
+        return;
+    study->next_progress = clock_now() + 0.1;
+    study->progress_shown = true;
+    fprintf(stderr, "\rsimulating: %3.0f%%",
+            floor(100 * ((double)study->runs_done + done) / (double)study->runs));
+}
+
+/* `factor` multiplies the link's rate for a trace, and else the load. */
+static struct run_settings settings_for(struct study *study, double factor)
+{
+    const struct sim_options *options = &study->options;
+    double speed = study->trace ? factor : 1;
+    struct run_settings settings = {
+        .link = study->config ? link_of_config(study->config, speed)
+                              : link_of_textbook(options->channels, options->slot,
+                                                 options->slot_bytes, speed),
+        .traffic = options->traffic,
+        .known_rates = options->known_rates,
+        .progress = isatty(STDERR_FILENO) ? show_progress : NULL,
+        .context = study,
+    };
+    settings.traffic.trace = study->trace;
+    settings.traffic.workload.rate *= factor;
+    if (options->max_wait >= 0)
+        settings.link.settings.max_wait = options->max_wait / settings.link.slot;
+    return settings;
+}
+
+static bool compare(struct study *study, double factor, struct sim_comparison *comparison,
+                    struct error *error)
+{
+    struct run_settings *settings = &comparison->settings;
+    *settings = settings_for(study, factor);
+    for (size_t i = 0; i < study->options.policy_count; i++, study->runs_done++) {
+        settings->link.settings.policy = study->options.policies[i];
+        if (!run_simulate(settings, &comparison->results[i], error))
+            return false;
+    }
+    comparison->bound = 0;
+    return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
+}
+
+static int run_study(struct study *study)
+{
+    struct sim_options *options = &study->options;
+    if (options->policy_count == 0)
+        options->policies[options->policy_count++] =
+            study->config ? study->config->scheduler.policy : POLICY_WHITTLE;
+
+    struct sim_comparison comparisons[PLOT_POINTS];
+    int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
+    int count = 2 * middle + 1;
+    study->runs = (size_t)count * options->policy_count;
+    study->next_progress = clock_now() + 0.5;
+
+    struct error error;
+    bool compared = true;
+    for (int i = 0; compared && i < count; i++)
+        compared = compare(study, ldexp(1, i - middle), &comparisons[i], &error);
+    if (study->progress_shown)
+        fputs("\r\033[K", stderr);
+    if (!compared)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+
+    int code = cmd_sim_report(options, &comparisons[middle]);
+    if (options->plot_path && !cmd_sim_plot(options, comparisons, (size_t)count, &error))
+        return cli_fail(EXIT_FAILED, "%s", error.text);
+    return code;
+}
+
+static bool load_inputs(struct study *study, struct error *error)
+{
+    if (study->options.config_path) {
+        study->config = config_load(study->options.config_path, error);
+        if (!study->config)
+            return false;
+    }
+    if (study->options.trace_path)
+        study->trace = trace_load(study->options.trace_path, error);
+    return study->trace || !study->options.trace_path;
+}
+
+int cmd_sim(int argc, char **argv)
+{
+    struct study study = {.options = cmd_sim_read_options(argc, argv)};
+    struct error error;
+    int code =
+        load_inputs(&study, &error) ? run_study(&study) : cli_fail(EXIT_USAGE, "%s", error.text);
+    trace_free(study.trace);
+    config_free(study.config);
+    return code;
+}

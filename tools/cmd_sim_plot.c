@@ -1,0 +1,67 @@
+#include "cmd_sim.h"
+#include "os/file.h"
+#include "sim/plot.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+static void add_titles(struct plot *plot, const struct sim_options *options,
+                       const struct sim_comparison *comparison)
+{
+    const struct run_settings *settings = &comparison->settings;
+    const struct run_result *result = comparison->results;
+    const struct workload_settings *workload = &settings->traffic.workload;
+    unsigned channels = settings->link.settings.channels;
+    bool in_seconds = options->trace_path || options->config_path;
+    char source[160];
+
+    if (options->trace_path) {
+        snprintf(source, sizeof source, "%.80s, %" PRIu64 " requests",
+                 file_leaf(options->trace_path), result->requests);
+        plot->x_axis = (struct plot_axis){"rate of all channels together", true, units_rate};
+    } else {
+        snprintf(source, sizeof source, "%" PRIu32 " pages, %s popularity%s", workload->pages,
+                 popularity_names[workload->popularity], workload->burst > 1 ? ", bursts" : "");
+        plot->x_axis = (struct plot_axis){"requests a slot", true, NULL};
+    }
+    plot->y_axis = (struct plot_axis){in_seconds ? "seconds" : "slots", true, NULL};
+
+    bool weighted = fabs(result->weighted_mean_wait - result->mean_wait) > 1e-9;
+    snprintf(plot->title, sizeof plot->title, "%s wait against %s",
+             weighted ? "Weighted mean" : "Mean", options->trace_path ? "link rate" : "load");
+    snprintf(plot->subtitle, sizeof plot->subtitle, "%s, %u channel%s, %s rates", source, channels,
+             channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
+}
+
+static struct plot_series *add_series(struct plot *plot, const char *name, unsigned colour)
+{
+    struct plot_series *series = &plot->series[plot->series_count++];
+    snprintf(series->name, sizeof series->name, "%s", name);
+    series->colour = colour;
+    return series;
+}
+
+bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
+                  size_t count, struct error *error)
+{
+    struct plot plot = {.point_count = count};
+    add_titles(&plot, options, &comparisons[count / 2]);
+    for (size_t i = 0; i < options->policy_count; i++)
+        add_series(&plot, policy_names[options->policies[i]], options->policies[i]);
+    if (comparisons->bound > 0)
+        add_series(&plot, "lower bound", POLICY_COUNT)->dashed = true;
+
+    for (size_t point = 0; point < count; point++) {
+        const struct sim_comparison *comparison = &comparisons[point];
+        const struct link *link = &comparison->settings.link;
+        double unit = options->trace_path || options->config_path ? link->slot : 1;
+
+        plot.x[point] =
+            options->trace_path ? link_rate(link) : comparison->settings.traffic.workload.rate;
+        for (size_t i = 0; i < options->policy_count; i++)
+            plot.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
+        plot.series[options->policy_count].y[point] = comparison->bound * unit;
+    }
+    return plot_save(&plot, options->plot_path, error);
+}

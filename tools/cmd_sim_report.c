@@ -1,0 +1,105 @@
+#include "cli.h"
+#include "cmd_sim.h"
+#include "os/units.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+static bool add_wait(json_t *object, const char *name, double slots, double slot)
+{
+    char key[64];
+    snprintf(key, sizeof key, "%s_wait_slots", name);
+    if (json_object_set_new(object, key, json_real(slots)) != 0)
+        return false;
+    snprintf(key, sizeof key, "%s_wait_seconds", name);
+    return json_object_set_new(object, key, json_real(slots * slot)) == 0;
+}
+
+static json_t *describe(enum policy policy, const struct run_result *result, double bound,
+                        double slot)
+{
+    json_t *object =
+        json_pack("{s:s, s:I, s:f}", "policy", policy_names[policy], "requests",
+                  (json_int_t)result->requests, "airtime_saved", result->airtime_saved);
+    if (add_wait(object, "mean", result->mean_wait, slot) &&
+        add_wait(object, "p99", result->p99_wait, slot) &&
+        add_wait(object, "max", result->max_wait, slot) &&
+        add_wait(object, "weighted_mean", result->weighted_mean_wait, slot) &&
+        (bound == 0 || add_wait(object, "bound", bound, slot)))
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
+static int print_json(const struct sim_options *options, const struct sim_comparison *comparison)
+{
+    json_t *array = json_array();
+    for (size_t i = 0; i < options->policy_count; i++) {
+        json_t *object = describe(options->policies[i], &comparison->results[i], comparison->bound,
+                                  comparison->settings.link.slot);
+        if (json_array_append_new(array, object) != 0) {
+            json_decref(array);
+            return cli_fail(EXIT_FAILED, "out of memory");
+        }
+    }
+    return cli_print_json(array);
+}
+
+/* Generated load is given in slots, and so are its waits. A trace or a real link has seconds. */
+static void print_wait(const struct run_settings *settings, double slots)
+{
+    if (settings->traffic.trace || settings->link.config)
+        printf(" %11s", units_duration(slots * settings->link.slot).text);
+    else
+        printf(" %11.2f", slots);
+}
+
+static void print_heading(const struct sim_comparison *comparison, bool weighted)
+{
+    const struct link *link = &comparison->settings.link;
+    unsigned channels = link->settings.channels;
+
+    printf("%" PRIu64 " requests, %u channel%s, ", comparison->results[0].requests, channels,
+           channels == 1 ? "" : "s");
+    if (comparison->settings.traffic.trace || link->config)
+        printf("%s, slots of %s\n", units_rate(link_rate(link)).text,
+               units_duration(link->slot).text);
+    else
+        puts("waits in slots");
+    printf("\n%-13s %11s", "policy", "mean wait");
+    if (weighted)
+        printf(" %11s", "weighted");
+    printf(" %11s %11s %14s\n", "p99", "max", "airtime saved");
+}
+
+static void print_table(const struct sim_options *options, const struct sim_comparison *comparison)
+{
+    const struct run_settings *settings = &comparison->settings;
+    const struct run_result *results = comparison->results;
+    bool weighted = fabs(results->weighted_mean_wait - results->mean_wait) > 1e-9;
+
+    print_heading(comparison, weighted);
+    for (size_t i = 0; i < options->policy_count; i++) {
+        printf("%-13s", policy_names[options->policies[i]]);
+        print_wait(settings, results[i].mean_wait);
+        if (weighted)
+            print_wait(settings, results[i].weighted_mean_wait);
+        print_wait(settings, results[i].p99_wait);
+        print_wait(settings, results[i].max_wait);
+        printf(" %13.1f%%\n", 100 * results[i].airtime_saved);
+    }
+    if (comparison->bound > 0) {
+        printf("%-*s", weighted ? 25 : 13, "lower bound");
+        print_wait(settings, comparison->bound);
+        putchar('\n');
+    }
+}
+
+int cmd_sim_report(const struct sim_options *options, const struct sim_comparison *comparison)
+{
+    if (options->json)
+        return print_json(options, comparison);
+    print_table(options, comparison);
+    return EXIT_DONE;
+}
