@@ -3,6 +3,7 @@
 #include "cli.h"
 #include "commands.h"
 #include "os/clock.h"
+#include "os/log.h"
 #include "sim/bound.h"
 
 #include <math.h>
@@ -71,6 +72,15 @@ static bool compare(struct study *study, double factor, struct sim_comparison *c
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
 }
 
+/* Queues start empty and end by draining, so a run that is mostly those two beats the bound. */
+static void warn_of_short_run(const struct sim_options *options,
+                              const struct sim_comparison *comparison)
+{
+    if (options->traffic.slots < 50 * comparison->bound)
+        log_say(LOG_WARNING, "this run is too short for waits to settle; try --slots %.0f",
+                ceil(comparison->bound) * 100);
+}
+
 static int run_study(struct study *study)
 {
     struct sim_options *options = &study->options;
@@ -93,6 +103,7 @@ static int run_study(struct study *study)
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
+    warn_of_short_run(options, &comparisons[middle]);
     int code = cmd_sim_report(options, &comparisons[middle]);
     if (options->plot_path && !cmd_sim_plot(options, comparisons, (size_t)count, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);

@@ -119,6 +119,7 @@ static bool open_channel(struct scheduler *scheduler, struct channel *channel)
 {
     if (channel->stalled) {
         channel->holder->place = PLACE_ASIDE;
+        channel->holder->unannounced = true;
         vacate(channel);
     }
     /* On a slow link, a packet of an earlier slot may fill this one too. */

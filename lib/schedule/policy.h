@@ -19,5 +19,8 @@ enum policy {
 /* As users write them, indexed by enum policy and ended by NULL. */
 extern const char *const policy_names[POLICY_COUNT + 1];
 
-/* Whether the policy ignores sizes and never pre-empts, as its authors defined it. */
+/*
+ * Whether the policy, as its authors defined it, ignores sizes, never pre-empts, and has a request
+ * that arrives in mid-page wait for the next whole pass.
+ */
 bool policy_sends_whole_pages(enum policy policy);

@@ -20,3 +20,8 @@ uint64_t queue_sent(const struct queue *queue)
 {
     return queue->sent;
 }
+
+uint32_t queue_needs(const struct queue *queue)
+{
+    return queue->groups ? waiters_groups(queue)[queue->groups - 1].needs : 0;
+}

@@ -32,7 +32,7 @@ struct queue {
     uint8_t groups;
     uint8_t place; /* an enum place */
     bool started;
-    bool unannounced; /* someone has joined since the last announcement */
+    bool unannounced; /* since the last announcement, someone has joined or it has paused */
 };
 
 /* What the scheduler must know of a page. */
@@ -55,3 +55,6 @@ uint64_t queue_waiting(const struct queue *queue);
  * by the packets of one pass.
  */
 uint64_t queue_sent(const struct queue *queue);
+
+/* Packets until all who wait now are served; 0 if nobody does. */
+uint32_t queue_needs(const struct queue *queue);

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 static void add_channel(struct scheduler *scheduler, double slot_bytes)
 {
@@ -114,7 +115,10 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
 bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_t count,
                        double arrival, double now)
 {
-    return count == 0 || add_requests(scheduler, queue, count, queue->packets, arrival, now);
+    uint64_t needs = queue->packets;
+    if (queue->position > 0 && policy_sends_whole_pages(scheduler->ranking.policy))
+        needs = MIN(2 * needs - queue->position, UINT32_MAX);
+    return count == 0 || add_requests(scheduler, queue, count, (uint32_t)needs, arrival, now);
 }
 
 bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, uint32_t count,

@@ -4,14 +4,11 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <sys/param.h>
 
-/* A page spreads while what is left of it is this many times the announcement that this costs. */
-static const double worth_spreading = 4;
-
-static uint32_t fewer(uint32_t a, uint32_t b)
-{
-    return a < b ? a : b;
-}
+/* To spread, a page must still need as much time as this many of the announcements that it costs.
+ */
+static const double spread_announcements = 4;
 
 static struct burst plan_burst(const struct scheduler *scheduler, const struct channel *channel,
                                struct queue *queue)
@@ -24,12 +21,12 @@ static struct burst plan_burst(const struct scheduler *scheduler, const struct c
                     (every && channel->since_announcement >= every),
         .starts = !queue->started,
         .position = queue->position,
-        .packets = fewer(queue->packets - queue->position, waiters_needs(queue)),
+        .packets = MIN(queue->packets - queue->position, queue_needs(queue)),
         .budget = channel->credit,
     };
     if (every)
         burst.packets =
-            fewer(burst.packets, burst.announce ? every : every - channel->since_announcement);
+            MIN(burst.packets, burst.announce ? every : every - channel->since_announcement);
     return burst;
 }
 
@@ -97,23 +94,32 @@ static void spend_on_holders(struct scheduler *scheduler, struct channel *channe
     }
 }
 
-/* The page that an idle channel should help: the one it helped last, or else the best long one. */
+/* Whether the holder would keep `busy` at work for longer than `idle` needs to be of any help. */
+static bool is_worth_spreading(const struct channel *busy, const struct channel *idle)
+{
+    const struct queue *queue = busy->holder;
+    double left = (double)queue_needs(queue) * queue->packet_bytes - fmin(busy->credit, 0);
+    double cost = queue->packet_bytes;
+    if (idle->announced != queue)
+        cost = fmax(cost, spread_announcements * queue->announce_bytes);
+    return left * idle->slot_bytes >= cost * busy->slot_bytes;
+}
+
+/* The page that an idle channel should help: the one it helped last, or else the best. */
 static struct queue *page_to_spread(const struct scheduler *scheduler, const struct channel *idle)
 {
-    if (idle->announced && idle->announced->place == PLACE_ON_AIR)
-        return idle->announced;
-
     struct queue *best = NULL;
     double best_rank = -INFINITY;
     for (unsigned i = 0; i < scheduler->channel_count; i++) {
-        struct queue *queue = scheduler->channels[i].holder;
-        if (!queue || (double)waiters_needs(queue) * queue->packet_bytes <
-                          worth_spreading * queue->announce_bytes)
+        const struct channel *busy = &scheduler->channels[i];
+        if (!busy->holder || !is_worth_spreading(busy, idle))
             continue;
-        double rank = rank_queue(&scheduler->ranking, queue, true, scheduler->now).value;
+        if (busy->holder == idle->announced)
+            return busy->holder;
+        double rank = rank_queue(&scheduler->ranking, busy->holder, true, scheduler->now).value;
         if (rank > best_rank) {
             best_rank = rank;
-            best = queue;
+            best = busy->holder;
         }
     }
     return best;

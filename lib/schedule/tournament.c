@@ -218,12 +218,21 @@ static void catch_up(struct tournament *tournament, tournament_renew *renew, con
     }
 }
 
+/* The best is about to be withdrawn. Its cache misses cost less together than one after another. */
+static void prefetch_matches(const struct tournament *tournament, uint32_t seat)
+{
+    for (unsigned level = 0; level < tournament->height; level++, seat /= FAN)
+        for (unsigned i = 0; i < FAN; i++)
+            __builtin_prefetch(&tournament->levels[level][seat - seat % FAN + i]);
+}
+
 struct queue *tournament_best(struct tournament *tournament, tournament_renew *renew,
                               const void *context, double now, double *rank)
 {
     if (tournament_is_empty(tournament))
         return NULL;
     catch_up(tournament, renew, context, now);
+    prefetch_matches(tournament, final(tournament)->seat);
     *rank = rank_at(final(tournament), now);
     return tournament->players[final(tournament)->seat];
 }

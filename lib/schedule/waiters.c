@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 static struct group *groups_of(struct queue *queue)
 {
@@ -77,16 +78,11 @@ double waiters_oldest(const struct queue *queue)
     return oldest;
 }
 
-uint32_t waiters_needs(const struct queue *queue)
-{
-    return waiters_groups(queue)[queue->groups - 1].needs;
-}
-
 void waiters_add(struct queue *queue, uint32_t count, uint32_t needs, double arrival)
 {
     struct group group = {
         .oldest = arrival, .arrival_sum = arrival * count, .count = count, .needs = needs};
-    bool apart = queue->groups == 0 || (count > 0 && needs > waiters_needs(queue));
+    bool apart = queue->groups == 0 || (count > 0 && needs > queue_needs(queue));
 
     if (!apart || !append(queue, &group))
         absorb(&groups_of(queue)[queue->groups - 1], &group);
@@ -121,8 +117,8 @@ void waiters_resize(struct queue *queue, uint32_t packets)
 {
     struct group *groups = groups_of(queue);
     for (unsigned i = 0; i < queue->groups; i++) {
-        uint32_t heard = queue->packets - groups[i].needs;
-        groups[i].needs = packets > heard ? packets - heard : 1;
+        int64_t needs = (int64_t)groups[i].needs + packets - queue->packets;
+        groups[i].needs = (uint32_t)MAX(MIN(needs, UINT32_MAX), 1);
     }
     queue->packets = packets;
     if (queue->position >= packets)

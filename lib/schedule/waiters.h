@@ -20,9 +20,6 @@ static inline const struct group *waiters_groups(const struct queue *queue)
 /* When the request that has waited longest arrived. Someone must wait. */
 double waiters_oldest(const struct queue *queue);
 
-/* Packets until nobody waits. Someone must wait. */
-uint32_t waiters_needs(const struct queue *queue);
-
 /*
  * Adds requests that need no fewer packets than anyone there. With a count of 0, the newest group
  * needs that many instead. Short of memory, it merges groups and so cannot fail.

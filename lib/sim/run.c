@@ -101,7 +101,7 @@ static bool admit(struct run *run, struct arrival arrival, struct error *error)
     uint32_t number = run->spare_ticket;
     run->spare_ticket = run->tickets[number].next;
     run->tickets[number] = (struct ticket){
-        arrival.time, queue_sent(&page->queue) + page->terms.packets, arrival.count, 0};
+        arrival.time, queue_sent(&page->queue) + queue_needs(&page->queue), arrival.count, 0};
     if (page->first_ticket)
         run->tickets[page->last_ticket].next = number;
     else
