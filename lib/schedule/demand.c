@@ -7,7 +7,10 @@
 static const double pace_memory = 1000;
 
 /* A page adds at most one part in this many to the clock, so a rush on it leaves the others be. */
-static const double clock_share = 50;
+static const double clock_share = 20;
+
+/* Keeps the clock going when there are too few pages to make up the whole of it. */
+static const double least_ticks = 1e-3;
 
 /* Counted in requests, not time: a rare page remembers for long and a busy one adapts at once. */
 static const unsigned memory = 32;
@@ -16,7 +19,7 @@ static const unsigned memory = 32;
 static const double trust = 5;
 
 /* A request is part of a surge if it comes this many times sooner than usual. */
-static const double surge_factor = 4;
+static const double surge_factor = 2;
 
 /* A surge is believed while the log of the odds against its being chance is at least this. */
 static const double surge_evidence = 7;
@@ -51,7 +54,9 @@ static void tally(uint8_t *requests, float *ticks, uint32_t count, double gap)
 
 void demand_note(struct demand *demand, struct demand_clock *clock, uint32_t count, double arrival)
 {
-    double most = (clock->ticks - demand->last_tick + 1) / clock_share;
+    double most = (clock->ticks - demand->last_tick) / clock_share + least_ticks;
+    if (demand->requests == 0)
+        most = 1;
     advance(clock, count < most ? count : most, arrival);
     double gap = clock->ticks - demand->last_tick;
 

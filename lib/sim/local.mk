@@ -16,3 +16,13 @@ lib_libsim_la_SOURCES = \
 	lib/sim/waits.c lib/sim/waits.h \
 	lib/sim/workload.c lib/sim/workload.h
 lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm
+
+unit_tests += tests/unit/sim
+tests_unit_sim_SOURCES = \
+	tests/unit/sim_figures.c \
+	tests/unit/sim_run.c \
+	tests/unit/sim_trace.c \
+	tests/unit/sim_workload.c
+tests_unit_sim_LDADD = \
+	lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
+	$(CRITERION_LIBS)
