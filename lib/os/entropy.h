@@ -1,0 +1,9 @@
+/* Unpredictable numbers, for hash keys, identifiers and jitter. */
+#pragma once
+
+#include <stdint.h>
+
+uint64_t entropy_u64(void);
+
+/* Uniform in [0, 1). */
+double entropy_fraction(void);

@@ -1,0 +1,15 @@
+noinst_LTLIBRARIES += lib/libos.la
+lib_libos_la_SOURCES = \
+	lib/os/address.c lib/os/address.h \
+	lib/os/clock.c lib/os/clock.h \
+	lib/os/entropy.c lib/os/entropy.h \
+	lib/os/error.c lib/os/error.h \
+	lib/os/exit_code.h \
+	lib/os/file.c lib/os/file.h \
+	lib/os/keyfile.c lib/os/keyfile.h \
+	lib/os/log.c lib/os/log.h \
+	lib/os/socket.c lib/os/socket.h \
+	lib/os/text.c lib/os/text.h \
+	lib/os/units.c lib/os/units.h \
+	lib/os/workers.c lib/os/workers.h
+lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) -lm

@@ -1,0 +1,31 @@
+/* Threads that do what the event loop must not wait for. */
+#pragma once
+
+#include <event2/event.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <sys/queue.h>
+
+/* The first member of the caller's own record of the work. */
+struct job {
+    /* On a worker. Returning false queues the job again, behind the others. */
+    bool (*run)(struct job *job);
+    /* On the loop, exactly once. It may free the job. */
+    void (*done)(struct job *job);
+    bool cancelled; /* the workers were freed before it finished */
+    STAILQ_ENTRY(job) link;
+};
+
+struct workers;
+
+/* Returns NULL with errno set. With one thread, jobs start in the order given. */
+struct workers *workers_new(struct event_base *base, unsigned threads);
+
+/* Waits for the steps under way, cancels the rest, and reports every job as done. */
+void workers_free(struct workers *workers);
+
+/* Callers bound the number of their jobs. */
+void workers_submit(struct workers *workers, struct job *job);
+
+/* Starts a thread that takes no signals. */
+bool workers_start_thread(pthread_t *thread, void *(*run)(void *), void *argument);
