@@ -1,0 +1,139 @@
+#include "wire/backlog.h"
+
+#include "wire/uplink.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+enum {
+    WORDS = LAYOUT_STRIPE_SYMBOLS / 64
+};
+
+struct backlog_stripe {
+    uint32_t number;
+    uint8_t parity[LAYOUT_LANES];
+    uint64_t sources[WORDS]; /* a bit for each symbol of the stripe */
+};
+
+/* What one request lacks of one stripe. */
+struct holes {
+    struct stripe stripe;
+    uint32_t in_lane[LAYOUT_LANES];
+    uint16_t places[LAYOUT_STRIPE_SYMBOLS];
+    uint32_t count;
+};
+
+void backlog_clear(struct backlog *backlog)
+{
+    free(backlog->stripes);
+    *backlog = (struct backlog){0};
+}
+
+uint32_t backlog_count_needed(const struct layout *layout, struct span need)
+{
+    uint32_t count = 0;
+    uint32_t first;
+    uint32_t last;
+    while (uplink_take_range(&need, &first, &last) && first < layout->symbols)
+        count += MIN(last, layout->symbols - 1) - first + 1;
+    return count;
+}
+
+static uint32_t owed(const struct backlog_stripe *debt)
+{
+    uint32_t packets = 0;
+    for (size_t i = 0; i < LAYOUT_LANES; i++)
+        packets += debt->parity[i];
+    for (size_t i = 0; i < WORDS; i++)
+        packets += (uint32_t)__builtin_popcountll(debt->sources[i]);
+    return packets;
+}
+
+static struct backlog_stripe *find_or_add(struct backlog *backlog, uint32_t number)
+{
+    for (uint32_t i = 0; i < backlog->count; i++)
+        if (backlog->stripes[i].number == number)
+            return &backlog->stripes[i];
+    if (backlog->count == BACKLOG_STRIPES_MAX)
+        return NULL;
+    struct backlog_stripe *grown =
+        reallocarray(backlog->stripes, backlog->count + 1, sizeof *grown);
+    if (!grown)
+        return NULL;
+    backlog->stripes = grown;
+    grown[backlog->count] = (struct backlog_stripe){.number = number};
+    return &grown[backlog->count++];
+}
+
+static bool add_holes(struct backlog *backlog, const struct holes *holes)
+{
+    if (holes->count == 0)
+        return true;
+    struct backlog_stripe *debt = find_or_add(backlog, holes->stripe.number);
+    if (!debt)
+        return false;
+    backlog->packets -= owed(debt);
+    for (uint32_t i = 0; i < holes->count; i++) {
+        uint32_t place = holes->places[i];
+        uint32_t lane = place % holes->stripe.lanes;
+        if (holes->in_lane[lane] > BACKLOG_PARITY_MAX)
+            debt->sources[place / 64] |= UINT64_C(1) << place % 64;
+        else
+            debt->parity[lane] = (uint8_t)MAX(debt->parity[lane], holes->in_lane[lane]);
+    }
+    backlog->packets += owed(debt);
+    return true;
+}
+
+void backlog_add(struct backlog *backlog, const struct layout *layout, struct span need)
+{
+    struct holes holes = {.stripe = layout_stripe(layout, 0)};
+    uint32_t first;
+    uint32_t last;
+    while (uplink_take_range(&need, &first, &last)) {
+        for (uint32_t symbol = first; symbol <= last && symbol < layout->symbols; symbol++) {
+            if (symbol - holes.stripe.first >= holes.stripe.symbols) {
+                if (!add_holes(backlog, &holes))
+                    return;
+                holes = (struct holes){.stripe = layout_stripe_holding(layout, symbol)};
+            }
+            uint32_t place = symbol - holes.stripe.first;
+            holes.in_lane[place % holes.stripe.lanes]++;
+            holes.places[holes.count++] = (uint16_t)place;
+        }
+    }
+    add_holes(backlog, &holes);
+}
+
+struct backlog_item backlog_peek(const struct backlog *backlog, const struct layout *layout)
+{
+    const struct backlog_stripe *debt = backlog->stripes;
+    for (uint32_t i = 0; i < WORDS; i++) {
+        if (debt->sources[i] == 0)
+            continue;
+        uint32_t place = i * 64 + (uint32_t)__builtin_ctzll(debt->sources[i]);
+        return (struct backlog_item){PACKET_SOURCE, debt->number,
+                                     layout_stripe(layout, debt->number).first + place};
+    }
+    /* Always the largest debt, which interleaves the lanes. */
+    uint32_t lane = 0;
+    for (uint32_t i = 1; i < LAYOUT_LANES; i++)
+        if (debt->parity[i] > debt->parity[lane])
+            lane = i;
+    return (struct backlog_item){PACKET_PARITY, debt->number, lane};
+}
+
+void backlog_pop(struct backlog *backlog, const struct layout *layout)
+{
+    struct backlog_stripe *debt = backlog->stripes;
+    struct backlog_item item = backlog_peek(backlog, layout);
+    if (item.kind == PACKET_PARITY) {
+        debt->parity[item.index]--;
+    } else {
+        uint32_t place = item.index - layout_stripe(layout, item.stripe).first;
+        debt->sources[place / 64] &= ~(UINT64_C(1) << place % 64);
+    }
+    backlog->packets--;
+    if (owed(debt) == 0)
+        memmove(debt, debt + 1, --backlog->count * sizeof *debt);
+}

@@ -1,0 +1,43 @@
+/*
+ * The repair that a sender owes for one page. A block is owed as much parity as its worst-off
+ * receiver lacks, since any parity symbol fills any hole. So a repeated request adds nothing.
+ */
+#pragma once
+
+#include "wire/layout.h"
+#include "wire/packet.h"
+#include "wire/span.h"
+
+enum {
+    /* A block with more holes is sent as it is: its parity would run out under further loss. */
+    BACKLOG_PARITY_MAX = 64,
+    /* Stripes that one page can owe; what is asked past that must be asked again. */
+    BACKLOG_STRIPES_MAX = 256,
+};
+
+struct backlog_stripe;
+
+/* Start it zeroed. */
+struct backlog {
+    struct backlog_stripe *stripes; /* oldest debt first */
+    uint32_t count;
+    uint32_t packets; /* owed in all */
+};
+
+struct backlog_item {
+    enum packet_kind kind; /* source or parity */
+    uint32_t stripe;
+    uint32_t index; /* a symbol of the page, or the lane that is owed parity */
+};
+
+void backlog_clear(struct backlog *backlog);
+
+/* How many of the page's symbols a valid `need` list names. */
+uint32_t backlog_count_needed(const struct layout *layout, struct span need);
+
+/* Adds a valid `need` list, as far as the limit and memory allow. */
+void backlog_add(struct backlog *backlog, const struct layout *layout, struct span need);
+
+/* The next packet to send, and its removal. Some packet must be owed. */
+struct backlog_item backlog_peek(const struct backlog *backlog, const struct layout *layout);
+void backlog_pop(struct backlog *backlog, const struct layout *layout);

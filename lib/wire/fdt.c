@@ -1,0 +1,191 @@
+#include "wire/fdt.h"
+
+#include "wire/packet.h"
+#include "wire/span.h"
+
+#include <expat.h>
+#include <inttypes.h>
+#include <openssl/evp.h>
+#include <stdio.h>
+
+#define FLUTE_NAMESPACE "urn:IETF:metadata:2005:FLUTE:FDT"
+#define OWN_NAMESPACE "urn:pagecast:1"
+#define LOCATION_PREFIX "file:///"
+#define NTP_EPOCH_OFFSET UINT64_C(2208988800)
+
+struct layout version_layout(const struct version *version)
+{
+    return layout_of(version->transfer_size, version->symbol_size);
+}
+
+bool version_same_transfer(const struct version *a, const struct version *b)
+{
+    return a->symbol_size == b->symbol_size && a->gzip == b->gzip && a->size == b->size &&
+           a->transfer_size == b->transfer_size &&
+           memcmp(a->sha256, b->sha256, sizeof a->sha256) == 0;
+}
+
+bool fdt_is_media_type(const char *type)
+{
+    for (const char *at = type; *at; at++)
+        if (*at < ' ' || *at > '~' || strchr("\"<>&", *at))
+            return false;
+    return *type && strlen(type) < FDT_TYPE_SIZE;
+}
+
+struct base64 {
+    char text[FDT_SIGNATURE_SIZE / 3 * 4 + 5];
+};
+
+static struct base64 to_base64(const uint8_t *bytes, size_t size)
+{
+    struct base64 out;
+    EVP_EncodeBlock((unsigned char *)out.text, bytes, (int)size);
+    return out;
+}
+
+size_t fdt_write(const struct announcement *announcement, uint64_t expires, char xml[FDT_SIZE_MAX])
+{
+    const struct version *version = &announcement->version;
+    char name[NAME_SIZE];
+    name_encode(announcement->name, name);
+    char signature[128] = "";
+    if (announcement->is_signed)
+        snprintf(signature, sizeof signature, " p:Sig=\"%s\"",
+                 to_base64(announcement->signature, FDT_SIGNATURE_SIZE).text);
+    return (size_t)snprintf(
+        xml, FDT_SIZE_MAX,
+        "<FDT-Instance xmlns=\"" FLUTE_NAMESPACE "\" xmlns:p=\"" OWN_NAMESPACE "\""
+        " Expires=\"%" PRIu32 "\"><File TOI=\"%" PRIu32 "\""
+        " Content-Location=\"" LOCATION_PREFIX "%s\" Content-Length=\"%" PRIu64 "\""
+        " Transfer-Length=\"%" PRIu64 "\" Content-Type=\"%s\"%s Content-MD5=\"%s\""
+        " FEC-OTI-FEC-Encoding-ID=\"0\" FEC-OTI-Encoding-Symbol-Length=\"%u\""
+        " FEC-OTI-Maximum-Source-Block-Length=\"%d\""
+        " p:SHA256=\"%s\" p:Time=\"%" PRIu64 "\"%s/></FDT-Instance>",
+        (uint32_t)(expires + NTP_EPOCH_OFFSET), version->toi, name, version->size,
+        version->transfer_size, announcement->type,
+        version->gzip ? " Content-Encoding=\"gzip\"" : "",
+        to_base64(version->md5, sizeof version->md5).text, version->symbol_size,
+        PACKET_BLOCK_SYMBOLS, to_base64(version->sha256, sizeof version->sha256).text,
+        version->time, signature);
+}
+
+size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed)
+{
+    struct announcement typical = {
+        .version = {.toi = UINT32_MAX,
+                    .symbol_size = 1400,
+                    .size = size,
+                    .transfer_size = size,
+                    .time = UINT64_C(1000000000000)},
+        .is_signed = is_signed,
+    };
+    snprintf(typical.type, sizeof typical.type, "%s", name_media_type(name));
+    if (name_clean(name, strlen(name), typical.name) != NAME_OK)
+        typical.name[0] = '\0';
+    char xml[FDT_SIZE_MAX];
+    return fdt_write(&typical, 0, xml);
+}
+
+static const char *attribute(const char **attributes, const char *key)
+{
+    for (; *attributes; attributes += 2)
+        if (strcmp(attributes[0], key) == 0)
+            return attributes[1];
+    return "";
+}
+
+static bool read_number(const char **attributes, const char *key, uint64_t least, uint64_t most,
+                        uint64_t *number)
+{
+    return span_number(span_of(attribute(attributes, key)), most, number) && *number >= least;
+}
+
+static bool read_bytes(const char **attributes, const char *key, uint8_t *bytes, size_t size)
+{
+    const char *text = attribute(attributes, key);
+    size_t length = strlen(text);
+    uint8_t padded[FDT_SIGNATURE_SIZE + 2];
+    if (length != (size + 2) / 3 * 4 ||
+        EVP_DecodeBlock(padded, (const unsigned char *)text, (int)length) < (int)size)
+        return false;
+    memcpy(bytes, padded, size);
+    return true;
+}
+
+static bool read_version(const char **attributes, struct version *version)
+{
+    uint64_t toi;
+    uint64_t symbol_size;
+    uint64_t fixed;
+    const char *encoding = attribute(attributes, "Content-Encoding");
+    version->gzip = strcmp(encoding, "gzip") == 0;
+    if ((*encoding && !version->gzip) || !read_number(attributes, "TOI", 1, UINT32_MAX, &toi) ||
+        !read_number(attributes, "Content-Length", 0,
+                     version->gzip ? FDT_GZIP_MAX : LAYOUT_SIZE_MAX, &version->size) ||
+        !read_number(attributes, "Transfer-Length", version->gzip ? 1 : version->size,
+                     version->size, &version->transfer_size) ||
+        !read_number(attributes, "FEC-OTI-FEC-Encoding-ID", 0, 0, &fixed) ||
+        !read_number(attributes, "FEC-OTI-Encoding-Symbol-Length", PACKET_SYMBOL_MIN,
+                     PACKET_SYMBOL_MAX, &symbol_size) ||
+        !read_number(attributes, "FEC-OTI-Maximum-Source-Block-Length", PACKET_BLOCK_SYMBOLS,
+                     PACKET_BLOCK_SYMBOLS, &fixed))
+        return false;
+    version->toi = (uint32_t)toi;
+    version->symbol_size = (uint16_t)symbol_size;
+    return read_number(attributes, OWN_NAMESPACE " Time", 0, INT64_MAX, &version->time) &&
+           read_bytes(attributes, OWN_NAMESPACE " SHA256", version->sha256,
+                      sizeof version->sha256) &&
+           read_bytes(attributes, "Content-MD5", version->md5, sizeof version->md5);
+}
+
+static bool read_file(const char **attributes, struct announcement *announcement)
+{
+    const char *location = attribute(attributes, "Content-Location");
+    const char *type = attribute(attributes, "Content-Type");
+    if (strncmp(location, LOCATION_PREFIX, strlen(LOCATION_PREFIX)) != 0 ||
+        !fdt_is_media_type(type))
+        return false;
+    location += strlen(LOCATION_PREFIX);
+    snprintf(announcement->type, sizeof announcement->type, "%s", type);
+    announcement->is_signed =
+        read_bytes(attributes, OWN_NAMESPACE " Sig", announcement->signature, FDT_SIGNATURE_SIZE);
+    return name_decode(location, strlen(location), announcement->name) == NAME_OK &&
+           read_version(attributes, &announcement->version);
+}
+
+struct reading {
+    XML_Parser parser;
+    struct announcement *announcement;
+    bool found;
+};
+
+static void on_element(void *context, const char *element, const char **attributes)
+{
+    struct reading *reading = context;
+    if (!reading->found && strcmp(element, FLUTE_NAMESPACE " File") == 0)
+        reading->found = read_file(attributes, reading->announcement);
+}
+
+/* Entities are how a small document grows huge, and no FDT needs them. */
+static void refuse_doctype(void *context, const char *name, const char *system_id,
+                           const char *public_id, int has_subset)
+{
+    (void)name, (void)system_id, (void)public_id, (void)has_subset;
+    XML_StopParser(((struct reading *)context)->parser, XML_FALSE);
+}
+
+bool fdt_parse(const char *xml, size_t size, struct announcement *announcement)
+{
+    if (size > PACKET_SYMBOL_MAX)
+        return false;
+    struct reading reading = {XML_ParserCreateNS("UTF-8", ' '), announcement, false};
+    if (!reading.parser)
+        return false;
+    XML_SetUserData(reading.parser, &reading);
+    XML_SetStartElementHandler(reading.parser, on_element);
+    XML_SetStartDoctypeDeclHandler(reading.parser, refuse_doctype);
+    bool parsed = XML_Parse(reading.parser, xml, (int)size, XML_TRUE) == XML_STATUS_OK;
+    XML_ParserFree(reading.parser);
+    return parsed && reading.found;
+}

@@ -1,0 +1,49 @@
+/* Announcements: File Delivery Table instances (RFC 6726) that describe one page each. */
+#pragma once
+
+#include "wire/layout.h"
+#include "wire/name.h"
+
+enum {
+    FDT_SIZE_MAX = 2048, /* what fdt_write() needs at most */
+    FDT_TYPE_SIZE = 96,
+    FDT_SIGNATURE_SIZE = 64,
+    FDT_GZIP_MAX = 16 * 1024 * 1024, /* the largest page that may travel compressed */
+};
+
+/* One state of a page's bytes, and how it travels. */
+struct version {
+    uint32_t toi;
+    uint16_t symbol_size;
+    bool gzip;
+    uint64_t size;
+    uint64_t transfer_size; /* below `size` with gzip, else the same */
+    uint64_t time;          /* ms since 1970 by the server; it only ever orders versions */
+    uint8_t sha256[32];     /* of the page itself, as is the MD5 */
+    uint8_t md5[16];
+};
+
+struct announcement {
+    struct version version;
+    bool is_signed;
+    uint8_t signature[FDT_SIGNATURE_SIZE];
+    char type[FDT_TYPE_SIZE];
+    char name[NAME_SIZE];
+};
+
+struct layout version_layout(const struct version *version);
+
+/* Whether the packets of one also serve the other, TOI aside. */
+bool version_same_transfer(const struct version *a, const struct version *b);
+
+/* Whether a media type is short and plain enough to announce and to repeat in an HTTP header. */
+bool fdt_is_media_type(const char *type);
+
+/* `expires` is in seconds since 1970. Returns the size, which excludes a final zero byte. */
+size_t fdt_write(const struct announcement *announcement, uint64_t expires, char xml[FDT_SIZE_MAX]);
+
+/* What fdt_write() gives for an uncompressed page of `size` bytes, give or take a few digits. */
+size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed);
+
+/* Returns false unless this announces a page within all of our limits, under a clean name. */
+bool fdt_parse(const char *xml, size_t size, struct announcement *announcement);

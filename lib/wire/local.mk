@@ -1,0 +1,16 @@
+noinst_LTLIBRARIES += lib/libwire.la
+lib_libwire_la_SOURCES = \
+	lib/wire/backlog.c lib/wire/backlog.h \
+	lib/wire/bytes.h \
+	lib/wire/fdt.c lib/wire/fdt.h \
+	lib/wire/gzip.c lib/wire/gzip.h \
+	lib/wire/layout.c lib/wire/layout.h \
+	lib/wire/name.c lib/wire/name.h \
+	lib/wire/packet.c lib/wire/packet.h \
+	lib/wire/parity.c lib/wire/parity.h \
+	lib/wire/pass.c lib/wire/pass.h \
+	lib/wire/reed_solomon.c lib/wire/reed_solomon.h \
+	lib/wire/signature.c lib/wire/signature.h \
+	lib/wire/span.h \
+	lib/wire/uplink.c lib/wire/uplink.h
+lib_libwire_la_LIBADD = $(EXPAT_LIBS) $(CRYPTO_LIBS) $(ISAL_LIBS) $(ZLIB_LIBS)

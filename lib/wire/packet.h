@@ -1,0 +1,41 @@
+/* ALC/LCT packets (RFC 5775 and 5651) in the profile of docs/protocol.md. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    PACKET_HEADER = 20,      /* of a source or parity packet */
+    PACKET_FDT_HEADER = 40,  /* the longest */
+    PACKET_MTU_MARGIN = 100, /* the MTU less this is the symbol size */
+    PACKET_SYMBOL_MIN = 1180,
+    PACKET_SYMBOL_MAX = 8900,
+    PACKET_BLOCK_SYMBOLS = 65535, /* B, the most symbols in a FLUTE source block */
+};
+
+enum packet_kind {
+    PACKET_FDT,
+    PACKET_SOURCE,
+    PACKET_PARITY, /* these alone travel on the repair port */
+    PACKET_KINDS
+};
+
+struct packet {
+    enum packet_kind kind;
+    uint32_t counter; /* of the packets sent to this address and port */
+    uint32_t tsi;
+    uint32_t toi;         /* 0 in an FDT packet */
+    uint32_t instance;    /* of an FDT; the low 20 bits travel */
+    uint16_t symbol_size; /* of an FDT packet's own object */
+    uint32_t block;       /* a source block's number, or a repair block's */
+    uint32_t index;       /* of the symbol in its block, or among the block's parity */
+    const uint8_t *payload;
+    size_t size;
+};
+
+/* Writes what precedes the payload, and returns its size. */
+size_t packet_write_header(const struct packet *packet, uint8_t header[PACKET_FDT_HEADER]);
+
+/* The payload points into `bytes`. Returns false for whatever is outside the profile. */
+bool packet_parse(const uint8_t *bytes, size_t size, struct packet *packet);

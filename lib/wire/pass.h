@@ -1,0 +1,39 @@
+/*
+ * One pass over a page: each stripe's symbols in order and, with repair ahead of need, its parity
+ * after them. A pass with repair ends in a second announcement, in case the first was lost.
+ */
+#pragma once
+
+#include "wire/layout.h"
+#include "wire/packet.h"
+
+struct pass {
+    struct layout layout;
+    uint32_t parity;          /* packets after each stripe */
+    struct partition stripes; /* of the positions in the pass */
+    uint32_t packets;
+};
+
+/* Packets of one kind that follow each other in a pass. */
+struct pass_run {
+    enum packet_kind kind;
+    uint32_t stripe;
+    uint32_t first; /* a symbol of the page; or among the stripe's parity, where lanes alternate */
+    uint32_t count;
+};
+
+/* `repair` is the share of parity to send ahead of need, from 0 to 0.5. */
+struct pass pass_of(const struct layout *layout, double repair);
+
+/* The run that goes on from `position`, which is below pass->packets. */
+struct pass_run pass_run_at(const struct pass *pass, uint32_t position);
+
+/*
+ * The bytes on the air of the first `count` packets of a run. `carrier` is the size of the IP and
+ * UDP headers, and `fdt_size` that of the page's announcement without any header.
+ */
+uint64_t pass_run_bytes(const struct pass *pass, const struct pass_run *run, uint32_t count,
+                        size_t carrier, size_t fdt_size);
+
+/* The same for the whole pass, without the announcement that opens it. */
+uint64_t pass_bytes(const struct pass *pass, size_t carrier, size_t fdt_size);

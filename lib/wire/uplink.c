@@ -1,0 +1,166 @@
+#include "wire/uplink.h"
+
+static const char *const result_names[RESULT_COUNT] = {
+    [RESULT_OK] = "ok",
+    [RESULT_CURRENT] = "current",
+    [RESULT_NOT_FOUND] = "not-found",
+    [RESULT_BAD_REQUEST] = "bad-request",
+    [RESULT_TOO_LONG] = "too-long",
+    [RESULT_UNAVAILABLE] = "unavailable",
+    [RESULT_BUSY] = "busy",
+    [RESULT_RATE_LIMITED] = "rate-limited",
+    [RESULT_NEEDS_PADDING] = "pad",
+};
+
+const char *uplink_result_name(enum result result)
+{
+    return result_names[result];
+}
+
+static bool parse_u32(struct span text, uint32_t limit, uint32_t *number)
+{
+    uint64_t wide;
+    if (!span_number(text, limit, &wide))
+        return false;
+    *number = (uint32_t)wide;
+    return true;
+}
+
+bool uplink_take_range(struct span *need, uint32_t *first, uint32_t *last)
+{
+    struct span rest = *need;
+    struct span range = span_take(&rest, ',');
+    size_t length = range.length;
+    struct span start = span_take(&range, '-');
+    if (!parse_u32(start, UINT32_MAX, first))
+        return false;
+    *last = *first;
+    if (start.length < length && (!parse_u32(range, UINT32_MAX, last) || *last < *first))
+        return false;
+    *need = rest;
+    return true;
+}
+
+/* Ranges must ascend, which bounds the work for a line by the size of the page. */
+static bool is_need_list(struct span need)
+{
+    uint64_t lowest = 0;
+    uint32_t first;
+    uint32_t last;
+    do {
+        if (!uplink_take_range(&need, &first, &last) || first < lowest)
+            return false;
+        lowest = (uint64_t)last + 1;
+    } while (need.length > 0);
+    return true;
+}
+
+/* An id comes back in the answer, so it holds nothing that a terminal would act on. */
+static bool parse_token(struct span value, struct span *token)
+{
+    for (size_t i = 0; i < value.length; i++)
+        if (value.at[i] <= ' ' || value.at[i] > '~')
+            return false;
+    if (value.length == 0 || value.length > UPLINK_TOKEN_MAX)
+        return false;
+    *token = value;
+    return true;
+}
+
+static bool parse_field(struct span field, struct request *request)
+{
+    struct span key = span_take(&field, '=');
+    if (span_is(key, "id"))
+        return parse_token(field, &request->id);
+    if (span_is(key, "client"))
+        return parse_token(field, &request->client);
+    if (span_is(key, "have"))
+        return parse_u32(field, UINT32_MAX, &request->have);
+    if (span_is(key, "count"))
+        return parse_u32(field, UPLINK_COUNT_MAX, &request->count) && request->count > 0;
+    if (span_is(key, "need")) {
+        request->need = field;
+        return is_need_list(field);
+    }
+    return true;
+}
+
+static enum verb parse_verb(struct span word)
+{
+    if (span_is(word, "GET"))
+        return VERB_GET;
+    if (span_is(word, "INFO"))
+        return VERB_INFO;
+    return word.length == 0 ? VERB_NONE : VERB_UNKNOWN;
+}
+
+enum result uplink_parse_request(struct span line, struct request *request)
+{
+    static const enum result by_name_status[] = {
+        [NAME_OK] = RESULT_OK,
+        [NAME_MALFORMED] = RESULT_BAD_REQUEST,
+        [NAME_HIDDEN] = RESULT_NOT_FOUND,
+        [NAME_TOO_LONG] = RESULT_TOO_LONG,
+    };
+    while (line.length > 0 && span_is_padding(line.at[line.length - 1]))
+        line.length--;
+    bool too_long = line.length > UPLINK_LINE_MAX;
+    request->id = request->client = request->need = (struct span){0};
+    request->have = 0;
+    request->count = 1;
+    request->verb = parse_verb(span_take_word(&line));
+
+    struct span path = {0};
+    bool well_formed = request->verb != VERB_UNKNOWN;
+    for (struct span word; (word = span_take_word(&line)).length > 0;) {
+        if (!path.at && word.at[0] == '/')
+            path = word;
+        else if (!parse_field(word, request))
+            well_formed = false;
+    }
+    if (too_long)
+        return RESULT_TOO_LONG;
+    if (!well_formed || (request->verb == VERB_GET && !path.at))
+        return RESULT_BAD_REQUEST;
+    if (request->verb != VERB_GET)
+        return RESULT_OK;
+    return by_name_status[name_decode(path.at, path.length, request->name)];
+}
+
+static enum result parse_reason(struct span word)
+{
+    for (enum result each = RESULT_NOT_FOUND; each < RESULT_COUNT; each++)
+        if (span_is(word, result_names[each]))
+            return each;
+    return RESULT_UNAVAILABLE;
+}
+
+bool uplink_parse_answer(struct span line, struct answer *answer)
+{
+    *answer = (struct answer){0};
+    if (!span_number(span_take_word(&line), UINT64_MAX, &answer->id))
+        return false;
+    struct span status = span_take_word(&line);
+    if (span_is(status, "ERR"))
+        answer->result = parse_reason(span_take_word(&line));
+    else if (span_is(status, "CURRENT"))
+        answer->result = RESULT_CURRENT;
+    else if (!span_is(status, "OK"))
+        return false;
+
+    bool well_formed = true;
+    for (struct span field; well_formed && (field = span_take_word(&line)).length > 0;) {
+        struct span key = span_take(&field, '=');
+        if (span_is(key, "toi"))
+            well_formed = parse_u32(field, UINT32_MAX, &answer->toi);
+        else if (span_is(key, "tsi"))
+            well_formed = parse_u32(field, UINT32_MAX, &answer->tsi);
+        else if (span_is(key, "size"))
+            well_formed = span_number(field, UINT64_MAX, &answer->size);
+        else if (span_is(key, "channels"))
+            answer->channels = field;
+        else if (span_is(key, "source"))
+            answer->source = field;
+    }
+    return well_formed;
+}
