@@ -1,0 +1,113 @@
+/* The daemon's configuration. pagecast.conf(5) says what each setting means. */
+#pragma once
+
+#include "os/address.h"
+#include "schedule/scheduler.h"
+
+#include <stddef.h>
+
+enum {
+    CONFIG_FILE_MAX = 1024 * 1024,
+    CONFIG_SETTINGS_MAX = 64,
+    CONFIG_LISTENERS_MAX = 16,
+};
+
+enum toggle {
+    TOGGLE_UNSET,
+    TOGGLE_OFF,
+    TOGGLE_ON
+};
+
+/* Each item of a list of groups starts with its line in the file. */
+struct channel_config {
+    unsigned line;
+    struct address address;
+    double rate; /* bit/s */
+};
+
+/* What a rule leaves out is zero. */
+struct page_rule {
+    unsigned line;
+    char *match;
+    double weight;
+    double rate; /* requests a second */
+    enum toggle gzip;
+};
+
+#define CONFIG_LIST(type)                                                                          \
+    struct {                                                                                       \
+        type *items;                                                                               \
+        size_t count;                                                                              \
+    }
+
+/* Durations are in seconds and sizes in bytes. A path that is not set is NULL. */
+struct config {
+    char *file;
+    unsigned lines[CONFIG_SETTINGS_MAX]; /* where each setting stands, or 0 */
+
+    struct {
+        char *root;
+        double cache;
+        unsigned max_pages;
+    } content;
+    char *state_dir;
+    struct {
+        CONFIG_LIST(struct address) udp, tcp;
+        CONFIG_LIST(struct network) allow, relays;
+        double rate_limit;
+        unsigned max_connections;
+        double idle_timeout;
+        char *trace;
+    } uplink;
+    struct {
+        char *interface;
+        struct address source;
+        unsigned ttl;
+        unsigned dscp;
+        unsigned mtu;
+        unsigned tsi;
+        double slot;
+        double repair;
+        enum toggle offload;
+        CONFIG_LIST(struct channel_config) channels;
+    } downlink;
+    struct {
+        enum policy policy;
+        double discount;
+        double max_wait;
+    } scheduler;
+    CONFIG_LIST(struct page_rule) pages;
+    struct {
+        char *key;
+    } signing;
+};
+
+/*
+ * Reads a file over the defaults; with a NULL path, gives the defaults. It checks all that the text
+ * alone can tell, and looks at nothing that the text names. Returns NULL with an error.
+ */
+struct config *config_load(const char *path, struct error *error);
+void config_free(struct config *config);
+
+/* Puts "FILE:LINE: KEY: " in front of an error about a setting. Returns false. */
+bool config_blame(const struct config *config, const char *key, struct error *error);
+
+/* All rules that match a name, merged: for each key, the first rule that sets it wins. */
+struct page_rule config_rule_for(const struct config *config, const char *name);
+
+struct scheduler_settings config_scheduler_settings(const struct config *config);
+
+/*
+ * A slot is sent in this many equal ticks, so that the packets are paced. Each tick spends its
+ * share of the slot at its start. An idle daemon wakes at the first tick after a request.
+ */
+unsigned config_ticks_per_slot(const struct config *config);
+
+/* The size of the IP and UDP headers of a downlink packet. */
+size_t config_carrier_bytes(const struct config *config);
+
+uint32_t config_symbol_size(const struct config *config);
+
+/* What the scheduler must know of a page that takes `size` bytes and an FDT of `fdt_size`. */
+struct queue_terms config_queue_terms(const struct config *config, const char *name, uint64_t size,
+                                      size_t fdt_size);

@@ -1,0 +1,83 @@
+/* What follows from a configuration, for the daemon and the simulator alike. */
+#include "config/config.h"
+
+#include "wire/pass.h"
+
+#include <fnmatch.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    ANNOUNCE_EVERY = 256,   /* packets; this costs under 0.3% of a long page */
+    TICK_BYTES = 64 * 1024, /* a burst that a receiver's default socket buffer takes */
+};
+
+#define SHORTEST_TICK 500e-6
+#define LONGEST_TICK 10e-3
+
+struct page_rule config_rule_for(const struct config *config, const char *name)
+{
+    struct page_rule merged = {.weight = 1, .gzip = TOGGLE_OFF};
+    name += *name == '/';
+    for (size_t i = config->pages.count; i-- > 0;) {
+        const struct page_rule *rule = &config->pages.items[i];
+        if (fnmatch(rule->match + (*rule->match == '/'), name, 0) != 0)
+            continue;
+        if (rule->weight > 0)
+            merged.weight = rule->weight;
+        if (rule->rate > 0)
+            merged.rate = rule->rate;
+        if (rule->gzip != TOGGLE_UNSET)
+            merged.gzip = rule->gzip;
+    }
+    return merged;
+}
+
+struct scheduler_settings config_scheduler_settings(const struct config *config)
+{
+    struct scheduler_settings settings = {
+        .policy = config->scheduler.policy,
+        .discount = config->scheduler.discount,
+        .max_wait = config->scheduler.max_wait / config->downlink.slot,
+        .channels = (unsigned)config->downlink.channels.count,
+        .announce_every = ANNOUNCE_EVERY,
+    };
+    for (unsigned i = 0; i < settings.channels; i++)
+        settings.slot_bytes[i] =
+            config->downlink.channels.items[i].rate / 8 * config->downlink.slot;
+    return settings;
+}
+
+unsigned config_ticks_per_slot(const struct config *config)
+{
+    double tick = LONGEST_TICK;
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        tick = fmin(tick, TICK_BYTES * 8 / config->downlink.channels.items[i].rate);
+    return (unsigned)ceil(config->downlink.slot / fmax(tick, SHORTEST_TICK) - 1e-6);
+}
+
+size_t config_carrier_bytes(const struct config *config)
+{
+    return config->downlink.channels.items[0].address.any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;
+}
+
+uint32_t config_symbol_size(const struct config *config)
+{
+    return config->downlink.mtu - PACKET_MTU_MARGIN;
+}
+
+struct queue_terms config_queue_terms(const struct config *config, const char *name, uint64_t size,
+                                      size_t fdt_size)
+{
+    struct page_rule rule = config_rule_for(config, name);
+    struct layout layout = layout_of(size, config_symbol_size(config));
+    struct pass pass = pass_of(&layout, config->downlink.repair);
+    size_t carrier = config_carrier_bytes(config);
+    return (struct queue_terms){
+        .packets = pass.packets,
+        .packet_bytes = (double)pass_bytes(&pass, carrier, fdt_size) / pass.packets,
+        .announce_bytes = (double)(carrier + PACKET_FDT_HEADER + fdt_size),
+        .weight = rule.weight,
+        .known_rate = rule.rate * config->downlink.slot,
+    };
+}

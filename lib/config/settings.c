@@ -1,0 +1,132 @@
+#include "config/settings.h"
+
+#include "os/text.h"
+#include "wire/packet.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+/* The key is the name of the field, so the two cannot drift apart. */
+#define FIELD(owner, field, kind) .key = #field, .type = (kind), .offset = offsetof(owner, field)
+#define SETTING(field, kind) FIELD(struct config, field, kind)
+#define RANGE(from, to) .least = (from), .most = (to)
+#define LIST(item, limit) .item_size = sizeof(item), .most_items = (limit)
+
+#define MIB (1024.0 * 1024)
+
+static const struct setting channel_members[] = {
+    {FIELD(struct channel_config, address, SETTING_MULTICAST), .required = true},
+    {FIELD(struct channel_config, rate, SETTING_RATE), "\"10Mbit\"", RANGE(300, 400e9)},
+    {0},
+};
+
+static const struct setting rule_members[] = {
+    {FIELD(struct page_rule, match, SETTING_TEXT), .required = true},
+    {FIELD(struct page_rule, weight, SETTING_NUMBER), RANGE(1e-6, 1e6)},
+    {FIELD(struct page_rule, rate, SETTING_NUMBER), RANGE(1e-9, 1e9)},
+    {FIELD(struct page_rule, gzip, SETTING_TOGGLE)},
+    {0},
+};
+
+const struct setting settings[] = {
+    {SETTING(content.root, SETTING_PATH)},
+    {SETTING(content.cache, SETTING_SIZE), "\"32MiB\"", RANGE(MIB, MIB *MIB)},
+    {SETTING(content.max_pages, SETTING_COUNT), "2000000", RANGE(1, 1e8)},
+    {SETTING(state_dir, SETTING_PATH)},
+
+    {SETTING(uplink.udp, SETTING_LISTENER), "\"127.0.0.1:7411\"",
+     LIST(struct address, CONFIG_LISTENERS_MAX)},
+    {SETTING(uplink.tcp, SETTING_LISTENER), "\"127.0.0.1:7411\"",
+     LIST(struct address, CONFIG_LISTENERS_MAX)},
+    {SETTING(uplink.allow, SETTING_NETWORK), "[\"0.0.0.0/0\", \"::/0\"]",
+     LIST(struct network, 1024)},
+    {SETTING(uplink.relays, SETTING_NETWORK), LIST(struct network, 1024)},
+    {SETTING(uplink.rate_limit, SETTING_NUMBER), "1000", RANGE(0, 1e9)},
+    {SETTING(uplink.max_connections, SETTING_COUNT), "16384", RANGE(1, 1e6)},
+    {SETTING(uplink.idle_timeout, SETTING_DURATION), "\"60s\"", RANGE(0.1, 86400)},
+    {SETTING(uplink.trace, SETTING_PATH)},
+
+    {SETTING(downlink.interface, SETTING_TEXT), "\"lo\""},
+    {SETTING(downlink.source, SETTING_HOST)},
+    {SETTING(downlink.ttl, SETTING_COUNT), "0", RANGE(0, 255)},
+    {SETTING(downlink.dscp, SETTING_COUNT), "0", RANGE(0, 63)},
+    {SETTING(downlink.mtu, SETTING_COUNT), "1500",
+     RANGE(PACKET_SYMBOL_MIN + PACKET_MTU_MARGIN, PACKET_SYMBOL_MAX + PACKET_MTU_MARGIN)},
+    {SETTING(downlink.tsi, SETTING_COUNT), "1", RANGE(0, UINT32_MAX)},
+    {SETTING(downlink.slot, SETTING_DURATION), "\"10ms\"", RANGE(100e-6, 60)},
+    {SETTING(downlink.repair, SETTING_SHARE), "\"0%\"", RANGE(0, 0.5)},
+    {SETTING(downlink.offload, SETTING_TOGGLE), "true"},
+    {SETTING(downlink.channels, SETTING_GROUP), "{ address = \"239.255.74.1:7420\"; }",
+     LIST(struct channel_config, SCHEDULER_MAX_CHANNELS), .members = channel_members},
+
+    {SETTING(scheduler.policy, SETTING_CHOICE), "\"whittle\"", .choices = policy_names},
+    {SETTING(scheduler.discount, SETTING_NUMBER), "1", RANGE(0.01, 1)},
+    {SETTING(scheduler.max_wait, SETTING_DURATION), "\"60s\"", RANGE(0, 7 * 86400)},
+
+    {SETTING(pages, SETTING_GROUP), LIST(struct page_rule, 1024), .members = rule_members},
+    {SETTING(signing.key, SETTING_PATH)},
+    {0},
+};
+
+_Static_assert(sizeof settings / sizeof *settings <= CONFIG_SETTINGS_MAX, "raise the limit");
+
+const struct setting *settings_find(const struct setting *table, const char *key)
+{
+    for (; table->key; table++)
+        if (strcmp(table->key, key) == 0)
+            return table;
+    return NULL;
+}
+
+static const char *last_part(const char *key)
+{
+    const char *dot = strrchr(key, '.');
+    return dot ? dot + 1 : key;
+}
+
+const struct setting *settings_nearest(const struct setting *table, const char *key)
+{
+    const struct setting *nearest = NULL;
+    unsigned best = (unsigned)strlen(last_part(key)) / 2 + 2;
+    for (; table->key; table++) {
+        /* Standing in the wrong group costs one edit. */
+        unsigned distance = MIN(text_distance(key, table->key),
+                                text_distance(last_part(key), last_part(table->key)) + 1);
+        if (distance < best) {
+            best = distance;
+            nearest = table;
+        }
+    }
+    return nearest;
+}
+
+struct setting_list setting_list_at(const void *field)
+{
+    struct setting_list list;
+    memcpy(&list, field, sizeof list);
+    return list;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables, which is twice */
+static void release_value(const struct setting *setting, char *value)
+{
+    if (setting->type == SETTING_TEXT || setting->type == SETTING_PATH)
+        free(*(char **)(void *)value);
+    for (const struct setting *member = setting->members; member && member->key; member++)
+        setting_release(member, value + member->offset);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion) */
+void setting_release(const struct setting *setting, void *field)
+{
+    if (setting->most_items == 0) {
+        release_value(setting, field);
+        return;
+    }
+    struct setting_list list = setting_list_at(field);
+    for (size_t i = 0; i < list.count; i++)
+        release_value(setting, list.items + i * setting->item_size);
+    free(list.items);
+    memset(field, 0, sizeof list);
+}

@@ -1,0 +1,56 @@
+/* The table that describes every setting, for lib/config's own use. */
+#pragma once
+
+#include "config/config.h"
+
+enum setting_type {
+    SETTING_TEXT,   /* char * */
+    SETTING_PATH,   /* char *, made relative to the file's directory */
+    SETTING_TOGGLE, /* enum toggle */
+    SETTING_CHOICE, /* an enum */
+    SETTING_COUNT,  /* unsigned */
+    SETTING_NUMBER, /* double, as are the next four */
+    SETTING_DURATION,
+    SETTING_RATE,
+    SETTING_SIZE,
+    SETTING_SHARE,
+    SETTING_HOST,      /* struct address, without a port */
+    SETTING_LISTENER,  /* struct address */
+    SETTING_MULTICAST, /* struct address */
+    SETTING_NETWORK,   /* struct network */
+    SETTING_GROUP,     /* a struct with `members` */
+};
+
+struct setting {
+    const char *key;
+    enum setting_type type;
+    size_t offset;
+    const char *fallback; /* in the file's own syntax; NULL leaves it zero */
+    double least;
+    double most;
+    const char *const *choices;
+    bool required;
+
+    size_t most_items; /* above 0 for a CONFIG_LIST */
+    size_t item_size;
+    const struct setting *members;
+};
+
+/* Ended by an entry without a key, as each table of members is. */
+extern const struct setting settings[];
+
+const struct setting *settings_find(const struct setting *table, const char *key);
+
+/* The setting that a misspelt or misplaced key most likely meant, or NULL. */
+const struct setting *settings_nearest(const struct setting *table, const char *key);
+
+/* Any CONFIG_LIST, seen without its type. */
+struct setting_list {
+    char *items;
+    size_t count;
+};
+
+struct setting_list setting_list_at(const void *field);
+
+/* Frees what a field holds, and zeroes a list. */
+void setting_release(const struct setting *setting, void *field);
