@@ -15,3 +15,12 @@ unit_tests =
 EXTRA_DIST = LICENSE README.md dev docs
 
 include lib/schedule/local.mk
+include lib/wire/local.mk
+include lib/os/local.mk
+include lib/config/local.mk
+include lib/receive/local.mk
+include lib/client/local.mk
+include lib/sim/local.mk
+include tools/local.mk
+include man/local.mk
+include tests/local.mk

@@ -1,0 +1,336 @@
+#include "client/client.h"
+
+#include "client/pursuit.h"
+#include "os/clock.h"
+#include "os/entropy.h"
+#include "os/keyfile.h"
+#include "wire/signature.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <syslog.h>
+
+#define BUSY_TICK 0.02
+#define IDLE_TICK 0.5
+#define EXPLAIN_SILENCE_AFTER 3.0
+
+struct client {
+    struct receiver receiver; /* first, so that its hook finds the client */
+    struct client_hooks hooks;
+    struct event *tick;
+    TAILQ_HEAD(, transfer) transfers;
+    struct transfer *latest; /* to take a packet, and so most likely to take the next */
+    double waiting_since;    /* for the session to be tuned, or for a wanted page */
+    bool silence_explained;
+};
+
+static void notify(const struct client *client, int priority, const struct error *message)
+{
+    if (client->hooks.notice)
+        client->hooks.notice(client->hooks.context, priority, message->text);
+}
+
+static void tick_soon(struct receiver *receiver)
+{
+    event_active(((struct client *)receiver)->tick, EV_TIMEOUT, 0);
+}
+
+static unsigned count_transfers(const struct client *client, bool wanted)
+{
+    unsigned count = 0;
+    const struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        count += transfer->wanted == wanted;
+    return count;
+}
+
+static struct transfer *find_receiving(const struct client *client, const char *name)
+{
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (transfer->state == TRANSFER_RECEIVING && strcmp(transfer->name, name) == 0)
+            break;
+    return transfer;
+}
+
+static struct transfer *find_object(const struct client *client, uint32_t tsi, uint32_t toi)
+{
+    struct transfer *transfer = client->latest;
+    if (transfer && transfer_is_object(transfer, tsi, toi))
+        return transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (transfer_is_object(transfer, tsi, toi))
+            break;
+    return transfer;
+}
+
+static void take_out(struct client *client, struct transfer *transfer)
+{
+    TAILQ_REMOVE(&client->transfers, transfer, link);
+    client->latest = NULL;
+}
+
+/* Drops the overheard page that has been silent longest, if there are too many. */
+static bool make_room(struct client *client)
+{
+    if (count_transfers(client, false) < CLIENT_OVERHEARD_MAX)
+        return true;
+    struct transfer *stalest = NULL;
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (!transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
+            (!stalest || transfer->active_at < stalest->active_at))
+            stalest = transfer;
+    if (!stalest)
+        return false;
+    take_out(client, stalest);
+    transfer_free(stalest);
+    return true;
+}
+
+static void overhear(struct client *client, const struct announcement *announcement, uint32_t tsi,
+                     double now)
+{
+    struct target target;
+    if (!client->hooks.place(client->hooks.context, announcement, &target) || !make_room(client))
+        return;
+    struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
+    if (!transfer)
+        return;
+    transfer_announced(transfer, announcement, tsi, now);
+    if (transfer->download || transfer->code == EXIT_FAILED)
+        TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
+    else
+        transfer_free(transfer);
+    tick_soon(&client->receiver);
+}
+
+static void refuse(struct client *client, struct transfer *transfer,
+                   const struct announcement *announcement, double now)
+{
+    const char *reason = announcement->is_signed ? "its signature does not match the key"
+                                                 : "the server does not sign its pages";
+    if (transfer)
+        transfer_distrust(transfer, reason, now);
+    if (client->receiver.refusals++ > 0)
+        return;
+    struct error message;
+    error_set(&message, "refused an announcement of %s: %s", announcement->name, reason);
+    notify(client, LOG_WARNING, &message);
+}
+
+static void take_announcement(struct client *client, const struct packet *packet, double now)
+{
+    struct announcement announcement;
+    if (!fdt_parse((const char *)packet->payload, packet->size, &announcement))
+        return;
+    const struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
+    if (known && strcmp(known->name, announcement.name) == 0 &&
+        version_same_transfer(&known->download->announcement.version, &announcement.version))
+        return;
+    struct transfer *transfer = find_receiving(client, announcement.name);
+    if (!transfer && !client->hooks.place)
+        return;
+    if (client->receiver.key && !signature_is_valid(&announcement, client->receiver.key))
+        refuse(client, transfer, &announcement, now);
+    else if (transfer)
+        transfer_announced(transfer, &announcement, packet->tsi, now);
+    else
+        overhear(client, &announcement, packet->tsi, now);
+}
+
+static void on_packet(void *context, const struct packet *packet, double now)
+{
+    struct client *client = context;
+    if (packet->kind == PACKET_FDT) {
+        take_announcement(client, packet, now);
+        return;
+    }
+    struct transfer *transfer = client->latest = find_object(client, packet->tsi, packet->toi);
+    if (!transfer)
+        stash_put(&client->receiver.stash, packet);
+    else if (transfer->state == TRANSFER_RECEIVING)
+        transfer_add(transfer, packet, now);
+}
+
+static void on_answer(void *context, const struct answer *answer)
+{
+    struct client *client = context;
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (transfer->id == answer->id && transfer->state == TRANSFER_RECEIVING)
+            pursuit_answered(transfer, answer, clock_now());
+}
+
+static void on_tuned(void *context)
+{
+    struct client *client = context;
+    struct error message;
+    error_set(&message, "listening to %s", session_describe(client->receiver.session));
+    if (client->hooks.place)
+        notify(client, LOG_INFO, &message);
+    tick_soon(&client->receiver);
+}
+
+static void report(const struct client *client, const struct transfer *transfer, double now)
+{
+    const struct download *download = transfer->download;
+    if (!transfer->wanted && transfer->code != EXIT_FAILED &&
+        !(transfer->code == EXIT_DONE && download))
+        return;
+    struct outcome outcome = {
+        .name = transfer->name,
+        .target = &transfer->target,
+        .wanted = transfer->wanted,
+        .code = transfer->code,
+        .problem = transfer->problem.text,
+        .unchanged = !download,
+        .announcement = download ? &download->announcement : &transfer->held.announcement,
+        .seconds = now - transfer->started_at,
+    };
+    client->hooks.finished(client->hooks.context, &outcome);
+}
+
+static void explain_silence(struct client *client, bool waiting, double now)
+{
+    const struct session *session = client->receiver.session;
+    if (session_is_tuned(session) && (!waiting || session_heard_at(session) > 0))
+        client->waiting_since = now;
+    if (client->silence_explained || now - client->waiting_since < EXPLAIN_SILENCE_AFTER)
+        return;
+    client->silence_explained = true;
+    struct error message;
+    session_explain_silence(session, &message);
+    error_prefix(&message, "still trying: ");
+    notify(client, LOG_WARNING, &message);
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct client *client = argument;
+    double now = clock_now();
+    bool waiting = false;
+    struct transfer *next;
+    for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
+        next = TAILQ_NEXT(transfer, link);
+        if (transfer->state == TRANSFER_RECEIVING)
+            pursuit_tend(transfer, now);
+        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING;
+        if (transfer->state != TRANSFER_ENDED)
+            continue;
+        take_out(client, transfer);
+        report(client, transfer, now);
+        transfer_free(transfer);
+    }
+    session_tend(client->receiver.session, waiting, now);
+    explain_silence(client, waiting, now);
+    struct timeval pause = clock_timeval(TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
+    evtimer_add(client->tick, &pause);
+}
+
+static bool start(struct client *client, struct event_base *base,
+                  const struct client_options *options, struct error *error)
+{
+    struct receiver *receiver = &client->receiver;
+    if (options->key) {
+        receiver->key = keyfile_load_public(options->key, error);
+        if (!receiver->key)
+            return false;
+    }
+    client->tick = evtimer_new(base, on_tick, client);
+    receiver->workers = workers_new(base, 1); /* one, so that versions land in order */
+    if (!client->tick || !receiver->workers)
+        return error_set(error, "cannot start: %s", strerror(errno));
+    struct session_hooks hooks = {on_packet, on_answer, on_tuned, client};
+    receiver->session = session_new(base, &options->session, &hooks, error);
+    if (!receiver->session)
+        return false;
+    if (session_is_tuned(receiver->session))
+        on_tuned(client);
+    tick_soon(receiver);
+    return true;
+}
+
+struct client *client_new(struct event_base *base, const struct client_options *options,
+                          const struct client_hooks *hooks, struct error *error)
+{
+    struct client *client = calloc(1, sizeof *client);
+    if (!client) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    client->hooks = *hooks;
+    client->receiver.ended = tick_soon;
+    client->waiting_since = clock_now();
+    sprintf(client->receiver.identity, "%016" PRIx64, entropy_u64());
+    TAILQ_INIT(&client->transfers);
+    if (start(client, base, options, error))
+        return client;
+    client_free(client);
+    return NULL;
+}
+
+void client_free(struct client *client)
+{
+    if (!client)
+        return;
+    workers_free(client->receiver.workers);
+    struct transfer *next;
+    for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
+        next = TAILQ_NEXT(transfer, link);
+        transfer_free(transfer);
+    }
+    session_free(client->receiver.session);
+    stash_release(&client->receiver.stash);
+    EVP_PKEY_free(client->receiver.key);
+    if (client->tick)
+        event_free(client->tick);
+    free(client);
+}
+
+bool client_want(struct client *client, const char *name, const struct target *target,
+                 double timeout)
+{
+    if (count_transfers(client, true) >= CLIENT_WANTED_MAX)
+        return false;
+    double now = clock_now();
+    struct transfer *transfer = find_receiving(client, name);
+    if (!transfer) {
+        transfer = transfer_new(&client->receiver, name, target, now);
+        if (!transfer)
+            return false;
+        TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
+    }
+    transfer_want(transfer, timeout, now);
+    tick_soon(&client->receiver);
+    return true;
+}
+
+struct progress client_progress(const struct client *client)
+{
+    struct progress sum = {0};
+    const struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link) {
+        const struct download *download = transfer->download;
+        if (!transfer->wanted || !download)
+            continue;
+        uint64_t missing =
+            (uint64_t)assembly_missing(download->assembly) * download->layout.symbol_size;
+        sum.size += download->layout.size;
+        sum.received += missing < download->layout.size ? download->layout.size - missing : 0;
+    }
+    return sum;
+}
+
+struct reception client_reception(const struct client *client)
+{
+    return session_reception(client->receiver.session);
+}
+
+uint64_t client_refusals(const struct client *client)
+{
+    return client->receiver.refusals;
+}

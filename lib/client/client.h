@@ -1,0 +1,70 @@
+/* Receives pages, asked for or overheard, on the caller's event loop. */
+#pragma once
+
+#include "client/session.h"
+#include "client/target.h"
+#include "os/exit_code.h"
+#include "wire/fdt.h"
+
+enum {
+    CLIENT_WANTED_MAX = 256,    /* pages asked for at once */
+    CLIENT_OVERHEARD_MAX = 128, /* others under way; past that, the one silent longest is dropped */
+};
+
+struct client_options {
+    struct session_options session;
+    const char *key; /* a public key's file; with it, only what it signed is kept */
+};
+
+/* The end of a page's transfer. It is valid during the hook. */
+struct outcome {
+    const char *name;
+    const struct target *target;
+    bool wanted;
+    enum exit_code code;
+    const char *problem;                     /* unless EXIT_DONE */
+    bool unchanged;                          /* the target held this version already */
+    const struct announcement *announcement; /* with EXIT_DONE */
+    double seconds;
+};
+
+/* Only `finished` may call client_want(), and none may free the client. */
+struct client_hooks {
+    /* Whether to keep a page that was not asked for, and where. NULL keeps none. */
+    bool (*place)(void *context, const struct announcement *announcement, struct target *target);
+    /* Once for each wanted page, and for each other one that was saved or could not be. */
+    void (*finished)(void *context, const struct outcome *outcome);
+    /* Something that the user should know, with its syslog priority. May be NULL. */
+    void (*notice)(void *context, int priority, const char *text);
+    void *context;
+};
+
+struct client;
+
+/* Returns NULL with an error, which nearly always lies in the options. */
+struct client *client_new(struct event_base *base, const struct client_options *options,
+                          const struct client_hooks *hooks, struct error *error);
+
+/* Calls no hook. What has arrived of wanted pages stays on disk, to be resumed. */
+void client_free(struct client *client);
+
+/*
+ * Asks for a page by its clean name; it must not be wanted already. The target's descriptors must
+ * outlive the transfer. With a `timeout` of 0 seconds, the client waits for as long as the downlink
+ * shows life. Returns false past the limit, or out of memory.
+ */
+bool client_want(struct client *client, const char *name, const struct target *target,
+                 double timeout);
+
+/* Over the wanted pages that are under way, in bytes on the air. */
+struct progress {
+    uint64_t received;
+    uint64_t size;
+};
+
+struct progress client_progress(const struct client *client);
+
+struct reception client_reception(const struct client *client);
+
+/* Announcements and pages that were dropped as not authentic. */
+uint64_t client_refusals(const struct client *client);

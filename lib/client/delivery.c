@@ -1,0 +1,117 @@
+#include "client/delivery.h"
+
+#include "client/held.h"
+#include "os/file.h"
+#include "wire/gzip.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    PIECE_SIZE = 128 * 1024,
+    PIECES_PER_STEP = 64
+};
+
+static enum delivery_state expand(struct download *download)
+{
+    const struct version *version = &download->announcement.version;
+    uint8_t *packed = malloc(version->transfer_size);
+    uint8_t *plain = malloc(version->size);
+    enum delivery_state state = DELIVERY_FAILED;
+    if (packed && plain && file_read_at(download->fd, packed, version->transfer_size, 0)) {
+        download->resumable = false; /* from here on the trailer would lie */
+        if (!gzip_expand(packed, version->transfer_size, plain, version->size))
+            state = DELIVERY_CORRUPT;
+        else if (ftruncate(download->fd, 0) == 0 &&
+                 file_write_at(download->fd, plain, version->size, 0))
+            state = DELIVERY_CHECKING;
+    }
+    free(packed);
+    free(plain);
+    return state;
+}
+
+static enum delivery_state begin(struct delivery *delivery)
+{
+    struct download *download = delivery->download;
+    delivery->digest = EVP_MD_CTX_new();
+    errno = ENOMEM;
+    if (!delivery->digest || !EVP_DigestInit(delivery->digest, EVP_sha256()) ||
+        !download_flush(download))
+        return DELIVERY_FAILED;
+    return download->announcement.version.gzip ? expand(download) : DELIVERY_CHECKING;
+}
+
+static bool install(struct download *download)
+{
+    const struct target *target = download->target;
+    const char *leaf = file_leaf(target->path);
+    int parent = target_open_parent(target, false);
+    bool installed =
+        parent >= 0 && ftruncate(download->fd, (off_t)download->announcement.version.size) == 0;
+    download->resumable = false;
+    if (installed) {
+        held_write(target, download->fd, &download->announcement);
+        struct stat old;
+        if (fstatat(parent, leaf, &old, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(old.st_mode))
+            fchmod(download->fd, old.st_mode & 0777);
+        installed =
+            fsync(download->fd) == 0 && renameat(parent, download->name.name, parent, leaf) == 0;
+    }
+    if (installed)
+        download->name.name[0] = '\0';
+    file_close(parent);
+    return installed;
+}
+
+static enum delivery_state conclude_check(struct delivery *delivery)
+{
+    struct download *download = delivery->download;
+    uint8_t sha256[sizeof download->announcement.version.sha256];
+    if (!EVP_DigestFinal(delivery->digest, sha256, NULL) ||
+        memcmp(sha256, download->announcement.version.sha256, sizeof sha256) != 0)
+        return DELIVERY_CORRUPT;
+    delivery->offset = 0;
+    if (download->target->stream >= 0)
+        return DELIVERY_COPYING;
+    return install(download) ? DELIVERY_DONE : DELIVERY_FAILED;
+}
+
+/* Hashes or copies the next piece. */
+static enum delivery_state advance(struct delivery *delivery)
+{
+    const struct download *download = delivery->download;
+    bool checking = delivery->state == DELIVERY_CHECKING;
+    size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - delivery->offset);
+    if (size == 0)
+        return checking ? conclude_check(delivery) : DELIVERY_DONE;
+    uint8_t piece[PIECE_SIZE];
+    if (!file_read_at(download->fd, piece, size, delivery->offset))
+        return DELIVERY_FAILED;
+    delivery->offset += size;
+    bool taken = checking ? EVP_DigestUpdate(delivery->digest, piece, size)
+                          : file_write_all(download->target->stream, piece, size);
+    return taken ? delivery->state : DELIVERY_FAILED;
+}
+
+bool delivery_step(struct delivery *delivery)
+{
+    if (delivery->state == DELIVERY_BEGINNING)
+        delivery->state = begin(delivery);
+    for (int i = 0; i < PIECES_PER_STEP && delivery->state < DELIVERY_DONE; i++)
+        delivery->state = advance(delivery);
+    delivery->cause = errno;
+    return delivery->state >= DELIVERY_DONE;
+}
+
+void delivery_release(struct delivery *delivery)
+{
+    EVP_MD_CTX_free(delivery->digest);
+    *delivery = (struct delivery){0};
+}

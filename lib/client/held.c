@@ -1,0 +1,95 @@
+#include "client/held.h"
+
+#include "os/file.h"
+#include "wire/span.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#define ATTRIBUTE "user.pagecast"
+#define FORMAT "pagecast-held 1"
+
+enum {
+    STAMP_SIZE = 48,
+    RECORD_SIZE = FDT_SIZE_MAX + 2 * STAMP_SIZE
+};
+
+static bool stamp_of(int fd, char stamp[STAMP_SIZE], uint64_t *size)
+{
+    struct stat status;
+    if (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
+        return false;
+    snprintf(stamp, STAMP_SIZE, "%lld.%09ld", (long long)status.st_mtim.tv_sec,
+             status.st_mtim.tv_nsec);
+    *size = (uint64_t)status.st_size;
+    return true;
+}
+
+static int open_beside(const struct target *target, const char *name, int flags)
+{
+    int parent = target_open_parent(target, false);
+    int fd =
+        parent < 0 ? -1 : openat(parent, name, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666);
+    file_close(parent);
+    return fd;
+}
+
+bool held_read_open(const struct target *target, int fd, struct held *held)
+{
+    char record[RECORD_SIZE];
+    ssize_t length = fgetxattr(fd, ATTRIBUTE, record, sizeof record);
+    if (length < 0) {
+        int sibling = open_beside(target, target_sibling(target, "held").name, O_RDONLY);
+        length = sibling < 0 ? -1 : read(sibling, record, sizeof record);
+        file_close(sibling);
+    }
+    char stamp[STAMP_SIZE];
+    uint64_t size;
+    if (length < 0 || !stamp_of(fd, stamp, &size))
+        return false;
+    struct span rest = {record, (size_t)length};
+    if (!span_is(span_take(&rest, '\n'), FORMAT))
+        return false;
+    bool untouched = span_is(span_take(&rest, '\n'), stamp);
+    if (!fdt_parse(rest.at, rest.length, &held->announcement))
+        return false;
+    held->intact = untouched && size == held->announcement.version.size;
+    return true;
+}
+
+bool held_read(const struct target *target, struct held *held)
+{
+    int fd = target->stream < 0 ? open_beside(target, file_leaf(target->path), O_RDONLY) : -1;
+    bool known = fd >= 0 && held_read_open(target, fd, held);
+    file_close(fd);
+    return known;
+}
+
+void held_write(const struct target *target, int fd, const struct announcement *announcement)
+{
+    char stamp[STAMP_SIZE];
+    uint64_t size;
+    if (!stamp_of(fd, stamp, &size))
+        return;
+    char record[RECORD_SIZE];
+    size_t length = (size_t)sprintf(record, FORMAT "\n%s\n", stamp);
+    length += fdt_write(announcement, 0, record + length);
+    if (fsetxattr(fd, ATTRIBUTE, record, length, 0) == 0)
+        return;
+    int sibling =
+        open_beside(target, target_sibling(target, "held").name, O_WRONLY | O_CREAT | O_TRUNC);
+    if (sibling >= 0)
+        file_write_all(sibling, record, length);
+    file_close(sibling);
+}
+
+void held_renew(const struct target *target, const struct announcement *announcement)
+{
+    int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
+    if (fd >= 0)
+        held_write(target, fd, announcement);
+    file_close(fd);
+}

@@ -1,0 +1,25 @@
+/*
+ * Which version a received file is. Its announcement is kept in an extended attribute, or in a
+ * hidden file beside it where the file system has none. docs/formats.md gives the format.
+ */
+#pragma once
+
+#include "client/target.h"
+#include "wire/fdt.h"
+
+struct held {
+    struct announcement announcement;
+    bool intact; /* the file has not changed since */
+};
+
+/* Returns false if the target does not exist, or nothing is known of it. */
+bool held_read(const struct target *target, struct held *held);
+
+/* The same for the target's file, already open as `fd`. */
+bool held_read_open(const struct target *target, int fd, struct held *held);
+
+/* Notes that `fd`, which is or will be the target, is this version. Failing costs a download. */
+void held_write(const struct target *target, int fd, const struct announcement *announcement);
+
+/* The same bytes were announced anew. */
+void held_renew(const struct target *target, const struct announcement *announcement);

@@ -1,0 +1,148 @@
+#include "client/pursuit.h"
+
+#include "os/entropy.h"
+#include "os/units.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+enum {
+    LINE_SIZE = 1200, /* fits any IPv6 path */
+    ANSWER_ROOM = 64,
+    LINES_PER_ROUND = 32,
+    /* Seconds, when the user set no timeout: */
+    NO_SERVER_PATIENCE = 10,
+    FORGERY_PATIENCE = 10,
+    SILENCE_PATIENCE = 60, /* the server may be hashing a very large page */
+    OVERHEARD_PATIENCE = 600,
+};
+
+#define SAVE_EVERY 0.25
+
+static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
+{
+    struct download *download = transfer->download;
+    used +=
+        (size_t)sprintf(line + used, " have=%" PRIu32 " need=", download->announcement.version.toi);
+    uint32_t from = 0;
+    for (int lines = 0;
+         lines < LINES_PER_ROUND &&
+         assembly_list_needs(download->assembly, &from, line + used, LINE_SIZE - used);
+         lines++)
+        asker_send(session_asker(transfer->receiver->session), line, ANSWER_ROOM);
+}
+
+static void ask(struct transfer *transfer, double now)
+{
+    struct session *session = transfer->receiver->session;
+    const struct download *download = transfer->download;
+    char name[NAME_SIZE];
+    char line[LINE_SIZE];
+    name_encode(transfer->name, name);
+    size_t used = (size_t)sprintf(line, "GET /%s id=%" PRIu32 " client=%s", name, transfer->id,
+                                  transfer->receiver->identity);
+    if (download && assembly_missing(download->assembly) < download->layout.symbols) {
+        ask_for_holes(transfer, line, used);
+    } else {
+        if (transfer->holds && transfer->held.intact)
+            sprintf(line + used, " have=%" PRIu32, transfer->held.announcement.version.toi);
+        asker_send(session_asker(session), line, ANSWER_ROOM);
+    }
+    if (transfer->retry.attempts > 0)
+        session_doubt(session, now);
+    retry_asked(&transfer->retry, now, session_round_trip(session), entropy_fraction());
+}
+
+void pursuit_answered(struct transfer *transfer, const struct answer *answer, double now)
+{
+    transfer->refused_by_server = RESULT_OK;
+    switch (answer->result) {
+    case RESULT_OK:
+        retry_answered(&transfer->retry, now);
+        break;
+    case RESULT_CURRENT:
+        if (!transfer->holds || !transfer->held.intact)
+            break;
+        download_free(transfer->download, false);
+        transfer->download = NULL;
+        transfer_end(transfer, EXIT_DONE);
+        break;
+    case RESULT_NOT_FOUND:
+        error_set(&transfer->problem, "no such page");
+        transfer_end(transfer, EXIT_NOT_FOUND);
+        break;
+    case RESULT_BUSY:
+    case RESULT_RATE_LIMITED:
+    case RESULT_NEEDS_PADDING:
+        transfer->refused_by_server = answer->result;
+        break;
+    case RESULT_TOO_LONG:
+        error_set(&transfer->problem, "the name is too long for the server's packets");
+        transfer_end(transfer, EXIT_FAILED);
+        break;
+    default:
+        error_set(&transfer->problem, "the server answers \"%s\"; its log says why",
+                  uplink_result_name(answer->result));
+        transfer_end(transfer, EXIT_FAILED);
+    }
+}
+
+/* Forgeries beside a download that moves on do not count against it. */
+static bool only_forgeries_came(const struct transfer *transfer)
+{
+    return transfer->distrusted_at > 0 && !transfer->download;
+}
+
+static bool is_hopeless(const struct transfer *transfer, double now)
+{
+    const struct session *session = transfer->receiver->session;
+    if (!transfer->wanted)
+        return now - transfer->active_at > OVERHEARD_PATIENCE || !transfer->download;
+    if (transfer->deadline > 0)
+        return now >= transfer->deadline;
+    if (only_forgeries_came(transfer) && now - transfer->distrusted_at > FORGERY_PATIENCE)
+        return true;
+    double silence = now - fmax(transfer->started_at, session_heard_at(session));
+    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE);
+}
+
+static void give_up(struct transfer *transfer, double now)
+{
+    const struct session *session = transfer->receiver->session;
+    const struct download *download = transfer->download;
+    struct error *problem = &transfer->problem;
+    if (only_forgeries_came(transfer)) {
+        transfer_end(transfer, EXIT_NOT_AUTHENTIC);
+        return;
+    }
+    if (transfer->refused_by_server != RESULT_OK)
+        error_set(problem, "the server answers \"%s\"",
+                  uplink_result_name(transfer->refused_by_server));
+    else if (session_heard_at(session) < transfer->started_at)
+        session_explain_silence(session, problem);
+    else if (download)
+        error_set(
+            problem, "%.0f%% of it has arrived",
+            floor(100 - 100.0 * assembly_missing(download->assembly) / download->layout.symbols));
+    else
+        error_set(problem, "the link is busy with other pages");
+    error_prefix(problem, "timed out after %s: ", units_duration(now - transfer->started_at).text);
+    transfer_end(transfer, EXIT_TIMED_OUT);
+}
+
+void pursuit_tend(struct transfer *transfer, double now)
+{
+    struct session *session = transfer->receiver->session;
+    if (is_hopeless(transfer, now)) {
+        give_up(transfer, now);
+        return;
+    }
+    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due)
+        ask(transfer, now);
+    if (transfer->wanted && transfer->download && transfer->active_at > transfer->saved_at &&
+        now - transfer->saved_at >= SAVE_EVERY) {
+        transfer->saved_at = now;
+        download_save_progress(transfer->download); /* a full disk shows at the next symbol */
+    }
+}

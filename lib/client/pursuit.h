@@ -1,0 +1,9 @@
+/* The uplink side of a transfer that is receiving: asking, asking again and giving up. */
+#pragma once
+
+#include "client/transfer.h"
+
+/* Does what is due. */
+void pursuit_tend(struct transfer *transfer, double now);
+
+void pursuit_answered(struct transfer *transfer, const struct answer *answer, double now);

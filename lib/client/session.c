@@ -1,0 +1,246 @@
+#include "client/session.h"
+
+#include "os/clock.h"
+#include "os/entropy.h"
+#include "os/socket.h"
+#include "receive/retry.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    INFO_ROOM = 320,       /* enough for a dozen IPv4 channels; the server says if it needs more */
+    INFO_EVERY = 30,       /* seconds; a reload may change the channels */
+    INFO_GAP = 2,          /* the least between doubts */
+    INFO_RESET_AFTER = 6,  /* attempts */
+    REJOIN_WAITING = 5,    /* seconds of silence */
+    REJOIN_LISTENING = 60, /* an idle link is silent too, and a rejoin can cost a packet */
+};
+
+struct session {
+    struct session_hooks hooks;
+    struct address server;
+    struct address source;
+    char interface[IF_NAMESIZE + 1];
+    struct asker *asker;
+    struct tuner *tuner;
+    uint32_t last_id;
+
+    bool discovers; /* the channels come from INFO */
+    struct retry info;
+    uint32_t info_id;
+    double info_asked_at;
+    size_t info_room;
+    uint32_t tsi;
+    double round_trip;
+
+    bool tuned;
+    bool answered;
+    char description[160];
+    struct error trouble; /* in joining */
+    double heard_at;
+    double quiet_since;
+};
+
+static bool on_packet(void *context, const struct packet *packet, double now)
+{
+    struct session *session = context;
+    if (session->discovers && packet->tsi != session->tsi)
+        return false;
+    session->heard_at = session->quiet_since = now;
+    session->hooks.packet(session->hooks.context, packet, now);
+    return true;
+}
+
+static bool tune(struct session *session, struct span channels, struct span source)
+{
+    struct channel_list list = {.source = session->source};
+    if (!channel_list_add(&list, channels, &session->trouble))
+        return false;
+    char text[64];
+    snprintf(text, sizeof text, "%.*s", (int)source.length, source.length ? source.at : "");
+    if (!address_is_set(&list.source) && *text && !address_parse(text, 0, &list.source))
+        return error_set(&session->trouble, "the server names \"%s\" as its source", text);
+    if (!tuner_tune(session->tuner, &list, &session->trouble))
+        return false;
+
+    snprintf(text, sizeof text, " and %u more", list.count - 1);
+    snprintf(session->description, sizeof session->description, "%s%s on %s",
+             address_format(list.channels).text, list.count > 1 ? text : "", session->interface);
+    *session->trouble.text = '\0';
+    return true;
+}
+
+static void take_info(struct session *session, const struct answer *answer)
+{
+    double now = clock_now();
+    if (answer->id == session->info_id)
+        session->round_trip = now - session->info_asked_at;
+    if (answer->result == RESULT_NEEDS_PADDING && session->info_room < UPLINK_LINE_MAX) {
+        session->info_room = UPLINK_LINE_MAX;
+        session->info.due = now;
+    }
+    if (answer->result != RESULT_OK)
+        return;
+    char before[sizeof session->description];
+    memcpy(before, session->description, sizeof before);
+    if (!tune(session, answer->channels, answer->source))
+        return;
+    session->tsi = answer->tsi;
+    session->tuned = true;
+    session->info = (struct retry){.due = now + INFO_EVERY};
+    if (session->hooks.tuned && strcmp(before, session->description) != 0)
+        session->hooks.tuned(session->hooks.context);
+}
+
+static void on_answer(void *context, const struct answer *answer)
+{
+    struct session *session = context;
+    session->answered = true;
+    if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
+        take_info(session, answer);
+    else
+        session->hooks.answer(session->hooks.context, answer);
+}
+
+static void ask_info(struct session *session, double now)
+{
+    if (session->info.attempts > 0 && session->info.attempts % INFO_RESET_AFTER == 0)
+        asker_reset(session->asker);
+    char line[32];
+    session->info_id = session_new_id(session);
+    session->info_asked_at = now;
+    snprintf(line, sizeof line, "INFO id=%u", session->info_id);
+    asker_send(session->asker, line, session->info_room);
+    retry_asked(&session->info, now, session->round_trip, entropy_fraction());
+}
+
+void session_tend(struct session *session, bool waiting, double now)
+{
+    if (session->discovers && now >= session->info.due)
+        ask_info(session, now);
+    if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING))
+        return;
+    session->quiet_since = now;
+    if (session->tuned && tuner_rejoin(session->tuner, &session->trouble))
+        *session->trouble.text = '\0';
+}
+
+void session_doubt(struct session *session, double now)
+{
+    if (session->info.attempts == 0)
+        session->info.due = fmax(now, session->info_asked_at + INFO_GAP);
+}
+
+static bool read_options(struct session *session, const struct session_options *options,
+                         struct error *error)
+{
+    if (options->source && !address_parse(options->source, 0, &session->source))
+        return error_set(error, "the source \"%s\" is not an IP address", options->source);
+    if (options->server && !address_resolve(options->server, UPLINK_PORT, &session->server, error))
+        return false;
+    if (options->server && !options->interface)
+        return socket_interface_towards(&session->server, session->interface, error);
+    snprintf(session->interface, sizeof session->interface, "%s",
+             options->interface ? options->interface : "lo");
+    return socket_find_interface(session->interface, error) > 0;
+}
+
+static bool start(struct session *session, struct event_base *base,
+                  const struct session_options *options, struct error *error)
+{
+    if (!read_options(session, options, error))
+        return false;
+    session->tuner = tuner_new(base, session->interface, on_packet, session);
+    if (options->server)
+        session->asker = asker_new(base, &session->server, options->tcp, on_answer, session);
+    if (!session->tuner || (options->server && !session->asker))
+        return error_set(error, "out of memory");
+    session->discovers = !options->channels;
+    if (session->discovers)
+        return true;
+    session->tuned = tune(session, span_of(options->channels), (struct span){0});
+    *error = session->trouble;
+    return session->tuned;
+}
+
+struct session *session_new(struct event_base *base, const struct session_options *options,
+                            const struct session_hooks *hooks, struct error *error)
+{
+    struct session *session = calloc(1, sizeof *session);
+    if (!session) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    session->hooks = *hooks;
+    session->last_id = (uint32_t)entropy_u64(); /* so that answers are hard to forge blindly */
+    session->info_room = INFO_ROOM;
+    session->quiet_since = clock_now();
+    if (start(session, base, options, error))
+        return session;
+    session_free(session);
+    return NULL;
+}
+
+void session_free(struct session *session)
+{
+    if (!session)
+        return;
+    asker_free(session->asker);
+    tuner_free(session->tuner);
+    free(session);
+}
+
+struct asker *session_asker(const struct session *session)
+{
+    return session->asker;
+}
+
+uint32_t session_new_id(struct session *session)
+{
+    return ++session->last_id;
+}
+
+bool session_is_tuned(const struct session *session)
+{
+    return session->tuned;
+}
+
+double session_round_trip(const struct session *session)
+{
+    return session->round_trip;
+}
+
+double session_heard_at(const struct session *session)
+{
+    return session->heard_at;
+}
+
+struct reception session_reception(const struct session *session)
+{
+    return tuner_reception(session->tuner);
+}
+
+const char *session_describe(const struct session *session)
+{
+    return session->description;
+}
+
+void session_explain_silence(const struct session *session, struct error *error)
+{
+    int trouble = session->asker ? asker_trouble(session->asker) : 0;
+    struct address_text server = address_format(&session->server);
+    if (*session->trouble.text)
+        *error = session->trouble;
+    else if (trouble)
+        error_set(error, "cannot reach %s: %s; is pagecastd running there?", server.text,
+                  strerror(trouble));
+    else if (session->discovers && !session->answered)
+        error_set(error, "no answer from %s", server.text);
+    else if (!session->tuned)
+        error_set(error, "%s refuses to name its channels; it may be overloaded", server.text);
+    else
+        error_set(error, "nothing is heard from %s; check the interface, the TTL and the firewall",
+                  session->description);
+}

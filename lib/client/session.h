@@ -1,0 +1,51 @@
+/* A client's contact with a server: it finds the channels, joins them and stays joined. */
+#pragma once
+
+#include "client/asker.h"
+#include "client/tuner.h"
+
+/* As the user gave them; NULL where not given. The strings are not kept. */
+struct session_options {
+    const char *server; /* HOST:PORT; NULL for no uplink, which needs `channels` */
+    bool tcp;
+    const char *interface; /* by default the one towards the server, or else lo */
+    const char *channels;  /* GROUP:PORT with commas between; by default the server is asked */
+    const char *source;    /* hear only this sender */
+};
+
+struct session_hooks {
+    void (*packet)(void *context, const struct packet *packet, double now);
+    void (*answer)(void *context, const struct answer *answer); /* to all but the session's own */
+    void (*tuned)(void *context); /* the channels are joined, first or anew; may be NULL */
+    void *context;
+};
+
+struct session;
+
+/* Returns NULL with an error. With `channels`, it is tuned at once and does not report that. */
+struct session *session_new(struct event_base *base, const struct session_options *options,
+                            const struct session_hooks *hooks, struct error *error);
+void session_free(struct session *session);
+
+/* Call it often while `waiting` for a page, and about once a second otherwise. */
+void session_tend(struct session *session, bool waiting, double now);
+
+/* A request had no effect, so the server may have been restarted on other channels. */
+void session_doubt(struct session *session, double now);
+
+/* NULL without an uplink. */
+struct asker *session_asker(const struct session *session);
+
+/* A number for the id of a request. */
+uint32_t session_new_id(struct session *session);
+
+bool session_is_tuned(const struct session *session);
+double session_round_trip(const struct session *session); /* 0 while unknown */
+double session_heard_at(const struct session *session);   /* the last packet's time, or 0 */
+struct reception session_reception(const struct session *session);
+
+/* "239.255.74.1:7420 on lo", once tuned. */
+const char *session_describe(const struct session *session);
+
+/* The likeliest reason why nothing arrives, and what to check. */
+void session_explain_silence(const struct session *session, struct error *error);

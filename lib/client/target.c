@@ -1,0 +1,84 @@
+#include "client/target.h"
+
+#include "os/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+struct target target_below(int directory, const char *name)
+{
+    struct target target = {.directory = directory, .stream = -1};
+    snprintf(target.path, sizeof target.path, "%s", name);
+    return target;
+}
+
+static int open_directory(const char *path)
+{
+    return open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+}
+
+static bool open_stream(struct target *target, int stream, const char *path, struct error *error)
+{
+    if (stream < 0)
+        return error_set(error, "cannot write to %s: %s", path, strerror(errno));
+    const char *scratch = secure_getenv("TMPDIR");
+    if (!scratch || !*scratch)
+        scratch = "/var/tmp"; /* /tmp is often held in memory */
+    *target = target_below(open_directory(scratch), "stream");
+    target->stream = stream;
+    if (target->directory >= 0)
+        return true;
+    file_close(stream);
+    return error_set(error, "cannot use %s for scratch files: %s; set TMPDIR", scratch,
+                     strerror(errno));
+}
+
+bool target_open(struct target *target, const char *path, struct error *error)
+{
+    if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0)
+        return open_stream(target, fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0), path, error);
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return open_stream(target, open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY), path, error);
+
+    char real[PATH_MAX];
+    if (!realpath(path, real))
+        snprintf(real, sizeof real, "%s", path);
+    size_t leaf = (size_t)(file_leaf(real) - real);
+    *target = target_below(-1, real + leaf);
+    real[leaf] = '\0';
+    target->directory = open_directory(leaf > 0 ? real : ".");
+    if (target->directory >= 0 && *target->path)
+        return true;
+    error_set(error, "cannot write to \"%s\": %s", path, strerror(errno));
+    file_close(target->directory);
+    return false;
+}
+
+void target_close(struct target *target)
+{
+    file_close(target->directory);
+    file_close(target->stream);
+}
+
+int target_open_parent(const struct target *target, bool create)
+{
+    return file_open_parent(target->directory, target->path, create, NULL, NULL);
+}
+
+struct target_sibling target_sibling(const struct target *target, const char *suffix)
+{
+    const char *leaf = file_leaf(target->path);
+    struct target_sibling sibling;
+    snprintf(sibling.name, sizeof sibling.name, ".pagecast-%016" PRIx64 ".%s",
+             (uint64_t)XXH3_64bits(leaf, strlen(leaf)), suffix);
+    return sibling;
+}

@@ -1,0 +1,200 @@
+#include "client/transfer.h"
+
+#include "os/clock.h"
+#include "wire/signature.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* Without a key, an older version is believed after this silence: clocks can be set back. */
+#define SUPERSEDE_AFTER 2.0
+
+static bool is_trusted(const struct transfer *transfer, const struct announcement *announcement)
+{
+    return strcmp(announcement->name, transfer->name) == 0 &&
+           (!transfer->receiver->key || signature_is_valid(announcement, transfer->receiver->key));
+}
+
+struct transfer *transfer_new(struct receiver *receiver, const char *name,
+                              const struct target *target, double now)
+{
+    struct transfer *transfer = calloc(1, sizeof *transfer);
+    if (!transfer)
+        return NULL;
+    transfer->receiver = receiver;
+    snprintf(transfer->name, sizeof transfer->name, "%s", name);
+    transfer->target = *target;
+    transfer->holds =
+        held_read(target, &transfer->held) && is_trusted(transfer, &transfer->held.announcement);
+    transfer->id = session_new_id(receiver->session);
+    transfer->started_at = transfer->active_at = transfer->saved_at = now;
+    return transfer;
+}
+
+static void drop_download(struct transfer *transfer)
+{
+    download_free(transfer->download, false);
+    transfer->download = NULL;
+}
+
+void transfer_free(struct transfer *transfer)
+{
+    bool unfinished = transfer->state != TRANSFER_ENDED || transfer->code == EXIT_TIMED_OUT ||
+                      transfer->code == EXIT_FAILED;
+    download_free(transfer->download, transfer->wanted && unfinished);
+    free(transfer);
+}
+
+void transfer_want(struct transfer *transfer, double timeout, double now)
+{
+    transfer->wanted = true;
+    transfer->started_at = now;
+    transfer->deadline = timeout > 0 ? now + timeout : 0;
+    transfer->retry = (struct retry){0};
+    if (transfer->download)
+        return;
+    transfer->download = download_resume(&transfer->target, transfer->name);
+    transfer->active_at = now - SUPERSEDE_AFTER;
+    if (transfer->download && !is_trusted(transfer, &transfer->download->announcement))
+        drop_download(transfer);
+}
+
+void transfer_end(struct transfer *transfer, enum exit_code code)
+{
+    transfer->state = TRANSFER_ENDED;
+    transfer->code = code;
+    transfer->receiver->ended(transfer->receiver);
+}
+
+static void fail(struct transfer *transfer, int cause)
+{
+    error_set(&transfer->problem, "cannot save it: %s", strerror(cause));
+    transfer_end(transfer, EXIT_FAILED);
+}
+
+void transfer_distrust(struct transfer *transfer, const char *reason, double now)
+{
+    error_set(&transfer->problem, "not authentic: %s", reason);
+    if (transfer->distrusted_at == 0)
+        transfer->distrusted_at = now;
+}
+
+static bool run_delivery(struct job *job)
+{
+    return delivery_step(&((struct transfer *)job)->delivery);
+}
+
+static void after_delivery(struct job *job)
+{
+    struct transfer *transfer = (struct transfer *)job;
+    enum delivery_state state = transfer->delivery.state;
+    int cause = transfer->delivery.cause;
+    delivery_release(&transfer->delivery);
+    transfer->state = TRANSFER_RECEIVING;
+    if (state == DELIVERY_DONE) {
+        transfer_end(transfer, EXIT_DONE);
+    } else if (state == DELIVERY_FAILED) {
+        fail(transfer, cause);
+    } else if (state == DELIVERY_CORRUPT) {
+        drop_download(transfer);
+        transfer->receiver->refusals++;
+        transfer_distrust(transfer, "its bytes do not match the announced digest", clock_now());
+    }
+}
+
+static void deliver_if_whole(struct transfer *transfer)
+{
+    if (assembly_missing(transfer->download->assembly) > 0)
+        return;
+    transfer->state = TRANSFER_DELIVERING;
+    transfer->delivery = (struct delivery){.download = transfer->download};
+    transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
+    workers_submit(transfer->receiver->workers, &transfer->job);
+}
+
+bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t toi)
+{
+    return transfer->download && transfer->download->announcement.version.toi == toi &&
+           transfer->tsi == tsi;
+}
+
+void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
+{
+    enum assembly_step step = assembly_add(transfer->download->assembly, packet);
+    if (step == ASSEMBLY_FAILED) {
+        transfer->download->resumable = false; /* its map now claims a symbol that is not there */
+        fail(transfer, errno);
+    } else if (step == ASSEMBLY_USEFUL) {
+        transfer->active_at = now;
+        retry_progressed(&transfer->retry, now);
+        deliver_if_whole(transfer);
+    }
+}
+
+static void take_stashed(struct transfer *transfer, double now)
+{
+    uint32_t toi = transfer->download->announcement.version.toi;
+    struct packet packet;
+    unsigned cursor = 0;
+    while (transfer->state == TRANSFER_RECEIVING &&
+           stash_take(&transfer->receiver->stash, transfer->tsi, toi, &cursor, &packet))
+        transfer_add(transfer, &packet, now);
+}
+
+/* Compares an announcement with what the target holds. Returns whether that settles it. */
+static bool settle_by_held(struct transfer *transfer, const struct announcement *announcement,
+                           double now)
+{
+    const struct version *held = &transfer->held.announcement.version;
+    const struct version *offered = &announcement->version;
+    bool same = memcmp(held->sha256, offered->sha256, sizeof held->sha256) == 0;
+    if (same && transfer->held.intact) {
+        if (offered->time > held->time) {
+            held_renew(&transfer->target, announcement);
+            transfer->held.announcement = *announcement;
+        }
+        drop_download(transfer);
+        transfer_end(transfer, EXIT_DONE);
+        return true;
+    }
+    if (same || !transfer->receiver->key || offered->time >= held->time)
+        return false;
+    transfer->receiver->refusals++;
+    transfer_distrust(transfer, "it is older than the copy that is here", now);
+    return true;
+}
+
+static bool is_superseded(const struct transfer *transfer, const struct version *offered,
+                          double now)
+{
+    return offered->time >= transfer->download->announcement.version.time ||
+           (!transfer->receiver->key && now - transfer->active_at >= SUPERSEDE_AFTER);
+}
+
+void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
+                        uint32_t tsi, double now)
+{
+    if (transfer->download && !is_superseded(transfer, &announcement->version, now))
+        return;
+    if (transfer->holds && settle_by_held(transfer, announcement, now))
+        return;
+    /* The same bytes can come under a new TOI, from a server that was restarted. */
+    if (transfer->download &&
+        version_same_transfer(&transfer->download->announcement.version, &announcement->version)) {
+        transfer->download->announcement = *announcement;
+    } else {
+        drop_download(transfer);
+        transfer->download = download_start(&transfer->target, announcement, &transfer->problem);
+        if (!transfer->download) {
+            transfer_end(transfer, EXIT_FAILED);
+            return;
+        }
+        if (transfer->distrusted_at == 0) /* or a forger would set the pace of our requests */
+            retry_progressed(&transfer->retry, now);
+    }
+    transfer->tsi = tsi;
+    transfer->active_at = now;
+    deliver_if_whole(transfer);
+    take_stashed(transfer, now);
+}

@@ -1,0 +1,79 @@
+/* One page that a client is receiving, from the first request to the outcome. */
+#pragma once
+
+#include "client/client.h"
+#include "client/delivery.h"
+#include "client/held.h"
+#include "os/workers.h"
+#include "receive/retry.h"
+#include "receive/stash.h"
+
+/* What the transfers of one client share. */
+struct receiver {
+    struct session *session;
+    struct workers *workers;
+    EVP_PKEY *key;
+    char identity[17]; /* for client=, by which the server knows a repeat */
+    struct stash stash;
+    uint64_t refusals;
+    void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
+};
+
+enum transfer_state {
+    TRANSFER_RECEIVING,
+    TRANSFER_DELIVERING, /* a worker has the download */
+    TRANSFER_ENDED,
+};
+
+struct transfer {
+    struct job job;
+    TAILQ_ENTRY(transfer) link;
+    struct receiver *receiver;
+    char name[NAME_SIZE];
+    struct target target;
+    bool wanted;
+    enum transfer_state state;
+
+    bool holds; /* the target is a known version of this page */
+    struct held held;
+    struct download *download;
+    uint32_t tsi;
+    struct delivery delivery;
+
+    uint32_t id;
+    struct retry retry;
+    enum result refused_by_server; /* for now; RESULT_OK if not */
+    double started_at;
+    double deadline; /* 0 for none */
+    double active_at;
+    double saved_at;
+    double distrusted_at; /* since when only what is not authentic has come, or 0 */
+
+    enum exit_code code;
+    struct error problem;
+};
+
+/* Returns NULL when out of memory. */
+struct transfer *transfer_new(struct receiver *receiver, const char *name,
+                              const struct target *target, double now);
+
+/* Not while it is delivering. */
+void transfer_free(struct transfer *transfer);
+
+/* Makes it wanted, and takes up a partial download if there is one. */
+void transfer_want(struct transfer *transfer, double timeout, double now);
+
+/* The rest are for a transfer that is receiving. */
+
+/* Whether packets of this object are the transfer's. */
+bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t toi);
+
+/* Takes an announcement of the page, whose signature is checked. */
+void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
+                        uint32_t tsi, double now);
+
+/* Something claimed to be the page, and was not. */
+void transfer_distrust(struct transfer *transfer, const char *reason, double now);
+
+void transfer_add(struct transfer *transfer, const struct packet *packet, double now);
+void transfer_end(struct transfer *transfer, enum exit_code code);

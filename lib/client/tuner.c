@@ -1,0 +1,221 @@
+#include "client/tuner.h"
+
+#include "os/clock.h"
+#include "os/socket.h"
+#include "receive/loss.h"
+
+#include <netinet/udp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/queue.h>
+#include <unistd.h>
+
+enum {
+    BATCH = 16,
+    BATCHES_AT_ONCE = 8,
+    MESSAGE_MAX = 65536, /* the kernel may hand over many packets as one message */
+    RECEIVE_BUFFER = 32 * 1024 * 1024,
+};
+
+struct port {
+    struct tuner *tuner;
+    struct address address;
+    struct event *readable;
+    struct loss loss;
+    LIST_ENTRY(port) link;
+};
+
+struct tuner {
+    struct event_base *base;
+    char interface[IF_NAMESIZE + 1];
+    tuner_hook *hook;
+    void *context;
+    struct channel_list list;
+    LIST_HEAD(, port) ports;
+    struct reception past; /* without the open ports */
+    uint8_t buffers[BATCH][MESSAGE_MAX];
+};
+
+bool channel_list_add(struct channel_list *list, struct span text, struct error *error)
+{
+    do {
+        struct span item = span_take(&text, ',');
+        char one[128];
+        snprintf(one, sizeof one, "%.*s", (int)item.length, item.length ? item.at : "");
+        if (list->count == TUNER_CHANNELS_MAX)
+            return error_set(error, "more than %d channels", TUNER_CHANNELS_MAX);
+        struct address *channel = &list->channels[list->count];
+        if (!address_parse(one, 0, channel) || !address_is_multicast(channel) ||
+            address_port(channel) == 0 || address_port(channel) == UINT16_MAX)
+            return error_set(error,
+                             "\"%s\" is not a multicast GROUP:PORT such as 239.255.74.1:7420", one);
+        list->count++;
+    } while (text.length > 0);
+    return true;
+}
+
+static size_t segment_size(struct mmsghdr *message)
+{
+    for (struct cmsghdr *control = CMSG_FIRSTHDR(&message->msg_hdr); control;
+         control = CMSG_NXTHDR(&message->msg_hdr, control)) {
+        int size;
+        if (control->cmsg_level != SOL_UDP || control->cmsg_type != UDP_GRO)
+            continue;
+        memcpy(&size, CMSG_DATA(control), sizeof size);
+        return (size_t)size;
+    }
+    return message->msg_len;
+}
+
+static void split_message(struct port *port, struct mmsghdr *message, double now)
+{
+    struct tuner *tuner = port->tuner;
+    const uint8_t *bytes = message->msg_hdr.msg_iov->iov_base;
+    size_t step = segment_size(message);
+    for (size_t at = 0; at < message->msg_len; at += step) {
+        struct packet packet;
+        if (packet_parse(bytes + at, MIN(step, message->msg_len - at), &packet) &&
+            tuner->hook(tuner->context, &packet, now))
+            loss_note(&port->loss, packet.counter);
+        else
+            tuner->past.foreign++;
+    }
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *argument)
+{
+    (void)what;
+    struct port *port = argument;
+    struct mmsghdr messages[BATCH];
+    struct iovec parts[BATCH];
+    _Alignas(struct cmsghdr) char controls[BATCH][CMSG_SPACE(sizeof(int))];
+    for (int round = 0, count = BATCH; round < BATCHES_AT_ONCE && count == BATCH; round++) {
+        for (int i = 0; i < BATCH; i++) {
+            parts[i] = (struct iovec){port->tuner->buffers[i], MESSAGE_MAX};
+            messages[i].msg_hdr = (struct msghdr){.msg_iov = &parts[i],
+                                                  .msg_iovlen = 1,
+                                                  .msg_control = controls[i],
+                                                  .msg_controllen = sizeof controls[i]};
+        }
+        count = recvmmsg(fd, messages, BATCH, 0, NULL);
+        double now = clock_now();
+        for (int i = 0; i < count; i++)
+            split_message(port, &messages[i], now);
+    }
+}
+
+static void add_port_figures(struct reception *sum, const struct port *port)
+{
+    sum->received += port->loss.received;
+    sum->lost += port->loss.lost;
+    sum->kernel_drops += socket_drops(event_get_fd(port->readable));
+}
+
+static void close_port(struct port *port)
+{
+    int fd = event_get_fd(port->readable);
+    add_port_figures(&port->tuner->past, port);
+    LIST_REMOVE(port, link);
+    event_free(port->readable);
+    close(fd);
+    free(port);
+}
+
+static bool open_port(struct tuner *tuner, struct address address, struct error *error)
+{
+    struct port *port;
+    LIST_FOREACH (port, &tuner->ports, link)
+        if (address_equal(&port->address, &address))
+            return true;
+    int fd = socket_multicast_receiver(&address, &tuner->list.source, tuner->interface, error);
+    if (fd < 0)
+        return false;
+    tuner->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
+    socket_set(fd, SOL_UDP, UDP_GRO, 1);
+    port = calloc(1, sizeof *port);
+    if (port)
+        port->readable = event_new(tuner->base, fd, EV_READ | EV_PERSIST, on_readable, port);
+    if (!port || !port->readable) {
+        free(port);
+        close(fd);
+        return error_set(error, "out of memory");
+    }
+    port->tuner = tuner;
+    port->address = address;
+    LIST_INSERT_HEAD(&tuner->ports, port, link);
+    return event_add(port->readable, NULL) == 0 || error_set(error, "out of memory");
+}
+
+static struct address repair_address(const struct address *channel)
+{
+    return address_with_port(channel, (uint16_t)(address_port(channel) + 1));
+}
+
+static void close_all_but(struct tuner *tuner, const struct address *channels, unsigned count)
+{
+    struct port *next;
+    for (struct port *port = LIST_FIRST(&tuner->ports); port; port = next) {
+        next = LIST_NEXT(port, link);
+        bool stays = false;
+        for (unsigned i = 0; i < count && !stays; i++) {
+            struct address repair = repair_address(&channels[i]);
+            stays = address_equal(&port->address, &channels[i]) ||
+                    address_equal(&port->address, &repair);
+        }
+        if (!stays)
+            close_port(port);
+    }
+}
+
+static bool open_all(struct tuner *tuner, struct error *error)
+{
+    for (unsigned i = 0; i < tuner->list.count; i++)
+        if (!open_port(tuner, tuner->list.channels[i], error) ||
+            !open_port(tuner, repair_address(&tuner->list.channels[i]), error))
+            return false;
+    return true;
+}
+
+bool tuner_tune(struct tuner *tuner, const struct channel_list *list, struct error *error)
+{
+    bool same_source = address_same_host(&list->source, &tuner->list.source);
+    close_all_but(tuner, list->channels, same_source ? list->count : 0);
+    tuner->list = *list;
+    return open_all(tuner, error);
+}
+
+bool tuner_rejoin(struct tuner *tuner, struct error *error)
+{
+    close_all_but(tuner, NULL, 0);
+    return open_all(tuner, error);
+}
+
+struct tuner *tuner_new(struct event_base *base, const char *interface, tuner_hook *hook,
+                        void *context)
+{
+    struct tuner *tuner = calloc(1, sizeof *tuner);
+    if (!tuner)
+        return NULL;
+    tuner->base = base;
+    snprintf(tuner->interface, sizeof tuner->interface, "%s", interface);
+    tuner->hook = hook;
+    tuner->context = context;
+    return tuner;
+}
+
+void tuner_free(struct tuner *tuner)
+{
+    if (tuner)
+        close_all_but(tuner, NULL, 0);
+    free(tuner);
+}
+
+struct reception tuner_reception(const struct tuner *tuner)
+{
+    struct reception sum = tuner->past;
+    const struct port *port;
+    LIST_FOREACH (port, &tuner->ports, link)
+        add_port_figures(&sum, port);
+    return sum;
+}

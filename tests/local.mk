@@ -1,0 +1,3 @@
+if HAVE_CRITERION
+check_PROGRAMS = $(unit_tests)
+endif

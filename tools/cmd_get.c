@@ -1,0 +1,239 @@
+#include "commands.h"
+#include "os/clock.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/units.h"
+#include "receiving.h"
+
+#include <errno.h>
+#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static const char help[] =
+    "Usage: pagecast get [OPTION...] NAME...\n"
+    "Asks for pages, receives their broadcasts, checks them and saves them.\n"
+    "\n"
+    "  -d, --directory DIR     save each page under its name in DIR (default: .)\n"
+    "  -o, --output FILE       save the one page as FILE; - is standard output\n"
+    "      --timeout DUR       give up after this long (default: when the link is silent)\n"
+    "      --json              print a report of the pages and the loss\n" RECEIVING_HELP "\n"
+    "Example:\n"
+    "  pagecast get -s 127.0.0.1:7411 -o - weather/today.json\n";
+
+enum {
+    OPTION_TIMEOUT = RECEIVING_OWN_OPTIONS,
+    OPTION_JSON
+};
+
+#define PROGRESS_EVERY 0.2
+
+struct get {
+    struct receiving receiving;
+    const char *output;
+    const char *directory;
+    double timeout;
+    json_t *pages; /* with --json */
+
+    json_t *names; /* an object used as an ordered set */
+    void *next_name;
+    unsigned under_way;
+    struct target target; /* of the output, or with just the directory */
+    struct client *client;
+    int code;
+
+    bool on_terminal;
+    double started_at;
+    double finished_bytes;
+};
+
+static void erase_progress(const struct get *get)
+{
+    if (get->on_terminal)
+        fputs("\r\033[K", stderr);
+}
+
+static void show_progress(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    enum {
+        WIDTH = 24
+    };
+    const struct get *get = argument;
+    struct progress progress = client_progress(get->client);
+    double received = get->finished_bytes + (double)progress.received;
+    double size = get->finished_bytes + (double)progress.size;
+    double elapsed = clock_now() - get->started_at;
+    erase_progress(get);
+    if (progress.size == 0) {
+        fprintf(stderr, "waiting for the broadcast, %.0f s", elapsed);
+        return;
+    }
+    fprintf(stderr, "[%-*.*s] %3.0f%%  %s of %s, %.0f s", WIDTH, (int)(WIDTH * received / size),
+            "########################", floor(100 * received / size), units_size(received).text,
+            units_size(size).text, elapsed);
+}
+
+static void on_notice(void *context, int priority, const char *text)
+{
+    erase_progress(context);
+    receiving_log_notice(context, priority, text);
+}
+
+static void note_failure(struct get *get, int code, const char *name, const char *problem)
+{
+    cli_fail(code, "%s: %s", name, problem);
+    if (get->code == EXIT_DONE)
+        get->code = code;
+}
+
+static void want_more(struct get *get)
+{
+    /* --timeout is for the whole command, so later pages get what is left of it. */
+    double left = get->timeout > 0 ? fmax(get->started_at + get->timeout - clock_now(), 1e-3) : 0;
+    for (; get->next_name && get->under_way < CLIENT_WANTED_MAX;
+         get->next_name = json_object_iter_next(get->names, get->next_name)) {
+        const char *name = json_object_iter_key(get->next_name);
+        struct target target =
+            get->output ? get->target : target_below(get->target.directory, name);
+        if (client_want(get->client, name, &target, left))
+            get->under_way++;
+        else
+            note_failure(get, EXIT_FAILED, name, "out of memory");
+    }
+    if (get->under_way == 0)
+        event_base_loopexit(get->receiving.base, NULL);
+}
+
+static void on_finished(void *context, const struct outcome *outcome)
+{
+    struct get *get = context;
+    erase_progress(get);
+    if (outcome->code != EXIT_DONE) {
+        note_failure(get, (int)outcome->code, outcome->name, outcome->problem);
+    } else if (!outcome->unchanged) {
+        const struct version *version = &outcome->announcement->version;
+        get->finished_bytes += (double)version->transfer_size;
+        if (get->on_terminal && get->target.stream < 0)
+            log_say(LOG_INFO, "%s: %s in %s", outcome->name, units_size((double)version->size).text,
+                    units_duration(outcome->seconds).text);
+    } else if (get->on_terminal) {
+        log_say(LOG_INFO, "%s: up to date", outcome->name);
+    }
+    if (get->pages)
+        json_array_append_new(get->pages, receiving_outcome_json(outcome));
+    get->under_way--;
+    want_more(get);
+}
+
+static int fetch(struct get *get)
+{
+    struct error error;
+    struct event_base *base = get->receiving.base;
+    struct client_hooks hooks = {.finished = on_finished, .notice = on_notice, .context = get};
+    get->client = client_new(base, &get->receiving.options, &hooks, &error);
+    if (!get->client)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+    struct event *progress = event_new(base, -1, EV_PERSIST, show_progress, get);
+    struct timeval interval = clock_timeval(PROGRESS_EVERY);
+    if (progress && get->on_terminal)
+        event_add(progress, &interval);
+
+    get->started_at = clock_now();
+    get->next_name = json_object_iter(get->names);
+    want_more(get);
+    event_base_dispatch(base);
+    erase_progress(get);
+    receiving_report(get->client);
+    if (get->pages) {
+        json_t *report = receiving_json(get->client);
+        json_object_set(report, "pages", get->pages);
+        cli_print_json(report);
+    }
+    if (progress)
+        event_free(progress);
+    client_free(get->client);
+    return get->code;
+}
+
+static int open_target_and_fetch(struct get *get)
+{
+    struct error error;
+    if (get->output && !target_open(&get->target, get->output, &error))
+        return cli_fail(EXIT_FAILED, "%s", error.text);
+    if (!get->output)
+        get->target = target_below(file_make_directory(get->directory), "");
+    if (get->target.directory < 0)
+        return cli_fail(EXIT_FAILED, "cannot use the directory %s: %s", get->directory,
+                        strerror(errno));
+    /* A page that goes to the same terminal would be torn by the bar. */
+    get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
+    int code = EXIT_FAILED;
+    if (receiving_begin(&get->receiving)) {
+        code = fetch(get);
+        receiving_end(&get->receiving);
+    }
+    target_close(&get->target);
+    return code;
+}
+
+static void parse_options(struct get *get, int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"directory", required_argument, NULL, 'd'},
+        {"output", required_argument, NULL, 'o'},
+        {"timeout", required_argument, NULL, OPTION_TIMEOUT},
+        {"json", no_argument, NULL, OPTION_JSON},
+        RECEIVING_OPTIONS,
+        CLI_COMMON_OPTIONS,
+    };
+    bool json = false;
+    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+        if (option == 'd')
+            get->directory = optarg;
+        else if (option == 'o')
+            get->output = optarg;
+        else if (option == OPTION_TIMEOUT)
+            get->timeout = cli_duration("--timeout");
+        else if (option == OPTION_JSON)
+            json = true;
+        else
+            receiving_take_option(&get->receiving, option);
+    }
+    if (optind == argc)
+        exit(cli_fail(EXIT_USAGE, "name a page to get; see `pagecast get --help`"));
+    if (get->output && (get->directory || argc - optind > 1))
+        exit(cli_fail(EXIT_USAGE, "-o takes one page; for several, use -d instead"));
+    if (json && get->output && strcmp(get->output, "-") == 0)
+        exit(cli_fail(EXIT_USAGE, "--json and -o - cannot share standard output"));
+    if (!get->directory)
+        get->directory = ".";
+    get->pages = json ? json_array() : NULL;
+}
+
+int cmd_get(int argc, char **argv)
+{
+    struct get get = {.receiving.options.session.server = RECEIVING_DEFAULT_SERVER};
+    parse_options(&get, argc, argv);
+    get.names = json_object();
+    for (int i = optind; i < argc; i++) {
+        char name[NAME_SIZE];
+        enum name_status status = name_clean(argv[i], strlen(argv[i]), name);
+        if (status != NAME_OK)
+            note_failure(&get, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE, argv[i],
+                         name_problem(status));
+        else if (json_object_set_new_nocheck(get.names, name, json_null()) != 0)
+            note_failure(&get, EXIT_FAILED, name, "out of memory");
+    }
+    int code = open_target_and_fetch(&get);
+    json_decref(get.names);
+    json_decref(get.pages);
+    /* Dying of the signal is how a shell learns that its script was interrupted. */
+    if (get.receiving.stopped_by) {
+        raise(get.receiving.stopped_by);
+        return EXIT_FAILED;
+    }
+    return code;
+}

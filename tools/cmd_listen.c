@@ -1,0 +1,132 @@
+#include "commands.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/text.h"
+#include "receiving.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <unistd.h>
+
+static const char help[] =
+    "Usage: pagecast listen [OPTION...] -d DIR\n"
+    "Mirrors whatever is broadcast into DIR and prints each page's name, until it is stopped.\n"
+    "With --channel and without -s, it sends nothing at all.\n"
+    "\n"
+    "  -d, --directory DIR     where pages go, under their names\n"
+    "      --json              print a JSON line for each page, with the loss so "
+    "far\n" RECEIVING_HELP "\n"
+    "Example:\n"
+    "  pagecast listen --channel 239.255.74.1:7420 -i lo -d mirror\n";
+
+enum {
+    OPTION_JSON = RECEIVING_OWN_OPTIONS,
+    REPORT_EVERY = 600
+};
+
+struct listener {
+    struct receiving receiving;
+    struct client *client;
+    int directory;
+    bool json;
+    struct log_limit failures;
+    uint64_t reported; /* troubles, so that a clean link stays quiet */
+};
+
+static bool place(void *context, const struct announcement *announcement, struct target *target)
+{
+    *target = target_below(((struct listener *)context)->directory, announcement->name);
+    return true;
+}
+
+static void on_finished(void *context, const struct outcome *outcome)
+{
+    struct listener *listener = context;
+    if (outcome->code != EXIT_DONE) {
+        log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
+        return;
+    }
+    if (listener->json) {
+        json_t *line = receiving_outcome_json(outcome);
+        json_object_update_new(line, receiving_json(listener->client));
+        json_dumpf(line, stdout, JSON_REAL_PRECISION(6));
+        json_decref(line);
+    } else {
+        char name[4 * NAME_SIZE];
+        fputs(text_escape(outcome->name, name, sizeof name), stdout);
+    }
+    putchar('\n');
+    fflush(stdout);
+}
+
+static void report_new_trouble(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct listener *listener = argument;
+    struct reception heard = client_reception(listener->client);
+    uint64_t troubles = heard.lost + heard.kernel_drops + client_refusals(listener->client);
+    if (troubles != listener->reported)
+        receiving_report(listener->client);
+    listener->reported = troubles;
+}
+
+static int mirror(struct listener *listener)
+{
+    struct error error;
+    struct event_base *base = listener->receiving.base;
+    struct client_hooks hooks = {place, on_finished, receiving_log_notice, listener};
+    listener->client = client_new(base, &listener->receiving.options, &hooks, &error);
+    if (!listener->client)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+    struct event *report = event_new(base, -1, EV_PERSIST, report_new_trouble, listener);
+    if (report) {
+        event_add(report, &(struct timeval){.tv_sec = REPORT_EVERY});
+        event_base_dispatch(base);
+        event_free(report);
+    }
+    receiving_report(listener->client);
+    client_free(listener->client);
+    return report ? EXIT_DONE : cli_fail(EXIT_FAILED, "out of memory");
+}
+
+int cmd_listen(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"directory", required_argument, NULL, 'd'},
+        {"json", no_argument, NULL, OPTION_JSON},
+        RECEIVING_OPTIONS,
+        CLI_COMMON_OPTIONS,
+    };
+    struct listener listener = {0};
+    const char *directory = NULL;
+    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+        if (option == 'd')
+            directory = optarg;
+        else if (option == OPTION_JSON)
+            listener.json = true;
+        else
+            receiving_take_option(&listener.receiving, option);
+    }
+    struct session_options *session = &listener.receiving.options.session;
+    /* As in --channel A B C */
+    for (; session->channels && optind < argc; optind++) {
+        optarg = argv[optind];
+        receiving_take_option(&listener.receiving, RECEIVING_CHANNEL);
+    }
+    cli_expect_no_arguments(argc, argv);
+    if (!directory)
+        return cli_fail(EXIT_USAGE, "name a directory with -d; see `pagecast listen --help`");
+    if (!session->server && !session->channels)
+        session->server = RECEIVING_DEFAULT_SERVER;
+
+    listener.directory = file_make_directory(directory);
+    if (listener.directory < 0 || faccessat(listener.directory, ".", W_OK, 0) != 0)
+        return cli_fail(EXIT_FAILED, "cannot use the directory %s: %s", directory, strerror(errno));
+    int code = EXIT_FAILED;
+    if (receiving_begin(&listener.receiving)) {
+        code = mirror(&listener);
+        receiving_end(&listener.receiving);
+    }
+    close(listener.directory);
+    return code;
+}

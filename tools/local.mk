@@ -1,0 +1,21 @@
+bin_PROGRAMS += tools/pagecast
+tools_pagecast_SOURCES = \
+	tools/cli.c tools/cli.h \
+	tools/cmd_get.c \
+	tools/cmd_index.c \
+	tools/cmd_keygen.c \
+	tools/cmd_listen.c \
+	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
+	tools/cmd_sim_report.c \
+	tools/receiving.c tools/receiving.h \
+	tools/commands.h \
+	tools/main.c
+tools_pagecast_LDADD = \
+	lib/libclient.la \
+	lib/libreceive.la \
+	lib/libsim.la \
+	lib/libconfigure.la \
+	lib/libschedule.la \
+	lib/libwire.la \
+	lib/libos.la \
+	$(JANSSON_LIBS)

@@ -1,0 +1,72 @@
+#include "cli.h"
+#include "commands.h"
+#include "os/text.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+static const struct command {
+    const char *name;
+    int (*run)(int argc, char **argv);
+    const char *summary;
+} commands[] = {
+    {"get", cmd_get, "ask for pages and receive them"},
+    {"listen", cmd_listen, "mirror whatever is broadcast into a directory"},
+    {"keygen", cmd_keygen, "make a key pair for signing pages"},
+    {"sim", cmd_sim, "predict waits on a trace or on generated load"},
+    {"index", cmd_index, "print or plot the Whittle index"},
+};
+
+enum {
+    COMMAND_COUNT = sizeof commands / sizeof *commands
+};
+
+static void print_help(FILE *out)
+{
+    fputs("Usage: pagecast COMMAND [OPTION...]\n\nCommands:\n", out);
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        fprintf(out, "  %-9s %s\n", commands[i].name, commands[i].summary);
+    fputs("\nEach command explains itself with --help.\n\n"
+          "Example:\n  pagecast get -o - weather/today.json\n",
+          out);
+}
+
+static int refuse_unknown(const char *word)
+{
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        if (text_distance(word, commands[i].name) <= strlen(commands[i].name) / 3)
+            return cli_fail(EXIT_USAGE, "unknown command \"%s\"; did you mean %s?", word,
+                            commands[i].name);
+    return cli_fail(EXIT_USAGE, "unknown command \"%s\"; `pagecast --help` lists them", word);
+}
+
+static int dispatch(int argc, char **argv)
+{
+    if (argc < 2) {
+        print_help(stderr);
+        return EXIT_USAGE;
+    }
+    if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||
+        strcmp(argv[1], "help") == 0) {
+        print_help(stdout);
+        return EXIT_DONE;
+    }
+    if (strcmp(argv[1], "--version") == 0) {
+        puts(PACKAGE_STRING);
+        return EXIT_DONE;
+    }
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        if (strcmp(argv[1], commands[i].name) == 0)
+            return commands[i].run(argc - 1, argv + 1);
+    return refuse_unknown(argv[1]);
+}
+
+int main(int argc, char **argv)
+{
+    signal(SIGPIPE, SIG_IGN);
+    int code = dispatch(argc, argv);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && code == EXIT_DONE)
+        return cli_fail(EXIT_FAILED, "cannot write to standard output");
+    return code;
+}

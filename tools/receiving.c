@@ -1,0 +1,131 @@
+#include "receiving.h"
+
+#include "os/log.h"
+#include "os/socket.h"
+#include "os/text.h"
+#include "os/units.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static void add_channel(struct receiving *receiving, const char *channel)
+{
+    size_t used = strlen(receiving->channels);
+    size_t room = sizeof receiving->channels - used;
+    if ((size_t)snprintf(receiving->channels + used, room, "%s%s", used ? "," : "", channel) >=
+        room)
+        exit(cli_fail(EXIT_USAGE, "more than %d channels", TUNER_CHANNELS_MAX));
+    receiving->options.session.channels = receiving->channels;
+}
+
+void receiving_take_option(struct receiving *receiving, int option)
+{
+    struct session_options *session = &receiving->options.session;
+    switch (option) {
+    case 's':
+        session->server = optarg;
+        break;
+    case 'i':
+        session->interface = optarg;
+        break;
+    case RECEIVING_TCP:
+        session->tcp = true;
+        break;
+    case RECEIVING_CHANNEL:
+        add_channel(receiving, optarg);
+        break;
+    case RECEIVING_SOURCE:
+        session->source = optarg;
+        break;
+    default:
+        receiving->options.key = optarg;
+    }
+}
+
+static void on_signal(evutil_socket_t number, short what, void *argument)
+{
+    (void)what;
+    struct receiving *receiving = argument;
+    receiving->stopped_by = number;
+    signal(number, SIG_DFL); /* a second one ends a stop that hangs */
+    event_base_loopbreak(receiving->base);
+}
+
+bool receiving_begin(struct receiving *receiving)
+{
+    static const int stops[] = {SIGINT, SIGTERM};
+    socket_raise_limit();
+    receiving->base = event_base_new();
+    bool begun = receiving->base != NULL;
+    for (size_t i = 0; begun && i < 2; i++) {
+        receiving->signals[i] = evsignal_new(receiving->base, stops[i], on_signal, receiving);
+        begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0;
+    }
+    if (!begun) {
+        cli_fail(EXIT_FAILED, "cannot start an event loop");
+        receiving_end(receiving);
+    }
+    return begun;
+}
+
+void receiving_end(struct receiving *receiving)
+{
+    for (size_t i = 0; i < 2; i++)
+        if (receiving->signals[i])
+            event_free(receiving->signals[i]);
+    if (receiving->base)
+        event_base_free(receiving->base);
+}
+
+void receiving_log_notice(void *context, int priority, const char *text)
+{
+    (void)context;
+    log_say(priority, "%s", text);
+}
+
+void receiving_report(const struct client *client)
+{
+    struct reception heard = client_reception(client);
+    uint64_t sent = heard.received + heard.lost;
+    if (heard.lost > 0)
+        log_say(LOG_INFO, "loss %.1f%%: %" PRIu64 " of %" PRIu64 " packets",
+                100 * (double)heard.lost / (double)sent, heard.lost, sent);
+    if (heard.kernel_drops > 0)
+        log_say(LOG_WARNING,
+                "this host dropped %" PRIu64 " datagrams with a receive buffer of %s; a larger "
+                "sysctl net.core.rmem_max allows more",
+                heard.kernel_drops, units_size(heard.buffer_bytes).text);
+    if (heard.foreign > 0)
+        log_say(LOG_INFO, "ignored %" PRIu64 " packets of another sender", heard.foreign);
+    if (client_refusals(client) > 1)
+        log_say(LOG_WARNING, "refused %" PRIu64 " announcements or pages as not authentic",
+                client_refusals(client));
+}
+
+json_t *receiving_json(const struct client *client)
+{
+    struct reception heard = client_reception(client);
+    return json_pack("{sI sI sI sI sI}", "packets_received", (json_int_t)heard.received,
+                     "packets_lost", (json_int_t)heard.lost, "kernel_drops",
+                     (json_int_t)heard.kernel_drops, "foreign_packets", (json_int_t)heard.foreign,
+                     "not_authentic", (json_int_t)client_refusals(client));
+}
+
+json_t *receiving_outcome_json(const struct outcome *outcome)
+{
+    static const char *const results[] = {
+        [EXIT_DONE] = "saved",
+        [EXIT_FAILED] = "failed",
+        [EXIT_NOT_FOUND] = "not-found",
+        [EXIT_TIMED_OUT] = "timed-out",
+        [EXIT_NOT_AUTHENTIC] = "not-authentic",
+    };
+    char name[4 * NAME_SIZE];
+    bool done = outcome->code == EXIT_DONE;
+    return json_pack("{ss ss sI sf}", "name", text_escape(outcome->name, name, sizeof name),
+                     "result", done && outcome->unchanged ? "current" : results[outcome->code],
+                     "size", (json_int_t)(done ? outcome->announcement->version.size : 0),
+                     "seconds", outcome->seconds);
+}
