@@ -141,11 +141,10 @@ static void open_contest(struct scheduler *scheduler, struct contest *contest)
         struct channel *channel = &scheduler->channels[i];
         if (!open_channel(scheduler, channel))
             continue;
-        if (channel->holder)
-            contest->ranks[contest->channel_count] =
-                rank_queue(&scheduler->ranking, channel->holder, true, scheduler->now).value;
-        else
-            contest->open++;
+        const struct queue *holder = channel->holder;
+        contest->ranks[contest->channel_count] =
+            holder ? rank_queue(&scheduler->ranking, holder, true, scheduler->now).value : 0;
+        contest->open += !holder;
         contest->channels[contest->channel_count++] = channel;
     }
 }
@@ -168,12 +167,16 @@ static bool pre_empt(struct scheduler *scheduler, struct contest *contest, doubl
     return true;
 }
 
-static struct channel *fastest_free(struct contest *contest)
+static void give_fastest_free(struct contest *contest, struct queue *queue, bool reserved)
 {
-    unsigned i = 0;
-    while (contest->channels[i]->holder)
-        i++;
-    return contest->channels[i];
+    for (unsigned i = 0; i < contest->channel_count; i++) {
+        struct channel *channel = contest->channels[i];
+        if (!channel->holder) {
+            channel->holder = queue;
+            channel->reserved = reserved;
+            return;
+        }
+    }
 }
 
 void assign_slot(struct scheduler *scheduler)
@@ -184,9 +187,7 @@ void assign_slot(struct scheduler *scheduler)
     struct queue *queue;
     while ((queue = overdue_competitor(scheduler)) &&
            (contest.open || pre_empt(scheduler, &contest, INFINITY))) {
-        struct channel *channel = fastest_free(&contest);
-        channel->holder = take(scheduler, queue);
-        channel->reserved = true;
+        give_fastest_free(&contest, take(scheduler, queue), true);
         contest.open--;
     }
 
@@ -199,5 +200,5 @@ void assign_slot(struct scheduler *scheduler)
         contest.open--;
     }
     for (unsigned i = 0; i < contest.winner_count; i++)
-        fastest_free(&contest)->holder = contest.winners[i];
+        give_fastest_free(&contest, contest.winners[i], false);
 }

@@ -83,7 +83,7 @@ void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double 
  */
 static bool grew_notably(uint64_t before, uint64_t after)
 {
-    return (before ^ after) > before >> 5;
+    return (before ^ after) > before >> 6;
 }
 
 static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint32_t count,

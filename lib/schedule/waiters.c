@@ -27,7 +27,7 @@ static void remove_groups(struct queue *queue, unsigned first, unsigned count)
 
     memmove(&groups[first], &groups[first + count], (left - first) * sizeof *groups);
     if (queue->groups > 1 && left <= 1) {
-        queue->only = groups[0];
+        memcpy(&queue->only, groups, sizeof *groups);
         free(groups);
     }
     queue->groups = (uint8_t)left;

@@ -10,7 +10,7 @@ struct cell_number {
     bool ambiguous; /* as in 1,234: the mark could also set off thousands */
 };
 
-/* A finite number with at most one mark. Spaces may set off thousands. */
+/* A finite number. Spaces, or the first of two marks, may set off thousands. */
 bool cell_read_number(const char *text, struct cell_number *number);
 
 /* A whole number up to `limit`. Spaces, or the mark that is not `decimal`, may set off thousands.
@@ -19,6 +19,9 @@ bool cell_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *w
 
 /* 2024-03-01T12:30:05.25+01:00 and its looser forms, in seconds since 1970. No zone means UTC. */
 bool cell_read_date(const char *text, double *seconds);
+
+/* 01.03.2024 12:30:05. With dots, unlike slashes, the day always comes first. */
+bool cell_read_dotted_date(const char *text, double *seconds);
 
 /* 01/Mar/2024:12:30:05 +0100, as web servers log it, in seconds since 1970. */
 bool cell_read_log_date(const char *text, double *seconds);

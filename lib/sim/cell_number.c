@@ -61,8 +61,14 @@ static bool read_plain(char *plain, struct cell_number *number)
 
 bool cell_read_number(const char *text, struct cell_number *number)
 {
+    /* Of two marks, the first can only set off thousands. */
+    const char *first = strpbrk(text, ".,");
+    char grouping = (char)(first && strpbrk(first + 1, ".,") ? *first : 0);
     char plain[NUMBER_SIZE];
-    return ungroup(text, 0, plain) && read_plain(plain, number);
+    if (!ungroup(text, grouping, plain) || !read_plain(plain, number))
+        return false;
+    number->ambiguous &= !grouping;
+    return true;
 }
 
 bool cell_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *whole)

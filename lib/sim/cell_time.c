@@ -88,6 +88,17 @@ bool cell_read_date(const char *text, double *seconds)
            read_rest(text, year, month, day, seconds);
 }
 
+bool cell_read_dotted_date(const char *text, double *seconds)
+{
+    int year;
+    int month;
+    int day;
+    return take_number(&text, 1, 2, 31, &day) && take_one_of(&text, ".") &&
+           take_number(&text, 1, 2, 12, &month) && take_one_of(&text, ".") &&
+           take_number(&text, 4, 4, 9999, &year) && take_one_of(&text, " ") &&
+           read_rest(text, year, month, day, seconds);
+}
+
 static bool take_month(const char **at, int *month)
 {
     const char *name = "JanFebMarAprMayJunJulAugSepOctNovDec";

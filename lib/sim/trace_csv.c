@@ -123,7 +123,8 @@ static bool read_time(struct table *table, const char *cell, unsigned line, doub
             return error_set(error, "time \"%.60s\" is too large to be in seconds", cell);
         if (!note_mark(table, cell, &number, line, error))
             return false;
-    } else if (cell_read_date(cell, seconds) || cell_read_log_date(cell, seconds)) {
+    } else if (cell_read_date(cell, seconds) || cell_read_dotted_date(cell, seconds) ||
+               cell_read_log_date(cell, seconds)) {
         kind = TIME_DATE;
     } else if (cell_read_clock(cell, seconds)) {
         kind = TIME_CLOCK;
@@ -203,6 +204,22 @@ static bool read_row(struct table *table, struct trace_builder *builder, struct 
     return count == 0 || trace_builder_add(builder, &row, error);
 }
 
+/*
+ * A spreadsheet keeps dates as days since 1900, and saves them so if the cells lose their format.
+ * They show by lying within a year of each other in our era, with long fractions.
+ */
+static bool looks_like_day_numbers(const struct trace *trace)
+{
+    bool long_fraction = false;
+    for (size_t i = 0; i < trace->arrival_count; i++) {
+        double time = trace->arrivals[i].time;
+        if (time < 40000 || time > 55000 || fabs(time - trace->arrivals[0].time) > 366)
+            return false;
+        long_fraction |= fabs(remainder(time * 1000, 1)) > 1e-3;
+    }
+    return long_fraction;
+}
+
 bool trace_csv_read(char *text, struct trace_builder *builder, struct error *error)
 {
     struct table table = {.csv.at = text};
@@ -219,5 +236,8 @@ bool trace_csv_read(char *text, struct trace_builder *builder, struct error *err
                          "line %u: in time \"%s\", the '%c' could mark decimals or thousands; "
                          "write decimals with '%c' and leave thousands unmarked",
                          table.doubtful_line, table.doubtful, table.mark, usual_mark(&table));
+    if (table.time_kind == TIME_SECONDS && looks_like_day_numbers(&builder->trace))
+        return error_set(error, "the times look like a spreadsheet's day numbers; format them as "
+                                "2024-03-01 12:30:05 or, if they are seconds, start them at 0");
     return builder->trace.arrival_count > 0 || error_set(error, "no requests follow the header");
 }

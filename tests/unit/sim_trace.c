@@ -39,6 +39,8 @@ Test(trace, reads_what_spreadsheets_save)
         "time|page|bytes\n0|a|1.2E+03\ntime|page|bytes\n1.5|%62|7\n",
         "time,page,bytes\n2024-02-29T23:59:59Z,a,1200\n2024-03-01 01:00:00.5+01:00,b,7\n",
         "time;page;bytes\n2024/3/1 9:00;a;1200\n2024-03-01T03:30:01,5-0530;b;7\n",
+        "time;page;bytes\n31.12.2023 23:59:59;a;1200\n1.1.2024 0:00:00,5;b;7\n",
+        "time\tpage\tbytes\n999,5\ta\t1.200\n1.001,000\tb\t7\n",
         "time,page,bytes\n23:59:59,a,1200\n24:00:00.5,b,7\n",
     };
     for (size_t i = 0; i < sizeof forms / sizeof *forms; i++) {
@@ -95,6 +97,7 @@ Test(trace, names_the_line_and_the_cause)
         {"Title\ntime,page\n0,\"a\nb\"\nnan,a\n", "line 5: time \"nan\" is neither"},
         {"time,page\n01/02/2024 10:00,a\n", "line 2: time \"01/02/2024 10:00\""},
         {"time,page\n2023-02-29 10:00,a\n", "line 2: time"},
+        {"time,page\n45352.57535,a\n45352.57537,a\n", "a spreadsheet's day numbers"},
         {"time,page\n12:30,a\n", "line 2: time"},
         {"time,page\n1700000000000,a\n", "too large to be in seconds"},
         {"time,page\n5,a\n2024-01-01 10:00,a\n", "line 3: time \"2024-01-01 10:00\" is not of"},
