@@ -21,6 +21,7 @@ include lib/config/local.mk
 include lib/receive/local.mk
 include lib/client/local.mk
 include lib/sim/local.mk
+include daemon/local.mk
 include tools/local.mk
 include man/local.mk
 include tests/local.mk

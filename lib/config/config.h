@@ -103,6 +103,9 @@ struct scheduler_settings config_scheduler_settings(const struct config *config)
  */
 unsigned config_ticks_per_slot(const struct config *config);
 
+/* Of all channels together, in bit/s. */
+double config_total_rate(const struct config *config);
+
 /* The size of the IP and UDP headers of a downlink packet. */
 size_t config_carrier_bytes(const struct config *config);
 

@@ -56,6 +56,14 @@ unsigned config_ticks_per_slot(const struct config *config)
     return (unsigned)ceil(config->downlink.slot / fmax(tick, SHORTEST_TICK) - 1e-6);
 }
 
+double config_total_rate(const struct config *config)
+{
+    double rate = 0;
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        rate += config->downlink.channels.items[i].rate;
+    return rate;
+}
+
 size_t config_carrier_bytes(const struct config *config)
 {
     return config->downlink.channels.items[0].address.any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;

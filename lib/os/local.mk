@@ -9,6 +9,7 @@ lib_libos_la_SOURCES = \
 	lib/os/keyfile.c lib/os/keyfile.h \
 	lib/os/log.c lib/os/log.h \
 	lib/os/socket.c lib/os/socket.h \
+	lib/os/table.c lib/os/table.h \
 	lib/os/text.c lib/os/text.h \
 	lib/os/units.c lib/os/units.h \
 	lib/os/workers.c lib/os/workers.h

@@ -131,13 +131,17 @@ void log_say(int priority, const char *format, ...)
     va_end(arguments);
 }
 
+bool log_is_due(struct log_limit *limit, double now)
+{
+    limit->withheld += now < limit->quiet_until;
+    return now >= limit->quiet_until;
+}
+
 void log_limited(struct log_limit *limit, const char *format, ...)
 {
     double now = clock_now();
-    if (now < limit->quiet_until) {
-        limit->withheld++;
+    if (!log_is_due(limit, now))
         return;
-    }
     char message[MESSAGE_MAX];
     va_list arguments;
     va_start(arguments, format);

@@ -137,3 +137,8 @@ void backlog_pop(struct backlog *backlog, const struct layout *layout)
     if (owed(debt) == 0)
         memmove(debt, debt + 1, --backlog->count * sizeof *debt);
 }
+
+uint32_t backlog_stripe_at(const struct backlog *backlog, uint32_t place)
+{
+    return backlog->stripes[place].number;
+}

@@ -41,3 +41,6 @@ void backlog_add(struct backlog *backlog, const struct layout *layout, struct sp
 /* The next packet to send, and its removal. Some packet must be owed. */
 struct backlog_item backlog_peek(const struct backlog *backlog, const struct layout *layout);
 void backlog_pop(struct backlog *backlog, const struct layout *layout);
+
+/* The number of the stripe whose turn comes after `place` others; `place` is below the count. */
+uint32_t backlog_stripe_at(const struct backlog *backlog, uint32_t place);

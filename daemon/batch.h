@@ -1,0 +1,38 @@
+/* Gathers datagrams and sends them in one call, as few large ones where the kernel can cut them. */
+#pragma once
+
+#include "os/address.h"
+#include "wire/packet.h"
+
+enum {
+    BATCH_PACKETS = 256,
+    BATCH_SCRATCH = 128 * 1024
+};
+
+/* Start it zeroed. */
+struct batch {
+    bool offload; /* batch_send() turns it off when the interface cannot do it */
+    unsigned count;
+    size_t scratch_used;
+    struct batch_entry {
+        const struct address *to;
+        unsigned segments; /* the most packets that may leave in one burst with this one */
+        uint8_t header[PACKET_FDT_HEADER];
+    } entries[BATCH_PACKETS];
+    struct iovec parts[BATCH_PACKETS][2]; /* header and payload */
+    uint8_t scratch[BATCH_SCRATCH];
+};
+
+/* Whether another packet, and scratch for it, may not fit. */
+bool batch_is_full(const struct batch *batch);
+
+/* Room for a payload of up to PACKET_SYMBOL_MAX bytes, if the next packet has no place of its own.
+ */
+uint8_t *batch_scratch(struct batch *batch);
+
+/* The address and the payload must stay until batch_send(). Returns the datagram's size. */
+size_t batch_add(struct batch *batch, const struct packet *packet, const struct address *to,
+                 unsigned segments);
+
+/* Sends and empties the batch. Returns how many packets the kernel refused, with errno set. */
+unsigned batch_send(struct batch *batch, int fd);

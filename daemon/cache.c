@@ -1,0 +1,229 @@
+#include "cache.h"
+
+#include "content.h"
+#include "os/workers.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+enum {
+    READERS = 2,
+    EXPECTED_CHUNKS = 1 << 22,
+    READ_AHEAD_MAX = 12
+};
+
+#define READ_AHEAD_SECONDS 0.02
+
+struct chunk {
+    struct table_link link;
+    TAILQ_ENTRY(chunk) by_use; /* once loaded */
+    uint64_t key;
+    uint8_t *bytes; /* NULL while it is being read */
+    size_t cost;
+};
+
+struct read {
+    struct job job;
+    struct cache *cache;
+    struct chunk *chunk;
+    struct version version;
+    struct stripe stripe;
+    uint64_t checksum;
+    uint8_t *bytes;
+    const char *root; /* after the name */
+    char name[];
+};
+
+struct cache {
+    const struct context *context;
+    cache_hook *hook;
+    void *owner;
+    struct workers *readers;
+    struct table chunks;
+    TAILQ_HEAD(, chunk) by_use; /* least recently used first */
+    size_t used;
+    bool closing;
+};
+
+/* A TOI names one version of one page, so a chunk needs no pointer to a page that may go. */
+static uint64_t key_of(uint32_t toi, uint32_t stripe)
+{
+    return (uint64_t)toi << 32 | stripe;
+}
+
+static uint64_t hash_key(const struct table *table, uint64_t key)
+{
+    return XXH3_64bits_withSeed(&key, sizeof key, table->key);
+}
+
+static uint64_t hash_chunk(const struct table *table, const struct table_link *link)
+{
+    return hash_key(table, ((const struct chunk *)link)->key);
+}
+
+static struct chunk *find(const struct cache *cache, uint64_t key)
+{
+    struct table_link *link = *table_bucket(&cache->chunks, hash_key(&cache->chunks, key));
+    while (link && ((struct chunk *)link)->key != key)
+        link = link->next;
+    return (struct chunk *)link;
+}
+
+static struct chunk *add(struct cache *cache, uint64_t key)
+{
+    struct chunk *chunk = calloc(1, sizeof *chunk);
+    if (chunk) {
+        chunk->key = key;
+        table_insert(&cache->chunks, &chunk->link);
+    }
+    return chunk;
+}
+
+static void fill(struct cache *cache, struct chunk *chunk, uint8_t *bytes, size_t size)
+{
+    const size_t bookkeeping = sizeof *chunk + 48; /* two allocations and a bucket */
+    chunk->bytes = bytes;
+    chunk->cost = size + bookkeeping;
+    cache->used += chunk->cost;
+    TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
+}
+
+static void drop(struct cache *cache, struct chunk *chunk)
+{
+    if (chunk->bytes)
+        TAILQ_REMOVE(&cache->by_use, chunk, by_use);
+    table_remove(&cache->chunks, &chunk->link);
+    cache->used -= chunk->cost;
+    free(chunk->bytes);
+    free(chunk);
+}
+
+static bool run_read(struct job *job)
+{
+    struct read *read = (struct read *)job;
+    read->bytes = content_read_stripe(read->root, read->name, &read->version, &read->stripe);
+    if (read->bytes && checksum_of(read->bytes, read->stripe.size) != read->checksum) {
+        free(read->bytes);
+        read->bytes = NULL;
+    }
+    return true;
+}
+
+static void after_read(struct job *job)
+{
+    struct read *read = (struct read *)job;
+    struct cache *cache = read->cache;
+    if (read->bytes)
+        fill(cache, read->chunk, read->bytes, read->stripe.size);
+    else
+        drop(cache, read->chunk);
+    if (!cache->closing)
+        cache->hook(cache->owner, read->name, read->version.toi, read->bytes != NULL);
+    free(read);
+}
+
+static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
+{
+    const char *root = cache->context->config->content.root;
+    size_t name_size = strlen(page->name) + 1;
+    size_t root_size = strlen(root) + 1;
+    struct read *read = malloc(sizeof *read + name_size + root_size);
+    struct chunk *chunk = read ? add(cache, key_of(page->version.toi, stripe)) : NULL;
+    if (!chunk) {
+        free(read);
+        return;
+    }
+    struct layout layout = version_layout(&page->version);
+    *read = (struct read){
+        .job = {.run = run_read, .done = after_read},
+        .cache = cache,
+        .chunk = chunk,
+        .version = page->version,
+        .stripe = layout_stripe(&layout, stripe),
+        .checksum = checksums_array(&page->checksums, &page->version)[stripe],
+    };
+    read->root = memcpy(mempcpy(read->name, page->name, name_size), root, root_size);
+    workers_submit(cache->readers, &read->job);
+}
+
+const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe)
+{
+    struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
+    /* A page without a fingerprint is about to be read anew, and comes back then. */
+    if (!chunk && page->fingerprint != 0)
+        start_read(cache, page, stripe);
+    if (!chunk || !chunk->bytes)
+        return NULL;
+    TAILQ_REMOVE(&cache->by_use, chunk, by_use);
+    TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
+    return chunk->bytes;
+}
+
+void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes)
+{
+    uint64_t key = key_of(page->version.toi, 0);
+    struct chunk *chunk = find(cache, key) ? NULL : add(cache, key);
+    if (chunk)
+        fill(cache, chunk, bytes, page->version.transfer_size);
+    else
+        free(bytes);
+    cache_trim(cache);
+}
+
+static double stripe_bytes(const struct config *config)
+{
+    return (double)LAYOUT_STRIPE_SYMBOLS * config_symbol_size(config);
+}
+
+unsigned cache_read_ahead(const struct config *config)
+{
+    double bytes = config_total_rate(config) / 8 * READ_AHEAD_SECONDS;
+    return (unsigned)fmin(ceil(bytes / stripe_bytes(config)), READ_AHEAD_MAX);
+}
+
+static void trim_to(struct cache *cache, double limit)
+{
+    struct chunk *next;
+    for (struct chunk *chunk = TAILQ_FIRST(&cache->by_use); chunk && (double)cache->used > limit;
+         chunk = next) {
+        next = TAILQ_NEXT(chunk, by_use);
+        drop(cache, chunk);
+    }
+}
+
+void cache_trim(struct cache *cache)
+{
+    const struct config *config = cache->context->config;
+    if ((double)cache->used <= config->content.cache)
+        return;
+    /* With less than this, the pages on the air would evict each other's next stripes. */
+    double on_air = (double)config->downlink.channels.count * (cache_read_ahead(config) + 2) *
+                    stripe_bytes(config);
+    trim_to(cache, fmax(config->content.cache, on_air));
+}
+
+struct cache *cache_new(const struct context *context, cache_hook *hook, void *owner)
+{
+    struct cache *cache = malloc(sizeof *cache);
+    if (!cache)
+        return NULL;
+    *cache = (struct cache){.context = context, .hook = hook, .owner = owner};
+    TAILQ_INIT(&cache->by_use);
+    cache->readers = workers_new(context->base, READERS);
+    if (cache->readers && table_init(&cache->chunks, EXPECTED_CHUNKS, hash_chunk))
+        return cache;
+    cache_free(cache);
+    return NULL;
+}
+
+void cache_free(struct cache *cache)
+{
+    if (!cache)
+        return;
+    cache->closing = true;
+    workers_free(cache->readers);
+    trim_to(cache, 0);
+    table_release(&cache->chunks);
+    free(cache);
+}

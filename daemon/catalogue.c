@@ -1,0 +1,259 @@
+#include "catalogue.h"
+
+#include "lookup.h"
+#include "os/clock.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+enum {
+    INSPECTORS = 3,
+    PENDING_BYTES_MAX = 4 * 1024 * 1024, /* of look-ups and their waiters */
+    PENDING_BYTES_PER_PAGE = PENDING_BYTES_MAX / 4,
+    EVICTION_SEARCH = 64, /* buckets */
+};
+
+/* inotify misses changes made over NFS, through mmap or another hard link, or above the root. */
+#define TRUST_SECONDS 1.0
+
+struct catalogue {
+    struct lookup_service service; /* first, so that its hook finds the catalogue */
+    struct catalogue_hooks hooks;
+    struct table pages;
+    size_t known; /* pages with a version */
+    size_t pending_bytes;
+    size_t eviction_cursor;
+    double now;
+    struct log_limit overflows;
+};
+
+static struct page *page_at(const struct table_link *link)
+{
+    return TABLE_RECORD(link, struct page, link);
+}
+
+static uint64_t hash_name(const struct table *table, const char *name)
+{
+    return XXH3_64bits_withSeed(name, strlen(name), table->key);
+}
+
+static uint64_t hash_page(const struct table *table, const struct table_link *link)
+{
+    return hash_name(table, page_at(link)->name);
+}
+
+struct page *catalogue_find(const struct catalogue *catalogue, const char *name)
+{
+    const struct table *pages = &catalogue->pages;
+    for (struct table_link *link = *table_bucket(pages, hash_name(pages, name)); link;
+         link = link->next)
+        if (strcmp(page_at(link)->name, name) == 0)
+            return page_at(link);
+    return NULL;
+}
+
+static void forget(struct catalogue *catalogue, struct page *page)
+{
+    catalogue->hooks.forgotten(catalogue->hooks.owner, page);
+    catalogue->known -= page->counted;
+    table_remove(&catalogue->pages, &page->link);
+    page_free(page);
+}
+
+static bool evict_an_idle_page(struct catalogue *catalogue)
+{
+    for (int i = 0; i < EVICTION_SEARCH; i++) {
+        size_t bucket = catalogue->eviction_cursor++ % catalogue->pages.bucket_count;
+        for (struct table_link *link = catalogue->pages.buckets[bucket]; link; link = link->next) {
+            struct page *page = page_at(link);
+            if (!page->lookup && !page_is_awaited(page)) {
+                forget(catalogue, page);
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Only a page that exists takes a place, so that unknown names cannot push known ones out. */
+static enum result admit_new_page(struct catalogue *catalogue, const struct page *page)
+{
+    if (catalogue->known >= catalogue->service.context->config->content.max_pages &&
+        !evict_an_idle_page(catalogue)) {
+        log_limited(&catalogue->overflows, "refusing %s: content.max_pages pages are waiting",
+                    page->name);
+        return RESULT_BUSY;
+    }
+    catalogue->known++;
+    return RESULT_OK;
+}
+
+static size_t lookup_cost(const char *name)
+{
+    return sizeof(struct lookup) + sizeof(struct page) + strlen(name);
+}
+
+static bool start_lookup(struct catalogue *catalogue, struct page *page)
+{
+    if (!page->lookup && !catalogue->service.closing) {
+        page->lookup = lookup_start(&catalogue->service, page);
+        catalogue->pending_bytes += page->lookup ? lookup_cost(page->name) : 0;
+    }
+    return page->lookup != NULL;
+}
+
+static void add_waiter(struct catalogue *catalogue, struct lookup *lookup, struct waiter *waiter)
+{
+    STAILQ_INSERT_TAIL(&lookup->waiters, waiter, link);
+    lookup->last_waiter = waiter;
+    lookup->waiter_bytes += waiter->size;
+    catalogue->pending_bytes += waiter->size;
+}
+
+static void release_waiters(struct catalogue *catalogue, struct lookup *lookup, enum result result)
+{
+    struct page *page = lookup->page;
+    struct waiter *next;
+    for (struct waiter *waiter = STAILQ_FIRST(&lookup->waiters); waiter; waiter = next) {
+        next = STAILQ_NEXT(waiter, link);
+        /* One who came after a change that the look-up may have missed needs another. */
+        if (waiter->epoch != lookup->epoch &&
+            watch_changed_since(&catalogue->service.watch, page->name, lookup->epoch) &&
+            start_lookup(catalogue, page))
+            add_waiter(catalogue, page->lookup, waiter);
+        else
+            waiter->ready(waiter, result == RESULT_OK ? page : NULL, result);
+    }
+}
+
+static void on_lookup_ended(struct lookup_service *service, struct lookup *lookup,
+                            enum result result)
+{
+    struct catalogue *catalogue = (struct catalogue *)service;
+    struct page *page = lookup->page;
+    catalogue->pending_bytes -= lookup_cost(page->name) + lookup->waiter_bytes;
+    if (result == RESULT_OK && !page->counted)
+        result = admit_new_page(catalogue, page);
+    page->lookup = NULL;
+    page->counted |= result == RESULT_OK;
+    bool stays = page->counted && (result == RESULT_OK || result == RESULT_BUSY);
+    if (result == RESULT_OK) {
+        page->checked_epoch = lookup->epoch;
+        page->trusted_until = clock_now() + TRUST_SECONDS;
+    }
+    if (stays && !service->closing) {
+        uint8_t *bytes = result == RESULT_OK ? lookup->inspection.bytes : NULL;
+        if (bytes)
+            lookup->inspection.bytes = NULL;
+        catalogue->hooks.confirmed(catalogue->hooks.owner, page,
+                                   result == RESULT_OK && lookup->new_version, bytes);
+    }
+    release_waiters(catalogue, lookup, result);
+    lookup_free(lookup);
+    if (!stays && !page->lookup)
+        forget(catalogue, page);
+}
+
+void catalogue_poll(struct catalogue *catalogue, double now)
+{
+    catalogue->now = now;
+    watch_poll(&catalogue->service.watch);
+}
+
+bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page)
+{
+    return page->fingerprint != 0 && catalogue->now < page->trusted_until &&
+           !watch_changed_since(&catalogue->service.watch, page->name, page->checked_epoch);
+}
+
+bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter)
+{
+    struct page *page = catalogue_find(catalogue, name);
+    /* A flood of unknown names can take only half, so that known pages are still served. */
+    size_t limit = page && page->counted ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
+    if (catalogue->pending_bytes > limit ||
+        (page && page->lookup && page->lookup->waiter_bytes > PENDING_BYTES_PER_PAGE))
+        return false;
+    bool added = !page;
+    if (added) {
+        page = page_new(name);
+        if (!page)
+            return false;
+        table_insert(&catalogue->pages, &page->link);
+    }
+    if (!start_lookup(catalogue, page)) {
+        if (added)
+            forget(catalogue, page);
+        return false;
+    }
+    waiter->epoch = catalogue->service.watch.epoch;
+    add_waiter(catalogue, page->lookup, waiter);
+    return true;
+}
+
+struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page)
+{
+    struct waiter *last = page->lookup ? page->lookup->last_waiter : NULL;
+    return last && !watch_changed_since(&catalogue->service.watch, page->name, last->epoch) ? last
+                                                                                            : NULL;
+}
+
+void catalogue_refresh(struct catalogue *catalogue, struct page *page)
+{
+    if (!catalogue_is_fresh(catalogue, page))
+        start_lookup(catalogue, page);
+}
+
+void catalogue_distrust(struct catalogue *catalogue, struct page *page)
+{
+    page->fingerprint = 0;
+    start_lookup(catalogue, page);
+}
+
+struct catalogue *catalogue_new(const struct context *context, struct identifiers *identifiers,
+                                const struct catalogue_hooks *hooks)
+{
+    struct catalogue *catalogue = calloc(1, sizeof *catalogue);
+    if (!catalogue)
+        return NULL;
+    catalogue->hooks = *hooks;
+    struct lookup_service *service = &catalogue->service;
+    service->context = context;
+    service->identifiers = identifiers;
+    service->ended = on_lookup_ended;
+    if (!watch_init(&service->watch))
+        log_say(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
+                strerror(errno));
+    service->workers = workers_new(context->base, INSPECTORS);
+    if (service->workers &&
+        table_init(&catalogue->pages, context->config->content.max_pages, hash_page))
+        return catalogue;
+    catalogue_free(catalogue);
+    return NULL;
+}
+
+void catalogue_close(struct catalogue *catalogue)
+{
+    catalogue->service.closing = true;
+    workers_free(catalogue->service.workers);
+    catalogue->service.workers = NULL;
+}
+
+void catalogue_free(struct catalogue *catalogue)
+{
+    if (!catalogue)
+        return;
+    catalogue_close(catalogue);
+    for (size_t i = 0; catalogue->pages.buckets && i < catalogue->pages.bucket_count; i++) {
+        struct table_link *next;
+        for (struct table_link *link = catalogue->pages.buckets[i]; link; link = next) {
+            next = link->next;
+            catalogue->hooks.forgotten(catalogue->hooks.owner, page_at(link));
+            page_free(page_at(link));
+        }
+    }
+    table_release(&catalogue->pages);
+    watch_release(&catalogue->service.watch);
+    free(catalogue);
+}

@@ -1,0 +1,59 @@
+/*
+ * The pages that the daemon knows, and how fresh that knowledge is. A page is first looked up when
+ * someone asks for it, so start-up takes no time however large the root is.
+ */
+#pragma once
+
+#include "context.h"
+#include "identifiers.h"
+#include "page.h"
+
+#include <sys/queue.h>
+
+/* Someone who waits for a look-up; the first member of the caller's own record. */
+struct waiter {
+    /* Called once. `page` is set with RESULT_OK. The waiter may be freed or wait again. */
+    void (*ready)(struct waiter *waiter, struct page *page, enum result result);
+    size_t size; /* of the whole record, which counts against the catalogue's limit */
+    uint32_t epoch;
+    STAILQ_ENTRY(waiter) link;
+};
+
+struct catalogue_hooks {
+    /* A look-up has ended. `bytes`, if not NULL, is the whole page, and the hook's to free. */
+    void (*confirmed)(void *owner, struct page *page, bool new_version, uint8_t *bytes);
+    /* The page is about to be freed. */
+    void (*forgotten)(void *owner, struct page *page);
+    void *owner;
+};
+
+struct catalogue;
+
+/* Returns NULL with errno set. */
+struct catalogue *catalogue_new(const struct context *context, struct identifiers *identifiers,
+                                const struct catalogue_hooks *hooks);
+
+/* Ends all look-ups, whose waiters get RESULT_BUSY, and starts none after that. */
+void catalogue_close(struct catalogue *catalogue);
+void catalogue_free(struct catalogue *catalogue);
+
+/* Takes in the changes to the root so far. Call it after reading requests and before their use. */
+void catalogue_poll(struct catalogue *catalogue, double now);
+
+/* A page by its clean name, or NULL. It may be stale, or not yet have a version. */
+struct page *catalogue_find(const struct catalogue *catalogue, const char *name);
+
+/* Whether the page has a version that, as of the last poll, is the file's. */
+bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page);
+
+/* Looks a page up, for a waiter. Returns false, without a call, when too many wait already. */
+bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter);
+
+/* The latest waiter for a page, if a new one would be given the same result; or NULL. */
+struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page);
+
+/* Looks a page up for nobody, unless it is fresh. This calls no hook before it returns. */
+void catalogue_refresh(struct catalogue *catalogue, struct page *page);
+
+/* The file is not what the page says, whatever its status: has it read again. */
+void catalogue_distrust(struct catalogue *catalogue, struct page *page);

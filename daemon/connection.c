@@ -1,0 +1,253 @@
+#include "connection.h"
+
+#include "os/clock.h"
+#include "os/socket.h"
+
+#include <errno.h>
+#include <netinet/tcp.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+enum {
+    READ_SIZE = 8192,
+    LINE_KEPT = UPLINK_LINE_MAX + 1, /* enough to tell that a line is too long */
+    WAITING_MAX = 64,                /* requests at the desk, past which reading pauses */
+    KERNEL_BUFFER = 64 * 1024,
+    UNSENT_MAX = 1024 * 1024,
+    ALL_UNSENT_MAX = 16 * 1024 * 1024,
+};
+
+struct bytes {
+    char *at;
+    size_t used;
+};
+
+struct connection {
+    struct caller caller;
+    struct connections *all;
+    LIST_ENTRY(connection) link;
+    int fd; /* -1 once closed; the record stays until the desk is done with it */
+    struct event *event;
+    short awaited;
+    double idle_at;
+    bool ended; /* the client has sent all */
+    bool overflowed;
+    struct bytes line; /* the start of one whose end is still to come */
+    struct bytes unsent;
+};
+
+static bool bytes_add(struct bytes *bytes, const char *more, size_t size)
+{
+    if (size == 0)
+        return true;
+    char *grown = realloc(bytes->at, bytes->used + size);
+    if (!grown)
+        return false;
+    memcpy(grown + bytes->used, more, size);
+    *bytes = (struct bytes){grown, bytes->used + size};
+    return true;
+}
+
+static void bytes_clear(struct bytes *bytes)
+{
+    free(bytes->at);
+    *bytes = (struct bytes){0};
+}
+
+static void close_connection(struct connection *connection)
+{
+    if (connection->fd >= 0) {
+        event_free(connection->event);
+        close(connection->fd);
+        connection->fd = -1;
+        connection->all->count--;
+        connection->all->unsent_bytes -= connection->unsent.used;
+        LIST_REMOVE(connection, link);
+        bytes_clear(&connection->line);
+        bytes_clear(&connection->unsent);
+    }
+    if (connection->caller.waiting == 0)
+        free(connection);
+}
+
+static void add_answer(struct caller *caller, const char *line, size_t length)
+{
+    struct connection *connection = (struct connection *)caller;
+    if (connection->fd < 0 || connection->overflowed)
+        return;
+    connection->overflowed =
+        connection->unsent.used > UNSENT_MAX || !bytes_add(&connection->unsent, line, length);
+    if (!connection->overflowed)
+        connection->all->unsent_bytes += length;
+}
+
+static bool send_answers(struct connection *connection)
+{
+    struct bytes *unsent = &connection->unsent;
+    if (unsent->used == 0)
+        return true;
+    ssize_t sent = send(connection->fd, unsent->at, unsent->used, MSG_NOSIGNAL);
+    if (sent < 0)
+        return errno == EAGAIN || errno == EINTR;
+    connection->all->unsent_bytes -= (size_t)sent;
+    unsent->used -= (size_t)sent;
+    memmove(unsent->at, unsent->at + sent, unsent->used);
+    if (unsent->used == 0)
+        bytes_clear(unsent);
+    return true;
+}
+
+static void drop(struct connection *connection, enum refusal refusal)
+{
+    connection->all->context->stats.refusals[refusal]++;
+    if (refusal == REFUSAL_UNREAD_ANSWERS)
+        log_limited(&connection->all->drops, "dropping %s, which does not read its answers",
+                    address_format(&connection->caller.address).text);
+    close_connection(connection);
+}
+
+static void on_event(evutil_socket_t fd, short what, void *argument);
+
+static bool await(struct connection *connection, short what, bool made_progress)
+{
+    struct context *context = connection->all->context;
+    if (what != connection->awaited) {
+        event_del(connection->event);
+        event_assign(connection->event, context->base, connection->fd, (short)(what | EV_PERSIST),
+                     on_event, connection);
+        connection->awaited = what;
+    }
+    /* Only a whole line starts the time anew, so that a trickle of bytes holds no place. */
+    double now = clock_now();
+    if (made_progress)
+        connection->idle_at = now + context->config->uplink.idle_timeout;
+    struct timeval left = clock_timeval(connection->idle_at - now);
+    return what == 0 || event_add(connection->event, &left) == 0;
+}
+
+/* Sends what there is, and waits for whatever comes next. While answers are stuck, none is read. */
+static void settle(struct connection *connection, bool made_progress)
+{
+    bool sound = send_answers(connection);
+    bool stuck = connection->unsent.used > 0;
+    unsigned waiting = connection->caller.waiting;
+    bool reads = !connection->ended && waiting <= WAITING_MAX;
+    short next = (short)(stuck ? EV_WRITE : reads ? EV_READ : 0);
+    if (connection->overflowed || (stuck && connection->all->unsent_bytes > ALL_UNSENT_MAX))
+        drop(connection, REFUSAL_UNREAD_ANSWERS);
+    else if (!sound || (connection->ended && !stuck && waiting == 0) ||
+             !await(connection, next, made_progress))
+        close_connection(connection);
+}
+
+static void on_released(struct caller *caller)
+{
+    struct connection *connection = (struct connection *)caller;
+    if (connection->fd < 0)
+        close_connection(connection);
+    else
+        settle(connection, true);
+}
+
+/* Past the limit, one byte that is not padding stands for all the rest. */
+static void keep_start_of_line(struct bytes *line, struct span more)
+{
+    size_t kept = MIN(more.length, line->used < LINE_KEPT ? LINE_KEPT - line->used : 0);
+    bytes_add(line, more.at, kept);
+    for (size_t i = kept; i < more.length && line->used == LINE_KEPT; i++)
+        if (!span_is_padding(more.at[i]))
+            bytes_add(line, " .", 2);
+}
+
+static void take_kept_line(struct connection *connection, const struct permit *permit)
+{
+    struct span line = {connection->line.at, connection->line.used};
+    desk_take(connection->all->desk, &connection->caller, permit, line);
+    bytes_clear(&connection->line);
+}
+
+/* Returns whether a line was ended. */
+static bool take_bytes(struct connection *connection, const struct permit *permit, struct span rest)
+{
+    const char *last_end = memrchr(rest.at, '\n', rest.length);
+    if (last_end) {
+        struct span whole = {rest.at, (size_t)(last_end + 1 - rest.at)};
+        rest = (struct span){last_end + 1, rest.length - whole.length};
+        if (connection->line.used > 0) {
+            keep_start_of_line(&connection->line, span_take(&whole, '\n'));
+            take_kept_line(connection, permit);
+        }
+        desk_take(connection->all->desk, &connection->caller, permit, whole);
+    }
+    keep_start_of_line(&connection->line, rest);
+    return last_end != NULL;
+}
+
+static void receive(struct connection *connection)
+{
+    char bytes[READ_SIZE];
+    ssize_t count = recv(connection->fd, bytes, sizeof bytes, 0);
+    if (count < 0 && (errno == EAGAIN || errno == EINTR)) {
+        settle(connection, false);
+        return;
+    }
+    struct permit permit;
+    desk_begin(connection->all->desk);
+    if (count < 0 || !desk_permit(connection->all->desk, &connection->caller.address, &permit)) {
+        close_connection(connection);
+        return;
+    }
+    connection->ended = count == 0;
+    if (connection->ended)
+        take_kept_line(connection, &permit);
+    settle(connection, connection->ended ||
+                           take_bytes(connection, &permit, (struct span){bytes, (size_t)count}));
+}
+
+static void on_event(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd;
+    struct connection *connection = argument;
+    if (what & EV_READ)
+        receive(connection);
+    else if (what & EV_WRITE || connection->caller.waiting > 0)
+        settle(connection, true);
+    else
+        drop(connection,
+             connection->unsent.used ? REFUSAL_UNREAD_ANSWERS : REFUSAL_IDLE_CONNECTION);
+}
+
+void connection_open(struct connections *connections, int fd, const struct address *peer)
+{
+    struct connection *connection = malloc(sizeof *connection);
+    struct event *event = event_new(connections->context->base, fd, 0, on_event, connection);
+    if (!connection || !event) {
+        if (event)
+            event_free(event);
+        free(connection);
+        close(fd);
+        return;
+    }
+    *connection = (struct connection){
+        .caller = {*peer, add_answer, on_released, 0},
+        .all = connections,
+        .fd = fd,
+        .event = event,
+    };
+    socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    socket_set(fd, SOL_SOCKET, SO_SNDBUF, KERNEL_BUFFER);
+    LIST_INSERT_HEAD(&connections->open, connection, link);
+    connections->count++;
+    settle(connection, true);
+}
+
+void connections_close(struct connections *connections)
+{
+    struct connection *next;
+    for (struct connection *connection = LIST_FIRST(&connections->open); connection;
+         connection = next) {
+        next = LIST_NEXT(connection, link);
+        close_connection(connection);
+    }
+}

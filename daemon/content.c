@@ -1,0 +1,110 @@
+#include "content.h"
+
+#include "os/file.h"
+#include "wire/gzip.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+static void add_to_watch(int directory, void *watch)
+{
+    watch_directory(watch, directory);
+}
+
+int content_open_parent(const char *root, const char *name, const struct watch *watch)
+{
+    /* By its path each time, so that a root that is swapped for another is followed. */
+    int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (top < 0)
+        return -1;
+    int parent = file_open_parent(top, name, false, watch ? add_to_watch : NULL, (void *)watch);
+    file_close(top);
+    return parent;
+}
+
+static bool is_regular(const struct stat *status)
+{
+    errno = ENOENT;
+    return S_ISREG(status->st_mode);
+}
+
+bool content_status(int parent, const char *name, struct stat *status)
+{
+    return fstatat(parent, file_leaf(name), status, AT_SYMLINK_NOFOLLOW) == 0 && is_regular(status);
+}
+
+int content_open(int parent, const char *name, struct stat *status)
+{
+    /* The look before the open spares devices and pipes, for which opening has effects. */
+    if (!content_status(parent, name, status))
+        return -1;
+    int fd =
+        openat(parent, file_leaf(name), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (fd >= 0 && fstat(fd, status) == 0 && is_regular(status))
+        return fd;
+    file_close(fd);
+    return -1;
+}
+
+bool content_is_absence(int cause)
+{
+    return cause == ENOENT || cause == ENOTDIR || cause == ELOOP || cause == ENAMETOOLONG;
+}
+
+uint8_t *content_compress(int fd, size_t size, size_t room, size_t *compressed_size)
+{
+    uint8_t *plain = malloc(size);
+    uint8_t *packed = malloc(room);
+    *compressed_size = 0;
+    if (plain && packed && file_read_at(fd, plain, size, 0)) {
+        *compressed_size = gzip_compress(plain, size, packed, room);
+        errno = EFBIG;
+    }
+    free(plain);
+    if (*compressed_size > 0)
+        return packed;
+    free(packed);
+    return NULL;
+}
+
+uint8_t *content_allocate_stripe(const struct layout *layout, const struct stripe *stripe)
+{
+    size_t padded = stripe->symbols * layout_parity_size(layout);
+    uint8_t *bytes = malloc(MAX(padded, 1));
+    if (bytes)
+        memset(bytes + stripe->size, 0, padded - stripe->size);
+    return bytes;
+}
+
+static bool read_compressed(int fd, const struct version *version, const struct stripe *stripe,
+                            uint8_t *bytes)
+{
+    size_t size;
+    uint8_t *packed = content_compress(fd, version->size, version->size, &size);
+    bool same = packed && size == version->transfer_size;
+    if (same)
+        memcpy(bytes, packed + stripe->offset, stripe->size);
+    free(packed);
+    return same;
+}
+
+uint8_t *content_read_stripe(const char *root, const char *name, const struct version *version,
+                             const struct stripe *stripe)
+{
+    struct stat status;
+    struct layout layout = version_layout(version);
+    int parent = content_open_parent(root, name, NULL);
+    int fd = parent < 0 ? -1 : content_open(parent, name, &status);
+    uint8_t *bytes = fd < 0 ? NULL : content_allocate_stripe(&layout, stripe);
+    if (bytes && !(version->gzip ? read_compressed(fd, version, stripe, bytes)
+                                 : file_read_at(fd, bytes, stripe->size, stripe->offset))) {
+        free(bytes);
+        bytes = NULL;
+    }
+    file_close(fd);
+    file_close(parent);
+    return bytes;
+}

@@ -1,0 +1,30 @@
+/* The files below the content root, as workers read them. Failures set errno. */
+#pragma once
+
+#include "watch.h"
+#include "wire/fdt.h"
+
+#include <sys/stat.h>
+
+/*
+ * Opens the directory of the page `name`, through no symbolic link below the root. With a watch,
+ * every directory on the way is watched from now on.
+ */
+int content_open_parent(const char *root, const char *name, const struct watch *watch);
+
+/* For these two, whatever is not a regular file gives ENOENT. */
+bool content_status(int parent, const char *name, struct stat *status);
+int content_open(int parent, const char *name, struct stat *status);
+
+/* Whether an errno says that there is no such page, rather than that it cannot be read. */
+bool content_is_absence(int cause);
+
+/* Reads a whole file of `size` bytes and compresses it into at most `room`; EFBIG if it cannot. */
+uint8_t *content_compress(int fd, size_t size, size_t room, size_t *compressed_size);
+
+/* Memory for a stripe, with the zeros after it that parity_make() wants. */
+uint8_t *content_allocate_stripe(const struct layout *layout, const struct stripe *stripe);
+
+/* Reads one stripe of a version as it travels, into memory that the caller frees. */
+uint8_t *content_read_stripe(const char *root, const char *name, const struct version *version,
+                             const struct stripe *stripe);

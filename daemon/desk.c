@@ -1,0 +1,250 @@
+#include "desk.h"
+
+#include "os/clock.h"
+#include "os/entropy.h"
+#include "recorder.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+enum {
+    LINES_BETWEEN_TICKS = 128,
+    ANSWER_MAX = UPLINK_LINE_MAX
+};
+
+struct desk {
+    struct context *context;
+    struct broadcaster *broadcaster;
+    struct catalogue *catalogue;
+    struct recorder *recorder;
+    uint64_t client_key;
+    double now;
+    unsigned lines;
+    struct guard guard;
+};
+
+/* A GET, without its name. */
+struct order {
+    struct caller *caller; /* NULL if it wants no answer */
+    struct span id;
+    uint32_t have;
+    uint32_t lines; /* that were merged into it */
+    struct wish wish;
+};
+
+/* An order that waits for its page to be looked up. */
+struct parked {
+    struct waiter waiter;
+    struct desk *desk;
+    struct order order;
+    char text[]; /* of its spans */
+};
+
+static void answer(struct caller *caller, struct span id, const char *words, const char *more)
+{
+    char line[ANSWER_MAX];
+    int length = snprintf(line, sizeof line, "%.*s %s%s\n", (int)id.length, id.at, words, more);
+    caller->answer(caller, line, (size_t)length);
+}
+
+static void conclude(struct desk *desk, const struct order *order, const struct page *page,
+                     enum result result)
+{
+    desk->context->stats.results[result] += order->lines;
+    if (!order->caller)
+        return;
+    if (result == RESULT_OK) {
+        char facts[64];
+        sprintf(facts, "toi=%" PRIu32 " size=%" PRIu64, page->version.toi, page->version.size);
+        answer(order->caller, order->id, "OK ", facts);
+    } else if (result == RESULT_CURRENT) {
+        answer(order->caller, order->id, "CURRENT", "");
+    } else {
+        answer(order->caller, order->id, "ERR ", uplink_result_name(result));
+    }
+}
+
+static enum result place(struct desk *desk, const struct order *order, struct page *page,
+                         double now)
+{
+    struct wish wish = order->wish;
+    if (order->have == page->version.toi && wish.need.length == 0)
+        return RESULT_CURRENT;
+    if (order->have != 0 && order->have != page->version.toi)
+        wish.need.length = 0; /* those are holes in another version */
+    switch (broadcaster_admit(desk->broadcaster, page, &wish, now)) {
+    case ADMISSION_QUEUED:
+        recorder_note(desk->recorder, page, wish.count, wish.arrival);
+        return RESULT_OK;
+    case ADMISSION_REPAIR:
+        desk->context->stats.repair_requests++;
+        return RESULT_OK;
+    case ADMISSION_REPEAT:
+        desk->context->stats.repeats++;
+        return RESULT_OK;
+    default:
+        return RESULT_BUSY;
+    }
+}
+
+static void on_page_ready(struct waiter *waiter, struct page *page, enum result result)
+{
+    struct parked *parked = (struct parked *)waiter;
+    struct caller *caller = parked->order.caller;
+    if (page)
+        result = place(parked->desk, &parked->order, page, clock_now());
+    conclude(parked->desk, &parked->order, page, result);
+    free(parked);
+    if (caller) {
+        caller->waiting--;
+        caller->released(caller);
+    }
+}
+
+static bool is_bare(const struct order *order)
+{
+    return !order->caller && !order->have && !order->wish.client && order->wish.need.length == 0;
+}
+
+/* Bare orders differ only in their count, so a crowd of them takes the room of one. */
+static bool merge_with_last(struct desk *desk, const struct order *order, const struct page *page)
+{
+    struct parked *last = (struct parked *)catalogue_last_waiter(desk->catalogue, page);
+    if (!last || !is_bare(order) || !is_bare(&last->order) ||
+        last->order.wish.count > UINT32_MAX - order->wish.count)
+        return false;
+    last->order.wish.count += order->wish.count;
+    last->order.lines++;
+    return true;
+}
+
+static struct span copy_span(char **room, struct span span)
+{
+    struct span copy = {*room, span.length};
+    if (span.length > 0)
+        *room = mempcpy(*room, span.at, span.length);
+    return copy;
+}
+
+static bool park(struct desk *desk, const struct order *order, const char *name)
+{
+    const size_t caller_size = 256; /* about what an uplink keeps for the answer */
+    size_t size = sizeof(struct parked) + order->id.length + order->wish.need.length;
+    struct parked *parked = malloc(size);
+    if (!parked)
+        return false;
+    *parked = (struct parked){
+        .waiter = {.ready = on_page_ready, .size = size + (order->caller ? caller_size : 0)},
+        .desk = desk,
+        .order = *order,
+    };
+    char *room = parked->text;
+    parked->order.id = copy_span(&room, order->id);
+    parked->order.wish.need = copy_span(&room, order->wish.need);
+    if (!catalogue_await(desk->catalogue, name, &parked->waiter)) {
+        free(parked);
+        return false;
+    }
+    if (order->caller)
+        order->caller->waiting++;
+    return true;
+}
+
+static void take_get(struct desk *desk, struct order *order, const struct request *request,
+                     const struct permit *permit)
+{
+    order->have = request->have;
+    order->wish = (struct wish){.count = 1, .need = request->need, .arrival = desk->now};
+    if (permit->is_relay)
+        order->wish.count = request->count;
+    else if (request->count != 1)
+        desk->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
+    if (request->client.length > 0)
+        order->wish.client =
+            XXH3_64bits_withSeed(request->client.at, request->client.length, desk->client_key) | 1;
+
+    struct page *page = catalogue_find(desk->catalogue, request->name);
+    if (page && catalogue_is_fresh(desk->catalogue, page))
+        conclude(desk, order, page, place(desk, order, page, desk->now));
+    else if (!(page && merge_with_last(desk, order, page)) && !park(desk, order, request->name))
+        conclude(desk, order, NULL, RESULT_BUSY);
+}
+
+static void take_info(const struct desk *desk, const struct order *order)
+{
+    const struct config *config = desk->context->config;
+    char facts[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
+    char *end = facts + sprintf(facts, "tsi=%u channels=", config->downlink.tsi);
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        end += sprintf(end, "%s%s", i > 0 ? "," : "",
+                       address_format(&config->downlink.channels.items[i].address).text);
+    if (address_is_set(&config->downlink.source))
+        sprintf(end, " source=%s", address_format(&config->downlink.source).text);
+    answer(order->caller, order->id, "OK ", facts);
+}
+
+static void take_line(struct desk *desk, struct caller *caller, const struct permit *permit,
+                      struct span line)
+{
+    struct request request;
+    enum result result = uplink_parse_request(line, &request);
+    if (request.verb == VERB_NONE)
+        return;
+    struct order order = {
+        .caller = request.id.length ? caller : NULL, .id = request.id, .lines = 1};
+    if (!guard_charge(&desk->guard, permit, &caller->address, desk->now))
+        result = RESULT_RATE_LIMITED;
+    if (result != RESULT_OK)
+        conclude(desk, &order, NULL, result);
+    else if (request.verb == VERB_GET)
+        take_get(desk, &order, &request, permit);
+    else if (order.caller)
+        take_info(desk, &order);
+}
+
+void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
+               struct span lines)
+{
+    while (lines.length > 0) {
+        take_line(desk, caller, permit, span_take(&lines, '\n'));
+        if (++desk->lines % LINES_BETWEEN_TICKS == 0)
+            broadcaster_keep_time(desk->broadcaster);
+    }
+}
+
+void desk_begin(struct desk *desk)
+{
+    desk->now = clock_now();
+    catalogue_poll(desk->catalogue, desk->now);
+}
+
+bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit)
+{
+    return guard_admit(&desk->guard, source, permit, desk->now);
+}
+
+struct desk *desk_new(struct context *context, struct broadcaster *broadcaster)
+{
+    struct desk *desk = calloc(1, sizeof *desk);
+    if (!desk)
+        return NULL;
+    desk->context = context;
+    desk->broadcaster = broadcaster;
+    desk->catalogue = broadcaster_catalogue(broadcaster);
+    desk->client_key = entropy_u64();
+    guard_init(&desk->guard, context);
+    desk->recorder = recorder_new(context);
+    if (desk->recorder)
+        return desk;
+    free(desk);
+    return NULL;
+}
+
+void desk_free(struct desk *desk)
+{
+    if (desk)
+        recorder_free(desk->recorder);
+    free(desk);
+}

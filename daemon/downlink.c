@@ -1,0 +1,223 @@
+#include "downlink.h"
+
+#include "batch.h"
+#include "interface.h"
+#include "os/entropy.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/socket.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+
+/* An offloaded message leaves as one burst, so it holds no more than this much of the rate. */
+#define BURST_SECONDS 1e-3
+
+struct channel {
+    struct port {
+        struct address address;
+        uint32_t counter;
+    } data, repair;
+    unsigned segments;
+};
+
+struct downlink {
+    struct context *context;
+    void (*returned)(void *owner);
+    void *owner;
+    struct channel channels[SCHEDULER_MAX_CHANNELS];
+    size_t carrier_bytes;
+
+    int fd;
+    unsigned interface; /* the index that the socket sends on */
+    struct interface_watch *watch;
+    struct event *retry;
+    bool up;
+    bool reported_down;
+    struct log_limit refusals;
+    struct batch batch;
+};
+
+static int open_socket(const struct config *config, struct error *error)
+{
+    struct multicast_sender sender = {config->downlink.interface, config->downlink.source,
+                                      config->downlink.ttl, config->downlink.dscp};
+    return socket_multicast_sender(config->downlink.channels.items[0].address.any.sa_family,
+                                   &sender, error);
+}
+
+static void go_down(struct downlink *downlink, const char *reason)
+{
+    if (!downlink->reported_down)
+        log_say(LOG_WARNING, "the downlink on %s is down (%s); requests wait for its return",
+                downlink->context->config->downlink.interface, reason);
+    downlink->reported_down = true;
+    downlink->up = false;
+    evtimer_add(downlink->retry, &(struct timeval){.tv_sec = 1});
+}
+
+/* Connecting a datagram socket asks for a route and a source address, and sends nothing. */
+static bool has_route(const struct downlink *downlink, struct error *error)
+{
+    const struct address *group = &downlink->channels[0].data.address;
+    int probe = open_socket(downlink->context->config, error);
+    bool routed = probe >= 0 && (connect(probe, &group->any, address_size(group)) == 0 ||
+                                 error_set(error, "%s", strerror(errno)));
+    file_close(probe);
+    return routed;
+}
+
+static bool is_usable(struct downlink *downlink, struct error *error)
+{
+    const struct config *config = downlink->context->config;
+    struct interface_state state = interface_state(config->downlink.interface);
+    if (!state.up)
+        return error_set(error, state.index ? "no carrier" : "the interface is gone");
+    if (state.index != downlink->interface) { /* it was made anew, as a modem's can be */
+        int fd = open_socket(config, error);
+        if (fd < 0)
+            return false;
+        file_close(downlink->fd);
+        downlink->fd = fd;
+        downlink->interface = state.index;
+    }
+    return has_route(downlink, error);
+}
+
+static void check_link(void *owner)
+{
+    struct downlink *downlink = owner;
+    struct error error;
+    if (!is_usable(downlink, &error)) {
+        go_down(downlink, error.text);
+    } else if (!downlink->up) {
+        downlink->up = true;
+        downlink->returned(downlink->owner);
+    }
+}
+
+static void on_retry(evutil_socket_t fd, short what, void *downlink)
+{
+    (void)fd, (void)what;
+    check_link(downlink);
+}
+
+static void explain_refusal(struct downlink *downlink, int cause)
+{
+    const char *interface = downlink->context->config->downlink.interface;
+    if (cause == EMSGSIZE)
+        log_limited(&downlink->refusals, "packets are too large for %s; set downlink.mtu to %u",
+                    interface, interface_state(interface).mtu);
+    else if (cause == EAGAIN || cause == ENOBUFS)
+        log_limited(&downlink->refusals, "%s drops packets; it is slower than the channels' rates",
+                    interface);
+    else if (cause == EPERM)
+        log_limited(&downlink->refusals, "the firewall drops packets on %s", interface);
+    else
+        go_down(downlink, strerror(cause));
+}
+
+void downlink_flush(struct downlink *downlink)
+{
+    if (downlink->batch.count == 0)
+        return;
+    const char *interface = downlink->context->config->downlink.interface;
+    bool offloaded = downlink->batch.offload;
+    unsigned refused = batch_send(&downlink->batch, downlink->fd);
+    if (refused > 0) {
+        downlink->context->stats.unsent_packets += refused;
+        explain_refusal(downlink, errno);
+    } else if (downlink->reported_down && downlink->up) {
+        log_say(LOG_INFO, "the downlink on %s is up again", interface);
+        downlink->reported_down = false;
+    }
+    if (offloaded && !downlink->batch.offload)
+        log_say(LOG_INFO, "%s has no segmentation offload; sending packet by packet", interface);
+}
+
+uint8_t *downlink_scratch(struct downlink *downlink)
+{
+    return batch_scratch(&downlink->batch);
+}
+
+size_t downlink_send(struct downlink *downlink, unsigned channel, struct packet *packet)
+{
+    struct channel *on = &downlink->channels[channel];
+    struct port *port = packet->kind == PACKET_PARITY ? &on->repair : &on->data;
+    packet->counter = port->counter++;
+    packet->tsi = downlink->context->config->downlink.tsi;
+    size_t size =
+        downlink->carrier_bytes + batch_add(&downlink->batch, packet, &port->address, on->segments);
+    downlink->context->stats.air_bytes[channel][packet->kind] += size;
+    if (batch_is_full(&downlink->batch))
+        downlink_flush(downlink);
+    return size;
+}
+
+bool downlink_is_up(const struct downlink *downlink)
+{
+    return downlink->up;
+}
+
+/* Counters start at random, so that receivers can tell a restart from loss. */
+static void set_channels(struct downlink *downlink)
+{
+    const struct config *config = downlink->context->config;
+    for (size_t i = 0; i < config->downlink.channels.count; i++) {
+        const struct channel_config *wanted = &config->downlink.channels.items[i];
+        uint16_t repair_port = (uint16_t)(address_port(&wanted->address) + 1);
+        downlink->channels[i] = (struct channel){
+            .data = {wanted->address, (uint32_t)entropy_u64()},
+            .repair = {address_with_port(&wanted->address, repair_port), (uint32_t)entropy_u64()},
+            .segments = (unsigned)fmax(1, wanted->rate / 8 * BURST_SECONDS / config->downlink.mtu),
+        };
+    }
+    downlink->carrier_bytes = config_carrier_bytes(config);
+    downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
+}
+
+static bool start(struct downlink *downlink, struct error *error)
+{
+    const struct context *context = downlink->context;
+    set_channels(downlink);
+    downlink->fd = open_socket(context->config, error);
+    if (downlink->fd < 0)
+        return false;
+    downlink->interface = interface_state(context->config->downlink.interface).index;
+    downlink->retry = evtimer_new(context->base, on_retry, downlink);
+    downlink->watch = interface_watch_new(context->base, check_link, downlink);
+    if (!downlink->retry || !downlink->watch)
+        return error_set(error, "cannot watch the network interfaces: %s", strerror(errno));
+    downlink->up = true;
+    check_link(downlink);
+    return true;
+}
+
+struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner,
+                              struct error *error)
+{
+    struct downlink *downlink = calloc(1, sizeof *downlink);
+    if (!downlink) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    downlink->context = context;
+    downlink->returned = returned;
+    downlink->owner = owner;
+    if (start(downlink, error))
+        return downlink;
+    downlink_free(downlink);
+    return NULL;
+}
+
+void downlink_free(struct downlink *downlink)
+{
+    if (!downlink)
+        return;
+    interface_watch_free(downlink->watch);
+    if (downlink->retry)
+        event_free(downlink->retry);
+    file_close(downlink->fd);
+    free(downlink);
+}

@@ -1,0 +1,24 @@
+/* The channels, as a place to put packets. It notices when the link goes and returns. */
+#pragma once
+
+#include "context.h"
+
+struct downlink;
+
+/* `returned` is called when the link is up again. Returns NULL with an error. */
+struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner,
+                              struct error *error);
+void downlink_free(struct downlink *downlink);
+
+/* While it is not, nothing should be sent, so that requests keep waiting. */
+bool downlink_is_up(const struct downlink *downlink);
+
+/* Room for the next packet's payload, if that has no place of its own. */
+uint8_t *downlink_scratch(struct downlink *downlink);
+
+/*
+ * Fills in the counter and the TSI, and queues the packet; its payload must stay until the next
+ * flush. Returns its size on the air.
+ */
+size_t downlink_send(struct downlink *downlink, unsigned channel, struct packet *packet);
+void downlink_flush(struct downlink *downlink);

@@ -1,0 +1,55 @@
+#include "guard.h"
+
+#include "os/entropy.h"
+
+#include <math.h>
+#include <xxhash.h>
+
+void guard_init(struct guard *guard, struct context *context)
+{
+    guard->context = context;
+    guard->key = entropy_u64();
+}
+
+bool guard_admit(struct guard *guard, const struct address *source, struct permit *permit,
+                 double now)
+{
+    const struct config *config = guard->context->config;
+    *permit = (struct permit){
+        .is_relay =
+            network_list_contains(config->uplink.relays.items, config->uplink.relays.count, source),
+    };
+    if (permit->is_relay)
+        return true;
+    if (!network_list_contains(config->uplink.allow.items, config->uplink.allow.count, source)) {
+        guard->context->stats.refusals[REFUSAL_NOT_ALLOWED]++;
+        if (log_is_due(&guard->denials, now))
+            log_limited(&guard->denials, "ignoring %s, which is not in uplink.allow",
+                        address_format(source).text);
+        return false;
+    }
+    if (config->uplink.rate_limit > 0) {
+        size_t size;
+        const uint8_t *host = address_host(source, &size);
+        permit->spent_until =
+            &guard->spent_until[XXH3_64bits_withSeed(host, size, guard->key) % GUARD_BUCKETS];
+    }
+    return true;
+}
+
+bool guard_charge(struct guard *guard, const struct permit *permit, const struct address *source,
+                  double now)
+{
+    if (!permit->spent_until)
+        return true;
+    double limit = guard->context->config->uplink.rate_limit;
+    double spent_until = fmax(*permit->spent_until, now - 1);
+    if (spent_until < now) {
+        *permit->spent_until = spent_until + 1 / limit;
+        return true;
+    }
+    if (log_is_due(&guard->excesses, now))
+        log_limited(&guard->excesses, "%s exceeds uplink.rate_limit of %g requests a second",
+                    address_format(source).text, limit);
+    return false;
+}

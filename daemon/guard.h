@@ -1,0 +1,35 @@
+/* Who may use the uplink, and how much. */
+#pragma once
+
+#include "context.h"
+#include "os/log.h"
+
+/* Sources share a bucket only by a chance that outsiders cannot steer. */
+enum {
+    GUARD_BUCKETS = 1 << 16
+};
+
+struct guard {
+    struct context *context;
+    uint64_t key;
+    struct log_limit denials;
+    struct log_limit excesses;
+    double spent_until[GUARD_BUCKETS]; /* the time up to which a source has used its allowance */
+};
+
+/* What is known of a source, worked out once for each datagram or read. */
+struct permit {
+    bool is_relay;
+    double *spent_until; /* NULL if it has no limit */
+};
+
+/* The guard starts zeroed. */
+void guard_init(struct guard *guard, struct context *context);
+
+/* Returns false, and counts that, if the source is not allowed at all. */
+bool guard_admit(struct guard *guard, const struct address *source, struct permit *permit,
+                 double now);
+
+/* Takes one request from the source's allowance, which holds a second's worth. */
+bool guard_charge(struct guard *guard, const struct permit *permit, const struct address *source,
+                  double now);

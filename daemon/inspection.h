@@ -1,0 +1,41 @@
+/* Finds out, on a worker, whether a page's file has changed, and if so which version it now is. */
+#pragma once
+
+#include "page.h"
+#include "watch.h"
+
+#include <openssl/evp.h>
+#include <sys/stat.h>
+
+enum finding {
+    FINDING_PENDING,
+    FINDING_UNTOUCHED, /* the fingerprint is the one given */
+    FINDING_READ,
+    FINDING_UNSETTLED, /* it is being written to */
+    FINDING_FAILED,
+};
+
+struct inspection {
+    /* The caller sets these and zeroes the rest. What they point to outlives the inspection. */
+    const char *root;
+    const char *name;
+    const struct watch *watch;
+    uint16_t symbol_size;
+    bool try_gzip;
+    uint64_t fingerprint; /* the known one, and afterwards that of what was read */
+
+    enum finding finding;
+    int cause;              /* the errno of a failure */
+    struct version version; /* but for its TOI and time */
+    union checksums checksums;
+    uint8_t *bytes; /* of a page with one stripe, ready for the cache */
+
+    struct reading *reading;
+    unsigned attempts;
+};
+
+/* Does some milliseconds of the work. Returns true once there is a finding. */
+bool inspection_step(struct inspection *inspection);
+
+/* Frees what the caller has not taken. */
+void inspection_release(struct inspection *inspection);

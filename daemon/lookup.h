@@ -1,0 +1,39 @@
+/* Brings one page's record up to date: a worker inspects the file and signs what it finds. */
+#pragma once
+
+#include "catalogue.h"
+#include "inspection.h"
+#include "os/log.h"
+#include "os/workers.h"
+
+/* What the look-ups of one catalogue share. */
+struct lookup_service {
+    const struct context *context;
+    struct identifiers *identifiers;
+    struct workers *workers;
+    struct watch watch;
+    bool closing;
+    /* With RESULT_OK the page is up to date. The hook ends with lookup_free(). */
+    void (*ended)(struct lookup_service *service, struct lookup *lookup, enum result result);
+    struct log_limit failures;
+};
+
+struct lookup {
+    struct job job;
+    struct lookup_service *service;
+    struct page *page;
+    uint32_t epoch; /* every change up to this one is in the finding */
+    bool new_version;
+    STAILQ_HEAD(, waiter) waiters;
+    struct waiter *last_waiter;
+    size_t waiter_bytes;
+
+    struct inspection inspection;
+    EVP_PKEY *key;
+    uint8_t *signature;
+    char root[];
+};
+
+/* Returns NULL when out of memory. */
+struct lookup *lookup_start(struct lookup_service *service, struct page *page);
+void lookup_free(struct lookup *lookup);

@@ -1,0 +1,84 @@
+#include "os/exit_code.h"
+#include "os/log.h"
+#include "os/socket.h"
+#include "server.h"
+
+#include <getopt.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define DEFAULT_FILE SYSCONFDIR "/pagecast/pagecast.conf"
+
+static const char help[] =
+    "Usage: pagecastd [-c FILE] [--root DIR] [--check]\n"
+    "Broadcasts the pages that receivers ask for. It stays in the foreground.\n"
+    "\n"
+    "  -c, --config FILE  the configuration (default: " DEFAULT_FILE ")\n"
+    "      --root DIR     serve DIR; without -c, no file is read and all stays on this host\n"
+    "      --check        validate the configuration and exit\n"
+    "\n"
+    "Example:\n"
+    "  pagecastd --root /usr/share/doc\n";
+
+static void parse_options(int argc, char **argv, struct setup_source *source, bool *check_only)
+{
+    static const struct option options[] = {
+        {"config", required_argument, NULL, 'c'}, {"root", required_argument, NULL, 'r'},
+        {"check", no_argument, NULL, 'k'},        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},      {NULL, 0, NULL, 0},
+    };
+    for (int option; (option = getopt_long(argc, argv, ":c:hV", options, NULL)) != -1;) {
+        if (option == 'c') {
+            source->file = optarg;
+        } else if (option == 'r') {
+            source->root = optarg;
+        } else if (option == 'k') {
+            *check_only = true;
+        } else if (option == 'h' || option == 'V') {
+            fputs(option == 'h' ? help : "pagecastd " PACKAGE_VERSION "\n", stdout);
+            exit(EXIT_DONE);
+        } else {
+            log_say(LOG_ERR, "%s %s; see `pagecastd --help`", argv[optind - 1],
+                    option == ':' ? "needs a value" : "is not an option");
+            exit(EXIT_USAGE);
+        }
+    }
+    if (optind < argc) {
+        log_say(LOG_ERR, "unexpected argument \"%s\"; see `pagecastd --help`", argv[optind]);
+        exit(EXIT_USAGE);
+    }
+    if (!source->file && !source->root)
+        source->file = DEFAULT_FILE;
+}
+
+int main(int argc, char **argv)
+{
+    log_init("pagecastd");
+    struct setup_source source = {0};
+    bool check_only = false;
+    parse_options(argc, argv, &source, &check_only);
+
+    struct setup setup;
+    struct error error;
+    if (!setup_load(&source, &setup, &error)) {
+        log_say(LOG_ERR, "%s", error.text);
+        return EXIT_USAGE;
+    }
+    if (check_only) {
+        log_say(LOG_INFO, "the configuration is valid");
+        setup_release(&setup);
+        return EXIT_DONE;
+    }
+
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    socket_raise_limit();
+    bool log_is_threaded = log_start_thread();
+    bool ran = server_run(&setup, &error);
+    if (!ran)
+        log_say(LOG_ERR, "%s", error.text);
+    if (log_is_threaded)
+        log_stop_thread();
+    return ran ? EXIT_DONE : EXIT_FAILED;
+}

@@ -1,0 +1,188 @@
+#include "packetizer.h"
+
+#include "os/clock.h"
+#include "wire/pass.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+/* Far enough ahead for other people's receivers, which drop expired FDTs, to have a wrong clock. */
+enum {
+    FDT_LIFETIME_SECONDS = 7 * 86400
+};
+
+/* One burst on its way out. */
+struct sending {
+    struct packetizer *packetizer;
+    const struct burst *burst;
+    struct page *page;
+    struct layout layout;
+    struct stripe stripe; /* the one in `bytes` */
+    const uint8_t *bytes;
+    struct burst_result result;
+};
+
+struct page *packetizer_page_of(struct queue *queue)
+{
+    return ((struct feed *)queue)->is_repair ? ((struct repair *)queue)->page
+                                             : (struct page *)queue;
+}
+
+static size_t write_fdt(const struct page *page, char xml[FDT_SIZE_MAX])
+{
+    struct announcement announcement;
+    page_announcement(page, &announcement);
+    return fdt_write(&announcement, (uint64_t)clock_wall() + FDT_LIFETIME_SECONDS, xml);
+}
+
+size_t packetizer_fdt_size(const struct page *page)
+{
+    char xml[FDT_SIZE_MAX];
+    return write_fdt(page, xml);
+}
+
+static void send_packet(struct sending *sending, struct packet *packet)
+{
+    sending->result.bytes +=
+        (double)downlink_send(sending->packetizer->downlink, sending->burst->channel, packet);
+}
+
+static void send_fdt(struct sending *sending)
+{
+    uint8_t *xml = downlink_scratch(sending->packetizer->downlink);
+    send_packet(sending, &(struct packet){
+                             .kind = PACKET_FDT,
+                             .instance = sending->packetizer->fdt_instance++,
+                             .symbol_size = sending->page->version.symbol_size,
+                             .payload = xml,
+                             .size = write_fdt(sending->page, (char *)xml),
+                         });
+}
+
+static void send_source(struct sending *sending, uint32_t symbol)
+{
+    const struct layout *layout = &sending->layout;
+    struct packet packet = {
+        .kind = PACKET_SOURCE,
+        .toi = sending->page->version.toi,
+        .payload = sending->bytes + (size_t)(symbol - sending->stripe.first) * layout->symbol_size,
+        .size = layout_symbol_size(layout, symbol),
+    };
+    layout_source_id(layout, symbol, &packet.block, &packet.index);
+    send_packet(sending, &packet);
+}
+
+static void send_parity(struct sending *sending, uint32_t lane, uint32_t index)
+{
+    uint8_t *parity = downlink_scratch(sending->packetizer->downlink);
+    parity_make(&sending->packetizer->parity, &sending->layout, &sending->stripe, sending->bytes,
+                lane, index, parity);
+    send_packet(sending, &(struct packet){
+                             .kind = PACKET_PARITY,
+                             .toi = sending->page->version.toi,
+                             .block = sending->stripe.number * LAYOUT_LANES + lane,
+                             .index = index,
+                             .payload = parity,
+                             .size = layout_parity_size(&sending->layout),
+                         });
+}
+
+/* Gets a stripe's bytes. The announcement waits for the first, so that it never goes alone. */
+static bool turn_to_stripe(struct sending *sending, uint32_t number)
+{
+    if (sending->bytes && sending->stripe.number == number)
+        return true;
+    sending->bytes = cache_get(sending->packetizer->cache, sending->page, number);
+    sending->stripe = layout_stripe(&sending->layout, number);
+    if (sending->bytes && sending->burst->announce && sending->result.packets == 0)
+        send_fdt(sending);
+    return sending->bytes != NULL;
+}
+
+static bool has_budget(const struct sending *sending)
+{
+    return sending->result.packets == 0 || (sending->result.packets < sending->burst->packets &&
+                                            sending->result.bytes < sending->burst->budget);
+}
+
+static void send_run(struct sending *sending, const struct pass_run *run)
+{
+    for (uint32_t i = run->first; i < run->first + run->count && has_budget(sending); i++) {
+        if (run->kind == PACKET_SOURCE)
+            send_source(sending, i);
+        else if (run->kind == PACKET_PARITY)
+            send_parity(sending, i % sending->stripe.lanes, i / sending->stripe.lanes);
+        else
+            send_fdt(sending);
+        sending->result.packets++;
+    }
+}
+
+static void send_pass(struct sending *sending)
+{
+    const struct config *config = sending->packetizer->context->config;
+    struct pass pass = pass_of(&sending->layout, config->downlink.repair);
+    while (has_budget(sending)) {
+        struct pass_run run =
+            pass_run_at(&pass, sending->burst->position + sending->result.packets);
+        if (!turn_to_stripe(sending, run.stripe))
+            break;
+        send_run(sending, &run);
+    }
+    uint32_t stripes = sending->layout.stripes.parts;
+    for (uint32_t ahead = 1; ahead < stripes && ahead <= cache_read_ahead(config); ahead++)
+        cache_get(sending->packetizer->cache, sending->page,
+                  (sending->stripe.number + ahead) % stripes);
+}
+
+static void send_repair(struct sending *sending, struct repair *repair)
+{
+    while (repair->backlog.packets > 0 && has_budget(sending)) {
+        struct backlog_item item = backlog_peek(&repair->backlog, &sending->layout);
+        if (!turn_to_stripe(sending, item.stripe))
+            break;
+        if (item.kind == PACKET_SOURCE) {
+            send_source(sending, item.index);
+        } else {
+            uint8_t *next = &repair->next_parity[item.stripe * LAYOUT_LANES + item.index];
+            send_parity(sending, item.index, *next);
+            *next = (uint8_t)((*next + 1) % LAYOUT_BLOCK_PARITY);
+        }
+        backlog_pop(&repair->backlog, &sending->layout);
+        sending->result.packets++;
+    }
+    uint32_t ahead = cache_read_ahead(sending->packetizer->context->config);
+    for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
+        cache_get(sending->packetizer->cache, sending->page,
+                  backlog_stripe_at(&repair->backlog, i));
+}
+
+struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)
+{
+    struct page *page = packetizer_page_of(burst->queue);
+    struct sending sending = {.packetizer = packetizer,
+                              .burst = burst,
+                              .page = page,
+                              .layout = version_layout(&page->version)};
+    if (burst->queue == &page->feed.queue)
+        send_pass(&sending);
+    else
+        send_repair(&sending, page->repair);
+    return sending.result;
+}
+
+struct repair *packetizer_new_repair(const struct packetizer *packetizer, struct page *page)
+{
+    struct layout layout = version_layout(&page->version);
+    size_t blocks = (size_t)layout.stripes.parts * LAYOUT_LANES;
+    struct repair *repair = calloc(1, sizeof *repair + blocks);
+    if (!repair)
+        return NULL;
+    queue_init(&repair->feed.queue);
+    repair->feed.is_repair = true;
+    repair->page = page;
+    /* Each pass already carries the first few. */
+    struct pass pass = pass_of(&layout, packetizer->context->config->downlink.repair);
+    memset(repair->next_parity, (int)(pass.parity / layout_stripe(&layout, 0).lanes), blocks);
+    return repair;
+}

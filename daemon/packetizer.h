@@ -1,0 +1,27 @@
+/* Turns the scheduler's bursts into packets on the downlink. */
+#pragma once
+
+#include "cache.h"
+#include "downlink.h"
+#include "wire/parity.h"
+
+/* The caller sets the first four and zeroes the rest. */
+struct packetizer {
+    const struct context *context;
+    struct cache *cache;
+    struct downlink *downlink;
+    uint32_t fdt_instance;
+    struct parity_maker parity;
+};
+
+/* As the `send` of scheduler_hooks, for a page or for its repair. */
+struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst);
+
+/* The page that a queue belongs to. */
+struct page *packetizer_page_of(struct queue *queue);
+
+/* The size of a page's announcement, without headers. */
+size_t packetizer_fdt_size(const struct page *page);
+
+/* Returns NULL when out of memory. */
+struct repair *packetizer_new_repair(const struct packetizer *packetizer, struct page *page);

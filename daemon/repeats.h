@@ -1,0 +1,30 @@
+/*
+ * Remembers who waits for what, so that a client that asks again counts once. It holds the latest
+ * 262,144 or so; a client that it has forgotten counts twice, which does no other harm.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    REPEATS_SETS = 1 << 16,
+    REPEATS_WAYS = 4
+};
+
+/* Start it zeroed. */
+struct repeats {
+    struct repeat {
+        uint64_t key;
+        uint64_t until;
+    } sets[REPEATS_SETS][REPEATS_WAYS];
+};
+
+/* `client` is a keyed hash of its name. A page's repair is waited for apart from the page. */
+uint64_t repeats_key(uint64_t client, uint32_t toi, bool repair);
+
+/* Whether the client still waits, now that its queue has sent `sent` packets. */
+bool repeats_is_waiting(const struct repeats *repeats, uint64_t key, uint64_t sent);
+
+/* The client waits until its queue has sent `until` packets. */
+void repeats_note(struct repeats *repeats, uint64_t key, uint64_t until);

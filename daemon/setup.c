@@ -1,0 +1,84 @@
+#include "setup.h"
+
+#include "interface.h"
+#include "os/file.h"
+#include "os/keyfile.h"
+#include "os/log.h"
+#include "os/socket.h"
+#include "wire/packet.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static bool replace_path(char **path, const char *with, struct error *error)
+{
+    free(*path);
+    *path = strdup(with);
+    return *path || error_set(error, "out of memory");
+}
+
+static bool check_root(const struct config *config, const struct setup_source *source,
+                       struct error *error)
+{
+    const char *root = config->content.root;
+    if (!root)
+        return error_set(error, "%s: content.root is missing; add content = { root = \"DIR\"; };",
+                         config->file);
+    int fd = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    bool usable = fd >= 0 && faccessat(fd, ".", X_OK, 0) == 0;
+    file_close(fd);
+    if (usable)
+        return true;
+    error_set(error, "cannot use %s: %s; this must be a directory that the daemon can read", root,
+              strerror(errno));
+    return source->root ? error_prefix(error, "--root: ")
+                        : config_blame(config, "content.root", error);
+}
+
+static bool check_interface(const struct config *config, struct error *error)
+{
+    const char *name = config->downlink.interface;
+    if (socket_find_interface(name, error) == 0)
+        return config_blame(config, "downlink.interface", error);
+    unsigned mtu = interface_state(name).mtu;
+    if (config_carrier_bytes(config) + PACKET_FDT_HEADER + config_symbol_size(config) > mtu) {
+        error_set(error, "%u is too large for %s, whose MTU is %u", config->downlink.mtu, name,
+                  mtu);
+        return config_blame(config, "downlink.mtu", error);
+    }
+    if (config->downlink.ttl == 0 && strcmp(name, "lo") != 0)
+        log_say(LOG_WARNING, "downlink.ttl is 0, so no packet will leave this host through %s",
+                name);
+    return true;
+}
+
+static bool load_key(struct setup *setup, struct error *error)
+{
+    const char *path = setup->config->signing.key;
+    if (!path)
+        return true;
+    setup->signing_key = keyfile_load_private(path, error);
+    return setup->signing_key || config_blame(setup->config, "signing.key", error);
+}
+
+bool setup_load(const struct setup_source *source, struct setup *setup, struct error *error)
+{
+    *setup = (struct setup){.config = config_load(source->file, error)};
+    struct config *config = setup->config;
+    if (config && (!source->root || replace_path(&config->content.root, source->root, error)) &&
+        check_root(config, source, error) && check_interface(config, error) &&
+        load_key(setup, error))
+        return true;
+    setup_release(setup);
+    return false;
+}
+
+void setup_release(struct setup *setup)
+{
+    config_free(setup->config);
+    EVP_PKEY_free(setup->signing_key);
+    *setup = (struct setup){0};
+}

@@ -1,0 +1,140 @@
+#include "slot_clock.h"
+
+#include "os/clock.h"
+#include "os/file.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+/*
+ * Ticks that were missed are made up for, one with each later tick, so that ordinary lateness costs
+ * no airtime. What a stall took beyond this much is gone: no second exceeds the rate by 2%.
+ */
+#define CATCH_UP_SECONDS 0.015
+
+struct slot_clock {
+    struct context *context;
+    slot_clock_hook *hook;
+    void *owner;
+    int fd;
+    struct event *expired;
+
+    double origin;
+    double slot;
+    unsigned ticks_per_slot;
+    double latest_slots;
+
+    bool running;
+    bool just_woken;
+    uint64_t last_tick;
+    uint64_t ticks_owed;
+};
+
+static double tick_seconds(const struct slot_clock *clock)
+{
+    return clock->slot / clock->ticks_per_slot;
+}
+
+static uint64_t tick_at(const struct slot_clock *clock, double now)
+{
+    const double rounding = 1e-7; /* of a timer that fires on the very nanosecond */
+    return (uint64_t)((now - clock->origin + rounding) / tick_seconds(clock));
+}
+
+static double time_of(const struct slot_clock *clock, uint64_t tick)
+{
+    return clock->origin + (double)tick * tick_seconds(clock);
+}
+
+static void arm(struct slot_clock *clock)
+{
+    struct itimerspec when = {0};
+    if (clock->running)
+        when.it_value = clock_timespec(time_of(clock, clock->last_tick + 1));
+    timerfd_settime(clock->fd, TFD_TIMER_ABSTIME, &when, NULL);
+}
+
+static void run_tick(struct slot_clock *clock, double now)
+{
+    uint64_t current = tick_at(clock, now);
+    uint64_t most_owed = 1 + (uint64_t)(CATCH_UP_SECONDS / tick_seconds(clock));
+    uint64_t owed = MIN(clock->ticks_owed + current - clock->last_tick, most_owed);
+    uint64_t paid = MIN(owed, 2);
+    struct tick tick = {
+        .begins_slot = clock->just_woken ||
+                       current / clock->ticks_per_slot != clock->last_tick / clock->ticks_per_slot,
+        .slots = (double)paid / clock->ticks_per_slot,
+        .now = now,
+    };
+    clock->just_woken = false;
+    clock->last_tick = current;
+    clock->ticks_owed = owed - paid;
+    clock->running = clock->hook(clock->owner, &tick);
+    arm(clock);
+}
+
+void slot_clock_poll(struct slot_clock *clock)
+{
+    double now = clock_now();
+    if (clock->running && tick_at(clock, now) > clock->last_tick)
+        run_tick(clock, now);
+}
+
+/* Setting the timer also clears its expiry, so it is never read. */
+static void on_expired(evutil_socket_t fd, short what, void *clock)
+{
+    (void)fd, (void)what;
+    slot_clock_poll(clock);
+}
+
+void slot_clock_wake(struct slot_clock *clock)
+{
+    if (clock->running)
+        return;
+    clock->running = clock->just_woken = true;
+    clock->last_tick = tick_at(clock, clock_now());
+    clock->ticks_owed = 0;
+    arm(clock);
+}
+
+double slot_clock_slots(struct slot_clock *clock, double now)
+{
+    clock->latest_slots = fmax(clock->latest_slots, (now - clock->origin) / clock->slot);
+    return clock->latest_slots;
+}
+
+struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *owner)
+{
+    struct slot_clock *clock = malloc(sizeof *clock);
+    if (!clock)
+        return NULL;
+    *clock = (struct slot_clock){
+        .context = context,
+        .hook = hook,
+        .owner = owner,
+        .fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC),
+        .origin = clock_now(),
+        .slot = context->config->downlink.slot,
+        .ticks_per_slot = config_ticks_per_slot(context->config),
+    };
+    if (clock->fd >= 0)
+        clock->expired =
+            event_new(context->base, clock->fd, EV_READ | EV_PERSIST, on_expired, clock);
+    if (clock->expired && event_add(clock->expired, NULL) == 0)
+        return clock;
+    slot_clock_free(clock);
+    return NULL;
+}
+
+void slot_clock_free(struct slot_clock *clock)
+{
+    if (!clock)
+        return;
+    if (clock->expired)
+        event_free(clock->expired);
+    file_close(clock->fd);
+    free(clock);
+}

@@ -1,0 +1,111 @@
+#include "uplink_tcp.h"
+
+#include "os/clock.h"
+#include "os/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/resource.h>
+
+enum {
+    ACCEPTS_AT_ONCE = 32,
+    DESCRIPTORS_KEPT_FREE = 128 /* for reading pages */
+};
+
+#define PAUSE_SECONDS 0.1
+
+struct uplink_tcp {
+    struct connections *connections;
+    int fd;
+    struct event *readable;
+    struct event *pause_over;
+    size_t most_descriptors;
+    struct log_limit refusals;
+};
+
+static bool has_room(struct uplink_tcp *uplink)
+{
+    struct context *context = uplink->connections->context;
+    size_t limit = MIN(context->config->uplink.max_connections, uplink->most_descriptors);
+    if (uplink->connections->count < limit)
+        return true;
+    context->stats.refusals[REFUSAL_TOO_MANY_CONNECTIONS]++;
+    log_limited(
+        &uplink->refusals, "refusing a connection: %zu are open, the most that %s allows", limit,
+        limit < uplink->most_descriptors ? "uplink.max_connections" : "the limit on open files");
+    return false;
+}
+
+/* The socket stays readable while accepting fails, which would make the loop spin. */
+static void pause_accepting(struct uplink_tcp *uplink)
+{
+    log_limited(&uplink->refusals, "cannot accept connections: %s", strerror(errno));
+    struct timeval pause = clock_timeval(PAUSE_SECONDS);
+    event_del(uplink->readable);
+    evtimer_add(uplink->pause_over, &pause);
+}
+
+static void on_pause_over(evutil_socket_t fd, short what, void *uplink)
+{
+    (void)fd, (void)what;
+    event_add(((struct uplink_tcp *)uplink)->readable, NULL);
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *argument)
+{
+    (void)what;
+    struct uplink_tcp *uplink = argument;
+    struct desk *desk = uplink->connections->desk;
+    desk_begin(desk);
+    for (int i = 0; i < ACCEPTS_AT_ONCE; i++) {
+        struct address peer;
+        socklen_t size = sizeof peer;
+        struct permit permit;
+        int accepted = accept4(fd, &peer.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (accepted < 0) {
+            if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED)
+                pause_accepting(uplink);
+            return;
+        }
+        if (desk_permit(desk, &peer, &permit) && has_room(uplink))
+            connection_open(uplink->connections, accepted, &peer);
+        else
+            file_close(accepted);
+    }
+}
+
+struct uplink_tcp *uplink_tcp_new(struct connections *connections, int fd)
+{
+    struct uplink_tcp *uplink = malloc(sizeof *uplink);
+    if (!uplink) {
+        file_close(fd);
+        return NULL;
+    }
+    struct event_base *base = connections->context->base;
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    *uplink = (struct uplink_tcp){
+        .connections = connections,
+        .fd = fd,
+        .readable = event_new(base, fd, EV_READ | EV_PERSIST, on_readable, uplink),
+        .pause_over = evtimer_new(base, on_pause_over, uplink),
+        .most_descriptors = files.rlim_cur - MIN(DESCRIPTORS_KEPT_FREE, files.rlim_cur / 2),
+    };
+    if (uplink->readable && uplink->pause_over && event_add(uplink->readable, NULL) == 0)
+        return uplink;
+    uplink_tcp_free(uplink);
+    return NULL;
+}
+
+void uplink_tcp_free(struct uplink_tcp *uplink)
+{
+    if (!uplink)
+        return;
+    if (uplink->readable)
+        event_free(uplink->readable);
+    if (uplink->pause_over)
+        event_free(uplink->pause_over);
+    file_close(uplink->fd);
+    free(uplink);
+}

@@ -1,0 +1,194 @@
+#include "uplink_udp.h"
+
+#include "os/file.h"
+#include "os/socket.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    BATCH = 64,
+    DATAGRAM_MAX = 65536,
+    RECEIVE_BUFFER = 8 * 1024 * 1024
+};
+
+/* Where a datagram arrived. A host with several addresses must answer from that one. */
+union arrival {
+    char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
+    size_t alignment;
+};
+
+/* The reply to one datagram, which goes out once all of its lines are answered. */
+struct reply {
+    struct caller caller;
+    struct uplink_udp *uplink;
+    union arrival arrival;
+    size_t arrival_size;
+    size_t allowance;
+    char *text;
+    size_t used;
+};
+
+struct uplink_udp {
+    struct context *context;
+    struct desk *desk;
+    int fd;
+    struct event *readable;
+    struct reply *spare;
+    struct mmsghdr messages[BATCH];
+    struct iovec parts[BATCH];
+    struct address sources[BATCH];
+    union arrival arrivals[BATCH];
+    /* The odd size keeps the buffers' starts from all competing for one set of the CPU's cache. */
+    char buffers[BATCH][DATAGRAM_MAX + 192];
+};
+
+static void append(struct reply *reply, const char *line, size_t length)
+{
+    char *grown = reply->used + length <= reply->allowance
+                      ? realloc(reply->text, reply->used + length)
+                      : NULL;
+    if (!grown)
+        return;
+    memcpy(grown + reply->used, line, length);
+    reply->text = grown;
+    reply->used += length;
+}
+
+static void add_answer(struct caller *caller, const char *line, size_t length)
+{
+    struct reply *reply = (struct reply *)caller;
+    if (reply->used + length <= reply->allowance) {
+        append(reply, line, length);
+        return;
+    }
+    reply->uplink->context->stats.refusals[REFUSAL_ANSWER_TOO_LONG]++;
+    char hint[UPLINK_TOKEN_MAX + 16];
+    append(reply, hint,
+           (size_t)sprintf(hint, "%.*s ERR %s\n", (int)strcspn(line, " "), line,
+                           uplink_result_name(RESULT_NEEDS_PADDING)));
+}
+
+static void send_reply(struct reply *reply)
+{
+    if (reply->used == 0)
+        return;
+    struct iovec part = {reply->text, reply->used};
+    struct msghdr message = {
+        .msg_name = &reply->caller.address,
+        .msg_namelen = address_size(&reply->caller.address),
+        .msg_iov = &part,
+        .msg_iovlen = 1,
+        .msg_control = reply->arrival.bytes,
+        .msg_controllen = reply->arrival_size,
+    };
+    /* The way back may be another interface, as on a link that is one-way. */
+    struct cmsghdr *control = CMSG_FIRSTHDR(&message);
+    if (control && control->cmsg_level == IPPROTO_IP)
+        ((struct in_pktinfo *)(void *)CMSG_DATA(control))->ipi_ifindex = 0;
+    else if (control)
+        ((struct in6_pktinfo *)(void *)CMSG_DATA(control))->ipi6_ifindex = 0;
+    sendmsg(reply->uplink->fd, &message, 0);
+    free(reply->text);
+    reply->text = NULL;
+    reply->used = 0;
+}
+
+static void on_released(struct caller *caller)
+{
+    if (caller->waiting > 0)
+        return;
+    send_reply((struct reply *)caller);
+    free(caller);
+}
+
+static void take_datagram(struct uplink_udp *uplink, size_t index)
+{
+    const struct mmsghdr *message = &uplink->messages[index];
+    struct permit permit;
+    if (!desk_permit(uplink->desk, &uplink->sources[index], &permit))
+        return;
+    struct reply *reply = uplink->spare ? uplink->spare : malloc(sizeof *reply);
+    if (!reply)
+        return;
+    *reply = (struct reply){
+        .caller = {uplink->sources[index], add_answer, on_released, 0},
+        .uplink = uplink,
+        .arrival = uplink->arrivals[index],
+        .arrival_size = message->msg_hdr.msg_controllen,
+        .allowance = message->msg_len,
+    };
+    desk_take(uplink->desk, &reply->caller, &permit,
+              (struct span){uplink->buffers[index], message->msg_len});
+    uplink->spare = reply->caller.waiting == 0 ? reply : NULL;
+    if (uplink->spare)
+        send_reply(reply);
+}
+
+static void prepare_message(struct uplink_udp *uplink, size_t index)
+{
+    uplink->parts[index] = (struct iovec){uplink->buffers[index], DATAGRAM_MAX};
+    uplink->messages[index].msg_hdr = (struct msghdr){
+        .msg_name = &uplink->sources[index],
+        .msg_namelen = sizeof uplink->sources[index],
+        .msg_iov = &uplink->parts[index],
+        .msg_iovlen = 1,
+        .msg_control = uplink->arrivals[index].bytes,
+        .msg_controllen = sizeof uplink->arrivals[index].bytes,
+    };
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *argument)
+{
+    (void)what;
+    struct uplink_udp *uplink = argument;
+    int count = recvmmsg(fd, uplink->messages, BATCH, MSG_DONTWAIT, NULL);
+    desk_begin(uplink->desk);
+    for (int i = 0; i < count; i++) {
+        take_datagram(uplink, (size_t)i);
+        prepare_message(uplink, (size_t)i);
+    }
+}
+
+static void ask_where_datagrams_arrive(int fd)
+{
+    struct address bound = {.v6 = {0}};
+    socklen_t size = sizeof bound;
+    getsockname(fd, &bound.any, &size);
+    if (bound.any.sa_family == AF_INET6 && IN6_IS_ADDR_UNSPECIFIED(&bound.v6.sin6_addr))
+        socket_set(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
+    else if (bound.any.sa_family == AF_INET && bound.v4.sin_addr.s_addr == INADDR_ANY)
+        socket_set(fd, IPPROTO_IP, IP_PKTINFO, 1);
+}
+
+struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, int fd)
+{
+    struct uplink_udp *uplink = calloc(1, sizeof *uplink);
+    if (!uplink) {
+        file_close(fd);
+        return NULL;
+    }
+    uplink->context = context;
+    uplink->desk = desk;
+    uplink->fd = fd;
+    for (size_t i = 0; i < BATCH; i++)
+        prepare_message(uplink, i);
+    ask_where_datagrams_arrive(fd);
+    socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
+    uplink->readable = event_new(context->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
+    if (uplink->readable && event_add(uplink->readable, NULL) == 0)
+        return uplink;
+    uplink_udp_free(uplink);
+    return NULL;
+}
+
+void uplink_udp_free(struct uplink_udp *uplink)
+{
+    if (!uplink)
+        return;
+    if (uplink->readable)
+        event_free(uplink->readable);
+    file_close(uplink->fd);
+    free(uplink->spare);
+    free(uplink);
+}

@@ -1,0 +1,15 @@
+/* All the sockets on which requests arrive. */
+#pragma once
+
+#include "desk.h"
+
+struct uplinks;
+
+/* Opens those of the config. Returns NULL with an error. */
+struct uplinks *uplinks_new(struct context *context, struct desk *desk, struct error *error);
+
+/* No request may still be waiting at the desk. */
+void uplinks_free(struct uplinks *uplinks);
+
+/* Such as "UDP 127.0.0.1:7411, TCP 127.0.0.1:7411". */
+const char *uplinks_describe(const struct uplinks *uplinks);

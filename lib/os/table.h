@@ -1,0 +1,42 @@
+/*
+ * A hash table of the caller's own records. It grows by one bucket at a time (linear hashing), so
+ * no insertion ever has to move them all. Hashes must be keyed, or outsiders can make them collide.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* A member of each record. */
+struct table_link {
+    struct table_link *next;
+};
+
+#define TABLE_RECORD(link, type, member) ((type *)(void *)((char *)(link)-offsetof(type, member)))
+
+struct table {
+    struct table_link **buckets;
+    size_t bucket_count;
+    size_t most_buckets;
+    size_t mask; /* covers bucket_count */
+    size_t count;
+    uint64_t (*hash)(const struct table *table, const struct table_link *link);
+    uint64_t key; /* random, for `hash` */
+};
+
+/* It stays fast up to `expected` records. Memory is reserved for these, but touched as needed. */
+bool table_init(struct table *table, size_t expected,
+                uint64_t (*hash)(const struct table *table, const struct table_link *link));
+void table_release(struct table *table);
+
+/* The chain of the records that may have this hash. */
+static inline struct table_link **table_bucket(const struct table *table, uint64_t hash)
+{
+    size_t index = hash & table->mask;
+    return &table->buckets[index < table->bucket_count ? index : index & table->mask >> 1];
+}
+
+/* A record only ever moves to a higher bucket, so a walk up the buckets misses none. */
+void table_insert(struct table *table, struct table_link *link);
+void table_remove(struct table *table, struct table_link *link);
