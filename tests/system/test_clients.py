@@ -1,0 +1,269 @@
+"""pagecast get and pagecast listen."""
+
+import gzip
+import json
+import os
+import pty
+import signal
+import time
+
+import pytest
+
+from flute import Sender
+from harness import PAGECAST, files_in, free_port, new_channel, noise, pagecast, wait_for
+
+
+def test_get_saves_under_the_name_by_default(daemon, out):
+    daemon.put("dir/page", b"x")
+    result = daemon.get("dir/page", cwd=out)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+    assert files_in(out) == ["dir/page"]
+
+
+def test_one_missing_page_does_not_stop_the_others(daemon, out):
+    daemon.put("here", b"x")
+    result = daemon.get("-d", out, "--json", "absent", "here")
+    assert result.returncode == 3 and "absent: no such page" in result.stderr
+    assert {p["name"]: p["result"] for p in json.loads(result.stdout)["pages"]} == {
+        "absent": "not-found", "here": "saved"}
+    assert files_in(out) == ["here"]
+
+
+def test_more_pages_than_are_asked_for_at_once(serve, out):
+    daemon = serve(rate="100Mbit")
+    names = [f"p{i:03}" for i in range(600)]
+    for name in names:
+        (daemon.root / name).write_text(name)
+    assert daemon.get("-d", out, *names).returncode == 0
+    assert [(out / name).read_text() for name in files_in(out)] == names
+
+
+def test_output_keeps_links_modes_and_devices(daemon, out):
+    daemon.put("page", b"new")
+    (out / "real").write_text("old")
+    (out / "real").chmod(0o600)
+    (out / "link").symlink_to("real")
+    assert daemon.get("-o", out / "link", "page").returncode == 0
+    assert (out / "link").is_symlink() and (out / "real").read_text() == "new"
+    assert (out / "real").stat().st_mode & 0o777 == 0o600
+    os.mkfifo(out / "pipe")
+    client = daemon.start_get("-o", out / "pipe", "page")
+    assert (out / "pipe").read_text() == "new"
+    client.succeed()
+    full = daemon.get("-o", "/dev/full", "page")
+    assert full.returncode == 1 and "No space left" in full.stderr
+
+
+@pytest.mark.parametrize("arguments, complaint", [
+    ([], "name a page"),
+    (["-o", "x", "a", "b"], "-o takes one page"),
+    (["--timeout", "soon", "a"], "is not a duration"),
+    (["-s", "127.0.0.1:99999", "a"], "is not HOST:PORT"),
+    (["-i", "nope0", "a"], 'no interface is named "nope0"'),
+    (["--channel", "127.0.0.1:5", "a"], "is not a multicast"),
+    (["--key", "absent.pub", "a"], "absent.pub: No such file"),
+])
+def test_wrong_usage(out, arguments, complaint):
+    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", *arguments, cwd=out)
+    assert result.returncode == 2 and complaint in result.stderr
+
+
+@pytest.mark.parametrize("transport", [[], ["--tcp"]])
+def test_timeout_says_that_nobody_is_there(out, transport):
+    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", "1s", "-d", out, "a",
+                      *transport)
+    assert result.returncode == 4 and "is pagecastd running" in result.stderr
+
+
+def test_get_waits_for_a_daemon_that_starts_late(new_daemon, out):
+    daemon = new_daemon()
+    daemon.put("page", b"x")
+    clients = [daemon.start_get("-o", out / name, "--timeout", "50s", "page", *how)
+               for name, how in [("udp", []), ("tcp", ["--tcp"])]]
+    clients[0].wait_for_log("still trying")
+    daemon.start()
+    for client in clients:
+        client.succeed()
+
+
+def test_progress_shows_on_a_terminal(daemon, out):
+    daemon.put("page", noise(1_500_000))
+    ours, theirs = pty.openpty()
+    daemon.start_get("-d", out, "page", stderr=theirs).succeed()
+    shown = os.read(ours, 65536).decode()
+    assert "% " in shown and "of 1.5 MB" in shown and "page: 1.5 MB in" in shown
+
+
+def test_page_that_is_held_is_not_sent_again(daemon, capture, out):
+    air = capture(daemon)
+    daemon.put("page", b"one")
+
+    def result():
+        return json.loads(daemon.get("-d", out, "--json", "page").stdout)["pages"][0]["result"]
+
+    assert [result(), result()] == ["saved", "current"]
+    assert len(air.data("page")) == 1
+    (out / "page").write_bytes(b"own")
+    assert result() == "saved" and (out / "page").read_bytes() == b"one"
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_killed_get_resumes(serve, capture, out, number):
+    daemon = serve(rate="16Mbit")
+    air = capture(daemon)
+    page = daemon.put("page", noise(3000 * 1400))
+    (out / "page").write_bytes(b"old")
+    client = daemon.start_get("-d", out, "page")
+    air.wait_for_data("page", 2000)
+    assert client.stop(number) == -number
+    assert (out / "page").read_bytes() == b"old"
+    air.wait_for_page("page")
+    before = air.air_bytes
+    assert daemon.get("-d", out, "page").returncode == 0
+    assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
+    assert air.air_bytes - before < 0.7 * len(page)
+
+
+@pytest.mark.parametrize("harm", ["new version", "flipped byte", "cut short"])
+def test_partial_download_that_is_of_no_use(serve, capture, out, harm):
+    daemon = serve(rate="16Mbit")
+    air = capture(daemon)
+    page = daemon.put("page", noise(2_000_000))
+    client = daemon.start_get("-d", out, "page")
+    air.wait_for_data("page", 300)
+    client.stop()
+    (partial,) = out.iterdir()
+    if harm == "new version":
+        page = daemon.put("page", noise(2_000_000, seed=1))
+    elif harm == "cut short":
+        os.truncate(partial, 5000)
+    else:
+        with open(partial, "r+b") as file:
+            file.seek(2000)
+            file.write(bytes([page[2000] ^ 1]))
+    air.wait_for_page("page")
+    assert daemon.get("-d", out, "page").returncode == 0
+    assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
+
+
+def test_two_gets_for_one_file(daemon, out):
+    page = daemon.put("page", noise(500_000))
+    for client in [daemon.start_get("-d", out, "page") for _ in range(2)]:
+        client.succeed()
+    assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
+
+
+def test_listen_mirrors_what_others_ask_for(serve, out):
+    daemon = serve(channels=2)
+    listener = daemon.start_listen(out)
+    for content in (b"first", noise(100_000)):
+        daemon.put("news/today", content)
+        daemon.tell("GET /news/today")
+        wait_for(lambda: (out / "news/today").exists() and
+                 (out / "news/today").read_bytes() == content)
+    wait_for(lambda: listener.out == "news/today\n" * 2)
+    assert listener.stop() == 0
+    assert files_in(out) == ["news/today"]
+
+
+class Stage:
+    """A listener that hears only what the test sends."""
+
+    def __init__(self, spawn, out):
+        channel = new_channel()
+        self.out, self.sender, self.marks = out, Sender(channel), 0
+        self.listener = spawn(PAGECAST, "listen", "--channel", channel, "-d", out)
+        self.listener.wait_for_log("listening")
+
+    def files(self):
+        """What is there once all that was sent has been dealt with."""
+        self.marks += 1
+        mark = self.out / "mark"
+        wait_for(lambda: self.sender.page("mark", b"%d" % self.marks, 10**9 + self.marks) or
+                 mark.exists() and mark.read_bytes() == b"%d" % self.marks)
+        assert self.listener.stop() == 0
+        return [name for name in files_in(self.out) if name != "mark"]
+
+
+@pytest.fixture
+def stage(spawn, out):
+    return Stage(spawn, out)
+
+
+def test_listen_never_writes_outside(stage, out, tmp_path):
+    (tmp_path / "outside").mkdir()
+    (tmp_path / "outside/victim").write_text("safe")
+    (out / "dir-link").symlink_to(tmp_path / "outside")
+    (out / "link").symlink_to(tmp_path / "outside/victim")
+    locations = ["file:///../outside/victim", "file:///%2e%2e/outside/victim", "file:///.profile",
+                 "file:///a/../../outside/victim", "../outside/victim", "file:///dir-link/victim",
+                 "file:///dir-link/new/file", "file:///link", "file:///x%00y"]
+    for toi, location in enumerate(locations, 1):
+        stage.sender.page("", b"evil", toi, **{"Content-Location": location})
+    assert stage.files() == ["link"]
+    assert files_in(tmp_path / "outside") == ["victim"]
+    assert (tmp_path / "outside/victim").read_text() == "safe"
+
+
+def test_listen_keeps_nothing_that_fails_its_digest(stage):
+    stage.sender.announce("page", b"promised", 1)
+    stage.sender.data(1, b"tampered")
+    assert stage.files() == []
+
+
+def test_packets_may_come_before_their_announcement(stage, out):
+    page = noise(5000)
+    stage.sender.data(1, page)
+    stage.sender.announce("page", page, 1)
+    assert stage.files() == ["page"] and (out / "page").read_bytes() == page
+
+
+def test_expired_announcement_still_works(stage):
+    stage.sender.page("page", b"x", 1, expires=0)
+    assert stage.files() == ["page"]
+
+
+def test_compressed_page_inflates_no_further_than_announced(stage, out):
+    bomb = gzip.compress(bytes(30_000_000))
+    for toi, size in enumerate([100_000, 30_000_000], 1):
+        stage.sender.announce("bomb", bytes(size), toi,
+                              **{"Content-Encoding": "gzip", "Transfer-Length": len(bomb)})
+        stage.sender.data(toi, bomb)
+    honest = gzip.compress(b"text" * 1000)
+    stage.sender.announce("honest", b"text" * 1000, 9,
+                          **{"Content-Encoding": "gzip", "Transfer-Length": len(honest)})
+    stage.sender.data(9, honest)
+    assert stage.files() == ["honest"] and (out / "honest").read_bytes() == b"text" * 1000
+
+
+def test_listen_prints_names_as_text(stage):
+    stage.sender.page("a\x1b[2J\nb", b"x", 1)
+    stage.files()
+    assert stage.listener.out.splitlines()[0] == "a\\x1b[2J\\x0ab"
+
+
+def test_foreign_packets_are_dropped_and_counted(daemon, out):
+    page = daemon.put("page", noise(1_000_000))
+    toi = daemon.toi("page")
+    client = daemon.start_get("-d", out, "--json", "--timeout", "50s", "page")
+    stranger = Sender(daemon.channels[0], tsi=99)
+    while client.running:
+        stranger.page("page", b"another session's", toi)
+        stranger.raw(b"not FLUTE at all")
+        stranger.raw(b"")
+        time.sleep(0.01)
+    client.succeed()
+    assert (out / "page").read_bytes() == page
+    assert json.loads(client.out)["foreign_packets"] > 0
+
+
+def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
+    port = free_port()
+    daemons = [serve(channels=[f"239.253.0.{i}:{port}"]) for i in (1, 2)]
+    for i, daemon in enumerate(daemons):
+        daemon.start_listen(tmp_path / f"mirror-{i}")
+        daemon.put(f"from-{i}", b"x")
+    for i, daemon in enumerate(daemons * 2):
+        daemon.fetch(f"from-{i % 2}")
+    for i in range(2):
+        wait_for(lambda: files_in(tmp_path / f"mirror-{i}") == [f"from-{i}"])
