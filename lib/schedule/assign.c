@@ -24,6 +24,8 @@ static struct queue *best_competitor(struct scheduler *scheduler, double *rank)
 
 void assign_compete(struct scheduler *scheduler, struct queue *queue)
 {
+    if (!scheduler_has_work(scheduler))
+        scheduler->ranking.busy_since = scheduler->now;
     queue->place = PLACE_COMPETING;
     tournament_enter(&scheduler->tournament, queue->seat,
                      rank_off_air(&scheduler->ranking, queue, scheduler->now),

@@ -16,16 +16,16 @@ static const double least_ticks = 1e-3;
 static const unsigned memory = 32;
 
 /* How many requests of the present queue weigh as much as the page's past. */
-static const double trust = 5;
+static const double trust = 6;
 
 /* A request is part of a surge if it comes this many times sooner than usual. */
 static const double surge_factor = 2;
 
 /* A surge is believed while the log of the odds against its being chance is at least this. */
-static const double surge_evidence = 7;
+static const double surge_evidence = 4;
 
 /* Many surges are one reader who reloads, so they are taken for this much slower than they look. */
-static const double surge_doubt = 2;
+static const double surge_doubt = 3;
 
 static void advance(struct demand_clock *clock, double ticks, double arrival)
 {

@@ -4,6 +4,7 @@
 #include "schedule/waiters.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 /* A curved index is followed in chords, each for as long as the gap takes to grow by this part. */
 static const double chord_growth = 0.25;
@@ -14,6 +15,23 @@ static const double tie_break = 0x1p-32;
 static struct line scaled(struct line line, double factor)
 {
     return (struct line){line.value * factor, line.slope * factor, line.span};
+}
+
+/* The higher of two lines, for as long as it stays so. */
+static struct line higher(struct line a, struct line b)
+{
+    struct line top = a.value > b.value ? a : b;
+    struct line other = a.value > b.value ? b : a;
+
+    top.span = MIN(top.span, other.span);
+    if (other.slope > top.slope)
+        top.span = MIN(top.span, (top.value - other.value) / (other.slope - top.slope));
+    return top;
+}
+
+static struct line lower(struct line a, struct line b)
+{
+    return scaled(higher(scaled(a, -1), scaled(b, -1)), -1);
 }
 
 static double index_at(const struct ranking *ranking, uint64_t waiting, double gap)
@@ -46,6 +64,17 @@ static struct line index_line(const struct ranking *ranking, uint64_t waiting, s
 }
 
 /*
+ * The index supposes that the link stays congested for ever, so that it pays to keep a popular
+ * page waiting for company. But nobody waits past the end of the busy spell, which is taken to go
+ * on for twice as long as it has lasted. So in a short spell the rank is waiters over airtime,
+ * which is best when no two requests share a broadcast.
+ */
+static struct line most_wait_saved(const struct ranking *ranking, double waiting, double now)
+{
+    return scaled((struct line){now - ranking->busy_since + 1, 1, INFINITY}, 2 * waiting);
+}
+
+/*
  * What it is worth to serve `served`. The pip family is squared, which keeps its order and makes
  * it an amount of waiting like the others, fit to be divided by airtime.
  */
@@ -64,20 +93,10 @@ static struct line worth(const struct ranking *ranking, const struct group *serv
     case POLICY_LWF:
         return (struct line){count * now - served->arrival_sum, count, INFINITY};
     default:
-        return scaled(index_line(ranking, served->count, gap), weight);
+        return scaled(
+            lower(index_line(ranking, served->count, gap), most_wait_saved(ranking, count, now)),
+            weight);
     }
-}
-
-/* The higher of two lines, for as long as it stays so. */
-static struct line higher(struct line a, struct line b)
-{
-    struct line top = a.value > b.value ? a : b;
-    struct line other = a.value > b.value ? b : a;
-
-    top.span = fmin(top.span, other.span);
-    if (other.slope > top.slope)
-        top.span = fmin(top.span, (top.value - other.value) / (other.slope - top.slope));
-    return top;
 }
 
 static struct line expected_gap(const struct queue *queue, double now)

@@ -9,6 +9,7 @@
 /* What all ranks depend on, besides the queue. */
 struct ranking {
     enum policy policy;
+    double busy_since; /* when work last came to a scheduler that had none */
     struct index_table table;
 };
 

@@ -147,8 +147,8 @@ void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double n
 
 bool scheduler_has_work(const struct scheduler *scheduler)
 {
-    for (unsigned i = 0; i < scheduler->channel_count; i++)
-        if (scheduler->channels[i].holder)
-            return true;
-    return !tournament_is_empty(&scheduler->tournament);
+    bool found = !tournament_is_empty(&scheduler->tournament);
+    for (unsigned i = 0; i < scheduler->channel_count && !found; i++)
+        found = scheduler->channels[i].holder != NULL;
+    return found;
 }

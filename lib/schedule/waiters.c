@@ -22,13 +22,14 @@ static void absorb(struct group *group, const struct group *other)
 
 static void remove_groups(struct queue *queue, unsigned first, unsigned count)
 {
-    struct group *groups = groups_of(queue);
     unsigned left = queue->groups - count;
-
-    memmove(&groups[first], &groups[first + count], (left - first) * sizeof *groups);
-    if (queue->groups > 1 && left <= 1) {
-        memcpy(&queue->only, groups, sizeof *groups);
-        free(groups);
+    if (queue->groups > 1) {
+        struct group *many = queue->many;
+        memmove(&many[first], &many[first + count], (left - first) * sizeof *many);
+        if (left <= 1) {
+            queue->only = many[0];
+            free(many);
+        }
     }
     queue->groups = (uint8_t)left;
 }

@@ -162,7 +162,8 @@ static bool play(struct run *run, struct error *error)
     struct arrival next = traffic_next(&run->traffic);
 
     for (uint64_t tick = 0;; tick++) {
-        if (!scheduler_has_work(run->scheduler)) {
+        bool asleep = !scheduler_has_work(run->scheduler);
+        if (asleep) {
             if (next.time == INFINITY)
                 return true;
             tick = (uint64_t)fmax(next.time * ticks + 1, (double)tick);
@@ -173,7 +174,7 @@ static bool play(struct run *run, struct error *error)
                 return false;
             step(run);
         }
-        if (tick % ticks == 0)
+        if (asleep || tick % ticks == 0)
             scheduler_begin_slot(run->scheduler, run->now);
         scheduler_spend(run->scheduler, 1.0 / ticks, run->now);
         step(run);

@@ -57,14 +57,35 @@ Test(channels, the_next_best_takes_the_rest_of_a_slot)
     cr_expect_str_eq(rig.air, "!B!A!CC");
 }
 
-Test(channels, weight_and_rarity_go_first)
+/* Page 0 is popular and small, page 1 rare and twice as large. Returns whether 1 is served first.
+ */
+static bool rare_page_wins_after(unsigned busy_slots)
 {
     rig_start((struct scheduler_settings){0});
+    rig_set_terms(9, (struct queue_terms){.packets = 1000000, .known_rate = 1});
+    rig_request(9, 1);
+    rig_run(busy_slots);
     rig_set_terms(0, (struct queue_terms){.packets = 1, .known_rate = 0.1});
-    rig_set_terms(1, (struct queue_terms){.packets = 1, .known_rate = 0.05});
-    rig_set_terms(2, (struct queue_terms){.packets = 1, .known_rate = 0.1, .weight = 5});
-    for (unsigned page = 0; page < 3; page++)
+    rig_set_terms(1, (struct queue_terms){.packets = 2, .known_rate = 0.001});
+    rig_request(0, 1);
+    rig_request(1, 1);
+    rig_run(2);
+    return rig.pages[1].served == 1;
+}
+
+Test(channels, rarity_counts_only_once_congestion_has_lasted)
+{
+    cr_expect_not(rare_page_wins_after(5));
+    cr_expect(rare_page_wins_after(50));
+}
+
+Test(channels, weight_goes_first)
+{
+    rig_start((struct scheduler_settings){0});
+    for (unsigned page = 0; page < 3; page++) {
+        rig_set_terms(page, (struct queue_terms){.packets = 1, .weight = 1 + 2 * page});
         rig_request(page, 1);
+    }
     rig_drain();
     cr_expect_str_eq(rig.air, "CBA");
 }
