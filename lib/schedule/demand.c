@@ -4,7 +4,7 @@
 #include <math.h>
 
 /* The pace is the mean over about this many ticks. */
-static const double pace_memory = 1000;
+static const double pace_memory = 500;
 
 /* A page adds at most one part in this many to the clock, so a rush on it leaves the others be. */
 static const double clock_share = 20;

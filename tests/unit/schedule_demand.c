@@ -53,7 +53,7 @@ Test(demand, believes_a_surge_until_a_silence_ends_it)
 {
     pass(100000, 0, 1);
     pass(30, 10, 1);
-    cr_expect(expects_about(10, 3));
+    cr_expect(expects_about(10, 5));
 
     double span = demand_gap(&page, 1, 0).span;
     cr_assert(isfinite(span));

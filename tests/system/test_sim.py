@@ -1,0 +1,171 @@
+"""pagecast sim and pagecast index, as an operator uses them."""
+
+import gzip
+import json
+import os
+import pty
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+from harness import PAGECAST, pagecast
+
+POLICIES = ["whittle", "whittle-light", "pip", "epip1", "epip2", "rxw", "lwf", "mrf", "fcfs"]
+ZIPF = ["--zipf", 100, "--load", 10, "--slots", 2000]
+# Three slots for the first two requests, with one for the small page in between.
+TRACE = "time,page,bytes\n0,large,4000\n0.5,large,4000\n1.5,small,100\n"
+
+
+def sim(*arguments, **options):
+    done = pagecast("sim", "--json", *arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def texts_of(path):
+    return [e.text for e in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+    return write_file
+
+
+def link(rate="1Mbit", extra="", slot="10ms"):
+    return (f'downlink = {{ slot = "{slot}"; {extra} '
+            f'channels = ( {{ address = "239.1.1.1:7000"; rate = "{rate}"; }} ); }};\n')
+
+
+def test_waits_can_be_checked_by_hand(write):
+    whittle, fcfs = sim("--trace", write("t.csv", TRACE), "--policy", "whittle,fcfs")
+    assert whittle["max_wait_slots"] == 5 and whittle["mean_wait_slots"] == pytest.approx(11 / 3)
+    assert fcfs == pytest.approx({
+        "policy": "fcfs", "requests": 3, "airtime_saved": 3 / 7,
+        "mean_wait_slots": 11 / 3, "mean_wait_seconds": 11 / 3,
+        "weighted_mean_wait_slots": 11 / 3, "weighted_mean_wait_seconds": 11 / 3,
+        "p99_wait_slots": 4, "p99_wait_seconds": 4,
+        "max_wait_slots": 4, "max_wait_seconds": 4,
+    })
+
+
+def test_generated_load_has_a_bound_and_repeats_with_its_seed():
+    results = sim(*ZIPF, "--policy", "all", "--slot", "10ms")
+    assert [r["policy"] for r in results] == POLICIES
+    assert results[0]["bound_wait_slots"] == pytest.approx(29.41, abs=0.01)
+    assert results[0]["mean_wait_seconds"] == pytest.approx(results[0]["mean_wait_slots"] / 100)
+    assert sim(*ZIPF, "--slot", "10ms") == results[:1] != sim(*ZIPF, "--slot", "10ms", "--seed", 2)
+
+
+@pytest.mark.parametrize("flags", [("--burst", 5), ("--page-bytes", "3kB")])
+def test_no_bound_is_claimed_outside_its_model(flags):
+    assert "bound_wait_slots" not in sim(*ZIPF, *flags)[0]
+
+
+def test_a_run_too_short_to_settle_says_so():
+    assert "too short" in pagecast("sim", "--zipf", 5000, "--load", 10, "--slots", 100).stderr
+
+
+def test_the_table_has_a_row_for_each_policy():
+    done = pagecast("sim", *ZIPF, "--policy", "lwf, whittle", "--weight", "10:5")
+    assert done.stderr == ""
+    assert [row.split()[0] for row in done.stdout.splitlines()[2:]] == [
+        "policy", "lwf", "whittle", "lower"]
+    assert "weighted" in done.stdout
+
+
+def test_a_gzipped_log_and_standard_input_read_alike(write):
+    lines = [f'h - - [01/Aug/1995:00:00:{i:02} -0400] "GET /{i % 3} HTTP/1.0" 200 {i}000\n'
+             for i in range(1, 40)]
+    joined = b"".join(gzip.compress("".join(part).encode()) for part in (lines[20:], lines[:20]))
+    result = sim("--trace", write("access.log.gz", joined))
+    assert result[0]["requests"] == 39
+    assert result == sim("--trace", "-", input="".join(lines))
+
+
+def test_a_config_counts_headers_and_repair(write):
+    trace = write("t.csv", "time,page,bytes\n0,a,1400000\n")
+    plain = sim("--trace", trace, "--config", write("c.conf", link()))[0]
+    assert plain["mean_wait_seconds"] == pytest.approx(1000 * 1448 * 8 / 1e6, rel=0.005)
+    repaired = sim("--trace", trace, "--config", write("c.conf", link(extra='repair = "20%";')))[0]
+    assert repaired["mean_wait_seconds"] == pytest.approx(1.2 * plain["mean_wait_seconds"], rel=0.02)
+
+
+def test_a_config_gives_policy_and_weights(write):
+    trace = write("t.csv", "time,page,bytes\n0,a,100000\n0,alerts/b,200000\n")
+    rules = 'pages = ( { match = "alerts/*"; weight = 9; } );\n'
+    result = sim("--trace", trace, "--config", write("c.conf", link() + rules))[0]
+    assert result["weighted_mean_wait_seconds"] < result["mean_wait_seconds"]
+    config = write("c.conf", 'scheduler = { policy = "lwf"; };')
+    assert sim("--trace", trace, "--config", config)[0]["policy"] == "lwf"
+
+
+def test_max_wait_shortens_the_longest_wait():
+    flags = ["--zipf", 500, "--load", 3, "--slots", 20000]
+    guarded, free = sim(*flags, "--max-wait", "300s")[0], sim(*flags, "--max-wait", 0)[0]
+    assert guarded["max_wait_slots"] < 400 < free["max_wait_slots"]
+
+
+def test_plots_are_svg_in_which_names_stay_text(write, tmp_path):
+    sim(*ZIPF, "--policy", "whittle,mrf", "--plot", tmp_path / "load.svg")
+    assert {"whittle", "mrf", "lower bound"} <= set(texts_of(tmp_path / "load.svg"))
+
+    sim("--trace", write("<b>&\x1b\uffff.csv", TRACE), "--config", write("c.conf", link()),
+        "--plot", tmp_path / "rate.svg")
+    texts = texts_of(tmp_path / "rate.svg")
+    assert "1 Mbit/s" in texts and any(text.startswith("<b>&\\x1b.csv") for text in texts)
+
+
+def test_a_plot_that_cannot_be_written_fails(tmp_path):
+    done = pagecast("index", "--plot", tmp_path / "missing/index.svg")
+    assert done.returncode == 1 and "missing/index.svg: No such file" in done.stderr
+
+
+def test_a_long_run_shows_progress_on_a_terminal():
+    ours, theirs = pty.openpty()
+    command = [PAGECAST, "sim", "--zipf", "100", "--load", "10", "--slots", "1e9"]
+    with subprocess.Popen(command, stderr=theirs) as process:
+        os.close(theirs)
+        try:
+            assert b"simulating" in os.read(ours, 100)
+        finally:
+            process.kill()
+            os.close(ours)
+
+
+@pytest.mark.parametrize("flags, expected", [
+    ("", "give --trace FILE, or --zipf"),
+    ("--zipf 10", "give --trace FILE, or --zipf"),
+    ("--trace t.csv --load 3", "--load does not go with --trace"),
+    ("--trace t.csv --config c.conf --slot 1s", "--slot does not go with --config"),
+    ("--trace t.csv --policy whittle,lru", '"lru" is not one of whittle, whittle-light,'),
+    ("--trace t.csv --rates guessed", "learned, known"),
+    ("--trace missing.csv", "missing.csv: No such file"),
+    ("--trace bad.csv", 'bad.csv: line 3: time "soon\\x1b"'),
+    ("--trace t.csv --config t.csv", "t.csv:1"),
+    ("--zipf 10 --load 1 --weight 5", "such as 10:5"),
+    ("--zipf 10 --load 1e5 --slots 1e9", "the limit is 1e10"),
+    ("--zipf 10 --load 1e-6 --slots 1", "no request arrived"),
+    ("--zipf 10 --load 1 --page-bytes 100GB", "too large"),
+    ("--zipf 10000 --load 1 --page-bytes 60GB", "too many to simulate"),
+])
+def test_mistakes_are_named(flags, expected, write, tmp_path):
+    write("t.csv", TRACE)
+    write("bad.csv", "time,page\n0,a\nsoon\x1b,b\n")
+    done = pagecast("sim", *flags.split(), cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "") and expected in done.stderr
+
+
+def test_index_prints_and_plots(tmp_path):
+    done = pagecast("index", "--rate", "1,7.5", "--waiting", 3, "--discount", 0.9, "--json",
+                    "--plot", tmp_path / "index.svg")
+    rows = json.loads(done.stdout)
+    assert len(rows) == 6
+    assert rows[0] == pytest.approx({"rate": 1, "waiting": 1, "exact": 1.49497277, "light": 1})
+    assert "light, rate 7.5" in texts_of(tmp_path / "index.svg")
+    assert pagecast("index").stdout.split()[:8] == [
+        "rate", "waiting", "exact", "light", "0.1", "1", "10.50833", "10.00000"]
+    assert pagecast("index", "--rate", "0").returncode == 2
