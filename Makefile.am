@@ -11,8 +11,9 @@ AM_LDFLAGS = -Wl,--as-needed
 bin_PROGRAMS =
 sbin_PROGRAMS =
 noinst_LTLIBRARIES =
+EXTRA_PROGRAMS =
 unit_tests =
-EXTRA_DIST = LICENSE README.md dev docs
+EXTRA_DIST = LICENSE README.md dev demo docs
 
 include lib/schedule/local.mk
 include lib/wire/local.mk

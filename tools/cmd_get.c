@@ -215,7 +215,8 @@ static void parse_options(struct get *get, int argc, char **argv)
 
 int cmd_get(int argc, char **argv)
 {
-    struct get get = {.receiving.options.session.server = RECEIVING_DEFAULT_SERVER};
+    struct get get = {
+        .receiving.options = {.session.server = SESSION_DEFAULT_SERVER, .resumes = true}};
     parse_options(&get, argc, argv);
     get.names = json_object();
     for (int i = optind; i < argc; i++) {

@@ -74,7 +74,10 @@ static int mirror(struct listener *listener)
 {
     struct error error;
     struct event_base *base = listener->receiving.base;
-    struct client_hooks hooks = {place, on_finished, receiving_log_notice, listener};
+    struct client_hooks hooks = {.place = place,
+                                 .finished = on_finished,
+                                 .notice = receiving_log_notice,
+                                 .context = listener};
     listener->client = client_new(base, &listener->receiving.options, &hooks, &error);
     if (!listener->client)
         return cli_fail(EXIT_USAGE, "%s", error.text);
@@ -116,8 +119,7 @@ int cmd_listen(int argc, char **argv)
     cli_expect_no_arguments(argc, argv);
     if (!directory)
         return cli_fail(EXIT_USAGE, "name a directory with -d; see `pagecast listen --help`");
-    if (!session->server && !session->channels)
-        session->server = RECEIVING_DEFAULT_SERVER;
+    receiving_default_to_local_server(&listener.receiving);
 
     listener.directory = file_make_directory(directory);
     if (listener.directory < 0 || faccessat(listener.directory, ".", W_OK, 0) != 0)

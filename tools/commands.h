@@ -1,8 +1,10 @@
 /* The subcommands of `pagecast`. Each takes its own name as argv[0] and returns the exit code. */
 #pragma once
 
+int cmd_gateway(int argc, char **argv);
 int cmd_get(int argc, char **argv);
 int cmd_index(int argc, char **argv);
 int cmd_keygen(int argc, char **argv);
 int cmd_listen(int argc, char **argv);
+int cmd_load(int argc, char **argv);
 int cmd_sim(int argc, char **argv);

@@ -8,6 +8,9 @@ tools_pagecast_SOURCES = \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_report.c \
 	tools/receiving.c tools/receiving.h \
+	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
+	tools/shelf.c tools/shelf.h \
+	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \
 	tools/commands.h \
 	tools/main.c
 tools_pagecast_LDADD = \

@@ -13,7 +13,9 @@ static const struct command {
 } commands[] = {
     {"get", cmd_get, "ask for pages and receive them"},
     {"listen", cmd_listen, "mirror whatever is broadcast into a directory"},
+    {"gateway", cmd_gateway, "serve broadcast pages to browsers"},
     {"keygen", cmd_keygen, "make a key pair for signing pages"},
+    {"load", cmd_load, "send requests to a daemon and measure the waits"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},
     {"index", cmd_index, "print or plot the Whittle index"},
 };

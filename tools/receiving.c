@@ -44,6 +44,13 @@ void receiving_take_option(struct receiving *receiving, int option)
     }
 }
 
+void receiving_default_to_local_server(struct receiving *receiving)
+{
+    struct session_options *session = &receiving->options.session;
+    if (!session->server && !session->channels)
+        session->server = SESSION_DEFAULT_SERVER;
+}
+
 static void on_signal(evutil_socket_t number, short what, void *argument)
 {
     (void)what;
@@ -57,7 +64,12 @@ bool receiving_begin(struct receiving *receiving)
 {
     static const int stops[] = {SIGINT, SIGTERM};
     socket_raise_limit();
-    receiving->base = event_base_new();
+    struct event_config *precise = event_config_new();
+    if (precise) {
+        event_config_set_flag(precise, EVENT_BASE_FLAG_PRECISE_TIMER);
+        receiving->base = event_base_new_with_config(precise);
+        event_config_free(precise);
+    }
     bool begun = receiving->base != NULL;
     for (size_t i = 0; begun && i < 2; i++) {
         receiving->signals[i] = evsignal_new(receiving->base, stops[i], on_signal, receiving);

@@ -37,8 +37,6 @@ enum {
     RECEIVING_LINK_HELP "      --key PUB           keep only what this public key's owner "        \
                         "signed\n"
 
-#define RECEIVING_DEFAULT_SERVER "127.0.0.1:7411"
-
 /* Start it zeroed. */
 struct receiving {
     struct client_options options;
@@ -50,6 +48,9 @@ struct receiving {
 
 /* Takes one of RECEIVING_OPTIONS, with its value in `optarg`. */
 void receiving_take_option(struct receiving *receiving, int option);
+
+/* For a command that can do without an uplink: it has none only if given just channels. */
+void receiving_default_to_local_server(struct receiving *receiving);
 
 /* Makes the event loop, which SIGINT and SIGTERM then stop. On failure it says why. */
 bool receiving_begin(struct receiving *receiving);

@@ -4,7 +4,6 @@
 #include "os/clock.h"
 #include "os/entropy.h"
 #include "os/keyfile.h"
-#include "wire/signature.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -18,7 +17,6 @@
 
 struct client {
     struct receiver receiver; /* first, so that its hook finds the client */
-    struct client_hooks hooks;
     struct event *tick;
     TAILQ_HEAD(, transfer) transfers;
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
@@ -28,8 +26,8 @@ struct client {
 
 static void notify(const struct client *client, int priority, const struct error *message)
 {
-    if (client->hooks.notice)
-        client->hooks.notice(client->hooks.context, priority, message->text);
+    if (client->receiver.hooks.notice)
+        client->receiver.hooks.notice(client->receiver.hooks.context, priority, message->text);
 }
 
 static void tick_soon(struct receiver *receiver)
@@ -94,7 +92,8 @@ static void overhear(struct client *client, const struct announcement *announcem
                      double now)
 {
     struct target target;
-    if (!client->hooks.place(client->hooks.context, announcement, &target) || !make_room(client))
+    if (!client->receiver.hooks.place(client->receiver.hooks.context, announcement, &target) ||
+        !make_room(client))
         return;
     struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
     if (!transfer)
@@ -131,9 +130,9 @@ static void take_announcement(struct client *client, const struct packet *packet
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
     struct transfer *transfer = find_receiving(client, announcement.name);
-    if (!transfer && !client->hooks.place)
+    if (!transfer && !client->receiver.hooks.place)
         return;
-    if (client->receiver.key && !signature_is_valid(&announcement, client->receiver.key))
+    if (!client_trusts(client, &announcement))
         refuse(client, transfer, &announcement, now);
     else if (transfer)
         transfer_announced(transfer, &announcement, packet->tsi, now);
@@ -169,7 +168,7 @@ static void on_tuned(void *context)
     struct client *client = context;
     struct error message;
     error_set(&message, "listening to %s", session_describe(client->receiver.session));
-    if (client->hooks.place)
+    if (client->receiver.hooks.place)
         notify(client, LOG_INFO, &message);
     tick_soon(&client->receiver);
 }
@@ -190,7 +189,7 @@ static void report(const struct client *client, const struct transfer *transfer,
         .announcement = download ? &download->announcement : &transfer->held.announcement,
         .seconds = now - transfer->started_at,
     };
-    client->hooks.finished(client->hooks.context, &outcome);
+    client->receiver.hooks.finished(client->receiver.hooks.context, &outcome);
 }
 
 static void explain_silence(struct client *client, bool waiting, double now)
@@ -262,7 +261,8 @@ struct client *client_new(struct event_base *base, const struct client_options *
         error_set(error, "out of memory");
         return NULL;
     }
-    client->hooks = *hooks;
+    client->receiver.hooks = *hooks;
+    client->receiver.resumes = options->resumes;
     client->receiver.ended = tick_soon;
     client->waiting_since = clock_now();
     sprintf(client->receiver.identity, "%016" PRIx64, entropy_u64());
@@ -307,6 +307,19 @@ bool client_want(struct client *client, const char *name, const struct target *t
     transfer_want(transfer, timeout, now);
     tick_soon(&client->receiver);
     return true;
+}
+
+void client_unwant(struct client *client, const char *name)
+{
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (strcmp(transfer->name, name) == 0)
+            transfer->wanted = false;
+}
+
+bool client_trusts(const struct client *client, const struct announcement *announcement)
+{
+    return receiver_trusts(&client->receiver, announcement);
 }
 
 struct progress client_progress(const struct client *client)

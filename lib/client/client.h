@@ -14,6 +14,7 @@ enum {
 struct client_options {
     struct session_options session;
     const char *key; /* a public key's file; with it, only what it signed is kept */
+    bool resumes;    /* what has arrived of a wanted page stays on disk if it is not finished */
 };
 
 /* The end of a page's transfer. It is valid during the hook. */
@@ -37,6 +38,9 @@ struct client_hooks {
     /* Something that the user should know, with its syslog priority. May be NULL. */
     void (*notice)(void *context, int priority, const char *text);
     void *context;
+    /* Optional: whether a download may take this much disk, and that it no longer does. */
+    bool (*reserve)(void *context, uint64_t size, bool wanted);
+    void (*release)(void *context, uint64_t size);
 };
 
 struct client;
@@ -45,7 +49,7 @@ struct client;
 struct client *client_new(struct event_base *base, const struct client_options *options,
                           const struct client_hooks *hooks, struct error *error);
 
-/* Calls no hook. What has arrived of wanted pages stays on disk, to be resumed. */
+/* Reports no outcomes. */
 void client_free(struct client *client);
 
 /*
@@ -55,6 +59,12 @@ void client_free(struct client *client);
  */
 bool client_want(struct client *client, const char *name, const struct target *target,
                  double timeout);
+
+/* From now on the page counts as overheard, so a download that has begun goes on. */
+void client_unwant(struct client *client, const char *name);
+
+/* Whether the key, if there is one, signed this. */
+bool client_trusts(const struct client *client, const struct announcement *announcement);
 
 /* Over the wanted pages that are under way, in bytes on the air. */
 struct progress {

@@ -11,3 +11,11 @@ lib_libclient_la_SOURCES = \
 	lib/client/transfer.c lib/client/transfer.h \
 	lib/client/tuner.c lib/client/tuner.h
 lib_libclient_la_LIBADD = $(XXHASH_LIBS) -lm
+
+lib_LTLIBRARIES = lib/libpagecast.la
+include_HEADERS = lib/client/pagecast.h
+lib_libpagecast_la_SOURCES = lib/client/pagecast.c
+lib_libpagecast_la_LIBADD = lib/libclient.la lib/libreceive.la lib/libwire.la lib/libos.la
+lib_libpagecast_la_LDFLAGS = $(AM_LDFLAGS) -version-info 0:0:0 -export-symbols-regex '^pagecast_'
+pkgconfigdir = $(libdir)/pkgconfig
+pkgconfig_DATA = lib/client/pagecast.pc

@@ -64,8 +64,7 @@ void pursuit_answered(struct transfer *transfer, const struct answer *answer, do
     case RESULT_CURRENT:
         if (!transfer->holds || !transfer->held.intact)
             break;
-        download_free(transfer->download, false);
-        transfer->download = NULL;
+        transfer_drop_download(transfer);
         transfer_end(transfer, EXIT_DONE);
         break;
     case RESULT_NOT_FOUND:
@@ -140,8 +139,8 @@ void pursuit_tend(struct transfer *transfer, double now)
     }
     if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due)
         ask(transfer, now);
-    if (transfer->wanted && transfer->download && transfer->active_at > transfer->saved_at &&
-        now - transfer->saved_at >= SAVE_EVERY) {
+    if (transfer->receiver->resumes && transfer->download &&
+        transfer->active_at > transfer->saved_at && now - transfer->saved_at >= SAVE_EVERY) {
         transfer->saved_at = now;
         download_save_progress(transfer->download); /* a full disk shows at the next symbol */
     }

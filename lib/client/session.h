@@ -4,6 +4,8 @@
 #include "client/asker.h"
 #include "client/tuner.h"
 
+#define SESSION_DEFAULT_SERVER "127.0.0.1:7411"
+
 /* As the user gave them; NULL where not given. The strings are not kept. */
 struct session_options {
     const char *server; /* HOST:PORT; NULL for no uplink, which needs `channels` */

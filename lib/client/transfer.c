@@ -1,6 +1,7 @@
 #include "client/transfer.h"
 
 #include "os/clock.h"
+#include "os/units.h"
 #include "wire/signature.h"
 
 #include <errno.h>
@@ -10,10 +11,15 @@
 /* Without a key, an older version is believed after this silence: clocks can be set back. */
 #define SUPERSEDE_AFTER 2.0
 
+bool receiver_trusts(const struct receiver *receiver, const struct announcement *announcement)
+{
+    return !receiver->key || signature_is_valid(announcement, receiver->key);
+}
+
 static bool is_trusted(const struct transfer *transfer, const struct announcement *announcement)
 {
     return strcmp(announcement->name, transfer->name) == 0 &&
-           (!transfer->receiver->key || signature_is_valid(announcement, transfer->receiver->key));
+           receiver_trusts(transfer->receiver, announcement);
 }
 
 struct transfer *transfer_new(struct receiver *receiver, const char *name,
@@ -32,17 +38,25 @@ struct transfer *transfer_new(struct receiver *receiver, const char *name,
     return transfer;
 }
 
-static void drop_download(struct transfer *transfer)
+static void free_download(struct transfer *transfer, bool keep)
 {
-    download_free(transfer->download, false);
+    const struct client_hooks *hooks = &transfer->receiver->hooks;
+    if (transfer->download && hooks->release)
+        hooks->release(hooks->context, transfer->download->announcement.version.size);
+    download_free(transfer->download, keep);
     transfer->download = NULL;
+}
+
+void transfer_drop_download(struct transfer *transfer)
+{
+    free_download(transfer, false);
 }
 
 void transfer_free(struct transfer *transfer)
 {
     bool unfinished = transfer->state != TRANSFER_ENDED || transfer->code == EXIT_TIMED_OUT ||
                       transfer->code == EXIT_FAILED;
-    download_free(transfer->download, transfer->wanted && unfinished);
+    free_download(transfer, transfer->receiver->resumes && transfer->wanted && unfinished);
     free(transfer);
 }
 
@@ -52,12 +66,12 @@ void transfer_want(struct transfer *transfer, double timeout, double now)
     transfer->started_at = now;
     transfer->deadline = timeout > 0 ? now + timeout : 0;
     transfer->retry = (struct retry){0};
-    if (transfer->download)
+    if (transfer->download || !transfer->receiver->resumes)
         return;
     transfer->download = download_resume(&transfer->target, transfer->name);
     transfer->active_at = now - SUPERSEDE_AFTER;
     if (transfer->download && !is_trusted(transfer, &transfer->download->announcement))
-        drop_download(transfer);
+        transfer_drop_download(transfer);
 }
 
 void transfer_end(struct transfer *transfer, enum exit_code code)
@@ -97,7 +111,7 @@ static void after_delivery(struct job *job)
     } else if (state == DELIVERY_FAILED) {
         fail(transfer, cause);
     } else if (state == DELIVERY_CORRUPT) {
-        drop_download(transfer);
+        transfer_drop_download(transfer);
         transfer->receiver->refusals++;
         transfer_distrust(transfer, "its bytes do not match the announced digest", clock_now());
     }
@@ -154,7 +168,7 @@ static bool settle_by_held(struct transfer *transfer, const struct announcement 
             held_renew(&transfer->target, announcement);
             transfer->held.announcement = *announcement;
         }
-        drop_download(transfer);
+        transfer_drop_download(transfer);
         transfer_end(transfer, EXIT_DONE);
         return true;
     }
@@ -172,6 +186,25 @@ static bool is_superseded(const struct transfer *transfer, const struct version 
            (!transfer->receiver->key && now - transfer->active_at >= SUPERSEDE_AFTER);
 }
 
+static bool start_download(struct transfer *transfer, const struct announcement *announcement)
+{
+    const struct client_hooks *hooks = &transfer->receiver->hooks;
+    uint64_t size = announcement->version.size;
+    if (hooks->reserve && !hooks->reserve(hooks->context, size, transfer->wanted)) {
+        error_set(&transfer->problem, "the cache has no room for its %s",
+                  units_size((double)size).text);
+        transfer_end(transfer, transfer->wanted ? EXIT_FAILED : EXIT_DONE);
+        return false;
+    }
+    transfer->download = download_start(&transfer->target, announcement, &transfer->problem);
+    if (transfer->download)
+        return true;
+    if (hooks->release)
+        hooks->release(hooks->context, size);
+    transfer_end(transfer, EXIT_FAILED);
+    return false;
+}
+
 void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
                         uint32_t tsi, double now)
 {
@@ -184,12 +217,9 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
         version_same_transfer(&transfer->download->announcement.version, &announcement->version)) {
         transfer->download->announcement = *announcement;
     } else {
-        drop_download(transfer);
-        transfer->download = download_start(&transfer->target, announcement, &transfer->problem);
-        if (!transfer->download) {
-            transfer_end(transfer, EXIT_FAILED);
+        transfer_drop_download(transfer);
+        if (!start_download(transfer, announcement))
             return;
-        }
         if (transfer->distrusted_at == 0) /* or a forger would set the pace of our requests */
             retry_progressed(&transfer->retry, now);
     }

@@ -10,6 +10,8 @@
 
 /* What the transfers of one client share. */
 struct receiver {
+    struct client_hooks hooks;
+    bool resumes;
     struct session *session;
     struct workers *workers;
     EVP_PKEY *key;
@@ -18,6 +20,8 @@ struct receiver {
     uint64_t refusals;
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
 };
+
+bool receiver_trusts(const struct receiver *receiver, const struct announcement *announcement);
 
 enum transfer_state {
     TRANSFER_RECEIVING,
@@ -75,5 +79,6 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
 /* Something claimed to be the page, and was not. */
 void transfer_distrust(struct transfer *transfer, const char *reason, double now);
 
+void transfer_drop_download(struct transfer *transfer);
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now);
 void transfer_end(struct transfer *transfer, enum exit_code code);

@@ -6,6 +6,7 @@ lib_libos_la_SOURCES = \
 	lib/os/error.c lib/os/error.h \
 	lib/os/exit_code.h \
 	lib/os/file.c lib/os/file.h \
+	lib/os/http.c lib/os/http.h \
 	lib/os/keyfile.c lib/os/keyfile.h \
 	lib/os/log.c lib/os/log.h \
 	lib/os/socket.c lib/os/socket.h \

@@ -1,6 +1,7 @@
 #include "os/units.h"
 
 #include <ctype.h>
+#include <locale.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,7 +37,11 @@ static bool split(const char *text, double *number, char unit[UNIT_MAX])
     if ((!isdigit((unsigned char)*copy) && *copy != '.') || strpbrk(copy, "xX"))
         return false;
     char *end;
-    *number = strtod(copy, &end);
+    locale_t plain = newlocale(LC_ALL_MASK, "C", NULL); /* the library's host may have another */
+    if (!plain)
+        return false;
+    *number = strtod_l(copy, &end, plain);
+    freelocale(plain);
     size_t used = 0;
     for (const char *at = skip_spaces(end); *at; at = skip_spaces(at + 1)) {
         if (used == UNIT_MAX - 1)

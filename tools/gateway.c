@@ -1,0 +1,237 @@
+#include "gateway.h"
+
+#include "client/held.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "page_reply.h"
+#include "receiving.h"
+#include "shelf.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <sys/queue.h>
+
+enum {
+    CONNECTIONS_MAX = 1024,
+    HTTP_BAD_GATEWAY = 502,
+    HTTP_GATEWAY_TIMEOUT = 504
+};
+
+/* With an older copy at hand, a browser waits no longer than this for a newer one. */
+#define STALE_PATIENCE 5.0
+/* Of the cache, so that what others asked for cannot crowd out what our own browsers did. */
+#define OVERHEARD_SHARE 0.5
+
+/* A browser that waits for a page. */
+struct visit {
+    TAILQ_ENTRY(visit) link;
+    struct gateway *gateway;
+    struct evhttp_request *request;
+    struct event *deadline;
+    char name[];
+};
+
+struct gateway {
+    struct event_base *base;
+    const struct gateway_options *options;
+    struct shelf *shelf;
+    struct client *client;
+    struct http *http;
+    TAILQ_HEAD(, visit) visits;
+    size_t visit_count;
+    struct log_limit failures;
+};
+
+static struct target target_of(const struct gateway *gateway, const char *name)
+{
+    return target_below(shelf_directory(gateway->shelf), shelf_key_of(name).text);
+}
+
+static bool is_awaited(const struct gateway *gateway, const char *name)
+{
+    const struct visit *visit;
+    TAILQ_FOREACH (visit, &gateway->visits, link)
+        if (strcmp(visit->name, name) == 0)
+            return true;
+    return false;
+}
+
+static bool reply_from_cache(const struct gateway *gateway, struct evhttp_request *request,
+                             const char *name)
+{
+    struct target target = target_of(gateway, name);
+    struct held held;
+    /* The cache may date from a run without the key. */
+    return held_read(&target, &held) && client_trusts(gateway->client, &held.announcement) &&
+           page_reply(request, &target);
+}
+
+/* Even an old copy is better than the error. */
+static void answer_visit(struct visit *visit, int status, const char *problem)
+{
+    struct gateway *gateway = visit->gateway;
+    TAILQ_REMOVE(&gateway->visits, visit, link);
+    gateway->visit_count--;
+    if (!reply_from_cache(gateway, visit->request, visit->name))
+        http_reply_text(visit->request, status, problem);
+    event_free(visit->deadline);
+}
+
+static void on_deadline(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct visit *visit = argument;
+    answer_visit(
+        visit, HTTP_GATEWAY_TIMEOUT,
+        "The page has not been broadcast yet. It is kept when it comes, so try again later.");
+    if (!is_awaited(visit->gateway, visit->name))
+        client_unwant(visit->gateway->client, visit->name);
+    free(visit);
+}
+
+static void answer_visits(struct gateway *gateway, const char *name, int status,
+                          const char *problem)
+{
+    struct visit *next;
+    for (struct visit *visit = TAILQ_FIRST(&gateway->visits); visit; visit = next) {
+        next = TAILQ_NEXT(visit, link);
+        if (name && strcmp(visit->name, name) != 0)
+            continue;
+        answer_visit(visit, status, problem);
+        free(visit);
+    }
+}
+
+static void on_finished(void *context, const struct outcome *outcome)
+{
+    struct gateway *gateway = context;
+    struct shelf_key key = shelf_key_of(outcome->name);
+    int status = outcome->code == EXIT_TIMED_OUT ? HTTP_GATEWAY_TIMEOUT : HTTP_BAD_GATEWAY;
+    if (outcome->code == EXIT_DONE) {
+        shelf_note(gateway->shelf, &key, outcome->announcement->version.size, clock_now());
+    } else if (outcome->code == EXIT_NOT_FOUND) {
+        shelf_remove(gateway->shelf, &key);
+        status = HTTP_NOTFOUND;
+    } else {
+        log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->problem);
+    }
+    if (outcome->wanted)
+        answer_visits(gateway, outcome->name, status,
+                      outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->problem);
+}
+
+static bool wait_for_page(struct gateway *gateway, struct evhttp_request *request, const char *name,
+                          double patience)
+{
+    size_t size = strlen(name) + 1;
+    struct visit *visit =
+        gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit + size) : NULL;
+    if (!visit)
+        return false;
+    *visit = (struct visit){.gateway = gateway,
+                            .request = request,
+                            .deadline = evtimer_new(gateway->base, on_deadline, visit)};
+    memcpy(visit->name, name, size);
+    struct target target = target_of(gateway, name);
+    if (!visit->deadline ||
+        (!is_awaited(gateway, name) && !client_want(gateway->client, name, &target, INFINITY))) {
+        if (visit->deadline)
+            event_free(visit->deadline);
+        free(visit);
+        return false;
+    }
+    struct timeval left = clock_timeval(patience);
+    evtimer_add(visit->deadline, &left);
+    /* libevent would otherwise take the browser for idle, and hang up. */
+    evhttp_connection_set_timeout(evhttp_request_get_connection(request),
+                                  (int)patience + HTTP_IDLE_SECONDS);
+    TAILQ_INSERT_TAIL(&gateway->visits, visit, link);
+    gateway->visit_count++;
+    return true;
+}
+
+static bool is_reload(struct evhttp_request *request)
+{
+    const char *wish = http_header(request, "Cache-Control");
+    return wish && (strstr(wish, "no-cache") || strstr(wish, "max-age=0"));
+}
+
+static void on_request(struct evhttp_request *request, void *context)
+{
+    struct gateway *gateway = context;
+    const struct gateway_options *options = gateway->options;
+    const char *path = http_path(request);
+    char name[NAME_SIZE];
+    enum name_status status = name_decode(path, strlen(path), name);
+    if (status != NAME_OK) {
+        http_reply_text(request, status == NAME_HIDDEN ? HTTP_NOTFOUND : HTTP_BADREQUEST,
+                        name_problem(status));
+        return;
+    }
+    struct shelf_key key = shelf_key_of(name);
+    double checked_at = 0;
+    bool cached = shelf_use(gateway->shelf, &key, &checked_at);
+    bool fresh =
+        checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(request);
+    bool can_ask = options->client.session.server != NULL;
+    if (cached && (fresh || !can_ask) && reply_from_cache(gateway, request, name))
+        return;
+    double patience = cached ? fmin(STALE_PATIENCE, options->timeout) : options->timeout;
+    if (!wait_for_page(gateway, request, name, patience) &&
+        !reply_from_cache(gateway, request, name))
+        http_reply_text(request, HTTP_SERVUNAVAIL, "too many pages are being waited for");
+}
+
+static bool place(void *context, const struct announcement *announcement, struct target *target)
+{
+    *target = target_of(context, announcement->name);
+    return true;
+}
+
+static bool reserve(void *context, uint64_t size, bool wanted)
+{
+    return shelf_reserve(((struct gateway *)context)->shelf, size, wanted ? 1 : OVERHEARD_SHARE);
+}
+
+static void release(void *context, uint64_t size)
+{
+    shelf_release(((struct gateway *)context)->shelf, size);
+}
+
+struct gateway *gateway_new(struct event_base *base, const struct gateway_options *options,
+                            struct error *error, enum exit_code *code)
+{
+    *code = EXIT_FAILED;
+    struct gateway *gateway = malloc(sizeof *gateway);
+    if (!gateway) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    *gateway = (struct gateway){.base = base, .options = options};
+    TAILQ_INIT(&gateway->visits);
+    struct client_hooks hooks = {place,   on_finished, receiving_log_notice,
+                                 gateway, reserve,     release};
+    gateway->client = client_new(base, &options->client, &hooks, error);
+    if (!gateway->client)
+        *code = EXIT_USAGE;
+    else
+        gateway->shelf = shelf_open(options->cache, options->cache_size, error);
+    if (gateway->shelf)
+        gateway->http =
+            http_new(base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
+    if (gateway->http)
+        return gateway;
+    gateway_free(gateway);
+    return NULL;
+}
+
+void gateway_free(struct gateway *gateway)
+{
+    answer_visits(gateway, NULL, HTTP_SERVUNAVAIL, "the gateway is stopping");
+    if (gateway->client)
+        receiving_report(gateway->client);
+    http_free(gateway->http);
+    client_free(gateway->client);
+    shelf_close(gateway->shelf);
+    free(gateway);
+}

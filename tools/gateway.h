@@ -1,0 +1,20 @@
+/* Serves browsers from a cache that the broadcast fills. */
+#pragma once
+
+#include "client/client.h"
+
+struct gateway_options {
+    struct client_options client;
+    struct address listen;
+    const char *cache;
+    uint64_t cache_size;
+    double max_age; /* seconds for which a page is served without asking whether it is current */
+    double timeout; /* that a browser waits */
+};
+
+struct gateway;
+
+/* The options must outlive it. Returns NULL with an error, and the exit code that suits it. */
+struct gateway *gateway_new(struct event_base *base, const struct gateway_options *options,
+                            struct error *error, enum exit_code *code);
+void gateway_free(struct gateway *gateway);

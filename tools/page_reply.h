@@ -1,0 +1,8 @@
+/* Answers a browser from a received file: ETag, conditions and ranges. */
+#pragma once
+
+#include "client/target.h"
+#include "os/http.h"
+
+/* Returns false, and sends nothing, if the file is gone or is no longer what was received. */
+bool page_reply(struct evhttp_request *request, const struct target *target);
