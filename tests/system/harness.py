@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import time
+from http.client import HTTPConnection
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[2]
@@ -211,3 +212,13 @@ class Daemon:
         listener = self.spawn(PAGECAST, "listen", "-d", directory, *where)
         listener.wait_for_log("listening")
         return listener
+
+
+def http(port, path, method="GET", **headers):
+    """The response, with its body read into `.body`. Header names have _ for -."""
+    connection = HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+    connection.request(method, path, headers={k.replace("_", "-"): v for k, v in headers.items()})
+    response = connection.getresponse()
+    response.body = response.read()
+    connection.close()
+    return response

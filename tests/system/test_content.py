@@ -1,5 +1,6 @@
 """The content root: what is served from it, and how changes show."""
 
+import gzip
 import os
 import threading
 
@@ -168,3 +169,16 @@ def test_more_pages_than_the_catalogue_holds(serve):
     daemon = serve(content={"max_pages": 3})
     for i in range(10):
         assert daemon.put(f"p{i}", b"%d" % i) == daemon.fetch(f"p{i}")
+
+
+def test_gzip_is_used_only_where_it_saves(serve, capture):
+    daemon = serve(rate="100Mbit", content={"cache": "1MiB"},
+                   pages=[{"match": "plain/*", "gzip": False}, {"match": "*", "gzip": True}])
+    air = capture(daemon)
+    pages = {"text": b"weather " * 5000, "long": noise(4_000_000).hex().encode(),
+             "random": noise(40_000), "tiny": b"a" * 30, "plain/text": b"weather " * 5000}
+    for name, page in pages.items():
+        assert daemon.put(name, page) == daemon.fetch(name)
+        packed = air.announcements(name)[0].file.get("Content-Encoding") == "gzip"
+        assert packed == (name in ("text", "long"))
+        assert (gzip.decompress if packed else bytes)(air.wait_for_page(name)) == page

@@ -1,0 +1,22 @@
+EXTRA_DIST += tests/fuzz/seeds tests/fuzz/fuzz.h
+
+if FUZZERS
+fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair tests/fuzz/trace \
+	tests/fuzz/uplink
+EXTRA_PROGRAMS += $(fuzzers)
+FUZZ_SECONDS = 60
+
+# Each is built from the one C file of its name.
+LDADD = lib/libreceive.la lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la \
+	lib/libos.la
+AM_LDFLAGS += -fsanitize=fuzzer
+
+fuzz: $(fuzzers)
+	for fuzzer in $(fuzzers); do \
+		mkdir -p $$fuzzer.corpus; \
+		./$$fuzzer -max_total_time=$(FUZZ_SECONDS) -max_len=10000 -artifact_prefix=$$fuzzer- \
+			$$fuzzer.corpus $(srcdir)/tests/fuzz/seeds/$${fuzzer##*/} 2>$$fuzzer.log || \
+			{ tail -n 60 $$fuzzer.log; exit 1; }; \
+		echo "$$fuzzer: `tail -n 1 $$fuzzer.log`"; \
+	done
+endif

@@ -1,0 +1,41 @@
+/* Requests and answers. An accepted name stays below the root and survives the wire. */
+#include "wire/uplink.h"
+#include "fuzz.h"
+#include "wire/backlog.h"
+
+static void check_name(const char *name)
+{
+    require(*name && *name != '.' && *name != '/' && !strstr(name, "/.") && !strstr(name, "//"));
+    char encoded[NAME_SIZE];
+    char again[NAME_SIZE];
+    require(name_decode(encoded, name_encode(name, encoded), again) == NAME_OK);
+    require(strcmp(name, again) == 0 && !strpbrk(encoded, " \"&'<>,\n"));
+}
+
+static void drain_needs(struct span need)
+{
+    struct layout layout = layout_of(5000000, 1400);
+    struct backlog backlog = {0};
+    backlog_add(&backlog, &layout, need);
+    require(backlog.packets == backlog_count_needed(&layout, need));
+    while (backlog.packets > 0)
+        backlog_pop(&backlog, &layout);
+    require(backlog.count == 0);
+    backlog_clear(&backlog);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    for (struct span rest = {(const char *)data, size}; rest.length > 0;) {
+        struct span line = span_take(&rest, '\n');
+        struct request request;
+        struct answer answer;
+        if (uplink_parse_request(line, &request) == RESULT_OK && request.verb == VERB_GET) {
+            check_name(request.name);
+            drain_needs(request.need);
+        }
+        require(request.id.length <= UPLINK_TOKEN_MAX);
+        require(!uplink_parse_answer(line, &answer) || answer.result < RESULT_COUNT);
+    }
+    return 0;
+}

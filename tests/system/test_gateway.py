@@ -1,0 +1,166 @@
+"""pagecast gateway, as browsers use it."""
+
+import shutil
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from browser import chromium
+from harness import PAGECAST, SOURCE, free_port, http, noise, pagecast, wait_for
+
+
+class Gateway:
+    def __init__(self, spawn, cache, *arguments):
+        self.port, self.cache = free_port(), cache
+        self.process = spawn(PAGECAST, "gateway", "-l", f"127.0.0.1:{self.port}", "-d", cache,
+                             *arguments)
+        self.process.wait_for_log("serving")
+
+    def get(self, path, method="GET", **headers):
+        return http(self.port, path, method, **headers)
+
+    def pages(self):
+        return [path for path in self.cache.iterdir() if len(path.name) == 32]
+
+
+@pytest.fixture
+def gateway(spawn, tmp_path, daemon):
+    started = []
+
+    def start(*arguments):
+        where = [] if "--channel" in arguments else ["-s", daemon.server]
+        started.append(Gateway(spawn, tmp_path / "cache", *where, *arguments))
+        return started[-1]
+
+    yield start
+    assert not started or started[-1].process.stop() == 0
+
+
+def test_types_head_and_missing_pages(daemon, gateway):
+    web = gateway()
+    daemon.put("dir/index.html", b"<p>hi")
+    daemon.put("a b.css", b"")
+    page = web.get("/dir/?from=link")
+    assert (page.status, page.body, page.getheader("Content-Type")) == (200, b"<p>hi", "text/html")
+    empty = web.get("/a%20b.css")
+    assert (empty.status, empty.body, empty.getheader("Content-Type")) == (200, b"", "text/css")
+    with socket.create_connection(("127.0.0.1", web.port)) as raw:
+        raw.sendall(b"HEAD /dir/ HTTP/1.0\r\n\r\n")
+        head = raw.makefile("rb").read()
+    assert b"Content-Length: 5\r\n" in head and head.endswith(b"\r\n\r\n")
+    assert [web.get(path).status for path in ("/absent", "/../format", "/%zz")] == [404, 404, 400]
+    assert web.get("/dir/", "POST").status == 405
+
+
+@pytest.mark.parametrize("header, status, part", [
+    ("bytes=10-19", 206, slice(10, 20)), ("bytes=9990-", 206, slice(9990, None)),
+    ("bytes=-5", 206, slice(-5, None)), ("bytes=5000-99999", 206, slice(5000, None)),
+    ("bytes=10000-", 416, slice(0)), ("bytes=-0", 416, slice(0)),
+    ("bytes=5-1", 200, slice(None)), ("bytes=1-2,4-5", 200, slice(None)),
+])
+def test_ranges(daemon, gateway, header, status, part):
+    page = daemon.put("page", noise(10_000))
+    response = gateway().get("/page", Range=header)
+    assert (response.status, response.body) == (status, page[part])
+    start, end, _ = part.indices(10_000)
+    assert response.getheader("Content-Range") == {
+        206: f"bytes {start}-{end - 1}/10000", 416: "bytes */10000", 200: None}[status]
+
+
+def test_revalidation_costs_no_airtime(daemon, gateway, capture):
+    air, web = capture(daemon), gateway("--max-age", "0")
+    daemon.put("page", b"one")
+    tag = web.get("/page").getheader("ETag")
+    assert web.get("/page", If_None_Match=f'"x", {tag}').status == 304
+    assert web.get("/page").body == b"one" and len(air.data("page")) == 1
+    daemon.put("page", b"two")
+    changed = web.get("/page", If_None_Match=tag, If_Range=tag, Range="bytes=1-")
+    assert (changed.status, changed.body) == (200, b"two")
+    (daemon.root / "page").unlink()
+    assert web.get("/page").status == 404 and web.pages() == []
+
+
+def test_fresh_copy_is_served_unasked_unless_the_browser_reloads(daemon, gateway):
+    web = gateway("--max-age", "1h")
+    daemon.put("page", b"one")
+    assert web.get("/page").body == b"one"
+    daemon.put("page", b"two")
+    assert web.get("/page").body == b"one"
+    assert web.get("/page", Cache_Control="max-age=0").body == b"two"
+
+
+def test_crowd_of_browsers_costs_one_broadcast(daemon, gateway, capture):
+    air, web = capture(daemon), gateway()
+    page = daemon.put("page", noise(700_000))
+    with ThreadPoolExecutor(30) as browsers:
+        assert set(browsers.map(lambda _: web.get("/page").body, range(30))) == {page}
+    assert len(air.data("page")) == 500
+
+
+def test_caches_what_others_asked_for_and_keeps_it_across_restarts(daemon, gateway):
+    web = gateway("--channel", daemon.channels[0])
+    daemon.put("page.json", b"{}")
+    daemon.fetch("page.json")
+    wait_for(web.pages)
+    daemon.process.stop()
+    web.process.stop(signal.SIGKILL)
+    web = gateway("--timeout", "1s")
+    kept = web.get("/page.json")
+    assert (kept.body, kept.getheader("Content-Type")) == (b"{}", "application/json")
+    assert web.get("/other").status == 504
+
+
+def test_download_goes_on_after_a_504(daemon, gateway, capture):
+    air, web = capture(daemon), gateway("--timeout", "300ms")
+    page = daemon.put("page", noise(2000 * 1400))
+    assert web.get("/page").status == 504
+    wait_for(web.pages)
+    assert wait_for(lambda: (r := web.get("/page")).status == 200 and r).body == page
+    assert len(air.data("page")) == 2000
+
+
+def test_cache_keeps_to_its_size(daemon, gateway):
+    web = gateway("--cache-size", "500kB")
+    for i in range(10):
+        assert daemon.put(f"p{i}", noise(100_000, i)) == web.get(f"/p{i}").body
+        web.get("/p0")
+        assert sum(path.stat().st_size for path in web.cache.iterdir()) <= 500_000
+    assert noise(100_000, 0) in [path.read_bytes() for path in web.pages()]
+    daemon.put("large", bytes(600_000))
+    refused = web.get("/large")
+    assert refused.status == 502 and b"no room" in refused.body
+
+
+def test_cache_from_a_run_without_the_key_is_not_served_with_it(daemon, gateway, tmp_path):
+    daemon.put("page", b"unsigned")
+    web = gateway()
+    assert web.get("/page").status == 200
+    web.process.stop()
+    pagecast("keygen", tmp_path / "key.pem")
+    assert gateway("--key", tmp_path / "key.pub", "--timeout", "1s").get("/page").status == 504
+
+
+def test_browser_that_leaves_harms_nobody(daemon, gateway):
+    web = gateway()
+    page = daemon.put("page", noise(500_000))
+    for _ in range(1100):
+        with socket.create_connection(("127.0.0.1", web.port)) as leaver:
+            leaver.sendall(b"GET /page HTTP/1.1\r\nHost: x\r\n\r\n")
+    assert wait_for(lambda: (r := web.get("/page")).status == 200 and r).body == page
+
+
+def test_directory_with_other_files_is_not_taken_for_a_cache(daemon, out):
+    (out / "thesis.txt").write_text("mine")
+    result = pagecast("gateway", "-s", daemon.server, "-d", out, "-l", f"127.0.0.1:{free_port()}")
+    assert result.returncode == 1 and "neither empty nor a cache" in result.stderr
+
+
+def test_sample_site_in_a_browser(daemon, gateway):
+    shutil.copytree(SOURCE / "demo/site", daemon.root, dirs_exist_ok=True,
+                    copy_function=shutil.copyfile)
+    web = gateway()
+    page = chromium(f"http://127.0.0.1:{web.port}/", "--dump-dom", "--virtual-time-budget=10000")
+    assert "Outer Skerries" in page, "the script did not fill in the forecast"
+    assert len(web.pages()) >= 5

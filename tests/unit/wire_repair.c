@@ -1,0 +1,64 @@
+#include "wire/backlog.h"
+#include "wire/reed_solomon.h"
+
+#include <criterion/criterion.h>
+
+/* The block and its two parity symbols as zfec and OpenFEC compute them. */
+static const uint8_t known[5][4] = {{0x01, 0x02, 0x03, 0x04},
+                                    {0x10, 0x20, 0x30, 0x40},
+                                    {0xa1, 0xb2, 0xc3, 0xd4},
+                                    {0x6e, 0x88, 0x3c, 0xc4},
+                                    {0x17, 0xf0, 0xcf, 0x70}};
+
+Test(reed_solomon, any_three_of_the_known_symbols_give_the_other_two)
+{
+    for (unsigned held = 0; held < 32; held++) {
+        if (__builtin_popcount(held) != 3)
+            continue;
+        uint8_t numbers[3];
+        const uint8_t *symbols[3];
+        unsigned count = 0;
+        for (uint8_t n = 0; n < 5; n++) {
+            if (held >> n & 1) {
+                numbers[count] = n;
+                symbols[count++] = known[n];
+            }
+        }
+        struct reed_solomon code;
+        reed_solomon_prepare(&code, numbers, 3);
+        for (unsigned n = 0; n < 5; n++) {
+            uint8_t out[4];
+            if (held >> n & 1)
+                continue;
+            reed_solomon_compute(&code, symbols, 4, n, out);
+            cr_assert_arr_eq(out, known[n], 4, "symbol %u from set %x", n, held);
+        }
+    }
+}
+
+Test(backlog, owes_the_worst_off_receiver_and_not_the_sum)
+{
+    struct layout layout = layout_of(100 * 1400, 1400);
+    struct backlog backlog = {0};
+    backlog_add(&backlog, &layout, span_of("1,5,9"));
+    backlog_add(&backlog, &layout, span_of("20-24"));
+    backlog_add(&backlog, &layout, span_of("20-24"));
+    backlog_add(&backlog, &layout, span_of("98-4294967295"));
+    cr_assert_eq(backlog.packets, 5);
+    cr_assert_eq(backlog_peek(&backlog, &layout).kind, PACKET_PARITY);
+    backlog_clear(&backlog);
+}
+
+Test(backlog, sends_a_long_gap_as_it_is_and_only_up_to_its_limit)
+{
+    struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 1000, 1400);
+    struct backlog backlog = {0};
+    backlog_add(&backlog, &layout, span_of("640-4000000"));
+    cr_assert_eq(backlog.packets, BACKLOG_STRIPES_MAX * LAYOUT_STRIPE_SYMBOLS);
+    for (uint32_t symbol = 640; symbol < 2000; symbol++) {
+        struct backlog_item item = backlog_peek(&backlog, &layout);
+        cr_assert(item.kind == PACKET_SOURCE && item.index == symbol);
+        backlog_pop(&backlog, &layout);
+    }
+    backlog_clear(&backlog);
+}
