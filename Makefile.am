@@ -13,7 +13,7 @@ sbin_PROGRAMS =
 noinst_LTLIBRARIES =
 EXTRA_PROGRAMS =
 unit_tests =
-EXTRA_DIST = LICENSE README.md dev demo docs
+EXTRA_DIST = LICENSE README.md dev demo docs etc
 
 include lib/schedule/local.mk
 include lib/wire/local.mk
