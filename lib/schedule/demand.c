@@ -1,4 +1,4 @@
-/* docs/scheduling.md gives the measurements behind the constants. None of them is delicate. */
+/* The constants were chosen by measuring, on the logs and loads of docs/scheduling.md. */
 #include "schedule/demand.h"
 
 #include <math.h>
