@@ -13,7 +13,7 @@ sbin_PROGRAMS =
 noinst_LTLIBRARIES =
 EXTRA_PROGRAMS =
 unit_tests =
-EXTRA_DIST = LICENSE README.md dev demo docs etc
+EXTRA_DIST = LICENSE README.md dev demo docs
 
 include lib/schedule/local.mk
 include lib/wire/local.mk
@@ -25,4 +25,5 @@ include lib/sim/local.mk
 include daemon/local.mk
 include tools/local.mk
 include man/local.mk
+include packaging/local.mk
 include tests/local.mk

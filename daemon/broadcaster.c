@@ -1,23 +1,13 @@
-#include "broadcaster.h"
+#include "airing.h"
 
 #include "os/clock.h"
 #include "os/entropy.h"
-#include "packetizer.h"
-#include "repeats.h"
-#include "slot_clock.h"
-#include "wire/pass.h"
 
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 
-struct broadcaster {
-    struct context *context;
-    struct catalogue *catalogue;
-    struct scheduler *scheduler;
-    struct slot_clock *clock;
-    struct packetizer packetizer; /* with the cache and the downlink */
-    struct repeats repeats;
+enum {
+    PAGES_PER_STEP = 64
 };
 
 static struct burst_result on_burst(void *owner, const struct burst *burst)
@@ -25,6 +15,8 @@ static struct burst_result on_burst(void *owner, const struct burst *burst)
     struct broadcaster *broadcaster = owner;
     struct page *page = packetizer_page_of(burst->queue);
     catalogue_refresh(broadcaster->catalogue, page);
+    if (page->key_generation != broadcaster->context->key_generation)
+        return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&broadcaster->packetizer, burst);
     if (result.packets > 0 && burst->position == 0 && burst->queue == &page->feed.queue)
         broadcaster->context->stats.broadcasts++;
@@ -40,8 +32,11 @@ static void on_served(void *owner, const struct served *served)
     struct layout layout = version_layout(&page->version);
     uint64_t one_copy =
         layout.size + layout.symbols * (config_carrier_bytes(context->config) + PACKET_HEADER);
-    context->stats.served += served->count;
-    context->stats.total_wait += served->total_wait * context->config->downlink.slot;
+    double slot = context->config->downlink.slot;
+    stats_note_waits(&context->stats, served->count, served->total_wait * slot,
+                     served->longest_wait * slot);
+    context->stats.waiting -= served->count;
+    context_note_change(context);
     context->stats.unicast_bytes += (double)served->count * (double)one_copy;
 }
 
@@ -72,11 +67,15 @@ static bool on_tick(void *owner, const struct tick *tick)
     return can_send(broadcaster);
 }
 
-static void wake(void *owner)
+void broadcaster_wake(struct broadcaster *broadcaster)
 {
-    struct broadcaster *broadcaster = owner;
     if (can_send(broadcaster))
         slot_clock_wake(broadcaster->clock);
+}
+
+static void on_link_returned(void *broadcaster)
+{
+    broadcaster_wake(broadcaster);
 }
 
 /* A channel may be holding credit for this page, so it goes on at once and not at the next tick. */
@@ -91,7 +90,7 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
         scheduler_resume(broadcaster->scheduler, &page->repair->feed.queue, slots);
     if (can_send(broadcaster))
         spend(broadcaster, 0, now);
-    wake(broadcaster);
+    broadcaster_wake(broadcaster);
 }
 
 static void on_stripe_read(void *owner, const char *name, uint32_t toi, bool loaded)
@@ -105,22 +104,6 @@ static void on_stripe_read(void *owner, const char *name, uint32_t toi, bool loa
     cache_trim(broadcaster->packetizer.cache);
 }
 
-static struct queue_terms terms_of(const struct broadcaster *broadcaster, const struct page *page)
-{
-    return config_queue_terms(broadcaster->context->config, page->name, page->version.transfer_size,
-                              packetizer_fdt_size(page));
-}
-
-static void drop_repair(struct broadcaster *broadcaster, struct page *page)
-{
-    if (!page->repair)
-        return;
-    scheduler_cancel(broadcaster->scheduler, &page->repair->feed.queue);
-    backlog_clear(&page->repair->backlog);
-    free(page->repair);
-    page->repair = NULL;
-}
-
 static void on_confirmed(void *owner, struct page *page, bool new_version, uint8_t *bytes)
 {
     struct broadcaster *broadcaster = owner;
@@ -128,9 +111,10 @@ static void on_confirmed(void *owner, struct page *page, bool new_version, uint8
         cache_put(broadcaster->packetizer.cache, page, bytes);
     if (new_version) {
         double now = slot_clock_slots(broadcaster->clock, clock_now());
-        struct queue_terms terms = terms_of(broadcaster, page);
-        drop_repair(broadcaster, page); /* who waited for it will ask again, for the new version */
-        scheduler_set_terms(broadcaster->scheduler, &page->feed.queue, &terms, now);
+        admission_drop_repair(broadcaster,
+                              page); /* who waited for it will ask again, for the new version */
+        admission_set_terms(broadcaster, page, now);
+        context_note_change(broadcaster->context);
         scheduler_restart(broadcaster->scheduler, &page->feed.queue, now);
     }
     resume(broadcaster, page);
@@ -139,100 +123,9 @@ static void on_confirmed(void *owner, struct page *page, bool new_version, uint8
 static void on_forgotten(void *owner, struct page *page)
 {
     struct broadcaster *broadcaster = owner;
-    drop_repair(broadcaster, page);
+    admission_drop_repair(broadcaster, page);
+    broadcaster->context->stats.waiting -= queue_waiting(&page->feed.queue);
     scheduler_cancel(broadcaster->scheduler, &page->feed.queue);
-}
-
-static bool is_waiting(const struct broadcaster *broadcaster, const struct wish *wish,
-                       const struct page *page, const struct feed *feed)
-{
-    return wish->client && queue_waiting(&feed->queue) > 0 &&
-           repeats_is_waiting(&broadcaster->repeats,
-                              repeats_key(wish->client, page->version.toi, feed->is_repair),
-                              queue_sent(&feed->queue));
-}
-
-static void note_waiting(struct broadcaster *broadcaster, const struct wish *wish,
-                         const struct page *page, const struct feed *feed, uint32_t packets)
-{
-    repeats_note(&broadcaster->repeats,
-                 repeats_key(wish->client, page->version.toi, feed->is_repair),
-                 queue_sent(&feed->queue) + packets);
-}
-
-static enum admission admit_whole(struct broadcaster *broadcaster, struct page *page,
-                                  const struct wish *wish, double now)
-{
-    const struct config *config = broadcaster->context->config;
-    double slots = slot_clock_slots(broadcaster->clock, now);
-    double arrival = slots - fmax(now - wish->arrival, 0) / config->downlink.slot;
-    if (!scheduler_request(broadcaster->scheduler, &page->feed.queue, wish->count, arrival, slots))
-        return ADMISSION_FAILED;
-    if (wish->client) {
-        struct layout layout = version_layout(&page->version);
-        note_waiting(broadcaster, wish, page, &page->feed,
-                     pass_of(&layout, config->downlink.repair).packets);
-    }
-    return ADMISSION_QUEUED;
-}
-
-static bool ensure_repair(struct broadcaster *broadcaster, struct page *page, double slots)
-{
-    if (page->repair)
-        return true;
-    page->repair = packetizer_new_repair(&broadcaster->packetizer, page);
-    if (!page->repair)
-        return false;
-    struct queue_terms terms = terms_of(broadcaster, page);
-    terms.packets = UINT32_MAX;
-    terms.known_rate = 0;
-    scheduler_set_terms(broadcaster->scheduler, &page->repair->feed.queue, &terms, slots);
-    return true;
-}
-
-static enum admission admit_repair(struct broadcaster *broadcaster, struct page *page,
-                                   const struct wish *wish, double now)
-{
-    double slots = slot_clock_slots(broadcaster->clock, now);
-    if (!ensure_repair(broadcaster, page, slots))
-        return ADMISSION_FAILED;
-    struct repair *repair = page->repair;
-    struct layout layout = version_layout(&page->version);
-    bool repeat = is_waiting(broadcaster, wish, page, &repair->feed);
-    backlog_add(&repair->backlog, &layout, wish->need);
-    if (repair->backlog.packets == 0 ||
-        !scheduler_request_part(broadcaster->scheduler, &repair->feed.queue,
-                                repeat ? 0 : wish->count, repair->backlog.packets, slots)) {
-        drop_repair(broadcaster, page);
-        return ADMISSION_FAILED;
-    }
-    if (wish->client)
-        note_waiting(broadcaster, wish, page, &repair->feed, repair->backlog.packets);
-    return repeat ? ADMISSION_REPEAT : ADMISSION_REPAIR;
-}
-
-/* One who lacks most of a page that others wait for costs less by joining them. */
-static bool is_better_repaired(const struct page *page, struct span need)
-{
-    if (need.length == 0)
-        return false;
-    struct layout layout = version_layout(&page->version);
-    uint32_t needed = backlog_count_needed(&layout, need);
-    return needed > 0 && layout.size > 0 &&
-           (needed <= layout.symbols / 2 || queue_waiting(&page->feed.queue) == 0);
-}
-
-enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
-                                 const struct wish *wish, double now)
-{
-    /* This also covers one who takes a pause in the page's broadcast for loss. */
-    if (is_waiting(broadcaster, wish, page, &page->feed))
-        return ADMISSION_REPEAT;
-    enum admission admission = is_better_repaired(page, wish->need)
-                                   ? admit_repair(broadcaster, page, wish, now)
-                                   : admit_whole(broadcaster, page, wish, now);
-    wake(broadcaster);
-    return admission;
 }
 
 void broadcaster_keep_time(struct broadcaster *broadcaster)
@@ -243,6 +136,63 @@ void broadcaster_keep_time(struct broadcaster *broadcaster)
 struct catalogue *broadcaster_catalogue(const struct broadcaster *broadcaster)
 {
     return broadcaster->catalogue;
+}
+
+struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster)
+{
+    return broadcaster->scheduler;
+}
+
+double broadcaster_now(const struct broadcaster *broadcaster)
+{
+    return slot_clock_slots(broadcaster->clock, clock_now());
+}
+
+bool broadcaster_link_is_up(const struct broadcaster *broadcaster)
+{
+    return downlink_is_up(broadcaster->packetizer.downlink);
+}
+
+bool broadcaster_is_stuck(const struct broadcaster *broadcaster)
+{
+    return slot_clock_is_stuck(broadcaster->clock);
+}
+
+/* Pages for which nobody waits get their new terms with their next request. */
+static void retune_some(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct broadcaster *broadcaster = argument;
+    double now = broadcaster_now(broadcaster);
+    for (int i = 0; i < PAGES_PER_STEP; i++) {
+        struct queue *queue;
+        if (!scheduler_next_waiting(broadcaster->scheduler, &broadcaster->retuning_cursor, &queue))
+            return;
+        if (queue)
+            admission_set_terms(broadcaster, packetizer_page_of(queue), now);
+    }
+    context_defer(broadcaster->retuning);
+}
+
+bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
+                         struct error *error)
+{
+    return downlink_prepare(broadcaster->packetizer.downlink, config, error);
+}
+
+void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former)
+{
+    const struct config *config = broadcaster->context->config;
+    struct scheduler_settings settings = config_scheduler_settings(config);
+    scheduler_change(broadcaster->scheduler, &settings, broadcaster_now(broadcaster));
+    slot_clock_reconfigure(broadcaster->clock);
+    downlink_reconfigure(broadcaster->packetizer.downlink);
+    cache_trim(broadcaster->packetizer.cache);
+    if (strcmp(former->content.root, config->content.root) != 0)
+        catalogue_distrust_all(broadcaster->catalogue);
+    broadcaster->terms_generation++;
+    broadcaster->retuning_cursor = 0;
+    retune_some(-1, 0, broadcaster);
 }
 
 static bool start(struct broadcaster *broadcaster, struct identifiers *identifiers,
@@ -256,13 +206,15 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->clock = slot_clock_new(context, on_tick, broadcaster);
     broadcaster->catalogue = catalogue_new(
         context, identifiers, &(struct catalogue_hooks){on_confirmed, on_forgotten, broadcaster});
+    broadcaster->terms_generation = 1;
+    broadcaster->retuning = evtimer_new(context->base, retune_some, broadcaster);
     packetizer->context = context;
     packetizer->fdt_instance = (uint32_t)entropy_u64();
     packetizer->cache = cache_new(context, on_stripe_read, broadcaster);
     if (!broadcaster->scheduler || !broadcaster->clock || !broadcaster->catalogue ||
-        !packetizer->cache)
+        !broadcaster->retuning || !packetizer->cache)
         return error_set(error, "cannot start: %s", strerror(errno));
-    packetizer->downlink = downlink_new(context, wake, broadcaster, error);
+    packetizer->downlink = downlink_new(context, on_link_returned, broadcaster, error);
     return packetizer->downlink != NULL;
 }
 
@@ -290,6 +242,8 @@ void broadcaster_free(struct broadcaster *broadcaster)
     if (broadcaster->scheduler)
         scheduler_free(broadcaster->scheduler);
     downlink_free(broadcaster->packetizer.downlink);
+    if (broadcaster->retuning)
+        event_free(broadcaster->retuning);
     slot_clock_free(broadcaster->clock);
     free(broadcaster);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "catalogue.h"
+#include "schedule/upkeep.h"
 
 /* A request for a fresh page. */
 struct wish {
@@ -24,6 +25,25 @@ struct broadcaster;
 struct broadcaster *broadcaster_new(struct context *context, struct identifiers *identifiers,
                                     struct error *error);
 void broadcaster_free(struct broadcaster *broadcaster);
+
+/* A reload in two steps: all that can fail, and then, once the context has that config, the rest.
+ */
+bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
+                         struct error *error);
+void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former);
+
+/* For looking at the queues, with the present time as the scheduler counts it. */
+struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster);
+double broadcaster_now(const struct broadcaster *broadcaster);
+
+bool broadcaster_link_is_up(const struct broadcaster *broadcaster);
+
+/* Whether there is work, and yet the slots have stopped. */
+bool broadcaster_is_stuck(const struct broadcaster *broadcaster);
+
+/* Takes over a page from an earlier run. `slots` is from broadcaster_now(). */
+void broadcaster_restore(struct broadcaster *broadcaster, struct page *page,
+                         const struct queue_memory *memory, double slots);
 
 /* The pages that it can send. */
 struct catalogue *broadcaster_catalogue(const struct broadcaster *broadcaster);

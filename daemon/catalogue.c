@@ -164,6 +164,7 @@ void catalogue_poll(struct catalogue *catalogue, double now)
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page)
 {
     return page->fingerprint != 0 && catalogue->now < page->trusted_until &&
+           page->key_generation == catalogue->service.context->key_generation &&
            !watch_changed_since(&catalogue->service.watch, page->name, page->checked_epoch);
 }
 
@@ -209,6 +210,37 @@ void catalogue_distrust(struct catalogue *catalogue, struct page *page)
 {
     page->fingerprint = 0;
     start_lookup(catalogue, page);
+}
+
+void catalogue_distrust_all(struct catalogue *catalogue)
+{
+    watch_suspect_all(&catalogue->service.watch);
+}
+
+bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
+{
+    if (catalogue->known >= catalogue->service.context->config->content.max_pages ||
+        catalogue_find(catalogue, page->name))
+        return false;
+    page->counted = true;
+    catalogue->known++;
+    table_insert(&catalogue->pages, &page->link);
+    return true;
+}
+
+size_t catalogue_count(const struct catalogue *catalogue)
+{
+    return catalogue->known;
+}
+
+bool catalogue_walk(const struct catalogue *catalogue, size_t *cursor, size_t steps,
+                    void (*visit)(struct page *page, void *argument), void *argument)
+{
+    for (; steps > 0 && *cursor < catalogue->pages.bucket_count; steps--, ++*cursor)
+        for (struct table_link *link = catalogue->pages.buckets[*cursor]; link; link = link->next)
+            if (page_at(link)->counted)
+                visit(page_at(link), argument);
+    return *cursor < catalogue->pages.bucket_count;
 }
 
 struct catalogue *catalogue_new(const struct context *context, struct identifiers *identifiers,

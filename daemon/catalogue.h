@@ -57,3 +57,19 @@ void catalogue_refresh(struct catalogue *catalogue, struct page *page);
 
 /* The file is not what the page says, whatever its status: has it read again. */
 void catalogue_distrust(struct catalogue *catalogue, struct page *page);
+
+/* No page is fresh any more, as the root is another. */
+void catalogue_distrust_all(struct catalogue *catalogue);
+
+/* Takes over a page from an earlier run, unless it has the page or no room. */
+bool catalogue_adopt(struct catalogue *catalogue, struct page *page);
+
+/* The pages that have a version. */
+size_t catalogue_count(const struct catalogue *catalogue);
+
+/*
+ * Visits about `steps` of those, from `*cursor`, which starts at 0. Returns whether more are left.
+ * Between calls the catalogue may change; no page that stays is missed, but one may come twice.
+ */
+bool catalogue_walk(const struct catalogue *catalogue, size_t *cursor, size_t steps,
+                    void (*visit)(struct page *page, void *argument), void *argument);

@@ -7,9 +7,27 @@
 #include <event2/event.h>
 #include <openssl/evp.h>
 
+/* A reload swaps the config and the key, so no part keeps a pointer to either. */
 struct context {
     struct event_base *base;
     struct config *config;
-    EVP_PKEY *signing_key; /* or NULL */
+    EVP_PKEY *signing_key;   /* or NULL */
+    uint16_t key_generation; /* from 1; it moves on when the key changes */
     struct stats stats;
+
+    bool state_changed;             /* since it was last saved */
+    struct event *on_state_changed; /* or NULL */
 };
+
+static inline void context_note_change(struct context *context)
+{
+    if (!context->state_changed && context->on_state_changed)
+        event_active(context->on_state_changed, EV_READ, 0);
+    context->state_changed = true;
+}
+
+/* Has an event run once the loop has seen to all else that is ready. */
+static inline void context_defer(struct event *event)
+{
+    evtimer_add(event, &(struct timeval){0});
+}

@@ -217,12 +217,14 @@ void desk_take(struct desk *desk, struct caller *caller, const struct permit *pe
 void desk_begin(struct desk *desk)
 {
     desk->now = clock_now();
+    stats_mark_time(&desk->context->stats, desk->now);
     catalogue_poll(desk->catalogue, desk->now);
 }
 
 bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit)
 {
-    return guard_admit(&desk->guard, source, permit, desk->now);
+    struct address plain = address_unmapped(source);
+    return guard_admit(&desk->guard, &plain, permit, desk->now);
 }
 
 struct desk *desk_new(struct context *context, struct broadcaster *broadcaster)

@@ -30,6 +30,7 @@ struct downlink {
     size_t carrier_bytes;
 
     int fd;
+    int next_fd;        /* for a config that is about to apply */
     unsigned interface; /* the index that the socket sends on */
     struct interface_watch *watch;
     struct event *retry;
@@ -161,36 +162,54 @@ bool downlink_is_up(const struct downlink *downlink)
 }
 
 /* Counters start at random, so that receivers can tell a restart from loss. */
-static void set_channels(struct downlink *downlink)
+static struct channel channel_at(const struct address *address, const struct channel *former)
+{
+    for (size_t i = 0; i < SCHEDULER_MAX_CHANNELS; i++)
+        if (address_equal(&former[i].data.address, address))
+            return former[i];
+    uint16_t repair_port = (uint16_t)(address_port(address) + 1);
+    return (struct channel){
+        .data = {*address, (uint32_t)entropy_u64()},
+        .repair = {address_with_port(address, repair_port), (uint32_t)entropy_u64()},
+    };
+}
+
+bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error)
+{
+    downlink->next_fd = open_socket(config, error);
+    return downlink->next_fd >= 0;
+}
+
+void downlink_reconfigure(struct downlink *downlink)
 {
     const struct config *config = downlink->context->config;
+    struct channel former[SCHEDULER_MAX_CHANNELS];
+    memcpy(former, downlink->channels, sizeof former);
+    memset(downlink->channels, 0, sizeof former);
     for (size_t i = 0; i < config->downlink.channels.count; i++) {
         const struct channel_config *wanted = &config->downlink.channels.items[i];
-        uint16_t repair_port = (uint16_t)(address_port(&wanted->address) + 1);
-        downlink->channels[i] = (struct channel){
-            .data = {wanted->address, (uint32_t)entropy_u64()},
-            .repair = {address_with_port(&wanted->address, repair_port), (uint32_t)entropy_u64()},
-            .segments = (unsigned)fmax(1, wanted->rate / 8 * BURST_SECONDS / config->downlink.mtu),
-        };
+        downlink->channels[i] = channel_at(&wanted->address, former);
+        downlink->channels[i].segments =
+            (unsigned)fmax(1, wanted->rate / 8 * BURST_SECONDS / config->downlink.mtu);
     }
     downlink->carrier_bytes = config_carrier_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
+    file_close(downlink->fd);
+    downlink->fd = downlink->next_fd;
+    downlink->interface = interface_state(config->downlink.interface).index;
+    check_link(downlink);
 }
 
 static bool start(struct downlink *downlink, struct error *error)
 {
     const struct context *context = downlink->context;
-    set_channels(downlink);
-    downlink->fd = open_socket(context->config, error);
-    if (downlink->fd < 0)
-        return false;
-    downlink->interface = interface_state(context->config->downlink.interface).index;
     downlink->retry = evtimer_new(context->base, on_retry, downlink);
     downlink->watch = interface_watch_new(context->base, check_link, downlink);
     if (!downlink->retry || !downlink->watch)
         return error_set(error, "cannot watch the network interfaces: %s", strerror(errno));
-    downlink->up = true;
-    check_link(downlink);
+    if (!downlink_prepare(downlink, context->config, error))
+        return false;
+    downlink_reconfigure(downlink);
     return true;
 }
 
@@ -205,6 +224,8 @@ struct downlink *downlink_new(struct context *context, void (*returned)(void *ow
     downlink->context = context;
     downlink->returned = returned;
     downlink->owner = owner;
+    downlink->fd = -1;
+    downlink->up = true;
     if (start(downlink, error))
         return downlink;
     downlink_free(downlink);

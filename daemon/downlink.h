@@ -10,6 +10,11 @@ struct downlink *downlink_new(struct context *context, void (*returned)(void *ow
                               struct error *error);
 void downlink_free(struct downlink *downlink);
 
+/* A reload in two steps: all that can fail, and then, once the context has that config, the rest.
+ */
+bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error);
+void downlink_reconfigure(struct downlink *downlink);
+
 /* While it is not, nothing should be sent, so that requests keep waiting. */
 bool downlink_is_up(const struct downlink *downlink);
 

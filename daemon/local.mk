@@ -1,12 +1,16 @@
 sbin_PROGRAMS += daemon/pagecastd
 daemon_pagecastd_SOURCES = \
+	daemon/admission.c \
+	daemon/airing.h \
 	daemon/batch.c daemon/batch.h \
 	daemon/broadcaster.c daemon/broadcaster.h \
 	daemon/cache.c daemon/cache.h \
 	daemon/catalogue.c daemon/catalogue.h \
+	daemon/commands.c daemon/commands.h \
 	daemon/connection.c daemon/connection.h \
 	daemon/content.c daemon/content.h \
 	daemon/context.h \
+	daemon/control.c daemon/control.h \
 	daemon/desk.c daemon/desk.h \
 	daemon/downlink.c daemon/downlink.h \
 	daemon/guard.c daemon/guard.h \
@@ -15,18 +19,30 @@ daemon_pagecastd_SOURCES = \
 	daemon/interface.c daemon/interface.h \
 	daemon/lookup.c daemon/lookup.h \
 	daemon/main.c \
+	daemon/metrics.c daemon/metrics.h \
 	daemon/packetizer.c daemon/packetizer.h \
 	daemon/page.c daemon/page.h \
+	daemon/parts.h \
 	daemon/recorder.c daemon/recorder.h \
+	daemon/reloader.c daemon/reloader.h \
 	daemon/repeats.c daemon/repeats.h \
 	daemon/server.c daemon/server.h \
+	daemon/service.c daemon/service.h \
 	daemon/setup.c daemon/setup.h \
 	daemon/slot_clock.c daemon/slot_clock.h \
+	daemon/state.c daemon/state.h \
 	daemon/state_dir.c daemon/state_dir.h \
+	daemon/state_format.c daemon/state_format.h \
 	daemon/stats.c daemon/stats.h \
+	daemon/status.c daemon/status.h \
+	daemon/survey.c daemon/survey.h \
 	daemon/uplink_tcp.c daemon/uplink_tcp.h \
 	daemon/uplink_udp.c daemon/uplink_udp.h \
 	daemon/uplinks.c daemon/uplinks.h \
-	daemon/watch.c daemon/watch.h
+	daemon/watch.c daemon/watch.h \
+	daemon/web.c daemon/web.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
-	$(SYSTEMD_LIBS) $(XXHASH_LIBS)
+	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS)
+
+EXTRA_DIST += daemon/status_page.html
+daemon/web.$(OBJEXT): $(srcdir)/daemon/status_page.html

@@ -15,8 +15,9 @@ static void end(struct lookup *lookup, enum result result)
 
 static void describe(const struct lookup *lookup, struct announcement *announcement)
 {
-    *announcement =
-        (struct announcement){.version = lookup->inspection.version, .is_signed = lookup->key};
+    *announcement = (struct announcement){
+        .version = lookup->new_version ? lookup->inspection.version : lookup->page->version,
+        .is_signed = lookup->key};
     memccpy(announcement->type, name_media_type(lookup->page->name), '\0', FDT_TYPE_SIZE);
     memccpy(announcement->name, lookup->page->name, '\0', NAME_SIZE);
 }
@@ -31,8 +32,11 @@ static void install(struct lookup *lookup)
         page->version = inspection->version;
         page->checksums = inspection->checksums;
         inspection->checksums = (union checksums){0};
+    }
+    if (lookup->new_version || page->key_generation != lookup->key_generation) {
         free(page->signature);
         page->signature = lookup->signature;
+        page->key_generation = lookup->key_generation;
         lookup->signature = NULL;
     }
     if (inspection->finding == FINDING_READ)
@@ -70,24 +74,28 @@ static bool fits_one_packet(const struct lookup *lookup)
     return fdt_write(&announcement, 0, xml) <= announcement.version.symbol_size;
 }
 
-static void name_new_version(struct lookup *lookup)
+static void sign_and_install(struct lookup *lookup)
 {
-    struct version *version = &lookup->inspection.version;
-    lookup->new_version = true;
-    version->time = MAX((uint64_t)(clock_wall() * 1000), lookup->page->version.time + 1);
     if (!fits_one_packet(lookup)) {
         end(lookup, RESULT_TOO_LONG);
-        return;
-    }
-    version->toi = identifiers_take(lookup->service->identifiers);
-    if (version->toi == 0) {
-        end(lookup, RESULT_BUSY);
     } else if (lookup->key) {
         lookup->job = (struct job){.run = run_signing, .done = after_signing};
         workers_submit(lookup->service->workers, &lookup->job);
     } else {
         install(lookup);
     }
+}
+
+static void name_new_version(struct lookup *lookup)
+{
+    struct version *version = &lookup->inspection.version;
+    lookup->new_version = true;
+    version->time = MAX((uint64_t)(clock_wall() * 1000), lookup->page->version.time + 1);
+    version->toi = identifiers_take(lookup->service->identifiers);
+    if (version->toi == 0)
+        end(lookup, RESULT_BUSY);
+    else
+        sign_and_install(lookup);
 }
 
 static bool found_same_bytes(struct lookup *lookup)
@@ -123,10 +131,12 @@ static void after_inspection(struct job *job)
         end(lookup, RESULT_BUSY);
     else if (finding == FINDING_FAILED)
         end(lookup, explain_failure(lookup));
-    else if (finding == FINDING_UNTOUCHED || found_same_bytes(lookup))
-        install(lookup);
-    else
+    else if (finding == FINDING_READ && !found_same_bytes(lookup))
         name_new_version(lookup);
+    else if (lookup->page->key_generation != lookup->key_generation)
+        sign_and_install(lookup);
+    else
+        install(lookup);
 }
 
 struct lookup *lookup_start(struct lookup_service *service, struct page *page)
@@ -148,6 +158,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
                        .try_gzip = config_rule_for(config, page->name).gzip == TOGGLE_ON,
                        .fingerprint = page->fingerprint},
         .key = service->context->signing_key,
+        .key_generation = service->context->key_generation,
     };
     memcpy(lookup->root, config->content.root, root_size);
     STAILQ_INIT(&lookup->waiters);

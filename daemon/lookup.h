@@ -30,6 +30,7 @@ struct lookup {
 
     struct inspection inspection;
     EVP_PKEY *key;
+    uint16_t key_generation;
     uint8_t *signature;
     char root[];
 };

@@ -55,6 +55,7 @@ static void parse_options(int argc, char **argv, struct setup_source *source, bo
 int main(int argc, char **argv)
 {
     log_init("pagecastd");
+    signal(SIGHUP, SIG_IGN); /* until there is something to reload */
     struct setup_source source = {0};
     bool check_only = false;
     parse_options(argc, argv, &source, &check_only);
@@ -75,7 +76,7 @@ int main(int argc, char **argv)
     signal(SIGXFSZ, SIG_IGN);
     socket_raise_limit();
     bool log_is_threaded = log_start_thread();
-    bool ran = server_run(&setup, &error);
+    bool ran = server_run(&source, &setup, &error);
     if (!ran)
         log_say(LOG_ERR, "%s", error.text);
     if (log_is_threaded)

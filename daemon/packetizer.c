@@ -121,7 +121,7 @@ static void send_run(struct sending *sending, const struct pass_run *run)
 static void send_pass(struct sending *sending)
 {
     const struct config *config = sending->packetizer->context->config;
-    struct pass pass = pass_of(&sending->layout, config->downlink.repair);
+    struct pass pass = pass_of(&sending->layout, sending->page->parity_share);
     while (has_budget(sending)) {
         struct pass_run run =
             pass_run_at(&pass, sending->burst->position + sending->result.packets);
@@ -171,7 +171,7 @@ struct burst_result packetizer_send(struct packetizer *packetizer, const struct 
     return sending.result;
 }
 
-struct repair *packetizer_new_repair(const struct packetizer *packetizer, struct page *page)
+struct repair *packetizer_new_repair(struct page *page)
 {
     struct layout layout = version_layout(&page->version);
     size_t blocks = (size_t)layout.stripes.parts * LAYOUT_LANES;
@@ -182,7 +182,7 @@ struct repair *packetizer_new_repair(const struct packetizer *packetizer, struct
     repair->feed.is_repair = true;
     repair->page = page;
     /* Each pass already carries the first few. */
-    struct pass pass = pass_of(&layout, packetizer->context->config->downlink.repair);
+    struct pass pass = pass_of(&layout, page->parity_share);
     memset(repair->next_parity, (int)(pass.parity / layout_stripe(&layout, 0).lanes), blocks);
     return repair;
 }

@@ -24,4 +24,4 @@ struct page *packetizer_page_of(struct queue *queue);
 size_t packetizer_fdt_size(const struct page *page);
 
 /* Returns NULL when out of memory. */
-struct repair *packetizer_new_repair(const struct packetizer *packetizer, struct page *page);
+struct repair *packetizer_new_repair(struct page *page);

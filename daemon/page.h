@@ -30,6 +30,9 @@ struct page {
     struct feed feed;
     struct repair *repair; /* NULL until someone asks for some */
 
+    uint16_t parity_share;     /* of its pass */
+    uint32_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
+
     struct version version; /* its TOI is 0 until the page is first read */
     union checksums checksums;
     uint8_t *signature; /* or NULL */
@@ -37,8 +40,9 @@ struct page {
     uint64_t fingerprint; /* of the file's status when it was read; 0 to read it again */
     double trusted_until;
     uint32_t checked_epoch;
-    bool counted;          /* against content.max_pages */
-    struct lookup *lookup; /* under way, or NULL */
+    uint16_t key_generation; /* for which it was signed or not; 0 until it is first checked */
+    bool counted;            /* against content.max_pages */
+    struct lookup *lookup;   /* under way, or NULL */
     struct table_link link;
     char name[];
 };

@@ -1,48 +1,76 @@
 #include "server.h"
 
+#include "control.h"
+#include "os/clock.h"
 #include "os/file.h"
+#include "os/local_socket.h"
 #include "os/units.h"
+#include "service.h"
+#include "state.h"
 #include "state_dir.h"
-#include "uplinks.h"
+#include "web.h"
 
 #include <errno.h>
 #include <signal.h>
-#include <systemd/sd-daemon.h>
 
-static const int stop_signals[] = {SIGTERM, SIGINT};
+static const int signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 enum {
-    STOP_SIGNALS = sizeof stop_signals / sizeof *stop_signals
+    SIGNAL_COUNT = sizeof signals / sizeof *signals
 };
 
 struct server {
     struct context context;
-    struct event *signals[STOP_SIGNALS];
+    struct parts parts;
+    struct event *signals[SIGNAL_COUNT];
+    struct event *watchdog;
     int state_dir;
     struct identifiers *identifiers;
-    struct broadcaster *broadcaster;
+    struct state *state;
     struct desk *desk;
-    struct uplinks *uplinks;
+    struct control *control;
+    struct http *web;
 };
 
-static void on_stop(evutil_socket_t number, short what, void *server)
+static void on_signal(evutil_socket_t number, short what, void *argument)
 {
-    (void)number, (void)what;
-    event_base_loopbreak(((struct server *)server)->context.base);
+    (void)what;
+    struct server *server = argument;
+    if (number == SIGHUP)
+        reloader_start(server->parts.reloader, NULL);
+    else
+        event_base_loopbreak(server->context.base);
+}
+
+static void on_watchdog(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    const struct server *server = argument;
+    service_alive(&server->context, server->parts.broadcaster);
 }
 
 static bool start_loop(struct server *server)
 {
     struct event_base *base = server->context.base = event_base_new();
-    for (size_t i = 0; base && i < STOP_SIGNALS; i++) {
-        server->signals[i] = evsignal_new(base, stop_signals[i], on_stop, server);
+    if (!base)
+        return false;
+    for (size_t i = 0; i < SIGNAL_COUNT; i++) {
+        server->signals[i] = evsignal_new(base, signals[i], on_signal, server);
         if (!server->signals[i] || evsignal_add(server->signals[i], NULL) != 0)
             return false;
     }
-    return base != NULL;
+    struct timeval interval = clock_timeval(service_watchdog_interval());
+    server->watchdog = event_new(base, -1, EV_PERSIST, on_watchdog, server);
+    return server->watchdog &&
+           (!timerisset(&interval) || event_add(server->watchdog, &interval) == 0);
 }
 
-static bool start(struct server *server, struct error *error)
+static bool cannot_start(struct error *error)
+{
+    return error_set(error, "cannot start: %s", strerror(errno));
+}
+
+static bool start_broadcasting(struct server *server, struct error *error)
 {
     struct context *context = &server->context;
     if (context->config->state_dir) {
@@ -50,63 +78,108 @@ static bool start(struct server *server, struct error *error)
         if (server->state_dir < 0)
             return config_blame(context->config, "state_dir", error);
     }
-    if (start_loop(server))
-        server->identifiers = identifiers_new(context->base, server->state_dir);
+    server->identifiers = identifiers_new(context->base, server->state_dir);
     if (!server->identifiers)
-        return error_set(error, "cannot start: %s", strerror(errno));
-    server->broadcaster = broadcaster_new(context, server->identifiers, error);
-    if (!server->broadcaster)
+        return cannot_start(error);
+    server->parts.broadcaster = broadcaster_new(context, server->identifiers, error);
+    if (!server->parts.broadcaster)
         return false;
-    server->desk = desk_new(context, server->broadcaster);
+    server->desk = desk_new(context, server->parts.broadcaster);
     if (!server->desk)
-        return error_set(error, "cannot start: %s", strerror(errno));
-    server->uplinks = uplinks_new(context, server->desk, error);
-    return server->uplinks != NULL;
+        return cannot_start(error);
+    server->parts.uplinks = uplinks_new(context, server->desk, error);
+    if (!server->parts.uplinks)
+        return false;
+    if (server->state_dir >= 0)
+        server->state = state_new(context, server->parts.broadcaster, server->state_dir);
+    return server->state_dir < 0 || server->state || cannot_start(error);
 }
 
+static bool start_control(struct server *server, const struct setup_source *source,
+                          struct error *error)
+{
+    struct parts *parts = &server->parts;
+    const struct config *config = server->context.config;
+    parts->reloader = reloader_new(parts->context, parts->broadcaster, source);
+    parts->survey = survey_new(parts->context, parts->broadcaster);
+    if (!parts->reloader || !parts->survey)
+        return cannot_start(error);
+
+    /* Only a socket that was asked for is worth failing for. */
+    char usual[PATH_MAX];
+    if (config->control.socket || local_socket_default(usual)) {
+        server->control =
+            control_new(parts, config->control.socket ? config->control.socket : usual, error);
+        if (!server->control && config->control.socket)
+            return config_blame(config, "control.socket", error);
+        if (!server->control)
+            log_say(LOG_WARNING, "%s; set control.socket for `pagecast status`", error->text);
+    }
+    if (!address_is_set(&config->control.http))
+        return true;
+    server->web = http_new(server->context.base, &config->control.http, WEB_CONNECTIONS_MAX,
+                           web_answer, parts, error);
+    return server->web || config_blame(config, "control.http", error);
+}
+
+/* Whatever waits for a worker ends first, as it points into the parts that asked. */
 static void stop(struct server *server)
 {
-    /* First, as requests that wait for a look-up point into the desk and the uplinks. */
-    if (server->broadcaster)
-        catalogue_close(broadcaster_catalogue(server->broadcaster));
-    uplinks_free(server->uplinks);
+    struct parts *parts = &server->parts;
+    survey_free(parts->survey);
+    reloader_free(parts->reloader);
+    if (parts->broadcaster)
+        catalogue_close(broadcaster_catalogue(parts->broadcaster));
+    http_free(server->web);
+    control_free(server->control);
+    uplinks_free(parts->uplinks);
     desk_free(server->desk);
-    broadcaster_free(server->broadcaster);
+    state_free(server->state, true);
+    broadcaster_free(parts->broadcaster);
     identifiers_free(server->identifiers);
     file_close(server->state_dir);
-    for (size_t i = 0; i < STOP_SIGNALS; i++)
+    for (size_t i = 0; i < SIGNAL_COUNT; i++)
         if (server->signals[i])
             event_free(server->signals[i]);
+    if (server->watchdog)
+        event_free(server->watchdog);
     if (server->context.base)
         event_base_free(server->context.base);
-    setup_release(&(struct setup){server->context.config, server->context.signing_key});
+    setup_release(&(struct setup){.config = server->context.config,
+                                  .signing_key = server->context.signing_key});
 }
 
-static void announce_ready(const struct server *server)
+static void log_start(const struct server *server)
 {
     const struct config *config = server->context.config;
     size_t channels = config->downlink.channels.count;
     log_say(LOG_INFO, "serving %s: requests on %s; %zu channel%s from %s on %s, %s in all",
-            config->content.root, uplinks_describe(server->uplinks), channels,
+            config->content.root, uplinks_describe(server->parts.uplinks), channels,
             channels == 1 ? "" : "s",
             address_format(&config->downlink.channels.items[0].address).text,
             config->downlink.interface, units_rate(config_total_rate(config)).text);
-    sd_notify(0, "READY=1");
 }
 
-bool server_run(struct setup *setup, struct error *error)
+bool server_run(const struct setup_source *source, struct setup *setup, struct error *error)
 {
     struct server server = {
-        .context = {.config = setup->config, .signing_key = setup->signing_key},
+        .context = {.config = setup->config,
+                    .signing_key = setup->signing_key,
+                    .key_generation = 1,
+                    .stats.started_at = clock_now()},
+        .parts.context = &server.context,
         .state_dir = -1,
     };
-    bool started = start(&server, error);
+    bool started = (start_loop(&server) || cannot_start(error)) &&
+                   start_broadcasting(&server, error) && start_control(&server, source, error);
     if (started) {
-        announce_ready(&server);
+        log_start(&server);
+        service_ready(&server.context, server.parts.broadcaster);
         event_base_dispatch(server.context.base);
-        sd_notify(0, "STOPPING=1");
-        stats_log_summary(&server.context.stats);
+        service_stopping();
     }
     stop(&server);
+    if (started)
+        log_say(LOG_INFO, "stopped");
     return started;
 }

@@ -4,4 +4,4 @@
 #include "setup.h"
 
 /* Serves until SIGTERM or SIGINT. It takes over the setup. Returns false if it cannot start. */
-bool server_run(struct setup *setup, struct error *error);
+bool server_run(const struct setup_source *source, struct setup *setup, struct error *error);

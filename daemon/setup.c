@@ -9,8 +9,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static bool replace_path(char **path, const char *with, struct error *error)
@@ -55,12 +58,35 @@ static bool check_interface(const struct config *config, struct error *error)
     return true;
 }
 
+/* A key that only root may read comes as a systemd credential of the same name. */
+static bool find_credential(struct setup *setup, char credential[PATH_MAX])
+{
+    const char *path = setup->config->signing.key;
+    const char *directory = getenv("CREDENTIALS_DIRECTORY");
+    if (!directory || access(path, R_OK) == 0)
+        return false;
+    snprintf(credential, PATH_MAX, "%s/%s", directory, file_leaf(path));
+    struct stat copy;
+    struct stat original;
+    const off_t placeholder = 1; /* what the unit passes when there is no key */
+    if (stat(credential, &copy) != 0 || copy.st_size <= placeholder)
+        return false;
+    setup->key_is_outdated = stat(path, &original) == 0 && original.st_ctime > copy.st_ctime;
+    return true;
+}
+
 static bool load_key(struct setup *setup, struct error *error)
 {
     const char *path = setup->config->signing.key;
     if (!path)
         return true;
-    setup->signing_key = keyfile_load_private(path, error);
+    char credential[PATH_MAX];
+    setup->signing_key =
+        keyfile_load_private(find_credential(setup, credential) ? credential : path, error);
+    if (!setup->signing_key && getenv("CREDENTIALS_DIRECTORY") && access(path, F_OK) == 0 &&
+        access(path, R_OK) != 0)
+        error_set(error, "%s is not readable, and was not a credential when the service started",
+                  path);
     return setup->signing_key || config_blame(setup->config, "signing.key", error);
 }
 

@@ -14,6 +14,7 @@ struct setup_source {
 struct setup {
     struct config *config;
     EVP_PKEY *signing_key; /* or NULL */
+    bool key_is_outdated;  /* it is systemd's copy from the start, and the file has changed since */
 };
 
 /* Reads files, so it is not for the event loop. On failure there is nothing to release. */

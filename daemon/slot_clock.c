@@ -15,6 +15,8 @@
  */
 #define CATCH_UP_SECONDS 0.015
 
+#define STUCK_SECONDS 2.0
+
 struct slot_clock {
     struct context *context;
     slot_clock_hook *hook;
@@ -60,6 +62,9 @@ static void arm(struct slot_clock *clock)
 static void run_tick(struct slot_clock *clock, double now)
 {
     uint64_t current = tick_at(clock, now);
+    stats_mark_time(&clock->context->stats, now);
+    stats_note_lateness(&clock->context->stats,
+                        fmax(now - time_of(clock, clock->last_tick + 1), 0));
     uint64_t most_owed = 1 + (uint64_t)(CATCH_UP_SECONDS / tick_seconds(clock));
     uint64_t owed = MIN(clock->ticks_owed + current - clock->last_tick, most_owed);
     uint64_t paid = MIN(owed, 2);
@@ -98,6 +103,23 @@ void slot_clock_wake(struct slot_clock *clock)
     clock->last_tick = tick_at(clock, clock_now());
     clock->ticks_owed = 0;
     arm(clock);
+}
+
+void slot_clock_reconfigure(struct slot_clock *clock)
+{
+    unsigned ticks_per_slot = config_ticks_per_slot(clock->context->config);
+    if (ticks_per_slot == clock->ticks_per_slot)
+        return;
+    double paid_until = time_of(clock, clock->last_tick + 1);
+    clock->ticks_per_slot = ticks_per_slot;
+    clock->last_tick = MAX(tick_at(clock, paid_until), 1) - 1;
+    clock->ticks_owed = 0;
+    arm(clock);
+}
+
+bool slot_clock_is_stuck(const struct slot_clock *clock)
+{
+    return clock->running && clock_now() - time_of(clock, clock->last_tick + 1) > STUCK_SECONDS;
 }
 
 double slot_clock_slots(struct slot_clock *clock, double now)

@@ -24,5 +24,11 @@ void slot_clock_wake(struct slot_clock *clock);
 /* Runs a tick that is due. For work that would otherwise keep the loop from its events. */
 void slot_clock_poll(struct slot_clock *clock);
 
+/* Follows new rates. The slot stays as it was. */
+void slot_clock_reconfigure(struct slot_clock *clock);
+
+/* Whether a tick is long overdue. */
+bool slot_clock_is_stuck(const struct slot_clock *clock);
+
 /* A clock_now() value in slots. The result never falls, even if the argument does. */
 double slot_clock_slots(struct slot_clock *clock, double now);

@@ -16,21 +16,63 @@ enum refusal {
     REFUSAL_KINDS
 };
 
+extern const char *const refusal_names[REFUSAL_KINDS];
+extern const char *const packet_kind_names[PACKET_KINDS];
+
+enum {
+    HISTOGRAM_BOUNDS = 16,
+    RECENT_SECONDS = 3
+};
+
+extern const double wait_bounds[HISTOGRAM_BOUNDS];
+extern const double lateness_bounds[HISTOGRAM_BOUNDS];
+
+struct histogram {
+    uint64_t up_to[HISTOGRAM_BOUNDS]; /* each bound, and so cumulative */
+    uint64_t count;
+    double sum;
+};
+
+/* The counters that are also shown as rates. */
+struct totals {
+    double requests;
+    double served;
+    double wait;
+    double air_bytes[SCHEDULER_MAX_CHANNELS];
+};
+
 struct stats {
+    double started_at;
     uint64_t results[RESULT_COUNT];
     uint64_t refusals[REFUSAL_KINDS];
     uint64_t repeats; /* accepted, but from a client that already waits */
     uint64_t repair_requests;
 
-    uint64_t broadcasts; /* passes begun */
-    uint64_t served;
-    double total_wait;    /* seconds */
-    double unicast_bytes; /* what sending each served request its own copy would have taken */
+    uint64_t waiting;       /* requests for whole pages */
+    uint64_t broadcasts;    /* passes begun */
+    struct histogram waits; /* in seconds, of the requests served */
+    double unicast_bytes;   /* what sending each served request its own copy would have taken */
     uint64_t air_bytes[SCHEDULER_MAX_CHANNELS][PACKET_KINDS];
-    uint64_t unsent_packets; /* that the kernel refused */
+    uint64_t unsent_packets;   /* that the kernel refused */
+    struct histogram lateness; /* in seconds, of the slot clock's ticks */
+    uint64_t reloads;
+    uint64_t failed_reloads;
+    uint64_t failed_saves;
+
+    uint64_t second;                     /* since the start, of the latest mark */
+    struct totals marks[RECENT_SECONDS]; /* as each of the latest seconds began */
 };
 
-uint64_t stats_total_air_bytes(const struct stats *stats);
+/* Call it before counting anything, so that no timer is needed to tell the seconds apart. */
+void stats_mark_time(struct stats *stats, double now);
 
-/* One line on what was served, for the end of the log. */
-void stats_log_summary(const struct stats *stats);
+/* Each counter's growth in a second, over the last two to three. */
+struct totals stats_recent(struct stats *stats, double now);
+
+/* Only a group's mean and longest wait are known, so the rest count as spread evenly. */
+void stats_note_waits(struct stats *stats, uint64_t count, double total, double longest);
+void stats_note_lateness(struct stats *stats, double seconds);
+
+uint64_t stats_requests(const struct stats *stats);
+uint64_t stats_channel_bytes(const struct stats *stats, size_t channel);
+uint64_t stats_total_air_bytes(const struct stats *stats);

@@ -192,3 +192,8 @@ void uplink_udp_free(struct uplink_udp *uplink)
     free(uplink->spare);
     free(uplink);
 }
+
+uint32_t uplink_udp_kernel_drops(const struct uplink_udp *uplink)
+{
+    return socket_drops(uplink->fd);
+}

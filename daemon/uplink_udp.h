@@ -10,3 +10,6 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, in
 
 /* No request may still be waiting at the desk. */
 void uplink_udp_free(struct uplink_udp *uplink);
+
+/* Datagrams that found the receive buffer full. */
+uint32_t uplink_udp_kernel_drops(const struct uplink_udp *uplink);

@@ -6,6 +6,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <systemd/sd-daemon.h>
 
 struct uplinks {
     struct connections connections;
@@ -44,6 +45,33 @@ static bool open_each(struct uplinks *uplinks, const struct address *addresses, 
     return true;
 }
 
+static bool adopt_activated(struct uplinks *uplinks, int fd, struct error *error)
+{
+    struct address address = {.v6 = {0}};
+    socklen_t size = sizeof address;
+    bool udp = sd_is_socket_inet(fd, AF_UNSPEC, SOCK_DGRAM, -1, 0) > 0;
+    if (!udp && sd_is_socket_inet(fd, AF_UNSPEC, SOCK_STREAM, 1, 0) <= 0)
+        return error_set(error, "a socket passed by systemd is neither UDP nor listening TCP");
+    if ((udp ? uplinks->udp_count : uplinks->tcp_count) == CONFIG_LISTENERS_MAX)
+        return error_set(error, "systemd passed more than %d sockets of a kind",
+                         CONFIG_LISTENERS_MAX);
+    getsockname(fd, &address.any, &size);
+    evutil_make_socket_nonblocking(fd);
+    return adopt(uplinks, fd, udp ? SOCK_DGRAM : SOCK_STREAM, &address, error);
+}
+
+static bool open_all(struct uplinks *uplinks, const struct config *config, struct error *error)
+{
+    int activated = sd_listen_fds(1);
+    for (int i = 0; i < activated; i++)
+        if (!adopt_activated(uplinks, SD_LISTEN_FDS_START + i, error))
+            return false;
+    return activated > 0 || (open_each(uplinks, config->uplink.udp.items, config->uplink.udp.count,
+                                       SOCK_DGRAM, error) &&
+                             open_each(uplinks, config->uplink.tcp.items, config->uplink.tcp.count,
+                                       SOCK_STREAM, error));
+}
+
 struct uplinks *uplinks_new(struct context *context, struct desk *desk, struct error *error)
 {
     struct uplinks *uplinks = calloc(1, sizeof *uplinks);
@@ -52,9 +80,7 @@ struct uplinks *uplinks_new(struct context *context, struct desk *desk, struct e
         return NULL;
     }
     uplinks->connections = (struct connections){.context = context, .desk = desk};
-    const struct config *config = context->config;
-    if (open_each(uplinks, config->uplink.udp.items, config->uplink.udp.count, SOCK_DGRAM, error) &&
-        open_each(uplinks, config->uplink.tcp.items, config->uplink.tcp.count, SOCK_STREAM, error))
+    if (open_all(uplinks, context->config, error))
         return uplinks;
     uplinks_free(uplinks);
     return NULL;
@@ -75,4 +101,17 @@ void uplinks_free(struct uplinks *uplinks)
 const char *uplinks_describe(const struct uplinks *uplinks)
 {
     return *uplinks->description ? uplinks->description : "no uplink";
+}
+
+uint64_t uplinks_kernel_drops(const struct uplinks *uplinks)
+{
+    uint64_t drops = 0;
+    for (size_t i = 0; i < uplinks->udp_count; i++)
+        drops += uplink_udp_kernel_drops(uplinks->udp[i]);
+    return drops;
+}
+
+size_t uplinks_connections(const struct uplinks *uplinks)
+{
+    return uplinks->connections.count;
 }

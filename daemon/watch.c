@@ -37,10 +37,21 @@ static size_t bucket_of(const char *leaf)
     return XXH3_64bits(leaf, strlen(leaf)) % WATCH_BUCKETS;
 }
 
-static void take_events(struct watch *watch, const char *bytes, size_t size)
+static void begin_epoch(struct watch *watch)
 {
     if (++watch->epoch == 0) /* the order is lost at the wrap, so distrust all that came before */
         *watch = (struct watch){.fd = watch->fd, .epoch = 1, .all_changed_at = 1};
+}
+
+void watch_suspect_all(struct watch *watch)
+{
+    begin_epoch(watch);
+    watch->all_changed_at = watch->epoch;
+}
+
+static void take_events(struct watch *watch, const char *bytes, size_t size)
+{
+    begin_epoch(watch);
     for (size_t at = 0; at < size;) {
         const struct inotify_event *event = (const void *)(bytes + at);
         /* An event without a name is about the directory itself, or an overflow. */
@@ -61,7 +72,7 @@ void watch_poll(struct watch *watch)
             return;
         take_events(watch, bytes, (size_t)size);
     }
-    watch->all_changed_at = watch->epoch; /* more is queued, about who knows what */
+    watch_suspect_all(watch); /* more is queued, about who knows what */
 }
 
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch)

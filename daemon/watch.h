@@ -28,4 +28,7 @@ bool watch_directory(const struct watch *watch, int directory);
 /* Takes in what has happened. Changes never wake the daemon by themselves. */
 void watch_poll(struct watch *watch);
 
+/* Everything counts as changed. */
+void watch_suspect_all(struct watch *watch);
+
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch);

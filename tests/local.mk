@@ -16,7 +16,7 @@ tests_unit_daemon_SOURCES = \
 	tests/unit/daemon_identifiers.c daemon/identifiers.c daemon/state_dir.c
 tests_unit_daemon_LDADD = lib/libwire.la lib/libos.la $(CRITERION_LIBS)
 
-EXTRA_DIST += tests/system
+EXTRA_DIST += tests/packages tests/system
 
 PYTEST_MARKS = not huge
 PYTEST_FLAGS =

@@ -7,4 +7,7 @@ int cmd_index(int argc, char **argv);
 int cmd_keygen(int argc, char **argv);
 int cmd_listen(int argc, char **argv);
 int cmd_load(int argc, char **argv);
+int cmd_reload(int argc, char **argv);
 int cmd_sim(int argc, char **argv);
+int cmd_status(int argc, char **argv);
+int cmd_top(int argc, char **argv);

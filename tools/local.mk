@@ -11,6 +11,8 @@ tools_pagecast_SOURCES = \
 	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
 	tools/shelf.c tools/shelf.h \
 	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \
+	tools/cmd_status.c tools/cmd_top.c tools/cmd_reload.c \
+	tools/console.c tools/console.h tools/status_view.c tools/status_view.h \
 	tools/commands.h \
 	tools/main.c
 tools_pagecast_LDADD = \

@@ -80,6 +80,10 @@ struct config {
     struct {
         char *key;
     } signing;
+    struct {
+        char *socket;
+        struct address http;
+    } control;
 };
 
 /*
@@ -91,6 +95,12 @@ void config_free(struct config *config);
 
 /* Puts "FILE:LINE: KEY: " in front of an error about a setting. Returns false. */
 bool config_blame(const struct config *config, const char *key, struct error *error);
+
+/*
+ * For a reload: settings that only a restart can change trade places with those of the running
+ * config. `changed` gets the keys of those that differ, with commas between.
+ */
+void config_keep_fixed(struct config *fresh, struct config *running, struct error *changed);
 
 /* All rules that match a name, merged: for each key, the first rule that sets it wins. */
 struct page_rule config_rule_for(const struct config *config, const char *name);
@@ -108,6 +118,9 @@ double config_total_rate(const struct config *config);
 
 /* The size of the IP and UDP headers of a downlink packet. */
 size_t config_carrier_bytes(const struct config *config);
+
+/* downlink.repair, as pass_of() takes it. */
+uint16_t config_repair(const struct config *config);
 
 uint32_t config_symbol_size(const struct config *config);
 

@@ -69,6 +69,11 @@ size_t config_carrier_bytes(const struct config *config)
     return config->downlink.channels.items[0].address.any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;
 }
 
+uint16_t config_repair(const struct config *config)
+{
+    return (uint16_t)ceil(config->downlink.repair * 1000 - 1e-6);
+}
+
 uint32_t config_symbol_size(const struct config *config)
 {
     return config->downlink.mtu - PACKET_MTU_MARGIN;
@@ -79,7 +84,7 @@ struct queue_terms config_queue_terms(const struct config *config, const char *n
 {
     struct page_rule rule = config_rule_for(config, name);
     struct layout layout = layout_of(size, config_symbol_size(config));
-    struct pass pass = pass_of(&layout, config->downlink.repair);
+    struct pass pass = pass_of(&layout, config_repair(config));
     size_t carrier = config_carrier_bytes(config);
     return (struct queue_terms){
         .packets = pass.packets,

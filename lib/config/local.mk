@@ -5,6 +5,7 @@ lib_libconfigure_la_SOURCES = \
 	lib/config/derive.c \
 	lib/config/document.c lib/config/document.h \
 	lib/config/load.c \
+	lib/config/reload.c \
 	lib/config/settings.c lib/config/settings.h \
 	lib/config/value.c lib/config/value.h
 lib_libconfigure_la_LIBADD = $(LIBCONFIG_LIBS) -lm

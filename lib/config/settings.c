@@ -2,6 +2,7 @@
 
 #include "os/text.h"
 #include "wire/packet.h"
+#include "wire/uplink.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,12 +12,13 @@
 #define FIELD(owner, field, kind) .key = #field, .type = (kind), .offset = offsetof(owner, field)
 #define SETTING(field, kind) FIELD(struct config, field, kind)
 #define RANGE(from, to) .least = (from), .most = (to)
+#define FIXED .needs_restart = true
 #define LIST(item, limit) .item_size = sizeof(item), .most_items = (limit)
 
 #define MIB (1024.0 * 1024)
 
 static const struct setting channel_members[] = {
-    {FIELD(struct channel_config, address, SETTING_MULTICAST), .required = true},
+    {FIELD(struct channel_config, address, SETTING_MULTICAST), .port = 7420, .required = true},
     {FIELD(struct channel_config, rate, SETTING_RATE), "\"10Mbit\"", RANGE(300, 400e9)},
     {0},
 };
@@ -33,12 +35,12 @@ const struct setting settings[] = {
     {SETTING(content.root, SETTING_PATH)},
     {SETTING(content.cache, SETTING_SIZE), "\"32MiB\"", RANGE(MIB, MIB *MIB)},
     {SETTING(content.max_pages, SETTING_COUNT), "2000000", RANGE(1, 1e8)},
-    {SETTING(state_dir, SETTING_PATH)},
+    {SETTING(state_dir, SETTING_PATH), FIXED},
 
     {SETTING(uplink.udp, SETTING_LISTENER), "\"127.0.0.1:7411\"",
-     LIST(struct address, CONFIG_LISTENERS_MAX)},
+     LIST(struct address, CONFIG_LISTENERS_MAX), .port = UPLINK_PORT, FIXED},
     {SETTING(uplink.tcp, SETTING_LISTENER), "\"127.0.0.1:7411\"",
-     LIST(struct address, CONFIG_LISTENERS_MAX)},
+     LIST(struct address, CONFIG_LISTENERS_MAX), .port = UPLINK_PORT, FIXED},
     {SETTING(uplink.allow, SETTING_NETWORK), "[\"0.0.0.0/0\", \"::/0\"]",
      LIST(struct network, 1024)},
     {SETTING(uplink.relays, SETTING_NETWORK), LIST(struct network, 1024)},
@@ -52,9 +54,9 @@ const struct setting settings[] = {
     {SETTING(downlink.ttl, SETTING_COUNT), "0", RANGE(0, 255)},
     {SETTING(downlink.dscp, SETTING_COUNT), "0", RANGE(0, 63)},
     {SETTING(downlink.mtu, SETTING_COUNT), "1500",
-     RANGE(PACKET_SYMBOL_MIN + PACKET_MTU_MARGIN, PACKET_SYMBOL_MAX + PACKET_MTU_MARGIN)},
-    {SETTING(downlink.tsi, SETTING_COUNT), "1", RANGE(0, UINT32_MAX)},
-    {SETTING(downlink.slot, SETTING_DURATION), "\"10ms\"", RANGE(100e-6, 60)},
+     RANGE(PACKET_SYMBOL_MIN + PACKET_MTU_MARGIN, PACKET_SYMBOL_MAX + PACKET_MTU_MARGIN), FIXED},
+    {SETTING(downlink.tsi, SETTING_COUNT), "1", RANGE(0, UINT32_MAX), FIXED},
+    {SETTING(downlink.slot, SETTING_DURATION), "\"10ms\"", RANGE(100e-6, 60), FIXED},
     {SETTING(downlink.repair, SETTING_SHARE), "\"0%\"", RANGE(0, 0.5)},
     {SETTING(downlink.offload, SETTING_TOGGLE), "true"},
     {SETTING(downlink.channels, SETTING_GROUP), "{ address = \"239.255.74.1:7420\"; }",
@@ -66,6 +68,8 @@ const struct setting settings[] = {
 
     {SETTING(pages, SETTING_GROUP), LIST(struct page_rule, 1024), .members = rule_members},
     {SETTING(signing.key, SETTING_PATH)},
+    {SETTING(control.socket, SETTING_PATH), FIXED},
+    {SETTING(control.http, SETTING_LISTENER), .port = 7412, FIXED},
     {0},
 };
 

@@ -29,7 +29,9 @@ struct setting {
     double least;
     double most;
     const char *const *choices;
+    uint16_t port; /* of an address that names none */
     bool required;
+    bool needs_restart;
 
     size_t most_items; /* above 0 for a CONFIG_LIST */
     size_t item_size;

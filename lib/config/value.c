@@ -2,16 +2,12 @@
 
 #include "os/file.h"
 #include "os/units.h"
-#include "wire/uplink.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
-
-enum {
-    DEFAULT_CHANNEL_PORT = 7420
-};
 
 static void describe_choices(const char *const *choices, struct error *error)
 {
@@ -132,9 +128,9 @@ static bool parse(const struct setting *setting, const char *text, const char *f
     case SETTING_HOST:
         return address_parse(text, 0, field) && address_port(field) == 0;
     case SETTING_LISTENER:
-        return address_parse(text, UPLINK_PORT, field) && !address_is_multicast(field);
+        return address_parse(text, setting->port, field) && !address_is_multicast(field);
     case SETTING_MULTICAST:
-        return address_parse(text, DEFAULT_CHANNEL_PORT, field) && address_is_multicast(field) &&
+        return address_parse(text, setting->port, field) && address_is_multicast(field) &&
                address_port(field) < UINT16_MAX;
     case SETTING_NETWORK:
         return network_parse(text, field);

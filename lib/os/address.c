@@ -130,6 +130,15 @@ const uint8_t *address_host(const struct address *address, size_t *size)
     return (const uint8_t *)&address->v4.sin_addr;
 }
 
+struct address address_unmapped(const struct address *address)
+{
+    if (address->any.sa_family != AF_INET6 || !IN6_IS_ADDR_V4MAPPED(&address->v6.sin6_addr))
+        return *address;
+    struct address plain = {.v4 = {.sin_family = AF_INET, .sin_port = address->v6.sin6_port}};
+    memcpy(&plain.v4.sin_addr, address->v6.sin6_addr.s6_addr + 12, sizeof plain.v4.sin_addr);
+    return plain;
+}
+
 bool address_is_set(const struct address *address)
 {
     return address->any.sa_family != AF_UNSPEC;

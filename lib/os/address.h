@@ -37,6 +37,9 @@ struct address address_with_port(const struct address *address, uint16_t port);
 /* The 4 or 16 bytes of the host. */
 const uint8_t *address_host(const struct address *address, size_t *size);
 
+/* An IPv4 peer as a dual-stack socket shows it, ::ffff:A.B.C.D, becomes A.B.C.D. */
+struct address address_unmapped(const struct address *address);
+
 bool address_is_set(const struct address *address);
 bool address_same_host(const struct address *a, const struct address *b);
 bool address_equal(const struct address *a, const struct address *b);

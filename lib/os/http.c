@@ -73,22 +73,6 @@ static struct bufferevent *on_connection(struct event_base *base, void *argument
     return connection;
 }
 
-static void resume_listener(evutil_socket_t fd, short what, void *listener)
-{
-    (void)fd, (void)what;
-    evconnlistener_enable(listener);
-}
-
-/* Without descriptors, the socket stays readable and the loop would spin. */
-static void on_accept_error(struct evconnlistener *listener, void *server)
-{
-    (void)server;
-    struct timeval pause = clock_timeval(PAUSE_SECONDS);
-    if (event_base_once(evconnlistener_get_base(listener), -1, EV_TIMEOUT, resume_listener,
-                        listener, &pause) == 0)
-        evconnlistener_disable(listener);
-}
-
 static void on_request(struct evhttp_request *request, void *argument)
 {
     const struct http *http = argument;
@@ -123,7 +107,7 @@ struct http *http_new(struct event_base *base, const struct address *address,
         return NULL;
     }
     http->listener = evhttp_bound_socket_get_listener(bound);
-    evconnlistener_set_error_cb(http->listener, on_accept_error);
+    evconnlistener_set_error_cb(http->listener, socket_pause_listener);
     evhttp_set_bevcb(http->server, on_connection, http);
     evhttp_set_gencb(http->server, on_request, http);
     evhttp_set_max_headers_size(http->server, HTTP_HEADERS_MAX);

@@ -8,6 +8,7 @@ lib_libos_la_SOURCES = \
 	lib/os/file.c lib/os/file.h \
 	lib/os/http.c lib/os/http.h \
 	lib/os/keyfile.c lib/os/keyfile.h \
+	lib/os/local_socket.c lib/os/local_socket.h \
 	lib/os/log.c lib/os/log.h \
 	lib/os/socket.c lib/os/socket.h \
 	lib/os/table.c lib/os/table.h \

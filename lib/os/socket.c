@@ -185,3 +185,18 @@ uint64_t socket_raise_limit(void)
     struct rlimit raised = {limit.rlim_max, limit.rlim_max};
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? limit.rlim_max : limit.rlim_cur;
 }
+
+static void resume_listener(evutil_socket_t fd, short what, void *listener)
+{
+    (void)fd, (void)what;
+    evconnlistener_enable(listener);
+}
+
+void socket_pause_listener(struct evconnlistener *listener, void *unused)
+{
+    (void)unused;
+    const struct timeval pause = {.tv_usec = 100000};
+    if (event_base_once(evconnlistener_get_base(listener), -1, EV_TIMEOUT, resume_listener,
+                        listener, &pause) == 0)
+        evconnlistener_disable(listener);
+}

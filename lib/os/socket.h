@@ -3,6 +3,7 @@
 
 #include "os/address.h"
 
+#include <event2/listener.h>
 #include <net/if.h>
 
 bool socket_set(int fd, int level, int option, int value);
@@ -42,3 +43,6 @@ bool socket_interface_towards(const struct address *destination, char name[IF_NA
 
 /* Lifts the soft limit on descriptors to the hard one, and returns it. */
 uint64_t socket_raise_limit(void);
+
+/* A listener's error callback. Out of descriptors, it stays readable and the loop would spin. */
+void socket_pause_listener(struct evconnlistener *listener, void *unused);

@@ -11,6 +11,18 @@ static const double reserved_share = 0.125;
 /* An overdue page may run this many announcements' worth into debt, to make its own pay off. */
 static const double reserved_turn = 64;
 
+void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
+{
+    scheduler->channel_count = settings->channels;
+    for (unsigned number = 0; number < settings->channels; number++) {
+        double slot_bytes = settings->slot_bytes[number];
+        unsigned i = number;
+        for (; i > 0 && scheduler->channels[i - 1].slot_bytes < slot_bytes; i--)
+            scheduler->channels[i] = scheduler->channels[i - 1];
+        scheduler->channels[i] = (struct channel){.number = number, .slot_bytes = slot_bytes};
+    }
+}
+
 static struct line rank_off_air(const void *ranking, const struct queue *queue, double now)
 {
     return rank_queue(ranking, queue, false, now);

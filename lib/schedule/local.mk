@@ -12,6 +12,7 @@ lib_libschedule_la_SOURCES = \
 	lib/schedule/spend.c \
 	lib/schedule/state.h \
 	lib/schedule/tournament.c lib/schedule/tournament.h \
+	lib/schedule/upkeep.c lib/schedule/upkeep.h \
 	lib/schedule/waiters.c lib/schedule/waiters.h
 lib_libschedule_la_LIBADD = -lm
 

@@ -6,15 +6,6 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-static void add_channel(struct scheduler *scheduler, double slot_bytes)
-{
-    unsigned number = scheduler->channel_count++;
-    unsigned i = number;
-    for (; i > 0 && scheduler->channels[i - 1].slot_bytes < slot_bytes; i--)
-        scheduler->channels[i] = scheduler->channels[i - 1];
-    scheduler->channels[i] = (struct channel){.number = number, .slot_bytes = slot_bytes};
-}
-
 struct scheduler *scheduler_new(const struct scheduler_settings *settings,
                                 const struct scheduler_hooks *hooks)
 {
@@ -26,8 +17,7 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
     scheduler->max_wait = settings->max_wait;
     scheduler->announce_every = settings->announce_every;
     scheduler->paid_until = -INFINITY;
-    for (unsigned i = 0; i < settings->channels; i++)
-        add_channel(scheduler, settings->slot_bytes[i]);
+    assign_set_channels(scheduler, settings);
     scheduler->ranking.policy = settings->policy;
     index_table_init(&scheduler->ranking.table, settings->discount);
     return scheduler;

@@ -39,6 +39,9 @@ struct scheduler {
     struct ranking ranking;
 };
 
+/* Lays out the channels, none of which may have a holder. */
+void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings);
+
 /* Lets a queue in which someone waits compete for a channel, or brings its rank up to date. */
 void assign_compete(struct scheduler *scheduler, struct queue *queue);
 

@@ -69,7 +69,7 @@ static struct burst_result send_packets(const struct config *config, uint64_t si
                                         double announce_bytes, const struct burst *burst)
 {
     struct layout layout = layout_of(size, config_symbol_size(config));
-    struct pass pass = pass_of(&layout, config->downlink.repair);
+    struct pass pass = pass_of(&layout, config_repair(config));
     size_t carrier = config_carrier_bytes(config);
     size_t fdt_size = (size_t)announce_bytes - carrier - PACKET_FDT_HEADER;
     struct burst_result sent = {.bytes = burst->announce ? announce_bytes : 0};

@@ -3,15 +3,15 @@
 #include <sys/param.h>
 
 /* Rounds to the nearest and adds one, as a small block's share of loss varies most. */
-static uint32_t parity_per_stripe(const struct layout *layout, double repair)
+static uint32_t parity_per_stripe(const struct layout *layout, unsigned repair)
 {
     if (repair == 0 || layout->size == 0)
         return 0;
     struct stripe largest = layout_stripe(layout, 0);
-    return largest.lanes * (uint32_t)(stripe_lane_symbols(&largest, 0) * repair + 1.5);
+    return largest.lanes * ((stripe_lane_symbols(&largest, 0) * repair + 1500) / 1000);
 }
 
-struct pass pass_of(const struct layout *layout, double repair)
+struct pass pass_of(const struct layout *layout, unsigned repair)
 {
     struct pass pass = {*layout, parity_per_stripe(layout, repair), layout->stripes, 0};
     pass.stripes.small_size += pass.parity;

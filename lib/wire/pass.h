@@ -22,8 +22,8 @@ struct pass_run {
     uint32_t count;
 };
 
-/* `repair` is the share of parity to send ahead of need, from 0 to 0.5. */
-struct pass pass_of(const struct layout *layout, double repair);
+/* `repair` is the parity to send ahead of need, in thousandths, up to 500. */
+struct pass pass_of(const struct layout *layout, unsigned repair);
 
 /* The run that goes on from `position`, which is below pass->packets. */
 struct pass_run pass_run_at(const struct pass *pass, uint32_t position);

@@ -2,12 +2,14 @@
 
 import hashlib
 import itertools
+import json
 import os
 import random
 import re
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from http.client import HTTPConnection
 from pathlib import Path
@@ -25,6 +27,7 @@ _ports = itertools.cycle(range(12000 + 2000 * _worker, 14000 + 2000 * _worker, 2
 _first_port = random.SystemRandom().randrange(1000)
 _ports = itertools.islice(_ports, _first_port, None)
 _groups = itertools.count(1)
+_sockets = tempfile.TemporaryDirectory()  # a socket's path must be short
 
 
 def free_port():
@@ -134,6 +137,8 @@ class Daemon:
         self.root = directory / "root"
         self.root.mkdir(parents=True)
         self.config_path = directory / "pagecast.conf"
+        self.socket = f"{_sockets.name}/{next(_groups)}"
+        self.http_port = free_port()
         self.address = (host.strip("[]"), free_port())
         self.server = f"{host}:{self.address[1]}"
         if isinstance(channels, int):
@@ -143,6 +148,7 @@ class Daemon:
             "content": {"root": self.root},
             "uplink": {"udp": [self.server], "tcp": [self.server], "rate_limit": 0},
             "downlink": {"channels": [{"address": c, "rate": rate} for c in channels]},
+            "control": {"socket": self.socket, "http": f"127.0.0.1:{self.http_port}"},
         }
         self.configure(**sections)
 
@@ -195,6 +201,23 @@ class Daemon:
     def toi(self, name):
         """Asks for a page, and returns the TOI in the answer."""
         return int(re.fullmatch(r"OK toi=(\d+) size=\d+", self.ask(f"GET /{name}"))[1])
+
+    def command(self, name, *arguments, **options):
+        return pagecast(name, "--socket", self.socket, *arguments, **options)
+
+    def status(self):
+        return json.loads(self.command("status", "--json").stdout)
+
+    def reload(self, **sections):
+        self.configure(**sections)
+        result = self.command("reload")
+        assert result.returncode == 0, result.stderr
+        return result.stderr
+
+    def metrics(self):
+        lines = http(self.http_port, "/metrics").body.decode().splitlines()
+        return {line.split()[0].removeprefix("pagecast_"): float(line.split()[1])
+                for line in lines if not line.startswith("#")}
 
     def get(self, *arguments, **options):
         return pagecast("get", "-s", self.server, *arguments, **options)

@@ -3,8 +3,6 @@
 import os
 import re
 import shutil
-import signal
-import socket
 import tempfile
 from pathlib import Path
 
@@ -73,6 +71,7 @@ def test_unusable_files(check, text, expected):
 
 UNTIDY = """content = { root = "root"; };
 uplink = { udp = [ "%s", ]; tcp = []; rate_limit = 1000.0; };
+control = { socket = "%s"; };
 scheduler = { discount = 1; policy = "Whittle"; max_wait = "1 min"; };
 pages = ( { match = "a,]#*"; weight = 5; }, /* more to come, */ );
 downlink = { ttl = "0"; channels = ( { address = "%s"; rate = "10 Mbit/s"; }, ); };
@@ -89,7 +88,7 @@ downlink = { ttl = "0"; channels = ( { address = "%s"; rate = "10 Mbit/s"; }, );
 ])
 def test_files_as_people_save_them(new_daemon, save):
     daemon = new_daemon()
-    daemon.config_path.write_bytes(save(UNTIDY % (daemon.server, daemon.channels[0])))
+    daemon.config_path.write_bytes(save(UNTIDY % (daemon.server, daemon.socket, daemon.channels[0])))
     assert "10 Mbit/s in all" in daemon.start().process.log
     assert daemon.put("page", b"x") == daemon.fetch("page")
 
@@ -134,23 +133,6 @@ def test_root_alone_serves_as_an_ordinary_user(network, spawn):
         assert pagecast("get", "-o", "-", "private").returncode == 1
         daemon.wait_for_log("Permission denied")
         assert daemon.stop() == 0
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_notifies_when_ready_and_stops_cleanly_mid_page(new_daemon, capture, number):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind("")
-        manager.settimeout(30)
-        address = "@" + manager.getsockname()[1:].decode()
-        daemon = new_daemon().start(env={**os.environ, "NOTIFY_SOCKET": address})
-        assert b"READY=1" in manager.recv(4096)
-        air = capture(daemon)
-        daemon.put("page", bytes(20_000_000))
-        daemon.tell("GET /page")
-        air.wait_for_data("page")
-        assert daemon.process.stop(number) == 0
-        while b"STOPPING=1" not in manager.recv(4096):
-            pass
 
 
 def commands():

@@ -51,6 +51,7 @@ def test_allow_list(serve):
             stranger.recv(200)
     assert daemon.tcp("127.0.0.2").recv(1) == b""
     assert daemon.ask("INFO", source="127.0.0.1").startswith("OK")
+    assert daemon.metrics()['refusals_total{reason="not-allowed"}'] == 2
 
 
 def test_only_relays_may_count_and_repeats_count_once(serve, tmp_path):
@@ -61,6 +62,9 @@ def test_only_relays_may_count_and_repeats_count_once(serve, tmp_path):
     daemon.ask("GET /boasted count=25")
     for client in "a", "a", "b", "a", "b":
         daemon.ask(f"GET /repeated client={client}")
+    metrics = daemon.metrics()
+    assert metrics['refusals_total{reason="untrusted-count"}'] == 1
+    assert metrics["repeated_requests_total"] == 3
     assert recorded_counts(daemon) == {"/relayed": 25, "/boasted": 1, "/repeated": 2}
 
 
@@ -90,6 +94,7 @@ def test_connection_limit(serve):
     daemon = serve(uplink={"max_connections": 3})
     held = [daemon.tcp() for _ in range(3)]
     assert daemon.tcp().recv(1) == b""
+    assert daemon.metrics()['refusals_total{reason="too-many-connections"}'] == 1
     held[0].sendall(b"INFO id=1\n")
     assert held[0].recv(100).startswith(b"1 OK")
     held[1].close()

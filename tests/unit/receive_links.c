@@ -27,7 +27,7 @@ struct scenario {
     double duplicates;
     double down_at, up_at;
     double restart_at; /* when the server forgets all that it owes */
-    double repair;
+    unsigned repair;
     bool no_uplink;
     unsigned short seed;
 };
@@ -267,6 +267,6 @@ Test(links, ten_percent_ahead_carries_three_percent_loss_without_an_uplink)
 {
     expect(
         (struct scenario){
-            .size = 10000000, .receivers = 20, .loss = 0.03, .repair = 0.1, .no_uplink = true},
+            .size = 10000000, .receivers = 20, .loss = 0.03, .repair = 100, .no_uplink = true},
         1.11, 0);
 }

@@ -35,7 +35,7 @@ Test(layout, the_largest_page_fits_the_header_fields)
     cr_assert(layout.stripes.parts * LAYOUT_LANES < 1 << 24);
 }
 
-static void check_pass(uint64_t size, double repair)
+static void check_pass(uint64_t size, unsigned repair)
 {
     struct layout layout = layout_of(size, 1400);
     struct pass pass = pass_of(&layout, repair);
@@ -49,7 +49,7 @@ static void check_pass(uint64_t size, double repair)
         bytes += pass_run_bytes(&pass, &run, 1, 28, 500);
     }
     cr_assert_eq(counts[PACKET_SOURCE], layout.symbols);
-    cr_assert(size == 0 || counts[PACKET_PARITY] >= repair * layout.symbols);
+    cr_assert(size == 0 || 1000 * counts[PACKET_PARITY] >= repair * layout.symbols);
     cr_assert_eq(counts[PACKET_FDT], repair > 0);
     cr_assert_eq(bytes, pass_bytes(&pass, 28, 500));
     cr_assert(repair > 0 || bytes == size + 48 * layout.symbols);
@@ -59,8 +59,8 @@ Test(pass, carries_every_symbol_once_and_at_least_the_share_of_parity)
 {
     static const uint64_t sizes[] = {0, 1, 1400, 1401, 224001, 896000, 896001, 5000000};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
-        for (int percent = 0; percent <= 50; percent += 10)
-            check_pass(sizes[i], percent / 100.0);
+        for (unsigned repair = 0; repair <= 500; repair += 100)
+            check_pass(sizes[i], repair);
 }
 
 Test(packet, an_fdt_instance_wraps_within_its_twenty_bits)

@@ -1,0 +1,15 @@
+/*
+ * The control socket, which alone can change a running daemon. A command is a line of JSON, and so
+ * is its answer; the two programs ship together, and this is no public interface.
+ */
+#pragma once
+
+#include "parts.h"
+
+struct control;
+
+/* Returns NULL with an error. */
+struct control *control_new(const struct parts *parts, const char *path, struct error *error);
+
+/* No command may still be waiting for a survey or a reload. */
+void control_free(struct control *control);

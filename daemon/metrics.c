@@ -1,0 +1,124 @@
+#include "metrics.h"
+
+#include "schedule/upkeep.h"
+
+#include <inttypes.h>
+
+/* The family whose samples are being written. */
+struct family {
+    struct evbuffer *out;
+    const char *name;
+};
+
+static struct family begin(struct evbuffer *out, const char *type, const char *name,
+                           const char *help)
+{
+    evbuffer_add_printf(out, "# HELP pagecast_%s %s\n# TYPE pagecast_%s %s\n", name, help, name,
+                        type);
+    return (struct family){out, name};
+}
+
+static void plain(struct family family, double value)
+{
+    evbuffer_add_printf(family.out, "pagecast_%s %.17g\n", family.name, value);
+}
+
+/* Label values are the daemon's own words, or names from the config that need no escaping. */
+static void labelled(struct family family, const char *label, const char *which, uint64_t value)
+{
+    evbuffer_add_printf(family.out, "pagecast_%s{%s=\"%s\"} %" PRIu64 "\n", family.name, label,
+                        which, value);
+}
+
+static void histogram(struct family family, const struct histogram *values, const double *bounds)
+{
+    for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++)
+        evbuffer_add_printf(family.out, "pagecast_%s_bucket{le=\"%g\"} %" PRIu64 "\n", family.name,
+                            bounds[i], values->up_to[i]);
+    evbuffer_add_printf(family.out,
+                        "pagecast_%s_bucket{le=\"+Inf\"} %" PRIu64 "\npagecast_%s_sum %.9f\n"
+                        "pagecast_%s_count %" PRIu64 "\n",
+                        family.name, values->count, family.name, values->sum, family.name,
+                        values->count);
+}
+
+static void write_uplink(const struct parts *parts, struct evbuffer *out)
+{
+    const struct stats *stats = &parts->context->stats;
+    struct family family = begin(out, "counter", "requests_total", "Uplink lines, by result.");
+    for (enum result result = 0; result < RESULT_COUNT; result++)
+        if (result != RESULT_NEEDS_PADDING)
+            labelled(family, "result", uplink_result_name(result), stats->results[result]);
+    plain(begin(out, "counter", "repeated_requests_total",
+                "Requests from a client that already waited."),
+          (double)stats->repeats);
+    plain(begin(out, "counter", "repair_requests_total", "Requests for the holes in a page."),
+          (double)stats->repair_requests);
+    family = begin(out, "counter", "refusals_total", "Other refusals on the uplink, by reason.");
+    for (size_t i = 0; i < REFUSAL_KINDS; i++)
+        labelled(family, "reason", refusal_names[i], stats->refusals[i]);
+    plain(begin(out, "gauge", "connections", "Open TCP connections."),
+          (double)uplinks_connections(parts->uplinks));
+    family = begin(out, "counter", "kernel_drops_total",
+                   "Datagrams that the kernel dropped or refused.");
+    labelled(family, "link", "uplink", uplinks_kernel_drops(parts->uplinks));
+    labelled(family, "link", "downlink", stats->unsent_packets);
+}
+
+static void write_queues(const struct parts *parts, struct evbuffer *out)
+{
+    const struct stats *stats = &parts->context->stats;
+    plain(begin(out, "gauge", "known_pages", "Pages that the daemon keeps a record of."),
+          (double)catalogue_count(broadcaster_catalogue(parts->broadcaster)));
+    plain(begin(out, "gauge", "waiting_pages",
+                "Pages, and repairs of pages, that someone waits for."),
+          scheduler_count_waiting(broadcaster_scheduler(parts->broadcaster)));
+    plain(begin(out, "gauge", "waiting_requests", "Requests that wait for a whole page."),
+          (double)stats->waiting);
+    histogram(
+        begin(out, "histogram", "wait_seconds", "From a request to the last packet it needed."),
+        &stats->waits, wait_bounds);
+}
+
+static void write_downlink(const struct parts *parts, struct evbuffer *out)
+{
+    const struct stats *stats = &parts->context->stats;
+    const struct config *config = parts->context->config;
+    plain(begin(out, "gauge", "link_up", "Whether the downlink's interface is usable."),
+          broadcaster_link_is_up(parts->broadcaster));
+    plain(begin(out, "counter", "broadcasts_total", "Passes over a page that were begun."),
+          (double)stats->broadcasts);
+    begin(out, "gauge", "channel_capacity_bytes_per_second", "The configured rate of a channel.");
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        evbuffer_add_printf(out,
+                            "pagecast_channel_capacity_bytes_per_second{channel=\"%zu\"} %.17g\n",
+                            i + 1, config->downlink.channels.items[i].rate / 8);
+    begin(out, "counter", "air_bytes_total", "Bytes sent, with IP and UDP headers.");
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        for (size_t kind = 0; kind < PACKET_KINDS; kind++)
+            evbuffer_add_printf(
+                out, "pagecast_air_bytes_total{channel=\"%zu\",kind=\"%s\"} %" PRIu64 "\n", i + 1,
+                packet_kind_names[kind], stats->air_bytes[i][kind]);
+    plain(begin(out, "counter", "unicast_bytes_total",
+                "What a copy for each served request would take."),
+          stats->unicast_bytes);
+    plain(begin(out, "gauge", "saved_bytes", "Unicast bytes less the bytes sent."),
+          stats->unicast_bytes - (double)stats_total_air_bytes(stats));
+    histogram(
+        begin(out, "histogram", "slot_lateness_seconds", "How late the slot clock's ticks ran."),
+        &stats->lateness, lateness_bounds);
+}
+
+void metrics_write(const struct parts *parts, struct evbuffer *out)
+{
+    const struct stats *stats = &parts->context->stats;
+    write_uplink(parts, out);
+    write_queues(parts, out);
+    write_downlink(parts, out);
+    struct family family = begin(out, "counter", "reloads_total", "Reloads, by result.");
+    labelled(family, "result", "ok", stats->reloads);
+    labelled(family, "result", "failed", stats->failed_reloads);
+    plain(begin(out, "counter", "state_save_failures_total",
+                "Times that the state could not be saved."),
+          (double)stats->failed_saves);
+}

@@ -1,0 +1,8 @@
+/* The counters in Prometheus's text format. pagecastd(8) lists them. */
+#pragma once
+
+#include "parts.h"
+
+#include <event2/buffer.h>
+
+void metrics_write(const struct parts *parts, struct evbuffer *out);

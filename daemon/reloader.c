@@ -1,0 +1,146 @@
+#include "reloader.h"
+
+#include "os/log.h"
+#include "os/workers.h"
+#include "service.h"
+
+#include <stdlib.h>
+
+STAILQ_HEAD(reload_requests, reload_request);
+
+struct reloader {
+    struct job job;
+    struct context *context;
+    struct broadcaster *broadcaster;
+    const struct setup_source *source;
+    struct workers *reader;
+    struct reload_requests current;
+    struct reload_requests next;
+    bool reading;
+    bool wanted_again;
+    bool closing;
+
+    /* The worker's, while `reading`. */
+    struct setup setup;
+    struct reload_result result;
+};
+
+static bool read_setup(struct job *job)
+{
+    struct reloader *reloader = (struct reloader *)job;
+    struct reload_result *result = &reloader->result;
+    result->applied = setup_load(reloader->source, &reloader->setup, &result->problem);
+    return true;
+}
+
+static bool same_key(const EVP_PKEY *a, const EVP_PKEY *b)
+{
+    return a && b ? EVP_PKEY_eq(a, b) == 1 : a == b;
+}
+
+static bool apply(struct reloader *reloader)
+{
+    struct context *context = reloader->context;
+    struct reload_result *result = &reloader->result;
+    struct setup *fresh = &reloader->setup;
+    if (!broadcaster_prepare(reloader->broadcaster, fresh->config, &result->problem))
+        return false;
+    config_keep_fixed(fresh->config, context->config, &result->needs_restart);
+    if (fresh->key_is_outdated)
+        error_prefix(&result->needs_restart, "signing.key%s",
+                     *result->needs_restart.text ? ", " : "");
+    if (!same_key(fresh->signing_key, context->signing_key) && ++context->key_generation == 0)
+        context->key_generation = 1;
+
+    struct setup old = {.config = context->config, .signing_key = context->signing_key};
+    context->config = fresh->config;
+    context->signing_key = fresh->signing_key;
+    *fresh = old;
+    broadcaster_reconfigure(reloader->broadcaster, old.config);
+    return true;
+}
+
+static void tell_all(struct reload_requests *requests, const struct reload_result *result)
+{
+    struct reload_request *next;
+    for (struct reload_request *request = STAILQ_FIRST(requests); request; request = next) {
+        next = STAILQ_NEXT(request, link);
+        request->done(request, result);
+    }
+    STAILQ_INIT(requests);
+}
+
+static void begin(struct reloader *reloader)
+{
+    reloader->reading = true;
+    reloader->wanted_again = false;
+    reloader->result = (struct reload_result){0};
+    STAILQ_CONCAT(&reloader->current, &reloader->next);
+    service_reloading();
+    workers_submit(reloader->reader, &reloader->job);
+}
+
+static void after_reading(struct job *job)
+{
+    struct reloader *reloader = (struct reloader *)job;
+    struct reload_result *result = &reloader->result;
+    if (reloader->closing)
+        return;
+    result->applied = result->applied && apply(reloader);
+    setup_release(&reloader->setup);
+    reloader->context->stats.reloads += result->applied;
+    reloader->context->stats.failed_reloads += !result->applied;
+    if (!result->applied)
+        log_say(LOG_ERR, "not reloaded: %s", result->problem.text);
+    else if (*result->needs_restart.text)
+        log_say(LOG_WARNING, "reloaded, but these need a restart: %s", result->needs_restart.text);
+    else
+        log_say(LOG_INFO, "reloaded");
+    service_ready(reloader->context, reloader->broadcaster);
+    tell_all(&reloader->current, result);
+    reloader->reading = false;
+    if (reloader->wanted_again)
+        begin(reloader);
+}
+
+void reloader_start(struct reloader *reloader, struct reload_request *request)
+{
+    if (request)
+        STAILQ_INSERT_TAIL(&reloader->next, request, link);
+    reloader->wanted_again = true;
+    if (!reloader->reading)
+        begin(reloader);
+}
+
+struct reloader *reloader_new(struct context *context, struct broadcaster *broadcaster,
+                              const struct setup_source *source)
+{
+    struct reloader *reloader = malloc(sizeof *reloader);
+    if (!reloader)
+        return NULL;
+    *reloader = (struct reloader){
+        .job = {.run = read_setup, .done = after_reading},
+        .context = context,
+        .broadcaster = broadcaster,
+        .source = source,
+        .reader = workers_new(context->base, 1),
+    };
+    STAILQ_INIT(&reloader->current);
+    STAILQ_INIT(&reloader->next);
+    if (reloader->reader)
+        return reloader;
+    free(reloader);
+    return NULL;
+}
+
+void reloader_free(struct reloader *reloader)
+{
+    if (!reloader)
+        return;
+    reloader->closing = true;
+    workers_free(reloader->reader);
+    setup_release(&reloader->setup);
+    STAILQ_CONCAT(&reloader->current, &reloader->next);
+    tell_all(&reloader->current, &(struct reload_result){.problem = {"the daemon is stopping"}});
+    free(reloader);
+}

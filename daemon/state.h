@@ -1,0 +1,15 @@
+/*
+ * Keeps the pages' versions, their learned demand and who waits for them across a restart. It saves
+ * a few seconds after a change, a little at a time, through a worker.
+ */
+#pragma once
+
+#include "broadcaster.h"
+
+struct state;
+
+/* Restores what is in the state directory. Returns NULL with errno set. */
+struct state *state_new(struct context *context, struct broadcaster *broadcaster, int directory);
+
+/* With `save`, it saves once more, and waits for that. */
+void state_free(struct state *state, bool save);

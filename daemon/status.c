@@ -1,0 +1,82 @@
+#include "status.h"
+
+#include "os/clock.h"
+#include "schedule/upkeep.h"
+
+#include <math.h>
+
+static json_t *channels_json(const struct context *context, const struct totals *recent)
+{
+    const struct config *config = context->config;
+    json_t *channels = json_array();
+    for (size_t i = 0; i < config->downlink.channels.count; i++) {
+        const struct channel_config *channel = &config->downlink.channels.items[i];
+        json_array_append_new(
+            channels, json_pack("{ss sf sf sI}", "address", address_format(&channel->address).text,
+                                "bits_per_second", channel->rate, "use",
+                                fmin(recent->air_bytes[i] * 8 / channel->rate, 1), "air_bytes",
+                                (json_int_t)stats_channel_bytes(&context->stats, i)));
+    }
+    return channels;
+}
+
+static json_t *results_json(const struct stats *stats)
+{
+    json_t *results = json_object();
+    for (enum result result = 0; result < RESULT_COUNT; result++)
+        if (result != RESULT_NEEDS_PADDING)
+            json_object_set_new(results, uplink_result_name(result),
+                                json_integer((json_int_t)stats->results[result]));
+    return results;
+}
+
+static double mean(double sum, double count)
+{
+    return count > 0 ? sum / count : 0;
+}
+
+json_t *status_json(const struct parts *parts, json_t *queues)
+{
+    struct stats *stats = &parts->context->stats;
+    double now = clock_now();
+    struct totals recent = stats_recent(stats, now);
+    json_t *status = json_pack("{ss sf ss sb}", "version", PACKAGE_VERSION, "uptime_seconds",
+                               now - stats->started_at, "policy",
+                               policy_names[parts->context->config->scheduler.policy], "link_up",
+                               broadcaster_link_is_up(parts->broadcaster));
+    const struct {
+        const char *key;
+        uint64_t value;
+    } counts[] = {
+        {"requests", stats_requests(stats)},
+        {"served", stats->waits.count},
+        {"waiting_requests", stats->waiting},
+        {"waiting_pages", scheduler_count_waiting(broadcaster_scheduler(parts->broadcaster))},
+        {"known_pages", catalogue_count(broadcaster_catalogue(parts->broadcaster))},
+        {"broadcasts", stats->broadcasts},
+        {"air_bytes", stats_total_air_bytes(stats)},
+        {"unicast_bytes", (uint64_t)fmin(stats->unicast_bytes, 0x1p62)},
+        {"kernel_drops", uplinks_kernel_drops(parts->uplinks) + stats->unsent_packets},
+    };
+    for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
+        json_object_set_new(status, counts[i].key, json_integer((json_int_t)counts[i].value));
+    json_object_update_new(
+        status,
+        json_pack("{so sf sf sf so sO}", "results", results_json(stats), "mean_wait_seconds",
+                  mean(stats->waits.sum, (double)stats->waits.count), "requests_per_second",
+                  recent.requests, "recent_wait_seconds", mean(recent.wait, recent.served),
+                  "channels", channels_json(parts->context, &recent), "queues", queues));
+    return status;
+}
+
+static int add_to_buffer(const char *text, size_t size, void *out)
+{
+    return evbuffer_add(out, text, size);
+}
+
+void status_write(json_t *document, struct evbuffer *out)
+{
+    json_dump_callback(document, add_to_buffer, out, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    evbuffer_add(out, "\n", 1);
+    json_decref(document);
+}

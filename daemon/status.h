@@ -1,0 +1,13 @@
+/* The daemon's state as JSON, for `pagecast status` and the status page. pagecast(1) lists the
+ * fields. */
+#pragma once
+
+#include "parts.h"
+
+#include <event2/buffer.h>
+
+/* `queues` comes from a survey. Returns NULL when out of memory. */
+json_t *status_json(const struct parts *parts, json_t *queues);
+
+/* Appends a document on one line, and releases it. */
+void status_write(json_t *document, struct evbuffer *out);

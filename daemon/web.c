@@ -1,0 +1,78 @@
+#include "web.h"
+
+#include "metrics.h"
+#include "status.h"
+
+#include <stdlib.h>
+
+/* The assembler finds the file through the include path, which holds lib/. */
+__asm__(".pushsection .rodata\n"
+        ".hidden status_page\n"
+        ".global status_page\n"
+        "status_page: .incbin \"../daemon/status_page.html\"\n"
+        ".byte 0\n"
+        ".popsection");
+extern const char status_page[];
+
+struct status_request {
+    struct survey_request survey;
+    const struct parts *parts;
+    struct evhttp_request *request;
+};
+
+static void on_surveyed(struct survey_request *survey, json_t *queues)
+{
+    struct status_request *waiting = (struct status_request *)survey;
+    if (queues) {
+        status_write(status_json(waiting->parts, queues),
+                     evhttp_request_get_output_buffer(waiting->request));
+        http_reply(waiting->request, HTTP_OK, "application/json");
+    } else {
+        http_reply_text(waiting->request, HTTP_SERVUNAVAIL, "the daemon is stopping");
+    }
+    free(waiting);
+}
+
+static void answer_status(struct evhttp_request *request, const struct parts *parts)
+{
+    struct status_request *waiting = malloc(sizeof *waiting);
+    if (waiting)
+        *waiting = (struct status_request){{.done = on_surveyed}, parts, request};
+    if (waiting && survey_start(parts->survey, &waiting->survey))
+        return;
+    free(waiting);
+    http_reply_text(request, HTTP_SERVUNAVAIL, "too many ask for the status");
+}
+
+static void answer_health(struct evhttp_request *request, const struct parts *parts)
+{
+    if (!broadcaster_link_is_up(parts->broadcaster))
+        http_reply_text(request, HTTP_SERVUNAVAIL, "the downlink is down");
+    else if (broadcaster_is_stuck(parts->broadcaster))
+        http_reply_text(request, HTTP_SERVUNAVAIL, "the slot clock is stuck");
+    else
+        http_reply_text(request, HTTP_OK, "ok");
+}
+
+void web_answer(struct evhttp_request *request, void *parts)
+{
+    const char *path = http_path(request);
+    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    if (strcmp(path, "/metrics") == 0) {
+        metrics_write(parts, body);
+        http_reply(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+    } else if (strcmp(path, "/healthz") == 0) {
+        answer_health(request, parts);
+    } else if (strcmp(path, "/status.json") == 0) {
+        answer_status(request, parts);
+    } else if (strcmp(path, "/") == 0) {
+        evbuffer_add_reference(body, status_page, strlen(status_page), NULL, NULL);
+        http_add_header(
+            request, "Content-Security-Policy",
+            "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
+            "connect-src 'self'; img-src data:");
+        http_reply(request, HTTP_OK, "text/html; charset=utf-8");
+    } else {
+        http_reply_text(request, HTTP_NOTFOUND, "try /, /status.json, /metrics or /healthz");
+    }
+}

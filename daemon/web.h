@@ -1,0 +1,12 @@
+/* What control.http serves. None of it changes anything. */
+#pragma once
+
+#include "os/http.h"
+#include "parts.h"
+
+enum {
+    WEB_CONNECTIONS_MAX = 32
+};
+
+/* An http_hook, whose context is the `struct parts`. */
+void web_answer(struct evhttp_request *request, void *parts);

@@ -1,0 +1,21 @@
+/* The Unix socket between the daemon and the commands that control it. */
+#pragma once
+
+#include "os/error.h"
+
+#include <limits.h>
+
+#define LOCAL_SOCKET_OF_SYSTEM "/run/pagecast/control"
+
+/* Where a daemon of this user listens unless told otherwise. False if the user has no such place.
+ */
+bool local_socket_default(char path[PATH_MAX]);
+
+/*
+ * Makes the directory if need be, and replaces a socket that nobody listens on. Its owner and group
+ * may connect. Returns a non-blocking socket, or -1 with an error.
+ */
+int local_socket_listen(const char *path, struct error *error);
+
+/* Returns a blocking socket, or -1 with errno set. */
+int local_socket_connect(const char *path);

@@ -1,0 +1,131 @@
+#include "schedule/upkeep.h"
+
+#include "schedule/state.h"
+#include "schedule/waiters.h"
+
+#include <sys/param.h>
+
+static bool has_channels(const struct scheduler *scheduler, const struct scheduler_settings *settings)
+{
+    bool same = scheduler->channel_count == settings->channels;
+    for (unsigned i = 0; same && i < scheduler->channel_count; i++)
+        same = scheduler->channels[i].slot_bytes == settings->slot_bytes[scheduler->channels[i].number];
+    return same;
+}
+
+/* An overdraft stays with its channel, or changing the rates would be a way to exceed them. */
+static void replace_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
+{
+    double credits[SCHEDULER_MAX_CHANNELS] = {0};
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        credits[channel->number] = MIN(channel->credit, 0);
+        if (channel->holder)
+            assign_release(scheduler, channel);
+    }
+    assign_set_channels(scheduler, settings);
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        scheduler->channels[i].credit = credits[scheduler->channels[i].number];
+}
+
+void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
+                      double now)
+{
+    scheduler->now = now;
+    scheduler->max_wait = settings->max_wait;
+    if (settings->max_wait == 0)
+        scheduler->reserve = 0;
+    scheduler->announce_every = settings->announce_every;
+    scheduler->ranking.policy = settings->policy;
+    if (scheduler->ranking.table.discount != settings->discount)
+        index_table_init(&scheduler->ranking.table, settings->discount);
+    if (!has_channels(scheduler, settings))
+        replace_channels(scheduler, settings);
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        scheduler->channels[i].announced = NULL; /* it may lead elsewhere now */
+}
+
+uint32_t scheduler_count_waiting(const struct scheduler *scheduler)
+{
+    return scheduler->tournament.seats - scheduler->tournament.vacancies;
+}
+
+bool scheduler_next_waiting(const struct scheduler *scheduler, uint32_t *cursor,
+                            struct queue **queue)
+{
+    if (*cursor >= scheduler->tournament.seats)
+        return false;
+    *queue = scheduler->tournament.players[(*cursor)++];
+    return true;
+}
+
+struct queue_view scheduler_view(const struct scheduler *scheduler, const struct queue *queue,
+                                 double now)
+{
+    double rank = rank_queue(&scheduler->ranking, queue, queue->place == PLACE_ON_AIR, now).value;
+    double age = now - waiters_oldest(queue);
+    return (struct queue_view){
+        .index = policy_sends_whole_pages(scheduler->ranking.policy) ? rank : rank * queue->packet_bytes,
+        .rate = queue->known_rate > 0 ? queue->known_rate
+                                      : 1 / demand_gap(&queue->demand, queue_waiting(queue), age).value,
+        .oldest_wait = age,
+    };
+}
+
+struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler)
+{
+    return (struct pace_memory){scheduler->demand_clock.recent_ticks,
+                                scheduler->demand_clock.recent_slots};
+}
+
+struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
+                                     double now)
+{
+    const struct demand *demand = &queue->demand;
+    struct queue_memory memory = {
+        .requests = demand->requests,
+        .ticks = demand->ticks,
+        .silence = (float)(scheduler->demand_clock.ticks - demand->last_tick),
+        .slots_per_tick = demand->pace,
+    };
+    uint64_t waiting = queue_waiting(queue);
+    if (waiting == 0)
+        return memory;
+    double arrivals = 0;
+    for (unsigned i = 0; i < queue->groups; i++)
+        arrivals += waiters_groups(queue)[i].arrival_sum;
+    memory.waiting = (uint32_t)MIN(waiting, UINT32_MAX);
+    memory.oldest_wait = (float)(now - waiters_oldest(queue));
+    memory.mean_wait = (float)MAX(now - arrivals / (double)waiting, 0);
+    return memory;
+}
+
+void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace, double now)
+{
+    scheduler->demand_clock = (struct demand_clock){
+        .ticks = pace->ticks,
+        .last_arrival = now,
+        .recent_ticks = pace->ticks,
+        .recent_slots = pace->slots,
+    };
+}
+
+bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
+                       const struct queue_memory *memory, double now)
+{
+    /* These requests have taught the clock before, and must not do so again. */
+    struct demand_clock clock = scheduler->demand_clock;
+    bool restored = scheduler_request(scheduler, queue, memory->waiting, now - memory->mean_wait, now);
+    scheduler->demand_clock = clock;
+    queue->demand = (struct demand){
+        .last_tick = clock.ticks - memory->silence,
+        .pace = memory->slots_per_tick,
+        .ticks = memory->ticks,
+        .requests = memory->requests,
+    };
+    if (restored && memory->waiting > 0) {
+        queue->only.oldest = now - memory->oldest_wait;
+        assign_compete(scheduler, queue);
+    }
+    return restored;
+}

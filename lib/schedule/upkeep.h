@@ -1,0 +1,54 @@
+/* For a scheduler that runs for long: changing its settings, looking inside, and outliving a restart. */
+#pragma once
+
+#include "schedule/scheduler.h"
+
+/* Nobody who waits is lost. A queue's rank follows a new policy from its next scheduler_set_terms(). */
+void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
+                      double now);
+
+/* The queues in which someone waits. */
+uint32_t scheduler_count_waiting(const struct scheduler *scheduler);
+
+/*
+ * Goes through those queues, a few calls at a time if need be; `*cursor` starts at 0. Returns false
+ * after the last. `*queue` can be NULL, for a place that is vacant.
+ */
+bool scheduler_next_waiting(const struct scheduler *scheduler, uint32_t *cursor,
+                            struct queue **queue);
+
+/* Of a queue in which someone waits. */
+struct queue_view {
+    double index; /* the policy's rank, for each packet of airtime */
+    double rate;  /* requests a slot, as known or learned */
+    double oldest_wait;
+};
+
+struct queue_view scheduler_view(const struct scheduler *scheduler, const struct queue *queue,
+                                 double now);
+
+/* What is worth keeping of the clock in demand.h: so many ticks came lately, in so many slots. */
+struct pace_memory {
+    double ticks;
+    double slots;
+};
+
+/* And of a page: so many requests came within `ticks`, and none in the `silence` ticks since. */
+struct queue_memory {
+    uint8_t requests;
+    float ticks;
+    float silence;
+    float slots_per_tick;
+    uint32_t waiting;
+    float oldest_wait;
+    float mean_wait;
+};
+
+struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler);
+struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
+                                     double now);
+
+/* For a new scheduler, the pace first. A queue with waiters needs its terms; they need a whole pass. */
+void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace, double now);
+bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
+                       const struct queue_memory *memory, double now);

@@ -1,0 +1,74 @@
+#include "console.h"
+
+#include "os/file.h"
+#include "os/local_socket.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum {
+    PATIENCE_SECONDS = 30
+};
+
+static bool open_console(struct console *console)
+{
+    if (!console->path)
+        console->path =
+            local_socket_default(console->usual_path) && access(console->usual_path, F_OK) == 0
+                ? console->usual_path
+                : LOCAL_SOCKET_OF_SYSTEM;
+    int fd = local_socket_connect(console->path);
+    const struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0)
+        console->answers = fdopen(fd, "r");
+    if (console->answers)
+        return true;
+    file_close(fd);
+    snprintf(console->problem, sizeof console->problem, "cannot reach the daemon at %.200s: %s; %s",
+             console->path, strerror(errno),
+             errno == EACCES ? "this takes root, or the daemon's group"
+                             : "is pagecastd running, and is that its control.socket?");
+    return false;
+}
+
+static json_t *exchange(struct console *console, const json_t *command)
+{
+    int fd = fileno(console->answers);
+    char *line = NULL;
+    size_t room = 0;
+    json_t *answer = NULL;
+    if (json_dumpfd(command, fd, JSON_COMPACT) == 0 && file_write_all(fd, "\n", 1) &&
+        getline(&line, &room, console->answers) > 0)
+        answer = json_loads(line, 0, NULL);
+    free(line);
+    if (!answer) {
+        snprintf(console->problem, sizeof console->problem, "the daemon at %.200s did not answer",
+                 console->path);
+        console_close(console);
+    }
+    return answer;
+}
+
+json_t *console_ask(struct console *console, json_t *command, bool *refused)
+{
+    json_t *answer = console->answers || open_console(console) ? exchange(console, command) : NULL;
+    json_decref(command);
+    const char *error = json_string_value(json_object_get(answer, "error"));
+    if (refused)
+        *refused = error != NULL;
+    if (!error)
+        return answer;
+    snprintf(console->problem, sizeof console->problem, "%s", error);
+    json_decref(answer);
+    return NULL;
+}
+
+void console_close(struct console *console)
+{
+    if (console->answers)
+        fclose(console->answers);
+    console->answers = NULL;
+}

@@ -1,0 +1,35 @@
+/* The tools' end of a daemon's control socket. */
+#pragma once
+
+#include "cli.h"
+
+#include <limits.h>
+#include <stdio.h>
+
+enum {
+    CONSOLE_SOCKET = CLI_LONG_ONLY,
+    CONSOLE_OWN_OPTIONS
+};
+
+#define CONSOLE_OPTION                                                                             \
+    {                                                                                              \
+        "socket", required_argument, NULL, CONSOLE_SOCKET                                          \
+    }
+#define CONSOLE_HELP                                                                               \
+    "      --socket PATH  the daemon's control.socket (default: /run/pagecast/control)\n"
+
+/* Start it zeroed, but for the path if the user gave one. */
+struct console {
+    const char *path;
+    char usual_path[PATH_MAX];
+    FILE *answers;
+    char problem[4096];
+};
+
+/*
+ * Sends a command, connecting if need be, and releases it. Returns the answer; or NULL with the
+ * problem set, and `*refused` too if it is the daemon's own.
+ */
+json_t *console_ask(struct console *console, json_t *command, bool *refused);
+
+void console_close(struct console *console);

@@ -1,0 +1,95 @@
+#include "status_view.h"
+
+#include "os/units.h"
+
+#include <math.h>
+#include <string.h>
+
+static double number(json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+/* The daemon has escaped whatever came from outside. */
+static const char *text(json_t *object, const char *key)
+{
+    const char *value = json_string_value(json_object_get(object, key));
+    return value ? value : "";
+}
+
+static void print_refusals(FILE *out, json_t *status)
+{
+    const char *lead = "Refused     ";
+    const char *result;
+    json_t *count;
+    json_object_foreach (json_object_get(status, "results"), result, count) {
+        if (json_integer_value(count) == 0 || strcmp(result, "ok") == 0 ||
+            strcmp(result, "current") == 0)
+            continue;
+        fprintf(out, "%s%.0f %s", lead, json_number_value(count), result);
+        lead = ", ";
+    }
+    if (*lead == ',')
+        fputc('\n', out);
+    if (number(status, "kernel_drops") > 0)
+        fprintf(out, "Dropped     %.0f datagrams, by the kernel\n", number(status, "kernel_drops"));
+}
+
+static void print_summary(FILE *out, json_t *status)
+{
+    double unicast = number(status, "unicast_bytes");
+    double saved = fmax(unicast - number(status, "air_bytes"), 0);
+    fprintf(out, "pagecastd %s, up %s, policy %s%s\n", text(status, "version"),
+            units_duration(number(status, "uptime_seconds")).text, text(status, "policy"),
+            json_is_true(json_object_get(status, "link_up")) ? "" : ", THE DOWNLINK IS DOWN");
+    fprintf(
+        out, "Requests    %.0f, lately %.1f a second; %.0f served, %.0f waiting for %.0f pages\n",
+        number(status, "requests"), number(status, "requests_per_second"), number(status, "served"),
+        number(status, "waiting_requests"), number(status, "waiting_pages"));
+    print_refusals(out, status);
+    fprintf(out, "Broadcasts  %.0f, with %s on the air\n", number(status, "broadcasts"),
+            units_size(number(status, "air_bytes")).text);
+    fprintf(out, "Saved       %s against unicast (%.0f%%)\n", units_size(saved).text,
+            unicast > 0 ? 100 * saved / unicast : 0);
+    fprintf(out, "Mean wait   %s, lately %s\n",
+            units_duration(number(status, "mean_wait_seconds")).text,
+            units_duration(number(status, "recent_wait_seconds")).text);
+}
+
+static void print_channels(FILE *out, json_t *channels)
+{
+    enum {
+        BAR = 20
+    };
+    fprintf(out, "\n%-28s %12s %9s  %s\n", "CHANNEL", "RATE", "SENT", "USE");
+    size_t i;
+    json_t *channel;
+    json_array_foreach (channels, i, channel)
+        fprintf(out, "%-2zu %-25s %12s %9s  [%-*.*s] %3.0f%%\n", i + 1, text(channel, "address"),
+                units_rate(number(channel, "bits_per_second")).text,
+                units_size(number(channel, "air_bytes")).text, BAR,
+                (int)lround(BAR * number(channel, "use")), "####################",
+                100 * number(channel, "use"));
+}
+
+static void print_queues(FILE *out, json_t *queues, size_t most)
+{
+    if (json_array_size(queues) > 0)
+        fprintf(out, "\n%8s %10s %10s %9s %9s  %s\n", "WAITING", "INDEX", "REQUESTS/S", "OLDEST",
+                "SIZE", "PAGE");
+    for (size_t i = 0; i < most && i < json_array_size(queues); i++) {
+        json_t *queue = json_array_get(queues, i);
+        fprintf(out, "%8.0f %10.4g %10.3g %9s %9s  %s%s\n", number(queue, "waiting"),
+                number(queue, "index"), number(queue, "requests_per_second"),
+                units_duration(number(queue, "oldest_wait_seconds")).text,
+                units_size(number(queue, "size")).text, text(queue, "name"),
+                json_is_true(json_object_get(queue, "repair")) ? " (repair)" : "");
+    }
+}
+
+void status_view_print(FILE *out, json_t *status, size_t most_queues)
+{
+    print_summary(out, status);
+    print_channels(out, json_object_get(status, "channels"));
+    print_queues(out, json_object_get(status, "queues"), most_queues);
+}
