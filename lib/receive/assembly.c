@@ -204,44 +204,39 @@ enum assembly_step assembly_add(struct assembly *assembly, const struct packet *
     return (packet->kind == PACKET_PARITY ? add_parity : add_source)(assembly, packet);
 }
 
-/*
- * A block with more holes than there is parity needs source symbols. With parity counted, it could
- * look so nearly whole that the sender would answer with parity for ever.
- */
-static void forget_hopeless_parity(struct assembly *assembly)
+/* Whether some block of a stripe has more holes than there is parity. */
+static bool needs_sources(const struct assembly *assembly, const struct stripe *stripe)
 {
-    for (uint32_t number = 0; number < assembly->layout.stripes.parts * LAYOUT_LANES; number++) {
-        if (assembly->tallies[number].parity == 0)
-            continue;
-        struct stripe stripe = layout_stripe(&assembly->layout, number / LAYOUT_LANES);
-        struct block block = block_at(assembly, &stripe, number % LAYOUT_LANES);
-        if (block.count - block.tally->sources <= LAYOUT_BLOCK_PARITY)
-            continue;
-        for (uint32_t i = 0; i < block.count; i++)
-            if (assembly->holds[block_symbol(&block, i)] >= HOLDS_PARITY)
-                assembly->holds[block_symbol(&block, i)] = HOLDS_NOTHING;
-        assembly->missing += block.tally->parity;
-        block.tally->parity = 0;
-    }
+    const struct tally *tallies = &assembly->tallies[stripe->number * LAYOUT_LANES];
+    for (uint32_t lane = 0; lane < stripe->lanes; lane++)
+        if (stripe_lane_symbols(stripe, lane) - tallies[lane].sources > LAYOUT_BLOCK_PARITY)
+            return true;
+    return false;
 }
 
+/*
+ * The next run of holes. In a stripe that needs source symbols, it runs on to the last one missing:
+ * a list that left some out, for parity or for lack of room, would get parity for ever.
+ */
 static bool find_holes(const struct assembly *assembly, uint32_t from, uint32_t *first,
                        uint32_t *last)
 {
-    uint32_t symbols = assembly->layout.symbols;
-    const uint8_t *hole = memchr(assembly->holds + from, HOLDS_NOTHING, symbols - from);
+    const uint8_t *holds = assembly->holds;
+    const uint8_t *hole = memchr(holds + from, HOLDS_NOTHING, assembly->layout.symbols - from);
     if (!hole)
         return false;
-    *first = *last = (uint32_t)(hole - assembly->holds);
-    while (*last + 1 < symbols && assembly->holds[*last + 1] == HOLDS_NOTHING)
+    *first = *last = (uint32_t)(hole - holds);
+    while (*last + 1 < assembly->layout.symbols && holds[*last + 1] == HOLDS_NOTHING)
         ++*last;
+    struct stripe stripe = layout_stripe_holding(&assembly->layout, *last);
+    if (needs_sources(assembly, &stripe))
+        for (*last = stripe.first + stripe.symbols - 1; holds[*last] == HOLDS_SOURCE;)
+            --*last;
     return true;
 }
 
-size_t assembly_list_needs(struct assembly *assembly, uint32_t *from, char *list, size_t size)
+size_t assembly_list_needs(const struct assembly *assembly, uint32_t *from, char *list, size_t size)
 {
-    if (*from == 0)
-        forget_hopeless_parity(assembly);
     size_t used = 0;
     size_t used_at_break = 0; /* the last point where the list could end between stripes */
     uint32_t from_at_break = 0;

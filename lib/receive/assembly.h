@@ -37,7 +37,8 @@ uint32_t assembly_missing(const struct assembly *assembly);
  * ends between stripes where it can, since the sender counts holes by the line. Returns the length,
  * which is 0 when no holes are left. `size` is at least 32.
  */
-size_t assembly_list_needs(struct assembly *assembly, uint32_t *from, char *list, size_t size);
+size_t assembly_list_needs(const struct assembly *assembly, uint32_t *from, char *list,
+                           size_t size);
 
 /* A bit for each source symbol in the storage, lowest bit first. Restore into a new assembly. */
 void assembly_save(const struct assembly *assembly, uint8_t *bitmap);

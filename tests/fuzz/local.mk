@@ -17,6 +17,6 @@ fuzz: $(fuzzers)
 		./$$fuzzer -max_total_time=$(FUZZ_SECONDS) -max_len=10000 -artifact_prefix=$$fuzzer- \
 			$$fuzzer.corpus $(srcdir)/tests/fuzz/seeds/$${fuzzer##*/} 2>$$fuzzer.log || \
 			{ tail -n 60 $$fuzzer.log; exit 1; }; \
-		echo "$$fuzzer: `tail -n 1 $$fuzzer.log`"; \
+		echo "$$fuzzer: `grep ^Done $$fuzzer.log`"; \
 	done
 endif

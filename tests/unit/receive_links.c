@@ -28,6 +28,7 @@ struct scenario {
     double down_at, up_at;
     double restart_at; /* when the server forgets all that it owes */
     unsigned repair;
+    size_t line_size;
     bool no_uplink;
     unsigned short seed;
 };
@@ -145,7 +146,8 @@ static void ask(struct world *world, unsigned receiver)
     if (assembly_missing(assembly) == world->page->layout.symbols)
         transmit(world, &message);
     else
-        for (uint32_t from = 0; assembly_list_needs(assembly, &from, message.bytes, 1100);)
+        for (uint32_t from = 0;
+             assembly_list_needs(assembly, &from, message.bytes, world->scenario.line_size);)
             transmit(world, &message);
     retry_asked(&listener->retry, now(world), 2 * world->scenario.delay + STEP,
                 erand48(world->seed));
@@ -215,6 +217,7 @@ static struct result play(struct scenario scenario)
 static void expect(struct scenario scenario, double most_cost, double most_requests)
 {
     scenario.size = scenario.size > 0 ? scenario.size : 1500000;
+    scenario.line_size = scenario.line_size > 0 ? scenario.line_size : 1100;
     scenario.receivers = scenario.receivers > 0 ? scenario.receivers : 5;
     for (scenario.seed = 1; scenario.seed <= (scenario.receivers > 5 ? 1 : 4); scenario.seed++) {
         struct result result = play(scenario);
@@ -241,6 +244,11 @@ Test(links, fifty_receivers_at_five_percent_loss_over_a_satellite)
 Test(links, thirty_percent_loss)
 {
     expect((struct scenario){.loss = 0.3, .delay = 0.3}, 2.3, 15);
+}
+
+Test(links, more_loss_than_parity_can_mend)
+{
+    expect((struct scenario){.loss = 0.7, .line_size = 300}, 8, 200);
 }
 
 Test(links, bursts)
