@@ -12,6 +12,7 @@ bin_PROGRAMS =
 sbin_PROGRAMS =
 noinst_LTLIBRARIES =
 EXTRA_PROGRAMS =
+CLEANFILES =
 unit_tests =
 EXTRA_DIST = LICENSE README.md dev demo docs
 

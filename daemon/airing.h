@@ -12,7 +12,7 @@ struct broadcaster {
     struct scheduler *scheduler;
     struct slot_clock *clock;
     struct packetizer packetizer; /* with the cache and the downlink */
-    uint32_t terms_generation;    /* from 1; it moves on with each reload */
+    uint16_t terms_generation;    /* from 1; it moves on with each reload */
     struct event *retuning;       /* brings the waiting pages' terms up to date after one */
     uint32_t retuning_cursor;
     struct repeats repeats;

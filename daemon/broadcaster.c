@@ -13,12 +13,12 @@ enum {
 static struct burst_result on_burst(void *owner, const struct burst *burst)
 {
     struct broadcaster *broadcaster = owner;
-    struct page *page = packetizer_page_of(burst->queue);
+    struct page *page = page_of_queue(burst->queue);
     catalogue_refresh(broadcaster->catalogue, page);
     if (page->key_generation != broadcaster->context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&broadcaster->packetizer, burst);
-    if (result.packets > 0 && burst->position == 0 && burst->queue == &page->feed.queue)
+    if (result.packets > 0 && burst->position == 0 && burst->queue == &page->queue)
         broadcaster->context->stats.broadcasts++;
     return result;
 }
@@ -26,8 +26,8 @@ static struct burst_result on_burst(void *owner, const struct burst *burst)
 static void on_served(void *owner, const struct served *served)
 {
     struct context *context = ((struct broadcaster *)owner)->context;
-    const struct page *page = packetizer_page_of(served->queue);
-    if (served->queue != &page->feed.queue)
+    const struct page *page = page_of_queue(served->queue);
+    if (served->queue != &page->queue)
         return;
     struct layout layout = version_layout(&page->version);
     uint64_t one_copy =
@@ -85,9 +85,9 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
         return;
     double now = clock_now();
     double slots = slot_clock_slots(broadcaster->clock, now);
-    scheduler_resume(broadcaster->scheduler, &page->feed.queue, slots);
-    if (page->repair)
-        scheduler_resume(broadcaster->scheduler, &page->repair->feed.queue, slots);
+    scheduler_resume(broadcaster->scheduler, &page->queue, slots);
+    if (page_extras(page).repair)
+        scheduler_resume(broadcaster->scheduler, &page_extras(page).repair->queue, slots);
     if (can_send(broadcaster))
         spend(broadcaster, 0, now);
     broadcaster_wake(broadcaster);
@@ -115,7 +115,7 @@ static void on_confirmed(void *owner, struct page *page, bool new_version, uint8
                               page); /* who waited for it will ask again, for the new version */
         admission_set_terms(broadcaster, page, now);
         context_note_change(broadcaster->context);
-        scheduler_restart(broadcaster->scheduler, &page->feed.queue, now);
+        scheduler_restart(broadcaster->scheduler, &page->queue, now);
     }
     resume(broadcaster, page);
 }
@@ -124,8 +124,8 @@ static void on_forgotten(void *owner, struct page *page)
 {
     struct broadcaster *broadcaster = owner;
     admission_drop_repair(broadcaster, page);
-    broadcaster->context->stats.waiting -= queue_waiting(&page->feed.queue);
-    scheduler_cancel(broadcaster->scheduler, &page->feed.queue);
+    broadcaster->context->stats.waiting -= queue_waiting(&page->queue);
+    scheduler_cancel(broadcaster->scheduler, &page->queue);
 }
 
 void broadcaster_keep_time(struct broadcaster *broadcaster)
@@ -169,7 +169,7 @@ static void retune_some(evutil_socket_t fd, short what, void *argument)
         if (!scheduler_next_waiting(broadcaster->scheduler, &broadcaster->retuning_cursor, &queue))
             return;
         if (queue)
-            admission_set_terms(broadcaster, packetizer_page_of(queue), now);
+            admission_set_terms(broadcaster, page_of_queue(queue), now);
     }
     context_defer(broadcaster->retuning);
 }
@@ -190,7 +190,8 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     cache_trim(broadcaster->packetizer.cache);
     if (strcmp(former->content.root, config->content.root) != 0)
         catalogue_distrust_all(broadcaster->catalogue);
-    broadcaster->terms_generation++;
+    if (++broadcaster->terms_generation == 0)
+        broadcaster->terms_generation = 1;
     broadcaster->retuning_cursor = 0;
     retune_some(-1, 0, broadcaster);
 }

@@ -1,9 +1,9 @@
 #include "catalogue.h"
 
 #include "lookup.h"
-#include "os/clock.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <xxhash.h>
 
@@ -14,8 +14,14 @@ enum {
     EVICTION_SEARCH = 64, /* buckets */
 };
 
-/* inotify misses changes made over NFS, through mmap or another hard link, or above the root. */
+/*
+ * How long a look-up holds when inotify reports nothing. Even on a local disk it misses writes
+ * through a mapping that stays open. Nor does it see the root being swapped for another, so some
+ * page is looked up every second.
+ */
+#define TRUST_WATCHED_SECONDS 300.0
 #define TRUST_SECONDS 1.0
+#define TRUST_UNITS_PER_SECOND 4
 
 struct catalogue {
     struct lookup_service service; /* first, so that its hook finds the catalogue */
@@ -25,6 +31,8 @@ struct catalogue {
     size_t pending_bytes;
     size_t eviction_cursor;
     double now;
+    uint64_t root_identity;
+    double root_trusted_until;
     struct log_limit overflows;
 };
 
@@ -67,7 +75,7 @@ static bool evict_an_idle_page(struct catalogue *catalogue)
         size_t bucket = catalogue->eviction_cursor++ % catalogue->pages.bucket_count;
         for (struct table_link *link = catalogue->pages.buckets[bucket]; link; link = link->next) {
             struct page *page = page_at(link);
-            if (!page->lookup && !page_is_awaited(page)) {
+            if (!page_extras(page).lookup && !page_is_awaited(page)) {
                 forget(catalogue, page);
                 return true;
             }
@@ -96,11 +104,11 @@ static size_t lookup_cost(const char *name)
 
 static bool start_lookup(struct catalogue *catalogue, struct page *page)
 {
-    if (!page->lookup && !catalogue->service.closing) {
-        page->lookup = lookup_start(&catalogue->service, page);
-        catalogue->pending_bytes += page->lookup ? lookup_cost(page->name) : 0;
+    if (!page_extras(page).lookup && !catalogue->service.closing && page_ensure_extras(page)) {
+        page->extras->lookup = lookup_start(&catalogue->service, page);
+        catalogue->pending_bytes += page_extras(page).lookup ? lookup_cost(page->name) : 0;
     }
-    return page->lookup != NULL;
+    return page_extras(page).lookup != NULL;
 }
 
 static void add_waiter(struct catalogue *catalogue, struct lookup *lookup, struct waiter *waiter)
@@ -121,10 +129,27 @@ static void release_waiters(struct catalogue *catalogue, struct lookup *lookup, 
         if (waiter->epoch != lookup->epoch &&
             watch_changed_since(&catalogue->service.watch, page->name, lookup->epoch) &&
             start_lookup(catalogue, page))
-            add_waiter(catalogue, page->lookup, waiter);
+            add_waiter(catalogue, page_extras(page).lookup, waiter);
         else
             waiter->ready(waiter, result == RESULT_OK ? page : NULL, result);
     }
+}
+
+/* Spread out, so that pages that were learned together do not all fall due together. */
+static double trust_for(const struct lookup *lookup)
+{
+    double spread = 1 - (double)(lookup->page->fingerprint >> 56) / 512;
+    return lookup->inspection.sighting.watched ? spread * TRUST_WATCHED_SECONDS : TRUST_SECONDS;
+}
+
+static void note_root(struct catalogue *catalogue, const struct lookup *lookup)
+{
+    uint64_t identity = lookup->inspection.sighting.root_identity;
+    if (identity != catalogue->root_identity && catalogue->root_trusted_until > 0)
+        watch_suspect_all(&catalogue->service.watch);
+    catalogue->root_identity = identity;
+    catalogue->root_trusted_until =
+        fmax(catalogue->root_trusted_until, lookup->started_at + TRUST_SECONDS);
 }
 
 static void on_lookup_ended(struct lookup_service *service, struct lookup *lookup,
@@ -133,14 +158,17 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
     struct catalogue *catalogue = (struct catalogue *)service;
     struct page *page = lookup->page;
     catalogue->pending_bytes -= lookup_cost(page->name) + lookup->waiter_bytes;
+    note_root(catalogue, lookup);
     if (result == RESULT_OK && !page->counted)
         result = admit_new_page(catalogue, page);
-    page->lookup = NULL;
+    page->extras->lookup = NULL;
+    page_shed_extras(page);
     page->counted |= result == RESULT_OK;
     bool stays = page->counted && (result == RESULT_OK || result == RESULT_BUSY);
     if (result == RESULT_OK) {
         page->checked_epoch = lookup->epoch;
-        page->trusted_until = clock_now() + TRUST_SECONDS;
+        page->trusted_until =
+            (uint32_t)(TRUST_UNITS_PER_SECOND * (lookup->started_at + trust_for(lookup)));
     }
     if (stays && !service->closing) {
         uint8_t *bytes = result == RESULT_OK ? lookup->inspection.bytes : NULL;
@@ -151,7 +179,7 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
     }
     release_waiters(catalogue, lookup, result);
     lookup_free(lookup);
-    if (!stays && !page->lookup)
+    if (!stays && !page_extras(page).lookup)
         forget(catalogue, page);
 }
 
@@ -163,7 +191,8 @@ void catalogue_poll(struct catalogue *catalogue, double now)
 
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page)
 {
-    return page->fingerprint != 0 && catalogue->now < page->trusted_until &&
+    return catalogue->now < catalogue->root_trusted_until &&
+           catalogue->now * TRUST_UNITS_PER_SECOND < page->trusted_until &&
            page->key_generation == catalogue->service.context->key_generation &&
            !watch_changed_since(&catalogue->service.watch, page->name, page->checked_epoch);
 }
@@ -174,7 +203,8 @@ bool catalogue_await(struct catalogue *catalogue, const char *name, struct waite
     /* A flood of unknown names can take only half, so that known pages are still served. */
     size_t limit = page && page->counted ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
     if (catalogue->pending_bytes > limit ||
-        (page && page->lookup && page->lookup->waiter_bytes > PENDING_BYTES_PER_PAGE))
+        (page && page_extras(page).lookup &&
+         page_extras(page).lookup->waiter_bytes > PENDING_BYTES_PER_PAGE))
         return false;
     bool added = !page;
     if (added) {
@@ -189,13 +219,13 @@ bool catalogue_await(struct catalogue *catalogue, const char *name, struct waite
         return false;
     }
     waiter->epoch = catalogue->service.watch.epoch;
-    add_waiter(catalogue, page->lookup, waiter);
+    add_waiter(catalogue, page_extras(page).lookup, waiter);
     return true;
 }
 
 struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page)
 {
-    struct waiter *last = page->lookup ? page->lookup->last_waiter : NULL;
+    struct waiter *last = page_extras(page).lookup ? page_extras(page).lookup->last_waiter : NULL;
     return last && !watch_changed_since(&catalogue->service.watch, page->name, last->epoch) ? last
                                                                                             : NULL;
 }
@@ -208,7 +238,7 @@ void catalogue_refresh(struct catalogue *catalogue, struct page *page)
 
 void catalogue_distrust(struct catalogue *catalogue, struct page *page)
 {
-    page->fingerprint = 0;
+    page->fingerprint = page->trusted_until = 0;
     start_lookup(catalogue, page);
 }
 

@@ -9,18 +9,25 @@
 #include <string.h>
 #include <sys/param.h>
 
-static void add_to_watch(int directory, void *watch)
+static void add_to_watch(int directory, void *argument)
 {
-    watch_directory(watch, directory);
+    struct sighting *sighting = argument;
+    if (!watch_directory(sighting->watch, directory))
+        sighting->watched = false;
 }
 
-int content_open_parent(const char *root, const char *name, const struct watch *watch)
+int content_open_parent(const char *root, const char *name, struct sighting *sighting)
 {
     /* By its path each time, so that a root that is swapped for another is followed. */
     int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (top < 0)
         return -1;
-    int parent = file_open_parent(top, name, false, watch ? add_to_watch : NULL, (void *)watch);
+    struct stat status;
+    if (sighting && fstat(top, &status) == 0) {
+        sighting->root_identity = status.st_ino ^ status.st_dev << 40;
+        sighting->watched = true;
+    }
+    int parent = file_open_parent(top, name, false, sighting ? add_to_watch : NULL, sighting);
     file_close(top);
     return parent;
 }

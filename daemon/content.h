@@ -6,11 +6,18 @@
 
 #include <sys/stat.h>
 
+/* What is learned on the way to a page. */
+struct sighting {
+    const struct watch *watch;
+    bool watched;           /* inotify will report changes to it */
+    uint64_t root_identity; /* 0 if there is no root */
+};
+
 /*
- * Opens the directory of the page `name`, through no symbolic link below the root. With a watch,
+ * Opens the directory of the page `name`, through no symbolic link below the root. With a sighting,
  * every directory on the way is watched from now on.
  */
-int content_open_parent(const char *root, const char *name, const struct watch *watch);
+int content_open_parent(const char *root, const char *name, struct sighting *sighting);
 
 /* For these two, whatever is not a regular file gives ENOENT. */
 bool content_status(int parent, const char *name, struct stat *status);

@@ -1,6 +1,5 @@
 #include "inspection.h"
 
-#include "content.h"
 #include "os/clock.h"
 #include "os/file.h"
 
@@ -118,6 +117,8 @@ static enum finding open_if_changed(struct inspection *inspection, int parent)
     struct stat status;
     if (!content_status(parent, inspection->name, &status))
         return fail(inspection);
+    if (status.st_nlink > 1) /* it can be written to under a name that is not watched */
+        inspection->sighting.watched = false;
     if (fingerprint_of(inspection, &status) == inspection->fingerprint)
         return FINDING_UNTOUCHED;
     struct reading *reading = inspection->reading = calloc(1, sizeof *reading);
@@ -133,7 +134,7 @@ static enum finding open_if_changed(struct inspection *inspection, int parent)
 
 static enum finding begin(struct inspection *inspection)
 {
-    int parent = content_open_parent(inspection->root, inspection->name, inspection->watch);
+    int parent = content_open_parent(inspection->root, inspection->name, &inspection->sighting);
     enum finding finding = parent < 0 ? fail(inspection) : open_if_changed(inspection, parent);
     file_close(parent);
     return finding;

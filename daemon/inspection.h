@@ -1,8 +1,8 @@
 /* Finds out, on a worker, whether a page's file has changed, and if so which version it now is. */
 #pragma once
 
+#include "content.h"
 #include "page.h"
-#include "watch.h"
 
 #include <openssl/evp.h>
 #include <sys/stat.h>
@@ -19,7 +19,7 @@ struct inspection {
     /* The caller sets these and zeroes the rest. What they point to outlives the inspection. */
     const char *root;
     const char *name;
-    const struct watch *watch;
+    struct sighting sighting; /* its watch */
     uint16_t symbol_size;
     bool try_gzip;
     uint64_t fingerprint; /* the known one, and afterwards that of what was read */

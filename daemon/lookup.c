@@ -1,6 +1,5 @@
 #include "lookup.h"
 
-#include "content.h"
 #include "os/clock.h"
 #include "wire/signature.h"
 
@@ -34,8 +33,8 @@ static void install(struct lookup *lookup)
         inspection->checksums = (union checksums){0};
     }
     if (lookup->new_version || page->key_generation != lookup->key_generation) {
-        free(page->signature);
-        page->signature = lookup->signature;
+        free(page_extras(page).signature);
+        page->extras->signature = lookup->signature;
         page->key_generation = lookup->key_generation;
         lookup->signature = NULL;
     }
@@ -151,9 +150,10 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
         .service = service,
         .page = page,
         .epoch = service->watch.epoch,
+        .started_at = clock_now(),
         .inspection = {.root = lookup->root,
                        .name = page->name,
-                       .watch = &service->watch,
+                       .sighting.watch = &service->watch,
                        .symbol_size = (uint16_t)config_symbol_size(config),
                        .try_gzip = config_rule_for(config, page->name).gzip == TOGGLE_ON,
                        .fingerprint = page->fingerprint},

@@ -23,6 +23,7 @@ struct lookup {
     struct lookup_service *service;
     struct page *page;
     uint32_t epoch; /* every change up to this one is in the finding */
+    double started_at;
     bool new_version;
     STAILQ_HEAD(, waiter) waiters;
     struct waiter *last_waiter;

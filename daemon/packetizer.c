@@ -22,12 +22,6 @@ struct sending {
     struct burst_result result;
 };
 
-struct page *packetizer_page_of(struct queue *queue)
-{
-    return ((struct feed *)queue)->is_repair ? ((struct repair *)queue)->page
-                                             : (struct page *)queue;
-}
-
 static size_t write_fdt(const struct page *page, char xml[FDT_SIZE_MAX])
 {
     struct announcement announcement;
@@ -159,15 +153,15 @@ static void send_repair(struct sending *sending, struct repair *repair)
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)
 {
-    struct page *page = packetizer_page_of(burst->queue);
+    struct page *page = page_of_queue(burst->queue);
     struct sending sending = {.packetizer = packetizer,
                               .burst = burst,
                               .page = page,
                               .layout = version_layout(&page->version)};
-    if (burst->queue == &page->feed.queue)
+    if (burst->queue == &page->queue)
         send_pass(&sending);
     else
-        send_repair(&sending, page->repair);
+        send_repair(&sending, page_extras(page).repair);
     return sending.result;
 }
 
@@ -178,8 +172,8 @@ struct repair *packetizer_new_repair(struct page *page)
     struct repair *repair = calloc(1, sizeof *repair + blocks);
     if (!repair)
         return NULL;
-    queue_init(&repair->feed.queue);
-    repair->feed.is_repair = true;
+    queue_init(&repair->queue);
+    repair->queue.tag = QUEUE_OF_REPAIR;
     repair->page = page;
     /* Each pass already carries the first few. */
     struct pass pass = pass_of(&layout, page->parity_share);

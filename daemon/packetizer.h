@@ -17,9 +17,6 @@ struct packetizer {
 /* As the `send` of scheduler_hooks, for a page or for its repair. */
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst);
 
-/* The page that a queue belongs to. */
-struct page *packetizer_page_of(struct queue *queue);
-
 /* The size of a page's announcement, without headers. */
 size_t packetizer_fdt_size(const struct page *page);
 

@@ -2,15 +2,16 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <xxhash.h>
 
 struct page *page_new(const char *name)
 {
     size_t size = strlen(name) + 1;
-    struct page *page = calloc(1, sizeof *page + size);
+    struct page *page = calloc(1, MAX(offsetof(struct page, name) + size, sizeof *page));
     if (!page)
         return NULL;
-    queue_init(&page->feed.queue);
+    queue_init(&page->queue);
     memcpy(page->name, name, size);
     return page;
 }
@@ -18,22 +19,45 @@ struct page *page_new(const char *name)
 void page_free(struct page *page)
 {
     checksums_release(&page->checksums, &page->version);
-    free(page->signature);
+    free(page_extras(page).signature);
+    free(page->extras);
     free(page);
+}
+
+struct page *page_of_queue(struct queue *queue)
+{
+    return queue->tag == QUEUE_OF_REPAIR ? ((struct repair *)queue)->page
+                                         : TABLE_RECORD(queue, struct page, queue);
+}
+
+bool page_ensure_extras(struct page *page)
+{
+    if (!page->extras)
+        page->extras = calloc(1, sizeof *page->extras);
+    return page->extras != NULL;
+}
+
+void page_shed_extras(struct page *page)
+{
+    static const struct page_extras none;
+    if (page->extras && memcmp(page->extras, &none, sizeof none) == 0) {
+        free(page->extras);
+        page->extras = NULL;
+    }
 }
 
 bool page_is_awaited(const struct page *page)
 {
-    return queue_waiting(&page->feed.queue) > 0 ||
-           (page->repair && page->repair->backlog.packets > 0);
+    return queue_waiting(&page->queue) > 0 ||
+           (page_extras(page).repair && page_extras(page).repair->backlog.packets > 0);
 }
 
 void page_announcement(const struct page *page, struct announcement *announcement)
 {
     announcement->version = page->version;
-    announcement->is_signed = page->signature != NULL;
-    if (page->signature)
-        memcpy(announcement->signature, page->signature, FDT_SIGNATURE_SIZE);
+    announcement->is_signed = page_extras(page).signature != NULL;
+    if (page_extras(page).signature)
+        memcpy(announcement->signature, page_extras(page).signature, FDT_SIGNATURE_SIZE);
     memccpy(announcement->type, name_media_type(page->name), '\0', sizeof announcement->type);
     memccpy(announcement->name, page->name, '\0', sizeof announcement->name);
 }

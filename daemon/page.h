@@ -6,10 +6,25 @@
 #include "wire/backlog.h"
 #include "wire/fdt.h"
 
-/* The start of whatever the scheduler can put on a channel: a page, or a page's repair. */
-struct feed {
+/* The `tag` of a queue. */
+enum queue_kind {
+    QUEUE_OF_PAGE,
+    QUEUE_OF_REPAIR
+};
+
+/* What is owed to the receivers that have holes in one version of a page. */
+struct repair {
     struct queue queue;
-    bool is_repair;
+    struct page *page;
+    struct backlog backlog;
+    uint8_t next_parity[]; /* for each repair block, so that what is sent is new to all */
+};
+
+/* What most pages do without, most of the time. Each may be NULL. */
+struct page_extras {
+    struct lookup *lookup; /* under way */
+    struct repair *repair;
+    uint8_t *signature;
 };
 
 /* One for each stripe. They prove that bytes read later still are those of the version. */
@@ -18,38 +33,39 @@ union checksums {
     uint64_t *many;
 };
 
-/* What is owed to the receivers that have holes in one version of a page. */
-struct repair {
-    struct feed feed;
-    struct page *page;
-    struct backlog backlog;
-    uint8_t next_parity[]; /* for each repair block, so that what is sent is new to all */
-};
-
+/* What every request needs comes last, next to the name, to take few lines of the CPU's cache. */
 struct page {
-    struct feed feed;
-    struct repair *repair; /* NULL until someone asks for some */
-
-    uint16_t parity_share;     /* of its pass */
-    uint32_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
-
     struct version version; /* its TOI is 0 until the page is first read */
     union checksums checksums;
-    uint8_t *signature; /* or NULL */
-
     uint64_t fingerprint; /* of the file's status when it was read; 0 to read it again */
-    double trusted_until;
-    uint32_t checked_epoch;
-    uint16_t key_generation; /* for which it was signed or not; 0 until it is first checked */
-    bool counted;            /* against content.max_pages */
-    struct lookup *lookup;   /* under way, or NULL */
+    struct page_extras *extras;
+
+    struct queue queue;
     struct table_link link;
+    uint32_t trusted_until; /* in the catalogue's units */
+    uint32_t checked_epoch;
+    uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
+    uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
+    uint16_t parity_share;     /* of its pass */
+    bool counted;              /* against content.max_pages */
     char name[];
 };
 
 /* Returns NULL when out of memory. */
 struct page *page_new(const char *name);
 void page_free(struct page *page);
+
+struct page *page_of_queue(struct queue *queue);
+
+/* For reading. */
+static inline struct page_extras page_extras(const struct page *page)
+{
+    return page->extras ? *page->extras : (struct page_extras){0};
+}
+
+/* For writing; returns false when out of memory. page_shed_extras() frees them if all are NULL. */
+bool page_ensure_extras(struct page *page);
+void page_shed_extras(struct page *page);
 
 /* Whether anyone waits for the page or for its repair. */
 bool page_is_awaited(const struct page *page);

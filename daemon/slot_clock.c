@@ -1,13 +1,11 @@
 #include "slot_clock.h"
 
+#include "os/alarm.h"
 #include "os/clock.h"
-#include "os/file.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/timerfd.h>
-#include <unistd.h>
 
 /*
  * Ticks that were missed are made up for, one with each later tick, so that ordinary lateness costs
@@ -21,8 +19,7 @@ struct slot_clock {
     struct context *context;
     slot_clock_hook *hook;
     void *owner;
-    int fd;
-    struct event *expired;
+    struct alarm *alarm;
 
     double origin;
     double slot;
@@ -53,10 +50,7 @@ static double time_of(const struct slot_clock *clock, uint64_t tick)
 
 static void arm(struct slot_clock *clock)
 {
-    struct itimerspec when = {0};
-    if (clock->running)
-        when.it_value = clock_timespec(time_of(clock, clock->last_tick + 1));
-    timerfd_settime(clock->fd, TFD_TIMER_ABSTIME, &when, NULL);
+    alarm_set(clock->alarm, clock->running ? time_of(clock, clock->last_tick + 1) : 0);
 }
 
 static void run_tick(struct slot_clock *clock, double now)
@@ -88,10 +82,8 @@ void slot_clock_poll(struct slot_clock *clock)
         run_tick(clock, now);
 }
 
-/* Setting the timer also clears its expiry, so it is never read. */
-static void on_expired(evutil_socket_t fd, short what, void *clock)
+static void on_alarm(void *clock)
 {
-    (void)fd, (void)what;
     slot_clock_poll(clock);
 }
 
@@ -137,15 +129,12 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
         .context = context,
         .hook = hook,
         .owner = owner,
-        .fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC),
+        .alarm = alarm_new(context->base, on_alarm, clock),
         .origin = clock_now(),
         .slot = context->config->downlink.slot,
         .ticks_per_slot = config_ticks_per_slot(context->config),
     };
-    if (clock->fd >= 0)
-        clock->expired =
-            event_new(context->base, clock->fd, EV_READ | EV_PERSIST, on_expired, clock);
-    if (clock->expired && event_add(clock->expired, NULL) == 0)
+    if (clock->alarm)
         return clock;
     slot_clock_free(clock);
     return NULL;
@@ -153,10 +142,7 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
 
 void slot_clock_free(struct slot_clock *clock)
 {
-    if (!clock)
-        return;
-    if (clock->expired)
-        event_free(clock->expired);
-    file_close(clock->fd);
+    if (clock)
+        alarm_free(clock->alarm);
     free(clock);
 }

@@ -134,7 +134,7 @@ static void add_page(struct page *page, void *argument)
 {
     struct state *state = argument;
     struct queue_memory memory =
-        rescaled(scheduler_recall(broadcaster_scheduler(state->broadcaster), &page->feed.queue,
+        rescaled(scheduler_recall(broadcaster_scheduler(state->broadcaster), &page->queue,
                                   broadcaster_now(state->broadcaster)),
                  state->context->config->downlink.slot);
     if (!state_format_put_page(state->piece, page, &memory))

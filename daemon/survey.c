@@ -1,7 +1,6 @@
 #include "survey.h"
 
 #include "os/text.h"
-#include "packetizer.h"
 #include "schedule/upkeep.h"
 
 #include <stdlib.h>
@@ -37,11 +36,11 @@ static void consider(struct survey *survey, struct queue *queue, double now)
     bool full = survey->count == SURVEY_QUEUES;
     if (full && waiting <= survey->entries[survey->shortest].waiting)
         return;
-    const struct page *page = packetizer_page_of(queue);
+    const struct page *page = page_of_queue(queue);
     struct entry *entry = &survey->entries[full ? survey->shortest : survey->count++];
     entry->waiting = waiting;
     entry->size = page->version.size;
-    entry->is_repair = queue != &page->feed.queue;
+    entry->is_repair = queue != &page->queue;
     entry->view = scheduler_view(broadcaster_scheduler(survey->broadcaster), queue, now);
     memccpy(entry->name, page->name, '\0', sizeof entry->name);
     for (size_t i = 0; i < survey->count; i++)

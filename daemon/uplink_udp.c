@@ -1,5 +1,7 @@
 #include "uplink_udp.h"
 
+#include "os/alarm.h"
+#include "os/clock.h"
 #include "os/file.h"
 #include "os/socket.h"
 
@@ -11,6 +13,15 @@ enum {
     DATAGRAM_MAX = 65536,
     RECEIVE_BUFFER = 8 * 1024 * 1024
 };
+
+/*
+ * Being woken for each datagram costs more than the datagram. So when they follow each other this
+ * closely, reading pauses to let a batch gather.
+ */
+#define RUSH_SECONDS 50e-6
+#define PAUSE_SECONDS 500e-6
+
+#define TURN_SECONDS 200e-6 /* of reading, before the loop's other events have theirs */
 
 /* Where a datagram arrived. A host with several addresses must answer from that one. */
 union arrival {
@@ -34,6 +45,9 @@ struct uplink_udp {
     struct desk *desk;
     int fd;
     struct event *readable;
+    struct alarm *pause;
+    bool can_pause; /* the receive buffer is large enough */
+    double drained_at;
     struct reply *spare;
     struct mmsghdr messages[BATCH];
     struct iovec parts[BATCH];
@@ -138,16 +152,42 @@ static void prepare_message(struct uplink_udp *uplink, size_t index)
     };
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *argument)
+/* Returns how many datagrams there were. */
+static int take_batch(struct uplink_udp *uplink)
 {
-    (void)what;
-    struct uplink_udp *uplink = argument;
-    int count = recvmmsg(fd, uplink->messages, BATCH, MSG_DONTWAIT, NULL);
+    int count = recvmmsg(uplink->fd, uplink->messages, BATCH, MSG_DONTWAIT, NULL);
+    if (count <= 0)
+        return 0;
     desk_begin(uplink->desk);
     for (int i = 0; i < count; i++) {
         take_datagram(uplink, (size_t)i);
         prepare_message(uplink, (size_t)i);
     }
+    return count;
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct uplink_udp *uplink = argument;
+    double started_at = clock_now();
+    bool in_a_rush = started_at - uplink->drained_at < RUSH_SECONDS;
+    while (take_batch(uplink) == BATCH)
+        if (clock_now() - started_at > TURN_SECONDS)
+            return;
+    uplink->drained_at = clock_now();
+    if (in_a_rush && uplink->can_pause) {
+        event_del(uplink->readable);
+        alarm_set(uplink->pause, uplink->drained_at + PAUSE_SECONDS);
+    }
+}
+
+static void on_pause_over(void *argument)
+{
+    struct uplink_udp *uplink = argument;
+    alarm_set(uplink->pause, 0);
+    uplink->drained_at = clock_now();
+    event_add(uplink->readable, NULL);
 }
 
 static void ask_where_datagrams_arrive(int fd)
@@ -174,9 +214,10 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, in
     for (size_t i = 0; i < BATCH; i++)
         prepare_message(uplink, i);
     ask_where_datagrams_arrive(fd);
-    socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
+    uplink->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
+    uplink->pause = alarm_new(context->base, on_pause_over, uplink);
     uplink->readable = event_new(context->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
-    if (uplink->readable && event_add(uplink->readable, NULL) == 0)
+    if (uplink->pause && uplink->readable && event_add(uplink->readable, NULL) == 0)
         return uplink;
     uplink_udp_free(uplink);
     return NULL;
@@ -188,6 +229,7 @@ void uplink_udp_free(struct uplink_udp *uplink)
         return;
     if (uplink->readable)
         event_free(uplink->readable);
+    alarm_free(uplink->pause);
     file_close(uplink->fd);
     free(uplink->spare);
     free(uplink);

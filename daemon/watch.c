@@ -2,9 +2,11 @@
 
 #include "os/file.h"
 
+#include <linux/magic.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/inotify.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 #include <xxhash.h>
 
@@ -23,13 +25,29 @@ void watch_release(struct watch *watch)
     file_close(watch->fd);
 }
 
+/* On any other file system, changes may come from another host. */
+static bool is_local(int directory)
+{
+    static const unsigned long kinds[] = {EXT4_SUPER_MAGIC,  XFS_SUPER_MAGIC,
+                                          BTRFS_SUPER_MAGIC, TMPFS_MAGIC,
+                                          F2FS_SUPER_MAGIC,  OVERLAYFS_SUPER_MAGIC};
+    struct statfs disk;
+    if (fstatfs(directory, &disk) != 0)
+        return false;
+    for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
+        if ((unsigned long)disk.f_type == kinds[i])
+            return true;
+    return false;
+}
+
 bool watch_directory(const struct watch *watch, int directory)
 {
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", directory);
     return inotify_add_watch(watch->fd, path,
                              IN_MODIFY | IN_ATTRIB | IN_CLOSE_WRITE | IN_CREATE | IN_DELETE |
-                                 IN_MOVE | IN_DELETE_SELF | IN_MOVE_SELF) >= 0;
+                                 IN_MOVE | IN_DELETE_SELF | IN_MOVE_SELF) >= 0 &&
+           is_local(directory);
 }
 
 static size_t bucket_of(const char *leaf)

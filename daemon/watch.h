@@ -22,7 +22,8 @@ struct watch {
 bool watch_init(struct watch *watch);
 void watch_release(struct watch *watch);
 
-/* Watches an open directory from now on. Any thread may call it. */
+/* Watches an open directory from now on, from any thread. Returns whether no change will be missed.
+ */
 bool watch_directory(const struct watch *watch, int directory);
 
 /* Takes in what has happened. Changes never wake the daemon by themselves. */

@@ -2,7 +2,7 @@ EXTRA_DIST += etc/pagecast.conf packaging/debian packaging/pagecastd.service.in
 
 unit_DATA = packaging/pagecastd.service
 dist_unit_DATA = packaging/pagecastd.socket
-CLEANFILES = packaging/pagecastd.service
+CLEANFILES += packaging/pagecastd.service
 
 packaging/pagecastd.service: packaging/pagecastd.service.in Makefile
 	$(AM_V_GEN)$(MKDIR_P) packaging && sed -e 's|[@]bindir@|$(bindir)|' -e 's|[@]sbindir@|$(sbindir)|' \

@@ -1,3 +1,4 @@
+include tests/bench/local.mk
 include tests/fuzz/local.mk
 
 unit_tests += tests/unit/delivery
@@ -35,8 +36,8 @@ check-local:
 endif
 
 # For linters.
-.PHONY: everything fuzz print-flags
-everything: all $(check_PROGRAMS)
+.PHONY: bench-programs everything fuzz print-flags
+everything: bench-programs $(check_PROGRAMS)
 print-flags:
 	@echo $(AM_CFLAGS) $(AM_CPPFLAGS) '-DPACKAGE_STRING=""' '-DPACKAGE_VERSION=""' \
 		'-DSYSCONFDIR=""' '-DTEST_DATA=""' -Wno-macro-redefined

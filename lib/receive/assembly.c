@@ -204,12 +204,12 @@ enum assembly_step assembly_add(struct assembly *assembly, const struct packet *
     return (packet->kind == PACKET_PARITY ? add_parity : add_source)(assembly, packet);
 }
 
-/* Whether some block of a stripe has more holes than there is parity. */
+/* Whether some block of a stripe has too many holes for parity. */
 static bool needs_sources(const struct assembly *assembly, const struct stripe *stripe)
 {
     const struct tally *tallies = &assembly->tallies[stripe->number * LAYOUT_LANES];
     for (uint32_t lane = 0; lane < stripe->lanes; lane++)
-        if (stripe_lane_symbols(stripe, lane) - tallies[lane].sources > LAYOUT_BLOCK_PARITY)
+        if (stripe_lane_symbols(stripe, lane) - tallies[lane].sources > LAYOUT_BLOCK_HOLES)
             return true;
     return false;
 }

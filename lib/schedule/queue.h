@@ -31,8 +31,9 @@ struct queue {
     uint32_t seat; /* in the tournament, while requests wait */
     uint8_t groups;
     uint8_t place; /* an enum place */
-    bool started;
-    bool unannounced; /* since the last announcement, someone has joined or it has paused */
+    uint8_t tag;   /* the owner's own, to tell its kinds of queue apart */
+    bool started : 1;
+    bool unannounced : 1; /* since the last announcement, someone has joined or it has paused */
 };
 
 /* What the scheduler must know of a page. */

@@ -5,11 +5,13 @@
 
 #include <sys/param.h>
 
-static bool has_channels(const struct scheduler *scheduler, const struct scheduler_settings *settings)
+static bool has_channels(const struct scheduler *scheduler,
+                         const struct scheduler_settings *settings)
 {
     bool same = scheduler->channel_count == settings->channels;
     for (unsigned i = 0; same && i < scheduler->channel_count; i++)
-        same = scheduler->channels[i].slot_bytes == settings->slot_bytes[scheduler->channels[i].number];
+        same = scheduler->channels[i].slot_bytes ==
+               settings->slot_bytes[scheduler->channels[i].number];
     return same;
 }
 
@@ -65,9 +67,11 @@ struct queue_view scheduler_view(const struct scheduler *scheduler, const struct
     double rank = rank_queue(&scheduler->ranking, queue, queue->place == PLACE_ON_AIR, now).value;
     double age = now - waiters_oldest(queue);
     return (struct queue_view){
-        .index = policy_sends_whole_pages(scheduler->ranking.policy) ? rank : rank * queue->packet_bytes,
-        .rate = queue->known_rate > 0 ? queue->known_rate
-                                      : 1 / demand_gap(&queue->demand, queue_waiting(queue), age).value,
+        .index =
+            policy_sends_whole_pages(scheduler->ranking.policy) ? rank : rank * queue->packet_bytes,
+        .rate = queue->known_rate > 0
+                    ? queue->known_rate
+                    : 1 / demand_gap(&queue->demand, queue_waiting(queue), age).value,
         .oldest_wait = age,
     };
 }
@@ -115,7 +119,8 @@ bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
 {
     /* These requests have taught the clock before, and must not do so again. */
     struct demand_clock clock = scheduler->demand_clock;
-    bool restored = scheduler_request(scheduler, queue, memory->waiting, now - memory->mean_wait, now);
+    bool restored =
+        scheduler_request(scheduler, queue, memory->waiting, now - memory->mean_wait, now);
     scheduler->demand_clock = clock;
     queue->demand = (struct demand){
         .last_tick = clock.ticks - memory->silence,

@@ -1,9 +1,11 @@
-/* For a scheduler that runs for long: changing its settings, looking inside, and outliving a restart. */
+/* For a scheduler that runs for long: changing its settings, looking inside, and outliving a
+ * restart. */
 #pragma once
 
 #include "schedule/scheduler.h"
 
-/* Nobody who waits is lost. A queue's rank follows a new policy from its next scheduler_set_terms(). */
+/* Nobody who waits is lost. A queue's rank follows a new policy from its next
+ * scheduler_set_terms(). */
 void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
                       double now);
 
@@ -48,7 +50,9 @@ struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler);
 struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
                                      double now);
 
-/* For a new scheduler, the pace first. A queue with waiters needs its terms; they need a whole pass. */
-void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace, double now);
+/* For a new scheduler, the pace first. A queue with waiters needs its terms; they need a whole
+ * pass. */
+void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace,
+                            double now);
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
                        const struct queue_memory *memory, double now);

@@ -76,7 +76,7 @@ static bool add_holes(struct backlog *backlog, const struct holes *holes)
     for (uint32_t i = 0; i < holes->count; i++) {
         uint32_t place = holes->places[i];
         uint32_t lane = place % holes->stripe.lanes;
-        if (holes->in_lane[lane] > BACKLOG_PARITY_MAX)
+        if (holes->in_lane[lane] > LAYOUT_BLOCK_HOLES)
             debt->sources[place / 64] |= UINT64_C(1) << place % 64;
         else
             debt->parity[lane] = (uint8_t)MAX(debt->parity[lane], holes->in_lane[lane]);

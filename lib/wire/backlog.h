@@ -9,8 +9,6 @@
 #include "wire/span.h"
 
 enum {
-    /* A block with more holes is sent as it is: its parity would run out under further loss. */
-    BACKLOG_PARITY_MAX = 64,
     /* Stripes that one page can owe; what is asked past that must be asked again. */
     BACKLOG_STRIPES_MAX = 256,
 };

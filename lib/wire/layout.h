@@ -18,6 +18,7 @@ enum {
     LAYOUT_LANES = 4,           /* repair blocks in a full stripe */
     LAYOUT_BLOCK_SYMBOLS = 160, /* at most, in a repair block */
     LAYOUT_BLOCK_PARITY = 96,   /* the different parity symbols that a block has */
+    LAYOUT_BLOCK_HOLES = 64,    /* with more, parity would run out, and source symbols are sent */
     LAYOUT_STRIPE_SYMBOLS = LAYOUT_LANES * LAYOUT_BLOCK_SYMBOLS,
 };
 

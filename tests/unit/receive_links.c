@@ -248,7 +248,7 @@ Test(links, thirty_percent_loss)
 
 Test(links, more_loss_than_parity_can_mend)
 {
-    expect((struct scenario){.loss = 0.7, .line_size = 300}, 8, 200);
+    expect((struct scenario){.loss = 0.62, .line_size = 300}, 8, 200);
 }
 
 Test(links, bursts)

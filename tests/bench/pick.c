@@ -1,0 +1,97 @@
+/*
+ * Times the scheduler's work for a slot: choosing 16 pages of one packet and booking them as sent.
+ * Each served page is asked for again, so the number waiting stays, and Zipf requests come on top.
+ *
+ *     pick PAGES      prints the median and 99th percentile, in µs of this thread's time
+ */
+#include "schedule/scheduler.h"
+#include "sim/workload.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum {
+    CHANNELS = 16,
+    PACKET = 1448,
+    WARM_UP = 5000,
+    SLOTS = 20000,
+    REQUESTS_PER_SLOT = 100
+};
+
+static struct queue *just_served[2 * CHANNELS];
+static size_t served_count;
+
+static struct burst_result on_burst(void *context, const struct burst *burst)
+{
+    (void)context, (void)burst;
+    return (struct burst_result){1, PACKET};
+}
+
+static void on_served(void *context, const struct served *served)
+{
+    (void)context;
+    just_served[served_count++] = served->queue;
+}
+
+static double microseconds(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return (double)time.tv_sec * 1e6 + (double)time.tv_nsec / 1e3;
+}
+
+static int ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static int time_slots(struct scheduler *scheduler, struct queue *queues, struct workload *workload,
+                      double now)
+{
+    static double costs[WARM_UP + SLOTS];
+    for (size_t slot = 0; slot < WARM_UP + SLOTS; slot++) {
+        now++;
+        for (int i = 0; i < REQUESTS_PER_SLOT; i++)
+            scheduler_request(scheduler, &queues[workload_next(workload).page], 1, now, now);
+        double start = microseconds();
+        scheduler_begin_slot(scheduler, now);
+        scheduler_spend(scheduler, 1, now);
+        costs[slot] = microseconds() - start;
+        if (served_count != CHANNELS)
+            return fprintf(stderr, "pick: a slot served %zu pages\n", served_count) != 0;
+        while (served_count > 0)
+            scheduler_request(scheduler, just_served[--served_count], 1, now, now);
+    }
+    qsort(costs + WARM_UP, SLOTS, sizeof *costs, ascending);
+    return printf("%.1f %.1f\n", costs[WARM_UP + SLOTS / 2], costs[WARM_UP + SLOTS * 99 / 100]) < 0;
+}
+
+int main(int argc, char **argv)
+{
+    uint32_t pages = argc == 2 ? (uint32_t)strtoul(argv[1], NULL, 10) : 0;
+    if (pages < CHANNELS)
+        return 2;
+    struct scheduler_settings settings = {.discount = 1, .max_wait = 60000, .channels = CHANNELS};
+    for (size_t i = 0; i < CHANNELS; i++)
+        settings.slot_bytes[i] = PACKET;
+    struct scheduler *scheduler =
+        scheduler_new(&settings, &(struct scheduler_hooks){on_burst, on_served, NULL});
+    struct workload *workload =
+        workload_new(&(struct workload_settings){.pages = pages, .rate = 1});
+    struct queue *queues = calloc(pages, sizeof *queues);
+    if (!scheduler || !workload || !queues)
+        abort();
+    const struct queue_terms terms = {.packets = 1, .packet_bytes = PACKET, .weight = 1};
+    double now = 0;
+    for (uint32_t i = 0; i < pages; i++) {
+        now += 1.0 / REQUESTS_PER_SLOT;
+        scheduler_set_terms(scheduler, &queues[i], &terms, now);
+        scheduler_request(scheduler, &queues[i], 1, now, now);
+    }
+    int code = time_slots(scheduler, queues, workload, now);
+    scheduler_free(scheduler);
+    workload_free(workload);
+    free(queues);
+    return code;
+}
