@@ -10,10 +10,10 @@
 enum {
     READERS = 2,
     EXPECTED_CHUNKS = 1 << 22,
-    READ_AHEAD_MAX = 12
+    READ_AHEAD_MAX = 8
 };
 
-#define READ_AHEAD_SECONDS 0.02
+#define READ_AHEAD_SECONDS 0.005
 
 struct chunk {
     struct table_link link;
@@ -21,6 +21,7 @@ struct chunk {
     uint64_t key;
     uint8_t *bytes; /* NULL while it is being read */
     size_t cost;
+    bool passed;
 };
 
 struct read {
@@ -155,6 +156,7 @@ const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe
         start_read(cache, page, stripe);
     if (!chunk || !chunk->bytes)
         return NULL;
+    chunk->passed = false;
     TAILQ_REMOVE(&cache->by_use, chunk, by_use);
     TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
     return chunk->bytes;
@@ -171,6 +173,18 @@ void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes)
     cache_trim(cache);
 }
 
+void cache_pass(struct cache *cache, const struct page *page, uint32_t stripe)
+{
+    if ((double)page->version.transfer_size <= cache->context->config->content.cache)
+        return;
+    struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
+    if (!chunk || !chunk->bytes)
+        return;
+    chunk->passed = true;
+    TAILQ_REMOVE(&cache->by_use, chunk, by_use);
+    TAILQ_INSERT_HEAD(&cache->by_use, chunk, by_use);
+}
+
 static double stripe_bytes(const struct config *config)
 {
     return (double)LAYOUT_STRIPE_SYMBOLS * config_symbol_size(config);
@@ -185,8 +199,8 @@ unsigned cache_read_ahead(const struct config *config)
 static void trim_to(struct cache *cache, double limit)
 {
     struct chunk *next;
-    for (struct chunk *chunk = TAILQ_FIRST(&cache->by_use); chunk && (double)cache->used > limit;
-         chunk = next) {
+    for (struct chunk *chunk = TAILQ_FIRST(&cache->by_use);
+         chunk && (chunk->passed || (double)cache->used > limit); chunk = next) {
         next = TAILQ_NEXT(chunk, by_use);
         drop(cache, chunk);
     }
@@ -195,8 +209,6 @@ static void trim_to(struct cache *cache, double limit)
 void cache_trim(struct cache *cache)
 {
     const struct config *config = cache->context->config;
-    if ((double)cache->used <= config->content.cache)
-        return;
     /* With less than this, the pages on the air would evict each other's next stripes. */
     double on_air = (double)config->downlink.channels.count * (cache_read_ahead(config) + 2) *
                     stripe_bytes(config);

@@ -19,6 +19,12 @@ const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe
 /* Takes over the bytes of a page with one stripe. */
 void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes);
 
+/*
+ * A stripe has been sent. If its page is too large to stay anyway, it goes at the next
+ * cache_trim(), and so leaves the other pages their place, and its memory warm for the next read.
+ */
+void cache_pass(struct cache *cache, const struct page *page, uint32_t stripe);
+
 /* Frees what was least recently used, down to content.cache. */
 void cache_trim(struct cache *cache);
 

@@ -11,6 +11,7 @@ enum {
     INSPECTORS = 3,
     PENDING_BYTES_MAX = 4 * 1024 * 1024, /* of look-ups and their waiters */
     PENDING_BYTES_PER_PAGE = PENDING_BYTES_MAX / 4,
+    PREFETCH_DEPTH = 3,
     EVICTION_SEARCH = 64, /* buckets */
 };
 
@@ -59,6 +60,41 @@ struct page *catalogue_find(const struct catalogue *catalogue, const char *name)
         if (strcmp(page_at(link)->name, name) == 0)
             return page_at(link);
     return NULL;
+}
+
+static void prefetch_page(const struct table_link *link)
+{
+    if (!link)
+        return;
+    __builtin_prefetch(&page_at(link)->queue);
+    __builtin_prefetch(&page_at(link)->queue.packets);
+    __builtin_prefetch(page_at(link)->name);
+    __builtin_prefetch(&page_at(link)->version);
+}
+
+void catalogue_prefetch(const struct catalogue *catalogue, const struct span *names, size_t count,
+                        const struct page **likely)
+{
+    const struct table *pages = &catalogue->pages;
+    struct table_link **next[CATALOGUE_PREFETCH_MAX];
+    for (size_t i = 0; i < count; i++) {
+        next[i] =
+            table_bucket(pages, XXH3_64bits_withSeed(names[i].at, names[i].length, pages->key));
+        __builtin_prefetch(next[i]);
+        likely[i] = NULL;
+    }
+    /* All chains advance a step at a time, so that their misses overlap. */
+    for (int step = 0; step < PREFETCH_DEPTH; step++) {
+        for (size_t i = 0; i < count; i++) {
+            if (!next[i] || (likely[i] && span_is(names[i], likely[i]->name)) || !*next[i]) {
+                next[i] = NULL;
+                continue;
+            }
+            prefetch_page(*next[i]);
+            likely[i] = page_at(*next[i]);
+            next[i] = &(*next[i])->next;
+        }
+    }
 }
 
 static void forget(struct catalogue *catalogue, struct page *page)

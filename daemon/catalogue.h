@@ -43,6 +43,17 @@ void catalogue_poll(struct catalogue *catalogue, double now);
 /* A page by its clean name, or NULL. It may be stale, or not yet have a version. */
 struct page *catalogue_find(const struct catalogue *catalogue, const char *name);
 
+enum {
+    CATALOGUE_PREFETCH_MAX = 64
+};
+
+/*
+ * Has the CPU load the records of several pages at once, as waiting for memory is most of what a
+ * request costs. Gives each name's likely page, or NULL; these are hints, to be used at once.
+ */
+void catalogue_prefetch(const struct catalogue *catalogue, const struct span *names, size_t count,
+                        const struct page **likely);
+
 /* Whether the page has a version that, as of the last poll, is the file's. */
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page);
 

@@ -7,10 +7,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <xxhash.h>
 
 enum {
-    LINES_BETWEEN_TICKS = 128,
+    LINES_BETWEEN_TICKS = 64,
     ANSWER_MAX = UPLINK_LINE_MAX
 };
 
@@ -21,7 +22,7 @@ struct desk {
     struct recorder *recorder;
     uint64_t client_key;
     double now;
-    unsigned lines;
+    size_t lines; /* since the slot clock was last looked at */
     struct guard guard;
 };
 
@@ -204,13 +205,42 @@ static void take_line(struct desk *desk, struct caller *caller, const struct per
         take_info(desk, &order);
 }
 
-void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
-               struct span lines)
+void desk_expect(const struct desk *desk, const struct span *texts, size_t count)
 {
-    while (lines.length > 0) {
-        take_line(desk, caller, permit, span_take(&lines, '\n'));
-        if (++desk->lines % LINES_BETWEEN_TICKS == 0)
+    if (count < 2)
+        return;
+    /* A name mostly stands right after the verb, and needs no decoding. */
+    struct span names[CATALOGUE_PREFETCH_MAX];
+    for (size_t i = 0; i < count; i++) {
+        size_t start = MIN(strlen("GET /"), texts[i].length);
+        size_t end = start;
+        while (end < texts[i].length && end < NAME_SIZE && texts[i].at[end] > ' ')
+            end++;
+        names[i] = (struct span){texts[i].at + start, end - start};
+    }
+    const struct page *likely[CATALOGUE_PREFETCH_MAX];
+    catalogue_prefetch(desk->catalogue, names, count, likely);
+    for (size_t i = 0; i < count; i++)
+        if (likely[i])
+            scheduler_prefetch(broadcaster_scheduler(desk->broadcaster), &likely[i]->queue);
+}
+
+void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
+               struct span text)
+{
+    while (text.length > 0) {
+        struct span lines[CATALOGUE_PREFETCH_MAX];
+        size_t count = 0;
+        while (count < CATALOGUE_PREFETCH_MAX && text.length > 0)
+            lines[count++] = span_take(&text, '\n');
+        desk_expect(desk, lines, count);
+        for (size_t i = 0; i < count; i++)
+            take_line(desk, caller, permit, lines[i]);
+        desk->lines += count;
+        if (desk->lines >= LINES_BETWEEN_TICKS) {
+            desk->lines = 0;
             broadcaster_keep_time(desk->broadcaster);
+        }
     }
 }
 

@@ -26,6 +26,9 @@ void desk_begin(struct desk *desk);
 /* Whether a source may use the uplink at all. A refusal is counted. */
 bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit);
 
+/* A hint that these texts come next, up to CATALOGUE_PREFETCH_MAX of them. */
+void desk_expect(const struct desk *desk, const struct span *texts, size_t count);
+
 /* Takes lines with LF between them. */
 void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
-               struct span lines);
+               struct span text);

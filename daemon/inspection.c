@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -140,6 +141,32 @@ static enum finding begin(struct inspection *inspection)
     return finding;
 }
 
+struct digesting {
+    EVP_MD_CTX *digest;
+    const uint8_t *bytes;
+    size_t size;
+};
+
+static void *digest_piece(void *argument)
+{
+    const struct digesting *piece = argument;
+    return EVP_DigestUpdate(piece->digest, piece->bytes, piece->size) ? argument : NULL;
+}
+
+/* MD5 takes twice as long as all else together, so for a large page the two run side by side. */
+static bool digest_both(const struct reading *reading, size_t size)
+{
+    struct digesting sha256 = {reading->sha256, reading->buffer, size};
+    struct digesting md5 = {reading->md5, reading->buffer, size};
+    pthread_t beside;
+    if (reading->layout.stripes.parts == 1 ||
+        pthread_create(&beside, NULL, digest_piece, &sha256) != 0)
+        return digest_piece(&sha256) && digest_piece(&md5);
+    void *md5_done = digest_piece(&md5);
+    void *sha256_done;
+    return pthread_join(beside, &sha256_done) == 0 && sha256_done && md5_done;
+}
+
 static bool hash_next_stripe(struct inspection *inspection)
 {
     struct reading *reading = inspection->reading;
@@ -148,8 +175,7 @@ static bool hash_next_stripe(struct inspection *inspection)
         return false;
     checksums_array(&inspection->checksums, &inspection->version)[stripe.number] =
         checksum_of(reading->buffer, stripe.size);
-    return EVP_DigestUpdate(reading->sha256, reading->buffer, stripe.size) &&
-           EVP_DigestUpdate(reading->md5, reading->buffer, stripe.size);
+    return digest_both(reading, stripe.size);
 }
 
 /* Makes `packed` what travels. Returns false when out of memory. */

@@ -4,6 +4,7 @@
 #include "server.h"
 
 #include <getopt.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -75,6 +76,10 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     socket_raise_limit();
+    /* Stripes come and go by the thousand a second. Fresh memory for each would cost page faults.
+     */
+    mallopt(M_MMAP_THRESHOLD, 8 * 1024 * 1024);
+    mallopt(M_TRIM_THRESHOLD, 16 * 1024 * 1024);
     bool log_is_threaded = log_start_thread();
     bool ran = server_run(&source, &setup, &error);
     if (!ran)

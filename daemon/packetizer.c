@@ -86,6 +86,8 @@ static bool turn_to_stripe(struct sending *sending, uint32_t number)
 {
     if (sending->bytes && sending->stripe.number == number)
         return true;
+    if (sending->bytes)
+        cache_pass(sending->packetizer->cache, sending->page, sending->stripe.number);
     sending->bytes = cache_get(sending->packetizer->cache, sending->page, number);
     sending->stripe = layout_stripe(&sending->layout, number);
     if (sending->bytes && sending->burst->announce && sending->result.packets == 0)

@@ -1,9 +1,9 @@
 #include "page.h"
 
+#include <isa-l/crc64.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <xxhash.h>
 
 struct page *page_new(const char *name)
 {
@@ -89,5 +89,5 @@ void checksums_release(union checksums *checksums, const struct version *version
 
 uint64_t checksum_of(const uint8_t *bytes, size_t size)
 {
-    return XXH3_64bits(bytes, size);
+    return crc64_ecma_refl(0, bytes, size);
 }

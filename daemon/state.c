@@ -10,13 +10,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <isa-l/crc64.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #define FILE_NAME "pages"
 #define NEW_FILE_NAME "pages.new"
@@ -42,7 +42,7 @@ struct state {
     bool is_last_piece;
     /* The worker's, while it has the job. */
     struct evbuffer *piece;
-    XXH3_state_t *checksum;
+    uint64_t checksum;
     int fd;
     uint64_t size;
     int failure;
@@ -101,7 +101,7 @@ static void restore(struct state *state)
 static bool commit(struct state *state)
 {
     uint8_t trailer[STATE_TRAILER_SIZE];
-    bytes_put(trailer, XXH3_64bits_digest(state->checksum), sizeof trailer);
+    bytes_put(trailer, state->checksum, sizeof trailer);
     return file_write_all(state->fd, trailer, sizeof trailer) && fsync(state->fd) == 0 &&
            renameat(state->directory, NEW_FILE_NAME, state->directory, FILE_NAME) == 0 &&
            fsync(state->directory) == 0;
@@ -115,7 +115,7 @@ static bool write_piece(struct job *job)
     if (state->fd < 0)
         state->fd = openat(state->directory, NEW_FILE_NAME,
                            O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
-    XXH3_64bits_update(state->checksum, bytes, size);
+    state->checksum = crc64_ecma_refl(state->checksum, bytes, size);
     state->size += size;
     if (!state->failure && (state->fd < 0 || !file_write_all(state->fd, bytes, size) ||
                             (state->is_last_piece && !commit(state))))
@@ -153,8 +153,7 @@ static void begin_saving(struct state *state)
     pace.slots *= state->context->config->downlink.slot;
     state->context->state_changed = false;
     state->saving = true;
-    state->cursor = state->size = 0;
-    XXH3_64bits_reset(state->checksum);
+    state->cursor = state->size = state->checksum = 0;
     evbuffer_drain(state->piece, SIZE_MAX);
     state->failure = state_format_put_header(state->piece, &pace) ? 0 : ENOMEM;
 }
@@ -222,10 +221,9 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
         .writer = workers_new(context->base, 1),
         .due = evtimer_new(context->base, on_due, state),
         .piece = evbuffer_new(),
-        .checksum = XXH3_createState(),
         .fd = -1,
     };
-    if (!state->writer || !state->due || !state->piece || !state->checksum) {
+    if (!state->writer || !state->due || !state->piece) {
         state_free(state, false);
         return NULL;
     }
@@ -255,6 +253,5 @@ void state_free(struct state *state, bool save)
         event_free(state->due);
     if (state->piece)
         evbuffer_free(state->piece);
-    XXH3_freeState(state->checksum);
     free(state);
 }

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 enum {
-    BATCH = 64,
+    BATCH = CATALOGUE_PREFETCH_MAX,
     DATAGRAM_MAX = 65536,
     RECEIVE_BUFFER = 8 * 1024 * 1024
 };
@@ -159,6 +159,10 @@ static int take_batch(struct uplink_udp *uplink)
     if (count <= 0)
         return 0;
     desk_begin(uplink->desk);
+    struct span texts[BATCH];
+    for (int i = 0; i < count; i++)
+        texts[i] = (struct span){uplink->buffers[i], uplink->messages[i].msg_len};
+    desk_expect(uplink->desk, texts, (size_t)count);
     for (int i = 0; i < count; i++) {
         take_datagram(uplink, (size_t)i);
         prepare_message(uplink, (size_t)i);

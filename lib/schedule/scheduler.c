@@ -117,6 +117,12 @@ bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, ui
     return add_requests(scheduler, queue, count, packets, now, now);
 }
 
+void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *queue)
+{
+    if (queue->place == PLACE_COMPETING)
+        tournament_prefetch(&scheduler->tournament, queue->seat);
+}
+
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 {
     if (queue->place == PLACE_EMPTY)

@@ -92,6 +92,9 @@ bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_
 bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, uint32_t count,
                             uint32_t packets, double now);
 
+/* A hint that a request for this page is about to come. */
+void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *queue);
+
 /* Drops all who wait for a page, unserved. */
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
 

@@ -106,6 +106,12 @@ void tournament_enter(struct tournament *tournament, uint32_t seat, struct line 
     settle(tournament, seat, standing_of(seat, rank, since, now), now);
 }
 
+void tournament_prefetch(const struct tournament *tournament, uint32_t seat)
+{
+    for (unsigned level = 0; level < 3; level++, seat /= FAN)
+        __builtin_prefetch(&tournament->levels[level][seat]);
+}
+
 void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now)
 {
     settle(tournament, seat, nobody, now);

@@ -42,6 +42,9 @@ void tournament_leave(struct tournament *tournament, uint32_t seat);
 void tournament_enter(struct tournament *tournament, uint32_t seat, struct line rank, double since,
                       double now);
 
+/* Has the CPU load what tournament_enter() will most likely need. */
+void tournament_prefetch(const struct tournament *tournament, uint32_t seat);
+
 /* Stops a player from competing. It keeps its seat. */
 void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now);
 
