@@ -210,7 +210,7 @@ void desk_expect(const struct desk *desk, const struct span *texts, size_t count
     if (count < 2)
         return;
     /* A name mostly stands right after the verb, and needs no decoding. */
-    struct span names[CATALOGUE_PREFETCH_MAX];
+    struct span names[CATALOGUE_PREFETCH_MAX] = {{0}};
     for (size_t i = 0; i < count; i++) {
         size_t start = MIN(strlen("GET /"), texts[i].length);
         size_t end = start;
