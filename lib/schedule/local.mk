@@ -30,3 +30,16 @@ tests_unit_schedule_CPPFLAGS = $(AM_CPPFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/
 tests_unit_schedule_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=reallocarray
 tests_unit_schedule_LDADD = lib/libschedule.la $(CRITERION_LIBS)
 EXTRA_DIST += tests/unit/data/whittle-index.csv
+
+lib_libschedule_la_SOURCES += \
+	lib/schedule/allocator.c lib/schedule/allocator.h \
+	lib/schedule/arrivals.c lib/schedule/arrivals.h \
+	lib/schedule/carousel.c lib/schedule/carousel.h \
+	lib/schedule/cycle.c lib/schedule/cycle.h \
+	lib/schedule/cycle_exact.c lib/schedule/cycle_index.c lib/schedule/cycle_local.c \
+	lib/schedule/gap_cost.c lib/schedule/gap_cost.h \
+	lib/schedule/heap.c lib/schedule/heap.h \
+	lib/schedule/mean_cycle.c lib/schedule/mean_cycle.h \
+	lib/schedule/mirror_index.c lib/schedule/mirror_index.h \
+	lib/schedule/refresher.c lib/schedule/refresher.h \
+	lib/schedule/rota.c lib/schedule/rota.h

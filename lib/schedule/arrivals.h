@@ -1,0 +1,35 @@
+/* Markovian arrival processes, of which Poisson and Markov-modulated ones are special cases. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    ARRIVALS_MAX_PHASES = 6
+};
+
+/*
+ * Rates from phase to phase. None is negative but the diagonal of `silent`, which makes each row
+ * of the two add up to 0. Poisson arrivals at rate r have one phase, with -r and r.
+ */
+struct arrivals {
+    unsigned phases;
+    double silent[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES];   /* the paper's C */
+    double arriving[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES]; /* the paper's D */
+    /* Set by arrivals_settle(): */
+    double rate;
+    double after_arrival[ARRIVALS_MAX_PHASES]; /* how likely each phase is then */
+};
+
+/* Finds the steady state. Returns false unless every phase leads to every other, and to arrivals.
+ */
+bool arrivals_settle(struct arrivals *arrivals);
+
+/*
+ * Fills `step`, of phases * phases numbers, for an exponential lifetime that ends at `rate`, which
+ * is above 0.
+ */
+void arrivals_prepare(const struct arrivals *arrivals, double rate, double *step);
+
+/* The chance that such a lifetime, begun at an arrival, outlasts the next `count` arrivals. */
+double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count);

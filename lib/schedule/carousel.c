@@ -1,0 +1,83 @@
+#include "schedule/carousel.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+struct carousel {
+    struct rota rota;
+    double sent; /* bytes */
+    TAILQ_HEAD(, carousel_page) hurried;
+    unsigned hurried_in_a_row;
+};
+
+struct carousel *carousel_new(void)
+{
+    struct carousel *carousel = calloc(1, sizeof *carousel);
+    if (carousel)
+        TAILQ_INIT(&carousel->hurried);
+    return carousel;
+}
+
+void carousel_free(struct carousel *carousel)
+{
+    free(carousel);
+}
+
+/*
+ * A gap t costs weight t^2 / 2 in waiting, so Whittle's index for a byte of airtime is
+ * weight t^2 / (2 size). That ranks pages as t / sqrt(size / weight) does.
+ */
+static struct rota_class class_of(double weight, double size)
+{
+    return rota_class_of_gap(sqrt(size / weight));
+}
+
+void carousel_add(struct carousel *carousel, struct carousel_page *page, double weight, double size)
+{
+    *page = (struct carousel_page){.size = size};
+    rota_add(&carousel->rota, &page->entry, class_of(weight, size), carousel->sent);
+}
+
+static void stop_hurrying(struct carousel *carousel, struct carousel_page *page)
+{
+    if (page->hurried)
+        TAILQ_REMOVE(&carousel->hurried, page, link);
+    page->hurried = false;
+}
+
+void carousel_remove(struct carousel *carousel, struct carousel_page *page)
+{
+    stop_hurrying(carousel, page);
+    rota_remove(&carousel->rota, &page->entry);
+}
+
+void carousel_update(struct carousel *carousel, struct carousel_page *page, double weight,
+                     double size)
+{
+    page->size = size;
+    rota_move(&carousel->rota, &page->entry, class_of(weight, size));
+}
+
+void carousel_hurry(struct carousel *carousel, struct carousel_page *page)
+{
+    if (!page->hurried)
+        TAILQ_INSERT_TAIL(&carousel->hurried, page, link);
+    page->hurried = true;
+}
+
+struct carousel_page *carousel_next(struct carousel *carousel)
+{
+    struct carousel_page *page = TAILQ_FIRST(&carousel->hurried);
+    if (page && carousel->hurried_in_a_row < CAROUSEL_HURRIED_IN_A_ROW) {
+        carousel->hurried_in_a_row++;
+    } else {
+        carousel->hurried_in_a_row = 0;
+        page = (struct carousel_page *)rota_best(&carousel->rota, rota_lateness, 0, carousel->sent);
+    }
+    if (!page)
+        return NULL;
+    stop_hurrying(carousel, page);
+    rota_restart(&carousel->rota, &page->entry, carousel->sent);
+    carousel->sent += page->size;
+    return page;
+}

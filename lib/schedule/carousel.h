@@ -1,0 +1,51 @@
+/*
+ * Orders pages that are broadcast unasked, so that the weighted mean wait for them is least: a
+ * page recurs at gaps in proportion to sqrt(size / weight). Its clock is the sizes that it has
+ * handed out, so the caller may ask at any pace. Only carousel_new() allocates, and no call takes
+ * more than logarithmic time in the number of pages.
+ */
+#pragma once
+
+#include "schedule/rota.h"
+
+#include <stdbool.h>
+#include <sys/queue.h>
+
+/* After this many hurried pages one goes in its regular turn, so that none is shut out. */
+enum {
+    CAROUSEL_HURRIED_IN_A_ROW = 4
+};
+
+/* Embedded in the caller's record of a page, which must not move while added. Private. */
+struct carousel_page {
+    struct rota_entry entry;
+    TAILQ_ENTRY(carousel_page) link;
+    double size;
+    bool hurried;
+};
+
+struct carousel;
+
+/* Returns NULL when out of memory. */
+struct carousel *carousel_new(void);
+
+/* Pages need not be removed first. */
+void carousel_free(struct carousel *carousel);
+
+/*
+ * Adds a page as if it had just been sent; `page` needs no initialising. `weight` is above 0.
+ * `size` is its airtime in bytes, headers included, and so at least 1.
+ */
+void carousel_add(struct carousel *carousel, struct carousel_page *page, double weight,
+                  double size);
+void carousel_remove(struct carousel *carousel, struct carousel_page *page);
+
+/* The page keeps the time that it has waited. */
+void carousel_update(struct carousel *carousel, struct carousel_page *page, double weight,
+                     double size);
+
+/* Lets a page go once out of turn, after those hurried before it. A repeat changes nothing. */
+void carousel_hurry(struct carousel *carousel, struct carousel_page *page);
+
+/* The page to send now, which counts as sent whole; NULL if there are no pages. */
+struct carousel_page *carousel_next(struct carousel *carousel);

@@ -1,0 +1,71 @@
+/* Runs the rota at the relaxation's gaps, and closes what it does into a cycle. */
+#include "schedule/cycle.h"
+#include "schedule/rota.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The seam spoils one gap of each item, so a cycle has to be many gaps long. */
+enum {
+    STEPS_AN_ITEM = 32,
+    FEWEST_STEPS = 1 << 14,
+};
+
+struct run {
+    struct rota rota;
+    struct rota_entry entries[];
+};
+
+static struct run *start(const struct cycle_problem *problem)
+{
+    const double golden_ratio = 0.6180339887498949;
+    double *gaps = cycle_ideal_gaps(problem);
+    struct run *run = gaps ? calloc(1, sizeof *run + problem->count * sizeof *run->entries) : NULL;
+    /* Items that started at the same age would come due in a crowd. */
+    for (uint32_t i = 0; run && i < problem->count; i++)
+        rota_add(&run->rota, &run->entries[i], rota_class_of_gap(gaps[i]),
+                 -gaps[i] * fmod(i * golden_ratio, 1));
+    free(gaps);
+    return run;
+}
+
+/* Items without a turn go at the end, for which `order` has room. Returns the length. */
+static uint32_t record(struct run *run, uint32_t count, uint32_t steps, uint32_t *order)
+{
+    for (int64_t step = -FEWEST_STEPS; step < steps; step++) {
+        double now = (double)(step + FEWEST_STEPS);
+        struct rota_entry *entry = rota_best(&run->rota, rota_lateness, 0, now);
+        rota_restart(&run->rota, entry, now);
+        if (step >= 0)
+            order[step] = (uint32_t)(entry - run->entries);
+    }
+    for (uint32_t item = 0; item < count; item++)
+        if (run->entries[item].node.key < FEWEST_STEPS)
+            order[steps++] = item;
+    return steps;
+}
+
+/* With few items the rule soon repeats itself, and one period has no seam. */
+static uint32_t period_of(const uint32_t *order, uint32_t length, uint32_t count)
+{
+    for (uint32_t period = count; period <= length / 2; period++)
+        if (memcmp(order, order + period, (length - period) * sizeof *order) == 0)
+            return period;
+    return length;
+}
+
+enum cycle_status cycle_index(const struct cycle_problem *problem, struct cycle *cycle)
+{
+    uint32_t steps = FEWEST_STEPS + STEPS_AN_ITEM * problem->count;
+    struct run *run = start(problem);
+    cycle->order = run ? calloc((size_t)steps + problem->count, sizeof *cycle->order) : NULL;
+    if (!cycle->order) {
+        free(run);
+        return CYCLE_NO_MEMORY;
+    }
+    uint32_t length = record(run, problem->count, steps, cycle->order);
+    free(run);
+    cycle->length = period_of(cycle->order, length, problem->count);
+    return cycle_finish(problem, cycle);
+}

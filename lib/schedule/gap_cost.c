@@ -1,0 +1,76 @@
+#include "schedule/gap_cost.h"
+
+#include "schedule/refresher.h"
+
+#include <stdlib.h>
+
+/* Every server is worth using (theorem 3.1), but a slow one only after very many arrivals. */
+enum {
+    EXTRA_SERVER_GAP = 4096
+};
+
+struct gap_cost {
+    struct cycle_problem problem;
+    struct arrivals arrivals;
+    double rows[]; /* for each item, the factor of its staleness and then its step */
+};
+
+static size_t row_length(const struct arrivals *arrivals)
+{
+    return 1 + (size_t)arrivals->phases * arrivals->phases;
+}
+
+/* A job is lost if the one before it on its server outlasts the gap (example 2.1). */
+static double loss(const void *context, uint32_t item, uint32_t gap)
+{
+    const struct gap_cost *costs = context;
+    const double *row = &costs->rows[item * row_length(&costs->arrivals)];
+    return arrivals_outlasted(&costs->arrivals, row + 1, gap);
+}
+
+/*
+ * A copy is stale for all of a gap but (1 - outlasted) / rate (remark 6.1). The gaps add up to the
+ * same in any order (remark 3.3), so they are the base cost, and only the fresh time counts here.
+ */
+static double staleness(const void *context, uint32_t item, uint32_t gap)
+{
+    const struct gap_cost *costs = context;
+    return costs->rows[item * row_length(&costs->arrivals)] * (loss(context, item, gap) - 1);
+}
+
+struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
+                              uint32_t count, const struct arrivals *arrivals)
+{
+    struct gap_cost *costs = malloc(sizeof *costs + count * row_length(arrivals) * sizeof(double));
+    if (!costs)
+        return NULL;
+    bool pages = kind == GAP_COST_STALENESS;
+    costs->arrivals = *arrivals;
+    costs->problem = (struct cycle_problem){
+        .count = count,
+        .max_gap = REFRESHER_PATIENCE * count + (pages ? 0 : EXTRA_SERVER_GAP),
+        .cost = pages ? staleness : loss,
+        .context = costs,
+        .base_cost = pages ? 1 : 0,
+    };
+
+    double demand = 0;
+    for (uint32_t i = 0; i < count; i++)
+        demand += items[i].weight;
+    for (uint32_t i = 0; i < count; i++) {
+        double *row = &costs->rows[i * row_length(arrivals)];
+        row[0] = pages ? items[i].weight / demand * arrivals->rate / items[i].rate : 0;
+        arrivals_prepare(arrivals, items[i].rate, row + 1);
+    }
+    return costs;
+}
+
+void gap_cost_free(struct gap_cost *costs)
+{
+    free(costs);
+}
+
+const struct cycle_problem *gap_cost_problem(const struct gap_cost *costs)
+{
+    return &costs->problem;
+}
