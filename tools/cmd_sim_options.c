@@ -32,6 +32,8 @@ static const char help[] =
     "Output:\n"
     "  --json              print the figures as JSON\n"
     "  --plot FILE.svg     also draw wait against load, or for a trace against link rate\n"
+    "Other models, each with its own --help:\n"
+    "  --model mirrors     fetch queues at mirrors\n"
     "\n"
     "Examples:\n"
     "  pagecast sim --zipf 100 --load 10 --policy all\n"

@@ -1,6 +1,7 @@
 /* The subcommands of `pagecast`. Each takes its own name as argv[0] and returns the exit code. */
 #pragma once
 
+int cmd_cycle(int argc, char **argv);
 int cmd_gateway(int argc, char **argv);
 int cmd_get(int argc, char **argv);
 int cmd_index(int argc, char **argv);

@@ -1,6 +1,10 @@
 bin_PROGRAMS += tools/pagecast
 tools_pagecast_SOURCES = \
 	tools/cli.c tools/cli.h \
+	tools/choice.c tools/choice.h \
+	tools/cmd_cycle.c tools/cmd_cycle.h tools/cmd_cycle_arrivals.c tools/cmd_cycle_items.c \
+	tools/cmd_cycle_options.c \
+	tools/cmd_sim_mirrors.c tools/cmd_sim_model.c tools/cmd_sim_model.h \
 	tools/cmd_get.c \
 	tools/cmd_index.c \
 	tools/cmd_keygen.c \

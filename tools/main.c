@@ -21,6 +21,7 @@ static const struct command {
     {"load", cmd_load, "send requests to a daemon and measure the waits"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},
     {"index", cmd_index, "print or plot the Whittle index"},
+    {"cycle", cmd_cycle, "find the best order of turns for servers or pages"},
 };
 
 enum {

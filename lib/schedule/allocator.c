@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 enum {
-    ROW_LENGTH = 8, /* longer queues have their index computed when it is needed */
+    ROW_LENGTH = 16, /* longer queues have their index computed each time */
     SAMPLES_REMEMBERED = 64,
 };
 
@@ -154,22 +154,27 @@ static struct mirror_terms terms_of(const struct collection *collection,
     return terms;
 }
 
+/* An entry is filled when it is first needed: rates often move before a whole row is used. */
 static double look_up(struct allocator *allocator, unsigned mirror, unsigned number,
                       uint32_t queued)
 {
     struct collection *collection = &allocator->collections[number];
     double *row = allocator->table[mirror * allocator->collection_count + number];
-    bool fresh = collection->fresh_rows & bit(mirror);
-    if (fresh && queued <= ROW_LENGTH)
-        return row[queued - 1];
-
     if (!collection->fresh_rows)
         collection->service = service_of(allocator, collection);
-    struct mirror_terms terms = terms_of(collection, &allocator->mirrors[mirror]);
-    for (uint32_t i = 0; !fresh && i < ROW_LENGTH; i++)
-        row[i] = mirror_index_log(&terms, i + 1);
-    collection->fresh_rows |= bit(mirror);
-    return mirror_index_log(&terms, queued);
+    if (!(collection->fresh_rows & bit(mirror))) {
+        for (unsigned i = 0; i < ROW_LENGTH; i++)
+            row[i] = NAN;
+        collection->fresh_rows |= bit(mirror);
+    }
+
+    double past_the_row = NAN;
+    double *entry = queued <= ROW_LENGTH ? &row[queued - 1] : &past_the_row;
+    if (isnan(*entry)) {
+        struct mirror_terms terms = terms_of(collection, &allocator->mirrors[mirror]);
+        *entry = mirror_index_log(&terms, queued);
+    }
+    return *entry;
 }
 
 int allocator_pick(struct allocator *allocator, unsigned mirror, const uint32_t *queued, double now)

@@ -65,57 +65,90 @@ bool arrivals_settle(struct arrivals *arrivals)
     return true;
 }
 
-/* The step is (rate I - C)^-1 D. The diagonal dominates, so elimination needs no pivoting. */
+unsigned arrivals_step_size(const struct arrivals *arrivals)
+{
+    return arrivals->phases * (arrivals->phases + 1);
+}
+
+/*
+ * The step is (rate I - C)^-1 D, with one more column for the chance that the lifetime ends first.
+ * The diagonal dominates, so elimination needs no pivoting.
+ */
 void arrivals_prepare(const struct arrivals *arrivals, double rate, double *step)
 {
-    unsigned phases = arrivals->phases;
-    double rows[MOST][2 * MOST] = {0};
-    for (unsigned row = 0; row < phases; row++)
-        for (unsigned column = 0; column < phases; column++) {
+    size_t phases = arrivals->phases;
+    double rows[MOST][2 * MOST + 1] = {0};
+    for (size_t row = 0; row < phases; row++) {
+        for (size_t column = 0; column < phases; column++) {
             rows[row][column] = (row == column ? rate : 0) - arrivals->silent[row][column];
             rows[row][phases + column] = arrivals->arriving[row][column];
         }
-    for (unsigned pivot = 0; pivot < phases; pivot++)
-        for (unsigned row = 0; row < phases; row++) {
+        rows[row][2 * phases] = rate;
+    }
+    for (size_t pivot = 0; pivot < phases; pivot++)
+        for (size_t row = 0; row < phases; row++) {
             double factor = row == pivot ? 0 : rows[row][pivot] / rows[pivot][pivot];
-            for (unsigned column = 0; column < 2 * phases; column++)
+            for (size_t column = 0; column <= 2 * phases; column++)
                 rows[row][column] -= factor * rows[pivot][column];
         }
-    for (unsigned row = 0; row < phases; row++)
-        for (unsigned column = 0; column < phases; column++)
-            step[row * phases + column] = rows[row][phases + column] / rows[row][row];
+    for (size_t row = 0; row < phases; row++)
+        for (size_t column = 0; column <= phases; column++)
+            *step++ = rows[row][phases + column] / rows[row][row];
 }
 
-/* Multiplies the `rows` of `left` by the square matrix `right`, which may be the same. */
-static void multiply(double *left, unsigned rows, const double *right, unsigned phases)
+/* Takes the `rows` of `chances` through a step, which may be the same numbers. */
+static void advance(double *chances, size_t rows, const double *step, size_t phases)
 {
-    double product[MOST * MOST] = {0};
-    for (unsigned row = 0; row < rows; row++)
-        for (unsigned via = 0; via < phases; via++)
-            for (unsigned column = 0; column < phases; column++)
-                product[row * phases + column] +=
-                    left[row * phases + via] * right[via * phases + column];
-    memcpy(left, product, sizeof *left * rows * phases);
+    size_t width = phases + 1;
+    double after[MOST * (MOST + 1)];
+    for (size_t row = 0; row < rows; row++)
+        for (size_t column = 0; column < width; column++) {
+            double sum = column == phases ? chances[row * width + phases] : 0;
+            for (size_t via = 0; via < phases; via++)
+                sum += chances[row * width + via] * step[via * width + column];
+            after[row * width + column] = sum;
+        }
+    memcpy(chances, after, sizeof *chances * rows * width);
 }
 
-/* Lemma 5.2: after_arrival * step^count * e. */
-double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count)
-{
-    unsigned phases = arrivals->phases;
-    if (phases == 1)
-        return pow(*step, count);
+struct fate {
+    double chances[MOST + 1]; /* of being alive in each phase, and then of having ended */
+};
 
-    double power[MOST * MOST];
-    double chances[MOST];
-    memcpy(power, step, sizeof *step * phases * phases);
-    memcpy(chances, arrivals->after_arrival, sizeof chances);
+/* Lemma 5.2: after_arrival * step^count. */
+static struct fate fate_after(const struct arrivals *arrivals, const double *step, uint32_t count)
+{
+    struct fate fate = {0};
+    double power[MOST * (MOST + 1)] = {0};
+    memcpy(fate.chances, arrivals->after_arrival, sizeof *step * arrivals->phases);
+    memcpy(power, step, sizeof *step * arrivals_step_size(arrivals));
     for (; count > 0; count /= 2) {
         if (count % 2)
-            multiply(chances, 1, power, phases);
-        multiply(power, phases, power, phases);
+            advance(fate.chances, 1, power, arrivals->phases);
+        advance(power, arrivals->phases, power, arrivals->phases);
     }
+    return fate;
+}
+
+static double poisson_log_outlasted(const double *step, uint32_t count)
+{
+    return count * (step[0] < step[1] ? log(step[0]) : log1p(-step[1]));
+}
+
+double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count)
+{
+    if (arrivals->phases == 1)
+        return exp(poisson_log_outlasted(step, count));
+    struct fate fate = fate_after(arrivals, step, count);
     double chance = 0;
-    for (unsigned phase = 0; phase < phases; phase++)
-        chance += chances[phase];
+    for (unsigned phase = 0; phase < arrivals->phases; phase++)
+        chance += fate.chances[phase];
     return chance;
+}
+
+double arrivals_ended(const struct arrivals *arrivals, const double *step, uint32_t count)
+{
+    if (arrivals->phases == 1)
+        return -expm1(poisson_log_outlasted(step, count));
+    return fate_after(arrivals, step, count).chances[arrivals->phases];
 }

@@ -25,11 +25,15 @@ struct arrivals {
  */
 bool arrivals_settle(struct arrivals *arrivals);
 
-/*
- * Fills `step`, of phases * phases numbers, for an exponential lifetime that ends at `rate`, which
- * is above 0.
- */
+/* How many numbers a `step` has. */
+unsigned arrivals_step_size(const struct arrivals *arrivals);
+
+/* Fills `step` for an exponential lifetime that ends at `rate`, which is above 0. */
 void arrivals_prepare(const struct arrivals *arrivals, double rate, double *step);
 
-/* The chance that such a lifetime, begun at an arrival, outlasts the next `count` arrivals. */
+/*
+ * The chances that such a lifetime, begun at an arrival, outlasts the next `count` arrivals, and
+ * that it does not. Each keeps its digits when it is tiny, which 1 less the other would not.
+ */
 double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count);
+double arrivals_ended(const struct arrivals *arrivals, const double *step, uint32_t count);

@@ -126,6 +126,7 @@ enum cycle_status cycle_finish(const struct cycle_problem *problem, struct cycle
     uint32_t *last = calloc(problem->count, sizeof *last);
     if (!last) {
         free(cycle->order);
+        cycle->order = NULL;
         return CYCLE_NO_MEMORY;
     }
     for (uint32_t step = 0; step < cycle->length; step++)

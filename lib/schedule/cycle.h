@@ -39,7 +39,7 @@ enum cycle_status {
     CYCLE_NO_MEMORY,
 };
 
-/* The methods. Each fills `cycle` only if it returns CYCLE_FOUND. */
+/* The methods. Unless one returns CYCLE_FOUND, it leaves nothing in `cycle` to free. */
 
 /* The best of all cycles, within the two limits above. */
 enum cycle_status cycle_exact(const struct cycle_problem *problem, struct cycle *cycle);
@@ -47,7 +47,7 @@ enum cycle_status cycle_exact(const struct cycle_problem *problem, struct cycle 
 /* The paper's local search, for exactly two items and every length up to the limit above. */
 enum cycle_status cycle_local(const struct cycle_problem *problem, struct cycle *cycle);
 
-/* A good cycle for any number of items. */
+/* A good cycle for any number of items, and never worse than round-robin. */
 enum cycle_status cycle_index(const struct cycle_problem *problem, struct cycle *cycle);
 
 /* The mean cost of a step when the items simply take turns. */

@@ -5,11 +5,13 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 /* The seam spoils one gap of each item, so a cycle has to be many gaps long. */
 enum {
-    STEPS_AN_ITEM = 32,
+    STEPS_AN_ITEM = 256,
     FEWEST_STEPS = 1 << 14,
+    MOST_STEPS = 1 << 21,
 };
 
 struct run {
@@ -57,7 +59,7 @@ static uint32_t period_of(const uint32_t *order, uint32_t length, uint32_t count
 
 enum cycle_status cycle_index(const struct cycle_problem *problem, struct cycle *cycle)
 {
-    uint32_t steps = FEWEST_STEPS + STEPS_AN_ITEM * problem->count;
+    uint32_t steps = MIN(FEWEST_STEPS + STEPS_AN_ITEM * problem->count, MOST_STEPS);
     struct run *run = start(problem);
     cycle->order = run ? calloc((size_t)steps + problem->count, sizeof *cycle->order) : NULL;
     if (!cycle->order) {
@@ -67,5 +69,15 @@ enum cycle_status cycle_index(const struct cycle_problem *problem, struct cycle 
     uint32_t length = record(run, problem->count, steps, cycle->order);
     free(run);
     cycle->length = period_of(cycle->order, length, problem->count);
-    return cycle_finish(problem, cycle);
+    enum cycle_status status = cycle_finish(problem, cycle);
+
+    /* Where costs fall very steeply, the short gaps at the seam can outweigh all that is gained. */
+    double round_robin = cycle_round_robin(problem);
+    if (status == CYCLE_FOUND && round_robin <= cycle->cost) {
+        for (uint32_t item = 0; item < problem->count; item++)
+            cycle->order[item] = item;
+        cycle->length = problem->count;
+        cycle->cost = round_robin;
+    }
+    return status;
 }

@@ -17,7 +17,7 @@ struct gap_cost {
 
 static size_t row_length(const struct arrivals *arrivals)
 {
-    return 1 + (size_t)arrivals->phases * arrivals->phases;
+    return 1 + arrivals_step_size(arrivals);
 }
 
 /* A job is lost if the one before it on its server outlasts the gap (example 2.1). */
@@ -29,13 +29,14 @@ static double loss(const void *context, uint32_t item, uint32_t gap)
 }
 
 /*
- * A copy is stale for all of a gap but (1 - outlasted) / rate (remark 6.1). The gaps add up to the
+ * A copy is stale for all of a gap but ended / rate (remark 6.1). The gaps add up to the
  * same in any order (remark 3.3), so they are the base cost, and only the fresh time counts here.
  */
 static double staleness(const void *context, uint32_t item, uint32_t gap)
 {
     const struct gap_cost *costs = context;
-    return costs->rows[item * row_length(&costs->arrivals)] * (loss(context, item, gap) - 1);
+    const double *row = &costs->rows[item * row_length(&costs->arrivals)];
+    return -row[0] * arrivals_ended(&costs->arrivals, row + 1, gap);
 }
 
 struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,

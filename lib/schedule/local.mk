@@ -43,3 +43,7 @@ lib_libschedule_la_SOURCES += \
 	lib/schedule/mirror_index.c lib/schedule/mirror_index.h \
 	lib/schedule/refresher.c lib/schedule/refresher.h \
 	lib/schedule/rota.c lib/schedule/rota.h
+
+EXTRA_PROGRAMS += tests/bench/cycles
+tests_bench_cycles_SOURCES = tests/bench/cycles.c
+tests_bench_cycles_LDADD = lib/libschedule.la

@@ -18,7 +18,7 @@ static const double kept_after_change = 0.9;
 static const double kept_after_no_change = 0.995;
 static const double prior_changes = 0.5;
 /* Without a limit, a page once taken for too restless to keep fresh would never prove otherwise. */
-static const double most_changes_a_result = 3;
+static const double most_changes_a_result = 12;
 
 struct refresher {
     struct rota rota;

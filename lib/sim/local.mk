@@ -26,3 +26,10 @@ tests_unit_sim_SOURCES = \
 tests_unit_sim_LDADD = \
 	lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(CRITERION_LIBS)
+
+lib_libsim_la_SOURCES += \
+	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
+	lib/sim/dice.h \
+	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
+	lib/sim/mirror_network.c lib/sim/mirror_network.h \
+	lib/sim/mirror_run.c lib/sim/mirror_run.h

@@ -1,0 +1,150 @@
+/*
+ * Sizes are exponential, so each mirror can be taken to tick at its capacity, and a tick to end a
+ * job of whichever collection the mirror serves at that moment.
+ */
+#include "sim/mirror_run.h"
+
+#include "sim/dice.h"
+#include "sim/mirror_exact.h"
+
+#include <stddef.h>
+
+const char *const mirror_policy_names[MIRROR_POLICY_COUNT + 1] = {
+    "whittle", "max-weight", "weighted", "uniform", "random", "balanced", "optimum", NULL};
+
+struct state {
+    const struct mirror_network *network;
+    enum mirror_policy policy;
+    struct allocator *allocator;
+    struct dice choices;
+    double now;
+    uint32_t queued[MIRROR_NETWORK_MAX_COLLECTIONS];
+    uint64_t drawn; /* the mirrors whose entry in `draws` still stands */
+    int draws[ALLOCATOR_MAX_MIRRORS];
+};
+
+static bool holds(const struct state *state, unsigned mirror, unsigned collection)
+{
+    return state->network->collections[collection].mirrors >> mirror & 1;
+}
+
+static int pick_longest(const struct state *state, unsigned mirror)
+{
+    int longest = ALLOCATOR_NONE;
+    uint32_t length = 0;
+    for (unsigned i = 0; i < state->network->collection_count; i++)
+        if (holds(state, mirror, i) && state->queued[i] > length) {
+            longest = (int)i;
+            length = state->queued[i];
+        }
+    return longest;
+}
+
+static int pick_by_share(struct state *state, unsigned mirror)
+{
+    int picked = ALLOCATOR_NONE;
+    double total = 0;
+    for (unsigned i = 0; i < state->network->collection_count; i++) {
+        if (!holds(state, mirror, i) || (state->queued[i] == 0 && state->policy != MIRROR_RANDOM))
+            continue;
+        double share = state->policy == MIRROR_WEIGHTED ? state->network->collections[i].rate : 1;
+        total += share;
+        if (dice_uniform(&state->choices) * total < share)
+            picked = (int)i;
+    }
+    return picked;
+}
+
+static int pick(struct state *state, unsigned mirror)
+{
+    switch (state->policy) {
+    case MIRROR_WHITTLE:
+        return allocator_pick(state->allocator, mirror, state->queued, state->now);
+    case MIRROR_MAX_WEIGHT:
+        return pick_longest(state, mirror);
+    case MIRROR_RANDOM:
+        if (!(state->drawn >> mirror & 1))
+            state->draws[mirror] = pick_by_share(state, mirror);
+        state->drawn |= UINT64_C(1) << mirror;
+        return state->draws[mirror];
+    default:
+        return pick_by_share(state, mirror);
+    }
+}
+
+static void tick(struct state *state, unsigned mirror)
+{
+    int served = pick(state, mirror);
+    if (served != ALLOCATOR_NONE && state->queued[served] > 0) {
+        state->queued[served]--;
+        state->drawn = 0;
+    }
+}
+
+/* `point` lies below the sum of all rates and capacities. Returns whether a job arrived. */
+static bool play_event(struct state *state, double point)
+{
+    const struct mirror_network *network = state->network;
+    for (unsigned i = 0; i < network->collection_count; i++) {
+        point -= network->collections[i].rate;
+        if (point < 0) {
+            allocator_note_arrival(state->allocator, i, state->now);
+            state->queued[i]++;
+            state->drawn = 0;
+            return true;
+        }
+    }
+    unsigned mirror = 0;
+    while (mirror + 1 < network->mirror_count && (point -= network->capacities[mirror]) >= 0)
+        mirror++;
+    tick(state, mirror);
+    return false;
+}
+
+static struct allocator *allocator_for(const struct mirror_run *run)
+{
+    struct mirror_network told = run->network;
+    for (unsigned i = 0; !run->known_rates && i < told.collection_count; i++)
+        told.collections[i].rate = 0;
+    return allocator_new(&(struct allocator_settings){.mirror_count = told.mirror_count,
+                                                      .capacities = told.capacities,
+                                                      .collection_count = told.collection_count,
+                                                      .collections = told.collections});
+}
+
+static double simulate(const struct mirror_run *run, struct state *state)
+{
+    const struct mirror_network *network = &run->network;
+    double event_rate = mirror_network_arrivals(network, (1U << network->collection_count) - 1);
+    for (unsigned i = 0; i < network->mirror_count; i++)
+        event_rate += network->capacities[i];
+
+    struct dice events = {run->seed};
+    double total = 0;
+    for (uint32_t jobs = 0; jobs < run->jobs;) {
+        double pause = dice_exponential(&events, event_rate);
+        state->now += pause;
+        for (unsigned i = 0; i < network->collection_count; i++)
+            total += pause * network->collections[i].cost * state->queued[i];
+        jobs += play_event(state, dice_uniform(&events) * event_rate);
+    }
+    return total / state->now;
+}
+
+bool mirror_run_cost(const struct mirror_run *run, enum mirror_policy policy, double *cost)
+{
+    if (policy == MIRROR_BALANCED)
+        return mirror_exact_balanced(&run->network, cost);
+    if (policy == MIRROR_OPTIMUM)
+        return mirror_exact_optimum(&run->network, cost);
+
+    struct state state = {.network = &run->network,
+                          .policy = policy,
+                          .allocator = allocator_for(run),
+                          .choices = {~run->seed}};
+    if (!state.allocator)
+        return false;
+    *cost = simulate(run, &state);
+    allocator_free(state.allocator);
+    return true;
+}

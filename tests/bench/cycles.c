@@ -1,0 +1,140 @@
+/* The CPU time of single calls to the refresher, the carousel and the allocator at full size. */
+#include "schedule/allocator.h"
+#include "schedule/carousel.h"
+#include "schedule/refresher.h"
+#include "sim/dice.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum {
+    PAGES = 100000,
+    CALLS = 300000,
+};
+
+static struct dice dice;
+static double times[CALLS];
+static size_t time_count;
+
+static double microseconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
+}
+
+static void lap(double start)
+{
+    times[time_count++] = microseconds() - start;
+}
+
+static int ascending(const void *one, const void *other)
+{
+    double difference = *(const double *)one - *(const double *)other;
+    return (difference > 0) - (difference < 0);
+}
+
+static void report(const char *name)
+{
+    qsort(times, time_count, sizeof *times, ascending);
+    printf("%-34s %8.1f %8.1f %8.1f\n", name, times[time_count / 2],
+           times[time_count - time_count / 1000], times[time_count - 1]);
+    time_count = 0;
+}
+
+/* From 1 to `most`, with every order of magnitude as likely as any other. */
+static double draw(double most)
+{
+    return pow(most, dice_uniform(&dice));
+}
+
+static void time_refresher(struct refresher *refresher)
+{
+    static struct refresher_page pages[PAGES];
+    for (size_t i = 0; i < PAGES; i++)
+        refresher_add(refresher, &pages[i], 0);
+    for (size_t i = 0; i < PAGES; i++)
+        refresher_note_result(refresher, &pages[i], true, 1e6 / draw(1e8));
+
+    for (size_t i = 0; i < CALLS; i++) {
+        double now = 1e6 + (double)i;
+        struct refresher_page *asked = &pages[(size_t)draw(PAGES) - 1];
+        double start = microseconds();
+        refresher_note_request(refresher, asked);
+        refresher_note_result(refresher, refresher_next(refresher, now), i % 2, now);
+        lap(start);
+    }
+    report("refresher: request, next, result");
+
+    for (size_t i = 0; i < PAGES; i++) {
+        double start = microseconds();
+        refresher_remove(refresher, &pages[i]);
+        refresher_add(refresher, &pages[i], 2e6);
+        lap(start);
+    }
+    report("refresher: remove, add");
+}
+
+static void time_carousel(struct carousel *carousel)
+{
+    static struct carousel_page pages[PAGES];
+    for (size_t i = 0; i < PAGES; i++)
+        carousel_add(carousel, &pages[i], draw(1e6), draw(1e9));
+
+    for (size_t i = 0; i < CALLS; i++) {
+        double weight = draw(1e6);
+        double size = draw(1e9);
+        double start = microseconds();
+        carousel_update(carousel, &pages[i % PAGES], weight, size);
+        carousel_next(carousel);
+        lap(start);
+    }
+    report("carousel: update, next");
+}
+
+static struct allocator *largest_allocator(void)
+{
+    double capacities[ALLOCATOR_MAX_MIRRORS];
+    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    for (size_t i = 0; i < ALLOCATOR_MAX_MIRRORS; i++)
+        capacities[i] = draw(16);
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+        collections[i] = (struct allocator_collection){draw(10), UINT64_MAX, draw(10)};
+    return allocator_new(&(struct allocator_settings){ALLOCATOR_MAX_MIRRORS, capacities,
+                                                      ALLOCATOR_MAX_COLLECTIONS, collections, 0});
+}
+
+/* Every collection waits, and every mirror holds it. */
+static void time_allocator(struct allocator *allocator, bool outdated)
+{
+    uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+        queued[i] = (uint32_t)draw(16);
+    for (unsigned i = 0; i < (outdated ? CALLS / 30 : CALLS); i++) {
+        allocator_set_up(allocator, 0, !outdated || i % 2);
+        double start = microseconds();
+        allocator_pick(allocator, 1 + i % (ALLOCATOR_MAX_MIRRORS - 1), queued, i);
+        lap(start);
+    }
+    report(outdated ? "allocator: pick, table outdated" : "allocator: pick");
+}
+
+int main(void)
+{
+    struct refresher *refresher = refresher_new(0);
+    struct carousel *carousel = carousel_new();
+    struct allocator *allocator = largest_allocator();
+    bool allocated = refresher && carousel && allocator;
+    if (allocated) {
+        printf("%-34s %8s %8s %8s\n", "microseconds", "median", "99.9%", "longest");
+        time_refresher(refresher);
+        time_carousel(carousel);
+        time_allocator(allocator, false);
+        time_allocator(allocator, true);
+    }
+    refresher_free(refresher);
+    carousel_free(carousel);
+    allocator_free(allocator);
+    return allocated ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,40 @@
+/* What the parts of `pagecast cycle` share. */
+#pragma once
+
+#include "schedule/arrivals.h"
+#include "sim/cycle_trial.h"
+
+enum cycle_method {
+    METHOD_EXACT,
+    METHOD_LOCAL,
+    METHOD_INDEX,
+    METHOD_REFRESHER,
+    METHOD_CAROUSEL,
+    METHOD_BEST, /* exact if that fits, or else index */
+};
+
+/* As users write them, without METHOD_BEST, and ended by NULL. */
+extern const char *const cmd_cycle_method_names[];
+
+/* The command line. */
+struct cycle_options {
+    bool servers; /* the items are servers, whose measure is their rate */
+    struct cycle_trial_page *items;
+    uint32_t count;
+    struct arrivals arrivals; /* settled */
+    enum cycle_method method;
+    uint64_t seed;
+    bool json;
+};
+
+/* Each of these ends the process if what it reads is wrong. */
+
+/* The caller frees the items. */
+struct cycle_options cmd_cycle_read_options(int argc, char **argv);
+
+/* Sets the items from a list, which it cuts up, or from the file that @FILE names. */
+void cmd_cycle_read_items(struct cycle_options *options, char *list);
+
+/* Each reads `optarg`. */
+struct arrivals cmd_cycle_read_mmpp(void);
+struct arrivals cmd_cycle_read_map(void);
