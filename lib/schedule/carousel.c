@@ -35,7 +35,7 @@ static struct rota_class class_of(double weight, double size)
 void carousel_add(struct carousel *carousel, struct carousel_page *page, double weight, double size)
 {
     *page = (struct carousel_page){.size = size};
-    rota_add(&carousel->rota, &page->entry, class_of(weight, size), carousel->sent);
+    rota_add(&carousel->rota, &page->entry, class_of(weight, size), carousel->sent - size);
 }
 
 static void stop_hurrying(struct carousel *carousel, struct carousel_page *page)

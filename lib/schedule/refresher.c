@@ -17,8 +17,13 @@ static const double requests_remembered = 32;
 static const double kept_after_change = 0.9;
 static const double kept_after_no_change = 0.995;
 static const double prior_changes = 0.5;
-/* Without a limit, a page once taken for too restless to keep fresh would never prove otherwise. */
-static const double most_changes_a_result = 12;
+
+/*
+ * After this many changes in a row, a page is taken to be too restless to keep fresh, and each
+ * result counts for many. Their number is limited, or it could never prove to have calmed down.
+ */
+static const unsigned restless_after = 12;
+static const double restless_changes = 12;
 
 struct refresher {
     struct rota rota;
@@ -120,7 +125,10 @@ static void learn_rate(struct refresher_page *page, bool changed, double gap)
     if (page->watched == 0)
         page->watched = (float)(prior_changes * gap);
     double expected = rate_of(page) * gap;
-    double changes = changed ? fmin(expected / -expm1(-expected), most_changes_a_result) : 0;
+    double changes = changed ? expected / -expm1(-expected) : 0;
+    page->changes_in_a_row = changed ? page->changes_in_a_row + 1 : 0;
+    if (page->changes_in_a_row >= restless_after || changes > restless_changes)
+        changes = restless_changes;
     double kept = changed ? kept_after_change : kept_after_no_change;
     page->changes = (float)(page->changes * kept + changes);
     page->watched = (float)(page->watched * kept + gap);

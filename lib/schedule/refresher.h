@@ -25,6 +25,7 @@ struct refresher_page {
     float counted;
     float changes; /* those remembered, and the seconds in which they came */
     float watched;
+    unsigned changes_in_a_row;
 };
 
 struct refresher;

@@ -33,3 +33,14 @@ lib_libsim_la_SOURCES += \
 	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
 	lib/sim/mirror_network.c lib/sim/mirror_network.h \
 	lib/sim/mirror_run.c lib/sim/mirror_run.h
+
+unit_tests += tests/unit/cycles
+tests_unit_cycles_SOURCES = \
+	tests/unit/cycles_allocator.c \
+	tests/unit/cycles_carousel.c \
+	tests/unit/cycles_memory.c \
+	tests/unit/cycles_refresher.c \
+	tests/unit/cycles_rota.c \
+	tests/unit/cycles_search.c
+tests_unit_cycles_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=calloc
+tests_unit_cycles_LDADD = lib/libsim.la lib/libschedule.la lib/libos.la $(CRITERION_LIBS)

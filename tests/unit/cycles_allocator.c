@@ -1,0 +1,130 @@
+#include "schedule/allocator.h"
+#include "schedule/mirror_index.h"
+
+#include <criterion/criterion.h>
+#include <math.h>
+
+static struct allocator *allocator;
+
+static void stop(void)
+{
+    allocator_free(allocator);
+}
+
+TestSuite(allocator, .fini = stop);
+
+/* Three mirrors of one transfer each, and two collections. */
+static void start(struct allocator_collection first, struct allocator_collection second,
+                  double patience)
+{
+    const double capacities[] = {1, 1, 1};
+    const struct allocator_collection collections[] = {first, second};
+    allocator =
+        allocator_new(&(struct allocator_settings){3, capacities, 2, collections, patience});
+    cr_assert(allocator);
+}
+
+static int pick(unsigned mirror, uint32_t first, uint32_t second, double now)
+{
+    return allocator_pick(allocator, mirror, (uint32_t[]){first, second}, now);
+}
+
+Test(mirror_index, is_the_fixed_point_of_the_papers_equations)
+{
+    const uint32_t queued[] = {1, 2, 3, 5};
+    const double busy[] = {26, 65, 117, 260};
+    const double quiet[] = {13.333, 30, 48.333, 87.083};
+    for (size_t i = 0; i < 4; i++) {
+        cr_expect_float_eq(
+            exp(mirror_index_log(&(struct mirror_terms){13, 0.2, 0.2, 0.2}, queued[i])), busy[i],
+            1e-9);
+        cr_expect_float_eq(
+            exp(mirror_index_log(&(struct mirror_terms){10, 0.1, 0.2, 0.2}, queued[i])), quiet[i],
+            1e-3);
+    }
+}
+
+Test(mirror_index, agrees_with_its_sums_on_both_sides_of_every_seam)
+{
+    const double ratios[] = {0, 1e-9, 0.5, 1 - 1e-5, 1 - 1e-8, 1, 1 + 1e-8, 1 + 1e-5, 1.5, 3.9};
+    for (size_t i = 0; i < sizeof ratios / sizeof *ratios; i++) {
+        struct mirror_terms terms = {.cost = 2, .arrivals = ratios[i], .own = 3, .others = 1};
+        double s = 0;
+        double t = 0;
+        for (uint32_t queued = 1; queued <= 300; queued++) {
+            s = 1 + ratios[i] * s;
+            t += s;
+            cr_assert_float_eq(mirror_index_log(&terms, queued),
+                               log(6 * (t + s * ratios[i] / (4 - ratios[i]))), 1e-6);
+        }
+        cr_expect(isfinite(mirror_index_log(&terms, UINT32_MAX)));
+    }
+}
+
+Test(allocator, serves_only_what_a_mirror_holds_and_only_while_it_is_up)
+{
+    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){9, 6, 0}, 0);
+    cr_expect(pick(0, 1, 5, 0) == 0 && pick(1, 1, 5, 0) == 1);
+    cr_expect(pick(0, 0, 5, 0) == ALLOCATOR_NONE);
+    allocator_set_up(allocator, 1, false);
+    cr_expect(pick(1, 1, 5, 0) == ALLOCATOR_NONE);
+    allocator_set_up(allocator, 1, true);
+    cr_expect(pick(1, 1, 5, 0) == 1);
+}
+
+Test(allocator, favours_a_collection_whose_other_mirror_is_down)
+{
+    start((struct allocator_collection){1, 3, 0.3}, (struct allocator_collection){1.2, 6, 0.3}, 0);
+    cr_expect(pick(1, 2, 2, 0) == 1);
+    allocator_set_up(allocator, 0, false);
+    cr_expect(pick(1, 2, 2, 0) == 0);
+    cr_expect(pick(1, 1, 50, 0) == 1, "but not whatever the queues");
+    allocator_set_up(allocator, 0, true);
+    cr_expect(pick(1, 2, 2, 0) == 1);
+}
+
+Test(allocator, learns_that_a_mirror_is_slow)
+{
+    start((struct allocator_collection){1, 3, 0.1}, (struct allocator_collection){2, 6, 0.1}, 0);
+    cr_expect(pick(1, 2, 2, 0) == 1);
+    allocator_note_transfer(allocator, 0, 5);
+    cr_expect(pick(1, 2, 2, 0) == 0);
+    for (unsigned i = 0; i < 200; i++)
+        allocator_note_transfer(allocator, 0, 0);
+    cr_expect(pick(1, 2, 2, 0) == 1);
+}
+
+Test(allocator, learns_that_a_collection_is_busy)
+{
+    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){2, 3, 0}, 0);
+    cr_expect(pick(0, 3, 3, 0) == 1);
+    for (unsigned i = 0; i < 20; i++)
+        allocator_note_arrival(allocator, 0, i / 1.5);
+    cr_expect(pick(0, 3, 3, 20) == 0);
+}
+
+Test(allocator, a_flood_shuts_others_out_only_for_the_patience)
+{
+    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){1, 3, 0}, 5);
+    for (unsigned i = 0; i < 100; i++)
+        allocator_note_arrival(allocator, 0, 0);
+    for (unsigned second = 0; second < 60; second++)
+        cr_expect(pick(0, 100000, 1, second) == (second % 6 == 5));
+}
+
+Test(allocator, takes_the_largest_network)
+{
+    double capacities[ALLOCATOR_MAX_MIRRORS];
+    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
+    for (unsigned i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
+        capacities[i % ALLOCATOR_MAX_MIRRORS] = 4;
+        collections[i] = (struct allocator_collection){1, UINT64_MAX, 1};
+        queued[i] = i;
+    }
+    allocator = allocator_new(&(struct allocator_settings){
+        ALLOCATOR_MAX_MIRRORS, capacities, ALLOCATOR_MAX_COLLECTIONS, collections, 0});
+    cr_assert(allocator);
+    for (unsigned mirror = 0; mirror < ALLOCATOR_MAX_MIRRORS; mirror++)
+        cr_expect(allocator_pick(allocator, mirror, queued, 0) == ALLOCATOR_MAX_COLLECTIONS - 1);
+}

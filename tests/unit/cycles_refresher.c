@@ -1,0 +1,129 @@
+#include "schedule/refresher.h"
+#include "sim/dice.h"
+
+#include <criterion/criterion.h>
+
+enum {
+    PAGES = 20
+};
+
+static struct refresher *refresher;
+static struct dice dice;
+static double now;
+static struct page {
+    struct refresher_page handle;
+    double changes; /* a second */
+    double checked;
+    double longest_gap;
+    unsigned requests; /* a second */
+    unsigned turns;
+} pages[PAGES];
+
+static void start(double least_gap)
+{
+    refresher = refresher_new(least_gap);
+    cr_assert(refresher);
+    for (size_t i = 0; i < PAGES; i++) {
+        pages[i] = (struct page){.requests = 1, .changes = 0.005};
+        refresher_add(refresher, &pages[i].handle, now);
+    }
+}
+
+static void stop(void)
+{
+    refresher_free(refresher);
+}
+
+TestSuite(refresher, .fini = stop);
+
+/* One revalidation a second. Counts the turns afresh. */
+static void run(unsigned seconds)
+{
+    for (size_t i = 0; i < PAGES; i++)
+        pages[i].turns = 0;
+    while (seconds-- > 0) {
+        now++;
+        for (size_t i = 0; i < PAGES; i++)
+            for (unsigned request = 0; request < pages[i].requests; request++)
+                refresher_note_request(refresher, &pages[i].handle);
+
+        struct page *page = (struct page *)refresher_next(refresher, now);
+        double gap = now - page->checked;
+        refresher_note_result(refresher, &page->handle,
+                              dice_exponential(&dice, page->changes) < gap, now);
+        page->longest_gap = fmax(page->longest_gap, gap);
+        page->checked = now;
+        page->turns++;
+    }
+}
+
+Test(refresher, follows_demand_as_it_moves)
+{
+    start(0);
+    pages[0].requests = 16;
+    run(5000);
+    cr_expect(pages[0].turns > 2 * pages[1].turns);
+    pages[0].requests = 1;
+    pages[1].requests = 16;
+    run(5000);
+    cr_expect(pages[1].turns > 2 * pages[0].turns);
+}
+
+Test(refresher, notices_a_still_page_come_to_life)
+{
+    start(0);
+    pages[0].changes = 1e-9;
+    run(20000);
+    cr_expect(pages[0].turns < pages[1].turns / 4);
+    pages[0].changes = 0.005;
+    run(20000);
+    run(5000);
+    cr_expect(pages[0].turns > pages[1].turns / 2);
+}
+
+Test(refresher, gives_up_on_a_restless_page_until_it_calms_down)
+{
+    start(0);
+    for (size_t i = 0; i < PAGES; i++)
+        pages[i].changes = i == 0 ? 1000 : 0.03;
+    run(20000);
+    cr_expect(pages[0].turns < pages[1].turns / 2);
+    pages[0].changes = 0.03;
+    run(20000);
+    run(5000);
+    cr_expect(pages[0].turns > pages[1].turns / 2);
+}
+
+Test(refresher, leaves_no_page_out)
+{
+    start(0);
+    for (size_t i = 0; i < PAGES; i++) {
+        pages[i].requests = i == 0 ? 20 : 0;
+        pages[i].changes = i == 0 ? 0.5 : i % 2 ? 1e-9 : 1000;
+    }
+    run(10000);
+    cr_expect(pages[0].turns > 9000);
+    for (size_t i = 0; i < PAGES; i++)
+        cr_expect(fmax(pages[i].longest_gap, now - pages[i].checked) <=
+                  (REFRESHER_PATIENCE + 1) * PAGES);
+}
+
+Test(refresher, offers_each_page_once_in_the_least_gap_even_without_results)
+{
+    start(10);
+    cr_expect(!refresher_next(refresher, 9));
+    refresher_remove(refresher, &pages[3].handle);
+    for (struct refresher_page *next; (next = refresher_next(refresher, 10));)
+        cr_assert(++((struct page *)next)->turns == 1);
+    for (size_t i = 0; i < PAGES; i++)
+        cr_expect(pages[i].turns == (i != 3));
+}
+
+Test(refresher, survives_results_without_time_between_them)
+{
+    start(0);
+    for (unsigned i = 0; i < 10000; i++)
+        refresher_note_result(refresher, &pages[i % 2].handle, i % 2, now);
+    run(2 * REFRESHER_PATIENCE * PAGES);
+    cr_expect(pages[0].turns > 0 && pages[1].turns > 0);
+}
