@@ -34,9 +34,10 @@ static const char help[] =
 const char *const cmd_cycle_method_names[] = {"exact",     "local",    "index",
                                               "refresher", "carousel", NULL};
 
-/* Each cost then takes a power of a matrix. */
+/* These keep a run to seconds. */
 enum {
-    MOST_ITEMS_WITH_PHASES = 1000
+    MOST_ITEMS_WITH_PHASES = 1000,
+    MOST_PAGES_REFRESHED = 10000,
 };
 
 enum {
@@ -150,6 +151,17 @@ static void generate_pages(struct cycle_options *options, double spread)
             .weight = 1 / (i + 1.0), .measure = least * pow(spread, dice_uniform(&dice))};
 }
 
+static void check_count(const struct cycle_options *options)
+{
+    bool refresher = options->method == METHOD_REFRESHER;
+    uint32_t most = refresher ? MOST_PAGES_REFRESHED : MOST_ITEMS_WITH_PHASES;
+    if (options->count <= most || !(refresher || options->arrivals.phases > 1))
+        return;
+    free(options->items);
+    exit(cli_fail(EXIT_USAGE, "a run with %s takes at most %u items",
+                  refresher ? "--method refresher" : "--mmpp or --map", most));
+}
+
 struct cycle_options cmd_cycle_read_options(int argc, char **argv)
 {
     struct reading reading = {
@@ -170,10 +182,6 @@ struct cycle_options cmd_cycle_read_options(int argc, char **argv)
     else
         generate_pages(options, reading.spread > 0 ? reading.spread : 10);
 
-    if (options->arrivals.phases > 1 && options->count > MOST_ITEMS_WITH_PHASES) {
-        free(options->items);
-        exit(
-            cli_fail(EXIT_USAGE, "--mmpp and --map take at most %d items", MOST_ITEMS_WITH_PHASES));
-    }
+    check_count(options);
     return *options;
 }

@@ -18,7 +18,7 @@ static const double tolerated_drift = 1.1;
 /* A running mean of durations. */
 struct pace {
     double mean;
-    double in_table; /* follows `mean` in steps, so that rows are seldom computed again */
+    double in_table; /* follows `mean` in steps, so that rows are seldom outdated */
     unsigned samples;
 };
 

@@ -58,7 +58,10 @@ bool cycle_bound(const struct cycle_problem *problem, double *bound);
 
 /* For the methods: */
 
-/* The gaps that items would have if turns never collided; the caller frees them. NULL likewise. */
+/*
+ * The gaps that items would have if turns never collided, which the caller frees. Returns NULL
+ * when out of memory.
+ */
 double *cycle_ideal_gaps(const struct cycle_problem *problem);
 
 /* Sets the cost of a cycle from its order. If that fails, it frees the order. */

@@ -10,7 +10,7 @@ bool mirror_exact_balanced(const struct mirror_network *network, double *cost);
 
 /*
  * Whether the optimum can be found in seconds: there are two collections, the load is at most the
- * above, and the mirrors of each have at least a tenth of the capacity of both's.
+ * above, and the mirrors of each have at least a tenth of all the capacity in use.
  */
 bool mirror_exact_has_optimum(const struct mirror_network *network);
 

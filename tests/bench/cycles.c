@@ -1,4 +1,7 @@
-/* The CPU time of single calls to the refresher, the carousel and the allocator at full size. */
+/*
+ * The CPU time of single calls to the refresher, the carousel and the allocator at full size. The
+ * same calls are made in several rounds, and each counts at its fastest: interrupts are not theirs.
+ */
 #include "schedule/allocator.h"
 #include "schedule/carousel.h"
 #include "schedule/refresher.h"
@@ -10,12 +13,25 @@
 
 enum {
     PAGES = 100000,
-    CALLS = 300000,
+    CALLS = 100000,
+    ROUNDS = 3,
 };
 
+enum stage {
+    REFRESH,
+    REPLACE,
+    PUSH,
+    PICK,
+    PICK_OUTDATED,
+    STAGES
+};
+
+static const char *const stage_names[STAGES] = {
+    "refresher: request, next, result", "refresher: remove, add", "carousel: update, next",
+    "allocator: pick", "allocator: pick, table outdated"};
+
 static struct dice dice;
-static double times[CALLS];
-static size_t time_count;
+static double times[STAGES][CALLS]; /* 0 until measured */
 
 static double microseconds(void)
 {
@@ -24,23 +40,17 @@ static double microseconds(void)
     return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
 }
 
-static void lap(double start)
+static void lap(enum stage stage, size_t call, double start)
 {
-    times[time_count++] = microseconds() - start;
+    double time = microseconds() - start;
+    if (times[stage][call] == 0 || time < times[stage][call])
+        times[stage][call] = time;
 }
 
 static int ascending(const void *one, const void *other)
 {
     double difference = *(const double *)one - *(const double *)other;
     return (difference > 0) - (difference < 0);
-}
-
-static void report(const char *name)
-{
-    qsort(times, time_count, sizeof *times, ascending);
-    printf("%-34s %8.1f %8.1f %8.1f\n", name, times[time_count / 2],
-           times[time_count - time_count / 1000], times[time_count - 1]);
-    time_count = 0;
 }
 
 /* From 1 to `most`, with every order of magnitude as likely as any other. */
@@ -63,17 +73,15 @@ static void time_refresher(struct refresher *refresher)
         double start = microseconds();
         refresher_note_request(refresher, asked);
         refresher_note_result(refresher, refresher_next(refresher, now), i % 2, now);
-        lap(start);
+        lap(REFRESH, i, start);
     }
-    report("refresher: request, next, result");
 
-    for (size_t i = 0; i < PAGES; i++) {
+    for (size_t i = 0; i < CALLS; i++) {
         double start = microseconds();
-        refresher_remove(refresher, &pages[i]);
-        refresher_add(refresher, &pages[i], 2e6);
-        lap(start);
+        refresher_remove(refresher, &pages[i % PAGES]);
+        refresher_add(refresher, &pages[i % PAGES], 2e6);
+        lap(REPLACE, i, start);
     }
-    report("refresher: remove, add");
 }
 
 static void time_carousel(struct carousel *carousel)
@@ -88,9 +96,8 @@ static void time_carousel(struct carousel *carousel)
         double start = microseconds();
         carousel_update(carousel, &pages[i % PAGES], weight, size);
         carousel_next(carousel);
-        lap(start);
+        lap(PUSH, i, start);
     }
-    report("carousel: update, next");
 }
 
 static struct allocator *largest_allocator(void)
@@ -111,23 +118,22 @@ static void time_allocator(struct allocator *allocator, bool outdated)
     uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         queued[i] = (uint32_t)draw(16);
-    for (unsigned i = 0; i < (outdated ? CALLS / 30 : CALLS); i++) {
+    for (unsigned i = 0; i < CALLS; i++) {
         allocator_set_up(allocator, 0, !outdated || i % 2);
         double start = microseconds();
         allocator_pick(allocator, 1 + i % (ALLOCATOR_MAX_MIRRORS - 1), queued, i);
-        lap(start);
+        lap(outdated ? PICK_OUTDATED : PICK, i, start);
     }
-    report(outdated ? "allocator: pick, table outdated" : "allocator: pick");
 }
 
-int main(void)
+static bool run_round(void)
 {
+    dice = (struct dice){1};
     struct refresher *refresher = refresher_new(0);
     struct carousel *carousel = carousel_new();
     struct allocator *allocator = largest_allocator();
     bool allocated = refresher && carousel && allocator;
     if (allocated) {
-        printf("%-34s %8s %8s %8s\n", "microseconds", "median", "99.9%", "longest");
         time_refresher(refresher);
         time_carousel(carousel);
         time_allocator(allocator, false);
@@ -136,5 +142,20 @@ int main(void)
     refresher_free(refresher);
     carousel_free(carousel);
     allocator_free(allocator);
-    return allocated ? EXIT_SUCCESS : EXIT_FAILURE;
+    return allocated;
+}
+
+int main(void)
+{
+    for (unsigned round = 0; round < ROUNDS; round++)
+        if (!run_round())
+            return EXIT_FAILURE;
+
+    printf("%-34s %8s %8s\n", "microseconds", "median", "longest");
+    for (enum stage stage = 0; stage < STAGES; stage++) {
+        qsort(times[stage], CALLS, sizeof(double), ascending);
+        printf("%-34s %8.1f %8.1f\n", stage_names[stage], times[stage][CALLS / 2],
+               times[stage][CALLS - 1]);
+    }
+    return EXIT_SUCCESS;
 }

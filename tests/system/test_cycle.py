@@ -116,14 +116,16 @@ def test_the_pair_of_mirrors_has_the_reference_costs():
 
 def test_the_ring_has_the_reference_costs():
     reference = {"whittle": 297, "max-weight": 309, "weighted": 423, "uniform": 531}
-    assert costs("--network", "ring", "--policy", ",".join(reference)) == approx(reference, rel=0.04)
+    found = costs("--network", "ring", "--policy", ",".join(reference))
+    assert found == approx(reference, rel=0.04)
 
 
 def test_the_allocator_wins_on_the_trio_and_loses_little_by_learning():
     run = ["--network", "trio", "--jobs", 200000]
     found = costs(*run)
     assert min(found, key=found.get) == "whittle" and "optimum" not in found
-    assert found["whittle"] < 1.01 * costs(*run, "--rates", "known", "--policy", "whittle")["whittle"]
+    told = costs(*run, "--rates", "known", "--policy", "whittle")
+    assert found["whittle"] < 1.01 * told["whittle"]
 
 
 def test_a_collection_on_one_mirror_is_served_near_the_optimum():
@@ -174,6 +176,7 @@ def test_output_for_people(arguments, words):
     (f"cycle --zipf 3 --method refresher --mmpp {BURSTS}", "even --rate"),
     (f"cycle --zipf 3 --rate 2 --mmpp {BURSTS}", "only one of"),
     (f"cycle --zipf 1001 --mmpp {BURSTS}", "at most 1000"),
+    ("cycle --zipf 10001 --method refresher", "at most 10000"),
     ("cycle --zipf 3 --mmpp 1,2", "k by k"),
     ("cycle --zipf 3 --mmpp 1,2:-1,2,1,-1", "row 1 adds up to 1"),
     ("cycle --zipf 3 --mmpp 1,2:0,0,0,0", "every phase"),

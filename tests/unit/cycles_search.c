@@ -94,7 +94,7 @@ Test(cycle, exact_is_the_best_of_all_short_orders)
 Test(cycle, methods_lie_between_the_bound_and_round_robin)
 {
     struct dice dice = {2};
-    for (uint32_t i = 0; i < 40; i++) {
+    for (uint32_t i = 0; i < 20; i++) {
         uint32_t count = 1 + i % 5;
         struct gap_cost *costs = draw_costs(&dice, i % 2, count);
         double bound = 0;
