@@ -177,7 +177,8 @@ static void retune_some(evutil_socket_t fd, short what, void *argument)
 bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
                          struct error *error)
 {
-    return downlink_prepare(broadcaster->packetizer.downlink, config, error);
+    return origins_prepare(catalogue_origins(broadcaster->catalogue), config, error) &&
+           downlink_prepare(broadcaster->packetizer.downlink, config, error);
 }
 
 void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former)
@@ -188,7 +189,9 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     slot_clock_reconfigure(broadcaster->clock);
     downlink_reconfigure(broadcaster->packetizer.downlink);
     cache_trim(broadcaster->packetizer.cache);
-    if (strcmp(former->content.root, config->content.root) != 0)
+    const char *roots[] = {former->content.root, config->content.root};
+    bool same_root = roots[0] && roots[1] ? strcmp(roots[0], roots[1]) == 0 : roots[0] == roots[1];
+    if (origins_reconfigure(catalogue_origins(broadcaster->catalogue)) || !same_root)
         catalogue_distrust_all(broadcaster->catalogue);
     if (++broadcaster->terms_generation == 0)
         broadcaster->terms_generation = 1;
@@ -216,7 +219,11 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
         !broadcaster->retuning || !packetizer->cache)
         return error_set(error, "cannot start: %s", strerror(errno));
     packetizer->downlink = downlink_new(context, on_link_returned, broadcaster, error);
-    return packetizer->downlink != NULL;
+    struct origins *origins = catalogue_origins(broadcaster->catalogue);
+    if (!packetizer->downlink || !origins_prepare(origins, context->config, error))
+        return false;
+    origins_reconfigure(origins);
+    return true;
 }
 
 struct broadcaster *broadcaster_new(struct context *context, struct identifiers *identifiers,

@@ -1,6 +1,7 @@
 #include "cache.h"
 
 #include "content.h"
+#include "os/cache_dir.h"
 #include "os/workers.h"
 
 #include <math.h>
@@ -32,7 +33,8 @@ struct read {
     struct stripe stripe;
     uint64_t checksum;
     uint8_t *bytes;
-    const char *root; /* after the name */
+    const char *root;      /* after the name */
+    struct cache_key copy; /* the file's name if it is not the page's, or else empty */
     char name[];
 };
 
@@ -103,7 +105,8 @@ static void drop(struct cache *cache, struct chunk *chunk)
 static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    read->bytes = content_read_stripe(read->root, read->name, &read->version, &read->stripe);
+    read->bytes = content_read_stripe(read->root, *read->copy.text ? read->copy.text : read->name,
+                                      &read->version, &read->stripe);
     if (read->bytes && checksum_of(read->bytes, read->stripe.size) != read->checksum) {
         free(read->bytes);
         read->bytes = NULL;
@@ -126,7 +129,10 @@ static void after_read(struct job *job)
 
 static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
 {
-    const char *root = cache->context->config->content.root;
+    const char *root =
+        page->mirrored ? cache->context->copies : cache->context->config->content.root;
+    if (!root) /* a reload took it away, and the page is about to be looked up */
+        return;
     size_t name_size = strlen(page->name) + 1;
     size_t root_size = strlen(root) + 1;
     struct read *read = malloc(sizeof *read + name_size + root_size);
@@ -144,6 +150,8 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
         .stripe = layout_stripe(&layout, stripe),
         .checksum = checksums_array(&page->checksums, &page->version)[stripe],
     };
+    if (page->mirrored)
+        read->copy = cache_key_of(page->name);
     read->root = memcpy(mempcpy(read->name, page->name, name_size), root, root_size);
     workers_submit(cache->readers, &read->job);
 }

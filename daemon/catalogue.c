@@ -172,15 +172,17 @@ static void release_waiters(struct catalogue *catalogue, struct lookup *lookup, 
 }
 
 /* Spread out, so that pages that were learned together do not all fall due together. */
-static double trust_for(const struct lookup *lookup)
+static double trust_until(const struct lookup *lookup)
 {
     double spread = 1 - (double)(lookup->page->fingerprint >> 56) / 512;
-    return lookup->inspection.sighting.watched ? spread * TRUST_WATCHED_SECONDS : TRUST_SECONDS;
+    bool watched = lookup->sighting.watched || !*lookup->root;
+    double until = lookup->started_at + (watched ? spread * TRUST_WATCHED_SECONDS : TRUST_SECONDS);
+    return lookup->obtains > 0 ? fmin(until, lookup->fresh_until) : until;
 }
 
 static void note_root(struct catalogue *catalogue, const struct lookup *lookup)
 {
-    uint64_t identity = lookup->inspection.sighting.root_identity;
+    uint64_t identity = lookup->sighting.root_identity;
     if (identity != catalogue->root_identity && catalogue->root_trusted_until > 0)
         watch_suspect_all(&catalogue->service.watch);
     catalogue->root_identity = identity;
@@ -203,8 +205,7 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
     bool stays = page->counted && (result == RESULT_OK || result == RESULT_BUSY);
     if (result == RESULT_OK) {
         page->checked_epoch = lookup->epoch;
-        page->trusted_until =
-            (uint32_t)(TRUST_UNITS_PER_SECOND * (lookup->started_at + trust_for(lookup)));
+        page->trusted_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
     }
     if (stays && !service->closing) {
         uint8_t *bytes = result == RESULT_OK ? lookup->inspection.bytes : NULL;
@@ -230,6 +231,7 @@ bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *pa
     return catalogue->now < catalogue->root_trusted_until &&
            catalogue->now * TRUST_UNITS_PER_SECOND < page->trusted_until &&
            page->key_generation == catalogue->service.context->key_generation &&
+           !(page->mirrored && catalogue->service.watch.directory_made_at > page->checked_epoch) &&
            !watch_changed_since(&catalogue->service.watch, page->name, page->checked_epoch);
 }
 
@@ -309,7 +311,27 @@ bool catalogue_walk(const struct catalogue *catalogue, size_t *cursor, size_t st
     return *cursor < catalogue->pages.bucket_count;
 }
 
-struct catalogue *catalogue_new(const struct context *context, struct identifiers *identifiers,
+static void on_copy_changed(void *owner, const char *name)
+{
+    struct catalogue *catalogue = owner;
+    watch_suspect(&catalogue->service.watch, name);
+    struct page *page = catalogue_find(catalogue, name);
+    if (page && page_is_awaited(page))
+        start_lookup(catalogue, page);
+}
+
+static bool is_copy_needed(void *catalogue, const char *name)
+{
+    const struct page *page = catalogue_find(catalogue, name);
+    return page && (page_extras(page).lookup || page_is_awaited(page));
+}
+
+struct origins *catalogue_origins(const struct catalogue *catalogue)
+{
+    return catalogue->service.origins;
+}
+
+struct catalogue *catalogue_new(struct context *context, struct identifiers *identifiers,
                                 const struct catalogue_hooks *hooks)
 {
     struct catalogue *catalogue = calloc(1, sizeof *catalogue);
@@ -324,7 +346,9 @@ struct catalogue *catalogue_new(const struct context *context, struct identifier
         log_say(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
                 strerror(errno));
     service->workers = workers_new(context->base, INSPECTORS);
-    if (service->workers &&
+    service->origins =
+        origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, catalogue});
+    if (service->workers && service->origins &&
         table_init(&catalogue->pages, context->config->content.max_pages, hash_page))
         return catalogue;
     catalogue_free(catalogue);
@@ -336,6 +360,8 @@ void catalogue_close(struct catalogue *catalogue)
     catalogue->service.closing = true;
     workers_free(catalogue->service.workers);
     catalogue->service.workers = NULL;
+    origins_free(catalogue->service.origins);
+    catalogue->service.origins = NULL;
 }
 
 void catalogue_free(struct catalogue *catalogue)

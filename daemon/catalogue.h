@@ -6,6 +6,7 @@
 
 #include "context.h"
 #include "identifiers.h"
+#include "origin/origins.h"
 #include "page.h"
 
 #include <sys/queue.h>
@@ -30,7 +31,7 @@ struct catalogue_hooks {
 struct catalogue;
 
 /* Returns NULL with errno set. */
-struct catalogue *catalogue_new(const struct context *context, struct identifiers *identifiers,
+struct catalogue *catalogue_new(struct context *context, struct identifiers *identifiers,
                                 const struct catalogue_hooks *hooks);
 
 /* Ends all look-ups, whose waiters get RESULT_BUSY, and starts none after that. */
@@ -69,7 +70,10 @@ void catalogue_refresh(struct catalogue *catalogue, struct page *page);
 /* The file is not what the page says, whatever its status: has it read again. */
 void catalogue_distrust(struct catalogue *catalogue, struct page *page);
 
-/* No page is fresh any more, as the root is another. */
+/* Where the pages that are not in the root come from; NULL once the catalogue is closed. */
+struct origins *catalogue_origins(const struct catalogue *catalogue);
+
+/* No page is fresh any more, as the root or the mirrors are others. */
 void catalogue_distrust_all(struct catalogue *catalogue);
 
 /* Takes over a page from an earlier run, unless it has the page or no room. */

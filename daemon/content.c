@@ -23,6 +23,8 @@ int content_open_parent(const char *root, const char *name, struct sighting *sig
     if (top < 0)
         return -1;
     struct stat status;
+    if (sighting && !sighting->watch)
+        sighting = NULL;
     if (sighting && fstat(top, &status) == 0) {
         sighting->root_identity = status.st_ino ^ status.st_dev << 40;
         sighting->watched = true;

@@ -8,9 +8,9 @@
 
 /* What is learned on the way to a page. */
 struct sighting {
-    const struct watch *watch;
-    bool watched;           /* inotify will report changes to it */
-    uint64_t root_identity; /* 0 if there is no root */
+    const struct watch *watch; /* or NULL, and then nothing is learned */
+    bool watched;              /* inotify will report changes to it */
+    uint64_t root_identity;    /* 0 if there is no root */
 };
 
 /*

@@ -13,6 +13,7 @@ struct context {
     struct config *config;
     EVP_PKEY *signing_key;   /* or NULL */
     uint16_t key_generation; /* from 1; it moves on when the key changes */
+    const char *copies;      /* the directory of the origins' cache, once there is one */
     struct stats stats;
 
     bool state_changed;             /* since it was last saved */

@@ -71,6 +71,8 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
                          double now)
 {
     struct wish wish = order->wish;
+    if (page->mirrored)
+        origins_note_request(catalogue_origins(desk->catalogue), page->name);
     if (order->have == page->version.toi && wish.need.length == 0)
         return RESULT_CURRENT;
     if (order->have != 0 && order->have != page->version.toi)

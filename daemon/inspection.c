@@ -95,7 +95,7 @@ static void let_settle(const struct stat *status)
 static bool prepare_reading(struct inspection *inspection)
 {
     struct reading *reading = inspection->reading;
-    uint64_t size = (uint64_t)reading->status.st_size;
+    uint64_t size = (uint64_t)reading->status.st_size - inspection->trailer;
     errno = EFBIG;
     if (size > LAYOUT_SIZE_MAX)
         return false;
@@ -129,7 +129,8 @@ static enum finding open_if_changed(struct inspection *inspection, int parent)
     if (reading->fd < 0 || !prepare_reading(inspection))
         return fail(inspection);
     inspection->fingerprint = fingerprint_of(inspection, &reading->status);
-    let_settle(&reading->status);
+    if (inspection->trailer == 0) /* a copy is whole from the start */
+        let_settle(&reading->status);
     return FINDING_PENDING;
 }
 

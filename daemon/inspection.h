@@ -19,6 +19,7 @@ struct inspection {
     /* The caller sets these and zeroes the rest. What they point to outlives the inspection. */
     const char *root;
     const char *name;
+    size_t trailer;           /* bytes at the file's end that are not the page's */
     struct sighting sighting; /* its watch */
     uint16_t symbol_size;
     bool try_gzip;

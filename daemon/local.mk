@@ -20,6 +20,17 @@ daemon_pagecastd_SOURCES = \
 	daemon/lookup.c daemon/lookup.h \
 	daemon/main.c \
 	daemon/metrics.c daemon/metrics.h \
+	daemon/origin/agent.c daemon/origin/agent.h \
+	daemon/origin/copy.c daemon/origin/copy.h \
+	daemon/origin/errand.c \
+	daemon/origin/fetch.c daemon/origin/fetch.h \
+	daemon/origin/mirrors.c daemon/origin/mirrors.h \
+	daemon/origin/origins.c daemon/origin/origins.h \
+	daemon/origin/queues.c \
+	daemon/origin/report.c \
+	daemon/origin/response.c daemon/origin/response.h \
+	daemon/origin/spool.c daemon/origin/spool.h \
+	daemon/origin/store.c daemon/origin/store.h \
 	daemon/packetizer.c daemon/packetizer.h \
 	daemon/page.c daemon/page.h \
 	daemon/parts.h \
@@ -42,7 +53,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/watch.c daemon/watch.h \
 	daemon/web.c daemon/web.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
-	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS)
+	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 
 EXTRA_DIST += daemon/status_page.html
 daemon/web.$(OBJEXT): $(srcdir)/daemon/status_page.html

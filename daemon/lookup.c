@@ -12,12 +12,23 @@ static void end(struct lookup *lookup, enum result result)
     lookup->service->ended(lookup->service, lookup, result);
 }
 
+static const char *type_of(const struct lookup *lookup)
+{
+    return lookup->type ? lookup->type : name_media_type(lookup->page->name);
+}
+
+static bool needs_signing(const struct lookup *lookup)
+{
+    return lookup->new_version || lookup->page->key_generation != lookup->key_generation ||
+           strcmp(type_of(lookup), page_media_type(lookup->page)) != 0;
+}
+
 static void describe(const struct lookup *lookup, struct announcement *announcement)
 {
     *announcement = (struct announcement){
         .version = lookup->new_version ? lookup->inspection.version : lookup->page->version,
         .is_signed = lookup->key};
-    memccpy(announcement->type, name_media_type(lookup->page->name), '\0', FDT_TYPE_SIZE);
+    memccpy(announcement->type, type_of(lookup), '\0', FDT_TYPE_SIZE);
     memccpy(announcement->name, lookup->page->name, '\0', NAME_SIZE);
 }
 
@@ -32,12 +43,16 @@ static void install(struct lookup *lookup)
         page->checksums = inspection->checksums;
         inspection->checksums = (union checksums){0};
     }
-    if (lookup->new_version || page->key_generation != lookup->key_generation) {
+    if (needs_signing(lookup)) {
+        free(page_extras(page).type);
+        page->extras->type = lookup->type;
+        lookup->type = NULL;
         free(page_extras(page).signature);
         page->extras->signature = lookup->signature;
         page->key_generation = lookup->key_generation;
         lookup->signature = NULL;
     }
+    page->mirrored = lookup->obtains > 0;
     if (inspection->finding == FINDING_READ)
         page->fingerprint = inspection->fingerprint;
     end(lookup, RESULT_OK);
@@ -112,8 +127,9 @@ static enum result explain_failure(struct lookup *lookup)
     int cause = lookup->inspection.cause;
     if (content_is_absence(cause))
         return RESULT_NOT_FOUND;
-    log_limited(&lookup->service->failures, "cannot serve %s/%s: %s", lookup->root,
-                lookup->page->name, cause == EFBIG ? "a page is at most 64 GiB" : strerror(cause));
+    log_limited(&lookup->service->failures, "cannot serve %s/%s: %s", lookup->inspection.root,
+                lookup->inspection.name,
+                cause == EFBIG ? "a page is at most 64 GiB" : strerror(cause));
     return cause == ENOMEM || cause == EMFILE || cause == ENFILE ? RESULT_BUSY : RESULT_UNAVAILABLE;
 }
 
@@ -122,17 +138,71 @@ static bool run_inspection(struct job *job)
     return inspection_step(&((struct lookup *)job)->inspection);
 }
 
+static void after_inspection(struct job *job);
+
+static void inspect(struct lookup *lookup, const char *root, const char *name, size_t trailer)
+{
+    const struct config *config = lookup->service->context->config;
+    lookup->job = (struct job){.run = run_inspection, .done = after_inspection};
+    lookup->inspection = (struct inspection){
+        .root = root,
+        .name = name,
+        .trailer = trailer,
+        .sighting.watch = trailer == 0 ? &lookup->service->watch : NULL,
+        .symbol_size = (uint16_t)config_symbol_size(config),
+        .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
+        .fingerprint = lookup->page->fingerprint,
+    };
+    workers_submit(lookup->service->workers, &lookup->job);
+}
+
+static void on_obtained(struct obtainer *obtainer, enum result result, const struct obtained *copy)
+{
+    struct lookup *lookup = TABLE_RECORD(obtainer, struct lookup, obtainer);
+    if (!copy || lookup->service->closing) {
+        end(lookup, copy ? RESULT_BUSY : result);
+        return;
+    }
+    free(lookup->type);
+    lookup->type = *copy->type && strcmp(copy->type, name_media_type(lookup->page->name)) != 0
+                       ? strdup(copy->type)
+                       : NULL;
+    lookup->copy = copy->file;
+    lookup->fresh_until = copy->fresh_until;
+    inspect(lookup, lookup->service->context->copies, lookup->copy.text, COPY_TRAILER_SIZE);
+}
+
+static bool may_come_from_mirror(const struct lookup *lookup)
+{
+    const unsigned most_obtains = 2; /* someone may have emptied the cache */
+    return lookup->inspection.finding == FINDING_FAILED &&
+           content_is_absence(lookup->inspection.cause) && lookup->obtains < most_obtains &&
+           config_collection_of(lookup->service->context->config, lookup->page->name) >= 0;
+}
+
+static void obtain(struct lookup *lookup)
+{
+    if (lookup->obtains++ > 0)
+        origins_lose(lookup->service->origins, lookup->page->name);
+    lookup->obtainer.done = on_obtained;
+    origins_obtain(lookup->service->origins, lookup->page->name, &lookup->obtainer);
+}
+
 static void after_inspection(struct job *job)
 {
     struct lookup *lookup = (struct lookup *)job;
     enum finding finding = lookup->inspection.finding;
+    if (lookup->obtains == 0)
+        lookup->sighting = lookup->inspection.sighting;
     if (lookup->service->closing || finding == FINDING_UNSETTLED)
         end(lookup, RESULT_BUSY);
+    else if (may_come_from_mirror(lookup))
+        obtain(lookup);
     else if (finding == FINDING_FAILED)
         end(lookup, explain_failure(lookup));
     else if (finding == FINDING_READ && !found_same_bytes(lookup))
         name_new_version(lookup);
-    else if (lookup->page->key_generation != lookup->key_generation)
+    else if (needs_signing(lookup))
         sign_and_install(lookup);
     else
         install(lookup);
@@ -140,31 +210,26 @@ static void after_inspection(struct job *job)
 
 struct lookup *lookup_start(struct lookup_service *service, struct page *page)
 {
-    const struct config *config = service->context->config;
-    size_t root_size = strlen(config->content.root) + 1;
+    /* No root is one in which nothing can be opened. */
+    const char *root =
+        service->context->config->content.root ? service->context->config->content.root : "";
+    size_t root_size = strlen(root) + 1;
     struct lookup *lookup = malloc(sizeof *lookup + root_size);
     if (!lookup)
         return NULL;
     *lookup = (struct lookup){
-        .job = {.run = run_inspection, .done = after_inspection},
         .service = service,
         .page = page,
         .epoch = service->watch.epoch,
         .started_at = clock_now(),
-        .inspection = {.root = lookup->root,
-                       .name = page->name,
-                       .sighting.watch = &service->watch,
-                       .symbol_size = (uint16_t)config_symbol_size(config),
-                       .try_gzip = config_rule_for(config, page->name).gzip == TOGGLE_ON,
-                       .fingerprint = page->fingerprint},
         .key = service->context->signing_key,
         .key_generation = service->context->key_generation,
     };
-    memcpy(lookup->root, config->content.root, root_size);
+    memcpy(lookup->root, root, root_size);
     STAILQ_INIT(&lookup->waiters);
     if (lookup->key)
         EVP_PKEY_up_ref(lookup->key);
-    workers_submit(service->workers, &lookup->job);
+    inspect(lookup, lookup->root, page->name, 0);
     return lookup;
 }
 
@@ -173,5 +238,6 @@ void lookup_free(struct lookup *lookup)
     inspection_release(&lookup->inspection);
     EVP_PKEY_free(lookup->key);
     free(lookup->signature);
+    free(lookup->type);
     free(lookup);
 }

@@ -1,8 +1,10 @@
-/* Brings one page's record up to date: a worker inspects the file and signs what it finds. */
+/* Brings one page's record up to date: a worker inspects its file and signs what it finds. A page
+ * that is not in the root comes from a mirror, if a collection holds its name. */
 #pragma once
 
 #include "catalogue.h"
 #include "inspection.h"
+#include "origin/origins.h"
 #include "os/log.h"
 #include "os/workers.h"
 
@@ -10,6 +12,7 @@
 struct lookup_service {
     const struct context *context;
     struct identifiers *identifiers;
+    struct origins *origins;
     struct workers *workers;
     struct watch watch;
     bool closing;
@@ -28,6 +31,13 @@ struct lookup {
     STAILQ_HEAD(, waiter) waiters;
     struct waiter *last_waiter;
     size_t waiter_bytes;
+
+    struct sighting sighting; /* in the root */
+    struct obtainer obtainer;
+    unsigned obtains; /* above 0 for a page from a mirror */
+    struct cache_key copy;
+    double fresh_until;
+    char *type;
 
     struct inspection inspection;
     EVP_PKEY *key;

@@ -109,12 +109,57 @@ static void write_downlink(const struct parts *parts, struct evbuffer *out)
         &stats->lateness, lateness_bounds);
 }
 
+static uint64_t figure(json_t *object, const char *key)
+{
+    json_t *value = json_object_get(object, key);
+    return json_is_true(value) ? 1 : (uint64_t)json_integer_value(value);
+}
+
+static void for_each(struct family family, json_t *items, const char *label, const char *key)
+{
+    size_t i;
+    json_t *item;
+    json_array_foreach (items, i, item)
+        labelled(family, label, json_string_value(json_object_get(item, "name")),
+                 figure(item, key));
+}
+
+static void write_origins(json_t *origins, struct evbuffer *out)
+{
+    if (!origins)
+        return;
+    json_t *mirrors = json_object_get(origins, "mirrors");
+    for_each(begin(out, "gauge", "mirror_up", "Whether a mirror's last transfer went well."),
+             mirrors, "mirror", "up");
+    for_each(begin(out, "gauge", "mirror_transfers", "Transfers under way."), mirrors, "mirror",
+             "transfers");
+    for_each(begin(out, "counter", "mirror_answers_total", "Requests that a mirror answered."),
+             mirrors, "mirror", "answers");
+    for_each(begin(out, "counter", "mirror_failures_total", "Requests that a mirror failed."),
+             mirrors, "mirror", "failures");
+    for_each(begin(out, "counter", "mirror_bytes_total", "Bytes received."), mirrors, "mirror",
+             "bytes");
+    plain(begin(out, "gauge", "fetching_pages", "Pages that wait for a mirror or come from one."),
+          (double)figure(origins, "fetching"));
+    plain(begin(out, "gauge", "cached_pages", "Copies in the disk cache."),
+          (double)figure(origins, "cached_pages"));
+    plain(begin(out, "gauge", "cached_bytes", "The disk that those take."),
+          (double)figure(origins, "cached_bytes"));
+    static const char *const results[] = {"fetched", "unchanged", "changed", "stale"};
+    struct family family =
+        begin(out, "counter", "fetches_total", "Fetches and revalidations, by result.");
+    for (size_t i = 0; i < sizeof results / sizeof *results; i++)
+        labelled(family, "result", results[i], figure(origins, results[i]));
+    json_decref(origins);
+}
+
 void metrics_write(const struct parts *parts, struct evbuffer *out)
 {
     const struct stats *stats = &parts->context->stats;
     write_uplink(parts, out);
     write_queues(parts, out);
     write_downlink(parts, out);
+    write_origins(origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster))), out);
     struct family family = begin(out, "counter", "reloads_total", "Reloads, by result.");
     labelled(family, "result", "ok", stats->reloads);
     labelled(family, "result", "failed", stats->failed_reloads);

@@ -20,6 +20,7 @@ void page_free(struct page *page)
 {
     checksums_release(&page->checksums, &page->version);
     free(page_extras(page).signature);
+    free(page_extras(page).type);
     free(page->extras);
     free(page);
 }
@@ -52,13 +53,18 @@ bool page_is_awaited(const struct page *page)
            (page_extras(page).repair && page_extras(page).repair->backlog.packets > 0);
 }
 
+const char *page_media_type(const struct page *page)
+{
+    return page_extras(page).type ? page_extras(page).type : name_media_type(page->name);
+}
+
 void page_announcement(const struct page *page, struct announcement *announcement)
 {
     announcement->version = page->version;
     announcement->is_signed = page_extras(page).signature != NULL;
     if (page_extras(page).signature)
         memcpy(announcement->signature, page_extras(page).signature, FDT_SIGNATURE_SIZE);
-    memccpy(announcement->type, name_media_type(page->name), '\0', sizeof announcement->type);
+    memccpy(announcement->type, page_media_type(page), '\0', sizeof announcement->type);
     memccpy(announcement->name, page->name, '\0', sizeof announcement->name);
 }
 

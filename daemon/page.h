@@ -25,6 +25,7 @@ struct page_extras {
     struct lookup *lookup; /* under way */
     struct repair *repair;
     uint8_t *signature;
+    char *type; /* as its mirror gave it */
 };
 
 /* One for each stripe. They prove that bytes read later still are those of the version. */
@@ -47,6 +48,7 @@ struct page {
     uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
     uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
     uint16_t parity_share;     /* of its pass */
+    bool mirrored;             /* its file is a copy in the origins' cache */
     bool counted;              /* against content.max_pages */
     char name[];
 };
@@ -70,6 +72,7 @@ void page_shed_extras(struct page *page);
 /* Whether anyone waits for the page or for its repair. */
 bool page_is_awaited(const struct page *page);
 
+const char *page_media_type(const struct page *page);
 void page_announcement(const struct page *page, struct announcement *announcement);
 
 /* `version` says how many there are. */

@@ -38,6 +38,11 @@ static bool same_key(const EVP_PKEY *a, const EVP_PKEY *b)
     return a && b ? EVP_PKEY_eq(a, b) == 1 : a == b;
 }
 
+static void note_restart(struct reload_result *result, const char *key)
+{
+    error_prefix(&result->needs_restart, "%s%s", key, *result->needs_restart.text ? ", " : "");
+}
+
 static bool apply(struct reloader *reloader)
 {
     struct context *context = reloader->context;
@@ -47,8 +52,11 @@ static bool apply(struct reloader *reloader)
         return false;
     config_keep_fixed(fresh->config, context->config, &result->needs_restart);
     if (fresh->key_is_outdated)
-        error_prefix(&result->needs_restart, "signing.key%s",
-                     *result->needs_restart.text ? ", " : "");
+        note_restart(result, "signing.key");
+    char cache[PATH_MAX];
+    if (context->copies && fresh->config->origins.mirrors.count > 0 &&
+        strcmp(config_cache_dir(fresh->config, cache), context->copies) != 0)
+        note_restart(result, "origins.cache_dir");
     if (!same_key(fresh->signing_key, context->signing_key) && ++context->key_generation == 0)
         context->key_generation = 1;
 

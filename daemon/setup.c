@@ -27,6 +27,8 @@ static bool check_root(const struct config *config, const struct setup_source *s
                        struct error *error)
 {
     const char *root = config->content.root;
+    if (!root && config->origins.mirrors.count > 0)
+        return true;
     if (!root)
         return error_set(error, "%s: content.root is missing; add content = { root = \"DIR\"; };",
                          config->file);
@@ -56,6 +58,15 @@ static bool check_interface(const struct config *config, struct error *error)
         log_say(LOG_WARNING, "downlink.ttl is 0, so no packet will leave this host through %s",
                 name);
     return true;
+}
+
+static bool check_certificates(const struct config *config, struct error *error)
+{
+    const char *path = config->origins.ca_file;
+    if (!path || access(path, R_OK) == 0)
+        return true;
+    error_set(error, "cannot read %s: %s", path, strerror(errno));
+    return config_blame(config, "origins.ca_file", error);
 }
 
 /* A key that only root may read comes as a systemd credential of the same name. */
@@ -96,7 +107,7 @@ bool setup_load(const struct setup_source *source, struct setup *setup, struct e
     struct config *config = setup->config;
     if (config && (!source->root || replace_path(&config->content.root, source->root, error)) &&
         check_root(config, source, error) && check_interface(config, error) &&
-        load_key(setup, error))
+        check_certificates(config, error) && load_key(setup, error))
         return true;
     setup_release(setup);
     return false;

@@ -66,6 +66,9 @@ json_t *status_json(const struct parts *parts, json_t *queues)
                   mean(stats->waits.sum, (double)stats->waits.count), "requests_per_second",
                   recent.requests, "recent_wait_seconds", mean(recent.wait, recent.served),
                   "channels", channels_json(parts->context, &recent), "queues", queues));
+    json_t *origins = origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster)));
+    if (origins)
+        json_object_set_new(status, "origins", origins);
     return status;
 }
 

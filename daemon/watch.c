@@ -61,6 +61,12 @@ static void begin_epoch(struct watch *watch)
         *watch = (struct watch){.fd = watch->fd, .epoch = 1, .all_changed_at = 1};
 }
 
+void watch_suspect(struct watch *watch, const char *name)
+{
+    begin_epoch(watch);
+    watch->changed_at[bucket_of(file_leaf(name))] = watch->epoch;
+}
+
 void watch_suspect_all(struct watch *watch)
 {
     begin_epoch(watch);
@@ -73,7 +79,9 @@ static void take_events(struct watch *watch, const char *bytes, size_t size)
     for (size_t at = 0; at < size;) {
         const struct inotify_event *event = (const void *)(bytes + at);
         /* An event without a name is about the directory itself, or an overflow. */
-        if (event->len == 0 || (event->mask & IN_ISDIR && !(event->mask & IN_CREATE)))
+        if (event->mask & IN_ISDIR && event->mask & IN_CREATE)
+            watch->directory_made_at = watch->epoch;
+        else if (event->len == 0 || event->mask & IN_ISDIR)
             watch->all_changed_at = watch->epoch;
         else
             watch->changed_at[bucket_of(event->name)] = watch->epoch;

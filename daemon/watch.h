@@ -15,6 +15,7 @@ struct watch {
     int fd; /* -1 without inotify */
     uint32_t epoch;
     uint32_t all_changed_at;
+    uint32_t directory_made_at;         /* which can only change a page that was not in the root */
     uint32_t changed_at[WATCH_BUCKETS]; /* by the hash of a file's own name */
 };
 
@@ -29,7 +30,8 @@ bool watch_directory(const struct watch *watch, int directory);
 /* Takes in what has happened. Changes never wake the daemon by themselves. */
 void watch_poll(struct watch *watch);
 
-/* Everything counts as changed. */
+/* One page, or everything, counts as changed. */
+void watch_suspect(struct watch *watch, const char *name);
 void watch_suspect_all(struct watch *watch);
 
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch);

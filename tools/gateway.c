@@ -44,7 +44,7 @@ struct gateway {
 
 static struct target target_of(const struct gateway *gateway, const char *name)
 {
-    return target_below(shelf_directory(gateway->shelf), shelf_key_of(name).text);
+    return target_below(shelf_directory(gateway->shelf), cache_key_of(name).text);
 }
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
@@ -105,7 +105,7 @@ static void answer_visits(struct gateway *gateway, const char *name, int status,
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct gateway *gateway = context;
-    struct shelf_key key = shelf_key_of(outcome->name);
+    struct cache_key key = cache_key_of(outcome->name);
     int status = outcome->code == EXIT_TIMED_OUT ? HTTP_GATEWAY_TIMEOUT : HTTP_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
         shelf_note(gateway->shelf, &key, outcome->announcement->version.size, clock_now());
@@ -168,7 +168,7 @@ static void on_request(struct evhttp_request *request, void *context)
                         name_problem(status));
         return;
     }
-    struct shelf_key key = shelf_key_of(name);
+    struct cache_key key = cache_key_of(name);
     double checked_at = 0;
     bool cached = shelf_use(gateway->shelf, &key, &checked_at);
     bool fresh =

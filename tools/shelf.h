@@ -4,19 +4,13 @@
  */
 #pragma once
 
-#include "os/error.h"
+#include "os/cache_dir.h"
 
 #include <stdint.h>
 
 enum {
     SHELF_PAGES_MAX = 1 << 20
 };
-
-struct shelf_key {
-    char text[33]; /* the file's name */
-};
-
-struct shelf_key shelf_key_of(const char *name);
 
 struct shelf;
 
@@ -27,11 +21,11 @@ void shelf_close(struct shelf *shelf);
 int shelf_directory(const struct shelf *shelf);
 
 /* Whether the page is there; that counts as a use. `checked_at` is 0 if from an earlier run. */
-bool shelf_use(struct shelf *shelf, const struct shelf_key *key, double *checked_at);
+bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked_at);
 
 /* The file is in place, and was current at `now`. */
-void shelf_note(struct shelf *shelf, const struct shelf_key *key, uint64_t size, double now);
-void shelf_remove(struct shelf *shelf, const struct shelf_key *key);
+void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, double now);
+void shelf_remove(struct shelf *shelf, const struct cache_key *key);
 
 /* Makes room for a download, unless downloads would then take more than `share` of the whole. */
 bool shelf_reserve(struct shelf *shelf, uint64_t size, double share);

@@ -72,6 +72,27 @@ static void print_channels(FILE *out, json_t *channels)
                 100 * number(channel, "use"));
 }
 
+static void print_origins(FILE *out, json_t *origins)
+{
+    if (!origins)
+        return;
+    fprintf(out,
+            "\nCache       %.0f pages in %s; %.0f being fetched; revalidated %.0f, of which %.0f "
+            "changed\n",
+            number(origins, "cached_pages"), units_size(number(origins, "cached_bytes")).text,
+            number(origins, "fetching"), number(origins, "unchanged") + number(origins, "changed"),
+            number(origins, "changed"));
+    fprintf(out, "%-20s %7s %9s %9s %9s %9s\n", "MIRROR", "STATE", "TRANSFERS", "ANSWERS",
+            "FAILURES", "RECEIVED");
+    size_t i;
+    json_t *mirror;
+    json_array_foreach (json_object_get(origins, "mirrors"), i, mirror)
+        fprintf(out, "%-20s %7s %6.0f/%-2.0f %9.0f %9.0f %9s\n", text(mirror, "name"),
+                json_is_true(json_object_get(mirror, "up")) ? "up" : "FAILING",
+                number(mirror, "transfers"), number(mirror, "capacity"), number(mirror, "answers"),
+                number(mirror, "failures"), units_size(number(mirror, "bytes")).text);
+}
+
 static void print_queues(FILE *out, json_t *queues, size_t most)
 {
     if (json_array_size(queues) > 0)
@@ -91,5 +112,6 @@ void status_view_print(FILE *out, json_t *status, size_t most_queues)
 {
     print_summary(out, status);
     print_channels(out, json_object_get(status, "channels"));
+    print_origins(out, json_object_get(status, "origins"));
     print_queues(out, json_object_get(status, "queues"), most_queues);
 }

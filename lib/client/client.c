@@ -217,7 +217,8 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
         next = TAILQ_NEXT(transfer, link);
         if (transfer->state == TRANSFER_RECEIVING)
             pursuit_tend(transfer, now);
-        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING;
+        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
+                   !pursuit_awaits_server(transfer);
         if (transfer->state != TRANSFER_ENDED)
             continue;
         take_out(client, transfer);

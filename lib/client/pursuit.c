@@ -14,7 +14,7 @@ enum {
     /* Seconds, when the user set no timeout: */
     NO_SERVER_PATIENCE = 10,
     FORGERY_PATIENCE = 10,
-    SILENCE_PATIENCE = 60, /* the server may be hashing a very large page */
+    SILENCE_PATIENCE = 60,
     OVERHEARD_PATIENCE = 600,
 };
 
@@ -59,6 +59,8 @@ void pursuit_answered(struct transfer *transfer, const struct answer *answer, do
     transfer->refused_by_server = RESULT_OK;
     switch (answer->result) {
     case RESULT_OK:
+        if (transfer->accepted_at == 0)
+            transfer->accepted_at = now;
         retry_answered(&transfer->retry, now);
         break;
     case RESULT_CURRENT:
@@ -93,6 +95,13 @@ static bool only_forgeries_came(const struct transfer *transfer)
     return transfer->distrusted_at > 0 && !transfer->download;
 }
 
+bool pursuit_awaits_server(const struct transfer *transfer)
+{
+    const struct session *session = transfer->receiver->session;
+    return transfer->accepted_at == 0 && !transfer->download && session_is_tuned(session) &&
+           session_answered_at(session) > 0 && asker_trouble(session_asker(session)) == 0;
+}
+
 static bool is_hopeless(const struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
@@ -102,7 +111,12 @@ static bool is_hopeless(const struct transfer *transfer, double now)
         return now >= transfer->deadline;
     if (only_forgeries_came(transfer) && now - transfer->distrusted_at > FORGERY_PATIENCE)
         return true;
-    double silence = now - fmax(transfer->started_at, session_heard_at(session));
+    /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
+     */
+    double sign_of_life =
+        transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
+    double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
+                                session_is_tuned(session) ? sign_of_life : 0);
     return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE);
 }
 
@@ -118,6 +132,8 @@ static void give_up(struct transfer *transfer, double now)
     if (transfer->refused_by_server != RESULT_OK)
         error_set(problem, "the server answers \"%s\"",
                   uplink_result_name(transfer->refused_by_server));
+    else if (pursuit_awaits_server(transfer))
+        error_set(problem, "the server is still fetching or reading the page");
     else if (session_heard_at(session) < transfer->started_at)
         session_explain_silence(session, problem);
     else if (download)

@@ -7,3 +7,6 @@
 void pursuit_tend(struct transfer *transfer, double now);
 
 void pursuit_answered(struct transfer *transfer, const struct answer *answer, double now);
+
+/* Whether the server is there, and has not yet said what comes of the request. */
+bool pursuit_awaits_server(const struct transfer *transfer);

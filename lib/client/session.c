@@ -36,7 +36,7 @@ struct session {
     double round_trip;
 
     bool tuned;
-    bool answered;
+    double answered_at;
     char description[160];
     struct error trouble; /* in joining */
     double heard_at;
@@ -97,7 +97,7 @@ static void take_info(struct session *session, const struct answer *answer)
 static void on_answer(void *context, const struct answer *answer)
 {
     struct session *session = context;
-    session->answered = true;
+    session->answered_at = clock_now();
     if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
         take_info(session, answer);
     else
@@ -217,6 +217,11 @@ double session_heard_at(const struct session *session)
     return session->heard_at;
 }
 
+double session_answered_at(const struct session *session)
+{
+    return session->answered_at;
+}
+
 struct reception session_reception(const struct session *session)
 {
     return tuner_reception(session->tuner);
@@ -236,7 +241,7 @@ void session_explain_silence(const struct session *session, struct error *error)
     else if (trouble)
         error_set(error, "cannot reach %s: %s; is pagecastd running there?", server.text,
                   strerror(trouble));
-    else if (session->discovers && !session->answered)
+    else if (session->discovers && session->answered_at == 0)
         error_set(error, "no answer from %s", server.text);
     else if (!session->tuned)
         error_set(error, "%s refuses to name its channels; it may be overloaded", server.text);

@@ -42,8 +42,9 @@ struct asker *session_asker(const struct session *session);
 uint32_t session_new_id(struct session *session);
 
 bool session_is_tuned(const struct session *session);
-double session_round_trip(const struct session *session); /* 0 while unknown */
-double session_heard_at(const struct session *session);   /* the last packet's time, or 0 */
+double session_round_trip(const struct session *session);  /* 0 while unknown */
+double session_heard_at(const struct session *session);    /* the last packet's time, or 0 */
+double session_answered_at(const struct session *session); /* the last answer's */
 struct reception session_reception(const struct session *session);
 
 /* "239.255.74.1:7420 on lo", once tuned. */

@@ -1,6 +1,7 @@
 #include "config/check.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static bool check_channel(const struct config *config, size_t index, struct error *error)
 {
@@ -42,7 +43,45 @@ static bool check_downlink(const struct config *config, struct error *error)
     return true;
 }
 
+static bool has_mirror(const struct config *config, size_t among, const char *name)
+{
+    for (size_t i = 0; i < among; i++)
+        if (strcmp(config->origins.mirrors.items[i].name, name) == 0)
+            return true;
+    return false;
+}
+
+static bool check_origins(const struct config *config, struct error *error)
+{
+    size_t mirrors = config->origins.mirrors.count;
+    for (size_t i = 0; i < mirrors; i++) {
+        const struct mirror_config *mirror = &config->origins.mirrors.items[i];
+        if (has_mirror(config, i, mirror->name))
+            return error_set(error,
+                             "%s:%u: origins.mirrors.name: \"%s\" is taken by an earlier mirror",
+                             config->file, mirror->line, mirror->name);
+    }
+    for (size_t i = 0; i < config->origins.collections.count; i++) {
+        const struct collection_config *collection = &config->origins.collections.items[i];
+        for (size_t j = 0; j < collection->mirrors.count; j++)
+            if (!has_mirror(config, mirrors, collection->mirrors.items[j]))
+                return error_set(
+                    error,
+                    "%s:%u: origins.collections.mirrors: \"%s\" is not among origins.mirrors",
+                    config->file, collection->line, collection->mirrors.items[j]);
+    }
+    if (mirrors > 0 && config->origins.collections.count == 0) {
+        error_set(error, "at least one is needed; leave the key out for one that holds every name");
+        return config_blame(config, "origins.collections", error);
+    }
+    if (mirrors > 0 && !config->origins.cache_dir && !config->state_dir) {
+        error_set(error, "fetched pages need a place, so set state_dir or origins.cache_dir");
+        return config_blame(config, "origins.mirrors", error);
+    }
+    return true;
+}
+
 bool check_config(const struct config *config, struct error *error)
 {
-    return check_downlink(config, error);
+    return check_downlink(config, error) && check_origins(config, error);
 }

@@ -4,12 +4,14 @@
 #include "os/address.h"
 #include "schedule/scheduler.h"
 
+#include <linux/limits.h>
 #include <stddef.h>
 
 enum {
     CONFIG_FILE_MAX = 1024 * 1024,
     CONFIG_SETTINGS_MAX = 64,
     CONFIG_LISTENERS_MAX = 16,
+    CONFIG_NAME_MAX = 32,
 };
 
 enum toggle {
@@ -17,6 +19,12 @@ enum toggle {
     TOGGLE_OFF,
     TOGGLE_ON
 };
+
+#define CONFIG_LIST(type)                                                                          \
+    struct {                                                                                       \
+        type *items;                                                                               \
+        size_t count;                                                                              \
+    }
 
 /* Each item of a list of groups starts with its line in the file. */
 struct channel_config {
@@ -34,11 +42,19 @@ struct page_rule {
     enum toggle gzip;
 };
 
-#define CONFIG_LIST(type)                                                                          \
-    struct {                                                                                       \
-        type *items;                                                                               \
-        size_t count;                                                                              \
-    }
+struct mirror_config {
+    unsigned line;
+    char *name;
+    char *url;
+    unsigned capacity;
+};
+
+struct collection_config {
+    unsigned line;
+    char *prefix;
+    double cost;
+    CONFIG_LIST(char *) mirrors; /* their names; none for all */
+};
 
 /* Durations are in seconds and sizes in bytes. A path that is not set is NULL. */
 struct config {
@@ -78,6 +94,16 @@ struct config {
     } scheduler;
     CONFIG_LIST(struct page_rule) pages;
     struct {
+        CONFIG_LIST(struct mirror_config) mirrors;
+        CONFIG_LIST(struct collection_config) collections;
+        char *cache_dir;
+        double cache_size;
+        double refresh; /* requests a second */
+        double max_age;
+        double timeout;
+        char *ca_file;
+    } origins;
+    struct {
         char *key;
     } signing;
     struct {
@@ -104,6 +130,16 @@ void config_keep_fixed(struct config *fresh, struct config *running, struct erro
 
 /* All rules that match a name, merged: for each key, the first rule that sets it wins. */
 struct page_rule config_rule_for(const struct config *config, const char *name);
+
+/* The collection with the longest prefix of a clean name; -1 if none has one, or without mirrors.
+ */
+int config_collection_of(const struct config *config, const char *name);
+
+/* Where copies from mirrors go, if there are mirrors. The result may lie in `room`. */
+const char *config_cache_dir(const struct config *config, char room[PATH_MAX]);
+
+/* The mirrors that hold a collection, as a mask. */
+uint64_t config_mirrors_of(const struct config *config, const struct collection_config *collection);
 
 struct scheduler_settings config_scheduler_settings(const struct config *config);
 

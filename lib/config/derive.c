@@ -5,6 +5,7 @@
 
 #include <fnmatch.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -31,6 +32,42 @@ struct page_rule config_rule_for(const struct config *config, const char *name)
             merged.gzip = rule->gzip;
     }
     return merged;
+}
+
+int config_collection_of(const struct config *config, const char *name)
+{
+    int best = -1;
+    size_t longest = 0;
+    for (size_t i = 0; config->origins.mirrors.count > 0 && i < config->origins.collections.count;
+         i++) {
+        const char *prefix = config->origins.collections.items[i].prefix;
+        prefix += *prefix == '/';
+        size_t length = strlen(prefix);
+        if ((best < 0 || length > longest) && strncmp(name, prefix, length) == 0) {
+            best = (int)i;
+            longest = length;
+        }
+    }
+    return best;
+}
+
+const char *config_cache_dir(const struct config *config, char room[PATH_MAX])
+{
+    snprintf(room, PATH_MAX, "%s/cache", config->state_dir ? config->state_dir : "");
+    return config->origins.cache_dir ? config->origins.cache_dir : room;
+}
+
+uint64_t config_mirrors_of(const struct config *config, const struct collection_config *collection)
+{
+    uint64_t mask = 0;
+    for (size_t i = 0; i < config->origins.mirrors.count; i++) {
+        bool holds = collection->mirrors.count == 0;
+        for (size_t j = 0; j < collection->mirrors.count; j++)
+            holds |=
+                strcmp(collection->mirrors.items[j], config->origins.mirrors.items[i].name) == 0;
+        mask |= (uint64_t)holds << i;
+    }
+    return mask;
 }
 
 struct scheduler_settings config_scheduler_settings(const struct config *config)

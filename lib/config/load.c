@@ -75,7 +75,7 @@ static bool refuse_unknown(const struct loader *loader, const struct setting *ta
     return blame(loader, node);
 }
 
-/* NOLINTBEGIN(misc-no-recursion): as deep as the tables, which is twice */
+/* NOLINTBEGIN(misc-no-recursion): as deep as the tables */
 
 static bool load_setting(const struct loader *loader, const struct setting *setting,
                          const config_setting_t *node, void *field);

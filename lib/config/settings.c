@@ -1,6 +1,7 @@
 #include "config/settings.h"
 
 #include "os/text.h"
+#include "schedule/allocator.h"
 #include "wire/packet.h"
 #include "wire/uplink.h"
 
@@ -28,6 +29,20 @@ static const struct setting rule_members[] = {
     {FIELD(struct page_rule, weight, SETTING_NUMBER), RANGE(1e-6, 1e6)},
     {FIELD(struct page_rule, rate, SETTING_NUMBER), RANGE(1e-9, 1e9)},
     {FIELD(struct page_rule, gzip, SETTING_TOGGLE)},
+    {0},
+};
+
+static const struct setting mirror_members[] = {
+    {FIELD(struct mirror_config, name, SETTING_NAME), .required = true},
+    {FIELD(struct mirror_config, url, SETTING_URL), .required = true},
+    {FIELD(struct mirror_config, capacity, SETTING_COUNT), "4", RANGE(1, 64)},
+    {0},
+};
+
+static const struct setting collection_members[] = {
+    {FIELD(struct collection_config, prefix, SETTING_PREFIX), "\"\""},
+    {FIELD(struct collection_config, cost, SETTING_NUMBER), "1", RANGE(1e-6, 1e6)},
+    {FIELD(struct collection_config, mirrors, SETTING_NAME), LIST(char *, ALLOCATOR_MAX_MIRRORS)},
     {0},
 };
 
@@ -67,6 +82,18 @@ const struct setting settings[] = {
     {SETTING(scheduler.max_wait, SETTING_DURATION), "\"60s\"", RANGE(0, 7 * 86400)},
 
     {SETTING(pages, SETTING_GROUP), LIST(struct page_rule, 1024), .members = rule_members},
+
+    {SETTING(origins.mirrors, SETTING_GROUP), LIST(struct mirror_config, ALLOCATOR_MAX_MIRRORS),
+     .members = mirror_members},
+    {SETTING(origins.collections, SETTING_GROUP), "{}",
+     LIST(struct collection_config, ALLOCATOR_MAX_COLLECTIONS), .members = collection_members},
+    {SETTING(origins.cache_dir, SETTING_PATH)},
+    {SETTING(origins.cache_size, SETTING_SIZE), "\"1GiB\"", RANGE(MIB, 1024 * MIB * MIB)},
+    {SETTING(origins.refresh, SETTING_NUMBER), "1", RANGE(0, 10000)},
+    {SETTING(origins.max_age, SETTING_DURATION), "\"1h\"", RANGE(1, 365 * 86400)},
+    {SETTING(origins.timeout, SETTING_DURATION), "\"15s\"", RANGE(1, 3600)},
+    {SETTING(origins.ca_file, SETTING_PATH)},
+
     {SETTING(signing.key, SETTING_PATH)},
     {SETTING(control.socket, SETTING_PATH), FIXED},
     {SETTING(control.http, SETTING_LISTENER), .port = 7412, FIXED},
@@ -112,10 +139,10 @@ struct setting_list setting_list_at(const void *field)
     return list;
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables, which is twice */
+/* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables */
 static void release_value(const struct setting *setting, char *value)
 {
-    if (setting->type == SETTING_TEXT || setting->type == SETTING_PATH)
+    if (setting->type <= SETTING_PATH)
         free(*(char **)(void *)value);
     for (const struct setting *member = setting->members; member && member->key; member++)
         setting_release(member, value + member->offset);

@@ -5,6 +5,9 @@
 
 enum setting_type {
     SETTING_TEXT,   /* char * */
+    SETTING_PREFIX, /* char *, which may be empty */
+    SETTING_NAME,   /* char *, a word */
+    SETTING_URL,    /* char * */
     SETTING_PATH,   /* char *, made relative to the file's directory */
     SETTING_TOGGLE, /* enum toggle */
     SETTING_CHOICE, /* an enum */

@@ -3,6 +3,7 @@
 #include "os/file.h"
 #include "os/units.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,6 +23,9 @@ void value_describe(const struct setting *setting, struct error *error)
 {
     static const char *const fixed[] = {
         [SETTING_TEXT] = "some text in double quotes",
+        [SETTING_PREFIX] = "the start of a name, such as \"news/\"",
+        [SETTING_NAME] = "a name of up to 32 letters, digits, dots, dashes and underscores",
+        [SETTING_URL] = "a URL that starts with http:// or https://, and has no ? or #",
         [SETTING_PATH] = "a path in double quotes",
         [SETTING_TOGGLE] = "true or false",
         [SETTING_HOST] = "an IP address without a port, such as \"192.0.2.1\"",
@@ -105,20 +109,42 @@ static bool parse_text(const char *text, const char *beside, char **field)
 {
     int directory = beside && *text != '/' ? (int)(file_leaf(beside) - beside) : 0;
     char *whole;
-    if (!*text || asprintf(&whole, "%.*s%s", directory, beside ? beside : "", text) < 0)
+    if (asprintf(&whole, "%.*s%s", directory, beside ? beside : "", text) < 0)
         return false;
     free(*field);
     *field = whole;
     return true;
 }
 
+static bool is_name(const char *text)
+{
+    size_t length = 0;
+    while (isalnum((unsigned char)text[length]) || (text[length] && strchr("._-", text[length])))
+        length++;
+    return length > 0 && length <= CONFIG_NAME_MAX && !text[length];
+}
+
+static bool is_url(const char *text)
+{
+    const char *host = strstr(text, "://");
+    return (strncasecmp(text, "http://", strlen("http://")) == 0 ||
+            strncasecmp(text, "https://", strlen("https://")) == 0) &&
+           !strchr("/", host[3]) && !strpbrk(text, "?# ");
+}
+
 static bool parse(const struct setting *setting, const char *text, const char *file, void *field)
 {
     switch (setting->type) {
     case SETTING_TEXT:
+        return *text && parse_text(text, NULL, field);
+    case SETTING_PREFIX:
         return parse_text(text, NULL, field);
+    case SETTING_NAME:
+        return is_name(text) && parse_text(text, NULL, field);
+    case SETTING_URL:
+        return is_url(text) && parse_text(text, NULL, field);
     case SETTING_PATH:
-        return parse_text(text, file, field);
+        return *text && parse_text(text, file, field);
     case SETTING_TOGGLE:
         return parse_toggle(text, field);
     case SETTING_CHOICE:

@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += lib/libos.la
 lib_libos_la_SOURCES = \
 	lib/os/address.c lib/os/address.h \
 	lib/os/alarm.c lib/os/alarm.h \
+	lib/os/cache_dir.c lib/os/cache_dir.h \
 	lib/os/clock.c lib/os/clock.h \
 	lib/os/entropy.c lib/os/entropy.h \
 	lib/os/error.c lib/os/error.h \

@@ -1,0 +1,231 @@
+#include "agent.h"
+
+#include "os/clock.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/queue.h>
+
+enum {
+    SLOWEST_BYTES_PER_SECOND = 64,
+    READ_SIZE = 128 * 1024
+};
+
+struct agent {
+    const struct context *context;
+    CURLM *multi;
+    struct event *timer;
+    LIST_HEAD(, exchange) paused;
+};
+
+struct exchange {
+    struct agent *agent;
+    CURL *easy;
+    struct curl_slist *headers;
+    const struct exchange_hooks *hooks;
+    void *owner;
+    bool introduced; /* the headers have been handed over */
+    bool declined;
+    bool is_paused;
+    LIST_ENTRY(exchange) link;
+    char trouble[CURL_ERROR_SIZE];
+};
+
+static void introduce(struct exchange *exchange)
+{
+    if (exchange->introduced)
+        return;
+    struct response response;
+    response_read(exchange->easy, &response);
+    exchange->introduced = true;
+    exchange->hooks->headers(exchange->owner, &response);
+}
+
+static size_t on_bytes(char *bytes, size_t one, size_t size, void *argument)
+{
+    (void)one;
+    struct exchange *exchange = argument;
+    introduce(exchange);
+    enum appetite appetite = exchange->hooks->body(exchange->owner, bytes, size);
+    exchange->declined = appetite == APPETITE_ENOUGH;
+    if (appetite != APPETITE_LATER)
+        return exchange->declined ? 0 : size;
+    if (!exchange->is_paused)
+        LIST_INSERT_HEAD(&exchange->agent->paused, exchange, link);
+    exchange->is_paused = true;
+    return CURL_WRITEFUNC_PAUSE;
+}
+
+void agent_cancel(struct exchange *exchange)
+{
+    if (exchange->is_paused)
+        LIST_REMOVE(exchange, link);
+    curl_multi_remove_handle(exchange->agent->multi, exchange->easy);
+    curl_easy_cleanup(exchange->easy);
+    curl_slist_free_all(exchange->headers);
+    free(exchange);
+}
+
+static void finish(struct exchange *exchange, CURLcode code)
+{
+    const char *trouble = NULL;
+    if (code == CURLE_OK)
+        introduce(exchange);
+    else if (!exchange->declined)
+        trouble = *exchange->trouble ? exchange->trouble : curl_easy_strerror(code);
+    char *location = NULL;
+    curl_easy_getinfo(exchange->easy, CURLINFO_REDIRECT_URL, &location);
+    exchange->hooks->ended(exchange->owner, trouble, location);
+    agent_cancel(exchange);
+}
+
+static void on_event(evutil_socket_t fd, short what, void *argument)
+{
+    struct agent *agent = argument;
+    int count;
+    curl_multi_socket_action(
+        agent->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
+        (what & EV_READ ? CURL_CSELECT_IN : 0) | (what & EV_WRITE ? CURL_CSELECT_OUT : 0), &count);
+    for (const CURLMsg *message; (message = curl_multi_info_read(agent->multi, &count));) {
+        char *exchange;
+        curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &exchange);
+        finish((struct exchange *)(void *)exchange, message->data.result);
+    }
+}
+
+static int watch_socket(CURL *easy, curl_socket_t fd, int wanted, void *argument, void *former)
+{
+    (void)easy;
+    struct agent *agent = argument;
+    if (former)
+        event_free(former);
+    if (wanted == CURL_POLL_REMOVE)
+        return 0;
+    int what = EV_PERSIST | (wanted & CURL_POLL_IN ? EV_READ : 0) |
+               (wanted & CURL_POLL_OUT ? EV_WRITE : 0);
+    struct event *event = event_new(agent->context->base, fd, (short)what, on_event, agent);
+    curl_multi_assign(agent->multi, fd, event);
+    return event ? event_add(event, NULL) : -1;
+}
+
+static int set_timer(CURLM *multi, long milliseconds, void *argument)
+{
+    (void)multi;
+    struct agent *agent = argument;
+    struct timeval pause = clock_timeval((double)milliseconds / 1000);
+    return milliseconds < 0 ? evtimer_del(agent->timer) : evtimer_add(agent->timer, &pause);
+}
+
+void agent_resume(struct agent *agent)
+{
+    struct exchange *exchange = LIST_FIRST(&agent->paused);
+    LIST_INIT(&agent->paused);
+    for (struct exchange *next; exchange; exchange = next) {
+        next = LIST_NEXT(exchange, link);
+        exchange->is_paused = false;
+        curl_easy_pause(exchange->easy, CURLPAUSE_CONT);
+    }
+}
+
+static bool add_header(struct exchange *exchange, const char *name, const char *value)
+{
+    char line[2 * COPY_ETAG_SIZE];
+    snprintf(line, sizeof line, "%s: %s", name, value);
+    struct curl_slist *grown = curl_slist_append(exchange->headers, line);
+    if (grown)
+        exchange->headers = grown;
+    return grown != NULL;
+}
+
+static bool add_headers(struct exchange *exchange, const struct query *query)
+{
+    char range[64];
+    char since[64] = "";
+    const struct copy_facts *unless = query->unless;
+    sprintf(range, "bytes=%" PRIu64 "-%" PRIu64, query->first, query->last);
+    struct tm date;
+    if (unless && unless->modified > 0 && gmtime_r(&(time_t){(time_t)unless->modified}, &date))
+        evutil_date_rfc1123(since, sizeof since, &date);
+    return add_header(exchange, "Accept-Encoding", "identity") &&
+           (!query->has_range || add_header(exchange, "Range", range)) &&
+           (!query->if_range || add_header(exchange, "If-Range", query->if_range)) &&
+           (!unless || !*unless->etag || add_header(exchange, "If-None-Match", unless->etag)) &&
+           (!*since || add_header(exchange, "If-Modified-Since", since));
+}
+
+static bool configure(struct exchange *exchange, const struct query *query)
+{
+    const struct config *config = exchange->agent->context->config;
+    CURL *easy = exchange->easy;
+    curl_easy_setopt(easy, CURLOPT_PRIVATE, exchange);
+    curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_bytes);
+    curl_easy_setopt(easy, CURLOPT_WRITEDATA, exchange);
+    curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, exchange->trouble);
+    curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(easy, CURLOPT_FILETIME, 1L);
+    curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, (long)READ_SIZE);
+    /* Over HTTP/2, a paused transfer would go on filling memory. */
+    curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    curl_easy_setopt(easy, CURLOPT_CONNECTTIMEOUT_MS, lround(config->origins.timeout * 1000));
+    curl_easy_setopt(easy, CURLOPT_LOW_SPEED_LIMIT, (long)SLOWEST_BYTES_PER_SECOND);
+    curl_easy_setopt(easy, CURLOPT_LOW_SPEED_TIME, (long)ceil(config->origins.timeout));
+    /* Only without a directory does libcurl keep the certificates that it has parsed. */
+    curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+    return add_headers(exchange, query) &&
+           curl_easy_setopt(easy, CURLOPT_HTTPHEADER, exchange->headers) == CURLE_OK &&
+           curl_easy_setopt(easy, CURLOPT_URL, query->url) == CURLE_OK &&
+           curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https") == CURLE_OK &&
+           curl_easy_setopt(easy, CURLOPT_PROXY, "") == CURLE_OK &&
+           curl_easy_setopt(easy, CURLOPT_USERAGENT, "pagecastd/" PACKAGE_VERSION) == CURLE_OK &&
+           (!config->origins.ca_file ||
+            curl_easy_setopt(easy, CURLOPT_CAINFO, config->origins.ca_file) == CURLE_OK);
+}
+
+struct exchange *agent_start(struct agent *agent, const struct query *query,
+                             const struct exchange_hooks *hooks, void *owner)
+{
+    struct exchange *exchange = malloc(sizeof *exchange);
+    if (!exchange)
+        return NULL;
+    *exchange =
+        (struct exchange){.agent = agent, .easy = curl_easy_init(), .hooks = hooks, .owner = owner};
+    if (exchange->easy && configure(exchange, query) &&
+        curl_multi_add_handle(agent->multi, exchange->easy) == CURLM_OK)
+        return exchange;
+    agent_cancel(exchange);
+    return NULL;
+}
+
+struct agent *agent_new(const struct context *context)
+{
+    struct agent *agent = calloc(1, sizeof *agent);
+    if (!agent || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
+        free(agent);
+        return NULL;
+    }
+    agent->context = context;
+    agent->multi = curl_multi_init();
+    agent->timer = evtimer_new(context->base, on_event, agent);
+    if (!agent->multi || !agent->timer) {
+        agent_free(agent);
+        return NULL;
+    }
+    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
+    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETDATA, agent);
+    curl_multi_setopt(agent->multi, CURLMOPT_TIMERFUNCTION, set_timer);
+    curl_multi_setopt(agent->multi, CURLMOPT_TIMERDATA, agent);
+    return agent;
+}
+
+void agent_free(struct agent *agent)
+{
+    if (!agent)
+        return;
+    curl_multi_cleanup(agent->multi);
+    if (agent->timer)
+        event_free(agent->timer);
+    curl_global_cleanup();
+    free(agent);
+}

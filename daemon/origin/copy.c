@@ -1,0 +1,46 @@
+#include "copy.h"
+
+#include "wire/span.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#define FORMAT "pagecast-copy 1"
+
+void copy_write_trailer(const char *name, const struct copy_facts *facts,
+                        char trailer[COPY_TRAILER_SIZE])
+{
+    char encoded[NAME_SIZE];
+    name_encode(name, encoded);
+    memset(trailer, 0, COPY_TRAILER_SIZE);
+    snprintf(trailer, COPY_TRAILER_SIZE,
+             FORMAT "\n%s\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%s\n%s\n", encoded,
+             facts->size, facts->modified, facts->lifetime, facts->mirror, facts->etag,
+             facts->type);
+}
+
+static bool take_text(struct span *rest, char *text, size_t size)
+{
+    struct span line = span_take(rest, '\n');
+    if (line.length >= size)
+        return false;
+    *(char *)mempcpy(text, line.at, line.length) = '\0';
+    return true;
+}
+
+bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SIZE],
+                        struct copy_facts *facts)
+{
+    struct span rest = {trailer, strnlen(trailer, COPY_TRAILER_SIZE)};
+    if (!span_is(span_take(&rest, '\n'), FORMAT))
+        return false;
+    struct span encoded = span_take(&rest, '\n');
+    return name_decode(encoded.at, encoded.length, name) == NAME_OK &&
+           span_number(span_take(&rest, '\n'), LAYOUT_SIZE_MAX, &facts->size) &&
+           span_number(span_take(&rest, '\n'), INT64_MAX, &facts->modified) &&
+           span_number(span_take(&rest, '\n'), INT64_MAX, &facts->lifetime) &&
+           span_number(span_take(&rest, '\n'), UINT64_MAX, &facts->mirror) &&
+           take_text(&rest, facts->etag, sizeof facts->etag) &&
+           take_text(&rest, facts->type, sizeof facts->type) &&
+           (!*facts->type || fdt_is_media_type(facts->type));
+}

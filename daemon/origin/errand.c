@@ -1,0 +1,240 @@
+#include "fetch.h"
+
+#include "os/clock.h"
+
+#include <isa-l/crc64.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+enum {
+    WRITE_SIZE = 256 * 1024,
+    REDIRECTS_MAX = 5
+};
+
+enum {
+    STATUS_OK = 200,
+    STATUS_PARTIAL = 206,
+    STATUS_NOT_MODIFIED = 304,
+    STATUS_NOT_FOUND = 404,
+    STATUS_TIMEOUT = 408,
+    STATUS_GONE = 410,
+    STATUS_BAD_RANGE = 416,
+    STATUS_TOO_MANY = 429,
+};
+
+static enum verdict unfit(struct errand *errand, const char *reason)
+{
+    snprintf(errand->trouble, sizeof errand->trouble, "%s", reason);
+    return VERDICT_MIRROR_UNFIT;
+}
+
+/* Mirrors lag, and a page must not swing between the versions of two. */
+static bool is_older_than_copy(const struct fetch *fetch, const struct copy_facts *offered)
+{
+    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    return copy && copy->facts.mirror != offered->mirror && offered->modified > 0 &&
+           offered->modified < copy->facts.modified;
+}
+
+static enum verdict judge_lead(struct errand *errand, const struct response *response)
+{
+    struct fetch *fetch = errand->fetch;
+    fetch->facts = response->facts;
+    fetch->facts.mirror = fetch->origins->mirrors->items[errand->mirror].identity;
+    errand->expected = response->has_length ? response->length : UINT64_MAX;
+    if (response->status == STATUS_PARTIAL) {
+        if (!errand->asks_range)
+            return unfit(errand, "it sent a part instead of the page");
+        errand->expected = MIN(FETCH_PIECE, fetch->facts.size);
+        errand->is_partial = fetch->facts.size > FETCH_PIECE;
+        bool is_strong = fetch->facts.etag[0] == '"';
+        if (!response->has_range || response->first != 0 ||
+            response->last + 1 != errand->expected || (errand->is_partial && !is_strong))
+            return VERDICT_WANTS_WHOLE;
+    } else {
+        fetch->facts.size = response->length;
+    }
+    if (is_older_than_copy(fetch, &fetch->facts))
+        return VERDICT_UNCHANGED;
+    return spool_reserve(fetch->spool, fetch->facts.size) ? VERDICT_RECEIVED : VERDICT_NO_ROOM;
+}
+
+static enum verdict judge_part(struct errand *errand, const struct response *response)
+{
+    const struct copy_facts *lead = &errand->fetch->facts;
+    bool same = response->status == STATUS_PARTIAL && response->has_range &&
+                response->first == errand->first &&
+                response->last + 1 == errand->first + errand->expected &&
+                response->facts.size == lead->size && response->facts.modified == lead->modified &&
+                strcmp(response->facts.etag, lead->etag) == 0;
+    return same ? VERDICT_RECEIVED : unfit(errand, "it holds another version, or ignores ranges");
+}
+
+static enum verdict judge(struct errand *errand, const struct response *response)
+{
+    long status = response->status;
+    bool leads = errand->kind == ERRAND_LEAD;
+    snprintf(errand->trouble, sizeof errand->trouble, "it answered %ld", status);
+    errand->retry_after = response->retry_after;
+    if (status >= 500 || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
+        return VERDICT_MIRROR_FAILED;
+    if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
+        return VERDICT_NOT_FOUND;
+    if (leads && status == STATUS_BAD_RANGE && errand->asks_range)
+        return VERDICT_WANTS_WHOLE;
+    if (status / 100 == 3 && status != STATUS_NOT_MODIFIED)
+        return VERDICT_REDIRECTED;
+    if (status != STATUS_OK && status != STATUS_PARTIAL &&
+        !(errand->is_conditional && status == STATUS_NOT_MODIFIED))
+        return VERDICT_MIRROR_UNFIT;
+    if (response->is_private)
+        return VERDICT_PRIVATE;
+    if (status == STATUS_NOT_MODIFIED)
+        return VERDICT_UNCHANGED;
+    if (response->is_encoded)
+        return unfit(errand, "it sent the page in an encoding that was not asked for");
+    return leads ? judge_lead(errand, response) : judge_part(errand, response);
+}
+
+/* A short body of no use is still read, as that keeps the connection for the next request. */
+static void on_headers(void *owner, const struct response *response)
+{
+    struct errand *errand = owner;
+    errand->verdict = judge(errand, response);
+    if (errand->verdict != VERDICT_RECEIVED)
+        errand->expected = FETCH_HEAD;
+}
+
+static void write_out(struct errand *errand)
+{
+    size_t size = evbuffer_get_length(errand->unwritten);
+    if (size > 0)
+        spool_write(errand->fetch->spool, errand->first + errand->received - size,
+                    errand->unwritten);
+}
+
+static enum appetite on_body(void *owner, const char *bytes, size_t size)
+{
+    struct errand *errand = owner;
+    struct fetch *fetch = errand->fetch;
+    bool keeps = errand->verdict == VERDICT_RECEIVED && errand->kind != ERRAND_PROBE;
+    if (keeps && spool_is_congested(fetch->spool))
+        return APPETITE_LATER;
+    if (errand->received < FETCH_HEAD)
+        errand->head_checksum = crc64_ecma_refl(errand->head_checksum, (const uint8_t *)bytes,
+                                                MIN(size, FETCH_HEAD - errand->received));
+    errand->received += size;
+    fetch->origins->mirrors->items[errand->mirror].bytes += size;
+    if (errand->received > errand->expected)
+        return APPETITE_ENOUGH;
+    if (!keeps)
+        return APPETITE_MORE;
+    if (spool_failure(fetch->spool) ||
+        !spool_reserve(fetch->spool, errand->first + errand->received) ||
+        evbuffer_add(errand->unwritten, bytes, size) != 0) {
+        errand->verdict = VERDICT_NO_ROOM;
+        return APPETITE_ENOUGH;
+    }
+    fetch->progressed_at = clock_now();
+    if (evbuffer_get_length(errand->unwritten) >= WRITE_SIZE)
+        write_out(errand);
+    return APPETITE_MORE;
+}
+
+static void detach(struct errand *errand)
+{
+    LIST_REMOVE(errand, link);
+    errand->fetch->origins->mirrors->items[errand->mirror].transfers--;
+    evbuffer_free(errand->unwritten);
+    origins_dispatch(errand->fetch->origins);
+}
+
+static bool ask(struct errand *errand, const char *url);
+
+static void on_ended(void *owner, const char *trouble, const char *location)
+{
+    struct errand *errand = owner;
+    bool has_verdict = errand->verdict != VERDICT_RECEIVED;
+    if (!trouble && !has_verdict && errand->expected != UINT64_MAX &&
+        errand->received != errand->expected)
+        trouble = "it sent another length than it announced";
+    if (trouble && !has_verdict) {
+        snprintf(errand->trouble, sizeof errand->trouble, "%s", trouble);
+        errand->verdict = VERDICT_MIRROR_FAILED;
+    } else if (errand->verdict == VERDICT_REDIRECTED) {
+        if (location && ++errand->redirects <= REDIRECTS_MAX &&
+            mirrors_cover(errand->fetch->origins->mirrors, location) && ask(errand, location))
+            return;
+        errand->verdict = unfit(errand, "it redirects away from the mirrors, or in a circle");
+    } else if (!has_verdict) {
+        write_out(errand);
+    }
+    detach(errand);
+    fetch_hear(errand->fetch, errand);
+    free(errand);
+}
+
+static bool ask(struct errand *errand, const char *url)
+{
+    static const struct exchange_hooks hooks = {on_headers, on_body, on_ended};
+    const struct fetch *fetch = errand->fetch;
+    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    bool leads = errand->kind == ERRAND_LEAD;
+    errand->verdict = VERDICT_RECEIVED;
+    errand->is_conditional = leads && copy;
+    errand->received = errand->head_checksum = 0;
+    errand->expected = errand->kind == ERRAND_PROBE ? FETCH_HEAD : FETCH_PIECE;
+    if (!leads)
+        errand->expected = MIN(errand->expected, fetch->facts.size - errand->first);
+    struct query query = {
+        .url = url,
+        .has_range = errand->asks_range,
+        .first = errand->first,
+        .last = errand->first + errand->expected - 1,
+        .if_range = leads ? NULL : fetch->facts.etag,
+        .unless = errand->is_conditional ? &copy->facts : NULL,
+    };
+    errand->exchange = agent_start(fetch->origins->agent, &query, &hooks, errand);
+    return errand->exchange != NULL;
+}
+
+bool errand_start(struct fetch *fetch, unsigned mirror, enum errand_kind kind, uint64_t first)
+{
+    struct mirrors *mirrors = fetch->origins->mirrors;
+    struct errand *errand = malloc(sizeof *errand);
+    if (!errand)
+        return false;
+    *errand = (struct errand){
+        .fetch = fetch,
+        .mirror = mirror,
+        .kind = kind,
+        .first = first,
+        .asks_range =
+            !fetch->wants_whole && __builtin_popcountll(mirrors->holders[fetch->collection]) > 1,
+        .unwritten = evbuffer_new(),
+        .started_at = clock_now(),
+    };
+    char name[NAME_SIZE];
+    name_encode(fetch->name, name);
+    char *url = NULL;
+    bool asked = errand->unwritten &&
+                 asprintf(&url, "%s%s", mirrors->items[mirror].base, name) >= 0 && ask(errand, url);
+    free(url);
+    if (!asked) {
+        if (errand->unwritten)
+            evbuffer_free(errand->unwritten);
+        free(errand);
+        return false;
+    }
+    LIST_INSERT_HEAD(&fetch->errands, errand, link);
+    mirrors->items[mirror].transfers++;
+    return true;
+}
+
+void errand_cancel(struct errand *errand)
+{
+    agent_cancel(errand->exchange);
+    detach(errand);
+    free(errand);
+}

@@ -1,0 +1,159 @@
+/*
+ * Getting one page, shared by queues.c (whose turn it is), fetch.c (what to ask next) and errand.c
+ * (one request to one mirror).
+ *
+ * The lead errand asks for the whole page or, where several mirrors hold it, for its first piece.
+ * The other pieces then go to any mirror that shows the same strong ETag, the same size and, in a
+ * probe, the same first bytes.
+ */
+#pragma once
+
+#include "agent.h"
+#include "mirrors.h"
+#include "origins.h"
+#include "os/log.h"
+#include "spool.h"
+
+enum {
+    FETCH_PIECE = 2 * 1024 * 1024,
+    FETCH_HEAD = 64 * 1024,
+    UNKNOWN_NAMES = 1 << 14
+};
+
+enum fetch_state {
+    FETCH_WANTS_LEAD,
+    FETCH_LEADING,
+    FETCH_POOLING,
+    FETCH_COMMITTING
+};
+
+struct fetch {
+    struct table_link link;
+    TAILQ_ENTRY(fetch) in_queue;
+    struct origins *origins;
+    STAILQ_HEAD(, obtainer) obtainers; /* none for a refresh */
+    LIST_HEAD(, errand) errands;
+    unsigned collection;
+    enum fetch_state state;
+    bool is_refresh;
+    bool awaits_store; /* it began before the copies of earlier runs were known */
+    bool wants_whole;  /* ranges have not worked */
+    unsigned failures;
+    double progressed_at;
+    uint64_t unfit;  /* mirrors that are of no use for it */
+    uint64_t proven; /* to hold the lead's version */
+    uint64_t probing;
+
+    struct spool *spool;
+    struct copy_facts facts;
+    uint64_t head_checksum;
+    uint8_t *is_taken; /* for each piece */
+    size_t pieces;
+    size_t untaken;
+    size_t unfinished;
+    char name[];
+};
+
+TAILQ_HEAD(fetch_queue, fetch);
+
+struct origins {
+    struct context *context;
+    struct origins_hooks hooks;
+    struct mirrors *mirrors; /* NULL while there are none */
+    struct mirrors *next_mirrors;
+    struct store *store; /* NULL until there first are, as is the agent */
+    struct agent *agent;
+    struct event *dispatch;
+    struct event *refresh;
+    struct table fetches;
+    struct fetch_queue
+        queues[ALLOCATOR_MAX_COLLECTIONS]; /* by collection; a fetch stays in it until its end */
+    size_t refreshes;                      /* under way */
+    double refresh_credit;
+    double refreshed_at;
+    struct refusal_memory {
+        uint64_t name_hash;
+        double until;
+        enum result result;
+    } refused[UNKNOWN_NAMES];
+    struct log_limit troubles;
+    struct origin_counts {
+        uint64_t fetched;
+        uint64_t unchanged;
+        uint64_t changed;
+        uint64_t stale;
+    } counts;
+};
+
+enum errand_kind {
+    ERRAND_LEAD,
+    ERRAND_PROBE,
+    ERRAND_PIECE
+};
+
+enum verdict {
+    VERDICT_RECEIVED,
+    VERDICT_UNCHANGED,
+    VERDICT_NOT_FOUND,
+    VERDICT_PRIVATE,
+    VERDICT_NO_ROOM,
+    VERDICT_WANTS_WHOLE,
+    VERDICT_REDIRECTED,
+    VERDICT_MIRROR_UNFIT, /* for this page */
+    VERDICT_MIRROR_FAILED,
+};
+
+struct errand {
+    LIST_ENTRY(errand) link;
+    struct fetch *fetch;
+    struct exchange *exchange;
+    unsigned mirror;
+    enum errand_kind kind;
+    uint64_t first; /* the offset of its first byte */
+    bool asks_range;
+    bool is_conditional;
+    bool is_partial;
+    uint64_t expected; /* bytes, or UINT64_MAX if unknown */
+    uint64_t received;
+    uint64_t head_checksum;
+    struct evbuffer *unwritten;
+    unsigned redirects;
+    double started_at;
+    enum verdict verdict;
+    double retry_after;
+    char trouble[CURL_ERROR_SIZE];
+};
+
+/* Returns false when out of memory. */
+bool errand_start(struct fetch *fetch, unsigned mirror, enum errand_kind kind, uint64_t first);
+void errand_cancel(struct errand *errand);
+
+/* Whether the fetch has an errand to give at all, and one for this mirror among those that are up.
+ */
+bool fetch_has_work(const struct fetch *fetch);
+bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up);
+void fetch_give_errand(struct fetch *fetch, unsigned mirror);
+
+/* Takes the verdict of an errand that has ended. It may end the fetch. */
+void fetch_hear(struct fetch *fetch, const struct errand *errand);
+
+/* Whether to stop trying. It may also have the fetch start over. */
+bool fetch_is_hopeless(struct fetch *fetch, uint64_t up);
+
+/* Drops what it has, unless it is committing. */
+void fetch_start_over(struct fetch *fetch);
+
+/* Frees the fetch. Unless the page is not to be had, those who wait get the copy, however old. */
+void origins_end_fetch(struct fetch *fetch, enum result result);
+
+/* The page is missing, or must not be broadcast. */
+void origins_withdraw(struct fetch *fetch, enum result result);
+
+/* Hands out errands, soon. */
+void origins_dispatch(struct origins *origins);
+
+/* Keeps revalidations coming, if there is anything to revalidate. */
+void origins_pace_refreshes(struct origins *origins);
+
+/* Returns false when out of memory. */
+bool origins_start_queues(struct origins *origins);

@@ -1,0 +1,163 @@
+#include "mirrors.h"
+
+#include "wire/name.h"
+
+#include <curl/curl.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <xxhash.h>
+
+#define FIRST_REST 1.0
+#define LONGEST_REST 15.0
+#define LONGEST_RETRY_AFTER 3600.0
+
+/* One spelling for each URL, without dot segments, a default port or capitals in the host. */
+static char *normalise(const char *url)
+{
+    CURLU *parts = curl_url();
+    char *spelt = NULL;
+    char *copy = NULL;
+    if (parts && curl_url_set(parts, CURLUPART_URL, url, 0) == CURLUE_OK &&
+        curl_url_get(parts, CURLUPART_URL, &spelt, CURLU_NO_DEFAULT_PORT) == CURLUE_OK)
+        copy = strdup(spelt);
+    curl_free(spelt);
+    curl_url_cleanup(parts);
+    return copy;
+}
+
+bool mirrors_cover(const struct mirrors *mirrors, const char *url)
+{
+    char *plain = normalise(url);
+    bool covered = false;
+    for (unsigned i = 0; plain && !covered && i < mirrors->count; i++) {
+        size_t length = strlen(mirrors->items[i].base);
+        char name[NAME_SIZE];
+        covered = strncmp(plain, mirrors->items[i].base, length) == 0 &&
+                  name_decode(plain + length, strcspn(plain + length, "?#"), name) == NAME_OK &&
+                  !strchr(name, '\\');
+    }
+    free(plain);
+    return covered;
+}
+
+static void describe(struct mirrors *mirrors, const void *bytes, size_t size)
+{
+    mirrors->description = XXH3_64bits_withSeed(bytes, size, mirrors->description);
+}
+
+static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *wanted)
+{
+    char *url;
+    if (asprintf(&url, "%s%s", wanted->url,
+                 wanted->url[strlen(wanted->url) - 1] == '/' ? "" : "/") < 0)
+        return false;
+    char *base = normalise(url);
+    free(url);
+    if (!base)
+        return false;
+    mirrors->items[mirrors->count++] =
+        (struct mirror){.base = base, .identity = XXH3_64bits(base, strlen(base))};
+    describe(mirrors, base, strlen(base));
+    describe(mirrors, &wanted->capacity, sizeof wanted->capacity);
+    return true;
+}
+
+static bool fill(struct mirrors *mirrors, const struct config *config, struct error *error)
+{
+    double capacities[ALLOCATOR_MAX_MIRRORS];
+    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    for (size_t i = 0; i < config->origins.mirrors.count; i++) {
+        const struct mirror_config *wanted = &config->origins.mirrors.items[i];
+        capacities[i] = wanted->capacity;
+        if (!add_mirror(mirrors, wanted))
+            return error_set(error, "%s:%u: origins.mirrors.url: this is not a valid URL",
+                             config->file, wanted->line);
+    }
+    for (size_t i = 0; i < config->origins.collections.count; i++) {
+        const struct collection_config *wanted = &config->origins.collections.items[i];
+        mirrors->holders[i] = config_mirrors_of(config, wanted);
+        collections[i] =
+            (struct allocator_collection){.cost = wanted->cost, .mirrors = mirrors->holders[i]};
+        describe(mirrors, &collections[i], sizeof collections[i]);
+        describe(mirrors, wanted->prefix, strlen(wanted->prefix));
+    }
+    mirrors->allocator = allocator_new(&(struct allocator_settings){
+        .mirror_count = mirrors->count,
+        .capacities = capacities,
+        .collection_count = (unsigned)config->origins.collections.count,
+        .collections = collections,
+        .patience = config->origins.timeout,
+    });
+    return mirrors->allocator || error_set(error, "out of memory");
+}
+
+struct mirrors *mirrors_new(const struct config *config, struct error *error)
+{
+    struct mirrors *mirrors = calloc(1, sizeof *mirrors);
+    if (mirrors ? fill(mirrors, config, error) : error_set(error, "out of memory"))
+        return mirrors;
+    mirrors_free(mirrors);
+    return NULL;
+}
+
+void mirrors_free(struct mirrors *mirrors)
+{
+    if (!mirrors)
+        return;
+    for (unsigned i = 0; i < mirrors->count; i++)
+        free(mirrors->items[i].base);
+    if (mirrors->allocator)
+        allocator_free(mirrors->allocator);
+    free(mirrors);
+}
+
+bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double seconds)
+{
+    struct mirror *which = &mirrors->items[mirror];
+    bool recovered = which->failures_in_a_row > 0 && !which->is_down;
+    if (recovered)
+        which->failures_in_a_row = 0;
+    which->successes++;
+    allocator_note_transfer(mirrors->allocator, mirror, seconds);
+    return recovered;
+}
+
+bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now)
+{
+    struct mirror *which = &mirrors->items[mirror];
+    bool was_well = which->failures_in_a_row == 0;
+    which->failures++;
+    /* Transfers that fail together count as one failure. */
+    double rest =
+        which->is_down ? 0 : fmin(FIRST_REST * pow(2, which->failures_in_a_row++), LONGEST_REST);
+    which->down_until = fmax(
+        which->down_until, now + (retry_after > 0 ? fmin(retry_after, LONGEST_RETRY_AFTER) : rest));
+    which->is_down = true;
+    allocator_set_up(mirrors->allocator, mirror, false);
+    return was_well;
+}
+
+uint64_t mirrors_up(struct mirrors *mirrors, double now)
+{
+    uint64_t up = 0;
+    for (unsigned i = 0; i < mirrors->count; i++) {
+        struct mirror *mirror = &mirrors->items[i];
+        if (mirror->is_down && now >= mirror->down_until) {
+            mirror->is_down = false;
+            allocator_set_up(mirrors->allocator, i, true);
+        }
+        up |= (uint64_t)!mirror->is_down << i;
+    }
+    return up;
+}
+
+double mirrors_next_return(const struct mirrors *mirrors, uint64_t set)
+{
+    double first = INFINITY;
+    for (unsigned i = 0; i < mirrors->count; i++)
+        if (set >> i & 1 && mirrors->items[i].is_down)
+            first = fmin(first, mirrors->items[i].down_until);
+    return first;
+}

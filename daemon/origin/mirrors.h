@@ -1,0 +1,45 @@
+/* The configured mirrors: their addresses, their health, and which collection each serves next. */
+#pragma once
+
+#include "config/config.h"
+#include "schedule/allocator.h"
+
+struct mirror {
+    char *base;        /* its URL, in libcurl's spelling and with a slash at the end */
+    uint64_t identity; /* a hash of that */
+    unsigned transfers;
+    bool is_down;
+    double down_until;
+    unsigned failures_in_a_row;
+    uint64_t successes;
+    uint64_t failures;
+    uint64_t bytes;
+};
+
+/* Numbered as in the config. A set of mirrors is a mask. */
+struct mirrors {
+    struct allocator *allocator;
+    uint64_t description; /* a hash of the settings that this was made from */
+    unsigned count;
+    struct mirror items[ALLOCATOR_MAX_MIRRORS];
+    uint64_t holders[ALLOCATOR_MAX_COLLECTIONS];
+};
+
+/* The config has at least one mirror. Returns NULL with an error. */
+struct mirrors *mirrors_new(const struct config *config, struct error *error);
+void mirrors_free(struct mirrors *mirrors);
+
+/* Whether a URL lies below some mirror's, and names a page there. */
+bool mirrors_cover(const struct mirrors *mirrors, const char *url);
+
+/* Returns whether that ends a spell of failures. */
+bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double seconds);
+
+/* Rests a mirror, for longer each time or for `retry_after`. Returns whether it was well before. */
+bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now);
+
+/* Lets those that have rested be tried again, and returns all that are up. */
+uint64_t mirrors_up(struct mirrors *mirrors, double now);
+
+/* When the first of a set that is resting will be tried again; INFINITY if none is. */
+double mirrors_next_return(const struct mirrors *mirrors, uint64_t set);

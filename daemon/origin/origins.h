@@ -1,0 +1,56 @@
+/* Gets pages from HTTP mirrors into the disk cache, and keeps them fresh. */
+#pragma once
+
+#include "../context.h"
+#include "copy.h"
+#include "os/cache_dir.h"
+
+#include <jansson.h>
+#include <sys/queue.h>
+
+/* A copy in the context's directory of them. The type lasts until the hook returns. */
+struct obtained {
+    struct cache_key file; /* the page, followed by COPY_TRAILER_SIZE bytes */
+    const char *type;      /* or empty */
+    double fresh_until;
+};
+
+/* Someone who waits for a copy; a member of the caller's own record. */
+struct obtainer {
+    /* Called once, perhaps before origins_obtain() returns. `copy` is set with RESULT_OK. */
+    void (*done)(struct obtainer *obtainer, enum result result, const struct obtained *copy);
+    STAILQ_ENTRY(obtainer) link;
+};
+
+struct origins_hooks {
+    void (*changed)(void *owner, const char *name);   /* its copy is another now, or gone */
+    bool (*is_needed)(void *owner, const char *name); /* so that its copy must stay */
+    void *owner;
+};
+
+struct origins;
+
+/* It starts without mirrors, and then costs nothing. Returns NULL when out of memory. */
+struct origins *origins_new(struct context *context, const struct origins_hooks *hooks);
+
+/* Whoever waits gets RESULT_BUSY. */
+void origins_free(struct origins *origins);
+
+/*
+ * Takes up a config in two steps: all that can fail, and then, once the context has that config,
+ * the rest. The second returns whether the mirrors or collections are others now.
+ */
+bool origins_prepare(struct origins *origins, const struct config *config, struct error *error);
+bool origins_reconfigure(struct origins *origins);
+
+/* For a name in some collection. */
+void origins_obtain(struct origins *origins, const char *name, struct obtainer *obtainer);
+
+/* The copy's file has vanished. */
+void origins_lose(struct origins *origins, const char *name);
+
+/* Demand decides what is evicted and what is revalidated. */
+void origins_note_request(struct origins *origins, const char *name);
+
+/* As in `pagecast status --json`; NULL without mirrors. */
+json_t *origins_json(const struct origins *origins);

@@ -1,0 +1,272 @@
+/* Which pages wait to be fetched or revalidated, and which mirror takes which. */
+#include "fetch.h"
+
+#include "os/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+enum {
+    FETCHES_MAX = 2048,
+    REFRESHES_MAX = 64
+};
+
+#define REFUSAL_SECONDS 10.0 /* for which a page that could not be had is not asked for again */
+#define STALE_SECONDS 5.0    /* for which an old copy is served before mirrors are tried again */
+#define SHORTEST_REFRESH_TICK 0.01
+
+static uint64_t hash_name(const struct table *table, const char *name)
+{
+    return XXH3_64bits_withSeed(name, strlen(name), table->key);
+}
+
+static uint64_t hash_fetch(const struct table *table, const struct table_link *link)
+{
+    return hash_name(table, ((const struct fetch *)link)->name);
+}
+
+static struct fetch *find_fetch(const struct origins *origins, const char *name)
+{
+    struct table_link *link = *table_bucket(&origins->fetches, hash_name(&origins->fetches, name));
+    while (link && strcmp(((struct fetch *)link)->name, name) != 0)
+        link = link->next;
+    return (struct fetch *)link;
+}
+
+static double expiry_of(const struct origins *origins, const struct copy *copy)
+{
+    double longest = origins->context->config->origins.max_age;
+    return copy->checked_at +
+           (copy->facts.lifetime > 0 ? fmin((double)copy->facts.lifetime, longest) : longest);
+}
+
+static void hand_over(struct obtainer *obtainer, const struct copy *copy, double fresh_until)
+{
+    obtainer->done(obtainer, RESULT_OK,
+                   &(struct obtained){cache_key_of(copy->name), copy->facts.type, fresh_until});
+}
+
+void origins_pace_refreshes(struct origins *origins)
+{
+    double budget = origins->context->config->origins.refresh;
+    if (budget == 0 || !origins->mirrors || origins->store->copies.count == 0 ||
+        evtimer_pending(origins->refresh, NULL))
+        return;
+    struct timeval pause = clock_timeval(fmax(1 / budget, SHORTEST_REFRESH_TICK));
+    evtimer_add(origins->refresh, &pause);
+}
+
+void origins_end_fetch(struct fetch *fetch, enum result result)
+{
+    struct origins *origins = fetch->origins;
+    fetch_start_over(fetch);
+    table_remove(&origins->fetches, &fetch->link);
+    TAILQ_REMOVE(&origins->queues[fetch->collection], fetch, in_queue);
+    origins->refreshes -= fetch->is_refresh;
+
+    double now = clock_now();
+    const struct copy *copy = store_find(origins->store, fetch->name);
+    if (!copy && result != RESULT_BUSY) {
+        uint64_t hash = hash_name(&origins->fetches, fetch->name);
+        origins->refused[hash % UNKNOWN_NAMES] =
+            (struct refusal_memory){hash, now + REFUSAL_SECONDS, result};
+    }
+    struct obtainer *next;
+    for (struct obtainer *obtainer = STAILQ_FIRST(&fetch->obtainers); obtainer; obtainer = next) {
+        next = STAILQ_NEXT(obtainer, link);
+        origins->counts.stale += copy && result != RESULT_OK;
+        if (copy)
+            hand_over(obtainer, copy,
+                      result == RESULT_OK ? expiry_of(origins, copy) : now + STALE_SECONDS);
+        else
+            obtainer->done(obtainer, result, NULL);
+    }
+    free(fetch);
+    origins_pace_refreshes(origins);
+}
+
+void origins_lose(struct origins *origins, const char *name)
+{
+    struct copy *copy = store_find(origins->store, name);
+    if (copy)
+        store_remove(origins->store, copy);
+}
+
+void origins_withdraw(struct fetch *fetch, enum result result)
+{
+    struct origins *origins = fetch->origins;
+    if (store_find(origins->store, fetch->name)) {
+        origins_lose(origins, fetch->name);
+        origins->hooks.changed(origins->hooks.owner, fetch->name);
+    }
+    origins_end_fetch(fetch, result);
+}
+
+static struct fetch *start_fetch(struct origins *origins, const char *name, unsigned collection)
+{
+    size_t size = strlen(name) + 1;
+    struct fetch *fetch =
+        origins->fetches.count < FETCHES_MAX ? malloc(sizeof *fetch + size) : NULL;
+    if (!fetch)
+        return NULL;
+    *fetch = (struct fetch){.origins = origins,
+                            .collection = collection,
+                            .awaits_store = !origins->store->loaded,
+                            .progressed_at = clock_now()};
+    memcpy(fetch->name, name, size);
+    STAILQ_INIT(&fetch->obtainers);
+    table_insert(&origins->fetches, &fetch->link);
+    TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
+    allocator_note_arrival(origins->mirrors->allocator, collection, fetch->progressed_at);
+    origins_dispatch(origins);
+    return fetch;
+}
+
+void origins_obtain(struct origins *origins, const char *name, struct obtainer *obtainer)
+{
+    double now = clock_now();
+    const struct copy *copy = store_find(origins->store, name);
+    uint64_t hash = hash_name(&origins->fetches, name);
+    const struct refusal_memory *refused = &origins->refused[hash % UNKNOWN_NAMES];
+    if (copy && now < expiry_of(origins, copy)) {
+        hand_over(obtainer, copy, expiry_of(origins, copy));
+        return;
+    }
+    if (!copy && refused->name_hash == hash && now < refused->until) {
+        obtainer->done(obtainer, refused->result, NULL);
+        return;
+    }
+    struct fetch *fetch = find_fetch(origins, name);
+    if (!fetch)
+        fetch = start_fetch(origins, name,
+                            (unsigned)config_collection_of(origins->context->config, name));
+    if (fetch)
+        STAILQ_INSERT_TAIL(&fetch->obtainers, obtainer, link);
+    else
+        obtainer->done(obtainer, RESULT_BUSY, NULL);
+}
+
+void origins_note_request(struct origins *origins, const char *name)
+{
+    struct copy *copy = store_find(origins->store, name);
+    if (!copy)
+        return;
+    store_touch(origins->store, copy);
+    refresher_note_request(origins->store->refresher, &copy->refresh);
+}
+
+static void on_refresh(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct origins *origins = argument;
+    const struct config *config = origins->context->config;
+    double now = clock_now();
+    double budget = config->origins.refresh;
+    origins->refresh_credit = fmin(origins->refresh_credit + budget * (now - origins->refreshed_at),
+                                   1.5 + budget * SHORTEST_REFRESH_TICK);
+    origins->refreshed_at = now;
+    while (origins->mirrors && origins->refresh_credit >= 1 &&
+           (double)origins->refreshes < fmin(ceil(budget), REFRESHES_MAX)) {
+        struct refresher_page *due = refresher_next(origins->store->refresher, now);
+        if (!due)
+            break;
+        origins->refresh_credit--;
+        struct copy *copy = TABLE_RECORD(due, struct copy, refresh);
+        int collection = config_collection_of(config, copy->name);
+        struct fetch *fetch;
+        if (collection < 0) {
+            store_remove(origins->store, copy);
+        } else if (!find_fetch(origins, copy->name) &&
+                   (fetch = start_fetch(origins, copy->name, (unsigned)collection))) {
+            fetch->is_refresh = true;
+            origins->refreshes++;
+        }
+    }
+    origins_pace_refreshes(origins);
+}
+
+/* Ends the fetches that need no mirror, or that none can help. Counts those that want an errand. */
+static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue, uint64_t up,
+                             double now)
+{
+    uint32_t wanting = 0;
+    struct fetch *next;
+    for (struct fetch *fetch = TAILQ_FIRST(queue); fetch; fetch = next) {
+        next = TAILQ_NEXT(fetch, in_queue);
+        const struct copy *copy =
+            fetch->awaits_store ? store_find(origins->store, fetch->name) : NULL;
+        fetch->awaits_store = false;
+        if (copy && now < expiry_of(origins, copy))
+            origins_end_fetch(fetch, RESULT_OK);
+        else if (fetch_is_hopeless(fetch, up))
+            origins_end_fetch(fetch, RESULT_UNAVAILABLE);
+        else
+            wanting += fetch_has_work(fetch);
+    }
+    return wanting;
+}
+
+static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *wanting, uint64_t up,
+                        double now)
+{
+    const struct config *config = origins->context->config;
+    uint32_t offered[ALLOCATOR_MAX_COLLECTIONS];
+    memcpy(offered, wanting, sizeof offered);
+    while (origins->mirrors->items[mirror].transfers <
+           config->origins.mirrors.items[mirror].capacity) {
+        int collection = allocator_pick(origins->mirrors->allocator, mirror, offered, now);
+        if (collection == ALLOCATOR_NONE)
+            return;
+        struct fetch_queue *queue = &origins->queues[collection];
+        struct fetch *fetch = TAILQ_FIRST(queue);
+        while (fetch && !fetch_can_use(fetch, mirror, up))
+            fetch = TAILQ_NEXT(fetch, in_queue);
+        if (!fetch) {
+            offered[collection] = 0;
+            continue;
+        }
+        if (fetch->state == FETCH_POOLING) { /* it takes turns with the small pages behind it */
+            TAILQ_REMOVE(queue, fetch, in_queue);
+            TAILQ_INSERT_TAIL(queue, fetch, in_queue);
+        } else if (wanting[collection] > 0) {
+            offered[collection] = --wanting[collection];
+        }
+        fetch_give_errand(fetch, mirror);
+    }
+}
+
+static void on_dispatch(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct origins *origins = argument;
+    if (!origins->mirrors || !origins->store->loaded)
+        return;
+    double now = clock_now();
+    uint64_t up = mirrors_up(origins->mirrors, now);
+    uint32_t wanting[ALLOCATOR_MAX_COLLECTIONS] = {0};
+    for (size_t i = 0; i < origins->context->config->origins.collections.count; i++)
+        wanting[i] = review_queue(origins, &origins->queues[i], up, now);
+    for (unsigned mirror = 0; mirror < origins->mirrors->count; mirror++)
+        fill_mirror(origins, mirror, wanting, up, now);
+    double next_return = mirrors_next_return(origins->mirrors, UINT64_MAX);
+    if (isfinite(next_return) && !evtimer_pending(origins->dispatch, NULL)) {
+        struct timeval pause = clock_timeval(next_return - now + SHORTEST_REFRESH_TICK);
+        evtimer_add(origins->dispatch, &pause);
+    }
+}
+
+void origins_dispatch(struct origins *origins)
+{
+    context_defer(origins->dispatch);
+}
+
+bool origins_start_queues(struct origins *origins)
+{
+    origins->dispatch = evtimer_new(origins->context->base, on_dispatch, origins);
+    origins->refresh = evtimer_new(origins->context->base, on_refresh, origins);
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+        TAILQ_INIT(&origins->queues[i]);
+    return origins->dispatch && origins->refresh &&
+           table_init(&origins->fetches, FETCHES_MAX, hash_fetch);
+}

@@ -1,0 +1,21 @@
+/* What the headers of a mirror's response say. */
+#pragma once
+
+#include "copy.h"
+
+#include <curl/curl.h>
+
+struct response {
+    long status;
+    bool has_length;
+    uint64_t length;
+    bool has_range; /* a valid Content-Range, with the page's size in the facts */
+    uint64_t first;
+    uint64_t last;
+    bool is_private; /* or no-store */
+    bool is_encoded;
+    double retry_after; /* seconds, or 0 */
+    struct copy_facts facts;
+};
+
+void response_read(CURL *easy, struct response *response);

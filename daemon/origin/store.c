@@ -1,0 +1,245 @@
+#include "store.h"
+
+#include "os/cache_dir.h"
+#include "os/clock.h"
+#include "os/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <math.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#define FORMAT "pagecast-origin-cache 1\n"
+#define LEAST_REFRESH_GAP 1.0
+
+enum {
+    DISK_BLOCK = 4096,
+    NEEDED_IN_A_ROW_MAX = 1024
+};
+
+static uint64_t hash_name(const struct table *table, const char *name)
+{
+    return XXH3_64bits_withSeed(name, strlen(name), table->key);
+}
+
+static uint64_t hash_copy(const struct table *table, const struct table_link *link)
+{
+    return hash_name(table, ((const struct copy *)link)->name);
+}
+
+struct copy *store_find(const struct store *store, const char *name)
+{
+    struct table_link *link = *table_bucket(&store->copies, hash_name(&store->copies, name));
+    while (link && strcmp(((struct copy *)link)->name, name) != 0)
+        link = link->next;
+    return (struct copy *)link;
+}
+
+void store_touch(struct store *store, struct copy *copy)
+{
+    TAILQ_REMOVE(&store->by_use, copy, by_use);
+    TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
+}
+
+uint64_t store_cost(uint64_t size)
+{
+    return howmany(size + COPY_TRAILER_SIZE, DISK_BLOCK) * DISK_BLOCK;
+}
+
+static struct copy *new_copy(const char *name, const struct copy_facts *facts, double checked_at)
+{
+    size_t size = strlen(name) + 1;
+    struct copy *copy = malloc(sizeof *copy + size);
+    if (copy) {
+        *copy = (struct copy){.facts = *facts, .checked_at = checked_at};
+        memcpy(copy->name, name, size);
+    }
+    return copy;
+}
+
+static void insert(struct store *store, struct copy *copy)
+{
+    table_insert(&store->copies, &copy->link);
+    TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
+    refresher_add(store->refresher, &copy->refresh, clock_now());
+    store->used += store_cost(copy->facts.size);
+}
+
+struct copy *store_put(struct store *store, const char *name, const struct copy_facts *facts)
+{
+    struct copy *copy = store_find(store, name);
+    if (copy) {
+        store->used += store_cost(facts->size) - store_cost(copy->facts.size);
+        copy->facts = *facts;
+        copy->checked_at = clock_now();
+    } else if ((copy = new_copy(name, facts, clock_now()))) {
+        insert(store, copy);
+    }
+    return copy;
+}
+
+struct removal {
+    struct job job;
+    int directory;
+    struct cache_key key;
+};
+
+static bool run_removal(struct job *job)
+{
+    const struct removal *removal = (struct removal *)job;
+    unlinkat(removal->directory, removal->key.text, 0);
+    return true;
+}
+
+/* A withdrawn page must not come back at the next start. */
+static void after_removal(struct job *job)
+{
+    if (job->cancelled)
+        run_removal(job);
+    free(job);
+}
+
+void store_remove(struct store *store, struct copy *copy)
+{
+    struct removal *removal = malloc(sizeof *removal);
+    if (removal) {
+        *removal = (struct removal){{.run = run_removal, .done = after_removal},
+                                    store->directory,
+                                    cache_key_of(copy->name)};
+        workers_submit(store->worker, &removal->job);
+    }
+    store->used -= store_cost(copy->facts.size);
+    refresher_remove(store->refresher, &copy->refresh);
+    TAILQ_REMOVE(&store->by_use, copy, by_use);
+    table_remove(&store->copies, &copy->link);
+    free(copy);
+}
+
+static bool fits(const struct store *store, uint64_t more)
+{
+    return (double)(store->used + store->reserved + more) <=
+               store->context->config->origins.cache_size &&
+           store->copies.count < STORE_COPIES_MAX;
+}
+
+bool store_make_room(struct store *store, uint64_t more)
+{
+    size_t chances = MIN(store->copies.count, NEEDED_IN_A_ROW_MAX);
+    struct copy *next;
+    for (struct copy *copy = TAILQ_FIRST(&store->by_use); copy && chances > 0 && !fits(store, more);
+         copy = next) {
+        next = TAILQ_NEXT(copy, by_use);
+        if (store->hooks.is_needed(store->hooks.owner, copy->name)) {
+            store_touch(store, copy);
+            chances--;
+        } else {
+            store_remove(store, copy);
+        }
+    }
+    return fits(store, more);
+}
+
+static struct copy *read_copy(int directory, const char *file_name)
+{
+    int fd = openat(directory, file_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    struct stat status;
+    char trailer[COPY_TRAILER_SIZE];
+    char name[NAME_SIZE];
+    struct copy_facts facts;
+    bool sound =
+        fd >= 0 && fstat(fd, &status) == 0 && status.st_size >= COPY_TRAILER_SIZE &&
+        file_read_at(fd, trailer, sizeof trailer, (uint64_t)status.st_size - sizeof trailer) &&
+        copy_parse_trailer(trailer, name, &facts) &&
+        facts.size + sizeof trailer == (uint64_t)status.st_size &&
+        strcmp(cache_key_of(name).text, file_name) == 0;
+    file_close(fd);
+    return sound ? new_copy(name, &facts,
+                            clock_now() - fmax(clock_wall() - (double)status.st_mtime, 0))
+                 : NULL;
+}
+
+/* What is damaged, or was left half written, can be fetched again. */
+static bool take_stock_of(const char *file_name, void *argument)
+{
+    struct store *store = argument;
+    struct copy *copy =
+        cache_key_is_valid(file_name) ? read_copy(store->directory, file_name) : NULL;
+    if (copy)
+        TAILQ_INSERT_TAIL(&store->found, copy, by_use);
+    else if (cache_key_is_valid(file_name) || strncmp(file_name, "part-", strlen("part-")) == 0)
+        unlinkat(store->directory, file_name, 0);
+    return true;
+}
+
+static bool run_loading(struct job *job)
+{
+    cache_dir_list(((struct store *)job)->directory, take_stock_of, job);
+    return true;
+}
+
+static void after_loading(struct job *job)
+{
+    struct store *store = (struct store *)job;
+    struct copy *next;
+    for (struct copy *copy = TAILQ_FIRST(&store->found); copy; copy = next) {
+        next = TAILQ_NEXT(copy, by_use);
+        insert(store, copy);
+    }
+    store->loaded = true;
+    if (store->closing)
+        return;
+    store_make_room(store, 0);
+    store->hooks.loaded(store->hooks.owner);
+}
+
+struct store *store_new(const struct context *context, const char *path,
+                        const struct store_hooks *hooks, struct error *error)
+{
+    size_t size = strlen(path) + 1;
+    struct store *store = malloc(sizeof *store + size);
+    if (!store) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    *store = (struct store){
+        .job = {.run = run_loading, .done = after_loading},
+        .context = context,
+        .hooks = *hooks,
+        .worker = workers_new(context->base, 1),
+        .refresher = refresher_new(LEAST_REFRESH_GAP),
+        .directory = cache_dir_open(path, FORMAT, error),
+    };
+    memcpy(store->path, path, size);
+    TAILQ_INIT(&store->by_use);
+    TAILQ_INIT(&store->found);
+    if (store->directory >= 0 && ((store->worker && store->refresher &&
+                                   table_init(&store->copies, STORE_COPIES_MAX, hash_copy)) ||
+                                  error_set(error, "cannot start: %s", strerror(errno)))) {
+        workers_submit(store->worker, &store->job);
+        return store;
+    }
+    store_free(store);
+    return NULL;
+}
+
+void store_free(struct store *store)
+{
+    if (!store)
+        return;
+    store->closing = true;
+    workers_free(store->worker);
+    struct copy *next;
+    for (struct copy *copy = TAILQ_FIRST(&store->by_use); copy; copy = next) {
+        next = TAILQ_NEXT(copy, by_use);
+        free(copy);
+    }
+    table_release(&store->copies);
+    if (store->refresher)
+        refresher_free(store->refresher);
+    file_close(store->directory);
+    free(store);
+}

@@ -1,0 +1,70 @@
+/* The disk cache of pages from mirrors. One worker does all its file work, in the order given. */
+#pragma once
+
+#include "../context.h"
+#include "copy.h"
+#include "os/table.h"
+#include "os/workers.h"
+#include "schedule/refresher.h"
+
+enum {
+    STORE_COPIES_MAX = 1 << 20
+};
+
+struct copy {
+    struct table_link link;
+    TAILQ_ENTRY(copy) by_use;
+    struct refresher_page refresh;
+    struct copy_facts facts;
+    double checked_at; /* when a mirror last confirmed it, by clock_now() */
+    char name[];
+};
+
+TAILQ_HEAD(copy_list, copy);
+
+struct store_hooks {
+    void (*loaded)(void *owner);                      /* the copies of earlier runs are known */
+    void (*written)(void *owner);                     /* less is waiting for the disk than was */
+    bool (*is_needed)(void *owner, const char *name); /* so that it must not be evicted */
+    void *owner;
+};
+
+struct store {
+    struct job job; /* of loading */
+    const struct context *context;
+    struct store_hooks hooks;
+    int directory;
+    struct workers *worker;
+    struct table copies;
+    struct copy_list by_use; /* least recently used first */
+    struct refresher *refresher;
+    uint64_t used;     /* bytes */
+    uint64_t reserved; /* for spools */
+    size_t unwritten;
+    uint64_t spools_made;
+    bool loaded;
+    bool closing;
+    struct copy_list found; /* the worker's, while loading */
+    char path[];
+};
+
+/* Returns NULL with an error. */
+struct store *store_new(const struct context *context, const char *path,
+                        const struct store_hooks *hooks, struct error *error);
+
+/* No spool may be left, but for those being committed. */
+void store_free(struct store *store);
+
+struct copy *store_find(const struct store *store, const char *name);
+void store_touch(struct store *store, struct copy *copy);
+
+/* Notes a file that is now in place. Returns NULL when out of memory. */
+struct copy *store_put(struct store *store, const char *name, const struct copy_facts *facts);
+void store_remove(struct store *store, struct copy *copy);
+
+/* What a page of this size takes on disk. */
+uint64_t store_cost(uint64_t size);
+
+/* Evicts what is not needed until `more` bytes fit under origins.cache_size. Returns whether they
+ * do. */
+bool store_make_room(struct store *store, uint64_t more);

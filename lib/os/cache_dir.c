@@ -1,0 +1,80 @@
+#include "os/cache_dir.h"
+
+#include "os/file.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <openssl/sha.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+
+#define MARKER "format"
+
+enum {
+    KEY_LENGTH = sizeof(struct cache_key) - 1
+};
+
+struct cache_key cache_key_of(const char *name)
+{
+    uint8_t digest[SHA256_DIGEST_LENGTH];
+    SHA256((const uint8_t *)name, strlen(name), digest);
+    struct cache_key key;
+    for (size_t i = 0; i < KEY_LENGTH / 2; i++)
+        sprintf(key.text + 2 * i, "%02x", digest[i]);
+    return key;
+}
+
+bool cache_key_is_valid(const char *file_name)
+{
+    return strlen(file_name) == KEY_LENGTH && strspn(file_name, "0123456789abcdef") == KEY_LENGTH;
+}
+
+bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *argument),
+                    void *argument)
+{
+    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
+    if (!listing) {
+        file_close(fd);
+        return false;
+    }
+    bool going = true;
+    for (const struct dirent *each; going && (each = readdir(listing));)
+        going = strcmp(each->d_name, ".") == 0 || strcmp(each->d_name, "..") == 0 ||
+                visit(each->d_name, argument);
+    closedir(listing);
+    return going;
+}
+
+static bool is_negligible(const char *file_name, void *unused)
+{
+    (void)unused;
+    return strcmp(file_name, "lost+found") == 0 || strcmp(file_name, MARKER ".new") == 0;
+}
+
+static bool claim(int directory, const char *path, const char *format, struct error *error)
+{
+    size_t size;
+    char *found = file_load(directory, MARKER, 64, &size, error);
+    bool marked = found && strcmp(found, format) == 0;
+    free(found);
+    if (!marked && !cache_dir_list(directory, is_negligible, NULL))
+        return error_set(error, "%s is neither empty nor a cache that this release knows", path);
+    return marked || file_replace(directory, MARKER, format, strlen(format), 0666) ||
+           error_set(error, "cannot write in %s: %s", path, strerror(errno));
+}
+
+int cache_dir_open(const char *path, const char *format, struct error *error)
+{
+    int directory = file_make_directory(path);
+    if (directory < 0 || flock(directory, LOCK_EX | LOCK_NB) != 0)
+        error_set(error, "cannot use %s: %s", path,
+                  errno == EWOULDBLOCK ? "another process has it" : strerror(errno));
+    else if (claim(directory, path, format, error))
+        return directory;
+    file_close(directory);
+    return -1;
+}

@@ -1,0 +1,21 @@
+/* A directory whose files the program may delete, each named by a digest of a page's name. */
+#pragma once
+
+#include "os/error.h"
+
+struct cache_key {
+    char text[33];
+};
+
+struct cache_key cache_key_of(const char *name);
+bool cache_key_is_valid(const char *file_name);
+
+/*
+ * Creates and locks the directory. It must be empty, or marked with the line `format`, so that it
+ * is none that the user has other plans for. Returns -1 with an error.
+ */
+int cache_dir_open(const char *path, const char *format, struct error *error);
+
+/* Calls `visit` with the name of each entry, until that returns false. */
+bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *argument),
+                    void *argument);
