@@ -26,6 +26,7 @@ struct scheduler_settings {
 /* An order to put a run of one page's packets on one channel. */
 struct burst {
     struct queue *queue;
+    unsigned zone; /* of zones.h; 0 from a bare scheduler */
     unsigned channel;
     bool announce;     /* an announcement goes first */
     bool starts;       /* nothing has been sent since the queue was last empty */
@@ -43,6 +44,7 @@ struct burst_result {
 /* Requests for one page that were answered together. */
 struct served {
     struct queue *queue;
+    unsigned zone;
     uint64_t count;
     double total_wait;
     double longest_wait;
