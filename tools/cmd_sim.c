@@ -1,6 +1,7 @@
 #include "cmd_sim.h"
 
 #include "cli.h"
+#include "cmd_sim_model.h"
 #include "commands.h"
 #include "os/clock.h"
 #include "os/log.h"
@@ -124,6 +125,10 @@ static bool load_inputs(struct study *study, struct error *error)
 
 int cmd_sim(int argc, char **argv)
 {
+    cmd_sim_model *model = cmd_sim_find_model(argc, argv);
+    if (model)
+        return model(argc, argv);
+
     struct study study = {.options = cmd_sim_read_options(argc, argv)};
     struct error error;
     int code =

@@ -24,3 +24,7 @@ tools_pagecast_LDADD = \
 	lib/libwire.la \
 	lib/libos.la \
 	$(JANSSON_LIBS)
+
+tools_pagecast_SOURCES += \
+	tools/choice.c tools/choice.h tools/cmd_sim_model.c tools/cmd_sim_model.h \
+	tools/choice_list.c tools/choice_list.h tools/cmd_sim_packets.c tools/cmd_sim_zones.c

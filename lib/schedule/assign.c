@@ -5,9 +5,6 @@
 #include <math.h>
 #include <stddef.h>
 
-/* The part of the airtime that overdue pages get, whatever their rank. */
-static const double reserved_share = 0.125;
-
 /* An overdue page may run this many announcements' worth into debt, to make its own pay off. */
 static const double reserved_turn = 64;
 
@@ -28,23 +25,30 @@ static struct line rank_off_air(const void *ranking, const struct queue *queue, 
     return rank_queue(ranking, queue, false, now);
 }
 
-static struct queue *best_competitor(struct scheduler *scheduler, double *rank)
+struct queue *assign_best_competitor(struct scheduler *scheduler, double *rank)
 {
     return tournament_best(&scheduler->tournament, rank_off_air, &scheduler->ranking,
                            scheduler->now, rank);
 }
 
-void assign_compete(struct scheduler *scheduler, struct queue *queue)
+void assign_put_back(struct scheduler *scheduler, struct queue *queue)
 {
-    if (!scheduler_has_work(scheduler))
-        scheduler->ranking.busy_since = scheduler->now;
     queue->place = PLACE_COMPETING;
     tournament_enter(&scheduler->tournament, queue->seat,
                      rank_off_air(&scheduler->ranking, queue, scheduler->now),
                      waiters_oldest(queue), scheduler->now);
 }
 
-static struct queue *take(struct scheduler *scheduler, struct queue *queue)
+void assign_compete(struct scheduler *scheduler, struct queue *queue)
+{
+    if (!scheduler_has_work(scheduler))
+        scheduler->ranking.busy_since = scheduler->shared_spell
+                                            ? fmin(*scheduler->shared_spell, scheduler->now)
+                                            : scheduler->now;
+    assign_put_back(scheduler, queue);
+}
+
+struct queue *assign_take(struct scheduler *scheduler, struct queue *queue)
 {
     tournament_withdraw(&scheduler->tournament, queue->seat, scheduler->now);
     queue->place = PLACE_ON_AIR;
@@ -61,6 +65,15 @@ static void vacate(struct channel *channel)
 void assign_release(struct scheduler *scheduler, struct channel *channel)
 {
     assign_compete(scheduler, channel->holder);
+    vacate(channel);
+}
+
+void assign_drop_stalled(struct channel *channel)
+{
+    if (!channel->stalled)
+        return;
+    channel->holder->place = PLACE_ASIDE;
+    channel->holder->unannounced = true;
     vacate(channel);
 }
 
@@ -83,7 +96,7 @@ void assign_forget(struct scheduler *scheduler, struct queue *queue)
 void assign_account(struct scheduler *scheduler, const struct channel *channel, double bytes)
 {
     if (scheduler->max_wait > 0)
-        scheduler->reserve += (reserved_share - channel->reserved) * bytes;
+        scheduler->reserve += (RESERVED_SHARE - channel->reserved) * bytes;
 }
 
 /* The oldest overdue competitor, if the reserve covers one more channel than it pays for now. */
@@ -110,10 +123,10 @@ bool assign_next(struct scheduler *scheduler, struct channel *channel)
 {
     double rank;
     struct queue *overdue = overdue_competitor(scheduler);
-    struct queue *next = overdue ? overdue : best_competitor(scheduler, &rank);
+    struct queue *next = overdue ? overdue : assign_best_competitor(scheduler, &rank);
     if (!next)
         return false;
-    channel->holder = take(scheduler, next);
+    channel->holder = assign_take(scheduler, next);
     channel->reserved = overdue != NULL;
     return true;
 }
@@ -131,11 +144,9 @@ struct contest {
 /* Ends what lasts only until the next slot. Returns whether the channel may change hands. */
 static bool open_channel(struct scheduler *scheduler, struct channel *channel)
 {
-    if (channel->stalled) {
-        channel->holder->place = PLACE_ASIDE;
-        channel->holder->unannounced = true;
-        vacate(channel);
-    }
+    if (channel->away)
+        return false;
+    assign_drop_stalled(channel);
     /* On a slow link, a packet of an earlier slot may fill this one too. */
     if (channel->credit + channel->slot_bytes <= 0)
         return false;
@@ -201,16 +212,16 @@ void assign_slot(struct scheduler *scheduler)
     struct queue *queue;
     while ((queue = overdue_competitor(scheduler)) &&
            (contest.open || pre_empt(scheduler, &contest, INFINITY))) {
-        give_fastest_free(&contest, take(scheduler, queue), true);
+        give_fastest_free(&contest, assign_take(scheduler, queue), true);
         contest.open--;
     }
 
     /* Winners get their channels last, when it is known which ones fall free. */
     double rank;
     while (contest.winner_count < contest.channel_count &&
-           (queue = best_competitor(scheduler, &rank)) &&
+           (queue = assign_best_competitor(scheduler, &rank)) &&
            (contest.open || pre_empt(scheduler, &contest, rank))) {
-        contest.winners[contest.winner_count++] = take(scheduler, queue);
+        contest.winners[contest.winner_count++] = assign_take(scheduler, queue);
         contest.open--;
     }
     for (unsigned i = 0; i < contest.winner_count; i++)

@@ -30,3 +30,10 @@ tests_unit_schedule_CPPFLAGS = $(AM_CPPFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/
 tests_unit_schedule_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=reallocarray
 tests_unit_schedule_LDADD = lib/libschedule.la $(CRITERION_LIBS)
 EXTRA_DIST += tests/unit/data/whittle-index.csv
+
+lib_libschedule_la_SOURCES += \
+	lib/schedule/balance.c lib/schedule/balance.h \
+	lib/schedule/bits.h \
+	lib/schedule/matching.c lib/schedule/matching.h \
+	lib/schedule/zones.c lib/schedule/zones.h \
+	lib/schedule/zones_assign.c lib/schedule/zones_spend.c lib/schedule/zones_state.h

@@ -37,8 +37,8 @@ static struct line lower(struct line a, struct line b)
 static double index_at(const struct ranking *ranking, uint64_t waiting, double gap)
 {
     if (ranking->policy == POLICY_WHITTLE_LIGHT)
-        return index_light(waiting, 1 / gap, ranking->table.discount);
-    return index_table_get(&ranking->table, waiting, gap);
+        return index_light(waiting, 1 / gap, ranking->table->discount);
+    return index_table_get(ranking->table, waiting, gap);
 }
 
 static struct line index_line(const struct ranking *ranking, uint64_t waiting, struct line gap)
@@ -46,7 +46,7 @@ static struct line index_line(const struct ranking *ranking, uint64_t waiting, s
     double level = (double)waiting;
 
     /* Without a discount, the light index is straight and the exact one soon all but so. */
-    if (ranking->table.discount == 1) {
+    if (ranking->table->discount == 1) {
         struct line line = scaled(gap, level * (level + 1) / 2);
         if (ranking->policy == POLICY_WHITTLE_LIGHT)
             return line;

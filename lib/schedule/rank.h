@@ -10,7 +10,7 @@
 struct ranking {
     enum policy policy;
     double busy_since; /* when work last came to a scheduler that had none */
-    struct index_table table;
+    struct index_table *table;
 };
 
 /*

@@ -6,10 +6,11 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-struct scheduler *scheduler_new(const struct scheduler_settings *settings,
-                                const struct scheduler_hooks *hooks)
+struct scheduler *scheduler_new_sharing(const struct scheduler_settings *settings,
+                                        const struct scheduler_hooks *hooks,
+                                        struct index_table *table)
 {
-    struct scheduler *scheduler = calloc(1, sizeof *scheduler);
+    struct scheduler *scheduler = calloc(1, sizeof *scheduler + (table ? 0 : sizeof *table));
     if (!scheduler)
         return NULL;
 
@@ -19,8 +20,16 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
     scheduler->paid_until = -INFINITY;
     assign_set_channels(scheduler, settings);
     scheduler->ranking.policy = settings->policy;
-    index_table_init(&scheduler->ranking.table, settings->discount);
+    scheduler->ranking.table = table ? table : scheduler->own_table;
+    if (!table)
+        index_table_init(scheduler->own_table, settings->discount);
     return scheduler;
+}
+
+struct scheduler *scheduler_new(const struct scheduler_settings *settings,
+                                const struct scheduler_hooks *hooks)
+{
+    return scheduler_new_sharing(settings, hooks, NULL);
 }
 
 void scheduler_free(struct scheduler *scheduler)
@@ -49,17 +58,21 @@ static void rank_again(struct scheduler *scheduler, struct queue *queue, double 
 void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
                          const struct queue_terms *terms, double now)
 {
+    scheduler->backlog -= waiters_airtime(queue);
     waiters_resize(queue, terms->packets);
     queue->packet_bytes = (float)terms->packet_bytes;
     queue->announce_bytes = (float)terms->announce_bytes;
     queue->weight = (float)terms->weight;
     queue->known_rate = (float)terms->known_rate;
+    scheduler->backlog += waiters_airtime(queue);
     rank_again(scheduler, queue, now);
 }
 
 void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now)
 {
+    scheduler->backlog -= waiters_airtime(queue);
     waiters_restart(queue);
+    scheduler->backlog += waiters_airtime(queue);
     queue->unannounced = true;
     for (unsigned i = 0; i < scheduler->channel_count; i++)
         if (scheduler->channels[i].announced == queue)
@@ -96,7 +109,9 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
         demand_note(&queue->demand, &scheduler->demand_clock, count, arrival);
         queue->unannounced = true;
     }
+    scheduler->backlog -= waiters_airtime(queue);
     waiters_add(queue, count, needs, arrival);
+    scheduler->backlog += waiters_airtime(queue);
     if (notable)
         rank_again(scheduler, queue, now);
     return true;
@@ -121,6 +136,7 @@ void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 {
     if (queue->place == PLACE_EMPTY)
         return;
+    scheduler->backlog -= waiters_airtime(queue);
     waiters_clear(queue);
     assign_forget(scheduler, queue);
 }

@@ -16,6 +16,7 @@ static struct burst plan_burst(const struct scheduler *scheduler, const struct c
     uint32_t every = scheduler->announce_every;
     struct burst burst = {
         .queue = queue,
+        .zone = scheduler->zone,
         .channel = channel->number,
         .announce = channel->announced != queue || queue->unannounced ||
                     (every && channel->since_announcement >= every),
@@ -45,7 +46,9 @@ static void end_turn(struct scheduler *scheduler, const struct queue *queue, boo
 
 static void note_progress(struct scheduler *scheduler, struct queue *queue, uint32_t packets)
 {
+    scheduler->backlog -= waiters_airtime(queue);
     struct group done = waiters_advance(queue, packets);
+    scheduler->backlog += waiters_airtime(queue);
     if (queue->groups == 0)
         assign_forget(scheduler, queue);
     else
@@ -55,6 +58,7 @@ static void note_progress(struct scheduler *scheduler, struct queue *queue, uint
 
     struct served served = {
         .queue = queue,
+        .zone = scheduler->zone,
         .count = done.count,
         .total_wait = fmax((double)done.count * scheduler->now - done.arrival_sum, 0),
         .longest_wait = scheduler->now - done.oldest,
@@ -83,7 +87,7 @@ static bool send_burst(struct scheduler *scheduler, struct channel *channel, str
     return true;
 }
 
-static void spend_on_holders(struct scheduler *scheduler, struct channel *channel)
+void spend_on_holders(struct scheduler *scheduler, struct channel *channel)
 {
     while (channel->credit > 0 && (channel->holder || assign_next(scheduler, channel))) {
         channel->stalled = false;
@@ -125,17 +129,18 @@ static struct queue *page_to_spread(const struct scheduler *scheduler, const str
     return best;
 }
 
-static void spend_on_spreading(struct scheduler *scheduler, struct channel *channel)
+bool spend_on_spreading(struct scheduler *scheduler, struct channel *channel)
 {
     while (channel->credit > 0 && !channel->holder) {
         struct queue *queue = page_to_spread(scheduler, channel);
         if (!queue)
-            channel->credit = 0;
-        else if (!send_burst(scheduler, channel, queue))
-            return;
+            return false;
+        if (!send_burst(scheduler, channel, queue))
+            break;
         /* That may have ended the page's turn on its own channel. */
         spend_on_holders(scheduler, channel);
     }
+    return true;
 }
 
 /* Lets the time that the caller slept pay off overdrafts. */
@@ -173,6 +178,7 @@ void scheduler_spend(struct scheduler *scheduler, double slots, double now)
         spend_on_holders(scheduler, channel);
     }
     for (unsigned i = 0; i < scheduler->channel_count; i++)
-        spend_on_spreading(scheduler, &scheduler->channels[i]);
+        if (!spend_on_spreading(scheduler, &scheduler->channels[i]))
+            scheduler->channels[i].credit = 0;
     scheduler->resting = !scheduler_has_work(scheduler);
 }

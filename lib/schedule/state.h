@@ -5,6 +5,9 @@
 #include "schedule/scheduler.h"
 #include "schedule/tournament.h"
 
+/* The part of the airtime that overdue pages get, whatever their rank; and overdue zones too. */
+#define RESERVED_SHARE 0.125
+
 /* Where a queue is. In all but the first place it has a seat in the tournament. */
 enum place {
     PLACE_EMPTY,
@@ -22,6 +25,8 @@ struct channel {
     uint32_t since_announcement; /* packets */
     bool stalled;                /* the holder's bytes were not at hand */
     bool reserved;               /* the holder has it for being overdue */
+    bool away;                   /* it serves another zone, or none, and has no holder here */
+    bool interrupted;            /* it went away while `announced` held it */
 };
 
 struct scheduler {
@@ -37,7 +42,16 @@ struct scheduler {
     unsigned channel_count;
     struct channel channels[SCHEDULER_MAX_CHANNELS]; /* fastest first */
     struct ranking ranking;
+    unsigned zone;
+    uint64_t backlog;               /* the sum of waiters_airtime() over all queues */
+    const double *shared_spell;     /* if not NULL, the latest that a busy spell can have begun */
+    struct index_table own_table[]; /* one, or none if it uses another scheduler's */
 };
+
+/* As scheduler_new(), with a table that outlives the scheduler; or NULL, for one of its own. */
+struct scheduler *scheduler_new_sharing(const struct scheduler_settings *settings,
+                                        const struct scheduler_hooks *hooks,
+                                        struct index_table *table);
 
 /* Lays out the channels, none of which may have a holder. */
 void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings);
@@ -47,6 +61,18 @@ void assign_compete(struct scheduler *scheduler, struct queue *queue);
 
 /* Takes a channel from its holder, which competes again. */
 void assign_release(struct scheduler *scheduler, struct channel *channel);
+
+/* If the channel's holder has stalled, it stands aside. */
+void assign_drop_stalled(struct channel *channel);
+
+/* The best page that holds no channel, and its rank; NULL if there is none. */
+struct queue *assign_best_competitor(struct scheduler *scheduler, double *rank);
+
+/* Takes a page out of the competition, to be put on the air. Returns it. */
+struct queue *assign_take(struct scheduler *scheduler, struct queue *queue);
+
+/* Undoes assign_take(). Unlike assign_compete(), it never begins a busy spell. */
+void assign_put_back(struct scheduler *scheduler, struct queue *queue);
 
 /* Gives a free channel to the page whose turn it is. Returns false if none competes. */
 bool assign_next(struct scheduler *scheduler, struct channel *channel);
@@ -59,3 +85,9 @@ void assign_account(struct scheduler *scheduler, const struct channel *channel, 
 
 /* Drops every reference to a queue in which nobody waits any more. */
 void assign_forget(struct scheduler *scheduler, struct queue *queue);
+
+/* Spends a channel's credit on its holder, and then on the next best pages. */
+void spend_on_holders(struct scheduler *scheduler, struct channel *channel);
+
+/* Lets a channel without a holder help others. Returns false if credit is left that none needs. */
+bool spend_on_spreading(struct scheduler *scheduler, struct channel *channel);

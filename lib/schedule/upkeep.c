@@ -37,8 +37,8 @@ void scheduler_change(struct scheduler *scheduler, const struct scheduler_settin
         scheduler->reserve = 0;
     scheduler->announce_every = settings->announce_every;
     scheduler->ranking.policy = settings->policy;
-    if (scheduler->ranking.table.discount != settings->discount)
-        index_table_init(&scheduler->ranking.table, settings->discount);
+    if (scheduler->ranking.table->discount != settings->discount)
+        index_table_init(scheduler->ranking.table, settings->discount);
     if (!has_channels(scheduler, settings))
         replace_channels(scheduler, settings);
     for (unsigned i = 0; i < scheduler->channel_count; i++)

@@ -17,6 +17,15 @@ static inline const struct group *waiters_groups(const struct queue *queue)
     return queue->groups > 1 ? queue->many : &queue->only;
 }
 
+/* Bytes until all who wait are served. They are whole, so that a running sum does not drift. */
+static inline uint64_t waiters_airtime(const struct queue *queue)
+{
+    if (queue->groups == 0)
+        return 0;
+    double packets = waiters_groups(queue)[queue->groups - 1].needs;
+    return (uint64_t)(packets * queue->packet_bytes + queue->announce_bytes);
+}
+
 /* When the request that has waited longest arrived. Someone must wait. */
 double waiters_oldest(const struct queue *queue);
 

@@ -26,3 +26,8 @@ tests_unit_sim_SOURCES = \
 tests_unit_sim_LDADD = \
 	lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(CRITERION_LIBS)
+
+lib_libsim_la_SOURCES += \
+	lib/sim/dice.h \
+	lib/sim/packet_run.c lib/sim/packet_run.h \
+	lib/sim/zone_run.c lib/sim/zone_run.h

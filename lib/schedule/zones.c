@@ -1,0 +1,184 @@
+/* The life of the zone layer, and the zones and links that come and go. */
+#include "schedule/upkeep.h"
+#include "schedule/zones_state.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *const zone_policy_names[ZONE_POLICY_COUNT + 1] = {
+    [ZONE_POLICY_MOST_BALANCING] = "most-balancing",
+    [ZONE_POLICY_LCSF_LCQ] = "lcsf-lcq",
+    [ZONE_POLICY_HIGHEST_INDEX] = "highest-index",
+    [ZONE_POLICY_COUNT] = NULL,
+};
+
+static void adopt_settings(struct zones *zones, const struct scheduler_settings *settings,
+                           enum zone_policy policy)
+{
+    zones->settings = *settings;
+    zones->policy = policy;
+    zones->slot_bytes = 0;
+    for (unsigned i = 0; i < settings->channels; i++)
+        zones->slot_bytes += settings->slot_bytes[i];
+}
+
+struct zones *zones_new(const struct scheduler_settings *settings, enum zone_policy policy,
+                        const struct scheduler_hooks *hooks)
+{
+    struct zones *zones = calloc(1, sizeof *zones);
+    if (!zones)
+        return NULL;
+    zones->zone[ZONES_DEPOT].scheduler = scheduler_new(settings, hooks);
+    if (!zones->zone[ZONES_DEPOT].scheduler) {
+        free(zones);
+        return NULL;
+    }
+    adopt_settings(zones, settings, policy);
+    zones->paid_until = -INFINITY;
+    zones->busy_since = INFINITY;
+    memset(zones->owners, ZONES_DEPOT, sizeof zones->owners);
+    return zones;
+}
+
+void zones_free(struct zones *zones)
+{
+    if (!zones)
+        return;
+    for (unsigned zone = 0; zone <= ZONES_DEPOT; zone++)
+        scheduler_free(zones->zone[zone].scheduler);
+    free(zones);
+}
+
+static uint64_t lanes_of(const struct scheduler *scheduler, uint64_t channels)
+{
+    uint64_t lanes = 0;
+    for (unsigned lane = 0; lane < scheduler->channel_count; lane++)
+        lanes |= (channels >> scheduler->channels[lane].number & 1) << lane;
+    return lanes;
+}
+
+static void mark_away(struct zones *zones, unsigned zone)
+{
+    struct scheduler *scheduler = zones->zone[zone].scheduler;
+    for (unsigned lane = 0; lane < scheduler->channel_count; lane++)
+        scheduler->channels[lane].away = zones->owners[lane] != zone;
+}
+
+static void change_zone(struct zones *zones, unsigned number, double now)
+{
+    struct zone *zone = &zones->zone[number];
+    struct scheduler *scheduler = zone->scheduler;
+    uint64_t not_yet = 0; /* channels whose links came up in this slot */
+    for (uint64_t rest = zone->linked & ~zone->usable; rest;)
+        not_yet |= bits_one(scheduler->channels[bits_pop(&rest)].number);
+
+    scheduler_change(scheduler, &zones->settings, now);
+    zone->linked = lanes_of(scheduler, zone->links);
+    zone->usable = lanes_of(scheduler, zone->links & ~not_yet);
+    mark_away(zones, number);
+}
+
+void zones_change(struct zones *zones, const struct scheduler_settings *settings,
+                  enum zone_policy policy, double now)
+{
+    struct scheduler *depot = zones->zone[ZONES_DEPOT].scheduler;
+    uint8_t by_channel[SCHEDULER_MAX_CHANNELS];
+    memset(by_channel, ZONES_DEPOT, sizeof by_channel);
+    for (unsigned lane = 0; lane < depot->channel_count; lane++)
+        by_channel[depot->channels[lane].number] = zones->owners[lane];
+
+    /* New rates can put the channels in other lanes. */
+    adopt_settings(zones, settings, policy);
+    scheduler_change(depot, settings, now);
+    for (unsigned lane = 0; lane < depot->channel_count; lane++)
+        zones->owners[lane] = by_channel[depot->channels[lane].number];
+    for (uint64_t rest = zones->present; rest;)
+        change_zone(zones, bits_pop(&rest), now);
+}
+
+bool zones_add(struct zones *zones, unsigned zone)
+{
+    struct scheduler *depot = zones->zone[ZONES_DEPOT].scheduler;
+    struct scheduler *scheduler =
+        scheduler_new_sharing(&zones->settings, &depot->hooks, depot->ranking.table);
+    if (!scheduler)
+        return false;
+    scheduler->zone = zone;
+    scheduler->shared_spell = &zones->busy_since;
+    zones->zone[zone] = (struct zone){.scheduler = scheduler, .last_given = -INFINITY};
+    zones->present |= bits_one(zone);
+    mark_away(zones, zone);
+    return true;
+}
+
+void zones_remove(struct zones *zones, unsigned zone)
+{
+    zones_set_links(zones, zone, 0, zones->zone[zone].scheduler->now);
+    scheduler_free(zones->zone[zone].scheduler);
+    zones->zone[zone].scheduler = NULL;
+    zones->present &= ~bits_one(zone);
+}
+
+struct scheduler *zones_scheduler(const struct zones *zones, unsigned zone)
+{
+    return zone < ZONES_MAX ? zones->zone[zone].scheduler : NULL;
+}
+
+void zones_move(struct zones *zones, unsigned lane, unsigned zone)
+{
+    if (zones->owners[lane] == zone)
+        return;
+    struct channel *from = zones_channel(zones, lane);
+    assign_drop_stalled(from);
+    from->interrupted = from->holder && from->holder == from->announced;
+    if (from->holder)
+        assign_release(zones_owner(zones, lane), from);
+    from->away = true;
+
+    zones->owners[lane] = (uint8_t)zone;
+    struct channel *to = zones_channel(zones, lane);
+    to->away = false;
+    to->credit = from->credit;
+    /* This zone's receivers have heard nothing else on the channel, so the page just goes on. */
+    if (to->interrupted && to->announced && to->announced->place == PLACE_COMPETING)
+        to->holder = assign_take(zones_owner(zones, lane), to->announced);
+}
+
+void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, double now)
+{
+    struct zone *state = &zones->zone[zone];
+    uint64_t linked = lanes_of(state->scheduler, channels);
+    state->scheduler->now = now;
+    for (uint64_t lost = state->linked & ~linked; lost;) {
+        unsigned lane = bits_pop(&lost);
+        if (zones->owners[lane] == zone)
+            zones_move(zones, lane, ZONES_DEPOT);
+        /* A link fails before anyone says so, and may have lost the announcement. */
+        state->scheduler->channels[lane].announced = NULL;
+    }
+    state->links = channels;
+    state->linked = linked;
+    state->usable &= linked;
+}
+
+uint64_t zones_links(const struct zones *zones, unsigned zone)
+{
+    return zones->zone[zone].links;
+}
+
+double zones_backlog(const struct zones *zones, unsigned zone)
+{
+    return (double)zones->zone[zone].scheduler->backlog * zones->settings.channels /
+           zones->slot_bytes;
+}
+
+bool zones_has_work(const struct zones *zones)
+{
+    for (uint64_t rest = zones->present; rest;) {
+        const struct zone *zone = &zones->zone[bits_pop(&rest)];
+        if (zone->linked && scheduler_has_work(zone->scheduler))
+            return true;
+    }
+    return false;
+}

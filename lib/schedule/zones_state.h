@@ -1,0 +1,57 @@
+/*
+ * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
+ * slot) and zones_spend.c (the rest of it).
+ *
+ * Every zone's scheduler lists all the channels, in the same order. A place in that order is a
+ * lane. Each lane has one owner, in whose list its credit lies; in all the others it is away.
+ */
+#pragma once
+
+#include "schedule/bits.h"
+#include "schedule/state.h"
+#include "schedule/zones.h"
+
+/* A zone without requests. It owns the index table, and the lanes that no other zone does. */
+enum {
+    ZONES_DEPOT = ZONES_MAX
+};
+
+struct zone {
+    struct scheduler *scheduler;
+    uint64_t links;    /* channels */
+    uint64_t linked;   /* the same, as lanes */
+    uint64_t usable;   /* the lanes that have been linked since the slot began */
+    double last_given; /* when a slot last began with a lane for it */
+};
+
+struct zones {
+    struct scheduler_settings settings;
+    enum zone_policy policy;
+    double slot_bytes; /* of all channels together */
+    double paid_until; /* these three are as in struct scheduler */
+    bool resting;
+    double reserve;
+    double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
+    uint64_t present;
+    uint8_t owners[SCHEDULER_MAX_CHANNELS]; /* by lane */
+    struct zone zone[ZONES_MAX + 1];
+};
+
+static inline struct scheduler *zones_owner(const struct zones *zones, unsigned lane)
+{
+    return zones->zone[zones->owners[lane]].scheduler;
+}
+
+static inline struct channel *zones_channel(const struct zones *zones, unsigned lane)
+{
+    return &zones_owner(zones, lane)->channels[lane];
+}
+
+/* Hands a lane over, with its credit. The page that held it competes again in its own zone. */
+void zones_move(struct zones *zones, unsigned lane, unsigned zone);
+
+/* Decides which zone owns each lane in a new slot. */
+void zones_assign(struct zones *zones, double now);
+
+/* Of some zones in each of which a page competes, the one that the policy serves first. */
+unsigned zones_neediest(struct zones *zones, uint64_t candidates);

@@ -1,0 +1,13 @@
+/* The models of `pagecast sim` that have options of their own. */
+#pragma once
+
+typedef int cmd_sim_model(int argc, char **argv);
+
+/*
+ * The model that --model names, which has to accept that option too; NULL if the option is
+ * absent. An unknown name ends the process.
+ */
+cmd_sim_model *cmd_sim_find_model(int argc, char **argv);
+
+int cmd_sim_packets(int argc, char **argv);
+int cmd_sim_zones(int argc, char **argv);

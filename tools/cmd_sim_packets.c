@@ -1,0 +1,200 @@
+#include "choice_list.h"
+#include "cli.h"
+#include "cmd_sim_model.h"
+#include "os/log.h"
+#include "sim/packet_run.h"
+#include "sim/plot.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char help[] =
+    "Usage: pagecast sim --model packets --load N [OPTION...]\n"
+    "Serves packet queues over links that are drawn anew in every slot, and reports the mean\n"
+    "number of packets that wait.\n"
+    "\n"
+    "  --load N            mean packets that arrive at each queue in a slot\n"
+    "  --batch N           they come 1 to N at a time (default: 1)\n"
+    "  --queues N          up to 64 (default: 16)\n"
+    "  --servers N         up to 64 (default: 16)\n"
+    "  --connectivity P    the chance that a server reaches a queue (default: 0.2)\n"
+    "  --policy A,B|all    most-balancing, lcsf-lcq, mcsf-lcq, lcsf-scq, mcsf-scq, random\n"
+    "                      (default: all)\n"
+    "  --slots N           the length of a run (default: 50000)\n"
+    "  --seed N            (default: 1)\n"
+    "  --json              print the figures as JSON\n"
+    "  --plot FILE.svg     also draw them for loads from half of --load up to it\n"
+    "\n"
+    "Example:\n"
+    "  pagecast sim --model packets --servers 8 --load 0.47 --plot packets.svg\n";
+
+enum {
+    PLOT_POINTS = 11
+};
+
+/* Links drawn in one run; some minutes' work. */
+static const double most_draws = 1e11;
+
+struct request {
+    struct packet_run run;
+    uint64_t rules;
+    const char *plot_path;
+    bool json;
+};
+
+static struct request read_options(int argc, char **argv)
+{
+    enum {
+        OPTION_MODEL = CLI_LONG_ONLY,
+        OPTION_LOAD,
+        OPTION_BATCH,
+        OPTION_QUEUES,
+        OPTION_SERVERS,
+        OPTION_CONNECTIVITY,
+        OPTION_POLICY,
+        OPTION_SLOTS,
+        OPTION_SEED,
+        OPTION_JSON,
+        OPTION_PLOT,
+    };
+    static const struct option options[] = {
+        {"model", required_argument, NULL, OPTION_MODEL},
+        {"load", required_argument, NULL, OPTION_LOAD},
+        {"batch", required_argument, NULL, OPTION_BATCH},
+        {"queues", required_argument, NULL, OPTION_QUEUES},
+        {"servers", required_argument, NULL, OPTION_SERVERS},
+        {"connectivity", required_argument, NULL, OPTION_CONNECTIVITY},
+        {"policy", required_argument, NULL, OPTION_POLICY},
+        {"slots", required_argument, NULL, OPTION_SLOTS},
+        {"seed", required_argument, NULL, OPTION_SEED},
+        {"json", no_argument, NULL, OPTION_JSON},
+        {"plot", required_argument, NULL, OPTION_PLOT},
+        CLI_COMMON_OPTIONS,
+    };
+    struct request request = {
+        .run = {.queues = 16,
+                .servers = 16,
+                .connectivity = 0.2,
+                .batch = 1,
+                .slots = 50000,
+                .seed = 1},
+        .rules = bits_below(BALANCE_RULE_COUNT),
+    };
+
+    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+        if (option == OPTION_LOAD)
+            request.run.load = cli_number("--load", 1e-6, 1000);
+        else if (option == OPTION_BATCH)
+            request.run.batch = (unsigned)cli_count("--batch", 1, 1000);
+        else if (option == OPTION_QUEUES)
+            request.run.queues = (unsigned)cli_count("--queues", 1, MATCHING_MAX);
+        else if (option == OPTION_SERVERS)
+            request.run.servers = (unsigned)cli_count("--servers", 1, MATCHING_MAX);
+        else if (option == OPTION_CONNECTIVITY)
+            request.run.connectivity = cli_number("--connectivity", 0.001, 1);
+        else if (option == OPTION_POLICY)
+            request.rules = choice_list_read("--policy", optarg, balance_rule_names);
+        else if (option == OPTION_SLOTS)
+            request.run.slots = cli_count("--slots", 1, 1000000000);
+        else if (option == OPTION_SEED)
+            request.run.seed = cli_count("--seed", 0, UINT64_MAX);
+        else if (option == OPTION_JSON)
+            request.json = true;
+        else if (option == OPTION_PLOT)
+            request.plot_path = optarg;
+    }
+    cli_expect_no_arguments(argc, argv);
+    return request;
+}
+
+static void check_run(const struct packet_run *run)
+{
+    if (run->load == 0)
+        exit(cli_fail(EXIT_USAGE, "give --load N; see `pagecast sim --model packets --help`"));
+    if (run->load > packet_run_most_load(run))
+        exit(cli_fail(EXIT_USAGE, "--load: with --batch %u, at most %g packets arrive in a slot",
+                      run->batch, packet_run_most_load(run)));
+    double draws = (double)run->slots * run->queues * run->servers;
+    if (draws > most_draws)
+        exit(cli_fail(EXIT_USAGE, "--slots times --queues times --servers is %.3g; the limit is %g",
+                      draws, most_draws));
+    if (run->load > packet_run_capacity(run))
+        log_say(LOG_WARNING,
+                "no policy is stable above a load of %.4g, so the figures grow with --slots",
+                packet_run_capacity(run));
+}
+
+static int print_json(const struct request *request, const double *occupancies)
+{
+    json_t *rows = json_array();
+    for (uint64_t rest = request->rules; rest;) {
+        unsigned rule = bits_pop(&rest);
+        json_t *row = json_pack("{s:s, s:f}", "policy", balance_rule_names[rule], "mean_packets",
+                                occupancies[rule]);
+        if (json_array_append_new(rows, row) != 0) {
+            json_decref(rows);
+            return cli_fail(EXIT_FAILED, "out of memory");
+        }
+    }
+    return cli_print_json(rows);
+}
+
+static int print_table(const struct request *request, const double *occupancies)
+{
+    const struct packet_run *run = &request->run;
+    printf("queues: %u, servers: %u, load: %g, capacity: %.4g\n\n%-15s %13s\n", run->queues,
+           run->servers, run->load, packet_run_capacity(run), "policy", "mean packets");
+    for (uint64_t rest = request->rules; rest;) {
+        unsigned rule = bits_pop(&rest);
+        printf("%-15s %13.2f\n", balance_rule_names[rule], occupancies[rule]);
+    }
+    return EXIT_DONE;
+}
+
+static bool draw(const struct request *request, struct error *error)
+{
+    struct packet_run run = request->run;
+    struct plot plot = {
+        .title = "Packets waiting against load",
+        .x_axis = {"packets for each queue in a slot", false, NULL},
+        .y_axis = {"mean packets in all queues", true, NULL},
+        .point_count = PLOT_POINTS,
+    };
+    snprintf(plot.subtitle, sizeof plot.subtitle,
+             "queues: %u, servers: %u, connectivity: %g, largest batch: %u, slots: %.0f",
+             run.queues, run.servers, run.connectivity, run.batch, (double)run.slots);
+    for (uint64_t rest = request->rules; rest;) {
+        unsigned rule = bits_pop(&rest);
+        struct plot_series *series = &plot.series[plot.series_count++];
+        snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
+        series->colour = rule;
+        for (unsigned point = 0; point < PLOT_POINTS; point++) {
+            plot.x[point] = run.load = request->run.load * (1 + point / (PLOT_POINTS - 1.0)) / 2;
+            series->y[point] = packet_run_occupancy(&run, rule);
+            if (series->y[point] == 0)
+                return error_set(error,
+                                 "no packet arrived at a load of %g, so there is nothing to plot; "
+                                 "raise --load or --slots",
+                                 run.load);
+        }
+    }
+    return plot_save(&plot, request->plot_path, error);
+}
+
+int cmd_sim_packets(int argc, char **argv)
+{
+    struct request request = read_options(argc, argv);
+    check_run(&request.run);
+
+    double occupancies[BALANCE_RULE_COUNT] = {0};
+    for (uint64_t rest = request.rules; rest;) {
+        unsigned rule = bits_pop(&rest);
+        occupancies[rule] = packet_run_occupancy(&request.run, rule);
+    }
+    int code =
+        request.json ? print_json(&request, occupancies) : print_table(&request, occupancies);
+    struct error error;
+    if (request.plot_path && !draw(&request, &error))
+        return cli_fail(EXIT_FAILED, "%s", error.text);
+    return code;
+}
