@@ -1,5 +1,6 @@
 dist_man_MANS = \
 	man/libpagecast.3 \
+	man/pagecast-sim-zones.1 \
 	man/pagecast-sim.1 \
 	man/pagecast.1 \
 	man/pagecast.conf.5 \

@@ -23,13 +23,13 @@ static const char help[] =
     "  --slots N           the length of a run (default: 50000)\n"
     "  --seed N            (default: 1)\n"
     "  --json              print the figures as JSON\n"
-    "  --plot FILE.svg     also draw them for loads from half of --load up to it\n"
+    "  --plot FILE.svg     also draw them for loads from a tenth of --load up to it\n"
     "\n"
     "Example:\n"
     "  pagecast sim --model packets --servers 8 --load 0.47 --plot packets.svg\n";
 
 enum {
-    PLOT_POINTS = 11
+    PLOT_POINTS = 19
 };
 
 /* Links drawn in one run; some minutes' work. */
@@ -169,7 +169,7 @@ static bool draw(const struct request *request, struct error *error)
         snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
         series->colour = rule;
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
-            plot.x[point] = run.load = request->run.load * (1 + point / (PLOT_POINTS - 1.0)) / 2;
+            plot.x[point] = run.load = request->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
             if (series->y[point] == 0)
                 return error_set(error,

@@ -37,3 +37,16 @@ lib_libschedule_la_SOURCES += \
 	lib/schedule/matching.c lib/schedule/matching.h \
 	lib/schedule/zones.c lib/schedule/zones.h \
 	lib/schedule/zones_assign.c lib/schedule/zones_spend.c lib/schedule/zones_state.h
+
+unit_tests += tests/unit/zones
+tests_unit_zones_SOURCES = \
+	tests/unit/zones_balance.c \
+	tests/unit/zones_random.c \
+	tests/unit/zones_rig.c tests/unit/zones_rig.h \
+	tests/unit/zones_sharing.c
+tests_unit_zones_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=calloc
+tests_unit_zones_LDADD = lib/libschedule.la $(CRITERION_LIBS)
+
+EXTRA_PROGRAMS += tests/bench/zones
+tests_bench_zones_SOURCES = tests/bench/zones.c
+tests_bench_zones_LDADD = lib/libschedule.la

@@ -69,13 +69,9 @@ static void change_zone(struct zones *zones, unsigned number, double now)
 {
     struct zone *zone = &zones->zone[number];
     struct scheduler *scheduler = zone->scheduler;
-    uint64_t not_yet = 0; /* channels whose links came up in this slot */
-    for (uint64_t rest = zone->linked & ~zone->usable; rest;)
-        not_yet |= bits_one(scheduler->channels[bits_pop(&rest)].number);
-
     scheduler_change(scheduler, &zones->settings, now);
     zone->linked = lanes_of(scheduler, zone->links);
-    zone->usable = lanes_of(scheduler, zone->links & ~not_yet);
+    zone->usable = lanes_of(scheduler, zone->links & ~zone->fresh);
     mark_away(zones, number);
 }
 
@@ -140,9 +136,6 @@ void zones_move(struct zones *zones, unsigned lane, unsigned zone)
     struct channel *to = zones_channel(zones, lane);
     to->away = false;
     to->credit = from->credit;
-    /* This zone's receivers have heard nothing else on the channel, so the page just goes on. */
-    if (to->interrupted && to->announced && to->announced->place == PLACE_COMPETING)
-        to->holder = assign_take(zones_owner(zones, lane), to->announced);
 }
 
 void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, double now)
@@ -157,6 +150,7 @@ void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, doub
         /* A link fails before anyone says so, and may have lost the announcement. */
         state->scheduler->channels[lane].announced = NULL;
     }
+    state->fresh |= channels & ~state->links;
     state->links = channels;
     state->linked = linked;
     state->usable &= linked;

@@ -67,8 +67,8 @@ uint64_t zones_links(const struct zones *zones, unsigned zone);
 double zones_backlog(const struct zones *zones, unsigned zone);
 
 /*
- * Gives the channels to zones, and each zone's to its best pages. An eighth of the airtime goes in
- * turn to the zones in which a request has waited past `max_wait`, whatever the policy.
+ * Gives the channels to zones, and each zone's to its best pages. Up to an eighth of the airtime
+ * goes in turn to the zones in which a request has waited past `max_wait`, whatever the policy.
  */
 void zones_begin_slot(struct zones *zones, double now);
 

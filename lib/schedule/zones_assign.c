@@ -49,14 +49,15 @@ static void favour_overdue(struct round *round)
     }
     while (overdue && zones->reserve > 0) {
         unsigned zone = balance_greatest(neglect, overdue);
-        overdue &= ~bits_one(zone);
         uint64_t before = matching->taken;
         if (!matching_grow(matching, zone))
-            continue;
+            break; /* it keeps its turn, or it might miss every one while its lanes are busy */
+        overdue &= ~bits_one(zone);
         round->favoured |= bits_one(zone);
         zones->reserve -= zones_channel(zones, bits_first(matching->taken & ~before))->slot_bytes;
     }
-    zones->reserve = fmin(zones->reserve, 0); /* a share that nobody claims is not saved up */
+    /* A share that nobody claims is not saved up. */
+    zones->reserve = fmin(zones->reserve, overdue ? zones->slot_bytes : 0);
 }
 
 static void assign_by_backlog(struct round *round, enum balance_rule rule)
@@ -198,6 +199,7 @@ void zones_assign(struct zones *zones, double now)
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bits_pop(&rest);
         struct zone *zone = &zones->zone[number];
+        zone->fresh = 0;
         zone->usable = zone->linked;
         if (zone->usable && scheduler_has_work(zone->scheduler))
             working |= bits_one(number);

@@ -18,6 +18,15 @@ static void wake(struct zones *zones, double now)
     zones->paid_until = now;
 }
 
+/* The zone's receivers have heard nothing else on the channel, so its page can simply go on. */
+static void end_interruption(struct scheduler *scheduler, struct channel *channel)
+{
+    if (channel->interrupted && !channel->holder && channel->announced &&
+        channel->announced->place == PLACE_COMPETING)
+        channel->holder = assign_take(scheduler, channel->announced);
+    channel->interrupted = false;
+}
+
 void zones_begin_slot(struct zones *zones, double now)
 {
     wake(zones, now);
@@ -30,38 +39,41 @@ void zones_begin_slot(struct zones *zones, double now)
     zones_assign(zones, now);
 
     uint64_t owners = 0;
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++)
-        if (zones->owners[lane] != ZONES_DEPOT)
-            owners |= bits_one(zones->owners[lane]);
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        if (zones->owners[lane] == ZONES_DEPOT)
+            continue;
+        end_interruption(zones_owner(zones, lane), zones_channel(zones, lane));
+        owners |= bits_one(zones->owners[lane]);
+    }
     while (owners)
         assign_slot(zones->zone[bits_pop(&owners)].scheduler);
 }
 
-/* The zones that a lane reaches in which a page waits for a channel. */
-static uint64_t zones_wanting(const struct zones *zones, unsigned lane)
+/* The other zones that a lane reaches in which a page waits for a channel. */
+static uint64_t others_wanting(const struct zones *zones, unsigned lane)
 {
     uint64_t wanting = 0;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bits_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (zone->usable & bits_one(lane) && !tournament_is_empty(&zone->scheduler->tournament))
+        if (number != zones->owners[lane] && zone->usable & bits_one(lane) &&
+            !tournament_is_empty(&zone->scheduler->tournament))
             wanting |= bits_one(number);
     }
     return wanting;
 }
 
-static void serve_pages(struct zones *zones, unsigned lane)
+/* Offers a lane's credit to pages that wait in other zones. Returns false if some is left over. */
+static bool pass_on(struct zones *zones, unsigned lane)
 {
-    for (;;) {
-        struct channel *channel = zones_channel(zones, lane);
-        spend_on_holders(zones_owner(zones, lane), channel);
-        if (channel->credit <= 0 || channel->holder)
-            return;
-        uint64_t wanting = zones_wanting(zones, lane);
+    while (zones_channel(zones, lane)->credit > 0 && !zones_channel(zones, lane)->holder) {
+        uint64_t wanting = others_wanting(zones, lane);
         if (!wanting)
-            return;
+            return false;
         zones_move(zones, lane, zones_neediest(zones, wanting));
+        spend_on_holders(zones_owner(zones, lane), zones_channel(zones, lane));
     }
+    return true;
 }
 
 /* Returns false if credit is left that the zone does not need. */
@@ -75,9 +87,10 @@ static bool help_zone(struct zones *zones, unsigned lane, unsigned zone)
 /* A lane without a page of its own helps in its zone, or else in any other that it reaches. */
 static void spread(struct zones *zones, unsigned lane)
 {
-    if (spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane)))
-        return;
     unsigned tried = zones->owners[lane];
+    if (spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane)) ||
+        pass_on(zones, lane))
+        return;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bits_pop(&rest);
         const struct zone *zone = &zones->zone[number];
@@ -96,7 +109,11 @@ void zones_spend(struct zones *zones, double slots, double now)
     for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
         struct channel *channel = zones_channel(zones, lane);
         channel->credit += slots * channel->slot_bytes;
-        serve_pages(zones, lane);
+        spend_on_holders(zones_owner(zones, lane), channel);
+        /* A lane that was given for a zone's backlog first spreads the pages there. */
+        if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
+            !scheduler_has_work(zones_owner(zones, lane)))
+            pass_on(zones, lane);
     }
     for (unsigned lane = 0; lane < zones->settings.channels; lane++)
         spread(zones, lane);

@@ -19,8 +19,9 @@ enum {
 struct zone {
     struct scheduler *scheduler;
     uint64_t links;    /* channels */
-    uint64_t linked;   /* the same, as lanes */
-    uint64_t usable;   /* the lanes that have been linked since the slot began */
+    uint64_t fresh;    /* those that came up since the slot began */
+    uint64_t linked;   /* `links`, as lanes */
+    uint64_t usable;   /* the same, without the fresh ones */
     double last_given; /* when a slot last began with a lane for it */
 };
 

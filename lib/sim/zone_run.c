@@ -87,6 +87,16 @@ static bool admit(struct world *world, struct arrival arrival)
                              arrival.count, arrival.time, arrival.time);
 }
 
+/* Whether the queues could be empty in time, were every channel in use from now on. */
+static bool can_drain(const struct world *world, double now)
+{
+    const struct zone_run *run = world->run;
+    double backlog = 0;
+    for (unsigned zone = 0; zone < run->zones; zone++)
+        backlog += zones_backlog(world->zones, zone);
+    return now + backlog / run->channels <= run->slots + MOST_DRAINING_SLOTS;
+}
+
 static bool play(struct world *world, struct error *error)
 {
     const struct zone_run *run = world->run;
@@ -95,10 +105,10 @@ static bool play(struct world *world, struct error *error)
 
     for (uint64_t slot = 0; next.time < run->slots || world->waiting > 0; slot++) {
         double now = (double)slot;
-        if (now > run->slots + MOST_DRAINING_SLOTS)
+        if (now >= run->slots && !can_drain(world, now))
             return error_set(error,
-                             "requests still wait %d slots after the last arrived; "
-                             "simulate fewer or smaller pages, or better links",
+                             "the queues take too long to drain, more than %d slots; "
+                             "try fewer or smaller pages, or better links",
                              MOST_DRAINING_SLOTS);
         for (; next.time < fmin(now, run->slots); next = workload_next(world->workload))
             if (!admit(world, next))
