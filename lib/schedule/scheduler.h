@@ -44,10 +44,10 @@ struct burst_result {
 /* Requests for one page that were answered together. */
 struct served {
     struct queue *queue;
-    unsigned zone;
     uint64_t count;
     double total_wait;
     double longest_wait;
+    unsigned zone;
     bool emptied; /* nobody waits any more, so the hook may free the queue */
 };
 
