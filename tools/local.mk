@@ -1,12 +1,15 @@
 bin_PROGRAMS += tools/pagecast
 tools_pagecast_SOURCES = \
 	tools/cli.c tools/cli.h \
+	tools/choice.c tools/choice.h \
+	tools/cmd_sim_model.c tools/cmd_sim_model.h \
 	tools/cmd_get.c \
 	tools/cmd_index.c \
 	tools/cmd_keygen.c \
 	tools/cmd_listen.c \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_report.c \
+	tools/choice_list.c tools/choice_list.h tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
 	tools/receiving.c tools/receiving.h \
 	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
 	tools/shelf.c tools/shelf.h \
@@ -24,7 +27,3 @@ tools_pagecast_LDADD = \
 	lib/libwire.la \
 	lib/libos.la \
 	$(JANSSON_LIBS)
-
-tools_pagecast_SOURCES += \
-	tools/choice.c tools/choice.h tools/cmd_sim_model.c tools/cmd_sim_model.h \
-	tools/choice_list.c tools/choice_list.h tools/cmd_sim_packets.c tools/cmd_sim_zones.c

@@ -16,21 +16,6 @@ lib_libschedule_la_SOURCES = \
 	lib/schedule/waiters.c lib/schedule/waiters.h
 lib_libschedule_la_LIBADD = -lm
 
-unit_tests += tests/unit/schedule
-tests_unit_schedule_SOURCES = \
-	tests/unit/schedule_channels.c \
-	tests/unit/schedule_demand.c \
-	tests/unit/schedule_index.c \
-	tests/unit/schedule_memory.c \
-	tests/unit/schedule_queues.c \
-	tests/unit/schedule_random.c \
-	tests/unit/schedule_rig.c tests/unit/schedule_rig.h \
-	tests/unit/schedule_tournament.c
-tests_unit_schedule_CPPFLAGS = $(AM_CPPFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/unit/data"'
-tests_unit_schedule_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=reallocarray
-tests_unit_schedule_LDADD = lib/libschedule.la $(CRITERION_LIBS)
-EXTRA_DIST += tests/unit/data/whittle-index.csv
-
 lib_libschedule_la_SOURCES += \
 	lib/schedule/balance.c lib/schedule/balance.h \
 	lib/schedule/bits.h \
@@ -50,3 +35,18 @@ tests_unit_zones_LDADD = lib/libschedule.la $(CRITERION_LIBS)
 EXTRA_PROGRAMS += tests/bench/zones
 tests_bench_zones_SOURCES = tests/bench/zones.c
 tests_bench_zones_LDADD = lib/libschedule.la
+
+unit_tests += tests/unit/schedule
+tests_unit_schedule_SOURCES = \
+	tests/unit/schedule_channels.c \
+	tests/unit/schedule_demand.c \
+	tests/unit/schedule_index.c \
+	tests/unit/schedule_memory.c \
+	tests/unit/schedule_queues.c \
+	tests/unit/schedule_random.c \
+	tests/unit/schedule_rig.c tests/unit/schedule_rig.h \
+	tests/unit/schedule_tournament.c
+tests_unit_schedule_CPPFLAGS = $(AM_CPPFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/unit/data"'
+tests_unit_schedule_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=reallocarray
+tests_unit_schedule_LDADD = lib/libschedule.la $(CRITERION_LIBS)
+EXTRA_DIST += tests/unit/data/whittle-index.csv

@@ -17,6 +17,11 @@ lib_libsim_la_SOURCES = \
 	lib/sim/workload.c lib/sim/workload.h
 lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm
 
+lib_libsim_la_SOURCES += \
+	lib/sim/dice.h \
+	lib/sim/packet_run.c lib/sim/packet_run.h \
+	lib/sim/zone_run.c lib/sim/zone_run.h
+
 unit_tests += tests/unit/sim
 tests_unit_sim_SOURCES = \
 	tests/unit/sim_figures.c \
@@ -26,8 +31,3 @@ tests_unit_sim_SOURCES = \
 tests_unit_sim_LDADD = \
 	lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(CRITERION_LIBS)
-
-lib_libsim_la_SOURCES += \
-	lib/sim/dice.h \
-	lib/sim/packet_run.c lib/sim/packet_run.h \
-	lib/sim/zone_run.c lib/sim/zone_run.h
