@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-static const char *const names[] = {"mirrors", NULL};
-static cmd_sim_model *const models[] = {cmd_sim_mirrors};
+static const char *const names[] = {"mirrors", "packets", "zones", NULL};
+static cmd_sim_model *const models[] = {cmd_sim_mirrors, cmd_sim_packets, cmd_sim_zones};
 
 cmd_sim_model *cmd_sim_find_model(int argc, char **argv)
 {

@@ -10,3 +10,5 @@ typedef int cmd_sim_model(int argc, char **argv);
 cmd_sim_model *cmd_sim_find_model(int argc, char **argv);
 
 int cmd_sim_mirrors(int argc, char **argv);
+int cmd_sim_packets(int argc, char **argv);
+int cmd_sim_zones(int argc, char **argv);

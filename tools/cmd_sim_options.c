@@ -34,6 +34,8 @@ static const char help[] =
     "  --plot FILE.svg     also draw wait against load, or for a trace against link rate\n"
     "Other models, each with its own --help:\n"
     "  --model mirrors     fetch queues at mirrors\n"
+    "  --model packets     packet queues whose links to servers come and go\n"
+    "  --model zones       zones that share channels\n"
     "\n"
     "Examples:\n"
     "  pagecast sim --zipf 100 --load 10 --policy all\n"

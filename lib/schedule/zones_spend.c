@@ -1,0 +1,125 @@
+/* Credits the channels, and finds each a zone that can use the credit. */
+#include "schedule/zones_state.h"
+
+#include <math.h>
+
+/* Tells every zone the time, and lets the time that the caller slept pay off overdrafts. */
+static void wake(struct zones *zones, double now)
+{
+    for (uint64_t rest = zones->present; rest;)
+        zones->zone[bits_pop(&rest)].scheduler->now = now;
+    if (!zones->resting || now <= zones->paid_until)
+        return;
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        struct channel *channel = zones_channel(zones, lane);
+        channel->credit =
+            fmin(channel->credit + (now - zones->paid_until) * channel->slot_bytes, 0);
+    }
+    zones->paid_until = now;
+}
+
+/* The zone's receivers have heard nothing else on the channel, so its page can simply go on. */
+static void end_interruption(struct scheduler *scheduler, struct channel *channel)
+{
+    if (channel->interrupted && !channel->holder && channel->announced &&
+        channel->announced->place == PLACE_COMPETING)
+        channel->holder = assign_take(scheduler, channel->announced);
+    channel->interrupted = false;
+}
+
+void zones_begin_slot(struct zones *zones, double now)
+{
+    wake(zones, now);
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        struct channel *channel = zones_channel(zones, lane);
+        if (channel->credit > 0)
+            channel->credit = 0;
+        assign_drop_stalled(channel);
+    }
+    zones_assign(zones, now);
+
+    uint64_t owners = 0;
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        if (zones->owners[lane] == ZONES_DEPOT)
+            continue;
+        end_interruption(zones_owner(zones, lane), zones_channel(zones, lane));
+        owners |= bits_one(zones->owners[lane]);
+    }
+    while (owners)
+        assign_slot(zones->zone[bits_pop(&owners)].scheduler);
+}
+
+/* The other zones that a lane reaches in which a page waits for a channel. */
+static uint64_t others_wanting(const struct zones *zones, unsigned lane)
+{
+    uint64_t wanting = 0;
+    for (uint64_t rest = zones->present; rest;) {
+        unsigned number = bits_pop(&rest);
+        const struct zone *zone = &zones->zone[number];
+        if (number != zones->owners[lane] && zone->usable & bits_one(lane) &&
+            !tournament_is_empty(&zone->scheduler->tournament))
+            wanting |= bits_one(number);
+    }
+    return wanting;
+}
+
+/* Offers a lane's credit to pages that wait in other zones. Returns false if some is left over. */
+static bool pass_on(struct zones *zones, unsigned lane)
+{
+    while (zones_channel(zones, lane)->credit > 0 && !zones_channel(zones, lane)->holder) {
+        uint64_t wanting = others_wanting(zones, lane);
+        if (!wanting)
+            return false;
+        zones_move(zones, lane, zones_neediest(zones, wanting));
+        spend_on_holders(zones_owner(zones, lane), zones_channel(zones, lane));
+    }
+    return true;
+}
+
+/* Returns false if credit is left that the zone does not need. */
+static bool help_zone(struct zones *zones, unsigned lane, unsigned zone)
+{
+    zones_move(zones, lane, zone);
+    spend_on_holders(zones_owner(zones, lane), zones_channel(zones, lane));
+    return spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane));
+}
+
+/* A lane without a page of its own helps in its zone, or else in any other that it reaches. */
+static void spread(struct zones *zones, unsigned lane)
+{
+    unsigned tried = zones->owners[lane];
+    if (spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane)) ||
+        pass_on(zones, lane))
+        return;
+    for (uint64_t rest = zones->present; rest;) {
+        unsigned number = bits_pop(&rest);
+        const struct zone *zone = &zones->zone[number];
+        if (number != tried && zone->usable & bits_one(lane) && zone->scheduler->backlog > 0 &&
+            help_zone(zones, lane, number))
+            return;
+    }
+    zones_channel(zones, lane)->credit = 0;
+}
+
+void zones_spend(struct zones *zones, double slots, double now)
+{
+    wake(zones, now);
+    zones->paid_until = fmax(zones->paid_until, now + slots);
+
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        struct channel *channel = zones_channel(zones, lane);
+        channel->credit += slots * channel->slot_bytes;
+        spend_on_holders(zones_owner(zones, lane), channel);
+        /* A lane that was given for a zone's backlog first spreads the pages there. */
+        if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
+            !scheduler_has_work(zones_owner(zones, lane)))
+            pass_on(zones, lane);
+    }
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++)
+        spread(zones, lane);
+    zones->resting = !zones_has_work(zones);
+
+    /* A zone that wakes joins the others' congestion, and its ranks must compare with theirs. */
+    bool several = zones->present & (zones->present - 1);
+    zones->busy_since = several && !zones->resting ? fmin(zones->busy_since, now) : INFINITY;
+}
