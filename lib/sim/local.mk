@@ -8,6 +8,7 @@ lib_libsim_la_SOURCES = \
 	lib/sim/plot.c lib/sim/plot.h \
 	lib/sim/run.c lib/sim/run.h \
 	lib/sim/scale.c lib/sim/scale.h \
+	lib/sim/timetable.c lib/sim/timetable.h \
 	lib/sim/trace.c lib/sim/trace.h \
 	lib/sim/trace_builder.c lib/sim/trace_builder.h \
 	lib/sim/trace_csv.c \
@@ -21,6 +22,7 @@ unit_tests += tests/unit/sim
 tests_unit_sim_SOURCES = \
 	tests/unit/sim_figures.c \
 	tests/unit/sim_run.c \
+	tests/unit/sim_timetable.c \
 	tests/unit/sim_trace.c \
 	tests/unit/sim_workload.c
 tests_unit_sim_LDADD = \

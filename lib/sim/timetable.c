@@ -1,0 +1,297 @@
+#include "sim/timetable.h"
+
+#include "os/text.h"
+#include "os/units.h"
+#include "sim/cell.h"
+#include "sim/csv.h"
+#include "wire/name.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#define SIGNATURE "# pagecast-schedule"
+#define FORMAT_VERSION "1"
+#define SEPARATORS ",;\t|"
+
+enum {
+    HEADER_SEARCH_LINES = 100,
+    HEADER_SIZE = 8192,
+    ABSENT = -1,
+};
+
+enum column {
+    COLUMN_SLOT,
+    COLUMN_CHANNEL,
+    COLUMN_PAGE,
+    COLUMNS
+};
+
+static const char *const column_names[COLUMNS] = {"slot", "channel", "page"};
+
+struct reader {
+    struct timetable *timetable;
+    struct csv csv;
+    int places[COLUMNS]; /* of each column in a row */
+    int width;
+    const char *repeated; /* a column that the header names twice */
+};
+
+/* A spreadsheet may quote the line and pad it with empty cells. Other lines are passed over. */
+static bool read_signature(struct timetable *timetable, const char *line, struct error *error)
+{
+    line += strspn(line, SEPARATORS "\" ");
+    if (strncasecmp(line, SIGNATURE, strlen(SIGNATURE)) != 0)
+        return true;
+    line += strlen(SIGNATURE);
+
+    char words[256];
+    char *rest;
+    snprintf(words, sizeof words, "%.*s", (int)strcspn(line, SEPARATORS "\"\n"), line);
+    const char *version = strtok_r(words, " ", &rest);
+    if (!version || strcmp(version, FORMAT_VERSION) != 0)
+        return error_set(error, "the schedule is of version \"%.20s\"; this program reads %s",
+                         version ? version : "", FORMAT_VERSION);
+
+    for (const char *word; (word = strtok_r(NULL, " ", &rest));) {
+        double seconds;
+        if (strncasecmp(word, "slot=", strlen("slot=")) != 0)
+            continue;
+        if (!units_parse_duration(word + strlen("slot="), &seconds) || seconds == 0)
+            return error_set(error, "\"%.60s\" is not a slot length such as slot=10ms", word);
+        if (timetable->slot_seconds > 0 && timetable->slot_seconds != seconds)
+            return error_set(error, "\"%.60s\" is not the slot length given before", word);
+        timetable->slot_seconds = seconds;
+    }
+    return true;
+}
+
+/* Whether the line, split at `separator`, names all the columns. */
+static bool read_header(struct reader *reader, const char *line, size_t length, char separator)
+{
+    char copy[HEADER_SIZE];
+    if (length >= sizeof copy)
+        return false;
+    memcpy(copy, line, length);
+    copy[length] = '\0';
+
+    int named = 0;
+    *reader = (struct reader){reader->timetable, .places = {ABSENT, ABSENT, ABSENT}};
+    for (struct csv csv = {.at = copy, .separator = separator}; !csv.row_ended; reader->width++) {
+        const char *cell = csv_take_cell(&csv);
+        if (!cell)
+            return false;
+        for (enum column column = 0; column < COLUMNS; column++) {
+            if (strcasecmp(cell, column_names[column]) != 0)
+                continue;
+            if (reader->places[column] == ABSENT)
+                named++;
+            else
+                reader->repeated = column_names[column];
+            reader->places[column] = reader->width;
+        }
+    }
+    return named == COLUMNS;
+}
+
+/* Titles and notes may stand above the header, which also tells the separator. */
+static bool find_header(struct reader *reader, char *text, struct error *error)
+{
+    for (unsigned line = 1; *text && line <= HEADER_SEARCH_LINES; line++) {
+        size_t length = strcspn(text, "\n") + 1;
+        if (!read_signature(reader->timetable, text, error))
+            return error_prefix(error, "line %u: ", line);
+        for (const char *separator = SEPARATORS; *separator; separator++) {
+            if (!read_header(reader, text, length, *separator))
+                continue;
+            reader->csv = (struct csv){text + length, *separator, line + 1, false};
+            return !reader->repeated ||
+                   error_set(error, "line %u: two columns are named %s", line, reader->repeated);
+        }
+        text += length;
+    }
+    return error_set(error, "found no header row with the columns slot, channel and page");
+}
+
+static bool take_cells(struct reader *reader, const char *cells[COLUMNS], struct error *error)
+{
+    int place = 0;
+    do {
+        const char *cell = csv_take_cell(&reader->csv);
+        if (!cell)
+            return error_set(error, "a quote is never closed");
+        if (*cell && place >= reader->width)
+            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
+                             reader->csv.separator);
+        for (enum column column = 0; column < COLUMNS; column++)
+            if (reader->places[column] == place)
+                cells[column] = cell;
+        place++;
+    } while (!reader->csv.row_ended);
+    return true;
+}
+
+static bool read_whole(const struct reader *reader, const char *const cells[COLUMNS],
+                       enum column column, uint32_t least, uint32_t most, uint32_t *whole,
+                       struct error *error)
+{
+    uint64_t value;
+    char decimal = reader->csv.separator == ';' ? ',' : '.';
+    if (!cell_read_whole(cells[column], decimal, most, &value) || value < least)
+        return error_set(error, "%s \"%.60s\" is not a whole number from %" PRIu32 " to %" PRIu32,
+                         column_names[column], cells[column], least, most);
+    *whole = (uint32_t)value;
+    return true;
+}
+
+static bool read_name(const char *cell, char name[NAME_SIZE], struct error *error)
+{
+    if (!*cell)
+        return error_set(error, "the page is missing");
+    /* As in a trace, a percent sign that starts no escape stands for itself. */
+    enum name_status status = name_decode(cell, strlen(cell), name);
+    if (status == NAME_MALFORMED)
+        status = name_clean(cell, strlen(cell), name);
+    return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
+}
+
+static bool read_row(struct reader *reader, struct error *error)
+{
+    struct timetable *timetable = reader->timetable;
+    unsigned line = reader->csv.line;
+    const char *cells[COLUMNS] = {"", "", ""};
+    if (!take_cells(reader, cells, error))
+        return false;
+    /* Files that were joined repeat their first two lines. */
+    if (strncasecmp(cells[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)
+        return read_signature(timetable, cells[COLUMN_SLOT], error);
+    if (strcasecmp(cells[COLUMN_SLOT], column_names[COLUMN_SLOT]) == 0 ||
+        (!*cells[COLUMN_SLOT] && !*cells[COLUMN_CHANNEL] && !*cells[COLUMN_PAGE]))
+        return true;
+
+    uint32_t slot = 0;
+    uint32_t channel = 0;
+    char name[NAME_SIZE] = "";
+    if (!read_whole(reader, cells, COLUMN_SLOT, 0, TIMETABLE_SLOT_MAX, &slot, error) ||
+        !read_whole(reader, cells, COLUMN_CHANNEL, 1, TIMETABLE_CHANNEL_MAX, &channel, error) ||
+        !read_name(cells[COLUMN_PAGE], name, error) ||
+        !timetable_add(timetable, slot, channel, name, error))
+        return false;
+    timetable->entries[timetable->count - 1].line = line;
+    return true;
+}
+
+static int compare_entries(const void *left, const void *right)
+{
+    const struct timetable_entry *a = left;
+    const struct timetable_entry *b = right;
+    if (a->slot != b->slot)
+        return a->slot < b->slot ? -1 : 1;
+    if (a->channel != b->channel)
+        return a->channel < b->channel ? -1 : 1;
+    return (a->line > b->line) - (a->line < b->line);
+}
+
+static bool sort_entries(struct timetable *timetable, struct error *error)
+{
+    if (timetable->count == 0)
+        return error_set(error, "no broadcasts follow the header");
+    qsort(timetable->entries, timetable->count, sizeof *timetable->entries, compare_entries);
+    for (size_t i = 1; i < timetable->count; i++) {
+        const struct timetable_entry *entry = &timetable->entries[i];
+        if (entry->slot == entry[-1].slot && entry->channel == entry[-1].channel)
+            return error_set(error,
+                             "line %u: slot %" PRIu32 " of channel %" PRIu32
+                             " is already used on line %u",
+                             entry->line, entry->slot, entry->channel, entry[-1].line);
+    }
+    return true;
+}
+
+static bool read_text(struct timetable *timetable, char *text, struct error *error)
+{
+    struct reader reader = {.timetable = timetable, .csv.at = text};
+    if (!find_header(&reader, text, error))
+        return false;
+    while (*reader.csv.at) {
+        unsigned line = reader.csv.line;
+        if (!read_row(&reader, error))
+            return error_prefix(error, "line %u: ", line);
+    }
+    return sort_entries(timetable, error);
+}
+
+bool timetable_parse(struct timetable *timetable, const void *bytes, size_t size,
+                     struct error *error)
+{
+    *timetable = (struct timetable){0};
+    if (size == 0)
+        return error_set(error, "the file is empty");
+    if (size > TIMETABLE_TEXT_MAX)
+        return error_set(error, "larger than the limit of %s", units_size(TIMETABLE_TEXT_MAX).text);
+    if (size >= 4 && memcmp(bytes, "PK\x03\x04", 4) == 0)
+        return error_set(error, "this is a workbook or a zip archive; save the sheet as CSV");
+
+    char *text = text_decode(bytes, size, error);
+    bool read = text && read_text(timetable, text, error);
+    free(text);
+    if (!read)
+        timetable_release(timetable);
+    return read;
+}
+
+bool timetable_add(struct timetable *timetable, uint32_t slot, uint32_t channel, const char *page,
+                   struct error *error)
+{
+    if (timetable->count == TIMETABLE_ENTRIES_MAX)
+        return error_set(error, "more than the limit of %d broadcasts", TIMETABLE_ENTRIES_MAX);
+    if (timetable->count == timetable->room) {
+        size_t room = 2 * timetable->room + 64;
+        struct timetable_entry *entries = reallocarray(timetable->entries, room, sizeof *entries);
+        if (!entries)
+            return error_set(error, "out of memory");
+        timetable->entries = entries;
+        timetable->room = room;
+    }
+    char *copy = strdup(page);
+    if (!copy)
+        return error_set(error, "out of memory");
+    timetable->entries[timetable->count++] = (struct timetable_entry){slot, channel, 0, copy};
+    return true;
+}
+
+/* Also escapes what a spreadsheet would take for the start of a formula, or for a separator. */
+static void write_name(const char *name, FILE *out)
+{
+    char encoded[NAME_SIZE];
+    name_encode(name, encoded);
+    for (const char *at = encoded; *at; at++) {
+        if (*at == ';' || (at == encoded && strchr("=+-@", *at)))
+            fprintf(out, "%%%02X", (unsigned)*at);
+        else
+            fputc(*at, out);
+    }
+}
+
+void timetable_write(const struct timetable *timetable, FILE *out)
+{
+    fputs(SIGNATURE " " FORMAT_VERSION, out);
+    if (timetable->slot_seconds > 0)
+        fprintf(out, " slot=%.15gs", timetable->slot_seconds);
+    fputs("\nslot,channel,page\n", out);
+    for (size_t i = 0; i < timetable->count; i++) {
+        const struct timetable_entry *entry = &timetable->entries[i];
+        fprintf(out, "%" PRIu32 ",%" PRIu32 ",", entry->slot, entry->channel);
+        write_name(entry->page, out);
+        fputc('\n', out);
+    }
+}
+
+void timetable_release(struct timetable *timetable)
+{
+    for (size_t i = 0; i < timetable->count; i++)
+        free(timetable->entries[i].page);
+    free(timetable->entries);
+    *timetable = (struct timetable){0};
+}
