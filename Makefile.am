@@ -22,7 +22,9 @@ include lib/config/local.mk
 include lib/receive/local.mk
 include lib/client/local.mk
 include lib/sim/local.mk
+include lib/plan/local.mk
 include daemon/local.mk
 include tools/local.mk
+include tools/plan/local.mk
 include man/local.mk
 include tests/local.mk

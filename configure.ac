@@ -20,6 +20,11 @@ PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8])
 PKG_CHECK_MODULES([JANSSON], [jansson])
 
+# Only pagecast-plan needs a solver.
+PKG_CHECK_MODULES([SOLVER], [clp cbc >= 2.10], [have_solver=yes],
+    [AC_MSG_WARN([without COIN-OR Clp and Cbc, pagecast-plan is not built])])
+AM_CONDITIONAL([HAVE_SOLVER], [test "$have_solver" = yes])
+
 # Only "make check" needs these two.
 PKG_CHECK_MODULES([CRITERION], [criterion], [have_criterion=yes], [have_criterion=no])
 AM_CONDITIONAL([HAVE_CRITERION], [test "$have_criterion" = yes])

@@ -7,4 +7,5 @@ int cmd_index(int argc, char **argv);
 int cmd_keygen(int argc, char **argv);
 int cmd_listen(int argc, char **argv);
 int cmd_load(int argc, char **argv);
+int cmd_plan(int argc, char **argv);
 int cmd_sim(int argc, char **argv);

@@ -5,6 +5,7 @@ tools_pagecast_SOURCES = \
 	tools/cmd_index.c \
 	tools/cmd_keygen.c \
 	tools/cmd_listen.c \
+	tools/cmd_plan.c \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_report.c \
 	tools/receiving.c tools/receiving.h \

@@ -16,6 +16,7 @@ static const struct command {
     {"gateway", cmd_gateway, "serve broadcast pages to browsers"},
     {"keygen", cmd_keygen, "make a key pair for signing pages"},
     {"load", cmd_load, "send requests to a daemon and measure the waits"},
+    {"plan", cmd_plan, "plan broadcasts for requests that are known ahead"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},
     {"index", cmd_index, "print or plot the Whittle index"},
 };

@@ -149,6 +149,14 @@ static bool read_name(const char *cell, char name[NAME_SIZE], struct error *erro
 {
     if (!*cell)
         return error_set(error, "the page is missing");
+    /* In a legacy code page, the name would silently be that of another file. */
+    char printable[4 * NAME_SIZE];
+    if (strcmp(text_escape(cell, printable, sizeof printable), cell) != 0 &&
+        strlen(cell) < NAME_SIZE)
+        return error_set(error,
+                         "page \"%.60s\" is not plain UTF-8; save the file as UTF-8, or "
+                         "percent-encode the name",
+                         printable);
     /* As in a trace, a percent sign that starts no escape stands for itself. */
     enum name_status status = name_decode(cell, strlen(cell), name);
     if (status == NAME_MALFORMED)

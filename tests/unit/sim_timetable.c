@@ -70,6 +70,7 @@ Test(timetable, refuses_a_bad_file_with_its_line)
         {HEADER "2000000001,1,a\n", "line 2: slot \"2000000001\""},
         {HEADER "1,1\n", "line 2: the page is missing"},
         {HEADER "1,1,../a\n", "line 2: page \"../a\""},
+        {HEADER "1,1,caf\xE9\n", "line 2: page \"caf\\xe9\" is not plain UTF-8"},
         {HEADER "1,1,a,b\n", "line 2: more cells"},
         {HEADER "1,1,\"a\n", "line 2: a quote is never closed"},
     };

@@ -1,0 +1,157 @@
+#include "plan/ascent.h"
+
+#include "plan/lookahead.h"
+#include "plan/market.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+/* The ascent ends at whichever comes first. A slot costs about this many of the market's steps. */
+static const double most_rounds = 3000;
+static const double most_steps = 3e9;
+static const double steps_per_slot = 8;
+
+/*
+ * Tuned on web logs and Zipf traffic, from light load to overload. A price moves by the stride
+ * times the excess load times the sum of itself and `price_floor` typical demands.
+ */
+static const double first_stride = 1e-2;
+static const double last_stride = 5e-5;
+static const double price_floor = 40;
+static const double spreads[] = {4, 32, 256}; /* slots */
+static const double spread_weight = 2;
+
+struct ascent {
+    struct market *market;
+    double *prices;
+    double *excess; /* of each slot: the part by which the pages overbook it */
+    double *push;   /* of each slot: the direction in which its price moves */
+};
+
+/*
+ * Losing a slot delays all who wait by about one slot, so their number under a fair schedule is a
+ * good first price. From zero, prices would spread along a backlog by only one slot a round.
+ */
+static bool guess_prices(const struct instance *instance, double *prices, struct error *error)
+{
+    struct draft draft = {0};
+    const struct progress silent = {0};
+    uint32_t *served = calloc(instance->page_count, sizeof *served);
+    bool guessed =
+        served && lookahead_plan(instance, LOOKAHEAD_N_TIMES_C, 100, &silent, &draft, error);
+
+    for (size_t i = 0; guessed && i < draft.count; i++) {
+        struct broadcast sent = draft.broadcasts[i];
+        const struct demand *demand =
+            &instance->demands[instance->page_starts[sent.page] + served[sent.page]];
+        const struct demand *end = &instance->demands[instance->page_starts[sent.page + 1]];
+        for (; demand < end && demand->first <= sent.slot; demand++, served[sent.page]++) {
+            prices[demand->first] += demand->count / instance->channels;
+            prices[sent.slot] -= demand->count / instance->channels;
+        }
+    }
+    for (uint32_t slot = 1; slot < instance->slot_count; slot++)
+        prices[slot] = fmax(prices[slot] + prices[slot - 1], 0);
+    free(served);
+    draft_release(&draft);
+    return guessed;
+}
+
+/* The subgradient of the bound, without the parts that would only take a price below 0. */
+static void find_excess(struct ascent *ascent)
+{
+    const struct instance *instance = ascent->market->instance;
+    const struct purchase *purchases = ascent->market->purchases;
+
+    for (uint32_t slot = 0; slot < instance->slot_count; slot++)
+        ascent->excess[slot] = -1;
+    for (uint32_t i = 0; i < instance->demand_count; i = purchases[i].next)
+        ascent->excess[purchases[i].slot] += 1.0 / instance->channels;
+    for (uint32_t slot = 0; slot < instance->slot_count; slot++)
+        if (ascent->prices[slot] == 0 && ascent->excess[slot] < 0)
+            ascent->excess[slot] = 0;
+}
+
+/*
+ * Pages flock to whichever slot is a little cheaper, so the excess is spiky, while good prices are
+ * smooth. Smoothed copies let whole stretches rise together. Capping the spikes instead, or a
+ * filter that is not symmetric, would make the ascent settle below the top.
+ */
+static void find_push(struct ascent *ascent)
+{
+    uint32_t count = ascent->market->instance->slot_count;
+    memcpy(ascent->push, ascent->excess, count * sizeof *ascent->push);
+
+    for (size_t i = 0; i < sizeof spreads / sizeof *spreads; i++) {
+        double pull = 1 / spreads[i];
+        double forward = 0;
+        double backward = 0;
+        for (uint32_t slot = 0, mirror = count - 1; slot < count; slot++, mirror--) {
+            forward += pull * (ascent->excess[slot] - forward);
+            backward += pull * (ascent->excess[mirror] - backward);
+            ascent->push[slot] += spread_weight * forward;
+            ascent->push[mirror] += spread_weight * backward;
+        }
+    }
+}
+
+static void move_prices(struct ascent *ascent, double stride)
+{
+    const struct instance *instance = ascent->market->instance;
+    double least_scale = price_floor * instance->requests / instance->demand_count;
+    /* No slot is worth more than all requests waiting to the end. This keeps prices finite. */
+    double highest = instance->requests * instance->slot_count;
+
+    for (uint32_t slot = 0; slot < instance->slot_count; slot++) {
+        double price = ascent->prices[slot];
+        price += stride * ascent->push[slot] * (price + least_scale);
+        ascent->prices[slot] = MIN(MAX(price, 0), highest);
+    }
+}
+
+static double climb(struct ascent *ascent, const struct progress *progress, double *best_prices)
+{
+    const struct instance *instance = ascent->market->instance;
+    double best = instance->requests; /* the bound when all slots are free */
+    memcpy(best_prices, ascent->prices, instance->slot_count * sizeof *best_prices);
+
+    for (unsigned round = 0;; round++) {
+        double steps =
+            (double)ascent->market->steps + steps_per_slot * round * instance->slot_count;
+        double done = fmax(round / most_rounds, steps / most_steps);
+        if (done >= 1)
+            return best;
+        progress_report(progress, "bounding", done);
+
+        double bound = market_clear(ascent->market);
+        if (bound > best) {
+            best = bound;
+            memcpy(best_prices, ascent->prices, instance->slot_count * sizeof *best_prices);
+        }
+        find_excess(ascent);
+        find_push(ascent);
+        move_prices(ascent, first_stride * pow(last_stride / first_stride, done));
+    }
+}
+
+bool ascent_run(const struct instance *instance, const struct progress *progress, double *prices,
+                double *bound, struct error *error)
+{
+    struct market market;
+    struct ascent ascent = {
+        .market = &market,
+        .prices = calloc(instance->slot_count, sizeof *ascent.prices),
+        .excess = calloc(instance->slot_count, sizeof *ascent.excess),
+        .push = calloc(instance->slot_count, sizeof *ascent.push),
+    };
+    bool ready = market_init(&market, instance, ascent.prices, error) && ascent.prices &&
+                 ascent.excess && ascent.push && guess_prices(instance, ascent.prices, error);
+    if (ready)
+        *bound = climb(&ascent, progress, prices);
+    market_release(&market);
+    free(ascent.prices);
+    free(ascent.excess);
+    free(ascent.push);
+    return ready || error_set(error, "out of memory");
+}

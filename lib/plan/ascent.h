@@ -1,0 +1,13 @@
+/* A lower bound for instances that are too large for the linear program. */
+#pragma once
+
+#include "plan/instance.h"
+#include "plan/progress.h"
+
+/*
+ * Looks for the slot prices that give the highest Lagrangian bound (see market.h), and fills
+ * `prices` and `bound` with the best that it met. The bound is valid, and at most the linear
+ * program's value. The effort is fixed, so the result does not depend on the machine's speed.
+ */
+bool ascent_run(const struct instance *instance, const struct progress *progress, double *prices,
+                double *bound, struct error *error);

@@ -1,0 +1,40 @@
+/*
+ * The problem with prices in place of capacity: any number of pages may use a slot, and each pays
+ * its price. Pages then no longer meet, and each finds its cheapest schedule alone.
+ */
+#pragma once
+
+#include "plan/instance.h"
+
+/* The cheapest way to go on for a page, from some demand. */
+struct purchase {
+    double cost;   /* of all waits and broadcasts from here on */
+    uint32_t slot; /* of the next broadcast */
+    uint32_t next; /* the first demand that is left to a later one */
+};
+
+struct market {
+    const struct instance *instance;
+    const double *prices;       /* of each slot, and not negative; the caller's */
+    uint32_t *cheaper;          /* the next corner of the lower convex hull of prices from a slot */
+    struct purchase *purchases; /* for each demand, if all before it are served */
+    uint64_t steps;             /* a measure of the work done so far */
+};
+
+/* Release it even on failure. */
+bool market_init(struct market *market, const struct instance *instance, const double *prices,
+                 struct error *error);
+void market_release(struct market *market);
+
+/*
+ * Solves each page at the present prices. Returns the Lagrangian bound, which no schedule can beat
+ * whatever the prices: what all pages spend, less K times the price of every slot.
+ */
+double market_clear(struct market *market);
+
+/*
+ * What a page would pay at most to be sent in `slot`, with `waiting` requests before its demand
+ * `next`. The market must be cleared.
+ */
+double market_bid(struct market *market, uint32_t page, uint32_t next, double waiting,
+                  uint32_t slot);

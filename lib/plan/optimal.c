@@ -1,0 +1,48 @@
+#include "plan/optimal.h"
+
+#include <string.h>
+
+/* What the solvers' figures may be off by. */
+static double tolerance(double cost)
+{
+    return 1e-4 + 1e-9 * cost;
+}
+
+/* Totals are whole numbers. */
+static double round_bound_up(double bound)
+{
+    return fmax(ceil(bound - tolerance(bound)), floor(bound));
+}
+
+/* Most arcs cost too much to be part of a better schedule, and Cbc is far faster without them. */
+static void copy_promising(struct network *to, const struct relaxation *relaxation, double to_beat)
+{
+    const struct network *from = &relaxation->network;
+    double slack = to_beat - 1 - relaxation->cost + tolerance(to_beat);
+    memcpy(to->sources, from->sources, from->instance->demand_count * sizeof *to->sources);
+    for (size_t i = 0; i < from->arc_count; i++)
+        if (from->arcs[i].penalty <= slack)
+            to->arcs[to->arc_count++] = from->arcs[i];
+}
+
+bool optimal_plan(const struct relaxation *relaxation, double to_beat, double seconds,
+                  struct draft *draft, double *bound, struct error *error)
+{
+    *bound = fmin(round_bound_up(relaxation->cost), to_beat);
+    if (*bound == to_beat)
+        return true;
+
+    const struct instance *instance = relaxation->network.instance;
+    struct network network;
+    struct network_search search = {0};
+    bool going =
+        network_init(&network, instance, instance->channels, relaxation->network.arc_count, error);
+    if (going) {
+        copy_promising(&network, relaxation, to_beat);
+        going = network_search(&network, to_beat, seconds, &search, error) &&
+                (!search.found || draft_add_flow(draft, &network, error));
+    }
+    *bound = fmin(fmax(*bound, round_bound_up(search.bound)), to_beat);
+    network_release(&network);
+    return going;
+}

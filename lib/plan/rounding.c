@@ -1,0 +1,82 @@
+#include "plan/rounding.h"
+
+#include "plan/dice.h"
+#include "plan/market.h"
+
+struct lottery {
+    const struct relaxation *relaxation;
+    struct dice dice;
+};
+
+/* The paper's z. */
+static double accrued(const struct relaxation *relaxation, const struct candidate *candidate,
+                      uint32_t slot)
+{
+    uint32_t since = relaxation->network.instance->demands[candidate->oldest].first;
+    double sum = 0;
+    for (const struct share *share = relaxation_share_from(relaxation, candidate->page, since);
+         share->page == candidate->page && share->slot <= slot; share++)
+        sum += share->amount;
+    return sum;
+}
+
+static void score_by_shares(void *context, uint32_t slot, struct candidate *candidates,
+                            uint32_t count)
+{
+    /* Without the grid, the solver's rounding errors would settle what are really ties. */
+    const double grid = 1e6;
+    for (struct candidate *each = candidates; each < candidates + count; each++)
+        each->score = round(grid * accrued(context, each, slot));
+}
+
+/* In a race of exponential clocks, each wins in proportion to its rate. */
+static void score_at_random(void *context, uint32_t slot, struct candidate *candidates,
+                            uint32_t count)
+{
+    struct lottery *lottery = context;
+    for (struct candidate *each = candidates; each < candidates + count; each++)
+        each->score = accrued(lottery->relaxation, each, slot) / -log(dice_roll(&lottery->dice));
+}
+
+static void score_by_prices(void *context, uint32_t slot, struct candidate *candidates,
+                            uint32_t count)
+{
+    for (struct candidate *each = candidates; each < candidates + count; each++)
+        each->score = market_bid(context, each->page, each->next, each->waiting, slot);
+}
+
+bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,
+                        struct draft *draft, struct error *error)
+{
+    struct sweep_rule rule = {score_by_shares, (void *)relaxation};
+    return sweep_run(relaxation->network.instance, rule, progress, draft, error);
+}
+
+bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
+                        const struct progress *progress, struct draft *draft, struct error *error)
+{
+    struct lottery lottery = {relaxation, dice_of(seed)};
+    struct sweep_rule rule = {score_at_random, &lottery};
+    return sweep_run(relaxation->network.instance, rule, progress, draft, error);
+}
+
+bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
+                        const struct progress *progress, struct draft *draft, struct error *error)
+{
+    double *raised = calloc(instance->slot_count, sizeof *raised);
+    if (!raised)
+        return error_set(error, "out of memory");
+    for (uint32_t slot = 0; slot < instance->slot_count; slot++)
+        raised[slot] = markup * prices[slot];
+
+    struct market market;
+    bool done = market_init(&market, instance, raised, error);
+    if (done) {
+        market_clear(&market);
+        struct sweep_rule rule = {score_by_prices, &market};
+        done = sweep_run(instance, rule, progress, draft, error);
+    }
+    market_release(&market);
+    free(raised);
+    return done;
+}

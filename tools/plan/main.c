@@ -1,0 +1,168 @@
+#include "../cli.h"
+#include "chart.h"
+#include "interrupt.h"
+#include "options.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "plan/online.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+struct job {
+    struct options options;
+    struct planner planner;
+    bool wanted[METHOD_COUNT];
+    struct report report;
+    struct timetable timetable; /* of the method that ran last */
+    const char *stage;          /* on the terminal now, or NULL */
+    double next_progress;       /* by the clock */
+};
+
+static void show_progress(void *context, const char *stage, double done)
+{
+    struct job *job = context;
+    if (stage == job->stage && clock_now() < job->next_progress)
+        return;
+    job->stage = stage;
+    job->next_progress = clock_now() + 0.1;
+    fprintf(stderr, "\r\033[K%s", stage);
+    if (done > 0)
+        fprintf(stderr, ": %3.0f%%", floor(100 * done));
+}
+
+static bool sizes_differ(const struct trace *trace)
+{
+    uint64_t least = UINT64_MAX;
+    uint64_t most = 0;
+    for (uint32_t i = 0; i < trace->page_count; i++) {
+        const struct trace_page *page = &trace->pages[i];
+        if (page->sized && page->bytes < least)
+            least = page->bytes;
+        if (page->sized && page->bytes > most)
+            most = page->bytes;
+    }
+    return least < most;
+}
+
+/* A comparison goes on without the methods that do not fit. */
+static bool choose_methods(struct job *job, struct error *error)
+{
+    if (!job->options.compare) {
+        job->wanted[job->options.method] = true;
+        return planner_admits(&job->planner, job->options.method, error);
+    }
+    for (enum method method = 0; method < METHOD_COUNT; method++) {
+        job->wanted[method] = planner_admits(&job->planner, method, error);
+        if (!job->wanted[method])
+            log_say(LOG_INFO, "left out: %s", error->text);
+    }
+    return true;
+}
+
+static bool run_method(struct job *job, enum method method, struct error *error)
+{
+    struct plan plan;
+    if (!planner_run(&job->planner, method, &plan, error))
+        return false;
+    timetable_release(&job->timetable);
+    job->timetable = plan.timetable;
+
+    enum row_kind kind = plan.speed > 1 ? ROW_FASTER : ROW_PLANNED;
+    job->report.rows[job->report.row_count++] =
+        (struct row){method_names[method], method == METHOD_LP ? ROW_BOUND : kind, plan.speed,
+                     plan.total, plan.proven};
+    return true;
+}
+
+static bool run_policy(struct job *job, enum policy policy, struct error *error)
+{
+    struct row *row = &job->report.rows[job->report.row_count++];
+    *row = (struct row){.name = policy_names[policy], .kind = ROW_ONLINE, .speed = 1};
+    progress_report(&job->options.settings.progress, "simulating", (double)policy / POLICY_COUNT);
+    return online_total(&job->planner.problem, policy, &row->total, error);
+}
+
+static bool compute(struct job *job, struct error *error)
+{
+    bool going = planner_prepare(&job->planner, error);
+    for (enum method method = 0; going && method < METHOD_COUNT; method++)
+        going = !job->wanted[method] || run_method(job, method, error);
+    for (enum policy policy = 0; going && job->options.compare && policy < POLICY_COUNT; policy++)
+        going = run_policy(job, policy, error);
+    if (job->stage)
+        fputs("\r\033[K", stderr);
+    return going;
+}
+
+/* A run makes a chart or a schedule, never both. */
+static int save(const struct job *job, const char *path)
+{
+    FILE *out = fopen(path, "we");
+    if (!out)
+        return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
+    if (job->options.compare)
+        chart_draw(&job->report, out);
+    else
+        timetable_write(&job->timetable, out);
+    bool failed = ferror(out);
+    if (fclose(out) != 0 || failed)
+        return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
+    return EXIT_DONE;
+}
+
+static int deliver(const struct job *job)
+{
+    const struct options *options = &job->options;
+    if (options->schedule_path && strcmp(options->schedule_path, "-") == 0) {
+        timetable_write(&job->timetable, stdout);
+        return EXIT_DONE;
+    }
+    int code = EXIT_DONE;
+    if (options->json)
+        code = report_print_json(&job->report);
+    else
+        report_print_table(&job->report);
+    const char *path = options->compare ? options->plot_path : options->schedule_path;
+    return path && code == EXIT_DONE ? save(job, path) : code;
+}
+
+static int run(struct job *job, const struct trace *trace)
+{
+    struct options *options = &job->options;
+    struct problem problem = {trace, options->slot_seconds, options->channels};
+    struct error error;
+
+    if (isatty(STDERR_FILENO))
+        options->settings.progress = (struct progress){show_progress, job};
+    if (!planner_open(&job->planner, &problem, &options->settings, &error) ||
+        !choose_methods(job, &error))
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+
+    job->report = (struct report){.planner = &job->planner, .sizes_ignored = sizes_differ(trace)};
+    if (job->report.sizes_ignored)
+        log_say(LOG_WARNING, "the pages differ in size, but the model gives each one slot: its "
+                             "figures are no bound for a link that carries the real sizes");
+    return compute(job, &error) ? deliver(job) : cli_fail(EXIT_FAILED, "%s", error.text);
+}
+
+int main(int argc, char **argv)
+{
+    interrupt_keep_fatal();
+    /* Messages about usage point to `pagecast plan --help`. */
+    argv[0] = (char *)"plan";
+    struct job job = {.options = options_read(argc, argv)};
+    struct error error;
+    struct trace *trace = trace_load(job.options.trace_path, &error);
+    if (!trace)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+
+    int code = run(&job, trace);
+    timetable_release(&job.timetable);
+    planner_close(&job.planner);
+    trace_free(trace);
+    if ((fflush(stdout) != 0 || ferror(stdout)) && code == EXIT_DONE)
+        return cli_fail(EXIT_FAILED, "cannot write to standard output");
+    return code;
+}

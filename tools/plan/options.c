@@ -1,0 +1,161 @@
+#include "options.h"
+
+#include "../cli.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char help[] =
+    "Usage: pagecast plan --trace FILE [--method M] [OPTION...]\n"
+    "Plans broadcasts for requests that are known ahead, and bounds what any schedule can do.\n"
+    "Every page takes one slot. A request made in slot t can be served from slot t + 1 on.\n"
+    "\n"
+    "  --trace FILE        CSV (time,page[,count]) or a web server log; may be gzipped\n"
+    "  --slot DURATION     (default: 1s)\n"
+    "  --channels K        (default: 1)\n"
+    "  --method M          one of those below (default: round)\n"
+    "  -o, --output FILE   write the schedule as CSV; - prints it in place of the figures\n"
+    "  --json              print the figures as JSON\n"
+    "Methods:\n"
+    "  round               round the linear program; close to the best, also on large traces\n"
+    "  lp                  the lower bound alone\n"
+    "  lookahead           send the page with most requests times slots until its next one\n"
+    "    --top PERCENT     ... among this part of the pages, by requests (default: 50)\n"
+    "  compare             all methods that fit, beside the online policies\n"
+    "    --plot FILE.svg   ... also as a chart\n"
+    "Methods for small traces:\n"
+    "  optimal             the best schedule, or at the time limit the best found and its gap\n"
+    "    --time-limit DUR  (default: 60s)\n"
+    "  round-random        round the linear program at random\n"
+    "    --seed N          (default: 1)\n"
+    "  alpha               on N times the channels, within N/(N-1) of the bound\n"
+    "    --speed N         (default: 2)\n"
+    "  four-speed          on 4 times the channels, no worse than the bound\n"
+    "\n"
+    "Examples:\n"
+    "  pagecast plan --trace yesterday.csv --method compare --plot compare.svg\n"
+    "  pagecast plan --trace expected.csv --slot 100ms --channels 2 -o schedule.csv\n";
+
+enum {
+    OPTION_TRACE = CLI_LONG_ONLY,
+    OPTION_SLOT,
+    OPTION_CHANNELS,
+    OPTION_METHOD,
+    OPTION_JSON,
+    OPTION_PLOT,
+    OPTION_TOP,
+    OPTION_TIME_LIMIT,
+    OPTION_SEED,
+    OPTION_SPEED,
+};
+
+static const struct option flags[] = {
+    {"trace", required_argument, NULL, OPTION_TRACE},
+    {"slot", required_argument, NULL, OPTION_SLOT},
+    {"channels", required_argument, NULL, OPTION_CHANNELS},
+    {"method", required_argument, NULL, OPTION_METHOD},
+    {"output", required_argument, NULL, 'o'},
+    {"json", no_argument, NULL, OPTION_JSON},
+    {"plot", required_argument, NULL, OPTION_PLOT},
+    {"top", required_argument, NULL, OPTION_TOP},
+    {"time-limit", required_argument, NULL, OPTION_TIME_LIMIT},
+    {"seed", required_argument, NULL, OPTION_SEED},
+    {"speed", required_argument, NULL, OPTION_SPEED},
+    CLI_COMMON_OPTIONS,
+};
+
+static void read_method(struct options *options)
+{
+    char list[128] = "";
+    char *end = list;
+    options->compare = strcmp(optarg, "compare") == 0;
+    if (options->compare)
+        return;
+    for (options->method = 0; options->method < METHOD_COUNT; options->method++) {
+        if (strcmp(optarg, method_names[options->method]) == 0)
+            return;
+        end = stpcpy(stpcpy(end, method_names[options->method]), ", ");
+    }
+    exit(cli_fail(EXIT_USAGE, "--method: \"%s\" is not one of %scompare", optarg, list));
+}
+
+/* `tuned` notes, for each method, the flag that was given for it alone. */
+static void read_option(struct options *options, int option, const char *tuned[METHOD_COUNT])
+{
+    struct planner_settings *settings = &options->settings;
+
+    switch (option) {
+    case OPTION_TRACE:
+        options->trace_path = optarg;
+        break;
+    case OPTION_SLOT:
+        options->slot_seconds = cli_duration("--slot");
+        break;
+    case OPTION_CHANNELS:
+        options->channels = (unsigned)cli_count("--channels", 1, TIMETABLE_CHANNEL_MAX);
+        break;
+    case OPTION_METHOD:
+        read_method(options);
+        break;
+    case OPTION_JSON:
+        options->json = true;
+        break;
+    case OPTION_PLOT:
+        options->plot_path = optarg;
+        break;
+    case OPTION_TOP:
+        tuned[METHOD_LOOKAHEAD] = "--top";
+        settings->top_percent = cli_number("--top", 0, 100);
+        break;
+    case OPTION_TIME_LIMIT:
+        tuned[METHOD_OPTIMAL] = "--time-limit";
+        settings->time_limit = cli_duration("--time-limit");
+        break;
+    case OPTION_SEED:
+        tuned[METHOD_ROUND_RANDOM] = "--seed";
+        settings->seed = (uint32_t)cli_count("--seed", 0, UINT32_MAX);
+        break;
+    case OPTION_SPEED:
+        tuned[METHOD_ALPHA] = "--speed";
+        settings->speed = (unsigned)cli_count("--speed", 2, TIMETABLE_CHANNEL_MAX);
+        break;
+    default:
+        options->schedule_path = optarg;
+    }
+}
+
+static const char *find_conflict(const struct options *options)
+{
+    if (!options->trace_path)
+        return "give --trace FILE; see `pagecast plan --help`";
+    if (options->plot_path && !options->compare)
+        return "--plot needs --method compare";
+    if (options->schedule_path && (options->compare || options->method == METHOD_LP))
+        return "-o needs a method that makes one schedule, such as round";
+    if (options->schedule_path && strcmp(options->schedule_path, "-") == 0 && options->json)
+        return "-o - and --json would both use standard output";
+    return NULL;
+}
+
+struct options options_read(int argc, char **argv)
+{
+    struct options options = {
+        .slot_seconds = 1,
+        .channels = 1,
+        .method = METHOD_ROUND,
+        .settings = {.speed = 2, .time_limit = 60, .top_percent = 50, .seed = 1},
+    };
+    const char *tuned[METHOD_COUNT] = {0};
+
+    for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;)
+        read_option(&options, option, tuned);
+    cli_expect_no_arguments(argc, argv);
+
+    for (enum method method = 0; method < METHOD_COUNT; method++)
+        if (tuned[method] && !options.compare && method != options.method)
+            exit(cli_fail(EXIT_USAGE, "%s needs --method %s", tuned[method], method_names[method]));
+    const char *conflict = find_conflict(&options);
+    if (conflict)
+        exit(cli_fail(EXIT_USAGE, "%s", conflict));
+    return options;
+}

@@ -1,0 +1,19 @@
+/* The command line of pagecast-plan. */
+#pragma once
+
+#include "plan/planner.h"
+
+struct options {
+    const char *trace_path;
+    const char *schedule_path; /* or NULL; "-" is standard output */
+    const char *plot_path;     /* or NULL */
+    double slot_seconds;
+    unsigned channels;
+    bool compare;       /* run all methods and policies */
+    enum method method; /* unless `compare` */
+    struct planner_settings settings;
+    bool json;
+};
+
+/* Ends the process on wrong usage, --help and --version. */
+struct options options_read(int argc, char **argv);
