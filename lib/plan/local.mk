@@ -1,4 +1,4 @@
-EXTRA_DIST += tests/bench/plan_real_size.py tests/unit/data/offline
+EXTRA_DIST += man/pagecast-plan.1 tests/bench/plan_real_size.py tests/unit/data/offline
 
 if HAVE_SOLVER
 noinst_LTLIBRARIES += lib/libplan.la

@@ -105,6 +105,17 @@ Test(properties, more_speed_keeps_the_papers_guarantees)
     }
 }
 
+/* On random instances the flow alone keeps the guarantee, so that says little about the draws. */
+Test(properties, the_draws_of_four_speed_serve_merged_requests_early)
+{
+    /* A is worth a wait for its second request, so the flow sends it only then. */
+    struct planner planner;
+    plan_rig_open(&planner, plan_rig_trace("time,page,count\n0,A,1\n0,B,9\n1,A,9\n"), 1);
+    cr_expect_eq(plan_rig_run(&planner, METHOD_ALPHA).total, 20);
+    cr_expect_eq(plan_rig_run(&planner, METHOD_FOUR_SPEED).total, 19);
+    plan_rig_close(&planner);
+}
+
 Test(properties, nothing_at_the_same_speed_beats_the_optimum)
 {
     for (uint32_t seed = 0; seed < 30; seed++) {
