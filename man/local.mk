@@ -6,3 +6,6 @@ dist_man_MANS = \
 	man/pagecast.1 \
 	man/pagecast.conf.5 \
 	man/pagecastd.8
+if HAVE_SOLVER
+dist_man_MANS += man/pagecast-plan.1
+endif

@@ -19,6 +19,7 @@ static const struct command {
     {"top", cmd_top, "the same, live"},
     {"reload", cmd_reload, "have it read its configuration again"},
     {"load", cmd_load, "send requests to a daemon and measure the waits"},
+    {"plan", cmd_plan, "plan broadcasts for requests that are known ahead"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},
     {"index", cmd_index, "print or plot the Whittle index"},
     {"cycle", cmd_cycle, "find the best order of turns for servers or pages"},
