@@ -1,119 +1,158 @@
-/* Puts requests into a page's queue, or into that of its repair. */
+/* Puts requests into a page's queue for their zone, or into that of its repair. */
 #include "airing.h"
 
-#include <math.h>
-#include <stdlib.h>
+#include "schedule/bits.h"
+
+static struct scheduler *scheduler_of(const struct broadcaster *broadcaster,
+                                      const struct queue *queue)
+{
+    return zones_scheduler(broadcaster->zones, page_zone_of(queue));
+}
 
 void admission_set_terms(struct broadcaster *broadcaster, struct page *page, double slots)
 {
     const struct config *config = broadcaster->context->config;
-    struct queue_terms terms = config_queue_terms(config, page->name, page->version.transfer_size,
+    struct queue_terms whole = config_queue_terms(config, page->name, page->version.transfer_size,
                                                   packetizer_fdt_size(page));
-    scheduler_set_terms(broadcaster->scheduler, &page->queue, &terms, slots);
+    struct queue_terms repair = whole;
+    repair.packets = UINT32_MAX;
+    repair.known_rate = 0;
+    bool has_another_pass = page->parity_share != config_repair(config);
+    page->parity_share = config_repair(config);
     page->terms_generation = broadcaster->terms_generation;
-    if (page->parity_share != config_repair(config)) {
-        page->parity_share = config_repair(config);
-        scheduler_restart(broadcaster->scheduler, &page->queue, slots); /* the pass is another */
-    }
-    if (page_extras(page).repair) {
-        terms.packets = UINT32_MAX;
-        terms.known_rate = 0;
-        scheduler_set_terms(broadcaster->scheduler, &page_extras(page).repair->queue, &terms,
+    for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
+        struct scheduler *scheduler = scheduler_of(broadcaster, queue);
+        if (!scheduler)
+            continue;
+        scheduler_set_terms(scheduler, queue, queue->tag == QUEUE_OF_REPAIR ? &repair : &whole,
                             slots);
+        if (has_another_pass && queue->tag != QUEUE_OF_REPAIR)
+            scheduler_restart(scheduler, queue, slots);
     }
 }
 
-void admission_drop_repair(struct broadcaster *broadcaster, struct page *page)
+static void drop_queue(struct broadcaster *broadcaster, struct page *page, struct queue *queue)
 {
-    if (!page_extras(page).repair)
-        return;
-    scheduler_cancel(broadcaster->scheduler, &page_extras(page).repair->queue);
-    backlog_clear(&page_extras(page).repair->backlog);
-    free(page_extras(page).repair);
-    page->extras->repair = NULL;
-    page_shed_extras(page);
+    if (queue->tag != QUEUE_OF_REPAIR)
+        broadcaster->context->stats.zones[page_zone_of(queue)].waiting -= queue_waiting(queue);
+    if (queue_waiting(queue) > 0)
+        scheduler_cancel(scheduler_of(broadcaster, queue), queue);
+    page_remove_queue(page, queue);
+}
+
+void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones)
+{
+    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
+        next = page_next_queue(page, queue);
+        if (zones & bits_one(page_zone_of(queue)))
+            drop_queue(broadcaster, page, queue);
+    }
+    page->terms_generation = 0;
+}
+
+void admission_restart(struct broadcaster *broadcaster, struct page *page, double slots)
+{
+    admission_set_terms(broadcaster, page, slots);
+    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
+        next = page_next_queue(page, queue);
+        if (queue->tag == QUEUE_OF_REPAIR)
+            drop_queue(broadcaster, page, queue);
+        else if (queue_waiting(queue) > 0)
+            scheduler_restart(scheduler_of(broadcaster, queue), queue, slots);
+    }
+}
+
+/* Returns NULL when out of memory. */
+static struct queue *ready_queue(struct broadcaster *broadcaster, struct page *page, unsigned zone,
+                                 bool repair, double slots)
+{
+    struct queue *queue = page_find_queue(page, zone, repair);
+    if (queue && page->terms_generation == broadcaster->terms_generation)
+        return queue;
+    if (!queue)
+        queue = page_add_queue(page, zone, repair);
+    admission_set_terms(broadcaster, page, slots);
+    return queue;
+}
+
+static uint64_t repeat_key(const struct wish *wish, const struct page *page,
+                           const struct queue *queue)
+{
+    return repeats_key(wish->client, page->version.toi, wish->zone, queue->tag == QUEUE_OF_REPAIR);
 }
 
 static bool is_waiting(const struct broadcaster *broadcaster, const struct wish *wish,
                        const struct page *page, const struct queue *queue)
 {
-    return wish->client && queue_waiting(queue) > 0 &&
-           repeats_is_waiting(
-               &broadcaster->repeats,
-               repeats_key(wish->client, page->version.toi, queue->tag == QUEUE_OF_REPAIR),
-               queue_sent(queue));
+    return wish->client && queue && queue_waiting(queue) > 0 &&
+           repeats_is_waiting(&broadcaster->repeats, repeat_key(wish, page, queue),
+                              queue_sent(queue));
 }
 
 static void note_waiting(struct broadcaster *broadcaster, const struct wish *wish,
                          const struct page *page, const struct queue *queue)
 {
     if (wish->client)
-        repeats_note(&broadcaster->repeats,
-                     repeats_key(wish->client, page->version.toi, queue->tag == QUEUE_OF_REPAIR),
+        repeats_note(&broadcaster->repeats, repeat_key(wish, page, queue),
                      queue_sent(queue) + queue_needs(queue));
 }
 
 static enum admission admit_whole(struct broadcaster *broadcaster, struct page *page,
                                   const struct wish *wish, double now)
 {
-    const struct config *config = broadcaster->context->config;
     double slots = slot_clock_slots(broadcaster->clock, now);
-    double arrival = slots - fmax(now - wish->arrival, 0) / config->downlink.slot;
-    if (!scheduler_request(broadcaster->scheduler, &page->queue, wish->count, arrival, slots))
+    double waited = now > wish->arrival
+                        ? (now - wish->arrival) / broadcaster->context->config->downlink.slot
+                        : 0;
+    struct queue *queue = ready_queue(broadcaster, page, wish->zone, false, slots);
+    if (!queue || !scheduler_request(scheduler_of(broadcaster, queue), queue, wish->count,
+                                     slots - waited, slots))
         return ADMISSION_FAILED;
-    broadcaster->context->stats.waiting += wish->count;
-    note_waiting(broadcaster, wish, page, &page->queue);
+    broadcaster->context->stats.zones[wish->zone].waiting += wish->count;
+    note_waiting(broadcaster, wish, page, queue);
     return ADMISSION_QUEUED;
-}
-
-static bool ensure_repair(struct broadcaster *broadcaster, struct page *page, double slots)
-{
-    if (!page_extras(page).repair && page_ensure_extras(page) &&
-        (page->extras->repair = packetizer_new_repair(page)))
-        admission_set_terms(broadcaster, page, slots);
-    return page_extras(page).repair != NULL;
 }
 
 static enum admission admit_repair(struct broadcaster *broadcaster, struct page *page,
                                    const struct wish *wish, double now)
 {
     double slots = slot_clock_slots(broadcaster->clock, now);
-    if (!ensure_repair(broadcaster, page, slots))
+    struct queue *queue = ready_queue(broadcaster, page, wish->zone, true, slots);
+    if (!queue)
         return ADMISSION_FAILED;
-    struct repair *repair = page_extras(page).repair;
+    struct backlog *backlog = &((struct feed *)queue)->backlog;
     struct layout layout = version_layout(&page->version);
-    bool repeat = is_waiting(broadcaster, wish, page, &repair->queue);
-    backlog_add(&repair->backlog, &layout, wish->need);
-    if (repair->backlog.packets == 0 ||
-        !scheduler_request_part(broadcaster->scheduler, &repair->queue, repeat ? 0 : wish->count,
-                                repair->backlog.packets, slots)) {
-        admission_drop_repair(broadcaster, page);
+    bool repeat = is_waiting(broadcaster, wish, page, queue);
+    backlog_add(backlog, &layout, wish->need);
+    if (backlog->packets == 0 ||
+        !scheduler_request_part(scheduler_of(broadcaster, queue), queue, repeat ? 0 : wish->count,
+                                backlog->packets, slots)) {
+        drop_queue(broadcaster, page, queue);
         return ADMISSION_FAILED;
     }
-    note_waiting(broadcaster, wish, page, &repair->queue);
+    note_waiting(broadcaster, wish, page, queue);
     return repeat ? ADMISSION_REPEAT : ADMISSION_REPAIR;
 }
 
 /* One who lacks most of a page that others wait for costs less by joining them. */
-static bool is_better_repaired(const struct page *page, struct span need)
+static bool is_better_repaired(const struct page *page, const struct queue *whole, struct span need)
 {
     if (need.length == 0)
         return false;
     struct layout layout = version_layout(&page->version);
     uint32_t needed = backlog_count_needed(&layout, need);
     return needed > 0 && layout.size > 0 &&
-           (needed <= layout.symbols / 2 || queue_waiting(&page->queue) == 0);
+           (needed <= layout.symbols / 2 || !whole || queue_waiting(whole) == 0);
 }
 
 enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
                                  const struct wish *wish, double now)
 {
-    if (page->terms_generation != broadcaster->terms_generation)
-        admission_set_terms(broadcaster, page, slot_clock_slots(broadcaster->clock, now));
+    const struct queue *whole = page_find_queue(page, wish->zone, false);
     /* This also covers one who takes a pause in the page's broadcast for loss. */
-    if (is_waiting(broadcaster, wish, page, &page->queue))
+    if (is_waiting(broadcaster, wish, page, whole))
         return ADMISSION_REPEAT;
-    enum admission admission = is_better_repaired(page, wish->need)
+    enum admission admission = is_better_repaired(page, whole, wish->need)
                                    ? admit_repair(broadcaster, page, wish, now)
                                    : admit_whole(broadcaster, page, wish, now);
     context_note_change(broadcaster->context);
@@ -121,18 +160,18 @@ enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *p
     return admission;
 }
 
-void broadcaster_restore(struct broadcaster *broadcaster, struct page *page,
+void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,
                          const struct queue_memory *memory, double slots)
 {
-    if (!catalogue_adopt(broadcaster->catalogue, page)) {
-        page_free(page);
-        return;
-    }
-    if (memory->waiting > 0)
-        admission_set_terms(broadcaster, page, slots);
-    if (scheduler_restore(broadcaster->scheduler, &page->queue, memory, slots) &&
-        memory->waiting > 0) {
-        broadcaster->context->stats.waiting += memory->waiting;
+    /* Terms take a while to work out, and a queue that nobody waits in can do without. */
+    struct queue *queue = memory->waiting > 0 ? ready_queue(broadcaster, page, zone, false, slots)
+                          : zone == 0         ? &page->queue
+                                              : page_add_queue(page, zone, false);
+    if (memory->waiting == 0)
+        page->terms_generation = 0;
+    if (queue && queue_waiting(queue) == 0 &&
+        scheduler_restore(scheduler_of(broadcaster, queue), queue, memory, slots)) {
+        broadcaster->context->stats.zones[zone].waiting += memory->waiting;
         broadcaster_wake(broadcaster);
     }
 }

@@ -1,4 +1,8 @@
-/* The inside of a broadcaster, shared by broadcaster.c (the air) and admission.c (the queues). */
+/*
+ * The inside of a broadcaster, shared by broadcaster.c (ticks and events), admission.c (the
+ * queues), retuning.c (reloads and links), and by what goes on the air unasked: push.c and
+ * playout.c.
+ */
 #pragma once
 
 #include "broadcaster.h"
@@ -9,19 +13,39 @@
 struct broadcaster {
     struct context *context;
     struct catalogue *catalogue;
-    struct scheduler *scheduler;
+    struct zones *zones;
     struct slot_clock *clock;
     struct packetizer packetizer; /* with the cache and the downlink */
+    struct push *push;            /* NULL unless some rule pushes */
+    struct playout *playout;      /* NULL until a schedule is first played */
     uint16_t terms_generation;    /* from 1; it moves on with each reload */
     struct event *retuning;       /* brings the waiting pages' terms up to date after one */
-    uint32_t retuning_cursor;
+    struct queue_cursor retuning_cursor;
     struct repeats repeats;
 };
 
 /* Starts the slot clock if there is anything to send. */
 void broadcaster_wake(struct broadcaster *broadcaster);
 
+/* As the scheduler's `send` hook. */
+struct burst_result broadcaster_send(struct broadcaster *broadcaster, const struct burst *burst);
+
+/* Books requests as answered. The waits are in slots. */
+void broadcaster_note_served(struct broadcaster *broadcaster, const struct page *page,
+                             const struct served *served);
+
 /* Gives a page's queues the terms that its version and the config call for. */
 void admission_set_terms(struct broadcaster *broadcaster, struct page *page, double slots);
 
-void admission_drop_repair(struct broadcaster *broadcaster, struct page *page);
+/* The page has a new version. Who waited for repair will ask again. */
+void admission_restart(struct broadcaster *broadcaster, struct page *page, double slots);
+
+/* Drops a page's queues in some zones, with all who wait in them. */
+void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones);
+
+/* An event's callback, for the next few queues from `retuning_cursor`. */
+void retuning_step(evutil_socket_t fd, short what, void *broadcaster);
+
+/* Brings zones, origins and the carousel in line with the config. Returns false when out of memory.
+ */
+bool retuning_follow_config(struct broadcaster *broadcaster);

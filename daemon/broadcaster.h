@@ -7,6 +7,7 @@
 /* A request for a fresh page. */
 struct wish {
     uint32_t count;
+    unsigned zone;
     uint64_t client;  /* a keyed hash of its name, or 0 */
     struct span need; /* empty for the whole page */
     double arrival;   /* clock_now() */
@@ -32,17 +33,34 @@ bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *c
                          struct error *error);
 void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former);
 
-/* For looking at the queues, with the present time as the scheduler counts it. */
-struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster);
+/* For looking at a zone's queues, with the present time as the scheduler counts it. */
+struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster, unsigned zone);
 double broadcaster_now(const struct broadcaster *broadcaster);
+
+/* As scheduler_count_waiting() and scheduler_next_waiting(), over all zones. Start it zeroed. */
+struct queue_cursor {
+    unsigned zone;
+    uint32_t seat;
+};
+
+uint32_t broadcaster_count_waiting(const struct broadcaster *broadcaster);
+bool broadcaster_next_waiting(const struct broadcaster *broadcaster, struct queue_cursor *cursor,
+                              struct queue **queue);
+
+/* Says which channels do not reach a zone for now. */
+void broadcaster_set_links_down(struct broadcaster *broadcaster, unsigned zone, uint64_t channels);
+
+/* Takes over a schedule, or NULL, in place of any other. Returns false when out of memory. */
+struct programme;
+bool broadcaster_play(struct broadcaster *broadcaster, struct programme *programme, double start);
 
 bool broadcaster_link_is_up(const struct broadcaster *broadcaster);
 
 /* Whether there is work, and yet the slots have stopped. */
 bool broadcaster_is_stuck(const struct broadcaster *broadcaster);
 
-/* Takes over a page from an earlier run. `slots` is from broadcaster_now(). */
-void broadcaster_restore(struct broadcaster *broadcaster, struct page *page,
+/* Gives a page one of its queues from an earlier run. `slots` is from broadcaster_now(). */
+void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,
                          const struct queue_memory *memory, double slots);
 
 /* The pages that it can send. */

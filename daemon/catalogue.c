@@ -256,8 +256,10 @@ bool catalogue_await(struct catalogue *catalogue, const char *name, struct waite
             forget(catalogue, page);
         return false;
     }
-    waiter->epoch = catalogue->service.watch.epoch;
-    add_waiter(catalogue, page_extras(page).lookup, waiter);
+    if (waiter) {
+        waiter->epoch = catalogue->service.watch.epoch;
+        add_waiter(catalogue, page_extras(page).lookup, waiter);
+    }
     return true;
 }
 
@@ -324,6 +326,11 @@ static bool is_copy_needed(void *catalogue, const char *name)
 {
     const struct page *page = catalogue_find(catalogue, name);
     return page && (page_extras(page).lookup || page_is_awaited(page));
+}
+
+const struct watch *catalogue_watch(const struct catalogue *catalogue)
+{
+    return &catalogue->service.watch;
 }
 
 struct origins *catalogue_origins(const struct catalogue *catalogue)

@@ -8,6 +8,7 @@
 #include "identifiers.h"
 #include "origin/origins.h"
 #include "page.h"
+#include "watch.h"
 
 #include <sys/queue.h>
 
@@ -58,7 +59,8 @@ void catalogue_prefetch(const struct catalogue *catalogue, const struct span *na
 /* Whether the page has a version that, as of the last poll, is the file's. */
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page);
 
-/* Looks a page up, for a waiter. Returns false, without a call, when too many wait already. */
+/* Looks a page up, for a waiter or NULL. Returns false, without a call, when too many wait already.
+ */
 bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter);
 
 /* The latest waiter for a page, if a new one would be given the same result; or NULL. */
@@ -69,6 +71,8 @@ void catalogue_refresh(struct catalogue *catalogue, struct page *page);
 
 /* The file is not what the page says, whatever its status: has it read again. */
 void catalogue_distrust(struct catalogue *catalogue, struct page *page);
+
+const struct watch *catalogue_watch(const struct catalogue *catalogue);
 
 /* Where the pages that are not in the root come from; NULL once the catalogue is closed. */
 struct origins *catalogue_origins(const struct catalogue *catalogue);

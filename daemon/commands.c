@@ -1,83 +1,116 @@
-#include "commands.h"
+#include "command.h"
 
 #include "os/text.h"
+#include "schedule/bits.h"
 #include "status.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
-/* A command that takes a while. */
-struct pending {
-    union {
-        struct survey_request survey;
-        struct reload_request reload;
-    };
-    const struct parts *parts;
-    command_reply *reply;
-    void *caller;
-};
-
-static json_t *failure(const char *text)
+void command_answer(struct command *command, json_t *answer)
 {
-    char escaped[4 * sizeof(struct error)];
-    return json_pack("{ss}", "error", text_escape(text, escaped, sizeof escaped));
+    command->from->reply(command->from, answer);
+    free(command);
 }
 
-static void finish(struct pending *pending, json_t *answer)
+void command_refuse(struct command *command, const char *format, ...)
 {
-    pending->reply(pending->caller, answer);
-    free(pending);
+    char text[sizeof(struct error)];
+    char escaped[4 * sizeof text];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    command_answer(command, json_pack("{ss}", "error", text_escape(text, escaped, sizeof escaped)));
 }
 
 static void on_surveyed(struct survey_request *request, json_t *queues)
 {
-    struct pending *pending = (struct pending *)request;
-    finish(pending,
-           queues ? status_json(pending->parts, queues) : failure("the daemon is stopping"));
+    struct command *command = (struct command *)request;
+    if (queues)
+        command_answer(command, status_json(command->parts, queues));
+    else
+        command_refuse(command, "the daemon is stopping");
 }
 
-static void run_status(struct pending *pending, json_t *command)
+static void run_status(struct command *command, json_t *arguments)
 {
-    (void)command;
-    pending->survey.done = on_surveyed;
-    if (!survey_start(pending->parts->survey, &pending->survey))
-        finish(pending, failure("too many ask for the status"));
+    (void)arguments;
+    command->survey.done = on_surveyed;
+    if (!survey_start(command->parts->survey, &command->survey))
+        command_refuse(command, "too many ask for the status");
 }
 
 static void on_reloaded(struct reload_request *request, const struct reload_result *result)
 {
-    finish((struct pending *)request,
-           result->applied ? json_pack("{ss}", "needs_restart", result->needs_restart.text)
-                           : failure(result->problem.text));
+    struct command *command = (struct command *)request;
+    if (result->applied)
+        command_answer(command, json_pack("{ss}", "needs_restart", result->needs_restart.text));
+    else
+        command_refuse(command, "%s", result->problem.text);
 }
 
-static void run_reload(struct pending *pending, json_t *command)
+static void run_reload(struct command *command, json_t *arguments)
 {
-    (void)command;
-    pending->reload.done = on_reloaded;
-    reloader_start(pending->parts->reloader, &pending->reload);
+    (void)arguments;
+    command->reload.done = on_reloaded;
+    reloader_start(command->parts->reloader, &command->reload);
 }
 
-void commands_run(const struct parts *parts, json_t *command, command_reply *reply, void *caller)
+static void run_link(struct command *command, json_t *arguments)
+{
+    const struct context *context = command->parts->context;
+    size_t channels = context->config->downlink.channels.count;
+    int channel = 0;
+    const char *name = "";
+    int up = false;
+    json_unpack(arguments, "{si ss sb}", "channel", &channel, "zone", &name, "up", &up);
+    int zone = *name ? zone_table_find(&context->zones, span_of(name)) : ZONE_NONE;
+    if (zone == ZONE_NONE) {
+        command_refuse(command, "no zone is named \"%s\"; `pagecast status` lists them", name);
+    } else if (channel < 1 || (size_t)channel > channels) {
+        command_refuse(command, "there is no channel %d; they are numbered from 1 to %zu", channel,
+                       channels);
+    } else if (!(zone_table_reach(&context->zones, context->config, (unsigned)zone) >>
+                     (channel - 1) &
+                 1)) {
+        command_refuse(command, "channel %d is not among the channels of the zone %s", channel,
+                       name);
+    } else {
+        uint64_t down = context->zones.entries[zone].down;
+        uint64_t link = bits_one((unsigned)channel - 1);
+        broadcaster_set_links_down(command->parts->broadcaster, (unsigned)zone,
+                                   up ? down & ~link : down | link);
+        command_answer(command, json_object());
+    }
+}
+
+void commands_run(const struct parts *parts, struct commander *from, json_t *arguments)
 {
     static const struct {
         const char *name;
-        void (*run)(struct pending *pending, json_t *command);
+        void (*run)(struct command *command, json_t *arguments);
     } known[] = {
         {"status", run_status},
         {"reload", run_reload},
+        {"link", run_link},
+        {"play-part", command_play_part},
+        {"play-start", command_play_start},
+        {"play-stop", command_play_stop},
     };
-    struct pending *pending = malloc(sizeof *pending);
-    if (!pending) {
-        reply(caller, NULL);
+    struct command *command = malloc(sizeof *command);
+    if (!command) {
+        from->reply(from, NULL);
         return;
     }
-    *pending = (struct pending){.parts = parts, .reply = reply, .caller = caller};
-    const char *name = json_string_value(json_object_get(command, "command"));
+    *command = (struct command){.from = from, .parts = parts};
+    const char *name = json_string_value(json_object_get(arguments, "command"));
     for (size_t i = 0; name && i < sizeof known / sizeof *known; i++) {
         if (strcmp(name, known[i].name) == 0) {
-            known[i].run(pending, command);
+            known[i].run(command, arguments);
             return;
         }
     }
-    finish(pending, failure("the daemon does not know this command; restart it after an upgrade"));
+    command_refuse(command, "the daemon does not know this command; restart it after an upgrade");
 }

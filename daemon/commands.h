@@ -3,8 +3,13 @@
 
 #include "parts.h"
 
-/* Takes over the answer: an object, with "error" if the command failed. NULL is out of memory. */
-typedef void command_reply(void *caller, json_t *answer);
+/* Whoever sends commands; the first member of the caller's own record. Start the rest zeroed. */
+struct commander {
+    /* Takes over the answer: an object, with "error" if the command failed. NULL is out of memory.
+     */
+    void (*reply)(struct commander *commander, json_t *answer);
+    struct programme *draft; /* the caller frees it at the end */
+};
 
 /* `reply` is called exactly once, before this returns or later. */
-void commands_run(const struct parts *parts, json_t *command, command_reply *reply, void *caller);
+void commands_run(const struct parts *parts, struct commander *from, json_t *arguments);

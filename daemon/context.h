@@ -3,6 +3,7 @@
 
 #include "config/config.h"
 #include "stats.h"
+#include "zone_table.h"
 
 #include <event2/event.h>
 #include <openssl/evp.h>
@@ -14,6 +15,7 @@ struct context {
     EVP_PKEY *signing_key;   /* or NULL */
     uint16_t key_generation; /* from 1; it moves on when the key changes */
     const char *copies;      /* the directory of the origins' cache, once there is one */
+    struct zone_table zones;
     struct stats stats;
 
     bool state_changed;             /* since it was last saved */

@@ -4,6 +4,7 @@
 #include "os/file.h"
 #include "os/local_socket.h"
 #include "os/socket.h"
+#include "programme.h"
 #include "status.h"
 
 #include <event2/bufferevent.h>
@@ -19,6 +20,7 @@ enum {
 
 /* One connection. It has one command under way at a time. */
 struct console {
+    struct commander commander;
     struct control *control;
     LIST_ENTRY(console) link;
     struct bufferevent *stream; /* NULL once it has ended */
@@ -42,12 +44,13 @@ static void hang_up(struct console *console)
         return;
     LIST_REMOVE(console, link);
     console->control->count--;
+    programme_free(console->commander.draft);
     free(console);
 }
 
-static void reply(void *caller, json_t *answer)
+static void reply(struct commander *commander, json_t *answer)
 {
-    struct console *console = caller;
+    struct console *console = (struct console *)commander;
     console->busy = false;
     if (console->stream && answer) {
         status_write(answer, bufferevent_get_output(console->stream));
@@ -74,7 +77,7 @@ static void take_command(struct bufferevent *stream, void *argument)
     json_t *command = json_loadb(line, length, 0, NULL);
     free(line);
     console->busy = true;
-    commands_run(console->control->parts, command, reply, console);
+    commands_run(console->control->parts, &console->commander, command);
     json_decref(command);
 }
 
@@ -98,6 +101,7 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
         close(fd);
         return;
     }
+    console->commander.reply = reply;
     console->control = control;
     LIST_INSERT_HEAD(&control->consoles, console, link);
     control->count++;

@@ -11,5 +11,5 @@ struct control;
 /* Returns NULL with an error. */
 struct control *control_new(const struct parts *parts, const char *path, struct error *error);
 
-/* No command may still be waiting for a survey or a reload. */
+/* No command may still be waiting for a survey, a reload or a look-up. */
 void control_free(struct control *control);

@@ -31,6 +31,7 @@ struct order {
     struct caller *caller; /* NULL if it wants no answer */
     struct span id;
     uint32_t have;
+    unsigned zone_generation;
     uint32_t lines; /* that were merged into it */
     struct wish wish;
 };
@@ -56,7 +57,7 @@ static void conclude(struct desk *desk, const struct order *order, const struct 
     desk->context->stats.results[result] += order->lines;
     if (!order->caller)
         return;
-    if (result == RESULT_OK) {
+    if (page && result == RESULT_OK) {
         char facts[64];
         sprintf(facts, "toi=%" PRIu32 " size=%" PRIu64, page->version.toi, page->version.size);
         answer(order->caller, order->id, "OK ", facts);
@@ -71,6 +72,9 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
                          double now)
 {
     struct wish wish = order->wish;
+    if (!broadcaster_scheduler(desk->broadcaster, wish.zone) ||
+        order->zone_generation != desk->context->zones.generation)
+        return RESULT_BUSY; /* the zones changed while it waited */
     if (page->mirrored)
         origins_note_request(catalogue_origins(desk->catalogue), page->name);
     if (order->have == page->version.toi && wish.need.length == 0)
@@ -116,6 +120,7 @@ static bool merge_with_last(struct desk *desk, const struct order *order, const 
 {
     struct parked *last = (struct parked *)catalogue_last_waiter(desk->catalogue, page);
     if (!last || !is_bare(order) || !is_bare(&last->order) ||
+        last->order.wish.zone != order->wish.zone ||
         last->order.wish.count > UINT32_MAX - order->wish.count)
         return false;
     last->order.wish.count += order->wish.count;
@@ -159,7 +164,9 @@ static void take_get(struct desk *desk, struct order *order, const struct reques
                      const struct permit *permit)
 {
     order->have = request->have;
-    order->wish = (struct wish){.count = 1, .need = request->need, .arrival = desk->now};
+    order->zone_generation = desk->context->zones.generation;
+    order->wish = (struct wish){
+        .count = 1, .zone = order->wish.zone, .need = request->need, .arrival = desk->now};
     if (permit->is_relay)
         order->wish.count = request->count;
     else if (request->count != 1)
@@ -180,9 +187,11 @@ static void take_info(const struct desk *desk, const struct order *order)
     const struct config *config = desk->context->config;
     char facts[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
     char *end = facts + sprintf(facts, "tsi=%u channels=", config->downlink.tsi);
-    for (size_t i = 0; i < config->downlink.channels.count; i++)
-        end += sprintf(end, "%s%s", i > 0 ? "," : "",
-                       address_format(&config->downlink.channels.items[i].address).text);
+    size_t first = desk->context->zones.entries[order->wish.zone].place;
+    size_t count = config->zones.count > 0 ? 1 : config->downlink.channels.count;
+    for (size_t i = first; i < first + count; i++)
+        end += sprintf(end, "%s%s", i > first ? "," : "",
+                       address_format(config_destination(config, i)).text);
     if (address_is_set(&config->downlink.source))
         sprintf(end, " source=%s", address_format(&config->downlink.source).text);
     answer(order->caller, order->id, "OK ", facts);
@@ -199,6 +208,13 @@ static void take_line(struct desk *desk, struct caller *caller, const struct per
         .caller = request.id.length ? caller : NULL, .id = request.id, .lines = 1};
     if (!guard_charge(&desk->guard, permit, &caller->address, desk->now))
         result = RESULT_RATE_LIMITED;
+    const struct context *context = desk->context;
+    int zone = request.zone.length > 0 && context->config->zones.count > 0
+                   ? zone_table_find(&context->zones, request.zone)
+                   : permit->zone;
+    order.wish.zone = (unsigned)zone;
+    if (result == RESULT_OK && zone == ZONE_NONE)
+        result = RESULT_NO_ZONE;
     if (result != RESULT_OK)
         conclude(desk, &order, NULL, result);
     else if (request.verb == VERB_GET)
@@ -222,9 +238,10 @@ void desk_expect(const struct desk *desk, const struct span *texts, size_t count
     }
     const struct page *likely[CATALOGUE_PREFETCH_MAX];
     catalogue_prefetch(desk->catalogue, names, count, likely);
-    for (size_t i = 0; i < count; i++)
+    const struct scheduler *scheduler = broadcaster_scheduler(desk->broadcaster, 0);
+    for (size_t i = 0; scheduler && i < count; i++)
         if (likely[i])
-            scheduler_prefetch(broadcaster_scheduler(desk->broadcaster), &likely[i]->queue);
+            scheduler_prefetch(scheduler, &likely[i]->queue);
 }
 
 void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,

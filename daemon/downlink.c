@@ -14,19 +14,20 @@
 /* An offloaded message leaves as one burst, so it holds no more than this much of the rate. */
 #define BURST_SECONDS 1e-3
 
-struct channel {
+/* A channel's address, or a zone's. */
+struct destination {
     struct port {
         struct address address;
         uint32_t counter;
     } data, repair;
-    unsigned segments;
 };
 
 struct downlink {
     struct context *context;
     void (*returned)(void *owner);
     void *owner;
-    struct channel channels[SCHEDULER_MAX_CHANNELS];
+    struct destination destinations[SCHEDULER_MAX_CHANNELS]; /* in the config's order */
+    unsigned segments[SCHEDULER_MAX_CHANNELS];
     size_t carrier_bytes;
 
     int fd;
@@ -44,8 +45,7 @@ static int open_socket(const struct config *config, struct error *error)
 {
     struct multicast_sender sender = {config->downlink.interface, config->downlink.source,
                                       config->downlink.ttl, config->downlink.dscp};
-    return socket_multicast_sender(config->downlink.channels.items[0].address.any.sa_family,
-                                   &sender, error);
+    return socket_multicast_sender(config_destination(config, 0)->any.sa_family, &sender, error);
 }
 
 static void go_down(struct downlink *downlink, const char *reason)
@@ -61,7 +61,7 @@ static void go_down(struct downlink *downlink, const char *reason)
 /* Connecting a datagram socket asks for a route and a source address, and sends nothing. */
 static bool has_route(const struct downlink *downlink, struct error *error)
 {
-    const struct address *group = &downlink->channels[0].data.address;
+    const struct address *group = &downlink->destinations[0].data.address;
     int probe = open_socket(downlink->context->config, error);
     bool routed = probe >= 0 && (connect(probe, &group->any, address_size(group)) == 0 ||
                                  error_set(error, "%s", strerror(errno)));
@@ -142,15 +142,21 @@ uint8_t *downlink_scratch(struct downlink *downlink)
     return batch_scratch(&downlink->batch);
 }
 
-size_t downlink_send(struct downlink *downlink, unsigned channel, struct packet *packet)
+size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
+                     struct packet *packet)
 {
-    struct channel *on = &downlink->channels[channel];
+    struct context *context = downlink->context;
+    struct destination *on =
+        &downlink
+             ->destinations[context->config->zones.count > 0 ? context->zones.entries[zone].place
+                                                             : channel];
     struct port *port = packet->kind == PACKET_PARITY ? &on->repair : &on->data;
     packet->counter = port->counter++;
-    packet->tsi = downlink->context->config->downlink.tsi;
-    size_t size =
-        downlink->carrier_bytes + batch_add(&downlink->batch, packet, &port->address, on->segments);
-    downlink->context->stats.air_bytes[channel][packet->kind] += size;
+    packet->tsi = context->config->downlink.tsi;
+    size_t size = downlink->carrier_bytes +
+                  batch_add(&downlink->batch, packet, &port->address, downlink->segments[channel]);
+    context->stats.air_bytes[channel][packet->kind] += size;
+    context->stats.zones[zone].air_bytes += size;
     if (batch_is_full(&downlink->batch))
         downlink_flush(downlink);
     return size;
@@ -162,13 +168,14 @@ bool downlink_is_up(const struct downlink *downlink)
 }
 
 /* Counters start at random, so that receivers can tell a restart from loss. */
-static struct channel channel_at(const struct address *address, const struct channel *former)
+static struct destination destination_at(const struct address *address,
+                                         const struct destination *former)
 {
     for (size_t i = 0; i < SCHEDULER_MAX_CHANNELS; i++)
         if (address_equal(&former[i].data.address, address))
             return former[i];
     uint16_t repair_port = (uint16_t)(address_port(address) + 1);
-    return (struct channel){
+    return (struct destination){
         .data = {*address, (uint32_t)entropy_u64()},
         .repair = {address_with_port(address, repair_port), (uint32_t)entropy_u64()},
     };
@@ -183,15 +190,14 @@ bool downlink_prepare(struct downlink *downlink, const struct config *config, st
 void downlink_reconfigure(struct downlink *downlink)
 {
     const struct config *config = downlink->context->config;
-    struct channel former[SCHEDULER_MAX_CHANNELS];
-    memcpy(former, downlink->channels, sizeof former);
-    memset(downlink->channels, 0, sizeof former);
-    for (size_t i = 0; i < config->downlink.channels.count; i++) {
-        const struct channel_config *wanted = &config->downlink.channels.items[i];
-        downlink->channels[i] = channel_at(&wanted->address, former);
-        downlink->channels[i].segments =
-            (unsigned)fmax(1, wanted->rate / 8 * BURST_SECONDS / config->downlink.mtu);
-    }
+    struct destination former[SCHEDULER_MAX_CHANNELS];
+    memcpy(former, downlink->destinations, sizeof former);
+    memset(downlink->destinations, 0, sizeof former);
+    for (size_t i = 0; config_destination(config, i); i++)
+        downlink->destinations[i] = destination_at(config_destination(config, i), former);
+    for (size_t i = 0; i < config->downlink.channels.count; i++)
+        downlink->segments[i] = (unsigned)fmax(1, config->downlink.channels.items[i].rate / 8 *
+                                                      BURST_SECONDS / config->downlink.mtu);
     downlink->carrier_bytes = config_carrier_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
     file_close(downlink->fd);
@@ -200,33 +206,19 @@ void downlink_reconfigure(struct downlink *downlink)
     check_link(downlink);
 }
 
-static bool start(struct downlink *downlink, struct error *error)
-{
-    const struct context *context = downlink->context;
-    downlink->retry = evtimer_new(context->base, on_retry, downlink);
-    downlink->watch = interface_watch_new(context->base, check_link, downlink);
-    if (!downlink->retry || !downlink->watch)
-        return error_set(error, "cannot watch the network interfaces: %s", strerror(errno));
-    if (!downlink_prepare(downlink, context->config, error))
-        return false;
-    downlink_reconfigure(downlink);
-    return true;
-}
-
-struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner,
-                              struct error *error)
+struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner)
 {
     struct downlink *downlink = calloc(1, sizeof *downlink);
-    if (!downlink) {
-        error_set(error, "out of memory");
+    if (!downlink)
         return NULL;
-    }
     downlink->context = context;
     downlink->returned = returned;
     downlink->owner = owner;
     downlink->fd = -1;
     downlink->up = true;
-    if (start(downlink, error))
+    downlink->retry = evtimer_new(context->base, on_retry, downlink);
+    downlink->watch = interface_watch_new(context->base, check_link, downlink);
+    if (downlink->retry && downlink->watch)
         return downlink;
     downlink_free(downlink);
     return NULL;

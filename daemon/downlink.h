@@ -5,12 +5,12 @@
 
 struct downlink;
 
-/* `returned` is called when the link is up again. Returns NULL with an error. */
-struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner,
-                              struct error *error);
+/* `returned` is called when the link is up again. Returns NULL with errno set. */
+struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner);
 void downlink_free(struct downlink *downlink);
 
-/* A reload in two steps: all that can fail, and then, once the context has that config, the rest.
+/* Takes up a config, first or anew, in two steps: all that can fail, and then, once the context has
+ * that config, the rest.
  */
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error);
 void downlink_reconfigure(struct downlink *downlink);
@@ -25,5 +25,6 @@ uint8_t *downlink_scratch(struct downlink *downlink);
  * Fills in the counter and the TSI, and queues the packet; its payload must stay until the next
  * flush. Returns its size on the air.
  */
-size_t downlink_send(struct downlink *downlink, unsigned channel, struct packet *packet);
+size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
+                     struct packet *packet);
 void downlink_flush(struct downlink *downlink);

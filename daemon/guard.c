@@ -18,6 +18,7 @@ bool guard_admit(struct guard *guard, const struct address *source, struct permi
     *permit = (struct permit){
         .is_relay =
             network_list_contains(config->uplink.relays.items, config->uplink.relays.count, source),
+        .zone = zone_table_locate(&guard->context->zones, config, source),
     };
     if (permit->is_relay)
         return true;

@@ -20,6 +20,7 @@ struct guard {
 /* What is known of a source, worked out once for each datagram or read. */
 struct permit {
     bool is_relay;
+    int zone;            /* by its networks, or ZONE_NONE */
     double *spent_until; /* NULL if it has no limit */
 };
 

@@ -6,6 +6,8 @@ daemon_pagecastd_SOURCES = \
 	daemon/broadcaster.c daemon/broadcaster.h \
 	daemon/cache.c daemon/cache.h \
 	daemon/catalogue.c daemon/catalogue.h \
+	daemon/command.h \
+	daemon/command_play.c \
 	daemon/commands.c daemon/commands.h \
 	daemon/connection.c daemon/connection.h \
 	daemon/content.c daemon/content.h \
@@ -34,16 +36,23 @@ daemon_pagecastd_SOURCES = \
 	daemon/packetizer.c daemon/packetizer.h \
 	daemon/page.c daemon/page.h \
 	daemon/parts.h \
+	daemon/playout.c daemon/playout.h \
+	daemon/programme.c daemon/programme.h \
+	daemon/push.c daemon/push.h \
 	daemon/recorder.c daemon/recorder.h \
 	daemon/reloader.c daemon/reloader.h \
 	daemon/repeats.c daemon/repeats.h \
+	daemon/retuning.c \
+	daemon/scout.c daemon/scout.h \
 	daemon/server.c daemon/server.h \
 	daemon/service.c daemon/service.h \
 	daemon/setup.c daemon/setup.h \
 	daemon/slot_clock.c daemon/slot_clock.h \
+	daemon/solo.c daemon/solo.h \
 	daemon/state.c daemon/state.h \
 	daemon/state_dir.c daemon/state_dir.h \
 	daemon/state_format.c daemon/state_format.h \
+	daemon/state_restore.c \
 	daemon/stats.c daemon/stats.h \
 	daemon/status.c daemon/status.h \
 	daemon/survey.c daemon/survey.h \
@@ -51,7 +60,8 @@ daemon_pagecastd_SOURCES = \
 	daemon/uplink_udp.c daemon/uplink_udp.h \
 	daemon/uplinks.c daemon/uplinks.h \
 	daemon/watch.c daemon/watch.h \
-	daemon/web.c daemon/web.h
+	daemon/web.c daemon/web.h \
+	daemon/zone_table.c daemon/zone_table.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 

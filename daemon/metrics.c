@@ -1,6 +1,6 @@
 #include "metrics.h"
 
-#include "schedule/upkeep.h"
+#include "status.h"
 
 #include <inttypes.h>
 
@@ -72,9 +72,9 @@ static void write_queues(const struct parts *parts, struct evbuffer *out)
           (double)catalogue_count(broadcaster_catalogue(parts->broadcaster)));
     plain(begin(out, "gauge", "waiting_pages",
                 "Pages, and repairs of pages, that someone waits for."),
-          scheduler_count_waiting(broadcaster_scheduler(parts->broadcaster)));
+          broadcaster_count_waiting(parts->broadcaster));
     plain(begin(out, "gauge", "waiting_requests", "Requests that wait for a whole page."),
-          (double)stats->waiting);
+          (double)stats_waiting(stats));
     histogram(
         begin(out, "histogram", "wait_seconds", "From a request to the last packet it needed."),
         &stats->waits, wait_bounds);
@@ -112,6 +112,8 @@ static void write_downlink(const struct parts *parts, struct evbuffer *out)
 static uint64_t figure(json_t *object, const char *key)
 {
     json_t *value = json_object_get(object, key);
+    if (json_is_array(value))
+        return json_array_size(value);
     return json_is_true(value) ? 1 : (uint64_t)json_integer_value(value);
 }
 
@@ -153,12 +155,43 @@ static void write_origins(json_t *origins, struct evbuffer *out)
     json_decref(origins);
 }
 
+static void write_zones(json_t *zones, struct evbuffer *out)
+{
+    if (!zones)
+        return;
+    for_each(begin(out, "gauge", "zone_links_up", "The channels that reach a zone now."), zones,
+             "zone", "links_up");
+    for_each(begin(out, "gauge", "zone_waiting_requests", "Requests that wait in a zone."), zones,
+             "zone", "waiting_requests");
+    for_each(begin(out, "counter", "zone_served_total", "Requests served in a zone."), zones,
+             "zone", "served");
+    for_each(begin(out, "counter", "zone_air_bytes_total", "Bytes sent to a zone."), zones, "zone",
+             "air_bytes");
+    json_decref(zones);
+}
+
+static void write_unasked(const struct stats *stats, struct evbuffer *out)
+{
+    plain(begin(out, "gauge", "carousel_pages", "Pages that are pushed."),
+          (double)stats->pushed_pages);
+    plain(begin(out, "counter", "carousel_broadcasts_total", "Passes over those."),
+          (double)stats->pushes);
+    plain(begin(out, "counter", "carousel_air_bytes_total", "The bytes of those passes."),
+          (double)stats->pushed_bytes);
+    struct family family =
+        begin(out, "counter", "planned_broadcasts_total", "Entries of schedules, by result.");
+    labelled(family, "result", "sent", stats->planned_sent);
+    labelled(family, "result", "skipped", stats->planned_skipped);
+}
+
 void metrics_write(const struct parts *parts, struct evbuffer *out)
 {
     const struct stats *stats = &parts->context->stats;
     write_uplink(parts, out);
     write_queues(parts, out);
     write_downlink(parts, out);
+    write_unasked(stats, out);
+    write_zones(status_zones(parts->context), out);
     write_origins(origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster))), out);
     struct family family = begin(out, "counter", "reloads_total", "Reloads, by result.");
     labelled(family, "result", "ok", stats->reloads);

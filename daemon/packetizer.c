@@ -3,7 +3,6 @@
 #include "os/clock.h"
 #include "wire/pass.h"
 
-#include <stdlib.h>
 #include <sys/param.h>
 
 /* Far enough ahead for other people's receivers, which drop expired FDTs, to have a wrong clock. */
@@ -37,8 +36,8 @@ size_t packetizer_fdt_size(const struct page *page)
 
 static void send_packet(struct sending *sending, struct packet *packet)
 {
-    sending->result.bytes +=
-        (double)downlink_send(sending->packetizer->downlink, sending->burst->channel, packet);
+    sending->result.bytes += (double)downlink_send(
+        sending->packetizer->downlink, sending->burst->channel, sending->burst->zone, packet);
 }
 
 static void send_fdt(struct sending *sending)
@@ -131,8 +130,11 @@ static void send_pass(struct sending *sending)
                   (sending->stripe.number + ahead) % stripes);
 }
 
-static void send_repair(struct sending *sending, struct repair *repair)
+static void send_repair(struct sending *sending, struct feed *repair)
 {
+    /* Each pass already carries the first few parity symbols. */
+    uint32_t ahead_of_need = pass_of(&sending->layout, sending->page->parity_share).parity /
+                             layout_stripe(&sending->layout, 0).lanes;
     while (repair->backlog.packets > 0 && has_budget(sending)) {
         struct backlog_item item = backlog_peek(&repair->backlog, &sending->layout);
         if (!turn_to_stripe(sending, item.stripe))
@@ -140,9 +142,9 @@ static void send_repair(struct sending *sending, struct repair *repair)
         if (item.kind == PACKET_SOURCE) {
             send_source(sending, item.index);
         } else {
-            uint8_t *next = &repair->next_parity[item.stripe * LAYOUT_LANES + item.index];
-            send_parity(sending, item.index, *next);
-            *next = (uint8_t)((*next + 1) % LAYOUT_BLOCK_PARITY);
+            uint8_t *sent = &repair->parity_sent[item.stripe * LAYOUT_LANES + item.index];
+            send_parity(sending, item.index, (ahead_of_need + *sent) % LAYOUT_BLOCK_PARITY);
+            *sent = (uint8_t)((*sent + 1) % LAYOUT_BLOCK_PARITY);
         }
         backlog_pop(&repair->backlog, &sending->layout);
         sending->result.packets++;
@@ -160,25 +162,9 @@ struct burst_result packetizer_send(struct packetizer *packetizer, const struct 
                               .burst = burst,
                               .page = page,
                               .layout = version_layout(&page->version)};
-    if (burst->queue == &page->queue)
-        send_pass(&sending);
+    if (burst->queue->tag == QUEUE_OF_REPAIR)
+        send_repair(&sending, (struct feed *)burst->queue);
     else
-        send_repair(&sending, page_extras(page).repair);
+        send_pass(&sending);
     return sending.result;
-}
-
-struct repair *packetizer_new_repair(struct page *page)
-{
-    struct layout layout = version_layout(&page->version);
-    size_t blocks = (size_t)layout.stripes.parts * LAYOUT_LANES;
-    struct repair *repair = calloc(1, sizeof *repair + blocks);
-    if (!repair)
-        return NULL;
-    queue_init(&repair->queue);
-    repair->queue.tag = QUEUE_OF_REPAIR;
-    repair->page = page;
-    /* Each pass already carries the first few. */
-    struct pass pass = pass_of(&layout, page->parity_share);
-    memset(repair->next_parity, (int)(pass.parity / layout_stripe(&layout, 0).lanes), blocks);
-    return repair;
 }

@@ -19,6 +19,3 @@ struct burst_result packetizer_send(struct packetizer *packetizer, const struct 
 
 /* The size of a page's announcement, without headers. */
 size_t packetizer_fdt_size(const struct page *page);
-
-/* Returns NULL when out of memory. */
-struct repair *packetizer_new_repair(struct page *page);

@@ -27,8 +27,59 @@ void page_free(struct page *page)
 
 struct page *page_of_queue(struct queue *queue)
 {
-    return queue->tag == QUEUE_OF_REPAIR ? ((struct repair *)queue)->page
-                                         : TABLE_RECORD(queue, struct page, queue);
+    return queue->tag == QUEUE_OF_PAGE ? TABLE_RECORD(queue, struct page, queue)
+                                       : ((struct feed *)queue)->page;
+}
+
+unsigned page_zone_of(const struct queue *queue)
+{
+    return queue->tag == QUEUE_OF_PAGE ? 0 : ((const struct feed *)queue)->zone;
+}
+
+struct queue *page_next_queue(const struct page *page, const struct queue *queue)
+{
+    return (struct queue *)(queue->tag == QUEUE_OF_PAGE ? page_extras(page).feeds
+                                                        : ((const struct feed *)queue)->next);
+}
+
+struct queue *page_find_queue(struct page *page, unsigned zone, bool repair)
+{
+    struct queue *queue = &page->queue;
+    while (queue && (page_zone_of(queue) != zone || (queue->tag == QUEUE_OF_REPAIR) != repair))
+        queue = page_next_queue(page, queue);
+    return queue;
+}
+
+struct queue *page_add_queue(struct page *page, unsigned zone, bool repair)
+{
+    size_t blocks =
+        repair ? (size_t)version_layout(&page->version).stripes.parts * LAYOUT_LANES : 0;
+    struct feed *feed = page_ensure_extras(page) ? calloc(1, sizeof *feed + blocks) : NULL;
+    if (!feed)
+        return NULL;
+    queue_init(&feed->queue);
+    feed->queue.tag = repair ? QUEUE_OF_REPAIR : QUEUE_OF_ZONE;
+    feed->page = page;
+    feed->zone = zone;
+    feed->next = page->extras->feeds;
+    page->extras->feeds = feed;
+    return &feed->queue;
+}
+
+void page_remove_queue(struct page *page, struct queue *queue)
+{
+    if (queue->tag == QUEUE_OF_PAGE) {
+        queue_init(queue);
+        return;
+    }
+    struct feed *feed = (struct feed *)queue;
+    struct feed **at = &page->extras->feeds;
+    while (*at != feed)
+        at = &(*at)->next;
+    *at = feed->next;
+    backlog_clear(&feed->backlog);
+    free(feed);
+    page_shed_extras(page);
 }
 
 bool page_ensure_extras(struct page *page)
@@ -49,8 +100,10 @@ void page_shed_extras(struct page *page)
 
 bool page_is_awaited(const struct page *page)
 {
-    return queue_waiting(&page->queue) > 0 ||
-           (page_extras(page).repair && page_extras(page).repair->backlog.packets > 0);
+    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
+        if (queue_waiting(queue) > 0)
+            return true;
+    return page_extras(page).pushed != NULL;
 }
 
 const char *page_media_type(const struct page *page)

@@ -8,22 +8,26 @@
 
 /* The `tag` of a queue. */
 enum queue_kind {
-    QUEUE_OF_PAGE,
-    QUEUE_OF_REPAIR
+    QUEUE_OF_PAGE, /* the page's own, for zone 0 */
+    QUEUE_OF_ZONE,
+    QUEUE_OF_REPAIR,
 };
 
-/* What is owed to the receivers that have holes in one version of a page. */
-struct repair {
+/* Any other queue than the page's own. The last two fields are for repair. */
+struct feed {
     struct queue queue;
     struct page *page;
+    struct feed *next;
+    unsigned zone;
     struct backlog backlog;
-    uint8_t next_parity[]; /* for each repair block, so that what is sent is new to all */
+    uint8_t parity_sent[]; /* for each repair block, so that what is sent is new to all */
 };
 
 /* What most pages do without, most of the time. Each may be NULL. */
 struct page_extras {
     struct lookup *lookup; /* under way */
-    struct repair *repair;
+    struct feed *feeds;
+    struct pushed *pushed;
     uint8_t *signature;
     char *type; /* as its mirror gave it */
 };
@@ -58,6 +62,17 @@ struct page *page_new(const char *name);
 void page_free(struct page *page);
 
 struct page *page_of_queue(struct queue *queue);
+unsigned page_zone_of(const struct queue *queue);
+
+/* Goes through all of a page's queues, starting from its own. */
+struct queue *page_next_queue(const struct page *page, const struct queue *queue);
+
+/* Each returns NULL if there is none, or no memory for one. */
+struct queue *page_find_queue(struct page *page, unsigned zone, bool repair);
+struct queue *page_add_queue(struct page *page, unsigned zone, bool repair);
+
+/* Nobody may wait in it. The page's own is only emptied of what it has learned. */
+void page_remove_queue(struct page *page, struct queue *queue);
 
 /* For reading. */
 static inline struct page_extras page_extras(const struct page *page)
@@ -69,7 +84,7 @@ static inline struct page_extras page_extras(const struct page *page)
 bool page_ensure_extras(struct page *page);
 void page_shed_extras(struct page *page);
 
-/* Whether anyone waits for the page or for its repair. */
+/* Whether the page is pushed, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);
 
 const char *page_media_type(const struct page *page);

@@ -21,7 +21,7 @@ struct repeats {
 };
 
 /* `client` is a keyed hash of its name. A page's repair is waited for apart from the page. */
-uint64_t repeats_key(uint64_t client, uint32_t toi, bool repair);
+uint64_t repeats_key(uint64_t client, uint32_t toi, unsigned zone, bool repair);
 
 /* Whether the client still waits, now that its queue has sent `sent` packets. */
 bool repeats_is_waiting(const struct repeats *repeats, uint64_t key, uint64_t sent);

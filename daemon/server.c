@@ -153,11 +153,12 @@ static void log_start(const struct server *server)
 {
     const struct config *config = server->context.config;
     size_t channels = config->downlink.channels.count;
-    log_say(LOG_INFO, "serving %s: requests on %s; %zu channel%s from %s on %s, %s in all",
+    log_say(LOG_INFO, "serving %s: requests on %s; %zu channel%s to %s%s on %s, %s in all",
             config->content.root ? config->content.root : "from mirrors",
             uplinks_describe(server->parts.uplinks), channels, channels == 1 ? "" : "s",
-            address_format(&config->downlink.channels.items[0].address).text,
-            config->downlink.interface, units_rate(config_total_rate(config)).text);
+            address_format(config_destination(config, 0)).text,
+            config_destination(config, 1) ? " and more" : "", config->downlink.interface,
+            units_rate(config_total_rate(config)).text);
 }
 
 bool server_run(const struct setup_source *source, struct setup *setup, struct error *error)

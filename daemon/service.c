@@ -10,7 +10,7 @@ static void notify_with_status(const char *notice, const struct context *context
 {
     sd_notifyf(0, "%s\nSTATUS=%s; %" PRIu64 " requests served, %" PRIu64 " waiting", notice,
                broadcaster_link_is_up(broadcaster) ? "Serving" : "The downlink is down",
-               context->stats.waits.count, context->stats.waiting);
+               context->stats.waits.count, stats_waiting(&context->stats));
 }
 
 void service_ready(const struct context *context, const struct broadcaster *broadcaster)

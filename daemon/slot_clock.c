@@ -87,10 +87,13 @@ static void on_alarm(void *clock)
     slot_clock_poll(clock);
 }
 
+bool slot_clock_is_running(const struct slot_clock *clock)
+{
+    return clock->running;
+}
+
 void slot_clock_wake(struct slot_clock *clock)
 {
-    if (clock->running)
-        return;
     clock->running = clock->just_woken = true;
     clock->last_tick = tick_at(clock, clock_now());
     clock->ticks_owed = 0;

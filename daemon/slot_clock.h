@@ -18,7 +18,9 @@ struct slot_clock;
 struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *owner);
 void slot_clock_free(struct slot_clock *clock);
 
-/* There is work: starts it, from the next tick on. */
+bool slot_clock_is_running(const struct slot_clock *clock);
+
+/* There is work: starts a clock that is not running, from the next tick on. */
 void slot_clock_wake(struct slot_clock *clock);
 
 /* Runs a tick that is due. For work that would otherwise keep the loop from its events. */

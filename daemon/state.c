@@ -4,7 +4,7 @@
 #include "os/file.h"
 #include "os/log.h"
 #include "os/workers.h"
-#include "state_dir.h"
+#include "schedule/bits.h"
 #include "state_format.h"
 #include "wire/bytes.h"
 
@@ -14,12 +14,9 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#define FILE_NAME "pages"
-#define NEW_FILE_NAME "pages.new"
+#define NEW_FILE_NAME STATE_FILE_NAME ".new"
 
 enum {
     BUCKETS_PER_STEP = 256,
@@ -38,6 +35,8 @@ struct state {
     bool failing;
 
     bool saving;
+    unsigned zone_generation;
+    double now;
     size_t cursor;
     bool is_last_piece;
     /* The worker's, while it has the job. */
@@ -48,62 +47,12 @@ struct state {
     int failure;
 };
 
-static struct queue_memory rescaled(struct queue_memory memory, double factor)
-{
-    memory.slots_per_tick *= (float)factor;
-    memory.oldest_wait *= (float)factor;
-    memory.mean_wait *= (float)factor;
-    return memory;
-}
-
-static void restore_from(struct state *state, struct span file)
-{
-    double slot = state->context->config->downlink.slot;
-    struct pace_memory pace;
-    const char *problem = state_format_open(&file, &pace);
-    if (problem) {
-        state_dir_set_aside(state->directory, FILE_NAME, problem);
-        return;
-    }
-    pace.slots /= slot;
-    double now = broadcaster_now(state->broadcaster);
-    scheduler_restore_pace(broadcaster_scheduler(state->broadcaster), &pace, now);
-    struct page_record record;
-    while (state_format_take_page(&file, &record)) {
-        struct page *page = state_format_make_page(&record);
-        struct queue_memory memory = rescaled(record.memory, 1 / slot);
-        if (page)
-            broadcaster_restore(state->broadcaster, page, &memory, now);
-    }
-    if (file.length > 0)
-        state_dir_set_aside(state->directory, FILE_NAME, "a part of it makes no sense");
-}
-
-static void restore(struct state *state)
-{
-    int fd = openat(state->directory, FILE_NAME, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0 && errno == ENOENT)
-        return;
-    struct stat status = {0};
-    void *bytes = fd >= 0 && fstat(fd, &status) == 0 ? mmap(NULL, (size_t)status.st_size, PROT_READ,
-                                                            MAP_PRIVATE | MAP_POPULATE, fd, 0)
-                                                     : MAP_FAILED;
-    if (bytes == MAP_FAILED) {
-        state_dir_set_aside(state->directory, FILE_NAME,
-                            fd >= 0 && status.st_size == 0 ? "it is empty" : strerror(errno));
-    } else {
-        restore_from(state, (struct span){bytes, (size_t)status.st_size});
-        munmap(bytes, (size_t)status.st_size);
-    }
-    file_close(fd);
-}
-
 static bool commit(struct state *state)
 {
     uint8_t trailer[STATE_TRAILER_SIZE];
     bytes_put(trailer, state->checksum, sizeof trailer);
     return file_write_all(state->fd, trailer, sizeof trailer) && fsync(state->fd) == 0 &&
-           renameat(state->directory, NEW_FILE_NAME, state->directory, FILE_NAME) == 0 &&
+           renameat(state->directory, NEW_FILE_NAME, state->directory, STATE_FILE_NAME) == 0 &&
            fsync(state->directory) == 0;
 }
 
@@ -133,29 +82,51 @@ static bool write_piece(struct job *job)
 static void add_page(struct page *page, void *argument)
 {
     struct state *state = argument;
-    struct queue_memory memory =
-        rescaled(scheduler_recall(broadcaster_scheduler(state->broadcaster), &page->queue,
-                                  broadcaster_now(state->broadcaster)),
-                 state->context->config->downlink.slot);
-    if (!state_format_put_page(state->piece, page, &memory))
+    struct zone_queue queues[ZONES_MAX];
+    unsigned count = 0;
+    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
+        unsigned zone = page_zone_of(queue);
+        const struct scheduler *scheduler = broadcaster_scheduler(state->broadcaster, zone);
+        if (scheduler && queue->tag != QUEUE_OF_REPAIR)
+            queues[count++] = (struct zone_queue){
+                zone, state_format_rescale(scheduler_recall(scheduler, queue, state->now),
+                                           state->context->config->downlink.slot)};
+    }
+    if (!state_format_put_page(state->piece, page, queues, count))
         state->failure = ENOMEM;
-}
-
-static void gather_piece(struct state *state)
-{
-    state->is_last_piece = !catalogue_walk(broadcaster_catalogue(state->broadcaster),
-                                           &state->cursor, BUCKETS_PER_STEP, add_page, state);
 }
 
 static void begin_saving(struct state *state)
 {
-    struct pace_memory pace = scheduler_recall_pace(broadcaster_scheduler(state->broadcaster));
-    pace.slots *= state->context->config->downlink.slot;
+    const struct zone_table *table = &state->context->zones;
+    struct zone_record zones[ZONES_MAX];
+    unsigned count = 0;
+    for (uint64_t rest = table->present; rest; count++) {
+        unsigned zone = bits_pop(&rest);
+        zones[count] = (struct zone_record){
+            .number = zone,
+            .down = table->entries[zone].down,
+            .pace = scheduler_recall_pace(broadcaster_scheduler(state->broadcaster, zone))};
+        zones[count].pace.slots *= state->context->config->downlink.slot;
+        memcpy(zones[count].name, table->entries[zone].name, sizeof zones[count].name);
+    }
     state->context->state_changed = false;
     state->saving = true;
+    state->zone_generation = table->generation;
     state->cursor = state->size = state->checksum = 0;
+    file_close(state->fd);
+    state->fd = -1;
     evbuffer_drain(state->piece, SIZE_MAX);
-    state->failure = state_format_put_header(state->piece, &pace) ? 0 : ENOMEM;
+    state->failure = state_format_put_header(state->piece, zones, count) ? 0 : ENOMEM;
+}
+
+static void gather_piece(struct state *state)
+{
+    if (state->zone_generation != state->context->zones.generation) /* the header names others */
+        begin_saving(state);
+    state->now = broadcaster_now(state->broadcaster);
+    state->is_last_piece = !catalogue_walk(broadcaster_catalogue(state->broadcaster),
+                                           &state->cursor, BUCKETS_PER_STEP, add_page, state);
 }
 
 static void end_saving(struct state *state)
@@ -227,7 +198,7 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
         state_free(state, false);
         return NULL;
     }
-    restore(state);
+    state_restore(context, broadcaster, directory);
     context->on_state_changed = state->due;
     return state;
 }
@@ -238,8 +209,6 @@ void state_free(struct state *state, bool save)
         return;
     state->closing = true;
     workers_free(state->writer);
-    file_close(state->fd);
-    state->fd = -1;
     if (save && (state->saving || state->context->state_changed)) {
         begin_saving(state);
         do {
@@ -248,6 +217,7 @@ void state_free(struct state *state, bool save)
         } while (!state->failure && !state->is_last_piece);
         end_saving(state);
     }
+    file_close(state->fd);
     state->context->on_state_changed = NULL;
     if (state->due)
         event_free(state->due);

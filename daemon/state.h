@@ -13,3 +13,6 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
 
 /* With `save`, it saves once more, and waits for that. */
 void state_free(struct state *state, bool save);
+
+/* The first half of state_new(). */
+void state_restore(struct context *context, struct broadcaster *broadcaster, int directory);

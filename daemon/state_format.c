@@ -8,8 +8,10 @@
 #define FORMAT "pagecast-pages 1\n"
 
 enum {
-    FIXED_SIZE = 2 + 31 + 48 + 8 + 25
-}; /* a record, but for its name and checksums */
+    ZONE_SIZE = 1 + CONFIG_NAME_MAX + 8 + 8,
+    FIXED_SIZE = 2 + 31 + 48 + 8 + 1, /* a page's record, but for its name, queues and checksums */
+    QUEUE_SIZE = 26,
+};
 
 static uint8_t *put_float(uint8_t *at, float value)
 {
@@ -33,21 +35,60 @@ static float take_float(const uint8_t **at)
     return isfinite(value) && value > 0 ? value : 0;
 }
 
-bool state_format_put_header(struct evbuffer *out, const struct pace_memory *pace)
+struct queue_memory state_format_rescale(struct queue_memory memory, double factor)
 {
-    uint8_t numbers[8];
-    put_float(put_float(numbers, (float)pace->ticks), (float)pace->slots);
-    return evbuffer_add(out, FORMAT, strlen(FORMAT)) == 0 &&
-           evbuffer_add(out, numbers, sizeof numbers) == 0;
+    memory.slots_per_tick *= (float)factor;
+    memory.oldest_wait *= (float)factor;
+    memory.mean_wait *= (float)factor;
+    return memory;
 }
 
-bool state_format_put_page(struct evbuffer *out, struct page *page,
-                           const struct queue_memory *memory)
+bool state_format_put_header(struct evbuffer *out, const struct zone_record *zones, unsigned count)
+{
+    uint8_t header[sizeof FORMAT + ZONES_MAX * ZONE_SIZE] = FORMAT;
+    uint8_t *at = bytes_put(header + strlen(FORMAT), count, 1);
+    for (const struct zone_record *zone = zones; zone < zones + count; zone++) {
+        at = bytes_put(at, zone->number, 1);
+        memcpy(at, zone->name, strlen(zone->name));
+        at = bytes_put(at + CONFIG_NAME_MAX, zone->down, 8);
+        at = put_float(put_float(at, (float)zone->pace.ticks), (float)zone->pace.slots);
+    }
+    return evbuffer_add(out, header, (size_t)(at - header)) == 0;
+}
+
+static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
+{
+    const struct queue_memory *memory = &queue->memory;
+    at = bytes_put(at, queue->zone, 1);
+    at = bytes_put(at, memory->requests, 1);
+    at = put_float(at, memory->ticks);
+    at = put_float(at, memory->silence);
+    at = put_float(at, memory->slots_per_tick);
+    at = bytes_put(at, memory->waiting, 4);
+    at = put_float(at, memory->oldest_wait);
+    return put_float(at, memory->mean_wait);
+}
+
+static void take_queue(const uint8_t **at, struct zone_queue *queue)
+{
+    struct queue_memory *memory = &queue->memory;
+    queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
+    memory->requests = (uint8_t)take_number(at, 1);
+    memory->ticks = take_float(at);
+    memory->silence = take_float(at);
+    memory->slots_per_tick = take_float(at);
+    memory->waiting = (uint32_t)take_number(at, 4);
+    memory->oldest_wait = take_float(at);
+    memory->mean_wait = take_float(at);
+}
+
+bool state_format_put_page(struct evbuffer *out, struct page *page, const struct zone_queue *queues,
+                           unsigned count)
 {
     const struct version *version = &page->version;
     size_t name_length = strlen(page->name);
     uint32_t stripes = version_layout(version).stripes.parts;
-    size_t size = FIXED_SIZE + name_length + 8 * (size_t)stripes;
+    size_t size = FIXED_SIZE + name_length + QUEUE_SIZE * count + 8 * (size_t)stripes;
     struct evbuffer_iovec room;
     if (evbuffer_reserve_space(out, (ev_ssize_t)size, &room, 1) != 1)
         return false;
@@ -61,24 +102,20 @@ bool state_format_put_page(struct evbuffer *out, struct page *page,
     at = mempcpy(at, version->sha256, sizeof version->sha256);
     at = mempcpy(at, version->md5, sizeof version->md5);
     at = bytes_put(at, page->fingerprint, 8);
-    at = bytes_put(at, memory->requests, 1);
-    at = put_float(at, memory->ticks);
-    at = put_float(at, memory->silence);
-    at = put_float(at, memory->slots_per_tick);
-    at = bytes_put(at, memory->waiting, 4);
-    at = put_float(at, memory->oldest_wait);
-    at = put_float(at, memory->mean_wait);
+    at = bytes_put(at, count, 1);
+    for (unsigned i = 0; i < count; i++)
+        at = put_queue(at, &queues[i]);
     for (uint32_t i = 0; i < stripes; i++)
         at = bytes_put(at, checksums_array(&page->checksums, version)[i], 8);
     room.iov_len = size;
     return evbuffer_commit_space(out, &room, 1) == 0;
 }
 
-const char *state_format_open(struct span *file, struct pace_memory *pace)
+const char *state_format_open(struct span *file, struct zone_record zones[ZONES_MAX],
+                              unsigned *count)
 {
-    const size_t header = strlen(FORMAT) + 8;
     const uint8_t *bytes = (const uint8_t *)file->at;
-    if (file->length < header + STATE_TRAILER_SIZE)
+    if (file->length <= strlen(FORMAT) + STATE_TRAILER_SIZE)
         return "it is cut short";
     size_t size = file->length - STATE_TRAILER_SIZE;
     if (checksum_of(bytes, size) != bytes_get(bytes + size, STATE_TRAILER_SIZE))
@@ -86,8 +123,18 @@ const char *state_format_open(struct span *file, struct pace_memory *pace)
     if (memcmp(bytes, FORMAT, strlen(FORMAT)) != 0)
         return "a later release wrote it";
     const uint8_t *at = bytes + strlen(FORMAT);
-    pace->ticks = take_float(&at);
-    pace->slots = take_float(&at);
+    *count = (unsigned)take_number(&at, 1);
+    size_t header = strlen(FORMAT) + 1 + *count * ZONE_SIZE;
+    if (*count > ZONES_MAX || header > size)
+        return "a part of it makes no sense";
+    for (struct zone_record *zone = zones; zone < zones + *count; zone++) {
+        *zone = (struct zone_record){.number = (unsigned)take_number(&at, 1) % ZONES_MAX};
+        memcpy(zone->name, at, CONFIG_NAME_MAX);
+        at += CONFIG_NAME_MAX;
+        zone->down = take_number(&at, 8);
+        zone->pace.ticks = take_float(&at);
+        zone->pace.slots = take_float(&at);
+    }
     *file = (struct span){file->at + header, size - header};
     return NULL;
 }
@@ -121,19 +168,14 @@ bool state_format_take_page(struct span *records, struct page_record *record)
     if (!take_version(&at, &record->version))
         return false;
     record->fingerprint = take_number(&at, 8);
-    struct queue_memory *memory = &record->memory;
-    memory->requests = (uint8_t)take_number(&at, 1);
-    memory->ticks = take_float(&at);
-    memory->silence = take_float(&at);
-    memory->slots_per_tick = take_float(&at);
-    memory->waiting = (uint32_t)take_number(&at, 4);
-    memory->oldest_wait = take_float(&at);
-    memory->mean_wait = take_float(&at);
-    record->checksums = at;
-    size_t size =
-        FIXED_SIZE + name_length + 8 * (size_t)version_layout(&record->version).stripes.parts;
-    if (records->length < size)
+    record->queue_count = (unsigned)take_number(&at, 1);
+    size_t size = FIXED_SIZE + name_length + QUEUE_SIZE * record->queue_count +
+                  8 * (size_t)version_layout(&record->version).stripes.parts;
+    if (record->queue_count > ZONES_MAX || records->length < size)
         return false;
+    for (unsigned i = 0; i < record->queue_count; i++)
+        take_queue(&at, &record->queues[i]);
+    record->checksums = at;
     *records = (struct span){records->at + size, records->length - size};
     return true;
 }

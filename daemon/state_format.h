@@ -1,25 +1,45 @@
 /* The bytes of the file "pages" in the state directory. docs/formats.md gives the layout. */
 #pragma once
 
+#include "config/config.h"
 #include "page.h"
 #include "schedule/upkeep.h"
 #include "wire/span.h"
 
 #include <event2/buffer.h>
 
-/* Here, and so in the file, times are in seconds rather than slots. */
+#define STATE_FILE_NAME "pages"
+
+/* Here, and so in the file, times are in seconds rather than slots, and zones go by their numbers
+ * then. */
+struct zone_record {
+    unsigned number;
+    char name[CONFIG_NAME_MAX + 1];
+    uint64_t down;
+    struct pace_memory pace;
+};
+
+struct zone_queue {
+    unsigned zone;
+    struct queue_memory memory;
+};
+
 struct page_record {
     char name[NAME_SIZE];
     struct version version;
     uint64_t fingerprint;
-    struct queue_memory memory;
+    unsigned queue_count;
+    struct zone_queue queues[ZONES_MAX];
     const uint8_t *checksums; /* as stored */
 };
 
+/* Multiplies the times. */
+struct queue_memory state_format_rescale(struct queue_memory memory, double factor);
+
 /* These return false when out of memory. */
-bool state_format_put_header(struct evbuffer *out, const struct pace_memory *pace);
-bool state_format_put_page(struct evbuffer *out, struct page *page,
-                           const struct queue_memory *memory);
+bool state_format_put_header(struct evbuffer *out, const struct zone_record *zones, unsigned count);
+bool state_format_put_page(struct evbuffer *out, struct page *page, const struct zone_queue *queues,
+                           unsigned count);
 
 enum {
     STATE_TRAILER_SIZE = 8
@@ -29,7 +49,8 @@ enum {
  * Checks a whole file, and leaves `*file` at its records. Returns NULL, or what is wrong as the
  * end of a sentence.
  */
-const char *state_format_open(struct span *file, struct pace_memory *pace);
+const char *state_format_open(struct span *file, struct zone_record zones[ZONES_MAX],
+                              unsigned *count);
 
 /* Takes the next record off the front. Returns false at the end, or at one that makes no sense. */
 bool state_format_take_page(struct span *records, struct page_record *record);

@@ -25,6 +25,14 @@ const double lateness_bounds[HISTOGRAM_BOUNDS] = {10e-6,  25e-6,  50e-6,  75e-6,
                                                   200e-6, 300e-6, 500e-6, 1e-3,  2e-3,   5e-3,
                                                   10e-3,  25e-3,  0.1,    1};
 
+uint64_t stats_waiting(const struct stats *stats)
+{
+    uint64_t waiting = stats->planned_waiting;
+    for (size_t zone = 0; zone < ZONES_MAX; zone++)
+        waiting += stats->zones[zone].waiting;
+    return waiting;
+}
+
 uint64_t stats_requests(const struct stats *stats)
 {
     uint64_t requests = 0;

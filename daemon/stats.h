@@ -1,7 +1,7 @@
 /* What the daemon has done since it started. */
 #pragma once
 
-#include "schedule/scheduler.h"
+#include "schedule/zones.h"
 #include "wire/packet.h"
 #include "wire/uplink.h"
 
@@ -41,6 +41,12 @@ struct totals {
     double air_bytes[SCHEDULER_MAX_CHANNELS];
 };
 
+struct zone_stats {
+    uint64_t waiting; /* requests for whole pages */
+    uint64_t served;
+    uint64_t air_bytes;
+};
+
 struct stats {
     double started_at;
     uint64_t results[RESULT_COUNT];
@@ -48,13 +54,20 @@ struct stats {
     uint64_t repeats; /* accepted, but from a client that already waits */
     uint64_t repair_requests;
 
-    uint64_t waiting;       /* requests for whole pages */
     uint64_t broadcasts;    /* passes begun */
     struct histogram waits; /* in seconds, of the requests served */
     double unicast_bytes;   /* what sending each served request its own copy would have taken */
     uint64_t air_bytes[SCHEDULER_MAX_CHANNELS][PACKET_KINDS];
     uint64_t unsent_packets;   /* that the kernel refused */
     struct histogram lateness; /* in seconds, of the slot clock's ticks */
+    struct zone_stats zones[ZONES_MAX];
+    uint64_t pushed_pages;
+    uint64_t pushes;
+    uint64_t pushed_bytes;
+    uint64_t planned_left;
+    uint64_t planned_sent;
+    uint64_t planned_skipped;
+    uint64_t planned_waiting; /* requests that a planned broadcast under way will answer */
     uint64_t reloads;
     uint64_t failed_reloads;
     uint64_t failed_saves;
@@ -73,6 +86,7 @@ struct totals stats_recent(struct stats *stats, double now);
 void stats_note_waits(struct stats *stats, uint64_t count, double total, double longest);
 void stats_note_lateness(struct stats *stats, double seconds);
 
+uint64_t stats_waiting(const struct stats *stats);
 uint64_t stats_requests(const struct stats *stats);
 uint64_t stats_channel_bytes(const struct stats *stats, size_t channel);
 uint64_t stats_total_air_bytes(const struct stats *stats);

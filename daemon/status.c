@@ -1,7 +1,7 @@
 #include "status.h"
 
 #include "os/clock.h"
-#include "schedule/upkeep.h"
+#include "schedule/bits.h"
 
 #include <math.h>
 
@@ -12,10 +12,12 @@ static json_t *channels_json(const struct context *context, const struct totals 
     for (size_t i = 0; i < config->downlink.channels.count; i++) {
         const struct channel_config *channel = &config->downlink.channels.items[i];
         json_array_append_new(
-            channels, json_pack("{ss sf sf sI}", "address", address_format(&channel->address).text,
-                                "bits_per_second", channel->rate, "use",
-                                fmin(recent->air_bytes[i] * 8 / channel->rate, 1), "air_bytes",
-                                (json_int_t)stats_channel_bytes(&context->stats, i)));
+            channels,
+            json_pack("{ss* sf sf sI}", "address",
+                      config->zones.count > 0 ? NULL : address_format(&channel->address).text,
+                      "bits_per_second", channel->rate, "use",
+                      fmin(recent->air_bytes[i] * 8 / channel->rate, 1), "air_bytes",
+                      (json_int_t)stats_channel_bytes(&context->stats, i)));
     }
     return channels;
 }
@@ -28,6 +30,52 @@ static json_t *results_json(const struct stats *stats)
             json_object_set_new(results, uplink_result_name(result),
                                 json_integer((json_int_t)stats->results[result]));
     return results;
+}
+
+static json_t *channel_numbers(uint64_t channels)
+{
+    json_t *numbers = json_array();
+    while (channels)
+        json_array_append_new(numbers, json_integer(bits_pop(&channels) + 1));
+    return numbers;
+}
+
+json_t *status_zones(const struct context *context)
+{
+    const struct config *config = context->config;
+    json_t *zones = config->zones.count > 0 ? json_array() : NULL;
+    for (size_t place = 0; place < config->zones.count; place++) {
+        unsigned zone = context->zones.numbers[place];
+        const struct zone_stats *stats = &context->stats.zones[zone];
+        uint64_t up = zone_table_links(&context->zones, config, zone);
+        json_array_append_new(
+            zones, json_pack("{ss ss so so sI sI sI}", "name", config->zones.items[place].name,
+                             "address", address_format(&config->zones.items[place].address).text,
+                             "links_up", channel_numbers(up), "links_down",
+                             channel_numbers(zone_table_reach(&context->zones, config, zone) & ~up),
+                             "waiting_requests", (json_int_t)stats->waiting, "served",
+                             (json_int_t)stats->served, "air_bytes", (json_int_t)stats->air_bytes));
+    }
+    return zones;
+}
+
+/* Each is there only if it is in use. */
+static json_t *features_json(const struct parts *parts)
+{
+    const struct stats *stats = &parts->context->stats;
+    json_t *carousel =
+        !config_pushes(parts->context->config)
+            ? NULL
+            : json_pack("{sI sI sI}", "pages", (json_int_t)stats->pushed_pages, "broadcasts",
+                        (json_int_t)stats->pushes, "air_bytes", (json_int_t)stats->pushed_bytes);
+    json_t *schedule = stats->planned_left + stats->planned_sent + stats->planned_skipped == 0
+                           ? NULL
+                           : json_pack("{sI sI sI}", "left", (json_int_t)stats->planned_left,
+                                       "broadcasts", (json_int_t)stats->planned_sent, "skipped",
+                                       (json_int_t)stats->planned_skipped);
+    return json_pack("{so* so* so* so*}", "zones", status_zones(parts->context), "origins",
+                     origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster))),
+                     "carousel", carousel, "schedule", schedule);
 }
 
 static double mean(double sum, double count)
@@ -50,8 +98,8 @@ json_t *status_json(const struct parts *parts, json_t *queues)
     } counts[] = {
         {"requests", stats_requests(stats)},
         {"served", stats->waits.count},
-        {"waiting_requests", stats->waiting},
-        {"waiting_pages", scheduler_count_waiting(broadcaster_scheduler(parts->broadcaster))},
+        {"waiting_requests", stats_waiting(stats)},
+        {"waiting_pages", broadcaster_count_waiting(parts->broadcaster)},
         {"known_pages", catalogue_count(broadcaster_catalogue(parts->broadcaster))},
         {"broadcasts", stats->broadcasts},
         {"air_bytes", stats_total_air_bytes(stats)},
@@ -66,9 +114,7 @@ json_t *status_json(const struct parts *parts, json_t *queues)
                   mean(stats->waits.sum, (double)stats->waits.count), "requests_per_second",
                   recent.requests, "recent_wait_seconds", mean(recent.wait, recent.served),
                   "channels", channels_json(parts->context, &recent), "queues", queues));
-    json_t *origins = origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster)));
-    if (origins)
-        json_object_set_new(status, "origins", origins);
+    json_object_update_new(status, features_json(parts));
     return status;
 }
 

@@ -9,5 +9,8 @@
 /* `queues` comes from a survey. Returns NULL when out of memory. */
 json_t *status_json(const struct parts *parts, json_t *queues);
 
+/* Its field "zones"; NULL without any. */
+json_t *status_zones(const struct context *context);
+
 /* Appends a document on one line, and releases it. */
 void status_write(json_t *document, struct evbuffer *out);

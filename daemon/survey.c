@@ -1,7 +1,6 @@
 #include "survey.h"
 
 #include "os/text.h"
-#include "schedule/upkeep.h"
 
 #include <stdlib.h>
 
@@ -14,6 +13,7 @@ struct entry {
     uint64_t waiting;
     uint64_t size;
     bool is_repair;
+    char zone[CONFIG_NAME_MAX + 1];
     struct queue_view view;
     char name[NAME_SIZE];
 };
@@ -24,7 +24,7 @@ struct survey {
     struct event *step;
     STAILQ_HEAD(, survey_request) requests;
     size_t request_count;
-    uint32_t cursor;
+    struct queue_cursor cursor;
     size_t count;
     size_t shortest; /* of the entries, once all are in use */
     struct entry entries[SURVEY_QUEUES];
@@ -40,8 +40,11 @@ static void consider(struct survey *survey, struct queue *queue, double now)
     struct entry *entry = &survey->entries[full ? survey->shortest : survey->count++];
     entry->waiting = waiting;
     entry->size = page->version.size;
-    entry->is_repair = queue != &page->queue;
-    entry->view = scheduler_view(broadcaster_scheduler(survey->broadcaster), queue, now);
+    entry->is_repair = queue->tag == QUEUE_OF_REPAIR;
+    memcpy(entry->zone, survey->context->zones.entries[page_zone_of(queue)].name,
+           sizeof entry->zone);
+    entry->view =
+        scheduler_view(broadcaster_scheduler(survey->broadcaster, page_zone_of(queue)), queue, now);
     memccpy(entry->name, page->name, '\0', sizeof entry->name);
     for (size_t i = 0; i < survey->count; i++)
         if (survey->entries[i].waiting < survey->entries[survey->shortest].waiting)
@@ -66,13 +69,14 @@ static json_t *to_json(struct survey *survey)
     for (const struct entry *entry = survey->entries; entry < survey->entries + survey->count;
          entry++) {
         char name[4 * NAME_SIZE];
-        json_array_append_new(
-            queues,
-            json_pack("{ss sb sI sI sf sf sf}", "name", text_escape(entry->name, name, sizeof name),
-                      "repair", entry->is_repair, "size", (json_int_t)entry->size, "waiting",
-                      (json_int_t)entry->waiting, "index", entry->view.index, "requests_per_second",
-                      entry->view.rate / slot, "oldest_wait_seconds",
-                      entry->view.oldest_wait * slot));
+        json_array_append_new(queues, json_pack("{ss ss* sb sI sI sf sf sf}", "name",
+                                                text_escape(entry->name, name, sizeof name), "zone",
+                                                *entry->zone ? entry->zone : NULL, "repair",
+                                                entry->is_repair, "size", (json_int_t)entry->size,
+                                                "waiting", (json_int_t)entry->waiting, "index",
+                                                entry->view.index, "requests_per_second",
+                                                entry->view.rate / slot, "oldest_wait_seconds",
+                                                entry->view.oldest_wait * slot));
     }
     return queues;
 }
@@ -81,7 +85,8 @@ static void tell_all(struct survey *survey, json_t *queues)
 {
     struct survey_request *request = STAILQ_FIRST(&survey->requests);
     STAILQ_INIT(&survey->requests);
-    survey->request_count = survey->count = survey->shortest = survey->cursor = 0;
+    survey->request_count = survey->count = survey->shortest = 0;
+    survey->cursor = (struct queue_cursor){0};
     for (struct survey_request *next; request; request = next) {
         next = STAILQ_NEXT(request, link);
         request->done(request, queues);
@@ -93,11 +98,10 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     struct survey *survey = argument;
-    const struct scheduler *scheduler = broadcaster_scheduler(survey->broadcaster);
     double now = broadcaster_now(survey->broadcaster);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
         struct queue *queue;
-        if (!scheduler_next_waiting(scheduler, &survey->cursor, &queue)) {
+        if (!broadcaster_next_waiting(survey->broadcaster, &survey->cursor, &queue)) {
             tell_all(survey, to_json(survey));
             return;
         }

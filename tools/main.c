@@ -18,6 +18,8 @@ static const struct command {
     {"status", cmd_status, "show what a running daemon is doing"},
     {"top", cmd_top, "the same, live"},
     {"reload", cmd_reload, "have it read its configuration again"},
+    {"link", cmd_link, "tell it whether a channel reaches a zone"},
+    {"play", cmd_play, "have it air a schedule"},
     {"load", cmd_load, "send requests to a daemon and measure the waits"},
     {"plan", cmd_plan, "plan broadcasts for requests that are known ahead"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},

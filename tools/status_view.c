@@ -72,6 +72,41 @@ static void print_channels(FILE *out, json_t *channels)
                 100 * number(channel, "use"));
 }
 
+static void print_links(FILE *out, const char *lead, json_t *channels)
+{
+    for (size_t i = 0; i < json_array_size(channels); i++)
+        fprintf(out, "%s%.0f", i == 0 ? lead : ",", json_number_value(json_array_get(channels, i)));
+}
+
+static void print_zones(FILE *out, json_t *zones)
+{
+    if (zones)
+        fprintf(out, "\n%-14s %-22s %8s %9s %9s  %s\n", "ZONE", "ADDRESS", "WAITING", "SERVED",
+                "SENT", "CHANNELS");
+    size_t i;
+    json_t *zone;
+    json_array_foreach (zones, i, zone) {
+        fprintf(out, "%-14s %-22s %8.0f %9.0f %9s", text(zone, "name"), text(zone, "address"),
+                number(zone, "waiting_requests"), number(zone, "served"),
+                units_size(number(zone, "air_bytes")).text);
+        print_links(out, "  up ", json_object_get(zone, "links_up"));
+        print_links(out, "  DOWN ", json_object_get(zone, "links_down"));
+        fputc('\n', out);
+    }
+}
+
+static void print_unasked(FILE *out, json_t *carousel, json_t *schedule)
+{
+    if (carousel)
+        fprintf(out, "Carousel    %.0f pages; %.0f broadcasts, with %s\n",
+                number(carousel, "pages"), number(carousel, "broadcasts"),
+                units_size(number(carousel, "air_bytes")).text);
+    if (schedule)
+        fprintf(out, "Schedule    %.0f broadcasts to come; %.0f sent, %.0f skipped\n",
+                number(schedule, "left"), number(schedule, "broadcasts"),
+                number(schedule, "skipped"));
+}
+
 static void print_origins(FILE *out, json_t *origins)
 {
     if (!origins)
@@ -100,18 +135,21 @@ static void print_queues(FILE *out, json_t *queues, size_t most)
                 "SIZE", "PAGE");
     for (size_t i = 0; i < most && i < json_array_size(queues); i++) {
         json_t *queue = json_array_get(queues, i);
-        fprintf(out, "%8.0f %10.4g %10.3g %9s %9s  %s%s\n", number(queue, "waiting"),
+        fprintf(out, "%8.0f %10.4g %10.3g %9s %9s  %s%s%s%s\n", number(queue, "waiting"),
                 number(queue, "index"), number(queue, "requests_per_second"),
                 units_duration(number(queue, "oldest_wait_seconds")).text,
                 units_size(number(queue, "size")).text, text(queue, "name"),
-                json_is_true(json_object_get(queue, "repair")) ? " (repair)" : "");
+                json_is_true(json_object_get(queue, "repair")) ? " (repair)" : "",
+                *text(queue, "zone") ? " in " : "", text(queue, "zone"));
     }
 }
 
 void status_view_print(FILE *out, json_t *status, size_t most_queues)
 {
     print_summary(out, status);
+    print_unasked(out, json_object_get(status, "carousel"), json_object_get(status, "schedule"));
     print_channels(out, json_object_get(status, "channels"));
+    print_zones(out, json_object_get(status, "zones"));
     print_origins(out, json_object_get(status, "origins"));
     print_queues(out, json_object_get(status, "queues"), most_queues);
 }

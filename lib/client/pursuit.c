@@ -78,6 +78,10 @@ void pursuit_answered(struct transfer *transfer, const struct answer *answer, do
     case RESULT_NEEDS_PADDING:
         transfer->refused_by_server = answer->result;
         break;
+    case RESULT_NO_ZONE:
+        error_set(&transfer->problem, "the server has no zone for this host's address");
+        transfer_end(transfer, EXIT_FAILED);
+        break;
     case RESULT_TOO_LONG:
         error_set(&transfer->problem, "the name is too long for the server's packets");
         transfer_end(transfer, EXIT_FAILED);

@@ -81,6 +81,9 @@ static void take_info(struct session *session, const struct answer *answer)
         session->info_room = UPLINK_LINE_MAX;
         session->info.due = now;
     }
+    if (answer->result == RESULT_NO_ZONE)
+        error_set(&session->trouble, "%s has no zone for this host's address",
+                  address_format(&session->server).text);
     if (answer->result != RESULT_OK)
         return;
     char before[sizeof session->description];

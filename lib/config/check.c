@@ -3,42 +3,71 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool check_channel(const struct config *config, size_t index, struct error *error)
+static unsigned line_of_destination(const struct config *config, size_t index)
 {
-    const struct channel_config *channels = config->downlink.channels.items;
-    const struct address *address = &channels[index].address;
-    if (address->any.sa_family != channels[0].address.any.sa_family)
-        return error_set(error, "all channels must be IPv4, or all IPv6");
+    return config->zones.count > 0 ? config->zones.items[index].line
+                                   : config->downlink.channels.items[index].line;
+}
+
+static bool check_destination(const struct config *config, size_t index, struct error *error)
+{
+    const struct address *address = config_destination(config, index);
+    if (!address_is_set(address))
+        return error_set(
+            error,
+            "\"address\" is missing; without zones, each channel needs a multicast group and port");
+    if (address->any.sa_family != config_destination(config, 0)->any.sa_family)
+        return error_set(error, "all must be IPv4, or all IPv6");
     if (address_is_source_specific(address) && !address_is_set(&config->downlink.source))
         return error_set(error, "%s is a source-specific group, so set downlink.source",
                          address_format(address).text);
     for (size_t i = 0; i < index; i++) {
-        const struct address *other = &channels[i].address;
+        const struct address *other = config_destination(config, i);
         if (address_same_host(address, other) &&
             abs(address_port(address) - address_port(other)) < 2)
             return error_set(error,
-                             "%s clashes with the channel on line %u; each takes its port and the "
+                             "%s clashes with the address on line %u; each takes its port and the "
                              "next one, for repair",
-                             address_format(address).text, channels[i].line);
+                             address_format(address).text, line_of_destination(config, i));
     }
     return true;
 }
 
 static bool check_downlink(const struct config *config, struct error *error)
 {
-    const struct channel_config *channels = config->downlink.channels.items;
     if (config->downlink.channels.count == 0) {
         error_set(error, "at least one channel is needed");
         return config_blame(config, "downlink.channels", error);
     }
-    for (size_t i = 0; i < config->downlink.channels.count; i++)
-        if (!check_channel(config, i, error))
-            return error_prefix(error, "%s:%u: downlink.channels.address: ", config->file,
-                                channels[i].line);
+    for (size_t i = 0; config_destination(config, i); i++)
+        if (!check_destination(config, i, error))
+            return error_prefix(error, "%s:%u: %s.address: ", config->file,
+                                line_of_destination(config, i),
+                                config->zones.count > 0 ? "zones" : "downlink.channels");
     const struct address *source = &config->downlink.source;
-    if (address_is_set(source) && source->any.sa_family != channels[0].address.any.sa_family) {
-        error_set(error, "the source and the channels must both be IPv4, or both IPv6");
+    if (address_is_set(source) &&
+        source->any.sa_family != config_destination(config, 0)->any.sa_family) {
+        error_set(error, "the source and the groups must both be IPv4, or both IPv6");
         return config_blame(config, "downlink.source", error);
+    }
+    return true;
+}
+
+static bool check_zones(const struct config *config, struct error *error)
+{
+    const struct zone_config *zones = config->zones.items;
+    for (size_t i = 0; i < config->zones.count; i++) {
+        for (size_t j = 0; j < i; j++)
+            if (strcmp(zones[i].name, zones[j].name) == 0)
+                return error_set(error, "%s:%u: zones.name: \"%s\" is taken by an earlier zone",
+                                 config->file, zones[i].line, zones[i].name);
+        for (size_t j = 0; j < zones[i].channels.count; j++)
+            if (zones[i].channels.items[j] > config->downlink.channels.count)
+                return error_set(error,
+                                 "%s:%u: zones.channels: there is no channel %u; they are numbered "
+                                 "from 1 to %zu",
+                                 config->file, zones[i].line, zones[i].channels.items[j],
+                                 config->downlink.channels.count);
     }
     return true;
 }
@@ -83,5 +112,6 @@ static bool check_origins(const struct config *config, struct error *error)
 
 bool check_config(const struct config *config, struct error *error)
 {
-    return check_downlink(config, error) && check_origins(config, error);
+    return check_downlink(config, error) && check_zones(config, error) &&
+           check_origins(config, error);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "os/address.h"
-#include "schedule/scheduler.h"
+#include "schedule/zones.h"
 
 #include <linux/limits.h>
 #include <stddef.h>
@@ -12,6 +12,7 @@ enum {
     CONFIG_SETTINGS_MAX = 64,
     CONFIG_LISTENERS_MAX = 16,
     CONFIG_NAME_MAX = 32,
+    CONFIG_ANNOUNCE_EVERY = 256, /* packets; this costs under 0.3% of a long page */
 };
 
 enum toggle {
@@ -40,6 +41,15 @@ struct page_rule {
     double weight;
     double rate; /* requests a second */
     enum toggle gzip;
+    enum toggle push;
+};
+
+struct zone_config {
+    unsigned line;
+    char *name;
+    struct address address;
+    CONFIG_LIST(struct network) networks;
+    CONFIG_LIST(unsigned) channels; /* counted from 1; none for all */
 };
 
 struct mirror_config {
@@ -89,10 +99,15 @@ struct config {
     } downlink;
     struct {
         enum policy policy;
+        enum zone_policy zone_policy;
         double discount;
         double max_wait;
     } scheduler;
     CONFIG_LIST(struct page_rule) pages;
+    struct {
+        double share;
+    } carousel;
+    CONFIG_LIST(struct zone_config) zones;
     struct {
         CONFIG_LIST(struct mirror_config) mirrors;
         CONFIG_LIST(struct collection_config) collections;
@@ -130,6 +145,13 @@ void config_keep_fixed(struct config *fresh, struct config *running, struct erro
 
 /* All rules that match a name, merged: for each key, the first rule that sets it wins. */
 struct page_rule config_rule_for(const struct config *config, const char *name);
+
+/* Whether some rule says push = true. */
+bool config_pushes(const struct config *config);
+
+/* Where packets go: to the zones' addresses, or without zones to the channels'. NULL after the
+ * last. */
+const struct address *config_destination(const struct config *config, size_t index);
 
 /* The collection with the longest prefix of a clean name; -1 if none has one, or without mirrors.
  */

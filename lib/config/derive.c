@@ -9,7 +9,6 @@
 #include <string.h>
 
 enum {
-    ANNOUNCE_EVERY = 256,   /* packets; this costs under 0.3% of a long page */
     TICK_BYTES = 64 * 1024, /* a burst that a receiver's default socket buffer takes */
 };
 
@@ -18,7 +17,7 @@ enum {
 
 struct page_rule config_rule_for(const struct config *config, const char *name)
 {
-    struct page_rule merged = {.weight = 1, .gzip = TOGGLE_OFF};
+    struct page_rule merged = {.weight = 1, .gzip = TOGGLE_OFF, .push = TOGGLE_OFF};
     name += *name == '/';
     for (size_t i = config->pages.count; i-- > 0;) {
         const struct page_rule *rule = &config->pages.items[i];
@@ -30,8 +29,26 @@ struct page_rule config_rule_for(const struct config *config, const char *name)
             merged.rate = rule->rate;
         if (rule->gzip != TOGGLE_UNSET)
             merged.gzip = rule->gzip;
+        if (rule->push != TOGGLE_UNSET)
+            merged.push = rule->push;
     }
     return merged;
+}
+
+bool config_pushes(const struct config *config)
+{
+    for (size_t i = 0; i < config->pages.count; i++)
+        if (config->pages.items[i].push == TOGGLE_ON)
+            return true;
+    return false;
+}
+
+const struct address *config_destination(const struct config *config, size_t index)
+{
+    if (config->zones.count > 0)
+        return index < config->zones.count ? &config->zones.items[index].address : NULL;
+    return index < config->downlink.channels.count ? &config->downlink.channels.items[index].address
+                                                   : NULL;
 }
 
 int config_collection_of(const struct config *config, const char *name)
@@ -77,7 +94,7 @@ struct scheduler_settings config_scheduler_settings(const struct config *config)
         .discount = config->scheduler.discount,
         .max_wait = config->scheduler.max_wait / config->downlink.slot,
         .channels = (unsigned)config->downlink.channels.count,
-        .announce_every = ANNOUNCE_EVERY,
+        .announce_every = CONFIG_ANNOUNCE_EVERY,
     };
     for (unsigned i = 0; i < settings.channels; i++)
         settings.slot_bytes[i] =
@@ -103,7 +120,7 @@ double config_total_rate(const struct config *config)
 
 size_t config_carrier_bytes(const struct config *config)
 {
-    return config->downlink.channels.items[0].address.any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;
+    return config_destination(config, 0)->any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;
 }
 
 uint16_t config_repair(const struct config *config)

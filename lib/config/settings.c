@@ -19,7 +19,7 @@
 #define MIB (1024.0 * 1024)
 
 static const struct setting channel_members[] = {
-    {FIELD(struct channel_config, address, SETTING_MULTICAST), .port = 7420, .required = true},
+    {FIELD(struct channel_config, address, SETTING_MULTICAST), .port = 7420},
     {FIELD(struct channel_config, rate, SETTING_RATE), "\"10Mbit\"", RANGE(300, 400e9)},
     {0},
 };
@@ -29,6 +29,16 @@ static const struct setting rule_members[] = {
     {FIELD(struct page_rule, weight, SETTING_NUMBER), RANGE(1e-6, 1e6)},
     {FIELD(struct page_rule, rate, SETTING_NUMBER), RANGE(1e-9, 1e9)},
     {FIELD(struct page_rule, gzip, SETTING_TOGGLE)},
+    {FIELD(struct page_rule, push, SETTING_TOGGLE)},
+    {0},
+};
+
+static const struct setting zone_members[] = {
+    {FIELD(struct zone_config, name, SETTING_NAME), .required = true},
+    {FIELD(struct zone_config, address, SETTING_MULTICAST), .port = 7420, .required = true},
+    {FIELD(struct zone_config, networks, SETTING_NETWORK), LIST(struct network, 1024)},
+    {FIELD(struct zone_config, channels, SETTING_COUNT), RANGE(1, SCHEDULER_MAX_CHANNELS),
+     LIST(unsigned, SCHEDULER_MAX_CHANNELS)},
     {0},
 };
 
@@ -78,10 +88,14 @@ const struct setting settings[] = {
      LIST(struct channel_config, SCHEDULER_MAX_CHANNELS), .members = channel_members},
 
     {SETTING(scheduler.policy, SETTING_CHOICE), "\"whittle\"", .choices = policy_names},
+    {SETTING(scheduler.zone_policy, SETTING_CHOICE), "\"highest-index\"",
+     .choices = zone_policy_names},
     {SETTING(scheduler.discount, SETTING_NUMBER), "1", RANGE(0.01, 1)},
     {SETTING(scheduler.max_wait, SETTING_DURATION), "\"60s\"", RANGE(0, 7 * 86400)},
 
     {SETTING(pages, SETTING_GROUP), LIST(struct page_rule, 1024), .members = rule_members},
+    {SETTING(carousel.share, SETTING_SHARE), "\"10%\"", RANGE(0, 0.9)},
+    {SETTING(zones, SETTING_GROUP), LIST(struct zone_config, ZONES_MAX), .members = zone_members},
 
     {SETTING(origins.mirrors, SETTING_GROUP), LIST(struct mirror_config, ALLOCATOR_MAX_MIRRORS),
      .members = mirror_members},

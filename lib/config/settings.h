@@ -26,19 +26,18 @@ enum setting_type {
 
 struct setting {
     const char *key;
-    enum setting_type type;
     size_t offset;
     const char *fallback; /* in the file's own syntax; NULL leaves it zero */
     double least;
     double most;
     const char *const *choices;
-    uint16_t port; /* of an address that names none */
-    bool required;
-    bool needs_restart;
-
     size_t most_items; /* above 0 for a CONFIG_LIST */
     size_t item_size;
     const struct setting *members;
+    enum setting_type type;
+    uint16_t port; /* of an address that names none */
+    bool required;
+    bool needs_restart;
 };
 
 /* Ended by an entry without a key, as each table of members is. */

@@ -48,8 +48,8 @@ static int look_up(const char *host, uint16_t port, int flags, struct address *a
     struct addrinfo hints = {.ai_flags = flags, .ai_socktype = SOCK_DGRAM};
     struct addrinfo *found;
     int failure = getaddrinfo(host, NULL, &hints, &found);
-    if (failure)
-        return failure;
+    if (failure || !found)
+        return failure ? failure : EAI_NONAME;
     const struct addrinfo *best = found;
     for (const struct addrinfo *each = found; each && best->ai_family != AF_INET;
          each = each->ai_next)

@@ -158,7 +158,7 @@ bool socket_interface_towards(const struct address *destination, char name[IF_NA
     int fd = socket_connect(destination, SOCK_DGRAM, error);
     if (fd < 0)
         return false;
-    struct address local;
+    struct address local = {.v6 = {0}};
     socklen_t size = sizeof local;
     struct ifaddrs *all = NULL;
     bool listed = getsockname(fd, &local.any, &size) == 0 && getifaddrs(&all) == 0;

@@ -80,3 +80,14 @@ void zones_spend(struct zones *zones, double slots, double now);
 
 /* Whether some zone has both work and a link. Ask again after a link has come up. */
 bool zones_has_work(const struct zones *zones);
+
+/*
+ * For traffic that is not the scheduler's. It can go first, from what a channel is about to be
+ * credited less its overdraft; or last, from the spare credit that found no use in this tick.
+ * Either way it is charged, and the page that it interrupts in the zone is announced again.
+ */
+void zones_end_tick(
+    struct zones *zones); /* and so the spare credit; before the next tick's traffic */
+double zones_overdraft(const struct zones *zones, unsigned channel);
+double zones_spare(const struct zones *zones, unsigned channel);
+void zones_charge(struct zones *zones, unsigned channel, unsigned zone, double bytes, double now);

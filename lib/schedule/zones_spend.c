@@ -2,6 +2,7 @@
 #include "schedule/zones_state.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Tells every zone the time, and lets the time that the caller slept pay off overdrafts. */
 static void wake(struct zones *zones, double now)
@@ -98,7 +99,9 @@ static void spread(struct zones *zones, unsigned lane)
             help_zone(zones, lane, number))
             return;
     }
-    zones_channel(zones, lane)->credit = 0;
+    struct channel *idle = zones_channel(zones, lane);
+    zones->spare[idle->number] += idle->credit;
+    idle->credit = 0;
 }
 
 void zones_spend(struct zones *zones, double slots, double now)
@@ -122,4 +125,38 @@ void zones_spend(struct zones *zones, double slots, double now)
     /* A zone that wakes joins the others' congestion, and its ranks must compare with theirs. */
     bool several = zones->present & (zones->present - 1);
     zones->busy_since = several && !zones->resting ? fmin(zones->busy_since, now) : INFINITY;
+}
+
+static unsigned lane_of(const struct zones *zones, unsigned channel)
+{
+    unsigned lane = 0;
+    while (zones_channel(zones, lane)->number != channel)
+        lane++;
+    return lane;
+}
+
+double zones_overdraft(const struct zones *zones, unsigned channel)
+{
+    return fmax(-zones_channel(zones, lane_of(zones, channel))->credit, 0);
+}
+
+double zones_spare(const struct zones *zones, unsigned channel)
+{
+    return zones->spare[channel];
+}
+
+void zones_charge(struct zones *zones, unsigned channel, unsigned zone, double bytes, double now)
+{
+    wake(zones, now);
+    zones->resting = false;
+    unsigned lane = lane_of(zones, channel);
+    double from_spare = fmin(zones->spare[channel], bytes);
+    zones->spare[channel] -= from_spare;
+    zones_channel(zones, lane)->credit -= bytes - from_spare;
+    zones->zone[zone].scheduler->channels[lane].announced = NULL;
+}
+
+void zones_end_tick(struct zones *zones)
+{
+    memset(zones->spare, 0, sizeof zones->spare);
 }

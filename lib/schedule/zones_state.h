@@ -35,6 +35,7 @@ struct zones {
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;
     uint8_t owners[SCHEDULER_MAX_CHANNELS]; /* by lane */
+    double spare[SCHEDULER_MAX_CHANNELS];   /* by channel */
     struct zone zone[ZONES_MAX + 1];
 };
 

@@ -9,6 +9,7 @@ static const char *const result_names[RESULT_COUNT] = {
     [RESULT_UNAVAILABLE] = "unavailable",
     [RESULT_BUSY] = "busy",
     [RESULT_RATE_LIMITED] = "rate-limited",
+    [RESULT_NO_ZONE] = "no-zone",
     [RESULT_NEEDS_PADDING] = "pad",
 };
 
@@ -74,6 +75,8 @@ static bool parse_field(struct span field, struct request *request)
         return parse_token(field, &request->id);
     if (span_is(key, "client"))
         return parse_token(field, &request->client);
+    if (span_is(key, "zone"))
+        return parse_token(field, &request->zone);
     if (span_is(key, "have"))
         return parse_u32(field, UINT32_MAX, &request->have);
     if (span_is(key, "count"))
@@ -105,7 +108,7 @@ enum result uplink_parse_request(struct span line, struct request *request)
     while (line.length > 0 && span_is_padding(line.at[line.length - 1]))
         line.length--;
     bool too_long = line.length > UPLINK_LINE_MAX;
-    request->id = request->client = request->need = (struct span){0};
+    request->id = request->client = request->need = request->zone = (struct span){0};
     request->have = 0;
     request->count = 1;
     request->verb = parse_verb(span_take_word(&line));

@@ -21,6 +21,7 @@ enum result {
     RESULT_UNAVAILABLE,
     RESULT_BUSY,
     RESULT_RATE_LIMITED,
+    RESULT_NO_ZONE,
     RESULT_NEEDS_PADDING,
     RESULT_COUNT
 };
@@ -40,6 +41,7 @@ struct request {
     struct span id;
     struct span client;
     struct span need;
+    struct span zone;
     uint32_t have;  /* a TOI, or 0 */
     uint32_t count; /* 1 unless given */
     char name[NAME_SIZE];

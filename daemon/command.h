@@ -1,0 +1,23 @@
+/* One command of the control socket, shared by commands.c and those with files of their own. */
+#pragma once
+
+#include "commands.h"
+
+struct command {
+    union {
+        struct survey_request survey;
+        struct reload_request reload;
+    };
+    struct commander *from;
+    const struct parts *parts;
+};
+
+/* Each of these ends the command, and frees it. */
+void command_answer(struct command *command, json_t *answer);
+void command_refuse(struct command *command, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* A schedule comes in parts, and nothing of it is aired before the last has been checked. */
+void command_play_part(struct command *command, json_t *arguments);
+void command_play_start(struct command *command, json_t *arguments);
+void command_play_stop(struct command *command, json_t *arguments);

@@ -1,0 +1,220 @@
+#include "playout.h"
+
+#include "os/clock.h"
+#include "os/log.h"
+#include "programme.h"
+#include "solo.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    PREPARED_PER_TICK = 64
+};
+
+/* A page is looked up and read this long before its slot, and is skipped this long after it. */
+#define PREPARE_SECONDS 0.25
+#define GRACE_SECONDS 1.0
+
+struct playout {
+    struct broadcaster *broadcaster;
+    struct programme *programme; /* NULL when it is over */
+    double start;                /* by clock_now() */
+    struct event *soon_due;
+    bool is_due;
+    struct log_limit skips;
+    struct stage {
+        size_t next; /* in the channel's running order */
+        size_t prepared;
+        struct solo solo;
+        struct queue_memory audience; /* who waited for the page when it began */
+        double begun_at;              /* in slots */
+    } stages[SCHEDULER_MAX_CHANNELS];
+};
+
+static struct stats *stats_of(const struct playout *playout)
+{
+    return &playout->broadcaster->context->stats;
+}
+
+static void clear_stage(struct playout *playout, struct stage *stage)
+{
+    stage->solo.page = NULL;
+    stats_of(playout)->planned_waiting -= stage->audience.waiting;
+    stage->audience.waiting = 0;
+}
+
+void playout_forget(struct playout *playout, const struct page *page)
+{
+    for (struct stage *stage = playout->stages; stage < playout->stages + SCHEDULER_MAX_CHANNELS;
+         stage++)
+        if (stage->solo.page == page)
+            clear_stage(playout, stage);
+}
+
+static double time_of(const struct playout *playout, const struct programme_entry *entry)
+{
+    return playout->start + entry->slot * playout->programme->slot_seconds;
+}
+
+static void prepare(struct playout *playout, unsigned channel, double now)
+{
+    struct broadcaster *broadcaster = playout->broadcaster;
+    const struct running_order *order = &playout->programme->channels[channel];
+    struct stage *stage = &playout->stages[channel];
+    for (int i = 0; i < PREPARED_PER_TICK && stage->prepared < order->count &&
+                    time_of(playout, &order->entries[stage->prepared]) <= now + PREPARE_SECONDS;
+         i++) {
+        const char *name = order->entries[stage->prepared++].name;
+        struct page *page = catalogue_find(broadcaster->catalogue, name);
+        if (!page || !catalogue_is_fresh(broadcaster->catalogue, page))
+            catalogue_await(broadcaster->catalogue, name, NULL);
+        if (page && page->counted)
+            cache_get(broadcaster->packetizer.cache, page, 0);
+    }
+}
+
+/* The waiters leave their queue now, as one who comes later will not hear the whole pass. */
+static void begin_page(struct playout *playout, struct stage *stage, struct page *page)
+{
+    struct broadcaster *broadcaster = playout->broadcaster;
+    struct scheduler *scheduler = zones_scheduler(broadcaster->zones, 0);
+    solo_begin(&stage->solo, page, 0);
+    stage->begun_at = broadcaster_now(broadcaster);
+    stage->audience = scheduler_recall(scheduler, &page->queue, stage->begun_at);
+    stats_of(playout)->zones[0].waiting -= queue_waiting(&page->queue);
+    stats_of(playout)->planned_waiting += stage->audience.waiting;
+    scheduler_cancel(scheduler, &page->queue);
+}
+
+static void end_page(struct playout *playout, struct stage *stage)
+{
+    const struct queue_memory *audience = &stage->audience;
+    double airtime = broadcaster_now(playout->broadcaster) - stage->begun_at;
+    if (audience->waiting > 0)
+        broadcaster_note_served(
+            playout->broadcaster, stage->solo.page,
+            &(struct served){.count = audience->waiting,
+                             .total_wait = audience->waiting * (audience->mean_wait + airtime),
+                             .longest_wait = audience->oldest_wait + airtime});
+    stats_of(playout)->planned_sent++;
+    clear_stage(playout, stage);
+}
+
+/* Returns whether the channel now has a page. */
+static bool take_due_page(struct playout *playout, unsigned channel, bool can_send, double now)
+{
+    struct stage *stage = &playout->stages[channel];
+    const struct running_order *order = &playout->programme->channels[channel];
+    while (stage->next < stage->prepared && time_of(playout, &order->entries[stage->next]) <= now) {
+        const struct programme_entry *entry = &order->entries[stage->next];
+        struct page *page = catalogue_find(playout->broadcaster->catalogue, entry->name);
+        if (can_send && page && !page->counted && now < time_of(playout, entry) + GRACE_SECONDS)
+            return false;
+        stage->next++;
+        stats_of(playout)->planned_left--;
+        if (can_send && page && page->counted) {
+            begin_page(playout, stage, page);
+            return true;
+        }
+        stats_of(playout)->planned_skipped++;
+        log_limited(&playout->skips, "skipping the planned %s, as the page or its channel is gone",
+                    entry->name);
+    }
+    return false;
+}
+
+static void play_on(struct playout *playout, unsigned channel, double slots, double now)
+{
+    const struct config *config = playout->broadcaster->context->config;
+    struct stage *stage = &playout->stages[channel];
+    bool can_send =
+        channel < config->downlink.channels.count && config->zones.count == 0; /* since a reload */
+    if (!can_send)
+        clear_stage(playout, stage);
+    if (playout->programme)
+        prepare(playout, channel, now);
+    double budget = can_send ? solo_budget(playout->broadcaster, channel, slots) : 1;
+    while (budget > 0 &&
+           (stage->solo.page ||
+            (playout->programme && take_due_page(playout, channel, can_send, now))) &&
+           solo_send(playout->broadcaster, &stage->solo, channel, &budget))
+        end_page(playout, stage);
+}
+
+/* Lets the slot clock stop until shortly before the next page. */
+static void look_ahead(struct playout *playout, double now)
+{
+    double next = INFINITY;
+    for (size_t channel = 0; channel < SCHEDULER_MAX_CHANNELS; channel++) {
+        const struct stage *stage = &playout->stages[channel];
+        if (stage->solo.page)
+            next = -INFINITY;
+        else if (playout->programme && stage->next < playout->programme->channels[channel].count)
+            next = fmin(next, time_of(playout,
+                                      &playout->programme->channels[channel].entries[stage->next]));
+    }
+    playout->is_due = next <= now + 2 * PREPARE_SECONDS;
+    if (next == INFINITY) {
+        programme_free(playout->programme);
+        playout->programme = NULL;
+    } else if (!playout->is_due) {
+        struct timeval pause = clock_timeval(next - now - 1.5 * PREPARE_SECONDS);
+        evtimer_add(playout->soon_due, &pause);
+    }
+}
+
+void playout_take_turn(struct playout *playout, double slots, double now)
+{
+    if (!playout->is_due)
+        return;
+    for (unsigned channel = 0; channel < SCHEDULER_MAX_CHANNELS; channel++)
+        play_on(playout, channel, slots, now);
+    look_ahead(playout, now);
+}
+
+bool playout_has_work(const struct playout *playout)
+{
+    return playout->is_due;
+}
+
+static void on_soon_due(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct playout *playout = argument;
+    look_ahead(playout, clock_now());
+    broadcaster_wake(playout->broadcaster);
+}
+
+bool broadcaster_play(struct broadcaster *broadcaster, struct programme *programme, double start)
+{
+    if (!broadcaster->playout) {
+        struct playout *made = calloc(1, sizeof *made);
+        if (!made ||
+            !(made->soon_due = evtimer_new(broadcaster->context->base, on_soon_due, made))) {
+            free(made);
+            programme_free(programme);
+            return false;
+        }
+        made->broadcaster = broadcaster;
+        broadcaster->playout = made;
+    }
+    struct playout *playout = broadcaster->playout;
+    programme_free(playout->programme);
+    playout->programme = programme;
+    playout->start = start;
+    for (size_t channel = 0; channel < SCHEDULER_MAX_CHANNELS; channel++)
+        playout->stages[channel].next = playout->stages[channel].prepared = 0;
+    stats_of(playout)->planned_left = programme ? programme->count : 0;
+    on_soon_due(-1, 0, playout);
+    return true;
+}
+
+void playout_free(struct playout *playout)
+{
+    if (!playout)
+        return;
+    programme_free(playout->programme);
+    event_free(playout->soon_due);
+    free(playout);
+}

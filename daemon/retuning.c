@@ -1,0 +1,116 @@
+/* Changes to a broadcaster that runs: reloads, and links that come and go. */
+#include "airing.h"
+
+#include "os/log.h"
+#include "push.h"
+#include "schedule/bits.h"
+
+enum {
+    QUEUES_PER_STEP = 64
+};
+
+/* Pages for which nobody waits get their new terms with their next request. */
+void retuning_step(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct broadcaster *broadcaster = argument;
+    double now = broadcaster_now(broadcaster);
+    for (int i = 0; i < QUEUES_PER_STEP; i++) {
+        struct queue *queue;
+        if (!broadcaster_next_waiting(broadcaster, &broadcaster->retuning_cursor, &queue))
+            return;
+        if (queue)
+            admission_set_terms(broadcaster, page_of_queue(queue), now);
+    }
+    context_defer(broadcaster->retuning);
+}
+
+struct removal {
+    struct broadcaster *broadcaster;
+    uint64_t zones;
+};
+
+static void drop_removed_zones(struct page *page, void *argument)
+{
+    const struct removal *removal = argument;
+    admission_drop(removal->broadcaster, page, removal->zones);
+}
+
+static void apply_links(struct broadcaster *broadcaster, unsigned zone)
+{
+    const struct context *context = broadcaster->context;
+    zones_set_links(broadcaster->zones, zone,
+                    zone_table_links(&context->zones, context->config, zone),
+                    broadcaster_now(broadcaster));
+}
+
+static bool follow_zones(struct broadcaster *broadcaster)
+{
+    struct context *context = broadcaster->context;
+    struct removal removal = {.broadcaster = broadcaster};
+    uint64_t added;
+    zone_table_update(&context->zones, context->config, &removal.zones, &added);
+    if (removal.zones) /* in one go, as its number may be another zone's in a moment */
+        catalogue_walk(broadcaster->catalogue, &(size_t){0}, SIZE_MAX, drop_removed_zones,
+                       &removal);
+    for (uint64_t rest = removal.zones; rest;)
+        zones_remove(broadcaster->zones, bits_pop(&rest));
+    bool complete = true;
+    while (added) {
+        unsigned zone = bits_pop(&added);
+        context->stats.zones[zone] = (struct zone_stats){0};
+        if (!zones_add(broadcaster->zones, zone)) {
+            context->zones.present &= ~bits_one(zone);
+            complete = false;
+        }
+    }
+    for (uint64_t rest = context->zones.present; rest;)
+        apply_links(broadcaster, bits_pop(&rest));
+    return complete;
+}
+
+bool retuning_follow_config(struct broadcaster *broadcaster)
+{
+    bool has_zones = follow_zones(broadcaster);
+    downlink_reconfigure(broadcaster->packetizer.downlink);
+    if (origins_reconfigure(catalogue_origins(broadcaster->catalogue)))
+        catalogue_distrust_all(broadcaster->catalogue);
+    return push_reconfigure(broadcaster) && has_zones;
+}
+
+bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
+                         struct error *error)
+{
+    return origins_prepare(catalogue_origins(broadcaster->catalogue), config, error) &&
+           downlink_prepare(broadcaster->packetizer.downlink, config, error);
+}
+
+void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former)
+{
+    const struct config *config = broadcaster->context->config;
+    struct scheduler_settings settings = config_scheduler_settings(config);
+    zones_change(broadcaster->zones, &settings, config->scheduler.zone_policy,
+                 broadcaster_now(broadcaster));
+    slot_clock_reconfigure(broadcaster->clock);
+    cache_trim(broadcaster->packetizer.cache);
+    const char *roots[] = {former->content.root, config->content.root};
+    if (roots[0] && roots[1] ? strcmp(roots[0], roots[1]) != 0 : roots[0] != roots[1])
+        catalogue_distrust_all(broadcaster->catalogue);
+    if (++broadcaster->terms_generation == 0)
+        broadcaster->terms_generation = 1;
+    if (!retuning_follow_config(broadcaster))
+        log_say(LOG_ERR,
+                "out of memory: some zones or pushed pages are missing until the next reload");
+    context_note_change(broadcaster->context);
+    broadcaster->retuning_cursor = (struct queue_cursor){0};
+    retuning_step(-1, 0, broadcaster);
+    broadcaster_wake(broadcaster);
+}
+
+void broadcaster_set_links_down(struct broadcaster *broadcaster, unsigned zone, uint64_t channels)
+{
+    broadcaster->context->zones.entries[zone].down = channels;
+    apply_links(broadcaster, zone);
+    context_note_change(broadcaster->context);
+    broadcaster_wake(broadcaster);
+}

@@ -1,0 +1,55 @@
+#include "solo.h"
+
+#include "wire/pass.h"
+
+#include <sys/param.h>
+
+void solo_begin(struct solo *solo, struct page *page, unsigned zone)
+{
+    *solo = (struct solo){.page = page, .zone = zone};
+}
+
+bool solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel, double *budget)
+{
+    struct page *page = solo->page;
+    const struct stats *stats = &broadcaster->context->stats;
+    double now = broadcaster_now(broadcaster);
+    if (page->terms_generation != broadcaster->terms_generation)
+        admission_set_terms(broadcaster, page, now);
+    if (solo->toi != page->version.toi || solo->parity_share != page->parity_share) {
+        solo->toi = page->version.toi;
+        solo->parity_share = page->parity_share;
+        solo->position = 0;
+    }
+    struct layout layout = version_layout(&page->version);
+    uint32_t packets = pass_of(&layout, page->parity_share).packets;
+    while (*budget > 0 && solo->position < packets) {
+        bool announce = solo->position == 0 || solo->since_announcement >= CONFIG_ANNOUNCE_EVERY ||
+                        solo->channel_bytes != stats_channel_bytes(stats, channel);
+        uint32_t since = announce ? 0 : solo->since_announcement;
+        struct burst_result sent = broadcaster_send(
+            broadcaster,
+            &(struct burst){.queue = &page->queue,
+                            .zone = solo->zone,
+                            .channel = channel,
+                            .announce = announce,
+                            .position = solo->position,
+                            .packets = MIN(packets - solo->position, CONFIG_ANNOUNCE_EVERY - since),
+                            .budget = *budget});
+        if (sent.packets == 0)
+            break;
+        zones_charge(broadcaster->zones, channel, solo->zone, sent.bytes, now);
+        *budget -= sent.bytes;
+        solo->position += sent.packets;
+        solo->since_announcement = since + sent.packets;
+        solo->channel_bytes = stats_channel_bytes(stats, channel);
+    }
+    return solo->position == packets;
+}
+
+double solo_budget(const struct broadcaster *broadcaster, unsigned channel, double slots)
+{
+    const struct config *config = broadcaster->context->config;
+    double slot_bytes = config->downlink.channels.items[channel].rate / 8 * config->downlink.slot;
+    return slots * slot_bytes - zones_overdraft(broadcaster->zones, channel);
+}

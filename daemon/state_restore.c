@@ -1,0 +1,81 @@
+#include "state.h"
+
+#include "os/file.h"
+#include "state_dir.h"
+#include "state_format.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+/* Fills in each zone's number now, by its number in the file. */
+static void restore_zones(const struct context *context, struct broadcaster *broadcaster,
+                          const struct zone_record *zones, unsigned count, int numbers[ZONES_MAX])
+{
+    for (size_t i = 0; i < ZONES_MAX; i++)
+        numbers[i] = ZONE_NONE;
+    for (const struct zone_record *stored = zones; stored < zones + count; stored++) {
+        int zone = numbers[stored->number] =
+            zone_table_find(&context->zones, span_of(stored->name));
+        if (zone == ZONE_NONE)
+            continue;
+        struct pace_memory pace = {stored->pace.ticks,
+                                   stored->pace.slots / context->config->downlink.slot};
+        scheduler_restore_pace(broadcaster_scheduler(broadcaster, (unsigned)zone), &pace,
+                               broadcaster_now(broadcaster));
+        broadcaster_set_links_down(broadcaster, (unsigned)zone, stored->down);
+    }
+}
+
+static void restore_from(struct context *context, struct broadcaster *broadcaster, int directory,
+                         struct span file)
+{
+    struct zone_record zones[ZONES_MAX];
+    unsigned count;
+    const char *problem = state_format_open(&file, zones, &count);
+    if (problem) {
+        state_dir_set_aside(directory, STATE_FILE_NAME, problem);
+        return;
+    }
+    int numbers[ZONES_MAX];
+    restore_zones(context, broadcaster, zones, count, numbers);
+    double now = broadcaster_now(broadcaster);
+    struct page_record record;
+    while (state_format_take_page(&file, &record)) {
+        struct page *page = state_format_make_page(&record);
+        if (page && !catalogue_adopt(broadcaster_catalogue(broadcaster), page)) {
+            page_free(page);
+            continue;
+        }
+        for (unsigned i = 0; page && i < record.queue_count; i++) {
+            struct queue_memory memory =
+                state_format_rescale(record.queues[i].memory, 1 / context->config->downlink.slot);
+            int zone = numbers[record.queues[i].zone];
+            if (zone != ZONE_NONE)
+                broadcaster_restore(broadcaster, page, (unsigned)zone, &memory, now);
+        }
+    }
+    context->state_changed = false;
+    if (file.length > 0)
+        state_dir_set_aside(directory, STATE_FILE_NAME, "a part of it makes no sense");
+}
+
+void state_restore(struct context *context, struct broadcaster *broadcaster, int directory)
+{
+    int fd = openat(directory, STATE_FILE_NAME, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0 && errno == ENOENT)
+        return;
+    struct stat status = {0};
+    void *bytes = fd >= 0 && fstat(fd, &status) == 0 ? mmap(NULL, (size_t)status.st_size, PROT_READ,
+                                                            MAP_PRIVATE | MAP_POPULATE, fd, 0)
+                                                     : MAP_FAILED;
+    if (bytes == MAP_FAILED) {
+        state_dir_set_aside(directory, STATE_FILE_NAME,
+                            fd >= 0 && status.st_size == 0 ? "it is empty" : strerror(errno));
+    } else {
+        restore_from(context, broadcaster, directory, (struct span){bytes, (size_t)status.st_size});
+        munmap(bytes, (size_t)status.st_size);
+    }
+    file_close(fd);
+}

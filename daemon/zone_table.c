@@ -1,0 +1,78 @@
+#include "zone_table.h"
+
+#include "schedule/bits.h"
+
+#include <stdio.h>
+#include <sys/param.h>
+
+int zone_table_find(const struct zone_table *table, struct span name)
+{
+    for (uint64_t rest = table->present; rest;) {
+        unsigned zone = bits_pop(&rest);
+        if (span_is(name, table->entries[zone].name))
+            return (int)zone;
+    }
+    return ZONE_NONE;
+}
+
+static const char *name_at(const struct config *config, size_t place)
+{
+    return config->zones.count > 0 ? config->zones.items[place].name : "";
+}
+
+void zone_table_update(struct zone_table *table, const struct config *config, uint64_t *removed,
+                       uint64_t *added)
+{
+    size_t count = MAX(config->zones.count, 1);
+    uint64_t kept = 0;
+    for (size_t place = 0; place < count; place++) {
+        int zone = zone_table_find(table, span_of(name_at(config, place)));
+        kept |= zone == ZONE_NONE ? 0 : bits_one((unsigned)zone);
+    }
+    *removed = table->present & ~kept;
+    table->present = kept;
+    for (size_t place = 0; place < count; place++) {
+        int zone = zone_table_find(table, span_of(name_at(config, place)));
+        if (zone == ZONE_NONE) {
+            zone = (int)bits_first(~table->present);
+            table->present |= bits_one((unsigned)zone);
+            table->entries[zone].down = 0;
+            snprintf(table->entries[zone].name, sizeof table->entries[zone].name, "%s",
+                     name_at(config, place));
+        }
+        table->entries[zone].place = (uint8_t)place;
+        table->numbers[place] = (uint8_t)zone;
+    }
+    *added = table->present & ~kept;
+    table->generation += *added || *removed;
+}
+
+int zone_table_locate(const struct zone_table *table, const struct config *config,
+                      const struct address *source)
+{
+    for (size_t place = 0; place < config->zones.count; place++) {
+        const struct zone_config *zone = &config->zones.items[place];
+        if (network_list_contains(zone->networks.items, zone->networks.count, source))
+            return table->numbers[place];
+    }
+    return config->zones.count == 0 ? 0 : ZONE_NONE;
+}
+
+uint64_t zone_table_reach(const struct zone_table *table, const struct config *config,
+                          unsigned zone)
+{
+    uint64_t all = UINT64_MAX >> (SCHEDULER_MAX_CHANNELS - config->downlink.channels.count);
+    if (config->zones.count == 0)
+        return all;
+    const struct zone_config *wanted = &config->zones.items[table->entries[zone].place];
+    uint64_t listed = 0;
+    for (size_t i = 0; i < wanted->channels.count; i++)
+        listed |= bits_one(wanted->channels.items[i] - 1);
+    return listed ? listed : all;
+}
+
+uint64_t zone_table_links(const struct zone_table *table, const struct config *config,
+                          unsigned zone)
+{
+    return zone_table_reach(table, config, zone) & ~table->entries[zone].down;
+}

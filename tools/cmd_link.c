@@ -1,0 +1,90 @@
+#include "commands.h"
+#include "console.h"
+#include "wire/span.h"
+
+#include <strings.h>
+
+static const char help[] =
+    "Usage: pagecast link [--socket PATH] [CHANNEL ZONE up|down]\n"
+    "Tells a running daemon whether a channel, counted from 1, reaches a zone. Without those\n"
+    "three words, it reads lines of them from standard input until that ends.\n"
+    "\n" CONSOLE_HELP "\n"
+    "Example:\n"
+    "  pagecast link 2 north down\n";
+
+enum {
+    LINE_SIZE = 1024
+};
+
+static bool is_word(struct span span, const char *word)
+{
+    return span.length == strlen(word) && strncasecmp(span.at, word, span.length) == 0;
+}
+
+/* `where` goes in front of a complaint. */
+static int change_link(struct console *console, const char *line, const char *where)
+{
+    struct span rest = span_of(line);
+    uint64_t channel;
+    bool has_number = span_number(span_take_word(&rest), INT32_MAX, &channel);
+    struct span zone = span_take_word(&rest);
+    struct span state = span_take_word(&rest);
+    json_t *name = json_stringn(zone.at, zone.length);
+    if (!has_number || !name || (!is_word(state, "up") && !is_word(state, "down")) ||
+        span_take_word(&rest).length > 0) {
+        json_decref(name);
+        return cli_fail(EXIT_USAGE,
+                        "%s\"%s\" is not CHANNEL ZONE up|down, such as \"2 north down\"", where,
+                        line);
+    }
+    json_t *command = json_pack("{ss si so sb}", "command", "link", "channel", (int)channel, "zone",
+                                name, "up", is_word(state, "up"));
+    bool was_connected = console->answers != NULL;
+    bool refused;
+    json_t *answer = console_ask(console, json_incref(command), &refused);
+    if (!answer && !refused &&
+        was_connected) /* the daemon may have been restarted since the last line */
+        answer = console_ask(console, json_incref(command), &refused);
+    json_decref(command);
+    json_decref(answer);
+    return answer ? EXIT_DONE
+                  : cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s%s", where, console->problem);
+}
+
+/* One bad line does not end the stream, since the links would then stay as they were for good. */
+static int follow_input(struct console *console)
+{
+    int code = EXIT_DONE;
+    char line[LINE_SIZE];
+    for (unsigned long number = 1; fgets(line, sizeof line, stdin); number++) {
+        if (!strchr(line, '\n'))
+            for (int skipped = 0; skipped != '\n' && skipped != EOF;)
+                skipped = getchar();
+        line[strcspn(line, "#\r\n")] = '\0';
+        const char *text = line + (strncmp(line, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0);
+        if (!text[strspn(text, " \t")])
+            continue;
+        char where[32];
+        sprintf(where, "line %lu: ", number);
+        int result = change_link(console, text, where);
+        code = code == EXIT_DONE ? result : code;
+    }
+    return code;
+}
+
+int cmd_link(int argc, char **argv)
+{
+    static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
+    struct console console = {0};
+    while (cli_next_option(argc, argv, options, help) != -1)
+        console.path = optarg;
+    bool reads_input = optind == argc || (optind + 1 == argc && strcmp(argv[optind], "-") == 0);
+    if (!reads_input && argc - optind != 3)
+        return cli_fail(EXIT_USAGE, "give CHANNEL ZONE up|down; see `pagecast link --help`");
+    char line[LINE_SIZE];
+    if (!reads_input)
+        snprintf(line, sizeof line, "%s %s %s", argv[optind], argv[optind + 1], argv[optind + 2]);
+    int code = reads_input ? follow_input(&console) : change_link(&console, line, "");
+    console_close(&console);
+    return code;
+}

@@ -1,0 +1,164 @@
+#include "commands.h"
+#include "console.h"
+#include "os/clock.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/units.h"
+#include "sim/timetable.h"
+#include "wire/name.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char help[] =
+    "Usage: pagecast play [--at TIME] [--slot DUR] [--socket PATH] SCHEDULE\n"
+    "       pagecast play --stop [--socket PATH]\n"
+    "Has a running daemon air a schedule, such as one from `pagecast plan`, in place of any "
+    "other.\n"
+    "\n"
+    "      --at TIME      start at 2026-03-01T06:00:00, at 06:00 today, or at +10min (default: "
+    "now)\n"
+    "      --slot DUR     the length of a slot (default: the file's, or else the daemon's)\n"
+    "      --stop         drop the rest of the schedule\n" CONSOLE_HELP "\n"
+    "Example:\n"
+    "  pagecast play --at +10s morning.csv\n";
+
+enum {
+    OPTION_AT = CONSOLE_OWN_OPTIONS,
+    OPTION_SLOT,
+    OPTION_STOP
+};
+
+enum {
+    PART_BYTES = 12 * 1024,
+    ENTRY_BYTES = 48 /* without its name */
+};
+
+/* Local time, unless it ends in a zone. Returns seconds since 1970. */
+static double parse_start(const char *text)
+{
+    static const char *const formats[] = {"%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S",
+                                          "%Y-%m-%dT%H:%M",    "%Y-%m-%d %H:%M",
+                                          "%H:%M:%S",          "%H:%M"};
+    double seconds;
+    if (*text == '+' &&
+        (units_parse_duration(text + 1, &seconds) || units_parse_number(text + 1, &seconds)))
+        return clock_wall() + seconds;
+    if (units_parse_number(text + (*text == '@'), &seconds) && seconds > 0)
+        return seconds;
+    for (size_t i = 0; i < sizeof formats / sizeof *formats; i++) {
+        struct tm date;
+        localtime_r(&(time_t){time(NULL)}, &date);
+        date.tm_sec = 0;
+        date.tm_isdst = -1;
+        const char *rest = strptime(text, formats[i], &date);
+        if (rest && !*rest)
+            return (double)mktime(&date);
+        if (rest && (rest = strptime(rest, " %z", &date)) && !*rest) {
+            long offset = date.tm_gmtoff;
+            return (double)(timegm(&date) - offset);
+        }
+    }
+    exit(cli_fail(EXIT_USAGE,
+                  "--at: \"%s\" is not a time such as 2026-03-01T06:00:00, 06:00 or +10min", text));
+}
+
+static json_t *next_part(const struct timetable *timetable, size_t *sent)
+{
+    json_t *entries = json_array();
+    for (size_t bytes = 0; bytes < PART_BYTES && *sent < timetable->count; ++*sent) {
+        const struct timetable_entry *entry = &timetable->entries[*sent];
+        char name[NAME_SIZE];
+        bytes += ENTRY_BYTES + name_encode(entry->page, name);
+        json_array_append_new(entries, json_pack("[iiis]", (int)entry->slot, (int)entry->channel,
+                                                 (int)entry->line, name));
+    }
+    return json_pack("{ss sf so}", "command", "play-part", "slot_seconds", timetable->slot_seconds,
+                     "entries", entries);
+}
+
+static int send_schedule(struct console *console, const char *path,
+                         const struct timetable *timetable, double at)
+{
+    bool refused = false;
+    json_int_t overlong = 0;
+    json_t *answer = json_object();
+    for (size_t sent = 0; answer && sent < timetable->count;) {
+        json_decref(answer);
+        answer = console_ask(console, next_part(timetable, &sent), &refused);
+        overlong += json_integer_value(json_object_get(answer, "overlong"));
+    }
+    if (answer) {
+        json_decref(answer);
+        answer =
+            console_ask(console, json_pack("{ss sf}", "command", "play-start", "at", at), &refused);
+    }
+    if (!answer)
+        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, console->problem);
+    json_decref(answer);
+    if (overlong > 0)
+        log_say(LOG_WARNING,
+                "%lld broadcasts take longer than a slot, so those after them may be late",
+                (long long)overlong);
+    log_say(LOG_INFO, "the daemon will air %zu broadcasts", timetable->count);
+    return EXIT_DONE;
+}
+
+static int play(struct console *console, const char *path, double slot_seconds, double at)
+{
+    struct error error;
+    size_t size;
+    char *bytes = file_load(AT_FDCWD, strcmp(path, "-") == 0 ? "/dev/stdin" : path,
+                            TIMETABLE_TEXT_MAX, &size, &error);
+    if (!bytes)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
+    struct timetable timetable = {0};
+    bool parsed = timetable_parse(&timetable, bytes, size, &error);
+    free(bytes);
+    if (slot_seconds > 0)
+        timetable.slot_seconds = slot_seconds;
+    int code = parsed ? send_schedule(console, path, &timetable, at)
+                      : cli_fail(EXIT_USAGE, "%s: %s", path, error.text);
+    timetable_release(&timetable);
+    return code;
+}
+
+static int stop(struct console *console)
+{
+    json_t *answer = console_ask(console, json_pack("{ss}", "command", "play-stop"), NULL);
+    json_decref(answer);
+    return answer ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", console->problem);
+}
+
+int cmd_play(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"at", required_argument, NULL, OPTION_AT},
+        {"slot", required_argument, NULL, OPTION_SLOT},
+        {"stop", no_argument, NULL, OPTION_STOP},
+        CONSOLE_OPTION,
+        CLI_COMMON_OPTIONS,
+    };
+    struct console console = {0};
+    double at = 0;
+    double slot_seconds = 0;
+    bool stops = false;
+    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+        if (option == OPTION_AT)
+            at = parse_start(optarg);
+        else if (option == OPTION_SLOT)
+            slot_seconds = cli_duration("--slot");
+        else if (option == OPTION_STOP)
+            stops = true;
+        else
+            console.path = optarg;
+    }
+    if (!stops && optind == argc)
+        return cli_fail(EXIT_USAGE, "name a schedule; see `pagecast play --help`");
+    const char *path = stops ? NULL : argv[optind++];
+    cli_expect_no_arguments(argc, argv);
+    int code = stops ? stop(&console) : play(&console, path, slot_seconds, at);
+    console_close(&console);
+    return code;
+}
