@@ -87,11 +87,12 @@ static bool turn_to_stripe(struct sending *sending, uint32_t number)
         return true;
     if (sending->bytes)
         cache_pass(sending->packetizer->cache, sending->page, sending->stripe.number);
-    sending->bytes = cache_get(sending->packetizer->cache, sending->page, number);
+    const uint8_t *bytes = sending->bytes =
+        cache_get(sending->packetizer->cache, sending->page, number);
     sending->stripe = layout_stripe(&sending->layout, number);
     if (sending->bytes && sending->burst->announce && sending->result.packets == 0)
         send_fdt(sending);
-    return sending->bytes != NULL;
+    return bytes != NULL;
 }
 
 static bool has_budget(const struct sending *sending)

@@ -195,10 +195,10 @@ void push_take_share(struct push *push, double slots)
         double earned = bytes_per_second * slots * config->downlink.slot;
         double turn = fmin(TURN_BYTES, bytes_per_second * LONGEST_TURN_GAP);
         belt->owed = fmin(belt->owed, 2 * turn + earned) + earned;
-        belt->has_turn = belt->owed > 0 && (belt->has_turn || belt->owed >= turn);
-        if (belt->has_turn)
-            send_on(push, channel,
-                    fmin(belt->owed, solo_budget(push->broadcaster, channel, slots)));
+        if (!belt->has_turn && belt->owed < turn)
+            continue;
+        send_on(push, channel, fmin(belt->owed, solo_budget(push->broadcaster, channel, slots)));
+        belt->has_turn = belt->owed > 0;
     }
 }
 
