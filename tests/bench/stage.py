@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import itertools
 import os
+import select
 import shutil
 import signal
 import sys
@@ -29,6 +30,8 @@ def cpu_seconds(process):
 
 def finish(process):
     """Waits for a process to succeed, and returns the CPU seconds of its whole life."""
+    assert select.select([ended := os.pidfd_open(process.pid)], [], [], 300)[0], process.log
+    os.close(ended)
     _, status, usage = os.wait4(process.pid, 0)
     process.popen.returncode = os.waitstatus_to_exitcode(status)
     assert process.popen.returncode == 0, process.log
@@ -51,7 +54,7 @@ class Stage(contextlib.ExitStack):
         self.server.ip(f"link add eth0 type veth peer name eth0 netns {self.client.path}")
         for number, host in enumerate([self.server, self.client], 1):
             host.address = f"10.74.0.{number}"
-            host.ip(f"address add {host.address}/24 dev eth0", "link set eth0 up",
+            host.ip(f"address add {host.address}/24 broadcast + dev eth0", "link set eth0 up",
                     "route add 224.0.0.0/4 dev eth0")
         self.small_pages = self.directory / "small"
         self.small_pages.mkdir()
