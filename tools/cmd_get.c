@@ -89,6 +89,15 @@ static void note_failure(struct get *get, int code, const char *name, const char
         get->code = code;
 }
 
+/* A page that is not even asked for. */
+static void reject(struct get *get, enum exit_code code, const char *name, const char *problem)
+{
+    note_failure(get, (int)code, name, problem);
+    if (get->pages)
+        json_array_append_new(
+            get->pages, receiving_outcome_json(&(struct outcome){.name = name, .code = code}));
+}
+
 static void want_more(struct get *get)
 {
     /* --timeout is for the whole command, so later pages get what is left of it. */
@@ -101,7 +110,7 @@ static void want_more(struct get *get)
         if (client_want(get->client, name, &target, left))
             get->under_way++;
         else
-            note_failure(get, EXIT_FAILED, name, "out of memory");
+            reject(get, EXIT_FAILED, name, "out of memory");
     }
     if (get->under_way == 0)
         event_base_loopexit(get->receiving.base, NULL);
@@ -135,7 +144,7 @@ static int fetch(struct get *get)
     struct client_hooks hooks = {.finished = on_finished, .notice = on_notice, .context = get};
     get->client = client_new(base, &get->receiving.options, &hooks, &error);
     if (!get->client)
-        return cli_fail(EXIT_USAGE, "%s", error.text);
+        return cli_fail((int)session_failure_code(&error), "%s", error.text);
     struct event *progress = event_new(base, -1, EV_PERSIST, show_progress, get);
     struct timeval interval = clock_timeval(PROGRESS_EVERY);
     if (progress && get->on_terminal)
@@ -223,10 +232,10 @@ int cmd_get(int argc, char **argv)
         char name[NAME_SIZE];
         enum name_status status = name_clean(argv[i], strlen(argv[i]), name);
         if (status != NAME_OK)
-            note_failure(&get, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE, argv[i],
-                         name_problem(status));
+            reject(&get, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE, argv[i],
+                   name_problem(status));
         else if (json_object_set_new_nocheck(get.names, name, json_null()) != 0)
-            note_failure(&get, EXIT_FAILED, name, "out of memory");
+            reject(&get, EXIT_FAILED, name, "out of memory");
     }
     int code = open_target_and_fetch(&get);
     json_decref(get.names);

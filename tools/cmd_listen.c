@@ -80,7 +80,7 @@ static int mirror(struct listener *listener)
                                  .context = listener};
     listener->client = client_new(base, &listener->receiving.options, &hooks, &error);
     if (!listener->client)
-        return cli_fail(EXIT_USAGE, "%s", error.text);
+        return cli_fail((int)session_failure_code(&error), "%s", error.text);
     struct event *report = event_new(base, -1, EV_PERSIST, report_new_trouble, listener);
     if (report) {
         event_add(report, &(struct timeval){.tv_sec = REPORT_EVERY});

@@ -171,6 +171,8 @@ static int report(const struct load *load)
         log_say(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
     if (seen.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
         return EXIT_NOT_FOUND;
+    if (seen.served == 0 && refused > 0)
+        return EXIT_FAILED;
     return unserved > 0 ? EXIT_TIMED_OUT : EXIT_DONE;
 }
 
@@ -181,7 +183,7 @@ static int run(struct load *load)
     struct session_hooks hooks = {on_packet, on_answer, NULL, load};
     load->session = session_new(base, &load->receiving.options.session, &hooks, &error);
     if (!load->session)
-        return cli_fail(EXIT_USAGE, "%s", error.text);
+        return cli_fail((int)session_failure_code(&error), "%s", error.text);
     load->observer = observer_new(load->script.names, load->script.pages);
     load->tick = event_new(base, -1, EV_PERSIST, on_tick, load);
     struct timeval interval = clock_timeval(TICK_SECONDS);

@@ -19,8 +19,6 @@ enum {
 
 /* With an older copy at hand, a browser waits no longer than this for a newer one. */
 #define STALE_PATIENCE 5.0
-/* Of the cache, so that what others asked for cannot crowd out what our own browsers did. */
-#define OVERHEARD_SHARE 0.5
 
 /* A browser that waits for a page. */
 struct visit {
@@ -108,7 +106,8 @@ static void on_finished(void *context, const struct outcome *outcome)
     struct cache_key key = cache_key_of(outcome->name);
     int status = outcome->code == EXIT_TIMED_OUT ? HTTP_GATEWAY_TIMEOUT : HTTP_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
-        shelf_note(gateway->shelf, &key, outcome->announcement->version.size, clock_now());
+        shelf_note(gateway->shelf, &key, outcome->announcement->version.size, outcome->asked,
+                   clock_now());
     } else if (outcome->code == EXIT_NOT_FOUND) {
         shelf_remove(gateway->shelf, &key);
         status = HTTP_NOTFOUND;
@@ -188,9 +187,9 @@ static bool place(void *context, const struct announcement *announcement, struct
     return true;
 }
 
-static bool reserve(void *context, uint64_t size, bool wanted)
+static bool reserve(void *context, uint64_t size, bool asked)
 {
-    return shelf_reserve(((struct gateway *)context)->shelf, size, wanted ? 1 : OVERHEARD_SHARE);
+    return shelf_reserve(((struct gateway *)context)->shelf, size, asked);
 }
 
 static void release(void *context, uint64_t size)
@@ -213,7 +212,7 @@ struct gateway *gateway_new(struct event_base *base, const struct gateway_option
                                  gateway, reserve,     release};
     gateway->client = client_new(base, &options->client, &hooks, error);
     if (!gateway->client)
-        *code = EXIT_USAGE;
+        *code = session_failure_code(error);
     else
         gateway->shelf = shelf_open(options->cache, options->cache_size, error);
     if (gateway->shelf)

@@ -128,11 +128,9 @@ json_t *receiving_json(const struct client *client)
 json_t *receiving_outcome_json(const struct outcome *outcome)
 {
     static const char *const results[] = {
-        [EXIT_DONE] = "saved",
-        [EXIT_FAILED] = "failed",
-        [EXIT_NOT_FOUND] = "not-found",
-        [EXIT_TIMED_OUT] = "timed-out",
-        [EXIT_NOT_AUTHENTIC] = "not-authentic",
+        [EXIT_DONE] = "saved",          [EXIT_FAILED] = "failed",
+        [EXIT_USAGE] = "failed",        [EXIT_NOT_FOUND] = "not-found",
+        [EXIT_TIMED_OUT] = "timed-out", [EXIT_NOT_AUTHENTIC] = "not-authentic",
     };
     char name[4 * NAME_SIZE];
     bool done = outcome->code == EXIT_DONE;

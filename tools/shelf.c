@@ -15,6 +15,8 @@
 
 #define FORMAT "pagecast-cache 1\n"
 
+#define OVERHEARD_SHARE 0.5
+
 enum {
     DISK_BLOCK = 4096
 };
@@ -25,15 +27,20 @@ struct entry {
     struct cache_key key;
     uint64_t cost;
     double checked_at;
+    struct pile *pile;
+};
+
+struct pile {
+    TAILQ_HEAD(, entry) by_use; /* least recently used first */
+    uint64_t cost;
 };
 
 struct shelf {
     int directory;
     uint64_t capacity;
-    uint64_t used;
     uint64_t reserved;
     struct table entries;
-    TAILQ_HEAD(, entry) by_use; /* least recently used first */
+    struct pile asked, overheard;
 };
 
 static uint64_t hash_key(const struct table *table, const struct cache_key *key)
@@ -60,11 +67,23 @@ static uint64_t cost_of(uint64_t size)
     return (howmany(size, DISK_BLOCK) + 1) * DISK_BLOCK;
 }
 
+static void put_on(struct pile *pile, struct entry *entry)
+{
+    entry->pile = pile;
+    pile->cost += entry->cost;
+    TAILQ_INSERT_TAIL(&pile->by_use, entry, by_use);
+}
+
+static void take_off(struct entry *entry)
+{
+    entry->pile->cost -= entry->cost;
+    TAILQ_REMOVE(&entry->pile->by_use, entry, by_use);
+}
+
 static void forget(struct shelf *shelf, struct entry *entry)
 {
-    shelf->used -= entry->cost;
+    take_off(entry);
     table_remove(&shelf->entries, &entry->link);
-    TAILQ_REMOVE(&shelf->by_use, entry, by_use);
     free(entry);
 }
 
@@ -83,16 +102,29 @@ void shelf_remove(struct shelf *shelf, const struct cache_key *key)
         remove_entry(shelf, entry);
 }
 
-static void trim(struct shelf *shelf)
+static bool is_overfull(const struct shelf *shelf)
+{
+    return shelf->asked.cost + shelf->overheard.cost + shelf->reserved > shelf->capacity ||
+           shelf->entries.count >= SHELF_PAGES_MAX;
+}
+
+/* Drops a pile's oldest while the shelf is overfull, and the pile costs more than `kept`. */
+static void trim_pile(struct shelf *shelf, const struct pile *pile, double kept)
 {
     struct entry *next;
-    for (struct entry *entry = TAILQ_FIRST(&shelf->by_use);
-         entry && (shelf->used + shelf->reserved > shelf->capacity ||
-                   shelf->entries.count >= SHELF_PAGES_MAX);
-         entry = next) {
+    for (struct entry *entry = TAILQ_FIRST(&pile->by_use);
+         entry && is_overfull(shelf) && (double)pile->cost > kept; entry = next) {
         next = TAILQ_NEXT(entry, by_use);
         remove_entry(shelf, entry);
     }
+}
+
+static void trim(struct shelf *shelf)
+{
+    trim_pile(shelf, &shelf->overheard,
+              OVERHEARD_SHARE * (double)shelf->capacity - (double)shelf->reserved);
+    trim_pile(shelf, &shelf->asked, 0);
+    trim_pile(shelf, &shelf->overheard, 0);
 }
 
 bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked_at)
@@ -100,28 +132,30 @@ bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked
     struct entry *entry = find(shelf, key);
     if (!entry)
         return false;
-    TAILQ_REMOVE(&shelf->by_use, entry, by_use);
-    TAILQ_INSERT_TAIL(&shelf->by_use, entry, by_use);
+    take_off(entry);
+    put_on(&shelf->asked, entry);
     *checked_at = entry->checked_at;
     return true;
 }
 
-void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, double now)
+void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, bool asked,
+                double now)
 {
     struct entry *entry = find(shelf, key);
+    asked |= entry && entry->pile == &shelf->asked;
     if (entry)
         forget(shelf, entry);
     entry = malloc(sizeof *entry);
     if (!entry)
         return;
     *entry = (struct entry){.key = *key, .cost = cost_of(size), .checked_at = now};
-    shelf->used += entry->cost;
     table_insert(&shelf->entries, &entry->link);
-    TAILQ_INSERT_TAIL(&shelf->by_use, entry, by_use);
+    put_on(asked ? &shelf->asked : &shelf->overheard, entry);
 }
 
-bool shelf_reserve(struct shelf *shelf, uint64_t size, double share)
+bool shelf_reserve(struct shelf *shelf, uint64_t size, bool asked)
 {
+    double share = asked ? 1 : OVERHEARD_SHARE;
     if ((double)(shelf->reserved + cost_of(size)) > share * (double)shelf->capacity)
         return false;
     shelf->reserved += cost_of(size);
@@ -144,7 +178,7 @@ static bool take_stock_of(const char *name, void *argument)
     } else if (cache_key_is_valid(name) &&
                fstatat(shelf->directory, name, &status, AT_SYMLINK_NOFOLLOW) == 0) {
         memcpy(key.text, name, sizeof key.text);
-        shelf_note(shelf, &key, (uint64_t)status.st_size, 0);
+        shelf_note(shelf, &key, (uint64_t)status.st_size, true, 0);
     }
     return true;
 }
@@ -157,7 +191,8 @@ struct shelf *shelf_open(const char *path, uint64_t capacity, struct error *erro
         return NULL;
     }
     *shelf = (struct shelf){.directory = cache_dir_open(path, FORMAT, error), .capacity = capacity};
-    TAILQ_INIT(&shelf->by_use);
+    TAILQ_INIT(&shelf->asked.by_use);
+    TAILQ_INIT(&shelf->overheard.by_use);
     if (shelf->directory < 0 || !(table_init(&shelf->entries, SHELF_PAGES_MAX, hash_entry) ||
                                   error_set(error, "out of memory"))) {
         shelf_close(shelf);
@@ -172,8 +207,9 @@ void shelf_close(struct shelf *shelf)
 {
     if (!shelf)
         return;
+    TAILQ_CONCAT(&shelf->asked.by_use, &shelf->overheard.by_use, by_use);
     struct entry *next;
-    for (struct entry *entry = TAILQ_FIRST(&shelf->by_use); entry; entry = next) {
+    for (struct entry *entry = TAILQ_FIRST(&shelf->asked.by_use); entry; entry = next) {
         next = TAILQ_NEXT(entry, by_use);
         free(entry);
     }

@@ -1,5 +1,6 @@
 /*
- * Keeps a directory of cached pages within a size, dropping the least recently used. Each file is
+ * Keeps a directory of cached pages within a size, dropping the least recently used. Pages that
+ * were only overheard push out others up to half of it, and then only each other. Each file is
  * named by a digest of its page's name. docs/formats.md gives the layout.
  */
 #pragma once
@@ -24,9 +25,10 @@ int shelf_directory(const struct shelf *shelf);
 bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked_at);
 
 /* The file is in place, and was current at `now`. */
-void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, double now);
+void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, bool asked,
+                double now);
 void shelf_remove(struct shelf *shelf, const struct cache_key *key);
 
-/* Makes room for a download, unless downloads would then take more than `share` of the whole. */
-bool shelf_reserve(struct shelf *shelf, uint64_t size, double share);
+/* Makes room for a download, unless downloads would then take more than they may. */
+bool shelf_reserve(struct shelf *shelf, uint64_t size, bool asked);
 void shelf_release(struct shelf *shelf, uint64_t size);

@@ -44,11 +44,12 @@ static unsigned count_transfers(const struct client *client, bool wanted)
     return count;
 }
 
-static struct transfer *find_receiving(const struct client *client, const char *name)
+static struct transfer *find_in_state(const struct client *client, const char *name,
+                                      enum transfer_state state)
 {
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        if (transfer->state == TRANSFER_RECEIVING && strcmp(transfer->name, name) == 0)
+        if (transfer->state == state && strcmp(transfer->name, name) == 0)
             break;
     return transfer;
 }
@@ -129,7 +130,7 @@ static void take_announcement(struct client *client, const struct packet *packet
     if (known && strcmp(known->name, announcement.name) == 0 &&
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
-    struct transfer *transfer = find_receiving(client, announcement.name);
+    struct transfer *transfer = find_in_state(client, announcement.name, TRANSFER_RECEIVING);
     if (!transfer && !client->receiver.hooks.place)
         return;
     if (!client_trusts(client, &announcement))
@@ -183,6 +184,7 @@ static void report(const struct client *client, const struct transfer *transfer,
         .name = transfer->name,
         .target = &transfer->target,
         .wanted = transfer->wanted,
+        .asked = transfer->asked,
         .code = transfer->code,
         .problem = transfer->problem.text,
         .unchanged = !download,
@@ -241,7 +243,7 @@ static bool start(struct client *client, struct event_base *base,
             return false;
     }
     client->tick = evtimer_new(base, on_tick, client);
-    receiver->workers = workers_new(base, 1); /* one, so that versions land in order */
+    receiver->workers = workers_new(base, 1); /* one, so that no two land at once */
     if (!client->tick || !receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
     struct session_hooks hooks = {on_packet, on_answer, on_tuned, client};
@@ -298,7 +300,9 @@ bool client_want(struct client *client, const char *name, const struct target *t
     if (count_transfers(client, true) >= CLIENT_WANTED_MAX)
         return false;
     double now = clock_now();
-    struct transfer *transfer = find_receiving(client, name);
+    struct transfer *transfer = find_in_state(client, name, TRANSFER_RECEIVING);
+    if (!transfer)
+        transfer = find_in_state(client, name, TRANSFER_DELIVERING);
     if (!transfer) {
         transfer = transfer_new(&client->receiver, name, target, now);
         if (!transfer)
@@ -312,6 +316,7 @@ bool client_want(struct client *client, const char *name, const struct target *t
 
 void client_unwant(struct client *client, const char *name)
 {
+    make_room(client);
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (strcmp(transfer->name, name) == 0)

@@ -22,6 +22,7 @@ struct outcome {
     const char *name;
     const struct target *target;
     bool wanted;
+    bool asked; /* it is wanted, or once was */
     enum exit_code code;
     const char *problem;                     /* unless EXIT_DONE */
     bool unchanged;                          /* the target held this version already */
@@ -39,13 +40,13 @@ struct client_hooks {
     void (*notice)(void *context, int priority, const char *text);
     void *context;
     /* Optional: whether a download may take this much disk, and that it no longer does. */
-    bool (*reserve)(void *context, uint64_t size, bool wanted);
+    bool (*reserve)(void *context, uint64_t size, bool asked);
     void (*release)(void *context, uint64_t size);
 };
 
 struct client;
 
-/* Returns NULL with an error, which nearly always lies in the options. */
+/* Returns NULL with an error; session_failure_code() gives its exit code. */
 struct client *client_new(struct event_base *base, const struct client_options *options,
                           const struct client_hooks *hooks, struct error *error);
 
@@ -60,7 +61,7 @@ void client_free(struct client *client);
 bool client_want(struct client *client, const char *name, const struct target *target,
                  double timeout);
 
-/* From now on the page counts as overheard, so a download that has begun goes on. */
+/* From now on the page is pursued as an overheard one is: within their limit, and for a while. */
 void client_unwant(struct client *client, const char *name);
 
 /* Whether the key, if there is one, signed this. */

@@ -1,8 +1,8 @@
 #include "client/delivery.h"
 
-#include "client/held.h"
 #include "os/file.h"
 #include "wire/gzip.h"
+#include "wire/signature.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -55,7 +55,6 @@ static bool install(struct download *download)
     int parent = target_open_parent(target, false);
     bool installed =
         parent >= 0 && ftruncate(download->fd, (off_t)download->announcement.version.size) == 0;
-    download->resumable = false;
     if (installed) {
         held_write(target, download->fd, &download->announcement);
         struct stat old;
@@ -64,10 +63,24 @@ static bool install(struct download *download)
         installed =
             fsync(download->fd) == 0 && renameat(parent, download->name.name, parent, leaf) == 0;
     }
-    if (installed)
+    if (installed) {
         download->name.name[0] = '\0';
+        download->resumable = false;
+    }
     file_close(parent);
     return installed;
+}
+
+static bool is_overtaken(const struct delivery *delivery)
+{
+    const struct announcement *ours = &delivery->download->announcement;
+    struct held now;
+    return held_read(delivery->download->target, &now) && now.intact &&
+           now.announcement.version.time > ours->version.time &&
+           !(delivery->before &&
+             delivery->before->announcement.version.time == now.announcement.version.time) &&
+           strcmp(now.announcement.name, ours->name) == 0 &&
+           (!delivery->key || signature_is_valid(&now.announcement, delivery->key));
 }
 
 static enum delivery_state conclude_check(struct delivery *delivery)
@@ -80,6 +93,8 @@ static enum delivery_state conclude_check(struct delivery *delivery)
     delivery->offset = 0;
     if (download->target->stream >= 0)
         return DELIVERY_COPYING;
+    if (is_overtaken(delivery))
+        return DELIVERY_OVERTAKEN;
     return install(download) ? DELIVERY_DONE : DELIVERY_FAILED;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/download.h"
+#include "client/held.h"
 
 #include <openssl/evp.h>
 
@@ -10,13 +11,16 @@ enum delivery_state {
     DELIVERY_CHECKING,
     DELIVERY_COPYING,
     DELIVERY_DONE,
-    DELIVERY_CORRUPT, /* the bytes are not the announced ones */
+    DELIVERY_OVERTAKEN, /* a newer version has taken the place meanwhile */
+    DELIVERY_CORRUPT,   /* the bytes are not the announced ones */
     DELIVERY_FAILED,
 };
 
-/* Start it zeroed, but for the download. */
+/* Start it zeroed, but for the first three. */
 struct delivery {
     struct download *download;
+    EVP_PKEY *key;             /* or NULL */
+    const struct held *before; /* what the target held when the transfer began, or NULL */
     enum delivery_state state;
     int cause; /* the errno of a failure */
     uint64_t offset;

@@ -64,10 +64,25 @@ static int claim(int parent, const char *name, int create)
     return -1;
 }
 
-static bool create_file(struct download *download, int parent)
+/* Gives what follows the label's first line. */
+static bool read_label(int fd, char label[LABEL_SIZE], struct span *rest)
+{
+    off_t end = lseek(fd, 0, SEEK_END);
+    if (end < LABEL_SIZE || !file_read_at(fd, label, LABEL_SIZE, (uint64_t)end - LABEL_SIZE))
+        return false;
+    *rest = (struct span){label, strnlen(label, LABEL_SIZE)};
+    return span_is(span_take(rest, '\n'), FORMAT);
+}
+
+static bool create_file(struct download *download, int parent, bool wanted)
 {
     bool scratch = download->target->stream >= 0;
     download->fd = scratch ? -1 : claim(parent, download->name.name, O_CREAT);
+    char label[LABEL_SIZE];
+    if (!wanted && download->fd >= 0 && read_label(download->fd, label, &(struct span){0})) {
+        close(download->fd);
+        download->fd = -1;
+    }
     download->resumable = download->fd >= 0;
     if (download->resumable)
         return ftruncate(download->fd, 0) == 0;
@@ -113,7 +128,8 @@ static bool has_room(int directory, uint64_t size, struct error *error)
 }
 
 struct download *download_start(const struct target *target,
-                                const struct announcement *announcement, struct error *error)
+                                const struct announcement *announcement, bool wanted,
+                                struct error *error)
 {
     struct download *download = allocate(target);
     if (!download) {
@@ -122,7 +138,7 @@ struct download *download_start(const struct target *target,
     }
     download->announcement = *announcement;
     int parent = target_open_parent(target, true);
-    bool created = parent >= 0 && create_file(download, parent) && prepare(download);
+    bool created = parent >= 0 && create_file(download, parent, wanted) && prepare(download);
     if (!created && errno == ENOTDIR)
         error_set(error, "cannot save it: a file or a symbolic link stands in its path");
     else if (!created)
@@ -164,12 +180,8 @@ bool download_save_progress(struct download *download)
 static bool read_trailer(struct download *download, const char *name)
 {
     char label[LABEL_SIZE];
-    off_t end = lseek(download->fd, 0, SEEK_END);
-    if (end < LABEL_SIZE ||
-        !file_read_at(download->fd, label, LABEL_SIZE, (uint64_t)end - LABEL_SIZE))
-        return false;
-    struct span rest = {label, strnlen(label, LABEL_SIZE)};
-    if (!span_is(span_take(&rest, '\n'), FORMAT) ||
+    struct span rest;
+    if (!read_label(download->fd, label, &rest) ||
         !fdt_parse(rest.at, rest.length, &download->announcement) ||
         strcmp(download->announcement.name, name) != 0 || !prepare(download) ||
         download->layout.size == 0)

@@ -22,9 +22,13 @@ struct download {
     uint64_t buffer_offset;
 };
 
-/* The target must outlive the download. Returns NULL with an error. */
+/*
+ * The target must outlive the download. Only a `wanted` one replaces what an earlier process left
+ * to be resumed. Returns NULL with an error.
+ */
 struct download *download_start(const struct target *target,
-                                const struct announcement *announcement, struct error *error);
+                                const struct announcement *announcement, bool wanted,
+                                struct error *error);
 
 /* Takes up what an earlier process left of the page `name`, or returns NULL. */
 struct download *download_resume(const struct target *target, const char *name);

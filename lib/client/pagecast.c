@@ -125,7 +125,7 @@ static enum pagecast_status run(struct pagecast *client, struct call *call, cons
     struct client *running = NULL;
     if (call->base) {
         running = client_new(call->base, &options, &hooks, &call->problem);
-        call->code = running ? EXIT_FAILED : EXIT_USAGE;
+        call->code = running ? EXIT_FAILED : session_failure_code(&call->problem);
     }
     if (running && !name && client->timeout > 0) {
         struct timeval limit = clock_timeval(client->timeout);

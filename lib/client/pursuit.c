@@ -96,7 +96,15 @@ void pursuit_answered(struct transfer *transfer, const struct answer *answer, do
 /* Forgeries beside a download that moves on do not count against it. */
 static bool only_forgeries_came(const struct transfer *transfer)
 {
-    return transfer->distrusted_at > 0 && !transfer->download;
+    return transfer->doubts > 0 &&
+           (!transfer->download || transfer->active_at < transfer->distrusted_at);
+}
+
+/* A download that has moved may only be standing back for other pages. */
+static double forgery_patience(const struct transfer *transfer)
+{
+    return transfer->download && transfer->active_at > transfer->started_at ? SILENCE_PATIENCE
+                                                                            : FORGERY_PATIENCE;
 }
 
 bool pursuit_awaits_server(const struct transfer *transfer)
@@ -110,10 +118,12 @@ static bool is_hopeless(const struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
     if (!transfer->wanted)
-        return now - transfer->active_at > OVERHEARD_PATIENCE || !transfer->download;
+        return now - transfer->active_at > OVERHEARD_PATIENCE ||
+               !(transfer->download || transfer->asked);
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
-    if (only_forgeries_came(transfer) && now - transfer->distrusted_at > FORGERY_PATIENCE)
+    if (only_forgeries_came(transfer) && transfer->doubts > 1 &&
+        now - transfer->distrusted_at > forgery_patience(transfer))
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
      */

@@ -143,8 +143,11 @@ static bool read_options(struct session *session, const struct session_options *
         return error_set(error, "the source \"%s\" is not an IP address", options->source);
     if (options->server && !address_resolve(options->server, UPLINK_PORT, &session->server, error))
         return false;
-    if (options->server && !options->interface)
-        return socket_interface_towards(&session->server, session->interface, error);
+    if (options->server && !options->interface) {
+        bool has_route = socket_interface_towards(&session->server, session->interface, error);
+        error->is_temporary = !has_route;
+        return has_route;
+    }
     snprintf(session->interface, sizeof session->interface, "%s",
              options->interface ? options->interface : "lo");
     return socket_find_interface(session->interface, error) > 0;

@@ -3,6 +3,7 @@
 
 #include "client/asker.h"
 #include "client/tuner.h"
+#include "os/exit_code.h"
 
 #define SESSION_DEFAULT_SERVER "127.0.0.1:7411"
 
@@ -52,3 +53,9 @@ const char *session_describe(const struct session *session);
 
 /* The likeliest reason why nothing arrives, and what to check. */
 void session_explain_silence(const struct session *session, struct error *error);
+
+/* For a session that could not be made. */
+static inline enum exit_code session_failure_code(const struct error *error)
+{
+    return error->is_temporary ? EXIT_FAILED : EXIT_USAGE;
+}

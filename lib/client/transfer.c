@@ -62,7 +62,7 @@ void transfer_free(struct transfer *transfer)
 
 void transfer_want(struct transfer *transfer, double timeout, double now)
 {
-    transfer->wanted = true;
+    transfer->wanted = transfer->asked = true;
     transfer->started_at = now;
     transfer->deadline = timeout > 0 ? now + timeout : 0;
     transfer->retry = (struct retry){0};
@@ -90,7 +90,9 @@ static void fail(struct transfer *transfer, int cause)
 void transfer_distrust(struct transfer *transfer, const char *reason, double now)
 {
     error_set(&transfer->problem, "not authentic: %s", reason);
-    if (transfer->distrusted_at == 0)
+    if (transfer->download && transfer->active_at > transfer->distrusted_at)
+        transfer->doubts = 0;
+    if (transfer->doubts++ == 0)
         transfer->distrusted_at = now;
 }
 
@@ -108,11 +110,18 @@ static void after_delivery(struct job *job)
     transfer->state = TRANSFER_RECEIVING;
     if (state == DELIVERY_DONE) {
         transfer_end(transfer, EXIT_DONE);
+    } else if (state == DELIVERY_OVERTAKEN) {
+        transfer_drop_download(transfer);
+        held_read(&transfer->target, &transfer->held);
+        transfer_end(transfer, EXIT_DONE);
     } else if (state == DELIVERY_FAILED) {
         fail(transfer, cause);
     } else if (state == DELIVERY_CORRUPT) {
         transfer_drop_download(transfer);
         transfer->receiver->refusals++;
+        if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
+            transfer->doubts = 0;
+        transfer->was_corrupt = true;
         transfer_distrust(transfer, "its bytes do not match the announced digest", clock_now());
     }
 }
@@ -122,7 +131,9 @@ static void deliver_if_whole(struct transfer *transfer)
     if (assembly_missing(transfer->download->assembly) > 0)
         return;
     transfer->state = TRANSFER_DELIVERING;
-    transfer->delivery = (struct delivery){.download = transfer->download};
+    transfer->delivery = (struct delivery){.download = transfer->download,
+                                           .key = transfer->receiver->key,
+                                           .before = transfer->holds ? &transfer->held : NULL};
     transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
     workers_submit(transfer->receiver->workers, &transfer->job);
 }
@@ -190,13 +201,14 @@ static bool start_download(struct transfer *transfer, const struct announcement 
 {
     const struct client_hooks *hooks = &transfer->receiver->hooks;
     uint64_t size = announcement->version.size;
-    if (hooks->reserve && !hooks->reserve(hooks->context, size, transfer->wanted)) {
+    if (hooks->reserve && !hooks->reserve(hooks->context, size, transfer->asked)) {
         error_set(&transfer->problem, "the cache has no room for its %s",
                   units_size((double)size).text);
         transfer_end(transfer, transfer->wanted ? EXIT_FAILED : EXIT_DONE);
         return false;
     }
-    transfer->download = download_start(&transfer->target, announcement, &transfer->problem);
+    transfer->download =
+        download_start(&transfer->target, announcement, transfer->wanted, &transfer->problem);
     if (transfer->download)
         return true;
     if (hooks->release)
@@ -208,8 +220,11 @@ static bool start_download(struct transfer *transfer, const struct announcement 
 void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
                         uint32_t tsi, double now)
 {
-    if (transfer->download && !is_superseded(transfer, &announcement->version, now))
+    if (transfer->download && !is_superseded(transfer, &announcement->version, now)) {
+        if (transfer->receiver->key)
+            transfer_distrust(transfer, "it is older than the part that is here", now);
         return;
+    }
     if (transfer->holds && settle_by_held(transfer, announcement, now))
         return;
     /* The same bytes can come under a new TOI, from a server that was restarted. */

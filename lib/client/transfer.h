@@ -36,6 +36,7 @@ struct transfer {
     char name[NAME_SIZE];
     struct target target;
     bool wanted;
+    bool asked; /* it is wanted, or once was */
     enum transfer_state state;
 
     bool holds; /* the target is a known version of this page */
@@ -53,6 +54,8 @@ struct transfer {
     double active_at;
     double saved_at;
     double distrusted_at; /* since when only what is not authentic has come, or 0 */
+    unsigned doubts;      /* how often that came */
+    bool was_corrupt;
 
     enum exit_code code;
     struct error problem;

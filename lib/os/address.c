@@ -83,7 +83,11 @@ bool address_resolve(const char *text, uint16_t default_port, struct address *ad
     if (!split_host_and_port(text, host, &default_port) || !host[strspn(host, "0123456789.")])
         return error_set(error, "\"%s\" is not HOST:PORT or [IPV6]:PORT", text);
     int failure = look_up(host, default_port, 0, address);
-    return !failure || error_set(error, "cannot resolve \"%s\": %s", host, gai_strerror(failure));
+    if (!failure)
+        return true;
+    error_set(error, "cannot resolve \"%s\": %s", host, gai_strerror(failure));
+    error->is_temporary = failure == EAI_AGAIN;
+    return false;
 }
 
 struct address_text address_format(const struct address *address)

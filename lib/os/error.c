@@ -12,6 +12,7 @@ bool error_set(struct error *error, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(error->text, sizeof error->text, format, arguments);
     va_end(arguments);
+    error->is_temporary = false;
     errno = saved;
     return false;
 }

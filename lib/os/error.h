@@ -5,6 +5,7 @@
 
 struct error {
     char text[1024];
+    bool is_temporary; /* nothing is wrong with what was asked; error_set() clears this */
 };
 
 /* Sets the text and keeps errno. Returns false, so that a caller can `return error_set(...)`. */

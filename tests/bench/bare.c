@@ -103,7 +103,7 @@ static int time_ticks(double seconds)
 
 int main(int argc, char **argv)
 {
-    struct error error = {"the comment at the top of bare.c gives the usage"};
+    struct error error = {.text = "the comment at the top of bare.c gives the usage"};
     struct address address;
     if (argc == 3 && strcmp(argv[1], "timer") == 0)
         return time_ticks(strtod(argv[2], NULL));

@@ -38,7 +38,7 @@ static void make_requests(double pages)
 
 int main(int argc, char **argv)
 {
-    struct error error = {"the comment at the top of flood.c gives the usage"};
+    struct error error = {.text = "the comment at the top of flood.c gives the usage"};
     struct address address;
     bool tcp = argc == 6 && strcmp(argv[1], "tcp") == 0;
     int fd = argc == 6 && address_parse(argv[2], 0, &address)

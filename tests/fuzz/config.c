@@ -19,7 +19,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     require(file_write_all(fd, data, size));
-    struct error error = {""};
+    struct error error = {.text = ""};
     struct config *config = config_load(path, &error);
     require(config ? config_ticks_per_slot(config) > 0 : *error.text != '\0');
     require(!config || config_queue_terms(config, "a/b", 1000000, 500).packets > 0);

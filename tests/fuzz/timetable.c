@@ -28,7 +28,7 @@ static void require_round_trip(const struct timetable *timetable)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct timetable timetable;
-    struct error error = {""};
+    struct error error = {.text = ""};
     if (!timetable_parse(&timetable, data, size, &error)) {
         require(timetable.count == 0 && *error.text != '\0');
         return 0;

@@ -6,7 +6,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct error error = {""};
+    struct error error = {.text = ""};
     struct trace *trace = trace_parse(data, size, &error);
     require(trace ? trace->arrival_count > 0 : *error.text != '\0');
     for (size_t i = 0; trace && i < trace->arrival_count; i++) {

@@ -145,3 +145,16 @@ def test_without_a_key_unfinished_pages_are_still_capped(spawn, out):
     wait_for(lambda: forger.page("real", b"real", 5000) or (out / "real").exists())
     assert len(files_in(out)) <= 129
     assert listener.stop() == 0 and files_in(out) == ["real"]
+
+
+def test_partial_download_does_not_hide_that_the_server_no_longer_signs(serve, keys, capture, out):
+    daemon = serve(rate="16Mbit", signing={"key": keys[0]})
+    air = capture(daemon)
+    daemon.put("page", noise(2_000_000))
+    client = daemon.start_get("--key", keys[1], "-d", out, "page")
+    air.wait_for_data("page", 300)
+    client.stop()
+    assert len(list(out.iterdir())) == 1
+    unsigned = serve()
+    unsigned.put("page", b"other")
+    assert unsigned.get("--key", keys[1], "--timeout", "2s", "-d", out, "page").returncode == 5

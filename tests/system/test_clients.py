@@ -267,3 +267,54 @@ def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
         daemon.fetch(f"from-{i % 2}")
     for i in range(2):
         wait_for(lambda: files_in(tmp_path / f"mirror-{i}") == [f"from-{i}"])
+
+
+def test_listener_leaves_a_partial_download_alone(serve, capture, out):
+    daemon = serve(rate="16Mbit")
+    air = capture(daemon)
+    page = daemon.put("page", noise(2_000_000))
+    client = daemon.start_get("-d", out, "page")
+    air.wait_for_data("page", 300)
+    client.stop()
+    (partial,) = out.iterdir()
+    before = partial.read_bytes()
+    daemon.start_listen(out)
+    daemon.toi("page")
+    wait_for((out / "page").exists)
+    assert partial.read_bytes() == before and (out / "page").read_bytes() == page
+
+
+def test_download_that_cannot_be_put_in_place_is_kept(daemon, capture, out):
+    air = capture(daemon)
+    page = daemon.put("page", noise(100 * 1400))
+    (out / "page").mkdir()
+    assert daemon.get("-d", out, "page").returncode == 1
+    (out / "page").rmdir()
+    assert daemon.get("-d", out, "page").returncode == 0
+    assert (out / "page").read_bytes() == page and len(air.data("page")) < 110
+
+
+def test_version_that_another_client_has_overtaken_is_dropped(spawn, out):
+    slow, fast = new_channel(), new_channel()
+    listeners = [spawn(PAGECAST, "listen", "--channel", channel, "-d", out) for channel in (slow, fast)]
+    for listener in listeners:
+        listener.wait_for_log("listening")
+    late = Sender(slow)
+    late.announce("page", b"old", 1)
+    wait_for(lambda: list(out.iterdir()))
+    Sender(fast).page("page", b"new", 2)
+    wait_for((out / "page").exists)
+    late.data(1, b"old")
+    wait_for(lambda: files_in(out) == ["page"])
+    assert (out / "page").read_bytes() == b"new"
+
+
+def test_report_lists_names_that_were_not_asked_for(daemon, out):
+    daemon.put("page", b"x")
+    report = json.loads(daemon.get("--json", "-d", out, ".hidden", "page").stdout)
+    assert {page["name"]: page["result"] for page in report["pages"]} == {".hidden": "not-found", "page": "saved"}
+
+
+def test_missing_route_is_a_failure_and_not_wrong_usage(network, out):
+    with network.host():
+        assert pagecast("get", "-s", "192.0.2.1", "-d", out, "page").returncode == 1

@@ -164,3 +164,24 @@ def test_sample_site_in_a_browser(daemon, gateway):
     page = chromium(f"http://127.0.0.1:{web.port}/", "--dump-dom", "--virtual-time-budget=10000")
     assert "Outer Skerries" in page, "the script did not fill in the forecast"
     assert len(web.pages()) >= 5
+
+
+def test_what_others_ask_for_leaves_half_the_cache_to_our_browsers(daemon, gateway, capture):
+    air, web = capture(daemon), gateway("--cache-size", "1MB")
+    ours = daemon.put("ours", noise(100_000))
+    assert web.get("/ours").body == ours
+    for i in range(20):
+        theirs = daemon.put(f"p{i}", noise(100_000, i + 1))
+        daemon.fetch(f"p{i}")
+    assert web.get("/p19").body == theirs
+    assert web.get("/ours").body == ours and len(air.data("ours")) == 72
+
+
+def test_large_page_is_kept_though_its_broadcast_begins_after_the_504(serve, spawn, tmp_path):
+    daemon = serve(rate="8Mbit", scheduler={"policy": "fcfs"})
+    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server, "--cache-size", "1MB", "--timeout", "500ms")
+    daemon.put("ahead", bytes(2_000_000))
+    page = daemon.put("page", noise(700_000))
+    daemon.toi("ahead")
+    assert web.get("/page").status == 504
+    assert wait_for(web.pages)[0].read_bytes() == page

@@ -49,8 +49,10 @@ def test_daemon_waits_as_the_simulator_predicts(serve, tmp_path):
 def test_policy_in_the_config_decides(serve, capture, policy, first):
     daemon = serve(rate="4Mbit", scheduler={"policy": policy})
     air = capture(daemon)
-    for name in "early", "crowded":
+    for name in "on-air", "early", "crowded":
         daemon.put(name, bytes(500_000))
+    daemon.toi("on-air")
+    air.wait_for_data("on-air")  # these policies finish it first, so the other two compete
     daemon.toi("early")
     daemon.tell(*["GET /crowded"] * 5)
     assert air.order_of_completion(["early", "crowded"])[0] == first
@@ -69,3 +71,11 @@ def test_recorded_trace_replays_and_rotates(serve, tmp_path):
     trace.rename(tmp_path / "old.csv")
     assert load(daemon, "--trace", tmp_path / "old.csv")["served"] == 1
     wait_for(lambda: trace.exists() and trace.read_text().count("\n") == 2)
+
+
+def test_run_in_which_everything_is_refused_fails(serve, tmp_path):
+    daemon = serve(downlink={"mtu": 1280})
+    name = "/".join(["d" * 200] * 5)
+    daemon.put(name, b"x")
+    (tmp_path / "trace.csv").write_text(f"time,page\n0,{name}\n")
+    assert pagecast("load", "-s", daemon.server, "--trace", tmp_path / "trace.csv").returncode == 1
