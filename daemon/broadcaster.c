@@ -104,7 +104,9 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
     for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             scheduler_resume(zones_scheduler(broadcaster->zones, page_zone_of(queue)), queue, now);
-    if (can_send(broadcaster))
+    /* But not after a look-up that failed, which would start the next, and so on without a pause.
+     */
+    if (can_send(broadcaster) && page->trusted_until != 0)
         spend(broadcaster, 0);
     broadcaster_wake(broadcaster);
 }

@@ -71,3 +71,6 @@ enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *p
 
 /* Runs a tick that is due, from within a long stretch of other work. It frees no page. */
 void broadcaster_keep_time(struct broadcaster *broadcaster);
+
+/* Before the last save: who waits for a planned page that is on the air returns to its queue. */
+void broadcaster_break_off(struct broadcaster *broadcaster);

@@ -11,7 +11,8 @@
 enum {
     READERS = 2,
     EXPECTED_CHUNKS = 1 << 22,
-    READ_AHEAD_MAX = 8
+    READ_AHEAD_MAX = 8,
+    AT_HAND_MAX = 64 * 1024 /* bytes, which take some 20 µs */
 };
 
 #define READ_AHEAD_SECONDS 0.005
@@ -156,12 +157,37 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
     workers_submit(cache->readers, &read->job);
 }
 
+/* A small page is on the air for less time than a worker takes to answer. */
+static struct chunk *read_at_hand(struct cache *cache, struct page *page)
+{
+    const char *root = cache->context->config->content.root;
+    if (!root || !page->local || page->mirrored || page->version.gzip ||
+        page->version.size > AT_HAND_MAX)
+        return NULL;
+    struct layout layout = version_layout(&page->version);
+    if (layout.stripes.parts != 1)
+        return NULL;
+    struct stripe stripe = layout_stripe(&layout, 0);
+    uint8_t *bytes = content_read_at_hand(root, page->name, &page->version, &stripe);
+    struct chunk *chunk = bytes && checksum_of(bytes, stripe.size) == page->checksums.only
+                              ? add(cache, key_of(page->version.toi, 0))
+                              : NULL;
+    if (chunk)
+        fill(cache, chunk, bytes, stripe.size);
+    else
+        free(bytes);
+    return chunk;
+}
+
 const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe)
 {
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     /* A page without a fingerprint is about to be read anew, and comes back then. */
-    if (!chunk && page->fingerprint != 0)
-        start_read(cache, page, stripe);
+    if (!chunk && page->fingerprint != 0) {
+        chunk = read_at_hand(cache, page);
+        if (!chunk)
+            start_read(cache, page, stripe);
+    }
     if (!chunk || !chunk->bytes)
         return NULL;
     chunk->passed = false;

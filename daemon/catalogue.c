@@ -203,9 +203,12 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
     page_shed_extras(page);
     page->counted |= result == RESULT_OK;
     bool stays = page->counted && (result == RESULT_OK || result == RESULT_BUSY);
+    page->trusted_until = 0;
     if (result == RESULT_OK) {
         page->checked_epoch = lookup->epoch;
-        page->trusted_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
+        page->local = lookup->sighting.watched;
+        if (page->fingerprint != 0) /* or it was distrusted meanwhile */
+            page->trusted_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
     }
     if (stays && !service->closing) {
         uint8_t *bytes = result == RESULT_OK ? lookup->inspection.bytes : NULL;
@@ -261,6 +264,11 @@ bool catalogue_await(struct catalogue *catalogue, const char *name, struct waite
         add_waiter(catalogue, page_extras(page).lookup, waiter);
     }
     return true;
+}
+
+bool catalogue_is_busy(const struct catalogue *catalogue)
+{
+    return catalogue->pending_bytes > PENDING_BYTES_MAX / 4;
 }
 
 struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page)

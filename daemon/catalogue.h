@@ -63,6 +63,9 @@ bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *pa
  */
 bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter);
 
+/* Whether look-ups that nobody waits for should hold back, to leave room for requests. */
+bool catalogue_is_busy(const struct catalogue *catalogue);
+
 /* The latest waiter for a page, if a new one would be given the same result; or NULL. */
 struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page);
 

@@ -5,9 +5,15 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <linux/openat2.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <sys/vfs.h>
+#include <unistd.h>
 
 static void add_to_watch(int directory, void *argument)
 {
@@ -115,5 +121,40 @@ uint8_t *content_read_stripe(const char *root, const char *name, const struct ve
     }
     file_close(fd);
     file_close(parent);
+    return bytes;
+}
+
+static int open_cached(int directory, const char *path, int flags, uint64_t resolve)
+{
+    struct open_how how = {.flags = (uint64_t)(flags | O_CLOEXEC),
+                           .resolve = resolve | RESOLVE_CACHED};
+    return (int)syscall(SYS_openat2, directory, path, &how, sizeof how);
+}
+
+static bool read_cached(int fd, const struct iovec *whole)
+{
+    ssize_t count = preadv2(fd, whole, 1, 0, RWF_NOWAIT);
+    struct statfs disk;
+    /* tmpfs does not know the flag, and has no disk to wait for. */
+    if (count < 0 && errno == EOPNOTSUPP && fstatfs(fd, &disk) == 0 && disk.f_type == TMPFS_MAGIC)
+        count = preadv(fd, whole, 1, 0);
+    return count == (ssize_t)whole->iov_len;
+}
+
+uint8_t *content_read_at_hand(const char *root, const char *name, const struct version *version,
+                              const struct stripe *stripe)
+{
+    struct layout layout = version_layout(version);
+    int top = open_cached(AT_FDCWD, root, O_PATH | O_DIRECTORY, 0);
+    int fd = top < 0 ? -1
+                     : open_cached(top, name, O_RDONLY | O_NONBLOCK | O_NOCTTY,
+                                   RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS);
+    uint8_t *bytes = fd < 0 ? NULL : content_allocate_stripe(&layout, stripe);
+    if (bytes && !read_cached(fd, &(struct iovec){bytes, stripe->size})) {
+        free(bytes);
+        bytes = NULL;
+    }
+    file_close(fd);
+    file_close(top);
     return bytes;
 }

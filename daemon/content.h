@@ -35,3 +35,7 @@ uint8_t *content_allocate_stripe(const struct layout *layout, const struct strip
 /* Reads one stripe of a version as it travels, into memory that the caller frees. */
 uint8_t *content_read_stripe(const char *root, const char *name, const struct version *version,
                              const struct stripe *stripe);
+
+/* The same for a page that is not compressed, but only if that takes no waiting for a disk. */
+uint8_t *content_read_at_hand(const char *root, const char *name, const struct version *version,
+                              const struct stripe *stripe);

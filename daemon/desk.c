@@ -31,7 +31,7 @@ struct order {
     struct caller *caller; /* NULL if it wants no answer */
     struct span id;
     uint32_t have;
-    unsigned zone_generation;
+    unsigned zone_born;
     uint32_t lines; /* that were merged into it */
     struct wish wish;
 };
@@ -73,8 +73,8 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
 {
     struct wish wish = order->wish;
     if (!broadcaster_scheduler(desk->broadcaster, wish.zone) ||
-        order->zone_generation != desk->context->zones.generation)
-        return RESULT_BUSY; /* the zones changed while it waited */
+        order->zone_born != desk->context->zones.entries[wish.zone].born)
+        return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
         origins_note_request(catalogue_origins(desk->catalogue), page->name);
     if (order->have == page->version.toi && wish.need.length == 0)
@@ -119,8 +119,8 @@ static bool is_bare(const struct order *order)
 static bool merge_with_last(struct desk *desk, const struct order *order, const struct page *page)
 {
     struct parked *last = (struct parked *)catalogue_last_waiter(desk->catalogue, page);
-    if (!last || !is_bare(order) || !is_bare(&last->order) ||
-        last->order.wish.zone != order->wish.zone ||
+    if (!last || last->waiter.ready != on_page_ready || !is_bare(order) || !is_bare(&last->order) ||
+        last->order.wish.zone != order->wish.zone || last->order.zone_born != order->zone_born ||
         last->order.wish.count > UINT32_MAX - order->wish.count)
         return false;
     last->order.wish.count += order->wish.count;
@@ -164,7 +164,7 @@ static void take_get(struct desk *desk, struct order *order, const struct reques
                      const struct permit *permit)
 {
     order->have = request->have;
-    order->zone_generation = desk->context->zones.generation;
+    order->zone_born = desk->context->zones.entries[order->wish.zone].born;
     order->wish = (struct wish){
         .count = 1, .zone = order->wish.zone, .need = request->need, .arrival = desk->now};
     if (permit->is_relay)

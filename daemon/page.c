@@ -103,7 +103,7 @@ bool page_is_awaited(const struct page *page)
     for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             return true;
-    return page_extras(page).pushed != NULL;
+    return page_extras(page).pushed || page->staged;
 }
 
 const char *page_media_type(const struct page *page)

@@ -52,8 +52,10 @@ struct page {
     uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
     uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
     uint16_t parity_share;     /* of its pass */
-    bool mirrored;             /* its file is a copy in the origins' cache */
-    bool counted;              /* against content.max_pages */
+    bool mirrored : 1;         /* its file is a copy in the origins' cache */
+    bool counted : 1;          /* against content.max_pages */
+    bool local : 1;            /* its file is on a disk of this host */
+    bool staged : 1;           /* a schedule has it on the air */
     char name[];
 };
 
@@ -84,7 +86,7 @@ static inline struct page_extras page_extras(const struct page *page)
 bool page_ensure_extras(struct page *page);
 void page_shed_extras(struct page *page);
 
-/* Whether the page is pushed, or anyone waits for it or for its repair. */
+/* Whether the page is pushed or staged, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);
 
 const char *page_media_type(const struct page *page);

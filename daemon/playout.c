@@ -7,6 +7,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
     PREPARED_PER_TICK = 64
@@ -39,9 +40,30 @@ static struct stats *stats_of(const struct playout *playout)
 
 static void clear_stage(struct playout *playout, struct stage *stage)
 {
+    if (stage->solo.page)
+        stage->solo.page->staged = false;
     stage->solo.page = NULL;
     stats_of(playout)->planned_waiting -= stage->audience.waiting;
     stage->audience.waiting = 0;
+}
+
+/* The pass will not be completed, so its audience goes back to the page's queue. */
+static void break_off(struct playout *playout, struct stage *stage)
+{
+    struct broadcaster *broadcaster = playout->broadcaster;
+    uint32_t count = (uint32_t)MIN(stage->audience.waiting, UINT32_MAX);
+    if (stage->solo.page && broadcaster->context->config->zones.count == 0 &&
+        scheduler_request(zones_scheduler(broadcaster->zones, 0), &stage->solo.page->queue, count,
+                          stage->begun_at - stage->audience.mean_wait,
+                          broadcaster_now(broadcaster)))
+        stats_of(playout)->zones[0].waiting += count;
+    clear_stage(playout, stage);
+}
+
+void broadcaster_break_off(struct broadcaster *broadcaster)
+{
+    for (size_t channel = 0; broadcaster->playout && channel < SCHEDULER_MAX_CHANNELS; channel++)
+        break_off(broadcaster->playout, &broadcaster->playout->stages[channel]);
 }
 
 void playout_forget(struct playout *playout, const struct page *page)
@@ -80,6 +102,7 @@ static void begin_page(struct playout *playout, struct stage *stage, struct page
     struct broadcaster *broadcaster = playout->broadcaster;
     struct scheduler *scheduler = zones_scheduler(broadcaster->zones, 0);
     solo_begin(&stage->solo, page, 0);
+    page->staged = true;
     stage->begun_at = broadcaster_now(broadcaster);
     stage->audience = scheduler_recall(scheduler, &page->queue, stage->begun_at);
     stats_of(playout)->zones[0].waiting -= queue_waiting(&page->queue);
@@ -101,6 +124,12 @@ static void end_page(struct playout *playout, struct stage *stage)
     clear_stage(playout, stage);
 }
 
+static void skip(struct playout *playout, const char *name, const char *reason)
+{
+    stats_of(playout)->planned_skipped++;
+    log_limited(&playout->skips, "skipping the planned %s, as %s", name, reason);
+}
+
 /* Returns whether the channel now has a page. */
 static bool take_due_page(struct playout *playout, unsigned channel, bool can_send, double now)
 {
@@ -117,9 +146,7 @@ static bool take_due_page(struct playout *playout, unsigned channel, bool can_se
             begin_page(playout, stage, page);
             return true;
         }
-        stats_of(playout)->planned_skipped++;
-        log_limited(&playout->skips, "skipping the planned %s, as the page or its channel is gone",
-                    entry->name);
+        skip(playout, entry->name, "the page or its channel is gone");
     }
     return false;
 }
@@ -131,15 +158,23 @@ static void play_on(struct playout *playout, unsigned channel, double slots, dou
     bool can_send =
         channel < config->downlink.channels.count && config->zones.count == 0; /* since a reload */
     if (!can_send)
-        clear_stage(playout, stage);
+        break_off(playout, stage);
     if (playout->programme)
         prepare(playout, channel, now);
     double budget = can_send ? solo_budget(playout->broadcaster, channel, slots) : 1;
-    while (budget > 0 &&
-           (stage->solo.page ||
-            (playout->programme && take_due_page(playout, channel, can_send, now))) &&
-           solo_send(playout->broadcaster, &stage->solo, channel, &budget))
-        end_page(playout, stage);
+    while (budget > 0 && (stage->solo.page ||
+                          (playout->programme && take_due_page(playout, channel, can_send, now)))) {
+        enum solo_progress progress =
+            solo_send(playout->broadcaster, &stage->solo, channel, &budget);
+        if (progress == SOLO_UNDER_WAY)
+            return;
+        if (progress == SOLO_DONE) {
+            end_page(playout, stage);
+        } else {
+            skip(playout, stage->solo.page->name, "it changes faster than it can be sent");
+            break_off(playout, stage);
+        }
+    }
 }
 
 /* Lets the slot clock stop until shortly before the next page. */
@@ -205,6 +240,7 @@ bool broadcaster_play(struct broadcaster *broadcaster, struct programme *program
     playout->start = start;
     for (size_t channel = 0; channel < SCHEDULER_MAX_CHANNELS; channel++)
         playout->stages[channel].next = playout->stages[channel].prepared = 0;
+    stats_of(playout)->has_schedule |= programme != NULL;
     stats_of(playout)->planned_left = programme ? programme->count : 0;
     on_soon_due(-1, 0, playout);
     return true;

@@ -16,6 +16,7 @@ struct pushed {
     LIST_ENTRY(pushed) link;
     struct page *page;
     uint16_t terms_generation;
+    bool restless; /* its last pass was abandoned, so its new versions wait their turn */
     struct seat {
         struct carousel_page in_carousel;
         struct pushed *pushed;
@@ -97,7 +98,7 @@ void push_confirmed(struct push *push, struct page *page, bool new_version)
         push_forget(push, page);
         return;
     }
-    bool is_news = new_version || !pushed;
+    bool is_news = !pushed || (new_version && !pushed->restless);
     if (!pushed && !(pushed = enrol(push, page)))
         return;
     pushed->terms_generation = push->broadcaster->terms_generation;
@@ -176,10 +177,13 @@ static void send_on(struct push *push, unsigned channel, double budget)
 {
     struct belt *belt = &push->belts[channel];
     double left = budget;
-    for (struct solo *solo; left > 0 && (solo = solo_to_send(push, channel)) &&
-                            solo_send(push->broadcaster, solo, channel, &left);) {
+    for (struct solo *solo; left > 0 && (solo = solo_to_send(push, channel));) {
+        enum solo_progress progress = solo_send(push->broadcaster, solo, channel, &left);
+        if (progress == SOLO_UNDER_WAY)
+            break;
+        page_extras(solo->page).pushed->restless = progress == SOLO_ABANDONED;
         solo->page = NULL;
-        stats_of(push)->pushes++;
+        stats_of(push)->pushes += progress == SOLO_DONE;
     }
     stats_of(push)->pushed_bytes += (uint64_t)llround(budget - left);
     belt->owed -= budget - left;

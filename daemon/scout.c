@@ -16,6 +16,7 @@
 
 enum {
     NAMES_PER_STEP = 64,
+    BUCKETS_PER_STEP = 256,
     DEPTH_MAX = 64,
     PAUSES_PER_SEARCH = 10
 };
@@ -34,6 +35,8 @@ struct scout {
     struct event *step;
     bool searching;
     bool wanted_again;
+    bool recalling; /* which of the known pages are the mirrors' and to be pushed */
+    size_t recall_cursor;
     uint32_t searched_epoch;
     double started_at;
     double rested_at; /* a large root is searched less often */
@@ -162,11 +165,21 @@ static bool hand_over_some(struct scout *scout)
         struct page *page = catalogue_find(scout->catalogue, name);
         if (page && catalogue_is_fresh(scout->catalogue, page))
             scout->found(scout->owner, page);
-        else if (!catalogue_await(scout->catalogue, name, NULL))
+        else if (catalogue_is_busy(scout->catalogue) ||
+                 !catalogue_await(scout->catalogue, name, NULL))
             return false;
         evbuffer_drain(scout->names, strlen(name) + 1);
     }
     return true;
+}
+
+static void recall(struct page *page, void *argument)
+{
+    struct scout *scout = argument;
+    const struct config *config = scout->context->config;
+    if (!page_extras(page).pushed && config_collection_of(config, page->name) >= 0 &&
+        config_rule_for(config, page->name).push == TOGGLE_ON)
+        add_string(scout->names, page->name);
 }
 
 static void on_step(evutil_socket_t fd, short what, void *argument)
@@ -180,7 +193,12 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
     bool has_changed = scout->watch->epoch != scout->searched_epoch ||
                        now - scout->started_at > SEARCH_ANYWAY_SECONDS;
     struct timeval pause = clock_timeval(POLL_SECONDS);
-    if (evbuffer_get_length(scout->names) > 0 && hand_over_some(scout))
+    bool recalls =
+        scout->recalling && !scout->wanted_again && evbuffer_get_length(scout->names) == 0;
+    if (recalls)
+        scout->recalling = catalogue_walk(scout->catalogue, &scout->recall_cursor, BUCKETS_PER_STEP,
+                                          recall, scout);
+    if (recalls || (evbuffer_get_length(scout->names) > 0 && hand_over_some(scout)))
         context_defer(scout->step);
     else if (evbuffer_get_length(scout->names) == 0 &&
              (scout->wanted_again || (has_changed && now >= scout->rested_at)))
@@ -192,6 +210,8 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
 void scout_look_again(struct scout *scout)
 {
     scout->wanted_again = true;
+    scout->recalling = scout->context->config->origins.mirrors.count > 0;
+    scout->recall_cursor = 0;
     context_defer(scout->step);
 }
 

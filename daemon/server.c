@@ -128,8 +128,10 @@ static void stop(struct server *server)
     struct parts *parts = &server->parts;
     survey_free(parts->survey);
     reloader_free(parts->reloader);
-    if (parts->broadcaster)
+    if (parts->broadcaster) {
         catalogue_close(broadcaster_catalogue(parts->broadcaster));
+        broadcaster_break_off(parts->broadcaster);
+    }
     http_free(server->web);
     control_free(server->control);
     uplinks_free(parts->uplinks);

@@ -1,22 +1,44 @@
 #include "solo.h"
 
+#include "os/clock.h"
 #include "wire/pass.h"
 
 #include <sys/param.h>
+
+enum {
+    RESTARTS_MAX = 2
+};
+
+#define LOOKUP_PATIENCE 1.0 /* seconds */
 
 void solo_begin(struct solo *solo, struct page *page, unsigned zone)
 {
     *solo = (struct solo){.page = page, .zone = zone};
 }
 
-bool solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel, double *budget)
+/* No request has had the page looked up, and it may be gone or changed since its last pass. */
+static bool is_being_looked_up(struct broadcaster *broadcaster, struct solo *solo)
 {
+    if (solo->looks_until == 0) {
+        solo->looks_until = clock_now() + LOOKUP_PATIENCE;
+        catalogue_refresh(broadcaster->catalogue, solo->page);
+    }
+    return solo->toi == 0 && page_extras(solo->page).lookup && clock_now() < solo->looks_until;
+}
+
+enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
+                             double *budget)
+{
+    if (is_being_looked_up(broadcaster, solo))
+        return SOLO_UNDER_WAY;
     struct page *page = solo->page;
     const struct stats *stats = &broadcaster->context->stats;
     double now = broadcaster_now(broadcaster);
     if (page->terms_generation != broadcaster->terms_generation)
         admission_set_terms(broadcaster, page, now);
     if (solo->toi != page->version.toi || solo->parity_share != page->parity_share) {
+        if (solo->position > 0 && ++solo->restarts > RESTARTS_MAX)
+            return SOLO_ABANDONED;
         solo->toi = page->version.toi;
         solo->parity_share = page->parity_share;
         solo->position = 0;
@@ -44,7 +66,7 @@ bool solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned chan
         solo->since_announcement = since + sent.packets;
         solo->channel_bytes = stats_channel_bytes(stats, channel);
     }
-    return solo->position == packets;
+    return solo->position == packets ? SOLO_DONE : SOLO_UNDER_WAY;
 }
 
 double solo_budget(const struct broadcaster *broadcaster, unsigned channel, double slots)

@@ -10,18 +10,26 @@ struct solo {
     uint32_t toi;
     uint16_t parity_share;
     uint32_t position;
+    unsigned restarts;
+    double looks_until; /* 0 before the first try */
     uint32_t since_announcement;
     uint64_t channel_bytes; /* after its last packet, to tell whether anything came between */
 };
 
 void solo_begin(struct solo *solo, struct page *page, unsigned zone);
 
+enum solo_progress {
+    SOLO_UNDER_WAY,
+    SOLO_DONE,
+    SOLO_ABANDONED, /* the page changes faster than it can be sent */
+};
+
 /*
- * Sends until `*budget` is used up, the page's bytes are not at hand, or the pass is over, and only
- * then returns true. A page that changes starts again.
+ * Sends until `*budget` is used up, the page's bytes are not at hand, or the pass is over. A page
+ * that changes starts again.
  */
-bool solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
-               double *budget);
+enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
+                             double *budget);
 
 /* What a channel will have to spend in a tick of `slots`, before the scheduler has its turn. */
 double solo_budget(const struct broadcaster *broadcaster, unsigned channel, double slots);

@@ -64,6 +64,7 @@ struct stats {
     uint64_t pushed_pages;
     uint64_t pushes;
     uint64_t pushed_bytes;
+    bool has_schedule; /* or once had */
     uint64_t planned_left;
     uint64_t planned_sent;
     uint64_t planned_skipped;

@@ -68,7 +68,7 @@ static json_t *features_json(const struct parts *parts)
             ? NULL
             : json_pack("{sI sI sI}", "pages", (json_int_t)stats->pushed_pages, "broadcasts",
                         (json_int_t)stats->pushes, "air_bytes", (json_int_t)stats->pushed_bytes);
-    json_t *schedule = stats->planned_left + stats->planned_sent + stats->planned_skipped == 0
+    json_t *schedule = !stats->has_schedule
                            ? NULL
                            : json_pack("{sI sI sI}", "left", (json_int_t)stats->planned_left,
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",

@@ -7,9 +7,11 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
     BATCH = CATALOGUE_PREFETCH_MAX,
+    BATCH_BYTES = 8192, /* about; large datagrams come in fewer, to keep a turn short */
     DATAGRAM_MAX = 65536,
     RECEIVE_BUFFER = 8 * 1024 * 1024
 };
@@ -48,6 +50,7 @@ struct uplink_udp {
     struct alarm *pause;
     bool can_pause; /* the receive buffer is large enough */
     double drained_at;
+    unsigned batch;
     struct reply *spare;
     struct mmsghdr messages[BATCH];
     struct iovec parts[BATCH];
@@ -152,22 +155,27 @@ static void prepare_message(struct uplink_udp *uplink, size_t index)
     };
 }
 
-/* Returns how many datagrams there were. */
-static int take_batch(struct uplink_udp *uplink)
+/* Returns whether more datagrams may be waiting. */
+static bool take_batch(struct uplink_udp *uplink)
 {
-    int count = recvmmsg(uplink->fd, uplink->messages, BATCH, MSG_DONTWAIT, NULL);
+    int count = recvmmsg(uplink->fd, uplink->messages, uplink->batch, MSG_DONTWAIT, NULL);
     if (count <= 0)
-        return 0;
+        return false;
     desk_begin(uplink->desk);
     struct span texts[BATCH];
-    for (int i = 0; i < count; i++)
+    size_t bytes = 1;
+    for (int i = 0; i < count; i++) {
         texts[i] = (struct span){uplink->buffers[i], uplink->messages[i].msg_len};
+        bytes += texts[i].length;
+    }
     desk_expect(uplink->desk, texts, (size_t)count);
     for (int i = 0; i < count; i++) {
         take_datagram(uplink, (size_t)i);
         prepare_message(uplink, (size_t)i);
     }
-    return count;
+    bool was_full = (unsigned)count == uplink->batch;
+    uplink->batch = (unsigned)MIN(BATCH, 1 + BATCH_BYTES * (size_t)count / bytes);
+    return was_full;
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
@@ -176,7 +184,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     struct uplink_udp *uplink = argument;
     double started_at = clock_now();
     bool in_a_rush = started_at - uplink->drained_at < RUSH_SECONDS;
-    while (take_batch(uplink) == BATCH)
+    while (take_batch(uplink))
         if (clock_now() - started_at > TURN_SECONDS)
             return;
     uplink->drained_at = clock_now();
@@ -215,6 +223,7 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, in
     uplink->context = context;
     uplink->desk = desk;
     uplink->fd = fd;
+    uplink->batch = BATCH;
     for (size_t i = 0; i < BATCH; i++)
         prepare_message(uplink, i);
     ask_where_datagrams_arrive(fd);

@@ -1,6 +1,7 @@
 #include "fetch.h"
 
 #include "os/clock.h"
+#include "schedule/bits.h"
 
 #include <isa-l/crc64.h>
 #include <stdio.h>
@@ -29,10 +30,21 @@ static enum verdict unfit(struct errand *errand, const char *reason)
     return VERDICT_MIRROR_UNFIT;
 }
 
+/* A copy from a mirror that has left the config says nothing about what the others hold. */
+static const struct copy *comparable_copy(const struct fetch *fetch)
+{
+    const struct mirrors *mirrors = fetch->origins->mirrors;
+    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    for (uint64_t rest = mirrors->holders[fetch->collection]; copy && rest;)
+        if (mirrors->items[bits_pop(&rest)].identity == copy->facts.mirror)
+            return copy;
+    return NULL;
+}
+
 /* Mirrors lag, and a page must not swing between the versions of two. */
 static bool is_older_than_copy(const struct fetch *fetch, const struct copy_facts *offered)
 {
-    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    const struct copy *copy = comparable_copy(fetch);
     return copy && copy->facts.mirror != offered->mirror && offered->modified > 0 &&
            offered->modified < copy->facts.modified;
 }
@@ -179,7 +191,7 @@ static bool ask(struct errand *errand, const char *url)
 {
     static const struct exchange_hooks hooks = {on_headers, on_body, on_ended};
     const struct fetch *fetch = errand->fetch;
-    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    const struct copy *copy = comparable_copy(fetch);
     bool leads = errand->kind == ERRAND_LEAD;
     errand->verdict = VERDICT_RECEIVED;
     errand->is_conditional = leads && copy;

@@ -103,3 +103,44 @@ def test_page_from_a_mirror_is_pushed_and_kept_fresh(serve, spawn, capture, tmp_
     assert air.wait_for_page("news") == b"old"
     mirror.put("news", b"new", 1_800_000_000)
     wait_for(lambda: air.wait_for_page("news") == b"new")
+
+
+def test_page_that_changes_too_fast_does_not_block_the_others(serve, capture):
+    daemon = serve(rate="2Mbit", pages=PUSH)
+    air = capture(daemon)
+    daemon.put("push/calm", noise(100_000))
+    air.wait_for_page("push/calm")
+    daemon.put("push/restless", bytes(2_000_000))
+    air.wait_for_data("push/restless")
+    before = len(passes(air, "push/calm"))
+
+    def calm_came_round():
+        daemon.put("push/restless", noise(8, time.time()) + bytes(2_000_000))
+        time.sleep(0.2)
+        return len(passes(air, "push/calm")) >= before + 3
+
+    wait_for(calm_came_round)
+
+
+def test_deleted_page_does_not_come_round_again(serve, capture):
+    daemon = serve(rate="1Mbit", pages=[{"match": "push/gone", "push": True, "weight": 1e-4}, *PUSH])
+    air = capture(daemon)
+    daemon.put("push/other", noise(20_000))
+    daemon.put("push/gone", b"withdrawn")
+    air.wait_for_page("push/gone")
+    (daemon.root / "push/gone").unlink()
+    deleted_at = time.time()
+    wait_for(lambda: daemon.status()["carousel"]["pages"] == 1)
+    assert [p for p in air.data("push/gone") if p.time > deleted_at + 0.1] == []
+
+
+def test_mirror_page_that_a_wildcard_pushes_is_pushed_after_a_restart(serve, capture, spawn, tmp_path):
+    mirror = Nginx(tmp_path / "mirror", spawn)
+    page = mirror.put("push/page", noise(5000))
+    daemon = serve(pages=PUSH, state_dir=tmp_path / "state", origins={
+        "cache_dir": tmp_path / "cache", "mirrors": [{"name": "one", "url": mirror.url}]})
+    daemon.fetch("push/page")
+    assert daemon.process.stop() == 0
+    air = capture(daemon)
+    daemon.start()
+    assert air.wait_for_page("push/page") == page

@@ -348,3 +348,13 @@ def test_cache_format_1_opens(scripted, behind, cache):
     (cache / "c8687a08aa5d6ed2044328fa6a697ab8").write_bytes(b"kept" + trailer)
     mirror = scripted(lambda handler: None)
     assert behind(mirror).fetch("a b") == b"kept" and mirror.paths == []
+
+
+def test_copy_from_a_removed_mirror_gives_way_to_an_older_page(nginx, behind):
+    former, present = nginx(), nginx()
+    former.put("page", b"former", modified=1_700_000_000)
+    present.put("page", b"present", modified=1_600_000_000)
+    daemon = behind(former, max_age="1s")
+    assert daemon.fetch("page") == b"former"
+    daemon.reload(origins={"mirrors": listed(present)})
+    wait_for(lambda: daemon.fetch("page") == b"present")

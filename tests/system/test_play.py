@@ -85,3 +85,25 @@ def test_long_and_deleted_pages_and_stopping(daemon, capture, play):
     wait_for(lambda: daemon.status()["schedule"] == {"left": 1, "broadcasts": 2, "skipped": 1})
     assert daemon.command("play", "--stop").returncode == 0
     assert daemon.status()["schedule"]["left"] == 0
+
+
+def test_who_waits_for_a_planned_page_outlasts_a_restart(serve, capture, play, tmp_path):
+    daemon = serve(rate="1Mbit", state_dir=tmp_path / "state")
+    daemon.put("planned", bytes(20_000_000))
+    for _ in range(3):
+        daemon.toi("planned")
+    assert play(daemon, "0,1,planned\n", "--slot", "100ms").returncode == 0
+    wait_for(lambda: daemon.status()["schedule"]["left"] == 0)
+    assert daemon.process.stop() == 0
+    assert daemon.start().status()["waiting_requests"] == 3
+
+
+def test_page_that_changes_too_fast_is_skipped(serve, capture, play):
+    daemon = serve(rate="1Mbit")
+    air = capture(daemon)
+    daemon.put("restless", bytes(2_000_000))
+    daemon.put("next", b"next")
+    assert play(daemon, "0,1,restless\n1,1,next\n", "--slot", "100ms").returncode == 0
+    wait_for(lambda: daemon.put("restless", noise(8, random.random()) + bytes(2_000_000)) and
+             daemon.status()["schedule"]["skipped"] == 1)
+    assert air.wait_for_page("next") == b"next"

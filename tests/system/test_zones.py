@@ -10,6 +10,7 @@ import pytest
 
 from browser import chromium
 from harness import PAGECAST, http, new_channel, noise, run, wait_for
+from mirrors import Nginx
 
 NAMES = ["north", "south", "east"]
 
@@ -171,3 +172,14 @@ def test_zones_show_everywhere(serve):
     assert run("promtool", "check", "metrics", input=http(daemon.http_port, "/metrics").body).returncode == 0
     page = chromium(f"http://127.0.0.1:{daemon.http_port}/", "--dump-dom", "--virtual-time-budget=1000")
     assert "<td>south</td>" in page and "<td>page in east</td>" in page
+
+
+def test_request_that_waits_for_a_mirror_outlasts_the_removal_of_another_zone(serve, spawn, tmp_path):
+    mirror = Nginx(tmp_path / "mirror", spawn, "limit_rate 100k;")
+    mirror.put("page", noise(300_000))
+    daemon = zoned(serve, origins={"cache_dir": tmp_path / "cache",
+                                   "mirrors": [{"name": "one", "url": mirror.url}]})
+    daemon.tell("GET /page", source="127.0.1.1")
+    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["bytes"])
+    daemon.reload(zones=daemon.settings["zones"][:2])
+    wait_for(lambda: zone_status(daemon)["north"]["served"] == 1)
