@@ -37,6 +37,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/page.c daemon/page.h \
 	daemon/parts.h \
 	daemon/playout.c daemon/playout.h \
+	daemon/pool.c daemon/pool.h \
 	daemon/programme.c daemon/programme.h \
 	daemon/push.c daemon/push.h \
 	daemon/recorder.c daemon/recorder.h \

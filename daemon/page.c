@@ -1,18 +1,24 @@
 #include "page.h"
 
+#include "pool.h"
+
 #include <isa-l/crc64.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
+static size_t record_size(const char *name)
+{
+    return MAX(offsetof(struct page, name) + strlen(name) + 1, sizeof(struct page));
+}
+
 struct page *page_new(const char *name)
 {
-    size_t size = strlen(name) + 1;
-    struct page *page = calloc(1, MAX(offsetof(struct page, name) + size, sizeof *page));
+    struct page *page = pool_take(record_size(name));
     if (!page)
         return NULL;
     queue_init(&page->queue);
-    memcpy(page->name, name, size);
+    memcpy(page->name, name, strlen(name) + 1);
     return page;
 }
 
@@ -22,7 +28,7 @@ void page_free(struct page *page)
     free(page_extras(page).signature);
     free(page_extras(page).type);
     free(page->extras);
-    free(page);
+    pool_return(page, record_size(page->name));
 }
 
 struct page *page_of_queue(struct queue *queue)

@@ -3,6 +3,7 @@
  *
  *     bare receive ADDRESS          datagrams received, once they have stopped
  *     bare send GROUP SECONDS       bytes sent on eth0, in packets of the daemon's size
+ *     bare send GROUP SECONDS FILE  the same, but the bytes are read from a file, round and round
  *     bare timer SECONDS            median and 99th percentile lateness of a 1 ms timer, in µs
  */
 #include "os/clock.h"
@@ -52,7 +53,7 @@ static int receive(int fd)
     return printf("%ld\n", total) < 0;
 }
 
-static int send_for(int fd, struct address *group, double seconds)
+static int send_for(int fd, struct address *group, double seconds, int file)
 {
     static char bytes[MESSAGES][SEGMENTS * PACKET];
     memset(bytes, 1, sizeof bytes);
@@ -68,6 +69,8 @@ static int send_for(int fd, struct address *group, double seconds)
     socket_set(fd, SOL_UDP, UDP_SEGMENT, PACKET);
     long sent = 0;
     for (double end = clock_now() + seconds; clock_now() < end;) {
+        if (file >= 0 && read(file, bytes, sizeof bytes) <= 0)
+            lseek(file, 0, SEEK_SET);
         int count = sendmmsg(fd, messages, MESSAGES, 0);
         sent += count > 0 ? count : 0;
     }
@@ -112,7 +115,9 @@ int main(int argc, char **argv)
         int fd = argc == 3 ? socket_listen(&address, SOCK_DGRAM, &error)
                            : socket_multicast_sender(AF_INET, &sender, &error);
         if (fd >= 0)
-            return argc == 3 ? receive(fd) : send_for(fd, &address, strtod(argv[3], NULL));
+            return argc == 3 ? receive(fd)
+                             : send_for(fd, &address, strtod(argv[3], NULL),
+                                        argc > 4 ? open(argv[4], O_RDONLY | O_CLOEXEC) : -1);
     }
     fprintf(stderr, "bare: %s\n", error.text);
     return 2;

@@ -117,8 +117,8 @@ def downlink(stage):
     usual = stage.large_page(10**9)
     peer_seconds, peer_cpu = (SCALE * figure for figure in peers(stage, usual, copy.with_name(usual.name)))
 
-    def bare():
-        loop = stage.on(stage.server, tool("bare"), "send", "239.1.1.1:7000", 1)
+    def bare(*file):
+        loop = stage.on(stage.server, tool("bare"), "send", "239.1.1.1:7000", 1, *file)
         used = finish(loop)
         return [8 * int(loop.out) / used]
 
@@ -141,11 +141,13 @@ def downlink(stage):
 
     (yardstick,) = medians(bare)
     show("bare offload loop, nobody listening", f"{yardstick / 1e9:.1f} Gbit")
+    (reading,) = medians(lambda: bare(page))
+    show("the same, reading the page as it goes", f"{reading / 1e9:.1f} Gbit", f"{reading / yardstick:.2f} × bare")
     for cache in ["32MiB"] + ["2GiB"] * (SCALE == 1):
         with stage.daemon("20Gbit", content={"root": page.parent, "cache": cache}) as daemon:
             unheard(daemon)
             (rate,) = medians(lambda: unheard(daemon))
-        show(f"nobody listening, content.cache {cache}", f"{rate / 1e9:.1f} Gbit", f"{rate / yardstick:.2f} × bare")
+        show(f"nobody listening, content.cache {cache}", f"{rate / 1e9:.1f} Gbit", f"{rate / yardstick:.2f} × bare, {rate / reading:.2f} × reading")
     with stage.daemon("10Gbit", content={"root": page.parent}) as daemon:
         unheard(daemon)
         seconds, used = medians(lambda: get(daemon))
