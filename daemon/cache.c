@@ -12,10 +12,11 @@ enum {
     READERS = 2,
     EXPECTED_CHUNKS = 1 << 22,
     READ_AHEAD_MAX = 8,
-    AT_HAND_MAX = 64 * 1024 /* bytes, which take some 20 µs */
+    SMALL_PAGE = 64 * 1024
 };
 
 #define READ_AHEAD_SECONDS 0.005
+#define FAST_LINK 2e9 /* bits a second */
 
 struct chunk {
     struct table_link link;
@@ -47,6 +48,7 @@ struct cache {
     struct table chunks;
     TAILQ_HEAD(, chunk) by_use; /* least recently used first */
     size_t used;
+    uint32_t at_hand; /* the TOI of a page that needs no reading ahead, by its last read */
     bool closing;
 };
 
@@ -157,20 +159,23 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
     workers_submit(cache->readers, &read->job);
 }
 
-/* A small page is on the air for less time than a worker takes to answer. */
-static struct chunk *read_at_hand(struct cache *cache, struct page *page)
+/*
+ * A small page is on the air for less time than a worker takes to answer. And on a fast link, bytes
+ * that the loop reads itself are still in its CPU's cache when it sends them.
+ */
+static struct chunk *read_at_hand(struct cache *cache, struct page *page, uint32_t number)
 {
-    const char *root = cache->context->config->content.root;
-    if (!root || !page->local || page->mirrored || page->version.gzip ||
-        page->version.size > AT_HAND_MAX)
+    const struct config *config = cache->context->config;
+    if (!config->content.root || !page->local || page->mirrored || page->version.gzip ||
+        (page->version.size > SMALL_PAGE && config_total_rate(config) < FAST_LINK))
         return NULL;
     struct layout layout = version_layout(&page->version);
-    if (layout.stripes.parts != 1)
-        return NULL;
-    struct stripe stripe = layout_stripe(&layout, 0);
-    uint8_t *bytes = content_read_at_hand(root, page->name, &page->version, &stripe);
-    struct chunk *chunk = bytes && checksum_of(bytes, stripe.size) == page->checksums.only
-                              ? add(cache, key_of(page->version.toi, 0))
+    struct stripe stripe = layout_stripe(&layout, number);
+    uint8_t *bytes =
+        content_read_at_hand(config->content.root, page->name, &page->version, &stripe);
+    struct chunk *chunk = bytes && checksum_of(bytes, stripe.size) ==
+                                       checksums_array(&page->checksums, &page->version)[number]
+                              ? add(cache, key_of(page->version.toi, number))
                               : NULL;
     if (chunk)
         fill(cache, chunk, bytes, stripe.size);
@@ -179,12 +184,20 @@ static struct chunk *read_at_hand(struct cache *cache, struct page *page)
     return chunk;
 }
 
+void cache_expect(struct cache *cache, struct page *page, uint32_t stripe)
+{
+    if (page->version.toi != cache->at_hand && page->fingerprint != 0 &&
+        !find(cache, key_of(page->version.toi, stripe)))
+        start_read(cache, page, stripe);
+}
+
 const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe)
 {
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     /* A page without a fingerprint is about to be read anew, and comes back then. */
     if (!chunk && page->fingerprint != 0) {
-        chunk = read_at_hand(cache, page);
+        chunk = read_at_hand(cache, page, stripe);
+        cache->at_hand = chunk ? page->version.toi : 0;
         if (!chunk)
             start_read(cache, page, stripe);
     }

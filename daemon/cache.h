@@ -16,6 +16,9 @@ void cache_free(struct cache *cache);
 /* A stripe's bytes, which stay until the next cache_trim(); or NULL, and a read is under way. */
 const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe);
 
+/* A stripe will soon be needed. */
+void cache_expect(struct cache *cache, struct page *page, uint32_t stripe);
+
 /* Takes over the bytes of a page with one stripe. */
 void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes);
 

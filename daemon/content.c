@@ -124,20 +124,19 @@ uint8_t *content_read_stripe(const char *root, const char *name, const struct ve
     return bytes;
 }
 
-static int open_cached(int directory, const char *path, int flags, uint64_t resolve)
+static int open_cached(int directory, const char *path, uint64_t flags, uint64_t resolve)
 {
-    struct open_how how = {.flags = (uint64_t)(flags | O_CLOEXEC),
-                           .resolve = resolve | RESOLVE_CACHED};
+    struct open_how how = {.flags = flags | O_CLOEXEC, .resolve = resolve | RESOLVE_CACHED};
     return (int)syscall(SYS_openat2, directory, path, &how, sizeof how);
 }
 
-static bool read_cached(int fd, const struct iovec *whole)
+static bool read_cached(int fd, const struct iovec *whole, off_t offset)
 {
-    ssize_t count = preadv2(fd, whole, 1, 0, RWF_NOWAIT);
+    ssize_t count = preadv2(fd, whole, 1, offset, RWF_NOWAIT);
     struct statfs disk;
     /* tmpfs does not know the flag, and has no disk to wait for. */
     if (count < 0 && errno == EOPNOTSUPP && fstatfs(fd, &disk) == 0 && disk.f_type == TMPFS_MAGIC)
-        count = preadv(fd, whole, 1, 0);
+        count = preadv(fd, whole, 1, offset);
     return count == (ssize_t)whole->iov_len;
 }
 
@@ -150,7 +149,7 @@ uint8_t *content_read_at_hand(const char *root, const char *name, const struct v
                      : open_cached(top, name, O_RDONLY | O_NONBLOCK | O_NOCTTY,
                                    RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS);
     uint8_t *bytes = fd < 0 ? NULL : content_allocate_stripe(&layout, stripe);
-    if (bytes && !read_cached(fd, &(struct iovec){bytes, stripe->size})) {
+    if (bytes && !read_cached(fd, &(struct iovec){bytes, stripe->size}, (off_t)stripe->offset)) {
         free(bytes);
         bytes = NULL;
     }

@@ -127,8 +127,8 @@ static void send_pass(struct sending *sending)
     }
     uint32_t stripes = sending->layout.stripes.parts;
     for (uint32_t ahead = 1; ahead < stripes && ahead <= cache_read_ahead(config); ahead++)
-        cache_get(sending->packetizer->cache, sending->page,
-                  (sending->stripe.number + ahead) % stripes);
+        cache_expect(sending->packetizer->cache, sending->page,
+                     (sending->stripe.number + ahead) % stripes);
 }
 
 static void send_repair(struct sending *sending, struct feed *repair)
@@ -152,8 +152,8 @@ static void send_repair(struct sending *sending, struct feed *repair)
     }
     uint32_t ahead = cache_read_ahead(sending->packetizer->context->config);
     for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
-        cache_get(sending->packetizer->cache, sending->page,
-                  backlog_stripe_at(&repair->backlog, i));
+        cache_expect(sending->packetizer->cache, sending->page,
+                     backlog_stripe_at(&repair->backlog, i));
 }
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)

@@ -268,11 +268,12 @@ def idle(stage):
 
 def clients(stage):
     """TCP clients, each with a request"""
-    count = 10_000 * SCALE
-    resource.setrlimit(resource.RLIMIT_NOFILE, (count + 1000, count + 1000))
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    count = min(10_000 * SCALE, most_files - 1000)
     with stage.daemon_that_knows(100, uplink={"max_connections": count + 10}) as daemon:
         before = daemon.process.kilobytes("VmRSS")
-        sources = [f"10.74.0.{100 + i}" for i in range(count // 5000)]
+        sources = [f"10.74.0.{100 + i}" for i in range(count // 5000 + 1)]
         stage.client.ip(*(f"address replace {source}/24 dev eth0" for source in sources))
         with stage.client:
             connections = [daemon.tcp(sources[i % len(sources)]) for i in range(count)]

@@ -126,6 +126,22 @@ class Capture:
         return sorted(names, key=lambda name: self.data(name)[-1].time)
 
 
+def announcement(name, content, toi, expires=1, **overrides):
+    attributes = {
+        "TOI": toi, "Content-Location": "file:///" + quote(name),
+        "Content-Length": len(content), "Transfer-Length": len(content),
+        "Content-Type": "text/plain",
+        "Content-MD5": base64.b64encode(hashlib.md5(content).digest()).decode(),
+        "FEC-OTI-FEC-Encoding-ID": 0, "FEC-OTI-Encoding-Symbol-Length": 1400,
+        "FEC-OTI-Maximum-Source-Block-Length": 65535,
+        "own:SHA256": base64.b64encode(hashlib.sha256(content).digest()).decode(),
+        "own:Time": toi, **overrides,
+    }
+    listed = " ".join(f'{key}="{value}"' for key, value in attributes.items())
+    return (f'<?xml version="1.0"?>\n<FDT-Instance xmlns="{FDT}" xmlns:own="{OWN}" '
+            f'Expires="{expires}">\n<File {listed}/></FDT-Instance>').encode()
+
+
 class Sender:
     """Puts packets of the test's choosing on a channel, on loopback with TTL 0."""
 
@@ -148,20 +164,8 @@ class Sender:
         self.packet(0, 0, xml, struct.pack("!IBBHIHHI", 0xC0100000 | self.counter, 0x40, 4, 0,
                                            len(xml), 0, 1400, 65535))
 
-    def announce(self, name, content, toi, expires=1, **overrides):
-        attributes = {
-            "TOI": toi, "Content-Location": "file:///" + quote(name),
-            "Content-Length": len(content), "Transfer-Length": len(content),
-            "Content-Type": "text/plain",
-            "Content-MD5": base64.b64encode(hashlib.md5(content).digest()).decode(),
-            "FEC-OTI-FEC-Encoding-ID": 0, "FEC-OTI-Encoding-Symbol-Length": 1400,
-            "FEC-OTI-Maximum-Source-Block-Length": 65535,
-            "own:SHA256": base64.b64encode(hashlib.sha256(content).digest()).decode(),
-            "own:Time": toi, **overrides,
-        }
-        listed = " ".join(f'{key}="{value}"' for key, value in attributes.items())
-        self.fdt(f'<?xml version="1.0"?>\n<FDT-Instance xmlns="{FDT}" xmlns:own="{OWN}" '
-                 f'Expires="{expires}">\n<File {listed}/></FDT-Instance>'.encode())
+    def announce(self, *arguments, **overrides):
+        self.fdt(announcement(*arguments, **overrides))
 
     def data(self, toi, content):
         for symbol, start in enumerate(range(0, len(content), 1400)):
