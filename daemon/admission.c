@@ -20,7 +20,8 @@ void admission_set_terms(struct broadcaster *broadcaster, struct page *page, dou
     bool has_another_pass = page->parity_share != config_repair(config);
     page->parity_share = config_repair(config);
     page->terms_generation = broadcaster->terms_generation;
-    for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
+    for (struct queue *queue = page_first_queue(page); queue;
+         queue = page_next_queue(page, queue)) {
         struct scheduler *scheduler = scheduler_of(broadcaster, queue);
         if (!scheduler)
             continue;
@@ -42,7 +43,7 @@ static void drop_queue(struct broadcaster *broadcaster, struct page *page, struc
 
 void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones)
 {
-    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
+    for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (zones & bits_one(page_zone_of(queue)))
             drop_queue(broadcaster, page, queue);
@@ -53,7 +54,7 @@ void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t
 void admission_restart(struct broadcaster *broadcaster, struct page *page, double slots)
 {
     admission_set_terms(broadcaster, page, slots);
-    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
+    for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (queue->tag == QUEUE_OF_REPAIR)
             drop_queue(broadcaster, page, queue);

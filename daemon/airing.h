@@ -43,8 +43,8 @@ void admission_restart(struct broadcaster *broadcaster, struct page *page, doubl
 /* Drops a page's queues in some zones, with all who wait in them. */
 void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones);
 
-/* An event's callback, for the next few queues from `retuning_cursor`. */
-void retuning_step(evutil_socket_t fd, short what, void *broadcaster);
+/* An event's callback, with the broadcaster, for the next few queues from `retuning_cursor`. */
+void retuning_step(evutil_socket_t fd, short what, void *argument);
 
 /* Brings zones, origins and the carousel in line with the config. Returns false when out of memory.
  */

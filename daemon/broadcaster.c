@@ -101,7 +101,7 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
     if (!page_is_awaited(page))
         return;
     double now = broadcaster_now(broadcaster);
-    for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
+    for (struct queue *queue = page_first_queue(page); queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             scheduler_resume(zones_scheduler(broadcaster->zones, page_zone_of(queue)), queue, now);
     /* But not after a look-up that failed, which would start the next, and so on without a pause.

@@ -42,6 +42,11 @@ unsigned page_zone_of(const struct queue *queue)
     return queue->tag == QUEUE_OF_PAGE ? 0 : ((const struct feed *)queue)->zone;
 }
 
+struct queue *page_first_queue(const struct page *page)
+{
+    return (struct queue *)&page->queue;
+}
+
 struct queue *page_next_queue(const struct page *page, const struct queue *queue)
 {
     return (struct queue *)(queue->tag == QUEUE_OF_PAGE ? page_extras(page).feeds
@@ -106,10 +111,11 @@ void page_shed_extras(struct page *page)
 
 bool page_is_awaited(const struct page *page)
 {
-    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
-        if (queue_waiting(queue) > 0)
-            return true;
-    return page_extras(page).pushed || page->staged;
+    bool awaited = page_extras(page).pushed || page->staged;
+    for (const struct queue *queue = page_first_queue(page); queue && !awaited;
+         queue = page_next_queue(page, queue))
+        awaited = queue_waiting(queue) > 0;
+    return awaited;
 }
 
 const char *page_media_type(const struct page *page)

@@ -66,7 +66,8 @@ void page_free(struct page *page);
 struct page *page_of_queue(struct queue *queue);
 unsigned page_zone_of(const struct queue *queue);
 
-/* Goes through all of a page's queues, starting from its own. */
+/* These go through all of a page's queues, starting from its own. */
+struct queue *page_first_queue(const struct page *page);
 struct queue *page_next_queue(const struct page *page, const struct queue *queue);
 
 /* Each returns NULL if there is none, or no memory for one. */

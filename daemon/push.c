@@ -181,7 +181,7 @@ static void send_on(struct push *push, unsigned channel, double budget)
         enum solo_progress progress = solo_send(push->broadcaster, solo, channel, &left);
         if (progress == SOLO_UNDER_WAY)
             break;
-        page_extras(solo->page).pushed->restless = progress == SOLO_ABANDONED;
+        solo->page->extras->pushed->restless = progress == SOLO_ABANDONED;
         solo->page = NULL;
         stats_of(push)->pushes += progress == SOLO_DONE;
     }

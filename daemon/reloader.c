@@ -149,6 +149,6 @@ void reloader_free(struct reloader *reloader)
     workers_free(reloader->reader);
     setup_release(&reloader->setup);
     STAILQ_CONCAT(&reloader->current, &reloader->next);
-    tell_all(&reloader->current, &(struct reload_result){.problem = {"the daemon is stopping"}});
+    tell_all(&reloader->current, &(struct reload_result){.problem.text = "the daemon is stopping"});
     free(reloader);
 }

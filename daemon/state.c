@@ -84,7 +84,8 @@ static void add_page(struct page *page, void *argument)
     struct state *state = argument;
     struct zone_queue queues[ZONES_MAX];
     unsigned count = 0;
-    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
+    for (const struct queue *queue = page_first_queue(page); queue;
+         queue = page_next_queue(page, queue)) {
         unsigned zone = page_zone_of(queue);
         const struct scheduler *scheduler = broadcaster_scheduler(state->broadcaster, zone);
         if (scheduler && queue->tag != QUEUE_OF_REPAIR)

@@ -27,15 +27,15 @@ struct session {
     struct tuner *tuner;
     uint32_t last_id;
 
+    bool tuned;
     bool discovers; /* the channels come from INFO */
     struct retry info;
     uint32_t info_id;
+    uint32_t tsi;
     double info_asked_at;
     size_t info_room;
-    uint32_t tsi;
     double round_trip;
 
-    bool tuned;
     double answered_at;
     char description[160];
     struct error trouble; /* in joining */

@@ -1,6 +1,11 @@
 #include "sim/csv.h"
 
-#include <stddef.h>
+#include <string.h>
+#include <strings.h>
+
+enum {
+    HEADER_SIZE = 8192
+};
 
 static bool is_padding(const struct csv *csv, char byte)
 {
@@ -19,7 +24,8 @@ static char *take_quoted(struct csv *csv, char *end)
     return NULL;
 }
 
-const char *csv_take_cell(struct csv *csv)
+/* Returns NULL if a quote is never closed. */
+static const char *take_cell(struct csv *csv)
 {
     while (is_padding(csv, *csv->at))
         csv->at++;
@@ -38,4 +44,60 @@ const char *csv_take_cell(struct csv *csv)
     while (is_padding(csv, *cell))
         cell++;
     return cell;
+}
+
+static bool names_columns(struct csv *csv, const struct csv_columns *columns)
+{
+    while (!csv->row_ended) {
+        const char *cell = take_cell(csv);
+        if (!cell)
+            return false;
+        csv->width++;
+        for (int column = 0; column < columns->count; column++) {
+            if (strcasecmp(cell, columns->names[column]) != 0)
+                continue;
+            if (csv->places[column] != 0)
+                csv->repeated = columns->names[column];
+            csv->places[column] = csv->width;
+        }
+    }
+    for (int column = 0; column < columns->required; column++)
+        if (csv->places[column] == 0)
+            return false;
+    return true;
+}
+
+bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line)
+{
+    char copy[HEADER_SIZE];
+    size_t length = strcspn(text, "\n") + 1;
+    for (const char *separator = CSV_SEPARATORS; *separator && length < sizeof copy; separator++) {
+        *(char *)mempcpy(copy, text, length) = '\0';
+        struct csv tried = {.at = copy, .separator = *separator, .line = line};
+        if (names_columns(&tried, columns)) {
+            tried.at = text + length;
+            *csv = tried;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool csv_take_row(struct csv *csv, const char **cells, bool *blank, struct error *error)
+{
+    int place = 0;
+    *blank = true;
+    do {
+        const char *cell = take_cell(csv);
+        if (!cell)
+            return error_set(error, "a quote is never closed");
+        if (++place > csv->width && *cell)
+            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
+                             csv->separator);
+        *blank &= !*cell;
+        for (int column = 0; column < CSV_COLUMNS_MAX; column++)
+            if (csv->places[column] == place)
+                cells[column] = cell;
+    } while (!csv->row_ended);
+    return true;
 }

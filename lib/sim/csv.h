@@ -1,17 +1,40 @@
-/* Splits CSV (RFC 4180, with any separator) into cells, where it lies. */
+/* Reads CSV (RFC 4180, with any usual separator) by the names of its columns, where it lies. */
 #pragma once
 
-#include <stdbool.h>
+#include "os/error.h"
+
+#define CSV_SEPARATORS ",;\t|"
+
+enum {
+    CSV_COLUMNS_MAX = 4,
+    CSV_HEADER_SEARCH_LINES = 100, /* titles and notes may stand above the header */
+};
+
+struct csv_columns {
+    const char *const *names;
+    int count;
+    int required; /* so many of the first */
+};
 
 struct csv {
     char *at; /* in a string whose every line ends in LF */
     char separator;
     unsigned line;  /* of `at`, counted from 1 */
     bool row_ended; /* the cell taken last was the last of its row */
+
+    int width;
+    int places[CSV_COLUMNS_MAX]; /* of each column in a row, counted from 1; or 0 */
+    const char *repeated;        /* a column that the header names twice */
 };
 
 /*
- * Takes the next cell, without its quotes and the spaces around it. `*csv->at` must not be zero.
- * Returns NULL if a quote is never closed.
+ * Whether the line at `text` names the required columns. If so, it has told the separator, and
+ * `csv` stands at the first row.
  */
-const char *csv_take_cell(struct csv *csv);
+bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line);
+
+/*
+ * Takes the next row; `*csv->at` must not be zero. Sets the cells of the columns that it has,
+ * without their quotes and the spaces around them. `blank` says that all its cells were empty.
+ */
+bool csv_take_row(struct csv *csv, const char **cells, bool *blank, struct error *error);

@@ -13,13 +13,6 @@
 
 #define SIGNATURE "# pagecast-schedule"
 #define FORMAT_VERSION "1"
-#define SEPARATORS ",;\t|"
-
-enum {
-    HEADER_SEARCH_LINES = 100,
-    HEADER_SIZE = 8192,
-    ABSENT = -1,
-};
 
 enum column {
     COLUMN_SLOT,
@@ -33,22 +26,19 @@ static const char *const column_names[COLUMNS] = {"slot", "channel", "page"};
 struct reader {
     struct timetable *timetable;
     struct csv csv;
-    int places[COLUMNS]; /* of each column in a row */
-    int width;
-    const char *repeated; /* a column that the header names twice */
 };
 
 /* A spreadsheet may quote the line and pad it with empty cells. Other lines are passed over. */
 static bool read_signature(struct timetable *timetable, const char *line, struct error *error)
 {
-    line += strspn(line, SEPARATORS "\" ");
+    line += strspn(line, CSV_SEPARATORS "\" ");
     if (strncasecmp(line, SIGNATURE, strlen(SIGNATURE)) != 0)
         return true;
     line += strlen(SIGNATURE);
 
     char words[256];
     char *rest;
-    snprintf(words, sizeof words, "%.*s", (int)strcspn(line, SEPARATORS "\"\n"), line);
+    snprintf(words, sizeof words, "%.*s", (int)strcspn(line, CSV_SEPARATORS "\"\n"), line);
     const char *version = strtok_r(words, " ", &rest);
     if (!version || strcmp(version, FORMAT_VERSION) != 0)
         return error_set(error, "the schedule is of version \"%.20s\"; this program reads %s",
@@ -67,69 +57,18 @@ static bool read_signature(struct timetable *timetable, const char *line, struct
     return true;
 }
 
-/* Whether the line, split at `separator`, names all the columns. */
-static bool read_header(struct reader *reader, const char *line, size_t length, char separator)
-{
-    char copy[HEADER_SIZE];
-    if (length >= sizeof copy)
-        return false;
-    memcpy(copy, line, length);
-    copy[length] = '\0';
-
-    int named = 0;
-    *reader = (struct reader){reader->timetable, .places = {ABSENT, ABSENT, ABSENT}};
-    for (struct csv csv = {.at = copy, .separator = separator}; !csv.row_ended; reader->width++) {
-        const char *cell = csv_take_cell(&csv);
-        if (!cell)
-            return false;
-        for (enum column column = 0; column < COLUMNS; column++) {
-            if (strcasecmp(cell, column_names[column]) != 0)
-                continue;
-            if (reader->places[column] == ABSENT)
-                named++;
-            else
-                reader->repeated = column_names[column];
-            reader->places[column] = reader->width;
-        }
-    }
-    return named == COLUMNS;
-}
-
-/* Titles and notes may stand above the header, which also tells the separator. */
 static bool find_header(struct reader *reader, char *text, struct error *error)
 {
-    for (unsigned line = 1; *text && line <= HEADER_SEARCH_LINES; line++) {
-        size_t length = strcspn(text, "\n") + 1;
+    static const struct csv_columns columns = {column_names, COLUMNS, COLUMNS};
+    for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
         if (!read_signature(reader->timetable, text, error))
             return error_prefix(error, "line %u: ", line);
-        for (const char *separator = SEPARATORS; *separator; separator++) {
-            if (!read_header(reader, text, length, *separator))
-                continue;
-            reader->csv = (struct csv){text + length, *separator, line + 1, false};
-            return !reader->repeated ||
-                   error_set(error, "line %u: two columns are named %s", line, reader->repeated);
-        }
-        text += length;
+        if (csv_take_header(&reader->csv, &columns, text, line))
+            return !reader->csv.repeated || error_set(error, "line %u: two columns are named %s",
+                                                      line, reader->csv.repeated);
+        text += strcspn(text, "\n") + 1;
     }
     return error_set(error, "found no header row with the columns slot, channel and page");
-}
-
-static bool take_cells(struct reader *reader, const char *cells[COLUMNS], struct error *error)
-{
-    int place = 0;
-    do {
-        const char *cell = csv_take_cell(&reader->csv);
-        if (!cell)
-            return error_set(error, "a quote is never closed");
-        if (*cell && place >= reader->width)
-            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
-                             reader->csv.separator);
-        for (enum column column = 0; column < COLUMNS; column++)
-            if (reader->places[column] == place)
-                cells[column] = cell;
-        place++;
-    } while (!reader->csv.row_ended);
-    return true;
 }
 
 static bool read_whole(const struct reader *reader, const char *const cells[COLUMNS],
@@ -169,7 +108,8 @@ static bool read_row(struct reader *reader, struct error *error)
     struct timetable *timetable = reader->timetable;
     unsigned line = reader->csv.line;
     const char *cells[COLUMNS] = {"", "", ""};
-    if (!take_cells(reader, cells, error))
+    bool blank;
+    if (!csv_take_row(&reader->csv, cells, &blank, error))
         return false;
     /* Files that were joined repeat their first two lines. */
     if (strncasecmp(cells[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)

@@ -9,10 +9,7 @@
 #include <strings.h>
 
 enum {
-    HEADER_SEARCH_LINES = 100,
-    HEADER_SIZE = 8192,
     COUNT_MAX = 1000000000,
-    ABSENT = -1,
 };
 
 enum column {
@@ -35,9 +32,6 @@ enum time_kind {
 
 struct table {
     struct csv csv;
-    int places[COLUMNS]; /* of each column in a row, or ABSENT */
-    int width;
-    const char *repeated; /* a column that the header names twice */
     enum time_kind time_kind;
     char mark; /* the decimal mark of the times so far, or 0 */
     bool mark_is_certain;
@@ -45,44 +39,14 @@ struct table {
     unsigned doubtful_line;
 };
 
-/* Whether the line, split at `separator`, names the two columns that every trace has. */
-static bool read_header(struct table *table, const char *line, size_t length, char separator)
+static bool find_header(struct csv *csv, char *text, struct error *error)
 {
-    char copy[HEADER_SIZE];
-    if (length >= sizeof copy)
-        return false;
-    memcpy(copy, line, length);
-    copy[length] = '\0';
-
-    *table = (struct table){.places = {ABSENT, ABSENT, ABSENT, ABSENT}};
-    for (struct csv csv = {.at = copy, .separator = separator}; !csv.row_ended; table->width++) {
-        const char *cell = csv_take_cell(&csv);
-        if (!cell)
-            return false;
-        for (enum column column = 0; column < COLUMNS; column++) {
-            if (strcasecmp(cell, column_names[column]) != 0)
-                continue;
-            if (table->places[column] != ABSENT)
-                table->repeated = column_names[column];
-            table->places[column] = table->width;
-        }
-    }
-    return table->places[COLUMN_TIME] != ABSENT && table->places[COLUMN_PAGE] != ABSENT;
-}
-
-/* Titles and notes may stand above the header, which also tells the separator. */
-static bool find_header(struct table *table, char *text, struct error *error)
-{
-    for (unsigned line = 1; *text && line <= HEADER_SEARCH_LINES; line++) {
-        size_t length = strcspn(text, "\n") + 1;
-        for (const char *separator = ",;\t|"; *separator; separator++) {
-            if (!read_header(table, text, length, *separator))
-                continue;
-            table->csv = (struct csv){text + length, *separator, line + 1, false};
-            return !table->repeated ||
-                   error_set(error, "line %u: two columns are named %s", line, table->repeated);
-        }
-        text += length;
+    static const struct csv_columns columns = {column_names, COLUMNS, COLUMN_PAGE + 1};
+    for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
+        if (csv_take_header(csv, &columns, text, line))
+            return !csv->repeated ||
+                   error_set(error, "line %u: two columns are named %s", line, csv->repeated);
+        text += strcspn(text, "\n") + 1;
     }
     return error_set(error, "found neither a header row with the columns \"time\" and \"page\" nor "
                             "a web server log in common or combined format");
@@ -161,32 +125,12 @@ static bool read_name(const char *cell, char name[NAME_SIZE], struct error *erro
     return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
 }
 
-static bool take_cells(struct table *table, const char *cells[COLUMNS], bool *blank,
-                       struct error *error)
-{
-    int place = 0;
-    do {
-        const char *cell = csv_take_cell(&table->csv);
-        if (!cell)
-            return error_set(error, "a quote is never closed");
-        if (*cell && place >= table->width)
-            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
-                             table->csv.separator);
-        *blank &= !*cell;
-        for (enum column column = 0; column < COLUMNS; column++)
-            if (table->places[column] == place)
-                cells[column] = cell;
-        place++;
-    } while (!table->csv.row_ended);
-    return true;
-}
-
 static bool read_row(struct table *table, struct trace_builder *builder, struct error *error)
 {
     unsigned line = table->csv.line;
     const char *cells[COLUMNS] = {"", "", "", ""};
-    bool blank = true;
-    if (!take_cells(table, cells, &blank, error))
+    bool blank;
+    if (!csv_take_row(&table->csv, cells, &blank, error))
         return false;
     /* Files that were joined repeat their header. */
     if (blank || strcasecmp(cells[COLUMN_TIME], column_names[COLUMN_TIME]) == 0)
@@ -223,7 +167,7 @@ static bool looks_like_day_numbers(const struct trace *trace)
 bool trace_csv_read(char *text, struct trace_builder *builder, struct error *error)
 {
     struct table table = {.csv.at = text};
-    if (!find_header(&table, text, error))
+    if (!find_header(&table.csv, text, error))
         return false;
 
     while (*table.csv.at) {
