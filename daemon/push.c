@@ -76,7 +76,7 @@ static struct pushed *enrol(struct push *push, struct page *page)
             : NULL;
     if (!pushed)
         return NULL;
-    pushed->page = page;
+    *pushed = (struct pushed){.page = page};
     for (uint64_t rest = push->zones; rest;) {
         unsigned zone = bits_pop(&rest);
         pushed->seats[zone].pushed = pushed;
