@@ -80,6 +80,8 @@ int main(int argc, char **argv)
      */
     mallopt(M_MMAP_THRESHOLD, 8 * 1024 * 1024);
     mallopt(M_TRIM_THRESHOLD, 16 * 1024 * 1024);
+    /* With a heap for each worker, each would grow to hold the whole cache at some time. */
+    mallopt(M_ARENA_MAX, 2);
     bool log_is_threaded = log_start_thread();
     bool ran = server_run(&source, &setup, &error);
     if (!ran)
