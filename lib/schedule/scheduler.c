@@ -6,9 +6,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-struct scheduler *scheduler_new_sharing(const struct scheduler_settings *settings,
-                                        const struct scheduler_hooks *hooks,
-                                        struct index_table *table)
+struct scheduler *scheduler_new(const struct scheduler_settings *settings,
+                                const struct scheduler_hooks *hooks, struct index_table *table)
 {
     struct scheduler *scheduler = calloc(1, sizeof *scheduler + (table ? 0 : sizeof *table));
     if (!scheduler)
@@ -17,19 +16,12 @@ struct scheduler *scheduler_new_sharing(const struct scheduler_settings *setting
     scheduler->hooks = *hooks;
     scheduler->max_wait = settings->max_wait;
     scheduler->announce_every = settings->announce_every;
-    scheduler->paid_until = -INFINITY;
     assign_set_channels(scheduler, settings);
     scheduler->ranking.policy = settings->policy;
     scheduler->ranking.table = table ? table : scheduler->own_table;
     if (!table)
         index_table_init(scheduler->own_table, settings->discount);
     return scheduler;
-}
-
-struct scheduler *scheduler_new(const struct scheduler_settings *settings,
-                                const struct scheduler_hooks *hooks)
-{
-    return scheduler_new_sharing(settings, hooks, NULL);
 }
 
 void scheduler_free(struct scheduler *scheduler)

@@ -1,6 +1,7 @@
 /*
- * Decides which page each channel carries. Time is counted in slots, with fractions, from any
- * origin, and never runs backwards. Airtime is counted in bytes.
+ * One zone's page queues, and which of them each of its channels carries; zones.h makes and drives
+ * it. Time is counted in slots, with fractions, from any origin, and never runs backwards. Airtime
+ * is counted in bytes.
  */
 #pragma once
 
@@ -26,7 +27,7 @@ struct scheduler_settings {
 /* An order to put a run of one page's packets on one channel. */
 struct burst {
     struct queue *queue;
-    unsigned zone; /* of zones.h; 0 from a bare scheduler */
+    unsigned zone;
     unsigned channel;
     bool announce;     /* an announcement goes first */
     bool starts;       /* nothing has been sent since the queue was last empty */
@@ -55,7 +56,7 @@ struct served {
 struct scheduler_hooks {
     /*
      * Sends a burst. Sending nothing says that the page's bytes are not at hand: the channel keeps
-     * its credit and tries again at the next scheduler_spend(). If the next slot begins first, the
+     * its credit and tries again at the next zones_spend(). If the next slot begins first, the
      * page stands aside until scheduler_resume().
      */
     struct burst_result (*send)(void *context, const struct burst *burst);
@@ -64,13 +65,6 @@ struct scheduler_hooks {
 };
 
 struct scheduler;
-
-/* Returns NULL when out of memory. */
-struct scheduler *scheduler_new(const struct scheduler_settings *settings,
-                                const struct scheduler_hooks *hooks);
-
-/* Drops whatever still waits, so the queues must outlive this call. */
-void scheduler_free(struct scheduler *scheduler);
 
 /* Sets or changes a page's terms. Those who wait keep their progress. */
 void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
@@ -102,17 +96,6 @@ void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
 
 /* The page's bytes are at hand again: it no longer stands aside, nor will at the next slot. */
 void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now);
-
-/* Gives the K channels to the K best pages. A page that stays on the air keeps its channel. */
-void scheduler_begin_slot(struct scheduler *scheduler, double now);
-
-/*
- * Credits each channel with `slots` (which may be 0) of its rate, and spends the credit. When a
- * page ends, the next best takes over; when none is left, a page on another channel spreads. A
- * channel may overdraw by its last packet, and repays that first, from the time that it stood idle
- * too. Credit that finds no use is not saved up. Waits end at `now`.
- */
-void scheduler_spend(struct scheduler *scheduler, double slots, double now);
 
 /* Whether a slot would have anything to send: some page waits and does not stand aside. */
 bool scheduler_has_work(const struct scheduler *scheduler);

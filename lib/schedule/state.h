@@ -35,10 +35,8 @@ struct scheduler {
     uint32_t announce_every;
     struct tournament tournament;
     struct demand_clock demand_clock;
-    double now;        /* the latest time given */
-    double paid_until; /* the time up to which the channels have had their credit */
-    bool resting;      /* the last scheduler_spend() left no work, so the caller may sleep */
-    double reserve;    /* bytes of airtime that overdue pages are owed */
+    double now;     /* the latest time given */
+    double reserve; /* bytes of airtime that overdue pages are owed */
     unsigned channel_count;
     struct channel channels[SCHEDULER_MAX_CHANNELS]; /* fastest first */
     struct ranking ranking;
@@ -48,10 +46,16 @@ struct scheduler {
     struct index_table own_table[]; /* one, or none if it uses another scheduler's */
 };
 
-/* As scheduler_new(), with a table that outlives the scheduler; or NULL, for one of its own. */
-struct scheduler *scheduler_new_sharing(const struct scheduler_settings *settings,
-                                        const struct scheduler_hooks *hooks,
-                                        struct index_table *table);
+/* With a table that outlives it; or NULL, for one of its own. Returns NULL when out of memory. */
+struct scheduler *scheduler_new(const struct scheduler_settings *settings,
+                                const struct scheduler_hooks *hooks, struct index_table *table);
+
+/* Drops whatever still waits, so the queues must outlive this call. */
+void scheduler_free(struct scheduler *scheduler);
+
+/* Its part of zones_change(). */
+void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
+                      double now);
 
 /* Lays out the channels, none of which may have a holder. */
 void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings);

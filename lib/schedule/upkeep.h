@@ -1,13 +1,7 @@
-/* For a scheduler that runs for long: changing its settings, looking inside, and outliving a
- * restart. */
+/* For a scheduler that runs for long: looking inside, and outliving a restart. */
 #pragma once
 
 #include "schedule/scheduler.h"
-
-/* Nobody who waits is lost. A queue's rank follows a new policy from its next
- * scheduler_set_terms(). */
-void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
-                      double now);
 
 /* The queues in which someone waits. */
 uint32_t scheduler_count_waiting(const struct scheduler *scheduler);

@@ -1,5 +1,4 @@
 /* The life of the zone layer, and the zones and links that come and go. */
-#include "schedule/upkeep.h"
 #include "schedule/zones_state.h"
 
 #include <math.h>
@@ -29,7 +28,7 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     struct zones *zones = calloc(1, sizeof *zones);
     if (!zones)
         return NULL;
-    zones->zone[ZONES_DEPOT].scheduler = scheduler_new(settings, hooks);
+    zones->zone[ZONES_DEPOT].scheduler = scheduler_new(settings, hooks, NULL);
     if (!zones->zone[ZONES_DEPOT].scheduler) {
         free(zones);
         return NULL;
@@ -38,6 +37,18 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     zones->paid_until = -INFINITY;
     zones->busy_since = INFINITY;
     memset(zones->owners, ZONES_DEPOT, sizeof zones->owners);
+    return zones;
+}
+
+struct zones *zones_new_single(const struct scheduler_settings *settings,
+                               const struct scheduler_hooks *hooks)
+{
+    struct zones *zones = zones_new(settings, ZONE_POLICY_DEFAULT, hooks);
+    if (!zones || !zones_add(zones, 0)) {
+        zones_free(zones);
+        return NULL;
+    }
+    zones_set_links(zones, 0, UINT64_MAX, 0);
     return zones;
 }
 
@@ -97,7 +108,7 @@ bool zones_add(struct zones *zones, unsigned zone)
 {
     struct scheduler *depot = zones->zone[ZONES_DEPOT].scheduler;
     struct scheduler *scheduler =
-        scheduler_new_sharing(&zones->settings, &depot->hooks, depot->ranking.table);
+        scheduler_new(&zones->settings, &depot->hooks, depot->ranking.table);
     if (!scheduler)
         return false;
     scheduler->zone = zone;

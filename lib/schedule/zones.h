@@ -1,7 +1,6 @@
 /*
  * Shares channels among zones whose links come and go. Each zone has a scheduler of its own, which
- * picks the pages for the channels that the zone is given. Units are those of scheduler.h. One
- * zone that is linked to every channel behaves exactly as a bare scheduler does.
+ * picks the pages for the channels that the zone is given. Units are those of scheduler.h.
  *
  * A set of channels is a mask in which bit n stands for channel n.
  */
@@ -33,10 +32,17 @@ struct zones;
 struct zones *zones_new(const struct scheduler_settings *settings, enum zone_policy policy,
                         const struct scheduler_hooks *hooks);
 
+/* For a link without zones: all is zone 0, which every channel reaches. */
+struct zones *zones_new_single(const struct scheduler_settings *settings,
+                               const struct scheduler_hooks *hooks);
+
 /* Drops whatever still waits, so the queues must outlive this call. */
 void zones_free(struct zones *zones);
 
-/* As scheduler_change(), for every zone. Links and overdrafts stay with their channel's number. */
+/*
+ * Nobody who waits is lost. A queue's rank follows a new policy from its next
+ * scheduler_set_terms(). Links and overdrafts stay with their channel's number.
+ */
 void zones_change(struct zones *zones, const struct scheduler_settings *settings,
                   enum zone_policy policy, double now);
 
@@ -49,10 +55,7 @@ bool zones_add(struct zones *zones, unsigned zone);
 /* Drops whatever still waits in the zone. The others keep their numbers. */
 void zones_remove(struct zones *zones, unsigned zone);
 
-/*
- * The zone's scheduler, or NULL if the number is not in use. A queue belongs to one zone. Any call
- * may be made on it but scheduler_begin_slot(), _spend(), _change() and _free().
- */
+/* The zone's scheduler, or NULL if the number is not in use. A queue belongs to one zone. */
 struct scheduler *zones_scheduler(const struct zones *zones, unsigned zone);
 
 /*
@@ -67,14 +70,18 @@ uint64_t zones_links(const struct zones *zones, unsigned zone);
 double zones_backlog(const struct zones *zones, unsigned zone);
 
 /*
- * Gives the channels to zones, and each zone's to its best pages. Up to an eighth of the airtime
- * goes in turn to the zones in which a request has waited past `max_wait`, whatever the policy.
+ * Gives the channels to zones, and each zone's to its best pages; a page that stays on the air
+ * keeps its channel. Up to an eighth of the airtime goes in turn to the zones in which a request
+ * has waited past `max_wait`, whatever the policy.
  */
 void zones_begin_slot(struct zones *zones, double now);
 
 /*
- * As scheduler_spend(). A channel takes its credit or overdraft along from zone to zone. When its
- * zone has no page left for it, it goes on in another that it reaches.
+ * Credits each channel with `slots` (which may be 0) of its rate, and spends the credit. When a
+ * page ends, the next best takes over, in this zone or another that the channel reaches; when none
+ * is left, a page on another channel spreads. A channel may overdraw by its last packet, and repays
+ * that first, from the time that it stood idle too. Credit that finds no use is not saved up. Waits
+ * end at `now`.
  */
 void zones_spend(struct zones *zones, double slots, double now);
 
@@ -86,8 +93,9 @@ bool zones_has_work(const struct zones *zones);
  * credited less its overdraft; or last, from the spare credit that found no use in this tick.
  * Either way it is charged, and the page that it interrupts in the zone is announced again.
  */
-void zones_end_tick(
-    struct zones *zones); /* and so the spare credit; before the next tick's traffic */
 double zones_overdraft(const struct zones *zones, unsigned channel);
 double zones_spare(const struct zones *zones, unsigned channel);
 void zones_charge(struct zones *zones, unsigned channel, unsigned zone, double bytes, double now);
+
+/* Drops the spare credit, before the next tick's traffic. */
+void zones_end_tick(struct zones *zones);

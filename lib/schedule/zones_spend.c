@@ -33,8 +33,7 @@ void zones_begin_slot(struct zones *zones, double now)
     wake(zones, now);
     for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
         struct channel *channel = zones_channel(zones, lane);
-        if (channel->credit > 0)
-            channel->credit = 0;
+        channel->credit = fmin(channel->credit, 0); /* what a stalled page has left over */
         assign_drop_stalled(channel);
     }
     zones_assign(zones, now);

@@ -29,9 +29,9 @@ struct zones {
     struct scheduler_settings settings;
     enum zone_policy policy;
     double slot_bytes; /* of all channels together */
-    double paid_until; /* these three are as in struct scheduler */
-    bool resting;
-    double reserve;
+    double paid_until; /* the time up to which the channels have had their credit */
+    bool resting;      /* the last zones_spend() left no work, so the caller may sleep */
+    double reserve;    /* bytes of airtime that overdue zones are owed */
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;
     uint8_t owners[SCHEDULER_MAX_CHANNELS]; /* by lane */

@@ -1,5 +1,6 @@
 #include "sim/run.h"
 
+#include "schedule/zones.h"
 #include "sim/waits.h"
 
 #include <math.h>
@@ -33,7 +34,8 @@ struct page {
 struct run {
     const struct run_settings *settings;
     struct traffic traffic;
-    struct scheduler *scheduler;
+    struct zones *zones;
+    struct scheduler *scheduler; /* of the only zone */
     struct page *pages;
     struct ticket *tickets;
     uint32_t ticket_room;
@@ -175,8 +177,8 @@ static bool play(struct run *run, struct error *error)
             step(run);
         }
         if (asleep || tick % ticks == 0)
-            scheduler_begin_slot(run->scheduler, run->now);
-        scheduler_spend(run->scheduler, 1.0 / ticks, run->now);
+            zones_begin_slot(run->zones, run->now);
+        zones_spend(run->zones, 1.0 / ticks, run->now);
         step(run);
     }
 }
@@ -205,9 +207,10 @@ static bool set_up(struct run *run, struct error *error)
     if (!traffic_open(&run->traffic, &settings->traffic, settings->link.slot))
         return error_set(error, "out of memory");
     run->pages = calloc(run->traffic.page_count, sizeof *run->pages);
-    run->scheduler = scheduler_new(&settings->link.settings, &hooks);
-    if (!run->pages || !run->scheduler)
+    run->zones = zones_new_single(&settings->link.settings, &hooks);
+    if (!run->pages || !run->zones)
         return error_set(error, "out of memory");
+    run->scheduler = zones_scheduler(run->zones, 0);
     return set_up_pages(run, error);
 }
 
@@ -220,7 +223,7 @@ bool run_simulate(const struct run_settings *settings, struct run_result *result
     run->settings = settings;
 
     bool done = set_up(run, error) && play(run, error) && sum_up(run, result, error);
-    scheduler_free(run->scheduler);
+    zones_free(run->zones);
     traffic_close(&run->traffic);
     free(run->pages);
     free(run->tickets);

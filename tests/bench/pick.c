@@ -4,7 +4,7 @@
  *
  *     pick PAGES      prints the median and 99th percentile, in µs of this thread's time
  */
-#include "schedule/scheduler.h"
+#include "schedule/zones.h"
 #include "sim/workload.h"
 
 #include <stdio.h>
@@ -46,17 +46,18 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-static int time_slots(struct scheduler *scheduler, struct queue *queues, struct workload *workload,
+static int time_slots(struct zones *zones, struct queue *queues, struct workload *workload,
                       double now)
 {
+    struct scheduler *scheduler = zones_scheduler(zones, 0);
     static double costs[WARM_UP + SLOTS];
     for (size_t slot = 0; slot < WARM_UP + SLOTS; slot++) {
         now++;
         for (int i = 0; i < REQUESTS_PER_SLOT; i++)
             scheduler_request(scheduler, &queues[workload_next(workload).page], 1, now, now);
         double start = microseconds();
-        scheduler_begin_slot(scheduler, now);
-        scheduler_spend(scheduler, 1, now);
+        zones_begin_slot(zones, now);
+        zones_spend(zones, 1, now);
         costs[slot] = microseconds() - start;
         if (served_count != CHANNELS)
             return fprintf(stderr, "pick: a slot served %zu pages\n", served_count) != 0;
@@ -75,13 +76,14 @@ int main(int argc, char **argv)
     struct scheduler_settings settings = {.discount = 1, .max_wait = 60000, .channels = CHANNELS};
     for (size_t i = 0; i < CHANNELS; i++)
         settings.slot_bytes[i] = PACKET;
-    struct scheduler *scheduler =
-        scheduler_new(&settings, &(struct scheduler_hooks){on_burst, on_served, NULL});
+    struct zones *zones =
+        zones_new_single(&settings, &(struct scheduler_hooks){on_burst, on_served, NULL});
     struct workload *workload =
         workload_new(&(struct workload_settings){.pages = pages, .rate = 1});
     struct queue *queues = calloc(pages, sizeof *queues);
-    if (!scheduler || !workload || !queues)
+    if (!zones || !workload || !queues)
         abort();
+    struct scheduler *scheduler = zones_scheduler(zones, 0);
     const struct queue_terms terms = {.packets = 1, .packet_bytes = PACKET, .weight = 1};
     double now = 0;
     for (uint32_t i = 0; i < pages; i++) {
@@ -89,8 +91,8 @@ int main(int argc, char **argv)
         scheduler_set_terms(scheduler, &queues[i], &terms, now);
         scheduler_request(scheduler, &queues[i], 1, now, now);
     }
-    int code = time_slots(scheduler, queues, workload, now);
-    scheduler_free(scheduler);
+    int code = time_slots(zones, queues, workload, now);
+    zones_free(zones);
     workload_free(workload);
     free(queues);
     return code;

@@ -83,18 +83,15 @@ static void fill(struct scheduler *scheduler, unsigned zone)
     }
 }
 
-/* Whole slots, with the choice of pages. No zones at all stands for a bare scheduler. */
+/* Whole slots, with the choice of pages. */
 static double time_slots(unsigned count, enum zone_policy policy, double connectivity)
 {
     struct scheduler_hooks hooks = {send_burst, note_served, NULL};
     struct scheduler_settings settings = {.discount = 1, .max_wait = 6000, .channels = CHANNELS};
     for (unsigned channel = 0; channel < CHANNELS; channel++)
         settings.slot_bytes[channel] = PACKET;
-    struct scheduler *bare = scheduler_new(&settings, &hooks);
     struct zones *zones = zones_new(&settings, policy, &hooks);
-    must(bare && zones);
-    if (count == 0)
-        fill(bare, 0);
+    must(zones);
     for (unsigned zone = 0; zone < count; zone++) {
         must(zones_add(zones, zone));
         zones_set_links(zones, zone, draw_links(connectivity), 0);
@@ -104,22 +101,16 @@ static double time_slots(unsigned count, enum zone_policy policy, double connect
     double total = 0;
     for (unsigned slot = 1; slot <= SLOTS; slot++) {
         double start = cpu_microseconds();
-        if (count == 0) {
-            scheduler_begin_slot(bare, slot);
-            scheduler_spend(bare, 1, slot);
-        } else {
-            zones_begin_slot(zones, slot);
-            zones_spend(zones, 1, slot);
-        }
+        zones_begin_slot(zones, slot);
+        zones_spend(zones, 1, slot);
         total += cpu_microseconds() - start;
         while (answered_count > 0) {
             const struct served *served = &answered[--answered_count];
-            must(scheduler_request(count ? zones_scheduler(zones, served->zone) : bare,
-                                   served->queue, 1, slot, slot));
+            must(scheduler_request(zones_scheduler(zones, served->zone), served->queue, 1, slot,
+                                   slot));
         }
     }
     zones_free(zones);
-    scheduler_free(bare);
     return total / SLOTS;
 }
 
@@ -137,6 +128,5 @@ int main(void)
                    time_slots(ZONES_MAX, policy, connectivities[i]));
     }
     printf("whole slot, one zone          %6.2f\n", time_slots(1, ZONE_POLICY_DEFAULT, 1));
-    printf("whole slot, bare scheduler    %6.2f\n", time_slots(0, ZONE_POLICY_DEFAULT, 1));
     return 0;
 }

@@ -140,8 +140,8 @@ Test(channels, each_holds_its_rate)
     ask_for(1, 1000000, 1);
     for (unsigned tick = 0; tick < 30000; tick++) {
         if (tick % 3 == 0)
-            scheduler_begin_slot(rig.scheduler, tick / 3.0);
-        scheduler_spend(rig.scheduler, 1.0 / 3, tick / 3.0);
+            zones_begin_slot(rig.zones, tick / 3.0);
+        zones_spend(rig.zones, 1.0 / 3, tick / 3.0);
     }
     for (unsigned i = 0; i < 3; i++)
         cr_expect(fabs(rig.bytes[i] - 10000 * rig.settings.slot_bytes[i]) <= RIG_PACKET + 1);

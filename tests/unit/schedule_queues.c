@@ -119,10 +119,10 @@ Test(queues, a_missing_page_keeps_its_credit_within_the_slot)
 {
     page->missing = true;
     rig_request(0, 1);
-    scheduler_begin_slot(rig.scheduler, 0);
-    scheduler_spend(rig.scheduler, 1, 0);
+    zones_begin_slot(rig.zones, 0);
+    zones_spend(rig.zones, 1, 0);
     page->missing = false;
-    scheduler_spend(rig.scheduler, 0, 0.5);
+    zones_spend(rig.zones, 0, 0.5);
     cr_expect_str_eq(rig.air, "A");
 }
 

@@ -61,11 +61,11 @@ static void check_picks(enum policy policy, double discount, double tolerance)
             was_on_air[page] = rig.pages[page].queue.place == PLACE_ON_AIR;
 
         rig.now++;
-        scheduler_begin_slot(rig.scheduler, rig.now);
+        zones_begin_slot(rig.zones, rig.now);
         double ratio = worst_choice(was_on_air);
         if (ratio > 1 + tolerance)
             cr_assert_fail("%s passed over a rank %g times as high", policy_names[policy], ratio);
-        scheduler_spend(rig.scheduler, 1, rig.now);
+        zones_spend(rig.zones, 1, rig.now);
     }
 }
 
@@ -116,8 +116,8 @@ static void check_books(enum policy policy)
         rig.now = tick / 2.0;
         owed += disturb(draw_page());
         if (tick % 2 == 0)
-            scheduler_begin_slot(rig.scheduler, rig.now);
-        scheduler_spend(rig.scheduler, 0.5, rig.now);
+            zones_begin_slot(rig.zones, rig.now);
+        zones_spend(rig.zones, 0.5, rig.now);
     }
     rig.now += 0.5;
     for (unsigned page = 0; page < RIG_PAGES; page++) {

@@ -71,9 +71,10 @@ void rig_start(struct scheduler_settings settings)
 
     rig_stop();
     rig.settings = settings;
-    rig.scheduler =
-        scheduler_new(&settings, &(struct scheduler_hooks){send_burst, note_served, NULL});
-    cr_assert(rig.scheduler);
+    rig.zones =
+        zones_new_single(&settings, &(struct scheduler_hooks){send_burst, note_served, NULL});
+    cr_assert(rig.zones);
+    rig.scheduler = zones_scheduler(rig.zones, 0);
     for (unsigned page = 0; page < RIG_PAGES; page++) {
         queue_init(&rig.pages[page].queue);
         rig_set_terms(page, (struct queue_terms){.packets = 1});
@@ -82,7 +83,7 @@ void rig_start(struct scheduler_settings settings)
 
 void rig_stop(void)
 {
-    scheduler_free(rig.scheduler);
+    zones_free(rig.zones);
     memset(&rig, 0, sizeof rig);
 }
 
@@ -105,8 +106,8 @@ void rig_request(unsigned page, uint32_t count)
 void rig_run(unsigned slots)
 {
     for (unsigned slot = 0; slot < slots; slot++) {
-        scheduler_begin_slot(rig.scheduler, rig.now);
-        scheduler_spend(rig.scheduler, 1, rig.now);
+        zones_begin_slot(rig.zones, rig.now);
+        zones_spend(rig.zones, 1, rig.now);
         rig.now++;
     }
 }

@@ -1,7 +1,7 @@
 /* A scheduler on a mock link, which checks every burst against the contract and keeps a record. */
 #pragma once
 
-#include "schedule/scheduler.h"
+#include "schedule/zones.h"
 
 enum {
     RIG_PAGES = 300,
@@ -22,6 +22,7 @@ struct rig_page {
 };
 
 struct rig {
+    struct zones *zones;
     struct scheduler *scheduler;
     struct scheduler_settings settings;
     double now;

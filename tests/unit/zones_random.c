@@ -1,5 +1,4 @@
-/* Long random runs: one zone against a bare scheduler, and many against what must always hold. */
-#include "schedule/upkeep.h"
+/* Long random runs of many zones, against what must always hold. */
 #include "sim/dice.h"
 #include "zones_rig.h"
 
@@ -53,53 +52,6 @@ static void disturb(struct scheduler *scheduler, unsigned zone)
     } else if (page->missing) {
         page->missing = false;
         scheduler_resume(scheduler, &page->queue, net.now);
-    }
-}
-
-/* Runs on the bare scheduler if there is one, sleeping as the daemon does. */
-static uint64_t digest_of_run(struct scheduler *bare)
-{
-    bool asleep = true;
-    net.usable[0] = UINT64_MAX;
-    for (unsigned tick = 0; tick < 8000; tick++) {
-        net.now = (double)tick / TICKS;
-        disturb(bare ? bare : zones_scheduler(net.zones, 0), 0);
-        if (below(500) == 0) {
-            net.settings = draw_settings();
-            if (bare)
-                scheduler_change(bare, &net.settings, net.now);
-            else
-                zones_change(net.zones, &net.settings, tick % ZONE_POLICY_COUNT, net.now);
-        }
-        bool begins = asleep || tick % TICKS == 0;
-        asleep = !(bare ? scheduler_has_work(bare) : zones_has_work(net.zones));
-        if (asleep)
-            continue;
-        if (bare) {
-            if (begins)
-                scheduler_begin_slot(bare, net.now);
-            scheduler_spend(bare, 1.0 / TICKS, net.now);
-        } else {
-            if (begins)
-                zones_begin_slot(net.zones, net.now);
-            zones_spend(net.zones, 1.0 / TICKS, net.now);
-        }
-    }
-    return net.digest;
-}
-
-Test(zones, one_zone_is_a_bare_scheduler)
-{
-    for (uint64_t seed = 0; seed < 24; seed++) {
-        uint64_t digests[2];
-        for (int is_bare = 0; is_bare < 2; is_bare++) {
-            dice = (struct dice){seed};
-            net_start(1, seed % ZONE_POLICY_COUNT, draw_settings());
-            struct scheduler *bare = is_bare ? scheduler_new(&net.settings, &net_hooks) : NULL;
-            digests[is_bare] = digest_of_run(bare);
-            scheduler_free(bare);
-        }
-        cr_assert(digests[0] != 0 && digests[0] == digests[1], "seed %d", (int)seed);
     }
 }
 

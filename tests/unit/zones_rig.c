@@ -5,13 +5,6 @@
 
 struct net net;
 
-static void digest(double value)
-{
-    uint64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    net.digest = (net.digest ^ bits ^ bits >> 32) * 0x100000001B3;
-}
-
 static struct burst_result send_burst(void *context, const struct burst *burst)
 {
     (void)context;
@@ -22,17 +15,6 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
         cr_assert_fail("a burst at %g has no right to its channel", net.now);
     if (!burst->announce && *heard != page)
         cr_assert_fail("a burst at %g lacks its announcement", net.now);
-
-    const double fields[] = {(double)(page - net.pages[page->zone]),
-                             burst->channel,
-                             burst->announce,
-                             burst->starts,
-                             burst->position,
-                             burst->packets,
-                             burst->budget,
-                             net.now};
-    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
-        digest(fields[i]);
 
     struct burst_result result = {0};
     if (page->missing)
@@ -56,7 +38,6 @@ static void note_served(void *context, const struct served *served)
     if (served->zone != page->zone)
         cr_assert_fail("a notice at %g names the wrong zone", net.now);
     page->served += served->count;
-    digest(served->total_wait);
 }
 
 const struct scheduler_hooks net_hooks = {send_burst, note_served, NULL};

@@ -25,7 +25,6 @@ struct net {
     uint64_t usable[ZONES_MAX]; /* the links that have been up since the slot began */
     const struct net_page *heard[ZONES_MAX][SCHEDULER_MAX_CHANNELS]; /* announced last */
     double bytes[SCHEDULER_MAX_CHANNELS];
-    uint64_t digest; /* of every burst and notice */
 };
 
 /* Each test has a process, and so a net, of its own. */
