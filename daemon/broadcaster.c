@@ -59,7 +59,11 @@ static bool can_send(const struct broadcaster *broadcaster)
 
 static void spend(struct broadcaster *broadcaster, double slots)
 {
-    zones_spend(broadcaster->zones, slots, broadcaster_now(broadcaster));
+    double now = clock_now();
+    for (unsigned i = 0; i < broadcaster->context->config->downlink.channels.count; i++)
+        zones_limit(broadcaster->zones, i,
+                    downlink_allowance(broadcaster->packetizer.downlink, i, now));
+    zones_spend(broadcaster->zones, slots, slot_clock_slots(broadcaster->clock, now));
     if (broadcaster->push)
         push_fill_idle(broadcaster->push);
     downlink_flush(broadcaster->packetizer.downlink);
@@ -104,8 +108,7 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
     for (struct queue *queue = page_first_queue(page); queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             scheduler_resume(zones_scheduler(broadcaster->zones, page_zone_of(queue)), queue, now);
-    /* But not after a look-up that failed, which would start the next, and so on without a pause.
-     */
+    /* But not after a look-up that failed, which would start the next, and so on without pause. */
     if (can_send(broadcaster) && page->trusted_until != 0)
         spend(broadcaster, 0);
     broadcaster_wake(broadcaster);

@@ -1,7 +1,9 @@
 #include "downlink.h"
 
 #include "batch.h"
+#include "governor.h"
 #include "interface.h"
+#include "os/clock.h"
 #include "os/entropy.h"
 #include "os/file.h"
 #include "os/log.h"
@@ -28,6 +30,7 @@ struct downlink {
     void *owner;
     struct destination destinations[SCHEDULER_MAX_CHANNELS]; /* in the config's order */
     unsigned segments[SCHEDULER_MAX_CHANNELS];
+    struct governor governors[SCHEDULER_MAX_CHANNELS];
     size_t carrier_bytes;
 
     int fd;
@@ -126,9 +129,13 @@ void downlink_flush(struct downlink *downlink)
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
     unsigned refused = batch_send(&downlink->batch, downlink->fd);
+    int cause = errno;
+    double now = clock_now();
+    for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
+        governor_note_left(&downlink->governors[i], now);
     if (refused > 0) {
         downlink->context->stats.unsent_packets += refused;
-        explain_refusal(downlink, errno);
+        explain_refusal(downlink, cause);
     } else if (downlink->reported_down && downlink->up) {
         log_say(LOG_INFO, "the downlink on %s is up again", interface);
         downlink->reported_down = false;
@@ -155,11 +162,17 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
     packet->tsi = context->config->downlink.tsi;
     size_t size = downlink->carrier_bytes +
                   batch_add(&downlink->batch, packet, &port->address, downlink->segments[channel]);
+    downlink->governors[channel].leaving += (double)size;
     context->stats.air_bytes[channel][packet->kind] += size;
     context->stats.zones[zone].air_bytes += size;
     if (batch_is_full(&downlink->batch))
         downlink_flush(downlink);
     return size;
+}
+
+double downlink_allowance(const struct downlink *downlink, unsigned channel, double now)
+{
+    return governor_allowance(&downlink->governors[channel], now);
 }
 
 bool downlink_is_up(const struct downlink *downlink)
@@ -195,9 +208,12 @@ void downlink_reconfigure(struct downlink *downlink)
     memset(downlink->destinations, 0, sizeof former);
     for (size_t i = 0; config_destination(config, i); i++)
         downlink->destinations[i] = destination_at(config_destination(config, i), former);
-    for (size_t i = 0; i < config->downlink.channels.count; i++)
-        downlink->segments[i] = (unsigned)fmax(1, config->downlink.channels.items[i].rate / 8 *
-                                                      BURST_SECONDS / config->downlink.mtu);
+    for (size_t i = 0; i < config->downlink.channels.count; i++) {
+        double bytes_per_second = config->downlink.channels.items[i].rate / 8;
+        downlink->governors[i].bytes_per_second = bytes_per_second;
+        downlink->segments[i] =
+            (unsigned)fmax(1, bytes_per_second * BURST_SECONDS / config->downlink.mtu);
+    }
     downlink->carrier_bytes = config_carrier_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
     file_close(downlink->fd);

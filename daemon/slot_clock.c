@@ -1,17 +1,12 @@
 #include "slot_clock.h"
 
+#include "governor.h"
 #include "os/alarm.h"
 #include "os/clock.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
-
-/*
- * Ticks that were missed are made up for, one with each later tick, so that ordinary lateness costs
- * no airtime. What a stall took beyond this much is gone: no second exceeds the rate by 2%.
- */
-#define CATCH_UP_SECONDS 0.015
 
 #define STUCK_SECONDS 2.0
 
@@ -59,7 +54,8 @@ static void run_tick(struct slot_clock *clock, double now)
     stats_mark_time(&clock->context->stats, now);
     stats_note_lateness(&clock->context->stats,
                         fmax(now - time_of(clock, clock->last_tick + 1), 0));
-    uint64_t most_owed = 1 + (uint64_t)(CATCH_UP_SECONDS / tick_seconds(clock));
+    /* Missed ticks are made up for, one with each later tick, as far as the governor will allow. */
+    uint64_t most_owed = 1 + (uint64_t)(GOVERNOR_SLACK / tick_seconds(clock));
     uint64_t owed = MIN(clock->ticks_owed + current - clock->last_tick, most_owed);
     uint64_t paid = MIN(owed, 2);
     struct tick tick = {

@@ -45,7 +45,11 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
     }
     struct layout layout = version_layout(&page->version);
     uint32_t packets = pass_of(&layout, page->parity_share).packets;
-    while (*budget > 0 && solo->position < packets) {
+    while (solo->position < packets) {
+        double allowed = MIN(
+            *budget, downlink_allowance(broadcaster->packetizer.downlink, channel, clock_now()));
+        if (allowed <= 0)
+            break;
         bool announce = solo->position == 0 || solo->since_announcement >= CONFIG_ANNOUNCE_EVERY ||
                         solo->channel_bytes != stats_channel_bytes(stats, channel);
         uint32_t since = announce ? 0 : solo->since_announcement;
@@ -57,7 +61,7 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
                             .announce = announce,
                             .position = solo->position,
                             .packets = MIN(packets - solo->position, CONFIG_ANNOUNCE_EVERY - since),
-                            .budget = *budget});
+                            .budget = allowed});
         if (sent.packets == 0)
             break;
         zones_charge(broadcaster->zones, channel, solo->zone, sent.bytes, now);

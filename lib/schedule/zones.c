@@ -36,6 +36,8 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     adopt_settings(zones, settings, policy);
     zones->paid_until = -INFINITY;
     zones->busy_since = INFINITY;
+    for (unsigned i = 0; i < SCHEDULER_MAX_CHANNELS; i++)
+        zones->limits[i] = INFINITY;
     memset(zones->owners, ZONES_DEPOT, sizeof zones->owners);
     return zones;
 }

@@ -85,6 +85,9 @@ void zones_begin_slot(struct zones *zones, double now);
  */
 void zones_spend(struct zones *zones, double slots, double now);
 
+/* From now on, zones_spend() drops whatever credit a channel would have beyond `bytes`. */
+void zones_limit(struct zones *zones, unsigned channel, double bytes);
+
 /* Whether some zone has both work and a link. Ask again after a link has come up. */
 bool zones_has_work(const struct zones *zones);
 

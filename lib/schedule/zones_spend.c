@@ -103,6 +103,11 @@ static void spread(struct zones *zones, unsigned lane)
     idle->credit = 0;
 }
 
+void zones_limit(struct zones *zones, unsigned channel, double bytes)
+{
+    zones->limits[channel] = bytes;
+}
+
 void zones_spend(struct zones *zones, double slots, double now)
 {
     wake(zones, now);
@@ -110,7 +115,8 @@ void zones_spend(struct zones *zones, double slots, double now)
 
     for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
         struct channel *channel = zones_channel(zones, lane);
-        channel->credit += slots * channel->slot_bytes;
+        channel->credit =
+            fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
         spend_on_holders(zones_owner(zones, lane), channel);
         /* A lane that was given for a zone's backlog first spreads the pages there. */
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||

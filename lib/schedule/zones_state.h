@@ -36,6 +36,7 @@ struct zones {
     uint64_t present;
     uint8_t owners[SCHEDULER_MAX_CHANNELS]; /* by lane */
     double spare[SCHEDULER_MAX_CHANNELS];   /* by channel */
+    double limits[SCHEDULER_MAX_CHANNELS];  /* by channel */
     struct zone zone[ZONES_MAX + 1];
 };
 

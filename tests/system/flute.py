@@ -6,6 +6,7 @@ import select
 import socket
 import struct
 import threading
+import time
 import xml.etree.ElementTree as ElementTree
 from urllib.parse import quote, unquote
 
@@ -37,6 +38,21 @@ class Packet:
             self.name = unquote(self.file["Content-Location"].removeprefix("file:///"))
 
 
+def stamp_of(controls):
+    seconds, nanoseconds = struct.unpack("qq", controls[0][2])
+    return seconds + nanoseconds / 1e9
+
+
+def stamps_are_on():
+    """The kernel takes a moment to start stamping. Until then, it gives the time of reading."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        probe.bind(("127.0.0.1", 0))
+        probe.sendto(b"", probe.getsockname())
+        before_reading = time.time()
+        return stamp_of(probe.recvmsg(1, 64)[1]) < before_reading
+
+
 class Capture:
     """Records the channels and their repair ports, with the kernel's time stamps."""
 
@@ -57,6 +73,7 @@ class Capture:
                                     socket.inet_aton(group) + socket.inet_aton(local))
                 receiver.setblocking(False)
                 self.sockets[receiver] = (index, bool(repair))
+        wait_for(stamps_are_on, "time stamps")
         self.heard = []
         self.lock = threading.Lock()
         self.open = True
@@ -69,8 +86,7 @@ class Capture:
                 try:
                     while True:
                         raw, controls, _, _ = receiver.recvmsg(65536, 64)
-                        seconds, nanoseconds = struct.unpack("qq", controls[0][2])
-                        self.heard.append(Packet(raw, seconds + nanoseconds / 1e9, *place))
+                        self.heard.append(Packet(raw, stamp_of(controls), *place))
                 except BlockingIOError:
                     pass
 

@@ -214,17 +214,44 @@ def bytes_in_each_second(packets):
     return totals
 
 
+def most_in_a_second(rate):
+    """The governor's slack, and a last packet with its announcement."""
+    return 1.013 * rate + 2 * 1500
+
+
 @pytest.mark.parametrize("megabits, slot", [(2, "10ms"), (10, "1ms"), (30, "500ms")])
 def test_channel_holds_its_rate(serve, capture, megabits, slot):
     daemon = serve(rate=f"{megabits}Mbit", downlink={"slot": slot})
     air = capture(daemon)
     per_second = megabits * 125_000
-    daemon.put("page", bytes(20 * per_second))
-    daemon.tell("GET /page")
+    daemon.put("page", bytes(5 * per_second))
+
+    def busiest_second():
+        return max(bytes_in_each_second(air.packets), default=0)
+
+    def keep_sending():
+        daemon.tell("GET /page")
+        time.sleep(1.1)
+        return busiest_second() >= 0.98 * per_second
+
     # A busy machine may cost some seconds their rate, but never all of them.
-    wait_for(lambda: time.sleep(1) or max(bytes_in_each_second(air.packets), default=0) >=
-             0.98 * per_second, "a second at the full rate")
-    assert max(bytes_in_each_second(air.packets)) <= 1.025 * per_second
+    wait_for(keep_sending, "a second at the full rate")
+    assert busiest_second() <= most_in_a_second(per_second)
+
+
+def test_rate_holds_through_short_stalls(serve, capture):
+    daemon = serve(downlink={"slot": "500ms"})
+    air = capture(daemon)
+    daemon.put("page", noise(3_000_000))
+    daemon.tell("GET /page")
+    air.wait_for_data("page")
+    for milliseconds in (12, 19, 25, 29, 39):
+        daemon.process.kill(signal.SIGSTOP)
+        time.sleep(milliseconds / 1000)
+        daemon.process.kill(signal.SIGCONT)
+        time.sleep(0.05)
+    air.wait_for_page("page")
+    assert max(bytes_in_each_second(air.packets)) <= most_in_a_second(1_250_000)
 
 
 def test_no_burst_after_a_stall(daemon, capture):

@@ -69,7 +69,7 @@ def test_three_hosts_with_flapping_links(network, serve, capture, spawn, tmp_pat
         up = {each for each in links if chance.random() < 0.6}
         daemon.command("link", input="".join(f"{c} {z} {'up' if (c, z) in up else 'down'}\n" for c, z in links),
                        check=True)
-        since, before = time.time(), daemon.status()
+        before, since = daemon.status(), time.time()
         time.sleep(0.08)
         after = daemon.status()
         outages += [(zone, since, time.time()) for zone in NAMES if not {(1, zone), (2, zone)} & up]

@@ -1,4 +1,5 @@
 /* Long random runs of many zones, against what must always hold. */
+#include "schedule/upkeep.h"
 #include "sim/dice.h"
 #include "zones_rig.h"
 

@@ -1,0 +1,71 @@
+#include "../../daemon/governor.h"
+#include "sim/dice.h"
+
+#include <criterion/criterion.h>
+
+enum {
+    PACKET = 1448,
+    TICKS = 3000
+};
+
+static const double tick = 0.01;
+
+static struct {
+    double time;
+    double bytes;
+} bursts[TICKS];
+
+static double stall(struct dice *dice, double chance)
+{
+    return dice_uniform(dice) < chance ? 0.05 * dice_uniform(dice) : 0;
+}
+
+/* A sender that takes all it is allowed, and can stall before asking, sending and noting. */
+static void send_greedily(double rate, double stall_chance, uint64_t seed)
+{
+    struct dice dice = {seed};
+    struct governor governor = {.bytes_per_second = rate};
+    double now = 0;
+    for (size_t i = 0; i < TICKS; i++) {
+        now = (floor(now / tick) + 1) * tick + 0.002 * dice_uniform(&dice);
+        now += stall(&dice, stall_chance);
+        while (governor_allowance(&governor, now) > 0)
+            governor.leaving += PACKET;
+        bursts[i].time = now += stall(&dice, stall_chance);
+        bursts[i].bytes = governor.leaving;
+        now += stall(&dice, stall_chance);
+        governor_note_left(&governor, now);
+    }
+}
+
+static double bytes_in_second_from(size_t first)
+{
+    double bytes = 0;
+    for (size_t i = first; i < TICKS && bursts[i].time < bursts[first].time + 1; i++)
+        bytes += bursts[i].bytes;
+    return bytes;
+}
+
+Test(governor, no_second_exceeds_the_rate_whatever_stalls)
+{
+    for (uint64_t seed = 0; seed < 12; seed++) {
+        double rate = 8000 * (double)(1 << seed);
+        send_greedily(rate, seed % 2 ? 0.003 : 0.1, seed);
+        double most = 0;
+        for (size_t first = 0; first < TICKS; first++)
+            most = fmax(most, bytes_in_second_from(first));
+        cr_assert(most <= 1.015 * rate + PACKET, "%g bytes at a rate of %g", most, rate);
+    }
+}
+
+Test(governor, ordinary_lateness_costs_no_airtime)
+{
+    for (uint64_t seed = 0; seed < 12; seed++) {
+        double rate = 8000 * (double)(1 << seed);
+        send_greedily(rate, 0, seed);
+        double bytes = 0;
+        for (size_t i = 0; i < TICKS; i++)
+            bytes += bursts[i].bytes;
+        cr_assert(bytes >= 0.9999 * rate * TICKS * tick, "%g bytes at a rate of %g", bytes, rate);
+    }
+}
