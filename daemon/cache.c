@@ -105,15 +105,38 @@ static void drop(struct cache *cache, struct chunk *chunk)
     free(chunk);
 }
 
+/* Returns a stripe's bytes if they still are the version's, and else frees them. */
+static uint8_t *checked(uint8_t *bytes, const struct stripe *stripe, uint64_t checksum)
+{
+    if (bytes && checksum_of(bytes, stripe->size) == checksum)
+        return bytes;
+    free(bytes);
+    return NULL;
+}
+
+/* Takes over the bytes. Returns NULL when out of memory. */
+static struct chunk *keep(struct cache *cache, uint64_t key, uint8_t *bytes, size_t size)
+{
+    struct chunk *chunk = add(cache, key);
+    if (chunk)
+        fill(cache, chunk, bytes, size);
+    else
+        free(bytes);
+    return chunk;
+}
+
+/* NULL if a reload took it away, and the page is about to be looked up. */
+static const char *root_of(const struct cache *cache, const struct page *page)
+{
+    return page->mirrored ? cache->context->copies : cache->context->config->content.root;
+}
+
 static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    read->bytes = content_read_stripe(read->root, *read->copy.text ? read->copy.text : read->name,
-                                      &read->version, &read->stripe);
-    if (read->bytes && checksum_of(read->bytes, read->stripe.size) != read->checksum) {
-        free(read->bytes);
-        read->bytes = NULL;
-    }
+    const char *file = *read->copy.text ? read->copy.text : read->name;
+    read->bytes = checked(content_read_stripe(read->root, file, &read->version, &read->stripe),
+                          &read->stripe, read->checksum);
     return true;
 }
 
@@ -132,9 +155,8 @@ static void after_read(struct job *job)
 
 static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
 {
-    const char *root =
-        page->mirrored ? cache->context->copies : cache->context->config->content.root;
-    if (!root) /* a reload took it away, and the page is about to be looked up */
+    const char *root = root_of(cache, page);
+    if (!root)
         return;
     size_t name_size = strlen(page->name) + 1;
     size_t root_size = strlen(root) + 1;
@@ -166,22 +188,17 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
 static struct chunk *read_at_hand(struct cache *cache, struct page *page, uint32_t number)
 {
     const struct config *config = cache->context->config;
-    if (!config->content.root || !page->local || page->mirrored || page->version.gzip ||
+    const char *root = root_of(cache, page);
+    if (!root || !(page->local || page->mirrored) || page->version.gzip ||
         (page->version.size > SMALL_PAGE && config_total_rate(config) < FAST_LINK))
         return NULL;
     struct layout layout = version_layout(&page->version);
     struct stripe stripe = layout_stripe(&layout, number);
-    uint8_t *bytes =
-        content_read_at_hand(config->content.root, page->name, &page->version, &stripe);
-    struct chunk *chunk = bytes && checksum_of(bytes, stripe.size) ==
-                                       checksums_array(&page->checksums, &page->version)[number]
-                              ? add(cache, key_of(page->version.toi, number))
-                              : NULL;
-    if (chunk)
-        fill(cache, chunk, bytes, stripe.size);
-    else
-        free(bytes);
-    return chunk;
+    struct cache_key copy = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
+    uint8_t *bytes = checked(content_read_at_hand(root, page->mirrored ? copy.text : page->name,
+                                                  &page->version, &stripe),
+                             &stripe, checksums_array(&page->checksums, &page->version)[number]);
+    return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
 }
 
 void cache_expect(struct cache *cache, struct page *page, uint32_t stripe)
@@ -212,11 +229,10 @@ const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe
 void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes)
 {
     uint64_t key = key_of(page->version.toi, 0);
-    struct chunk *chunk = find(cache, key) ? NULL : add(cache, key);
-    if (chunk)
-        fill(cache, chunk, bytes, page->version.transfer_size);
-    else
+    if (find(cache, key))
         free(bytes);
+    else
+        keep(cache, key, bytes, page->version.transfer_size);
     cache_trim(cache);
 }
 
