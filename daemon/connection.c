@@ -1,6 +1,7 @@
 #include "connection.h"
 
 #include "os/clock.h"
+#include "os/entropy.h"
 #include "os/socket.h"
 
 #include <errno.h>
@@ -16,6 +17,8 @@ enum {
     KERNEL_BUFFER = 64 * 1024,
     UNSENT_MAX = 1024 * 1024,
     ALL_UNSENT_MAX = 16 * 1024 * 1024,
+    HOGGING_LEAD = 8, /* connections more than a newcomer has */
+    HOG_SEARCH = 256,
 };
 
 struct bytes {
@@ -26,7 +29,7 @@ struct bytes {
 struct connection {
     struct caller caller;
     struct connections *all;
-    LIST_ENTRY(connection) link;
+    TAILQ_ENTRY(connection) link;
     int fd; /* -1 once closed; the record stays until the desk is done with it */
     struct event *event;
     short awaited;
@@ -55,6 +58,11 @@ static void bytes_clear(struct bytes *bytes)
     *bytes = (struct bytes){0};
 }
 
+static uint32_t *held_by(struct connections *connections, const struct address *source)
+{
+    return &connections->held[guard_bucket(connections->key, source)];
+}
+
 static void close_connection(struct connection *connection)
 {
     if (connection->fd >= 0) {
@@ -63,7 +71,8 @@ static void close_connection(struct connection *connection)
         connection->fd = -1;
         connection->all->count--;
         connection->all->unsent_bytes -= connection->unsent.used;
-        LIST_REMOVE(connection, link);
+        --*held_by(connection->all, &connection->caller.address);
+        TAILQ_REMOVE(&connection->all->open, connection, link);
         bytes_clear(&connection->line);
         bytes_clear(&connection->unsent);
     }
@@ -237,17 +246,45 @@ void connection_open(struct connections *connections, int fd, const struct addre
     };
     socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     socket_set(fd, SOL_SOCKET, SO_SNDBUF, KERNEL_BUFFER);
-    LIST_INSERT_HEAD(&connections->open, connection, link);
+    TAILQ_INSERT_TAIL(&connections->open, connection, link);
+    ++*held_by(connections, peer);
     connections->count++;
     settle(connection, true);
+}
+
+bool connections_make_room(struct connections *connections, const struct address *newcomer)
+{
+    uint32_t too_many = *held_by(connections, newcomer) + HOGGING_LEAD;
+    /* The list turns, so that each search goes on where the last one ended. */
+    for (size_t i = 0; i < MIN(connections->count, HOG_SEARCH); i++) {
+        struct connection *connection = TAILQ_FIRST(&connections->open);
+        if (*held_by(connections, &connection->caller.address) >= too_many) {
+            log_limited(&connections->drops,
+                        "dropping a connection of %s, which holds many, for a newcomer",
+                        address_format(&connection->caller.address).text);
+            close_connection(connection);
+            return true;
+        }
+        TAILQ_REMOVE(&connections->open, connection, link);
+        TAILQ_INSERT_TAIL(&connections->open, connection, link);
+    }
+    return false;
+}
+
+void connections_init(struct connections *connections, struct context *context, struct desk *desk)
+{
+    connections->context = context;
+    connections->desk = desk;
+    connections->key = entropy_u64();
+    TAILQ_INIT(&connections->open);
 }
 
 void connections_close(struct connections *connections)
 {
     struct connection *next;
-    for (struct connection *connection = LIST_FIRST(&connections->open); connection;
+    for (struct connection *connection = TAILQ_FIRST(&connections->open); connection;
          connection = next) {
-        next = LIST_NEXT(connection, link);
+        next = TAILQ_NEXT(connection, link);
         close_connection(connection);
     }
 }

@@ -3,15 +3,23 @@
 
 #include "desk.h"
 
-/* What all connections share. The caller sets the first two and zeroes the rest. */
+/* What all connections share. */
 struct connections {
     struct context *context;
     struct desk *desk;
-    LIST_HEAD(, connection) open;
+    TAILQ_HEAD(, connection) open;
     size_t count;
     size_t unsent_bytes;
     struct log_limit drops;
+    uint64_t key;
+    uint32_t held[GUARD_BUCKETS]; /* by source */
 };
+
+/* They start zeroed. */
+void connections_init(struct connections *connections, struct context *context, struct desk *desk);
+
+/* Closes a connection of a host that holds far more than `newcomer`, if it finds one. */
+bool connections_make_room(struct connections *connections, const struct address *newcomer);
 
 /* Takes over an accepted socket, which it closes if it cannot serve it. */
 void connection_open(struct connections *connections, int fd, const struct address *peer);

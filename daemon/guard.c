@@ -11,6 +11,13 @@ void guard_init(struct guard *guard, struct context *context)
     guard->key = entropy_u64();
 }
 
+size_t guard_bucket(uint64_t key, const struct address *source)
+{
+    size_t size;
+    const uint8_t *host = address_host(source, &size);
+    return XXH3_64bits_withSeed(host, size, key) % GUARD_BUCKETS;
+}
+
 bool guard_admit(struct guard *guard, const struct address *source, struct permit *permit,
                  double now)
 {
@@ -29,12 +36,8 @@ bool guard_admit(struct guard *guard, const struct address *source, struct permi
                         address_format(source).text);
         return false;
     }
-    if (config->uplink.rate_limit > 0) {
-        size_t size;
-        const uint8_t *host = address_host(source, &size);
-        permit->spent_until =
-            &guard->spent_until[XXH3_64bits_withSeed(host, size, guard->key) % GUARD_BUCKETS];
-    }
+    if (config->uplink.rate_limit > 0)
+        permit->spent_until = &guard->spent_until[guard_bucket(guard->key, source)];
     return true;
 }
 

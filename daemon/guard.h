@@ -27,6 +27,9 @@ struct permit {
 /* The guard starts zeroed. */
 void guard_init(struct guard *guard, struct context *context);
 
+/* The same for every port of a host. */
+size_t guard_bucket(uint64_t key, const struct address *source);
+
 /* Returns false, and counts that, if the source is not allowed at all. */
 bool guard_admit(struct guard *guard, const struct address *source, struct permit *permit,
                  double now);

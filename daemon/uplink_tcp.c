@@ -24,13 +24,15 @@ struct uplink_tcp {
     struct log_limit refusals;
 };
 
-static bool has_room(struct uplink_tcp *uplink)
+static bool find_room(struct uplink_tcp *uplink, const struct address *peer)
 {
     struct context *context = uplink->connections->context;
     size_t limit = MIN(context->config->uplink.max_connections, uplink->most_descriptors);
     if (uplink->connections->count < limit)
         return true;
     context->stats.refusals[REFUSAL_TOO_MANY_CONNECTIONS]++;
+    if (connections_make_room(uplink->connections, peer))
+        return true;
     log_limited(
         &uplink->refusals, "refusing a connection: %zu are open, the most that %s allows", limit,
         limit < uplink->most_descriptors ? "uplink.max_connections" : "the limit on open files");
@@ -68,7 +70,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
                 pause_accepting(uplink);
             return;
         }
-        if (desk_permit(desk, &peer, &permit) && has_room(uplink))
+        if (desk_permit(desk, &peer, &permit) && find_room(uplink, &peer))
             connection_open(uplink->connections, accepted, &peer);
         else
             file_close(accepted);

@@ -79,7 +79,7 @@ struct uplinks *uplinks_new(struct context *context, struct desk *desk, struct e
         error_set(error, "out of memory");
         return NULL;
     }
-    uplinks->connections = (struct connections){.context = context, .desk = desk};
+    connections_init(&uplinks->connections, context, desk);
     if (open_all(uplinks, context->config, error))
         return uplinks;
     uplinks_free(uplinks);

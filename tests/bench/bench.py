@@ -8,7 +8,6 @@ import os
 import resource
 import sys
 import time
-from pathlib import Path
 from statistics import median
 
 from stage import Stage, cpu_seconds, finish, page_name, tool
@@ -256,14 +255,10 @@ def memory(stage):
 def idle(stage):
     """Idle"""
     with stage.daemon_that_knows(1000, rate="1Gbit", state_dir=stage.directory / "idle") as daemon:
-        def switches():
-            return sum(int(line.split()[1]) for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()
-                       for line in (task / "status").read_text().splitlines() if "ctxt" in line)
-
         time.sleep(7)  # for the last save
-        before = switches()
+        before = daemon.process.wake_ups()
         time.sleep(10)
-        show("wake-ups in 10 s", switches() - before)
+        show("wake-ups in 10 s", daemon.process.wake_ups() - before)
 
 
 def clients(stage):

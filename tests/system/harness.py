@@ -124,6 +124,10 @@ class Process:
         self.kill(number)
         return self.wait()
 
+    def wake_ups(self):
+        return sum(int(line.split()[1]) for task in Path(f"/proc/{self.pid}/task").iterdir()
+                   for line in (task / "status").read_text().splitlines() if "ctxt" in line)
+
     def kilobytes(self, field):
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(re.search(rf"{field}:\s*(\d+)", status)[1])

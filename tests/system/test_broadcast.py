@@ -279,14 +279,10 @@ def test_link_slower_than_a_packet_a_slot(serve, capture):
 
 
 def test_idle_daemon_sleeps(daemon):
-    def wake_ups():
-        return sum(int(line.split()[1]) for task in Path(f"/proc/{daemon.process.pid}/task").iterdir()
-                   for line in (task / "status").read_text().splitlines() if "ctxt" in line)
-
     def a_quiet_second():
-        before = wake_ups()
+        before = daemon.process.wake_ups()
         time.sleep(1.1)
-        return wake_ups() == before
+        return daemon.process.wake_ups() == before
 
     daemon.put("page", b"x")
     daemon.fetch("page")

@@ -79,6 +79,19 @@ def test_mean_wait_is_near_the_square_root_bound(new_daemon, capture):
     assert mean_wait < 1.03 * sum(map(math.sqrt, weights.values())) ** 2 / 2
 
 
+def test_finding_many_pages_leaves_room_for_requests(daemon):
+    (daemon.root / "push").mkdir()
+    for i in range(12_000):
+        (daemon.root / f"push/{i}").touch()
+    daemon.reload(pages=PUSH)
+
+    def all_are_found():
+        assert {daemon.ask(f"GET /absent/{i}") for i in range(20)} == {"ERR not-found"}
+        return daemon.status()["carousel"]["pages"] == 12_000
+
+    wait_for(all_are_found)
+
+
 def test_rules_reload_and_without_them_the_link_is_silent(daemon, capture):
     air = capture(daemon)
     for name in "push/a", "push/b":

@@ -2,7 +2,9 @@
 
 import gzip
 import os
+import resource
 import threading
+import time
 
 import pytest
 
@@ -81,6 +83,27 @@ def test_deletion_mid_broadcast_ends_the_client(daemon, capture, out):
     (daemon.root / "page").unlink()
     assert client.wait() == 3
     assert files_in(out) == []
+
+
+def test_look_up_that_keeps_failing_is_paced_and_loses_no_request(serve, capture):
+    daemon = serve(rate="1Mbit")
+    air = capture(daemon)
+    daemon.put("page", bytes(20_000_000))
+    daemon.toi("page")
+    air.wait_for_data("page")
+    pid = daemon.process.pid
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    daemon.put("page", b"new")
+    daemon.process.wait_for_log("Too many open files")
+    started, before = time.monotonic(), daemon.process.wake_ups()
+    time.sleep(0.5)
+    woken = daemon.process.wake_ups() - before
+    slots = (time.monotonic() - started) / 0.01
+    assert woken < 30 * slots
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    wait_for(lambda: air.announcements("page")[-1].file["Content-Length"] == "3")
+    assert air.wait_for_page("page") == b"new"
 
 
 def test_page_that_is_replaced_all_the_time_still_arrives_whole(serve):

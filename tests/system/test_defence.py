@@ -102,6 +102,25 @@ def test_connection_limit(serve):
     assert daemon.fetch("page", "--tcp") == b"x"
 
 
+def test_one_host_cannot_hold_all_connections(serve):
+    daemon = serve(uplink={"max_connections": 20})
+
+    def is_served(connection):
+        try:
+            connection.sendall(b"INFO id=1\n")
+            return connection.recv(100).startswith(b"1 OK")
+        except ConnectionError:
+            return False
+
+    hog = [daemon.tcp("127.0.0.2") for _ in range(25)]
+    assert sum(map(is_served, hog)) == 20
+    others = [daemon.tcp(f"127.0.1.{i + 1}") for i in range(5)]
+    assert all(map(is_served, others))
+    hog += [daemon.tcp("127.0.0.2") for _ in range(25)]
+    assert sum(map(is_served, hog)) == 15 and all(map(is_served, others))
+    daemon.process.wait_for_log("which holds many")
+
+
 def test_connections_leave_descriptors_for_pages(new_daemon):
     daemon = new_daemon().start(
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (80, 80)))
