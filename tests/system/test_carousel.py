@@ -81,15 +81,14 @@ def test_mean_wait_is_near_the_square_root_bound(new_daemon, capture):
 
 def test_finding_many_pages_leaves_room_for_requests(daemon):
     (daemon.root / "push").mkdir()
-    for i in range(12_000):
-        (daemon.root / f"push/{i}").touch()
+    for i in range(8000):
+        with open(daemon.root / f"push/{i}", "wb") as file:
+            file.truncate(200_000)
     daemon.reload(pages=PUSH)
-
-    def all_are_found():
-        assert {daemon.ask(f"GET /absent/{i}") for i in range(20)} == {"ERR not-found"}
-        return daemon.status()["carousel"]["pages"] == 12_000
-
-    wait_for(all_are_found)
+    wait_for(lambda: daemon.status()["carousel"]["pages"] > 200)
+    daemon.tell(*(f"GET /absent/{i}" for i in range(500)))
+    assert daemon.ask("GET /absent") == "ERR not-found"
+    assert daemon.status()["results"]["busy"] == 0
 
 
 def test_rules_reload_and_without_them_the_link_is_silent(daemon, capture):

@@ -85,10 +85,16 @@ def test_deletion_mid_broadcast_ends_the_client(daemon, capture, out):
     assert files_in(out) == []
 
 
+def has_stalled(air):
+    before = len(air.packets)
+    time.sleep(0.1)
+    return len(air.packets) == before
+
+
 def test_look_up_that_keeps_failing_is_paced_and_loses_no_request(serve, capture):
-    daemon = serve(rate="1Mbit")
+    daemon = serve(rate="20Mbit")
     air = capture(daemon)
-    daemon.put("page", bytes(20_000_000))
+    daemon.put("page", bytes(50_000_000))
     daemon.toi("page")
     air.wait_for_data("page")
     pid = daemon.process.pid
@@ -96,6 +102,7 @@ def test_look_up_that_keeps_failing_is_paced_and_loses_no_request(serve, capture
     resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, limits[1]))
     daemon.put("page", b"new")
     daemon.process.wait_for_log("Too many open files")
+    wait_for(lambda: has_stalled(air))
     started, before = time.monotonic(), daemon.process.wake_ups()
     time.sleep(0.5)
     woken = daemon.process.wake_ups() - before
