@@ -89,7 +89,7 @@ static void search(struct scout *scout, int directory, char path[NAME_SIZE], int
             continue;
         if (type == DT_UNKNOWN &&
             fstatat(directory, each->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0)
-            type = IFTODT(status.st_mode);
+            type = (unsigned char)IFTODT(status.st_mode);
         stpcpy(stpcpy(path + length, each->d_name), type == DT_DIR ? "/" : "");
         if (type == DT_REG && matches(scout, path, false))
             add_name(scout, path);

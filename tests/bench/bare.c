@@ -2,6 +2,7 @@
  * Loops that make the daemon's system calls and do nothing else. Each prints its result.
  *
  *     bare receive ADDRESS          datagrams received, once they have stopped
+ *     bare listen GROUP             the same for a group on eth0, with receive offload
  *     bare send GROUP SECONDS       bytes sent on eth0, in packets of the daemon's size
  *     bare send GROUP SECONDS FILE  the same, but the bytes are read from a file, round and round
  *     bare timer SECONDS            median and 99th percentile lateness of a 1 ms timer, in µs
@@ -19,20 +20,21 @@
 
 enum {
     BATCH = 64,
+    MESSAGE_MAX = 65536,
     PACKET = 1420,
     CARRIER = 28,
     SEGMENTS = 45,
     MESSAGES = 5
 };
 
-static int receive(int fd)
+static int receive(int fd, size_t message_size)
 {
-    static char buffers[BATCH][2048];
+    static char buffers[BATCH * MESSAGE_MAX];
     struct mmsghdr messages[BATCH];
     struct iovec parts[BATCH];
     struct address sources[BATCH];
     for (int i = 0; i < BATCH; i++) {
-        parts[i] = (struct iovec){buffers[i], sizeof buffers[i]};
+        parts[i] = (struct iovec){buffers + (size_t)i * message_size, message_size};
         messages[i].msg_hdr = (struct msghdr){.msg_name = &sources[i],
                                               .msg_namelen = sizeof sources[i],
                                               .msg_iov = &parts[i],
@@ -104,6 +106,14 @@ static int time_ticks(double seconds)
     return printf("%.1f %.1f\n", lateness[count / 2] * 1e6, lateness[count * 99 / 100] * 1e6) < 0;
 }
 
+static int listen_to(const struct address *group, struct error *error)
+{
+    int fd = socket_multicast_receiver(group, &(struct address){.v6 = {0}}, "eth0", error);
+    if (fd >= 0)
+        socket_set(fd, SOL_UDP, UDP_GRO, 1);
+    return fd;
+}
+
 int main(int argc, char **argv)
 {
     struct error error = {.text = "the comment at the top of bare.c gives the usage"};
@@ -111,11 +121,13 @@ int main(int argc, char **argv)
     if (argc == 3 && strcmp(argv[1], "timer") == 0)
         return time_ticks(strtod(argv[2], NULL));
     if (argc >= 3 && address_parse(argv[2], 0, &address)) {
+        bool listens = strcmp(argv[1], "listen") == 0;
         struct multicast_sender sender = {.interface = "eth0", .ttl = 1};
-        int fd = argc == 3 ? socket_listen(&address, SOCK_DGRAM, &error)
-                           : socket_multicast_sender(AF_INET, &sender, &error);
+        int fd = argc > 3  ? socket_multicast_sender(AF_INET, &sender, &error)
+                 : listens ? listen_to(&address, &error)
+                           : socket_listen(&address, SOCK_DGRAM, &error);
         if (fd >= 0)
-            return argc == 3 ? receive(fd)
+            return argc == 3 ? receive(fd, listens ? MESSAGE_MAX : 2048)
                              : send_for(fd, &address, strtod(argv[3], NULL),
                                         argc > 4 ? open(argv[4], O_RDONLY | O_CLOEXEC) : -1);
     }

@@ -121,6 +121,14 @@ def downlink(stage):
         used = finish(loop)
         return [8 * int(loop.out) / used]
 
+    def bare_heard():
+        listener = stage.on(stage.client, tool("bare"), "listen", "239.1.1.1:7000")
+        listener.wait_for_log("listening")
+        result = bare()
+        listener.succeed()
+        assert int(listener.out) > 0
+        return result
+
     def unheard(daemon):
         before, started = daemon.status(), cpu_seconds(daemon.process)
         daemon.toi(page.name)
@@ -147,10 +155,13 @@ def downlink(stage):
             unheard(daemon)
             (rate,) = medians(lambda: unheard(daemon))
         show(f"nobody listening, content.cache {cache}", f"{rate / 1e9:.1f} Gbit", f"{rate / yardstick:.2f} × bare, {rate / reading:.2f} × reading")
+    (yardstick,) = medians(bare_heard)
+    show("bare offload loop, to a bare receiver", f"{yardstick / 1e9:.1f} Gbit")
     with stage.daemon("10Gbit", content={"root": page.parent}) as daemon:
         unheard(daemon)
         seconds, used = medians(lambda: get(daemon))
-    show("to a receiver", f"{8e-9 * size / used:.1f} Gbit", f"{peer_cpu / used:.1f} × the better peer")
+    show("to a receiver", f"{8e-9 * size / used:.1f} Gbit",
+         f"{peer_cpu / used:.1f} × the better peer, {8 * size / used / yardstick:.2f} × bare")
     show(f"get {SCALE} GB, already hashed", f"{seconds:.2f} s", f"{seconds / peer_seconds:.2f} × the better peer")
     seconds, _ = medians(first_get)
     show(f"get {SCALE} GB, first request", f"{seconds:.2f} s", f"{seconds / peer_seconds:.2f} × the better peer")
