@@ -1,5 +1,6 @@
 #include "plan/ascent.h"
 
+#include "os/clock.h"
 #include "plan/lookahead.h"
 #include "plan/market.h"
 
@@ -110,16 +111,19 @@ static void move_prices(struct ascent *ascent, double stride)
     }
 }
 
-static double climb(struct ascent *ascent, const struct progress *progress, double *best_prices)
+static double climb(struct ascent *ascent, double deadline, const struct progress *progress,
+                    double *best_prices)
 {
     const struct instance *instance = ascent->market->instance;
     double best = instance->requests; /* the bound when all slots are free */
     memcpy(best_prices, ascent->prices, instance->slot_count * sizeof *best_prices);
+    double start = clock_now();
+    double time_spent = 0; /* as a part of what there is */
 
     for (unsigned round = 0;; round++) {
         double steps =
             (double)ascent->market->steps + steps_per_slot * round * instance->slot_count;
-        double done = fmax(round / most_rounds, steps / most_steps);
+        double done = fmax(fmax(round / most_rounds, steps / most_steps), time_spent);
         if (done >= 1)
             return best;
         progress_report(progress, "bounding", done);
@@ -132,11 +136,12 @@ static double climb(struct ascent *ascent, const struct progress *progress, doub
         find_excess(ascent);
         find_push(ascent);
         move_prices(ascent, first_stride * pow(last_stride / first_stride, done));
+        time_spent = deadline > start ? (clock_now() - start) / (deadline - start) : 1;
     }
 }
 
-bool ascent_run(const struct instance *instance, const struct progress *progress, double *prices,
-                double *bound, struct error *error)
+bool ascent_run(const struct instance *instance, double deadline, const struct progress *progress,
+                double *prices, double *bound, struct error *error)
 {
     struct market market;
     struct ascent ascent = {
@@ -148,7 +153,7 @@ bool ascent_run(const struct instance *instance, const struct progress *progress
     bool ready = market_init(&market, instance, ascent.prices, error) && ascent.prices &&
                  ascent.excess && ascent.push && guess_prices(instance, ascent.prices, error);
     if (ready)
-        *bound = climb(&ascent, progress, prices);
+        *bound = climb(&ascent, deadline, progress, prices);
     market_release(&market);
     free(ascent.prices);
     free(ascent.excess);

@@ -7,7 +7,8 @@
 /*
  * Looks for the slot prices that give the highest Lagrangian bound (see market.h), and fills
  * `prices` and `bound` with the best that it met. The bound is valid, and at most the linear
- * program's value. The effort is fixed, so the result does not depend on the machine's speed.
+ * program's value. The effort is fixed, so the result depends on the machine's speed only if the
+ * deadline presses.
  */
-bool ascent_run(const struct instance *instance, const struct progress *progress, double *prices,
-                double *bound, struct error *error);
+bool ascent_run(const struct instance *instance, double deadline, const struct progress *progress,
+                double *prices, double *bound, struct error *error);

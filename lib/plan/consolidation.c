@@ -71,8 +71,8 @@ static void add_arcs(struct network *network, const struct consolidation *consol
     }
 }
 
-bool consolidation_schedule(const struct consolidation *consolidation, struct draft *draft,
-                            struct error *error)
+bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
+                            struct draft *draft, struct error *error)
 {
     const struct instance *instance = consolidation->instance;
     struct network network;
@@ -81,7 +81,8 @@ bool consolidation_schedule(const struct consolidation *consolidation, struct dr
     if (done) {
         double cost;
         add_arcs(&network, consolidation);
-        done = network_relax(&network, &cost, error) && draft_add_flow(draft, &network, error);
+        done = network_relax(&network, deadline, &cost, error) &&
+               draft_add_flow(draft, &network, error);
     }
     network_release(&network);
     return done;

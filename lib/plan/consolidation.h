@@ -27,5 +27,5 @@ void consolidation_release(struct consolidation *consolidation);
  * Adds a broadcast for each kept demand, by a minimum-cost flow on `speed` times K channels. With
  * `counts` as they start, the total response is at most speed / (speed - 1) times the relaxation's.
  */
-bool consolidation_schedule(const struct consolidation *consolidation, struct draft *draft,
-                            struct error *error);
+bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
+                            struct draft *draft, struct error *error);

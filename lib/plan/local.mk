@@ -6,6 +6,7 @@ lib_libplan_la_SOURCES = \
 	lib/plan/ascent.c lib/plan/ascent.h \
 	lib/plan/check.c lib/plan/check.h \
 	lib/plan/consolidation.c lib/plan/consolidation.h \
+	lib/plan/deadline.c lib/plan/deadline.h \
 	lib/plan/dice.h \
 	lib/plan/draft.c lib/plan/draft.h \
 	lib/plan/instance.c lib/plan/instance.h \
@@ -31,6 +32,7 @@ unit_tests += tests/unit/plan
 tests_unit_plan_SOURCES = \
 	tests/bench/plan_workload.c tests/bench/plan_workload.h \
 	tests/unit/plan_check.c \
+	tests/unit/plan_deadline.c \
 	tests/unit/plan_properties.c \
 	tests/unit/plan_reference.c \
 	tests/unit/plan_rig.c tests/unit/plan_rig.h

@@ -1,6 +1,7 @@
 #include "plan/network.h"
 
 #include "os/clock.h"
+#include "plan/deadline.h"
 
 #include <float.h>
 #include <stdio.h>
@@ -27,6 +28,22 @@ struct matrix {
     double *costs;
     double *row_least;
     double *row_most;
+};
+
+struct task {
+    struct matrix matrix;
+    double to_beat;  /* for Cbc */
+    double deadline; /* for Cbc, which can overrun it by far */
+};
+
+struct solution {
+    bool found;
+    int status;  /* Clp's */
+    double cost; /* from Clp that of the flow, and from Cbc its bound */
+    struct {
+        double flow;
+        double penalty;
+    } arcs[];
 };
 
 bool network_init(struct network *network, const struct instance *instance, unsigned capacity,
@@ -100,32 +117,58 @@ static bool matrix_init(struct matrix *matrix, const struct network *network)
     return true;
 }
 
-bool network_relax(struct network *network, double *cost, struct error *error)
+/* Sets the arcs' results if a flow is found. `summary` gets the rest. */
+static bool solve(struct network *network, void (*solver)(const void *task, void *solution),
+                  struct task task, double deadline, struct solution *summary, struct error *error)
 {
-    struct matrix matrix;
-    if (!matrix_init(&matrix, network))
+    size_t size = sizeof *summary + network->arc_count * sizeof *summary->arcs;
+    struct solution *solution = malloc(size);
+    if (!solution || !matrix_init(&task.matrix, network)) {
+        free(solution);
         return error_set(error, "out of memory");
+    }
+    bool ended = deadline_enforce(deadline, solver, &task, solution, size, error);
+    if (ended)
+        *summary = *solution;
+    for (size_t i = 0; ended && solution->found && i < network->arc_count; i++) {
+        network->arcs[i].flow = solution->arcs[i].flow;
+        network->arcs[i].penalty = solution->arcs[i].penalty;
+    }
+    matrix_release(&task.matrix);
+    free(solution);
+    return ended;
+}
+
+static void run_clp(const void *task, void *result)
+{
+    const struct matrix *matrix = &((const struct task *)task)->matrix;
+    struct solution *solution = result;
     Clp_Simplex *model = Clp_newModel();
     Clp_setLogLevel(model, 0);
-    Clp_loadProblem(model, matrix.columns, matrix.rows, matrix.starts, matrix.indices,
-                    matrix.values, NULL, NULL, matrix.costs, matrix.row_least, matrix.row_most);
-    matrix_release(&matrix);
+    Clp_loadProblem(model, matrix->columns, matrix->rows, matrix->starts, matrix->indices,
+                    matrix->values, NULL, NULL, matrix->costs, matrix->row_least, matrix->row_most);
     Clp_initialSolve(model);
 
-    bool solved = Clp_isProvenOptimal(model);
-    if (solved) {
-        const double *flows = Clp_getColSolution(model);
-        const double *penalties = Clp_getReducedCost(model);
-        for (size_t i = 0; i < network->arc_count; i++) {
-            network->arcs[i].flow = flows[i];
-            network->arcs[i].penalty = penalties[i];
-        }
-        *cost = Clp_getObjValue(model);
-    } else {
-        error_set(error, "Clp gave up on a linear program, with status %d", Clp_status(model));
+    solution->found = Clp_isProvenOptimal(model);
+    solution->status = Clp_status(model);
+    solution->cost = Clp_getObjValue(model);
+    const double *flows = Clp_getColSolution(model);
+    const double *penalties = Clp_getReducedCost(model);
+    for (int i = 0; solution->found && i < matrix->columns; i++) {
+        solution->arcs[i].flow = flows[i];
+        solution->arcs[i].penalty = penalties[i];
     }
     Clp_deleteModel(model);
-    return solved;
+}
+
+bool network_relax(struct network *network, double deadline, double *cost, struct error *error)
+{
+    struct solution solution = {0};
+    if (!solve(network, run_clp, (struct task){0}, deadline, &solution, error))
+        return false;
+    *cost = solution.cost;
+    return solution.found ||
+           error_set(error, "Clp gave up on a linear program, with status %d", solution.status);
 }
 
 static void set_number(Cbc_Model *model, const char *parameter, double value)
@@ -135,40 +178,48 @@ static void set_number(Cbc_Model *model, const char *parameter, double value)
     Cbc_setParameter(model, parameter, text);
 }
 
-bool network_search(struct network *network, double to_beat, double seconds,
-                    struct network_search *result, struct error *error)
+static void run_cbc(const void *context, void *result)
 {
-    struct matrix matrix;
-    if (!matrix_init(&matrix, network))
-        return error_set(error, "out of memory");
+    const double most_seconds = 1e8; /* that Cbc takes as its limit */
+    const struct task *task = context;
+    const struct matrix *matrix = &task->matrix;
+    struct solution *solution = result;
     Cbc_Model *model = Cbc_newModel();
-    Cbc_loadProblem(model, matrix.columns, matrix.rows, matrix.starts, matrix.indices,
-                    matrix.values, NULL, NULL, matrix.costs, matrix.row_least, matrix.row_most);
-    matrix_release(&matrix);
-    for (int column = 0; column < matrix.columns; column++) {
+    Cbc_loadProblem(model, matrix->columns, matrix->rows, matrix->starts, matrix->indices,
+                    matrix->values, NULL, NULL, matrix->costs, matrix->row_least, matrix->row_most);
+    for (int column = 0; column < matrix->columns; column++) {
         Cbc_setColUpper(model, column, 1);
         Cbc_setInteger(model, column);
     }
     Cbc_setLogLevel(model, 0);
     Cbc_setParameter(model, "timeMode", "elapsed");
     Cbc_setParameter(model, "preprocess", "off");
-    set_number(model, "seconds", seconds);
-    set_number(model, "cutoff", to_beat - 0.5);
-
-    double deadline = clock_now() + seconds;
+    set_number(model, "seconds", fmin(fmax(task->deadline - clock_now(), 0), most_seconds));
+    set_number(model, "cutoff", task->to_beat - 0.5);
     Cbc_solve(model);
+
     const double *flows = Cbc_bestSolution(model);
-    for (size_t i = 0; flows && i < network->arc_count; i++)
-        network->arcs[i].flow = flows[i];
+    solution->found = flows != NULL;
+    for (int i = 0; flows && i < matrix->columns; i++)
+        solution->arcs[i].flow = flows[i];
 
     /* Cbc can take a linear program that the clock cut short for one without a solution. */
-    *result = (struct network_search){.found = flows != NULL};
     if (Cbc_isSecondsLimitReached(model))
-        result->bound = Cbc_getBestPossibleObjValue(model);
-    else if (Cbc_isProvenOptimal(model) && clock_now() < deadline)
-        result->bound = Cbc_getObjValue(model);
-    else if (Cbc_isProvenInfeasible(model) && clock_now() < deadline)
-        result->bound = to_beat;
+        solution->cost = Cbc_getBestPossibleObjValue(model);
+    else if (Cbc_isProvenOptimal(model) && !deadline_has_passed(task->deadline))
+        solution->cost = Cbc_getObjValue(model);
+    else if (Cbc_isProvenInfeasible(model) && !deadline_has_passed(task->deadline))
+        solution->cost = task->to_beat;
     Cbc_deleteModel(model);
+}
+
+bool network_search(struct network *network, double to_beat, double deadline,
+                    struct network_search *result, struct error *error)
+{
+    struct task task = {.to_beat = to_beat, .deadline = deadline_for_stage(deadline)};
+    struct solution solution = {0};
+    if (!solve(network, run_cbc, task, deadline, &solution, error) && !error->is_temporary)
+        return false;
+    *result = (struct network_search){solution.found, solution.cost};
     return true;
 }

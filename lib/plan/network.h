@@ -31,14 +31,17 @@ bool network_init(struct network *network, const struct instance *instance, unsi
                   size_t most_arcs, struct error *error);
 void network_release(struct network *network);
 
-/* Finds the cheapest flow. It is whole if all arcs lead to the sink, and else may be fractional. */
-bool network_relax(struct network *network, double *cost, struct error *error);
+/*
+ * Finds the cheapest flow. It is whole if all arcs lead to the sink, and else may be fractional.
+ * The error is temporary if the deadline came first.
+ */
+bool network_relax(struct network *network, double deadline, double *cost, struct error *error);
 
 struct network_search {
     bool found;   /* the arcs hold a whole flow that costs less than the one to beat */
     double bound; /* no whole flow costs less than both this and the one to beat */
 };
 
-/* Looks for the cheapest whole flow below the cost `to_beat`, for about `seconds` at most. */
-bool network_search(struct network *network, double to_beat, double seconds,
+/* Looks for the cheapest whole flow below the cost `to_beat`, until the deadline. */
+bool network_search(struct network *network, double to_beat, double deadline,
                     struct network_search *result, struct error *error);

@@ -25,7 +25,7 @@ static void copy_promising(struct network *to, const struct relaxation *relaxati
             to->arcs[to->arc_count++] = from->arcs[i];
 }
 
-bool optimal_plan(const struct relaxation *relaxation, double to_beat, double seconds,
+bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
                   struct draft *draft, double *bound, struct error *error)
 {
     *bound = fmin(round_bound_up(relaxation->cost), to_beat);
@@ -39,7 +39,7 @@ bool optimal_plan(const struct relaxation *relaxation, double to_beat, double se
         network_init(&network, instance, instance->channels, relaxation->network.arc_count, error);
     if (going) {
         copy_promising(&network, relaxation, to_beat);
-        going = network_search(&network, to_beat, seconds, &search, error) &&
+        going = network_search(&network, to_beat, deadline, &search, error) &&
                 (!search.found || draft_add_flow(draft, &network, error));
     }
     *bound = fmin(fmax(*bound, round_bound_up(search.bound)), to_beat);

@@ -5,9 +5,9 @@
 #include "plan/relaxation.h"
 
 /*
- * Searches for about `seconds` at most for the best schedule with a total response below
+ * Searches until the deadline for the best schedule with a total response below
  * `to_beat`, which some known schedule has. The draft stays empty if none is found. No schedule
  * has a total below `bound`.
  */
-bool optimal_plan(const struct relaxation *relaxation, double to_beat, double seconds,
+bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
                   struct draft *draft, double *bound, struct error *error);

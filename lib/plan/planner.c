@@ -2,6 +2,7 @@
 
 #include "plan/ascent.h"
 #include "plan/check.h"
+#include "plan/deadline.h"
 #include "plan/lookahead.h"
 #include "plan/optimal.h"
 #include "plan/rounding.h"
@@ -45,14 +46,18 @@ static unsigned speed_of(const struct planner *planner, enum method method)
     return method == METHOD_FOUR_SPEED ? 4 : 1;
 }
 
+static bool rounds_the_relaxation(enum method method)
+{
+    return method == METHOD_ROUND_RANDOM || method == METHOD_ALPHA || method == METHOD_FOUR_SPEED;
+}
+
 bool planner_admits(const struct planner *planner, enum method method, struct error *error)
 {
     unsigned channels = speed_of(planner, method) * planner->problem.channels;
     if (channels > TIMETABLE_CHANNEL_MAX)
         return error_set(error, "%s would use %u channels and the limit is %d; --method round fits",
                          method_names[method], channels, TIMETABLE_CHANNEL_MAX);
-    if (planner->exact || method == METHOD_LP || method == METHOD_ROUND ||
-        method == METHOD_LOOKAHEAD)
+    if (planner->exact || !(method == METHOD_OPTIMAL || rounds_the_relaxation(method)))
         return true;
     return error_set(error,
                      "too large for %s: the linear program has %.0f variables and the limit is "
@@ -65,8 +70,8 @@ static bool find_prices(struct planner *planner, double *bound, struct error *er
     planner->prices = calloc(planner->instance.slot_count, sizeof *planner->prices);
     if (!planner->prices)
         return error_set(error, "out of memory");
-    return ascent_run(&planner->instance, &planner->settings.progress, planner->prices, bound,
-                      error);
+    return ascent_run(&planner->instance, deadline_for_stage(planner->settings.deadline),
+                      &planner->settings.progress, planner->prices, bound, error);
 }
 
 bool planner_prepare(struct planner *planner, struct error *error)
@@ -75,10 +80,10 @@ bool planner_prepare(struct planner *planner, struct error *error)
         return find_prices(planner, &planner->bound, error);
 
     progress_report(&planner->settings.progress, "solving the linear program", 0);
-    if (!relaxation_solve(&planner->relaxation, &planner->instance, error))
-        return false;
+    planner->exact = relaxation_solve(&planner->relaxation, &planner->instance,
+                                      deadline_for_stage(planner->settings.deadline), error);
     planner->bound = planner->relaxation.cost;
-    return true;
+    return planner->exact || (error->is_temporary && find_prices(planner, &planner->bound, error));
 }
 
 bool planner_offer(const struct planner *planner, struct draft *draft, struct plan *plan,
@@ -115,19 +120,26 @@ static bool round_all_ways(struct planner *planner, struct draft *draft, struct 
     if (planner->exact && !(rounding_by_shares(&planner->relaxation, progress, draft, error) &&
                             planner_offer(planner, draft, plan, error)))
         return false;
-    for (size_t i = 0; i < sizeof markups / sizeof *markups; i++)
+    for (size_t i = 0; i < sizeof markups / sizeof *markups; i++) {
         if (!rounding_by_prices(&planner->instance, planner->prices, markups[i], progress, draft,
                                 error) ||
             !planner_offer(planner, draft, plan, error))
             return false;
+        if (deadline_has_passed(planner->settings.deadline))
+            break;
+    }
     return true;
 }
 
 static bool improve(const struct planner *planner, struct draft *draft, struct plan *plan,
                     struct error *error)
 {
+    if (!planner->exact) {
+        plan->proven = planner->bound;
+        return true;
+    }
     progress_report(&planner->settings.progress, "searching for the optimum", 0);
-    return optimal_plan(&planner->relaxation, plan->total, planner->settings.time_limit, draft,
+    return optimal_plan(&planner->relaxation, plan->total, planner->settings.deadline, draft,
                         &plan->proven, error);
 }
 
@@ -138,6 +150,8 @@ static bool apply(struct planner *planner, enum method method, struct draft *dra
     const struct planner_settings *settings = &planner->settings;
     const struct relaxation *relaxation = &planner->relaxation;
 
+    if (rounds_the_relaxation(method) && !planner->exact)
+        return deadline_refuse(error);
     switch (method) {
     case METHOD_OPTIMAL:
         return round_all_ways(planner, draft, plan, error) && improve(planner, draft, plan, error);
@@ -149,9 +163,9 @@ static bool apply(struct planner *planner, enum method method, struct draft *dra
         return lookahead_plan(&planner->instance, LOOKAHEAD_N_TIMES_C, settings->top_percent,
                               &settings->progress, draft, error);
     case METHOD_ALPHA:
-        return speedup_alpha(relaxation, settings->speed, draft, error);
+        return speedup_alpha(relaxation, settings->speed, settings->deadline, draft, error);
     case METHOD_FOUR_SPEED:
-        return speedup_fourfold(relaxation, draft, error);
+        return speedup_fourfold(relaxation, settings->deadline, draft, error);
     default:
         plan->total = planner->bound;
         return true;

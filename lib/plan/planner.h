@@ -21,7 +21,7 @@ extern const char *const method_names[METHOD_COUNT];
 
 struct planner_settings {
     unsigned speed;     /* of alpha; at least 2 */
-    double time_limit;  /* of optimal's search, in seconds */
+    double deadline;    /* for all of the work, as in deadline.h */
     double top_percent; /* of lookahead */
     uint32_t seed;      /* of round-random */
     struct progress progress;
@@ -31,7 +31,7 @@ struct planner {
     struct problem problem;
     struct planner_settings settings;
     struct instance instance;
-    bool exact;                   /* the linear program is small enough to solve */
+    bool exact;                   /* the linear program is small enough to solve in time */
     struct relaxation relaxation; /* if `exact` */
     double *prices;               /* of the slots; NULL until they are needed */
     double bound;                 /* the linear program's value if `exact`, and else at most that */
@@ -52,10 +52,13 @@ void planner_close(struct planner *planner);
 /* Quick. If the method cannot take the problem, the error says why and names one that can. */
 bool planner_admits(const struct planner *planner, enum method method, struct error *error);
 
-/* Finds the bound. Call it once, before planner_run(). */
+/* Finds the bound, and clears `exact` if time is short. Call it once, before planner_run(). */
 bool planner_prepare(struct planner *planner, struct error *error);
 
-/* Runs a method that is admitted. On failure there is nothing to release. */
+/*
+ * Runs a method that was admitted. On failure there is nothing to release. The error is temporary
+ * if the method needs more time; those that take large problems never do, and nor does optimal.
+ */
 bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                  struct error *error);
 

@@ -60,7 +60,7 @@ static bool collect_shares(struct relaxation *relaxation, struct error *error)
 }
 
 bool relaxation_solve(struct relaxation *relaxation, const struct instance *instance,
-                      struct error *error)
+                      double deadline, struct error *error)
 {
     *relaxation = (struct relaxation){0};
     struct network *network = &relaxation->network;
@@ -70,7 +70,8 @@ bool relaxation_solve(struct relaxation *relaxation, const struct instance *inst
         network->sources[instance->page_starts[page]] = true;
     for (uint32_t demand = 0; demand < instance->demand_count; demand++)
         add_arcs(network, demand);
-    return network_relax(network, &relaxation->cost, error) && collect_shares(relaxation, error);
+    return network_relax(network, deadline, &relaxation->cost, error) &&
+           collect_shares(relaxation, error);
 }
 
 void relaxation_release(struct relaxation *relaxation)

@@ -24,9 +24,9 @@ struct relaxation {
     size_t share_count;
 };
 
-/* Release the relaxation even on failure. */
+/* Fails as network_relax() does. Release the relaxation even then. */
 bool relaxation_solve(struct relaxation *relaxation, const struct instance *instance,
-                      struct error *error);
+                      double deadline, struct error *error);
 void relaxation_release(struct relaxation *relaxation);
 
 /* The page's first share in `slot` or later. If there is none, it is a share of another page. */

@@ -93,7 +93,8 @@ static bool draw_all(struct draws *draws, struct draft *draft, struct error *err
     return true;
 }
 
-bool speedup_fourfold(const struct relaxation *relaxation, struct draft *draft, struct error *error)
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct draft *draft,
+                      struct error *error)
 {
     const struct instance *instance = relaxation->network.instance;
     struct consolidation halves;
@@ -106,18 +107,19 @@ bool speedup_fourfold(const struct relaxation *relaxation, struct draft *draft, 
     if (!draws.pages)
         return error_set(error, "out of memory");
     bool done = consolidation_init(&halves, relaxation, 2, error) &&
-                draw_all(&draws, draft, error) && consolidation_schedule(&halves, draft, error);
+                draw_all(&draws, draft, error) &&
+                consolidation_schedule(&halves, deadline, draft, error);
     consolidation_release(&halves);
     free(draws.pages);
     return done;
 }
 
-bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, struct draft *draft,
-                   struct error *error)
+bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
+                   struct draft *draft, struct error *error)
 {
     struct consolidation consolidation;
     bool done = consolidation_init(&consolidation, relaxation, speed, error) &&
-                consolidation_schedule(&consolidation, draft, error);
+                consolidation_schedule(&consolidation, deadline, draft, error);
     consolidation_release(&consolidation);
     return done;
 }

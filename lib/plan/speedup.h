@@ -5,9 +5,9 @@
 #include "plan/relaxation.h"
 
 /* On `speed` (2 or more) times K channels, within speed / (speed - 1) of the relaxation. */
-bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, struct draft *draft,
-                   struct error *error);
+bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
+                   struct draft *draft, struct error *error);
 
 /* On 4 K channels, no worse than the relaxation. */
-bool speedup_fourfold(const struct relaxation *relaxation, struct draft *draft,
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct draft *draft,
                       struct error *error);

@@ -136,7 +136,7 @@ static void print_line(struct line *line, unsigned count)
 static void print_table(bool zipf, unsigned instances)
 {
     struct plan_workload workload = plan_workload_of_paper(zipf);
-    struct planner_settings settings = {.time_limit = 600};
+    struct planner_settings settings = {.deadline = INFINITY};
     struct tally tally = {0};
 
     for (uint32_t seed = 1; seed <= instances; seed++) {

@@ -19,6 +19,7 @@ PLANNER = BUILD / "tools/pagecast-plan"
 FIGURE = SOURCE / "tests/unit/data/offline/figure-1.csv"
 ZIPF = SOURCE / "tests/unit/data/offline/zipf-2.csv"
 SCHEDULERS = ["optimal", "round", "round-random", "lookahead", "alpha", "four-speed"]
+NO_TIME = ["--time-limit", "0.000000001"]
 
 pytestmark = pytest.mark.skipif(not PLANNER.exists(), reason="built without Clp and Cbc")
 
@@ -87,9 +88,22 @@ def test_slots_quiet_years_and_odd_names(write):
 
 
 def test_the_time_limit_leaves_a_schedule_and_a_true_gap():
-    result = plan(ZIPF, "--method", "optimal", "--time-limit", "1us")
-    proven = result["total_response"] * (1 - result["gap"])
-    assert result["lp_bound"] <= proven <= 8594.001 and result["total_response"] >= 8594
+    result = plan(ZIPF, "--method", "optimal", *NO_TIME)
+    assert not result["lp_exact"] and result["lp_bound"] <= 8570.834
+    assert result["total_response"] >= 8594
+    assert result["total_response"] * (1 - result["gap"]) == pytest.approx(result["lp_bound"])
+
+
+def test_the_time_limit_cuts_the_search_for_prices_short(large):
+    hurried, full = (plan(large, "--method", "lp", *limit)["lp_bound"] for limit in (NO_TIME, []))
+    assert hurried < full
+
+
+def test_methods_that_need_the_linear_program_yield_to_the_time_limit():
+    done = pagecast("plan", "--trace", FIGURE, "--method", "alpha", *NO_TIME)
+    assert (done.returncode, done.stdout) == (4, "") and "longer --time-limit" in done.stderr
+    names = [row["method"] for row in plan(FIGURE, "--method", "compare", *NO_TIME)]
+    assert names[:5] == ["lp", "optimal", "round", "lookahead", "whittle"]
 
 
 def test_compare(tmp_path):

@@ -68,7 +68,7 @@ static double search_unaided(const struct planner *planner)
     struct draft draft = {0};
     struct plan plan = {.speed = 1};
     struct error error;
-    cr_assert(optimal_plan(&planner->relaxation, 1e7, 500, &draft, &plan.proven, &error) &&
+    cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &draft, &plan.proven, &error) &&
               planner_offer(planner, &draft, &plan, &error));
     timetable_release(&plan.timetable);
     cr_assert_eq(plan.proven, plan.total);
@@ -142,8 +142,8 @@ Test(properties, the_lagrangian_bound_lies_just_below_the_linear_program)
         double bound;
         double prices[12 + 15 + 1]; /* the pages and the times bound the slots */
         open_random(&planner, seed, 12, 15);
-        cr_assert(
-            ascent_run(&planner.instance, &planner.settings.progress, prices, &bound, &error));
+        cr_assert(ascent_run(&planner.instance, INFINITY, &planner.settings.progress, prices,
+                             &bound, &error));
         cr_assert(bound <= planner.bound + tolerance && bound >= 0.99 * planner.bound,
                   "seed %u: %f against %f", seed, bound, planner.bound);
         plan_rig_close(&planner);

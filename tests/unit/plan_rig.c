@@ -14,7 +14,7 @@ struct trace *plan_rig_trace(const char *csv)
 void plan_rig_open(struct planner *planner, struct trace *trace, unsigned channels)
 {
     struct problem problem = {trace, 1, channels};
-    struct planner_settings settings = {.speed = 2, .time_limit = 500, .top_percent = 50};
+    struct planner_settings settings = {.speed = 2, .deadline = INFINITY, .top_percent = 50};
     struct error error;
     if (!planner_open(planner, &problem, &settings, &error) || !planner_prepare(planner, &error))
         cr_assert_fail("%s", error.text);

@@ -3,7 +3,6 @@ bin_PROGRAMS += tools/pagecast-plan
 tools_pagecast_plan_SOURCES = \
 	tools/cli.c tools/cli.h \
 	tools/plan/chart.c tools/plan/chart.h \
-	tools/plan/interrupt.c tools/plan/interrupt.h \
 	tools/plan/main.c \
 	tools/plan/options.c tools/plan/options.h \
 	tools/plan/report.c tools/plan/report.h

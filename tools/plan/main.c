@@ -1,6 +1,5 @@
 #include "../cli.h"
 #include "chart.h"
-#include "interrupt.h"
 #include "options.h"
 #include "os/clock.h"
 #include "os/log.h"
@@ -10,7 +9,12 @@
 #include <string.h>
 #include <unistd.h>
 
+/* Even a run without a limit gets a deadline, as that keeps the solvers from catching Ctrl-C. */
+static const double no_limit = 1e9;
+static const double limit_of_optimal = 60;
+
 struct job {
+    double started; /* by the clock */
     struct options options;
     struct planner planner;
     bool wanted[METHOD_COUNT];
@@ -30,6 +34,13 @@ static void show_progress(void *context, const char *stage, double done)
     fprintf(stderr, "\r\033[K%s", stage);
     if (done > 0)
         fprintf(stderr, ": %3.0f%%", floor(100 * done));
+}
+
+static void clear_progress(struct job *job)
+{
+    if (job->stage)
+        fputs("\r\033[K", stderr);
+    job->stage = NULL;
 }
 
 static bool sizes_differ(const struct trace *trace)
@@ -61,16 +72,43 @@ static bool choose_methods(struct job *job, struct error *error)
     return true;
 }
 
+static void set_deadline(struct job *job)
+{
+    double limit = job->options.time_limit;
+    if (limit == 0)
+        limit = job->wanted[METHOD_OPTIMAL] ? limit_of_optimal : no_limit;
+    job->planner.settings.deadline = job->started + limit;
+}
+
+static bool find_bound(struct job *job, struct error *error)
+{
+    bool small = job->planner.exact;
+    if (!planner_prepare(&job->planner, error))
+        return false;
+    clear_progress(job);
+    if (small && !job->planner.exact)
+        log_say(LOG_WARNING, "the linear program needs a longer --time-limit, so the bound is "
+                             "Lagrangian");
+    return true;
+}
+
 static bool run_method(struct job *job, enum method method, struct error *error)
 {
     struct plan plan;
-    if (!planner_run(&job->planner, method, &plan, error))
-        return false;
+    if (!job->wanted[method])
+        return true;
+    if (!planner_run(&job->planner, method, &plan, error)) {
+        if (!job->options.compare || !error->is_temporary)
+            return false;
+        clear_progress(job);
+        log_say(LOG_INFO, "left out: %s: %s", method_names[method], error->text);
+        return true;
+    }
     timetable_release(&job->timetable);
     job->timetable = plan.timetable;
 
     enum row_kind kind = plan.speed > 1 ? ROW_FASTER : ROW_PLANNED;
-    job->report.rows[job->report.row_count++] =
+    job->report.rows[method] =
         (struct row){method_names[method], method == METHOD_LP ? ROW_BOUND : kind, plan.speed,
                      plan.total, plan.proven};
     return true;
@@ -78,21 +116,30 @@ static bool run_method(struct job *job, enum method method, struct error *error)
 
 static bool run_policy(struct job *job, enum policy policy, struct error *error)
 {
-    struct row *row = &job->report.rows[job->report.row_count++];
+    struct row *row = &job->report.rows[METHOD_COUNT + policy];
     *row = (struct row){.name = policy_names[policy], .kind = ROW_ONLINE, .speed = 1};
     progress_report(&job->options.settings.progress, "simulating", (double)policy / POLICY_COUNT);
     return online_total(&job->planner.problem, policy, &row->total, error);
 }
 
+static void close_up_rows(struct report *report)
+{
+    for (size_t i = 0; i < METHOD_COUNT + POLICY_COUNT; i++)
+        if (report->rows[i].name)
+            report->rows[report->row_count++] = report->rows[i];
+}
+
+/* What cannot be cut short comes first, and last comes optimal, which takes all that is left. */
 static bool compute(struct job *job, struct error *error)
 {
-    bool going = planner_prepare(&job->planner, error);
-    for (enum method method = 0; going && method < METHOD_COUNT; method++)
-        going = !job->wanted[method] || run_method(job, method, error);
+    bool going = true;
     for (enum policy policy = 0; going && job->options.compare && policy < POLICY_COUNT; policy++)
         going = run_policy(job, policy, error);
-    if (job->stage)
-        fputs("\r\033[K", stderr);
+    going = going && find_bound(job, error);
+    for (enum method method = 0; going && method < METHOD_COUNT; method++)
+        going = method == METHOD_OPTIMAL || run_method(job, method, error);
+    going = going && run_method(job, METHOD_OPTIMAL, error);
+    close_up_rows(&job->report);
     return going;
 }
 
@@ -144,15 +191,19 @@ static int run(struct job *job, const struct trace *trace)
     if (job->report.sizes_ignored)
         log_say(LOG_WARNING, "the pages differ in size, but the model gives each one slot: its "
                              "figures are no bound for a link that carries the real sizes");
-    return compute(job, &error) ? deliver(job) : cli_fail(EXIT_FAILED, "%s", error.text);
+    set_deadline(job);
+    bool computed = compute(job, &error);
+    clear_progress(job);
+    if (computed)
+        return deliver(job);
+    return cli_fail(error.is_temporary ? EXIT_TIMED_OUT : EXIT_FAILED, "%s", error.text);
 }
 
 int main(int argc, char **argv)
 {
-    interrupt_keep_fatal();
     /* Messages about usage point to `pagecast plan --help`. */
     argv[0] = (char *)"plan";
-    struct job job = {.options = options_read(argc, argv)};
+    struct job job = {.started = clock_now(), .options = options_read(argc, argv)};
     struct error error;
     struct trace *trace = trace_load(job.options.trace_path, &error);
     if (!trace)

@@ -14,6 +14,7 @@ static const char help[] =
     "  --slot DURATION     (default: 1s)\n"
     "  --channels K        (default: 1)\n"
     "  --method M          one of those below (default: round)\n"
+    "  --time-limit DUR    for the whole run (default: 60s where optimal runs, or else none)\n"
     "  -o, --output FILE   write the schedule as CSV; - prints it in place of the figures\n"
     "  --json              print the figures as JSON\n"
     "Methods:\n"
@@ -25,7 +26,6 @@ static const char help[] =
     "    --plot FILE.svg   ... also as a chart\n"
     "Methods for small traces:\n"
     "  optimal             the best schedule, or at the time limit the best found and its gap\n"
-    "    --time-limit DUR  (default: 60s)\n"
     "  round-random        round the linear program at random\n"
     "    --seed N          (default: 1)\n"
     "  alpha               on N times the channels, within N/(N-1) of the bound\n"
@@ -108,8 +108,7 @@ static void read_option(struct options *options, int option, const char *tuned[M
         settings->top_percent = cli_number("--top", 0, 100);
         break;
     case OPTION_TIME_LIMIT:
-        tuned[METHOD_OPTIMAL] = "--time-limit";
-        settings->time_limit = cli_duration("--time-limit");
+        options->time_limit = cli_duration("--time-limit");
         break;
     case OPTION_SEED:
         tuned[METHOD_ROUND_RANDOM] = "--seed";
@@ -143,7 +142,7 @@ struct options options_read(int argc, char **argv)
         .slot_seconds = 1,
         .channels = 1,
         .method = METHOD_ROUND,
-        .settings = {.speed = 2, .time_limit = 60, .top_percent = 50, .seed = 1},
+        .settings = {.speed = 2, .top_percent = 50, .seed = 1},
     };
     const char *tuned[METHOD_COUNT] = {0};
 

@@ -9,9 +9,10 @@ struct options {
     const char *plot_path;     /* or NULL */
     double slot_seconds;
     unsigned channels;
-    bool compare;       /* run all methods and policies */
-    enum method method; /* unless `compare` */
-    struct planner_settings settings;
+    double time_limit;                /* seconds; 0 if not given */
+    bool compare;                     /* run all methods and policies */
+    enum method method;               /* unless `compare` */
+    struct planner_settings settings; /* without the deadline */
     bool json;
 };
 
