@@ -7,7 +7,6 @@ lib_libplan_la_SOURCES = \
 	lib/plan/check.c lib/plan/check.h \
 	lib/plan/consolidation.c lib/plan/consolidation.h \
 	lib/plan/deadline.c lib/plan/deadline.h \
-	lib/plan/dice.h \
 	lib/plan/draft.c lib/plan/draft.h \
 	lib/plan/instance.c lib/plan/instance.h \
 	lib/plan/lookahead.c lib/plan/lookahead.h \

@@ -1,7 +1,7 @@
 #include "plan/rounding.h"
 
-#include "plan/dice.h"
 #include "plan/market.h"
+#include "sim/dice.h"
 
 struct lottery {
     const struct relaxation *relaxation;
@@ -35,7 +35,8 @@ static void score_at_random(void *context, uint32_t slot, struct candidate *cand
 {
     struct lottery *lottery = context;
     for (struct candidate *each = candidates; each < candidates + count; each++)
-        each->score = accrued(lottery->relaxation, each, slot) / -log(dice_roll(&lottery->dice));
+        each->score =
+            accrued(lottery->relaxation, each, slot) / dice_exponential(&lottery->dice, 1);
 }
 
 static void score_by_prices(void *context, uint32_t slot, struct candidate *candidates,
@@ -55,7 +56,7 @@ bool rounding_by_shares(const struct relaxation *relaxation, const struct progre
 bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
                         const struct progress *progress, struct draft *draft, struct error *error)
 {
-    struct lottery lottery = {relaxation, dice_of(seed)};
+    struct lottery lottery = {relaxation, {seed}};
     struct sweep_rule rule = {score_at_random, &lottery};
     return sweep_run(relaxation->network.instance, rule, progress, draft, error);
 }

@@ -4,7 +4,13 @@ lib_libsim_la_SOURCES = \
 	lib/sim/bound.c lib/sim/bound.h \
 	lib/sim/cell.h lib/sim/cell_number.c lib/sim/cell_time.c \
 	lib/sim/csv.c lib/sim/csv.h \
+	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
+	lib/sim/dice.h \
 	lib/sim/link.c lib/sim/link.h \
+	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
+	lib/sim/mirror_network.c lib/sim/mirror_network.h \
+	lib/sim/mirror_run.c lib/sim/mirror_run.h \
+	lib/sim/packet_run.c lib/sim/packet_run.h \
 	lib/sim/plot.c lib/sim/plot.h \
 	lib/sim/run.c lib/sim/run.h \
 	lib/sim/scale.c lib/sim/scale.h \
@@ -15,13 +21,9 @@ lib_libsim_la_SOURCES = \
 	lib/sim/trace_log.c \
 	lib/sim/traffic.c lib/sim/traffic.h \
 	lib/sim/waits.c lib/sim/waits.h \
-	lib/sim/workload.c lib/sim/workload.h
-lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm
-
-lib_libsim_la_SOURCES += \
-	lib/sim/dice.h \
-	lib/sim/packet_run.c lib/sim/packet_run.h \
+	lib/sim/workload.c lib/sim/workload.h \
 	lib/sim/zone_run.c lib/sim/zone_run.h
+lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm
 
 unit_tests += tests/unit/sim
 tests_unit_sim_SOURCES = \
@@ -33,13 +35,6 @@ tests_unit_sim_SOURCES = \
 tests_unit_sim_LDADD = \
 	lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(CRITERION_LIBS)
-
-lib_libsim_la_SOURCES += \
-	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
-	lib/sim/dice.h \
-	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
-	lib/sim/mirror_network.c lib/sim/mirror_network.h \
-	lib/sim/mirror_run.c lib/sim/mirror_run.h
 
 unit_tests += tests/unit/cycles
 tests_unit_cycles_SOURCES = \

@@ -1,5 +1,7 @@
 #include "sim/workload.h"
 
+#include "sim/dice.h"
+
 #include <math.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -17,20 +19,11 @@ struct page {
 
 struct workload {
     struct workload_settings settings;
-    uint64_t random;
+    struct dice dice;
     double now;
     double peak_rate; /* if all pages were busy */
     struct page pages[];
 };
-
-/* Uniform in [0, 1), by SplitMix64, which unlike rand() is the same on every system. */
-static double draw(struct workload *workload)
-{
-    uint64_t bits = workload->random += 0x9E3779B97F4A7C15;
-    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9;
-    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB;
-    return (double)((bits ^ bits >> 31) >> 11) * 0x1p-53;
-}
 
 static double popularity_of(const struct workload_settings *settings, uint32_t page)
 {
@@ -58,7 +51,7 @@ struct workload *workload_new(const struct workload_settings *settings)
 
     double burst = fmax(settings->burst, 1);
     workload->settings = *settings;
-    workload->random = settings->seed;
+    workload->dice = (struct dice){settings->seed};
     workload->now = 0;
     workload->peak_rate = settings->rate * burst / (1 + busy_share * (burst - 1));
 
@@ -77,7 +70,7 @@ void workload_free(struct workload *workload)
 
 static uint32_t draw_page(struct workload *workload)
 {
-    double point = draw(workload) * total_popularity(workload);
+    double point = dice_uniform(&workload->dice) * total_popularity(workload);
     uint32_t first = 0;
     for (uint32_t count = workload->settings.pages; count > 1; count -= count / 2)
         first += workload->pages[first + count / 2 - 1].cumulative <= point ? count / 2 : 0;
@@ -88,7 +81,7 @@ static uint32_t draw_page(struct workload *workload)
 static bool is_busy(struct workload *workload, struct page *page)
 {
     double kept = exp((page->checked - workload->now) / (busy_spell * (1 - busy_share)));
-    page->busy = draw(workload) < busy_share + (page->busy - busy_share) * kept;
+    page->busy = dice_uniform(&workload->dice) < busy_share + (page->busy - busy_share) * kept;
     page->checked = workload->now;
     return page->busy;
 }
@@ -98,9 +91,10 @@ struct arrival workload_next(struct workload *workload)
 {
     double burst = workload->settings.burst;
     for (;;) {
-        workload->now -= log(1 - draw(workload)) / workload->peak_rate;
+        workload->now += dice_exponential(&workload->dice, workload->peak_rate);
         uint32_t page = draw_page(workload);
-        if (burst <= 1 || is_busy(workload, &workload->pages[page]) || draw(workload) * burst < 1)
+        if (burst <= 1 || is_busy(workload, &workload->pages[page]) ||
+            dice_uniform(&workload->dice) * burst < 1)
             return (struct arrival){workload->now, page, 1};
     }
 }

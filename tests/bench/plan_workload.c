@@ -1,6 +1,6 @@
 #include "plan_workload.h"
 
-#include "plan/dice.h"
+#include "sim/dice.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -13,7 +13,7 @@ struct plan_workload plan_workload_of_paper(bool zipf)
 
 static unsigned roll_up_to(struct dice *dice, double most)
 {
-    return 1 + (unsigned)(dice_roll(dice) * most);
+    return 1 + (unsigned)(dice_uniform(dice) * most);
 }
 
 static unsigned roll_zipf(struct dice *dice, unsigned pages)
@@ -21,7 +21,7 @@ static unsigned roll_zipf(struct dice *dice, unsigned pages)
     double harmonic = 0;
     for (unsigned page = 1; page <= pages; page++)
         harmonic += 1.0 / page;
-    double point = dice_roll(dice) * harmonic;
+    double point = dice_uniform(dice) * harmonic;
     unsigned page = 1;
     for (; page < pages && point >= 1.0 / page; page++)
         point -= 1.0 / page;
@@ -40,7 +40,7 @@ static unsigned write_slot(const struct plan_workload *workload, unsigned time, 
         return rows;
     }
     for (unsigned page = 1; page <= workload->pages; page++) {
-        if (dice_roll(dice) < workload->density) {
+        if (dice_uniform(dice) < workload->density) {
             fprintf(out, "%u,p%u,%u\n", time, page, roll_up_to(dice, workload->most_demand));
             rows++;
         }
@@ -56,7 +56,7 @@ struct trace *plan_workload_draw(const struct plan_workload *workload, uint32_t 
     if (!out)
         abort();
 
-    struct dice dice = dice_of(seed);
+    struct dice dice = {seed};
     fputs("time,page,count\n", out);
     for (unsigned rows = 0; rows == 0;)
         for (unsigned time = 0; time <= workload->last_time; time++)

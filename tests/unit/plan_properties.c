@@ -1,10 +1,10 @@
 /* Each guarantee, on random instances. The planner has every schedule checked on the way. */
 #include "../bench/plan_workload.h"
 #include "plan/ascent.h"
-#include "plan/dice.h"
 #include "plan/online.h"
 #include "plan/optimal.h"
 #include "plan_rig.h"
+#include "sim/dice.h"
 
 #include <criterion/criterion.h>
 
@@ -19,11 +19,11 @@ static const double tolerance = 1e-6;
 static void open_random(struct planner *planner, uint32_t seed, unsigned most_pages,
                         unsigned last_time)
 {
-    struct dice dice = dice_of(~seed);
+    struct dice dice = {~seed};
     struct plan_workload workload = {.zipf = seed % 2, .last_time = last_time};
-    workload.pages = most_pages - (unsigned)(pow(dice_roll(&dice), 2) * most_pages);
-    workload.density = 0.05 + 0.9 * dice_roll(&dice);
-    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, dice_roll(&dice));
+    workload.pages = most_pages - (unsigned)(pow(dice_uniform(&dice), 2) * most_pages);
+    workload.density = 0.05 + 0.9 * dice_uniform(&dice);
+    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, dice_uniform(&dice));
     unsigned channels = seed % 3 == 0 ? 2 + seed % 4 / 2 : 1;
     plan_rig_open(planner, plan_workload_draw(&workload, seed), channels);
 }
