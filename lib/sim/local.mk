@@ -14,6 +14,7 @@ lib_libsim_la_SOURCES = \
 	lib/sim/plot.c lib/sim/plot.h \
 	lib/sim/run.c lib/sim/run.h \
 	lib/sim/scale.c lib/sim/scale.h \
+	lib/sim/svg.c lib/sim/svg.h \
 	lib/sim/timetable.c lib/sim/timetable.h \
 	lib/sim/trace.c lib/sim/trace.h \
 	lib/sim/trace_builder.c lib/sim/trace_builder.h \

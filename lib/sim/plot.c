@@ -1,19 +1,15 @@
 #include "sim/plot.h"
 
-#include "os/text.h"
 #include "sim/scale.h"
+#include "sim/svg.h"
 
-#include <errno.h>
 #include <math.h>
-#include <stdio.h>
-#include <string.h>
 
 enum {
-    WIDTH = 860,
     HEIGHT = 480,
     LEFT = 84,
     RIGHT = 670,
-    TOP = 70,
+    TOP = SVG_HEADING_HEIGHT,
     BOTTOM = 420,
     LEGEND_LEFT = RIGHT + 22,
     LEGEND_SPACING = 22,
@@ -29,27 +25,6 @@ struct canvas {
     struct scale x;
     struct scale y;
 };
-
-static void write_escaped(FILE *out, const char *text)
-{
-    char printable[1024];
-    for (const char *at = text_escape(text, printable, sizeof printable); *at; at++) {
-        /* XML has no way to write U+FFFE and U+FFFF. */
-        if (strncmp(at, "\xEF\xBF\xBE", 3) == 0 || strncmp(at, "\xEF\xBF\xBF", 3) == 0)
-            at += 2;
-        else if (strchr("<>&", *at))
-            fprintf(out, "&#%d;", *at);
-        else
-            fputc(*at, out);
-    }
-}
-
-static void write_text(FILE *out, double x, double y, const char *attributes, const char *text)
-{
-    fprintf(out, "<text x=\"%.1f\" y=\"%.1f\" %s>", x, y, attributes);
-    write_escaped(out, text);
-    fputs("</text>\n", out);
-}
 
 static double x_of(const struct canvas *canvas, double value)
 {
@@ -73,22 +48,18 @@ static struct units_text label_of(const struct plot_axis *axis, double value)
 static void draw_axes(const struct canvas *canvas, const struct plot *plot)
 {
     FILE *out = canvas->out;
-    for (unsigned i = 0; i < canvas->x.tick_count; i++) {
-        double x = x_of(canvas, canvas->x.ticks[i]);
-        fprintf(out, "<path d=\"M%.1f %dV%d\" stroke=\"#ddd\"/>\n", x, TOP, BOTTOM);
-        write_text(out, x, BOTTOM + 18, "text-anchor=\"middle\" font-size=\"11\"",
+    for (unsigned i = 0; i < canvas->x.tick_count; i++)
+        svg_x_tick(out, x_of(canvas, canvas->x.ticks[i]), BOTTOM,
                    label_of(&plot->x_axis, canvas->x.ticks[i]).text);
-    }
     for (unsigned i = 0; i < canvas->y.tick_count; i++) {
         double y = y_of(canvas, canvas->y.ticks[i]);
         fprintf(out, "<path d=\"M%d %.1fH%d\" stroke=\"#ddd\"/>\n", LEFT, y, RIGHT);
-        write_text(out, LEFT - 8, y + 4, "text-anchor=\"end\" font-size=\"11\"",
-                   label_of(&plot->y_axis, canvas->y.ticks[i]).text);
+        svg_text(out, LEFT - 8, y + 4, "text-anchor=\"end\" font-size=\"11\"",
+                 label_of(&plot->y_axis, canvas->y.ticks[i]).text);
     }
-    write_text(out, (LEFT + RIGHT) / 2.0, BOTTOM + 44, "text-anchor=\"middle\"",
-               plot->x_axis.title);
-    write_text(out, -(TOP + BOTTOM) / 2.0, 22, "text-anchor=\"middle\" transform=\"rotate(-90)\"",
-               plot->y_axis.title);
+    svg_x_title(out, (LEFT + RIGHT) / 2.0, BOTTOM, plot->x_axis.title);
+    svg_text(out, -(TOP + BOTTOM) / 2.0, 22, "text-anchor=\"middle\" transform=\"rotate(-90)\"",
+             plot->y_axis.title);
 }
 
 static void draw_series(const struct canvas *canvas, const struct plot *plot, size_t number)
@@ -109,7 +80,7 @@ static void draw_series(const struct canvas *canvas, const struct plot *plot, si
         for (size_t i = 0; i < plot->point_count; i++)
             fprintf(out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"3\" fill=\"%s\"/>\n",
                     x_of(canvas, plot->x[i]), y_of(canvas, series->y[i]), colour);
-    write_text(out, LEGEND_LEFT + 34, legend_y + 4, "font-size=\"12\"", series->name);
+    svg_text(out, LEGEND_LEFT + 34, legend_y + 4, "font-size=\"12\"", series->name);
 }
 
 static struct canvas canvas_for(const struct plot *plot, FILE *out)
@@ -129,32 +100,15 @@ static struct canvas canvas_for(const struct plot *plot, FILE *out)
     };
 }
 
-static void draw(const struct plot *plot, FILE *out)
+bool plot_save(const struct plot *plot, const char *path, struct error *error)
 {
+    FILE *out = svg_open(path, HEIGHT, LEFT, plot->title, plot->subtitle, error);
+    if (!out)
+        return false;
     struct canvas canvas = canvas_for(plot, out);
-
-    fprintf(out,
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" "
-            "viewBox=\"0 0 %d %d\" font-family=\"sans-serif\" font-size=\"13\" fill=\"#222\">\n"
-            "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n",
-            WIDTH, HEIGHT, WIDTH, HEIGHT);
-    write_text(out, LEFT, 28, "font-size=\"16\" font-weight=\"bold\"", plot->title);
-    write_text(out, LEFT, 48, "font-size=\"12\" fill=\"#555\"", plot->subtitle);
     draw_axes(&canvas, plot);
     /* Where lines coincide, the first stays on top. */
     for (size_t number = plot->series_count; number-- > 0;)
         draw_series(&canvas, plot, number);
-    fputs("</svg>\n", out);
-}
-
-bool plot_save(const struct plot *plot, const char *path, struct error *error)
-{
-    FILE *out = fopen(path, "we");
-    if (!out)
-        return error_set(error, "%s: %s", path, strerror(errno));
-    draw(plot, out);
-    bool failed = ferror(out);
-    if (fclose(out) != 0 || failed)
-        return error_set(error, "%s: %s", path, strerror(errno));
-    return true;
+    return svg_close(out, path, error);
 }

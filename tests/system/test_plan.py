@@ -158,6 +158,7 @@ def test_too_large_for_every_method(write):
     (["--colour"], 2, "`pagecast plan --help`"),
     (["--trace", "/dev/null"], 2, "empty"),
     (["-o", "/dev/full"], 1, "No space left"),
+    (["--method", "compare", "--plot", "/dev/full"], 1, "No space left"),
 ])
 def test_errors_name_the_cause(arguments, code, words):
     done = pagecast("plan", "--trace", FIGURE, *arguments)

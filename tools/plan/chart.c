@@ -1,13 +1,12 @@
-/* Every word in the chart is the program's own, so nothing needs escaping. */
 #include "chart.h"
 
 #include "sim/scale.h"
+#include "sim/svg.h"
 
 enum {
-    WIDTH = 860,
     LEFT = 150,
     RIGHT = 620,
-    TOP = 70,
+    TOP = SVG_HEADING_HEIGHT,
     ROW_HEIGHT = 24,
     BAR_HEIGHT = 16,
     FOOT_HEIGHT = 60,
@@ -37,14 +36,17 @@ static double x_of(const struct scale *scale, double value)
 static void draw_axis(const struct scale *scale, int bottom, FILE *out)
 {
     for (unsigned i = 0; i < scale->tick_count; i++) {
-        double x = x_of(scale, scale->ticks[i]);
-        fprintf(out,
-                "<path d=\"M%.1f %dV%d\" stroke=\"#ddd\"/>\n"
-                "<text x=\"%.1f\" y=\"%d\" text-anchor=\"middle\" font-size=\"11\">%g</text>\n",
-                x, TOP, bottom, x, bottom + 18, scale->ticks[i]);
+        char label[32];
+        snprintf(label, sizeof label, "%g", scale->ticks[i]);
+        svg_x_tick(out, x_of(scale, scale->ticks[i]), bottom, label);
     }
-    fprintf(out, "<text x=\"%d\" y=\"%d\" text-anchor=\"middle\">slots</text>\n",
-            (LEFT + RIGHT) / 2, bottom + 42);
+    svg_x_title(out, (LEFT + RIGHT) / 2.0, bottom, "slots");
+}
+
+static void draw_box(int x, int y, double width, int height, enum row_kind kind, FILE *out)
+{
+    fprintf(out, "<rect x=\"%d\" y=\"%d\" width=\"%.1f\" height=\"%d\" fill=\"%s\"/>\n", x, y,
+            width, height, kinds[kind].colour);
 }
 
 static void draw_bar(const struct report *report, const struct scale *scale, int number, FILE *out)
@@ -55,15 +57,16 @@ static void draw_bar(const struct report *report, const struct scale *scale, int
     int top = TOP + number * ROW_HEIGHT + (ROW_HEIGHT - BAR_HEIGHT) / 2;
     int baseline = top + BAR_HEIGHT - 4;
 
-    fprintf(out, "<text x=\"%d\" y=\"%d\" text-anchor=\"end\">%s", LEFT - 8, baseline, row->name);
+    char text[64];
     if (row->kind == ROW_FASTER)
-        fprintf(out, " (%u&#215;)", row->speed);
-    else if (row->proven > 0 && row->proven < row->total)
-        fputs(" (not proven)", out);
-    fprintf(out,
-            "</text>\n<rect x=\"%d\" y=\"%d\" width=\"%.1f\" height=\"%d\" fill=\"%s\"/>\n"
-            "<text x=\"%.1f\" y=\"%d\" font-size=\"11\">%.2f</text>\n",
-            LEFT, top, end - LEFT, BAR_HEIGHT, kinds[row->kind].colour, end + 6, baseline, mean);
+        snprintf(text, sizeof text, "%s (%u\u00D7)", row->name, row->speed);
+    else
+        snprintf(text, sizeof text, "%s%s", row->name,
+                 row->proven > 0 && row->proven < row->total ? " (not proven)" : "");
+    svg_text(out, LEFT - 8, baseline, "text-anchor=\"end\"", text);
+    draw_box(LEFT, top, end - LEFT, BAR_HEIGHT, row->kind, out);
+    snprintf(text, sizeof text, "%.2f", mean);
+    svg_text(out, end + 6, baseline, "font-size=\"11\"", text);
 }
 
 static void draw_legend(const struct report *report, FILE *out)
@@ -73,15 +76,13 @@ static void draw_legend(const struct report *report, FILE *out)
         enum row_kind kind = report->rows[i].kind;
         if (i > 0 && kind == report->rows[i - 1].kind)
             continue;
-        fprintf(out,
-                "<rect x=\"%d\" y=\"%d\" width=\"12\" height=\"12\" fill=\"%s\"/>\n"
-                "<text x=\"%d\" y=\"%d\" font-size=\"12\">%s</text>\n",
-                LEGEND_LEFT, y, kinds[kind].colour, LEGEND_LEFT + 18, y + 10, kinds[kind].meaning);
+        draw_box(LEGEND_LEFT, y, 12, 12, kind, out);
+        svg_text(out, LEGEND_LEFT + 18, y + 10, "font-size=\"12\"", kinds[kind].meaning);
         y += ROW_HEIGHT;
     }
 }
 
-void chart_draw(const struct report *report, FILE *out)
+bool chart_save(const struct report *report, const char *path, struct error *error)
 {
     double most = 0;
     for (size_t i = 0; i < report->row_count; i++)
@@ -91,18 +92,14 @@ void chart_draw(const struct report *report, FILE *out)
     char subtitle[160];
     report_describe(report, subtitle, sizeof subtitle);
 
-    fprintf(out,
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"%d\" height=\"%d\" "
-            "viewBox=\"0 0 %d %d\" font-family=\"sans-serif\" font-size=\"13\" fill=\"#222\">\n"
-            "<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n"
-            "<text x=\"%d\" y=\"28\" font-size=\"16\" font-weight=\"bold\">Mean response</text>\n"
-            "<text x=\"%d\" y=\"48\" font-size=\"12\" fill=\"#555\">%s</text>\n",
-            WIDTH, bottom + FOOT_HEIGHT, WIDTH, bottom + FOOT_HEIGHT, LEFT, LEFT, subtitle);
+    FILE *out = svg_open(path, bottom + FOOT_HEIGHT, LEFT, "Mean response", subtitle, error);
+    if (!out)
+        return false;
     draw_axis(&scale, bottom, out);
     for (size_t i = 0; i < report->row_count; i++)
         draw_bar(report, &scale, (int)i, out);
     fprintf(out, "<path d=\"M%.1f %dV%d\" stroke=\"#222\" stroke-dasharray=\"4 3\"/>\n",
             x_of(&scale, mean_of(report, report->planner->bound)), TOP, bottom);
     draw_legend(report, out);
-    fputs("</svg>\n", out);
+    return svg_close(out, path, error);
 }

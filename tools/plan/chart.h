@@ -3,5 +3,5 @@
 
 #include "report.h"
 
-/* The caller checks `out` for errors. */
-void chart_draw(const struct report *report, FILE *out);
+/* The error starts with the path. */
+bool chart_save(const struct report *report, const char *path, struct error *error);

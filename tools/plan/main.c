@@ -143,16 +143,12 @@ static bool compute(struct job *job, struct error *error)
     return going;
 }
 
-/* A run makes a chart or a schedule, never both. */
-static int save(const struct job *job, const char *path)
+static int save_schedule(const struct job *job, const char *path)
 {
     FILE *out = fopen(path, "we");
     if (!out)
         return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
-    if (job->options.compare)
-        chart_draw(&job->report, out);
-    else
-        timetable_write(&job->timetable, out);
+    timetable_write(&job->timetable, out);
     bool failed = ferror(out);
     if (fclose(out) != 0 || failed)
         return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
@@ -171,8 +167,11 @@ static int deliver(const struct job *job)
         code = report_print_json(&job->report);
     else
         report_print_table(&job->report);
-    const char *path = options->compare ? options->plot_path : options->schedule_path;
-    return path && code == EXIT_DONE ? save(job, path) : code;
+    struct error error;
+    if (options->plot_path && !chart_save(&job->report, options->plot_path, &error))
+        return cli_fail(EXIT_FAILED, "%s", error.text);
+    return options->schedule_path && code == EXIT_DONE ? save_schedule(job, options->schedule_path)
+                                                       : code;
 }
 
 static int run(struct job *job, const struct trace *trace)

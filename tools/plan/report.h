@@ -27,7 +27,7 @@ struct report {
     struct row rows[METHOD_COUNT + POLICY_COUNT];
 };
 
-/* One line about the problem. It holds no outside text. */
+/* One line about the problem. */
 void report_describe(const struct report *report, char *text, size_t size);
 
 void report_print_table(const struct report *report);
