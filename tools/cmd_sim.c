@@ -64,8 +64,8 @@ static bool compare(struct study *study, double factor, struct sim_comparison *c
 {
     struct run_settings *settings = &comparison->settings;
     *settings = settings_for(study, factor);
-    for (size_t i = 0; i < study->options.policy_count; i++, study->runs_done++) {
-        settings->link.settings.policy = study->options.policies[i];
+    for (size_t i = 0; i < study->options.policies.count; i++, study->runs_done++) {
+        settings->link.settings.policy = study->options.policies.places[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
     }
@@ -85,14 +85,14 @@ static void warn_of_short_run(const struct sim_options *options,
 static int run_study(struct study *study)
 {
     struct sim_options *options = &study->options;
-    if (options->policy_count == 0)
-        options->policies[options->policy_count++] =
+    if (options->policies.count == 0)
+        options->policies.places[options->policies.count++] =
             study->config ? study->config->scheduler.policy : POLICY_WHITTLE;
 
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
     int count = 2 * middle + 1;
-    study->runs = (size_t)count * options->policy_count;
+    study->runs = (size_t)count * options->policies.count;
     study->next_progress = clock_now() + 0.5;
 
     struct error error;

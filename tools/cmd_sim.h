@@ -1,6 +1,7 @@
 /* What the parts of `pagecast sim` share. */
 #pragma once
 
+#include "choice.h"
 #include "sim/run.h"
 
 /* The command line. A number that was not given is 0, unless it has a default. */
@@ -15,8 +16,7 @@ struct sim_options {
     double max_wait; /* seconds; below 0 if not given */
     bool known_rates;
     bool json;
-    size_t policy_count;
-    enum policy policies[POLICY_COUNT];
+    struct choice_list policies;
 };
 
 /* The runs of all policies on one link under one load. */

@@ -35,8 +35,7 @@ static const double most_number = 1e6;
 struct request {
     struct mirror_run run;
     const char *network_name;
-    bool all_policies;
-    bool policies[MIRROR_POLICY_COUNT];
+    struct choice_list policies;
     bool json;
 };
 
@@ -74,13 +73,6 @@ static void read_collection(struct mirror_network *network)
     }
 }
 
-static void read_policies(struct request *request)
-{
-    request->all_policies = strcmp(optarg, "all") == 0;
-    for (char *rest = optarg; rest && !request->all_policies;)
-        request->policies[choice_read("--policy", strsep(&rest, ","), mirror_policy_names)] = true;
-}
-
 static struct request read_options(int argc, char **argv)
 {
     enum {
@@ -107,7 +99,7 @@ static struct request read_options(int argc, char **argv)
         CLI_COMMON_OPTIONS,
     };
     static const char *const rate_kinds[] = {"learned", "known", NULL};
-    struct request request = {.run = {.jobs = 1000000, .seed = 1}, .all_policies = true};
+    struct request request = {.run = {.jobs = 1000000, .seed = 1}};
 
     for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
         if (option == OPTION_NETWORK)
@@ -117,11 +109,11 @@ static struct request read_options(int argc, char **argv)
         else if (option == OPTION_COLLECTION)
             read_collection(&request.run.network);
         else if (option == OPTION_POLICY)
-            read_policies(&request);
+            choice_read_list(&request.policies, "--policy", optarg, mirror_policy_names);
         else if (option == OPTION_RATES)
             request.run.known_rates = choice_read("--rates", optarg, rate_kinds) == 1;
         else if (option == OPTION_JOBS)
-            request.run.jobs = (uint32_t)cli_count("--jobs", 1, 1000000000);
+            request.run.jobs = (uint32_t)cli_number("--jobs", 1, 1e9);
         else if (option == OPTION_SEED)
             request.run.seed = cli_count("--seed", 0, UINT64_MAX);
         else if (option == OPTION_JSON)
@@ -184,25 +176,29 @@ static void check_length(const struct mirror_run *run)
                       events, most_events));
 }
 
+/* Where there is no optimum, it is dropped from the end of "all", and refused elsewhere. */
 static void settle_policies(struct request *request, double load)
 {
-    bool has_optimum = mirror_exact_has_optimum(&request->run.network);
-    if (request->policies[MIRROR_OPTIMUM] && !has_optimum)
+    struct choice_list *policies = &request->policies;
+    if (policies->count == 0)
+        *policies = choice_all(mirror_policy_names);
+    if (!choice_has(policies, MIRROR_OPTIMUM) || mirror_exact_has_optimum(&request->run.network))
+        return;
+    if (policies->count == MIRROR_POLICY_COUNT &&
+        policies->places[MIRROR_OPTIMUM] == MIRROR_OPTIMUM)
+        policies->count--;
+    else
         exit(cli_fail(EXIT_USAGE,
                       "the optimum needs two collections, a load of at most %g (this one is %.3g), "
                       "and mirrors that give each a tenth of all capacity",
                       MIRROR_EXACT_MAX_LOAD, load));
-    for (enum mirror_policy policy = 0; request->all_policies && policy < MIRROR_POLICY_COUNT;
-         policy++)
-        request->policies[policy] = policy != MIRROR_OPTIMUM || has_optimum;
 }
 
 static int print_json(const struct request *request, const double *costs)
 {
     json_t *rows = json_array();
-    for (enum mirror_policy policy = 0; policy < MIRROR_POLICY_COUNT; policy++) {
-        if (!request->policies[policy])
-            continue;
+    for (unsigned i = 0; i < request->policies.count; i++) {
+        unsigned policy = request->policies.places[i];
         json_t *row = json_pack("{s:s, s:f}", "policy", mirror_policy_names[policy], "mean_cost",
                                 costs[policy]);
         if (json_array_append_new(rows, row) != 0) {
@@ -218,16 +214,18 @@ static int print_table(const struct request *request, const double *costs, doubl
     const struct mirror_network *network = &request->run.network;
     printf("mirrors: %u, collections: %u, load: %.3g\n\n%-13s %11s\n", network->mirror_count,
            network->collection_count, load, "policy", "mean cost");
-    for (enum mirror_policy policy = 0; policy < MIRROR_POLICY_COUNT; policy++)
-        if (request->policies[policy])
-            printf("%-13s %11.5g\n", mirror_policy_names[policy], costs[policy]);
-    if (request->policies[MIRROR_RANDOM])
+    for (unsigned i = 0; i < request->policies.count; i++) {
+        unsigned policy = request->policies.places[i];
+        printf("%-13s %11.5g\n", mirror_policy_names[policy], costs[policy]);
+    }
+    if (choice_has(&request->policies, MIRROR_RANDOM))
         puts("\nrandom draws empty queues too, so its cost can grow with --jobs.");
     return EXIT_DONE;
 }
 
 int cmd_sim_mirrors(int argc, char **argv)
 {
+    argv[0] = (char *)"sim --model mirrors"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     settle_network(&request);
     double load = check_load(&request.run.network);
@@ -235,8 +233,10 @@ int cmd_sim_mirrors(int argc, char **argv)
     settle_policies(&request, load);
 
     double costs[MIRROR_POLICY_COUNT] = {0};
-    for (enum mirror_policy policy = 0; policy < MIRROR_POLICY_COUNT; policy++)
-        if (request.policies[policy] && !mirror_run_cost(&request.run, policy, &costs[policy]))
+    for (unsigned i = 0; i < request.policies.count; i++) {
+        unsigned policy = request.policies.places[i];
+        if (!mirror_run_cost(&request.run, policy, &costs[policy]))
             return cli_fail(EXIT_FAILED, "out of memory");
+    }
     return request.json ? print_json(&request, costs) : print_table(&request, costs, load);
 }

@@ -3,7 +3,6 @@
 #include "os/units.h"
 #include "wire/span.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 static const char help[] =
@@ -89,41 +88,6 @@ static const struct option flags[] = {
     CLI_COMMON_OPTIONS,
 };
 
-static unsigned read_choice(const char *flag, struct span word, const char *const *names)
-{
-    char list[256] = "";
-    for (unsigned i = 0; names[i]; i++) {
-        if (span_is(word, names[i]))
-            return i;
-        snprintf(list + strlen(list), sizeof list - strlen(list), i ? ", %s" : "%s", names[i]);
-    }
-    exit(cli_fail(EXIT_USAGE, "%s: \"%.*s\" is not one of %s", flag, (int)word.length, word.at,
-                  list));
-}
-
-static void add_policy(struct sim_options *options, enum policy policy)
-{
-    for (size_t i = 0; i < options->policy_count; i++)
-        if (options->policies[i] == policy)
-            return;
-    options->policies[options->policy_count++] = policy;
-}
-
-static void read_policies(struct sim_options *options)
-{
-    struct span rest = span_of(optarg);
-    do {
-        struct span item = span_take(&rest, ',');
-        while (item.length > 0 && *item.at == ' ')
-            span_take(&item, ' ');
-        if (!span_is(item, "all"))
-            add_policy(options, read_choice("--policy", item, policy_names));
-        else
-            for (enum policy policy = 0; policy < POLICY_COUNT; policy++)
-                add_policy(options, policy);
-    } while (rest.length > 0);
-}
-
 static void read_weight(struct traffic_settings *traffic)
 {
     struct span rest = span_of(optarg);
@@ -166,7 +130,7 @@ static void read_option(struct sim_options *options, int option)
         workload->seed = cli_count("--seed", 0, UINT64_MAX);
         break;
     case OPTION_POPULARITY:
-        workload->popularity = read_choice("--popularity", span_of(optarg), popularity_names);
+        workload->popularity = choice_read("--popularity", optarg, popularity_names);
         break;
     case OPTION_BURST:
         workload->burst = cli_number("--burst", 1, 1e6);
@@ -190,10 +154,10 @@ static void read_option(struct sim_options *options, int option)
         options->slot_bytes = cli_size("--slot-bytes");
         break;
     case OPTION_POLICY:
-        read_policies(options);
+        choice_read_list(&options->policies, "--policy", optarg, policy_names);
         break;
     case OPTION_RATES:
-        options->known_rates = read_choice("--rates", span_of(optarg), rate_kinds) == 1;
+        options->known_rates = choice_read("--rates", optarg, rate_kinds) == 1;
         break;
     case OPTION_MAX_WAIT:
         options->max_wait = read_max_wait();

@@ -1,4 +1,4 @@
-#include "choice_list.h"
+#include "choice.h"
 #include "cli.h"
 #include "cmd_sim_model.h"
 #include "os/log.h"
@@ -37,7 +37,7 @@ static const double most_draws = 1e11;
 
 struct request {
     struct packet_run run;
-    uint64_t rules;
+    struct choice_list rules;
     const char *plot_path;
     bool json;
 };
@@ -78,7 +78,6 @@ static struct request read_options(int argc, char **argv)
                 .batch = 1,
                 .slots = 50000,
                 .seed = 1},
-        .rules = bits_below(BALANCE_RULE_COUNT),
     };
 
     for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
@@ -93,9 +92,9 @@ static struct request read_options(int argc, char **argv)
         else if (option == OPTION_CONNECTIVITY)
             request.run.connectivity = cli_number("--connectivity", 0.001, 1);
         else if (option == OPTION_POLICY)
-            request.rules = choice_list_read("--policy", optarg, balance_rule_names);
+            choice_read_list(&request.rules, "--policy", optarg, balance_rule_names);
         else if (option == OPTION_SLOTS)
-            request.run.slots = cli_count("--slots", 1, 1000000000);
+            request.run.slots = (uint64_t)cli_number("--slots", 1, 1e9);
         else if (option == OPTION_SEED)
             request.run.seed = cli_count("--seed", 0, UINT64_MAX);
         else if (option == OPTION_JSON)
@@ -104,6 +103,8 @@ static struct request read_options(int argc, char **argv)
             request.plot_path = optarg;
     }
     cli_expect_no_arguments(argc, argv);
+    if (request.rules.count == 0)
+        request.rules = choice_all(balance_rule_names);
     return request;
 }
 
@@ -127,8 +128,8 @@ static void check_run(const struct packet_run *run)
 static int print_json(const struct request *request, const double *occupancies)
 {
     json_t *rows = json_array();
-    for (uint64_t rest = request->rules; rest;) {
-        unsigned rule = bits_pop(&rest);
+    for (unsigned i = 0; i < request->rules.count; i++) {
+        unsigned rule = request->rules.places[i];
         json_t *row = json_pack("{s:s, s:f}", "policy", balance_rule_names[rule], "mean_packets",
                                 occupancies[rule]);
         if (json_array_append_new(rows, row) != 0) {
@@ -144,8 +145,8 @@ static int print_table(const struct request *request, const double *occupancies)
     const struct packet_run *run = &request->run;
     printf("queues: %u, servers: %u, load: %g, capacity: %.4g\n\n%-15s %13s\n", run->queues,
            run->servers, run->load, packet_run_capacity(run), "policy", "mean packets");
-    for (uint64_t rest = request->rules; rest;) {
-        unsigned rule = bits_pop(&rest);
+    for (unsigned i = 0; i < request->rules.count; i++) {
+        unsigned rule = request->rules.places[i];
         printf("%-15s %13.2f\n", balance_rule_names[rule], occupancies[rule]);
     }
     return EXIT_DONE;
@@ -163,8 +164,8 @@ static bool draw(const struct request *request, struct error *error)
     snprintf(plot.subtitle, sizeof plot.subtitle,
              "queues: %u, servers: %u, connectivity: %g, largest batch: %u, slots: %.0f",
              run.queues, run.servers, run.connectivity, run.batch, (double)run.slots);
-    for (uint64_t rest = request->rules; rest;) {
-        unsigned rule = bits_pop(&rest);
+    for (unsigned i = 0; i < request->rules.count; i++) {
+        unsigned rule = request->rules.places[i];
         struct plot_series *series = &plot.series[plot.series_count++];
         snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
         series->colour = rule;
@@ -183,12 +184,13 @@ static bool draw(const struct request *request, struct error *error)
 
 int cmd_sim_packets(int argc, char **argv)
 {
+    argv[0] = (char *)"sim --model packets"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     check_run(&request.run);
 
     double occupancies[BALANCE_RULE_COUNT] = {0};
-    for (uint64_t rest = request.rules; rest;) {
-        unsigned rule = bits_pop(&rest);
+    for (unsigned i = 0; i < request.rules.count; i++) {
+        unsigned rule = request.rules.places[i];
         occupancies[rule] = packet_run_occupancy(&request.run, rule);
     }
     int code =

@@ -47,8 +47,8 @@ bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison
 {
     struct plot plot = {.point_count = count};
     add_titles(&plot, options, &comparisons[count / 2]);
-    for (size_t i = 0; i < options->policy_count; i++)
-        add_series(&plot, policy_names[options->policies[i]], options->policies[i]);
+    for (size_t i = 0; i < options->policies.count; i++)
+        add_series(&plot, policy_names[options->policies.places[i]], options->policies.places[i]);
     if (comparisons->bound > 0)
         add_series(&plot, "lower bound", POLICY_COUNT)->dashed = true;
 
@@ -59,9 +59,9 @@ bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison
 
         plot.x[point] =
             options->trace_path ? link_rate(link) : comparison->settings.traffic.workload.rate;
-        for (size_t i = 0; i < options->policy_count; i++)
+        for (size_t i = 0; i < options->policies.count; i++)
             plot.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
-        plot.series[options->policy_count].y[point] = comparison->bound * unit;
+        plot.series[options->policies.count].y[point] = comparison->bound * unit;
     }
     return plot_save(&plot, options->plot_path, error);
 }

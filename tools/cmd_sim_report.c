@@ -35,9 +35,9 @@ static json_t *describe(enum policy policy, const struct run_result *result, dou
 static int print_json(const struct sim_options *options, const struct sim_comparison *comparison)
 {
     json_t *array = json_array();
-    for (size_t i = 0; i < options->policy_count; i++) {
-        json_t *object = describe(options->policies[i], &comparison->results[i], comparison->bound,
-                                  comparison->settings.link.slot);
+    for (size_t i = 0; i < options->policies.count; i++) {
+        json_t *object = describe(options->policies.places[i], &comparison->results[i],
+                                  comparison->bound, comparison->settings.link.slot);
         if (json_array_append_new(array, object) != 0) {
             json_decref(array);
             return cli_fail(EXIT_FAILED, "out of memory");
@@ -80,8 +80,8 @@ static void print_table(const struct sim_options *options, const struct sim_comp
     bool weighted = fabs(results->weighted_mean_wait - results->mean_wait) > 1e-9;
 
     print_heading(comparison, weighted);
-    for (size_t i = 0; i < options->policy_count; i++) {
-        printf("%-13s", policy_names[options->policies[i]]);
+    for (size_t i = 0; i < options->policies.count; i++) {
+        printf("%-13s", policy_names[options->policies.places[i]]);
         print_wait(settings, results[i].mean_wait);
         if (weighted)
             print_wait(settings, results[i].weighted_mean_wait);

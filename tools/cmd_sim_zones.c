@@ -1,7 +1,6 @@
-#include "choice_list.h"
+#include "choice.h"
 #include "cli.h"
 #include "cmd_sim_model.h"
-#include "schedule/bits.h"
 #include "sim/zone_run.h"
 
 #include <inttypes.h>
@@ -42,7 +41,7 @@ static const double most_events = 1e10;
 struct request {
     struct zone_run run;
     const char *names[RIVAL_COUNT + 1];
-    uint64_t rivals;
+    struct choice_list rivals;
     bool json;
 };
 
@@ -101,11 +100,11 @@ static void read_option(struct request *request, int option)
     else if (option == OPTION_SPELL)
         run->spell = cli_number("--spell", 1, 10000);
     else if (option == OPTION_POLICY)
-        request->rivals = choice_list_read("--policy", optarg, request->names);
+        choice_read_list(&request->rivals, "--policy", optarg, request->names);
     else if (option == OPTION_MAX_WAIT)
         run->max_wait = cli_number("--max-wait-slots", 0, 1e9);
     else if (option == OPTION_SLOTS)
-        run->slots = (double)cli_count("--slots", 1, 1000000000);
+        run->slots = cli_number("--slots", 1, 1e9);
     else if (option == OPTION_SEED)
         run->seed = cli_count("--seed", 0, UINT64_MAX);
     else if (option == OPTION_JSON)
@@ -124,13 +123,14 @@ static struct request read_options(int argc, char **argv)
                 .slots = 50000,
                 .seed = 1},
         .names[FIXED_PLAN] = "fixed",
-        .rivals = bits_below(RIVAL_COUNT),
     };
     for (unsigned policy = 0; policy < ZONE_POLICY_COUNT; policy++)
         request.names[policy] = zone_policy_names[policy];
     for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;)
         read_option(&request, option);
     cli_expect_no_arguments(argc, argv);
+    if (request.rivals.count == 0)
+        request.rivals = choice_all(request.names);
 
     const struct zone_run *run = &request.run;
     if (run->load == 0)
@@ -147,8 +147,8 @@ static struct request read_options(int argc, char **argv)
 static int print_json(const struct request *request, const struct zone_result *results)
 {
     json_t *rows = json_array();
-    for (uint64_t rest = request->rivals; rest;) {
-        unsigned rival = bits_pop(&rest);
+    for (unsigned i = 0; i < request->rivals.count; i++) {
+        unsigned rival = request->rivals.places[i];
         const struct zone_result *result = &results[rival];
         json_t *row = json_pack("{s:s, s:I, s:f, s:f, s:f}", "policy", request->names[rival],
                                 "requests", (json_int_t)result->requests, "mean_wait_slots",
@@ -165,11 +165,10 @@ static int print_json(const struct request *request, const struct zone_result *r
 static int print_table(const struct request *request, const struct zone_result *results)
 {
     printf("requests: %" PRIu64 ", zones: %u, channels: %u, waits in slots\n\n",
-           results[bits_first(request->rivals)].requests, request->run.zones,
-           request->run.channels);
+           results[request->rivals.places[0]].requests, request->run.zones, request->run.channels);
     printf("%-15s %11s %11s %11s\n", "policy", "mean wait", "worst zone", "max");
-    for (uint64_t rest = request->rivals; rest;) {
-        unsigned rival = bits_pop(&rest);
+    for (unsigned i = 0; i < request->rivals.count; i++) {
+        unsigned rival = request->rivals.places[i];
         printf("%-15s %11.2f %11.2f %11.2f\n", request->names[rival], results[rival].mean_wait,
                results[rival].worst_zone_wait, results[rival].max_wait);
     }
@@ -178,10 +177,11 @@ static int print_table(const struct request *request, const struct zone_result *
 
 int cmd_sim_zones(int argc, char **argv)
 {
+    argv[0] = (char *)"sim --model zones"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     struct zone_result results[RIVAL_COUNT] = {0};
-    for (uint64_t rest = request.rivals; rest;) {
-        unsigned rival = bits_pop(&rest);
+    for (unsigned i = 0; i < request.rivals.count; i++) {
+        unsigned rival = request.rivals.places[i];
         request.run.fixed_plan = rival == FIXED_PLAN;
         request.run.policy = rival == FIXED_PLAN ? ZONE_POLICY_DEFAULT : rival;
         struct error error;

@@ -86,6 +86,16 @@ def test_the_seed_decides_the_run():
     assert waits(*load) == waits(*load, "--seed", 1) != waits(*load, "--seed", 2)
 
 
+@pytest.mark.parametrize("line, field, first, second", [
+    ("packets --load 0.5 --slots 1e2", "mean_packets", "random", "lcsf-lcq"),
+    ("zones --load 1 --slots 1e2", "requests", "fixed", "lcsf-lcq"),
+    ("mirrors --network pair --jobs 1e2", "mean_cost", "uniform", "whittle"),
+])
+def test_all_models_read_lists_and_lengths_alike(line, field, first, second):
+    model, *flags = line.split()
+    assert list(sim(model, field, *flags, "--policy", f"{first}, {second},{first}")) == [first, second]
+
+
 @pytest.mark.parametrize("model", ["packets", "zones"])
 def test_help_has_an_example_that_works(model, tmp_path):
     example = pagecast("sim", "--model", model, "--help").stdout.splitlines()[-1].split()
@@ -101,6 +111,7 @@ def test_help_has_an_example_that_works(model, tmp_path):
     ("packets --load 0.5 --policy fixed", "is not one of most-balancing"),
     ("packets --load 0.5 --slots 1000000000", "the limit"),
     ("zones", "give --load"),
+    ("zones --trace t.csv", "`pagecast sim --model zones --help`"),
     ("zones --load 1 --zones 65", "--zones"),
     ("zones --load 1 --connectivity 0", "--connectivity"),
     ("zones --load 1 --policy fixed,", "is not one of"),

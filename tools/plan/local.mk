@@ -1,6 +1,7 @@
 if HAVE_SOLVER
 bin_PROGRAMS += tools/pagecast-plan
 tools_pagecast_plan_SOURCES = \
+	tools/choice.c tools/choice.h \
 	tools/cli.c tools/cli.h \
 	tools/plan/chart.c tools/plan/chart.h \
 	tools/plan/main.c \

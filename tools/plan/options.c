@@ -1,5 +1,6 @@
 #include "options.h"
 
+#include "../choice.h"
 #include "../cli.h"
 
 #include <stdlib.h>
@@ -66,17 +67,10 @@ static const struct option flags[] = {
 
 static void read_method(struct options *options)
 {
-    char list[128] = "";
-    char *end = list;
-    options->compare = strcmp(optarg, "compare") == 0;
-    if (options->compare)
-        return;
-    for (options->method = 0; options->method < METHOD_COUNT; options->method++) {
-        if (strcmp(optarg, method_names[options->method]) == 0)
-            return;
-        end = stpcpy(stpcpy(end, method_names[options->method]), ", ");
-    }
-    exit(cli_fail(EXIT_USAGE, "--method: \"%s\" is not one of %scompare", optarg, list));
+    const char *names[METHOD_COUNT + 2] = {[METHOD_COUNT] = "compare"};
+    memcpy(names, method_names, sizeof method_names);
+    options->method = choice_read("--method", optarg, names);
+    options->compare = options->method == METHOD_COUNT;
 }
 
 /* `tuned` notes, for each method, the flag that was given for it alone. */
