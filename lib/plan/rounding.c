@@ -3,6 +3,8 @@
 #include "plan/market.h"
 #include "sim/dice.h"
 
+#include <stdlib.h>
+
 struct lottery {
     const struct relaxation *relaxation;
     struct dice dice;

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 struct plan_workload plan_workload_of_paper(bool zipf)
 {
