@@ -4,7 +4,6 @@
 #include "cmd_sim_model.h"
 #include "commands.h"
 #include "os/clock.h"
-#include "os/log.h"
 #include "sim/bound.h"
 
 #include <math.h>
@@ -73,15 +72,6 @@ static bool compare(struct study *study, double factor, struct sim_comparison *c
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
 }
 
-/* Queues start empty and end by draining, so a run that is mostly those two beats the bound. */
-static void warn_of_short_run(const struct sim_options *options,
-                              const struct sim_comparison *comparison)
-{
-    if (options->traffic.slots < 50 * comparison->bound)
-        log_say(LOG_WARNING, "this run is too short for waits to settle; try --slots %.0f",
-                ceil(comparison->bound) * 100);
-}
-
 static int run_study(struct study *study)
 {
     struct sim_options *options = &study->options;
@@ -96,15 +86,19 @@ static int run_study(struct study *study)
     study->next_progress = clock_now() + 0.5;
 
     struct error error;
-    bool compared = true;
-    for (int i = 0; compared && i < count; i++)
-        compared = compare(study, ldexp(1, i - middle), &comparisons[i], &error);
+    bool compared = compare(study, 1, &comparisons[middle], &error);
+    for (int i = 0; compared && i < count; i++) {
+        double factor = ldexp(1, i - middle);
+        compared = i == middle || compare(study, factor, &comparisons[i], &error) ||
+                   error_prefix(&error, "--plot, at %g times the %s: ", factor,
+                                study->trace ? "link's rate" : "load");
+    }
     if (study->progress_shown)
         fputs("\r\033[K", stderr);
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
-    warn_of_short_run(options, &comparisons[middle]);
+    cmd_sim_warn(&comparisons[middle]);
     int code = cmd_sim_report(options, &comparisons[middle]);
     if (options->plot_path && !cmd_sim_plot(options, comparisons, (size_t)count, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);

@@ -29,6 +29,9 @@ struct sim_comparison {
 /* Ends the process if the command line is wrong. */
 struct sim_options cmd_sim_read_options(int argc, char **argv);
 
+/* Says on stderr why the figures could mislead, if they could. */
+void cmd_sim_warn(const struct sim_comparison *comparison);
+
 /* Prints the table or the JSON. Returns the exit code. */
 int cmd_sim_report(const struct sim_options *options, const struct sim_comparison *comparison);
 

@@ -17,8 +17,9 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
     char source[160];
 
     if (options->trace_path) {
-        snprintf(source, sizeof source, "%.80s, %" PRIu64 " requests",
-                 file_leaf(options->trace_path), result->requests);
+        snprintf(source, sizeof source, "%.80s, %" PRIu64 " request%s",
+                 file_leaf(options->trace_path), result->requests,
+                 result->requests == 1 ? "" : "s");
         plot->x_axis = (struct plot_axis){"rate of all channels together", true, units_rate};
     } else {
         snprintf(source, sizeof source, "%" PRIu32 " pages, %s popularity%s", workload->pages,

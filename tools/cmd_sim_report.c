@@ -59,8 +59,9 @@ static void print_heading(const struct sim_comparison *comparison, bool weighted
 {
     const struct link *link = &comparison->settings.link;
     unsigned channels = link->settings.channels;
+    uint64_t requests = comparison->results->requests;
 
-    printf("%" PRIu64 " requests, %u channel%s, ", comparison->results[0].requests, channels,
+    printf("%" PRIu64 " request%s, %u channel%s, ", requests, requests == 1 ? "" : "s", channels,
            channels == 1 ? "" : "s");
     if (comparison->settings.traffic.trace || link->config)
         printf("%s, slots of %s\n", units_rate(link_rate(link)).text,

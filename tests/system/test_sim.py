@@ -103,6 +103,26 @@ def test_a_config_gives_policy_and_weights(write):
     assert sim("--trace", trace, "--config", config)[0]["policy"] == "lwf"
 
 
+@pytest.mark.parametrize("config, warning", [
+    (link(), None),
+    ('downlink = { channels = ( { rate = "1Mbit"; } ); };\n'
+     'zones = ( { name = "north"; address = "239.1.1.1:7000"; } );', "zones are not modelled"),
+    ('pages = ( { match = "*"; push = true; } );', "carousel is not modelled"),
+    ('origins = { cache_dir = "cache"; mirrors = ( { name = "a"; url = "http://127.0.0.1:1/"; } ); };',
+     "origins are not modelled"),
+])
+def test_what_a_config_has_beyond_the_model_is_named(write, config, warning):
+    done = pagecast("sim", "--trace", write("t.csv", TRACE), "--config", write("c.conf", config))
+    assert done.returncode == 0, done.stderr
+    assert warning in done.stderr if warning else done.stderr == ""
+
+
+def test_whole_seconds_are_pointed_out_where_waits_are_shorter(write):
+    trace = write("t.csv", "time,page\n0,a\n0,b\n1,a\n")
+    assert "whole seconds" in pagecast("sim", "--trace", trace, "--slot", "10ms").stderr
+    assert pagecast("sim", "--trace", trace, "--slot", "1s").stderr == ""
+
+
 def test_max_wait_shortens_the_longest_wait():
     flags = ["--zipf", 500, "--load", 3, "--slots", 20000]
     guarded, free = sim(*flags, "--max-wait", "300s")[0], sim(*flags, "--max-wait", 0)[0]
@@ -149,6 +169,7 @@ def test_a_long_run_shows_progress_on_a_terminal():
     ("--zipf 10 --load 1 --weight 5", "such as 10:5"),
     ("--zipf 10 --load 1e5 --slots 1e9", "the limit is 1e10"),
     ("--zipf 10 --load 1e-6 --slots 1", "no request arrived"),
+    ("--zipf 1 --load 0.01 --slots 100 --plot p.svg", "--plot, at 0.125 times the load: no request"),
     ("--zipf 10 --load 1 --page-bytes 100GB", "too large"),
     ("--zipf 10000 --load 1 --page-bytes 60GB", "too many to simulate"),
 ])

@@ -1,0 +1,52 @@
+#include "cmd_sim.h"
+#include "os/log.h"
+
+#include <math.h>
+
+/* Queues start empty and end by draining, so a run that is mostly those two beats the bound. */
+static void warn_of_short_run(const struct sim_comparison *comparison)
+{
+    if (comparison->settings.traffic.slots < 50 * comparison->bound)
+        log_say(LOG_WARNING, "this run is too short for waits to settle; try --slots %.0f",
+                ceil(comparison->bound) * 100);
+}
+
+static void warn_of_what_is_left_out(const struct config *config)
+{
+    if (config->zones.count > 0)
+        log_say(LOG_WARNING,
+                "the config's zones are not modelled: here every broadcast reaches all receivers, "
+                "so real waits will be longer; see `pagecast sim --model zones --help`");
+    if (config_pushes(config))
+        log_say(LOG_WARNING, "the config's carousel is not modelled: here pages go out only on "
+                             "request, and have all of the airtime");
+    if (config->origins.mirrors.count > 0)
+        log_say(LOG_WARNING, "the config's origins are not modelled: here every page is cached");
+}
+
+static bool has_whole_seconds(const struct trace *trace)
+{
+    for (size_t i = 0; i < trace->arrival_count; i++)
+        if (trace->arrivals[i].time != floor(trace->arrivals[i].time))
+            return false;
+    return trace_duration(trace) > 0;
+}
+
+/* Web servers log whole seconds. That matters once a link can clear a second's requests in less. */
+static void warn_of_coarse_times(const struct sim_comparison *comparison)
+{
+    const struct run_settings *settings = &comparison->settings;
+    if (comparison->results->mean_wait * settings->link.slot < 1 &&
+        has_whole_seconds(settings->traffic.trace))
+        log_say(LOG_WARNING, "the trace has only whole seconds, so each second's requests come "
+                             "at once here; that distorts waits as short as these");
+}
+
+void cmd_sim_warn(const struct sim_comparison *comparison)
+{
+    warn_of_short_run(comparison);
+    if (comparison->settings.link.config)
+        warn_of_what_is_left_out(comparison->settings.link.config);
+    if (comparison->settings.traffic.trace)
+        warn_of_coarse_times(comparison);
+}
