@@ -15,9 +15,8 @@ struct problem {
     unsigned channels;
 };
 
-/* The slot in which a request is made. The nudge keeps 0.3 s out of the third slot of 0.1 s. */
+/* The slot in which a request is made. */
 static inline double problem_slot_of(const struct problem *problem, const struct arrival *arrival)
 {
-    double nudge = fmin(5e-7, problem->slot_seconds / 1000);
-    return floor((arrival->time + nudge) / problem->slot_seconds);
+    return floor(trace_time_in_slots(arrival, problem->slot_seconds));
 }

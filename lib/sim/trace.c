@@ -6,6 +6,7 @@
 #include "sim/trace_builder.h"
 
 #include <fcntl.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -110,6 +111,14 @@ struct trace *trace_load(const char *path, struct error *error)
         error_prefix(error, "%s: ", path);
     free(bytes);
     return trace;
+}
+
+double trace_time_in_slots(const struct arrival *arrival, double slot_seconds)
+{
+    /* Seconds since 1970 are exact to this much. */
+    double tolerance = fmin(5e-7 / slot_seconds, 1e-3);
+    double slots = arrival->time / slot_seconds;
+    return fabs(slots - round(slots)) <= tolerance ? round(slots) : slots;
 }
 
 double trace_duration(const struct trace *trace)

@@ -33,5 +33,8 @@ struct trace *trace_parse(const void *bytes, size_t size, struct error *error);
 
 void trace_free(struct trace *trace);
 
+/* An arrival's time in slots. One at the start of a slot is a whole number, as 0.3 / 0.1 is not. */
+double trace_time_in_slots(const struct arrival *arrival, double slot_seconds);
+
 /* Seconds from the first arrival to the last. */
 double trace_duration(const struct trace *trace);

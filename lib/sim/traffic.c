@@ -57,6 +57,6 @@ struct arrival traffic_next(struct traffic *traffic)
     if (traffic->taken == trace->arrival_count)
         return end;
     struct arrival arrival = trace->arrivals[traffic->taken++];
-    arrival.time /= traffic->slot;
+    arrival.time = trace_time_in_slots(&arrival, traffic->slot);
     return arrival;
 }

@@ -52,6 +52,13 @@ def test_waits_can_be_checked_by_hand(write):
     })
 
 
+@pytest.mark.parametrize("origin", [0, 1700000000])
+def test_requests_at_the_start_of_a_slot_all_wait_alike(write, origin):
+    rows = "".join(f"{origin + tenths / 10:.1f},a\n" for tenths in range(1, 60, 3))
+    result = sim("--trace", write("t.csv", "time,page\n" + rows), "--slot", "100ms")[0]
+    assert result["mean_wait_slots"] == result["max_wait_slots"] == 2
+
+
 def test_generated_load_has_a_bound_and_repeats_with_its_seed():
     results = sim(*ZIPF, "--policy", "all", "--slot", "10ms")
     assert [r["policy"] for r in results] == POLICIES
