@@ -125,9 +125,19 @@ static bool read_name(const char *cell, char name[NAME_SIZE], struct error *erro
     return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
 }
 
-static bool read_row(struct table *table, struct trace_builder *builder, struct error *error)
+static bool check_mark(const struct table *table, struct error *error)
 {
-    unsigned line = table->csv.line;
+    return !table->mark || table->mark_is_certain ||
+           error_set(error,
+                     "in time \"%s\", the '%c' could mark decimals or thousands; "
+                     "write decimals with '%c' and leave thousands unmarked",
+                     table->doubtful, table->mark, usual_mark(table));
+}
+
+/* `line` is the row's, and after a failure the one to blame. */
+static bool read_row(struct table *table, struct trace_builder *builder, unsigned *line,
+                     struct error *error)
+{
     const char *cells[COLUMNS] = {"", "", "", ""};
     bool blank;
     if (!csv_take_row(&table->csv, cells, &blank, error))
@@ -139,11 +149,16 @@ static bool read_row(struct table *table, struct trace_builder *builder, struct 
     char name[NAME_SIZE];
     struct trace_row row = {.name = name, .sized = *cells[COLUMN_BYTES] != '\0'};
     uint64_t count = 1;
-    if (!read_time(table, cells[COLUMN_TIME], line, &row.time, error) ||
-        !read_name(cells[COLUMN_PAGE], name, error) ||
-        !read_whole(table, cells, COLUMN_BYTES, LAYOUT_SIZE_MAX, &row.bytes, error) ||
-        !read_whole(table, cells, COLUMN_COUNT, COUNT_MAX, &count, error))
+    if (!read_time(table, cells[COLUMN_TIME], *line, &row.time, error) ||
+        !read_name(cells[COLUMN_PAGE], name, error))
         return false;
+    /* A mark that is still in doubt is the likelier fault than a number read by it. */
+    if (!read_whole(table, cells, COLUMN_BYTES, LAYOUT_SIZE_MAX, &row.bytes, error) ||
+        !read_whole(table, cells, COLUMN_COUNT, COUNT_MAX, &count, error)) {
+        if (!check_mark(table, error))
+            *line = table->doubtful_line;
+        return false;
+    }
     row.count = (uint32_t)count;
     return count == 0 || trace_builder_add(builder, &row, error);
 }
@@ -172,14 +187,11 @@ bool trace_csv_read(char *text, struct trace_builder *builder, struct error *err
 
     while (*table.csv.at) {
         unsigned line = table.csv.line;
-        if (!read_row(&table, builder, error))
+        if (!read_row(&table, builder, &line, error))
             return error_prefix(error, "line %u: ", line);
     }
-    if (table.mark && !table.mark_is_certain)
-        return error_set(error,
-                         "line %u: in time \"%s\", the '%c' could mark decimals or thousands; "
-                         "write decimals with '%c' and leave thousands unmarked",
-                         table.doubtful_line, table.doubtful, table.mark, usual_mark(&table));
+    if (!check_mark(&table, error))
+        return error_prefix(error, "line %u: ", table.doubtful_line);
     if (table.time_kind == TIME_SECONDS && looks_like_day_numbers(&builder->trace))
         return error_set(error, "the times look like a spreadsheet's day numbers; format them as "
                                 "2024-03-01 12:30:05 or, if they are seconds, start them at 0");

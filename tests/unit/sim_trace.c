@@ -102,6 +102,7 @@ Test(trace, names_the_line_and_the_cause)
         {"time,page\n1700000000000,a\n", "too large to be in seconds"},
         {"time,page\n5,a\n2024-01-01 10:00,a\n", "line 3: time \"2024-01-01 10:00\" is not of"},
         {"time,page\n999,a\n\"1,000\",a\n", "line 3: in time \"1,000\", the ',' could mark"},
+        {"time,page,bytes\n\"1,008\",a,5\n\"1,017\",a,\"4,877\"\n", "line 2: in time \"1,008\""},
         {"time;page\n0,5;a\n1.000;a\n", "line 3: time \"1.000\" has another decimal mark"},
         {"time,page\n0,5,a\n", "line 2: more cells than the header has"},
         {"time,page\n0\n", "line 2: the page is missing"},
