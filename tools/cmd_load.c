@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 static const char help[] =
-    "Usage: pagecast load (--trace FILE | --zipf PAGES --rate N) [OPTION...]\n"
+    "Usage: pagecast load (--trace FILE | --zipf PAGES) [OPTION...]\n"
     "Sends requests to a daemon, and reports the waits that it sees on the downlink.\n"
     "\n"
     "      --trace FILE        replay a trace or a web server's log\n"
@@ -49,11 +49,13 @@ enum {
 };
 
 #define TICK_SECONDS 1e-3
+#define LATE_SECONDS 0.25
 
 struct load {
     struct receiving receiving;
     const char *trace;
     struct workload_settings zipf;
+    bool zipf_is_tuned; /* by --rate or --seed */
     double speed;
     double duration;
     double timeout;
@@ -69,6 +71,7 @@ struct load {
     double started_at; /* 0 until the channels are known */
     double stopped_at; /* 0 while asking */
     double shown_at;
+    double most_late; /* of all requests, in seconds */
     struct arrival next;
     uint32_t repeats_left; /* of `next`, which can stand for many requests */
     uint64_t requests;
@@ -95,22 +98,26 @@ static void on_answer(void *context, const struct answer *answer)
 
 static void ask_what_is_due(struct load *load, double now)
 {
-    for (int i = 0; i < LINES_AT_ONCE; i++, load->repeats_left--) {
+    double elapsed = now - load->started_at;
+    for (int i = 0;; i++, load->repeats_left--) {
         if (load->repeats_left == 0 && script_next(&load->script, &load->next))
             load->repeats_left = load->next.count;
         double due = load->next.time / load->speed;
-        if (load->repeats_left == 0 || fmax(due, now - load->started_at) > load->duration) {
+        /* A short hold-up loses no request, but a rate beyond reach does not prolong the run. */
+        if (load->repeats_left == 0 || due > load->duration ||
+            (i == LINES_AT_ONCE && elapsed > load->duration)) {
             load->stopped_at = now;
             return;
         }
-        if (load->started_at + due > now)
+        if (due > elapsed || i == LINES_AT_ONCE)
             return;
+        load->most_late = fmax(load->most_late, elapsed - due);
         char name[NAME_SIZE];
         char line[NAME_SIZE + 32];
         name_encode(load->script.names[load->next.page], name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
         asker_send(session_asker(load->session), line, ANSWER_ROOM);
-        observer_asked(load->observer, load->next.page, 1, now);
+        observer_asked(load->observer, load->next.page, now);
         load->requests++;
     }
 }
@@ -169,6 +176,9 @@ static int report(const struct load *load)
                units_duration(seen.p99_wait).text, units_duration(seen.max_wait).text);
     if (lost > 0)
         log_say(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
+    if (load->most_late > LATE_SECONDS)
+        log_say(LOG_WARNING, "requests went out up to %s late, so the load was not as asked for",
+                units_duration(load->most_late).text);
     if (seen.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
         return EXIT_NOT_FOUND;
     if (seen.served == 0 && refused > 0)
@@ -201,6 +211,8 @@ static int run(struct load *load)
 
 static void take_option(struct load *load, int option)
 {
+    if (option == OPTION_RATE || option == OPTION_SEED)
+        load->zipf_is_tuned = true;
     if (option == OPTION_TRACE)
         load->trace = optarg;
     else if (option == OPTION_SPEED)
@@ -246,6 +258,8 @@ static void parse_options(struct load *load, int argc, char **argv)
     cli_expect_no_arguments(argc, argv);
     if (!load->trace == !load->zipf.pages)
         exit(cli_fail(EXIT_USAGE, "give either --trace or --zipf; see `pagecast load --help`"));
+    if (load->trace && load->zipf_is_tuned)
+        exit(cli_fail(EXIT_USAGE, "--rate and --seed go with --zipf; --speed sets a trace's pace"));
     if (load->duration == 0)
         load->duration = load->trace ? INFINITY : 10;
 }

@@ -20,7 +20,6 @@ struct asking {
     STAILQ_ENTRY(asking) link;
     double at;
     uint64_t done_at; /* in symbols heard of the page */
-    uint32_t count;
 };
 
 STAILQ_HEAD(askings, asking);
@@ -103,13 +102,13 @@ void observer_free(struct observer *observer)
     free(observer);
 }
 
-void observer_asked(struct observer *observer, uint32_t page, uint32_t count, double now)
+void observer_asked(struct observer *observer, uint32_t page, double now)
 {
     struct asking *asking =
         observer->waiting < OBSERVER_WAITING_MAX ? malloc(sizeof *asking) : NULL;
     if (!asking)
         return;
-    *asking = (struct asking){.at = now, .count = count};
+    *asking = (struct asking){.at = now};
     STAILQ_INSERT_TAIL(&observer->pages[page].unannounced, asking, link);
     observer->waiting++;
 }
@@ -139,14 +138,14 @@ static void take_announcement(struct observer *observer, const struct announceme
     STAILQ_CONCAT(&page->receiving, &page->unannounced);
 }
 
-static void note_wait(struct observer *observer, double wait, uint32_t count)
+static void note_wait(struct observer *observer, double wait)
 {
     observer->waiting--;
-    observer->sums.served += count;
-    observer->sums.mean_wait += wait * count;
+    observer->sums.served++;
+    observer->sums.mean_wait += wait;
     observer->sums.max_wait = fmax(observer->sums.max_wait, wait);
     double bin = ceil(log(fmax(wait / SHORTEST_WAIT, 1)) / log(BIN_RATIO));
-    observer->bins[(size_t)fmin(bin, WAIT_BINS - 1)] += count;
+    observer->bins[(size_t)fmin(bin, WAIT_BINS - 1)]++;
 }
 
 static void take_symbol(struct observer *observer, uint32_t toi, double now)
@@ -162,7 +161,7 @@ static void take_symbol(struct observer *observer, uint32_t toi, double now)
     for (struct asking *first = STAILQ_FIRST(&page->receiving);
          first && first->done_at <= page->symbols_heard; first = next) {
         next = STAILQ_NEXT(first, link);
-        note_wait(observer, now - first->at, first->count);
+        note_wait(observer, now - first->at);
         STAILQ_REMOVE_HEAD(&page->receiving, link);
         free(first);
     }

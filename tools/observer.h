@@ -16,7 +16,7 @@ struct observer;
 struct observer *observer_new(char *const *names, uint32_t count);
 void observer_free(struct observer *observer);
 
-void observer_asked(struct observer *observer, uint32_t page, uint32_t count, double now);
+void observer_asked(struct observer *observer, uint32_t page, double now);
 
 /* The server will not send this page, so nobody waits for it. */
 void observer_give_up(struct observer *observer, uint32_t page);

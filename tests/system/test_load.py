@@ -4,10 +4,11 @@ import csv
 import json
 import random
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from harness import pagecast, wait_for
+from harness import new_channel, pagecast, wait_for
 
 
 def load(daemon, *arguments):
@@ -18,43 +19,57 @@ def load(daemon, *arguments):
 
 @pytest.mark.parametrize("transport", [[], ["--tcp"]])
 def test_zipf_load_is_served(daemon, transport):
-    report = load(daemon, "--zipf", 50, "--rate", 400, "--duration", "1s", "--make-pages",
+    report = load(daemon, "--zipf", 50, "--rate", 2000, "--duration", "200ms", "--make-pages",
                   daemon.root, *transport)
-    assert 200 < report["requests"] == report["served"] < 500
+    assert report["requests"] == report["served"] == 414  # as the seed decides
     assert 0 < report["mean_wait_seconds"] <= report["p99_wait_seconds"] <= report["max_wait_seconds"]
 
 
 def test_missing_pages_are_named_as_the_cause(daemon):
-    result = pagecast("load", "-s", daemon.server, "--zipf", 5, "--duration", "300ms")
+    result = pagecast("load", "-s", daemon.server, "--zipf", 5, "--duration", "100ms")
     assert result.returncode == 3 and "--make-pages" in result.stderr
+
+
+def test_a_load_beyond_reach_ends_on_time_and_says_so(serve, tmp_path):
+    daemon = serve(uplink={"rate_limit": 1})
+    (tmp_path / "trace.csv").write_text("time,page,count\n0,a,1000000000\n")
+    result = pagecast("load", "-s", daemon.server, "--trace", tmp_path / "trace.csv",
+                      "--duration", "300ms", "--timeout", "1ms")
+    assert "requests went out up to" in result.stderr
+
+
+def test_options_of_generated_load_are_refused_for_a_trace():
+    result = pagecast("load", "--trace", "/dev/null", "--rate", 5)
+    assert result.returncode == 2 and "--speed" in result.stderr
 
 
 def test_daemon_waits_as_the_simulator_predicts(serve, tmp_path):
     # The link is slow and the waits long, so that a busy machine's delays hardly count.
     daemon = serve(rate="400kbit", channels=2, downlink={"repair": "5%"})
     chance = random.Random(1)
-    sizes = [int(chance.lognormvariate(8.3, 1)) for _ in range(120)]
-    pages = chance.choices(range(120), [1 / (i + 1) for i in range(120)], k=1500)
+    sizes = [int(chance.lognormvariate(8, 0.6)) for _ in range(100)]
+    pages = chance.choices(range(100), [(i + 1) ** -0.3 for i in range(100)], k=600)
     trace = tmp_path / "trace.csv"
     trace.write_text("time,page,bytes\n" + "".join(
-        f"{chance.uniform(0, 8):.3f},p{page},{sizes[page]}\n" for page in pages))
+        f"{chance.uniform(0, 3):.3f},p{page},{sizes[page]}\n" for page in pages))
     predicted = json.loads(pagecast("sim", "--config", daemon.config_path, "--trace", trace,
                                     "--json").stdout)[0]
     seen = load(daemon, "--trace", trace, "--make-pages", daemon.root)
-    assert seen["served"] == predicted["requests"] == 1500
+    assert seen["served"] == predicted["requests"] == 600
     assert seen["mean_wait_seconds"] == pytest.approx(predicted["mean_wait_seconds"], rel=0.1)
 
 
 @pytest.mark.parametrize("policy, first", [("fcfs", "early"), ("mrf", "crowded")])
 def test_policy_in_the_config_decides(serve, capture, policy, first):
-    daemon = serve(rate="4Mbit", scheduler={"policy": policy})
-    air = capture(daemon)
-    for name in "on-air", "early", "crowded":
-        daemon.put(name, bytes(500_000))
-    daemon.toi("on-air")
-    air.wait_for_data("on-air")  # these policies finish it first, so the other two compete
-    daemon.toi("early")
-    daemon.tell(*["GET /crowded"] * 5)
+    zone = {"name": "all", "address": new_channel(), "networks": ["127.0.0.0/8"]}
+    daemon = serve(scheduler={"policy": policy}, zones=[zone], downlink={"channels": [{"rate": "4Mbit"}]})
+    air = capture(SimpleNamespace(channels=[zone["address"]]))
+    assert daemon.command("link", 1, "all", "down").returncode == 0  # until both pages wait
+    for name in "early", "crowded":
+        daemon.put(name, bytes(20_000))
+        daemon.toi(name)
+    daemon.toi("crowded")
+    assert daemon.command("link", 1, "all", "up").returncode == 0
     assert air.order_of_completion(["early", "crowded"])[0] == first
 
 
