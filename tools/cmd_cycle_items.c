@@ -1,9 +1,11 @@
 #include "cli.h"
 #include "cmd_cycle.h"
 #include "os/file.h"
+#include "os/text.h"
 #include "os/units.h"
 #include "schedule/cycle.h"
 
+#include <ctype.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,13 +48,41 @@ static bool parse_list(struct cycle_options *options, char *list, struct error *
     return options->count > 0 || error_set(error, "the list is empty");
 }
 
+/* A spreadsheet's column with decimal commas would otherwise pass for twice as many items. */
+static bool has_doubtful_comma(const char *text)
+{
+    text += strspn(text, " \t\n");
+    const char *rest = text + strcspn(text, "\n");
+    if (!rest[strspn(rest, " \t\n")])
+        return false;
+    for (const char *at = text + 1; (at = strchr(at, ',')); at++)
+        if (isdigit((unsigned char)at[-1]) && isdigit((unsigned char)at[1]))
+            return true;
+    return false;
+}
+
+static char *load_list(const char *path, struct error *error)
+{
+    size_t size;
+    char *bytes = file_load(AT_FDCWD, path, longest_file, &size, error);
+    char *text = bytes ? text_decode(bytes, size, error) : NULL;
+    free(bytes);
+    if (!text || !has_doubtful_comma(text))
+        return text;
+    free(text);
+    error_set(error,
+              "%s: a comma between digits could mark decimals; write those with a point, and put a "
+              "space or a new line between items",
+              path);
+    return NULL;
+}
+
 void cmd_cycle_read_items(struct cycle_options *options, char *list)
 {
     struct error error;
-    size_t size;
     char *loaded = NULL;
     if (*list == '@')
-        list = loaded = file_load(AT_FDCWD, list + 1, longest_file, &size, &error);
+        list = loaded = load_list(list + 1, &error);
     bool parsed = list && parse_list(options, list, &error);
     free(loaded);
     if (parsed)

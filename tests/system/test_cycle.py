@@ -199,6 +199,19 @@ def test_wrong_usage_names_its_cause(arguments, words):
     assert words in done.stderr
 
 
+@pytest.mark.parametrize("text, encoding", [
+    ("1.5\r\n5\r\n", "utf-8-sig"), ("1.5\n5", "utf-16"), ("1.5,5\n\n", "ascii")])
+def test_a_list_is_read_as_editors_save_it(tmp_path, text, encoding):
+    (tmp_path / "servers").write_bytes(text.encode(encoding))
+    assert cycle("--servers", f"@{tmp_path}/servers") == cycle("--servers", "1.5,5")
+
+
+def test_a_column_with_decimal_commas_is_not_taken_for_more_items(tmp_path):
+    (tmp_path / "servers").write_text("1,5\n2,5\n")
+    done = pagecast("cycle", "--servers", f"@{tmp_path}/servers")
+    assert done.returncode == 2 and "could mark decimals" in done.stderr
+
+
 def test_a_list_past_the_limit_is_refused(tmp_path):
     (tmp_path / "servers").write_text("1\n" * 100001)
     done = pagecast("cycle", "--servers", f"@{tmp_path}/servers")
