@@ -1,6 +1,7 @@
 /* What the parts of `pagecast sim` share. */
 #pragma once
 
+#include "choice.h"
 #include "sim/run.h"
 
 /* The command line. A number that was not given is 0, unless it has a default. */
@@ -15,8 +16,7 @@ struct sim_options {
     double max_wait; /* seconds; below 0 if not given */
     bool known_rates;
     bool json;
-    size_t policy_count;
-    enum policy policies[POLICY_COUNT];
+    struct choice_list policies;
 };
 
 /* The runs of all policies on one link under one load. */
@@ -28,6 +28,9 @@ struct sim_comparison {
 
 /* Ends the process if the command line is wrong. */
 struct sim_options cmd_sim_read_options(int argc, char **argv);
+
+/* Says on stderr why the figures could mislead, if they could. */
+void cmd_sim_warn(const struct sim_comparison *comparison);
 
 /* Prints the table or the JSON. Returns the exit code. */
 int cmd_sim_report(const struct sim_options *options, const struct sim_comparison *comparison);

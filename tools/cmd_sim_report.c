@@ -35,9 +35,9 @@ static json_t *describe(enum policy policy, const struct run_result *result, dou
 static int print_json(const struct sim_options *options, const struct sim_comparison *comparison)
 {
     json_t *array = json_array();
-    for (size_t i = 0; i < options->policy_count; i++) {
-        json_t *object = describe(options->policies[i], &comparison->results[i], comparison->bound,
-                                  comparison->settings.link.slot);
+    for (size_t i = 0; i < options->policies.count; i++) {
+        json_t *object = describe(options->policies.places[i], &comparison->results[i],
+                                  comparison->bound, comparison->settings.link.slot);
         if (json_array_append_new(array, object) != 0) {
             json_decref(array);
             return cli_fail(EXIT_FAILED, "out of memory");
@@ -59,8 +59,9 @@ static void print_heading(const struct sim_comparison *comparison, bool weighted
 {
     const struct link *link = &comparison->settings.link;
     unsigned channels = link->settings.channels;
+    uint64_t requests = comparison->results->requests;
 
-    printf("%" PRIu64 " requests, %u channel%s, ", comparison->results[0].requests, channels,
+    printf("%" PRIu64 " request%s, %u channel%s, ", requests, requests == 1 ? "" : "s", channels,
            channels == 1 ? "" : "s");
     if (comparison->settings.traffic.trace || link->config)
         printf("%s, slots of %s\n", units_rate(link_rate(link)).text,
@@ -80,8 +81,8 @@ static void print_table(const struct sim_options *options, const struct sim_comp
     bool weighted = fabs(results->weighted_mean_wait - results->mean_wait) > 1e-9;
 
     print_heading(comparison, weighted);
-    for (size_t i = 0; i < options->policy_count; i++) {
-        printf("%-13s", policy_names[options->policies[i]]);
+    for (size_t i = 0; i < options->policies.count; i++) {
+        printf("%-13s", policy_names[options->policies.places[i]]);
         print_wait(settings, results[i].mean_wait);
         if (weighted)
             print_wait(settings, results[i].weighted_mean_wait);

@@ -52,6 +52,13 @@ def test_waits_can_be_checked_by_hand(write):
     })
 
 
+@pytest.mark.parametrize("origin", [0, 1700000000])
+def test_requests_at_the_start_of_a_slot_all_wait_alike(write, origin):
+    rows = "".join(f"{origin + tenths / 10:.1f},a\n" for tenths in range(1, 60, 3))
+    result = sim("--trace", write("t.csv", "time,page\n" + rows), "--slot", "100ms")[0]
+    assert result["mean_wait_slots"] == result["max_wait_slots"] == 2
+
+
 def test_generated_load_has_a_bound_and_repeats_with_its_seed():
     results = sim(*ZIPF, "--policy", "all", "--slot", "10ms")
     assert [r["policy"] for r in results] == POLICIES
@@ -103,6 +110,26 @@ def test_a_config_gives_policy_and_weights(write):
     assert sim("--trace", trace, "--config", config)[0]["policy"] == "lwf"
 
 
+@pytest.mark.parametrize("config, warning", [
+    (link(), None),
+    ('downlink = { channels = ( { rate = "1Mbit"; } ); };\n'
+     'zones = ( { name = "north"; address = "239.1.1.1:7000"; } );', "zones are not modelled"),
+    ('pages = ( { match = "*"; push = true; } );', "carousel is not modelled"),
+    ('origins = { cache_dir = "cache"; mirrors = ( { name = "a"; url = "http://127.0.0.1:1/"; } ); };',
+     "origins are not modelled"),
+])
+def test_what_a_config_has_beyond_the_model_is_named(write, config, warning):
+    done = pagecast("sim", "--trace", write("t.csv", TRACE), "--config", write("c.conf", config))
+    assert done.returncode == 0, done.stderr
+    assert warning in done.stderr if warning else done.stderr == ""
+
+
+def test_whole_seconds_are_pointed_out_where_waits_are_shorter(write):
+    trace = write("t.csv", "time,page\n0,a\n0,b\n1,a\n")
+    assert "whole seconds" in pagecast("sim", "--trace", trace, "--slot", "10ms").stderr
+    assert pagecast("sim", "--trace", trace, "--slot", "1s").stderr == ""
+
+
 def test_max_wait_shortens_the_longest_wait():
     flags = ["--zipf", 500, "--load", 3, "--slots", 20000]
     guarded, free = sim(*flags, "--max-wait", "300s")[0], sim(*flags, "--max-wait", 0)[0]
@@ -149,6 +176,7 @@ def test_a_long_run_shows_progress_on_a_terminal():
     ("--zipf 10 --load 1 --weight 5", "such as 10:5"),
     ("--zipf 10 --load 1e5 --slots 1e9", "the limit is 1e10"),
     ("--zipf 10 --load 1e-6 --slots 1", "no request arrived"),
+    ("--zipf 1 --load 0.01 --slots 100 --plot p.svg", "--plot, at 0.125 times the load: no request"),
     ("--zipf 10 --load 1 --page-bytes 100GB", "too large"),
     ("--zipf 10000 --load 1 --page-bytes 60GB", "too many to simulate"),
 ])

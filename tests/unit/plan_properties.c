@@ -1,10 +1,10 @@
 /* Each guarantee, on random instances. The planner has every schedule checked on the way. */
 #include "../bench/plan_workload.h"
 #include "plan/ascent.h"
-#include "plan/dice.h"
 #include "plan/online.h"
 #include "plan/optimal.h"
 #include "plan_rig.h"
+#include "sim/dice.h"
 
 #include <criterion/criterion.h>
 
@@ -19,11 +19,11 @@ static const double tolerance = 1e-6;
 static void open_random(struct planner *planner, uint32_t seed, unsigned most_pages,
                         unsigned last_time)
 {
-    struct dice dice = dice_of(~seed);
+    struct dice dice = {~seed};
     struct plan_workload workload = {.zipf = seed % 2, .last_time = last_time};
-    workload.pages = most_pages - (unsigned)(pow(dice_roll(&dice), 2) * most_pages);
-    workload.density = 0.05 + 0.9 * dice_roll(&dice);
-    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, dice_roll(&dice));
+    workload.pages = most_pages - (unsigned)(pow(dice_uniform(&dice), 2) * most_pages);
+    workload.density = 0.05 + 0.9 * dice_uniform(&dice);
+    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, dice_uniform(&dice));
     unsigned channels = seed % 3 == 0 ? 2 + seed % 4 / 2 : 1;
     plan_rig_open(planner, plan_workload_draw(&workload, seed), channels);
 }
@@ -68,7 +68,7 @@ static double search_unaided(const struct planner *planner)
     struct draft draft = {0};
     struct plan plan = {.speed = 1};
     struct error error;
-    cr_assert(optimal_plan(&planner->relaxation, 1e7, 500, &draft, &plan.proven, &error) &&
+    cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &draft, &plan.proven, &error) &&
               planner_offer(planner, &draft, &plan, &error));
     timetable_release(&plan.timetable);
     cr_assert_eq(plan.proven, plan.total);
@@ -142,8 +142,8 @@ Test(properties, the_lagrangian_bound_lies_just_below_the_linear_program)
         double bound;
         double prices[12 + 15 + 1]; /* the pages and the times bound the slots */
         open_random(&planner, seed, 12, 15);
-        cr_assert(
-            ascent_run(&planner.instance, &planner.settings.progress, prices, &bound, &error));
+        cr_assert(ascent_run(&planner.instance, INFINITY, &planner.settings.progress, prices,
+                             &bound, &error));
         cr_assert(bound <= planner.bound + tolerance && bound >= 0.99 * planner.bound,
                   "seed %u: %f against %f", seed, bound, planner.bound);
         plan_rig_close(&planner);
