@@ -4,9 +4,14 @@
 #include "os/units.h"
 #include "wire/span.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 int cli_fail(int code, const char *format, ...)
 {
@@ -91,6 +96,25 @@ uint64_t cli_count(const char *flag, uint64_t least, uint64_t most)
         return count;
     exit(cli_fail(EXIT_USAGE, "%s: \"%s\" is not a whole number from %" PRIu64 " to %" PRIu64, flag,
                   optarg, least, most));
+}
+
+void cli_check_output(const char *flag, const char *path, const char *input)
+{
+    if (!path)
+        return;
+    if (strcmp(path, "-") == 0)
+        exit(cli_fail(EXIT_USAGE, "%s takes the name of a file, not -", flag));
+    struct stat ours;
+    struct stat theirs;
+    bool exists = stat(path, &ours) == 0;
+    if (exists && input && stat(input, &theirs) == 0 && ours.st_dev == theirs.st_dev &&
+        ours.st_ino == theirs.st_ino)
+        exit(cli_fail(EXIT_USAGE, "%s: that would overwrite the input, %s", flag, input));
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    errno = EISDIR;
+    if ((exists && S_ISDIR(ours.st_mode)) || access(exists ? path : dirname(copy), W_OK) != 0)
+        exit(cli_fail(EXIT_FAILED, "%s: %s: %s", flag, path, strerror(errno)));
 }
 
 int cli_print_json(json_t *document)

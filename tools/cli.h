@@ -38,5 +38,11 @@ double cli_size(const char *flag);
 double cli_number(const char *flag, double least, double most);
 uint64_t cli_count(const char *flag, uint64_t least, uint64_t most);
 
+/*
+ * Before a long run: ends the process if `path`, the value of `flag`, cannot be
+ * written or is the file `input`. Either may be NULL.
+ */
+void cli_check_output(const char *flag, const char *path, const char *input);
+
 /* Prints a document on stdout and releases it. Returns the exit code. */
 int cli_print_json(json_t *document);

@@ -77,7 +77,7 @@ static struct request read_options(int argc, char **argv)
         else if (option == OPTION_JSON)
             request.json = true;
         else
-            request.plot_path = optarg;
+            cli_check_output("--plot", request.plot_path = optarg, NULL);
     }
     cli_expect_no_arguments(argc, argv);
     return request;

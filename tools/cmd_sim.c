@@ -3,12 +3,10 @@
 #include "cli.h"
 #include "cmd_sim_model.h"
 #include "commands.h"
-#include "os/clock.h"
+#include "meter.h"
 #include "sim/bound.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <unistd.h>
 
 /* A plot doubles and halves the load, or the link's rate, this many times. */
 enum {
@@ -20,21 +18,12 @@ struct study {
     struct sim_options options;
     struct config *config;
     struct trace *trace;
-    size_t runs;
-    size_t runs_done;
-    double next_progress; /* by the clock */
-    bool progress_shown;
+    struct meter meter;
 };
 
-static void show_progress(void *context, double done)
+static void show_progress(void *meter, double done)
 {
-    struct study *study = context;
-    if (clock_now() < study->next_progress)
-        return;
-    study->next_progress = clock_now() + 0.1;
-    study->progress_shown = true;
-    fprintf(stderr, "\rsimulating: %3.0f%%",
-            floor(100 * ((double)study->runs_done + done) / (double)study->runs));
+    meter_show(meter, done);
 }
 
 /* `factor` multiplies the link's rate for a trace, and else the load. */
@@ -48,8 +37,8 @@ static struct run_settings settings_for(struct study *study, double factor)
                                                  options->slot_bytes, speed),
         .traffic = options->traffic,
         .known_rates = options->known_rates,
-        .progress = isatty(STDERR_FILENO) ? show_progress : NULL,
-        .context = study,
+        .progress = show_progress,
+        .context = &study->meter,
     };
     settings.traffic.trace = study->trace;
     settings.traffic.workload.rate *= factor;
@@ -63,10 +52,11 @@ static bool compare(struct study *study, double factor, struct sim_comparison *c
 {
     struct run_settings *settings = &comparison->settings;
     *settings = settings_for(study, factor);
-    for (size_t i = 0; i < study->options.policies.count; i++, study->runs_done++) {
+    for (size_t i = 0; i < study->options.policies.count; i++) {
         settings->link.settings.policy = study->options.policies.places[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
+        meter_end_run(&study->meter);
     }
     comparison->bound = 0;
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
@@ -82,8 +72,7 @@ static int run_study(struct study *study)
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
     int count = 2 * middle + 1;
-    study->runs = (size_t)count * options->policies.count;
-    study->next_progress = clock_now() + 0.5;
+    study->meter = meter_start((size_t)count * options->policies.count);
 
     struct error error;
     bool compared = compare(study, 1, &comparisons[middle], &error);
@@ -93,8 +82,7 @@ static int run_study(struct study *study)
                    error_prefix(&error, "--plot, at %g times the %s: ", factor,
                                 study->trace ? "link's rate" : "load");
     }
-    if (study->progress_shown)
-        fputs("\r\033[K", stderr);
+    meter_clear(&study->meter);
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
@@ -124,6 +112,8 @@ int cmd_sim(int argc, char **argv)
         return model(argc, argv);
 
     struct study study = {.options = cmd_sim_read_options(argc, argv)};
+    cli_check_output("--plot", study.options.plot_path, study.options.trace_path);
+    cli_check_output("--plot", study.options.plot_path, study.options.config_path);
     struct error error;
     int code =
         load_inputs(&study, &error) ? run_study(&study) : cli_fail(EXIT_USAGE, "%s", error.text);

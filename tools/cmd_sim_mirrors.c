@@ -1,6 +1,7 @@
 #include "choice.h"
 #include "cli.h"
 #include "cmd_sim_model.h"
+#include "meter.h"
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
 
@@ -194,21 +195,6 @@ static void settle_policies(struct request *request, double load)
                       MIRROR_EXACT_MAX_LOAD, load));
 }
 
-static int print_json(const struct request *request, const double *costs)
-{
-    json_t *rows = json_array();
-    for (unsigned i = 0; i < request->policies.count; i++) {
-        unsigned policy = request->policies.places[i];
-        json_t *row = json_pack("{s:s, s:f}", "policy", mirror_policy_names[policy], "mean_cost",
-                                costs[policy]);
-        if (json_array_append_new(rows, row) != 0) {
-            json_decref(rows);
-            return cli_fail(EXIT_FAILED, "out of memory");
-        }
-    }
-    return cli_print_json(rows);
-}
-
 static int print_table(const struct request *request, const double *costs, double load)
 {
     const struct mirror_network *network = &request->run.network;
@@ -233,10 +219,17 @@ int cmd_sim_mirrors(int argc, char **argv)
     settle_policies(&request, load);
 
     double costs[MIRROR_POLICY_COUNT] = {0};
-    for (unsigned i = 0; i < request.policies.count; i++) {
+    struct meter meter = meter_start(request.policies.count);
+    bool going = true;
+    for (unsigned i = 0; going && i < request.policies.count; i++) {
         unsigned policy = request.policies.places[i];
-        if (!mirror_run_cost(&request.run, policy, &costs[policy]))
-            return cli_fail(EXIT_FAILED, "out of memory");
+        going = mirror_run_cost(&request.run, policy, &costs[policy]);
+        meter_end_run(&meter);
     }
-    return request.json ? print_json(&request, costs) : print_table(&request, costs, load);
+    meter_clear(&meter);
+    if (!going)
+        return cli_fail(EXIT_FAILED, "out of memory");
+    return request.json
+               ? cmd_sim_print_figures(&request.policies, mirror_policy_names, "mean_cost", costs)
+               : print_table(&request, costs, load);
 }

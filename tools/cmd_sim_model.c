@@ -1,6 +1,6 @@
 #include "cmd_sim_model.h"
 
-#include "choice.h"
+#include "cli.h"
 
 #include <string.h>
 
@@ -17,4 +17,19 @@ cmd_sim_model *cmd_sim_find_model(int argc, char **argv)
             return models[choice_read("--model", argv[i] + strlen(joined), names)];
     }
     return NULL;
+}
+
+int cmd_sim_print_figures(const struct choice_list *policies, const char *const *policy_names,
+                          const char *key, const double *figures)
+{
+    json_t *rows = json_array();
+    for (unsigned i = 0; i < policies->count; i++) {
+        unsigned policy = policies->places[i];
+        json_t *row = json_pack("{s:s, s:f}", "policy", policy_names[policy], key, figures[policy]);
+        if (json_array_append_new(rows, row) != 0) {
+            json_decref(rows);
+            return cli_fail(EXIT_FAILED, "out of memory");
+        }
+    }
+    return cli_print_json(rows);
 }

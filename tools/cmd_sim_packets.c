@@ -1,6 +1,7 @@
 #include "choice.h"
 #include "cli.h"
 #include "cmd_sim_model.h"
+#include "meter.h"
 #include "os/log.h"
 #include "sim/packet_run.h"
 #include "sim/plot.h"
@@ -125,21 +126,6 @@ static void check_run(const struct packet_run *run)
                 packet_run_capacity(run));
 }
 
-static int print_json(const struct request *request, const double *occupancies)
-{
-    json_t *rows = json_array();
-    for (unsigned i = 0; i < request->rules.count; i++) {
-        unsigned rule = request->rules.places[i];
-        json_t *row = json_pack("{s:s, s:f}", "policy", balance_rule_names[rule], "mean_packets",
-                                occupancies[rule]);
-        if (json_array_append_new(rows, row) != 0) {
-            json_decref(rows);
-            return cli_fail(EXIT_FAILED, "out of memory");
-        }
-    }
-    return cli_print_json(rows);
-}
-
 static int print_table(const struct request *request, const double *occupancies)
 {
     const struct packet_run *run = &request->run;
@@ -152,7 +138,7 @@ static int print_table(const struct request *request, const double *occupancies)
     return EXIT_DONE;
 }
 
-static bool draw(const struct request *request, struct error *error)
+static bool draw(const struct request *request, struct meter *meter, struct error *error)
 {
     struct packet_run run = request->run;
     struct plot plot = {
@@ -172,6 +158,7 @@ static bool draw(const struct request *request, struct error *error)
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
             plot.x[point] = run.load = request->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
+            meter_end_run(meter);
             if (series->y[point] == 0)
                 return error_set(error,
                                  "no packet arrived at a load of %g, so there is nothing to plot; "
@@ -187,16 +174,22 @@ int cmd_sim_packets(int argc, char **argv)
     argv[0] = (char *)"sim --model packets"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     check_run(&request.run);
+    cli_check_output("--plot", request.plot_path, NULL);
 
+    struct meter meter =
+        meter_start((size_t)request.rules.count * (request.plot_path ? 1 + PLOT_POINTS : 1));
     double occupancies[BALANCE_RULE_COUNT] = {0};
     for (unsigned i = 0; i < request.rules.count; i++) {
         unsigned rule = request.rules.places[i];
         occupancies[rule] = packet_run_occupancy(&request.run, rule);
+        meter_end_run(&meter);
     }
-    int code =
-        request.json ? print_json(&request, occupancies) : print_table(&request, occupancies);
+    meter_clear(&meter);
+    int code = request.json ? cmd_sim_print_figures(&request.rules, balance_rule_names,
+                                                    "mean_packets", occupancies)
+                            : print_table(&request, occupancies);
     struct error error;
-    if (request.plot_path && !draw(&request, &error))
-        return cli_fail(EXIT_FAILED, "%s", error.text);
-    return code;
+    bool drawn = !request.plot_path || draw(&request, &meter, &error);
+    meter_clear(&meter);
+    return drawn ? code : cli_fail(EXIT_FAILED, "%s", error.text);
 }

@@ -1,6 +1,7 @@
 #include "choice.h"
 #include "cli.h"
 #include "cmd_sim_model.h"
+#include "meter.h"
 #include "sim/zone_run.h"
 
 #include <inttypes.h>
@@ -180,13 +181,18 @@ int cmd_sim_zones(int argc, char **argv)
     argv[0] = (char *)"sim --model zones"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     struct zone_result results[RIVAL_COUNT] = {0};
-    for (unsigned i = 0; i < request.rivals.count; i++) {
+    struct meter meter = meter_start(request.rivals.count);
+    struct error error;
+    bool going = true;
+    for (unsigned i = 0; going && i < request.rivals.count; i++) {
         unsigned rival = request.rivals.places[i];
         request.run.fixed_plan = rival == FIXED_PLAN;
         request.run.policy = rival == FIXED_PLAN ? ZONE_POLICY_DEFAULT : rival;
-        struct error error;
-        if (!zone_run_simulate(&request.run, &results[rival], &error))
-            return cli_fail(EXIT_USAGE, "%s", error.text);
+        going = zone_run_simulate(&request.run, &results[rival], &error);
+        meter_end_run(&meter);
     }
+    meter_clear(&meter);
+    if (!going)
+        return cli_fail(EXIT_USAGE, "%s", error.text);
     return request.json ? print_json(&request, results) : print_table(&request, results);
 }

@@ -20,6 +20,7 @@ tools_pagecast_SOURCES = \
 	tools/cmd_status.c tools/cmd_top.c tools/cmd_reload.c \
 	tools/console.c tools/console.h tools/status_view.c tools/status_view.h \
 	tools/cmd_link.c tools/cmd_play.c \
+	tools/meter.c tools/meter.h \
 	tools/commands.h \
 	tools/main.c
 tools_pagecast_LDADD = \

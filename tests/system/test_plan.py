@@ -195,3 +195,13 @@ def test_only_the_planner_links_the_solver():
     for program in PAGECAST, PAGECASTD:
         libraries = run("ldd", program, check=True).stdout
         assert b"libClp" not in libraries and b"libCbc" not in libraries
+
+
+@pytest.mark.parametrize("command", [("plan", "-o"), ("plan", "--method", "compare", "--plot"), ("sim", "--plot")])
+@pytest.mark.parametrize("output, code, complaint", [
+    ("./trace.csv", 2, "would overwrite the input"), ("absent/file", 1, "No such file"), (".", 1, "Is a directory")])
+def test_output_is_checked_before_the_run(tmp_path, command, output, code, complaint):
+    (tmp_path / "trace.csv").write_text("time,page\n0,a\n")
+    result = pagecast(*command, output, "--trace", "trace.csv", cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (code, "") and complaint in result.stderr
+    assert (tmp_path / "trace.csv").read_text() == "time,page\n0,a\n"

@@ -121,6 +121,9 @@ static const char *find_conflict(const struct options *options)
 {
     if (!options->trace_path)
         return "give --trace FILE; see `pagecast plan --help`";
+    cli_check_output("--plot", options->plot_path, options->trace_path);
+    if (options->schedule_path && strcmp(options->schedule_path, "-") != 0)
+        cli_check_output("-o", options->schedule_path, options->trace_path);
     if (options->plot_path && !options->compare)
         return "--plot needs --method compare";
     if (options->schedule_path && (options->compare || options->method == METHOD_LP))
