@@ -173,6 +173,10 @@ static bool configure(struct exchange *exchange, const struct query *query)
     curl_easy_setopt(easy, CURLOPT_LOW_SPEED_TIME, (long)ceil(config->origins.timeout));
     /* Only without a directory does libcurl keep the certificates that it has parsed. */
     curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    /* Or else ending a transfer would hold up the loop until its name server has answered. */
+    curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
+#endif
     return add_headers(exchange, query) &&
            curl_easy_setopt(easy, CURLOPT_HTTPHEADER, exchange->headers) == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_URL, query->url) == CURLE_OK &&

@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import socket
 import time
 
 import pytest
@@ -185,6 +186,18 @@ def test_retry_after_is_kept_to(scripted, behind):
 
     assert behind(scripted(answer)).fetch("page") == b"at last"
     assert len(times) == 2 and times[1] - times[0] >= 2
+
+
+def test_silent_name_server_does_not_hold_up_the_daemon(behind, network, tmp_path):
+    (tmp_path / "resolv.conf").write_text("nameserver 127.0.0.1\noptions timeout:30 attempts:5\n")
+    with network.host(), socket.socket(type=socket.SOCK_DGRAM) as name_server:
+        name_server.bind(("127.0.0.1", 53))
+        daemon = behind(start=False, timeout="1s", mirrors=[{"name": "far", "url": "http://mirror.test/"}])
+        daemon.process = daemon.spawn("unshare", "--mount", "sh", "-c", 'mount --bind "$0" /etc/resolv.conf && exec "$@"',
+                                      tmp_path / "resolv.conf", PAGECASTD, "-c", daemon.config_path)
+        daemon.process.wait_for_log("serving")
+        assert daemon.ask("GET /page") == "ERR unavailable"
+        daemon.process.wait_for_log("Resolving timed out")
 
 
 def test_stale_copy_is_served_while_all_are_down(nginx, behind):
