@@ -10,13 +10,15 @@
 
 enum {
     SLOWEST_BYTES_PER_SECOND = 64,
-    READ_SIZE = 128 * 1024
+    READ_SIZE = 128 * 1024,
+    DAY = 86400
 };
 
 struct agent {
     const struct context *context;
     CURLM *multi;
     struct event *timer;
+    double reloaded_at;
     LIST_HEAD(, exchange) paused;
 };
 
@@ -129,6 +131,11 @@ void agent_resume(struct agent *agent)
     }
 }
 
+void agent_note_reload(struct agent *agent)
+{
+    agent->reloaded_at = clock_now();
+}
+
 static bool add_header(struct exchange *exchange, const char *name, const char *value)
 {
     char line[2 * COPY_ETAG_SIZE];
@@ -176,6 +183,9 @@ static bool configure(struct exchange *exchange, const struct query *query)
 #if CURL_AT_LEAST_VERSION(7, 87, 0)
     /* Or else ending a transfer would hold up the loop until its name server has answered. */
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
+    /* Certificates that were read before the last reload count as expired. */
+    curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT,
+                     (long)fmax(fmin(clock_now() - exchange->agent->reloaded_at, DAY), 1));
 #endif
     return add_headers(exchange, query) &&
            curl_easy_setopt(easy, CURLOPT_HTTPHEADER, exchange->headers) == CURLE_OK &&

@@ -45,5 +45,8 @@ void agent_cancel(struct exchange *exchange);
 
 void agent_resume(struct agent *agent);
 
+/* Has the trusted certificates read anew. */
+void agent_note_reload(struct agent *agent);
+
 /* No exchange may be left. */
 void agent_free(struct agent *agent);

@@ -84,6 +84,7 @@ bool origins_reconfigure(struct origins *origins)
                 origins_end_fetch(fetch, RESULT_BUSY);
         }
     }
+    agent_note_reload(origins->agent);
     store_make_room(origins->store, 0);
     evtimer_del(origins->refresh);
     on_loaded(origins);

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 import socket
 import time
@@ -253,7 +254,9 @@ def test_https_is_verified(nginx, behind, tmp_path):
     daemon.process.wait_for_log("certificate")
     daemon.reload(origins={"ca_file": tmp_path / "127.0.0.2", "mirrors": listed(wrong)})
     assert daemon.ask("GET /page") == "ERR unavailable"
-    daemon.reload(origins={"ca_file": tmp_path / "127.0.0.1", "mirrors": listed(right)})
+    shutil.copy(tmp_path / "127.0.0.1", tmp_path / "127.0.0.2")  # the same ca_file, with other content
+    time.sleep(1)  # the least for which certificates are kept
+    daemon.reload(origins={"mirrors": listed(right), "timeout": "60s"})
     assert daemon.fetch("page") == b"x"
 
 
