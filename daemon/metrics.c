@@ -131,7 +131,7 @@ static void write_origins(json_t *origins, struct evbuffer *out)
     if (!origins)
         return;
     json_t *mirrors = json_object_get(origins, "mirrors");
-    for_each(begin(out, "gauge", "mirror_up", "Whether a mirror's last transfer went well."),
+    for_each(begin(out, "gauge", "mirror_up", "Whether a mirror is reachable and not overloaded."),
              mirrors, "mirror", "up");
     for_each(begin(out, "gauge", "mirror_transfers", "Transfers under way."), mirrors, "mirror",
              "transfers");

@@ -22,6 +22,7 @@ enum {
     STATUS_GONE = 410,
     STATUS_BAD_RANGE = 416,
     STATUS_TOO_MANY = 429,
+    STATUS_SERVER_ERROR = 500,
 };
 
 static enum verdict unfit(struct errand *errand, const char *reason)
@@ -89,7 +90,8 @@ static enum verdict judge(struct errand *errand, const struct response *response
     bool leads = errand->kind == ERRAND_LEAD;
     snprintf(errand->trouble, sizeof errand->trouble, "it answered %ld", status);
     errand->retry_after = response->retry_after;
-    if (status >= 500 || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
+    /* A 500 is about one page, and to rest the mirror for it would hold up all the others. */
+    if (status > STATUS_SERVER_ERROR || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
         return VERDICT_MIRROR_FAILED;
     if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
         return VERDICT_NOT_FOUND;

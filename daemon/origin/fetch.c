@@ -194,13 +194,13 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
     if (errand->verdict == VERDICT_MIRROR_FAILED) {
         if (mirrors_note_failure(origins->mirrors, errand->mirror, errand->retry_after, now))
             log_limited(&origins->troubles, "the mirror %s fails: %s", name, errand->trouble);
-        return;
-    }
-    if (mirrors_note_success(origins->mirrors, errand->mirror, now - errand->started_at))
-        log_say(LOG_INFO, "the mirror %s answers again", name);
-    if (errand->verdict == VERDICT_MIRROR_UNFIT)
+    } else if (errand->verdict == VERDICT_MIRROR_UNFIT) {
+        origins->mirrors->items[errand->mirror].failures++;
         log_limited(&origins->troubles, "not getting %s from the mirror %s: %s", fetch->name, name,
                     errand->trouble);
+    } else if (mirrors_note_success(origins->mirrors, errand->mirror, now - errand->started_at)) {
+        log_say(LOG_INFO, "the mirror %s answers again", name);
+    }
 }
 
 static void take_failure(struct fetch *fetch, const struct errand *errand)

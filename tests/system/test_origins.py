@@ -167,8 +167,9 @@ def test_mirror_stopped_mid_transfer(nginx, behind, out, directives):
     b"HTTP/1.1 206 Part\r\nContent-Range: bytes 2-4/5\r\nContent-Length: 3\r\n\r\nbad",
     b"HTTP/1.1 200 OK\r\nContent-Encoding: br\r\nContent-Length: 3\r\n\r\nbad",
     b"HTTP/1.1 304 Same\r\n\r\n",
+    b"HTTP/1.1 500 Broken\r\nContent-Length: 0\r\n\r\n",
     b"garbage", None,
-], ids=range(10))
+], ids=range(11))
 def test_bad_mirror_fails_over(nginx, scripted, behind, reply):
     bad = scripted(lambda handler: handler.wfile.write(reply) if reply else handler.server.done.wait(60))
     good = nginx()
@@ -199,6 +200,17 @@ def test_silent_name_server_does_not_hold_up_the_daemon(behind, network, tmp_pat
         daemon.process.wait_for_log("serving")
         assert daemon.ask("GET /page") == "ERR unavailable"
         daemon.process.wait_for_log("Resolving timed out")
+
+
+def test_broken_pages_do_not_hold_up_the_others(nginx, behind):
+    mirror = nginx("location /pub/broken { return 500; }")
+    mirror.put("page", b"x")
+    daemon = behind(mirror)
+    daemon.tell(*(f"GET /broken{i}" for i in range(20)))
+    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["failures"])
+    assert daemon.ask("GET /page").startswith("OK")
+    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["failures"] == 20)
+    assert daemon.metrics()['mirror_up{mirror="mirror0"}'] == 1
 
 
 def test_stale_copy_is_served_while_all_are_down(nginx, behind):
