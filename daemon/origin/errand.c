@@ -132,6 +132,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
 {
     struct errand *errand = owner;
     struct fetch *fetch = errand->fetch;
+    struct mirror *mirror = &fetch->origins->mirrors->items[errand->mirror];
     bool keeps = errand->verdict == VERDICT_RECEIVED && errand->kind != ERRAND_PROBE;
     if (keeps && spool_is_congested(fetch->spool))
         return APPETITE_LATER;
@@ -139,7 +140,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         errand->head_checksum = crc64_ecma_refl(errand->head_checksum, (const uint8_t *)bytes,
                                                 MIN(size, FETCH_HEAD - errand->received));
     errand->received += size;
-    fetch->origins->mirrors->items[errand->mirror].bytes += size;
+    mirror->bytes += size;
     if (errand->received > errand->expected)
         return APPETITE_ENOUGH;
     if (!keeps)
@@ -150,7 +151,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         errand->verdict = VERDICT_NO_ROOM;
         return APPETITE_ENOUGH;
     }
-    fetch->progressed_at = clock_now();
+    mirror->progressed_at = clock_now();
     if (evbuffer_get_length(errand->unwritten) >= WRITE_SIZE)
         write_out(errand);
     return APPETITE_MORE;

@@ -4,6 +4,7 @@
 #include "os/units.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -198,7 +199,7 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
         origins->mirrors->items[errand->mirror].failures++;
         log_limited(&origins->troubles, "not getting %s from the mirror %s: %s", fetch->name, name,
                     errand->trouble);
-    } else if (mirrors_note_success(origins->mirrors, errand->mirror, now - errand->started_at)) {
+    } else if (mirrors_note_success(origins->mirrors, errand->mirror, errand->started_at, now)) {
         log_say(LOG_INFO, "the mirror %s answers again", name);
     }
 }
@@ -265,8 +266,11 @@ bool fetch_is_hopeless(struct fetch *fetch, uint64_t up)
         return true;
     if (holders & up)
         return false;
+    /* Time spent in the queue of a mirror that worked was no wait for one that is down. */
+    double waits_since =
+        fmax(fetch->started_at, mirrors_last_progress(fetch->origins->mirrors, holders));
     /* An old copy is better than a wait. */
     return fetch->is_refresh || store_find(fetch->origins->store, fetch->name) ||
            mirrors_next_return(fetch->origins->mirrors, holders) >
-               fetch->progressed_at + fetch->origins->context->config->origins.timeout;
+               waits_since + fetch->origins->context->config->origins.timeout;
 }

@@ -39,7 +39,7 @@ struct fetch {
     bool awaits_store; /* it began before the copies of earlier runs were known */
     bool wants_whole;  /* ranges have not worked */
     unsigned failures;
-    double progressed_at;
+    double started_at;
     uint64_t unfit;  /* mirrors that are of no use for it */
     uint64_t proven; /* to hold the lead's version */
     uint64_t probing;

@@ -1,5 +1,6 @@
 #include "mirrors.h"
 
+#include "schedule/bits.h"
 #include "wire/name.h"
 
 #include <curl/curl.h>
@@ -113,14 +114,15 @@ void mirrors_free(struct mirrors *mirrors)
     free(mirrors);
 }
 
-bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double seconds)
+bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now)
 {
     struct mirror *which = &mirrors->items[mirror];
     bool recovered = which->failures_in_a_row > 0 && !which->is_down;
     if (recovered)
         which->failures_in_a_row = 0;
     which->successes++;
-    allocator_note_transfer(mirrors->allocator, mirror, seconds);
+    which->progressed_at = now;
+    allocator_note_transfer(mirrors->allocator, mirror, now - started_at);
     return recovered;
 }
 
@@ -160,4 +162,12 @@ double mirrors_next_return(const struct mirrors *mirrors, uint64_t set)
         if (set >> i & 1 && mirrors->items[i].is_down)
             first = fmin(first, mirrors->items[i].down_until);
     return first;
+}
+
+double mirrors_last_progress(const struct mirrors *mirrors, uint64_t set)
+{
+    double last = 0;
+    while (set)
+        last = fmax(last, mirrors->items[bits_pop(&set)].progressed_at);
+    return last;
 }

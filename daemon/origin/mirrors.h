@@ -10,6 +10,7 @@ struct mirror {
     unsigned transfers;
     bool is_down;
     double down_until;
+    double progressed_at; /* when it last sent something of use */
     unsigned failures_in_a_row;
     uint64_t successes;
     uint64_t failures;
@@ -33,7 +34,7 @@ void mirrors_free(struct mirrors *mirrors);
 bool mirrors_cover(const struct mirrors *mirrors, const char *url);
 
 /* Returns whether that ends a spell of failures. */
-bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double seconds);
+bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now);
 
 /* Rests a mirror, for longer each time or for `retry_after`. Returns whether it was well before. */
 bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now);
@@ -43,3 +44,6 @@ uint64_t mirrors_up(struct mirrors *mirrors, double now);
 
 /* When the first of a set that is resting will be tried again; INFINITY if none is. */
 double mirrors_next_return(const struct mirrors *mirrors, uint64_t set);
+
+/* When any of a set last sent something of use; 0 if none has. */
+double mirrors_last_progress(const struct mirrors *mirrors, uint64_t set);

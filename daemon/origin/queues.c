@@ -113,12 +113,12 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
     *fetch = (struct fetch){.origins = origins,
                             .collection = collection,
                             .awaits_store = !origins->store->loaded,
-                            .progressed_at = clock_now()};
+                            .started_at = clock_now()};
     memcpy(fetch->name, name, size);
     STAILQ_INIT(&fetch->obtainers);
     table_insert(&origins->fetches, &fetch->link);
     TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
-    allocator_note_arrival(origins->mirrors->allocator, collection, fetch->progressed_at);
+    allocator_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
     origins_dispatch(origins);
     return fetch;
 }

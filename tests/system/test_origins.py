@@ -213,6 +213,26 @@ def test_broken_pages_do_not_hold_up_the_others(nginx, behind):
     assert daemon.metrics()['mirror_up{mirror="mirror0"}'] == 1
 
 
+def test_one_hiccup_does_not_refuse_a_long_queue(scripted, behind):
+    def answer(handler):
+        if len(handler.server.paths) > 1:
+            handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nx")
+            return
+        handler.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 1000000\r\n\r\n")
+        handler.server.done.wait(60)
+        handler.wfile.write(b"cut")
+
+    mirror = scripted(answer)
+    daemon = behind(mirror, timeout="60s")
+    daemon.tell("GET /first", "GET /second", "GET /third")
+    wait_for(lambda: mirror.paths and daemon.status()["origins"]["fetching"] == 3)
+    time.sleep(1)  # which, with the mirror's rest of a second, is more than the new time-out
+    daemon.reload(origins={"timeout": "2s"})
+    mirror.done.set()
+    wait_for(lambda: daemon.status()["origins"]["fetching"] == 0)
+    assert daemon.status()["origins"]["fetched"] == 3
+
+
 def test_stale_copy_is_served_while_all_are_down(nginx, behind):
     mirror = nginx("add_header Cache-Control max-age=1;")
     mirror.put("page", b"old")
