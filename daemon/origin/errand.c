@@ -152,6 +152,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         return APPETITE_ENOUGH;
     }
     mirror->progressed_at = clock_now();
+    errand->checksum = crc64_ecma_refl(errand->checksum, (const uint8_t *)bytes, size);
     if (evbuffer_get_length(errand->unwritten) >= WRITE_SIZE)
         write_out(errand);
     return APPETITE_MORE;

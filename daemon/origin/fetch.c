@@ -124,6 +124,7 @@ static void on_committed(void *owner, int failure)
         give_up_for_room(fetch, failure ? failure : ENOMEM);
         return;
     }
+    copy->checksum = fetch->checksum;
     if (replaces) {
         refresher_note_result(origins->store->refresher, &copy->refresh, true, clock_now());
         origins->hooks.changed(origins->hooks.owner, fetch->name);
@@ -156,23 +157,6 @@ static void begin_pooling(struct fetch *fetch, const struct errand *lead)
     fetch->state = FETCH_POOLING;
 }
 
-static void take_received(struct fetch *fetch, const struct errand *errand)
-{
-    if (errand->kind == ERRAND_PROBE) {
-        *(errand->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
-            UINT64_C(1) << errand->mirror;
-    } else if (errand->kind == ERRAND_PIECE) {
-        fetch->failures = 0;
-        if (--fetch->unfinished == 0)
-            commit(fetch);
-    } else if (errand->is_partial) {
-        begin_pooling(fetch, errand);
-    } else {
-        fetch->facts.size = errand->received;
-        commit(fetch);
-    }
-}
-
 static void take_unchanged(struct fetch *fetch)
 {
     struct origins *origins = fetch->origins;
@@ -185,6 +169,37 @@ static void take_unchanged(struct fetch *fetch)
     refresher_note_result(origins->store->refresher, &copy->refresh, false, copy->checked_at);
     origins->counts.unchanged++;
     origins_end_fetch(fetch, RESULT_OK);
+}
+
+/* A mirror without validators sends the page each time, which is no sign that it has changed. */
+static void take_whole(struct fetch *fetch, const struct errand *lead)
+{
+    struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    fetch->facts.size = lead->received;
+    fetch->checksum = lead->checksum;
+    if (copy && copy->checksum == fetch->checksum && copy->facts.size == fetch->facts.size &&
+        strcmp(copy->facts.type, fetch->facts.type) == 0) {
+        copy->facts = fetch->facts;
+        take_unchanged(fetch);
+    } else {
+        commit(fetch);
+    }
+}
+
+static void take_received(struct fetch *fetch, const struct errand *errand)
+{
+    if (errand->kind == ERRAND_PROBE) {
+        *(errand->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
+            UINT64_C(1) << errand->mirror;
+    } else if (errand->kind == ERRAND_PIECE) {
+        fetch->failures = 0;
+        if (--fetch->unfinished == 0)
+            commit(fetch);
+    } else if (errand->is_partial) {
+        begin_pooling(fetch, errand);
+    } else {
+        take_whole(fetch, errand);
+    }
 }
 
 static void note_health(const struct fetch *fetch, const struct errand *errand)

@@ -46,6 +46,7 @@ struct fetch {
 
     struct spool *spool;
     struct copy_facts facts;
+    uint64_t checksum; /* as a copy's */
     uint64_t head_checksum;
     uint8_t *is_taken; /* for each piece */
     size_t pieces;
@@ -115,6 +116,7 @@ struct errand {
     bool is_partial;
     uint64_t expected; /* bytes, or UINT64_MAX if unknown */
     uint64_t received;
+    uint64_t checksum;
     uint64_t head_checksum;
     struct evbuffer *unwritten;
     unsigned redirects;

@@ -311,6 +311,19 @@ def test_refresh_keeps_to_its_budget_and_leaves_no_page_out(nginx, behind):
     assert daemon.fetch("p7") == b"new" and daemon.ask("GET /p29") == "ERR not-found"
 
 
+def test_page_without_validators_changes_only_when_its_bytes_do(scripted, behind):
+    body = [b"old"]
+    daemon = behind(scripted(lambda handler: handler.wfile.write(
+        b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nConnection: close\r\n\r\n3\r\n%s\r\n0\r\n\r\n" % body[0])),
+        refresh=20)
+    assert daemon.fetch("page") == b"old"
+    origins = wait_for(lambda: (o := daemon.status()["origins"])["changed"] + o["unchanged"] and o)
+    assert origins["changed"] == 0
+    body[0] = b"new"
+    wait_for(lambda: daemon.status()["origins"]["changed"] == 1)
+    assert daemon.fetch("page") == b"new"
+
+
 def test_lagging_mirror_does_not_bring_an_old_version_back(nginx, behind):
     ahead, lagging = nginx(), nginx()
     ahead.put("page", b"new", 1_800_000_000), lagging.put("page", b"old")
