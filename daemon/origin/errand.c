@@ -84,6 +84,17 @@ static enum verdict judge_part(struct errand *errand, const struct response *res
     return same ? VERDICT_RECEIVED : unfit(errand, "it holds another version, or ignores ranges");
 }
 
+/* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
+static enum verdict judge_unmodified(const struct fetch *fetch, const struct response *response)
+{
+    struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    if (copy && response->facts.lifetime > 0 && response->facts.lifetime != copy->facts.lifetime) {
+        copy->facts.lifetime = response->facts.lifetime;
+        fetch->origins->hooks.changed(fetch->origins->hooks.owner, fetch->name);
+    }
+    return VERDICT_UNCHANGED;
+}
+
 static enum verdict judge(struct errand *errand, const struct response *response)
 {
     long status = response->status;
@@ -105,7 +116,7 @@ static enum verdict judge(struct errand *errand, const struct response *response
     if (response->is_private)
         return VERDICT_PRIVATE;
     if (status == STATUS_NOT_MODIFIED)
-        return VERDICT_UNCHANGED;
+        return judge_unmodified(errand->fetch, response);
     if (response->is_encoded)
         return unfit(errand, "it sent the page in an encoding that was not asked for");
     return leads ? judge_lead(errand, response) : judge_part(errand, response);

@@ -23,7 +23,7 @@ struct obtainer {
 };
 
 struct origins_hooks {
-    void (*changed)(void *owner, const char *name);   /* its copy is another now, or gone */
+    void (*changed)(void *owner, const char *name);   /* what was obtained no longer holds */
     bool (*is_needed)(void *owner, const char *name); /* so that its copy must stay */
     void *owner;
 };

@@ -18,18 +18,21 @@ static bool is_word(struct span span, const char *word)
     return span.length == strlen(word) && strncasecmp(span.at, word, span.length) == 0;
 }
 
-/* RFC 9111, 5.2.2. A page may be reused for a second even if it says never, for those who wait. */
+/*
+ * RFC 9111, 5.2.2. A page may be reused for a second even if it says never, for those who wait.
+ * Secrecy is looked for anywhere, as people also part directives with semicolons or spaces.
+ */
 static void read_cache_control(CURL *easy, struct response *response)
 {
     bool is_settled = false;
     const char *line;
     for (size_t i = 0; (line = header(easy, "Cache-Control", i)); i++) {
+        response->is_private |= strcasestr(line, "private") || strcasestr(line, "no-store");
         for (struct span rest = span_of(line); rest.length > 0;) {
             struct span item = span_take(&rest, ',');
             struct span value = span_take_word(&item);
             struct span key = span_take(&value, '=');
             uint64_t seconds;
-            response->is_private |= is_word(key, "private") || is_word(key, "no-store");
             if (is_word(key, "no-cache")) {
                 response->facts.lifetime = 1;
                 is_settled = true;
@@ -50,6 +53,15 @@ static bool read_range(const char *text, struct response *response)
            span_number(span_take(&rest, '/'), INT64_MAX, &response->last) &&
            span_number(rest, INT64_MAX, &response->facts.size) &&
            response->first <= response->last && response->last < response->facts.size;
+}
+
+/* Parameters that cannot be announced, such as quoted ones, are left out. */
+static void read_type(const char *text, char type[FDT_TYPE_SIZE])
+{
+    size_t length = fdt_is_media_type(text) ? strlen(text) : strcspn(text, "; ");
+    if (snprintf(type, FDT_TYPE_SIZE, "%.*s", (int)length, text) >= FDT_TYPE_SIZE ||
+        !fdt_is_media_type(type))
+        *type = '\0';
 }
 
 static uint64_t number(CURL *easy, CURLINFO which, bool *is_known)
@@ -78,6 +90,6 @@ void response_read(CURL *easy, struct response *response)
     if (text && strlen(text) < COPY_ETAG_SIZE && !strpbrk(text, "\r\n"))
         snprintf(response->facts.etag, COPY_ETAG_SIZE, "%s", text);
     text = header(easy, "Content-Type", 0);
-    if (text && fdt_is_media_type(text))
-        snprintf(response->facts.type, FDT_TYPE_SIZE, "%s", text);
+    if (text)
+        read_type(text, response->facts.type);
 }

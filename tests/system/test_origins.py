@@ -247,7 +247,7 @@ def test_stale_copy_is_served_while_all_are_down(nginx, behind):
     assert daemon.process.log.count("fails") == 1
 
 
-@pytest.mark.parametrize("value", ["private", "max-age=60, No-Store", 'private="Set-Cookie"'])
+@pytest.mark.parametrize("value", ["private", "max-age=60, No-Store", 'private="Set-Cookie"', "no-cache; no-store"])
 def test_private_pages_are_never_broadcast(nginx, behind, capture, cache, value):
     mirror = nginx(f"add_header Cache-Control '{value}';")
     mirror.put("page", b"secret")
@@ -322,6 +322,32 @@ def test_page_without_validators_changes_only_when_its_bytes_do(scripted, behind
     body[0] = b"new"
     wait_for(lambda: daemon.status()["origins"]["changed"] == 1)
     assert daemon.fetch("page") == b"new"
+
+
+def test_type_with_a_quoted_parameter_is_announced_without_it(scripted, behind, capture):
+    daemon = behind(scripted(lambda handler: handler.wfile.write(
+        b'HTTP/1.0 200 OK\r\nContent-Type: text/html; charset="utf-8"\r\n\r\nx')))
+    air = capture(daemon)
+    daemon.fetch("page")
+    assert wait_for(lambda: air.announcements("page"))[0].file["Content-Type"] == "text/html"
+
+
+def test_revalidation_brings_a_new_lifetime(scripted, behind):
+    def answer(handler):
+        handler.wfile.write([b'HTTP/1.0 200 OK\r\nETag: "a"\r\nCache-Control: max-age=3600\r\n\r\nold',
+                             b"HTTP/1.0 304 Same\r\nCache-Control: max-age=1\r\n\r\n",
+                             b"HTTP/1.0 200 OK\r\n\r\nnew"][stage])
+
+    stage = 0
+    daemon = behind(scripted(answer))
+    daemon.toi("page")
+    stage = 1
+    daemon.reload(origins={"refresh": 20})
+    wait_for(lambda: daemon.status()["origins"]["unchanged"])
+    daemon.reload(origins={"refresh": 0})
+    wait_for(lambda: daemon.status()["origins"]["fetching"] == 0)
+    stage = 2
+    wait_for(lambda: daemon.fetch("page") == b"new")
 
 
 def test_lagging_mirror_does_not_bring_an_old_version_back(nginx, behind):
