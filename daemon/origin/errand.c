@@ -177,6 +177,19 @@ static void detach(struct errand *errand)
     origins_dispatch(errand->fetch->origins);
 }
 
+static enum verdict refuse_redirect(struct errand *errand, const char *location)
+{
+    if (!location || errand->redirects > REDIRECTS_MAX)
+        return unfit(errand, "it redirects nowhere, or in a circle");
+    /* A relative redirect inherits the password of the mirror's URL. */
+    const char *host = strstr(location, "://");
+    const char *login = host ? memrchr(host, '@', 3 + strcspn(host + 3, "/")) : NULL;
+    snprintf(errand->trouble, sizeof errand->trouble,
+             "it redirects to %.160s, which is below no mirror's url",
+             login ? login + 1 : location);
+    return VERDICT_MIRROR_UNFIT;
+}
+
 static bool ask(struct errand *errand, const char *url);
 
 static void on_ended(void *owner, const char *trouble, const char *location)
@@ -193,7 +206,7 @@ static void on_ended(void *owner, const char *trouble, const char *location)
         if (location && ++errand->redirects <= REDIRECTS_MAX &&
             mirrors_cover(errand->fetch->origins->mirrors, location) && ask(errand, location))
             return;
-        errand->verdict = unfit(errand, "it redirects away from the mirrors, or in a circle");
+        errand->verdict = refuse_redirect(errand, location);
     } else if (!has_verdict) {
         write_out(errand);
     }

@@ -274,6 +274,15 @@ def test_only_the_mirrors_are_contacted(nginx, scripted, behind):
     assert all(path.startswith("/pub/") and "/.." not in path for path, _, _ in mirror.requests)
 
 
+def test_refused_redirect_is_logged_without_the_password(nginx, behind):
+    mirror = nginx("absolute_redirect off; return 301 /moved;")
+    mirror.url = mirror.url.replace("//", "//user:secret@")
+    daemon = behind(mirror)
+    assert daemon.ask("GET /page") == "ERR unavailable"
+    daemon.process.wait_for_log(f"redirects to 127.0.0.1:{mirror.port}/moved, which is below no mirror")
+    assert "secret" not in daemon.process.log
+
+
 def test_https_is_verified(nginx, behind, tmp_path):
     for name in "127.0.0.1", "127.0.0.2":
         run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=test", "-addext",
