@@ -43,9 +43,9 @@ bool mirrors_cover(const struct mirrors *mirrors, const char *url)
     return covered;
 }
 
-static void describe(struct mirrors *mirrors, const void *bytes, size_t size)
+static void mix(uint64_t *hash, const void *bytes, size_t size)
 {
-    mirrors->description = XXH3_64bits_withSeed(bytes, size, mirrors->description);
+    *hash = XXH3_64bits_withSeed(bytes, size, *hash);
 }
 
 static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *wanted)
@@ -60,8 +60,8 @@ static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *want
         return false;
     mirrors->items[mirrors->count++] =
         (struct mirror){.base = base, .identity = XXH3_64bits(base, strlen(base))};
-    describe(mirrors, base, strlen(base));
-    describe(mirrors, &wanted->capacity, sizeof wanted->capacity);
+    mix(&mirrors->layout, base, strlen(base));
+    mix(&mirrors->tuning, &wanted->capacity, sizeof wanted->capacity);
     return true;
 }
 
@@ -81,9 +81,11 @@ static bool fill(struct mirrors *mirrors, const struct config *config, struct er
         mirrors->holders[i] = config_mirrors_of(config, wanted);
         collections[i] =
             (struct allocator_collection){.cost = wanted->cost, .mirrors = mirrors->holders[i]};
-        describe(mirrors, &collections[i], sizeof collections[i]);
-        describe(mirrors, wanted->prefix, strlen(wanted->prefix));
+        mix(&mirrors->layout, &mirrors->holders[i], sizeof mirrors->holders[i]);
+        mix(&mirrors->layout, wanted->prefix, strlen(wanted->prefix));
+        mix(&mirrors->tuning, &wanted->cost, sizeof wanted->cost);
     }
+    mix(&mirrors->tuning, &config->origins.timeout, sizeof config->origins.timeout);
     mirrors->allocator = allocator_new(&(struct allocator_settings){
         .mirror_count = mirrors->count,
         .capacities = capacities,
@@ -112,6 +114,27 @@ void mirrors_free(struct mirrors *mirrors)
     if (mirrors->allocator)
         allocator_free(mirrors->allocator);
     free(mirrors);
+}
+
+void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
+{
+    if (mirrors->layout == former->layout && mirrors->tuning == former->tuning) {
+        allocator_free(mirrors->allocator);
+        mirrors->allocator = former->allocator;
+        former->allocator = NULL;
+    }
+    for (unsigned i = 0; i < mirrors->count; i++) {
+        struct mirror *mirror = &mirrors->items[i];
+        for (struct mirror *old = former->items; old < former->items + former->count; old++) {
+            if (!old->base || old->identity != mirror->identity)
+                continue;
+            free(mirror->base);
+            *mirror = *old;
+            old->base = NULL; /* as a URL may be listed twice */
+            break;
+        }
+        allocator_set_up(mirrors->allocator, i, !mirror->is_down);
+    }
 }
 
 bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now)

@@ -20,7 +20,8 @@ struct mirror {
 /* Numbered as in the config. A set of mirrors is a mask. */
 struct mirrors {
     struct allocator *allocator;
-    uint64_t description; /* a hash of the settings that this was made from */
+    uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
+    uint64_t tuning; /* a hash of the allocator's other settings */
     unsigned count;
     struct mirror items[ALLOCATOR_MAX_MIRRORS];
     uint64_t holders[ALLOCATOR_MAX_COLLECTIONS];
@@ -29,6 +30,9 @@ struct mirrors {
 /* The config has at least one mirror. Returns NULL with an error. */
 struct mirrors *mirrors_new(const struct config *config, struct error *error);
 void mirrors_free(struct mirrors *mirrors);
+
+/* Takes over the health and counts of the mirrors that stay, and what the allocator has learned. */
+void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former);
 
 /* Whether a URL lies below some mirror's, and names a page there. */
 bool mirrors_cover(const struct mirrors *mirrors, const char *url);

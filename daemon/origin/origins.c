@@ -1,6 +1,8 @@
 /* Setting origins up, changing them and taking them down. */
 #include "fetch.h"
 
+#include "os/clock.h"
+
 #include <stdlib.h>
 
 static void on_loaded(void *origins)
@@ -49,7 +51,6 @@ bool origins_prepare(struct origins *origins, const struct config *config, struc
 /* Takes all fetches off the mirrors and out of the queues. */
 static void recall_fetches(struct origins *origins, struct fetch_queue *all)
 {
-    TAILQ_INIT(all);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         TAILQ_CONCAT(all, &origins->queues[i], in_queue);
     struct fetch *fetch;
@@ -57,33 +58,39 @@ static void recall_fetches(struct origins *origins, struct fetch_queue *all)
         fetch_start_over(fetch);
 }
 
+static void requeue_fetches(struct origins *origins, struct fetch_queue *all)
+{
+    struct fetch *next;
+    for (struct fetch *fetch = TAILQ_FIRST(all); fetch; fetch = next) {
+        next = TAILQ_NEXT(fetch, in_queue);
+        int collection = config_collection_of(origins->context->config, fetch->name);
+        fetch->collection = collection < 0 ? 0 : (unsigned)collection;
+        fetch->unfit = fetch->failures = 0;
+        fetch->started_at = clock_now();
+        TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);
+        if (collection < 0 && fetch->state != FETCH_COMMITTING)
+            origins_end_fetch(fetch, RESULT_BUSY);
+    }
+}
+
 bool origins_reconfigure(struct origins *origins)
 {
+    struct mirrors *former = origins->mirrors;
     struct mirrors *next = origins->next_mirrors;
     origins->next_mirrors = NULL;
     if (!origins->store)
         return false;
-    bool same = next && origins->mirrors ? next->description == origins->mirrors->description
-                                         : next == origins->mirrors;
-    if (same) {
-        mirrors_free(next);
-    } else {
-        struct fetch_queue all;
-        recall_fetches(origins, &all);
-        mirrors_free(origins->mirrors);
-        origins->mirrors = next;
+    bool same = next && former ? next->layout == former->layout : next == former;
+    struct fetch_queue recalled = TAILQ_HEAD_INITIALIZER(recalled);
+    if (!same) {
+        recall_fetches(origins, &recalled);
         memset(origins->refused, 0, sizeof origins->refused);
-        struct fetch *later;
-        for (struct fetch *fetch = TAILQ_FIRST(&all); fetch; fetch = later) {
-            later = TAILQ_NEXT(fetch, in_queue);
-            int collection = config_collection_of(origins->context->config, fetch->name);
-            fetch->collection = collection < 0 ? 0 : (unsigned)collection;
-            fetch->unfit = fetch->failures = 0;
-            TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);
-            if (collection < 0 && fetch->state != FETCH_COMMITTING)
-                origins_end_fetch(fetch, RESULT_BUSY);
-        }
     }
+    if (next && former)
+        mirrors_inherit(next, former);
+    mirrors_free(former);
+    origins->mirrors = next;
+    requeue_fetches(origins, &recalled);
     agent_note_reload(origins->agent);
     store_make_room(origins->store, 0);
     evtimer_del(origins->refresh);

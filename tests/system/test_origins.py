@@ -425,6 +425,33 @@ def test_mirrors_come_and_go_with_reloads(nginx, daemon, cache, out):
     assert daemon.ask("GET /page") == "ERR not-found"
 
 
+def test_new_capacity_and_cost_leave_transfers_alone(scripted, behind):
+    def answer(handler):
+        handler.server.done.wait(60)
+        handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nx")
+
+    mirror = scripted(answer)
+    daemon = behind(mirror, timeout="60s")
+    daemon.tell("GET /a", "GET /b")
+    wait_for(lambda: mirror.paths)
+    daemon.reload(origins={"mirrors": listed(mirror, capacity=2), "collections": [{"cost": 5}]})
+    wait_for(lambda: len(mirror.paths) >= 2)
+    mirror.done.set()
+    wait_for(lambda: daemon.status()["served"] == 2)
+    assert sorted(mirror.paths) == ["/a", "/b"]
+
+
+def test_retry_after_outlasts_a_reload(nginx, scripted, behind):
+    busy = scripted(lambda handler: handler.wfile.write(b"HTTP/1.0 429 Slow down\r\nRetry-After: 600\r\n\r\n"))
+    daemon = behind(busy)
+    assert daemon.ask("GET /page") == "ERR unavailable"
+    spare = nginx()
+    spare.put("page", b"x")
+    daemon.reload(origins={"mirrors": listed(busy, spare)})
+    assert daemon.fetch("page") == b"x"
+    assert len(busy.paths) == 1 == daemon.status()["origins"]["mirrors"][0]["failures"]
+
+
 def test_status_shows_them(nginx, behind):
     mirror = nginx()
     mirror.put("page", b"12345")
