@@ -80,6 +80,11 @@ static bool has_mirror(const struct config *config, size_t among, const char *na
     return false;
 }
 
+static const char *prefix_of(const struct collection_config *collection)
+{
+    return collection->prefix + (*collection->prefix == '/');
+}
+
 static bool check_origins(const struct config *config, struct error *error)
 {
     size_t mirrors = config->origins.mirrors.count;
@@ -92,6 +97,13 @@ static bool check_origins(const struct config *config, struct error *error)
     }
     for (size_t i = 0; i < config->origins.collections.count; i++) {
         const struct collection_config *collection = &config->origins.collections.items[i];
+        for (size_t j = 0; j < i; j++)
+            if (strcmp(prefix_of(collection), prefix_of(&config->origins.collections.items[j])) ==
+                0)
+                return error_set(
+                    error,
+                    "%s:%u: origins.collections.prefix: \"%s\" is taken by an earlier collection",
+                    config->file, collection->line, collection->prefix);
         for (size_t j = 0; j < collection->mirrors.count; j++)
             if (!has_mirror(config, mirrors, collection->mirrors.items[j]))
                 return error_set(

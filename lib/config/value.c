@@ -2,6 +2,7 @@
 
 #include "os/file.h"
 #include "os/units.h"
+#include "wire/span.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -23,9 +24,9 @@ void value_describe(const struct setting *setting, struct error *error)
 {
     static const char *const fixed[] = {
         [SETTING_TEXT] = "some text in double quotes",
-        [SETTING_PREFIX] = "the start of a name, such as \"news/\"",
+        [SETTING_PREFIX] = "the start of a name, such as \"news/\", without a *",
         [SETTING_NAME] = "a name of up to 32 letters, digits, dots, dashes and underscores",
-        [SETTING_URL] = "a URL that starts with http:// or https://, and has no ? or #",
+        [SETTING_URL] = "a URL such as \"https://example.org:8443/pub/\", without ? or #",
         [SETTING_PATH] = "a path in double quotes",
         [SETTING_TOGGLE] = "true or false",
         [SETTING_HOST] = "an IP address without a port, such as \"192.0.2.1\"",
@@ -124,12 +125,26 @@ static bool is_name(const char *text)
     return length > 0 && length <= CONFIG_NAME_MAX && !text[length];
 }
 
+/* Whether a URL has, after its scheme, [LOGIN@]HOST[:PORT] up to the path. */
+static bool has_authority(const char *text)
+{
+    const char *end = strchrnul(text, '/');
+    const char *login = memrchr(text, '@', (size_t)(end - text));
+    const char *host = login ? login + 1 : text;
+    const char *bracket = *host == '[' ? memchr(host, ']', (size_t)(end - host)) : NULL;
+    const char *rest = bracket ? bracket + 1 : host + strcspn(host, ":/[]\\<>{}*,;$");
+    uint64_t port;
+    return rest > host &&
+           (rest == end ||
+            (*rest == ':' &&
+             span_number((struct span){rest + 1, (size_t)(end - rest - 1)}, UINT16_MAX, &port)));
+}
+
 static bool is_url(const char *text)
 {
-    const char *host = strstr(text, "://");
     return (strncasecmp(text, "http://", strlen("http://")) == 0 ||
             strncasecmp(text, "https://", strlen("https://")) == 0) &&
-           !strchr("/", host[3]) && !strpbrk(text, "?# ");
+           has_authority(strstr(text, "://") + strlen("://")) && !strpbrk(text, "?# ");
 }
 
 static bool parse(const struct setting *setting, const char *text, const char *file, void *field)
@@ -138,7 +153,7 @@ static bool parse(const struct setting *setting, const char *text, const char *f
     case SETTING_TEXT:
         return *text && parse_text(text, NULL, field);
     case SETTING_PREFIX:
-        return parse_text(text, NULL, field);
+        return !strchr(text, '*') && parse_text(text, NULL, field);
     case SETTING_NAME:
         return is_name(text) && parse_text(text, NULL, field);
     case SETTING_URL:

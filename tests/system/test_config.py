@@ -44,6 +44,11 @@ CHANNEL = 'downlink = {{ channels = ( {{ address = "239.1.1.1:7000"; {} }} ); }}
     ('zones = ({ name = "a"; address = "239.1.1.1"; channels = [2]; });', "there is no channel 2"),
     ('origins = { mirrors = ({ name = "a"; url = "ftp://x/"; }); };', "is not a URL"),
     ('origins = { mirrors = ({ name = "a"; url = "http://x/"; }); };', "set state_dir or origins.cache_dir"),
+    *((f'origins = {{ mirrors = ({{ name = "a"; url = "http://{host}/"; }}); }};', "is not a URL")
+      for host in ("", "x:80a", "x:99999", "::1", "[::1")),
+    ('origins = { mirrors = ({ name = "a"; url = "http://me:pw@[::1]:80"; }); };', "set state_dir"),
+    ('origins = { collections = ({ prefix = "news/*"; }); };', "without a *"),
+    ('origins = { collections = ({ prefix = "a/"; }, { prefix = "/a/"; }); };', "taken by an earlier collection"),
     ('origins = { collections = ({ mirrors = ["b"]; }); };', '"b" is not among origins.mirrors'),
     (CHANNEL.format('rate = "10";'), 'downlink.channels.rate: "10" is not a rate with its unit'),
     (CHANNEL.format('rat = "1Mbit";'), "did you mean rate?"),
