@@ -42,10 +42,6 @@ class Nginx:
         lines = (self.directory / "access").read_text().split("\n")[:-1]
         return [(path, int(status), int(size)) for path, status, size in map(str.split, lines)]
 
-    @property
-    def sent(self):
-        return sum(size for _, _, size in self.requests)
-
 
 class Scripted(ThreadingHTTPServer):
     """`answer` takes the handler, and writes whatever it likes to its `wfile`."""

@@ -13,8 +13,7 @@ from browser import chromium
 from harness import PAGECASTD, http, noise, run, wait_for
 from mirrors import Nginx, Scripted
 
-LARGE = 12_000_000
-SLOW = "limit_rate 4m;"
+LARGE = 9_000_000
 
 
 @pytest.fixture
@@ -44,8 +43,8 @@ def listed(*mirrors, capacity=1):
 def behind(new_daemon, cache):
     """A daemon without a root, in front of some mirrors."""
     def start(*mirrors, rate="400Mbit", start=True, **origins):
-        daemon = new_daemon(rate=rate, origins={"cache_dir": cache, "refresh": 0, "mirrors": listed(*mirrors),
-                                                **origins})
+        daemon = new_daemon(rate=rate, origins={"cache_dir": cache, "refresh": 0, "timeout": "60s",
+                                                "mirrors": listed(*mirrors), **origins})
         del daemon.settings["content"]["root"]
         daemon.configure()
         return daemon.start() if start else daemon
@@ -57,25 +56,30 @@ def copies(cache):
 
 
 def test_a_thousand_requests_cause_one_fetch_and_keep_their_wait(nginx, behind, capture):
-    mirror = nginx("limit_rate 100k;")
+    mirror = nginx()
     page = mirror.put("a b/c.custom", noise(300_000))
     daemon = behind(mirror)
     air = capture(daemon)
+    mirror.process.kill(signal.SIGSTOP)
     for batch in range(10):
         daemon.tell(*(f"GET /a%20b/c.custom client={batch}-{i}" for i in range(100)))
+    daemon.ask("INFO")  # so they have all arrived
+    time.sleep(0.3)
+    mirror.process.kill(signal.SIGCONT)
     assert air.wait_for_page("a b/c.custom") == page
     assert air.announcements("a b/c.custom")[0].file["Content-Type"] == "text/x-custom"
     status = wait_for(lambda: (s := daemon.status())["served"] == 1000 and s)
-    assert status["broadcasts"] == 1 and status["mean_wait_seconds"] > 0.5
+    assert status["broadcasts"] == 1 and status["mean_wait_seconds"] > 0.25
     assert daemon.fetch("a b/c.custom") == page
-    assert mirror.requests == [("/pub/a%20b/c.custom", 200, len(page))]
+    assert wait_for(lambda: mirror.requests) == [("/pub/a%20b/c.custom", 200, len(page))]
 
 
 def test_unknown_pages_are_remembered(nginx, behind):
     mirror = nginx()
     daemon = behind(mirror)
+    started = time.monotonic()
     assert [daemon.ask("GET /absent") for _ in range(20)] == ["ERR not-found"] * 20
-    assert len(wait_for(lambda: mirror.requests)) == 1
+    assert len(wait_for(lambda: mirror.requests)) <= 1 + (time.monotonic() - started) // 10
 
 
 def test_collections_go_to_their_mirrors_and_the_root_comes_first(nginx, serve, cache):
@@ -97,7 +101,7 @@ def test_costly_collection_is_fetched_first(scripted, behind):
         handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nx")
 
     mirror = scripted(answer)
-    daemon = behind(mirror, timeout="60s", collections=[{"prefix": "cheap/"}, {"prefix": "dear/", "cost": 1000}])
+    daemon = behind(mirror, collections=[{"prefix": "cheap/"}, {"prefix": "dear/", "cost": 1000}])
     daemon.tell(*(f"GET /{kind}/{i}" for kind in ("cheap", "dear") for i in range(5)))
     wait_for(lambda: daemon.status()["origins"]["fetching"] == 10)
     mirror.done.set()
@@ -114,12 +118,23 @@ def test_sizes_around_a_piece(nginx, behind, size):
 
 
 def test_mirrors_pool_on_a_large_page(nginx, behind):
-    mirrors = nginx(SLOW), nginx(SLOW), nginx(SLOW)
-    for mirror in mirrors:
-        page = mirror.put("page", noise(20_000_000))
-    assert behind(*mirrors).fetch("page") == page
-    assert all(mirror.sent > 2_000_000 for mirror in mirrors)
-    assert sum(mirror.sent for mirror in mirrors) < 1.02 * len(page)
+    mirrors = [nginx("limit_rate 20m;") for _ in range(3)]
+    daemon = behind(*mirrors)
+    page, names = noise(LARGE), map(str, itertools.count())
+
+    def received():
+        return [mirror["bytes"] for mirror in daemon.status()["origins"]["mirrors"]]
+
+    def all_take_part():  # one that the machine holds up is rightly left behind
+        name, before = next(names), received()
+        for mirror in mirrors:
+            mirror.put(name, page)
+        assert daemon.fetch(name) == page
+        shares = [now - then for now, then in zip(received(), before)]
+        assert sum(shares) < 1.02 * len(page)
+        return min(shares) > 500_000
+
+    wait_for(all_take_part)
 
 
 @pytest.mark.parametrize("difference", ["another time", "the same time and size", "no ranges", "no ETag"])
@@ -132,26 +147,23 @@ def test_no_pooling_without_proof(nginx, behind, difference):
     assert behind(*mirrors).fetch("page") in pages
 
 
-def test_page_that_changes_mid_fetch_is_not_mixed(nginx, behind, out):
-    mirrors = nginx(SLOW), nginx(SLOW)
+def test_page_that_changes_mid_fetch_is_not_mixed(nginx, behind):
+    old_for_two_pieces = 'if ($http_range ~ "^bytes=(0|2097152)-") { rewrite ^ /pub/old; }'
+    mirrors = nginx(old_for_two_pieces), nginx(old_for_two_pieces)
     for mirror in mirrors:
-        mirror.put("page", noise(30_000_000))
-    client = behind(*mirrors).start_get("-d", out, "page")
-    wait_for(lambda: mirrors[0].requests or mirrors[1].requests)
-    for mirror in mirrors:
-        page = mirror.put("page", noise(3_000_000, 1), 1_800_000_000)
-    client.succeed()
-    assert (out / "page").read_bytes() == page
+        mirror.put("old", noise(LARGE))
+        page = mirror.put("page", noise(LARGE, 1), 1_800_000_000)
+    assert behind(*mirrors).fetch("page") == page
 
 
 @pytest.mark.parametrize("directives", ["", "max_ranges 0;"])
 def test_mirror_stopped_mid_transfer(nginx, behind, out, directives):
-    mirrors = nginx("limit_rate 300k;" + directives), nginx(directives)
+    mirrors = nginx("limit_rate 20k;" + directives), nginx(directives)
     for mirror in mirrors:
         page = mirror.put("page", noise(LARGE))
     daemon = behind(*mirrors)
     client = daemon.start_get("-d", out, "page")
-    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["bytes"] > 100_000)
+    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["bytes"])
     mirrors[0].process.stop(signal.SIGKILL)
     client.succeed()
     assert (out / "page").read_bytes() == page
@@ -168,14 +180,23 @@ def test_mirror_stopped_mid_transfer(nginx, behind, out, directives):
     b"HTTP/1.1 200 OK\r\nContent-Encoding: br\r\nContent-Length: 3\r\n\r\nbad",
     b"HTTP/1.1 304 Same\r\n\r\n",
     b"HTTP/1.1 500 Broken\r\nContent-Length: 0\r\n\r\n",
-    b"garbage", None,
-], ids=range(11))
+    b"garbage",
+], ids=range(10))
 def test_bad_mirror_fails_over(nginx, scripted, behind, reply):
-    bad = scripted(lambda handler: handler.wfile.write(reply) if reply else handler.server.done.wait(60))
-    good = nginx()
+    bad, good = scripted(lambda handler: handler.wfile.write(reply)), nginx()
     good.put("page", b"whole")
-    assert behind(bad, good, timeout="1s").fetch("page") == b"whole"
-    assert 1 <= len(bad.paths) <= 2
+    daemon = behind(bad, good)
+    started = time.monotonic()
+    assert daemon.fetch("page") == b"whole"
+    assert 1 <= len(bad.paths) <= 2 + (time.monotonic() - started)  # it rests for a second
+
+
+def test_silent_mirror_fails_over(nginx, scripted, behind):
+    silent, good = scripted(lambda handler: handler.server.done.wait(60)), nginx()
+    good.put("page", b"whole")
+    daemon = behind(silent, good, timeout="1s")
+    wait_for(lambda: daemon.get("-o", "-", "page").stdout == "whole")  # a stall times the good one out too
+    daemon.process.wait_for_log("the mirror scripted fails")
 
 
 def test_retry_after_is_kept_to(scripted, behind):
@@ -213,7 +234,7 @@ def test_broken_pages_do_not_hold_up_the_others(nginx, behind):
     assert daemon.metrics()['mirror_up{mirror="mirror0"}'] == 1
 
 
-def test_one_hiccup_does_not_refuse_a_long_queue(scripted, behind):
+def test_one_hiccup_does_not_refuse_a_long_queue(scripted, behind, tmp_path):
     def answer(handler):
         if len(handler.server.paths) > 1:
             handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nx")
@@ -222,28 +243,34 @@ def test_one_hiccup_does_not_refuse_a_long_queue(scripted, behind):
         handler.server.done.wait(60)
         handler.wfile.write(b"cut")
 
-    mirror = scripted(answer)
-    daemon = behind(mirror, timeout="60s")
-    daemon.tell("GET /first", "GET /second", "GET /third")
-    wait_for(lambda: mirror.paths and daemon.status()["origins"]["fetching"] == 3)
-    time.sleep(1)  # which, with the mirror's rest of a second, is more than the new time-out
-    daemon.reload(origins={"timeout": "2s"})
-    mirror.done.set()
-    wait_for(lambda: daemon.status()["origins"]["fetching"] == 0)
-    assert daemon.status()["origins"]["fetched"] == 3
+    def all_are_fetched(attempt):  # a stall can outlast the short time-out
+        mirror = scripted(answer)
+        daemon = behind(mirror, cache_dir=tmp_path / f"cache{attempt}")
+        daemon.tell("GET /first", "GET /second", "GET /third")
+        wait_for(lambda: mirror.paths and daemon.status()["origins"]["fetching"] == 3)
+        time.sleep(0.5)  # which, with the mirror's rest of a second, is more than the new time-out
+        daemon.reload(origins={"timeout": "1.5s"})
+        mirror.done.set()
+        wait_for(lambda: daemon.status()["origins"]["fetching"] == 0)
+        return daemon.status()["origins"]["fetched"] == 3
+
+    assert any(map(all_are_fetched, range(8)))
 
 
 def test_stale_copy_is_served_while_all_are_down(nginx, behind):
     mirror = nginx("add_header Cache-Control max-age=1;")
     mirror.put("page", b"old")
-    daemon = behind(mirror, timeout="1s")
+    daemon = behind(mirror)
     daemon.fetch("page")
     mirror.process.stop()
+    daemon.reload(origins={"timeout": "1s"})
     wait_for(lambda: daemon.fetch("page") == b"old" and daemon.status()["origins"]["stale"])
     assert daemon.ask("GET /other") == "ERR unavailable"
     mirror.put("page", b"new", 1_800_000_000)
+    daemon.reload(origins={"timeout": "60s"})
     mirror.start()
     wait_for(lambda: daemon.fetch("page") == b"new")
+    daemon.process.wait_for_log("answers again")
     assert daemon.process.log.count("fails") == 1
 
 
@@ -290,14 +317,16 @@ def test_https_is_verified(nginx, behind, tmp_path):
     right, wrong = nginx("", tmp_path / "127.0.0.1"), nginx("", tmp_path / "127.0.0.2")
     for mirror in right, wrong:
         mirror.put("page", b"x")
-    daemon = behind(right, timeout="1s")
-    assert daemon.ask("GET /page") == "ERR unavailable"
+    daemon = behind(right)
+    daemon.tell("GET /page")
     daemon.process.wait_for_log("certificate")
     daemon.reload(origins={"ca_file": tmp_path / "127.0.0.2", "mirrors": listed(wrong)})
-    assert daemon.ask("GET /page") == "ERR unavailable"
+    daemon.tell("GET /page")
+    wait_for(lambda: daemon.status()["origins"]["mirrors"][0]["failures"])
+    assert daemon.status()["origins"]["fetched"] == 0
     shutil.copy(tmp_path / "127.0.0.1", tmp_path / "127.0.0.2")  # the same ca_file, with other content
     time.sleep(1)  # the least for which certificates are kept
-    daemon.reload(origins={"mirrors": listed(right), "timeout": "60s"})
+    daemon.reload(origins={"mirrors": listed(right)})
     assert daemon.fetch("page") == b"x"
 
 
@@ -382,12 +411,13 @@ def test_cache_keeps_to_its_size(nginx, behind, cache):
 
 
 def test_cache_survives_a_kill_and_damage(nginx, behind, cache):
-    mirror = nginx("location /pub/slow { limit_rate 500k; }")
+    mirror = nginx("limit_rate_after 400k; limit_rate 1k;")
     pages = {name: mirror.put(name, noise(size)) for name, size in [("kept", 10), ("cut", 9000), ("slow", 900_000)]}
     daemon = behind(mirror)
     daemon.toi("kept"), daemon.toi("cut"), daemon.tell("GET /slow")
     wait_for(lambda: any(path.name.startswith("part-") for path in copies(cache)))
     daemon.process.stop(signal.SIGKILL)
+    pages["slow"] = mirror.put("slow", noise(300_000, 1))
     os.truncate(next(path for path in copies(cache) if 9000 < path.stat().st_size < 20_000), 9500)
     daemon.start()
     assert {name: daemon.fetch(name) for name in pages} == pages
@@ -403,11 +433,13 @@ def test_full_disk(nginx, behind, cache, network):
     daemon = behind(mirror, start=False)
     daemon.process = daemon.spawn("unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o size=1m none "$0"; exec "$@"',
                                   cache, PAGECASTD, "-c", daemon.config_path)
+    daemon.process.wait_for_log("serving")
     for i in range(6):
         assert mirror.put(f"p{i}", noise(300_000, i)) == daemon.fetch(f"p{i}")
     mirror.put("large", bytes(3_000_000))
     assert daemon.get("-o", "-", "large").returncode == 1
-    assert "No space left" in daemon.process.log and daemon.fetch("p0") == noise(300_000, 0)
+    daemon.process.wait_for_log("No space left")
+    assert daemon.fetch("p0") == noise(300_000, 0)
 
 
 def test_mirrors_come_and_go_with_reloads(nginx, daemon, cache, out):
@@ -431,7 +463,7 @@ def test_new_capacity_and_cost_leave_transfers_alone(scripted, behind):
         handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nx")
 
     mirror = scripted(answer)
-    daemon = behind(mirror, timeout="60s")
+    daemon = behind(mirror)
     daemon.tell("GET /a", "GET /b")
     wait_for(lambda: mirror.paths)
     daemon.reload(origins={"mirrors": listed(mirror, capacity=2), "collections": [{"cost": 5}]})

@@ -12,7 +12,7 @@ def channels(*addresses, rate="10Mbit"):
 
 
 def test_no_request_is_lost_and_no_page_cut_short(serve, capture):
-    daemon = serve(rate="4Mbit")
+    daemon = serve(rate="200kbit")
     first, second = daemon.channels[0], new_channel()
     daemon.channels = [first, second]
     air = capture(daemon)
@@ -30,24 +30,27 @@ def test_no_request_is_lost_and_no_page_cut_short(serve, capture):
     assert daemon.status()["waiting_requests"] == 0
 
 
-def test_get_follows_the_channels(daemon, capture, out):
+def test_get_follows_the_channels(serve, capture, out):
+    daemon = serve(rate="100kbit")
     air = capture(daemon)
-    page = daemon.put("page", noise(2_000_000))
+    page = daemon.put("page", noise(700_000))
     client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 100)
+    air.wait_for_data("page", 2)
     daemon.reload(downlink=channels(new_channel(), rate="20Mbit"))
     client.succeed()
     assert (out / "page").read_bytes() == page
 
 
 def test_new_weight_applies_to_those_who_wait(serve, capture):
-    daemon = serve(rate="2Mbit", pages=[{"match": "a", "weight": 100}])
+    daemon = serve(rate="50kbit", pages=[{"match": "a", "weight": 100}])
     air = capture(daemon)
     for name in "ab":
         daemon.put(name, noise(600_000))
     daemon.tell("GET /a", "GET /b")
     air.wait_for_data("a")
+    wait_for(lambda: daemon.status()["waiting_pages"] == 2)
     daemon.reload(pages=[{"match": "b", "weight": 100}])
+    daemon.reload(downlink=channels(*daemon.channels, rate="40Mbit"))
     assert air.order_of_completion(["a", "b"]) == ["b", "a"]
 
 

@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from harness import BUILD, PAGECAST, PAGECASTD, SOURCE, free_port, pagecast, run
+from harness import BUILD, PAGECAST, PAGECASTD, SOURCE, free_port, pagecast, run, wait_for
 
 
 @pytest.fixture
@@ -54,8 +54,8 @@ def test_ready_again_even_after_a_refused_reload(new_daemon, manager):
 def test_watchdog_is_fed_with_the_status(new_daemon, manager):
     daemon = new_daemon().start(env=under(manager, WATCHDOG_USEC="300000"))
     daemon.put("page", b"x")
-    daemon.fetch("page")
-    assert any("1 requests served" in notice(manager, "WATCHDOG")["STATUS"] for _ in range(300))
+    daemon.tell("GET /page")  # without waiting, as unread notices would hold the daemon up
+    wait_for(lambda: "1 requests served" in notice(manager, "WATCHDOG")["STATUS"])
 
 
 def test_socket_activation(new_daemon, spawn):
@@ -66,6 +66,7 @@ def test_socket_activation(new_daemon, spawn):
         inherited = [f"--setenv={name}" for name in os.environ if name.endswith("SAN_OPTIONS")]
         daemon.process = spawn("systemd-socket-activate", "-l", daemon.server, *flags, *inherited,
                                PAGECASTD, "-c", daemon.config_path)
+        daemon.process.wait_for_log("Listening on")
         assert daemon.fetch("page", *how) == b"x"
         daemon.process.wait_for_log(f"P {daemon.server};")
 
@@ -76,6 +77,7 @@ def test_activated_dual_stack_socket_applies_ipv4_rules(new_daemon, spawn, netwo
         daemon.put("page", b"x")
         daemon.process = spawn("systemd-socket-activate", "--datagram", "-l", daemon.address[1],
                                PAGECASTD, "-c", daemon.config_path)
+        daemon.process.wait_for_log("Listening on")
         assert daemon.fetch("page") == b"x"
 
 

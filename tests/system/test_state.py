@@ -21,18 +21,23 @@ def queue_of(daemon, name):
     return next(queue for queue in daemon.status()["queues"] if queue["name"] == name)
 
 
+def saved_waiters(state, name):
+    """By the layout in docs/formats.md."""
+    saved = (state / "pages").read_bytes() if (state / "pages").exists() else b""
+    return int.from_bytes(saved.partition(len(name).to_bytes(2, "big") + name)[2][102:106], "big")
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_versions_rates_and_waiters_survive(serve, capture, state, number):
     daemon = serve(rate="10kbit", state_dir=state)
     pages = {name: daemon.put(name, noise(1_000_000, len(name))) for name in ("hot", "cold", "edited")}
     tois = {name: daemon.toi(name) for name in pages}
-    for _ in range(40):
+    for _ in range(39):
         daemon.toi("hot")
     before = queue_of(daemon, "hot")
+    daemon.toi("hot")
     if number == signal.SIGKILL:
-        saved_after = time.time()
-        daemon.toi("edited")
-        wait_for(lambda: (state / "pages").exists() and (state / "pages").stat().st_mtime > saved_after)
+        wait_for(lambda: saved_waiters(state, b"hot") == 41)
     daemon.process.stop(number)
     pages["edited"] = daemon.put("edited", b"changed while it was down")
 
@@ -78,6 +83,8 @@ def test_kill_at_any_moment_reuses_no_toi_and_every_get_completes(serve, capture
     for round_ in range(12):
         daemon.put("changing", b"%d" % round_)
         daemon.tell("GET /changing")
+        if round_ % 4 == 0:  # so that some versions go out on the slowest machine too
+            wait_for(lambda: air.wait_for_page("changing") == b"%d" % round_)
         time.sleep(chance.uniform(0, 0.15))
         if round_ % 2:  # so that some kills fall into the last save
             daemon.process.kill(signal.SIGTERM)
@@ -88,7 +95,7 @@ def test_kill_at_any_moment_reuses_no_toi_and_every_get_completes(serve, capture
         client.succeed(120)
     assert {name: (out / name).read_bytes() for name in pages} == pages
     meanings = {(p.file["TOI"], p.name, p.file["Content-MD5"]) for p in air.packets if p.file}
-    assert len({toi for toi, _, _ in meanings}) == len(meanings) > len(pages)
+    assert len({toi for toi, _, _ in meanings}) == len(meanings) >= len(pages) + 3
 
 
 @pytest.mark.parametrize("name", ["pages", "identifiers"])
@@ -115,9 +122,12 @@ def test_disk_that_takes_nothing_does_not_stop_the_broadcast(new_daemon, state):
     reader, writer = os.pipe()
     daemon.process = daemon.spawn(PAGECASTD, "-c", daemon.config_path, stderr=writer,
                                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)))
+    os.close(writer)
+    log = os.fdopen(reader)
+    assert any("serving" in line for line in log)
     assert daemon.put("other", b"y") == daemon.fetch("other")
     assert daemon.process.stop() == 0
-    assert b"cannot save the state" in os.read(reader, 65536)
+    assert "cannot save the state" in log.read()
     assert (state / "pages").read_bytes() == good
     assert sorted(os.listdir(state)) == ["identifiers", "pages"]
 
@@ -127,7 +137,8 @@ def test_read_only_disk_does_not_stop_the_broadcast(new_daemon, state, network):
     state.mkdir()
     daemon.process = daemon.spawn("unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o ro none "$0"; exec "$@"',
                                   state, PAGECASTD, "-c", daemon.config_path)
-    daemon.process.wait_for_log("Read-only file system")
+    daemon.process.wait_for_log("serving")
+    assert "Read-only file system" in daemon.process.log
     assert daemon.put("page", b"x") == daemon.fetch("page")
 
 

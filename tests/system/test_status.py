@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import select
 import signal
 import socket
 import termios
@@ -18,9 +19,10 @@ HOSTILE = "<script>document.title='owned'<\x1b[2J\"&"
 @pytest.fixture
 def crowded(serve):
     """A daemon too slow for what waits."""
-    daemon = serve(rate="100kbit", pages=[{"match": "known", "rate": 2.5}])
-    for i, name in enumerate([f"p{i}" for i in range(600)] + ["known", HOSTILE]):
-        (daemon.root / name).write_bytes(bytes(100_000))
+    daemon = serve(rate="10kbit", pages=[{"match": "known", "rate": 2.5}])
+    for name in [f"p{i}" for i in range(600)] + ["known", HOSTILE]:
+        with open(daemon.root / name, "wb") as page:
+            page.truncate(100_000)
     daemon.tell(*(f"GET /p{i}" for i in range(600)), *["GET /known"] * 7,
                 *["GET /" + "".join(f"%{b:02X}" for b in HOSTILE.encode())] * 9, "GET /absent")
     wait_for(lambda: daemon.status()["requests"] == 617)
@@ -46,10 +48,16 @@ def test_top_redraws_until_q_and_restores_the_terminal(crowded):
     ours, theirs = pty.openpty()
     before = termios.tcgetattr(theirs)
     top = crowded.spawn(PAGECAST, "top", "--socket", crowded.socket, stdin=theirs, stdout=theirs)
-    shown = b""
-    while shown.count(b"WAITING") < 2:
-        shown += os.read(ours, 65536)
+    shown = bytearray()
+
+    def screen():
+        if select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 65536))
+        return shown
+
+    wait_for(lambda: screen().count(b"WAITING") >= 2)
     os.write(ours, b"q")
+    wait_for(lambda: screen() and not top.running)  # an unread terminal would hold it up
     top.succeed()
     assert b"known" in shown and termios.tcgetattr(theirs) == before
 
@@ -105,7 +113,7 @@ def test_kernel_drops_on_the_uplink_are_counted(daemon):
         for _ in range(600):
             uplink.send(b" " * 60_000)
     daemon.process.kill(signal.SIGCONT)
-    assert daemon.metrics()['kernel_drops_total{link="uplink"}'] > 0
+    wait_for(lambda: daemon.metrics()['kernel_drops_total{link="uplink"}'] > 0)
 
 
 def test_http_only_reads(daemon):
