@@ -25,12 +25,12 @@ struct zone_queue {
 };
 
 struct page_record {
-    char name[NAME_SIZE];
     struct version version;
     uint64_t fingerprint;
+    const uint8_t *checksums; /* as stored */
     unsigned queue_count;
     struct zone_queue queues[ZONES_MAX];
-    const uint8_t *checksums; /* as stored */
+    char name[NAME_SIZE];
 };
 
 /* Multiplies the times. */

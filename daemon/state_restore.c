@@ -9,6 +9,10 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+enum {
+    BATCH = CATALOGUE_PREFETCH_MAX
+};
+
 /* Fills in each zone's number now, by its number in the file. */
 static void restore_zones(const struct context *context, struct broadcaster *broadcaster,
                           const struct zone_record *zones, unsigned count, int numbers[ZONES_MAX])
@@ -28,6 +32,42 @@ static void restore_zones(const struct context *context, struct broadcaster *bro
     }
 }
 
+static void restore_page(const struct context *context, struct broadcaster *broadcaster,
+                         const struct page_record *record, const int numbers[ZONES_MAX], double now)
+{
+    struct page *page = state_format_make_page(record);
+    if (!page)
+        return;
+    if (!catalogue_adopt(broadcaster_catalogue(broadcaster), page)) {
+        page_free(page);
+        return;
+    }
+    for (unsigned i = 0; i < record->queue_count; i++) {
+        struct queue_memory memory =
+            state_format_rescale(record->queues[i].memory, 1 / context->config->downlink.slot);
+        int zone = numbers[record->queues[i].zone];
+        if (zone != ZONE_NONE)
+            broadcaster_restore(broadcaster, page, (unsigned)zone, &memory, now);
+    }
+}
+
+/* In batches, so that the cache misses of their places in the catalogue overlap. */
+static void restore_pages(const struct context *context, struct broadcaster *broadcaster,
+                          struct span *file, const int numbers[ZONES_MAX])
+{
+    double now = broadcaster_now(broadcaster);
+    struct page_record records[BATCH];
+    struct span names[BATCH];
+    const struct page *neighbours[BATCH];
+    for (size_t count = BATCH; count == BATCH;) {
+        for (count = 0; count < BATCH && state_format_take_page(file, &records[count]); count++)
+            names[count] = span_of(records[count].name);
+        catalogue_prefetch(broadcaster_catalogue(broadcaster), names, count, neighbours);
+        for (size_t i = 0; i < count; i++)
+            restore_page(context, broadcaster, &records[i], numbers, now);
+    }
+}
+
 static void restore_from(struct context *context, struct broadcaster *broadcaster, int directory,
                          struct span file)
 {
@@ -40,22 +80,7 @@ static void restore_from(struct context *context, struct broadcaster *broadcaste
     }
     int numbers[ZONES_MAX];
     restore_zones(context, broadcaster, zones, count, numbers);
-    double now = broadcaster_now(broadcaster);
-    struct page_record record;
-    while (state_format_take_page(&file, &record)) {
-        struct page *page = state_format_make_page(&record);
-        if (page && !catalogue_adopt(broadcaster_catalogue(broadcaster), page)) {
-            page_free(page);
-            continue;
-        }
-        for (unsigned i = 0; page && i < record.queue_count; i++) {
-            struct queue_memory memory =
-                state_format_rescale(record.queues[i].memory, 1 / context->config->downlink.slot);
-            int zone = numbers[record.queues[i].zone];
-            if (zone != ZONE_NONE)
-                broadcaster_restore(broadcaster, page, (unsigned)zone, &memory, now);
-        }
-    }
+    restore_pages(context, broadcaster, &file, numbers);
     context->state_changed = false;
     if (file.length > 0)
         state_dir_set_aside(directory, STATE_FILE_NAME, "a part of it makes no sense");
