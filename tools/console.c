@@ -4,14 +4,21 @@
 #include "os/local_socket.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 enum {
     PATIENCE_SECONDS = 30
 };
+
+/* With SO_RCVTIMEO in place of poll(), suspending and resuming the program would fail the read. */
+static ssize_t read_patiently(void *console, char *bytes, size_t room)
+{
+    struct pollfd wanted = {.fd = ((struct console *)console)->fd, .events = POLLIN};
+    return poll(&wanted, 1, PATIENCE_SECONDS * 1000) == 1 ? read(wanted.fd, bytes, room) : -1;
+}
 
 static bool open_console(struct console *console)
 {
@@ -20,13 +27,13 @@ static bool open_console(struct console *console)
             local_socket_default(console->usual_path) && access(console->usual_path, F_OK) == 0
                 ? console->usual_path
                 : LOCAL_SOCKET_OF_SYSTEM;
-    int fd = local_socket_connect(console->path);
-    const struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
-    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0)
-        console->answers = fdopen(fd, "r");
+    console->fd = local_socket_connect(console->path);
+    if (console->fd >= 0)
+        console->answers =
+            fopencookie(console, "r", (cookie_io_functions_t){.read = read_patiently});
     if (console->answers)
         return true;
-    file_close(fd);
+    file_close(console->fd);
     snprintf(console->problem, sizeof console->problem, "cannot reach the daemon at %.200s: %s; %s",
              console->path, strerror(errno),
              errno == EACCES ? "this takes root, or the daemon's group"
@@ -36,7 +43,7 @@ static bool open_console(struct console *console)
 
 static json_t *exchange(struct console *console, const json_t *command)
 {
-    int fd = fileno(console->answers);
+    int fd = console->fd;
     char *line = NULL;
     size_t room = 0;
     json_t *answer = NULL;
@@ -68,7 +75,9 @@ json_t *console_ask(struct console *console, json_t *command, bool *refused)
 
 void console_close(struct console *console)
 {
-    if (console->answers)
-        fclose(console->answers);
+    if (!console->answers)
+        return;
+    fclose(console->answers);
+    close(console->fd);
     console->answers = NULL;
 }

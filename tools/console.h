@@ -22,7 +22,8 @@ enum {
 struct console {
     const char *path;
     char usual_path[PATH_MAX];
-    FILE *answers;
+    FILE *answers; /* NULL unless connected */
+    int fd;
     char problem[4096];
 };
 

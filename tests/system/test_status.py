@@ -6,12 +6,14 @@ import pty
 import select
 import signal
 import socket
+import tempfile
 import termios
+from pathlib import Path
 
 import pytest
 
 from browser import chromium
-from harness import PAGECAST, SOURCE, http, noise, pagecast, run, wait_for
+from harness import PAGECAST, PATIENCE, SOURCE, http, noise, pagecast, run, wait_for
 
 HOSTILE = "<script>document.title='owned'<\x1b[2J\"&"
 
@@ -66,6 +68,23 @@ def test_commands_say_when_no_daemon_is_there(tmp_path):
     for command in "status", "top", "reload":
         result = pagecast(command, "--socket", tmp_path / "none")
         assert result.returncode == 1 and "is pagecastd running" in result.stderr
+
+
+def test_command_can_be_suspended_while_it_waits(spawn):
+    with tempfile.TemporaryDirectory() as short, socket.socket(socket.AF_UNIX) as control:
+        control.bind(f"{short}/control")
+        control.listen()
+        control.settimeout(PATIENCE)
+        command = spawn(PAGECAST, "reload", "--socket", f"{short}/control")
+        with control.accept()[0] as console:
+            console.makefile().readline()
+            console.sendall(b'{"needs_restart":')
+            for state, number in ("S", signal.SIGSTOP), ("T", signal.SIGCONT):
+                wait_for(lambda: f") {state} " in Path(f"/proc/{command.pid}/stat").read_text())
+                command.kill(number)
+            wait_for(lambda: ") S " in Path(f"/proc/{command.pid}/stat").read_text() or not command.running)
+            console.sendall(b'""}\n')
+        command.succeed()
 
 
 def test_control_socket_is_private_and_survives_nonsense_and_a_crash(daemon):
