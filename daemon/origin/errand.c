@@ -22,6 +22,7 @@ enum {
     STATUS_GONE = 410,
     STATUS_BAD_RANGE = 416,
     STATUS_TOO_MANY = 429,
+    STATUS_SERVER_ERROR = 500,
 };
 
 static enum verdict unfit(struct errand *errand, const char *reason)
@@ -83,13 +84,25 @@ static enum verdict judge_part(struct errand *errand, const struct response *res
     return same ? VERDICT_RECEIVED : unfit(errand, "it holds another version, or ignores ranges");
 }
 
+/* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
+static enum verdict judge_unmodified(const struct fetch *fetch, const struct response *response)
+{
+    struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    if (copy && response->facts.lifetime > 0 && response->facts.lifetime != copy->facts.lifetime) {
+        copy->facts.lifetime = response->facts.lifetime;
+        fetch->origins->hooks.changed(fetch->origins->hooks.owner, fetch->name);
+    }
+    return VERDICT_UNCHANGED;
+}
+
 static enum verdict judge(struct errand *errand, const struct response *response)
 {
     long status = response->status;
     bool leads = errand->kind == ERRAND_LEAD;
     snprintf(errand->trouble, sizeof errand->trouble, "it answered %ld", status);
     errand->retry_after = response->retry_after;
-    if (status >= 500 || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
+    /* A 500 is about one page, and to rest the mirror for it would hold up all the others. */
+    if (status > STATUS_SERVER_ERROR || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
         return VERDICT_MIRROR_FAILED;
     if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
         return VERDICT_NOT_FOUND;
@@ -103,7 +116,7 @@ static enum verdict judge(struct errand *errand, const struct response *response
     if (response->is_private)
         return VERDICT_PRIVATE;
     if (status == STATUS_NOT_MODIFIED)
-        return VERDICT_UNCHANGED;
+        return judge_unmodified(errand->fetch, response);
     if (response->is_encoded)
         return unfit(errand, "it sent the page in an encoding that was not asked for");
     return leads ? judge_lead(errand, response) : judge_part(errand, response);
@@ -130,6 +143,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
 {
     struct errand *errand = owner;
     struct fetch *fetch = errand->fetch;
+    struct mirror *mirror = &fetch->origins->mirrors->items[errand->mirror];
     bool keeps = errand->verdict == VERDICT_RECEIVED && errand->kind != ERRAND_PROBE;
     if (keeps && spool_is_congested(fetch->spool))
         return APPETITE_LATER;
@@ -137,7 +151,7 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         errand->head_checksum = crc64_ecma_refl(errand->head_checksum, (const uint8_t *)bytes,
                                                 MIN(size, FETCH_HEAD - errand->received));
     errand->received += size;
-    fetch->origins->mirrors->items[errand->mirror].bytes += size;
+    mirror->bytes += size;
     if (errand->received > errand->expected)
         return APPETITE_ENOUGH;
     if (!keeps)
@@ -148,7 +162,8 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         errand->verdict = VERDICT_NO_ROOM;
         return APPETITE_ENOUGH;
     }
-    fetch->progressed_at = clock_now();
+    mirror->progressed_at = clock_now();
+    errand->checksum = crc64_ecma_refl(errand->checksum, (const uint8_t *)bytes, size);
     if (evbuffer_get_length(errand->unwritten) >= WRITE_SIZE)
         write_out(errand);
     return APPETITE_MORE;
@@ -160,6 +175,19 @@ static void detach(struct errand *errand)
     errand->fetch->origins->mirrors->items[errand->mirror].transfers--;
     evbuffer_free(errand->unwritten);
     origins_dispatch(errand->fetch->origins);
+}
+
+static enum verdict refuse_redirect(struct errand *errand, const char *location)
+{
+    if (!location || errand->redirects > REDIRECTS_MAX)
+        return unfit(errand, "it redirects nowhere, or in a circle");
+    /* A relative redirect inherits the password of the mirror's URL. */
+    const char *host = strstr(location, "://");
+    const char *login = host ? memrchr(host, '@', 3 + strcspn(host + 3, "/")) : NULL;
+    snprintf(errand->trouble, sizeof errand->trouble,
+             "it redirects to %.160s, which is below no mirror's url",
+             login ? login + 1 : location);
+    return VERDICT_MIRROR_UNFIT;
 }
 
 static bool ask(struct errand *errand, const char *url);
@@ -178,7 +206,7 @@ static void on_ended(void *owner, const char *trouble, const char *location)
         if (location && ++errand->redirects <= REDIRECTS_MAX &&
             mirrors_cover(errand->fetch->origins->mirrors, location) && ask(errand, location))
             return;
-        errand->verdict = unfit(errand, "it redirects away from the mirrors, or in a circle");
+        errand->verdict = refuse_redirect(errand, location);
     } else if (!has_verdict) {
         write_out(errand);
     }

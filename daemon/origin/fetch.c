@@ -4,6 +4,7 @@
 #include "os/units.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -123,6 +124,7 @@ static void on_committed(void *owner, int failure)
         give_up_for_room(fetch, failure ? failure : ENOMEM);
         return;
     }
+    copy->checksum = fetch->checksum;
     if (replaces) {
         refresher_note_result(origins->store->refresher, &copy->refresh, true, clock_now());
         origins->hooks.changed(origins->hooks.owner, fetch->name);
@@ -155,23 +157,6 @@ static void begin_pooling(struct fetch *fetch, const struct errand *lead)
     fetch->state = FETCH_POOLING;
 }
 
-static void take_received(struct fetch *fetch, const struct errand *errand)
-{
-    if (errand->kind == ERRAND_PROBE) {
-        *(errand->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
-            UINT64_C(1) << errand->mirror;
-    } else if (errand->kind == ERRAND_PIECE) {
-        fetch->failures = 0;
-        if (--fetch->unfinished == 0)
-            commit(fetch);
-    } else if (errand->is_partial) {
-        begin_pooling(fetch, errand);
-    } else {
-        fetch->facts.size = errand->received;
-        commit(fetch);
-    }
-}
-
 static void take_unchanged(struct fetch *fetch)
 {
     struct origins *origins = fetch->origins;
@@ -186,6 +171,37 @@ static void take_unchanged(struct fetch *fetch)
     origins_end_fetch(fetch, RESULT_OK);
 }
 
+/* A mirror without validators sends the page each time, which is no sign that it has changed. */
+static void take_whole(struct fetch *fetch, const struct errand *lead)
+{
+    struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    fetch->facts.size = lead->received;
+    fetch->checksum = lead->checksum;
+    if (copy && copy->checksum == fetch->checksum && copy->facts.size == fetch->facts.size &&
+        strcmp(copy->facts.type, fetch->facts.type) == 0) {
+        copy->facts = fetch->facts;
+        take_unchanged(fetch);
+    } else {
+        commit(fetch);
+    }
+}
+
+static void take_received(struct fetch *fetch, const struct errand *errand)
+{
+    if (errand->kind == ERRAND_PROBE) {
+        *(errand->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
+            UINT64_C(1) << errand->mirror;
+    } else if (errand->kind == ERRAND_PIECE) {
+        fetch->failures = 0;
+        if (--fetch->unfinished == 0)
+            commit(fetch);
+    } else if (errand->is_partial) {
+        begin_pooling(fetch, errand);
+    } else {
+        take_whole(fetch, errand);
+    }
+}
+
 static void note_health(const struct fetch *fetch, const struct errand *errand)
 {
     struct origins *origins = fetch->origins;
@@ -194,13 +210,13 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
     if (errand->verdict == VERDICT_MIRROR_FAILED) {
         if (mirrors_note_failure(origins->mirrors, errand->mirror, errand->retry_after, now))
             log_limited(&origins->troubles, "the mirror %s fails: %s", name, errand->trouble);
-        return;
-    }
-    if (mirrors_note_success(origins->mirrors, errand->mirror, now - errand->started_at))
-        log_say(LOG_INFO, "the mirror %s answers again", name);
-    if (errand->verdict == VERDICT_MIRROR_UNFIT)
+    } else if (errand->verdict == VERDICT_MIRROR_UNFIT) {
+        origins->mirrors->items[errand->mirror].failures++;
         log_limited(&origins->troubles, "not getting %s from the mirror %s: %s", fetch->name, name,
                     errand->trouble);
+    } else if (mirrors_note_success(origins->mirrors, errand->mirror, errand->started_at, now)) {
+        log_say(LOG_INFO, "the mirror %s answers again", name);
+    }
 }
 
 static void take_failure(struct fetch *fetch, const struct errand *errand)
@@ -265,8 +281,11 @@ bool fetch_is_hopeless(struct fetch *fetch, uint64_t up)
         return true;
     if (holders & up)
         return false;
+    /* Time spent in the queue of a mirror that worked was no wait for one that is down. */
+    double waits_since =
+        fmax(fetch->started_at, mirrors_last_progress(fetch->origins->mirrors, holders));
     /* An old copy is better than a wait. */
     return fetch->is_refresh || store_find(fetch->origins->store, fetch->name) ||
            mirrors_next_return(fetch->origins->mirrors, holders) >
-               fetch->progressed_at + fetch->origins->context->config->origins.timeout;
+               waits_since + fetch->origins->context->config->origins.timeout;
 }

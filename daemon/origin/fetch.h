@@ -39,13 +39,14 @@ struct fetch {
     bool awaits_store; /* it began before the copies of earlier runs were known */
     bool wants_whole;  /* ranges have not worked */
     unsigned failures;
-    double progressed_at;
+    double started_at;
     uint64_t unfit;  /* mirrors that are of no use for it */
     uint64_t proven; /* to hold the lead's version */
     uint64_t probing;
 
     struct spool *spool;
     struct copy_facts facts;
+    uint64_t checksum; /* as a copy's */
     uint64_t head_checksum;
     uint8_t *is_taken; /* for each piece */
     size_t pieces;
@@ -115,6 +116,7 @@ struct errand {
     bool is_partial;
     uint64_t expected; /* bytes, or UINT64_MAX if unknown */
     uint64_t received;
+    uint64_t checksum;
     uint64_t head_checksum;
     struct evbuffer *unwritten;
     unsigned redirects;

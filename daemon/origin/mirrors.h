@@ -10,6 +10,7 @@ struct mirror {
     unsigned transfers;
     bool is_down;
     double down_until;
+    double progressed_at; /* when it last sent something of use */
     unsigned failures_in_a_row;
     uint64_t successes;
     uint64_t failures;
@@ -19,7 +20,8 @@ struct mirror {
 /* Numbered as in the config. A set of mirrors is a mask. */
 struct mirrors {
     struct allocator *allocator;
-    uint64_t description; /* a hash of the settings that this was made from */
+    uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
+    uint64_t tuning; /* a hash of the allocator's other settings */
     unsigned count;
     struct mirror items[ALLOCATOR_MAX_MIRRORS];
     uint64_t holders[ALLOCATOR_MAX_COLLECTIONS];
@@ -29,11 +31,14 @@ struct mirrors {
 struct mirrors *mirrors_new(const struct config *config, struct error *error);
 void mirrors_free(struct mirrors *mirrors);
 
+/* Takes over the health and counts of the mirrors that stay, and what the allocator has learned. */
+void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former);
+
 /* Whether a URL lies below some mirror's, and names a page there. */
 bool mirrors_cover(const struct mirrors *mirrors, const char *url);
 
 /* Returns whether that ends a spell of failures. */
-bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double seconds);
+bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now);
 
 /* Rests a mirror, for longer each time or for `retry_after`. Returns whether it was well before. */
 bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now);
@@ -43,3 +48,6 @@ uint64_t mirrors_up(struct mirrors *mirrors, double now);
 
 /* When the first of a set that is resting will be tried again; INFINITY if none is. */
 double mirrors_next_return(const struct mirrors *mirrors, uint64_t set);
+
+/* When any of a set last sent something of use; 0 if none has. */
+double mirrors_last_progress(const struct mirrors *mirrors, uint64_t set);

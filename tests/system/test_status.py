@@ -3,14 +3,17 @@
 import json
 import os
 import pty
+import select
 import signal
 import socket
+import tempfile
 import termios
+from pathlib import Path
 
 import pytest
 
 from browser import chromium
-from harness import PAGECAST, SOURCE, http, noise, pagecast, run, wait_for
+from harness import PAGECAST, PATIENCE, SOURCE, http, noise, pagecast, run, wait_for
 
 HOSTILE = "<script>document.title='owned'<\x1b[2J\"&"
 
@@ -18,9 +21,10 @@ HOSTILE = "<script>document.title='owned'<\x1b[2J\"&"
 @pytest.fixture
 def crowded(serve):
     """A daemon too slow for what waits."""
-    daemon = serve(rate="100kbit", pages=[{"match": "known", "rate": 2.5}])
-    for i, name in enumerate([f"p{i}" for i in range(600)] + ["known", HOSTILE]):
-        (daemon.root / name).write_bytes(bytes(100_000))
+    daemon = serve(rate="10kbit", pages=[{"match": "known", "rate": 2.5}])
+    for name in [f"p{i}" for i in range(600)] + ["known", HOSTILE]:
+        with open(daemon.root / name, "wb") as page:
+            page.truncate(100_000)
     daemon.tell(*(f"GET /p{i}" for i in range(600)), *["GET /known"] * 7,
                 *["GET /" + "".join(f"%{b:02X}" for b in HOSTILE.encode())] * 9, "GET /absent")
     wait_for(lambda: daemon.status()["requests"] == 617)
@@ -46,10 +50,16 @@ def test_top_redraws_until_q_and_restores_the_terminal(crowded):
     ours, theirs = pty.openpty()
     before = termios.tcgetattr(theirs)
     top = crowded.spawn(PAGECAST, "top", "--socket", crowded.socket, stdin=theirs, stdout=theirs)
-    shown = b""
-    while shown.count(b"WAITING") < 2:
-        shown += os.read(ours, 65536)
+    shown = bytearray()
+
+    def screen():
+        if select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 65536))
+        return shown
+
+    wait_for(lambda: screen().count(b"WAITING") >= 2)
     os.write(ours, b"q")
+    wait_for(lambda: screen() and not top.running)  # an unread terminal would hold it up
     top.succeed()
     assert b"known" in shown and termios.tcgetattr(theirs) == before
 
@@ -58,6 +68,23 @@ def test_commands_say_when_no_daemon_is_there(tmp_path):
     for command in "status", "top", "reload":
         result = pagecast(command, "--socket", tmp_path / "none")
         assert result.returncode == 1 and "is pagecastd running" in result.stderr
+
+
+def test_command_can_be_suspended_while_it_waits(spawn):
+    with tempfile.TemporaryDirectory() as short, socket.socket(socket.AF_UNIX) as control:
+        control.bind(f"{short}/control")
+        control.listen()
+        control.settimeout(PATIENCE)
+        command = spawn(PAGECAST, "reload", "--socket", f"{short}/control")
+        with control.accept()[0] as console:
+            console.makefile().readline()
+            console.sendall(b'{"needs_restart":')
+            for state, number in ("S", signal.SIGSTOP), ("T", signal.SIGCONT):
+                wait_for(lambda: f") {state} " in Path(f"/proc/{command.pid}/stat").read_text())
+                command.kill(number)
+            wait_for(lambda: ") S " in Path(f"/proc/{command.pid}/stat").read_text() or not command.running)
+            console.sendall(b'""}\n')
+        command.succeed()
 
 
 def test_control_socket_is_private_and_survives_nonsense_and_a_crash(daemon):
@@ -105,7 +132,7 @@ def test_kernel_drops_on_the_uplink_are_counted(daemon):
         for _ in range(600):
             uplink.send(b" " * 60_000)
     daemon.process.kill(signal.SIGCONT)
-    assert daemon.metrics()['kernel_drops_total{link="uplink"}'] > 0
+    wait_for(lambda: daemon.metrics()['kernel_drops_total{link="uplink"}'] > 0)
 
 
 def test_http_only_reads(daemon):
