@@ -295,6 +295,11 @@ void catalogue_distrust_all(struct catalogue *catalogue)
     watch_suspect_all(&catalogue->service.watch);
 }
 
+void catalogue_expect(struct catalogue *catalogue, size_t count)
+{
+    table_expect(&catalogue->pages, count);
+}
+
 bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
 {
     if (catalogue->known >= catalogue->service.context->config->content.max_pages ||

@@ -83,6 +83,9 @@ struct origins *catalogue_origins(const struct catalogue *catalogue);
 /* No page is fresh any more, as the root or the mirrors are others. */
 void catalogue_distrust_all(struct catalogue *catalogue);
 
+/* About so many pages are to be adopted. */
+void catalogue_expect(struct catalogue *catalogue, size_t count);
+
 /* Takes over a page from an earlier run, unless it has the page or no room. */
 bool catalogue_adopt(struct catalogue *catalogue, struct page *page);
 

@@ -10,7 +10,8 @@
 #include <sys/stat.h>
 
 enum {
-    BATCH = CATALOGUE_PREFETCH_MAX
+    BATCH = CATALOGUE_PREFETCH_MAX,
+    TYPICAL_RECORD = 150, /* bytes */
 };
 
 /* Fills in each zone's number now, by its number in the file. */
@@ -56,6 +57,7 @@ static void restore_pages(const struct context *context, struct broadcaster *bro
                           struct span *file, const int numbers[ZONES_MAX])
 {
     double now = broadcaster_now(broadcaster);
+    catalogue_expect(broadcaster_catalogue(broadcaster), file->length / TYPICAL_RECORD);
     struct page_record records[BATCH];
     struct span names[BATCH];
     const struct page *neighbours[BATCH];

@@ -3,6 +3,7 @@
 #include "os/entropy.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 bool table_init(struct table *table, size_t expected,
                 uint64_t (*hash)(const struct table *table, const struct table_link *link))
@@ -21,6 +22,15 @@ void table_release(struct table *table)
 {
     free(table->buckets);
     *table = (struct table){0};
+}
+
+void table_expect(struct table *table, size_t count)
+{
+    if (table->count > 0)
+        return;
+    table->bucket_count = MIN(MAX(count, table->bucket_count), table->most_buckets);
+    while (table->bucket_count - 1 > table->mask)
+        table->mask = table->mask << 1 | 1;
 }
 
 static void push(struct table *table, struct table_link *link)

@@ -30,6 +30,9 @@ bool table_init(struct table *table, size_t expected,
                 uint64_t (*hash)(const struct table *table, const struct table_link *link));
 void table_release(struct table *table);
 
+/* About so many records are to come. A table that is still empty can spare itself the growing. */
+void table_expect(struct table *table, size_t count);
+
 /* The chain of the records that may have this hash. */
 static inline struct table_link **table_bucket(const struct table *table, uint64_t hash)
 {

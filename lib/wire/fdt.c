@@ -4,7 +4,6 @@
 #include "wire/span.h"
 
 #include <expat.h>
-#include <inttypes.h>
 #include <openssl/evp.h>
 #include <stdio.h>
 
@@ -33,15 +32,29 @@ bool fdt_is_media_type(const char *type)
     return *type && strlen(type) < FDT_TYPE_SIZE;
 }
 
-struct base64 {
-    char text[FDT_SIGNATURE_SIZE / 3 * 4 + 5];
-};
-
-static struct base64 to_base64(const uint8_t *bytes, size_t size)
+/*
+ * Each of these three appends an attribute, given up to its opening quote, and returns the new end.
+ * snprintf() would take longer than sending a small page does.
+ */
+static char *put_text(char *at, const char *opening, const char *text)
 {
-    struct base64 out;
-    EVP_EncodeBlock((unsigned char *)out.text, bytes, (int)size);
-    return out;
+    return stpcpy(stpcpy(stpcpy(at, opening), text), "\"");
+}
+
+static char *put_number(char *at, const char *opening, uint64_t number)
+{
+    char digits[21] = "";
+    char *first = &digits[sizeof digits - 1];
+    do
+        *--first = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    return put_text(at, opening, first);
+}
+
+static char *put_base64(char *at, const char *opening, const uint8_t *bytes, size_t size)
+{
+    at = stpcpy(at, opening);
+    return stpcpy(at + EVP_EncodeBlock((unsigned char *)at, bytes, (int)size), "\"");
 }
 
 size_t fdt_write(const struct announcement *announcement, uint64_t expires, char xml[FDT_SIZE_MAX])
@@ -49,25 +62,25 @@ size_t fdt_write(const struct announcement *announcement, uint64_t expires, char
     const struct version *version = &announcement->version;
     char name[NAME_SIZE];
     name_encode(announcement->name, name);
-    char signature[128] = "";
+    char *at =
+        stpcpy(xml, "<FDT-Instance xmlns=\"" FLUTE_NAMESPACE "\" xmlns:p=\"" OWN_NAMESPACE "\"");
+    at = put_number(at, " Expires=\"", (uint32_t)(expires + NTP_EPOCH_OFFSET));
+    at = put_number(at, "><File TOI=\"", version->toi);
+    at = put_text(at, " Content-Location=\"" LOCATION_PREFIX, name);
+    at = put_number(at, " Content-Length=\"", version->size);
+    at = put_number(at, " Transfer-Length=\"", version->transfer_size);
+    at = put_text(at, " Content-Type=\"", announcement->type);
+    if (version->gzip)
+        at = put_text(at, " Content-Encoding=\"", "gzip");
+    at = put_base64(at, " Content-MD5=\"", version->md5, sizeof version->md5);
+    at = put_text(at, " FEC-OTI-FEC-Encoding-ID=\"", "0");
+    at = put_number(at, " FEC-OTI-Encoding-Symbol-Length=\"", version->symbol_size);
+    at = put_number(at, " FEC-OTI-Maximum-Source-Block-Length=\"", PACKET_BLOCK_SYMBOLS);
+    at = put_base64(at, " p:SHA256=\"", version->sha256, sizeof version->sha256);
+    at = put_number(at, " p:Time=\"", version->time);
     if (announcement->is_signed)
-        snprintf(signature, sizeof signature, " p:Sig=\"%s\"",
-                 to_base64(announcement->signature, FDT_SIGNATURE_SIZE).text);
-    return (size_t)snprintf(
-        xml, FDT_SIZE_MAX,
-        "<FDT-Instance xmlns=\"" FLUTE_NAMESPACE "\" xmlns:p=\"" OWN_NAMESPACE "\""
-        " Expires=\"%" PRIu32 "\"><File TOI=\"%" PRIu32 "\""
-        " Content-Location=\"" LOCATION_PREFIX "%s\" Content-Length=\"%" PRIu64 "\""
-        " Transfer-Length=\"%" PRIu64 "\" Content-Type=\"%s\"%s Content-MD5=\"%s\""
-        " FEC-OTI-FEC-Encoding-ID=\"0\" FEC-OTI-Encoding-Symbol-Length=\"%u\""
-        " FEC-OTI-Maximum-Source-Block-Length=\"%d\""
-        " p:SHA256=\"%s\" p:Time=\"%" PRIu64 "\"%s/></FDT-Instance>",
-        (uint32_t)(expires + NTP_EPOCH_OFFSET), version->toi, name, version->size,
-        version->transfer_size, announcement->type,
-        version->gzip ? " Content-Encoding=\"gzip\"" : "",
-        to_base64(version->md5, sizeof version->md5).text, version->symbol_size,
-        PACKET_BLOCK_SYMBOLS, to_base64(version->sha256, sizeof version->sha256).text,
-        version->time, signature);
+        at = put_base64(at, " p:Sig=\"", announcement->signature, FDT_SIGNATURE_SIZE);
+    return (size_t)(stpcpy(at, "/></FDT-Instance>") - xml);
 }
 
 size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed)

@@ -76,7 +76,7 @@ static bool holds(const struct table *table, const struct record *record)
     return link != NULL;
 }
 
-Test(table, finds_all_while_it_grows_and_past_what_it_expected)
+static void fill_and_search(size_t announced)
 {
     enum {
         COUNT = 3000
@@ -84,6 +84,7 @@ Test(table, finds_all_while_it_grows_and_past_what_it_expected)
     static struct record records[COUNT];
     struct table table;
     cr_assert(table_init(&table, COUNT / 3, hash_record));
+    table_expect(&table, announced);
     for (size_t i = 0; i < COUNT; i++) {
         records[i].number = i;
         table_insert(&table, &records[i].link);
@@ -93,4 +94,11 @@ Test(table, finds_all_while_it_grows_and_past_what_it_expected)
     for (size_t i = 0; i < COUNT; i++)
         cr_assert_eq(holds(&table, &records[i]), i % 3 != 1);
     table_release(&table);
+}
+
+Test(table, finds_all_while_it_grows_and_past_what_it_expected)
+{
+    static const size_t announced[] = {0, 1, 2, 255, 256, 257, 700, 100000};
+    for (size_t i = 0; i < sizeof announced / sizeof *announced; i++)
+        fill_and_search(announced[i]);
 }
