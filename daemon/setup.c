@@ -63,7 +63,13 @@ static bool check_interface(const struct config *config, struct error *error)
 static bool check_certificates(const struct config *config, struct error *error)
 {
     const char *path = config->origins.ca_file;
-    if (!path || access(path, R_OK) == 0)
+    if (!path)
+        return true;
+    char first;
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    bool readable = fd >= 0 && file_read_at(fd, &first, 1, 0);
+    file_close(fd);
+    if (readable)
         return true;
     error_set(error, "cannot read %s: %s", path, strerror(errno));
     return config_blame(config, "origins.ca_file", error);

@@ -156,3 +156,10 @@ def test_help_and_version_everywhere():
         assert re.fullmatch(rb"pagecast[a-z-]* \d+\.\d+\.\d+\n", run(*command, "--version").stdout)
         wrong = run(*command, "--no-such-option")
         assert wrong.returncode == 2 and b"--no-such-option" in wrong.stderr and not wrong.stdout
+
+
+def test_directory_is_no_ca_file(new_daemon, tmp_path):
+    daemon = new_daemon(origins={"cache_dir": tmp_path / "cache", "ca_file": tmp_path,
+                                 "mirrors": [{"name": "m", "url": "https://127.0.0.1:1/"}]})
+    result = run(PAGECASTD, "--check", "-c", daemon.config_path, text=True)
+    assert result.returncode == 2 and "origins.ca_file" in result.stderr and "Is a directory" in result.stderr
