@@ -171,7 +171,7 @@ static void play_on(struct playout *playout, unsigned channel, double slots, dou
         if (progress == SOLO_DONE) {
             end_page(playout, stage);
         } else {
-            skip(playout, stage->solo.page->name, "it changes faster than it can be sent");
+            skip(playout, stage->solo.page->name, "it keeps changing, or cannot be read");
             break_off(playout, stage);
         }
     }

@@ -9,7 +9,9 @@ enum {
     RESTARTS_MAX = 2
 };
 
-#define LOOKUP_PATIENCE 1.0 /* seconds */
+/* In seconds: for a look-up before the pass, and for bytes that are not at hand. */
+#define LOOKUP_PATIENCE 1.0
+#define STALL_PATIENCE 2.0
 
 void solo_begin(struct solo *solo, struct page *page, unsigned zone)
 {
@@ -24,6 +26,13 @@ static bool is_being_looked_up(struct broadcaster *broadcaster, struct solo *sol
         catalogue_refresh(broadcaster->catalogue, solo->page);
     }
     return solo->toi == 0 && page_extras(solo->page).lookup && clock_now() < solo->looks_until;
+}
+
+static enum solo_progress note_stall(struct solo *solo)
+{
+    if (solo->stalled_since == 0)
+        solo->stalled_since = clock_now();
+    return clock_now() - solo->stalled_since > STALL_PATIENCE ? SOLO_ABANDONED : SOLO_UNDER_WAY;
 }
 
 enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
@@ -63,7 +72,8 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
                             .packets = MIN(packets - solo->position, CONFIG_ANNOUNCE_EVERY - since),
                             .budget = allowed});
         if (sent.packets == 0)
-            break;
+            return note_stall(solo);
+        solo->stalled_since = 0;
         zones_charge(broadcaster->zones, channel, solo->zone, sent.bytes, now);
         *budget -= sent.bytes;
         solo->position += sent.packets;

@@ -11,7 +11,8 @@ struct solo {
     uint16_t parity_share;
     uint32_t position;
     unsigned restarts;
-    double looks_until; /* 0 before the first try */
+    double looks_until;   /* 0 before the first try */
+    double stalled_since; /* 0 while its bytes are at hand */
     uint32_t since_announcement;
     uint64_t channel_bytes; /* after its last packet, to tell whether anything came between */
 };
@@ -21,7 +22,7 @@ void solo_begin(struct solo *solo, struct page *page, unsigned zone);
 enum solo_progress {
     SOLO_UNDER_WAY,
     SOLO_DONE,
-    SOLO_ABANDONED, /* the page changes faster than it can be sent */
+    SOLO_ABANDONED, /* the page changes faster than it can be sent, or cannot be read */
 };
 
 /*

@@ -107,3 +107,17 @@ def test_page_that_changes_too_fast_is_skipped(serve, capture, play):
     wait_for(lambda: daemon.put("restless", noise(8, random.random()) + bytes(2_000_000)) and
              daemon.status()["schedule"]["skipped"] == 1)
     assert air.wait_for_page("next") == b"next"
+
+
+def test_page_that_stalls_does_not_hold_up_the_next(serve, capture, play):
+    daemon = serve(rate="20Mbit")
+    air = capture(daemon)
+    daemon.put("stalls", b"x" * 40_000_000)
+    daemon.put("next", b"next")
+    assert play(daemon, "0,1,stalls\n1,1,next\n", "--slot", "100ms").returncode == 0
+    air.wait_for_data("stalls")
+    with open(daemon.root / ".vast", "wb") as file:  # it takes minutes to hash
+        file.truncate(60 * 2**30)
+    (daemon.root / ".vast").rename(daemon.root / "stalls")
+    assert air.wait_for_page("next") == b"next"
+    assert daemon.status()["schedule"]["skipped"] == 1
