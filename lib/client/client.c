@@ -9,6 +9,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
+#include <sys/resource.h>
 #include <syslog.h>
 
 #define BUSY_TICK 0.02
@@ -22,6 +24,7 @@ struct client {
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
     double waiting_since;    /* for the session to be tuned, or for a wanted page */
     bool silence_explained;
+    unsigned backlog_limit;
 };
 
 static void notify(const struct client *client, int priority, const struct error *message)
@@ -35,13 +38,22 @@ static void tick_soon(struct receiver *receiver)
     event_active(((struct client *)receiver)->tick, EV_TIMEOUT, 0);
 }
 
-static unsigned count_transfers(const struct client *client, bool wanted)
+static unsigned count_wanted(const struct client *client)
 {
     unsigned count = 0;
     const struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        count += transfer->wanted == wanted;
+        count += transfer->wanted;
     return count;
+}
+
+/* Each page that waits holds a descriptor, and the rest of the program needs some too. */
+static unsigned backlog_limit(void)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0)
+        return CLIENT_BACKLOG_MAX;
+    return (unsigned)MIN(files.rlim_cur / 4, CLIENT_BACKLOG_MAX);
 }
 
 static struct transfer *find_in_state(const struct client *client, const char *name,
@@ -71,39 +83,49 @@ static void take_out(struct client *client, struct transfer *transfer)
     client->latest = NULL;
 }
 
-/* Drops the overheard page that has been silent longest, if there are too many. */
-static bool make_room(struct client *client)
+/* Drops the overheard page that has been silent longest, if too many are being received. */
+static void make_room(struct client *client)
 {
-    if (count_transfers(client, false) < CLIENT_OVERHEARD_MAX)
-        return true;
+    unsigned count = 0;
     struct transfer *stalest = NULL;
     struct transfer *transfer;
-    TAILQ_FOREACH (transfer, &client->transfers, link)
-        if (!transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
-            (!stalest || transfer->active_at < stalest->active_at))
+    TAILQ_FOREACH (transfer, &client->transfers, link) {
+        if (transfer->wanted || transfer->state != TRANSFER_RECEIVING)
+            continue;
+        count++;
+        if (!stalest || transfer->active_at < stalest->active_at)
             stalest = transfer;
-    if (!stalest)
-        return false;
+    }
+    if (count < CLIENT_OVERHEARD_MAX)
+        return;
     take_out(client, stalest);
     transfer_free(stalest);
-    return true;
 }
 
 static void overhear(struct client *client, const struct announcement *announcement, uint32_t tsi,
                      double now)
 {
     struct target target;
-    if (!client->receiver.hooks.place(client->receiver.hooks.context, announcement, &target) ||
-        !make_room(client))
+    const struct client_hooks *hooks = &client->receiver.hooks;
+    if (!hooks->place(hooks->context, announcement, &target))
         return;
+    if (client->receiver.delivering >= client->backlog_limit) {
+        hooks->finished(hooks->context,
+                        &(struct outcome){.name = announcement->name,
+                                          .code = EXIT_FAILED,
+                                          .problem = "skipped, as the disk does not keep up"});
+        return;
+    }
     struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
     if (!transfer)
         return;
     transfer_announced(transfer, announcement, tsi, now);
-    if (transfer->download || transfer->code == EXIT_FAILED)
-        TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
-    else
+    if (!transfer->download && transfer->code != EXIT_FAILED) {
         transfer_free(transfer);
+        return;
+    }
+    make_room(client);
+    TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     tick_soon(&client->receiver);
 }
 
@@ -182,7 +204,6 @@ static void report(const struct client *client, const struct transfer *transfer,
         return;
     struct outcome outcome = {
         .name = transfer->name,
-        .target = &transfer->target,
         .wanted = transfer->wanted,
         .asked = transfer->asked,
         .code = transfer->code,
@@ -268,6 +289,7 @@ struct client *client_new(struct event_base *base, const struct client_options *
     client->receiver.resumes = options->resumes;
     client->receiver.ended = tick_soon;
     client->waiting_since = clock_now();
+    client->backlog_limit = backlog_limit();
     sprintf(client->receiver.identity, "%016" PRIx64, entropy_u64());
     TAILQ_INIT(&client->transfers);
     if (start(client, base, options, error))
@@ -297,7 +319,7 @@ void client_free(struct client *client)
 bool client_want(struct client *client, const char *name, const struct target *target,
                  double timeout)
 {
-    if (count_transfers(client, true) >= CLIENT_WANTED_MAX)
+    if (count_wanted(client) >= CLIENT_WANTED_MAX)
         return false;
     double now = clock_now();
     struct transfer *transfer = find_in_state(client, name, TRANSFER_RECEIVING);

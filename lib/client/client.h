@@ -9,6 +9,8 @@
 enum {
     CLIENT_WANTED_MAX = 256,    /* pages asked for at once */
     CLIENT_OVERHEARD_MAX = 128, /* others under way; past that, the one silent longest is dropped */
+    CLIENT_BACKLOG_MAX =
+        4096, /* whole ones that wait for the disk; past that, others are skipped */
 };
 
 struct client_options {
@@ -20,7 +22,6 @@ struct client_options {
 /* The end of a page's transfer. It is valid during the hook. */
 struct outcome {
     const char *name;
-    const struct target *target;
     bool wanted;
     bool asked; /* it is wanted, or once was */
     enum exit_code code;

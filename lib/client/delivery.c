@@ -42,8 +42,7 @@ static enum delivery_state begin(struct delivery *delivery)
     struct download *download = delivery->download;
     delivery->digest = EVP_MD_CTX_new();
     errno = ENOMEM;
-    if (!delivery->digest || !EVP_DigestInit(delivery->digest, EVP_sha256()) ||
-        !download_flush(download))
+    if (!delivery->digest || !EVP_DigestInit(delivery->digest, EVP_sha256()))
         return DELIVERY_FAILED;
     return download->announcement.version.gzip ? expand(download) : DELIVERY_CHECKING;
 }

@@ -23,7 +23,7 @@ enum {
     LABEL_SIZE = 4096
 };
 
-bool download_flush(struct download *download)
+static bool flush(struct download *download)
 {
     if (!file_write_at(download->fd, download->buffer, download->buffered, download->buffer_offset))
         return false;
@@ -31,11 +31,20 @@ bool download_flush(struct download *download)
     return true;
 }
 
+bool download_finish(struct download *download)
+{
+    if (!flush(download))
+        return false;
+    free(download->buffer);
+    download->buffer = NULL;
+    return true;
+}
+
 static bool write_symbol(void *context, const uint8_t *bytes, size_t size, uint64_t offset)
 {
     struct download *download = context;
     bool follows = offset == download->buffer_offset + download->buffered;
-    if ((!follows || download->buffered + size > BUFFER_SIZE) && !download_flush(download))
+    if ((!follows || download->buffered + size > BUFFER_SIZE) && !flush(download))
         return false;
     if (download->buffered == 0)
         download->buffer_offset = offset;
@@ -47,7 +56,7 @@ static bool write_symbol(void *context, const uint8_t *bytes, size_t size, uint6
 static bool read_symbol(void *context, uint8_t *bytes, size_t size, uint64_t offset)
 {
     struct download *download = context;
-    return download_flush(download) && file_read_at(download->fd, bytes, size, offset);
+    return flush(download) && file_read_at(download->fd, bytes, size, offset);
 }
 
 /* Opens the file of the usual name, unless another process has it or another user made it. */
@@ -171,8 +180,8 @@ bool download_save_progress(struct download *download)
     assembly_save(download->assembly, trailer);
     char *label = (char *)trailer + bitmap_size(download);
     fdt_write(&download->announcement, 0, stpcpy(label, FORMAT "\n"));
-    bool saved = download_flush(download) &&
-                 file_write_at(download->fd, trailer, size, trailer_offset(download));
+    bool saved =
+        flush(download) && file_write_at(download->fd, trailer, size, trailer_offset(download));
     free(trailer);
     return saved;
 }

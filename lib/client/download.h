@@ -33,8 +33,8 @@ struct download *download_start(const struct target *target,
 /* Takes up what an earlier process left of the page `name`, or returns NULL. */
 struct download *download_resume(const struct target *target, const char *name);
 
-/* These set errno on failure. */
-bool download_flush(struct download *download);
+/* Writes out the last symbols, and takes no more. This and the next set errno on failure. */
+bool download_finish(struct download *download);
 bool download_save_progress(struct download *download);
 
 /* With `keep`, a file that holds something is left for download_resume(). */

@@ -108,6 +108,7 @@ static void after_delivery(struct job *job)
     int cause = transfer->delivery.cause;
     delivery_release(&transfer->delivery);
     transfer->state = TRANSFER_RECEIVING;
+    transfer->receiver->delivering--;
     if (state == DELIVERY_DONE) {
         transfer_end(transfer, EXIT_DONE);
     } else if (state == DELIVERY_OVERTAKEN) {
@@ -130,7 +131,12 @@ static void deliver_if_whole(struct transfer *transfer)
 {
     if (assembly_missing(transfer->download->assembly) > 0)
         return;
+    if (!download_finish(transfer->download)) {
+        fail(transfer, errno);
+        return;
+    }
     transfer->state = TRANSFER_DELIVERING;
+    transfer->receiver->delivering++;
     transfer->delivery = (struct delivery){.download = transfer->download,
                                            .key = transfer->receiver->key,
                                            .before = transfer->holds ? &transfer->held : NULL};

@@ -18,6 +18,7 @@ struct receiver {
     char identity[17]; /* for client=, by which the server knows a repeat */
     struct stash stash;
     uint64_t refusals;
+    unsigned delivering;
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
 };
 

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import pty
+import resource
 import signal
 import time
 
@@ -11,6 +12,7 @@ import pytest
 
 from flute import Sender
 from harness import PAGECAST, files_in, free_port, new_channel, noise, pagecast, wait_for
+from holding import held, worker_of
 
 
 def test_get_saves_under_the_name_by_default(daemon, out):
@@ -169,10 +171,10 @@ def test_listen_mirrors_what_others_ask_for(serve, out):
 class Stage:
     """A listener that hears only what the test sends."""
 
-    def __init__(self, spawn, out):
+    def __init__(self, spawn, out, **options):
         channel = new_channel()
         self.out, self.sender, self.marks = out, Sender(channel), 0
-        self.listener = spawn(PAGECAST, "listen", "--channel", channel, "-d", out)
+        self.listener = spawn(PAGECAST, "listen", "--channel", channel, "-d", out, **options)
         self.listener.wait_for_log("listening")
 
     def files(self):
@@ -203,6 +205,21 @@ def test_listen_never_writes_outside(stage, out, tmp_path):
     assert stage.files() == ["link"]
     assert files_in(tmp_path / "outside") == ["victim"]
     assert (tmp_path / "outside/victim").read_text() == "safe"
+
+
+def test_pages_wait_for_a_slow_disk_and_what_is_skipped_is_told(spawn, out):
+    stage = Stage(spawn, out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (600, 600)))
+    names = [f"p{i:03}" for i in range(600 // 4)]
+    with held(worker_of(stage.listener)):
+        stage.sender.announce("begun", b"begun", 1000)
+        for toi, name in enumerate(names, 1):
+            stage.sender.page(name, b"x", toi)
+            if toi % 50 == 0:  # within the smallest receive buffer
+                wait_for(lambda: len(files_in(out)) == 1 + toi)
+        stage.sender.page("too many", b"x", 1001)
+        stage.listener.wait_for_log("too many: skipped, as the disk does not keep up")
+        stage.sender.data(1000, b"begun")
+    wait_for(lambda: files_in(out) == ["begun", *names])
 
 
 def test_listen_keeps_nothing_that_fails_its_digest(stage):
