@@ -242,6 +242,7 @@ int cmd_get(int argc, char **argv)
     json_decref(get.pages);
     /* Dying of the signal is how a shell learns that its script was interrupted. */
     if (get.receiving.stopped_by) {
+        fflush(stdout);
         raise(get.receiving.stopped_by);
         return EXIT_FAILED;
     }

@@ -46,6 +46,8 @@ static void on_finished(void *context, const struct outcome *outcome)
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
         return;
     }
+    if (ferror(stdout))
+        return;
     if (listener->json) {
         json_t *line = receiving_outcome_json(outcome);
         json_object_update_new(line, receiving_json(listener->client));
@@ -56,7 +58,8 @@ static void on_finished(void *context, const struct outcome *outcome)
         fputs(text_escape(outcome->name, name, sizeof name), stdout);
     }
     putchar('\n');
-    fflush(stdout);
+    if (fflush(stdout) != 0) /* main() reports it */
+        event_base_loopbreak(listener->receiving.base);
 }
 
 static void report_new_trouble(evutil_socket_t fd, short what, void *argument)

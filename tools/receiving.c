@@ -60,6 +60,16 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     event_base_loopbreak(receiving->base);
 }
 
+/* libevent has writes go on after a signal, so a full pipe would keep the loop from seeing it. */
+static bool let_interrupt(int number)
+{
+    struct sigaction action;
+    if (sigaction(number, NULL, &action) != 0)
+        return false;
+    action.sa_flags &= ~SA_RESTART;
+    return sigaction(number, &action, NULL) == 0;
+}
+
 bool receiving_begin(struct receiving *receiving)
 {
     static const int stops[] = {SIGINT, SIGTERM};
@@ -73,7 +83,8 @@ bool receiving_begin(struct receiving *receiving)
     bool begun = receiving->base != NULL;
     for (size_t i = 0; begun && i < 2; i++) {
         receiving->signals[i] = evsignal_new(receiving->base, stops[i], on_signal, receiving);
-        begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0;
+        begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0 &&
+                let_interrupt(stops[i]);
     }
     if (!begun) {
         cli_fail(EXIT_FAILED, "cannot start an event loop");

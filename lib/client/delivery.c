@@ -6,6 +6,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,7 +17,8 @@
 
 enum {
     PIECE_SIZE = 128 * 1024,
-    PIECES_PER_STEP = 64
+    PIECES_PER_STEP = 64,
+    READER_PATIENCE_MS = 50
 };
 
 static enum delivery_state expand(struct download *download)
@@ -97,21 +100,43 @@ static enum delivery_state conclude_check(struct delivery *delivery)
     return install(download) ? DELIVERY_DONE : DELIVERY_FAILED;
 }
 
-/* Hashes or copies the next piece. */
-static enum delivery_state advance(struct delivery *delivery)
+/* Never blocks for long, or a reader that has paused would keep the program from stopping. */
+static ssize_t write_what_fits(int stream, const uint8_t *bytes, size_t size)
+{
+    size_t done = 0;
+    struct pollfd room = {.fd = stream, .events = POLLOUT};
+    while (done < size && poll(&room, 1, READER_PATIENCE_MS) > 0) {
+        ssize_t count = write(stream, bytes + done, MIN(size - done, PIPE_BUF));
+        if (count < 0 && errno != EAGAIN && errno != EINTR)
+            return -1;
+        done += (size_t)MAX(count, 0);
+    }
+    return (ssize_t)done;
+}
+
+/* Hashes or copies the next piece. Returns whether to go straight on. */
+static bool advance(struct delivery *delivery)
 {
     const struct download *download = delivery->download;
     bool checking = delivery->state == DELIVERY_CHECKING;
     size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - delivery->offset);
-    if (size == 0)
-        return checking ? conclude_check(delivery) : DELIVERY_DONE;
+    if (size == 0) {
+        delivery->state = checking ? conclude_check(delivery) : DELIVERY_DONE;
+        return true;
+    }
     uint8_t piece[PIECE_SIZE];
-    if (!file_read_at(download->fd, piece, size, delivery->offset))
-        return DELIVERY_FAILED;
-    delivery->offset += size;
-    bool taken = checking ? EVP_DigestUpdate(delivery->digest, piece, size)
-                          : file_write_all(download->target->stream, piece, size);
-    return taken ? delivery->state : DELIVERY_FAILED;
+    ssize_t taken = -1;
+    if (file_read_at(download->fd, piece, size, delivery->offset)) {
+        if (!checking)
+            taken = write_what_fits(download->target->stream, piece, size);
+        else if (EVP_DigestUpdate(delivery->digest, piece, size))
+            taken = (ssize_t)size;
+    }
+    if (taken < 0)
+        delivery->state = DELIVERY_FAILED;
+    else
+        delivery->offset += (uint64_t)taken;
+    return taken == (ssize_t)size;
 }
 
 bool delivery_step(struct delivery *delivery)
@@ -119,7 +144,8 @@ bool delivery_step(struct delivery *delivery)
     if (delivery->state == DELIVERY_BEGINNING)
         delivery->state = begin(delivery);
     for (int i = 0; i < PIECES_PER_STEP && delivery->state < DELIVERY_DONE; i++)
-        delivery->state = advance(delivery);
+        if (!advance(delivery))
+            break;
     delivery->cause = errno;
     return delivery->state >= DELIVERY_DONE;
 }

@@ -1,12 +1,16 @@
 """pagecast get and pagecast listen."""
 
+import fcntl
 import gzip
 import json
 import os
 import pty
 import resource
+import select
 import signal
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -54,6 +58,42 @@ def test_output_keeps_links_modes_and_devices(daemon, out):
     client.succeed()
     full = daemon.get("-o", "/dev/full", "page")
     assert full.returncode == 1 and "No space left" in full.stderr
+
+
+@pytest.fixture
+def pipe():
+    """The ends of a pipe that holds 4096 bytes."""
+    ours, theirs = os.pipe()
+    fcntl.fcntl(ours, fcntl.F_SETPIPE_SZ, 4096)
+    with open(ours, "rb") as reader, open(theirs, "wb") as writer:
+        yield reader, writer
+
+
+@pytest.mark.parametrize("reader_does", ["read", "close", "nothing"])
+def test_output_to_a_pipe_that_fills(daemon, pipe, reader_does):
+    reader, writer = pipe
+    os.set_blocking(writer.fileno(), reader_does != "read")  # as some parents leave it
+    page = daemon.put("page", noise(200_000))
+    client = daemon.start_get("-o", "-", "page", stdout=writer)
+    writer.close()
+    wait_for(lambda: select.select([reader], [], [], 0)[0])
+    if reader_does == "read":
+        assert reader.read() == page
+        client.succeed()
+    elif reader_does == "close":
+        reader.close()
+        assert client.wait() == 1 and "Broken pipe" in client.log
+    else:
+        assert client.stop() == -signal.SIGTERM
+
+
+def test_interrupted_get_still_reports(serve, out):
+    daemon = serve(rate="100kbit")
+    daemon.put("endless", bytes(5_000_000))
+    client = daemon.start_get("--json", "-d", out, ".hidden", "endless")
+    wait_for(lambda: files_in(out))
+    assert client.stop(signal.SIGINT) == -signal.SIGINT
+    assert [page["name"] for page in json.loads(client.out)["pages"]] == [".hidden"]
 
 
 @pytest.mark.parametrize("arguments, complaint", [
@@ -220,6 +260,22 @@ def test_pages_wait_for_a_slow_disk_and_what_is_skipped_is_told(spawn, out):
         stage.listener.wait_for_log("too many: skipped, as the disk does not keep up")
         stage.sender.data(1000, b"begun")
     wait_for(lambda: files_in(out) == ["begun", *names])
+
+
+def test_listen_ends_when_its_output_is_closed(spawn, out):
+    stage = Stage(spawn, out, stdout=subprocess.PIPE)
+    stage.listener.popen.stdout.close()
+    stage.sender.page("page", b"x", 1)
+    assert stage.listener.wait() == 1 and "cannot write to standard output" in stage.listener.log
+
+
+def test_listen_can_be_stopped_while_nobody_reads_its_output(spawn, out, pipe):
+    os.write(pipe[1].fileno(), bytes(4096))
+    stage = Stage(spawn, out, stdout=pipe[1])
+    stage.sender.page("page", b"x", 1)
+    call = Path(f"/proc/{stage.listener.pid}/syscall")
+    wait_for(lambda: call.read_text().split()[1:2] == ["0x1"], "a call that waits on standard output")
+    assert stage.listener.stop() == 1 and files_in(out) == ["page"]
 
 
 def test_listen_keeps_nothing_that_fails_its_digest(stage):
