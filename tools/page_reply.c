@@ -12,7 +12,9 @@
 
 enum {
     HTTP_PARTIAL = 206,
+    HTTP_PRECONDITION_FAILED = 412,
     HTTP_BAD_RANGE = 416,
+    MAPPED_MAX = 1024 * 1024,
     TAG_BYTES = 16
 };
 
@@ -41,15 +43,34 @@ static int apply_range(const char *header, struct range *range)
     return range->start < range->end ? HTTP_PARTIAL : HTTP_BAD_RANGE;
 }
 
+static bool lists_tag(const char *header, const char *tag)
+{
+    return strstr(header, tag) || strcmp(header, "*") == 0;
+}
+
 static int choose_status(struct evhttp_request *request, const char *tag, struct range *range)
 {
+    const char *expected = http_header(request, "If-Match");
+    if (expected && !lists_tag(expected, tag))
+        return HTTP_PRECONDITION_FAILED;
     const char *known = http_header(request, "If-None-Match");
-    if (known && (strstr(known, tag) || strcmp(known, "*") == 0))
+    if (known && lists_tag(known, tag))
         return HTTP_NOTMODIFIED;
     const char *range_of = http_header(request, "If-Range");
     if (range_of && strcmp(range_of, tag) != 0)
         return HTTP_OK;
     return apply_range(http_header(request, "Range"), range);
+}
+
+/* libevent maps all of a file, unless it may use sendfile(), which small ones are faster without.
+ */
+static bool add_body(struct evhttp_request *request, int fd, struct range range)
+{
+    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    uint64_t size = range.end - range.start;
+    if (size > MAPPED_MAX)
+        evbuffer_set_flags(body, EVBUFFER_FLAG_DRAINS_TO_FD);
+    return evbuffer_add_file(body, fd, (ev_off_t)range.start, (ev_off_t)size) == 0;
 }
 
 bool page_reply(struct evhttp_request *request, const struct target *target)
@@ -69,8 +90,7 @@ bool page_reply(struct evhttp_request *request, const struct target *target)
 
     if ((status != HTTP_OK && status != HTTP_PARTIAL) || version->size == 0) {
         file_close(fd);
-    } else if (evbuffer_add_file(evhttp_request_get_output_buffer(request), fd,
-                                 (ev_off_t)range.start, (ev_off_t)(range.end - range.start)) != 0) {
+    } else if (!add_body(request, fd, range)) {
         http_reply_text(request, HTTP_INTERNAL, "cannot read the page from the cache");
         return true;
     }
