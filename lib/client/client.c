@@ -56,13 +56,25 @@ static unsigned backlog_limit(void)
     return (unsigned)MIN(files.rlim_cur / 4, CLIENT_BACKLOG_MAX);
 }
 
-static struct transfer *find_in_state(const struct client *client, const char *name,
-                                      enum transfer_state state)
+static struct transfer *find_receiving(const struct client *client, const char *name)
 {
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        if (transfer->state == state && strcmp(transfer->name, name) == 0)
+        if (transfer->state == TRANSFER_RECEIVING && strcmp(transfer->name, name) == 0)
             break;
+    return transfer;
+}
+
+/* One that has arrived whole, and is still being checked or has yet to be reported. */
+static struct transfer *find_landing(const struct client *client, const char *name)
+{
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link) {
+        bool saved =
+            transfer->state == TRANSFER_ENDED && transfer->code == EXIT_DONE && transfer->download;
+        if ((saved || transfer->state == TRANSFER_DELIVERING) && strcmp(transfer->name, name) == 0)
+            break;
+    }
     return transfer;
 }
 
@@ -152,7 +164,7 @@ static void take_announcement(struct client *client, const struct packet *packet
     if (known && strcmp(known->name, announcement.name) == 0 &&
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
-    struct transfer *transfer = find_in_state(client, announcement.name, TRANSFER_RECEIVING);
+    struct transfer *transfer = find_receiving(client, announcement.name);
     if (!transfer && !client->receiver.hooks.place)
         return;
     if (!client_trusts(client, &announcement))
@@ -322,9 +334,9 @@ bool client_want(struct client *client, const char *name, const struct target *t
     if (count_wanted(client) >= CLIENT_WANTED_MAX)
         return false;
     double now = clock_now();
-    struct transfer *transfer = find_in_state(client, name, TRANSFER_RECEIVING);
+    struct transfer *transfer = find_receiving(client, name);
     if (!transfer)
-        transfer = find_in_state(client, name, TRANSFER_DELIVERING);
+        transfer = find_landing(client, name);
     if (!transfer) {
         transfer = transfer_new(&client->receiver, name, target, now);
         if (!transfer)

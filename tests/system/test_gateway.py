@@ -4,11 +4,15 @@ import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from http.client import HTTPConnection
 
 import pytest
 
 from browser import chromium
-from harness import PAGECAST, SOURCE, free_port, http, noise, pagecast, wait_for
+from flute import Sender
+from harness import PAGECAST, PATIENCE, SOURCE, free_port, http, noise, pagecast, wait_for
+from holding import held, wait_until_idle, worker_of
 
 
 class Gateway:
@@ -23,6 +27,16 @@ class Gateway:
 
     def pages(self):
         return [path for path in self.cache.iterdir() if len(path.name) == 32]
+
+    def downloads(self):
+        return list(self.cache.glob("*.part"))
+
+    def connect(self):
+        """A connection that the gateway has accepted. It has read what came on others before."""
+        browser = HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
+        browser.request("GET", "/.hidden")
+        browser.getresponse().read()
+        return browser
 
 
 @pytest.fixture
@@ -78,6 +92,8 @@ def test_revalidation_costs_no_airtime(daemon, gateway, capture):
     daemon.put("page", b"two")
     changed = web.get("/page", If_None_Match=tag, If_Range=tag, Range="bytes=1-")
     assert (changed.status, changed.body) == (200, b"two")
+    assert [web.get("/page", If_Match=each, Range="bytes=1-").status
+            for each in (tag, changed.getheader("ETag"))] == [412, 206]
     (daemon.root / "page").unlink()
     assert web.get("/page").status == 404 and web.pages() == []
 
@@ -119,6 +135,60 @@ def test_download_goes_on_after_a_504(daemon, gateway, capture):
     wait_for(web.pages)
     assert wait_for(lambda: (r := web.get("/page")).status == 200 and r).body == page
     assert len(air.data("page")) == 2000
+
+
+@pytest.fixture
+def overhearing(daemon, gateway):
+    """A gateway with no uplink and no timeout to fall back on, and a sender for its channel."""
+    return gateway("--channel", daemon.channels[0], "--timeout", "1h"), Sender(daemon.channels[0])
+
+
+def send_for_checking(web, sender, content):
+    """Packets are taken in order, so the page is whole once the next download has begun."""
+    sender.announce("page", b"true", 1)
+    sender.data(1, content)
+    sender.announce("next", b"x", 2)
+    wait_for(lambda: len(web.downloads()) == 2)
+
+
+@pytest.mark.parametrize("content", [b"true", b"fake"])
+def test_browser_joins_a_page_that_is_being_checked(overhearing, content):
+    web, sender = overhearing
+    browser = web.connect()
+    with held(worker_of(web.process)):
+        send_for_checking(web, sender, content)
+        browser.request("GET", "/page")
+        web.connect().close()
+    if content == b"fake":
+        wait_for(lambda: len(web.downloads()) == 1)
+        assert web.pages() == []
+        sender.page("page", b"true", 1)
+    assert browser.getresponse().read() == b"true"
+
+
+def test_browser_joins_a_page_in_the_moment_that_it_lands(overhearing):
+    web, sender = overhearing
+    browser, worker = web.connect(), worker_of(web.process)
+    with ExitStack() as checking:
+        checking.enter_context(held(worker))
+        send_for_checking(web, sender, b"true")
+        with held(web.process.pid):
+            checking.close()
+            wait_for(web.pages)
+            wait_until_idle(worker)
+            browser.request("GET", "/page")
+    assert browser.getresponse().read() == b"true"
+
+
+def test_large_page_is_served_without_taking_its_size_in_memory(serve, spawn, tmp_path):
+    daemon = serve(rate="500Mbit")
+    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server)
+    page = daemon.put("page", noise(20_000_000))
+    assert web.get("/page", "HEAD").getheader("Content-Length") == "20000000"
+    before = web.process.kilobytes("VmHWM")
+    assert web.get("/page").body == page
+    assert web.get("/page", Range="bytes=4097-3000000").body == page[4097:3000001]
+    assert web.process.kilobytes("VmHWM") - before < 5000
 
 
 def test_cache_keeps_to_its_size(daemon, gateway):
