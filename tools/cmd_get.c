@@ -40,6 +40,7 @@ struct get {
     json_t *names; /* an object used as an ordered set */
     void *next_name;
     unsigned under_way;
+    bool timed_out;       /* so the time is up or the link is dead, for the names that remain too */
     struct target target; /* of the output, or with just the directory */
     struct client *client;
     int code;
@@ -107,7 +108,9 @@ static void want_more(struct get *get)
         const char *name = json_object_iter_key(get->next_name);
         struct target target =
             get->output ? get->target : target_below(get->target.directory, name);
-        if (client_want(get->client, name, &target, left))
+        if (get->timed_out)
+            reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
+        else if (client_want(get->client, name, &target, left))
             get->under_way++;
         else
             reject(get, EXIT_FAILED, name, "out of memory");
@@ -133,6 +136,7 @@ static void on_finished(void *context, const struct outcome *outcome)
     }
     if (get->pages)
         json_array_append_new(get->pages, receiving_outcome_json(outcome));
+    get->timed_out |= outcome->code == EXIT_TIMED_OUT;
     get->under_way--;
     want_more(get);
 }

@@ -117,6 +117,13 @@ def test_timeout_says_that_nobody_is_there(out, transport):
     assert result.returncode == 4 and "is pagecastd running" in result.stderr
 
 
+def test_names_that_remain_at_a_timeout_are_not_asked_for(out):
+    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", "100ms", "--json",
+                      "-d", out, *range(600))
+    assert result.returncode == 4 and result.stderr.count("not asked for") == 600 - 256
+    assert [page["result"] for page in json.loads(result.stdout)["pages"]] == ["timed-out"] * 600
+
+
 def test_get_waits_for_a_daemon_that_starts_late(new_daemon, out):
     daemon = new_daemon()
     daemon.put("page", b"x")
