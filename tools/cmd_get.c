@@ -1,11 +1,9 @@
 #include "commands.h"
 #include "os/clock.h"
-#include "os/file.h"
 #include "os/log.h"
 #include "os/units.h"
 #include "receiving.h"
 
-#include <errno.h>
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
@@ -174,13 +172,10 @@ static int fetch(struct get *get)
 static int open_target_and_fetch(struct get *get)
 {
     struct error error;
-    if (get->output && !target_open(&get->target, get->output, &error))
+    /* Pages that are current need no writing. */
+    if (get->output ? !target_open(&get->target, get->output, &error)
+                    : !target_open_directory(&get->target, get->directory, X_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
-    if (!get->output)
-        get->target = target_below(file_make_directory(get->directory), "");
-    if (get->target.directory < 0)
-        return cli_fail(EXIT_FAILED, "cannot use the directory %s: %s", get->directory,
-                        strerror(errno));
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
     int code = EXIT_FAILED;

@@ -1,10 +1,8 @@
 #include "commands.h"
-#include "os/file.h"
 #include "os/log.h"
 #include "os/text.h"
 #include "receiving.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -27,7 +25,7 @@ enum {
 struct listener {
     struct receiving receiving;
     struct client *client;
-    int directory;
+    struct target mirror;
     bool json;
     struct log_limit failures;
     uint64_t reported; /* troubles, so that a clean link stays quiet */
@@ -35,7 +33,7 @@ struct listener {
 
 static bool place(void *context, const struct announcement *announcement, struct target *target)
 {
-    *target = target_below(((struct listener *)context)->directory, announcement->name);
+    *target = target_below(((struct listener *)context)->mirror.directory, announcement->name);
     return true;
 }
 
@@ -124,14 +122,14 @@ int cmd_listen(int argc, char **argv)
         return cli_fail(EXIT_USAGE, "name a directory with -d; see `pagecast listen --help`");
     receiving_default_to_local_server(&listener.receiving);
 
-    listener.directory = file_make_directory(directory);
-    if (listener.directory < 0 || faccessat(listener.directory, ".", W_OK, 0) != 0)
-        return cli_fail(EXIT_FAILED, "cannot use the directory %s: %s", directory, strerror(errno));
+    struct error error;
+    if (!target_open_directory(&listener.mirror, directory, W_OK, &error))
+        return cli_fail(EXIT_FAILED, "%s", error.text);
     int code = EXIT_FAILED;
     if (receiving_begin(&listener.receiving)) {
         code = mirror(&listener);
         receiving_end(&listener.receiving);
     }
-    close(listener.directory);
+    target_close(&listener.mirror);
     return code;
 }

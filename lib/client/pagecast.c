@@ -3,12 +3,11 @@
 
 #include "client/client.h"
 #include "os/clock.h"
-#include "os/file.h"
 #include "os/text.h"
 #include "os/units.h"
 
-#include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum option {
     SERVER,
@@ -93,11 +92,16 @@ static bool place(void *context, const struct announcement *announcement, struct
     return true;
 }
 
+static bool ends_call(const struct call *call, const struct outcome *outcome)
+{
+    return outcome->wanted || (outcome->code == EXIT_DONE && call->saved &&
+                               call->saved(outcome->name, call->context) != 0);
+}
+
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct call *call = context;
-    if (call->over || (!outcome->wanted && (outcome->code != EXIT_DONE ||
-                                            call->saved(outcome->name, call->context) == 0)))
+    if (call->over || !ends_call(call, outcome))
         return;
     call->over = true;
     call->code = outcome->code;
@@ -158,13 +162,8 @@ enum pagecast_status pagecast_get(struct pagecast *client, const char *name, con
 enum pagecast_status pagecast_listen(struct pagecast *client, const char *directory,
                                      int (*saved)(const char *name, void *context), void *context)
 {
-    struct call call = {
-        .target = target_below(file_make_directory(directory), ""),
-        .saved = saved,
-        .context = context,
-    };
-    if (call.target.directory >= 0)
-        return run(client, &call, NULL);
-    error_set(&call.problem, "cannot use the directory %s: %s", directory, strerror(errno));
-    return conclude(client, EXIT_FAILED, call.problem.text);
+    struct call call = {.saved = saved, .context = context};
+    if (!target_open_directory(&call.target, directory, W_OK, &call.problem))
+        return conclude(client, EXIT_FAILED, call.problem.text);
+    return run(client, &call, NULL);
 }

@@ -33,8 +33,8 @@ enum pagecast_status pagecast_set(struct pagecast *client, const char *option, c
 enum pagecast_status pagecast_get(struct pagecast *client, const char *name, const char *path);
 
 /*
- * Mirrors what is broadcast into a directory, and calls `saved` with each page's name. It returns
- * when that gives other than 0, or at the timeout.
+ * Mirrors what is broadcast into a directory, and calls `saved`, unless it is NULL, with each
+ * page's name. It returns when that gives other than 0, or at the timeout.
  */
 enum pagecast_status pagecast_listen(struct pagecast *client, const char *directory,
                                      int (*saved)(const char *name, void *context), void *context);

@@ -63,6 +63,15 @@ bool target_open(struct target *target, const char *path, struct error *error)
     return false;
 }
 
+bool target_open_directory(struct target *target, const char *path, int needs, struct error *error)
+{
+    *target = target_below(file_make_directory(path), "");
+    if (target->directory >= 0 && faccessat(target->directory, ".", needs, AT_EACCESS) == 0)
+        return true;
+    file_close(target->directory);
+    return error_set(error, "cannot use the directory %s: %s", path, strerror(errno));
+}
+
 void target_close(struct target *target)
 {
     file_close(target->directory);

@@ -16,9 +16,14 @@ struct target target_below(int directory, const char *name);
 
 /*
  * A path that the user gave, where "-" is standard output. A symbolic link is followed, and a
- * device or a pipe is written to rather than replaced. target_close() releases it.
+ * device or a pipe is written to rather than replaced.
  */
 bool target_open(struct target *target, const char *path, struct error *error);
+
+/* The directory that the user gave for pages, made if it is missing. `needs` is as for access(). */
+bool target_open_directory(struct target *target, const char *path, int needs, struct error *error);
+
+/* Releases what either of those two opened. */
 void target_close(struct target *target);
 
 /* Opens the directory that holds the page. Returns -1 with errno set. */

@@ -74,3 +74,24 @@ def test_listening_and_wrong_options(installed, daemon, spawn, out):
     wait_for(lambda: daemon.tell("GET /page") or not mirror.running)
     mirror.succeed()
     assert (out / "page").read_bytes() == b"x"
+
+
+def test_listening_needs_no_callback_but_a_directory_that_it_may_write(installed, daemon, spawn, out):
+    program = installed("silent-mirror", r"""
+        #define _POSIX_C_SOURCE 200809L
+        #include <pagecast.h>
+        #include <unistd.h>
+        int main(int argc, char **argv) {
+            struct pagecast *client = pagecast_new();
+            if (argc != 2 || pagecast_set(client, "channels", argv[1]) ||
+                (geteuid() == 0 && seteuid(65534) != 0) ||
+                pagecast_listen(client, "/", NULL, NULL) != PAGECAST_FAILED)
+                return 9;
+            return (int)pagecast_listen(client, ".", NULL, NULL);
+        }""")
+    out.chmod(0o777)
+    mirror = spawn(program, daemon.channels[0], cwd=out)
+    for name in "first", "second":
+        daemon.put(name, b"x")
+        wait_for(lambda: daemon.tell(f"GET /{name}") or (out / name).exists() or not mirror.running)
+    assert mirror.running
