@@ -1,5 +1,6 @@
 """Test hosts in network namespaces that have no name, and so vanish with the test."""
 
+import collections
 import ctypes
 import fcntl
 import heapq
@@ -12,7 +13,10 @@ import subprocess
 import threading
 import time
 
+from harness import wait_for
+
 CLONE_NEWNET = 0x40000000
+FARTHEST_OVERTAKING = 32  # packets
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -80,6 +84,9 @@ class Switch:
         host.port = port
         host.ip(f"address add {host.address}/24 dev {interface}",
                 f"address add {host.address6}/64 dev {interface} nodad", f"link set {interface} up")
+        # The kernel notes the carrier in the background, and drops what is sent until then.
+        wait_for(lambda: "state UP" in host.run("ip", "link", "show", interface) and
+                 "state forwarding" in self.host.run("ip", "-details", "link", "show", port))
         return host
 
 
@@ -101,12 +108,16 @@ class Satellite(threading.Thread):
 
     def run(self):
         chance, order, flying = random.Random(1), itertools.count(), []
+        # What piles up while this thread stalls must not be shuffled any further than the rest.
+        recent, floor = collections.deque([0] * FARTHEST_OVERTAKING), 0
         while self.open:
             pause = min(0.05, max(0, flying[0][0] - time.monotonic())) if flying else 0.05
             for end in select.select(self.ends, [], [], pause)[0]:
                 packet = os.read(end, 65536)
                 for _ in range(1 + (chance.random() < self.duplicates)):
-                    due = time.monotonic() + self.delay + chance.random() * self.jitter
+                    floor = max(floor, recent.popleft())
+                    due = max(floor, time.monotonic() + self.delay + chance.random() * self.jitter)
+                    recent.append(due)
                     heapq.heappush(flying, (due, next(order), sum(self.ends) - end, packet))
             while flying and flying[0][0] <= time.monotonic():
                 os.write(*heapq.heappop(flying)[2:])

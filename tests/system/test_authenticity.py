@@ -9,6 +9,7 @@ import pytest
 
 from flute import OWN, Sender
 from harness import PAGECAST, SANITIZED, files_in, new_channel, noise, pagecast, run, wait_for
+from receivers import leave_partial_download, with_least_timeout
 
 
 @pytest.fixture
@@ -20,6 +21,13 @@ def keys(tmp_path):
 @pytest.fixture
 def signed(serve, keys):
     return serve(signing={"key": keys[0]})
+
+
+def get_with_key(daemon, keys, out):
+    """Exit code 4 only means that nothing had come by the timeout."""
+    return with_least_timeout(
+        lambda timeout: daemon.get("--key", keys[1], "--timeout", timeout, "-d", out, "page"),
+        lambda result: result.returncode == 4)
 
 
 def test_keygen_makes_a_pair_that_openssl_reads(keys):
@@ -58,17 +66,16 @@ def test_unsigned_or_wrongly_signed_exits_5(serve, keys, out, tmp_path):
                              ({"signing": {"key": tmp_path / "other.pem"}}, "does not match")]:
         daemon = serve(**settings)
         daemon.put("page", b"x")
-        assert daemon.get("-d", out, "page").returncode == 0
-        (out / "page").write_bytes(b"x")
-        result = daemon.get("--key", keys[1], "--timeout", "3s", "-d", out / "keyed", "page")
+        assert daemon.fetch("page") == b"x"
+        result = get_with_key(daemon, keys, out)
         assert result.returncode == 5 and reason in result.stderr
-        assert files_in(out / "keyed") == []
+        assert files_in(out) == []
 
 
 def test_copy_fetched_without_the_key_is_not_taken_as_current(daemon, keys, out):
     daemon.put("page", b"x")
     assert daemon.get("-d", out, "page").returncode == 0
-    assert daemon.get("--key", keys[1], "--timeout", "3s", "-d", out, "page").returncode == 5
+    assert get_with_key(daemon, keys, out).returncode == 5
 
 
 def test_private_key_is_not_taken_for_the_public_one(signed, keys):
@@ -106,12 +113,16 @@ def test_replayed_and_altered_pages(signed, keys, capture, spawn, out, forgery):
         "older": (old_toi, old_fdt, b"old"),
     }[forgery]
     signed.process.stop()
-    client = signed.start_get("--channel", signed.channels[0], "--key", keys[1], "--timeout", "3s",
-                              "-d", out, "page")
     forger = Sender(signed.channels[0])
-    wait_for(lambda: forger.fdt(fdt) or forger.data(toi, content) or not client.running)
-    assert (client.wait(), (out / "page").read_bytes()) == ((0, b"new") if forgery == "none"
-                                                            else (5, held))
+
+    def get(timeout):
+        client = signed.start_get("--channel", signed.channels[0], "--key", keys[1],
+                                  "--timeout", timeout, "-d", out, "page")
+        wait_for(lambda: forger.fdt(fdt) or forger.data(toi, content) or not client.running)
+        return client.wait()
+
+    code = with_least_timeout(get, lambda code: code == 4)
+    assert (code, (out / "page").read_bytes()) == ((0, b"new") if forgery == "none" else (5, held))
 
 
 def test_forged_announcements_cost_neither_memory_nor_disk(signed, keys, out):
@@ -147,14 +158,8 @@ def test_without_a_key_unfinished_pages_are_still_capped(spawn, out):
     assert listener.stop() == 0 and files_in(out) == ["real"]
 
 
-def test_partial_download_does_not_hide_that_the_server_no_longer_signs(serve, keys, capture, out):
-    daemon = serve(rate="16Mbit", signing={"key": keys[0]})
-    air = capture(daemon)
-    daemon.put("page", noise(2_000_000))
-    client = daemon.start_get("--key", keys[1], "-d", out, "page")
-    air.wait_for_data("page", 300)
-    client.stop()
-    assert len(list(out.iterdir())) == 1
-    unsigned = serve()
-    unsigned.put("page", b"other")
-    assert unsigned.get("--key", keys[1], "--timeout", "2s", "-d", out, "page").returncode == 5
+def test_partial_download_does_not_hide_that_the_server_no_longer_signs(signed, daemon, keys, capture, out):
+    signed.put("page", noise(10_000))
+    leave_partial_download(signed, capture(signed), out, 3, "--key", keys[1])
+    daemon.put("page", b"other")
+    assert get_with_key(daemon, keys, out).returncode == 5

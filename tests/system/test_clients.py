@@ -9,7 +9,6 @@ import resource
 import select
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -17,6 +16,7 @@ import pytest
 from flute import Sender
 from harness import PAGECAST, files_in, free_port, new_channel, noise, pagecast, wait_for
 from holding import held, worker_of
+from receivers import leave_partial_download, wait_until_all_is_sent, with_least_timeout
 
 
 def test_get_saves_under_the_name_by_default(daemon, out):
@@ -112,8 +112,10 @@ def test_wrong_usage(out, arguments, complaint):
 
 @pytest.mark.parametrize("transport", [[], ["--tcp"]])
 def test_timeout_says_that_nobody_is_there(out, transport):
-    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", "1s", "-d", out, "a",
-                      *transport)
+    result = with_least_timeout(
+        lambda timeout: pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", timeout,
+                                 "-d", out, "a", *transport),
+        lambda result: "no answer" in result.stderr)
     assert result.returncode == 4 and "is pagecastd running" in result.stderr
 
 
@@ -135,12 +137,23 @@ def test_get_waits_for_a_daemon_that_starts_late(new_daemon, out):
         client.succeed()
 
 
-def test_progress_shows_on_a_terminal(daemon, out):
-    daemon.put("page", noise(1_500_000))
+def test_progress_shows_on_a_terminal(spawn, out):
+    page, sender = noise(14_000), Sender(channel := new_channel())
     ours, theirs = pty.openpty()
-    daemon.start_get("-d", out, "page", stderr=theirs).succeed()
-    shown = os.read(ours, 65536).decode()
-    assert "% " in shown and "of 1.5 MB" in shown and "page: 1.5 MB in" in shown
+    client = spawn(PAGECAST, "get", "-s", f"127.0.0.1:{free_port()}", "--channel", channel, "-d", out,
+                   "page", stderr=theirs)
+    shown = bytearray()
+
+    def shows(text):
+        while select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 4096))
+        return text in shown
+
+    wait_for(lambda: shows(b"waiting for the broadcast"))
+    sender.announce("page", page, 1)
+    wait_for(lambda: sender.data(1, page[:7000]) or shows(b" 50%  7 kB of 14 kB"))
+    wait_for(lambda: sender.data(1, page) or shows(b"page: 14 kB in"))
+    client.succeed()
 
 
 def test_page_that_is_held_is_not_sent_again(daemon, capture, out):
@@ -158,39 +171,31 @@ def test_page_that_is_held_is_not_sent_again(daemon, capture, out):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_killed_get_resumes(serve, capture, out, number):
-    daemon = serve(rate="16Mbit")
+    daemon = serve(rate="100Mbit")
     air = capture(daemon)
-    page = daemon.put("page", noise(3000 * 1400))
+    page = daemon.put("page", noise(2 * 640 * 1400))
     (out / "page").write_bytes(b"old")
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 2000)
-    assert client.stop(number) == -number
+    leave_partial_download(daemon, air, out, 640, number=number)
     assert (out / "page").read_bytes() == b"old"
-    air.wait_for_page("page")
-    before = air.air_bytes
+    before = len(air.packets)
     assert daemon.get("-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
-    assert air.air_bytes - before < 0.7 * len(page)
+    again = {p.symbol for p in air.packets[before:] if p.toi and not p.on_repair_port}
+    assert again - {0} == set(range(640, 1280))
 
 
 @pytest.mark.parametrize("harm", ["new version", "flipped byte", "cut short"])
-def test_partial_download_that_is_of_no_use(serve, capture, out, harm):
-    daemon = serve(rate="16Mbit")
-    air = capture(daemon)
-    page = daemon.put("page", noise(2_000_000))
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 300)
-    client.stop()
-    (partial,) = out.iterdir()
+def test_partial_download_that_is_of_no_use(daemon, capture, out, harm):
+    page = daemon.put("page", noise(100_000))
+    partial = leave_partial_download(daemon, capture(daemon), out, 30)
     if harm == "new version":
-        page = daemon.put("page", noise(2_000_000, seed=1))
+        page = daemon.put("page", noise(100_000, seed=1))
     elif harm == "cut short":
         os.truncate(partial, 5000)
     else:
         with open(partial, "r+b") as file:
             file.seek(2000)
             file.write(bytes([page[2000] ^ 1]))
-    air.wait_for_page("page")
     assert daemon.get("-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
 
@@ -323,18 +328,18 @@ def test_listen_prints_names_as_text(stage):
 
 
 def test_foreign_packets_are_dropped_and_counted(daemon, out):
-    page = daemon.put("page", noise(1_000_000))
+    page = daemon.put("page", noise(5000))
     toi = daemon.toi("page")
-    client = daemon.start_get("-d", out, "--json", "--timeout", "50s", "page")
+    wait_until_all_is_sent(daemon)
+    listener = daemon.start_listen(out, "--json")
     stranger = Sender(daemon.channels[0], tsi=99)
-    while client.running:
-        stranger.page("page", b"another session's", toi)
-        stranger.raw(b"not FLUTE at all")
-        stranger.raw(b"")
-        time.sleep(0.01)
-    client.succeed()
+    stranger.page("page", noise(5000, seed=1), toi)
+    stranger.raw(b"not FLUTE at all")
+    stranger.raw(b"")
+    daemon.toi("page")
+    wait_for(lambda: listener.out.endswith("\n"))
     assert (out / "page").read_bytes() == page
-    assert json.loads(client.out)["foreign_packets"] > 0
+    assert json.loads(listener.out)["foreign_packets"] == 1 + 4 + 1
 
 
 def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
@@ -349,14 +354,9 @@ def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
         wait_for(lambda: files_in(tmp_path / f"mirror-{i}") == [f"from-{i}"])
 
 
-def test_listener_leaves_a_partial_download_alone(serve, capture, out):
-    daemon = serve(rate="16Mbit")
-    air = capture(daemon)
-    page = daemon.put("page", noise(2_000_000))
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 300)
-    client.stop()
-    (partial,) = out.iterdir()
+def test_listener_leaves_a_partial_download_alone(daemon, capture, out):
+    page = daemon.put("page", noise(100_000))
+    partial = leave_partial_download(daemon, capture(daemon), out, 30)
     before = partial.read_bytes()
     daemon.start_listen(out)
     daemon.toi("page")

@@ -122,19 +122,22 @@ def test_caches_what_others_asked_for_and_keeps_it_across_restarts(daemon, gatew
     wait_for(web.pages)
     daemon.process.stop()
     web.process.stop(signal.SIGKILL)
-    web = gateway("--timeout", "1s")
+    web = gateway("--timeout", "200ms")
     kept = web.get("/page.json")
     assert (kept.body, kept.getheader("Content-Type")) == (b"{}", "application/json")
     assert web.get("/other").status == 504
 
 
-def test_download_goes_on_after_a_504(daemon, gateway, capture):
-    air, web = capture(daemon), gateway("--timeout", "300ms")
-    page = daemon.put("page", noise(2000 * 1400))
+def test_download_goes_on_after_a_504(daemon, gateway):
+    web = gateway("--channel", daemon.channels[0], "--timeout", "100ms")
+    page, sender = noise(2 * 1400), Sender(daemon.channels[0])
+    sender.announce("page", page, 1)
+    sender.packet(1, 0, page[:1400])
+    wait_for(web.downloads)
     assert web.get("/page").status == 504
+    sender.packet(1, 1, page[1400:])
     wait_for(web.pages)
-    assert wait_for(lambda: (r := web.get("/page")).status == 200 and r).body == page
-    assert len(air.data("page")) == 2000
+    assert web.get("/page").body == page
 
 
 @pytest.fixture
@@ -247,11 +250,9 @@ def test_what_others_ask_for_leaves_half_the_cache_to_our_browsers(daemon, gatew
     assert web.get("/ours").body == ours and len(air.data("ours")) == 72
 
 
-def test_large_page_is_kept_though_its_broadcast_begins_after_the_504(serve, spawn, tmp_path):
-    daemon = serve(rate="8Mbit", scheduler={"policy": "fcfs"})
-    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server, "--cache-size", "1MB", "--timeout", "500ms")
-    daemon.put("ahead", bytes(2_000_000))
-    page = daemon.put("page", noise(700_000))
-    daemon.toi("ahead")
-    assert web.get("/page").status == 504
+def test_large_page_is_kept_though_its_broadcast_begins_after_the_504(daemon, gateway):
+    web = gateway("--cache-size", "200kB", "--timeout", "100ms")
+    page = daemon.put("page", noise(140_000))
+    with held(daemon.process.pid):
+        assert web.get("/page").status == 504
     assert wait_for(web.pages)[0].read_bytes() == page

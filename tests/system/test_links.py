@@ -9,7 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from flute import Sender
 from harness import files_in, noise, wait_for
+from holding import held
+from receivers import wait_until_all_is_sent, with_least_timeout
 
 
 @pytest.fixture
@@ -78,6 +81,7 @@ def test_repair_ahead_completes_in_one_pass_without_an_uplink(network, serve_on,
         daemon.tell("GET /page")
     wait_for((out / "page").exists)
     assert (out / "page").read_bytes() == page
+    wait_until_all_is_sent(daemon)
     assert len(air.data("page")) == 2143 and 1.1 < air.air_bytes / len(page) < 1.16
     assert all((p.codepoint != 0) == p.on_repair_port for p in air.packets)
     listener.stop()
@@ -198,7 +202,9 @@ def test_host_with_two_networks_uses_the_right_one(network, serve, spawn, tmp_pa
     with here:
         daemon.start_listen(tmp_path / "wrong", "--channel", daemon.channels[0], "-i", "eth0")
         assert daemon.fetch("page") == b"x"
-        deaf = daemon.get("-i", "eth0", "--timeout", "1s", "-o", "-", "page")
+        deaf = with_least_timeout(
+            lambda timeout: daemon.get("-i", "eth0", "--timeout", timeout, "-o", "-", "page"),
+            lambda result: "nothing is heard" not in result.stderr)
     assert deaf.returncode == 4 and "check the interface" in deaf.stderr
     assert files_in(tmp_path / "decoy") == files_in(tmp_path / "wrong") == []
 
@@ -257,21 +263,30 @@ def test_client_joins_again_on_silence(network, serve_on, out):
         packet = wire.recv(2000)
         if packet[9] == IGMP and packet[12:16] == socket.inet_aton(receiver.address):
             changes.append(packet[(packet[0] & 15) * 4 + 8])
-    assert set(changes) <= {JOIN, LEAVE} and "nothing is heard" in client.log
+    assert set(changes) <= {JOIN, LEAVE}
+    client.wait_for_log("nothing is heard")
     receiver.filter()
     report_of(client)
 
 
-def test_small_receive_buffer_is_named(serve, out):
-    daemon = serve(rate="1Gbit")
-    daemon.put("page", bytes(200_000_000))
-    client = daemon.start_get("-d", out, "page")
-    wait_for(lambda: any(out.iterdir()))
-    client.kill(signal.SIGSTOP)
-    group = struct.unpack("I", socket.inet_aton(daemon.channels[0].split(":")[0]))[0]
-    wait_for(lambda: any(f"{group:08X}:" in line and int(line.split()[-1]) > 0
-                         for line in Path("/proc/net/udp").read_text().splitlines()), "drops")
-    client.kill(signal.SIGCONT)
+def test_small_receive_buffer_is_named(daemon, out):
+    page, flooder = daemon.put("page", noise(5000)), Sender(daemon.channels[0])
+    group, port = flooder.to
+    address = f"{struct.unpack('I', socket.inet_aton(group))[0]:08X}:{port:04X}"
+
+    def drops():
+        return [int(line.split()[-1]) for line in Path("/proc/net/udp").read_text().splitlines()
+                if address in line]
+
+    def overflow():
+        for _ in range(200):
+            flooder.raw(bytes(60_000))
+        return any(drops())
+
+    with held(daemon.process.pid):
+        client = daemon.start_get("-d", out, "--channel", daemon.channels[0], "page")
+        wait_for(drops, "the client's socket")
+        with held(client.pid):
+            wait_for(overflow)
     client.succeed()
-    assert "net.core.rmem_max" in client.log
-    (out / "page").unlink()
+    assert "net.core.rmem_max" in client.log and (out / "page").read_bytes() == page
