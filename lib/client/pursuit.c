@@ -11,6 +11,7 @@ enum {
     LINE_SIZE = 1200, /* fits any IPv6 path */
     ANSWER_ROOM = 64,
     LINES_PER_ROUND = 32,
+    DEFERRALS_MAX = 50, /* ticks; on a fast link, something may always be unread */
     /* Seconds, when the user set no timeout: */
     NO_SERVER_PATIENCE = 10,
     FORGERY_PATIENCE = 10,
@@ -160,6 +161,17 @@ static void give_up(struct transfer *transfer, double now)
     transfer_end(transfer, EXIT_TIMED_OUT);
 }
 
+/* After the program was held up, what seems to be missing may only be unread. */
+static void ask_once_caught_up(struct transfer *transfer, double now)
+{
+    bool first = transfer->retry.attempts == 0 && !transfer->download;
+    if (!first && session_has_unread(transfer->receiver->session) &&
+        transfer->deferrals++ < DEFERRALS_MAX)
+        return;
+    transfer->deferrals = 0;
+    ask(transfer, now);
+}
+
 void pursuit_tend(struct transfer *transfer, double now)
 {
     struct session *session = transfer->receiver->session;
@@ -168,7 +180,7 @@ void pursuit_tend(struct transfer *transfer, double now)
         return;
     }
     if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due)
-        ask(transfer, now);
+        ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at && now - transfer->saved_at >= SAVE_EVERY) {
         transfer->saved_at = now;

@@ -213,6 +213,11 @@ bool session_is_tuned(const struct session *session)
     return session->tuned;
 }
 
+bool session_has_unread(const struct session *session)
+{
+    return tuner_has_unread(session->tuner);
+}
+
 double session_round_trip(const struct session *session)
 {
     return session->round_trip;

@@ -43,6 +43,7 @@ struct asker *session_asker(const struct session *session);
 uint32_t session_new_id(struct session *session);
 
 bool session_is_tuned(const struct session *session);
+bool session_has_unread(const struct session *session);    /* packets, in the kernel */
 double session_round_trip(const struct session *session);  /* 0 while unknown */
 double session_heard_at(const struct session *session);    /* the last packet's time, or 0 */
 double session_answered_at(const struct session *session); /* the last answer's */

@@ -211,6 +211,15 @@ void tuner_free(struct tuner *tuner)
     free(tuner);
 }
 
+bool tuner_has_unread(const struct tuner *tuner)
+{
+    const struct port *port;
+    LIST_FOREACH (port, &tuner->ports, link)
+        if (recv(event_get_fd(port->readable), NULL, 0, MSG_PEEK) >= 0)
+            return true;
+    return false;
+}
+
 struct reception tuner_reception(const struct tuner *tuner)
 {
     struct reception sum = tuner->past;

@@ -44,4 +44,7 @@ bool tuner_tune(struct tuner *tuner, const struct channel_list *list, struct err
 /* Leaves and joins again, which reminds a switch that has forgotten us. */
 bool tuner_rejoin(struct tuner *tuner, struct error *error);
 
+/* Whether packets wait in the kernel. */
+bool tuner_has_unread(const struct tuner *tuner);
+
 struct reception tuner_reception(const struct tuner *tuner);

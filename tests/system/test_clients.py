@@ -8,7 +8,9 @@ import pty
 import resource
 import select
 import signal
+import socket
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -198,6 +200,27 @@ def test_partial_download_that_is_of_no_use(daemon, capture, out, harm):
             file.write(bytes([page[2000] ^ 1]))
     assert daemon.get("-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
+
+
+def test_client_that_was_held_up_reads_what_has_come_before_it_asks(spawn, out):
+    sender = Sender(channel := new_channel())
+    with socket.socket(type=socket.SOCK_DGRAM) as uplink:
+        uplink.bind(("127.0.0.1", 0))
+
+        def requests():
+            return list(iter(lambda: select.select([uplink], [], [], 0)[0] and uplink.recv(4096), []))
+
+        client = spawn(PAGECAST, "get", "-s", "%s:%d" % uplink.getsockname(), "--channel", channel,
+                       "-d", out, "page")
+        wait_for(requests)
+        with held(client.pid):
+            requests()
+            for _ in range(200):
+                sender.data(9, b"another page")
+            sender.page("page", b"x", 1)
+            time.sleep(1.3)  # at least until it would ask again
+        client.succeed()
+        assert requests() == []
 
 
 def test_two_gets_for_one_file(daemon, out):
