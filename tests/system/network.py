@@ -17,6 +17,7 @@ from harness import wait_for
 
 CLONE_NEWNET = 0x40000000
 FARTHEST_OVERTAKING = 32  # packets
+STALL = 0.08  # seconds
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -91,7 +92,7 @@ class Switch:
 
 
 class Satellite(threading.Thread):
-    """A link between two hosts that delays, reorders and repeats packets."""
+    """A link between a sender and a receiver that delays, reorders and repeats packets."""
 
     def __init__(self, hosts, delay, jitter, duplicates):
         super().__init__()
@@ -110,10 +111,18 @@ class Satellite(threading.Thread):
         chance, order, flying = random.Random(1), itertools.count(), []
         # What piles up while this thread stalls must not be shuffled any further than the rest.
         recent, floor = collections.deque([0] * FARTHEST_OVERTAKING), 0
+        turned_at, deaf_until = time.monotonic(), 0
         while self.open:
             pause = min(0.05, max(0, flying[0][0] - time.monotonic())) if flying else 0.05
-            for end in select.select(self.ends, [], [], pause)[0]:
+            readable = select.select(self.ends, [], [], pause)[0]
+            # Requests that a stall of this thread provoked are lost, as in any outage.
+            if time.monotonic() - turned_at > STALL:
+                deaf_until = time.monotonic() + self.delay + self.jitter + STALL
+            turned_at = time.monotonic()
+            for end in readable:
                 packet = os.read(end, 65536)
+                if end == self.ends[1] and turned_at < deaf_until:
+                    continue
                 for _ in range(1 + (chance.random() < self.duplicates)):
                     floor = max(floor, recent.popleft())
                     due = max(floor, time.monotonic() + self.delay + chance.random() * self.jitter)

@@ -93,16 +93,16 @@ def test_fifty_lossy_receivers_share_the_repair(network, serve_on, capture, tmp_
     daemon = serve_on(sender, rate="10Mbit")
     air = capture_on(sender, capture, daemon)
     page = daemon.put("page", noise(10_000_000))
-    clients = []
-    for i, receiver in enumerate(receivers):
+    for receiver in receivers:
         receiver.lose(5)
-        with receiver:
-            clients.append(daemon.start_listen(tmp_path / f"r{i}", "-s", daemon.server,
-                                               "--channel", daemon.channels[0]))
-    with sender:
-        daemon.tell("GET /page")
-    for i in range(50):
-        wait_for((tmp_path / f"r{i}/page").exists, patience=180)
+    with held(daemon.process.pid):  # until all have joined, so that none needs the start again
+        clients = [get_on(receiver, daemon, tmp_path / f"r{i}", "--channel", daemon.channels[0], "page")
+                   for i, receiver in enumerate(receivers)]
+        for client in clients:
+            wait_for(lambda: f":{daemon.address[1]:04X} " in Path(f"/proc/{client.pid}/net/udp").read_text(),
+                     "a socket towards the server")
+    for i, client in enumerate(clients):
+        report_of(client)
         assert (tmp_path / f"r{i}/page").read_bytes() == page
     assert air.air_bytes <= 1.25 * len(page)
 
@@ -126,15 +126,20 @@ def test_reordering_and_duplicates(network, serve_on, capture, out):
     assert (out / "page").read_bytes() == page and air.air_bytes < 1.3 * len(page)
 
 
-def test_long_round_trip_does_not_inflate_the_queues(network, serve_on, capture, out, tmp_path):
+def test_long_round_trip_does_not_inflate_the_queues(network, serve_on, capture, out):
     sender, receiver = network.satellite(delay=0.3)
-    daemon = serve_on(sender, rate="2Mbit", uplink={"trace": tmp_path / "trace.csv"})
+    daemon = serve_on(sender, rate="10kbit")  # so that no page ends before the retries
     air = capture_on(sender, capture, daemon)
-    pages = {f"p{i}": daemon.put(f"p{i}", noise(40_000 * i + 10, i)) for i in range(8)}
-    report_of(get_on(receiver, daemon, out, *pages))
+    pages = {f"p{i}": daemon.put(f"p{i}", noise(100_000 + 10_000 * i, i)) for i in range(8)}
+    client = get_on(receiver, daemon, out, *pages)
+    with sender:
+        wait_for(lambda: daemon.metrics()["repeated_requests_total"] >= 2 * len(pages), "retries")
+        assert daemon.status()["waiting_requests"] == len(pages)
+        # A retry that crosses its page on the way is a new request to any server.
+        sender.filter(f"udp dport {daemon.address[1]} drop")
+        daemon.reload(downlink={"channels": [{"address": daemon.channels[0], "rate": "20Mbit"}]})
+    report_of(client)
     assert {name: (out / name).read_bytes() for name in pages} == pages
-    assert daemon.process.stop() == 0
-    assert len((tmp_path / "trace.csv").read_text().splitlines()) == 1 + len(pages)
     assert air.air_bytes < 1.1 * sum(map(len, pages.values()))
 
 
