@@ -8,7 +8,7 @@
 #include <string.h>
 
 static const char help[] =
-    "Usage: pagecast keygen [-o] [FILE]\n"
+    "Usage: pagecast keygen [FILE]\n"
     "Makes an Ed25519 key pair. The private key goes to FILE (default: signing.pem), for the\n"
     "daemon's signing.key. The public key goes beside it, ending in .pub, for receivers' --key.\n"
     "\n"

@@ -256,3 +256,14 @@ def test_large_page_is_kept_though_its_broadcast_begins_after_the_504(daemon, ga
     with held(daemon.process.pid):
         assert web.get("/page").status == 504
     assert wait_for(web.pages)[0].read_bytes() == page
+
+
+def test_past_256_awaited_pages_browsers_get_503(overhearing):
+    web, sender = overhearing
+    browsers = [web.connect() for _ in range(256)]
+    for i, browser in enumerate(browsers):
+        browser.request("GET", f"/p{i}")
+    web.connect().close()
+    assert web.get("/one-more").status == 503
+    sender.page("p255", b"x", 1)
+    assert browsers[255].getresponse().read() == b"x"
