@@ -47,8 +47,8 @@ struct transfer {
     struct delivery delivery;
 
     uint32_t id;
+    unsigned deferrals; /* of the request that is due */
     struct retry retry;
-    unsigned deferrals;            /* of the request that is due */
     double accepted_at;            /* when the server first said OK, or 0 */
     enum result refused_by_server; /* for now; RESULT_OK if not */
     double started_at;
