@@ -12,6 +12,7 @@ enum {
     ANSWER_ROOM = 64,
     LINES_PER_ROUND = 32,
     DEFERRALS_MAX = 50, /* ticks; on a fast link, something may always be unread */
+    LONGEST_PAUSE = 60, /* seconds */
     /* Seconds, when the user set no timeout: */
     NO_SERVER_PATIENCE = 10,
     FORGERY_PATIENCE = 10,
@@ -20,6 +21,7 @@ enum {
 };
 
 #define SAVE_EVERY 0.25
+#define IDLE_AFTER 1.0 /* seconds without a packet */
 
 static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
 {
@@ -161,6 +163,18 @@ static void give_up(struct transfer *transfer, double now)
     transfer_end(transfer, EXIT_TIMED_OUT);
 }
 
+/*
+ * An overheard page that stands back for others goes on by itself. The server knows only its own
+ * waiters' requests for repeats, so ours would have the rest sent twice.
+ */
+static bool may_go_on_unasked(const struct transfer *transfer, double now)
+{
+    return !transfer->asked && transfer->download &&
+           assembly_broke_off(transfer->download->assembly) &&
+           now - session_heard_at(transfer->receiver->session) < IDLE_AFTER &&
+           now - transfer->active_at < LONGEST_PAUSE;
+}
+
 /* After the program was held up, what seems to be missing may only be unread. */
 static void ask_once_caught_up(struct transfer *transfer, double now)
 {
@@ -179,7 +193,8 @@ void pursuit_tend(struct transfer *transfer, double now)
         give_up(transfer, now);
         return;
     }
-    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due)
+    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due &&
+        !may_go_on_unasked(transfer, now))
         ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at && now - transfer->saved_at >= SAVE_EVERY) {

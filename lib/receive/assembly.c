@@ -15,6 +15,10 @@ enum {
     HOLDS_PARITY
 };
 
+enum {
+    LONGER_THAN_A_BURST = 32 /* symbols */
+};
+
 struct tally {
     uint8_t sources;
     uint8_t parity;
@@ -24,6 +28,7 @@ struct assembly {
     struct layout layout;
     struct assembly_storage storage;
     uint32_t missing;
+    uint32_t next;         /* the symbol after the latest that came */
     uint8_t *holds;        /* by symbol */
     struct tally *tallies; /* by repair block */
 };
@@ -66,6 +71,12 @@ void assembly_free(struct assembly *assembly)
 uint32_t assembly_missing(const struct assembly *assembly)
 {
     return assembly->missing;
+}
+
+bool assembly_broke_off(const struct assembly *assembly)
+{
+    return assembly->layout.symbols - assembly->next >= LONGER_THAN_A_BURST &&
+           !memchr(assembly->holds + assembly->next, HOLDS_SOURCE, LONGER_THAN_A_BURST);
 }
 
 static struct block block_at(struct assembly *assembly, const struct stripe *stripe, uint32_t lane)
@@ -173,6 +184,7 @@ static enum assembly_step add_source(struct assembly *assembly, const struct pac
         !store(assembly, symbol, HOLDS_SOURCE, packet->payload))
         return ASSEMBLY_FAILED;
     block.tally->sources++;
+    assembly->next = symbol + 1;
     return after_filling(assembly, &block);
 }
 

@@ -32,6 +32,9 @@ enum assembly_step assembly_add(struct assembly *assembly, const struct packet *
 /* The fewest packets that could complete the page; 0 once it is whole. */
 uint32_t assembly_missing(const struct assembly *assembly);
 
+/* Whether a long run of holes follows the latest symbol, as when the sender has paused. */
+bool assembly_broke_off(const struct assembly *assembly);
+
 /*
  * Writes a `need` list for the holes from symbol `*from` on, and moves `*from` past them. A list
  * ends between stripes where it can, since the sender counts holes by the line. Returns the length,

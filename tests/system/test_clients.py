@@ -202,25 +202,44 @@ def test_partial_download_that_is_of_no_use(daemon, capture, out, harm):
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
 
 
+class Uplink:
+    """Takes requests, and answers none."""
+
+    def __init__(self):
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.bind(("127.0.0.1", 0))
+        self.server = "%s:%d" % self.socket.getsockname()
+
+    def names(self):
+        """What was asked for since the last call."""
+        names = []
+        while select.select([self.socket], [], [], 0)[0]:
+            names.append(self.socket.recv(4096).split()[1].decode())
+        return names
+
+
 def test_client_that_was_held_up_reads_what_has_come_before_it_asks(spawn, out):
-    sender = Sender(channel := new_channel())
-    with socket.socket(type=socket.SOCK_DGRAM) as uplink:
-        uplink.bind(("127.0.0.1", 0))
+    uplink, sender = Uplink(), Sender(channel := new_channel())
+    client = spawn(PAGECAST, "get", "-s", uplink.server, "--channel", channel, "-d", out, "page")
+    wait_for(uplink.names)
+    with held(client.pid):
+        uplink.names()
+        for _ in range(200):
+            sender.data(9, b"another page")
+        sender.page("page", b"x", 1)
+        time.sleep(1.3)  # at least until it would ask again
+    client.succeed()
+    assert uplink.names() == []
 
-        def requests():
-            return list(iter(lambda: select.select([uplink], [], [], 0)[0] and uplink.recv(4096), []))
 
-        client = spawn(PAGECAST, "get", "-s", "%s:%d" % uplink.getsockname(), "--channel", channel,
-                       "-d", out, "page")
-        wait_for(requests)
-        with held(client.pid):
-            requests()
-            for _ in range(200):
-                sender.data(9, b"another page")
-            sender.page("page", b"x", 1)
-            time.sleep(1.3)  # at least until it would ask again
-        client.succeed()
-        assert requests() == []
+def test_listener_does_not_take_a_pause_for_loss_until_the_link_is_idle(spawn, out):
+    uplink, sender = Uplink(), Sender(channel := new_channel())
+    spawn(PAGECAST, "listen", "-s", uplink.server, "--channel", channel, "-d", out).wait_for_log("listening")
+    page, began = noise(100 * 1400), time.monotonic()
+    sender.announce("page", page, 1)
+    sender.data(1, page[:10 * 1400])
+    assert wait_for(uplink.names)[0] == "/page"
+    assert time.monotonic() - began >= 1
 
 
 def test_two_gets_for_one_file(daemon, out):

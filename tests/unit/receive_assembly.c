@@ -39,6 +39,23 @@ Test(assembly, any_k_different_packets_in_any_order_give_the_block)
     }
 }
 
+Test(assembly, only_a_long_run_of_holes_after_the_latest_symbol_is_a_pause)
+{
+    struct original *page = original_new(100 * 1400);
+    struct copy copy = copy_new(page);
+    cr_expect(assembly_broke_off(copy.assembly));
+    add_source(&copy, page, 67);
+    cr_expect(assembly_broke_off(copy.assembly));
+    add_source(&copy, page, 99);
+    cr_expect_not(assembly_broke_off(copy.assembly), "the pass has reached the end");
+    add_source(&copy, page, 35);
+    cr_expect_not(assembly_broke_off(copy.assembly), "31 holes follow");
+    add_source(&copy, page, 2);
+    cr_expect(assembly_broke_off(copy.assembly), "32 holes follow");
+    copy_finish(&copy, page);
+    original_free(page);
+}
+
 Test(assembly, needs_leave_out_what_parity_covers_and_a_saved_map_does_not)
 {
     struct original *page = original_new(20 * 1400);
