@@ -134,7 +134,8 @@ static bool is_hopeless(const struct transfer *transfer, double now)
         transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
     double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
                                 session_is_tuned(session) ? sign_of_life : 0);
-    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE);
+    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE) &&
+           !session_has_unread(session);
 }
 
 static void give_up(struct transfer *transfer, double now)

@@ -123,7 +123,8 @@ void session_tend(struct session *session, bool waiting, double now)
 {
     if (session->discovers && now >= session->info.due)
         ask_info(session, now);
-    if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING))
+    if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING) ||
+        session_has_unread(session))
         return;
     session->quiet_since = now;
     if (session->tuned && tuner_rejoin(session->tuner, &session->trouble))

@@ -39,11 +39,13 @@ void session_doubt(struct session *session, double now);
 /* NULL without an uplink. */
 struct asker *session_asker(const struct session *session);
 
+/* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
+bool session_has_unread(const struct session *session);
+
 /* A number for the id of a request. */
 uint32_t session_new_id(struct session *session);
 
 bool session_is_tuned(const struct session *session);
-bool session_has_unread(const struct session *session);    /* packets, in the kernel */
 double session_round_trip(const struct session *session);  /* 0 while unknown */
 double session_heard_at(const struct session *session);    /* the last packet's time, or 0 */
 double session_answered_at(const struct session *session); /* the last answer's */

@@ -227,7 +227,7 @@ def test_client_that_was_held_up_reads_what_has_come_before_it_asks(spawn, out):
         for _ in range(200):
             sender.data(9, b"another page")
         sender.page("page", b"x", 1)
-        time.sleep(1.3)  # at least until it would ask again
+        time.sleep(5.1)  # at least until it would ask again, and join again
     client.succeed()
     assert uplink.names() == []
 
