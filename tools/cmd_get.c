@@ -1,11 +1,9 @@
 #include "commands.h"
 #include "os/clock.h"
-#include "os/file.h"
 #include "os/log.h"
 #include "os/units.h"
 #include "receiving.h"
 
-#include <errno.h>
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
@@ -40,6 +38,7 @@ struct get {
     json_t *names; /* an object used as an ordered set */
     void *next_name;
     unsigned under_way;
+    bool timed_out;       /* so the time is up or the link is dead, for the names that remain too */
     struct target target; /* of the output, or with just the directory */
     struct client *client;
     int code;
@@ -107,7 +106,9 @@ static void want_more(struct get *get)
         const char *name = json_object_iter_key(get->next_name);
         struct target target =
             get->output ? get->target : target_below(get->target.directory, name);
-        if (client_want(get->client, name, &target, left))
+        if (get->timed_out)
+            reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
+        else if (client_want(get->client, name, &target, left))
             get->under_way++;
         else
             reject(get, EXIT_FAILED, name, "out of memory");
@@ -133,6 +134,7 @@ static void on_finished(void *context, const struct outcome *outcome)
     }
     if (get->pages)
         json_array_append_new(get->pages, receiving_outcome_json(outcome));
+    get->timed_out |= outcome->code == EXIT_TIMED_OUT;
     get->under_way--;
     want_more(get);
 }
@@ -170,13 +172,10 @@ static int fetch(struct get *get)
 static int open_target_and_fetch(struct get *get)
 {
     struct error error;
-    if (get->output && !target_open(&get->target, get->output, &error))
+    /* Pages that are current need no writing. */
+    if (get->output ? !target_open(&get->target, get->output, &error)
+                    : !target_open_directory(&get->target, get->directory, X_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
-    if (!get->output)
-        get->target = target_below(file_make_directory(get->directory), "");
-    if (get->target.directory < 0)
-        return cli_fail(EXIT_FAILED, "cannot use the directory %s: %s", get->directory,
-                        strerror(errno));
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
     int code = EXIT_FAILED;
@@ -242,6 +241,7 @@ int cmd_get(int argc, char **argv)
     json_decref(get.pages);
     /* Dying of the signal is how a shell learns that its script was interrupted. */
     if (get.receiving.stopped_by) {
+        fflush(stdout);
         raise(get.receiving.stopped_by);
         return EXIT_FAILED;
     }

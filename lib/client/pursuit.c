@@ -11,6 +11,8 @@ enum {
     LINE_SIZE = 1200, /* fits any IPv6 path */
     ANSWER_ROOM = 64,
     LINES_PER_ROUND = 32,
+    DEFERRALS_MAX = 50, /* ticks; on a fast link, something may always be unread */
+    LONGEST_PAUSE = 60, /* seconds */
     /* Seconds, when the user set no timeout: */
     NO_SERVER_PATIENCE = 10,
     FORGERY_PATIENCE = 10,
@@ -19,6 +21,7 @@ enum {
 };
 
 #define SAVE_EVERY 0.25
+#define IDLE_AFTER 1.0 /* seconds without a packet */
 
 static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
 {
@@ -131,7 +134,8 @@ static bool is_hopeless(const struct transfer *transfer, double now)
         transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
     double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
                                 session_is_tuned(session) ? sign_of_life : 0);
-    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE);
+    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE) &&
+           !session_has_unread(session);
 }
 
 static void give_up(struct transfer *transfer, double now)
@@ -160,6 +164,29 @@ static void give_up(struct transfer *transfer, double now)
     transfer_end(transfer, EXIT_TIMED_OUT);
 }
 
+/*
+ * An overheard page that stands back for others goes on by itself. The server knows only its own
+ * waiters' requests for repeats, so ours would have the rest sent twice.
+ */
+static bool may_go_on_unasked(const struct transfer *transfer, double now)
+{
+    return !transfer->asked && transfer->download &&
+           assembly_broke_off(transfer->download->assembly) &&
+           now - session_heard_at(transfer->receiver->session) < IDLE_AFTER &&
+           now - transfer->active_at < LONGEST_PAUSE;
+}
+
+/* After the program was held up, what seems to be missing may only be unread. */
+static void ask_once_caught_up(struct transfer *transfer, double now)
+{
+    bool first = transfer->retry.attempts == 0 && !transfer->download;
+    if (!first && session_has_unread(transfer->receiver->session) &&
+        transfer->deferrals++ < DEFERRALS_MAX)
+        return;
+    transfer->deferrals = 0;
+    ask(transfer, now);
+}
+
 void pursuit_tend(struct transfer *transfer, double now)
 {
     struct session *session = transfer->receiver->session;
@@ -167,8 +194,9 @@ void pursuit_tend(struct transfer *transfer, double now)
         give_up(transfer, now);
         return;
     }
-    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due)
-        ask(transfer, now);
+    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due &&
+        !may_go_on_unasked(transfer, now))
+        ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at && now - transfer->saved_at >= SAVE_EVERY) {
         transfer->saved_at = now;

@@ -123,7 +123,8 @@ void session_tend(struct session *session, bool waiting, double now)
 {
     if (session->discovers && now >= session->info.due)
         ask_info(session, now);
-    if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING))
+    if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING) ||
+        session_has_unread(session))
         return;
     session->quiet_since = now;
     if (session->tuned && tuner_rejoin(session->tuner, &session->trouble))
@@ -211,6 +212,11 @@ uint32_t session_new_id(struct session *session)
 bool session_is_tuned(const struct session *session)
 {
     return session->tuned;
+}
+
+bool session_has_unread(const struct session *session)
+{
+    return tuner_has_unread(session->tuner);
 }
 
 double session_round_trip(const struct session *session)

@@ -39,6 +39,9 @@ void session_doubt(struct session *session, double now);
 /* NULL without an uplink. */
 struct asker *session_asker(const struct session *session);
 
+/* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
+bool session_has_unread(const struct session *session);
+
 /* A number for the id of a request. */
 uint32_t session_new_id(struct session *session);
 

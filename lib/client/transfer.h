@@ -18,6 +18,7 @@ struct receiver {
     char identity[17]; /* for client=, by which the server knows a repeat */
     struct stash stash;
     uint64_t refusals;
+    unsigned delivering;
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
 };
 
@@ -46,6 +47,7 @@ struct transfer {
     struct delivery delivery;
 
     uint32_t id;
+    unsigned deferrals; /* of the request that is due */
     struct retry retry;
     double accepted_at;            /* when the server first said OK, or 0 */
     enum result refused_by_server; /* for now; RESULT_OK if not */

@@ -1,16 +1,24 @@
 """pagecast get and pagecast listen."""
 
+import fcntl
 import gzip
 import json
 import os
 import pty
+import resource
+import select
 import signal
+import socket
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
 from flute import Sender
 from harness import PAGECAST, files_in, free_port, new_channel, noise, pagecast, wait_for
+from holding import held, worker_of
+from receivers import leave_partial_download, wait_until_all_is_sent, with_least_timeout
 
 
 def test_get_saves_under_the_name_by_default(daemon, out):
@@ -54,6 +62,42 @@ def test_output_keeps_links_modes_and_devices(daemon, out):
     assert full.returncode == 1 and "No space left" in full.stderr
 
 
+@pytest.fixture
+def pipe():
+    """The ends of a pipe that holds 4096 bytes."""
+    ours, theirs = os.pipe()
+    fcntl.fcntl(ours, fcntl.F_SETPIPE_SZ, 4096)
+    with open(ours, "rb") as reader, open(theirs, "wb") as writer:
+        yield reader, writer
+
+
+@pytest.mark.parametrize("reader_does", ["read", "close", "nothing"])
+def test_output_to_a_pipe_that_fills(daemon, pipe, reader_does):
+    reader, writer = pipe
+    os.set_blocking(writer.fileno(), reader_does != "read")  # as some parents leave it
+    page = daemon.put("page", noise(200_000))
+    client = daemon.start_get("-o", "-", "page", stdout=writer)
+    writer.close()
+    wait_for(lambda: select.select([reader], [], [], 0)[0])
+    if reader_does == "read":
+        assert reader.read() == page
+        client.succeed()
+    elif reader_does == "close":
+        reader.close()
+        assert client.wait() == 1 and "Broken pipe" in client.log
+    else:
+        assert client.stop() == -signal.SIGTERM
+
+
+def test_interrupted_get_still_reports(serve, out):
+    daemon = serve(rate="100kbit")
+    daemon.put("endless", bytes(5_000_000))
+    client = daemon.start_get("--json", "-d", out, ".hidden", "endless")
+    wait_for(lambda: files_in(out))
+    assert client.stop(signal.SIGINT) == -signal.SIGINT
+    assert [page["name"] for page in json.loads(client.out)["pages"]] == [".hidden"]
+
+
 @pytest.mark.parametrize("arguments, complaint", [
     ([], "name a page"),
     (["-o", "x", "a", "b"], "-o takes one page"),
@@ -70,9 +114,18 @@ def test_wrong_usage(out, arguments, complaint):
 
 @pytest.mark.parametrize("transport", [[], ["--tcp"]])
 def test_timeout_says_that_nobody_is_there(out, transport):
-    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", "1s", "-d", out, "a",
-                      *transport)
+    result = with_least_timeout(
+        lambda timeout: pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", timeout,
+                                 "-d", out, "a", *transport),
+        lambda result: "no answer" in result.stderr)
     assert result.returncode == 4 and "is pagecastd running" in result.stderr
+
+
+def test_names_that_remain_at_a_timeout_are_not_asked_for(out):
+    result = pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", "100ms", "--json",
+                      "-d", out, *range(600))
+    assert result.returncode == 4 and result.stderr.count("not asked for") == 600 - 256
+    assert [page["result"] for page in json.loads(result.stdout)["pages"]] == ["timed-out"] * 600
 
 
 def test_get_waits_for_a_daemon_that_starts_late(new_daemon, out):
@@ -86,12 +139,23 @@ def test_get_waits_for_a_daemon_that_starts_late(new_daemon, out):
         client.succeed()
 
 
-def test_progress_shows_on_a_terminal(daemon, out):
-    daemon.put("page", noise(1_500_000))
+def test_progress_shows_on_a_terminal(spawn, out):
+    page, sender = noise(14_000), Sender(channel := new_channel())
     ours, theirs = pty.openpty()
-    daemon.start_get("-d", out, "page", stderr=theirs).succeed()
-    shown = os.read(ours, 65536).decode()
-    assert "% " in shown and "of 1.5 MB" in shown and "page: 1.5 MB in" in shown
+    client = spawn(PAGECAST, "get", "-s", f"127.0.0.1:{free_port()}", "--channel", channel, "-d", out,
+                   "page", stderr=theirs)
+    shown = bytearray()
+
+    def shows(text):
+        while select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 4096))
+        return text in shown
+
+    wait_for(lambda: shows(b"waiting for the broadcast"))
+    sender.announce("page", page, 1)
+    wait_for(lambda: sender.data(1, page[:7000]) or shows(b" 50%  7 kB of 14 kB"))
+    wait_for(lambda: sender.data(1, page) or shows(b"page: 14 kB in"))
+    client.succeed()
 
 
 def test_page_that_is_held_is_not_sent_again(daemon, capture, out):
@@ -109,41 +173,73 @@ def test_page_that_is_held_is_not_sent_again(daemon, capture, out):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_killed_get_resumes(serve, capture, out, number):
-    daemon = serve(rate="16Mbit")
+    daemon = serve(rate="100Mbit")
     air = capture(daemon)
-    page = daemon.put("page", noise(3000 * 1400))
+    page = daemon.put("page", noise(2 * 640 * 1400))
     (out / "page").write_bytes(b"old")
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 2000)
-    assert client.stop(number) == -number
+    leave_partial_download(daemon, air, out, 640, number=number)
     assert (out / "page").read_bytes() == b"old"
-    air.wait_for_page("page")
-    before = air.air_bytes
+    before = len(air.packets)
     assert daemon.get("-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
-    assert air.air_bytes - before < 0.7 * len(page)
+    again = {p.symbol for p in air.packets[before:] if p.toi and not p.on_repair_port}
+    assert again - {0} == set(range(640, 1280))
 
 
 @pytest.mark.parametrize("harm", ["new version", "flipped byte", "cut short"])
-def test_partial_download_that_is_of_no_use(serve, capture, out, harm):
-    daemon = serve(rate="16Mbit")
-    air = capture(daemon)
-    page = daemon.put("page", noise(2_000_000))
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 300)
-    client.stop()
-    (partial,) = out.iterdir()
+def test_partial_download_that_is_of_no_use(daemon, capture, out, harm):
+    page = daemon.put("page", noise(100_000))
+    partial = leave_partial_download(daemon, capture(daemon), out, 30)
     if harm == "new version":
-        page = daemon.put("page", noise(2_000_000, seed=1))
+        page = daemon.put("page", noise(100_000, seed=1))
     elif harm == "cut short":
         os.truncate(partial, 5000)
     else:
         with open(partial, "r+b") as file:
             file.seek(2000)
             file.write(bytes([page[2000] ^ 1]))
-    air.wait_for_page("page")
     assert daemon.get("-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page and files_in(out) == ["page"]
+
+
+class Uplink:
+    """Takes requests, and answers none."""
+
+    def __init__(self):
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.bind(("127.0.0.1", 0))
+        self.server = "%s:%d" % self.socket.getsockname()
+
+    def names(self):
+        """What was asked for since the last call."""
+        names = []
+        while select.select([self.socket], [], [], 0)[0]:
+            names.append(self.socket.recv(4096).split()[1].decode())
+        return names
+
+
+def test_client_that_was_held_up_reads_what_has_come_before_it_asks(spawn, out):
+    uplink, sender = Uplink(), Sender(channel := new_channel())
+    client = spawn(PAGECAST, "get", "-s", uplink.server, "--channel", channel, "-d", out, "page")
+    wait_for(uplink.names)
+    with held(client.pid):
+        uplink.names()
+        for _ in range(200):
+            sender.data(9, b"another page")
+        sender.page("page", b"x", 1)
+        time.sleep(5.1)  # at least until it would ask again, and join again
+    client.succeed()
+    assert uplink.names() == []
+
+
+def test_listener_does_not_take_a_pause_for_loss_until_the_link_is_idle(spawn, out):
+    uplink, sender = Uplink(), Sender(channel := new_channel())
+    spawn(PAGECAST, "listen", "-s", uplink.server, "--channel", channel, "-d", out).wait_for_log("listening")
+    page, began = noise(100 * 1400), time.monotonic()
+    sender.announce("page", page, 1)
+    sender.data(1, page[:10 * 1400])
+    assert wait_for(uplink.names)[0] == "/page"
+    assert time.monotonic() - began >= 1
 
 
 def test_two_gets_for_one_file(daemon, out):
@@ -169,10 +265,10 @@ def test_listen_mirrors_what_others_ask_for(serve, out):
 class Stage:
     """A listener that hears only what the test sends."""
 
-    def __init__(self, spawn, out):
+    def __init__(self, spawn, out, **options):
         channel = new_channel()
         self.out, self.sender, self.marks = out, Sender(channel), 0
-        self.listener = spawn(PAGECAST, "listen", "--channel", channel, "-d", out)
+        self.listener = spawn(PAGECAST, "listen", "--channel", channel, "-d", out, **options)
         self.listener.wait_for_log("listening")
 
     def files(self):
@@ -203,6 +299,37 @@ def test_listen_never_writes_outside(stage, out, tmp_path):
     assert stage.files() == ["link"]
     assert files_in(tmp_path / "outside") == ["victim"]
     assert (tmp_path / "outside/victim").read_text() == "safe"
+
+
+def test_pages_wait_for_a_slow_disk_and_what_is_skipped_is_told(spawn, out):
+    stage = Stage(spawn, out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (600, 600)))
+    names = [f"p{i:03}" for i in range(600 // 4)]
+    with held(worker_of(stage.listener)):
+        stage.sender.announce("begun", b"begun", 1000)
+        for toi, name in enumerate(names, 1):
+            stage.sender.page(name, b"x", toi)
+            if toi % 50 == 0:  # within the smallest receive buffer
+                wait_for(lambda: len(files_in(out)) == 1 + toi)
+        stage.sender.page("too many", b"x", 1001)
+        stage.listener.wait_for_log("too many: skipped, as the disk does not keep up")
+        stage.sender.data(1000, b"begun")
+    wait_for(lambda: files_in(out) == ["begun", *names])
+
+
+def test_listen_ends_when_its_output_is_closed(spawn, out):
+    stage = Stage(spawn, out, stdout=subprocess.PIPE)
+    stage.listener.popen.stdout.close()
+    stage.sender.page("page", b"x", 1)
+    assert stage.listener.wait() == 1 and "cannot write to standard output" in stage.listener.log
+
+
+def test_listen_can_be_stopped_while_nobody_reads_its_output(spawn, out, pipe):
+    os.write(pipe[1].fileno(), bytes(4096))
+    stage = Stage(spawn, out, stdout=pipe[1])
+    stage.sender.page("page", b"x", 1)
+    call = Path(f"/proc/{stage.listener.pid}/syscall")
+    wait_for(lambda: call.read_text().split()[1:2] == ["0x1"], "a call that waits on standard output")
+    assert stage.listener.stop() == 1 and files_in(out) == ["page"]
 
 
 def test_listen_keeps_nothing_that_fails_its_digest(stage):
@@ -243,18 +370,18 @@ def test_listen_prints_names_as_text(stage):
 
 
 def test_foreign_packets_are_dropped_and_counted(daemon, out):
-    page = daemon.put("page", noise(1_000_000))
+    page = daemon.put("page", noise(5000))
     toi = daemon.toi("page")
-    client = daemon.start_get("-d", out, "--json", "--timeout", "50s", "page")
+    wait_until_all_is_sent(daemon)
+    listener = daemon.start_listen(out, "--json")
     stranger = Sender(daemon.channels[0], tsi=99)
-    while client.running:
-        stranger.page("page", b"another session's", toi)
-        stranger.raw(b"not FLUTE at all")
-        stranger.raw(b"")
-        time.sleep(0.01)
-    client.succeed()
+    stranger.page("page", noise(5000, seed=1), toi)
+    stranger.raw(b"not FLUTE at all")
+    stranger.raw(b"")
+    daemon.toi("page")
+    wait_for(lambda: listener.out.endswith("\n"))
     assert (out / "page").read_bytes() == page
-    assert json.loads(client.out)["foreign_packets"] > 0
+    assert json.loads(listener.out)["foreign_packets"] == 1 + 4 + 1
 
 
 def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
@@ -269,14 +396,9 @@ def test_groups_that_share_a_port_do_not_mix(serve, tmp_path):
         wait_for(lambda: files_in(tmp_path / f"mirror-{i}") == [f"from-{i}"])
 
 
-def test_listener_leaves_a_partial_download_alone(serve, capture, out):
-    daemon = serve(rate="16Mbit")
-    air = capture(daemon)
-    page = daemon.put("page", noise(2_000_000))
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 300)
-    client.stop()
-    (partial,) = out.iterdir()
+def test_listener_leaves_a_partial_download_alone(daemon, capture, out):
+    page = daemon.put("page", noise(100_000))
+    partial = leave_partial_download(daemon, capture(daemon), out, 30)
     before = partial.read_bytes()
     daemon.start_listen(out)
     daemon.toi("page")

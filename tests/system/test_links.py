@@ -9,7 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from flute import Sender
 from harness import files_in, noise, wait_for
+from holding import held
+from receivers import wait_until_all_is_sent, with_least_timeout
 
 
 @pytest.fixture
@@ -78,6 +81,7 @@ def test_repair_ahead_completes_in_one_pass_without_an_uplink(network, serve_on,
         daemon.tell("GET /page")
     wait_for((out / "page").exists)
     assert (out / "page").read_bytes() == page
+    wait_until_all_is_sent(daemon)
     assert len(air.data("page")) == 2143 and 1.1 < air.air_bytes / len(page) < 1.16
     assert all((p.codepoint != 0) == p.on_repair_port for p in air.packets)
     listener.stop()
@@ -89,16 +93,16 @@ def test_fifty_lossy_receivers_share_the_repair(network, serve_on, capture, tmp_
     daemon = serve_on(sender, rate="10Mbit")
     air = capture_on(sender, capture, daemon)
     page = daemon.put("page", noise(10_000_000))
-    clients = []
-    for i, receiver in enumerate(receivers):
+    for receiver in receivers:
         receiver.lose(5)
-        with receiver:
-            clients.append(daemon.start_listen(tmp_path / f"r{i}", "-s", daemon.server,
-                                               "--channel", daemon.channels[0]))
-    with sender:
-        daemon.tell("GET /page")
-    for i in range(50):
-        wait_for((tmp_path / f"r{i}/page").exists, patience=180)
+    with held(daemon.process.pid):  # until all have joined, so that none needs the start again
+        clients = [get_on(receiver, daemon, tmp_path / f"r{i}", "--channel", daemon.channels[0], "page")
+                   for i, receiver in enumerate(receivers)]
+        for client in clients:
+            wait_for(lambda: f":{daemon.address[1]:04X} " in Path(f"/proc/{client.pid}/net/udp").read_text(),
+                     "a socket towards the server")
+    for i, client in enumerate(clients):
+        report_of(client)
         assert (tmp_path / f"r{i}/page").read_bytes() == page
     assert air.air_bytes <= 1.25 * len(page)
 
@@ -122,15 +126,20 @@ def test_reordering_and_duplicates(network, serve_on, capture, out):
     assert (out / "page").read_bytes() == page and air.air_bytes < 1.3 * len(page)
 
 
-def test_long_round_trip_does_not_inflate_the_queues(network, serve_on, capture, out, tmp_path):
+def test_long_round_trip_does_not_inflate_the_queues(network, serve_on, capture, out):
     sender, receiver = network.satellite(delay=0.3)
-    daemon = serve_on(sender, rate="2Mbit", uplink={"trace": tmp_path / "trace.csv"})
+    daemon = serve_on(sender, rate="10kbit")  # so that no page ends before the retries
     air = capture_on(sender, capture, daemon)
-    pages = {f"p{i}": daemon.put(f"p{i}", noise(40_000 * i + 10, i)) for i in range(8)}
-    report_of(get_on(receiver, daemon, out, *pages))
+    pages = {f"p{i}": daemon.put(f"p{i}", noise(100_000 + 10_000 * i, i)) for i in range(8)}
+    client = get_on(receiver, daemon, out, *pages)
+    with sender:
+        wait_for(lambda: daemon.metrics()["repeated_requests_total"] >= 2 * len(pages), "retries")
+        assert daemon.status()["waiting_requests"] == len(pages)
+        # A retry that crosses its page on the way is a new request to any server.
+        sender.filter(f"udp dport {daemon.address[1]} drop")
+        daemon.reload(downlink={"channels": [{"address": daemon.channels[0], "rate": "20Mbit"}]})
+    report_of(client)
     assert {name: (out / name).read_bytes() for name in pages} == pages
-    assert daemon.process.stop() == 0
-    assert len((tmp_path / "trace.csv").read_text().splitlines()) == 1 + len(pages)
     assert air.air_bytes < 1.1 * sum(map(len, pages.values()))
 
 
@@ -198,7 +207,9 @@ def test_host_with_two_networks_uses_the_right_one(network, serve, spawn, tmp_pa
     with here:
         daemon.start_listen(tmp_path / "wrong", "--channel", daemon.channels[0], "-i", "eth0")
         assert daemon.fetch("page") == b"x"
-        deaf = daemon.get("-i", "eth0", "--timeout", "1s", "-o", "-", "page")
+        deaf = with_least_timeout(
+            lambda timeout: daemon.get("-i", "eth0", "--timeout", timeout, "-o", "-", "page"),
+            lambda result: "nothing is heard" not in result.stderr)
     assert deaf.returncode == 4 and "check the interface" in deaf.stderr
     assert files_in(tmp_path / "decoy") == files_in(tmp_path / "wrong") == []
 
@@ -257,21 +268,30 @@ def test_client_joins_again_on_silence(network, serve_on, out):
         packet = wire.recv(2000)
         if packet[9] == IGMP and packet[12:16] == socket.inet_aton(receiver.address):
             changes.append(packet[(packet[0] & 15) * 4 + 8])
-    assert set(changes) <= {JOIN, LEAVE} and "nothing is heard" in client.log
+    assert set(changes) <= {JOIN, LEAVE}
+    client.wait_for_log("nothing is heard")
     receiver.filter()
     report_of(client)
 
 
-def test_small_receive_buffer_is_named(serve, out):
-    daemon = serve(rate="1Gbit")
-    daemon.put("page", bytes(200_000_000))
-    client = daemon.start_get("-d", out, "page")
-    wait_for(lambda: any(out.iterdir()))
-    client.kill(signal.SIGSTOP)
-    group = struct.unpack("I", socket.inet_aton(daemon.channels[0].split(":")[0]))[0]
-    wait_for(lambda: any(f"{group:08X}:" in line and int(line.split()[-1]) > 0
-                         for line in Path("/proc/net/udp").read_text().splitlines()), "drops")
-    client.kill(signal.SIGCONT)
+def test_small_receive_buffer_is_named(daemon, out):
+    page, flooder = daemon.put("page", noise(5000)), Sender(daemon.channels[0])
+    group, port = flooder.to
+    address = f"{struct.unpack('I', socket.inet_aton(group))[0]:08X}:{port:04X}"
+
+    def drops():
+        return [int(line.split()[-1]) for line in Path("/proc/net/udp").read_text().splitlines()
+                if address in line]
+
+    def overflow():
+        for _ in range(200):
+            flooder.raw(bytes(60_000))
+        return any(drops())
+
+    with held(daemon.process.pid):
+        client = daemon.start_get("-d", out, "--channel", daemon.channels[0], "page")
+        wait_for(drops, "the client's socket")
+        with held(client.pid):
+            wait_for(overflow)
     client.succeed()
-    assert "net.core.rmem_max" in client.log
-    (out / "page").unlink()
+    assert "net.core.rmem_max" in client.log and (out / "page").read_bytes() == page
