@@ -1,5 +1,7 @@
 #include "schedule/tournament.h"
 
+#include "schedule/queue.h"
+
 #include <math.h>
 #include <stdlib.h>
 
@@ -7,6 +9,7 @@
 enum {
     FAN_BITS = 3,
     FAN = 1 << FAN_BITS,
+    PREFETCHED_MAX = 64,
     MAX_SEATS = 1 << (FAN_BITS * (TOURNAMENT_LEVELS - 1)),
 };
 
@@ -36,10 +39,10 @@ static double rank_at(const struct standing *standing, double now)
 static double lead_ends(const struct standing *winner, const struct standing *loser, double now)
 {
     double gain = (double)loser->slope - winner->slope;
-    if (gain <= 0)
-        return loser->until;
     double crossing = (winner->intercept - loser->intercept) / gain;
-    return earlier(loser->until, crossing > now ? crossing : now);
+    /* Looked up, as a branch on the gain would be mispredicted half of the time. */
+    double soonest = (const double[]){now, INFINITY}[gain <= 0];
+    return earlier(loser->until, crossing > soonest ? crossing : soonest);
 }
 
 static struct standing play(const struct standing *field, double now)
@@ -196,6 +199,44 @@ bool tournament_is_empty(const struct tournament *tournament)
     return final(tournament)->intercept == -INFINITY;
 }
 
+static void prefetch_field(const struct standing *field)
+{
+    for (unsigned i = 0; i < FAN; i++)
+        __builtin_prefetch(&field[i]);
+    __asm__ volatile(""); /* or GCC takes a caller that only prefetches for one without effect */
+}
+
+static void prefetch_player(const struct queue *player)
+{
+    __builtin_prefetch(player);
+    __builtin_prefetch(&player->seat);
+}
+
+/* Goes down to what has run out a level at a time, so that its cache misses overlap. */
+static void prefetch_stale(const struct tournament *tournament, double now)
+{
+    uint32_t places[2][PREFETCHED_MAX + FAN];
+    unsigned count = 1;
+    places[tournament->height % 2][0] = 0;
+    for (unsigned level = tournament->height; level > 0; level--) {
+        const uint32_t *matches = places[level % 2];
+        uint32_t *stale = places[(level - 1) % 2];
+        const struct standing *below = tournament->levels[level - 1];
+        for (unsigned i = 0; i < count; i++)
+            prefetch_field(&below[(size_t)matches[i] * FAN]);
+        unsigned found = 0;
+        for (unsigned i = 0; i < count && found < PREFETCHED_MAX; i++) {
+            for (uint32_t place = matches[i] * FAN; place < (matches[i] + 1) * FAN; place++) {
+                stale[found] = place;
+                found += below[place].until < now;
+            }
+        }
+        count = found;
+    }
+    for (unsigned i = 0; i < count; i++)
+        prefetch_player(tournament->players[places[0][i]]);
+}
+
 /* Replays, depth first, every match whose result has run out. */
 static void catch_up(struct tournament *tournament, tournament_renew *renew, const void *context,
                      double now)
@@ -227,9 +268,9 @@ static void catch_up(struct tournament *tournament, tournament_renew *renew, con
 /* The best is about to be withdrawn. Its cache misses cost less together than one after another. */
 static void prefetch_matches(const struct tournament *tournament, uint32_t seat)
 {
-    for (unsigned level = 0; level < tournament->height; level++, seat /= FAN)
-        for (unsigned i = 0; i < FAN; i++)
-            __builtin_prefetch(&tournament->levels[level][seat - seat % FAN + i]);
+    for (uint32_t level = 0, place = seat; level < tournament->height; level++, place /= FAN)
+        prefetch_field(&tournament->levels[level][place - place % FAN]);
+    prefetch_player(tournament->players[seat]);
 }
 
 struct queue *tournament_best(struct tournament *tournament, tournament_renew *renew,
@@ -237,7 +278,10 @@ struct queue *tournament_best(struct tournament *tournament, tournament_renew *r
 {
     if (tournament_is_empty(tournament))
         return NULL;
-    catch_up(tournament, renew, context, now);
+    if (final(tournament)->until < now) {
+        prefetch_stale(tournament, now);
+        catch_up(tournament, renew, context, now);
+    }
     prefetch_matches(tournament, final(tournament)->seat);
     *rank = rank_at(final(tournament), now);
     return tournament->players[final(tournament)->seat];
