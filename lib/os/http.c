@@ -10,6 +10,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define PAUSE_SECONDS 0.05
 
@@ -130,7 +131,14 @@ void http_free(struct http *http)
 
 const char *http_path(struct evhttp_request *request)
 {
-    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    struct evhttp_uri *parsed = (struct evhttp_uri *)evhttp_request_get_evhttp_uri(request);
+    const char *target = evhttp_request_get_uri(request);
+    if (strncmp(target, "//", 2) == 0) { /* libevent has taken its first part for a host */
+        char *whole = strndup(target, strcspn(target, "?#"));
+        evhttp_uri_set_path(parsed, whole);
+        free(whole);
+    }
+    const char *path = evhttp_uri_get_path(parsed);
     return path && *path ? path : "/";
 }
 

@@ -121,10 +121,10 @@ def downlink(stage):
         used = finish(loop)
         return [8 * int(loop.out) / used]
 
-    def bare_heard():
+    def bare_heard(*file):
         listener = stage.on(stage.client, tool("bare"), "listen", "239.1.1.1:7000")
         listener.wait_for_log("listening")
-        result = bare()
+        result = bare(*file)
         listener.succeed()
         assert int(listener.out) > 0
         return result
@@ -157,6 +157,8 @@ def downlink(stage):
         show(f"nobody listening, content.cache {cache}", f"{rate / 1e9:.1f} Gbit", f"{rate / yardstick:.2f} × bare, {rate / reading:.2f} × reading")
     (yardstick,) = medians(bare_heard)
     show("bare offload loop, to a bare receiver", f"{yardstick / 1e9:.1f} Gbit")
+    (reading,) = medians(lambda: bare_heard(page))
+    show("the same, reading the page as it goes", f"{reading / 1e9:.1f} Gbit", f"{reading / yardstick:.2f} × bare")
     with stage.daemon("10Gbit", content={"root": page.parent}) as daemon:
         unheard(daemon)
         seconds, used = medians(lambda: get(daemon))

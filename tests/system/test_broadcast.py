@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import shutil
 import signal
 import struct
 import time
@@ -110,6 +111,8 @@ def test_page_of_several_source_blocks(serve, out):
 def test_page_past_four_gibibytes_streams_in_little_memory(serve, out):
     daemon = serve(rate="6Gbit")
     size = 5 * 2**30 + 1
+    if shutil.disk_usage(out).free < 1.2 * size:
+        pytest.skip("the disk has no room for the copy")
     marks = [0, 2**31 - 2, 2**32 - 2, size - 4]
     with open(daemon.root / "huge", "wb") as file:
         for mark in marks:

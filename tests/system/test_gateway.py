@@ -267,3 +267,9 @@ def test_past_256_awaited_pages_browsers_get_503(overhearing):
     assert web.get("/one-more").status == 503
     sender.page("p255", b"x", 1)
     assert browsers[255].getresponse().read() == b"x"
+
+
+def test_doubled_slash_is_no_host_name(daemon, spawn, tmp_path):
+    daemon.put("page", b"top"), daemon.put("dir/page", b"below")
+    gateway = Gateway(spawn, tmp_path / "cache", "-s", daemon.server)
+    assert gateway.get("//dir/page?x=1").body == b"below"
