@@ -62,6 +62,8 @@ static void break_off(struct playout *playout, struct stage *stage)
 
 void broadcaster_break_off(struct broadcaster *broadcaster)
 {
+    if (broadcaster->context->stats.planned_left > 0)
+        log_say(LOG_WARNING, "the rest of the schedule is dropped; give it to pagecast play again");
     for (size_t channel = 0; broadcaster->playout && channel < SCHEDULER_MAX_CHANNELS; channel++)
         break_off(broadcaster->playout, &broadcaster->playout->stages[channel]);
 }

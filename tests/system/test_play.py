@@ -92,9 +92,10 @@ def test_who_waits_for_a_planned_page_outlasts_a_restart(serve, capture, play, t
     daemon.put("planned", bytes(20_000_000))
     for _ in range(3):
         daemon.toi("planned")
-    assert play(daemon, "0,1,planned\n", "--slot", "100ms").returncode == 0
-    wait_for(lambda: daemon.status()["schedule"]["left"] == 0)
+    assert play(daemon, "0,1,planned\n9000,1,planned\n", "--slot", "100ms").returncode == 0
+    wait_for(lambda: daemon.status()["schedule"]["left"] == 1)
     assert daemon.process.stop() == 0
+    assert "the rest of the schedule is dropped" in daemon.process.log
     assert daemon.start().status()["waiting_requests"] == 3
 
 
