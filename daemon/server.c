@@ -114,6 +114,8 @@ static bool start_control(struct server *server, const struct setup_source *sour
             return config_blame(config, "control.socket", error);
         if (!server->control)
             log_say(LOG_WARNING, "%s; set control.socket for `pagecast status`", error->text);
+    } else {
+        log_say(LOG_INFO, "XDG_RUNTIME_DIR is not set, so `pagecast status` needs control.socket");
     }
     if (!address_is_set(&config->control.http))
         return true;

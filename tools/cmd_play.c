@@ -17,7 +17,7 @@ static const char help[] =
     "Has a running daemon air a schedule, such as one from `pagecast plan`, in place of any "
     "other.\n"
     "\n"
-    "      --at TIME      start at 2026-03-01T06:00:00, at 06:00 today, or at +10min (default: "
+    "      --at TIME      start at YYYY-MM-DDT06:00:00, at 06:00 today, or at +10min (default: "
     "now)\n"
     "      --slot DUR     the length of a slot (default: the file's, or else the daemon's)\n"
     "      --stop         drop the rest of the schedule\n" CONSOLE_HELP "\n"
@@ -61,7 +61,7 @@ static double parse_start(const char *text)
         }
     }
     exit(cli_fail(EXIT_USAGE,
-                  "--at: \"%s\" is not a time such as 2026-03-01T06:00:00, 06:00 or +10min", text));
+                  "--at: \"%s\" is not a time such as YYYY-MM-DDT06:00:00, 06:00 or +10min", text));
 }
 
 static json_t *next_part(const struct timetable *timetable, size_t *sent)

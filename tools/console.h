@@ -16,7 +16,8 @@ enum {
         "socket", required_argument, NULL, CONSOLE_SOCKET                                          \
     }
 #define CONSOLE_HELP                                                                               \
-    "      --socket PATH  the daemon's control.socket (default: /run/pagecast/control)\n"
+    "      --socket PATH  the daemon's control.socket (default: that of your own daemon,\n"        \
+    "                     or else /run/pagecast/control)\n"
 
 /* Start it zeroed, but for the path if the user gave one. */
 struct console {

@@ -97,10 +97,10 @@ static void give_up_for_room(struct fetch *fetch, int failure)
     struct store *store = origins->store;
     double capacity = origins->context->config->origins.cache_size;
     if (failure)
-        log_limited(&origins->troubles, "cannot cache %s in %s: %s", fetch->name, store->path,
+        log_limited(&origins->logs.no_room, "cannot cache %s in %s: %s", fetch->name, store->path,
                     strerror(failure));
     else
-        log_limited(&origins->troubles,
+        log_limited(&origins->logs.no_room,
                     "cannot cache %s: it does not fit in origins.cache_size of %s", fetch->name,
                     units_size(capacity).text);
     /* The disk is smaller than the cache may be, so half of the cache goes. */
@@ -209,11 +209,12 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
     double now = clock_now();
     if (errand->verdict == VERDICT_MIRROR_FAILED) {
         if (mirrors_note_failure(origins->mirrors, errand->mirror, errand->retry_after, now))
-            log_limited(&origins->troubles, "the mirror %s fails: %s", name, errand->trouble);
+            log_limited(&origins->logs.mirror_down, "the mirror %s fails: %s", name,
+                        errand->trouble);
     } else if (errand->verdict == VERDICT_MIRROR_UNFIT) {
         origins->mirrors->items[errand->mirror].failures++;
-        log_limited(&origins->troubles, "not getting %s from the mirror %s: %s", fetch->name, name,
-                    errand->trouble);
+        log_limited(&origins->logs.mirror_unfit, "not getting %s from the mirror %s: %s",
+                    fetch->name, name, errand->trouble);
     } else if (mirrors_note_success(origins->mirrors, errand->mirror, errand->started_at, now)) {
         log_say(LOG_INFO, "the mirror %s answers again", name);
     }
@@ -249,7 +250,7 @@ void fetch_hear(struct fetch *fetch, const struct errand *errand)
         origins_withdraw(fetch, RESULT_NOT_FOUND);
         break;
     case VERDICT_PRIVATE:
-        log_limited(&fetch->origins->troubles,
+        log_limited(&fetch->origins->logs.private_page,
                     "not broadcasting %s, which its mirror marks private or no-store", fetch->name);
         origins_withdraw(fetch, RESULT_UNAVAILABLE);
         break;

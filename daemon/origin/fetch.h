@@ -77,7 +77,9 @@ struct origins {
         double until;
         enum result result;
     } refused[UNKNOWN_NAMES];
-    struct log_limit troubles;
+    struct {
+        struct log_limit no_room, mirror_down, mirror_unfit, private_page;
+    } logs; /* apart, so that one kind cannot hide another */
     struct origin_counts {
         uint64_t fetched;
         uint64_t unchanged;

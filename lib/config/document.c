@@ -87,6 +87,11 @@ static bool explain_syntax_error(const config_t *document, const char *text, str
     if (!*text)
         return error_set(error, "the file ends too soon: a closing quote, }, ) or ] is missing");
     text += strspn(text, " \t");
+    if (strstr(config_error_text(document), "duplicate"))
+        return error_set(
+            error,
+            "`%.*s` repeats a key or a group; write each once, with all of a group's keys in it",
+            (int)strcspn(text, "\n"), text);
     return error_set(error,
                      "%s at or before `%.*s`; settings read key = \"value\"; with plain double "
                      "quotes, groups stand in { } and lists of groups in ( )",

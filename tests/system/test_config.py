@@ -30,6 +30,7 @@ CHANNEL = 'downlink = {{ channels = ( {{ address = "239.1.1.1:7000"; {} }} ); }}
     ("downlink = { repair = 0.1; };", 'is not a share such as "10%"'),
     ("downlink = { tll = 1; };", "downlink.tll: unknown setting; did you mean downlink.ttl?"),
     ("donwlink = { ttl = 1; };", "did you mean downlink.ttl?"),
+    ("content = { cache = 1; };", "repeats a key or a group"),
     ("ttl = 1;", "did you mean downlink.ttl?"),
     ("downlink = 5;", "downlink: this must be a group"),
     ("downlink = { ttl = [1]; };", "downlink.ttl: this must be a whole number"),

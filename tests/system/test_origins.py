@@ -284,6 +284,16 @@ def test_private_pages_are_never_broadcast(nginx, behind, capture, cache, value)
     assert air.packets == [] and copies(cache) == []
 
 
+def test_one_kind_of_trouble_hides_no_other_in_the_log(nginx, behind):
+    mirror = nginx("add_header Cache-Control private; location = /pub/403 { return 403; } "
+                   "location = /pub/503 { return 503; }")
+    mirror.put("page", b"secret")
+    daemon = behind(mirror)
+    for name, complaint in ("page", "private"), ("403", "not getting 403"), ("503", " fails: "):
+        daemon.tell(f"GET /{name}")
+        daemon.process.wait_for_log(complaint)
+
+
 def test_only_the_mirrors_are_contacted(nginx, scripted, behind):
     stranger = scripted(lambda handler: handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\nstranger"))
     targets = {"inside": "/pub/page", "away": stranger.url, "above": "/secret", "dots": "/pub/../secret",
