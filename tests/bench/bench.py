@@ -238,9 +238,9 @@ def flooded(stage):
 
 def memory(stage):
     """Memory besides content.cache and the pages' names; and the time from starting to a first answer"""
-    pages, cache = 1_000_000, 2**20
+    pages, cache = 1_000_000 * SCALE, 2**20
     state = stage.directory / "state"
-    sections = {"content": {"cache": cache}, "state_dir": state}
+    content = {"cache": cache, "max_pages": 2 * pages}
 
     def per_page(daemon):
         grown = 1024 * (daemon.process.kilobytes("VmRSS") - daemon.memory_at_start) - cache
@@ -252,14 +252,14 @@ def memory(stage):
         daemon.start().toi(page_name(0))
         return [time.monotonic() - started]
 
-    with stage.daemon_that_knows(pages, rate="300bit", **sections) as daemon:
+    with stage.daemon_that_knows(pages, rate="300bit", content=content, state_dir=state) as daemon:
         show(f"{pages:,} pages, all waiting", f"{per_page(daemon):.0f} bytes a page")
         before = daemon.status()["waiting_requests"], daemon.process.kilobytes("VmRSS")
         flood(stage, "tcp", daemon.server, pages).succeed()
         show(f"{(daemon.status()['waiting_requests'] - before[0]) / 1e6:.0f} million more requests waiting",
              f"{daemon.process.kilobytes('VmRSS') - before[1]:+} kB")
         show("start, with all that in state_dir", "%.2f s" % tuple(medians(lambda: start(daemon))))
-    with stage.daemon_that_knows(pages, rate="10Gbit", content={"cache": cache}) as daemon:
+    with stage.daemon_that_knows(pages, rate="10Gbit", content=content) as daemon:
         wait_for(lambda: daemon.status()["waiting_requests"] == 0)
         show(f"{pages:,} pages, none waiting", f"{per_page(daemon):.0f} bytes a page")
         show(f"start, with {pages:,} files and no state", "%.2f s" % tuple(medians(lambda: start(daemon))))

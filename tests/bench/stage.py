@@ -5,7 +5,6 @@ import ctypes
 import itertools
 import os
 import select
-import shutil
 import signal
 import sys
 import tempfile
@@ -13,8 +12,10 @@ import time
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "system"))
-from harness import BUILD, Daemon, Process, wait_for
+from harness import BUILD, Daemon, Process, run, wait_for
 from network import Network, checked, libc
+
+CLONE_NEWNS = 0x20000
 
 
 def tool(name):
@@ -45,8 +46,12 @@ def page_name(number):
 class Stage(contextlib.ExitStack):
     def __init__(self):
         super().__init__()
-        self.directory = Path(tempfile.mkdtemp(dir="/dev/shm"))
-        self.callback(shutil.rmtree, self.directory)
+        # A file system of its own, which takes any number of files and ends with the process.
+        self.directory = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        checked(libc.unshare(CLONE_NEWNS))
+        run("mount", "--make-rprivate", "/", check=True)
+        run("mount", "-t", "tmpfs", "-o", "nr_inodes=0,size=75%", "bench", self.directory, check=True)
+        self.callback(run, "umount", "--lazy", self.directory)
         self.numbers = itertools.count()
         network = Network()
         self.callback(network.close)
