@@ -21,6 +21,8 @@ enum {
 };
 
 #define SAVE_EVERY 0.25
+#define SYMBOLS_SAVED_PER_SECOND                                                                   \
+    2e6                /* a save goes through them all, so large pages save less often */
 #define IDLE_AFTER 1.0 /* seconds without a packet */
 
 static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
@@ -198,7 +200,9 @@ void pursuit_tend(struct transfer *transfer, double now)
         !may_go_on_unasked(transfer, now))
         ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
-        transfer->active_at > transfer->saved_at && now - transfer->saved_at >= SAVE_EVERY) {
+        transfer->active_at > transfer->saved_at &&
+        now - transfer->saved_at >=
+            fmax(SAVE_EVERY, transfer->download->layout.symbols / SYMBOLS_SAVED_PER_SECOND)) {
         transfer->saved_at = now;
         download_save_progress(transfer->download); /* a full disk shows at the next symbol */
     }
