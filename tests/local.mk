@@ -38,7 +38,7 @@ endif
 
 # For linters.
 .PHONY: bench-programs everything fuzz print-flags
-everything: bench-programs $(check_PROGRAMS)
+everything: all $(EXTRA_PROGRAMS) $(check_PROGRAMS)
 print-flags:
 	@echo $(AM_CFLAGS) $(AM_CPPFLAGS) '-DPACKAGE_STRING=""' '-DPACKAGE_VERSION=""' \
 		'-DSYSCONFDIR=""' '-DTEST_DATA=""' -Wno-macro-redefined
