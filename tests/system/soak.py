@@ -26,6 +26,11 @@ def test_memory_and_descriptors_stay_flat(serve, spawn, tmp_path):
     }
     spawn(PAGECAST, "load", "-s", daemon.server, "--zipf", 2000, "--rate", 1000, "--duration", SECONDS,
           "--make-pages", daemon.root, "--page-bytes", "4kB")
+    # The table of who waits has a fixed 4 MiB, which would otherwise come into use little by little.
+    daemon.put("first", b"x")
+    for batch in range(100):
+        daemon.tell(*(f"GET /first client={batch}-{i}" for i in range(100)))
+        daemon.toi("first")
     chance, samples, start = random.Random(1), [], time.monotonic()
     spare = new_channel()
     for round_ in itertools.count():
@@ -55,4 +60,4 @@ def test_memory_and_descriptors_stay_flat(serve, spawn, tmp_path):
             for part in (samples[quarter:2 * quarter], samples[-quarter:]))
         print(f"\n{name}, medians of the second and last quarter of {len(samples)} rounds: "
               f"{memory} and {memory_later} kB, {files} and {files_later} descriptors")
-        assert memory_later < 1.1 * memory and files_later <= files + 4
+        assert memory_later < 1.05 * memory and files_later <= files + 4
