@@ -40,10 +40,12 @@ def test_planned_order_is_on_the_wire(serve, capture, tmp_path):
 
 
 def test_free_slots_go_to_requests_and_a_planned_page_answers_its_waiters(serve, capture, play):
-    daemon = serve(rate="4Mbit", scheduler={"policy": "fcfs"})
+    daemon = serve(rate="1.6Mbit", scheduler={"policy": "fcfs"})
     air = capture(daemon)
-    live, planned = daemon.put("live", noise(1_500_000)), daemon.put("planned", noise(20_000))
+    # Within one stripe, so that it never stands aside for a read.
+    live, planned = daemon.put("live", noise(850_000)), daemon.put("planned", noise(20_000))
     daemon.toi("live")
+    air.wait_for_data("live")
     for _ in range(5):
         daemon.toi("planned")
     assert play(daemon, "2,1,planned\n", "--slot", "100ms").returncode == 0
@@ -52,7 +54,7 @@ def test_free_slots_go_to_requests_and_a_planned_page_answers_its_waiters(serve,
     status = wait_for(lambda: (s := daemon.status())["served"] == 6 and s)
     assert (status["broadcasts"], status["waiting_requests"]) == (2, 0)
     packets = air.packets
-    assert air.air_bytes <= 1.02 * 500_000 * (packets[-1].time - packets[0].time + 0.02)
+    assert air.air_bytes <= 200_000 * (packets[-1].time - packets[0].time + 0.013) + 2 * 1500
 
 
 @pytest.mark.parametrize("row, complaint", [
