@@ -259,7 +259,7 @@ bool connections_make_room(struct connections *connections, const struct address
     for (size_t i = 0; i < MIN(connections->count, HOG_SEARCH); i++) {
         struct connection *connection = TAILQ_FIRST(&connections->open);
         if (*held_by(connections, &connection->caller.address) >= too_many) {
-            log_limited(&connections->drops,
+            log_limited(&connections->evictions,
                         "dropping a connection of %s, which holds many, for a newcomer",
                         address_format(&connection->caller.address).text);
             close_connection(connection);

@@ -11,6 +11,7 @@ struct connections {
     size_t count;
     size_t unsent_bytes;
     struct log_limit drops;
+    struct log_limit evictions;
     uint64_t key;
     uint32_t held[GUARD_BUCKETS]; /* by source */
 };
