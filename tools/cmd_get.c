@@ -156,6 +156,8 @@ static int fetch(struct get *get)
     get->next_name = json_object_iter(get->names);
     want_more(get);
     event_base_dispatch(base);
+    get->next_name = NULL;
+    client_stop(get->client);
     erase_progress(get);
     receiving_report(get->client);
     if (get->pages) {

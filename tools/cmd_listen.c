@@ -87,6 +87,7 @@ static int mirror(struct listener *listener)
         event_add(report, &(struct timeval){.tv_sec = REPORT_EVERY});
         event_base_dispatch(base);
         event_free(report);
+        client_stop(listener->client);
     }
     receiving_report(listener->client);
     client_free(listener->client);

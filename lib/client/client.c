@@ -241,29 +241,38 @@ static void explain_silence(struct client *client, bool waiting, double now)
     notify(client, LOG_WARNING, &message);
 }
 
-static void on_tick(evutil_socket_t fd, short what, void *argument)
+static void report_ended(struct client *client, double now)
 {
-    (void)fd, (void)what;
-    struct client *client = argument;
-    double now = clock_now();
-    bool waiting = false;
     struct transfer *next;
     for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
         next = TAILQ_NEXT(transfer, link);
-        if (transfer->state == TRANSFER_RECEIVING)
-            pursuit_tend(transfer, now);
-        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
-                   !pursuit_awaits_server(transfer);
         if (transfer->state != TRANSFER_ENDED)
             continue;
         take_out(client, transfer);
         report(client, transfer, now);
         transfer_free(transfer);
     }
-    session_tend(client->receiver.session, waiting, now);
-    explain_silence(client, waiting, now);
+}
+
+static void on_tick(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct client *client = argument;
+    /* First, as it would undo a tick_soon(). */
     struct timeval pause = clock_timeval(TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
     evtimer_add(client->tick, &pause);
+    double now = clock_now();
+    bool waiting = false;
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link) {
+        if (transfer->state == TRANSFER_RECEIVING)
+            pursuit_tend(transfer, now);
+        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
+                   !pursuit_awaits_server(transfer);
+    }
+    report_ended(client, now);
+    session_tend(client->receiver.session, waiting, now);
+    explain_silence(client, waiting, now);
 }
 
 static bool start(struct client *client, struct event_base *base,
@@ -308,6 +317,13 @@ struct client *client_new(struct event_base *base, const struct client_options *
         return client;
     client_free(client);
     return NULL;
+}
+
+void client_stop(struct client *client)
+{
+    workers_free(client->receiver.workers);
+    client->receiver.workers = NULL;
+    report_ended(client, clock_now());
 }
 
 void client_free(struct client *client)

@@ -51,6 +51,12 @@ struct client;
 struct client *client_new(struct event_base *base, const struct client_options *options,
                           const struct client_hooks *hooks, struct error *error);
 
+/*
+ * For when the loop has ended for good: reports the outcomes that it did not get to. A page that is
+ * in place is never news again, so this is the last chance to learn of it.
+ */
+void client_stop(struct client *client);
+
 /* Reports no outcomes. */
 void client_free(struct client *client);
 

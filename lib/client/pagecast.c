@@ -36,7 +36,6 @@ struct call {
     struct target target;
     int (*saved)(const char *name, void *context);
     void *context;
-    bool over;
     enum exit_code code;
     struct error problem;
 };
@@ -101,9 +100,8 @@ static bool ends_call(const struct call *call, const struct outcome *outcome)
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct call *call = context;
-    if (call->over || !ends_call(call, outcome))
+    if (!ends_call(call, outcome))
         return;
-    call->over = true;
     call->code = outcome->code;
     error_set(&call->problem, "%s: %s", outcome->name, outcome->problem);
     event_base_loopbreak(call->base);
@@ -137,8 +135,10 @@ static enum pagecast_status run(struct pagecast *client, struct call *call, cons
         call->code = EXIT_TIMED_OUT;
         error_set(&call->problem, "the time is up");
     }
-    if (running && (!name || client_want(running, name, &call->target, client->timeout)))
+    if (running && (!name || client_want(running, name, &call->target, client->timeout))) {
         event_base_dispatch(call->base);
+        client_stop(running);
+    }
     client_free(running);
     if (call->base)
         event_base_free(call->base);

@@ -34,7 +34,8 @@ enum pagecast_status pagecast_get(struct pagecast *client, const char *name, con
 
 /*
  * Mirrors what is broadcast into a directory, and calls `saved`, unless it is NULL, with each
- * page's name. It returns when that gives other than 0, or at the timeout.
+ * page's name. It returns when that gives other than 0, or at the timeout, but first names the
+ * pages that were put in place meanwhile.
  */
 enum pagecast_status pagecast_listen(struct pagecast *client, const char *directory,
                                      int (*saved)(const char *name, void *context), void *context);

@@ -1,5 +1,6 @@
 """pagecast get and pagecast listen."""
 
+import contextlib
 import fcntl
 import gzip
 import json
@@ -314,6 +315,20 @@ def test_pages_wait_for_a_slow_disk_and_what_is_skipped_is_told(spawn, out):
         stage.listener.wait_for_log("too many: skipped, as the disk does not keep up")
         stage.sender.data(1000, b"begun")
     wait_for(lambda: files_in(out) == ["begun", *names])
+
+
+def test_listen_names_the_pages_that_land_while_it_stops(stage, out):
+    names = [f"p{i:03}" for i in range(100)]  # more than one turn of its loop reports
+    with contextlib.ExitStack() as loop_held:
+        with held(worker_of(stage.listener)):
+            for toi, name in enumerate(names, 1):
+                stage.sender.page(name, b"x", toi)
+                wait_for(lambda: sum(p.read_bytes()[:1] == b"x" for p in out.iterdir()) == toi, name)
+            loop_held.enter_context(held(stage.listener.pid))
+        wait_for((out / names[-1]).exists)
+        stage.listener.kill(signal.SIGTERM)
+    stage.listener.succeed()
+    assert stage.listener.out.split() == names == files_in(out)
 
 
 def test_listen_ends_when_its_output_is_closed(spawn, out):

@@ -6,7 +6,8 @@ import shlex
 
 import pytest
 
-from harness import BUILD, SANITIZED, SOURCE, noise, run, wait_for
+from flute import Sender
+from harness import BUILD, SANITIZED, SOURCE, files_in, new_channel, noise, run, wait_for
 
 pytestmark = pytest.mark.skipif(SANITIZED, reason="an outside program lacks the sanitizers' runtime")
 
@@ -61,19 +62,44 @@ def test_listening_and_wrong_options(installed, daemon, spawn, out):
         int main(int argc, char **argv) {
             struct pagecast *client = pagecast_new();
             int count = 0;
-            if (argc != 3 || pagecast_set(client, "colour", "blue") != PAGECAST_INVALID ||
+            if (argc != 4 || pagecast_set(client, "colour", "blue") != PAGECAST_INVALID ||
                 pagecast_set(client, "timeout", "soon") != PAGECAST_INVALID ||
                 pagecast_set(client, "channels", argv[1]) || pagecast_set(client, "timeout", "1ms") ||
-                pagecast_listen(client, argv[2], saved, &count) != PAGECAST_TIMED_OUT ||
-                pagecast_set(client, "timeout", NULL))
+                pagecast_listen(client, argv[3], saved, &count) != PAGECAST_TIMED_OUT ||
+                pagecast_set(client, "channels", argv[2]) || pagecast_set(client, "timeout", NULL))
                 return 9;
-            return count > 0 ? 0 : (int)pagecast_listen(client, argv[2], saved, &count);
+            return (int)pagecast_listen(client, argv[3], saved, &count);
         }""")
     daemon.put("page", b"x")
-    mirror = spawn(program, daemon.channels[0], out)
+    silent = new_channel()
+    mirror = spawn(program, silent, daemon.channels[0], out)
     wait_for(lambda: daemon.tell("GET /page") or not mirror.running)
     mirror.succeed()
     assert (out / "page").read_bytes() == b"x"
+
+
+def test_every_page_that_lands_is_named_though_the_call_is_ending(installed, spawn, out):
+    program = installed("brief-mirror", r"""
+        #define _DEFAULT_SOURCE
+        #include <pagecast.h>
+        #include <stdio.h>
+        #include <unistd.h>
+        static int saved(const char *name, void *unused) {
+            (void)unused;
+            usleep(100000);
+            return puts(name) >= 0;
+        }
+        int main(int argc, char **argv) {
+            struct pagecast *client = pagecast_new();
+            if (argc != 3 || pagecast_set(client, "channels", argv[1]))
+                return 9;
+            return (int)pagecast_listen(client, argv[2], saved, NULL);
+        }""")
+    sender = Sender(channel := new_channel())
+    mirror = spawn(program, channel, out)
+    wait_for(lambda: [sender.page(f"p{toi}", b"x", toi) for toi in range(1, 6)] and not mirror.running)
+    mirror.succeed()
+    assert sorted(mirror.out.split()) == files_in(out)
 
 
 def test_listening_needs_no_callback_but_a_directory_that_it_may_write(installed, daemon, spawn, out):
