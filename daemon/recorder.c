@@ -29,7 +29,8 @@ struct recorder {
     struct event *flush;
     struct evbuffer *rows;
     double wall_offset;
-    struct log_limit troubles;
+    struct log_limit failed_writes;
+    struct log_limit slow_disk;
 
     /* The worker's, while `writing`. */
     bool writing;
@@ -73,7 +74,7 @@ static void after_writing(struct job *job)
     struct recorder *recorder = (struct recorder *)job;
     recorder->writing = false;
     if (recorder->failure)
-        log_limited(&recorder->troubles, "uplink.trace: cannot write %s: %s", recorder->path,
+        log_limited(&recorder->failed_writes, "uplink.trace: cannot write %s: %s", recorder->path,
                     strerror(recorder->failure));
     if (evbuffer_get_length(recorder->rows) > 0)
         flush_later(recorder);
@@ -105,7 +106,7 @@ void recorder_note(struct recorder *recorder, const struct page *page, uint32_t 
         return;
     size_t unwritten = evbuffer_get_length(recorder->rows);
     if (unwritten >= UNWRITTEN_MAX) {
-        log_limited(&recorder->troubles, "uplink.trace misses requests, as its disk is too slow");
+        log_limited(&recorder->slow_disk, "uplink.trace misses requests, as its disk is too slow");
         return;
     }
     if (unwritten == 0) {
