@@ -13,8 +13,30 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+static bool progress_is_shown;
+
+void cli_show_progress(const char *format, ...)
+{
+    if (!isatty(STDERR_FILENO))
+        return;
+    cli_erase_progress();
+    va_list arguments;
+    va_start(arguments, format);
+    vfprintf(stderr, format, arguments);
+    va_end(arguments);
+    progress_is_shown = true;
+}
+
+void cli_erase_progress(void)
+{
+    if (progress_is_shown)
+        fputs("\r\033[K", stderr);
+    progress_is_shown = false;
+}
+
 int cli_fail(int code, const char *format, ...)
 {
+    cli_erase_progress();
     va_list arguments;
     va_start(arguments, format);
     log_vsay(LOG_ERR, format, arguments);

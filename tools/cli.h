@@ -11,6 +11,10 @@
 /* Prints one line on stderr, with outside text escaped, and returns `code`. */
 int cli_fail(int code, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* Draws the last line of stderr anew, if that is a terminal. Erase it before other output. */
+void cli_show_progress(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void cli_erase_progress(void);
+
 /* Ends every table of long options. */
 #define CLI_COMMON_OPTIONS                                                                         \
     {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'},                         \

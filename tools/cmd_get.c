@@ -48,12 +48,6 @@ struct get {
     double finished_bytes;
 };
 
-static void erase_progress(const struct get *get)
-{
-    if (get->on_terminal)
-        fputs("\r\033[K", stderr);
-}
-
 static void show_progress(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
@@ -65,20 +59,13 @@ static void show_progress(evutil_socket_t fd, short what, void *argument)
     double received = get->finished_bytes + (double)progress.received;
     double size = get->finished_bytes + (double)progress.size;
     double elapsed = clock_now() - get->started_at;
-    erase_progress(get);
     if (progress.size == 0) {
-        fprintf(stderr, "waiting for the broadcast, %.0f s", elapsed);
+        cli_show_progress("waiting for the broadcast, %.0f s", elapsed);
         return;
     }
-    fprintf(stderr, "[%-*.*s] %3.0f%%  %s of %s, %.0f s", WIDTH, (int)(WIDTH * received / size),
-            "########################", floor(100 * received / size), units_size(received).text,
-            units_size(size).text, elapsed);
-}
-
-static void on_notice(void *context, int priority, const char *text)
-{
-    erase_progress(context);
-    receiving_log_notice(context, priority, text);
+    cli_show_progress("[%-*.*s] %3.0f%%  %s of %s, %.0f s", WIDTH, (int)(WIDTH * received / size),
+                      "########################", floor(100 * received / size),
+                      units_size(received).text, units_size(size).text, elapsed);
 }
 
 static void note_failure(struct get *get, int code, const char *name, const char *problem)
@@ -120,7 +107,7 @@ static void want_more(struct get *get)
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct get *get = context;
-    erase_progress(get);
+    cli_erase_progress();
     if (outcome->code != EXIT_DONE) {
         note_failure(get, (int)outcome->code, outcome->name, outcome->problem);
     } else if (!outcome->unchanged) {
@@ -143,7 +130,8 @@ static int fetch(struct get *get)
 {
     struct error error;
     struct event_base *base = get->receiving.base;
-    struct client_hooks hooks = {.finished = on_finished, .notice = on_notice, .context = get};
+    struct client_hooks hooks = {
+        .finished = on_finished, .notice = receiving_log_notice, .context = get};
     get->client = client_new(base, &get->receiving.options, &hooks, &error);
     if (!get->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
@@ -158,7 +146,7 @@ static int fetch(struct get *get)
     event_base_dispatch(base);
     get->next_name = NULL;
     client_stop(get->client);
-    erase_progress(get);
+    cli_erase_progress();
     receiving_report(get->client);
     if (get->pages) {
         json_t *report = receiving_json(get->client);

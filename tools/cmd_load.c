@@ -10,7 +10,6 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 static const char help[] =
     "Usage: pagecast load (--trace FILE | --zipf PAGES) [OPTION...]\n"
@@ -136,10 +135,10 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
                                             now - load->stopped_at > load->timeout);
     if (drained || (load->started_at == 0 && now - load->created_at > CONTACT_SECONDS))
         event_base_loopbreak(load->receiving.base);
-    if (now - load->shown_at > 0.5 && isatty(STDERR_FILENO)) {
+    if (now - load->shown_at > 0.5) {
         load->shown_at = now;
-        fprintf(stderr, "\r\033[K%" PRIu64 " requests, %" PRIu64 " waiting", load->requests,
-                observer_waiting(load->observer));
+        cli_show_progress("%" PRIu64 " requests, %" PRIu64 " waiting", load->requests,
+                          observer_waiting(load->observer));
     }
 }
 
@@ -201,8 +200,7 @@ static int run(struct load *load)
         return cli_fail(EXIT_FAILED, "out of memory");
     load->created_at = load->shown_at = clock_now();
     event_base_dispatch(base);
-    if (isatty(STDERR_FILENO))
-        fputs("\r\033[K", stderr);
+    cli_erase_progress();
     if (load->started_at > 0)
         return report(load);
     session_explain_silence(load->session, &error);

@@ -82,7 +82,7 @@ static int run_study(struct study *study)
                    error_prefix(&error, "--plot, at %g times the %s: ", factor,
                                 study->trace ? "link's rate" : "load");
     }
-    meter_clear(&study->meter);
+    cli_erase_progress();
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 

@@ -226,7 +226,7 @@ int cmd_sim_mirrors(int argc, char **argv)
         going = mirror_run_cost(&request.run, policy, &costs[policy]);
         meter_end_run(&meter);
     }
-    meter_clear(&meter);
+    cli_erase_progress();
     if (!going)
         return cli_fail(EXIT_FAILED, "out of memory");
     return request.json

@@ -184,12 +184,12 @@ int cmd_sim_packets(int argc, char **argv)
         occupancies[rule] = packet_run_occupancy(&request.run, rule);
         meter_end_run(&meter);
     }
-    meter_clear(&meter);
+    cli_erase_progress();
     int code = request.json ? cmd_sim_print_figures(&request.rules, balance_rule_names,
                                                     "mean_packets", occupancies)
                             : print_table(&request, occupancies);
     struct error error;
     bool drawn = !request.plot_path || draw(&request, &meter, &error);
-    meter_clear(&meter);
+    cli_erase_progress();
     return drawn ? code : cli_fail(EXIT_FAILED, "%s", error.text);
 }

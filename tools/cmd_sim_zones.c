@@ -191,7 +191,7 @@ int cmd_sim_zones(int argc, char **argv)
         going = zone_run_simulate(&request.run, &results[rival], &error);
         meter_end_run(&meter);
     }
-    meter_clear(&meter);
+    cli_erase_progress();
     if (!going)
         return cli_fail(EXIT_USAGE, "%s", error.text);
     return request.json ? print_json(&request, results) : print_table(&request, results);

@@ -105,6 +105,7 @@ void receiving_end(struct receiving *receiving)
 void receiving_log_notice(void *context, int priority, const char *text)
 {
     (void)context;
+    cli_erase_progress();
     log_say(priority, "%s", text);
 }
 

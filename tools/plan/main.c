@@ -7,7 +7,6 @@
 
 #include <errno.h>
 #include <string.h>
-#include <unistd.h>
 
 /* Even a run without a limit gets a deadline, as that keeps the solvers from catching Ctrl-C. */
 static const double no_limit = 1e9;
@@ -20,7 +19,7 @@ struct job {
     bool wanted[METHOD_COUNT];
     struct report report;
     struct timetable timetable; /* of the method that ran last */
-    const char *stage;          /* on the terminal now, or NULL */
+    const char *stage;          /* that was shown last */
     double next_progress;       /* by the clock */
 };
 
@@ -31,16 +30,10 @@ static void show_progress(void *context, const char *stage, double done)
         return;
     job->stage = stage;
     job->next_progress = clock_now() + 0.1;
-    fprintf(stderr, "\r\033[K%s", stage);
     if (done > 0)
-        fprintf(stderr, ": %3.0f%%", floor(100 * done));
-}
-
-static void clear_progress(struct job *job)
-{
-    if (job->stage)
-        fputs("\r\033[K", stderr);
-    job->stage = NULL;
+        cli_show_progress("%s: %3.0f%%", stage, floor(100 * done));
+    else
+        cli_show_progress("%s", stage);
 }
 
 static bool sizes_differ(const struct trace *trace)
@@ -85,7 +78,7 @@ static bool find_bound(struct job *job, struct error *error)
     bool small = job->planner.exact;
     if (!planner_prepare(&job->planner, error))
         return false;
-    clear_progress(job);
+    cli_erase_progress();
     if (small && !job->planner.exact)
         log_say(LOG_WARNING, "the linear program needs a longer --time-limit, so the bound is "
                              "Lagrangian");
@@ -100,7 +93,7 @@ static bool run_method(struct job *job, enum method method, struct error *error)
     if (!planner_run(&job->planner, method, &plan, error)) {
         if (!job->options.compare || !error->is_temporary)
             return false;
-        clear_progress(job);
+        cli_erase_progress();
         log_say(LOG_INFO, "left out: %s: %s", method_names[method], error->text);
         return true;
     }
@@ -180,8 +173,7 @@ static int run(struct job *job, const struct trace *trace)
     struct problem problem = {trace, options->slot_seconds, options->channels};
     struct error error;
 
-    if (isatty(STDERR_FILENO))
-        options->settings.progress = (struct progress){show_progress, job};
+    options->settings.progress = (struct progress){show_progress, job};
     if (!planner_open(&job->planner, &problem, &options->settings, &error) ||
         !choose_methods(job, &error))
         return cli_fail(EXIT_USAGE, "%s", error.text);
@@ -192,7 +184,7 @@ static int run(struct job *job, const struct trace *trace)
                              "figures are no bound for a link that carries the real sizes");
     set_deadline(job);
     bool computed = compute(job, &error);
-    clear_progress(job);
+    cli_erase_progress();
     if (computed)
         return deliver(job);
     return cli_fail(error.is_temporary ? EXIT_TIMED_OUT : EXIT_FAILED, "%s", error.text);
