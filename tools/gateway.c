@@ -2,12 +2,14 @@
 
 #include "client/held.h"
 #include "os/clock.h"
+#include "os/file.h"
 #include "os/log.h"
 #include "page_reply.h"
 #include "receiving.h"
 #include "shelf.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/queue.h>
 
@@ -26,7 +28,8 @@ struct visit {
     struct gateway *gateway;
     struct evhttp_request *request;
     struct event *deadline;
-    char name[];
+    bool lacks_slash; /* it named a directory, if that has the page `name` */
+    char name[NAME_SIZE];
 };
 
 struct gateway {
@@ -54,14 +57,41 @@ static bool is_awaited(const struct gateway *gateway, const char *name)
     return false;
 }
 
-static bool reply_from_cache(const struct gateway *gateway, struct evhttp_request *request,
-                             const char *name)
+static bool holds(const struct gateway *gateway, const char *name)
 {
     struct target target = target_of(gateway, name);
     struct held held;
     /* The cache may date from a run without the key. */
-    return held_read(&target, &held) && client_trusts(gateway->client, &held.announcement) &&
-           page_reply(request, &target);
+    return held_read(&target, &held) && client_trusts(gateway->client, &held.announcement);
+}
+
+static bool reply_from_cache(const struct gateway *gateway, struct evhttp_request *request,
+                             const char *name)
+{
+    struct target target = target_of(gateway, name);
+    return holds(gateway, name) && page_reply(request, &target);
+}
+
+/* A name without an extension may be a directory that was typed without its slash. */
+static bool guess_index(const char *name, char index[NAME_SIZE])
+{
+    char directory[NAME_SIZE + 1];
+    int length = sprintf(directory, "%s/", name);
+    return !strchr(file_leaf(name), '.') && name_clean(directory, (size_t)length, index) == NAME_OK;
+}
+
+/* Served in the directory's stead, an index page would have its relative links broken. */
+static bool redirect_if_held(const struct gateway *gateway, struct evhttp_request *request,
+                             const char *index)
+{
+    if (!holds(gateway, index))
+        return false;
+    char location[1 + NAME_SIZE] = "/";
+    name_encode(index, location + 1);
+    strrchr(location, '/')[1] = '\0';
+    evhttp_add_header(evhttp_request_get_output_headers(request), "Location", location);
+    http_reply_text(request, HTTP_MOVETEMP, location);
+    return true;
 }
 
 /* Even an old copy is better than the error. */
@@ -70,7 +100,8 @@ static void answer_visit(struct visit *visit, int status, const char *problem)
     struct gateway *gateway = visit->gateway;
     TAILQ_REMOVE(&gateway->visits, visit, link);
     gateway->visit_count--;
-    if (!reply_from_cache(gateway, visit->request, visit->name))
+    if (visit->lacks_slash ? !redirect_if_held(gateway, visit->request, visit->name)
+                           : !reply_from_cache(gateway, visit->request, visit->name))
         http_reply_text(visit->request, status, problem);
     event_free(visit->deadline);
 }
@@ -100,6 +131,26 @@ static void answer_visits(struct gateway *gateway, const char *name, int status,
     }
 }
 
+static bool want(const struct gateway *gateway, const char *name)
+{
+    struct target target = target_of(gateway, name);
+    return is_awaited(gateway, name) || client_want(gateway->client, name, &target, INFINITY);
+}
+
+static void try_as_directory(struct gateway *gateway, const char *missing)
+{
+    char index[NAME_SIZE];
+    if (!is_awaited(gateway, missing) || !guess_index(missing, index) || !want(gateway, index))
+        return;
+    struct visit *visit;
+    TAILQ_FOREACH (visit, &gateway->visits, link) {
+        if (strcmp(visit->name, missing) != 0)
+            continue;
+        memcpy(visit->name, index, sizeof index);
+        visit->lacks_slash = true;
+    }
+}
+
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct gateway *gateway = context;
@@ -110,6 +161,7 @@ static void on_finished(void *context, const struct outcome *outcome)
                    clock_now());
     } else if (outcome->code == EXIT_NOT_FOUND) {
         shelf_remove(gateway->shelf, &key);
+        try_as_directory(gateway, outcome->name);
         status = HTTP_NOTFOUND;
     } else {
         log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->problem);
@@ -122,18 +174,14 @@ static void on_finished(void *context, const struct outcome *outcome)
 static bool wait_for_page(struct gateway *gateway, struct evhttp_request *request, const char *name,
                           double patience)
 {
-    size_t size = strlen(name) + 1;
-    struct visit *visit =
-        gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit + size) : NULL;
+    struct visit *visit = gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit) : NULL;
     if (!visit)
         return false;
     *visit = (struct visit){.gateway = gateway,
                             .request = request,
                             .deadline = evtimer_new(gateway->base, on_deadline, visit)};
-    memcpy(visit->name, name, size);
-    struct target target = target_of(gateway, name);
-    if (!visit->deadline ||
-        (!is_awaited(gateway, name) && !client_want(gateway->client, name, &target, INFINITY))) {
+    snprintf(visit->name, sizeof visit->name, "%s", name);
+    if (!visit->deadline || !want(gateway, name)) {
         if (visit->deadline)
             event_free(visit->deadline);
         free(visit);
@@ -174,6 +222,9 @@ static void on_request(struct evhttp_request *request, void *context)
         checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(request);
     bool can_ask = options->client.session.server != NULL;
     if (cached && (fresh || !can_ask) && reply_from_cache(gateway, request, name))
+        return;
+    char index[NAME_SIZE];
+    if (!can_ask && guess_index(name, index) && redirect_if_held(gateway, request, index))
         return;
     double patience = cached ? fmin(STALE_PATIENCE, options->timeout) : options->timeout;
     if (!wait_for_page(gateway, request, name, patience) &&

@@ -68,6 +68,16 @@ def test_types_head_and_missing_pages(daemon, gateway):
     assert web.get("/dir/", "POST").status == 405
 
 
+def test_directory_without_its_slash_is_redirected(daemon, gateway):
+    daemon.put("a b/news/index.html", b"<p>hi")
+    asking = gateway()
+    assert asking.get("/a%20b").status == 404
+    replies = [asking.get("//a%20b/news")]
+    asking.process.stop()
+    replies.append(gateway("--channel", daemon.channels[0]).get("/a%20b/news"))
+    assert [(reply.status, reply.getheader("Location")) for reply in replies] == [(302, "/a%20b/news/")] * 2
+
+
 @pytest.mark.parametrize("header, status, part", [
     ("bytes=10-19", 206, slice(10, 20)), ("bytes=9990-", 206, slice(9990, None)),
     ("bytes=-5", 206, slice(-5, None)), ("bytes=5000-99999", 206, slice(5000, None)),
