@@ -70,6 +70,7 @@ static enum verdict judge_lead(struct errand *errand, const struct response *res
     }
     if (is_older_than_copy(fetch, &fetch->facts))
         return VERDICT_UNCHANGED;
+    origins_note_download(fetch);
     return spool_reserve(fetch->spool, fetch->facts.size) ? VERDICT_RECEIVED : VERDICT_NO_ROOM;
 }
 
@@ -139,6 +140,14 @@ static void write_out(struct errand *errand)
                     errand->unwritten);
 }
 
+/* Room is made as such a page comes, so it could empty the cache before it proved too large. */
+static bool is_endless(const struct errand *errand)
+{
+    return errand->expected == UINT64_MAX &&
+           (double)errand->received >
+               errand->fetch->origins->context->config->origins.cache_size / 4;
+}
+
 static enum appetite on_body(void *owner, const char *bytes, size_t size)
 {
     struct errand *errand = owner;
@@ -156,6 +165,11 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
         return APPETITE_ENOUGH;
     if (!keeps)
         return APPETITE_MORE;
+    if (is_endless(errand)) {
+        errand->verdict =
+            unfit(errand, "it gave no length, and sent over a quarter of origins.cache_size");
+        return APPETITE_ENOUGH;
+    }
     if (spool_failure(fetch->spool) ||
         !spool_reserve(fetch->spool, errand->first + errand->received) ||
         evbuffer_add(errand->unwritten, bytes, size) != 0) {

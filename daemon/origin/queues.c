@@ -156,6 +156,12 @@ void origins_note_request(struct origins *origins, const char *name)
     refresher_note_request(origins->store->refresher, &copy->refresh);
 }
 
+void origins_note_download(struct fetch *fetch)
+{
+    fetch->origins->refreshes -= fetch->is_refresh;
+    fetch->is_refresh = false;
+}
+
 static void on_refresh(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;

@@ -1,5 +1,6 @@
 """Pages from HTTP mirrors."""
 
+import contextlib
 import itertools
 import os
 import shutil
@@ -10,7 +11,7 @@ import time
 import pytest
 
 from browser import chromium
-from harness import PAGECASTD, http, noise, run, wait_for
+from harness import PAGECASTD, PATIENCE, http, noise, run, wait_for
 from mirrors import Nginx, Scripted
 
 LARGE = 9_000_000
@@ -359,6 +360,21 @@ def test_refresh_keeps_to_its_budget_and_leaves_no_page_out(nginx, behind):
     assert daemon.fetch("p7") == b"new" and daemon.ask("GET /p29") == "ERR not-found"
 
 
+def test_long_download_does_not_hold_up_other_revalidations(scripted, behind):
+    def answer(handler):
+        handler.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nx")
+        if len(handler.server.paths) == 3:
+            handler.server.done.wait(2 * PATIENCE)
+        handler.wfile.write(b"x")
+
+    mirror = scripted(answer)
+    daemon = behind(mirrors=listed(mirror, capacity=2), timeout="5min")
+    daemon.toi("a"), daemon.toi("b")
+    daemon.reload(origins={"refresh": 1})
+    wait_for(lambda: len(mirror.paths) > 3)
+    assert mirror.paths[2] != mirror.paths[3]
+
+
 def test_page_without_validators_changes_only_when_its_bytes_do(scripted, behind):
     body = [b"old"]
     daemon = behind(scripted(lambda handler: handler.wfile.write(
@@ -418,6 +434,19 @@ def test_cache_keeps_to_its_size(nginx, behind, cache):
     mirror.put("large", bytes(2**20))
     assert daemon.ask("GET /large") == "ERR unavailable"
     daemon.process.wait_for_log("origins.cache_size")
+
+
+def test_page_without_a_length_cannot_empty_the_cache(scripted, behind):
+    def answer(handler):
+        with contextlib.suppress(ConnectionError):
+            handler.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + bytes(int(handler.path[1:])))
+
+    daemon = behind(scripted(answer), cache_size="1MiB")
+    assert daemon.fetch("250000") == bytes(250_000)
+    wait_for(lambda: daemon.status()["waiting_requests"] == 0)
+    assert daemon.ask("GET /2000000") == "ERR unavailable"
+    assert daemon.status()["origins"]["cached_pages"] == 1
+    daemon.process.wait_for_log("gave no length")
 
 
 def test_cache_survives_a_kill_and_damage(nginx, behind, cache):
