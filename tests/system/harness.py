@@ -218,6 +218,11 @@ class Daemon:
         assert result.returncode == 0, result.stderr
         return result.stderr
 
+    def speed_up(self, rate, once_waiting):
+        """Opens a link that was all but shut, so that requests come at once on any machine."""
+        wait_for(lambda: self.status()["waiting_requests"] == once_waiting, "all requests")
+        self.reload(downlink={"channels": [{"address": c, "rate": rate} for c in self.channels]})
+
     def metrics(self):
         lines = http(self.http_port, "/metrics").body.decode().splitlines()
         return {line.split()[0].removeprefix("pagecast_"): float(line.split()[1])

@@ -6,7 +6,6 @@ import shutil
 import signal
 import struct
 import time
-from pathlib import Path
 
 import pytest
 
@@ -15,16 +14,12 @@ from harness import noise, run, sha256_of, wait_for
 
 
 def test_fifty_clients_cost_about_one_transmission(serve, capture, tmp_path):
-    daemon = serve(rate="8Mbit")
+    daemon = serve(rate="10kbit")
     page = daemon.put("crowd.bin", noise(1_000_000))
     air = capture(daemon)
-    # The daemon is held until all have started, so that a slow machine still asks "at once".
-    daemon.process.kill(signal.SIGSTOP)
     clients = [daemon.start_get("-o", tmp_path / f"copy-{i}", "--timeout", "60s", "crowd.bin")
                for i in range(50)]
-    port = f":{daemon.address[1]:04X} 01"
-    wait_for(lambda: Path("/proc/net/udp").read_text().count(port) == 50, "all clients")
-    daemon.process.kill(signal.SIGCONT)
+    daemon.speed_up("8Mbit", once_waiting=50)
     for i, client in enumerate(clients):
         client.succeed()
         assert (tmp_path / f"copy-{i}").read_bytes() == page
@@ -63,20 +58,22 @@ def test_joiner_keeps_the_rest_and_gets_only_the_start_again(daemon, capture):
 
 @pytest.mark.parametrize("heavy", ["a", "b"])
 def test_weighted_page_goes_first(serve, capture, heavy):
-    daemon = serve(rate="2Mbit", pages=[{"match": f"{heavy}/*", "weight": 50}])
+    daemon = serve(rate="10kbit", pages=[{"match": f"{heavy}/*", "weight": 50}])
     air = capture(daemon)
     names = ["a/page", "b/page"]
     for name in names:
         daemon.put(name, noise(150_000))
     daemon.tell("GET /a/page", "GET /b/page")
+    daemon.speed_up("10Mbit", once_waiting=2)
     assert air.order_of_completion(names)[0] == f"{heavy}/page"
 
 
 def test_four_pages_get_four_channels(serve, capture):
-    daemon = serve(channels=4, rate="2Mbit")
+    daemon = serve(channels=4, rate="10kbit")
     air = capture(daemon)
     pages = {f"p{i}": daemon.put(f"p{i}", noise(200_000, i)) for i in range(4)}
     daemon.tell(*(f"GET /{name}" for name in pages))
+    daemon.speed_up("2Mbit", once_waiting=4)
     for name, page in pages.items():
         assert air.wait_for_page(name) == page
     assert len({air.data(name)[70].channel for name in pages}) == 4

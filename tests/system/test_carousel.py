@@ -139,7 +139,7 @@ def test_deleted_page_does_not_come_round_again(serve, capture):
     air = capture(daemon)
     daemon.put("push/other", noise(20_000))
     daemon.put("push/gone", b"withdrawn")
-    air.wait_for_page("push/gone")
+    air.wait_for_data("push/gone", 2)  # so that its next turn is seconds away
     (daemon.root / "push/gone").unlink()
     deleted_at = time.time()
     wait_for(lambda: daemon.status()["carousel"]["pages"] == 1)
