@@ -15,7 +15,8 @@ AM_LDFLAGS += -fsanitize=fuzzer
 fuzz: $(fuzzers)
 	for fuzzer in $(fuzzers); do \
 		mkdir -p $$fuzzer.corpus; \
-		./$$fuzzer -max_total_time=$(FUZZ_SECONDS) -max_len=10000 -artifact_prefix=$$fuzzer- \
+		./$$fuzzer -seed=1 -max_total_time=$(FUZZ_SECONDS) -max_len=10000 \
+			-artifact_prefix=$$fuzzer- \
 			$$fuzzer.corpus $(srcdir)/tests/fuzz/seeds/$${fuzzer##*/} 2>$$fuzzer.log || \
 			{ tail -n 60 $$fuzzer.log; exit 1; }; \
 		echo "$$fuzzer: `grep ^Done $$fuzzer.log`"; \
