@@ -70,7 +70,6 @@ static enum verdict judge_lead(struct errand *errand, const struct response *res
     }
     if (is_older_than_copy(fetch, &fetch->facts))
         return VERDICT_UNCHANGED;
-    origins_note_download(fetch);
     return spool_reserve(fetch->spool, fetch->facts.size) ? VERDICT_RECEIVED : VERDICT_NO_ROOM;
 }
 

@@ -35,7 +35,7 @@ struct fetch {
     LIST_HEAD(, errand) errands;
     unsigned collection;
     enum fetch_state state;
-    bool is_refresh;   /* until it turns into a download */
+    bool is_refresh;
     bool awaits_store; /* it began before the copies of earlier runs were known */
     bool wants_whole;  /* ranges have not worked */
     unsigned failures;
@@ -152,9 +152,6 @@ void origins_end_fetch(struct fetch *fetch, enum result result);
 
 /* The page is missing, or must not be broadcast. */
 void origins_withdraw(struct fetch *fetch, enum result result);
-
-/* The page's bytes are coming. If it was a refresh, it no longer holds up the next one. */
-void origins_note_download(struct fetch *fetch);
 
 /* Hands out errands, soon. */
 void origins_dispatch(struct origins *origins);

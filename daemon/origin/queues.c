@@ -156,12 +156,6 @@ void origins_note_request(struct origins *origins, const char *name)
     refresher_note_request(origins->store->refresher, &copy->refresh);
 }
 
-void origins_note_download(struct fetch *fetch)
-{
-    fetch->origins->refreshes -= fetch->is_refresh;
-    fetch->is_refresh = false;
-}
-
 static void on_refresh(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
@@ -172,8 +166,10 @@ static void on_refresh(evutil_socket_t fd, short what, void *argument)
     origins->refresh_credit = fmin(origins->refresh_credit + budget * (now - origins->refreshed_at),
                                    1.5 + budget * SHORTEST_REFRESH_TICK);
     origins->refreshed_at = now;
+    /* One to spare for a long download, and no more, as requests need the mirrors too. */
+    double at_once = fmin(ceil(budget) + 1, REFRESHES_MAX);
     while (origins->mirrors && origins->refresh_credit >= 1 &&
-           (double)origins->refreshes < fmin(ceil(budget), REFRESHES_MAX)) {
+           (double)origins->refreshes < at_once) {
         struct refresher_page *due = refresher_next(origins->store->refresher, now);
         if (!due)
             break;

@@ -360,19 +360,23 @@ def test_refresh_keeps_to_its_budget_and_leaves_no_page_out(nginx, behind):
     assert daemon.fetch("p7") == b"new" and daemon.ask("GET /p29") == "ERR not-found"
 
 
-def test_long_download_does_not_hold_up_other_revalidations(scripted, behind):
+def test_long_download_holds_up_neither_the_next_revalidation_nor_a_request(scripted, behind):
     def answer(handler):
+        is_revalidation = handler.server.paths.count(handler.path) > 1
         handler.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nx")
-        if len(handler.server.paths) == 3:
+        if is_revalidation:
             handler.server.done.wait(2 * PATIENCE)
-        handler.wfile.write(b"x")
+        else:
+            handler.wfile.write(b"x")
 
     mirror = scripted(answer)
-    daemon = behind(mirrors=listed(mirror, capacity=2), timeout="5min")
-    daemon.toi("a"), daemon.toi("b")
+    daemon = behind(mirrors=listed(mirror, capacity=3), timeout="5min")
+    for name in "abc":
+        daemon.toi(name)
     daemon.reload(origins={"refresh": 1})
-    wait_for(lambda: len(mirror.paths) > 3)
-    assert mirror.paths[2] != mirror.paths[3]
+    wait_for(lambda: len(mirror.paths) >= 3 + 2)
+    time.sleep(1.5)  # in which a third would begin
+    assert daemon.fetch("new") == b"xx"
 
 
 def test_page_without_validators_changes_only_when_its_bytes_do(scripted, behind):
