@@ -94,6 +94,20 @@ static bool redirect_if_held(const struct gateway *gateway, struct evhttp_reques
     return true;
 }
 
+static bool can_ask(const struct gateway *gateway)
+{
+    return gateway->options->client.session.server != NULL;
+}
+
+static bool reply_without_asking(const struct gateway *gateway, struct evhttp_request *request,
+                                 const char *name)
+{
+    char index[NAME_SIZE];
+    return reply_from_cache(gateway, request, name) ||
+           (!can_ask(gateway) && guess_index(name, index) &&
+            redirect_if_held(gateway, request, index));
+}
+
 /* Even an old copy is better than the error. */
 static void answer_visit(struct visit *visit, int status, const char *problem)
 {
@@ -101,7 +115,7 @@ static void answer_visit(struct visit *visit, int status, const char *problem)
     TAILQ_REMOVE(&gateway->visits, visit, link);
     gateway->visit_count--;
     if (visit->lacks_slash ? !redirect_if_held(gateway, visit->request, visit->name)
-                           : !reply_from_cache(gateway, visit->request, visit->name))
+                           : !reply_without_asking(gateway, visit->request, visit->name))
         http_reply_text(visit->request, status, problem);
     event_free(visit->deadline);
 }
@@ -151,6 +165,16 @@ static void try_as_directory(struct gateway *gateway, const char *missing)
     }
 }
 
+/* Without an uplink, only its index page shows that a name is a directory. */
+static void redirect_to_overheard(struct gateway *gateway, const char *landed)
+{
+    char index[NAME_SIZE];
+    struct visit *visit;
+    TAILQ_FOREACH (visit, &gateway->visits, link)
+        if (guess_index(visit->name, index) && strcmp(index, landed) == 0)
+            event_active(visit->deadline, EV_TIMEOUT, 0);
+}
+
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct gateway *gateway = context;
@@ -159,6 +183,8 @@ static void on_finished(void *context, const struct outcome *outcome)
     if (outcome->code == EXIT_DONE) {
         shelf_note(gateway->shelf, &key, outcome->announcement->version.size, outcome->asked,
                    clock_now());
+        if (!can_ask(gateway))
+            redirect_to_overheard(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
         shelf_remove(gateway->shelf, &key);
         try_as_directory(gateway, outcome->name);
@@ -220,11 +246,7 @@ static void on_request(struct evhttp_request *request, void *context)
     bool cached = shelf_use(gateway->shelf, &key, &checked_at);
     bool fresh =
         checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(request);
-    bool can_ask = options->client.session.server != NULL;
-    if (cached && (fresh || !can_ask) && reply_from_cache(gateway, request, name))
-        return;
-    char index[NAME_SIZE];
-    if (!can_ask && guess_index(name, index) && redirect_if_held(gateway, request, index))
+    if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, request, name))
         return;
     double patience = cached ? fmin(STALE_PATIENCE, options->timeout) : options->timeout;
     if (!wait_for_page(gateway, request, name, patience) &&

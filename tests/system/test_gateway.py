@@ -156,6 +156,15 @@ def overhearing(daemon, gateway):
     return gateway("--channel", daemon.channels[0], "--timeout", "1h"), Sender(daemon.channels[0])
 
 
+def test_browser_that_waits_for_a_directory_is_redirected_when_its_index_comes(overhearing):
+    web, sender = overhearing
+    browser = web.connect()
+    browser.request("GET", "/news")
+    web.connect().close()
+    sender.page("news/index.html", b"x", 1)
+    assert browser.getresponse().getheader("Location") == "/news/"
+
+
 def send_for_checking(web, sender, content):
     """Packets are taken in order, so the page is whole once the next download has begun."""
     sender.announce("page", b"true", 1)
