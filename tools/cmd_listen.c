@@ -37,15 +37,8 @@ static bool place(void *context, const struct announcement *announcement, struct
     return true;
 }
 
-static void on_finished(void *context, const struct outcome *outcome)
+static bool print(const struct listener *listener, const struct outcome *outcome)
 {
-    struct listener *listener = context;
-    if (outcome->code != EXIT_DONE) {
-        log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
-        return;
-    }
-    if (ferror(stdout))
-        return;
     if (listener->json) {
         json_t *line = receiving_outcome_json(outcome);
         json_object_update_new(line, receiving_json(listener->client));
@@ -56,8 +49,18 @@ static void on_finished(void *context, const struct outcome *outcome)
         fputs(text_escape(outcome->name, name, sizeof name), stdout);
     }
     putchar('\n');
-    if (fflush(stdout) != 0) /* main() reports it */
+    return fflush(stdout) == 0;
+}
+
+static void on_finished(void *context, const struct outcome *outcome)
+{
+    struct listener *listener = context;
+    if (outcome->code != EXIT_DONE) {
+        log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
+    } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
+        log_say(LOG_WARNING, "%s: saved, but not printed", outcome->name);
         event_base_loopbreak(listener->receiving.base);
+    }
 }
 
 static void report_new_trouble(evutil_socket_t fd, short what, void *argument)
