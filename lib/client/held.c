@@ -5,6 +5,7 @@
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -86,10 +87,16 @@ void held_write(const struct target *target, int fd, const struct announcement *
     file_close(sibling);
 }
 
-void held_renew(const struct target *target, const struct announcement *announcement)
+bool held_confirm(const struct target *target, const struct announcement *announcement)
 {
+    const struct version *offered = &announcement->version;
     int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
-    if (fd >= 0)
+    struct held held;
+    bool same =
+        fd >= 0 && held_read_open(target, fd, &held) && held.intact &&
+        memcmp(held.announcement.version.sha256, offered->sha256, sizeof offered->sha256) == 0;
+    if (same && offered->time > held.announcement.version.time)
         held_write(target, fd, announcement);
     file_close(fd);
+    return same;
 }

@@ -21,5 +21,5 @@ bool held_read_open(const struct target *target, int fd, struct held *held);
 /* Notes that `fd`, which is or will be the target, is this version. Failing costs a download. */
 void held_write(const struct target *target, int fd, const struct announcement *announcement);
 
-/* The same bytes were announced anew. */
-void held_renew(const struct target *target, const struct announcement *announcement);
+/* Whether the target has the announced bytes now. If so, it counts as no older than they are. */
+bool held_confirm(const struct target *target, const struct announcement *announcement);

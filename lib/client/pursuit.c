@@ -69,10 +69,7 @@ void pursuit_answered(struct transfer *transfer, const struct answer *answer, do
         retry_answered(&transfer->retry, now);
         break;
     case RESULT_CURRENT:
-        if (!transfer->holds || !transfer->held.intact)
-            break;
-        transfer_drop_download(transfer);
-        transfer_end(transfer, EXIT_DONE);
+        transfer_end_if_held(transfer, &transfer->held.announcement);
         break;
     case RESULT_NOT_FOUND:
         error_set(&transfer->problem, "no such page");

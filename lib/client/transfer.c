@@ -173,6 +173,18 @@ static void take_stashed(struct transfer *transfer, double now)
         transfer_add(transfer, &packet, now);
 }
 
+bool transfer_end_if_held(struct transfer *transfer, const struct announcement *announcement)
+{
+    /* Another transfer, or another program, may have replaced the file since this one began. */
+    struct held *held = &transfer->held;
+    held->intact = transfer->holds && held->intact && held_confirm(&transfer->target, announcement);
+    if (!held->intact)
+        return false;
+    transfer_drop_download(transfer);
+    transfer_end(transfer, EXIT_DONE);
+    return true;
+}
+
 /* Compares an announcement with what the target holds. Returns whether that settles it. */
 static bool settle_by_held(struct transfer *transfer, const struct announcement *announcement,
                            double now)
@@ -180,15 +192,8 @@ static bool settle_by_held(struct transfer *transfer, const struct announcement 
     const struct version *held = &transfer->held.announcement.version;
     const struct version *offered = &announcement->version;
     bool same = memcmp(held->sha256, offered->sha256, sizeof held->sha256) == 0;
-    if (same && transfer->held.intact) {
-        if (offered->time > held->time) {
-            held_renew(&transfer->target, announcement);
-            transfer->held.announcement = *announcement;
-        }
-        transfer_drop_download(transfer);
-        transfer_end(transfer, EXIT_DONE);
+    if (same && transfer_end_if_held(transfer, announcement))
         return true;
-    }
     if (same || !transfer->receiver->key || offered->time >= held->time)
         return false;
     transfer->receiver->refusals++;

@@ -82,6 +82,9 @@ bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t 
 void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
                         uint32_t tsi, double now);
 
+/* Ends it if the target had these bytes when it began, and still has. Returns whether it did. */
+bool transfer_end_if_held(struct transfer *transfer, const struct announcement *announcement);
+
 /* Something claimed to be the page, and was not. */
 void transfer_distrust(struct transfer *transfer, const char *reason, double now);
 

@@ -6,6 +6,7 @@ import gzip
 import json
 import os
 import pty
+import re
 import resource
 import select
 import signal
@@ -17,7 +18,7 @@ from pathlib import Path
 import pytest
 
 from flute import Sender
-from harness import PAGECAST, files_in, free_port, new_channel, noise, pagecast, wait_for
+from harness import PAGECAST, PATIENCE, files_in, free_port, new_channel, noise, pagecast, wait_for
 from holding import held, worker_of
 from receivers import leave_partial_download, wait_until_all_is_sent, with_least_timeout
 
@@ -233,6 +234,24 @@ def test_client_that_was_held_up_reads_what_has_come_before_it_asks(spawn, out):
     assert uplink.names() == []
 
 
+@pytest.mark.parametrize("told_by", ["announcement", "answer"])
+def test_file_that_is_replaced_while_get_waits_is_not_taken_as_current(daemon, spawn, out, told_by):
+    daemon.put("page", b"AAAA")
+    assert daemon.get("-d", out, "page").returncode == 0
+    uplink, sender = Uplink(), Sender(channel := new_channel())
+    client = spawn(PAGECAST, "get", "-s", uplink.server, "--channel", channel, "-d", out, "page")
+    uplink.socket.settimeout(PATIENCE)
+    request, asker = uplink.socket.recvfrom(4096)
+    daemon.put("page", b"BBBB")
+    assert daemon.get("-d", out, "page").returncode == 0
+    if told_by == "answer":
+        uplink.socket.sendto(re.search(rb" id=(\d+)", request)[1] + b" CURRENT\n", asker)
+        wait_for(lambda: b"have=" not in uplink.socket.recv(4096), "a request for the whole page")
+    wait_for(lambda: sender.page("page", b"AAAA", 1, **{"own:Time": 2**42}) or not client.running)
+    client.succeed()
+    assert (out / "page").read_bytes() == b"AAAA"
+
+
 def test_listener_does_not_take_a_pause_for_loss_until_the_link_is_idle(spawn, out):
     uplink, sender = Uplink(), Sender(channel := new_channel())
     spawn(PAGECAST, "listen", "-s", uplink.server, "--channel", channel, "-d", out).wait_for_log("listening")
@@ -345,6 +364,7 @@ def test_listen_can_be_stopped_while_nobody_reads_its_output(spawn, out, pipe):
     call = Path(f"/proc/{stage.listener.pid}/syscall")
     wait_for(lambda: call.read_text().split()[1:2] == ["0x1"], "a call that waits on standard output")
     assert stage.listener.stop() == 1 and files_in(out) == ["page"]
+    assert "page: saved, but not printed" in stage.listener.log
 
 
 def test_listen_keeps_nothing_that_fails_its_digest(stage):
