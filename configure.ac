@@ -20,6 +20,8 @@ PKG_CHECK_MODULES([ZLIB], [zlib])
 PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8])
 PKG_CHECK_MODULES([CURL], [libcurl >= 7.85])
 PKG_CHECK_MODULES([JANSSON], [jansson])
+AC_CHECK_LIB([http_parser], [http_status_str], [AC_SUBST([HTTP_PARSER_LIBS], [-lhttp_parser])],
+    [AC_MSG_ERROR([http-parser 2.9 or later is needed])])
 
 # Only pagecast-plan needs a solver.
 PKG_CHECK_MODULES([SOLVER], [clp cbc >= 2.10], [have_solver=yes],

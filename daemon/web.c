@@ -17,62 +17,63 @@ extern const char status_page[];
 struct status_request {
     struct survey_request survey;
     const struct parts *parts;
-    struct evhttp_request *request;
+    struct http_exchange *exchange;
 };
 
 static void on_surveyed(struct survey_request *survey, json_t *queues)
 {
     struct status_request *waiting = (struct status_request *)survey;
     if (queues) {
-        status_write(status_json(waiting->parts, queues),
-                     evhttp_request_get_output_buffer(waiting->request));
-        http_reply(waiting->request, HTTP_OK, "application/json");
+        status_write(status_json(waiting->parts, queues), http_body(waiting->exchange));
+        http_reply(waiting->exchange, HTTP_STATUS_OK, "application/json");
     } else {
-        http_reply_text(waiting->request, HTTP_SERVUNAVAIL, "the daemon is stopping");
+        http_reply_text(waiting->exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
+                        "the daemon is stopping");
     }
     free(waiting);
 }
 
-static void answer_status(struct evhttp_request *request, const struct parts *parts)
+static void answer_status(struct http_exchange *exchange, const struct parts *parts)
 {
     struct status_request *waiting = malloc(sizeof *waiting);
     if (waiting)
-        *waiting = (struct status_request){{.done = on_surveyed}, parts, request};
+        *waiting = (struct status_request){{.done = on_surveyed}, parts, exchange};
     if (waiting && survey_start(parts->survey, &waiting->survey))
         return;
     free(waiting);
-    http_reply_text(request, HTTP_SERVUNAVAIL, "too many ask for the status");
+    http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "too many ask for the status");
 }
 
-static void answer_health(struct evhttp_request *request, const struct parts *parts)
+static void answer_health(struct http_exchange *exchange, const struct parts *parts)
 {
     if (!broadcaster_link_is_up(parts->broadcaster))
-        http_reply_text(request, HTTP_SERVUNAVAIL, "the downlink is down");
+        http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the downlink is down");
     else if (broadcaster_is_stuck(parts->broadcaster))
-        http_reply_text(request, HTTP_SERVUNAVAIL, "the slot clock is stuck");
+        http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the slot clock is stuck");
     else
-        http_reply_text(request, HTTP_OK, "ok");
+        http_reply_text(exchange, HTTP_STATUS_OK, "ok");
 }
 
-void web_answer(struct evhttp_request *request, void *parts)
+void web_answer(struct http_exchange *exchange, void *parts)
 {
-    const char *path = http_path(request);
-    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    const char *path = http_path(exchange);
+    struct evbuffer *body = http_body(exchange);
     if (strcmp(path, "/metrics") == 0) {
         metrics_write(parts, body);
-        http_reply(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8");
+        http_reply(exchange, HTTP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8");
     } else if (strcmp(path, "/healthz") == 0) {
-        answer_health(request, parts);
+        answer_health(exchange, parts);
     } else if (strcmp(path, "/status.json") == 0) {
-        answer_status(request, parts);
+        answer_status(exchange, parts);
     } else if (strcmp(path, "/") == 0) {
         evbuffer_add_reference(body, status_page, strlen(status_page), NULL, NULL);
         http_add_header(
-            request, "Content-Security-Policy",
+            exchange, "Content-Security-Policy",
             "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
             "connect-src 'self'; img-src data:");
-        http_reply(request, HTTP_OK, "text/html; charset=utf-8");
+        http_reply(exchange, HTTP_STATUS_OK, "text/html; charset=utf-8");
     } else {
-        http_reply_text(request, HTTP_NOTFOUND, "try /, /status.json, /metrics or /healthz");
+        http_reply_text(exchange, HTTP_STATUS_NOT_FOUND,
+                        "try /, /status.json, /metrics or /healthz");
     }
 }

@@ -9,4 +9,4 @@ enum {
 };
 
 /* An http_hook, whose context is the `struct parts`. */
-void web_answer(struct evhttp_request *request, void *parts);
+void web_answer(struct http_exchange *exchange, void *parts);

@@ -14,9 +14,7 @@
 #include <sys/queue.h>
 
 enum {
-    CONNECTIONS_MAX = 1024,
-    HTTP_BAD_GATEWAY = 502,
-    HTTP_GATEWAY_TIMEOUT = 504
+    CONNECTIONS_MAX = 1024
 };
 
 /* With an older copy at hand, a browser waits no longer than this for a newer one. */
@@ -26,7 +24,7 @@ enum {
 struct visit {
     TAILQ_ENTRY(visit) link;
     struct gateway *gateway;
-    struct evhttp_request *request;
+    struct http_exchange *exchange;
     struct event *deadline;
     bool lacks_slash; /* it named a directory, if that has the page `name` */
     char name[NAME_SIZE];
@@ -65,11 +63,11 @@ static bool holds(const struct gateway *gateway, const char *name)
     return held_read(&target, &held) && client_trusts(gateway->client, &held.announcement);
 }
 
-static bool reply_from_cache(const struct gateway *gateway, struct evhttp_request *request,
+static bool reply_from_cache(const struct gateway *gateway, struct http_exchange *exchange,
                              const char *name)
 {
     struct target target = target_of(gateway, name);
-    return holds(gateway, name) && page_reply(request, &target);
+    return holds(gateway, name) && page_reply(exchange, &target);
 }
 
 /* A name without an extension may be a directory that was typed without its slash. */
@@ -81,7 +79,7 @@ static bool guess_index(const char *name, char index[NAME_SIZE])
 }
 
 /* Served in the directory's stead, an index page would have its relative links broken. */
-static bool redirect_if_held(const struct gateway *gateway, struct evhttp_request *request,
+static bool redirect_if_held(const struct gateway *gateway, struct http_exchange *exchange,
                              const char *index)
 {
     if (!holds(gateway, index))
@@ -89,8 +87,8 @@ static bool redirect_if_held(const struct gateway *gateway, struct evhttp_reques
     char location[1 + NAME_SIZE] = "/";
     name_encode(index, location + 1);
     strrchr(location, '/')[1] = '\0';
-    evhttp_add_header(evhttp_request_get_output_headers(request), "Location", location);
-    http_reply_text(request, HTTP_MOVETEMP, location);
+    http_add_header(exchange, "Location", "%s", location);
+    http_reply_text(exchange, HTTP_STATUS_FOUND, location);
     return true;
 }
 
@@ -99,24 +97,24 @@ static bool can_ask(const struct gateway *gateway)
     return gateway->options->client.session.server != NULL;
 }
 
-static bool reply_without_asking(const struct gateway *gateway, struct evhttp_request *request,
+static bool reply_without_asking(const struct gateway *gateway, struct http_exchange *exchange,
                                  const char *name)
 {
     char index[NAME_SIZE];
-    return reply_from_cache(gateway, request, name) ||
+    return reply_from_cache(gateway, exchange, name) ||
            (!can_ask(gateway) && guess_index(name, index) &&
-            redirect_if_held(gateway, request, index));
+            redirect_if_held(gateway, exchange, index));
 }
 
 /* Even an old copy is better than the error. */
-static void answer_visit(struct visit *visit, int status, const char *problem)
+static void answer_visit(struct visit *visit, enum http_status status, const char *problem)
 {
     struct gateway *gateway = visit->gateway;
     TAILQ_REMOVE(&gateway->visits, visit, link);
     gateway->visit_count--;
-    if (visit->lacks_slash ? !redirect_if_held(gateway, visit->request, visit->name)
-                           : !reply_without_asking(gateway, visit->request, visit->name))
-        http_reply_text(visit->request, status, problem);
+    if (visit->lacks_slash ? !redirect_if_held(gateway, visit->exchange, visit->name)
+                           : !reply_without_asking(gateway, visit->exchange, visit->name))
+        http_reply_text(visit->exchange, status, problem);
     event_free(visit->deadline);
 }
 
@@ -125,14 +123,14 @@ static void on_deadline(evutil_socket_t fd, short what, void *argument)
     (void)fd, (void)what;
     struct visit *visit = argument;
     answer_visit(
-        visit, HTTP_GATEWAY_TIMEOUT,
+        visit, HTTP_STATUS_GATEWAY_TIMEOUT,
         "The page has not been broadcast yet. It is kept when it comes, so try again later.");
     if (!is_awaited(visit->gateway, visit->name))
         client_unwant(visit->gateway->client, visit->name);
     free(visit);
 }
 
-static void answer_visits(struct gateway *gateway, const char *name, int status,
+static void answer_visits(struct gateway *gateway, const char *name, enum http_status status,
                           const char *problem)
 {
     struct visit *next;
@@ -179,7 +177,8 @@ static void on_finished(void *context, const struct outcome *outcome)
 {
     struct gateway *gateway = context;
     struct cache_key key = cache_key_of(outcome->name);
-    int status = outcome->code == EXIT_TIMED_OUT ? HTTP_GATEWAY_TIMEOUT : HTTP_BAD_GATEWAY;
+    enum http_status status =
+        outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
         shelf_note(gateway->shelf, &key, outcome->announcement->version.size, outcome->asked,
                    clock_now());
@@ -188,7 +187,7 @@ static void on_finished(void *context, const struct outcome *outcome)
     } else if (outcome->code == EXIT_NOT_FOUND) {
         shelf_remove(gateway->shelf, &key);
         try_as_directory(gateway, outcome->name);
-        status = HTTP_NOTFOUND;
+        status = HTTP_STATUS_NOT_FOUND;
     } else {
         log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->problem);
     }
@@ -197,14 +196,14 @@ static void on_finished(void *context, const struct outcome *outcome)
                       outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->problem);
 }
 
-static bool wait_for_page(struct gateway *gateway, struct evhttp_request *request, const char *name,
+static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchange, const char *name,
                           double patience)
 {
     struct visit *visit = gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit) : NULL;
     if (!visit)
         return false;
     *visit = (struct visit){.gateway = gateway,
-                            .request = request,
+                            .exchange = exchange,
                             .deadline = evtimer_new(gateway->base, on_deadline, visit)};
     snprintf(visit->name, sizeof visit->name, "%s", name);
     if (!visit->deadline || !want(gateway, name)) {
@@ -215,29 +214,27 @@ static bool wait_for_page(struct gateway *gateway, struct evhttp_request *reques
     }
     struct timeval left = clock_timeval(patience);
     evtimer_add(visit->deadline, &left);
-    /* libevent would otherwise take the browser for idle, and hang up. */
-    evhttp_connection_set_timeout(evhttp_request_get_connection(request),
-                                  (int)patience + HTTP_IDLE_SECONDS);
     TAILQ_INSERT_TAIL(&gateway->visits, visit, link);
     gateway->visit_count++;
     return true;
 }
 
-static bool is_reload(struct evhttp_request *request)
+static bool is_reload(struct http_exchange *exchange)
 {
-    const char *wish = http_header(request, "Cache-Control");
+    const char *wish = http_header(exchange, "Cache-Control");
     return wish && (strstr(wish, "no-cache") || strstr(wish, "max-age=0"));
 }
 
-static void on_request(struct evhttp_request *request, void *context)
+static void on_request(struct http_exchange *exchange, void *context)
 {
     struct gateway *gateway = context;
     const struct gateway_options *options = gateway->options;
-    const char *path = http_path(request);
+    const char *path = http_path(exchange);
     char name[NAME_SIZE];
     enum name_status status = name_decode(path, strlen(path), name);
     if (status != NAME_OK) {
-        http_reply_text(request, status == NAME_HIDDEN ? HTTP_NOTFOUND : HTTP_BADREQUEST,
+        http_reply_text(exchange,
+                        status == NAME_HIDDEN ? HTTP_STATUS_NOT_FOUND : HTTP_STATUS_BAD_REQUEST,
                         name_problem(status));
         return;
     }
@@ -245,13 +242,14 @@ static void on_request(struct evhttp_request *request, void *context)
     double checked_at = 0;
     bool cached = shelf_use(gateway->shelf, &key, &checked_at);
     bool fresh =
-        checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(request);
-    if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, request, name))
+        checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(exchange);
+    if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
         return;
     double patience = cached ? fmin(STALE_PATIENCE, options->timeout) : options->timeout;
-    if (!wait_for_page(gateway, request, name, patience) &&
-        !reply_from_cache(gateway, request, name))
-        http_reply_text(request, HTTP_SERVUNAVAIL, "too many pages are being waited for");
+    if (!wait_for_page(gateway, exchange, name, patience) &&
+        !reply_from_cache(gateway, exchange, name))
+        http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
+                        "too many pages are being waited for");
 }
 
 static bool place(void *context, const struct announcement *announcement, struct target *target)
@@ -299,7 +297,7 @@ struct gateway *gateway_new(struct event_base *base, const struct gateway_option
 
 void gateway_free(struct gateway *gateway)
 {
-    answer_visits(gateway, NULL, HTTP_SERVUNAVAIL, "the gateway is stopping");
+    answer_visits(gateway, NULL, HTTP_STATUS_SERVICE_UNAVAILABLE, "the gateway is stopping");
     if (gateway->client)
         receiving_report(gateway->client);
     http_free(gateway->http);

@@ -5,4 +5,4 @@
 #include "os/http.h"
 
 /* Returns false, and sends nothing, if the file is gone or is no longer what was received. */
-bool page_reply(struct evhttp_request *request, const struct target *target);
+bool page_reply(struct http_exchange *exchange, const struct target *target);

@@ -9,6 +9,7 @@ lib_libos_la_SOURCES = \
 	lib/os/exit_code.h \
 	lib/os/file.c lib/os/file.h \
 	lib/os/http.c lib/os/http.h \
+	lib/os/http_request.c lib/os/http_request.h \
 	lib/os/keyfile.c lib/os/keyfile.h \
 	lib/os/local_socket.c lib/os/local_socket.h \
 	lib/os/log.c lib/os/log.h \
@@ -17,4 +18,4 @@ lib_libos_la_SOURCES = \
 	lib/os/text.c lib/os/text.h \
 	lib/os/units.c lib/os/units.h \
 	lib/os/workers.c lib/os/workers.h
-lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) -lm
+lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) $(HTTP_PARSER_LIBS) -lm

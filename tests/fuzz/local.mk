@@ -3,7 +3,7 @@ EXTRA_DIST += tests/fuzz/seeds tests/fuzz/fuzz.h
 if FUZZERS
 fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair tests/fuzz/trace \
 	tests/fuzz/uplink
-fuzzers += tests/fuzz/timetable
+fuzzers += tests/fuzz/http tests/fuzz/timetable
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 

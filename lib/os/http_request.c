@@ -1,0 +1,163 @@
+#include "os/http_request.h"
+
+#include <string.h>
+#include <strings.h>
+
+/* The input stays in place, so the fragments of one text are adjacent, unless a line is folded. */
+static int extend(struct http_request *request, struct http_text *text, const char *at,
+                  size_t length)
+{
+    if (!text->at)
+        text->at = request->input + (at - request->input);
+    if (text->at + text->length != at || memchr(at, '\0', length))
+        return -1;
+    text->length += length;
+    return 0;
+}
+
+static int on_target(http_parser *parser, const char *at, size_t length)
+{
+    struct http_request *request = parser->data;
+    return extend(request, &request->target, at, length);
+}
+
+static int on_name(http_parser *parser, const char *at, size_t length)
+{
+    struct http_request *request = parser->data;
+    if (request->field_count == 0 || request->fields[request->field_count - 1].value.at) {
+        if (request->field_count == HTTP_FIELDS_MAX) {
+            request->refusal = HTTP_STATUS_REQUEST_HEADER_FIELDS_TOO_LARGE;
+            return -1;
+        }
+        request->fields[request->field_count++] = (struct http_field){0};
+    }
+    return extend(request, &request->fields[request->field_count - 1].name, at, length);
+}
+
+static int on_value(http_parser *parser, const char *at, size_t length)
+{
+    struct http_request *request = parser->data;
+    return extend(request, &request->fields[request->field_count - 1].value, at, length);
+}
+
+/* No method that is served has use for a body, so none is parsed, and one ends the connection. */
+static int on_head_end(http_parser *parser)
+{
+    const int skip_body = 1;
+    struct http_request *request = parser->data;
+    request->keep_alive = http_should_keep_alive(parser);
+    return skip_body;
+}
+
+static int on_request_end(http_parser *parser)
+{
+    ((struct http_request *)parser->data)->complete = true;
+    http_parser_pause(parser, 1);
+    return 0;
+}
+
+static void terminate(struct http_text *text)
+{
+    while (text->length > 0 && strchr(" \t", text->at[text->length - 1]))
+        text->length--;
+    if (text->length > 0)
+        text->at[text->length] = '\0';
+}
+
+static bool cut_to_path(struct http_text *target)
+{
+    if (*target->at == '/') {
+        target->length = strcspn(target->at, "?#");
+        return true;
+    }
+    struct http_parser_url url;
+    http_parser_url_init(&url);
+    if (*target->at == '*' || http_parser_parse_url(target->at, target->length, false, &url) != 0)
+        return false;
+    *target =
+        (struct http_text){target->at + url.field_data[UF_PATH].off, url.field_data[UF_PATH].len};
+    return true;
+}
+
+static enum http_status finish(struct http_request *request)
+{
+    terminate(&request->target);
+    for (struct http_field *field = request->fields; field < request->fields + request->field_count;
+         field++) {
+        terminate(&field->name);
+        terminate(&field->value);
+    }
+    const char *length = http_request_header(request, "Content-Length");
+    if (http_request_header(request, "Transfer-Encoding") || (length && strcmp(length, "0") != 0))
+        request->keep_alive = false;
+    if (request->parser.http_major != 1)
+        return HTTP_STATUS_HTTP_VERSION_NOT_SUPPORTED;
+    if (request->parser.method != HTTP_GET && request->parser.method != HTTP_HEAD)
+        return HTTP_STATUS_METHOD_NOT_ALLOWED;
+    if (!cut_to_path(&request->target))
+        return HTTP_STATUS_BAD_REQUEST;
+    terminate(&request->target);
+    return 0;
+}
+
+bool http_request_parse(struct http_request *request)
+{
+    static const http_parser_settings settings = {
+        .on_url = on_target,
+        .on_header_field = on_name,
+        .on_header_value = on_value,
+        .on_headers_complete = on_head_end,
+        .on_message_complete = on_request_end,
+    };
+    if (request->parsed == request->received) /* the parser would take that for the end */
+        return false;
+    request->parsed +=
+        http_parser_execute(&request->parser, &settings, request->input + request->parsed,
+                            request->received - request->parsed);
+    enum http_errno error = HTTP_PARSER_ERRNO(&request->parser);
+    if (request->complete)
+        request->refusal = finish(request);
+    else if (error == HPE_INVALID_METHOD)
+        request->refusal = HTTP_STATUS_NOT_IMPLEMENTED;
+    else if (error != HPE_OK && !request->refusal)
+        request->refusal = HTTP_STATUS_BAD_REQUEST;
+    else if (request->received == HTTP_HEAD_MAX)
+        request->refusal = HTTP_STATUS_REQUEST_HEADER_FIELDS_TOO_LARGE;
+    if (request->refusal) {
+        request->complete = true;
+        request->keep_alive = false;
+    }
+    return request->complete;
+}
+
+void http_request_init(struct http_request *request)
+{
+    request->parsed = request->received = 0;
+    http_request_next(request);
+}
+
+void http_request_next(struct http_request *request)
+{
+    request->received -= request->parsed;
+    memmove(request->input, request->input + request->parsed, request->received);
+    request->parsed = request->field_count = 0;
+    request->complete = request->keep_alive = false;
+    request->refusal = 0;
+    request->target = (struct http_text){0};
+    http_parser_init(&request->parser, HTTP_REQUEST);
+    request->parser.data = request;
+}
+
+const char *http_request_path(const struct http_request *request)
+{
+    return request->target.length > 0 ? request->target.at : "/";
+}
+
+const char *http_request_header(const struct http_request *request, const char *name)
+{
+    for (const struct http_field *field = request->fields;
+         field < request->fields + request->field_count; field++)
+        if (field->name.length > 0 && strcasecmp(field->name.at, name) == 0)
+            return field->value.length > 0 ? field->value.at : "";
+    return NULL;
+}
