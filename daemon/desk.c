@@ -30,7 +30,7 @@ struct desk {
 struct order {
     struct caller *caller; /* NULL if it wants no answer */
     struct span id;
-    uint32_t have;
+    struct claim claim;
     unsigned zone_born;
     uint32_t lines; /* that were merged into it */
     struct wish wish;
@@ -77,9 +77,12 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
         origins_note_request(catalogue_origins(desk->catalogue), page->name);
-    if (order->have == page->version.toi && wish.need.length == 0)
+    enum claim_match match = claim_compare(&order->claim, &page->version, page_media_type(page));
+    if (match == CLAIM_SAME && wish.need.length == 0)
         return RESULT_CURRENT;
-    if (order->have != 0 && order->have != page->version.toi)
+    if (match == CLAIM_BYTES && wish.need.length == 0)
+        wish.need = span_of("0"); /* for the sake of the announcement that goes with it */
+    if (match == CLAIM_OTHER)
         wish.need.length = 0; /* those are holes in another version */
     switch (broadcaster_admit(desk->broadcaster, page, &wish, now)) {
     case ADMISSION_QUEUED:
@@ -112,7 +115,8 @@ static void on_page_ready(struct waiter *waiter, struct page *page, enum result 
 
 static bool is_bare(const struct order *order)
 {
-    return !order->caller && !order->have && !order->wish.client && order->wish.need.length == 0;
+    return !order->caller && !claim_is_made(&order->claim) && !order->wish.client &&
+           order->wish.need.length == 0;
 }
 
 /* Bare orders differ only in their count, so a crowd of them takes the room of one. */
@@ -163,7 +167,7 @@ static bool park(struct desk *desk, const struct order *order, const char *name)
 static void take_get(struct desk *desk, struct order *order, const struct request *request,
                      const struct permit *permit)
 {
-    order->have = request->have;
+    order->claim = request->claim;
     order->zone_born = desk->context->zones.entries[order->wish.zone].born;
     order->wish = (struct wish){
         .count = 1, .zone = order->wish.zone, .need = request->need, .arrival = desk->now};

@@ -19,8 +19,7 @@ static const char *type_of(const struct lookup *lookup)
 
 static bool needs_signing(const struct lookup *lookup)
 {
-    return lookup->new_version || lookup->page->key_generation != lookup->key_generation ||
-           strcmp(type_of(lookup), page_media_type(lookup->page)) != 0;
+    return lookup->new_version || lookup->page->key_generation != lookup->key_generation;
 }
 
 static void describe(const struct lookup *lookup, struct announcement *announcement)
@@ -112,11 +111,12 @@ static void name_new_version(struct lookup *lookup)
         sign_and_install(lookup);
 }
 
-static bool found_same_bytes(struct lookup *lookup)
+static bool found_same_version(struct lookup *lookup)
 {
     struct page *page = lookup->page;
     struct inspection *found = &lookup->inspection;
     return version_same_transfer(&page->version, &found->version) &&
+           strcmp(type_of(lookup), page_media_type(page)) == 0 &&
            memcmp(checksums_array(&page->checksums, &page->version),
                   checksums_array(&found->checksums, &found->version),
                   version_layout(&found->version).stripes.parts * sizeof(uint64_t)) == 0;
@@ -200,7 +200,7 @@ static void after_inspection(struct job *job)
         obtain(lookup);
     else if (finding == FINDING_FAILED)
         end(lookup, explain_failure(lookup));
-    else if (finding == FINDING_READ && !found_same_bytes(lookup))
+    else if (finding == FINDING_READ && !found_same_version(lookup))
         name_new_version(lookup);
     else if (needs_signing(lookup))
         sign_and_install(lookup);

@@ -11,7 +11,9 @@
 #include <sys/param.h>
 
 enum {
-    TAG_BYTES = 16
+    TAG_BYTES = 16,
+    TAG_METADATA_BYTES = 4,
+    TAG_SIZE = 2 * (TAG_BYTES + TAG_METADATA_BYTES) + sizeof "\"\""
 };
 
 struct range {
@@ -60,6 +62,21 @@ static enum http_status choose_status(struct http_exchange *exchange, const char
     return apply_range(http_header(exchange, "Range"), range);
 }
 
+/* A browser takes no new media type from a 304, so one that the name does not imply is in the tag.
+ */
+static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE])
+{
+    char *at = stpcpy(tag, "\"");
+    for (size_t i = 0; i < TAG_BYTES; i++)
+        at += sprintf(at, "%02x", announcement->version.sha256[i]);
+    if (strcmp(announcement->type, name_media_type(announcement->name)) != 0) {
+        struct metadata_digest digest = fdt_metadata_digest(announcement->type);
+        for (size_t i = 0; i < TAG_METADATA_BYTES; i++)
+            at += sprintf(at, "%02x", digest.bytes[i]);
+    }
+    stpcpy(at, "\"");
+}
+
 bool page_reply(struct http_exchange *exchange, const struct target *target)
 {
     struct held held;
@@ -69,9 +86,8 @@ bool page_reply(struct http_exchange *exchange, const struct target *target)
         return false;
     }
     const struct version *version = &held.announcement.version;
-    char tag[2 * TAG_BYTES + 3] = "\"";
-    for (size_t i = 0; i < TAG_BYTES; i++)
-        sprintf(tag + 1 + 2 * i, "%02x\"", version->sha256[i]);
+    char tag[TAG_SIZE];
+    write_tag(&held.announcement, tag);
     struct range range = {0, version->size};
     enum http_status status = choose_status(exchange, tag, &range);
 

@@ -160,18 +160,23 @@ static void take_announcement(struct client *client, const struct packet *packet
     struct announcement announcement;
     if (!fdt_parse((const char *)packet->payload, packet->size, &announcement))
         return;
-    const struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
+    struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
     if (known && strcmp(known->name, announcement.name) == 0 &&
+        strcmp(known->download->announcement.type, announcement.type) == 0 &&
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
     struct transfer *transfer = find_receiving(client, announcement.name);
-    if (!transfer && !client->receiver.hooks.place)
+    if (!transfer && !known && !client->receiver.hooks.place)
         return;
-    if (!client_trusts(client, &announcement))
+    if (!client_trusts(client, &announcement)) {
         refuse(client, transfer, &announcement, now);
-    else if (transfer)
+        return;
+    }
+    if (known) /* another run of the server has given its TOI to something else */
+        known->toi = 0;
+    if (transfer)
         transfer_announced(transfer, &announcement, packet->tsi, now);
-    else
+    else if (client->receiver.hooks.place)
         overhear(client, &announcement, packet->tsi, now);
 }
 

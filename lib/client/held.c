@@ -87,7 +87,16 @@ void held_write(const struct target *target, int fd, const struct announcement *
     file_close(sibling);
 }
 
-bool held_confirm(const struct target *target, const struct announcement *announcement)
+bool held_is_outdated_by(const struct announcement *kept, const struct announcement *offered,
+                         bool has_key)
+{
+    if (offered->version.time != kept->version.time)
+        return offered->version.time > kept->version.time || !has_key;
+    return offered->version.toi != kept->version.toi || strcmp(offered->type, kept->type) != 0;
+}
+
+bool held_confirm(const struct target *target, const struct announcement *announcement,
+                  bool has_key)
 {
     const struct version *offered = &announcement->version;
     int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
@@ -95,7 +104,7 @@ bool held_confirm(const struct target *target, const struct announcement *announ
     bool same =
         fd >= 0 && held_read_open(target, fd, &held) && held.intact &&
         memcmp(held.announcement.version.sha256, offered->sha256, sizeof offered->sha256) == 0;
-    if (same && offered->time > held.announcement.version.time)
+    if (same && held_is_outdated_by(&held.announcement, announcement, has_key))
         held_write(target, fd, announcement);
     file_close(fd);
     return same;

@@ -21,5 +21,13 @@ bool held_read_open(const struct target *target, int fd, struct held *held);
 /* Notes that `fd`, which is or will be the target, is this version. Failing costs a download. */
 void held_write(const struct target *target, int fd, const struct announcement *announcement);
 
-/* Whether the target has the announced bytes now. If so, it counts as no older than they are. */
-bool held_confirm(const struct target *target, const struct announcement *announcement);
+/*
+ * Whether to keep another announcement of the same bytes instead. With a key it must be no older,
+ * or replaying it would open the way to the versions that came between.
+ */
+bool held_is_outdated_by(const struct announcement *kept, const struct announcement *offered,
+                         bool has_key);
+
+/* Whether the target has the announced bytes now. If so, its record is brought up to date. */
+bool held_confirm(const struct target *target, const struct announcement *announcement,
+                  bool has_key);

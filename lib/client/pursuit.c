@@ -28,8 +28,11 @@ enum {
 static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
 {
     struct download *download = transfer->download;
-    used +=
-        (size_t)sprintf(line + used, " have=%" PRIu32 " need=", download->announcement.version.toi);
+    struct version version = download->announcement.version;
+    if (transfer->toi != 0)
+        version.toi = transfer->toi;
+    used += claim_write_part(&version, line + used);
+    used += (size_t)sprintf(line + used, " need=");
     uint32_t from = 0;
     for (int lines = 0;
          lines < LINES_PER_ROUND &&
@@ -51,7 +54,7 @@ static void ask(struct transfer *transfer, double now)
         ask_for_holes(transfer, line, used);
     } else {
         if (transfer->holds && transfer->held.intact)
-            sprintf(line + used, " have=%" PRIu32, transfer->held.announcement.version.toi);
+            claim_write_whole(&transfer->held.announcement, line + used);
         asker_send(session_asker(session), line, ANSWER_ROOM);
     }
     if (transfer->retry.attempts > 0)

@@ -45,6 +45,7 @@ static void free_download(struct transfer *transfer, bool keep)
         hooks->release(hooks->context, transfer->download->announcement.version.size);
     download_free(transfer->download, keep);
     transfer->download = NULL;
+    transfer->toi = 0;
 }
 
 void transfer_drop_download(struct transfer *transfer)
@@ -146,8 +147,7 @@ static void deliver_if_whole(struct transfer *transfer)
 
 bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t toi)
 {
-    return transfer->download && transfer->download->announcement.version.toi == toi &&
-           transfer->tsi == tsi;
+    return transfer->toi == toi && transfer->tsi == tsi;
 }
 
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
@@ -165,11 +165,10 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
 
 static void take_stashed(struct transfer *transfer, double now)
 {
-    uint32_t toi = transfer->download->announcement.version.toi;
     struct packet packet;
     unsigned cursor = 0;
     while (transfer->state == TRANSFER_RECEIVING &&
-           stash_take(&transfer->receiver->stash, transfer->tsi, toi, &cursor, &packet))
+           stash_take(&transfer->receiver->stash, transfer->tsi, transfer->toi, &cursor, &packet))
         transfer_add(transfer, &packet, now);
 }
 
@@ -177,7 +176,8 @@ bool transfer_end_if_held(struct transfer *transfer, const struct announcement *
 {
     /* Another transfer, or another program, may have replaced the file since this one began. */
     struct held *held = &transfer->held;
-    held->intact = transfer->holds && held->intact && held_confirm(&transfer->target, announcement);
+    held->intact = transfer->holds && held->intact &&
+                   held_confirm(&transfer->target, announcement, transfer->receiver->key != NULL);
     if (!held->intact)
         return false;
     transfer_drop_download(transfer);
@@ -231,17 +231,21 @@ static bool start_download(struct transfer *transfer, const struct announcement 
 void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
                         uint32_t tsi, double now)
 {
-    if (transfer->download && !is_superseded(transfer, &announcement->version, now)) {
+    /* The same bytes can come under any TOI and time, from another run or another server. */
+    bool continues =
+        transfer->download &&
+        version_same_transfer(&transfer->download->announcement.version, &announcement->version);
+    if (transfer->download && !continues && !is_superseded(transfer, &announcement->version, now)) {
         if (transfer->receiver->key)
             transfer_distrust(transfer, "it is older than the part that is here", now);
         return;
     }
     if (transfer->holds && settle_by_held(transfer, announcement, now))
         return;
-    /* The same bytes can come under a new TOI, from a server that was restarted. */
-    if (transfer->download &&
-        version_same_transfer(&transfer->download->announcement.version, &announcement->version)) {
-        transfer->download->announcement = *announcement;
+    if (continues) {
+        if (held_is_outdated_by(&transfer->download->announcement, announcement,
+                                transfer->receiver->key != NULL))
+            transfer->download->announcement = *announcement;
     } else {
         transfer_drop_download(transfer);
         if (!start_download(transfer, announcement))
@@ -250,6 +254,7 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
             retry_progressed(&transfer->retry, now);
     }
     transfer->tsi = tsi;
+    transfer->toi = announcement->version.toi;
     transfer->active_at = now;
     deliver_if_whole(transfer);
     take_stashed(transfer, now);

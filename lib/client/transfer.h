@@ -44,6 +44,7 @@ struct transfer {
     struct held held;
     struct download *download;
     uint32_t tsi;
+    uint32_t toi; /* under which the download's packets come, or 0 while that is not known */
     struct delivery delivery;
 
     uint32_t id;

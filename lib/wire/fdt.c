@@ -24,6 +24,14 @@ bool version_same_transfer(const struct version *a, const struct version *b)
            memcmp(a->sha256, b->sha256, sizeof a->sha256) == 0;
 }
 
+struct metadata_digest fdt_metadata_digest(const char *type)
+{
+    struct metadata_digest digest;
+    return EVP_Digest(type, strlen(type), digest.bytes, NULL, EVP_sha256(), NULL)
+               ? digest
+               : (struct metadata_digest){{0}};
+}
+
 bool fdt_is_media_type(const char *type)
 {
     for (const char *at = type; *at; at++)

@@ -11,7 +11,7 @@ enum {
     FDT_GZIP_MAX = 16 * 1024 * 1024, /* the largest page that may travel compressed */
 };
 
-/* One state of a page's bytes, and how it travels. */
+/* One state of a page's bytes, and how it travels. With its metadata, it is a version. */
 struct version {
     uint32_t toi;
     uint16_t symbol_size;
@@ -35,6 +35,12 @@ struct layout version_layout(const struct version *version);
 
 /* Whether the packets of one also serve the other, TOI aside. */
 bool version_same_transfer(const struct version *a, const struct version *b);
+
+/* The SHA-256 of a version's metadata, which is its media type. All zeros when out of memory. */
+struct metadata_digest {
+    uint8_t bytes[32];
+};
+struct metadata_digest fdt_metadata_digest(const char *type);
 
 /* Whether a media type is short and plain enough to announce and to repeat in an HTTP header. */
 bool fdt_is_media_type(const char *type);

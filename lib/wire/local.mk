@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += lib/libwire.la
 lib_libwire_la_SOURCES = \
 	lib/wire/backlog.c lib/wire/backlog.h \
 	lib/wire/bytes.h \
+	lib/wire/claim.c lib/wire/claim.h \
 	lib/wire/fdt.c lib/wire/fdt.h \
 	lib/wire/gzip.c lib/wire/gzip.h \
 	lib/wire/layout.c lib/wire/layout.h \

@@ -77,15 +77,13 @@ static bool parse_field(struct span field, struct request *request)
         return parse_token(field, &request->client);
     if (span_is(key, "zone"))
         return parse_token(field, &request->zone);
-    if (span_is(key, "have"))
-        return parse_u32(field, UINT32_MAX, &request->have);
     if (span_is(key, "count"))
         return parse_u32(field, UPLINK_COUNT_MAX, &request->count) && request->count > 0;
     if (span_is(key, "need")) {
         request->need = field;
         return is_need_list(field);
     }
-    return true;
+    return claim_parse_field(&request->claim, key, field);
 }
 
 static enum verb parse_verb(struct span word)
@@ -109,7 +107,7 @@ enum result uplink_parse_request(struct span line, struct request *request)
         line.length--;
     bool too_long = line.length > UPLINK_LINE_MAX;
     request->id = request->client = request->need = request->zone = (struct span){0};
-    request->have = 0;
+    request->claim = (struct claim){0};
     request->count = 1;
     request->verb = parse_verb(span_take_word(&line));
 

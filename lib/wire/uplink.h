@@ -1,8 +1,7 @@
 /* The lines of the uplink: requests and their answers. docs/protocol.md is the specification. */
 #pragma once
 
-#include "wire/name.h"
-#include "wire/span.h"
+#include "wire/claim.h"
 
 enum {
     UPLINK_PORT = 7411,
@@ -42,7 +41,7 @@ struct request {
     struct span client;
     struct span need;
     struct span zone;
-    uint32_t have;  /* a TOI, or 0 */
+    struct claim claim;
     uint32_t count; /* 1 unless given */
     char name[NAME_SIZE];
 };
