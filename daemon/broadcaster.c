@@ -1,7 +1,6 @@
 #include "airing.h"
 
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "playout.h"
 #include "push.h"
 
@@ -213,7 +212,7 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->terms_generation = 1;
     broadcaster->retuning = evtimer_new(context->base, retuning_step, broadcaster);
     packetizer->context = context;
-    packetizer->fdt_instance = (uint32_t)entropy_u64();
+    packetizer->identifiers = identifiers;
     packetizer->cache = cache_new(context, on_stripe_read, broadcaster);
     packetizer->downlink = downlink_new(context, on_link_returned, broadcaster);
     if (!broadcaster->zones || !broadcaster->clock || !broadcaster->catalogue ||

@@ -305,6 +305,7 @@ bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
     if (catalogue->known >= catalogue->service.context->config->content.max_pages ||
         catalogue_find(catalogue, page->name))
         return false;
+    identifiers_note_time(catalogue->service.identifiers, page->version.time);
     page->counted = true;
     catalogue->known++;
     table_insert(&catalogue->pages, &page->link);

@@ -1,11 +1,12 @@
 /*
- * Hands out TOIs that no earlier run has used. With a state directory, a block of them is reserved
- * on disk before its first is used. Without one, they start from the clock, in milliseconds.
+ * Hands out what must not repeat on the air: TOIs, the times of versions, and the numbers of FDT
+ * instances. A state directory carries that across runs; without one, chance and the clock do.
  */
 #pragma once
 
+#include "wire/fdt_numbers.h"
+
 #include <event2/event.h>
-#include <stdint.h>
 
 struct identifiers;
 
@@ -14,4 +15,12 @@ struct identifiers *identifiers_new(struct event_base *base, int directory);
 void identifiers_free(struct identifiers *identifiers);
 
 /* Returns 0 in the rare moment when a block is used up and the next is not yet on disk. */
-uint32_t identifiers_take(struct identifiers *identifiers);
+uint32_t identifiers_take_toi(struct identifiers *identifiers);
+
+/* In ms since 1970. It follows the clock, except that it runs on when that is set back. */
+uint64_t identifiers_take_time(struct identifiers *identifiers);
+
+/* An earlier run gave a version this time. */
+void identifiers_note_time(struct identifiers *identifiers, uint64_t time);
+
+struct fdt_instance identifiers_take_instance(struct identifiers *identifiers);

@@ -18,6 +18,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/governor.c daemon/governor.h \
 	daemon/guard.c daemon/guard.h \
 	daemon/identifiers.c daemon/identifiers.h \
+	daemon/identifiers_format.c daemon/identifiers_format.h \
 	daemon/inspection.c daemon/inspection.h \
 	daemon/interface.c daemon/interface.h \
 	daemon/lookup.c daemon/lookup.h \

@@ -27,6 +27,7 @@ static void describe(const struct lookup *lookup, struct announcement *announcem
     *announcement = (struct announcement){
         .version = lookup->new_version ? lookup->inspection.version : lookup->page->version,
         .is_signed = lookup->key};
+    announcement->version.time = lookup->time;
     memccpy(announcement->type, type_of(lookup), '\0', FDT_TYPE_SIZE);
     memccpy(announcement->name, lookup->page->name, '\0', NAME_SIZE);
 }
@@ -43,6 +44,7 @@ static void install(struct lookup *lookup)
         inspection->checksums = (union checksums){0};
     }
     if (needs_signing(lookup)) {
+        page->version.time = lookup->time;
         free(page_extras(page).type);
         page->extras->type = lookup->type;
         lookup->type = NULL;
@@ -87,8 +89,14 @@ static bool fits_one_packet(const struct lookup *lookup)
     return fdt_write(&announcement, 0, xml) <= announcement.version.symbol_size;
 }
 
+/*
+ * A version of an earlier run gets a new time too. The state may come from a backup or another
+ * host, and receivers with a key would refuse it if they had seen a later version meanwhile.
+ */
 static void sign_and_install(struct lookup *lookup)
 {
+    uint64_t now = identifiers_take_time(lookup->service->identifiers);
+    lookup->time = MAX(now, lookup->page->version.time + 1);
     if (!fits_one_packet(lookup)) {
         end(lookup, RESULT_TOO_LONG);
     } else if (lookup->key) {
@@ -103,8 +111,7 @@ static void name_new_version(struct lookup *lookup)
 {
     struct version *version = &lookup->inspection.version;
     lookup->new_version = true;
-    version->time = MAX((uint64_t)(clock_wall() * 1000), lookup->page->version.time + 1);
-    version->toi = identifiers_take(lookup->service->identifiers);
+    version->toi = identifiers_take_toi(lookup->service->identifiers);
     if (version->toi == 0)
         end(lookup, RESULT_BUSY);
     else

@@ -28,6 +28,7 @@ struct lookup {
     uint32_t epoch; /* every change up to this one is in the finding */
     double started_at;
     bool new_version;
+    uint64_t time; /* that is signed with the version */
     STAILQ_HEAD(, waiter) waiters;
     struct waiter *last_waiter;
     size_t waiter_bytes;

@@ -5,11 +5,6 @@
 
 #include <sys/param.h>
 
-/* Far enough ahead for other people's receivers, which drop expired FDTs, to have a wrong clock. */
-enum {
-    FDT_LIFETIME_SECONDS = 7 * 86400
-};
-
 /* One burst on its way out. */
 struct sending {
     struct packetizer *packetizer;
@@ -21,17 +16,17 @@ struct sending {
     struct burst_result result;
 };
 
-static size_t write_fdt(const struct page *page, char xml[FDT_SIZE_MAX])
+static size_t write_fdt(const struct page *page, uint64_t expires, char xml[FDT_SIZE_MAX])
 {
     struct announcement announcement;
     page_announcement(page, &announcement);
-    return fdt_write(&announcement, (uint64_t)clock_wall() + FDT_LIFETIME_SECONDS, xml);
+    return fdt_write(&announcement, expires, xml);
 }
 
 size_t packetizer_fdt_size(const struct page *page)
 {
     char xml[FDT_SIZE_MAX];
-    return write_fdt(page, xml);
+    return write_fdt(page, (uint64_t)clock_wall(), xml);
 }
 
 static void send_packet(struct sending *sending, struct packet *packet)
@@ -42,13 +37,14 @@ static void send_packet(struct sending *sending, struct packet *packet)
 
 static void send_fdt(struct sending *sending)
 {
+    struct fdt_instance instance = identifiers_take_instance(sending->packetizer->identifiers);
     uint8_t *xml = downlink_scratch(sending->packetizer->downlink);
     send_packet(sending, &(struct packet){
                              .kind = PACKET_FDT,
-                             .instance = sending->packetizer->fdt_instance++,
+                             .instance = instance.number,
                              .symbol_size = sending->page->version.symbol_size,
                              .payload = xml,
-                             .size = write_fdt(sending->page, (char *)xml),
+                             .size = write_fdt(sending->page, instance.expires, (char *)xml),
                          });
 }
 

@@ -3,6 +3,7 @@
 
 #include "cache.h"
 #include "downlink.h"
+#include "identifiers.h"
 #include "wire/parity.h"
 
 /* The caller sets the first four and zeroes the rest. */
@@ -10,7 +11,7 @@ struct packetizer {
     const struct context *context;
     struct cache *cache;
     struct downlink *downlink;
-    uint32_t fdt_instance;
+    struct identifiers *identifiers;
     struct parity_maker parity;
 };
 

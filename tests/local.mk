@@ -7,6 +7,7 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/receive_assembly.c \
 	tests/unit/receive_links.c \
 	tests/unit/receive_rig.c tests/unit/receive_rig.h \
+	tests/unit/wire_fdt_numbers.c \
 	tests/unit/wire_formats.c \
 	tests/unit/wire_repair.c
 tests_unit_delivery_LDADD = lib/libreceive.la lib/libwire.la lib/libos.la $(CRITERION_LIBS)
@@ -15,7 +16,8 @@ unit_tests += tests/unit/daemon
 tests_unit_daemon_SOURCES = \
 	tests/unit/daemon_batch.c daemon/batch.c \
 	tests/unit/daemon_governor.c daemon/governor.c \
-	tests/unit/daemon_identifiers.c daemon/identifiers.c daemon/state_dir.c
+	tests/unit/daemon_identifiers.c daemon/identifiers.c daemon/identifiers_format.c \
+	daemon/state_dir.c
 tests_unit_daemon_LDADD = lib/libwire.la lib/libos.la $(CRITERION_LIBS)
 
 EXTRA_DIST += tests/packages tests/system

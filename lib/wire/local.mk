@@ -4,6 +4,7 @@ lib_libwire_la_SOURCES = \
 	lib/wire/bytes.h \
 	lib/wire/claim.c lib/wire/claim.h \
 	lib/wire/fdt.c lib/wire/fdt.h \
+	lib/wire/fdt_numbers.c lib/wire/fdt_numbers.h \
 	lib/wire/gzip.c lib/wire/gzip.h \
 	lib/wire/layout.c lib/wire/layout.h \
 	lib/wire/name.c lib/wire/name.h \
