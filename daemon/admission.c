@@ -3,6 +3,8 @@
 
 #include "schedule/bits.h"
 
+#include <sys/param.h>
+
 static struct scheduler *scheduler_of(const struct broadcaster *broadcaster,
                                       const struct queue *queue)
 {
@@ -98,6 +100,14 @@ static void note_waiting(struct broadcaster *broadcaster, const struct wish *wis
                      queue_sent(queue) + queue_needs(queue));
 }
 
+static enum admission note_queued(struct broadcaster *broadcaster, const struct wish *wish,
+                                  const struct page *page, const struct queue *queue)
+{
+    broadcaster->context->stats.zones[wish->zone].waiting += wish->count;
+    note_waiting(broadcaster, wish, page, queue);
+    return ADMISSION_QUEUED;
+}
+
 static enum admission admit_whole(struct broadcaster *broadcaster, struct page *page,
                                   const struct wish *wish, double now)
 {
@@ -109,9 +119,7 @@ static enum admission admit_whole(struct broadcaster *broadcaster, struct page *
     if (!queue || !scheduler_request(scheduler_of(broadcaster, queue), queue, wish->count,
                                      slots - waited, slots))
         return ADMISSION_FAILED;
-    broadcaster->context->stats.zones[wish->zone].waiting += wish->count;
-    note_waiting(broadcaster, wish, page, queue);
-    return ADMISSION_QUEUED;
+    return note_queued(broadcaster, wish, page, queue);
 }
 
 static enum admission admit_repair(struct broadcaster *broadcaster, struct page *page,
@@ -135,26 +143,50 @@ static enum admission admit_repair(struct broadcaster *broadcaster, struct page 
     return repeat ? ADMISSION_REPEAT : ADMISSION_REPAIR;
 }
 
-/* One who lacks most of a page that others wait for costs less by joining them. */
-static bool is_better_repaired(const struct page *page, const struct queue *whole, struct span need)
+/* One who lacks most of what others still wait for costs less by joining them until they are done.
+ */
+static bool lacks_most_of_the_rest(const struct layout *layout, const struct queue *whole,
+                                   struct span need)
 {
-    if (need.length == 0)
+    if (!whole || queue_waiting(whole) == 0)
         return false;
+    struct queue_stretch rest = queue_stretch_ahead(whole);
+    uint32_t from = (uint32_t)(rest.from * layout->symbols);
+    uint32_t to = (uint32_t)(MIN(rest.to, rest.from + 1) * layout->symbols);
+    uint32_t lacked = backlog_count_needed(need, from, MIN(to, layout->symbols)) +
+                      backlog_count_needed(need, 0, to - MIN(to, layout->symbols));
+    return lacked > (to - from) / 2;
+}
+
+static enum admission admit_to_the_rest(struct broadcaster *broadcaster, struct page *page,
+                                        struct queue *whole, const struct wish *wish, double now)
+{
+    if (!scheduler_request_part(scheduler_of(broadcaster, whole), whole, wish->count,
+                                queue_needs(whole), slot_clock_slots(broadcaster->clock, now)))
+        return ADMISSION_FAILED;
+    return note_queued(broadcaster, wish, page, whole);
+}
+
+static enum admission admit_holes(struct broadcaster *broadcaster, struct page *page,
+                                  struct queue *whole, const struct wish *wish, double now)
+{
     struct layout layout = version_layout(&page->version);
-    uint32_t needed = backlog_count_needed(&layout, need);
-    return needed > 0 && layout.size > 0 &&
-           (needed <= layout.symbols / 2 || !whole || queue_waiting(whole) == 0);
+    if (layout.size == 0 || backlog_count_needed(wish->need, 0, layout.symbols) == 0)
+        return admit_whole(broadcaster, page, wish, now);
+    return lacks_most_of_the_rest(&layout, whole, wish->need)
+               ? admit_to_the_rest(broadcaster, page, whole, wish, now)
+               : admit_repair(broadcaster, page, wish, now);
 }
 
 enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
                                  const struct wish *wish, double now)
 {
-    const struct queue *whole = page_find_queue(page, wish->zone, false);
+    struct queue *whole = page_find_queue(page, wish->zone, false);
     /* This also covers one who takes a pause in the page's broadcast for loss. */
     if (is_waiting(broadcaster, wish, page, whole))
         return ADMISSION_REPEAT;
-    enum admission admission = is_better_repaired(page, whole, wish->need)
-                                   ? admit_repair(broadcaster, page, wish, now)
+    enum admission admission = wish->need.length > 0
+                                   ? admit_holes(broadcaster, page, whole, wish, now)
                                    : admit_whole(broadcaster, page, wish, now);
     context_note_change(broadcaster->context);
     broadcaster_wake(broadcaster);

@@ -19,8 +19,10 @@ struct burst_result broadcaster_send(struct broadcaster *broadcaster, const stru
     return result;
 }
 
-static struct burst_result on_burst(void *broadcaster, const struct burst *burst)
+static struct burst_result on_burst(void *owner, const struct burst *burst)
 {
+    struct broadcaster *broadcaster = owner;
+    context_note_change(broadcaster->context); /* the state says how far each pass is */
     return broadcaster_send(broadcaster, burst);
 }
 

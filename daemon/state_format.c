@@ -5,12 +5,14 @@
 
 #include <math.h>
 
-#define FORMAT "pagecast-pages 1\n"
+#define FORMAT "pagecast-pages 2\n"
+#define FORMAT_1 "pagecast-pages 1\n"
 
 enum {
     ZONE_SIZE = 1 + CONFIG_NAME_MAX + 8 + 8,
     FIXED_SIZE = 2 + 31 + 48 + 8 + 1, /* a page's record, but for its name, queues and checksums */
-    QUEUE_SIZE = 26,
+    QUEUE_SIZE_1 = 26,
+    QUEUE_SIZE = QUEUE_SIZE_1 + 12,
 };
 
 static uint8_t *put_float(uint8_t *at, float value)
@@ -66,10 +68,13 @@ static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
     at = put_float(at, memory->slots_per_tick);
     at = bytes_put(at, memory->waiting, 4);
     at = put_float(at, memory->oldest_wait);
-    return put_float(at, memory->mean_wait);
+    at = put_float(at, memory->mean_wait);
+    at = bytes_put(at, memory->packets, 4);
+    at = bytes_put(at, memory->position, 4);
+    return bytes_put(at, memory->needs, 4);
 }
 
-static void take_queue(const uint8_t **at, struct zone_queue *queue)
+static void take_queue(const uint8_t **at, unsigned format, struct zone_queue *queue)
 {
     struct queue_memory *memory = &queue->memory;
     queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
@@ -80,6 +85,10 @@ static void take_queue(const uint8_t **at, struct zone_queue *queue)
     memory->waiting = (uint32_t)take_number(at, 4);
     memory->oldest_wait = take_float(at);
     memory->mean_wait = take_float(at);
+    size_t size = format >= 2 ? 4 : 0;
+    memory->packets = (uint32_t)take_number(at, size);
+    memory->position = (uint32_t)take_number(at, size);
+    memory->needs = (uint32_t)take_number(at, size);
 }
 
 bool state_format_put_page(struct evbuffer *out, struct page *page, const struct zone_queue *queues,
@@ -111,8 +120,8 @@ bool state_format_put_page(struct evbuffer *out, struct page *page, const struct
     return evbuffer_commit_space(out, &room, 1) == 0;
 }
 
-const char *state_format_open(struct span *file, struct zone_record zones[ZONES_MAX],
-                              unsigned *count)
+const char *state_format_open(struct span *file, unsigned *format,
+                              struct zone_record zones[ZONES_MAX], unsigned *count)
 {
     const uint8_t *bytes = (const uint8_t *)file->at;
     if (file->length <= strlen(FORMAT) + STATE_TRAILER_SIZE)
@@ -120,7 +129,8 @@ const char *state_format_open(struct span *file, struct zone_record zones[ZONES_
     size_t size = file->length - STATE_TRAILER_SIZE;
     if (checksum_of(bytes, size) != bytes_get(bytes + size, STATE_TRAILER_SIZE))
         return "its checksum is wrong";
-    if (memcmp(bytes, FORMAT, strlen(FORMAT)) != 0)
+    *format = memcmp(bytes, FORMAT_1, strlen(FORMAT_1)) == 0 ? 1 : 2;
+    if (*format != 1 && memcmp(bytes, FORMAT, strlen(FORMAT)) != 0)
         return "a later release wrote it";
     const uint8_t *at = bytes + strlen(FORMAT);
     *count = (unsigned)take_number(&at, 1);
@@ -155,7 +165,7 @@ static bool take_version(const uint8_t **at, struct version *version)
            version->size <= LAYOUT_SIZE_MAX;
 }
 
-bool state_format_take_page(struct span *records, struct page_record *record)
+bool state_format_take_page(struct span *records, unsigned format, struct page_record *record)
 {
     const uint8_t *at = (const uint8_t *)records->at;
     if (records->length < FIXED_SIZE)
@@ -169,12 +179,13 @@ bool state_format_take_page(struct span *records, struct page_record *record)
         return false;
     record->fingerprint = take_number(&at, 8);
     record->queue_count = (unsigned)take_number(&at, 1);
-    size_t size = FIXED_SIZE + name_length + QUEUE_SIZE * record->queue_count +
+    size_t size = FIXED_SIZE + name_length +
+                  (format == 1 ? QUEUE_SIZE_1 : QUEUE_SIZE) * record->queue_count +
                   8 * (size_t)version_layout(&record->version).stripes.parts;
     if (record->queue_count > ZONES_MAX || records->length < size)
         return false;
     for (unsigned i = 0; i < record->queue_count; i++)
-        take_queue(&at, &record->queues[i]);
+        take_queue(&at, format, &record->queues[i]);
     record->checksums = at;
     *records = (struct span){records->at + size, records->length - size};
     return true;

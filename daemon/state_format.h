@@ -46,14 +46,14 @@ enum {
 };
 
 /*
- * Checks a whole file, and leaves `*file` at its records. Returns NULL, or what is wrong as the
- * end of a sentence.
+ * Checks a whole file, gives its format's version, and leaves `*file` at its records. Returns NULL,
+ * or what is wrong as the end of a sentence.
  */
-const char *state_format_open(struct span *file, struct zone_record zones[ZONES_MAX],
-                              unsigned *count);
+const char *state_format_open(struct span *file, unsigned *format,
+                              struct zone_record zones[ZONES_MAX], unsigned *count);
 
 /* Takes the next record off the front. Returns false at the end, or at one that makes no sense. */
-bool state_format_take_page(struct span *records, struct page_record *record);
+bool state_format_take_page(struct span *records, unsigned format, struct page_record *record);
 
 /* Returns NULL when out of memory. */
 struct page *state_format_make_page(const struct page_record *record);

@@ -54,7 +54,7 @@ static void restore_page(const struct context *context, struct broadcaster *broa
 
 /* In batches, so that the cache misses of their places in the catalogue overlap. */
 static void restore_pages(const struct context *context, struct broadcaster *broadcaster,
-                          struct span *file, const int numbers[ZONES_MAX])
+                          struct span *file, unsigned format, const int numbers[ZONES_MAX])
 {
     double now = broadcaster_now(broadcaster);
     catalogue_expect(broadcaster_catalogue(broadcaster), file->length / TYPICAL_RECORD);
@@ -62,7 +62,8 @@ static void restore_pages(const struct context *context, struct broadcaster *bro
     struct span names[BATCH];
     const struct page *neighbours[BATCH];
     for (size_t count = BATCH; count == BATCH;) {
-        for (count = 0; count < BATCH && state_format_take_page(file, &records[count]); count++)
+        for (count = 0; count < BATCH && state_format_take_page(file, format, &records[count]);
+             count++)
             names[count] = span_of(records[count].name);
         catalogue_prefetch(broadcaster_catalogue(broadcaster), names, count, neighbours);
         for (size_t i = 0; i < count; i++)
@@ -75,14 +76,15 @@ static void restore_from(struct context *context, struct broadcaster *broadcaste
 {
     struct zone_record zones[ZONES_MAX];
     unsigned count;
-    const char *problem = state_format_open(&file, zones, &count);
+    unsigned format;
+    const char *problem = state_format_open(&file, &format, zones, &count);
     if (problem) {
         state_dir_set_aside(directory, STATE_FILE_NAME, problem);
         return;
     }
     int numbers[ZONES_MAX];
     restore_zones(context, broadcaster, zones, count, numbers);
-    restore_pages(context, broadcaster, &file, numbers);
+    restore_pages(context, broadcaster, &file, format, numbers);
     context->state_changed = false;
     if (file.length > 0)
         state_dir_set_aside(directory, STATE_FILE_NAME, "a part of it makes no sense");

@@ -25,3 +25,10 @@ uint32_t queue_needs(const struct queue *queue)
 {
     return queue->groups ? waiters_groups(queue)[queue->groups - 1].needs : 0;
 }
+
+struct queue_stretch queue_stretch_ahead(const struct queue *queue)
+{
+    double position = queue->position;
+    return (struct queue_stretch){position / queue->packets,
+                                  (position + queue_needs(queue)) / queue->packets};
+}

@@ -59,3 +59,11 @@ uint64_t queue_sent(const struct queue *queue);
 
 /* Packets until all who wait now are served; 0 if nobody does. */
 uint32_t queue_needs(const struct queue *queue);
+
+/* How far the pass is, and how far it will be when they are served, in passes; the second may be
+ * past 1. */
+struct queue_stretch {
+    double from;
+    double to;
+};
+struct queue_stretch queue_stretch_ahead(const struct queue *queue);

@@ -81,9 +81,9 @@ bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_
                        double arrival, double now);
 
 /*
- * For a queue that is a backlog rather than a cycle, such as repair: adds `count` requests that
+ * For those who want less than a pass, as in a queue of repair: adds `count` requests that
  * need its next `packets` packets, which is no fewer than anyone there needs. With a count of 0,
- * the newest who wait need that many instead. Give such a queue a pass of UINT32_MAX packets.
+ * the newest who wait need that many instead. Give a queue of repair a pass of UINT32_MAX packets.
  */
 bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, uint32_t count,
                             uint32_t packets, double now);

@@ -99,6 +99,9 @@ struct queue_memory scheduler_recall(const struct scheduler *scheduler, const st
     for (unsigned i = 0; i < queue->groups; i++)
         arrivals += waiters_groups(queue)[i].arrival_sum;
     memory.waiting = (uint32_t)MIN(waiting, UINT32_MAX);
+    memory.packets = queue->packets;
+    memory.position = queue->position;
+    memory.needs = queue_needs(queue);
     memory.oldest_wait = (float)(now - waiters_oldest(queue));
     memory.mean_wait = (float)MAX(now - arrivals / (double)waiting, 0);
     return memory;
@@ -112,6 +115,21 @@ void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memor
         .recent_ticks = pace->ticks,
         .recent_slots = pace->slots,
     };
+}
+
+/* It steps back a little, as the last packets may not have left the host. */
+static void resume_pass(struct scheduler *scheduler, struct queue *queue,
+                        const struct queue_memory *memory)
+{
+    const uint32_t most_repeated = 32;
+    if (memory->packets != queue->packets || memory->position >= queue->packets ||
+        memory->needs == 0)
+        return;
+    uint32_t back = MIN(most_repeated, queue->packets - MIN(memory->needs, queue->packets));
+    scheduler->backlog -= waiters_airtime(queue);
+    queue->position = (memory->position + queue->packets - back) % queue->packets;
+    queue->only.needs = memory->needs + back;
+    scheduler->backlog += waiters_airtime(queue);
 }
 
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
@@ -130,6 +148,7 @@ bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
     };
     if (restored && memory->waiting > 0) {
         queue->only.oldest = now - memory->oldest_wait;
+        resume_pass(scheduler, queue, memory);
         assign_compete(scheduler, queue);
     }
     return restored;

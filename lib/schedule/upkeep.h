@@ -38,14 +38,16 @@ struct queue_memory {
     uint32_t waiting;
     float oldest_wait;
     float mean_wait;
+    uint32_t packets; /* in a pass; the next two hold only for one of that length */
+    uint32_t position;
+    uint32_t needs;
 };
 
 struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler);
 struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
                                      double now);
 
-/* For a new scheduler, the pace first. A queue with waiters needs its terms; they need a whole
- * pass. */
+/* For a new scheduler, the pace first. A queue with waiters needs its terms. */
 void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace,
                             double now);
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,

@@ -29,13 +29,14 @@ void backlog_clear(struct backlog *backlog)
     *backlog = (struct backlog){0};
 }
 
-uint32_t backlog_count_needed(const struct layout *layout, struct span need)
+uint32_t backlog_count_needed(struct span need, uint32_t from, uint32_t end)
 {
     uint32_t count = 0;
     uint32_t first;
     uint32_t last;
-    while (uplink_take_range(&need, &first, &last) && first < layout->symbols)
-        count += MIN(last, layout->symbols - 1) - first + 1;
+    while (uplink_take_range(&need, &first, &last) && first < end)
+        if (last >= from && from < end)
+            count += MIN(last, end - 1) - MAX(first, from) + 1;
     return count;
 }
 

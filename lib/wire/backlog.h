@@ -30,8 +30,8 @@ struct backlog_item {
 
 void backlog_clear(struct backlog *backlog);
 
-/* How many of the page's symbols a valid `need` list names. */
-uint32_t backlog_count_needed(const struct layout *layout, struct span need);
+/* How many symbols a valid `need` list names from `from` up to, but without, `end`. */
+uint32_t backlog_count_needed(struct span need, uint32_t from, uint32_t end);
 
 /* Adds a valid `need` list, as far as the limit and memory allow. */
 void backlog_add(struct backlog *backlog, const struct layout *layout, struct span need);

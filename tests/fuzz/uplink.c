@@ -17,7 +17,7 @@ static void drain_needs(struct span need)
     struct layout layout = layout_of(5000000, 1400);
     struct backlog backlog = {0};
     backlog_add(&backlog, &layout, need);
-    require(backlog.packets == backlog_count_needed(&layout, need));
+    require(backlog.packets == backlog_count_needed(need, 0, layout.symbols));
     while (backlog.packets > 0)
         backlog_pop(&backlog, &layout);
     require(backlog.count == 0);
