@@ -11,7 +11,7 @@ struct burst_result broadcaster_send(struct broadcaster *broadcaster, const stru
 {
     struct page *page = page_of_queue(burst->queue);
     catalogue_refresh(broadcaster->catalogue, page);
-    if (page->key_generation != broadcaster->context->key_generation)
+    if (page->suspect || page->key_generation != broadcaster->context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&broadcaster->packetizer, burst);
     if (result.packets > 0 && burst->position == 0 && burst->queue->tag != QUEUE_OF_REPAIR)
@@ -140,7 +140,7 @@ static void on_confirmed(void *owner, struct page *page, bool new_version, uint8
     resume(broadcaster, page);
 }
 
-static void on_forgotten(void *owner, struct page *page)
+static void on_withdrawn(void *owner, struct page *page)
 {
     struct broadcaster *broadcaster = owner;
     if (broadcaster->push)
@@ -210,7 +210,7 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
                                    &(struct scheduler_hooks){on_burst, on_served, broadcaster});
     broadcaster->clock = slot_clock_new(context, on_tick, broadcaster);
     broadcaster->catalogue = catalogue_new(
-        context, identifiers, &(struct catalogue_hooks){on_confirmed, on_forgotten, broadcaster});
+        context, identifiers, &(struct catalogue_hooks){on_confirmed, on_withdrawn, broadcaster});
     broadcaster->terms_generation = 1;
     broadcaster->retuning = evtimer_new(context->base, retuning_step, broadcaster);
     packetizer->context = context;

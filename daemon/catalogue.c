@@ -1,6 +1,8 @@
 #include "catalogue.h"
 
+#include "fingerprint.h"
 #include "lookup.h"
+#include "os/clock.h"
 
 #include <errno.h>
 #include <math.h>
@@ -18,9 +20,9 @@ enum {
 /*
  * How long a look-up holds when inotify reports nothing. Even on a local disk it misses writes
  * through a mapping that stays open. Nor does it see the root being swapped for another, so some
- * page is looked up every second.
+ * page is looked up every second; or a write under another name, for which see catalogue_verify().
  */
-#define TRUST_WATCHED_SECONDS 300.0
+#define TRUST_WATCHED_SECONDS 240.0
 #define TRUST_SECONDS 1.0
 #define TRUST_UNITS_PER_SECOND 4
 
@@ -34,6 +36,8 @@ struct catalogue {
     double now;
     uint64_t root_identity;
     double root_trusted_until;
+    bool root_is_missing;
+    double retry_at; /* for the pages that are withheld, or 0 */
     struct log_limit overflows;
 };
 
@@ -99,7 +103,7 @@ void catalogue_prefetch(const struct catalogue *catalogue, const struct span *na
 
 static void forget(struct catalogue *catalogue, struct page *page)
 {
-    catalogue->hooks.forgotten(catalogue->hooks.owner, page);
+    catalogue->hooks.withdrawn(catalogue->hooks.owner, page);
     catalogue->known -= page->counted;
     table_remove(&catalogue->pages, &page->link);
     page_free(page);
@@ -180,14 +184,45 @@ static double trust_until(const struct lookup *lookup)
     return lookup->obtains > 0 ? fmin(until, lookup->fresh_until) : until;
 }
 
-static void note_root(struct catalogue *catalogue, const struct lookup *lookup)
+static uint16_t in_units(double seconds)
+{
+    return (uint16_t)(uint64_t)(seconds * TRUST_UNITS_PER_SECOND);
+}
+
+static void log_root_change(struct catalogue *catalogue, const struct lookup *lookup)
+{
+    bool is_there = lookup->sighting.root_identity != 0;
+    if (lookup->root_is_missing && !catalogue->root_is_missing)
+        log_say(LOG_WARNING,
+                "the root %s is missing, or an empty directory has taken its place; its pages are "
+                "unavailable",
+                lookup->root);
+    else if (is_there && catalogue->root_is_missing)
+        log_say(LOG_INFO, "the root %s is back", lookup->root);
+    catalogue->root_is_missing =
+        lookup->root_is_missing || (catalogue->root_is_missing && !is_there);
+}
+
+static void note_root(struct catalogue *catalogue, const struct lookup *lookup, enum result result)
 {
     uint64_t identity = lookup->sighting.root_identity;
+    log_root_change(catalogue, lookup);
+    if (result == RESULT_OK && lookup->obtains == 0)
+        catalogue->service.filled_root = identity;
     if (identity != catalogue->root_identity && catalogue->root_trusted_until > 0)
         watch_suspect_all(&catalogue->service.watch);
     catalogue->root_identity = identity;
     catalogue->root_trusted_until =
         fmax(catalogue->root_trusted_until, lookup->started_at + TRUST_SECONDS);
+}
+
+/* The page keeps its version, so that it needs no new TOI if it comes back as it was. */
+static void withhold(struct catalogue *catalogue, const struct lookup *lookup)
+{
+    catalogue->hooks.withdrawn(catalogue->hooks.owner, lookup->page);
+    double retry_at = clock_now() + lookup->retry_after;
+    if (lookup->retry_after > 0 && (catalogue->retry_at == 0 || retry_at < catalogue->retry_at))
+        catalogue->retry_at = retry_at;
 }
 
 static void on_lookup_ended(struct lookup_service *service, struct lookup *lookup,
@@ -196,21 +231,26 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
     struct catalogue *catalogue = (struct catalogue *)service;
     struct page *page = lookup->page;
     catalogue->pending_bytes -= lookup_cost(page->name) + lookup->waiter_bytes;
-    note_root(catalogue, lookup);
+    note_root(catalogue, lookup, result);
     if (result == RESULT_OK && !page->counted)
         result = admit_new_page(catalogue, page);
     page->extras->lookup = NULL;
     page_shed_extras(page);
     page->counted |= result == RESULT_OK;
-    bool stays = page->counted && (result == RESULT_OK || result == RESULT_BUSY);
+    bool stays =
+        page->counted && (result == RESULT_OK || result == RESULT_BUSY || lookup->is_withheld);
     page->trusted_until = 0;
     if (result == RESULT_OK) {
         page->checked_epoch = lookup->epoch;
         page->local = lookup->sighting.watched;
+        page->verified_at = in_units(lookup->started_at);
+        page->suspect = false;
         if (page->fingerprint != 0) /* or it was distrusted meanwhile */
             page->trusted_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
     }
-    if (stays && !service->closing) {
+    if (lookup->is_withheld) {
+        withhold(catalogue, lookup);
+    } else if (stays && !service->closing) {
         uint8_t *bytes = result == RESULT_OK ? lookup->inspection.bytes : NULL;
         if (bytes)
             lookup->inspection.bytes = NULL;
@@ -227,6 +267,10 @@ void catalogue_poll(struct catalogue *catalogue, double now)
 {
     catalogue->now = now;
     watch_poll(&catalogue->service.watch);
+    if (catalogue->retry_at > 0 && now >= catalogue->retry_at) {
+        catalogue->retry_at = 0;
+        watch_suspect(&catalogue->service.watch, ""); /* any change has the carousel search */
+    }
 }
 
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page)
@@ -236,6 +280,31 @@ bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *pa
            page->key_generation == catalogue->service.context->key_generation &&
            !(page->mirrored && catalogue->service.watch.directory_made_at > page->checked_epoch) &&
            !watch_changed_since(&catalogue->service.watch, page->name, page->checked_epoch);
+}
+
+static bool has_same_status(const struct config *config, const struct page *page)
+{
+    struct stat status;
+    return content_status_nowait(config->content.root, page->name, &status) &&
+           fingerprint_same_status(
+               page->fingerprint,
+               fingerprint_of(&status, config_rule_for(config, page->name).gzip == TOGGLE_ON,
+                              (uint16_t)config_symbol_size(config)));
+}
+
+bool catalogue_verify(const struct catalogue *catalogue, struct page *page)
+{
+    if (!catalogue_is_fresh(catalogue, page))
+        return false;
+    uint16_t now = in_units(catalogue->now);
+    if (!page->local || page->mirrored ||
+        (int16_t)(now - page->verified_at) < TRUST_SECONDS * TRUST_UNITS_PER_SECOND)
+        return true;
+    page->verified_at = now;
+    page->suspect = !has_same_status(catalogue->service.context->config, page);
+    if (page->suspect)
+        page->trusted_until = 0;
+    return !page->suspect;
 }
 
 bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter)
@@ -280,7 +349,7 @@ struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const st
 
 void catalogue_refresh(struct catalogue *catalogue, struct page *page)
 {
-    if (!catalogue_is_fresh(catalogue, page))
+    if (!catalogue_verify(catalogue, page))
         start_lookup(catalogue, page);
 }
 
@@ -292,6 +361,7 @@ void catalogue_distrust(struct catalogue *catalogue, struct page *page)
 
 void catalogue_distrust_all(struct catalogue *catalogue)
 {
+    catalogue->service.filled_root = 0;
     watch_suspect_all(&catalogue->service.watch);
 }
 
@@ -394,7 +464,7 @@ void catalogue_free(struct catalogue *catalogue)
         struct table_link *next;
         for (struct table_link *link = catalogue->pages.buckets[i]; link; link = next) {
             next = link->next;
-            catalogue->hooks.forgotten(catalogue->hooks.owner, page_at(link));
+            catalogue->hooks.withdrawn(catalogue->hooks.owner, page_at(link));
             page_free(page_at(link));
         }
     }

@@ -24,8 +24,8 @@ struct waiter {
 struct catalogue_hooks {
     /* A look-up has ended. `bytes`, if not NULL, is the whole page, and the hook's to free. */
     void (*confirmed)(void *owner, struct page *page, bool new_version, uint8_t *bytes);
-    /* The page is about to be freed. */
-    void (*forgotten)(void *owner, struct page *page);
+    /* The page must leave the air, with all who wait for it. It may be about to be freed. */
+    void (*withdrawn)(void *owner, struct page *page);
     void *owner;
 };
 
@@ -59,6 +59,12 @@ void catalogue_prefetch(const struct catalogue *catalogue, const struct span *na
 /* Whether the page has a version that, as of the last poll, is the file's. */
 bool catalogue_is_fresh(const struct catalogue *catalogue, const struct page *page);
 
+/*
+ * The same, but it also looks at the file's status if that was last done a second ago: a file can
+ * be written to under a name that is not watched. For where an old version would show.
+ */
+bool catalogue_verify(const struct catalogue *catalogue, struct page *page);
+
 /* Looks a page up, for a waiter or NULL. Returns false, without a call, when too many wait already.
  */
 bool catalogue_await(struct catalogue *catalogue, const char *name, struct waiter *waiter);
@@ -69,7 +75,7 @@ bool catalogue_is_busy(const struct catalogue *catalogue);
 /* The latest waiter for a page, if a new one would be given the same result; or NULL. */
 struct waiter *catalogue_last_waiter(const struct catalogue *catalogue, const struct page *page);
 
-/* Looks a page up for nobody, unless it is fresh. This calls no hook before it returns. */
+/* Looks a page up for nobody, unless it is verified. This calls no hook before it returns. */
 void catalogue_refresh(struct catalogue *catalogue, struct page *page);
 
 /* The file is not what the page says, whatever its status: has it read again. */

@@ -3,10 +3,12 @@
 #include "os/file.h"
 #include "wire/gzip.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <linux/openat2.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -14,12 +16,50 @@
 #include <sys/uio.h>
 #include <sys/vfs.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 static void add_to_watch(int directory, void *argument)
 {
     struct sighting *sighting = argument;
-    if (!watch_directory(sighting->watch, directory))
+    sighting->directory = watch_directory(sighting->watch, directory);
+    if (sighting->directory < 0 || !watch_is_local(directory))
         sighting->watched = false;
+}
+
+/* With its birth, as a directory that is made anew often gets its old inode. */
+static uint64_t identity_of(int directory)
+{
+    struct statx status = {0};
+    if (statx(directory, "", AT_EMPTY_PATH, STATX_INO | STATX_BTIME, &status) != 0)
+        return 1;
+    uint64_t facts[] = {status.stx_ino, status.stx_dev_major, status.stx_dev_minor,
+                        (uint64_t)status.stx_btime.tv_sec, status.stx_btime.tv_nsec};
+    return XXH3_64bits(facts, sizeof facts) | 1;
+}
+
+static bool is_empty(int directory)
+{
+    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
+    if (!listing) {
+        file_close(fd);
+        return false;
+    }
+    const struct dirent *entry;
+    do
+        entry = readdir(listing);
+    while (entry && entry->d_name[0] == '.');
+    closedir(listing);
+    return !entry;
+}
+
+static void note_root(int top, struct sighting *sighting)
+{
+    uint64_t identity = identity_of(top);
+    /* That is how a mount point looks without its disk. */
+    bool is_bare = sighting->filled_root && identity != sighting->filled_root && is_empty(top);
+    sighting->root_identity = is_bare ? 0 : identity;
+    sighting->watched = true;
 }
 
 int content_open_parent(const char *root, const char *name, struct sighting *sighting)
@@ -28,13 +68,10 @@ int content_open_parent(const char *root, const char *name, struct sighting *sig
     int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (top < 0)
         return -1;
-    struct stat status;
     if (sighting && !sighting->watch)
         sighting = NULL;
-    if (sighting && fstat(top, &status) == 0) {
-        sighting->root_identity = status.st_ino ^ status.st_dev << 40;
-        sighting->watched = true;
-    }
+    if (sighting)
+        note_root(top, sighting);
     int parent = file_open_parent(top, name, false, sighting ? add_to_watch : NULL, sighting);
     file_close(top);
     return parent;
@@ -128,6 +165,19 @@ static int open_cached(int directory, const char *path, uint64_t flags, uint64_t
 {
     struct open_how how = {.flags = flags | O_CLOEXEC, .resolve = resolve | RESOLVE_CACHED};
     return (int)syscall(SYS_openat2, directory, path, &how, sizeof how);
+}
+
+bool content_status_nowait(const char *root, const char *name, struct stat *status)
+{
+    char path[PATH_MAX];
+    if (snprintf(path, sizeof path, "%s/%s", root, name) >= PATH_MAX)
+        return false;
+    int fd = open_cached(AT_FDCWD, path, O_PATH, 0);
+    if (fd < 0 && (errno == ENOSYS || errno == EINVAL)) /* before Linux 5.12 */
+        return stat(path, status) == 0;
+    bool known = fd >= 0 && fstat(fd, status) == 0;
+    file_close(fd);
+    return known;
 }
 
 static bool read_cached(int fd, const struct iovec *whole, off_t offset)

@@ -9,8 +9,11 @@
 /* What is learned on the way to a page. */
 struct sighting {
     const struct watch *watch; /* or NULL, and then nothing is learned */
-    bool watched;              /* inotify will report changes to it */
-    uint64_t root_identity;    /* 0 if there is no root */
+    uint64_t filled_root;      /* the identity of the last root that had a page, or 0 */
+
+    bool watched;           /* inotify will report changes to it */
+    int directory;          /* the watch's number for the one that holds it */
+    uint64_t root_identity; /* 0 if there is no root, or an empty one in the filled one's place */
 };
 
 /*
@@ -22,6 +25,9 @@ int content_open_parent(const char *root, const char *name, struct sighting *sig
 /* For these two, whatever is not a regular file gives ENOENT. */
 bool content_status(int parent, const char *name, struct stat *status);
 int content_open(int parent, const char *name, struct stat *status);
+
+/* Gives a page's status without waiting for a disk, or fails. Any link is followed. */
+bool content_status_nowait(const char *root, const char *name, struct stat *status);
 
 /* Whether an errno says that there is no such page, rather than that it cannot be read. */
 bool content_is_absence(int cause);

@@ -180,7 +180,10 @@ static void take_get(struct desk *desk, struct order *order, const struct reques
             XXH3_64bits_withSeed(request->client.at, request->client.length, desk->client_key) | 1;
 
     struct page *page = catalogue_find(desk->catalogue, request->name);
-    if (page && catalogue_is_fresh(desk->catalogue, page))
+    /* A request that only joins a queue can leave the verifying to the broadcast. */
+    bool only_queues = !order->caller && !claim_is_made(&order->claim);
+    if (page && (only_queues ? catalogue_is_fresh(desk->catalogue, page)
+                             : catalogue_verify(desk->catalogue, page)))
         conclude(desk, order, page, place(desk, order, page, desk->now));
     else if (!(page && merge_with_last(desk, order, page)) && !park(desk, order, request->name))
         conclude(desk, order, NULL, RESULT_BUSY);

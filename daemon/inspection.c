@@ -1,14 +1,17 @@
 #include "inspection.h"
 
+#include "fingerprint.h"
 #include "os/clock.h"
 #include "os/file.h"
 
 #include <errno.h>
+#include <linux/magic.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
+#include <sys/vfs.h>
 
 /* A file this new may be half written, and a further write might not even change its time. */
 #define SETTLE_SECONDS 0.02
@@ -28,14 +31,15 @@ struct reading {
     uint8_t *buffer;
 };
 
-static uint64_t fingerprint_of(const struct inspection *inspection, const struct stat *status)
+static uint64_t take_fingerprint(const struct inspection *inspection, int parent,
+                                 const struct stat *status)
 {
-    int64_t facts[] = {
-        (int64_t)status->st_ino, status->st_size,         status->st_mtim.tv_sec,
-        status->st_mtim.tv_nsec, status->st_ctim.tv_sec,  status->st_ctim.tv_nsec,
-        inspection->try_gzip,    inspection->symbol_size,
-    };
-    return checksum_of((const uint8_t *)facts, sizeof facts) | 1;
+    uint64_t plain = fingerprint_of(status, inspection->try_gzip, inspection->symbol_size);
+    if (inspection->trailer > 0) /* nobody writes to a copy */
+        return plain;
+    struct statfs disk;
+    bool on_tmpfs = fstatfs(parent, &disk) == 0 && disk.f_type == TMPFS_MAGIC;
+    return fingerprint_dated(plain, status, on_tmpfs, clock_wall());
 }
 
 static void stop_reading(struct inspection *inspection)
@@ -118,9 +122,7 @@ static enum finding open_if_changed(struct inspection *inspection, int parent)
     struct stat status;
     if (!content_status(parent, inspection->name, &status))
         return fail(inspection);
-    if (status.st_nlink > 1) /* it can be written to under a name that is not watched */
-        inspection->sighting.watched = false;
-    if (fingerprint_of(inspection, &status) == inspection->fingerprint)
+    if (take_fingerprint(inspection, parent, &status) == inspection->fingerprint)
         return FINDING_UNTOUCHED;
     struct reading *reading = inspection->reading = calloc(1, sizeof *reading);
     if (!reading)
@@ -128,7 +130,7 @@ static enum finding open_if_changed(struct inspection *inspection, int parent)
     reading->fd = content_open(parent, inspection->name, &reading->status);
     if (reading->fd < 0 || !prepare_reading(inspection))
         return fail(inspection);
-    inspection->fingerprint = fingerprint_of(inspection, &reading->status);
+    inspection->fingerprint = take_fingerprint(inspection, parent, &reading->status);
     if (inspection->trailer == 0) /* a copy is whole from the start */
         let_settle(&reading->status);
     return FINDING_PENDING;
@@ -225,6 +227,11 @@ static enum finding conclude(struct inspection *inspection)
         return fail(inspection);
     if (was_written_to(reading))
         return start_over(inspection);
+    const struct stat *status = &reading->status;
+    inspection->written_at =
+        (double)status->st_mtim.tv_sec + (double)status->st_mtim.tv_nsec * 1e-9;
+    inspection->was_last_written = status->st_mtim.tv_sec == status->st_ctim.tv_sec &&
+                                   status->st_mtim.tv_nsec == status->st_ctim.tv_nsec;
     if (reading->layout.stripes.parts == 1) {
         inspection->bytes = reading->buffer;
         reading->buffer = NULL;

@@ -29,7 +29,9 @@ struct inspection {
     int cause;              /* the errno of a failure */
     struct version version; /* but for its TOI and time */
     union checksums checksums;
-    uint8_t *bytes; /* of a page with one stripe, ready for the cache */
+    double written_at;     /* wall time */
+    bool was_last_written; /* and not renamed, linked or the like after that */
+    uint8_t *bytes;        /* of a page with one stripe, ready for the cache */
 
     struct reading *reading;
     unsigned attempts;

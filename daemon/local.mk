@@ -15,6 +15,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/control.c daemon/control.h \
 	daemon/desk.c daemon/desk.h \
 	daemon/downlink.c daemon/downlink.h \
+	daemon/fingerprint.c daemon/fingerprint.h \
 	daemon/governor.c daemon/governor.h \
 	daemon/guard.c daemon/guard.h \
 	daemon/identifiers.c daemon/identifiers.h \

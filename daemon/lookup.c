@@ -4,8 +4,20 @@
 #include "wire/signature.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
+
+/*
+ * In seconds without a write. A file that stays open, such as a log, is pushed in the end. And one
+ * whose writer began before its directory was watched shows only by its age.
+ */
+#define OPEN_FILE_QUIET 60.0
+#define UNKNOWN_FILE_QUIET 2.0
+
+enum {
+    REREADS_MAX = 3
+};
 
 static void end(struct lookup *lookup, enum result result)
 {
@@ -147,7 +159,8 @@ static bool run_inspection(struct job *job)
 
 static void after_inspection(struct job *job);
 
-static void inspect(struct lookup *lookup, const char *root, const char *name, size_t trailer)
+static void inspect(struct lookup *lookup, const char *root, const char *name, size_t trailer,
+                    uint64_t fingerprint)
 {
     const struct config *config = lookup->service->context->config;
     lookup->job = (struct job){.run = run_inspection, .done = after_inspection};
@@ -156,9 +169,10 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
         .name = name,
         .trailer = trailer,
         .sighting.watch = trailer == 0 ? &lookup->service->watch : NULL,
+        .sighting.filled_root = lookup->service->filled_root,
         .symbol_size = (uint16_t)config_symbol_size(config),
         .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
-        .fingerprint = lookup->page->fingerprint,
+        .fingerprint = fingerprint,
     };
     workers_submit(lookup->service->workers, &lookup->job);
 }
@@ -176,7 +190,8 @@ static void on_obtained(struct obtainer *obtainer, enum result result, const str
                        : NULL;
     lookup->copy = copy->file;
     lookup->fresh_until = copy->fresh_until;
-    inspect(lookup, lookup->service->context->copies, lookup->copy.text, COPY_TRAILER_SIZE);
+    inspect(lookup, lookup->service->context->copies, lookup->copy.text, COPY_TRAILER_SIZE,
+            lookup->page->fingerprint);
 }
 
 static bool may_come_from_mirror(const struct lookup *lookup)
@@ -195,24 +210,102 @@ static void obtain(struct lookup *lookup)
     origins_obtain(lookup->service->origins, lookup->page->name, &lookup->obtainer);
 }
 
-static void after_inspection(struct job *job)
+static void withhold(struct lookup *lookup, enum result result, double retry_after)
 {
-    struct lookup *lookup = (struct lookup *)job;
-    enum finding finding = lookup->inspection.finding;
-    if (lookup->obtains == 0)
-        lookup->sighting = lookup->inspection.sighting;
-    if (lookup->service->closing || finding == FINDING_UNSETTLED)
-        end(lookup, RESULT_BUSY);
-    else if (may_come_from_mirror(lookup))
-        obtain(lookup);
-    else if (finding == FINDING_FAILED)
-        end(lookup, explain_failure(lookup));
-    else if (finding == FINDING_READ && !found_same_version(lookup))
+    lookup->is_withheld = true;
+    lookup->retry_after = retry_after;
+    end(lookup, result);
+}
+
+static void reread(struct lookup *lookup)
+{
+    inspection_release(&lookup->inspection);
+    lookup->rereads++;
+    lookup->epoch = lookup->service->watch.epoch;
+    inspect(lookup, lookup->root, lookup->page->name, 0, 0);
+}
+
+static struct write_event last_write(const struct lookup *lookup)
+{
+    return watch_last_write(&lookup->service->watch, lookup->sighting.directory,
+                            lookup->page->name);
+}
+
+static bool is_pushed_file(const struct lookup *lookup)
+{
+    return lookup->obtains == 0 &&
+           config_rule_for(lookup->service->context->config, lookup->page->name).push == TOGGLE_ON;
+}
+
+/* The seconds until the file that was read counts as whole; 0 or less if it does. */
+static double time_to_quiet(const struct lookup *lookup, enum write_kind kind)
+{
+    const struct inspection *found = &lookup->inspection;
+    double age = fabs(clock_wall() - found->written_at);
+    if (kind == WRITE_CLOSED || kind == WRITE_RENAMED)
+        return 0;
+    if (kind == WRITE_OPEN || (kind == WRITE_CREATED && found->version.size == 0))
+        return OPEN_FILE_QUIET - age;
+    return found->was_last_written ? UNKNOWN_FILE_QUIET - age : 0;
+}
+
+/* Nobody has asked for a pushed file, so each state of an upload would go out as a version. */
+static void name_version_once_whole(struct lookup *lookup)
+{
+    watch_poll(&lookup->service->watch);
+    struct write_event last = last_write(lookup);
+    bool closed_meanwhile = last.kind == WRITE_CLOSED && last.epoch > lookup->epoch;
+    double wait = time_to_quiet(lookup, last.kind);
+    if (closed_meanwhile && lookup->rereads < REREADS_MAX)
+        reread(lookup);
+    else if (closed_meanwhile || wait > 0)
+        withhold(lookup, RESULT_BUSY, wait);
+    else
         name_new_version(lookup);
+}
+
+static void take_finding(struct lookup *lookup)
+{
+    enum finding finding = lookup->inspection.finding;
+    /* Writes through a mapping can leave the status as it was; its end counts as a close. */
+    if (finding == FINDING_UNTOUCHED && lookup->obtains == 0 &&
+        last_write(lookup).epoch > lookup->page->checked_epoch)
+        reread(lookup);
+    else if (finding == FINDING_READ && !found_same_version(lookup))
+        (is_pushed_file(lookup) ? name_version_once_whole : name_new_version)(lookup);
     else if (needs_signing(lookup))
         sign_and_install(lookup);
     else
         install(lookup);
+}
+
+static bool lacks_root(const struct lookup *lookup)
+{
+    return *lookup->root && lookup->sighting.root_identity == 0 &&
+           lookup->inspection.finding == FINDING_FAILED &&
+           content_is_absence(lookup->inspection.cause);
+}
+
+static void after_inspection(struct job *job)
+{
+    struct lookup *lookup = (struct lookup *)job;
+    enum finding finding = lookup->inspection.finding;
+    if (lookup->obtains == 0) {
+        lookup->sighting = lookup->inspection.sighting;
+        lookup->root_is_missing = lacks_root(lookup);
+    }
+    if (lookup->service->closing || (finding == FINDING_UNSETTLED && !is_pushed_file(lookup)))
+        end(lookup, RESULT_BUSY);
+    else if (finding == FINDING_UNSETTLED)
+        withhold(lookup, RESULT_BUSY, UNKNOWN_FILE_QUIET);
+    else if (lookup->root_is_missing && !lookup->page->mirrored) /* it may hide a mirror's page */
+        withhold(lookup, RESULT_UNAVAILABLE, 0);
+    else if (may_come_from_mirror(lookup))
+        obtain(lookup);
+    else if (finding == FINDING_FAILED)
+        end(lookup, explain_failure(lookup));
+    else
+        take_finding(lookup);
 }
 
 struct lookup *lookup_start(struct lookup_service *service, struct page *page)
@@ -236,7 +329,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
     STAILQ_INIT(&lookup->waiters);
     if (lookup->key)
         EVP_PKEY_up_ref(lookup->key);
-    inspect(lookup, lookup->root, page->name, 0);
+    inspect(lookup, lookup->root, page->name, 0, page->fingerprint);
     return lookup;
 }
 

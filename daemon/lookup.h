@@ -15,6 +15,7 @@ struct lookup_service {
     struct origins *origins;
     struct workers *workers;
     struct watch watch;
+    uint64_t filled_root; /* the identity of the last root in which a page was found, or 0 */
     bool closing;
     /* With RESULT_OK the page is up to date. The hook ends with lookup_free(). */
     void (*ended)(struct lookup_service *service, struct lookup *lookup, enum result result);
@@ -28,12 +29,16 @@ struct lookup {
     uint32_t epoch; /* every change up to this one is in the finding */
     double started_at;
     bool new_version;
-    uint64_t time; /* that is signed with the version */
+    uint64_t time;      /* that is signed with the version */
+    bool is_withheld;   /* the page cannot be had for now, and has not gone either */
+    double retry_after; /* seconds after which that ends without an event, or 0 */
+    unsigned rereads;
     STAILQ_HEAD(, waiter) waiters;
     struct waiter *last_waiter;
     size_t waiter_bytes;
 
     struct sighting sighting; /* in the root */
+    bool root_is_missing;
     struct obtainer obtainer;
     unsigned obtains; /* above 0 for a page from a mirror */
     struct cache_key copy;

@@ -52,10 +52,12 @@ struct page {
     uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
     uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
     uint16_t parity_share;     /* of its pass */
-    bool mirrored : 1;         /* its file is a copy in the origins' cache */
-    bool counted : 1;          /* against content.max_pages */
-    bool local : 1;            /* its file is on a disk of this host */
-    bool staged : 1;           /* a schedule has it on the air */
+    uint16_t verified_at;      /* when its file's status was last seen, in the same units */
+    bool suspect : 1;  /* that status was another, so it is not sent until it is looked up */
+    bool mirrored : 1; /* its file is a copy in the origins' cache */
+    bool counted : 1;  /* against content.max_pages */
+    bool local : 1;    /* its file is on a disk of this host */
+    bool staged : 1;   /* a schedule has it on the air */
     char name[];
 };
 
