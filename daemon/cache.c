@@ -10,7 +10,6 @@
 
 enum {
     READERS = 2,
-    EXPECTED_CHUNKS = 1 << 22,
     READ_AHEAD_MAX = 8,
     SMALL_PAGE = 64 * 1024
 };
@@ -286,7 +285,7 @@ struct cache *cache_new(const struct context *context, cache_hook *hook, void *o
     *cache = (struct cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
     cache->readers = workers_new(context->base, READERS);
-    if (cache->readers && table_init(&cache->chunks, EXPECTED_CHUNKS, hash_chunk))
+    if (cache->readers && table_init(&cache->chunks, hash_chunk))
         return cache;
     cache_free(cache);
     return NULL;

@@ -12,7 +12,7 @@ enum {
     PENDING_BYTES_MAX = 4 * 1024 * 1024, /* of look-ups and their waiters */
     PENDING_BYTES_PER_PAGE = PENDING_BYTES_MAX / 4,
     PREFETCH_DEPTH = 3,
-    EVICTION_SEARCH = 64, /* buckets */
+    EVICTION_SEARCH = 64, /* buckets that are not empty */
 };
 
 /*
@@ -107,8 +107,9 @@ static void forget(struct catalogue *catalogue, struct page *page)
 
 static bool evict_an_idle_page(struct catalogue *catalogue)
 {
-    for (int i = 0; i < EVICTION_SEARCH; i++) {
+    for (size_t i = 0, used = 0; i < catalogue->pages.bucket_count && used < EVICTION_SEARCH; i++) {
         size_t bucket = catalogue->eviction_cursor++ % catalogue->pages.bucket_count;
+        used += catalogue->pages.buckets[bucket] != NULL;
         for (struct table_link *link = catalogue->pages.buckets[bucket]; link; link = link->next) {
             struct page *page = page_at(link);
             if (!page_extras(page).lookup && !page_is_awaited(page)) {
@@ -297,7 +298,8 @@ void catalogue_distrust_all(struct catalogue *catalogue)
 
 void catalogue_expect(struct catalogue *catalogue, size_t count)
 {
-    table_expect(&catalogue->pages, count);
+    size_t most = catalogue->service.context->config->content.max_pages;
+    table_expect(&catalogue->pages, count < most ? count : most);
 }
 
 bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
@@ -368,8 +370,7 @@ struct catalogue *catalogue_new(struct context *context, struct identifiers *ide
     service->workers = workers_new(context->base, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, catalogue});
-    if (service->workers && service->origins &&
-        table_init(&catalogue->pages, context->config->content.max_pages, hash_page))
+    if (service->workers && service->origins && table_init(&catalogue->pages, hash_page))
         return catalogue;
     catalogue_free(catalogue);
     return NULL;

@@ -63,8 +63,8 @@ static uint64_t hash_by_toi(const struct table *table, const struct table_link *
 struct observer *observer_new(char *const *names, uint32_t count)
 {
     struct observer *observer = calloc(1, sizeof *observer + count * sizeof(struct followed));
-    if (!observer || !table_init(&observer->by_name, count, hash_by_name) ||
-        !table_init(&observer->by_toi, count, hash_by_toi)) {
+    if (!observer || !table_init(&observer->by_name, hash_by_name) ||
+        !table_init(&observer->by_toi, hash_by_toi)) {
         observer_free(observer);
         return NULL;
     }

@@ -193,8 +193,8 @@ struct shelf *shelf_open(const char *path, uint64_t capacity, struct error *erro
     *shelf = (struct shelf){.directory = cache_dir_open(path, FORMAT, error), .capacity = capacity};
     TAILQ_INIT(&shelf->asked.by_use);
     TAILQ_INIT(&shelf->overheard.by_use);
-    if (shelf->directory < 0 || !(table_init(&shelf->entries, SHELF_PAGES_MAX, hash_entry) ||
-                                  error_set(error, "out of memory"))) {
+    if (shelf->directory < 0 ||
+        !(table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
         shelf_close(shelf);
         return NULL;
     }

@@ -269,6 +269,5 @@ bool origins_start_queues(struct origins *origins)
     origins->refresh = evtimer_new(origins->context->base, on_refresh, origins);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         TAILQ_INIT(&origins->queues[i]);
-    return origins->dispatch && origins->refresh &&
-           table_init(&origins->fetches, FETCHES_MAX, hash_fetch);
+    return origins->dispatch && origins->refresh && table_init(&origins->fetches, hash_fetch);
 }

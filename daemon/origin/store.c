@@ -216,9 +216,9 @@ struct store *store_new(const struct context *context, const char *path,
     memcpy(store->path, path, size);
     TAILQ_INIT(&store->by_use);
     TAILQ_INIT(&store->found);
-    if (store->directory >= 0 && ((store->worker && store->refresher &&
-                                   table_init(&store->copies, STORE_COPIES_MAX, hash_copy)) ||
-                                  error_set(error, "cannot start: %s", strerror(errno)))) {
+    if (store->directory >= 0 &&
+        ((store->worker && store->refresher && table_init(&store->copies, hash_copy)) ||
+         error_set(error, "cannot start: %s", strerror(errno)))) {
         workers_submit(store->worker, &store->job);
         return store;
     }

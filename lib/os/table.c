@@ -2,33 +2,63 @@
 
 #include "os/entropy.h"
 
-#include <stdlib.h>
-#include <sys/param.h>
+#include <sys/mman.h>
 
-bool table_init(struct table *table, size_t expected,
+enum {
+    FIRST_CAPACITY = 512
+};
+
+static size_t bytes_for(size_t buckets)
+{
+    return buckets * sizeof(struct table_link *);
+}
+
+bool table_init(struct table *table,
                 uint64_t (*hash)(const struct table *table, const struct table_link *link))
 {
+    *table = (struct table){0};
+    void *buckets = mmap(NULL, bytes_for(FIRST_CAPACITY), PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (buckets == MAP_FAILED)
+        return false;
     *table = (struct table){
-        .buckets = calloc(expected + 1, sizeof(struct table_link *)),
+        .buckets = buckets,
         .bucket_count = 1,
-        .most_buckets = expected + 1,
+        .capacity = FIRST_CAPACITY,
         .hash = hash,
         .key = entropy_u64(),
     };
-    return table->buckets != NULL;
+    return true;
 }
 
 void table_release(struct table *table)
 {
-    free(table->buckets);
+    if (table->buckets)
+        munmap(table->buckets, bytes_for(table->capacity));
     *table = (struct table){0};
+}
+
+/* Unlike realloc(), mremap() never copies, and what it adds is zero without being touched. */
+static bool reserve(struct table *table, size_t count)
+{
+    if (count <= table->capacity)
+        return true;
+    if (count > SIZE_MAX / bytes_for(2))
+        return false;
+    void *buckets =
+        mremap(table->buckets, bytes_for(table->capacity), bytes_for(2 * count), MREMAP_MAYMOVE);
+    if (buckets == MAP_FAILED)
+        return false;
+    table->buckets = buckets;
+    table->capacity = 2 * count;
+    return true;
 }
 
 void table_expect(struct table *table, size_t count)
 {
-    if (table->count > 0)
+    if (table->count > 0 || count <= table->bucket_count || !reserve(table, count))
         return;
-    table->bucket_count = MIN(MAX(count, table->bucket_count), table->most_buckets);
+    table->bucket_count = count;
     while (table->bucket_count - 1 > table->mask)
         table->mask = table->mask << 1 | 1;
 }
@@ -56,7 +86,7 @@ static void split_a_bucket(struct table *table)
 
 void table_insert(struct table *table, struct table_link *link)
 {
-    if (++table->count > table->bucket_count && table->bucket_count < table->most_buckets)
+    if (++table->count > table->bucket_count && reserve(table, table->bucket_count + 1))
         split_a_bucket(table);
     push(table, link);
 }

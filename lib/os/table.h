@@ -18,22 +18,22 @@ struct table_link {
 struct table {
     struct table_link **buckets;
     size_t bucket_count;
-    size_t most_buckets;
-    size_t mask; /* covers bucket_count */
+    size_t capacity; /* of `buckets` */
+    size_t mask;     /* covers bucket_count */
     size_t count;
     uint64_t (*hash)(const struct table *table, const struct table_link *link);
     uint64_t key; /* random, for `hash` */
 };
 
-/* It stays fast up to `expected` records. Memory is reserved for these, but touched as needed. */
-bool table_init(struct table *table, size_t expected,
+/* Returns false with errno set. If memory runs out later, the table only gets slower. */
+bool table_init(struct table *table,
                 uint64_t (*hash)(const struct table *table, const struct table_link *link));
 void table_release(struct table *table);
 
 /* About so many records are to come. A table that is still empty can spare itself the growing. */
 void table_expect(struct table *table, size_t count);
 
-/* The chain of the records that may have this hash. */
+/* The chain of the records that may have this hash. An insertion can move its head. */
 static inline struct table_link **table_bucket(const struct table *table, uint64_t hash)
 {
     size_t index = hash & table->mask;

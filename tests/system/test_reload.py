@@ -95,3 +95,24 @@ def test_settings_that_need_a_restart_are_named_and_kept(daemon, tmp_path):
                              downlink={"slot": "1s", "tsi": 9}, scheduler={"policy": "lwf"})
         assert "need a restart: state_dir, uplink.tcp, downlink.tsi, downlink.slot" in said
     assert daemon.status()["policy"] == "lwf" and "tsi=1 " in daemon.ask("INFO")
+
+
+def test_max_pages_can_be_raised(serve):
+    daemon = serve(rate="1Gbit", content={"max_pages": 2})
+    names = [f"p{i}" for i in range(1500)]
+    for name in names:
+        daemon.put(name, b"x")
+    daemon.reload(content={"max_pages": len(names)})
+    assert [daemon.toi(name) for name in names] == [daemon.toi(name) for name in names]
+    assert daemon.metrics()["known_pages"] == len(names)
+
+
+def test_idle_page_makes_way_after_many_unknown_names(serve):
+    daemon = serve(rate="1Gbit", content={"max_pages": 1})
+    with daemon.tcp() as uplink, uplink.makefile() as answers:
+        uplink.sendall("".join(f"GET /absent{i} id={i}\n" for i in range(2000)).encode())
+        assert all(answers.readline() for _ in range(2000))
+    for served, name in enumerate("abcdefgh", 1):
+        daemon.put(name, b"x")
+        assert daemon.toi(name)
+        wait_for(lambda: daemon.status()["served"] == served)

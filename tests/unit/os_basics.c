@@ -83,7 +83,7 @@ static void fill_and_search(size_t announced)
     };
     static struct record records[COUNT];
     struct table table;
-    cr_assert(table_init(&table, COUNT / 3, hash_record));
+    cr_assert(table_init(&table, hash_record));
     table_expect(&table, announced);
     for (size_t i = 0; i < COUNT; i++) {
         records[i].number = i;
@@ -93,10 +93,11 @@ static void fill_and_search(size_t announced)
     }
     for (size_t i = 0; i < COUNT; i++)
         cr_assert_eq(holds(&table, &records[i]), i % 3 != 1);
+    cr_assert(table.bucket_count >= table.count);
     table_release(&table);
 }
 
-Test(table, finds_all_while_it_grows_and_past_what_it_expected)
+Test(table, finds_all_and_keeps_a_bucket_for_each_record)
 {
     static const size_t announced[] = {0, 1, 2, 255, 256, 257, 700, 100000};
     for (size_t i = 0; i < sizeof announced / sizeof *announced; i++)
