@@ -4,6 +4,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/local_socket.h"
+#include "os/signals.h"
 #include "os/units.h"
 #include "service.h"
 #include "state.h"
@@ -55,6 +56,8 @@ static bool start_loop(struct server *server)
     if (!base)
         return false;
     for (size_t i = 0; i < SIGNAL_COUNT; i++) {
+        if (signals[i] != SIGHUP && !signals_may_catch(signals[i]))
+            continue;
         server->signals[i] = evsignal_new(base, signals[i], on_signal, server);
         if (!server->signals[i] || evsignal_add(server->signals[i], NULL) != 0)
             return false;

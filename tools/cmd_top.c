@@ -1,5 +1,6 @@
 #include "commands.h"
 #include "console.h"
+#include "os/signals.h"
 #include "status_view.h"
 
 #include <poll.h>
@@ -70,7 +71,8 @@ static void follow(struct console *console, json_t *status)
 {
     static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
-        sigaction(signals[i], &(struct sigaction){.sa_handler = on_signal}, NULL);
+        if (signals_may_catch(signals[i]))
+            sigaction(signals[i], &(struct sigaction){.sa_handler = on_signal}, NULL);
     signal(SIGTSTP, SIG_IGN); /* which would leave the terminal as it is here */
     struct termios before;
     bool has_keyboard = tcgetattr(STDIN_FILENO, &before) == 0;

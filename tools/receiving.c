@@ -1,6 +1,7 @@
 #include "receiving.h"
 
 #include "os/log.h"
+#include "os/signals.h"
 #include "os/socket.h"
 #include "os/text.h"
 #include "os/units.h"
@@ -82,6 +83,8 @@ bool receiving_begin(struct receiving *receiving)
     }
     bool begun = receiving->base != NULL;
     for (size_t i = 0; begun && i < 2; i++) {
+        if (!signals_may_catch(stops[i]))
+            continue;
         receiving->signals[i] = evsignal_new(receiving->base, stops[i], on_signal, receiving);
         begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0 &&
                 let_interrupt(stops[i]);

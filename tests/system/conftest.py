@@ -7,6 +7,12 @@ from flute import Capture
 from harness import Daemon, Process
 from network import Network
 
+# A suite that runs in the background or under nohup must not pass its ignored signals on to the
+# programs. A handler that does nothing shields it just as well, and is not inherited.
+for inherited in signal.SIGINT, signal.SIGQUIT, signal.SIGHUP:
+    if signal.getsignal(inherited) == signal.SIG_IGN:
+        signal.signal(inherited, lambda *_: None)
+
 
 @pytest.fixture
 def spawn(tmp_path):

@@ -171,8 +171,7 @@ def test_progress_on_a_terminal_and_ctrl_c(write):
     dice = random.Random(1)
     trace = write("time,page\n" + "".join(f"{i // 20},p{dice.randrange(20)}\n" for i in range(2400)))
     ours, theirs = pty.openpty()
-    with subprocess.Popen([PAGECAST, "plan", "--trace", trace, "--method", "optimal"], stderr=theirs,
-                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen([PAGECAST, "plan", "--trace", trace, "--method", "optimal"], stderr=theirs) as process:
         os.close(theirs)
         shown = b""
         while b"solving the linear program" not in shown:
