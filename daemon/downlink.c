@@ -5,9 +5,8 @@
 #include "interface.h"
 #include "os/clock.h"
 #include "os/entropy.h"
-#include "os/file.h"
 #include "os/log.h"
-#include "os/socket.h"
+#include "sender.h"
 
 #include <errno.h>
 #include <math.h>
@@ -33,9 +32,9 @@ struct downlink {
     struct governor governors[SCHEDULER_MAX_CHANNELS];
     size_t carrier_bytes;
 
-    int fd;
-    int next_fd;        /* for a config that is about to apply */
-    unsigned interface; /* the index that the socket sends on */
+    struct sender sender;
+    struct sender next_sender; /* for a config that is about to apply */
+    unsigned interface;        /* the index that the socket sends on */
     struct interface_watch *watch;
     struct event *retry;
     bool up;
@@ -43,13 +42,6 @@ struct downlink {
     struct log_limit refusals;
     struct batch batch;
 };
-
-static int open_socket(const struct config *config, struct error *error)
-{
-    struct multicast_sender sender = {config->downlink.interface, config->downlink.source,
-                                      config->downlink.ttl, config->downlink.dscp};
-    return socket_multicast_sender(config_destination(config, 0)->any.sa_family, &sender, error);
-}
 
 static void go_down(struct downlink *downlink, const char *reason)
 {
@@ -61,32 +53,23 @@ static void go_down(struct downlink *downlink, const char *reason)
     evtimer_add(downlink->retry, &(struct timeval){.tv_sec = 1});
 }
 
-/* Connecting a datagram socket asks for a route and a source address, and sends nothing. */
-static bool has_route(const struct downlink *downlink, struct error *error)
-{
-    const struct address *group = &downlink->destinations[0].data.address;
-    int probe = open_socket(downlink->context->config, error);
-    bool routed = probe >= 0 && (connect(probe, &group->any, address_size(group)) == 0 ||
-                                 error_set(error, "%s", strerror(errno)));
-    file_close(probe);
-    return routed;
-}
-
 static bool is_usable(struct downlink *downlink, struct error *error)
 {
     const struct config *config = downlink->context->config;
     struct interface_state state = interface_state(config->downlink.interface);
     if (!state.up)
         return error_set(error, state.index ? "no carrier" : "the interface is gone");
-    if (state.index != downlink->interface) { /* it was made anew, as a modem's can be */
-        int fd = open_socket(config, error);
-        if (fd < 0)
-            return false;
-        file_close(downlink->fd);
-        downlink->fd = fd;
-        downlink->interface = state.index;
-    }
-    return has_route(downlink, error);
+    if (!sender_has_route(config, error))
+        return false;
+    if (downlink->up && state.index == downlink->interface)
+        return true;
+    /*
+     * It may have been made anew, as a modem's can be, even under its old index. The old sockets go
+     * first, as closing them would then cancel the memberships of the new ones.
+     */
+    sender_close(&downlink->sender);
+    downlink->interface = state.index;
+    return sender_open(&downlink->sender, config, error);
 }
 
 static void check_link(void *owner)
@@ -128,7 +111,7 @@ void downlink_flush(struct downlink *downlink)
         return;
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
-    unsigned refused = batch_send(&downlink->batch, downlink->fd);
+    unsigned refused = batch_send(&downlink->batch, sender_socket(&downlink->sender));
     int cause = errno;
     double now = clock_now();
     for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
@@ -184,20 +167,24 @@ bool downlink_is_up(const struct downlink *downlink)
 static struct destination destination_at(const struct address *address,
                                          const struct destination *former)
 {
-    for (size_t i = 0; i < SCHEDULER_MAX_CHANNELS; i++)
-        if (address_equal(&former[i].data.address, address))
-            return former[i];
     uint16_t repair_port = (uint16_t)(address_port(address) + 1);
-    return (struct destination){
+    struct destination destination = {
         .data = {*address, (uint32_t)entropy_u64()},
         .repair = {address_with_port(address, repair_port), (uint32_t)entropy_u64()},
     };
+    for (size_t i = 0; i < SCHEDULER_MAX_CHANNELS; i++) {
+        if (address_equal(&former[i].data.address, address)) {
+            destination.data.counter = former[i].data.counter;
+            destination.repair.counter = former[i].repair.counter;
+        }
+    }
+    return destination;
 }
 
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error)
 {
-    downlink->next_fd = open_socket(config, error);
-    return downlink->next_fd >= 0;
+    sender_close(&downlink->next_sender);
+    return sender_open(&downlink->next_sender, config, error);
 }
 
 void downlink_reconfigure(struct downlink *downlink)
@@ -216,8 +203,9 @@ void downlink_reconfigure(struct downlink *downlink)
     }
     downlink->carrier_bytes = config_carrier_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
-    file_close(downlink->fd);
-    downlink->fd = downlink->next_fd;
+    sender_close(&downlink->sender);
+    downlink->sender = downlink->next_sender;
+    downlink->next_sender = (struct sender){0};
     downlink->interface = interface_state(config->downlink.interface).index;
     check_link(downlink);
 }
@@ -230,7 +218,6 @@ struct downlink *downlink_new(struct context *context, void (*returned)(void *ow
     downlink->context = context;
     downlink->returned = returned;
     downlink->owner = owner;
-    downlink->fd = -1;
     downlink->up = true;
     downlink->retry = evtimer_new(context->base, on_retry, downlink);
     downlink->watch = interface_watch_new(context->base, check_link, downlink);
@@ -247,6 +234,7 @@ void downlink_free(struct downlink *downlink)
     interface_watch_free(downlink->watch);
     if (downlink->retry)
         event_free(downlink->retry);
-    file_close(downlink->fd);
+    sender_close(&downlink->sender);
+    sender_close(&downlink->next_sender);
     free(downlink);
 }

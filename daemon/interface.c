@@ -26,8 +26,10 @@ struct interface_state interface_state(const char *name)
     struct ifreq request = {0};
     snprintf(request.ifr_name, sizeof request.ifr_name, "%s", name);
     int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    if (ioctl(fd, SIOCGIFFLAGS, &request) == 0)
+    if (ioctl(fd, SIOCGIFFLAGS, &request) == 0) {
         state.up = request.ifr_flags & IFF_UP && request.ifr_flags & IFF_RUNNING;
+        state.is_loopback = request.ifr_flags & IFF_LOOPBACK;
+    }
     if (ioctl(fd, SIOCGIFMTU, &request) == 0)
         state.mtu = (unsigned)request.ifr_mtu;
     file_close(fd);

@@ -7,6 +7,7 @@
 struct interface_state {
     unsigned index; /* 0 if there is no such interface */
     bool up;        /* and with a carrier */
+    bool is_loopback;
     unsigned mtu;
 };
 

@@ -46,6 +46,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/repeats.c daemon/repeats.h \
 	daemon/retuning.c \
 	daemon/scout.c daemon/scout.h \
+	daemon/sender.c daemon/sender.h \
 	daemon/server.c daemon/server.h \
 	daemon/service.c daemon/service.h \
 	daemon/setup.c daemon/setup.h \

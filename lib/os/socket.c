@@ -116,9 +116,10 @@ int socket_multicast_sender(int family, const struct multicast_sender *sender, s
     return fd;
 }
 
-static bool join(int fd, int level, const struct address *group, const struct address *source,
+bool socket_join(int fd, const struct address *group, const struct address *source,
                  unsigned interface)
 {
+    int level = group->any.sa_family == AF_INET6 ? IPPROTO_IPV6 : IPPROTO_IP;
     if (!address_is_set(source)) {
         struct group_req request = {.gr_interface = interface};
         memcpy(&request.gr_group, group, sizeof *group);
@@ -147,7 +148,7 @@ int socket_multicast_receiver(const struct address *group, const struct address 
     }
     if (fd >= 0 && socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
         socket_set(fd, level, v6 ? IPV6_MULTICAST_ALL : IP_MULTICAST_ALL, 0) &&
-        bind(fd, &bound.any, address_size(&bound)) == 0 && join(fd, level, group, source, index))
+        bind(fd, &bound.any, address_size(&bound)) == 0 && socket_join(fd, group, source, index))
         return fd;
     return give_up(fd, "join", address_format(group).text, error);
 }

@@ -30,6 +30,10 @@ struct multicast_sender {
 /* An unconnected socket for `family` that never fragments. */
 int socket_multicast_sender(int family, const struct multicast_sender *sender, struct error *error);
 
+/* Joins `group`; only for `source`, if set. Sets errno, to EADDRINUSE if it is a member already. */
+bool socket_join(int fd, const struct address *group, const struct address *source,
+                 unsigned interface);
+
 /* A socket that hears `group` on `interface` and nothing else; only from `source`, if set. */
 int socket_multicast_receiver(const struct address *group, const struct address *source,
                               const char *interface, struct error *error);

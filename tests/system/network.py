@@ -7,6 +7,7 @@ import heapq
 import itertools
 import os
 import random
+import re
 import select
 import struct
 import subprocess
@@ -63,6 +64,12 @@ class Host:
         """Replaces the host's nftables rules."""
         self.run("nft", "-f", "-", text="flush ruleset\ntable inet test { chain test {\n"
                  f"type filter hook {hook} priority 0;\n" + "\n".join(rules) + "\n}\n}\n")
+
+    def count_arrivals(self, match):
+        """Counts the packets that reach eth0, joined or not. Returns a function that tells."""
+        self.run("nft", "-f", "-", text="table netdev count { chain count {\n"
+                 f"type filter hook ingress device eth0 priority 0;\n{match} counter\n}}\n}}\n")
+        return lambda: int(re.search(r"packets (\d+)", self.run("nft", "list table netdev count"))[1])
 
     def lose(self, percent):
         self.filter(f"meta l4proto udp numgen random mod 100 < {percent} drop")

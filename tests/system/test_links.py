@@ -241,6 +241,64 @@ def test_ttl_dscp_and_mtu_are_as_configured(network, serve_on):
         assert daemon.fetch(name) == page
 
 
+def send_unheard(daemon, name):
+    """Has a page sent that nobody on the daemon's host listens for."""
+    served = daemon.status()["served"]
+    daemon.put(name, noise(20_000))
+    daemon.toi(name)
+    wait_for(lambda: daemon.status()["served"] > served)
+
+
+def count_multicast(host):
+    return host.count_arrivals("meta pkttype multicast meta l4proto udp")
+
+
+@pytest.mark.parametrize("group", ["239.1.2.{}", "224.0.0.1{}", "232.1.2.{}", "[ff15::{}]", "[ff02::74:{}]",
+                                   "[ff35::8000:{}]"])
+def test_ttl_0_stays_on_the_host(network, serve_on, group):
+    sender, neighbour = network.lan(2)
+    arrived = count_multicast(neighbour)
+    source = sender.address6 if ":" in group else sender.address
+    specific = {"source": source} if group.startswith(("232", "[ff35")) else {}
+    daemon = serve_on(sender, channels=[group.format(1)], downlink={"ttl": 0, "repair": "20%", **specific})
+    with sender:
+        send_unheard(daemon, "first")
+        assert daemon.fetch("first", "-i", "eth0") == noise(20_000)
+        # More groups than one socket may join, and two ports of one group.
+        addresses = [group.format(i) for i in range(2, 65)] + [group.format(64) + ":7500"]
+        daemon.reload(zones=[{"name": f"z{i}", "address": a} for i, a in enumerate(addresses)])
+        for zone in range(64):
+            assert daemon.ask(f"GET /first zone=z{zone}").startswith("OK")
+        wait_for(lambda: daemon.status()["waiting_requests"] == 0)
+        assert arrived() == 0
+        daemon.reload(zones=[], downlink={"ttl": 1})
+        send_unheard(daemon, "second")
+    wait_for(arrived)
+
+
+def test_ttl_0_holds_for_a_group_that_names_its_interface(network, serve_on):
+    sender, neighbour = network.lan(2)
+    arrived = count_multicast(neighbour)
+    network.switch().plug(sender, "eth1")
+    daemon = serve_on(sender, channels=["[ff02::74%eth0]:7420"], downlink={"ttl": 0, "interface": "eth1"})
+    with sender:
+        send_unheard(daemon, "page")
+    assert arrived() == 0
+
+
+def test_ttl_0_holds_when_the_interface_has_been_away(network, serve_on):
+    sender, neighbour = network.lan(2)
+    arrived, elsewhere = count_multicast(neighbour), network.host()
+    with sender:
+        daemon = serve_on(sender, host="127.0.0.1", downlink={"ttl": 0})
+        sender.ip(f"link set eth0 netns {elsewhere.path}")
+        daemon.process.wait_for_log("is down")
+        elsewhere.ip(f"link set eth0 netns {sender.path}")
+        sender.ip(f"address add {sender.address}/24 dev eth0", "link set eth0 up")
+        send_unheard(daemon, "page")
+    assert arrived() == 0
+
+
 def test_packets_too_large_for_the_interface_are_reported(network, serve_on):
     sender, _ = network.lan(2)
     daemon = serve_on(sender)

@@ -1,0 +1,105 @@
+#include "sender.h"
+
+#include "interface.h"
+#include "os/file.h"
+#include "os/socket.h"
+
+#include <errno.h>
+#include <string.h>
+
+_Static_assert((int)ZONES_MAX <= (int)SCHEDULER_MAX_CHANNELS, "each zone may need a socket");
+
+static int open_socket(const struct config *config, struct error *error)
+{
+    struct multicast_sender wanted = {config->downlink.interface, config->downlink.source,
+                                      config->downlink.ttl, config->downlink.dscp};
+    return socket_multicast_sender(config_destination(config, 0)->any.sa_family, &wanted, error);
+}
+
+static bool blame(const struct config *config, struct error *error)
+{
+    bool of_source = address_is_set(&config->downlink.source);
+    return config_blame(config, of_source ? "downlink.source" : "downlink.interface", error);
+}
+
+/* The interface that a group names itself, as ff02::74%eth1 does, or else 0. It then sends there.
+ */
+static unsigned scope_of(const struct address *group)
+{
+    bool scoped =
+        group->any.sa_family == AF_INET6 && IN6_IS_ADDR_MC_LINKLOCAL(&group->v6.sin6_addr);
+    return scoped ? group->v6.sin6_scope_id : 0;
+}
+
+/* A socket holds only so many memberships, 20 by default. Being unbound, it receives nothing. */
+static bool join(struct sender *sender, const struct address *group, unsigned interface)
+{
+    const struct address any_source = {.v6 = {0}};
+    if (sender->count > 1 &&
+        (socket_join(sender->sockets[sender->count - 1], group, &any_source, interface) ||
+         errno == EADDRINUSE))
+        return true;
+    int fd = socket(group->any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return false;
+    sender->sockets[sender->count++] = fd;
+    return socket_join(fd, group, &any_source, interface);
+}
+
+/* Linux holds back a packet with TTL 0 only if this host is a member of its group. */
+static bool keep_on_host(struct sender *sender, const struct config *config, struct error *error)
+{
+    struct interface_state interface = interface_state(config->downlink.interface);
+    const struct address *group;
+    for (size_t i = 0; (group = config_destination(config, i)); i++) {
+        unsigned scope = scope_of(group);
+        if ((scope || !interface.is_loopback) &&
+            !join(sender, group, scope ? scope : interface.index)) {
+            error_set(error, "cannot join %s, which keeps its packets on this host: %s",
+                      address_format(group).text, strerror(errno));
+            return config_blame(config, "downlink.ttl", error);
+        }
+    }
+    return true;
+}
+
+bool sender_open(struct sender *sender, const struct config *config, struct error *error)
+{
+    int fd = open_socket(config, error);
+    if (fd < 0)
+        return blame(config, error);
+    sender->sockets[sender->count++] = fd;
+    if (config->downlink.ttl > 0 || keep_on_host(sender, config, error))
+        return true;
+    sender_close(sender);
+    return false;
+}
+
+void sender_close(struct sender *sender)
+{
+    while (sender->count > 0)
+        file_close(sender->sockets[--sender->count]);
+}
+
+int sender_socket(const struct sender *sender)
+{
+    return sender->count > 0 ? sender->sockets[0] : -1;
+}
+
+bool sender_can_open(const struct config *config, struct error *error)
+{
+    int probe = open_socket(config, error);
+    file_close(probe);
+    return probe >= 0 || blame(config, error);
+}
+
+/* Connecting a datagram socket asks for a route and a source address. */
+bool sender_has_route(const struct config *config, struct error *error)
+{
+    const struct address *group = config_destination(config, 0);
+    int probe = open_socket(config, error);
+    bool routed = probe >= 0 && (connect(probe, &group->any, address_size(group)) == 0 ||
+                                 error_set(error, "%s", strerror(errno)));
+    file_close(probe);
+    return routed;
+}
