@@ -92,6 +92,11 @@ static bool explain_syntax_error(const config_t *document, const char *text, str
             error,
             "`%.*s` repeats a key or a group; write each once, with all of a group's keys in it",
             (int)strcspn(text, "\n"), text);
+    size_t word = strspn(text, "abcdefghijklmnopqrstuvwxyz_");
+    if (word > 0 && text[word] == '.')
+        return error_set(error,
+                         "`%.*s`: a key has no dots, but stands in its group: %.*s = { ... };",
+                         (int)strcspn(text, "\n"), text, (int)word, text);
     return error_set(error,
                      "%s at or before `%.*s`; settings read key = \"value\"; with plain double "
                      "quotes, groups stand in { } and lists of groups in ( )",

@@ -1,6 +1,7 @@
 /* Fills a struct config from a document, by the table of settings. */
 #include "config/check.h"
 #include "config/document.h"
+#include "config/suggest.h"
 #include "config/value.h"
 
 #include <ctype.h>
@@ -64,14 +65,11 @@ static char *scalar_text(const config_setting_t *node)
     return strndup(text, length);
 }
 
-static bool refuse_unknown(const struct loader *loader, const struct setting *table,
-                           const char *key, const config_setting_t *node)
+static bool refuse_unknown(const struct loader *loader, const config_setting_t *node)
 {
-    const struct setting *nearest = settings_nearest(table, key);
-    if (nearest)
-        error_set(loader->error, "unknown setting; did you mean %s?", nearest->key);
-    else
-        error_set(loader->error, "unknown setting; pagecast.conf(5) lists them");
+    char key[KEY_SIZE];
+    full_key(node, key);
+    suggest_key(key, loader->error);
     return blame(loader, node);
 }
 
@@ -109,7 +107,7 @@ static bool load_group(const struct loader *loader, const struct setting *member
     for (unsigned i = 0; (node = config_setting_get_elem(group, i)); i++) {
         const struct setting *member = settings_find(members, config_setting_name(node));
         if (!member)
-            return refuse_unknown(loader, members, config_setting_name(node), node);
+            return refuse_unknown(loader, node);
         if (!load_setting(loader, member, node, item + member->offset))
             return false;
     }
@@ -192,7 +190,7 @@ static bool load_entry(const struct loader *loader, const config_setting_t *node
         (is_section(key) || (top_level && config_setting_length(node) > 0)))
         return load_section(loader, node);
     if (!is_section(key))
-        return refuse_unknown(loader, settings, key, node);
+        return refuse_unknown(loader, node);
     error_set(loader->error, "this must be a group of settings in { }");
     return blame(loader, node);
 }

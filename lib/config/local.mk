@@ -7,5 +7,6 @@ lib_libconfigure_la_SOURCES = \
 	lib/config/load.c \
 	lib/config/reload.c \
 	lib/config/settings.c lib/config/settings.h \
+	lib/config/suggest.c lib/config/suggest.h \
 	lib/config/value.c lib/config/value.h
 lib_libconfigure_la_LIBADD = $(LIBCONFIG_LIBS) -lm

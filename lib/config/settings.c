@@ -1,13 +1,11 @@
 #include "config/settings.h"
 
-#include "os/text.h"
 #include "schedule/allocator.h"
 #include "wire/packet.h"
 #include "wire/uplink.h"
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 
 /* The key is the name of the field, so the two cannot drift apart. */
 #define FIELD(owner, field, kind) .key = #field, .type = (kind), .offset = offsetof(owner, field)
@@ -122,28 +120,6 @@ const struct setting *settings_find(const struct setting *table, const char *key
         if (strcmp(table->key, key) == 0)
             return table;
     return NULL;
-}
-
-static const char *last_part(const char *key)
-{
-    const char *dot = strrchr(key, '.');
-    return dot ? dot + 1 : key;
-}
-
-const struct setting *settings_nearest(const struct setting *table, const char *key)
-{
-    const struct setting *nearest = NULL;
-    unsigned best = (unsigned)strlen(last_part(key)) / 2 + 2;
-    for (; table->key; table++) {
-        /* Standing in the wrong group costs one edit. */
-        unsigned distance = MIN(text_distance(key, table->key),
-                                text_distance(last_part(key), last_part(table->key)) + 1);
-        if (distance < best) {
-            best = distance;
-            nearest = table;
-        }
-    }
-    return nearest;
 }
 
 struct setting_list setting_list_at(const void *field)

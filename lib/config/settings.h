@@ -45,9 +45,6 @@ extern const struct setting settings[];
 
 const struct setting *settings_find(const struct setting *table, const char *key);
 
-/* The setting that a misspelt or misplaced key most likely meant, or NULL. */
-const struct setting *settings_nearest(const struct setting *table, const char *key);
-
 /* Any CONFIG_LIST, seen without its type. */
 struct setting_list {
     char *items;
