@@ -46,7 +46,8 @@ static void on_reloaded(struct reload_request *request, const struct reload_resu
 {
     struct command *command = (struct command *)request;
     if (result->applied)
-        command_answer(command, json_pack("{ss}", "needs_restart", result->needs_restart.text));
+        command_answer(command, json_pack("{ss ss}", "needs_restart", result->needs_restart.text,
+                                          "warning", result->warning.text));
     else
         command_refuse(command, "%s", result->problem.text);
 }

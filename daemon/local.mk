@@ -39,12 +39,15 @@ daemon_pagecastd_SOURCES = \
 	daemon/parts.h \
 	daemon/playout.c daemon/playout.h \
 	daemon/pool.c daemon/pool.h \
+	daemon/port_owner.c daemon/port_owner.h \
+	daemon/preflight.c daemon/preflight.h \
 	daemon/programme.c daemon/programme.h \
 	daemon/push.c daemon/push.h \
 	daemon/recorder.c daemon/recorder.h \
 	daemon/reloader.c daemon/reloader.h \
 	daemon/repeats.c daemon/repeats.h \
 	daemon/retuning.c \
+	daemon/rule_check.c daemon/rule_check.h \
 	daemon/scout.c daemon/scout.h \
 	daemon/sender.c daemon/sender.h \
 	daemon/server.c daemon/server.h \
@@ -62,6 +65,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/uplink_tcp.c daemon/uplink_tcp.h \
 	daemon/uplink_udp.c daemon/uplink_udp.h \
 	daemon/uplinks.c daemon/uplinks.h \
+	daemon/warnings.c daemon/warnings.h \
 	daemon/watch.c daemon/watch.h \
 	daemon/web.c daemon/web.h \
 	daemon/zone_table.c daemon/zone_table.h

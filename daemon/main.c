@@ -1,6 +1,7 @@
 #include "os/exit_code.h"
 #include "os/log.h"
 #include "os/socket.h"
+#include "preflight.h"
 #include "server.h"
 
 #include <getopt.h>
@@ -17,7 +18,7 @@ static const char help[] =
     "\n"
     "  -c, --config FILE  the configuration (default: " DEFAULT_FILE ")\n"
     "      --root DIR     serve DIR; without -c, no file is read and all stays on this host\n"
-    "      --check        validate the configuration and exit\n"
+    "      --check        validate the configuration, warn of what would stop a start, and exit\n"
     "\n"
     "Example:\n"
     "  pagecastd --root /usr/share/doc\n";
@@ -68,7 +69,9 @@ int main(int argc, char **argv)
         return EXIT_USAGE;
     }
     if (check_only) {
-        log_say(LOG_INFO, "the configuration is valid");
+        preflight(setup.config, &setup.warnings);
+        log_say(LOG_INFO, "the configuration is valid%s",
+                setup.warnings.count > 0 ? ", but see above" : "");
         setup_release(&setup);
         return EXIT_DONE;
     }

@@ -30,6 +30,7 @@ static bool read_setup(struct job *job)
     struct reloader *reloader = (struct reloader *)job;
     struct reload_result *result = &reloader->result;
     result->applied = setup_load(reloader->source, &reloader->setup, &result->problem);
+    result->warning = warnings_summary(&reloader->setup.warnings);
     return true;
 }
 

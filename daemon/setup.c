@@ -3,8 +3,8 @@
 #include "interface.h"
 #include "os/file.h"
 #include "os/keyfile.h"
-#include "os/log.h"
 #include "os/socket.h"
+#include "rule_check.h"
 #include "wire/packet.h"
 
 #include <errno.h>
@@ -54,10 +54,17 @@ static bool check_interface(const struct config *config, struct error *error)
                   mtu);
         return config_blame(config, "downlink.mtu", error);
     }
-    if (config->downlink.ttl == 0 && strcmp(name, "lo") != 0)
-        log_say(LOG_WARNING, "downlink.ttl is 0, so no packet will leave this host through %s",
-                name);
     return true;
+}
+
+static void warn_of_ttl(const struct config *config, struct warnings *warnings)
+{
+    const char *name = config->downlink.interface;
+    if (config->downlink.ttl > 0 || interface_state(name).is_loopback)
+        return;
+    struct error warning;
+    error_set(&warning, "downlink.ttl is 0, so no packet will leave this host through %s", name);
+    warnings_add(warnings, &warning);
 }
 
 static bool check_certificates(const struct config *config, struct error *error)
@@ -111,10 +118,16 @@ bool setup_load(const struct setup_source *source, struct setup *setup, struct e
 {
     *setup = (struct setup){.config = config_load(source->file, error)};
     struct config *config = setup->config;
+    /* First, as it may be why a setting is missing. */
+    if (config && *config->unclosed.text)
+        warnings_add(&setup->warnings, &config->unclosed);
     if (config && (!source->root || replace_path(&config->content.root, source->root, error)) &&
         check_root(config, source, error) && check_interface(config, error) &&
-        check_certificates(config, error) && load_key(setup, error))
+        check_certificates(config, error) && load_key(setup, error)) {
+        warn_of_ttl(config, &setup->warnings);
+        rule_check(config, &setup->warnings);
         return true;
+    }
     setup_release(setup);
     return false;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "warnings.h"
 
 #include <openssl/evp.h>
 
@@ -15,6 +16,7 @@ struct setup {
     struct config *config;
     EVP_PKEY *signing_key; /* or NULL */
     bool key_is_outdated;  /* it is systemd's copy from the start, and the file has changed since */
+    struct warnings warnings;
 };
 
 /* Reads files, so it is not for the event loop. On failure there is nothing to release. */

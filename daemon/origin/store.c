@@ -196,6 +196,11 @@ static void after_loading(struct job *job)
     store->hooks.loaded(store->hooks.owner);
 }
 
+bool store_can_open(const char *path, struct error *error)
+{
+    return cache_dir_can_open(path, FORMAT, error);
+}
+
 struct store *store_new(const struct context *context, const char *path,
                         const struct store_hooks *hooks, struct error *error)
 {

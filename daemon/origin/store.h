@@ -49,6 +49,9 @@ struct store {
     char path[];
 };
 
+/* Whether store_new() could use a directory that no other daemon has. Changes nothing. */
+bool store_can_open(const char *path, struct error *error);
+
 /* Returns NULL with an error. */
 struct store *store_new(const struct context *context, const char *path,
                         const struct store_hooks *hooks, struct error *error);

@@ -70,6 +70,7 @@ struct collection_config {
 struct config {
     char *file;
     unsigned lines[CONFIG_SETTINGS_MAX]; /* where each setting stands, or 0 */
+    struct error unclosed; /* a warning of a comment or string that swallows settings, or empty */
 
     struct {
         char *root;

@@ -80,12 +80,46 @@ static int line_of(const char *text, const char *place)
     return line;
 }
 
+/* Whether a later line of a comment opens one, whose end then ended this one. */
+static bool has_inner_comment(const char *comment, size_t length)
+{
+    for (size_t i = strcspn(comment, "\n"); i + 3 < length; i++)
+        if (isspace((unsigned char)comment[i]) && strncmp(comment + i + 1, "/*", 2) == 0)
+            return true;
+    return false;
+}
+
+/* Returns the line of the first comment or string that lacks its end, or 0. */
+static int find_unclosed(const char *text, struct error *unclosed)
+{
+    size_t length;
+    for (const char *at = text; *at; at += length) {
+        length = comment_length(at);
+        if (length == 0)
+            length = token_length(at);
+        bool is_block = strncmp(at, "/*", 2) == 0;
+        if (*at == '"' && memchr(at, '\n', length))
+            error_set(unclosed, "a string is not closed on its line; a \" is missing or too many");
+        else if (is_block && !strstr(at + 2, "*/"))
+            error_set(unclosed,
+                      "a comment is not closed with */, so the rest of the file is ignored");
+        else if (is_block && has_inner_comment(at, length))
+            error_set(unclosed,
+                      "a comment is not closed before the next, so all up to line %d is ignored",
+                      line_of(text, at + length));
+        else
+            continue;
+        return line_of(text, at);
+    }
+    return 0;
+}
+
 static bool explain_syntax_error(const config_t *document, const char *text, struct error *error)
 {
     for (int line = 1; line < config_error_line(document) && strchr(text, '\n'); line++)
         text = strchr(text, '\n') + 1;
     if (!*text)
-        return error_set(error, "the file ends too soon: a closing quote, }, ) or ] is missing");
+        return error_set(error, "the file ends too soon: a closing }, ) or ] is missing");
     text += strspn(text, " \t");
     if (strstr(config_error_text(document), "duplicate"))
         return error_set(
@@ -103,7 +137,8 @@ static bool explain_syntax_error(const config_t *document, const char *text, str
                      config_error_text(document), (int)strcspn(text, "\n"), text);
 }
 
-static bool parse(config_t *document, const char *text, const char *path, struct error *error)
+static bool parse(config_t *document, const char *text, const char *path, struct error *unclosed,
+                  struct error *error)
 {
     char *tidied = malloc(2 * strlen(text) + 1);
     if (!tidied)
@@ -111,16 +146,27 @@ static bool parse(config_t *document, const char *text, const char *path, struct
     const char *include = tidy(text, tidied);
     bool parsed = !include && config_read_string(document, tidied);
     free(tidied);
-    if (include)
-        return error_set(error, "%s:%d: @include is not supported; keep all settings in this file",
-                         path, line_of(text, include));
-    if (parsed)
+    struct error cause;
+    int cause_line = find_unclosed(text, &cause);
+    if (cause_line > 0)
+        error_prefix(&cause, "%s:%d: ", path, cause_line);
+    if (parsed) {
+        if (cause_line > 0)
+            *unclosed = cause;
         return true;
-    explain_syntax_error(document, text, error);
-    return error_prefix(error, "%s:%d: ", path, config_error_line(document));
+    }
+    int line = include ? line_of(text, include) : config_error_line(document);
+    if (cause_line > 0 && cause_line <= line)
+        return error_set(error, "%s", cause.text);
+    if (include)
+        error_set(error, "@include is not supported; keep all settings in this file");
+    else
+        explain_syntax_error(document, text, error);
+    return error_prefix(error, "%s:%d: ", path, line);
 }
 
-bool document_read(config_t *document, const char *path, struct error *error)
+bool document_read(config_t *document, const char *path, struct error *unclosed,
+                   struct error *error)
 {
     size_t size;
     char *bytes = file_load(AT_FDCWD, path, CONFIG_FILE_MAX, &size, error);
@@ -130,7 +176,7 @@ bool document_read(config_t *document, const char *path, struct error *error)
     free(bytes);
     if (!text)
         return error_prefix(error, "%s: ", path);
-    bool parsed = parse(document, text, path, error);
+    bool parsed = parse(document, text, path, unclosed, error);
     free(text);
     return parsed;
 }

@@ -5,5 +5,9 @@
 
 #include <libconfig.h>
 
-/* `document` must be initialised. The error starts with the path, and the line if there is one. */
-bool document_read(config_t *document, const char *path, struct error *error);
+/*
+ * `document` must be initialised. The error starts with the path, and the line if there is one.
+ * `unclosed` gets a warning of the first comment or string that runs on, which libconfig accepts.
+ */
+bool document_read(config_t *document, const char *path, struct error *unclosed,
+                   struct error *error);

@@ -213,7 +213,7 @@ static bool load_file(const struct loader *loader, const char *path)
         return error_set(loader->error, "out of memory");
     config_t document;
     config_init(&document);
-    bool loaded = document_read(&document, path, loader->error) &&
+    bool loaded = document_read(&document, path, &loader->config->unclosed, loader->error) &&
                   load_section(loader, config_root_setting(&document));
     config_destroy(&document);
     return loaded;
@@ -230,6 +230,10 @@ struct config *config_load(const char *path, struct error *error)
     if (load_fallbacks(&loader, settings, (char *)config) && (!path || load_file(&loader, path)) &&
         check_config(config, error))
         return config;
+    if (*config->unclosed.text) { /* the likely cause */
+        struct error effect = *error;
+        error_set(error, "%.500s; then %.500s", config->unclosed.text, effect.text);
+    }
     config_free(config);
     return NULL;
 }

@@ -1,6 +1,7 @@
 #include "os/cache_dir.h"
 
 #include "os/file.h"
+#include "os/path.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -55,16 +56,45 @@ static bool is_negligible(const char *file_name, void *unused)
     return strcmp(file_name, "lost+found") == 0 || strcmp(file_name, MARKER ".new") == 0;
 }
 
-static bool claim(int directory, const char *path, const char *format, struct error *error)
+static bool is_marked(int directory, const char *format)
 {
     size_t size;
-    char *found = file_load(directory, MARKER, 64, &size, error);
+    struct error ignored;
+    char *found = file_load(directory, MARKER, 64, &size, &ignored);
     bool marked = found && strcmp(found, format) == 0;
     free(found);
-    if (!marked && !cache_dir_list(directory, is_negligible, NULL))
-        return error_set(error, "%s is neither empty nor a cache that this release knows", path);
-    return marked || file_replace(directory, MARKER, format, strlen(format), 0666) ||
-           error_set(error, "cannot write in %s: %s", path, strerror(errno));
+    return marked;
+}
+
+static bool check_empty(int directory, const char *path, struct error *error)
+{
+    return cache_dir_list(directory, is_negligible, NULL) ||
+           error_set(error, "%s is neither empty nor a cache that this release knows", path);
+}
+
+static bool cannot_write(const char *path, struct error *error)
+{
+    return error_set(error, "cannot write in %s: %s", path, strerror(errno));
+}
+
+static bool claim(int directory, const char *path, const char *format, struct error *error)
+{
+    return is_marked(directory, format) ||
+           (check_empty(directory, path, error) &&
+            (file_replace(directory, MARKER, format, strlen(format), 0666) ||
+             cannot_write(path, error)));
+}
+
+bool cache_dir_can_open(const char *path, const char *format, struct error *error)
+{
+    if (!path_can_make_directory(path))
+        return error_set(error, "cannot use %s: %s", path, strerror(errno));
+    int directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool usable = directory < 0 || is_marked(directory, format) ||
+                  (check_empty(directory, path, error) &&
+                   (path_can_write_in(path) || cannot_write(path, error)));
+    file_close(directory);
+    return usable;
 }
 
 int cache_dir_open(const char *path, const char *format, struct error *error)

@@ -12,6 +12,7 @@ lib_libos_la_SOURCES = \
 	lib/os/keyfile.c lib/os/keyfile.h \
 	lib/os/local_socket.c lib/os/local_socket.h \
 	lib/os/log.c lib/os/log.h \
+	lib/os/path.c lib/os/path.h \
 	lib/os/signals.c lib/os/signals.h \
 	lib/os/socket.c lib/os/socket.h \
 	lib/os/table.c lib/os/table.h \

@@ -1,6 +1,7 @@
 #include "os/local_socket.h"
 
 #include "os/file.h"
+#include "os/path.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -52,8 +53,7 @@ int local_socket_connect(const char *path)
 static void clear_the_way(const char *path)
 {
     char directory[PATH_MAX];
-    snprintf(directory, sizeof directory, "%.*s", (int)(file_leaf(path) - path), path);
-    file_close(file_make_directory(directory));
+    file_close(file_make_directory(path_parent(path, directory)));
     struct stat status;
     int fd = connect_to(path, SOCK_NONBLOCK);
     if (fd < 0 && errno == ECONNREFUSED && lstat(path, &status) == 0 && S_ISSOCK(status.st_mode))
@@ -61,21 +61,44 @@ static void clear_the_way(const char *path)
     file_close(fd);
 }
 
+static bool check_length(const char *path, struct sockaddr_un *address, struct error *error)
+{
+    return make_address(path, address) ||
+           error_set(error, "%s is too long for a socket; the limit is %zu bytes", path,
+                     sizeof address->sun_path - 1);
+}
+
+static bool cannot_listen(const char *path, struct error *error)
+{
+    return error_set(error, "cannot listen on %s: %s", path,
+                     errno == EADDRINUSE ? "another daemon or file is there" : strerror(errno));
+}
+
 int local_socket_listen(const char *path, struct error *error)
 {
     struct sockaddr_un address;
-    if (!make_address(path, &address)) {
-        error_set(error, "%s is too long for a socket; the limit is %zu bytes", path,
-                  sizeof address.sun_path - 1);
+    if (!check_length(path, &address, error))
         return -1;
-    }
     clear_the_way(path);
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd >= 0 && bind(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
         chmod(path, 0660) == 0 && listen(fd, SOMAXCONN) == 0)
         return fd;
-    error_set(error, "cannot listen on %s: %s", path,
-              errno == EADDRINUSE ? "another daemon or file is there" : strerror(errno));
+    cannot_listen(path, error);
     file_close(fd);
     return -1;
+}
+
+bool local_socket_can_listen(const char *path, struct error *error)
+{
+    struct sockaddr_un address;
+    if (!check_length(path, &address, error))
+        return false;
+    struct stat status;
+    char directory[PATH_MAX];
+    if (lstat(path, &status) == 0 && !S_ISSOCK(status.st_mode))
+        errno = EADDRINUSE;
+    else if (path_can_write_in(path_parent(path, directory)))
+        return true;
+    return cannot_listen(path, error);
 }

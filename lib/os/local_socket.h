@@ -17,5 +17,8 @@ bool local_socket_default(char path[PATH_MAX]);
  */
 int local_socket_listen(const char *path, struct error *error);
 
+/* Whether that would succeed, once whoever listens there has stopped. Changes nothing. */
+bool local_socket_can_listen(const char *path, struct error *error);
+
 /* Returns a blocking socket, or -1 with errno set. */
 int local_socket_connect(const char *path);

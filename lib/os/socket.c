@@ -39,7 +39,7 @@ unsigned socket_find_interface(const char *name, struct error *error)
     return index;
 }
 
-int socket_listen(const struct address *address, int type, struct error *error)
+static int open_bound(const struct address *address, int type, bool listening, struct error *error)
 {
     int family = address->any.sa_family;
     bool stream = type == SOCK_STREAM;
@@ -47,10 +47,22 @@ int socket_listen(const struct address *address, int type, struct error *error)
     if (fd >= 0 && (family != AF_INET6 || socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
         (!stream || socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1)) &&
         bind(fd, &address->any, address_size(address)) == 0 &&
-        (!stream || listen(fd, SOMAXCONN) == 0))
+        (!listening || listen(fd, SOMAXCONN) == 0))
         return fd;
     return give_up(fd, stream ? "listen on TCP" : "listen on UDP", address_format(address).text,
                    error);
+}
+
+int socket_listen(const struct address *address, int type, struct error *error)
+{
+    return open_bound(address, type, type == SOCK_STREAM, error);
+}
+
+bool socket_can_listen(const struct address *address, int type, struct error *error)
+{
+    int fd = open_bound(address, type, false, error);
+    file_close(fd);
+    return fd >= 0;
 }
 
 int socket_connect(const struct address *address, int type, struct error *error)

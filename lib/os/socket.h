@@ -11,6 +11,9 @@ bool socket_set(int fd, int level, int option, int value);
 /* A bound SOCK_DGRAM socket, or a listening SOCK_STREAM one. IPv6 sockets take IPv6 only. */
 int socket_listen(const struct address *address, int type, struct error *error);
 
+/* Whether that would succeed. It binds for a moment, and takes no connection. Sets errno too. */
+bool socket_can_listen(const struct address *address, int type, struct error *error);
+
 /* A stream's connection may still be under way. */
 int socket_connect(const struct address *address, int type, struct error *error);
 

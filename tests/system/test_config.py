@@ -73,6 +73,9 @@ CHANNEL = 'downlink = {{ channels = ( {{ address = "239.1.1.1:7000"; {} }} ); }}
     ('pages = ({ match = "*"; weight = 0; });', "pages.weight"),
     ('signing = { key = "c.conf"; };', "signing.key: c.conf: not an unencrypted Ed25519 key"),
     ("downlink = { slot = 10ms; ttl = 1; };", "syntax error at or before `downlink = { slot"),
+    ('state_dir = "x;\nsigning = { key = "a@b"; };', "a string is not closed on its line"),
+    ("pages = ({ match = alerts/*; });", "a comment is not closed"),
+    ('origins = { mirrors = { name = "a"; url = "http://x/"; }; }; /*\nstate_dir = "x";', "a comment is not closed"),
     ('@include "/"', "@include is not supported"),
     ('scheduler = { policy = "\\x1b[2J"; };', "\\x1b[2J"),
 ])

@@ -1,0 +1,7 @@
+/* Foresees what would stop a start. It changes nothing, and a running daemon is no obstacle. */
+#pragma once
+
+#include "config/config.h"
+#include "warnings.h"
+
+void preflight(const struct config *config, struct warnings *warnings);

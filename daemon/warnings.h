@@ -1,0 +1,16 @@
+/* Doubts about a configuration that do not refuse it. */
+#pragma once
+
+#include "os/error.h"
+
+/* Start it zeroed. */
+struct warnings {
+    unsigned count;
+    struct error first;
+};
+
+/* Logs it too. */
+void warnings_add(struct warnings *warnings, const struct error *warning);
+
+/* The first, escaped, and how many more the log has; empty if there is none. */
+struct error warnings_summary(const struct warnings *warnings);
