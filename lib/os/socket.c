@@ -39,7 +39,7 @@ unsigned socket_find_interface(const char *name, struct error *error)
     return index;
 }
 
-int socket_listen(const struct address *address, int type, struct error *error)
+static int open_bound(const struct address *address, int type, bool listening, struct error *error)
 {
     int family = address->any.sa_family;
     bool stream = type == SOCK_STREAM;
@@ -47,10 +47,22 @@ int socket_listen(const struct address *address, int type, struct error *error)
     if (fd >= 0 && (family != AF_INET6 || socket_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
         (!stream || socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1)) &&
         bind(fd, &address->any, address_size(address)) == 0 &&
-        (!stream || listen(fd, SOMAXCONN) == 0))
+        (!listening || listen(fd, SOMAXCONN) == 0))
         return fd;
     return give_up(fd, stream ? "listen on TCP" : "listen on UDP", address_format(address).text,
                    error);
+}
+
+int socket_listen(const struct address *address, int type, struct error *error)
+{
+    return open_bound(address, type, type == SOCK_STREAM, error);
+}
+
+bool socket_can_listen(const struct address *address, int type, struct error *error)
+{
+    int fd = open_bound(address, type, false, error);
+    file_close(fd);
+    return fd >= 0;
 }
 
 int socket_connect(const struct address *address, int type, struct error *error)
@@ -116,9 +128,10 @@ int socket_multicast_sender(int family, const struct multicast_sender *sender, s
     return fd;
 }
 
-static bool join(int fd, int level, const struct address *group, const struct address *source,
+bool socket_join(int fd, const struct address *group, const struct address *source,
                  unsigned interface)
 {
+    int level = group->any.sa_family == AF_INET6 ? IPPROTO_IPV6 : IPPROTO_IP;
     if (!address_is_set(source)) {
         struct group_req request = {.gr_interface = interface};
         memcpy(&request.gr_group, group, sizeof *group);
@@ -147,7 +160,7 @@ int socket_multicast_receiver(const struct address *group, const struct address 
     }
     if (fd >= 0 && socket_set(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
         socket_set(fd, level, v6 ? IPV6_MULTICAST_ALL : IP_MULTICAST_ALL, 0) &&
-        bind(fd, &bound.any, address_size(&bound)) == 0 && join(fd, level, group, source, index))
+        bind(fd, &bound.any, address_size(&bound)) == 0 && socket_join(fd, group, source, index))
         return fd;
     return give_up(fd, "join", address_format(group).text, error);
 }

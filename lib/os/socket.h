@@ -11,6 +11,9 @@ bool socket_set(int fd, int level, int option, int value);
 /* A bound SOCK_DGRAM socket, or a listening SOCK_STREAM one. IPv6 sockets take IPv6 only. */
 int socket_listen(const struct address *address, int type, struct error *error);
 
+/* Whether that would succeed. It binds for a moment, and takes no connection. Sets errno too. */
+bool socket_can_listen(const struct address *address, int type, struct error *error);
+
 /* A stream's connection may still be under way. */
 int socket_connect(const struct address *address, int type, struct error *error);
 
@@ -29,6 +32,10 @@ struct multicast_sender {
 
 /* An unconnected socket for `family` that never fragments. */
 int socket_multicast_sender(int family, const struct multicast_sender *sender, struct error *error);
+
+/* Joins `group`; only for `source`, if set. Sets errno, to EADDRINUSE if it is a member already. */
+bool socket_join(int fd, const struct address *group, const struct address *source,
+                 unsigned interface);
 
 /* A socket that hears `group` on `interface` and nothing else; only from `source`, if set. */
 int socket_multicast_receiver(const struct address *group, const struct address *source,
