@@ -5,7 +5,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define FORMAT "pagecast-copy 1"
+#define FORMAT "pagecast-copy 2"
+#define FORMAT_1 "pagecast-copy 1"
 
 void copy_write_trailer(const char *name, const struct copy_facts *facts,
                         char trailer[COPY_TRAILER_SIZE])
@@ -14,9 +15,10 @@ void copy_write_trailer(const char *name, const struct copy_facts *facts,
     name_encode(name, encoded);
     memset(trailer, 0, COPY_TRAILER_SIZE);
     snprintf(trailer, COPY_TRAILER_SIZE,
-             FORMAT "\n%s\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%s\n%s\n", encoded,
-             facts->size, facts->modified, facts->lifetime, facts->mirror, facts->etag,
-             facts->type);
+             FORMAT "\n%s\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%s\n%s\n%" PRIu64
+                    "\n",
+             encoded, facts->size, facts->modified, facts->lifetime, facts->mirror, facts->etag,
+             facts->type, facts->redirect);
 }
 
 static bool take_text(struct span *rest, char *text, size_t size)
@@ -32,8 +34,11 @@ bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SI
                         struct copy_facts *facts)
 {
     struct span rest = {trailer, strnlen(trailer, COPY_TRAILER_SIZE)};
-    if (!span_is(span_take(&rest, '\n'), FORMAT))
+    struct span format = span_take(&rest, '\n');
+    bool is_first = span_is(format, FORMAT_1);
+    if (!is_first && !span_is(format, FORMAT))
         return false;
+    facts->redirect = 0;
     struct span encoded = span_take(&rest, '\n');
     return name_decode(encoded.at, encoded.length, name) == NAME_OK &&
            span_number(span_take(&rest, '\n'), LAYOUT_SIZE_MAX, &facts->size) &&
@@ -42,5 +47,6 @@ bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SI
            span_number(span_take(&rest, '\n'), UINT64_MAX, &facts->mirror) &&
            take_text(&rest, facts->etag, sizeof facts->etag) &&
            take_text(&rest, facts->type, sizeof facts->type) &&
-           (!*facts->type || fdt_is_media_type(facts->type));
+           (!*facts->type || fdt_is_media_type(facts->type)) &&
+           (is_first || span_number(span_take(&rest, '\n'), UINT64_MAX, &facts->redirect));
 }

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/param.h>
+#include <xxhash.h>
 
 enum {
     WRITE_SIZE = 256 * 1024,
@@ -31,21 +32,24 @@ static enum verdict unfit(struct errand *errand, const char *reason)
     return VERDICT_MIRROR_UNFIT;
 }
 
-/* A copy from a mirror that has left the config says nothing about what the others hold. */
-static const struct copy *comparable_copy(const struct fetch *fetch)
+/* A copy says nothing about another URL's file, nor about anything once its mirror has left. */
+static const struct copy *comparable_copy(const struct errand *errand)
 {
+    const struct fetch *fetch = errand->fetch;
     const struct mirrors *mirrors = fetch->origins->mirrors;
     const struct copy *copy = store_find(fetch->origins->store, fetch->name);
-    for (uint64_t rest = mirrors->holders[fetch->collection]; copy && rest;)
+    if (!copy || copy->facts.redirect != errand->redirect)
+        return NULL;
+    for (uint64_t rest = mirrors->holders[fetch->collection]; rest;)
         if (mirrors->items[bits_pop(&rest)].identity == copy->facts.mirror)
             return copy;
     return NULL;
 }
 
 /* Mirrors lag, and a page must not swing between the versions of two. */
-static bool is_older_than_copy(const struct fetch *fetch, const struct copy_facts *offered)
+static bool is_older_than_copy(const struct errand *errand, const struct copy_facts *offered)
 {
-    const struct copy *copy = comparable_copy(fetch);
+    const struct copy *copy = comparable_copy(errand);
     return copy && copy->facts.mirror != offered->mirror && offered->modified > 0 &&
            offered->modified < copy->facts.modified;
 }
@@ -55,6 +59,7 @@ static enum verdict judge_lead(struct errand *errand, const struct response *res
     struct fetch *fetch = errand->fetch;
     fetch->facts = response->facts;
     fetch->facts.mirror = fetch->origins->mirrors->items[errand->mirror].identity;
+    fetch->facts.redirect = errand->redirect;
     errand->expected = response->has_length ? response->length : UINT64_MAX;
     if (response->status == STATUS_PARTIAL) {
         if (!errand->asks_range)
@@ -68,7 +73,7 @@ static enum verdict judge_lead(struct errand *errand, const struct response *res
     } else {
         fetch->facts.size = response->length;
     }
-    if (is_older_than_copy(fetch, &fetch->facts))
+    if (is_older_than_copy(errand, &fetch->facts))
         return VERDICT_UNCHANGED;
     return spool_reserve(fetch->spool, fetch->facts.size) ? VERDICT_RECEIVED : VERDICT_NO_ROOM;
 }
@@ -84,10 +89,28 @@ static enum verdict judge_part(struct errand *errand, const struct response *res
     return same ? VERDICT_RECEIVED : unfit(errand, "it holds another version, or ignores ranges");
 }
 
-/* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
-static enum verdict judge_unmodified(const struct fetch *fetch, const struct response *response)
+static const char *without_weakness(const char *etag)
 {
+    return strncmp(etag, "W/", 2) == 0 ? etag + 2 : etag;
+}
+
+/* As when a file is rolled back to an older date, or its media type is corrected. */
+static bool describes_another(const struct copy_facts *said, const struct copy_facts *kept)
+{
+    return (*said->type && strcmp(said->type, kept->type) != 0) ||
+           (*said->etag &&
+            strcmp(without_weakness(said->etag), without_weakness(kept->etag)) != 0) ||
+           (said->modified > 0 && said->modified < kept->modified);
+}
+
+/* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
+static enum verdict judge_unmodified(const struct errand *errand, const struct response *response)
+{
+    struct fetch *fetch = errand->fetch;
     struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    if (copy && copy->facts.mirror == fetch->origins->mirrors->items[errand->mirror].identity &&
+        describes_another(&response->facts, &copy->facts))
+        return VERDICT_WANTS_UNCONDITIONAL;
     if (copy && response->facts.lifetime > 0 && response->facts.lifetime != copy->facts.lifetime) {
         copy->facts.lifetime = response->facts.lifetime;
         fetch->origins->hooks.changed(fetch->origins->hooks.owner, fetch->name);
@@ -116,7 +139,7 @@ static enum verdict judge(struct errand *errand, const struct response *response
     if (response->is_private)
         return VERDICT_PRIVATE;
     if (status == STATUS_NOT_MODIFIED)
-        return judge_unmodified(errand->fetch, response);
+        return judge_unmodified(errand, response);
     if (response->is_encoded)
         return unfit(errand, "it sent the page in an encoding that was not asked for");
     return leads ? judge_lead(errand, response) : judge_part(errand, response);
@@ -232,10 +255,11 @@ static bool ask(struct errand *errand, const char *url)
 {
     static const struct exchange_hooks hooks = {on_headers, on_body, on_ended};
     const struct fetch *fetch = errand->fetch;
-    const struct copy *copy = comparable_copy(fetch);
+    errand->redirect = errand->redirects > 0 ? XXH3_64bits(url, strlen(url)) | 1 : 0;
+    const struct copy *copy = comparable_copy(errand);
     bool leads = errand->kind == ERRAND_LEAD;
     errand->verdict = VERDICT_RECEIVED;
-    errand->is_conditional = leads && copy;
+    errand->is_conditional = leads && copy && !fetch->is_unconditional;
     errand->received = errand->head_checksum = 0;
     errand->expected = errand->kind == ERRAND_PROBE ? FETCH_HEAD : FETCH_PIECE;
     if (!leads)

@@ -261,6 +261,10 @@ void fetch_hear(struct fetch *fetch, const struct errand *errand)
         fetch->wants_whole = true;
         fetch_start_over(fetch);
         break;
+    case VERDICT_WANTS_UNCONDITIONAL:
+        fetch->is_unconditional = true;
+        fetch_start_over(fetch);
+        break;
     default:
         take_failure(fetch, errand);
     }

@@ -36,8 +36,9 @@ struct fetch {
     unsigned collection;
     enum fetch_state state;
     bool is_refresh;
-    bool awaits_store; /* it began before the copies of earlier runs were known */
-    bool wants_whole;  /* ranges have not worked */
+    bool awaits_store;     /* it began before the copies of earlier runs were known */
+    bool wants_whole;      /* ranges have not worked */
+    bool is_unconditional; /* validators have not */
     unsigned failures;
     double started_at;
     uint64_t unfit;  /* mirrors that are of no use for it */
@@ -101,6 +102,7 @@ enum verdict {
     VERDICT_PRIVATE,
     VERDICT_NO_ROOM,
     VERDICT_WANTS_WHOLE,
+    VERDICT_WANTS_UNCONDITIONAL,
     VERDICT_REDIRECTED,
     VERDICT_MIRROR_UNFIT, /* for this page */
     VERDICT_MIRROR_FAILED,
@@ -122,6 +124,7 @@ struct errand {
     uint64_t head_checksum;
     struct evbuffer *unwritten;
     unsigned redirects;
+    uint64_t redirect; /* as in copy_facts */
     double started_at;
     enum verdict verdict;
     double retry_after;
