@@ -54,6 +54,9 @@ static void answer(struct caller *caller, struct span id, const char *words, con
 static void conclude(struct desk *desk, const struct order *order, const struct page *page,
                      enum result result)
 {
+    /* Gateways keep their copy of a page that is unavailable. */
+    if (result == RESULT_WITHDRAWN)
+        result = claim_is_made(&order->claim) ? RESULT_NOT_FOUND : RESULT_UNAVAILABLE;
     desk->context->stats.results[result] += order->lines;
     if (!order->caller)
         return;

@@ -18,11 +18,14 @@ enum {
     STATUS_OK = 200,
     STATUS_PARTIAL = 206,
     STATUS_NOT_MODIFIED = 304,
+    STATUS_UNAUTHORIZED = 401,
+    STATUS_FORBIDDEN = 403,
     STATUS_NOT_FOUND = 404,
     STATUS_TIMEOUT = 408,
     STATUS_GONE = 410,
     STATUS_BAD_RANGE = 416,
     STATUS_TOO_MANY = 429,
+    STATUS_ILLEGAL = 451,
     STATUS_SERVER_ERROR = 500,
 };
 
@@ -129,6 +132,9 @@ static enum verdict judge(struct errand *errand, const struct response *response
         return VERDICT_MIRROR_FAILED;
     if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
         return VERDICT_NOT_FOUND;
+    if (leads &&
+        (status == STATUS_UNAUTHORIZED || status == STATUS_FORBIDDEN || status == STATUS_ILLEGAL))
+        return VERDICT_REFUSED;
     if (leads && status == STATUS_BAD_RANGE && errand->asks_range)
         return VERDICT_WANTS_WHOLE;
     if (status / 100 == 3 && status != STATUS_NOT_MODIFIED)
@@ -223,7 +229,7 @@ static enum verdict refuse_redirect(struct errand *errand, const char *location)
     snprintf(errand->trouble, sizeof errand->trouble,
              "it redirects to %.160s, which is below no mirror's url",
              login ? login + 1 : location);
-    return VERDICT_MIRROR_UNFIT;
+    return errand->kind == ERRAND_LEAD ? VERDICT_REFUSED : VERDICT_MIRROR_UNFIT; /* as to a login */
 }
 
 static bool ask(struct errand *errand, const char *url);

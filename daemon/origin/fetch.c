@@ -202,6 +202,11 @@ static void take_received(struct fetch *fetch, const struct errand *errand)
     }
 }
 
+static bool is_unfit(const struct errand *errand)
+{
+    return errand->verdict == VERDICT_MIRROR_UNFIT || errand->verdict == VERDICT_REFUSED;
+}
+
 static void note_health(const struct fetch *fetch, const struct errand *errand)
 {
     struct origins *origins = fetch->origins;
@@ -211,7 +216,7 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
         if (mirrors_note_failure(origins->mirrors, errand->mirror, errand->retry_after, now))
             log_limited(&origins->logs.mirror_down, "the mirror %s fails: %s", name,
                         errand->trouble);
-    } else if (errand->verdict == VERDICT_MIRROR_UNFIT) {
+    } else if (is_unfit(errand)) {
         origins->mirrors->items[errand->mirror].failures++;
         log_limited(&origins->logs.mirror_unfit, "not getting %s from the mirror %s: %s",
                     fetch->name, name, errand->trouble);
@@ -222,7 +227,8 @@ static void note_health(const struct fetch *fetch, const struct errand *errand)
 
 static void take_failure(struct fetch *fetch, const struct errand *errand)
 {
-    if (errand->verdict == VERDICT_MIRROR_UNFIT)
+    fetch->was_refused |= errand->verdict == VERDICT_REFUSED;
+    if (is_unfit(errand))
         fetch->unfit |= UINT64_C(1) << errand->mirror;
     else
         fetch->failures++;
@@ -252,7 +258,7 @@ void fetch_hear(struct fetch *fetch, const struct errand *errand)
     case VERDICT_PRIVATE:
         log_limited(&fetch->origins->logs.private_page,
                     "not broadcasting %s, which its mirror marks private or no-store", fetch->name);
-        origins_withdraw(fetch, RESULT_UNAVAILABLE);
+        origins_withdraw(fetch, RESULT_WITHDRAWN);
         break;
     case VERDICT_NO_ROOM:
         give_up_for_room(fetch, spool_failure(fetch->spool));

@@ -39,6 +39,7 @@ struct fetch {
     bool awaits_store;     /* it began before the copies of earlier runs were known */
     bool wants_whole;      /* ranges have not worked */
     bool is_unconditional; /* validators have not */
+    bool was_refused;
     unsigned failures;
     double started_at;
     uint64_t unfit;  /* mirrors that are of no use for it */
@@ -104,6 +105,7 @@ enum verdict {
     VERDICT_WANTS_WHOLE,
     VERDICT_WANTS_UNCONDITIONAL,
     VERDICT_REDIRECTED,
+    VERDICT_REFUSED,      /* the mirror is unfit, and says that we may not have the page */
     VERDICT_MIRROR_UNFIT, /* for this page */
     VERDICT_MIRROR_FAILED,
 };

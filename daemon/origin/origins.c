@@ -66,6 +66,7 @@ static void requeue_fetches(struct origins *origins, struct fetch_queue *all)
         int collection = config_collection_of(origins->context->config, fetch->name);
         fetch->collection = collection < 0 ? 0 : (unsigned)collection;
         fetch->unfit = fetch->failures = 0;
+        fetch->was_refused = false;
         fetch->started_at = clock_now();
         TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);
         if (collection < 0 && fetch->state != FETCH_COMMITTING)

@@ -201,10 +201,12 @@ static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue,
         fetch->awaits_store = false;
         if (copy && now < expiry_of(origins, copy))
             origins_end_fetch(fetch, RESULT_OK);
-        else if (fetch_is_hopeless(fetch, up))
-            origins_end_fetch(fetch, RESULT_UNAVAILABLE);
-        else
+        else if (!fetch_is_hopeless(fetch, up))
             wanting += fetch_has_work(fetch);
+        else if (fetch->was_refused)
+            origins_withdraw(fetch, RESULT_WITHDRAWN);
+        else
+            origins_end_fetch(fetch, RESULT_UNAVAILABLE);
     }
     return wanting;
 }

@@ -216,7 +216,7 @@ static void on_tuned(void *context)
 static void report(const struct client *client, const struct transfer *transfer, double now)
 {
     const struct download *download = transfer->download;
-    if (!transfer->wanted && transfer->code != EXIT_FAILED &&
+    if (!transfer->wanted && transfer->code != EXIT_FAILED && transfer->code != EXIT_NOT_FOUND &&
         !(transfer->code == EXIT_DONE && download))
         return;
     struct outcome outcome = {

@@ -35,7 +35,8 @@ struct outcome {
 struct client_hooks {
     /* Whether to keep a page that was not asked for, and where. NULL keeps none. */
     bool (*place)(void *context, const struct announcement *announcement, struct target *target);
-    /* Once for each wanted page, and for each other one that was saved or could not be. */
+    /* Once for each wanted page, and for each other one that was saved, could not be, or is gone.
+     */
     void (*finished)(void *context, const struct outcome *outcome);
     /* Something that the user should know, with its syslog priority. May be NULL. */
     void (*notice)(void *context, int priority, const char *text);

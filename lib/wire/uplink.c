@@ -15,7 +15,7 @@ static const char *const result_names[RESULT_COUNT] = {
 
 const char *uplink_result_name(enum result result)
 {
-    return result_names[result];
+    return result_names[result == RESULT_WITHDRAWN ? RESULT_UNAVAILABLE : result];
 }
 
 static bool parse_u32(struct span text, uint32_t limit, uint32_t *number)

@@ -22,7 +22,8 @@ enum result {
     RESULT_RATE_LIMITED,
     RESULT_NO_ZONE,
     RESULT_NEEDS_PADDING,
-    RESULT_COUNT
+    RESULT_COUNT,
+    RESULT_WITHDRAWN = RESULT_COUNT + 1 /* by its origin; it is answered as one of the above */
 };
 
 const char *uplink_result_name(enum result result);
