@@ -19,7 +19,9 @@ struct agent {
     CURLM *multi;
     struct event *timer;
     double reloaded_at;
+    struct event *resume;
     LIST_HEAD(, exchange) paused;
+    LIST_HEAD(, exchange) resuming;
 };
 
 struct exchange {
@@ -120,15 +122,30 @@ static int set_timer(CURLM *multi, long milliseconds, void *argument)
     return milliseconds < 0 ? evtimer_del(agent->timer) : evtimer_add(agent->timer, &pause);
 }
 
+/* libcurl hands over what it has kept at once, and if that fails, never ends the transfer itself.
+ */
+static void on_resume(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct agent *agent = argument;
+    struct exchange *exchange;
+    while ((exchange = LIST_FIRST(&agent->paused))) {
+        LIST_REMOVE(exchange, link);
+        LIST_INSERT_HEAD(&agent->resuming, exchange, link);
+    }
+    while ((exchange = LIST_FIRST(&agent->resuming))) { /* ending one may cancel others */
+        LIST_REMOVE(exchange, link);
+        exchange->is_paused = false;
+        CURLcode code = curl_easy_pause(exchange->easy, CURLPAUSE_CONT);
+        if (code != CURLE_OK || exchange->declined)
+            finish(exchange, code);
+    }
+}
+
 void agent_resume(struct agent *agent)
 {
-    struct exchange *exchange = LIST_FIRST(&agent->paused);
-    LIST_INIT(&agent->paused);
-    for (struct exchange *next; exchange; exchange = next) {
-        next = LIST_NEXT(exchange, link);
-        exchange->is_paused = false;
-        curl_easy_pause(exchange->easy, CURLPAUSE_CONT);
-    }
+    if (!LIST_EMPTY(&agent->paused))
+        context_defer(agent->resume);
 }
 
 void agent_note_reload(struct agent *agent)
@@ -222,14 +239,15 @@ struct agent *agent_new(const struct context *context)
     agent->context = context;
     agent->multi = curl_multi_init();
     agent->timer = evtimer_new(context->base, on_event, agent);
-    if (!agent->multi || !agent->timer) {
+    agent->resume = evtimer_new(context->base, on_resume, agent);
+    if (!agent->multi || !agent->timer || !agent->resume ||
+        curl_multi_setopt(agent->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
+        curl_multi_setopt(agent->multi, CURLMOPT_SOCKETDATA, agent) != CURLM_OK ||
+        curl_multi_setopt(agent->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
+        curl_multi_setopt(agent->multi, CURLMOPT_TIMERDATA, agent) != CURLM_OK) {
         agent_free(agent);
         return NULL;
     }
-    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETFUNCTION, watch_socket);
-    curl_multi_setopt(agent->multi, CURLMOPT_SOCKETDATA, agent);
-    curl_multi_setopt(agent->multi, CURLMOPT_TIMERFUNCTION, set_timer);
-    curl_multi_setopt(agent->multi, CURLMOPT_TIMERDATA, agent);
     return agent;
 }
 
@@ -240,6 +258,8 @@ void agent_free(struct agent *agent)
     curl_multi_cleanup(agent->multi);
     if (agent->timer)
         event_free(agent->timer);
+    if (agent->resume)
+        event_free(agent->resume);
     curl_global_cleanup();
     free(agent);
 }
