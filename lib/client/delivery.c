@@ -1,5 +1,6 @@
 #include "client/delivery.h"
 
+#include "client/spelling.h"
 #include "os/file.h"
 #include "wire/gzip.h"
 #include "wire/signature.h"
@@ -95,6 +96,8 @@ static enum delivery_state conclude_check(struct delivery *delivery)
     delivery->offset = 0;
     if (download->target->stream >= 0)
         return DELIVERY_COPYING;
+    if (spelling_collides(download, &delivery->collision))
+        return DELIVERY_COLLIDED;
     if (is_overtaken(delivery))
         return DELIVERY_OVERTAKEN;
     return install(download) ? DELIVERY_DONE : DELIVERY_FAILED;

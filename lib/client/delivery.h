@@ -13,6 +13,7 @@ enum delivery_state {
     DELIVERY_DONE,
     DELIVERY_OVERTAKEN, /* a newer version has taken the place meanwhile */
     DELIVERY_CORRUPT,   /* the bytes are not the announced ones */
+    DELIVERY_COLLIDED,  /* the place is another page's */
     DELIVERY_FAILED,
 };
 
@@ -23,6 +24,7 @@ struct delivery {
     const struct held *before; /* what the target held when the transfer began, or NULL */
     enum delivery_state state;
     int cause; /* the errno of a failure */
+    struct error collision;
     uint64_t offset;
     EVP_MD_CTX *digest;
 };

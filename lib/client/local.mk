@@ -7,6 +7,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/held.c lib/client/held.h \
 	lib/client/pursuit.c lib/client/pursuit.h \
 	lib/client/session.c lib/client/session.h \
+	lib/client/spelling.c lib/client/spelling.h \
 	lib/client/target.c lib/client/target.h \
 	lib/client/transfer.c lib/client/transfer.h \
 	lib/client/tuner.c lib/client/tuner.h

@@ -107,6 +107,8 @@ static void after_delivery(struct job *job)
     struct transfer *transfer = (struct transfer *)job;
     enum delivery_state state = transfer->delivery.state;
     int cause = transfer->delivery.cause;
+    if (state == DELIVERY_COLLIDED)
+        transfer->problem = transfer->delivery.collision;
     delivery_release(&transfer->delivery);
     transfer->state = TRANSFER_RECEIVING;
     transfer->receiver->delivering--;
@@ -116,6 +118,9 @@ static void after_delivery(struct job *job)
         transfer_drop_download(transfer);
         held_read(&transfer->target, &transfer->held);
         transfer_end(transfer, EXIT_DONE);
+    } else if (state == DELIVERY_COLLIDED) {
+        transfer_drop_download(transfer);
+        transfer_end(transfer, EXIT_FAILED);
     } else if (state == DELIVERY_FAILED) {
         fail(transfer, cause);
     } else if (state == DELIVERY_CORRUPT) {
