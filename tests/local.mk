@@ -20,7 +20,7 @@ tests_unit_daemon_SOURCES = \
 	daemon/state_dir.c
 tests_unit_daemon_LDADD = lib/libwire.la lib/libos.la $(CRITERION_LIBS)
 
-EXTRA_DIST += tests/packages tests/system
+EXTRA_DIST += tests/packages tests/releases tests/system
 
 PYTEST_MARKS = not huge
 PYTEST_FLAGS =
