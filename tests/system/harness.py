@@ -136,6 +136,9 @@ class Process:
 class Daemon:
     """pagecastd on ports and groups of its own. Sections of the config are keyword arguments."""
 
+    # The programs that it runs, which a test may swap for another release's.
+    server_program, client_program = PAGECASTD, PAGECAST
+
     def __init__(self, directory, spawn, rate="10Mbit", channels=1, host="127.0.0.1", **sections):
         self.spawn = spawn
         self.root = directory / "root"
@@ -166,7 +169,7 @@ class Daemon:
             "".join(f"{name} = {to_config(value)};\n" for name, value in self.settings.items()))
 
     def start(self, **options):
-        self.process = self.spawn(PAGECASTD, "-c", self.config_path, **options)
+        self.process = self.spawn(self.server_program, "-c", self.config_path, **options)
         self.process.wait_for_log("serving")
         return self
 
@@ -206,8 +209,11 @@ class Daemon:
         """Asks for a page, and returns the TOI in the answer."""
         return int(re.fullmatch(r"OK toi=(\d+) size=\d+", self.ask(f"GET /{name}"))[1])
 
+    def client(self, *arguments, **options):
+        return run(self.client_program, *arguments, **{"text": True, **options})
+
     def command(self, name, *arguments, **options):
-        return pagecast(name, "--socket", self.socket, *arguments, **options)
+        return self.client(name, "--socket", self.socket, *arguments, **options)
 
     def status(self):
         return json.loads(self.command("status", "--json").stdout)
@@ -229,7 +235,7 @@ class Daemon:
                 for line in lines if not line.startswith("#")}
 
     def get(self, *arguments, **options):
-        return pagecast("get", "-s", self.server, *arguments, **options)
+        return self.client("get", "-s", self.server, *arguments, **options)
 
     def fetch(self, name, *arguments):
         result = self.get("-o", "-", name, *arguments, text=False)
@@ -237,11 +243,11 @@ class Daemon:
         return result.stdout
 
     def start_get(self, *arguments, **options):
-        return self.spawn(PAGECAST, "get", "-s", self.server, *arguments, **options)
+        return self.spawn(self.client_program, "get", "-s", self.server, *arguments, **options)
 
     def start_listen(self, directory, *arguments):
         where = arguments if "--channel" in arguments else ("-s", self.server, *arguments)
-        listener = self.spawn(PAGECAST, "listen", "-d", directory, *where)
+        listener = self.spawn(self.client_program, "listen", "-d", directory, *where)
         listener.wait_for_log("listening")
         return listener
 
