@@ -14,7 +14,7 @@ noinst_LTLIBRARIES =
 EXTRA_PROGRAMS =
 CLEANFILES =
 unit_tests =
-EXTRA_DIST = LICENSE README.md dev demo docs
+EXTRA_DIST = CHANGELOG.md LICENSE README.md dev demo docs
 
 include lib/schedule/local.mk
 include lib/wire/local.mk
