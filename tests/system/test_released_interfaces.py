@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from flute import OWN
-from harness import SOURCE, http, new_channel, noise, run, wait_for
+from harness import SANITIZED, SOURCE, http, new_channel, noise, run, wait_for
 from mirrors import Nginx
 from releases import TODAY, make_keys, need_planner, output_of, release, use
 
@@ -55,6 +55,7 @@ def test_flags_of_the_daemon(release):
     assert_nothing_is_lost(release, lambda build: flags_of(build.pagecastd))
 
 
+@pytest.mark.skipif(SANITIZED, reason="hundreds of sanitized starts are slow, and the flags are the same")
 def test_commands_and_their_flags(release):
     commands = re.findall(r"^  (\w+)  ", release.output("--help"), re.M)
     assert "get" in commands
