@@ -1,5 +1,6 @@
 #include "commands.h"
 #include "os/clock.h"
+#include "os/file.h"
 #include "os/log.h"
 #include "os/units.h"
 #include "receiving.h"
@@ -75,6 +76,28 @@ static void note_failure(struct get *get, int code, const char *name, const char
         get->code = code;
 }
 
+/* Such names can be those of pages too, so the doubt is raised only now. */
+static void note_not_found(struct get *get, const struct outcome *outcome)
+{
+    const char *name = outcome->name;
+    struct error problem;
+    if (memchr(name, ':', strcspn(name, "/")))
+        error_set(&problem,
+                  "%s; a name is no URL: give the server with -s, and then the path alone",
+                  outcome->problem);
+    else if (strpbrk(name, "%?#"))
+        error_set(&problem, "%s; a name is written without percent-encoding or a query",
+                  outcome->problem);
+    else if (strpbrk(name, "*["))
+        error_set(&problem, "%s; a name is no pattern", outcome->problem);
+    else if (!strchr(file_leaf(name), '.'))
+        error_set(&problem, "%s; if it is a directory, %s/ gets its index.html", outcome->problem,
+                  name);
+    else
+        error_set(&problem, "%s", outcome->problem);
+    note_failure(get, EXIT_NOT_FOUND, name, problem.text);
+}
+
 /* A page that is not even asked for. */
 static void reject(struct get *get, enum exit_code code, const char *name, const char *problem)
 {
@@ -108,7 +131,9 @@ static void on_finished(void *context, const struct outcome *outcome)
 {
     struct get *get = context;
     cli_erase_progress();
-    if (outcome->code != EXIT_DONE) {
+    if (outcome->code == EXIT_NOT_FOUND) {
+        note_not_found(get, outcome);
+    } else if (outcome->code != EXIT_DONE) {
         note_failure(get, (int)outcome->code, outcome->name, outcome->problem);
     } else if (!outcome->unchanged) {
         const struct version *version = &outcome->announcement->version;

@@ -16,6 +16,7 @@
 #define BUSY_TICK 0.02
 #define IDLE_TICK 0.5
 #define EXPLAIN_SILENCE_AFTER 3.0
+#define EXPLAIN_FOREIGN_AFTER 1.0
 
 struct client {
     struct receiver receiver; /* first, so that its hook finds the client */
@@ -24,6 +25,9 @@ struct client {
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
     double waiting_since;    /* for the session to be tuned, or for a wanted page */
     bool silence_explained;
+    bool heard_announcement;
+    bool heard_foreign_fdt;
+    double foreign_since; /* or 0 */
     unsigned backlog_limit;
 };
 
@@ -158,8 +162,11 @@ static void refuse(struct client *client, struct transfer *transfer,
 static void take_announcement(struct client *client, const struct packet *packet, double now)
 {
     struct announcement announcement;
-    if (!fdt_parse((const char *)packet->payload, packet->size, &announcement))
+    if (!fdt_parse((const char *)packet->payload, packet->size, &announcement)) {
+        client->heard_foreign_fdt = true;
         return;
+    }
+    client->heard_announcement = true;
     struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
     if (known && strcmp(known->name, announcement.name) == 0 &&
         strcmp(known->download->announcement.type, announcement.type) == 0 &&
@@ -246,6 +253,23 @@ static void explain_silence(struct client *client, bool waiting, double now)
     notify(client, LOG_WARNING, &message);
 }
 
+static void explain_foreign(struct client *client, double now)
+{
+    struct receiver *receiver = &client->receiver;
+    receiver->hears_only_foreign &= !client->heard_announcement;
+    if (client->heard_announcement || receiver->hears_only_foreign)
+        return;
+    if (client->foreign_since == 0 &&
+        (client->heard_foreign_fdt || client_reception(client).foreign > 0))
+        client->foreign_since = now;
+    if (client->foreign_since == 0 || now - client->foreign_since < EXPLAIN_FOREIGN_AFTER)
+        return;
+    receiver->hears_only_foreign = true;
+    struct error message;
+    session_explain_foreign(receiver->session, &message);
+    notify(client, LOG_WARNING, &message);
+}
+
 static void report_ended(struct client *client, double now)
 {
     struct transfer *next;
@@ -277,7 +301,8 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     }
     report_ended(client, now);
     session_tend(client->receiver.session, waiting, now);
-    explain_silence(client, waiting, now);
+    explain_foreign(client, now);
+    explain_silence(client, waiting && !client->receiver.hears_only_foreign, now);
 }
 
 static bool start(struct client *client, struct event_base *base,

@@ -154,6 +154,8 @@ static void give_up(struct transfer *transfer, double now)
                   uplink_result_name(transfer->refused_by_server));
     else if (pursuit_awaits_server(transfer))
         error_set(problem, "the server is still fetching or reading the page");
+    else if (transfer->receiver->hears_only_foreign)
+        session_explain_foreign(session, problem);
     else if (session_heard_at(session) < transfer->started_at)
         session_explain_silence(session, problem);
     else if (download)

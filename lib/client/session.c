@@ -261,3 +261,11 @@ void session_explain_silence(const struct session *session, struct error *error)
         error_set(error, "nothing is heard from %s; check the interface, the TTL and the firewall",
                   session->description);
 }
+
+void session_explain_foreign(const struct session *session, struct error *error)
+{
+    error_set(error,
+              "only foreign packets are heard on %s; FLUTE from another sender is not saved, as it "
+              "lacks pagecast's digests or has another TSI",
+              session->description);
+}

@@ -57,6 +57,9 @@ const char *session_describe(const struct session *session);
 /* The likeliest reason why nothing arrives, and what to check. */
 void session_explain_silence(const struct session *session, struct error *error);
 
+/* What to tell a user who hears only another sender. */
+void session_explain_foreign(const struct session *session, struct error *error);
+
 /* For a session that could not be made. */
 static inline enum exit_code session_failure_code(const struct error *error)
 {

@@ -56,10 +56,10 @@ static bool may_collide(const struct download *download)
 {
     int parent = target_open_parent(download->target, false);
     struct held held;
-    bool may = parent >= 0 && exists(parent, file_leaf(download->target->path)) &&
-               (held_read(download->target, &held)
-                    ? strcmp(held.announcement.name, download->announcement.name) != 0
-                    : ignores_case(download, parent));
+    bool is_known = held_read(download->target, &held) && held.intact;
+    bool may = is_known ? strcmp(held.announcement.name, download->announcement.name) != 0
+                        : parent >= 0 && exists(parent, file_leaf(download->target->path)) &&
+                              ignores_case(download, parent);
     file_close(parent);
     return may;
 }

@@ -19,6 +19,8 @@ struct receiver {
     struct stash stash;
     uint64_t refusals;
     unsigned delivering;
+    bool hears_only_foreign; /* packets have come for a while, and none was a pagecast announcement
+                              */
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
 };
 
