@@ -1,8 +1,14 @@
-"""Web servers for the daemon to fetch from: real nginx, and one that misbehaves on request."""
+"""Web servers for the daemon to fetch from: real nginx, and one that misbehaves on request.
 
+A test file imports the fixtures that it uses.
+"""
+
+import itertools
 import os
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
 
 from harness import free_port, wait_for
 
@@ -62,3 +68,42 @@ class Scripted(ThreadingHTTPServer):
         self.done.set()
         self.shutdown()
         self.server_close()
+
+
+@pytest.fixture
+def nginx(tmp_path, spawn):
+    numbers = itertools.count()
+    return lambda *arguments: Nginx(tmp_path / f"mirror{next(numbers)}", spawn, *arguments)
+
+
+@pytest.fixture
+def scripted():
+    servers = []
+    yield lambda answer: servers.append(Scripted(answer)) or servers[-1]
+    for server in servers:
+        server.close()
+
+
+@pytest.fixture
+def cache(tmp_path):
+    return tmp_path / "cache"
+
+
+def listed(*mirrors, capacity=1):
+    return [{"name": mirror.name, "url": mirror.url, "capacity": capacity} for mirror in mirrors]
+
+
+@pytest.fixture
+def behind(new_daemon, cache):
+    """A daemon without a root, in front of some mirrors."""
+    def start(*mirrors, rate="400Mbit", start=True, **origins):
+        daemon = new_daemon(rate=rate, origins={"cache_dir": cache, "refresh": 0, "timeout": "60s",
+                                                "mirrors": listed(*mirrors), **origins})
+        del daemon.settings["content"]["root"]
+        daemon.configure()
+        return daemon.start() if start else daemon
+    return start
+
+
+def copies(cache):
+    return [path for path in cache.iterdir() if path.name != "format"]

@@ -5,38 +5,14 @@ import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from http.client import HTTPConnection
 
 import pytest
 
 from browser import chromium
 from flute import Sender
-from harness import PAGECAST, PATIENCE, SOURCE, free_port, http, noise, pagecast, wait_for
+from gateway import Gateway
+from harness import SOURCE, free_port, noise, pagecast, wait_for
 from holding import held, wait_until_idle, worker_of
-
-
-class Gateway:
-    def __init__(self, spawn, cache, *arguments):
-        self.port, self.cache = free_port(), cache
-        self.process = spawn(PAGECAST, "gateway", "-l", f"127.0.0.1:{self.port}", "-d", cache,
-                             *arguments)
-        self.process.wait_for_log("serving")
-
-    def get(self, path, method="GET", **headers):
-        return http(self.port, path, method, **headers)
-
-    def pages(self):
-        return [path for path in self.cache.iterdir() if len(path.name) == 32]
-
-    def downloads(self):
-        return list(self.cache.glob("*.part"))
-
-    def connect(self):
-        """A connection that the gateway has accepted. It has read what came on others before."""
-        browser = HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
-        browser.request("GET", "/.hidden")
-        browser.getresponse().read()
-        return browser
 
 
 @pytest.fixture

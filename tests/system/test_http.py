@@ -7,7 +7,8 @@ from http.client import HTTPResponse
 
 import pytest
 
-from harness import PAGECAST, PATIENCE, free_port, http, noise, wait_for
+from gateway import Gateway
+from harness import PATIENCE, http, noise, wait_for
 
 
 class Server:
@@ -39,11 +40,10 @@ class Server:
 
 @pytest.fixture
 def gateway(serve, spawn, tmp_path):
-    daemon, port = serve(rate="100Mbit"), free_port()
-    process = spawn(PAGECAST, "gateway", "-s", daemon.server, "-l", f"127.0.0.1:{port}", "-d", tmp_path / "cache")
-    process.wait_for_log("serving")
-    yield Server(process, port, "/page", daemon.put("page", noise(300_000)))
-    assert process.stop() == 0, process.log
+    daemon = serve(rate="100Mbit")
+    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server)
+    yield Server(web.process, web.port, "/page", daemon.put("page", noise(300_000)))
+    assert web.process.stop() == 0, web.process.log
 
 
 @pytest.fixture(params=["daemon", "gateway"])
@@ -108,10 +108,8 @@ def test_bad_requests_are_refused_and_end_the_connection(server):
 
 
 def test_clients_that_leave_while_they_wait_free_their_connections(daemon, spawn, tmp_path):
-    port = free_port()
-    process = spawn(PAGECAST, "gateway", "--channel", daemon.channels[0], "--timeout", "1h",
-                    "-l", f"127.0.0.1:{port}", "-d", tmp_path / "cache")
-    process.wait_for_log("serving")
+    web = Gateway(spawn, tmp_path / "cache", "--channel", daemon.channels[0], "--timeout", "1h")
+    process, port = web.process, web.port
     server = Server(process, port, "/never", None)
     before = server.descriptors()
     with server.connect() as client:

@@ -12,48 +12,9 @@ import pytest
 
 from browser import chromium
 from harness import PAGECASTD, PATIENCE, http, noise, run, wait_for
-from mirrors import Nginx, Scripted
+from mirrors import behind, cache, copies, listed, nginx, scripted
 
 LARGE = 9_000_000
-
-
-@pytest.fixture
-def nginx(tmp_path, spawn):
-    numbers = itertools.count()
-    return lambda *arguments: Nginx(tmp_path / f"mirror{next(numbers)}", spawn, *arguments)
-
-
-@pytest.fixture
-def scripted():
-    servers = []
-    yield lambda answer: servers.append(Scripted(answer)) or servers[-1]
-    for server in servers:
-        server.close()
-
-
-@pytest.fixture
-def cache(tmp_path):
-    return tmp_path / "cache"
-
-
-def listed(*mirrors, capacity=1):
-    return [{"name": mirror.name, "url": mirror.url, "capacity": capacity} for mirror in mirrors]
-
-
-@pytest.fixture
-def behind(new_daemon, cache):
-    """A daemon without a root, in front of some mirrors."""
-    def start(*mirrors, rate="400Mbit", start=True, **origins):
-        daemon = new_daemon(rate=rate, origins={"cache_dir": cache, "refresh": 0, "timeout": "60s",
-                                                "mirrors": listed(*mirrors), **origins})
-        del daemon.settings["content"]["root"]
-        daemon.configure()
-        return daemon.start() if start else daemon
-    return start
-
-
-def copies(cache):
-    return [path for path in cache.iterdir() if path.name != "format"]
 
 
 def test_a_thousand_requests_cause_one_fetch_and_keep_their_wait(nginx, behind, capture):
