@@ -5,8 +5,10 @@
 #include "commands.h"
 #include "meter.h"
 #include "sim/bound.h"
+#include "trace_option.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 /* A plot doubles and halves the load, or the link's rate, this many times. */
 enum {
@@ -100,9 +102,9 @@ static bool load_inputs(struct study *study, struct error *error)
         if (!study->config)
             return false;
     }
-    if (study->options.trace_path)
-        study->trace = trace_load(study->options.trace_path, error);
-    return study->trace || !study->options.trace_path;
+    if (study->options.trace.paths)
+        study->trace = trace_read(&study->options.trace, error);
+    return study->trace || !study->options.trace.paths;
 }
 
 int cmd_sim(int argc, char **argv)
@@ -112,12 +114,13 @@ int cmd_sim(int argc, char **argv)
         return model(argc, argv);
 
     struct study study = {.options = cmd_sim_read_options(argc, argv)};
-    cli_check_output("--plot", study.options.plot_path, study.options.trace_path);
+    trace_option_check_output(&study.options.trace, "--plot", study.options.plot_path);
     cli_check_output("--plot", study.options.plot_path, study.options.config_path);
     struct error error;
     int code =
         load_inputs(&study, &error) ? run_study(&study) : cli_fail(EXIT_USAGE, "%s", error.text);
     trace_free(study.trace);
     config_free(study.config);
+    free(study.options.trace.paths);
     return code;
 }

@@ -6,7 +6,7 @@
 
 /* The command line. A number that was not given is 0, unless it has a default. */
 struct sim_options {
-    const char *trace_path;
+    struct trace_input trace; /* the caller frees its paths */
     const char *config_path;
     const char *plot_path;
     struct traffic_settings traffic; /* without its trace */

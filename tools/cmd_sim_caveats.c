@@ -1,6 +1,7 @@
 #include "cmd_sim.h"
 #include "os/log.h"
 
+#include <inttypes.h>
 #include <math.h>
 
 /* Queues start empty and end by draining, so a run that is mostly those two beats the bound. */
@@ -42,11 +43,29 @@ static void warn_of_coarse_times(const struct sim_comparison *comparison)
                              "at once here; that distorts waits as short as these");
 }
 
+static void tell_of_missing_sizes(const struct run_settings *settings)
+{
+    const struct trace *trace = settings->traffic.trace;
+    uint64_t given = settings->traffic.page_bytes;
+    uint32_t missing = 0;
+    for (uint32_t i = 0; i < trace->page_count; i++)
+        missing += !trace->pages[i].sized;
+    if (missing > 0 && given == 0)
+        log_say(LOG_INFO,
+                "pages without a size: %" PRIu32 ", taken as %" PRIu64
+                " bytes each; see --page-bytes",
+                missing, link_packet_size(&settings->link));
+    if (missing == 0 && given > 0)
+        log_say(LOG_WARNING, "--page-bytes is not used, as the trace gives every page a size");
+}
+
 void cmd_sim_warn(const struct sim_comparison *comparison)
 {
     warn_of_short_run(comparison);
     if (comparison->settings.link.config)
         warn_of_what_is_left_out(comparison->settings.link.config);
-    if (comparison->settings.traffic.trace)
+    if (comparison->settings.traffic.trace) {
+        tell_of_missing_sizes(&comparison->settings);
         warn_of_coarse_times(comparison);
+    }
 }

@@ -2,6 +2,7 @@
 #include "cli.h"
 #include "cmd_sim_model.h"
 #include "meter.h"
+#include "option_repeat.h"
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
 
@@ -102,7 +103,9 @@ static struct request read_options(int argc, char **argv)
     static const char *const rate_kinds[] = {"learned", "known", NULL};
     struct request request = {.run = {.jobs = 1000000, .seed = 1}};
 
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+    struct option_repeat repeat = {
+        .lists = (const char *const[]){"model", "collection", "policy", NULL}};
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, options, help)) != -1;) {
         if (option == OPTION_NETWORK)
             request.network_name = optarg;
         else if (option == OPTION_MIRRORS)

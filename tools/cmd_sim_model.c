@@ -2,6 +2,7 @@
 
 #include "cli.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 static const char *const names[] = {"mirrors", "packets", "zones", NULL};
@@ -10,13 +11,19 @@ static cmd_sim_model *const models[] = {cmd_sim_mirrors, cmd_sim_packets, cmd_si
 cmd_sim_model *cmd_sim_find_model(int argc, char **argv)
 {
     static const char joined[] = "--model=";
+    const char *chosen = NULL;
     for (int i = 1; i < argc; i++) {
+        const char *name = NULL;
         if (strcmp(argv[i], "--model") == 0)
-            return models[choice_read("--model", i + 1 < argc ? argv[i + 1] : "", names)];
-        if (strncmp(argv[i], joined, strlen(joined)) == 0)
-            return models[choice_read("--model", argv[i] + strlen(joined), names)];
+            name = i + 1 < argc ? argv[i + 1] : "";
+        else if (strncmp(argv[i], joined, strlen(joined)) == 0)
+            name = argv[i] + strlen(joined);
+        if (name && chosen && strcmp(name, chosen) != 0)
+            exit(cli_fail(EXIT_USAGE, "--model is given as both \"%s\" and \"%s\"", chosen, name));
+        if (name)
+            chosen = name;
     }
-    return NULL;
+    return chosen ? models[choice_read("--model", chosen, names)] : NULL;
 }
 
 int cmd_sim_print_figures(const struct choice_list *policies, const char *const *policy_names,

@@ -7,7 +7,7 @@ typedef int cmd_sim_model(int argc, char **argv);
 
 /*
  * The model that --model names, which has to accept that option too; NULL if the option is
- * absent. An unknown name ends the process.
+ * absent. An unknown name, or two that differ, end the process.
  */
 cmd_sim_model *cmd_sim_find_model(int argc, char **argv);
 

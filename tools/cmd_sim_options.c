@@ -1,16 +1,20 @@
 #include "cli.h"
 #include "cmd_sim.h"
+#include "option_repeat.h"
 #include "os/units.h"
+#include "trace_option.h"
 #include "wire/span.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 
 static const char help[] =
-    "Usage: pagecast sim (--trace FILE | --zipf PAGES --load N) [OPTION...]\n"
+    "Usage: pagecast sim (--trace FILE... | --zipf PAGES --load N) [OPTION...]\n"
     "Runs the daemon's scheduler in virtual time, and reports how long requests wait.\n"
     "\n"
     "Requests:\n"
-    "  --trace FILE        CSV (time,page[,bytes][,count]) or a web server log; may be gzipped\n"
+    "  --trace FILE...     CSV (time,page[,bytes][,count]) or access logs; may be gzipped\n"
+    "  --keep-query        ... in which each query string is a page of its own\n"
     "  --zipf PAGES        generate requests for this many pages\n"
     "  --load N            ... at N a slot\n"
     "  --slots N           ... for N slots (default: a million requests, 10000 slots or more)\n"
@@ -38,7 +42,7 @@ static const char help[] =
     "\n"
     "Examples:\n"
     "  pagecast sim --zipf 100 --load 10 --policy all\n"
-    "  pagecast sim --trace access.log.gz --config pagecast.conf --plot capacity.svg\n";
+    "  pagecast sim --trace access.log* --config pagecast.conf --plot capacity.svg\n";
 
 enum {
     PAGES_MAX = 10000000
@@ -46,6 +50,7 @@ enum {
 
 enum {
     OPTION_TRACE = CLI_LONG_ONLY,
+    OPTION_KEEP_QUERY,
     OPTION_ZIPF,
     OPTION_LOAD,
     OPTION_SLOTS,
@@ -68,6 +73,7 @@ enum {
 /* In the order of the numbers above. */
 static const struct option flags[] = {
     {"trace", required_argument, NULL, OPTION_TRACE},
+    {"keep-query", no_argument, NULL, OPTION_KEEP_QUERY},
     {"zipf", required_argument, NULL, OPTION_ZIPF},
     {"load", required_argument, NULL, OPTION_LOAD},
     {"slots", required_argument, NULL, OPTION_SLOTS},
@@ -108,14 +114,29 @@ static double read_max_wait(void)
     return units_parse_duration(optarg, &seconds) && seconds == 0 ? 0 : cli_duration("--max-wait");
 }
 
+/* getopt_long() takes --rate as short for --rates. */
+static bool read_rates(void)
+{
+    static const char *const kinds[] = {"learned", "known", NULL};
+    if (isdigit((unsigned char)*optarg))
+        exit(
+            cli_fail(EXIT_USAGE,
+                     "--rates is learned or known, not \"%s\"; the link's rate comes from --config "
+                     "FILE, or from --slot and --slot-bytes, and that of requests from --load",
+                     optarg));
+    return choice_read("--rates", optarg, kinds) == 1;
+}
+
 static void read_option(struct sim_options *options, int option)
 {
-    static const char *const rate_kinds[] = {"learned", "known", NULL};
     struct workload_settings *workload = &options->traffic.workload;
 
     switch (option) {
     case OPTION_TRACE:
-        options->trace_path = optarg;
+        trace_option_add(&options->trace, optarg);
+        break;
+    case OPTION_KEEP_QUERY:
+        options->trace.keep_query = true;
         break;
     case OPTION_ZIPF:
         workload->pages = (uint32_t)cli_count("--zipf", 1, PAGES_MAX);
@@ -157,7 +178,7 @@ static void read_option(struct sim_options *options, int option)
         choice_read_list(&options->policies, "--policy", optarg, policy_names);
         break;
     case OPTION_RATES:
-        options->known_rates = choice_read("--rates", optarg, rate_kinds) == 1;
+        options->known_rates = read_rates();
         break;
     case OPTION_MAX_WAIT:
         options->max_wait = read_max_wait();
@@ -184,15 +205,16 @@ struct sim_options cmd_sim_read_options(int argc, char **argv)
     struct sim_options options = {
         .traffic.workload.seed = 1, .channels = 1, .slot = 1, .slot_bytes = 1400, .max_wait = -1};
     bool given[sizeof flags / sizeof *flags] = {0};
+    struct option_repeat repeat = {.lists = (const char *const[]){"trace", "policy", NULL}};
 
-    for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;) {
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, flags, help)) != -1;) {
         given[option - CLI_LONG_ONLY] = true;
         read_option(&options, option);
     }
-    cli_expect_no_arguments(argc, argv);
+    trace_option_finish(&options.trace, argc, argv);
     refuse_beside(given, OPTION_TRACE, OPTION_ZIPF, OPTION_WEIGHT);
     refuse_beside(given, OPTION_CONFIG, OPTION_CHANNELS, OPTION_SLOT_BYTES);
-    if (options.trace_path)
+    if (options.trace.paths)
         return options;
 
     struct traffic_settings *traffic = &options.traffic;

@@ -2,6 +2,7 @@
 #include "cli.h"
 #include "cmd_sim_model.h"
 #include "meter.h"
+#include "option_repeat.h"
 #include "os/log.h"
 #include "sim/packet_run.h"
 #include "sim/plot.h"
@@ -81,7 +82,8 @@ static struct request read_options(int argc, char **argv)
                 .seed = 1},
     };
 
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
+    struct option_repeat repeat = {.lists = (const char *const[]){"model", "policy", NULL}};
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, options, help)) != -1;) {
         if (option == OPTION_LOAD)
             request.run.load = cli_number("--load", 1e-6, 1000);
         else if (option == OPTION_BATCH)

@@ -13,13 +13,13 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
     const struct run_result *result = comparison->results;
     const struct workload_settings *workload = &settings->traffic.workload;
     unsigned channels = settings->link.settings.channels;
-    bool in_seconds = options->trace_path || options->config_path;
+    bool in_seconds = options->trace.paths || options->config_path;
     char source[160];
 
-    if (options->trace_path) {
-        snprintf(source, sizeof source, "%.80s, %" PRIu64 " request%s",
-                 file_leaf(options->trace_path), result->requests,
-                 result->requests == 1 ? "" : "s");
+    if (options->trace.paths) {
+        snprintf(source, sizeof source, "%.80s%s, %" PRIu64 " request%s",
+                 file_leaf(*options->trace.paths), options->trace.path_count > 1 ? " and more" : "",
+                 result->requests, result->requests == 1 ? "" : "s");
         plot->x_axis = (struct plot_axis){"rate of all channels together", true, units_rate};
     } else {
         snprintf(source, sizeof source, "%" PRIu32 " pages, %s popularity%s", workload->pages,
@@ -30,7 +30,7 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
 
     bool weighted = fabs(result->weighted_mean_wait - result->mean_wait) > 1e-9;
     snprintf(plot->title, sizeof plot->title, "%s wait against %s",
-             weighted ? "Weighted mean" : "Mean", options->trace_path ? "link rate" : "load");
+             weighted ? "Weighted mean" : "Mean", options->trace.paths ? "link rate" : "load");
     snprintf(plot->subtitle, sizeof plot->subtitle, "%s, %u channel%s, %s rates", source, channels,
              channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
 }
@@ -56,10 +56,10 @@ bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison
     for (size_t point = 0; point < count; point++) {
         const struct sim_comparison *comparison = &comparisons[point];
         const struct link *link = &comparison->settings.link;
-        double unit = options->trace_path || options->config_path ? link->slot : 1;
+        double unit = options->trace.paths || options->config_path ? link->slot : 1;
 
         plot.x[point] =
-            options->trace_path ? link_rate(link) : comparison->settings.traffic.workload.rate;
+            options->trace.paths ? link_rate(link) : comparison->settings.traffic.workload.rate;
         for (size_t i = 0; i < options->policies.count; i++)
             plot.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
         plot.series[options->policies.count].y[point] = comparison->bound * unit;

@@ -2,6 +2,7 @@
 #include "cli.h"
 #include "cmd_sim_model.h"
 #include "meter.h"
+#include "option_repeat.h"
 #include "sim/zone_run.h"
 
 #include <inttypes.h>
@@ -127,7 +128,8 @@ static struct request read_options(int argc, char **argv)
     };
     for (unsigned policy = 0; policy < ZONE_POLICY_COUNT; policy++)
         request.names[policy] = zone_policy_names[policy];
-    for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;)
+    struct option_repeat repeat = {.lists = (const char *const[]){"model", "policy", NULL}};
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, flags, help)) != -1;)
         read_option(&request, option);
     cli_expect_no_arguments(argc, argv);
     if (request.rivals.count == 0)

@@ -13,6 +13,7 @@ tools_pagecast_SOURCES = \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_caveats.c tools/cmd_sim_report.c \
 	tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
+	tools/option_repeat.c tools/option_repeat.h tools/trace_option.c tools/trace_option.h \
 	tools/receiving.c tools/receiving.h \
 	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
 	tools/shelf.c tools/shelf.h \

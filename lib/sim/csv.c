@@ -3,10 +3,6 @@
 #include <string.h>
 #include <strings.h>
 
-enum {
-    HEADER_SIZE = 8192
-};
-
 static bool is_padding(const struct csv *csv, char byte)
 {
     return (byte == ' ' || byte == '\t') && byte != csv->separator;
@@ -24,8 +20,7 @@ static char *take_quoted(struct csv *csv, char *end)
     return NULL;
 }
 
-/* Returns NULL if a quote is never closed. */
-static const char *take_cell(struct csv *csv)
+const char *csv_take_cell(struct csv *csv)
 {
     while (is_padding(csv, *csv->at))
         csv->at++;
@@ -46,10 +41,15 @@ static const char *take_cell(struct csv *csv)
     return cell;
 }
 
+char *csv_skip_byte_order_mark(char *line)
+{
+    return strncmp(line, "\xEF\xBB\xBF", 3) == 0 ? line + 3 : line;
+}
+
 static bool names_columns(struct csv *csv, const struct csv_columns *columns)
 {
     while (!csv->row_ended) {
-        const char *cell = take_cell(csv);
+        const char *cell = csv_take_cell(csv);
         if (!cell)
             return false;
         csv->width++;
@@ -69,7 +69,7 @@ static bool names_columns(struct csv *csv, const struct csv_columns *columns)
 
 bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line)
 {
-    char copy[HEADER_SIZE];
+    char copy[CSV_HEADER_SIZE];
     size_t length = strcspn(text, "\n") + 1;
     for (const char *separator = CSV_SEPARATORS; *separator && length < sizeof copy; separator++) {
         *(char *)mempcpy(copy, text, length) = '\0';
@@ -88,7 +88,7 @@ bool csv_take_row(struct csv *csv, const char **cells, bool *blank, struct error
     int place = 0;
     *blank = true;
     do {
-        const char *cell = take_cell(csv);
+        const char *cell = csv_take_cell(csv);
         if (!cell)
             return error_set(error, "a quote is never closed");
         if (++place > csv->width && *cell)

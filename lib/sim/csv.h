@@ -7,6 +7,7 @@
 
 enum {
     CSV_COLUMNS_MAX = 4,
+    CSV_HEADER_SIZE = 8192,
     CSV_HEADER_SEARCH_LINES = 100, /* titles and notes may stand above the header */
 };
 
@@ -26,6 +27,12 @@ struct csv {
     int places[CSV_COLUMNS_MAX]; /* of each column in a row, counted from 1; or 0 */
     const char *repeated;        /* a column that the header names twice */
 };
+
+/* Takes one cell, without its quotes and the spaces around it. NULL if a quote is never closed. */
+const char *csv_take_cell(struct csv *csv);
+
+/* Files that were joined have one at the start of each part. */
+char *csv_skip_byte_order_mark(char *line);
 
 /*
  * Whether the line at `text` names the required columns. If so, it has told the separator, and

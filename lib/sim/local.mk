@@ -18,13 +18,24 @@ lib_libsim_la_SOURCES = \
 	lib/sim/timetable.c lib/sim/timetable.h \
 	lib/sim/trace.c lib/sim/trace.h \
 	lib/sim/trace_builder.c lib/sim/trace_builder.h \
+	lib/sim/trace_columns.c lib/sim/trace_columns.h \
+	lib/sim/trace_common.c \
 	lib/sim/trace_csv.c \
-	lib/sim/trace_log.c \
+	lib/sim/trace_doubts.c \
+	lib/sim/trace_entry.h \
+	lib/sim/trace_file.c lib/sim/trace_file.h \
+	lib/sim/trace_json.c \
+	lib/sim/trace_log.c lib/sim/trace_log.h \
+	lib/sim/trace_reader.c lib/sim/trace_reader.h \
+	lib/sim/trace_record.c lib/sim/trace_record.h \
+	lib/sim/trace_squid.c \
+	lib/sim/trace_summary.c \
+	lib/sim/trace_w3c.c \
 	lib/sim/traffic.c lib/sim/traffic.h \
 	lib/sim/waits.c lib/sim/waits.h \
 	lib/sim/workload.c lib/sim/workload.h \
 	lib/sim/zone_run.c lib/sim/zone_run.h
-lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) -lm
+lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) -lm
 
 unit_tests += tests/unit/sim
 tests_unit_sim_SOURCES = \

@@ -1,116 +1,176 @@
 #include "sim/trace.h"
 
-#include "os/file.h"
-#include "os/text.h"
-#include "os/units.h"
-#include "sim/trace_builder.h"
+#include "sim/trace_reader.h"
 
-#include <fcntl.h>
+#include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/param.h>
+#include <xxhash.h>
 
-#define ZLIB_CONST
-#include <zlib.h>
+enum verbosity {
+    SAY_NOTHING,
+    SAY_DOUBTS,
+    SAY_ALL,
+};
 
-static bool starts_with(const void *bytes, size_t size, const char *magic)
+static bool blame(const struct trace_source *source, struct error *error)
 {
-    return size >= strlen(magic) && memcmp(bytes, magic, strlen(magic)) == 0;
+    return source->file.path && error_prefix(error, "%s: ", source->file.path);
 }
 
-static bool refuse_size(struct error *error)
+/* All files are measured before any is read, so that too much is refused before it takes memory. */
+static bool measure_sources(struct trace_reader *reader, struct error *error)
 {
-    return error_set(error, "larger than the limit of %s; take a shorter period",
-                     units_size(TRACE_TEXT_MAX).text);
-}
-
-/* Takes several members in a row, as `cat access.log.*.gz` makes them. */
-static bool inflate_all(z_stream *stream, char **text, size_t *size, struct error *error)
-{
-    size_t room = 0;
-    for (;;) {
-        if (*size == room) {
-            room = MIN(2 * room + 65536, (size_t)TRACE_TEXT_MAX + 1);
-            char *grown = realloc(*text, room);
-            if (!grown)
-                return error_set(error, "out of memory");
-            *text = grown;
-        }
-        stream->next_out = (Bytef *)*text + *size;
-        stream->avail_out = (uInt)(room - *size);
-        int status = inflate(stream, Z_NO_FLUSH);
-        *size = room - stream->avail_out;
-
-        if (*size > TRACE_TEXT_MAX)
-            return refuse_size(error);
-        if (status == Z_STREAM_END && stream->avail_in == 0)
-            return true;
-        if (status == Z_STREAM_END)
-            inflateReset(stream);
-        else if (status != Z_OK)
-            return error_set(error, "the gzip data is damaged or cut short");
+    size_t room = TRACE_TEXT_MAX;
+    for (size_t i = 0; i < reader->source_count; i++) {
+        struct trace_source *source = &reader->sources[i];
+        if (!trace_file_measure(&source->file, room, error))
+            return blame(source, error);
+        room -= source->file.size;
     }
+    return true;
 }
 
-static char *decode_gzip(const void *bytes, size_t size, struct error *error)
+static bool read_text(struct trace_reader *reader, char *text, struct error *error)
 {
-    z_stream stream = {.next_in = bytes, .avail_in = (uInt)size};
-    if (inflateInit2(&stream, 16 + MAX_WBITS) != Z_OK) {
+    struct trace_source *source = reader->source;
+    size_t length = strlen(text);
+    source->hash = XXH3_64bits(text, length);
+    for (const struct trace_source *other = reader->sources; other < source; other++) {
+        if (other->hash == source->hash && other->rows > 0) {
+            source->original = other;
+            return true;
+        }
+    }
+    unsigned lines = 0;
+    for (size_t i = 0; source->file.lost_line && i < length; i++)
+        lines += text[i] == '\n';
+    if (!(trace_csv_recognise(text) ? trace_csv_read : trace_log_read)(text, reader, error))
+        return false;
+    if (source->file.lost_line)
+        trace_reader_skip_unreadable(reader, length > 1 ? lines + 1 : 1,
+                                     &(struct error){.text = "the line is cut short"});
+    return true;
+}
+
+static bool read_sources(struct trace_reader *reader, struct error *error)
+{
+    for (size_t i = 0; i < reader->source_count; i++) {
+        struct trace_source *source = reader->source = &reader->sources[i];
+        *source = (struct trace_source){.file = source->file};
+        char *text = trace_file_read(&source->file, error);
+        bool read = text && read_text(reader, text, error);
+        free(text);
+        if (!read)
+            return blame(source, error);
+    }
+    return true;
+}
+
+/* A single site's pages keep the names that the config's rules know, so hosts are a second try. */
+static bool read_sites(struct trace_reader *reader, struct error *error)
+{
+    bool read = read_sources(reader, error);
+    if (!trace_reader_must_split(reader))
+        return read;
+    trace_builder_free(&reader->builder);
+    *reader = (struct trace_reader){.sources = reader->sources,
+                                    .source_count = reader->source_count,
+                                    .keep_query = reader->keep_query,
+                                    .by_host = true};
+    return read_sources(reader, error);
+}
+
+static bool check_requests(const struct trace_reader *reader, struct error *error)
+{
+    uint64_t unreadable = reader->skipped[TRACE_SKIP_UNREADABLE];
+    uint64_t rows = 0;
+    for (size_t i = 0; i < reader->source_count; i++)
+        rows += reader->sources[i].rows;
+    if (unreadable > 0 && unreadable >= rows)
+        return error_set(error, "%.900s (%" PRIu64 " of %" PRIu64 " rows, too many to skip)",
+                         reader->first_fault.text, unreadable, unreadable + rows);
+    if (reader->builder.trace.arrival_count > 0)
+        return true;
+
+    const struct trace_file *file = &reader->sources->file;
+    char skipped[400];
+    trace_report_skipped(reader, skipped, sizeof skipped);
+    if (rows > 0)
+        error_set(error, "the trace has no successful GET; rows skipped: %s", skipped);
+    else if (reader->source_count > 1)
+        error_set(error, "none of the files has a request");
+    else if (file->is_cut)
+        error_set(error, "the gzip data is damaged or cut short");
+    else if (reader->columns.count > 0)
+        error_set(error, "no requests follow the header");
+    else
+        error_set(error, file->size == 0 ? "the file is empty" : "the file has no requests");
+    return reader->source_count == 1 && blame(reader->sources, error);
+}
+
+static bool check_origins(const struct trace_reader *reader, struct error *error)
+{
+    const struct trace_source *examples[2] = {0};
+    for (size_t i = 0; i < reader->source_count; i++)
+        if (reader->sources[i].arrivals > 0)
+            examples[trace_time_is_dated(reader->sources[i].last)] = &reader->sources[i];
+    return !examples[false] || !examples[true] ||
+           error_set(error,
+                     "the times in %s have dates and those in %s do not, so the two cannot "
+                     "be one trace",
+                     examples[true]->file.path, examples[false]->file.path);
+}
+
+/* Closes the sources' copies. */
+static struct trace *read_trace(struct trace_source *sources, size_t count, bool keep_query,
+                                enum verbosity verbosity, struct error *error)
+{
+    struct trace_reader reader = {
+        .sources = sources, .source_count = count, .keep_query = keep_query};
+    struct trace *trace = NULL;
+    if (measure_sources(&reader, error) && read_sites(&reader, error) &&
+        check_requests(&reader, error) && check_origins(&reader, error)) {
+        if (verbosity >= SAY_ALL)
+            trace_report_summary(&reader);
+        if (verbosity >= SAY_DOUBTS)
+            trace_report_doubts(&reader);
+        trace = trace_builder_finish(&reader.builder, error);
+    }
+    trace_builder_free(&reader.builder);
+    for (size_t i = 0; i < count; i++)
+        if (sources[i].file.copy)
+            fclose(sources[i].file.copy);
+    return trace;
+}
+
+struct trace *trace_read(const struct trace_input *input, struct error *error)
+{
+    struct trace_source *sources = calloc(input->path_count, sizeof *sources);
+    if (!sources) {
         error_set(error, "out of memory");
         return NULL;
     }
-    char *plain = NULL;
-    size_t plain_size = 0;
-    bool inflated = inflate_all(&stream, &plain, &plain_size, error);
-    inflateEnd(&stream);
-    char *text = inflated ? text_decode(plain, plain_size, error) : NULL;
-    free(plain);
-    return text;
-}
-
-static char *decode(const void *bytes, size_t size, struct error *error)
-{
-    if (size > TRACE_TEXT_MAX)
-        refuse_size(error);
-    else if (size == 0)
-        error_set(error, "the file is empty");
-    else if (starts_with(bytes, size, "PK\x03\x04") || starts_with(bytes, size, "\xD0\xCF\x11\xE0"))
-        error_set(error, "this is a workbook or a zip archive; save the sheet as CSV");
-    else if (starts_with(bytes, size, "\x1F\x8B"))
-        return decode_gzip(bytes, size, error);
-    else
-        return text_decode(bytes, size, error);
-    return NULL;
-}
-
-struct trace *trace_parse(const void *bytes, size_t size, struct error *error)
-{
-    char *text = decode(bytes, size, error);
-    if (!text)
-        return NULL;
-
-    struct trace_builder builder = {0};
-    bool read = trace_log_recognise(text) ? trace_log_read(text, &builder, error)
-                                          : trace_csv_read(text, &builder, error);
-    free(text);
-    struct trace *trace = read ? trace_builder_finish(&builder, error) : NULL;
-    trace_builder_free(&builder);
+    for (size_t i = 0; i < input->path_count; i++)
+        sources[i].file.path = input->paths[i];
+    struct trace *trace = read_trace(sources, input->path_count, input->keep_query, SAY_ALL, error);
+    free(sources);
     return trace;
 }
 
 struct trace *trace_load(const char *path, struct error *error)
 {
-    size_t size;
-    const char *file = strcmp(path, "-") == 0 ? "/dev/stdin" : path;
-    char *bytes = file_load(AT_FDCWD, file, TRACE_TEXT_MAX, &size, error);
-    if (!bytes)
+    return read_trace(&(struct trace_source){.file.path = path}, 1, false, SAY_DOUBTS, error);
+}
+
+struct trace *trace_parse(const void *bytes, size_t size, struct error *error)
+{
+    struct trace_source source = {.file.copy = fmemopen((void *)bytes, size, "r")};
+    if (!source.file.copy) {
+        error_set(error, "out of memory");
         return NULL;
-    struct trace *trace = trace_parse(bytes, size, error);
-    if (!trace)
-        error_prefix(error, "%s: ", path);
-    free(bytes);
-    return trace;
+    }
+    return read_trace(&source, 1, false, SAY_NOTHING, error);
 }
 
 double trace_time_in_slots(const struct arrival *arrival, double slot_seconds)

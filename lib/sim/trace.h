@@ -1,4 +1,4 @@
-/* Recorded requests, read from CSV or a web server's log. pagecast-sim(1) gives the formats. */
+/* Recorded requests, read from CSV or from logs. pagecast-sim(1) gives the formats. */
 #pragma once
 
 #include "os/error.h"
@@ -7,7 +7,7 @@
 #include <stddef.h>
 
 enum {
-    TRACE_TEXT_MAX = 1024 * 1024 * 1024 /* bytes, after decompression */
+    TRACE_TEXT_MAX = 1024 * 1024 * 1024 /* bytes of all files together, after decompression */
 };
 
 struct trace_page {
@@ -25,10 +25,22 @@ struct trace {
     size_t arrival_count;
 };
 
-/* Reads a file, or standard input for "-". Returns NULL with an error that starts with the path. */
+struct trace_input {
+    const char **paths; /* "-" is standard input */
+    size_t path_count;
+    bool keep_query; /* each query string of a path is a page of its own */
+};
+
+/*
+ * Reads one or more files as one trace, and says on stderr what it read, what it left out and what
+ * is in doubt. Returns NULL with an error, which starts with the path if one file is to blame.
+ */
+struct trace *trace_read(const struct trace_input *input, struct error *error);
+
+/* The same for one file, with only the warnings. */
 struct trace *trace_load(const char *path, struct error *error);
 
-/* The same for a file's bytes. An error about a row starts with "line N: ". */
+/* The same for a file's bytes, in silence. An error about a row starts with "line N: ". */
 struct trace *trace_parse(const void *bytes, size_t size, struct error *error);
 
 void trace_free(struct trace *trace);

@@ -1,4 +1,4 @@
-/* Collects the rows that the readers of the two formats find. Private to lib/sim. */
+/* Collects requests by their page. Private to lib/sim. */
 #pragma once
 
 #include "sim/trace.h"
@@ -9,11 +9,24 @@ struct trace_row {
     uint64_t bytes;
     bool sized;
     uint32_t count;
+    bool is_part;           /* `bytes` is of less than the whole page */
+    bool lost_query;        /* there was one, but it was not logged */
+    uint64_t query;         /* a hash, or 0 */
+    uint64_t possible_host; /* likewise */
+};
+
+/* What a page's rows tell of whether they are all of one page, and of its size. */
+struct trace_evidence {
+    uint64_t query, possible_host; /* of its first row */
+    bool queries_differ, hosts_differ, lost_query;
+    uint64_t whole_requests; /* that have a size, and not that of a part */
+    double whole_bytes;      /* the sum of those sizes */
 };
 
 /* Zeroed, it is empty. */
 struct trace_builder {
     struct trace trace;
+    struct trace_evidence *evidence; /* one for each page */
     size_t arrival_room;
     uint32_t page_room;
     uint32_t *table; /* twice page_room entries: a page's number plus 1, or 0 */
@@ -28,10 +41,3 @@ bool trace_builder_add(struct trace_builder *builder, const struct trace_row *ro
 struct trace *trace_builder_finish(struct trace_builder *builder, struct error *error);
 
 void trace_builder_free(struct trace_builder *builder);
-
-/* The readers take what text_decode() gives, may overwrite it, and fail if they find no request. */
-bool trace_csv_read(char *text, struct trace_builder *builder, struct error *error);
-bool trace_log_read(const char *text, struct trace_builder *builder, struct error *error);
-
-/* Whether the text starts like a web server's log. */
-bool trace_log_recognise(const char *text);

@@ -1,55 +1,104 @@
 #include "sim/cell.h"
 #include "sim/csv.h"
-#include "sim/trace_builder.h"
-#include "wire/layout.h"
-#include "wire/name.h"
+#include "sim/trace_log.h"
+#include "sim/trace_reader.h"
 
+#include <inttypes.h>
 #include <math.h>
-#include <string.h>
 #include <strings.h>
 
-enum {
-    COUNT_MAX = 1000000000,
-};
-
-enum column {
-    COLUMN_TIME,
-    COLUMN_PAGE,
-    COLUMN_BYTES,
-    COLUMN_COUNT,
-    COLUMNS
-};
-
-static const char *const column_names[COLUMNS] = {"time", "page", "bytes", "count"};
-
-/* Times of different kinds have different origins, so a file must keep to one. */
-enum time_kind {
-    TIME_UNSEEN,
-    TIME_SECONDS,
-    TIME_CLOCK,
-    TIME_DATE,
-};
-
 struct table {
+    struct trace_reader *reader;
     struct csv csv;
-    enum time_kind time_kind;
-    char mark; /* the decimal mark of the times so far, or 0 */
+    struct trace_column *columns[CSV_HEADER_SIZE]; /* by their place in a row */
+
+    bool has_times;
+    enum trace_time time_kind; /* kinds differ in origin or unit, so a file must keep to one */
+    char mark;                 /* the decimal mark of the times so far, or 0 */
     bool mark_is_certain;
     const char *doubtful; /* the first time that had the mark */
     unsigned doubtful_line;
 };
 
-static bool find_header(struct csv *csv, char *text, struct error *error)
+/* Starts on a copy of the line, since taking cells overwrites it. */
+static bool start_header(struct csv *csv, char copy[CSV_HEADER_SIZE], const char *line,
+                         char separator)
 {
-    static const struct csv_columns columns = {column_names, COLUMNS, COLUMN_PAGE + 1};
-    for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
-        if (csv_take_header(csv, &columns, text, line))
-            return !csv->repeated ||
-                   error_set(error, "line %u: two columns are named %s", line, csv->repeated);
-        text += strcspn(text, "\n") + 1;
+    size_t length = strcspn(line, "\n") + 1;
+    if (length >= CSV_HEADER_SIZE)
+        return false;
+    *(char *)mempcpy(copy, line, length) = '\0';
+    *csv = (struct csv){.at = csv_skip_byte_order_mark(copy), .separator = separator};
+    return true;
+}
+
+/* The separator by which the line names a time and a page, or 0. */
+static char header_separator(const char *line)
+{
+    char copy[CSV_HEADER_SIZE];
+    struct csv csv;
+    for (const char *separator = CSV_SEPARATORS;
+         *separator && start_header(&csv, copy, line, *separator); separator++) {
+        bool has[TRACE_FIELDS] = {0};
+        const char *cell = "";
+        while (!csv.row_ended && (cell = csv_take_cell(&csv)))
+            has[trace_column_of(cell).field] = true;
+        if (cell && (has[TRACE_FIELD_TIME] || has[TRACE_FIELD_DATE]) &&
+            (has[TRACE_FIELD_TARGET] || has[TRACE_FIELD_REQUEST]))
+            return *separator;
     }
-    return error_set(error, "found neither a header row with the columns \"time\" and \"page\" nor "
-                            "a web server log in common or combined format");
+    return 0;
+}
+
+/* Returns NULL if there is none. Counts the lines up to it, and those of them that have text. */
+static char *find_header(char *text, unsigned *line, uint64_t *titles)
+{
+    for (*line = 1; *text && *line <= CSV_HEADER_SEARCH_LINES; ++*line) {
+        size_t length = strcspn(text, "\n");
+        if (trace_log_recognise((struct span){text, length}))
+            return NULL;
+        if (header_separator(text))
+            return text;
+        *titles += strspn(text, " " CSV_SEPARATORS) < length;
+        text += length + 1;
+    }
+    return NULL;
+}
+
+bool trace_csv_recognise(char *text)
+{
+    unsigned line;
+    uint64_t titles = 0;
+    return find_header(text, &line, &titles) != NULL;
+}
+
+/* Of two columns under one name, nothing tells which is meant. */
+static bool check_repeat(const struct table *table, int place, struct error *error)
+{
+    const struct trace_column *column = table->columns[place];
+    bool matters =
+        column && (column->field == TRACE_FIELD_TIME || column->field == TRACE_FIELD_TARGET ||
+                   column->field == TRACE_FIELD_BYTES || column->field == TRACE_FIELD_COUNT);
+    for (int i = 0; matters && i < place; i++)
+        if (table->columns[i] && strcasecmp(table->columns[i]->name, column->name) == 0)
+            return error_set(error, "two columns are named %s", table->columns[i]->name);
+    return true;
+}
+
+static bool read_header(struct table *table, const char *line, struct error *error)
+{
+    char copy[CSV_HEADER_SIZE];
+    struct csv header;
+    table->csv.separator = header_separator(line);
+    table->csv.width = 0;
+    for (bool more = start_header(&header, copy, line, table->csv.separator); more;
+         more = !header.row_ended) {
+        table->columns[table->csv.width] =
+            trace_columns_add(&table->reader->columns, csv_take_cell(&header));
+        if (!check_repeat(table, table->csv.width++, error))
+            return false;
+    }
+    return true;
 }
 
 /* Where commas separate cells, points mark decimals; semicolons leave commas free for that. */
@@ -58,142 +107,153 @@ static char usual_mark(const struct table *table)
     return table->csv.separator == ';' ? ',' : '.';
 }
 
-static bool note_mark(struct table *table, const char *cell, const struct cell_number *number,
-                      unsigned line, struct error *error)
+static bool note_mark(struct table *table, const char *cell, unsigned line, struct error *error)
 {
-    if (!number->mark)
+    struct cell_number number;
+    if (!cell || !cell_read_number(cell, &number) || !number.mark)
         return true;
     if (!table->mark) {
-        table->mark = number->mark;
+        table->mark = number.mark;
         table->doubtful = cell;
         table->doubtful_line = line;
     }
-    table->mark_is_certain |= !number->ambiguous || number->mark == usual_mark(table);
-    return number->mark == table->mark ||
+    table->mark_is_certain |= !number.ambiguous || number.mark == usual_mark(table);
+    return number.mark == table->mark ||
            error_set(error, "time \"%.60s\" has another decimal mark than \"%.60s\" on line %u",
                      cell, table->doubtful, table->doubtful_line);
-}
-
-static bool read_time(struct table *table, const char *cell, unsigned line, double *seconds,
-                      struct error *error)
-{
-    const double latest = 1e12;
-    struct cell_number number;
-    enum time_kind kind = TIME_SECONDS;
-
-    if (cell_read_number(cell, &number)) {
-        *seconds = number.value;
-        if (fabs(number.value) >= latest)
-            return error_set(error, "time \"%.60s\" is too large to be in seconds", cell);
-        if (!note_mark(table, cell, &number, line, error))
-            return false;
-    } else if (cell_read_date(cell, seconds) || cell_read_dotted_date(cell, seconds) ||
-               cell_read_log_date(cell, seconds)) {
-        kind = TIME_DATE;
-    } else if (cell_read_clock(cell, seconds)) {
-        kind = TIME_CLOCK;
-    } else {
-        return error_set(error,
-                         "time \"%.60s\" is neither seconds, such as 1234.5, nor a date such as "
-                         "2024-03-01 12:30:05",
-                         cell);
-    }
-    if (table->time_kind != TIME_UNSEEN && table->time_kind != kind)
-        return error_set(error, "time \"%.60s\" is not of the same kind as those above it", cell);
-    table->time_kind = kind;
-    return true;
-}
-
-/* An empty cell leaves `*whole` as it is. */
-static bool read_whole(const struct table *table, const char *const cells[COLUMNS],
-                       enum column column, uint64_t limit, uint64_t *whole, struct error *error)
-{
-    char decimal = (char)(table->mark ? table->mark : usual_mark(table));
-    return !*cells[column] || cell_read_whole(cells[column], decimal, limit, whole) ||
-           error_set(error, "%s \"%.60s\" is not a whole number from 0 to %.0f",
-                     column_names[column], cells[column], (double)limit);
-}
-
-static bool read_name(const char *cell, char name[NAME_SIZE], struct error *error)
-{
-    if (!*cell)
-        return error_set(error, "the page is missing");
-    /* A percent sign that starts no escape stands for itself. */
-    enum name_status status = name_decode(cell, strlen(cell), name);
-    if (status == NAME_MALFORMED)
-        status = name_clean(cell, strlen(cell), name);
-    return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
 }
 
 static bool check_mark(const struct table *table, struct error *error)
 {
     return !table->mark || table->mark_is_certain ||
            error_set(error,
-                     "in time \"%s\", the '%c' could mark decimals or thousands; "
+                     "line %u: in time \"%s\", the '%c' could mark decimals or thousands; "
                      "write decimals with '%c' and leave thousands unmarked",
-                     table->doubtful, table->mark, usual_mark(table));
+                     table->doubtful_line, table->doubtful, table->mark, usual_mark(table));
 }
 
-/* `line` is the row's, and after a failure the one to blame. */
-static bool read_row(struct table *table, struct trace_builder *builder, unsigned *line,
-                     struct error *error)
-{
-    const char *cells[COLUMNS] = {"", "", "", ""};
-    bool blank;
-    if (!csv_take_row(&table->csv, cells, &blank, error))
-        return false;
-    /* Files that were joined repeat their header. */
-    if (blank || strcasecmp(cells[COLUMN_TIME], column_names[COLUMN_TIME]) == 0)
-        return true;
+struct row {
+    struct trace_record record;
+    unsigned line;
+    bool is_blank;
+    bool is_too_wide;
+};
 
-    char name[NAME_SIZE];
-    struct trace_row row = {.name = name, .sized = *cells[COLUMN_BYTES] != '\0'};
-    uint64_t count = 1;
-    if (!read_time(table, cells[COLUMN_TIME], *line, &row.time, error) ||
-        !read_name(cells[COLUMN_PAGE], name, error))
+/* Returns false if a quote is never closed. */
+static bool take_row(struct table *table, struct row *row)
+{
+    *row = (struct row){.record.is_csv = true, .line = table->csv.line, .is_blank = true};
+    int place = 0;
+    do {
+        const char *cell = csv_take_cell(&table->csv);
+        if (!cell)
+            return false;
+        row->is_blank &= !*cell;
+        if (place < table->csv.width)
+            trace_record_offer(&row->record, table->columns[place++], cell);
+        else
+            row->is_too_wide |= *cell != '\0';
+    } while (!table->csv.row_ended);
+    return true;
+}
+
+static bool read_entry(struct table *table, const struct row *row, struct trace_entry *entry,
+                       struct error *why)
+{
+    const char *time = row->record.values[TRACE_FIELD_TIME];
+    if (row->is_too_wide)
+        return error_set(why, "more cells than the header has; quote any that holds a '%c'",
+                         table->csv.separator);
+    if (!trace_record_read_time(&row->record, entry, why))
         return false;
-    /* A mark that is still in doubt is the likelier fault than a number read by it. */
-    if (!read_whole(table, cells, COLUMN_BYTES, LAYOUT_SIZE_MAX, &row.bytes, error) ||
-        !read_whole(table, cells, COLUMN_COUNT, COUNT_MAX, &count, error)) {
-        if (!check_mark(table, error))
-            *line = table->doubtful_line;
+    if (table->has_times && table->time_kind != entry->time_kind)
+        return error_set(why, "time \"%.60s\" is not of the same kind as those above it",
+                         time ? time : "");
+    char decimal_mark = (char)(table->mark ? table->mark : usual_mark(table));
+    if (!trace_record_read_request(&row->record, decimal_mark, entry, why))
         return false;
+    table->has_times = true;
+    table->time_kind = entry->time_kind;
+    return true;
+}
+
+static bool read_row(struct table *table, struct error *error)
+{
+    char line[CSV_HEADER_SIZE];
+    size_t length = strcspn(table->csv.at, "\n") + 1;
+    bool is_last = !table->csv.at[length];
+    bool fits = length < sizeof line;
+    if (fits)
+        *(char *)mempcpy(line, table->csv.at, length) = '\0';
+
+    struct row row;
+    struct trace_entry entry = {0};
+    struct error why;
+    if (!take_row(table, &row)) {
+        error_set(error, "a quote is never closed");
+        if (is_last)
+            trace_reader_skip_unreadable(table->reader, row.line, error);
+        return is_last;
     }
-    row.count = (uint32_t)count;
-    return count == 0 || trace_builder_add(builder, &row, error);
+    if (row.is_blank)
+        return true;
+    if (!note_mark(table, row.record.values[TRACE_FIELD_TIME], row.line, error))
+        return false;
+    if (read_entry(table, &row, &entry, &why))
+        return trace_reader_add(table->reader, &entry, error);
+    /* Files that were joined each bring their header. */
+    if (fits && header_separator(line))
+        return read_header(table, line, error);
+    trace_reader_skip_unreadable(table->reader, row.line, &why);
+    return true;
 }
 
 /*
  * A spreadsheet keeps dates as days since 1900, and saves them so if the cells lose their format.
  * They show by lying within a year of each other in our era, with long fractions.
  */
-static bool looks_like_day_numbers(const struct trace *trace)
+static bool looks_like_day_numbers(const struct trace *trace, size_t first)
 {
     bool long_fraction = false;
-    for (size_t i = 0; i < trace->arrival_count; i++) {
+    for (size_t i = first; i < trace->arrival_count; i++) {
         double time = trace->arrivals[i].time;
-        if (time < 40000 || time > 55000 || fabs(time - trace->arrivals[0].time) > 366)
+        if (time < 40000 || time > 55000 || fabs(time - trace->arrivals[first].time) > 366)
             return false;
         long_fraction |= fabs(remainder(time * 1000, 1)) > 1e-3;
     }
     return long_fraction;
 }
 
-bool trace_csv_read(char *text, struct trace_builder *builder, struct error *error)
+/* In a table, more than a few bad rows mean that a column is misunderstood. */
+static bool check_unreadable(const struct trace_reader *reader, struct error *error)
 {
-    struct table table = {.csv.at = text};
-    if (!find_header(&table.csv, text, error))
-        return false;
+    const struct trace_source *source = reader->source;
+    return source->unreadable <= 3 + source->rows / 20 ||
+           error_set(error, "%.900s (%" PRIu64 " rows are unreadable, too many to skip)",
+                     reader->fault.text, source->unreadable);
+}
 
-    while (*table.csv.at) {
-        unsigned line = table.csv.line;
-        if (!read_row(&table, builder, &line, error))
+bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error)
+{
+    struct table table = {.reader = reader};
+    size_t first = reader->builder.trace.arrival_count;
+    unsigned line;
+    char *header = find_header(text, &line, &reader->skipped[TRACE_SKIP_TITLE]);
+    if (!read_header(&table, header, error))
+        return error_prefix(error, "line %u: ", line);
+
+    table.csv.at = header + strcspn(header, "\n") + 1;
+    for (table.csv.line = line + 1; *table.csv.at;) {
+        line = table.csv.line;
+        if (!read_row(&table, error))
             return error_prefix(error, "line %u: ", line);
     }
-    if (!check_mark(&table, error))
-        return error_prefix(error, "line %u: ", table.doubtful_line);
-    if (table.time_kind == TIME_SECONDS && looks_like_day_numbers(&builder->trace))
+    /* A mark that is in doubt is the likelier fault than the numbers read by it. */
+    if (!check_mark(&table, error) || !check_unreadable(reader, error))
+        return false;
+    if (table.time_kind == TRACE_TIME_SECONDS &&
+        looks_like_day_numbers(&reader->builder.trace, first))
         return error_set(error, "the times look like a spreadsheet's day numbers; format them as "
                                 "2024-03-01 12:30:05 or, if they are seconds, start them at 0");
-    return builder->trace.arrival_count > 0 || error_set(error, "no requests follow the header");
+    return true;
 }

@@ -1,121 +1,66 @@
-/* host ident user [01/Aug/1995:00:00:01 -0400] "GET /path HTTP/1.0" 200 1839 "referrer" "agent" */
-#include "sim/cell.h"
-#include "sim/trace_builder.h"
-#include "wire/layout.h"
-#include "wire/name.h"
-#include "wire/span.h"
+/* Each line is read by its own looks, so logs of several formats can be joined. */
+#include "sim/trace_log.h"
 
-/* A log that was cut from a longer one may start in mid-line, which should be named as the fault.
- */
-enum {
-    LINES_TO_RECOGNISE = 3
+#include "sim/csv.h"
+#include "sim/trace_reader.h"
+
+struct log {
+    struct trace_w3c w3c;
+    struct trace_json json;
 };
 
-struct entry {
-    double time;
-    struct span request;
-    uint64_t status;
-    uint64_t bytes;
-};
-
-/* The time is in the first brackets that hold one: a user's name may have brackets too. */
-static bool take_time(struct span *line, double *seconds)
+bool trace_log_recognise(struct span line)
 {
-    char date[40];
-    for (span_take(line, '['); line->length > 0; span_take(line, '[')) {
-        struct span rest = *line;
-        const char *end =
-            memchr(rest.at, ']', rest.length < sizeof date ? rest.length : sizeof date);
-        if (!end)
+    struct trace_entry entry = {0};
+    struct span rest = line;
+    struct span first = span_take_word(&rest);
+    if (span_is(first, "#Fields:"))
+        return memmem(rest.at, rest.length, "cs-uri", 6) != NULL;
+    return (first.length > 0 && *first.at == '{' && memmem(line.at, line.length, "\":", 2)) ||
+           trace_common_read(line, &entry) || trace_squid_read(line, &entry);
+}
+
+static bool read_line(struct log *log, char *line, struct trace_columns *columns,
+                      struct trace_entry *entry, struct error *why)
+{
+    if (*line != '{' &&
+        (trace_common_read(span_of(line), entry) || trace_squid_read(span_of(line), entry)))
+        return true;
+    *entry = (struct trace_entry){0};
+    if (*line != '{' && log->w3c.width > 0)
+        return trace_w3c_read(&log->w3c, line, entry, why);
+    /* Syslog and container tools put text of their own in front. */
+    const char *object = *line == '{' ? line : strstr(line, " {\"");
+    if (object)
+        return trace_json_read(&log->json, object, columns, entry, why);
+    return error_set(why, "not in common, combined or another known log format: %.100s", line);
+}
+
+bool trace_log_read(char *text, struct trace_reader *reader, struct error *error)
+{
+    struct log log = {0};
+    bool going = true;
+    for (unsigned number = 1; going && text; number++) {
+        char *line = csv_skip_byte_order_mark(strsep(&text, "\n"));
+        line += strspn(line, " \t");
+        struct trace_entry entry = {0};
+        struct error why;
+        if (!*line)
             continue;
-        struct span inside = span_take(&rest, ']');
-        *(char *)mempcpy(date, inside.at, inside.length) = '\0';
-        if (cell_read_log_date(date, seconds)) {
-            *line = rest;
-            return true;
-        }
+        if (*line == '#')
+            trace_w3c_read_directive(&log.w3c, line, &reader->columns);
+        else if (!read_line(&log, line, &reader->columns, &entry, &why))
+            trace_reader_skip_unreadable(reader, number, &why);
+        else if (!trace_reader_add(reader, &entry, error))
+            going = error_prefix(error, "line %u: ", number);
     }
-    return false;
-}
-
-static bool read_outcome(struct span rest, struct entry *entry)
-{
-    struct span status = span_take_word(&rest);
-    struct span bytes = span_take_word(&rest);
-    entry->bytes = 0;
-    return span_number(status, 999, &entry->status) &&
-           (span_is(bytes, "-") || span_number(bytes, UINT64_MAX, &entry->bytes));
-}
-
-static bool read_entry(struct span line, struct entry *entry)
-{
-    if (!take_time(&line, &entry->time) || line.length < 2 || memcmp(line.at, " \"", 2) != 0)
-        return false;
-
-    /* Old servers leave quotes in the request unescaped, so only what follows tells the last. */
-    for (size_t i = 2; i + 1 < line.length; i++) {
-        if (line.at[i] == '\\') {
-            i++;
-        } else if (line.at[i] == '"' && line.at[i + 1] == ' ' &&
-                   read_outcome((struct span){line.at + i + 1, line.length - i - 1}, entry)) {
-            entry->request = (struct span){line.at + 2, i - 2};
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Whether this is a successful GET of something that could be a page. */
-static bool names_page(const struct entry *entry, char name[NAME_SIZE])
-{
-    struct span request = entry->request;
-    if (entry->status / 100 != 2 || !span_is(span_take_word(&request), "GET") ||
-        entry->bytes > LAYOUT_SIZE_MAX)
-        return false;
-
-    struct span target = span_take_word(&request);
-    struct span path = span_take(&target, '?');
-    /* A proxy logs scheme://host/path. The host stays, as the first folder. */
-    if (path.length > 0 && *path.at != '/' && memmem(path.at, path.length, "://", 3))
-        span_take(&path, ':');
-    return name_decode(path.at, path.length, name) == NAME_OK;
-}
-
-static bool is_blank(struct span line)
-{
-    return span_take_word(&line).length == 0;
-}
-
-bool trace_log_recognise(const char *text)
-{
-    struct span rest = span_of(text);
-    struct entry entry;
-    for (unsigned tried = 0; rest.length > 0 && tried < LINES_TO_RECOGNISE;) {
-        struct span line = span_take(&rest, '\n');
-        if (read_entry(line, &entry))
-            return true;
-        tried += !is_blank(line);
-    }
-    return false;
-}
-
-bool trace_log_read(const char *text, struct trace_builder *builder, struct error *error)
-{
-    struct span rest = span_of(text);
-    for (unsigned number = 1; rest.length > 0; number++) {
-        struct span line = span_take(&rest, '\n');
-        struct entry entry;
-        char name[NAME_SIZE];
-        if (is_blank(line))
-            continue;
-        if (!read_entry(line, &entry))
-            return error_set(error, "line %u: not in common or combined log format: %.*s", number,
-                             line.length < 100 ? (int)line.length : 100, line.at);
-        if (!names_page(&entry, name))
-            continue;
-        struct trace_row row = {entry.time, name, entry.bytes, .sized = true, .count = 1};
-        if (!trace_builder_add(builder, &row, error))
-            return false;
-    }
-    return builder->trace.arrival_count > 0 || error_set(error, "the log has no successful GET");
+    json_decref(log.json.object);
+    if (!going || reader->source->rows > 0 || reader->source->unreadable == 0)
+        return going;
+    if (reader->source->file.has_zeros)
+        return error_set(error, "this is not a text file in UTF-8 or UTF-16");
+    return error_set(error,
+                     "found neither a header row with the columns \"time\" and \"page\" nor a "
+                     "line of a web server's or proxy's log; %.800s",
+                     reader->fault.text);
 }

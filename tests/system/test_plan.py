@@ -140,6 +140,15 @@ def test_too_large_names_a_method_that_fits(large, method):
     assert (done.returncode, done.stdout) == (2, "") and "--method round fits" in done.stderr
 
 
+def test_several_files_are_one_trace(tmp_path):
+    for number in range(3):
+        (tmp_path / f"{number}.csv").write_text(f"time,url\n{2 * number},/a?{number}\n")
+    done = pagecast("plan", "--trace", "2.csv", "--trace", "0.csv", "1.csv", "--keep-query", "-o", "-",
+                    cwd=tmp_path)
+    assert "read 3 files: 3 requests, 3 pages" in done.stderr
+    assert done.stdout.splitlines()[2:] == ["1,1,a%3F0", "3,1,a%3F1", "5,1,a%3F2"]
+
+
 def test_too_large_for_every_method(write):
     trace = write("time,page\n" + "".join(f"0,p{page}\n" for page in range(50_000)))
     done = pagecast("plan", "--trace", trace)
@@ -156,7 +165,8 @@ def test_too_large_for_every_method(write):
     (["--plot", "/dev/null"], 2, "--method compare"),
     (["--slot", "0.000000001"], 2, "longer slots"),
     (["--colour"], 2, "`pagecast plan --help`"),
-    (["--trace", "/dev/null"], 2, "empty"),
+    (["--trace", "absent.csv"], 2, "absent.csv: No such file"),
+    (["--slot", "1s", "--slot", "2s"], 0, "--slot is given more than once"),
     (["-o", "/dev/full"], 1, "No space left"),
     (["--method", "compare", "--plot", "/dev/full"], 1, "No space left"),
 ])
@@ -166,7 +176,7 @@ def test_errors_name_the_cause(arguments, code, words):
 
 
 def test_progress_on_a_terminal_and_ctrl_c(write):
-    assert pagecast("plan", "--trace", FIGURE).stderr == ""
+    assert "solving" not in pagecast("plan", "--trace", FIGURE).stderr
     # The solver needs far longer for this than the signal does to arrive.
     dice = random.Random(1)
     trace = write("time,page\n" + "".join(f"{i // 20},p{dice.randrange(20)}\n" for i in range(2400)))

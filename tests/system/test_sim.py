@@ -121,13 +121,13 @@ def test_a_config_gives_policy_and_weights(write):
 def test_what_a_config_has_beyond_the_model_is_named(write, config, warning):
     done = pagecast("sim", "--trace", write("t.csv", TRACE), "--config", write("c.conf", config))
     assert done.returncode == 0, done.stderr
-    assert warning in done.stderr if warning else done.stderr == ""
+    assert warning in done.stderr if warning else "warning" not in done.stderr
 
 
 def test_whole_seconds_are_pointed_out_where_waits_are_shorter(write):
     trace = write("t.csv", "time,page\n0,a\n0,b\n1,a\n")
     assert "whole seconds" in pagecast("sim", "--trace", trace, "--slot", "10ms").stderr
-    assert pagecast("sim", "--trace", trace, "--slot", "1s").stderr == ""
+    assert "warning" not in pagecast("sim", "--trace", trace, "--slot", "1s").stderr
 
 
 def test_max_wait_shortens_the_longest_wait():
@@ -170,6 +170,11 @@ def test_a_long_run_shows_progress_on_a_terminal():
     ("--trace t.csv --config c.conf --slot 1s", "--slot does not go with --config"),
     ("--trace t.csv --policy whittle,lru", '"lru" is not one of whittle, whittle-light,'),
     ("--trace t.csv --rates guessed", "learned, known"),
+    ("--zipf 10 --load 1 --rate 10Mbit", "the link's rate comes from --config"),
+    ("--zipf 10 --load 1 --keep-query", "--keep-query needs --trace"),
+    ("--zipf 10 --load 1 t.csv", 'unexpected argument "t.csv"'),
+    ("--model zones --load 1 --model packets", 'both "zones" and "packets"'),
+    ("--trace bad.csv t.csv --plot t.csv", "would overwrite the input"),
     ("--trace missing.csv", "missing.csv: No such file"),
     ("--trace bad.csv", 'bad.csv: line 3: time "soon\\x1b"'),
     ("--trace t.csv --config t.csv", "t.csv:1"),
@@ -185,6 +190,16 @@ def test_mistakes_are_named(flags, expected, write, tmp_path):
     write("bad.csv", "time,page\n0,a\nsoon\x1b,b\n")
     done = pagecast("sim", *flags.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "") and expected in done.stderr
+
+
+@pytest.mark.parametrize("flags", [
+    "--zipf 10 --load 1 --slots 1000", "--model zones --load 1 --slots 100",
+    "--model packets --load 0.01 --slots 100",
+    "--model mirrors --mirrors 1 --collection 0.1:1:1 --collection 0.2:1:1 --jobs 100"])
+def test_an_option_that_replaces_an_earlier_one_is_named(flags):
+    done = pagecast("sim", *flags.split(), "--policy", "all", "--policy", "all", "--seed", 1, "--seed", 2)
+    assert done.stderr.count("more than once") == 1 and '--seed is given more than once; "2"' in done.stderr
+    assert done.stdout == pagecast("sim", *flags.split(), "--policy", "all", "--seed", 2).stdout != ""
 
 
 def test_index_prints_and_plots(tmp_path):

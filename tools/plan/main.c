@@ -6,6 +6,7 @@
 #include "plan/online.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* Even a run without a limit gets a deadline, as that keeps the solvers from catching Ctrl-C. */
@@ -196,7 +197,8 @@ int main(int argc, char **argv)
     argv[0] = (char *)"plan";
     struct job job = {.started = clock_now(), .options = options_read(argc, argv)};
     struct error error;
-    struct trace *trace = trace_load(job.options.trace_path, &error);
+    struct trace *trace = trace_read(&job.options.trace, &error);
+    free(job.options.trace.paths);
     if (!trace)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 

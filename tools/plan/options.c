@@ -2,16 +2,19 @@
 
 #include "../choice.h"
 #include "../cli.h"
+#include "../option_repeat.h"
+#include "../trace_option.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 static const char help[] =
-    "Usage: pagecast plan --trace FILE [--method M] [OPTION...]\n"
+    "Usage: pagecast plan --trace FILE... [--method M] [OPTION...]\n"
     "Plans broadcasts for requests that are known ahead, and bounds what any schedule can do.\n"
     "Every page takes one slot. A request made in slot t can be served from slot t + 1 on.\n"
     "\n"
-    "  --trace FILE        CSV (time,page[,count]) or a web server log; may be gzipped\n"
+    "  --trace FILE...     CSV (time,page[,count]) or access logs; may be gzipped\n"
+    "  --keep-query        ... in which each query string is a page of its own\n"
     "  --slot DURATION     (default: 1s)\n"
     "  --channels K        (default: 1)\n"
     "  --method M          one of those below (default: round)\n"
@@ -39,6 +42,7 @@ static const char help[] =
 
 enum {
     OPTION_TRACE = CLI_LONG_ONLY,
+    OPTION_KEEP_QUERY,
     OPTION_SLOT,
     OPTION_CHANNELS,
     OPTION_METHOD,
@@ -52,6 +56,7 @@ enum {
 
 static const struct option flags[] = {
     {"trace", required_argument, NULL, OPTION_TRACE},
+    {"keep-query", no_argument, NULL, OPTION_KEEP_QUERY},
     {"slot", required_argument, NULL, OPTION_SLOT},
     {"channels", required_argument, NULL, OPTION_CHANNELS},
     {"method", required_argument, NULL, OPTION_METHOD},
@@ -80,7 +85,10 @@ static void read_option(struct options *options, int option, const char *tuned[M
 
     switch (option) {
     case OPTION_TRACE:
-        options->trace_path = optarg;
+        trace_option_add(&options->trace, optarg);
+        break;
+    case OPTION_KEEP_QUERY:
+        options->trace.keep_query = true;
         break;
     case OPTION_SLOT:
         options->slot_seconds = cli_duration("--slot");
@@ -119,11 +127,11 @@ static void read_option(struct options *options, int option, const char *tuned[M
 
 static const char *find_conflict(const struct options *options)
 {
-    if (!options->trace_path)
+    if (!options->trace.paths)
         return "give --trace FILE; see `pagecast plan --help`";
-    cli_check_output("--plot", options->plot_path, options->trace_path);
+    trace_option_check_output(&options->trace, "--plot", options->plot_path);
     if (options->schedule_path && strcmp(options->schedule_path, "-") != 0)
-        cli_check_output("-o", options->schedule_path, options->trace_path);
+        trace_option_check_output(&options->trace, "-o", options->schedule_path);
     if (options->plot_path && !options->compare)
         return "--plot needs --method compare";
     if (options->schedule_path && (options->compare || options->method == METHOD_LP))
@@ -142,10 +150,11 @@ struct options options_read(int argc, char **argv)
         .settings = {.speed = 2, .top_percent = 50, .seed = 1},
     };
     const char *tuned[METHOD_COUNT] = {0};
+    struct option_repeat repeat = {.lists = (const char *const[]){"trace", NULL}};
 
-    for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;)
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, flags, help)) != -1;)
         read_option(&options, option, tuned);
-    cli_expect_no_arguments(argc, argv);
+    trace_option_finish(&options.trace, argc, argv);
 
     for (enum method method = 0; method < METHOD_COUNT; method++)
         if (tuned[method] && !options.compare && method != options.method)

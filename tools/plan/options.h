@@ -4,7 +4,7 @@
 #include "plan/planner.h"
 
 struct options {
-    const char *trace_path;
+    struct trace_input trace;  /* the caller frees its paths */
     const char *schedule_path; /* or NULL; "-" is standard output */
     const char *plot_path;     /* or NULL */
     double slot_seconds;
