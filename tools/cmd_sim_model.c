@@ -13,15 +13,16 @@ cmd_sim_model *cmd_sim_find_model(int argc, char **argv)
     static const char joined[] = "--model=";
     const char *chosen = NULL;
     for (int i = 1; i < argc; i++) {
-        const char *name = NULL;
+        const char *name;
         if (strcmp(argv[i], "--model") == 0)
             name = i + 1 < argc ? argv[i + 1] : "";
         else if (strncmp(argv[i], joined, strlen(joined)) == 0)
             name = argv[i] + strlen(joined);
-        if (name && chosen && strcmp(name, chosen) != 0)
+        else
+            continue;
+        if (chosen && strcmp(name, chosen) != 0)
             exit(cli_fail(EXIT_USAGE, "--model is given as both \"%s\" and \"%s\"", chosen, name));
-        if (name)
-            chosen = name;
+        chosen = name;
     }
     return chosen ? models[choice_read("--model", chosen, names)] : NULL;
 }

@@ -12,6 +12,7 @@ struct table {
     struct csv csv;
     struct trace_column *columns[CSV_HEADER_SIZE]; /* by their place in a row */
 
+    bool has_short_rows;
     bool has_times;
     enum trace_time time_kind; /* kinds differ in origin or unit, so a file must keep to one */
     char mark;                 /* the decimal mark of the times so far, or 0 */
@@ -137,6 +138,7 @@ struct row {
     unsigned line;
     bool is_blank;
     bool is_too_wide;
+    bool is_short;
 };
 
 /* Returns false if a quote is never closed. */
@@ -154,6 +156,7 @@ static bool take_row(struct table *table, struct row *row)
         else
             row->is_too_wide |= *cell != '\0';
     } while (!table->csv.row_ended);
+    row->is_short = place < table->csv.width;
     return true;
 }
 
@@ -164,6 +167,10 @@ static bool read_entry(struct table *table, const struct row *row, struct trace_
     if (row->is_too_wide)
         return error_set(why, "more cells than the header has; quote any that holds a '%c'",
                          table->csv.separator);
+    /* People leave out empty cells, but not only in a last line that has no end. */
+    if (row->is_short && !*table->csv.at && table->reader->source->file.lacks_last_lf &&
+        table->has_times && !table->has_short_rows)
+        return error_set(why, "the line is cut short");
     if (!trace_record_read_time(&row->record, entry, why))
         return false;
     if (table->has_times && table->time_kind != entry->time_kind)
@@ -172,6 +179,7 @@ static bool read_entry(struct table *table, const struct row *row, struct trace_
     char decimal_mark = (char)(table->mark ? table->mark : usual_mark(table));
     if (!trace_record_read_request(&row->record, decimal_mark, entry, why))
         return false;
+    table->has_short_rows |= row->is_short;
     table->has_times = true;
     table->time_kind = entry->time_kind;
     return true;

@@ -17,6 +17,9 @@ static void warn_of_file(const struct trace_source *source)
                 file->path);
     else if (source->arrivals == 0)
         log_say(LOG_WARNING, "%s has no request that counts", file->path);
+    if (!trace_time_is_dated(source->first) && source->last >= 1e9)
+        log_say(LOG_WARNING, "%s: times run from %.0f to %.0f seconds; is the earliest a cut line?",
+                file->path, source->first, source->last);
     if (file->has_zeros)
         log_say(LOG_WARNING, "%s: zero bytes were skipped, and lines may be lost there",
                 file->path);
@@ -27,7 +30,7 @@ static bool overlap(const struct trace_source *a, const struct trace_source *b)
 {
     double shared = fmin(a->last, b->last) - fmax(a->first, b->first);
     return a->arrivals > 0 && b->arrivals > 0 &&
-           shared > fmin(a->last - a->first, b->last - b->first) / 2;
+           shared > fmin(a->last - a->first, b->last - b->first) / 10;
 }
 
 static void warn_of_overlap(const struct trace_reader *reader)

@@ -132,20 +132,25 @@ static FILE *open_file(struct trace_file *file, size_t room, struct error *error
     return copied ? file->copy : NULL;
 }
 
+struct inflater {
+    z_stream stream;
+    Bytef packed[CHUNK];
+    Bytef plain[CHUNK];
+};
+
 /*
  * Takes several members in a row, as `cat access.log.*.gz` makes them, and stops once the size is
  * above `room`. gzread() would pass over anything else that follows them without a word.
  */
-static bool inflate_all(struct trace_file *file, FILE *in, z_stream *stream, char *out, size_t room,
-                        struct error *error)
+static bool inflate_all(struct trace_file *file, FILE *in, struct inflater *inflater, char *out,
+                        size_t room, struct error *error)
 {
-    Bytef packed[CHUNK];
-    Bytef plain[CHUNK];
+    z_stream *stream = &inflater->stream;
     int status = Z_OK;
     for (file->size = 0; file->size <= room;) {
         if (stream->avail_in == 0) {
-            stream->next_in = packed;
-            stream->avail_in = (uInt)fread(packed, 1, sizeof packed, in);
+            stream->next_in = inflater->packed;
+            stream->avail_in = (uInt)fread(inflater->packed, 1, CHUNK, in);
         }
         if (ferror(in))
             return fail_with_errno(error);
@@ -154,8 +159,8 @@ static bool inflate_all(struct trace_file *file, FILE *in, z_stream *stream, cha
         if (status == Z_STREAM_END && (*stream->next_in != 0x1F || inflateReset(stream) != Z_OK))
             return refuse_mixture(error);
 
-        stream->next_out = plain;
-        stream->avail_out = sizeof plain;
+        stream->next_out = inflater->plain;
+        stream->avail_out = CHUNK;
         status = inflate(stream, Z_NO_FLUSH);
         file->is_cut = status == Z_BUF_ERROR;
         if (file->is_cut)
@@ -163,9 +168,9 @@ static bool inflate_all(struct trace_file *file, FILE *in, z_stream *stream, cha
         if (status != Z_OK && status != Z_STREAM_END)
             return error_set(error, "the gzip data is damaged: %s",
                              stream->msg ? stream->msg : zError(status));
-        size_t got = sizeof plain - stream->avail_out;
+        size_t got = CHUNK - stream->avail_out;
         if (out)
-            memcpy(out + file->size, plain, MIN(got, room - file->size));
+            memcpy(out + file->size, inflater->plain, MIN(got, room - file->size));
         file->size += got;
     }
     return true;
@@ -188,11 +193,11 @@ static bool unpack_stream(struct trace_file *file, FILE *in, char *out, size_t r
         file->size = out ? fread(out, 1, room, in) : (size_t)MIN(end, TRACE_TEXT_MAX + 1);
         return !ferror(in) || fail_with_errno(error);
     }
-    z_stream stream = {0};
-    if (inflateInit2(&stream, 16 + MAX_WBITS) != Z_OK)
+    struct inflater inflater = {0};
+    if (inflateInit2(&inflater.stream, 16 + MAX_WBITS) != Z_OK)
         return error_set(error, "out of memory");
-    bool inflated = inflate_all(file, in, &stream, out, room, error);
-    inflateEnd(&stream);
+    bool inflated = inflate_all(file, in, &inflater, out, room, error);
+    inflateEnd(&inflater.stream);
     return inflated;
 }
 
@@ -250,6 +255,7 @@ static char *decode(struct trace_file *file, char *bytes, size_t size, struct er
         file->lost_line = whole < size;
         size = whole;
     }
+    file->lacks_last_lf = size > 0 && bytes[size - 1] != '\n' && bytes[size - 1] != '\r';
     return text_decode(bytes, size, error);
 }
 
@@ -257,7 +263,7 @@ char *trace_file_read(struct trace_file *file, struct error *error)
 {
     /* A log that has grown since is read as far as it was measured. */
     size_t room = file->size;
-    char *bytes = malloc(room + 1);
+    char *bytes = calloc(1, room + 1);
     char *text = NULL;
     if (!bytes)
         error_set(error, "out of memory");

@@ -6,12 +6,13 @@
 #include <stdio.h>
 
 struct trace_file {
-    const char *path; /* "-" is standard input; NULL if there is only `copy` */
-    FILE *copy;       /* of what cannot be opened twice; the caller closes it */
-    size_t size;      /* after decompression */
-    bool is_cut;      /* the gzip data ends early */
-    bool lost_line;   /* ... and in mid-line; that line is not in the text */
-    bool has_zeros;   /* the text had zero bytes, which were taken out */
+    const char *path;   /* "-" is standard input; NULL if there is only `copy` */
+    FILE *copy;         /* of what cannot be opened twice; the caller closes it */
+    size_t size;        /* after decompression */
+    bool is_cut;        /* the gzip data ends early */
+    bool lost_line;     /* ... and in mid-line; that line is not in the text */
+    bool lacks_last_lf; /* the text had no LF at its end */
+    bool has_zeros;     /* the text had zero bytes, which were taken out */
 };
 
 /* Sets the size, in constant memory. Fails if that is above `room`, or for a foreign compressor. */

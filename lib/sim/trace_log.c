@@ -55,7 +55,9 @@ bool trace_log_read(char *text, struct trace_reader *reader, struct error *error
             going = error_prefix(error, "line %u: ", number);
     }
     json_decref(log.json.object);
-    if (!going || reader->source->rows > 0 || reader->source->unreadable == 0)
+    /* Just after rotation, a file may hold nothing but a notice of that, or half a line. */
+    uint64_t tolerated = reader->source_count > 1;
+    if (!going || reader->source->rows > 0 || reader->source->unreadable <= tolerated)
         return going;
     if (reader->source->file.has_zeros)
         return error_set(error, "this is not a text file in UTF-8 or UTF-16");

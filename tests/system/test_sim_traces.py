@@ -58,7 +58,7 @@ def test_rows_that_carry_no_page_are_counted_and_give_no_size(sim):
 
 
 def test_rotated_files_are_one_trace(sim):
-    parts = log(range(40, 60)), gzip.compress(log(range(20))), log(range(20, 40)), b""
+    parts = log(range(40, 60)), gzip.compress(log(range(20))), log(range(20, 40)), b"", b"logfile turned over\n"
     whole = sim(log(range(60))).stdout
     assert json.loads(whole)[0]["requests"] == 60
     assert sim(*parts).stdout == whole
@@ -101,6 +101,7 @@ SQUID = "1286536308.779 1 192.0.2.1 TCP_MISS/200 9 GET http://a.example/p? - HIE
     (["date,time,page\n2024-03-01,5,a\n2024-03-02,5,a\n"], "date column is ignored"),
     (["time,page\n2024-03-01 10:00,a\n2024-03-01 10:00+01,a\n"], "taken to be UTC"),
     (["time,page\n0,a\n9,a\n", "time,page\n0,b\n8,b\n"], "0 and 1 overlap in time"),
+    (["time,page\n1700000000,a\n0001,a\n"], "times run from 1 to 1700000000"),
     (["time,page\n1700000000000,a\n"], "read as milliseconds"),
     (["time,page,octets\n0,a,5\n"], "pages without a size: 1, taken as 1400 bytes"),
     (["time,page,\x1b[2J\n0,a,5\n"], "ignored: \\x1b[2J"),
@@ -132,7 +133,7 @@ def tarred():
     ([gzip.compress(log([0])) + log([1])], "name each file after --trace"),
     ([gzip.compress(log([0]))[:-8] + bytes(8)], "gzip data is damaged"),
     ([log([0]), "time,page\n0,a\n"], "in 0 have dates and those in 1 do not"),
-    ([log(range(9)), "2024/03/01 [error] open() failed\n"], "1: found neither"),
+    ([log(range(9)), 2 * "2024/03/01 [error] open() failed\n"], "1: found neither"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_what_cannot_be_read_is_refused_with_the_way_out(sim, contents, complaint):
     assert complaint in sim(*contents, code=2).stderr

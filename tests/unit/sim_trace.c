@@ -108,6 +108,7 @@ Test(trace, reads_other_names_and_units_of_columns)
         "time,page,bytes\n0,a,1200\n\xEF\xBB\xBFsize;page;time\n7;b;1.5\n",
         "time,page,bytes,status\n0,a,1200,ok\n1,a,9999,404\n1,a,0,304\n1.5,b,7,200\n",
         "time,method,page,bytes\n0,GET,a,1200\n1,HEAD,a,9999\n1.5,GET,b,7\n",
+        "time,page,bytes\n0,a,1200\n1.5,b,7\n3,cu",
         "time,page,bytes\n0,a,1200\nTotal,,5\n1.5,b,7\n",
         "time,page,bytes\n0,a,1200\n1.5,b,7\n\"3\",\"c",
         NULL,
