@@ -1,10 +1,12 @@
 #include "commands.h"
 #include "observer.h"
+#include "option_repeat.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/units.h"
 #include "receiving.h"
 #include "script.h"
+#include "trace_option.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -15,7 +17,7 @@ static const char help[] =
     "Usage: pagecast load (--trace FILE | --zipf PAGES) [OPTION...]\n"
     "Sends requests to a daemon, and reports the waits that it sees on the downlink.\n"
     "\n"
-    "      --trace FILE        replay a trace or a web server's log\n"
+    "      --trace FILE...     replay traces or a web server's logs\n"
     "      --speed X           replay it X times as fast\n"
     "      --zipf PAGES        ask at random for p1, p2, ..., with Zipf popularity\n"
     "      --rate N            that many requests a second (default: 100)\n"
@@ -52,7 +54,7 @@ enum {
 
 struct load {
     struct receiving receiving;
-    const char *trace;
+    struct trace_input trace;
     struct workload_settings zipf;
     bool zipf_is_tuned; /* by --rate or --seed */
     double speed;
@@ -212,7 +214,7 @@ static void take_option(struct load *load, int option)
     if (option == OPTION_RATE || option == OPTION_SEED)
         load->zipf_is_tuned = true;
     if (option == OPTION_TRACE)
-        load->trace = optarg;
+        trace_option_add(&load->trace, optarg);
     else if (option == OPTION_SPEED)
         load->speed = cli_number("--speed", 1e-6, 1e9);
     else if (option == OPTION_ZIPF)
@@ -251,15 +253,16 @@ static void parse_options(struct load *load, int argc, char **argv)
         RECEIVING_LINK_OPTIONS,
         CLI_COMMON_OPTIONS,
     };
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;)
+    struct option_repeat repeat = {.lists = (const char *const[]){"trace", "channel", NULL}};
+    for (int option; (option = option_repeat_next(&repeat, argc, argv, options, help)) != -1;)
         take_option(load, option);
-    cli_expect_no_arguments(argc, argv);
-    if (!load->trace == !load->zipf.pages)
+    trace_option_finish(&load->trace, argc, argv);
+    if (!load->trace.paths == !load->zipf.pages)
         exit(cli_fail(EXIT_USAGE, "give either --trace or --zipf; see `pagecast load --help`"));
-    if (load->trace && load->zipf_is_tuned)
+    if (load->trace.paths && load->zipf_is_tuned)
         exit(cli_fail(EXIT_USAGE, "--rate and --seed go with --zipf; --speed sets a trace's pace"));
     if (load->duration == 0)
-        load->duration = load->trace ? INFINITY : 10;
+        load->duration = load->trace.paths ? INFINITY : 10;
 }
 
 int cmd_load(int argc, char **argv)
@@ -274,8 +277,8 @@ int cmd_load(int argc, char **argv)
     parse_options(&load, argc, argv);
     struct error error;
     int code = EXIT_FAILED;
-    if (!(load.trace ? script_from_trace(&load.script, load.trace, &error)
-                     : script_from_zipf(&load.script, &load.zipf, &error))) {
+    if (!(load.trace.paths ? script_from_trace(&load.script, &load.trace, &error)
+                           : script_from_zipf(&load.script, &load.zipf, &error))) {
         code = cli_fail(EXIT_USAGE, "%s", error.text);
     } else if (load.make_pages && !script_make_pages(&load.script, load.make_pages,
                                                      (uint64_t)load.page_bytes, &error)) {
@@ -289,5 +292,6 @@ int cmd_load(int argc, char **argv)
         receiving_end(&load.receiving);
     }
     script_release(&load.script);
+    free(load.trace.paths);
     return code;
 }

@@ -4,6 +4,7 @@
 #include "cmd_sim_model.h"
 #include "commands.h"
 #include "meter.h"
+#include "os/log.h"
 #include "sim/bound.h"
 #include "trace_option.h"
 
@@ -101,6 +102,8 @@ static bool load_inputs(struct study *study, struct error *error)
         study->config = config_load(study->options.config_path, error);
         if (!study->config)
             return false;
+        if (*study->config->unclosed.text)
+            log_say(LOG_WARNING, "%s", study->config->unclosed.text);
     }
     if (study->options.trace.paths)
         study->trace = trace_read(&study->options.trace, error);

@@ -10,9 +10,9 @@
 #include <string.h>
 #include <unistd.h>
 
-bool script_from_trace(struct script *script, const char *path, struct error *error)
+bool script_from_trace(struct script *script, const struct trace_input *input, struct error *error)
 {
-    script->trace = trace_load(path, error);
+    script->trace = trace_read(input, error);
     if (!script->trace)
         return false;
     script->names = calloc(script->trace->page_count, sizeof *script->names);

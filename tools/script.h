@@ -13,7 +13,7 @@ struct script {
 };
 
 /* Each starts from a zeroed script, which is to be released even after a failure. */
-bool script_from_trace(struct script *script, const char *path, struct error *error);
+bool script_from_trace(struct script *script, const struct trace_input *input, struct error *error);
 bool script_from_zipf(struct script *script, const struct workload_settings *settings,
                       struct error *error);
 void script_release(struct script *script);

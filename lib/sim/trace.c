@@ -7,12 +7,6 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-enum verbosity {
-    SAY_NOTHING,
-    SAY_DOUBTS,
-    SAY_ALL,
-};
-
 static bool blame(const struct trace_source *source, struct error *error)
 {
     return source->file.path && error_prefix(error, "%s: ", source->file.path);
@@ -124,17 +118,17 @@ static bool check_origins(const struct trace_reader *reader, struct error *error
 
 /* Closes the sources' copies. */
 static struct trace *read_trace(struct trace_source *sources, size_t count, bool keep_query,
-                                enum verbosity verbosity, struct error *error)
+                                bool reports, struct error *error)
 {
     struct trace_reader reader = {
         .sources = sources, .source_count = count, .keep_query = keep_query};
     struct trace *trace = NULL;
     if (measure_sources(&reader, error) && read_sites(&reader, error) &&
         check_requests(&reader, error) && check_origins(&reader, error)) {
-        if (verbosity >= SAY_ALL)
+        if (reports) {
             trace_report_summary(&reader);
-        if (verbosity >= SAY_DOUBTS)
             trace_report_doubts(&reader);
+        }
         trace = trace_builder_finish(&reader.builder, error);
     }
     trace_builder_free(&reader.builder);
@@ -153,14 +147,9 @@ struct trace *trace_read(const struct trace_input *input, struct error *error)
     }
     for (size_t i = 0; i < input->path_count; i++)
         sources[i].file.path = input->paths[i];
-    struct trace *trace = read_trace(sources, input->path_count, input->keep_query, SAY_ALL, error);
+    struct trace *trace = read_trace(sources, input->path_count, input->keep_query, true, error);
     free(sources);
     return trace;
-}
-
-struct trace *trace_load(const char *path, struct error *error)
-{
-    return read_trace(&(struct trace_source){.file.path = path}, 1, false, SAY_DOUBTS, error);
 }
 
 struct trace *trace_parse(const void *bytes, size_t size, struct error *error)
@@ -170,7 +159,7 @@ struct trace *trace_parse(const void *bytes, size_t size, struct error *error)
         error_set(error, "out of memory");
         return NULL;
     }
-    return read_trace(&source, 1, false, SAY_NOTHING, error);
+    return read_trace(&source, 1, false, false, error);
 }
 
 double trace_time_in_slots(const struct arrival *arrival, double slot_seconds)

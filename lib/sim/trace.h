@@ -37,9 +37,6 @@ struct trace_input {
  */
 struct trace *trace_read(const struct trace_input *input, struct error *error);
 
-/* The same for one file, with only the warnings. */
-struct trace *trace_load(const char *path, struct error *error);
-
 /* The same for a file's bytes, in silence. An error about a row starts with "line N: ". */
 struct trace *trace_parse(const void *bytes, size_t size, struct error *error);
 

@@ -63,7 +63,13 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
     struct planner planner;
     struct draft draft = {0};
     double proven;
-    plan_rig_open(&planner, trace_load(TEST_DATA "/offline/figure-1.csv", &error), 1);
+    plan_rig_open(
+        &planner,
+        trace_read(
+            &(struct trace_input){.paths = (const char *[]){TEST_DATA "/offline/figure-1.csv"},
+                                  .path_count = 1},
+            &error),
+        1);
     cr_assert(optimal_plan(&planner.relaxation, 40, clock_now(), &draft, &proven, &error));
     cr_expect_eq(draft.count, 0);
     cr_expect_eq(proven, 25);

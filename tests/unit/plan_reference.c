@@ -6,7 +6,8 @@
 static void expect_values(const char *path, double relaxed, double optimum)
 {
     struct error error;
-    struct trace *trace = trace_load(path, &error);
+    struct trace *trace =
+        trace_read(&(struct trace_input){.paths = (const char *[]){path}, .path_count = 1}, &error);
     cr_assert(trace, "%s", error.text);
 
     struct planner planner;
