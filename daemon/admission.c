@@ -1,5 +1,5 @@
 /* Puts requests into a page's queue for their zone, or into that of its repair. */
-#include "airing.h"
+#include "daemon/airing.h"
 
 #include "schedule/bits.h"
 

@@ -5,10 +5,10 @@
  */
 #pragma once
 
-#include "broadcaster.h"
-#include "packetizer.h"
-#include "repeats.h"
-#include "slot_clock.h"
+#include "daemon/broadcaster.h"
+#include "daemon/packetizer.h"
+#include "daemon/repeats.h"
+#include "daemon/slot_clock.h"
 
 struct broadcaster {
     struct context *context;

@@ -1,4 +1,4 @@
-#include "batch.h"
+#include "daemon/batch.h"
 
 #include <errno.h>
 #include <netinet/udp.h>

@@ -1,8 +1,8 @@
-#include "airing.h"
+#include "daemon/airing.h"
 
+#include "daemon/playout.h"
+#include "daemon/push.h"
 #include "os/clock.h"
-#include "playout.h"
-#include "push.h"
 
 #include <errno.h>
 #include <stdlib.h>

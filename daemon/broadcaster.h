@@ -1,7 +1,7 @@
 /* Takes accepted requests and gets their pages on the air: scheduler, slot clock and downlink. */
 #pragma once
 
-#include "catalogue.h"
+#include "daemon/catalogue.h"
 #include "schedule/upkeep.h"
 
 /* A request for a fresh page. */

@@ -1,6 +1,6 @@
-#include "cache.h"
+#include "daemon/cache.h"
 
-#include "content.h"
+#include "daemon/content.h"
 #include "os/cache_dir.h"
 #include "os/workers.h"
 

@@ -1,8 +1,8 @@
 /* The stripes of pages that are on the air or were lately, read by workers and checked. */
 #pragma once
 
-#include "context.h"
-#include "page.h"
+#include "daemon/context.h"
+#include "daemon/page.h"
 
 /* A read has ended. If it failed, the file no longer holds that version. */
 typedef void cache_hook(void *owner, const char *name, uint32_t toi, bool loaded);

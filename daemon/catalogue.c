@@ -1,7 +1,7 @@
-#include "catalogue.h"
+#include "daemon/catalogue.h"
 
-#include "fingerprint.h"
-#include "lookup.h"
+#include "daemon/fingerprint.h"
+#include "daemon/lookup.h"
 #include "os/clock.h"
 
 #include <errno.h>

@@ -4,11 +4,11 @@
  */
 #pragma once
 
-#include "context.h"
-#include "identifiers.h"
-#include "origin/origins.h"
-#include "page.h"
-#include "watch.h"
+#include "daemon/context.h"
+#include "daemon/identifiers.h"
+#include "daemon/origin/origins.h"
+#include "daemon/page.h"
+#include "daemon/watch.h"
 
 #include <sys/queue.h>
 

@@ -1,7 +1,7 @@
 /* One command of the control socket, shared by commands.c and those with files of their own. */
 #pragma once
 
-#include "commands.h"
+#include "daemon/commands.h"
 
 struct command {
     union {

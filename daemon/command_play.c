@@ -1,8 +1,8 @@
-#include "command.h"
+#include "daemon/command.h"
 
+#include "daemon/programme.h"
 #include "os/clock.h"
 #include "os/log.h"
-#include "programme.h"
 
 #include <stdlib.h>
 

@@ -1,8 +1,8 @@
-#include "command.h"
+#include "daemon/command.h"
 
+#include "daemon/status.h"
 #include "os/text.h"
 #include "schedule/bits.h"
-#include "status.h"
 
 #include <stdarg.h>
 #include <stdio.h>

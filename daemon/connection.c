@@ -1,4 +1,4 @@
-#include "connection.h"
+#include "daemon/connection.h"
 
 #include "os/clock.h"
 #include "os/entropy.h"

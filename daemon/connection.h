@@ -1,7 +1,7 @@
 /* One client of the uplink over TCP. An idle one holds no buffers. */
 #pragma once
 
-#include "desk.h"
+#include "daemon/desk.h"
 
 /* What all connections share. */
 struct connections {

@@ -1,4 +1,4 @@
-#include "content.h"
+#include "daemon/content.h"
 
 #include "os/file.h"
 #include "wire/gzip.h"

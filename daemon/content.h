@@ -1,7 +1,7 @@
 /* The files below the content root, as workers read them. Failures set errno. */
 #pragma once
 
-#include "watch.h"
+#include "daemon/watch.h"
 #include "wire/fdt.h"
 
 #include <sys/stat.h>

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "config/config.h"
-#include "stats.h"
-#include "zone_table.h"
+#include "daemon/stats.h"
+#include "daemon/zone_table.h"
 
 #include <event2/event.h>
 #include <openssl/evp.h>

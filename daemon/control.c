@@ -1,11 +1,11 @@
-#include "control.h"
+#include "daemon/control.h"
 
-#include "commands.h"
+#include "daemon/commands.h"
+#include "daemon/programme.h"
+#include "daemon/status.h"
 #include "os/file.h"
 #include "os/local_socket.h"
 #include "os/socket.h"
-#include "programme.h"
-#include "status.h"
 
 #include <event2/bufferevent.h>
 #include <event2/listener.h>

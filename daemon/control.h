@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "parts.h"
+#include "daemon/parts.h"
 
 struct control;
 

@@ -1,8 +1,8 @@
-#include "desk.h"
+#include "daemon/desk.h"
 
+#include "daemon/recorder.h"
 #include "os/clock.h"
 #include "os/entropy.h"
-#include "recorder.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 /* Where the lines of all uplinks end up: each is checked, looked up, queued and answered. */
 #pragma once
 
-#include "broadcaster.h"
-#include "guard.h"
+#include "daemon/broadcaster.h"
+#include "daemon/guard.h"
 
 /* The other end of a datagram or a connection; the first member of the uplink's own record. */
 struct caller {

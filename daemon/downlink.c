@@ -1,12 +1,12 @@
-#include "downlink.h"
+#include "daemon/downlink.h"
 
-#include "batch.h"
-#include "governor.h"
-#include "interface.h"
+#include "daemon/batch.h"
+#include "daemon/governor.h"
+#include "daemon/interface.h"
+#include "daemon/sender.h"
 #include "os/clock.h"
 #include "os/entropy.h"
 #include "os/log.h"
-#include "sender.h"
 
 #include <errno.h>
 #include <math.h>

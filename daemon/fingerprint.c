@@ -1,4 +1,4 @@
-#include "fingerprint.h"
+#include "daemon/fingerprint.h"
 
 #include <isa-l/crc64.h>
 #include <math.h>

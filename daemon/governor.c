@@ -1,4 +1,4 @@
-#include "governor.h"
+#include "daemon/governor.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "guard.h"
+#include "daemon/guard.h"
 
 #include "os/entropy.h"
 

@@ -1,12 +1,12 @@
-#include "identifiers.h"
+#include "daemon/identifiers.h"
 
-#include "identifiers_format.h"
+#include "daemon/identifiers_format.h"
+#include "daemon/state_dir.h"
 #include "os/clock.h"
 #include "os/entropy.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/workers.h"
-#include "state_dir.h"
 
 #include <errno.h>
 #include <math.h>

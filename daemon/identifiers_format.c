@@ -1,4 +1,4 @@
-#include "identifiers_format.h"
+#include "daemon/identifiers_format.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "inspection.h"
+#include "daemon/inspection.h"
 
-#include "fingerprint.h"
+#include "daemon/fingerprint.h"
 #include "os/clock.h"
 #include "os/file.h"
 

@@ -1,8 +1,8 @@
 /* Finds out, on a worker, whether a page's file has changed, and if so which version it now is. */
 #pragma once
 
-#include "content.h"
-#include "page.h"
+#include "daemon/content.h"
+#include "daemon/page.h"
 
 #include <openssl/evp.h>
 #include <sys/stat.h>

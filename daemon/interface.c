@@ -1,4 +1,4 @@
-#include "interface.h"
+#include "daemon/interface.h"
 
 #include "os/file.h"
 

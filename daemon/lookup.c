@@ -1,4 +1,4 @@
-#include "lookup.h"
+#include "daemon/lookup.h"
 
 #include "os/clock.h"
 #include "wire/signature.h"

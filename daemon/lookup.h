@@ -2,9 +2,9 @@
  * that is not in the root comes from a mirror, if a collection holds its name. */
 #pragma once
 
-#include "catalogue.h"
-#include "inspection.h"
-#include "origin/origins.h"
+#include "daemon/catalogue.h"
+#include "daemon/inspection.h"
+#include "daemon/origin/origins.h"
 #include "os/log.h"
 #include "os/workers.h"
 

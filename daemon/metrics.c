@@ -1,6 +1,6 @@
-#include "metrics.h"
+#include "daemon/metrics.h"
 
-#include "status.h"
+#include "daemon/status.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "packetizer.h"
+#include "daemon/packetizer.h"
 
 #include "os/clock.h"
 #include "wire/pass.h"

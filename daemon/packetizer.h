@@ -1,9 +1,9 @@
 /* Turns the scheduler's bursts into packets on the downlink. */
 #pragma once
 
-#include "cache.h"
-#include "downlink.h"
-#include "identifiers.h"
+#include "daemon/cache.h"
+#include "daemon/downlink.h"
+#include "daemon/identifiers.h"
 #include "wire/parity.h"
 
 /* The caller sets the first four and zeroes the rest. */

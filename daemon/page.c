@@ -1,6 +1,6 @@
-#include "page.h"
+#include "daemon/page.h"
 
-#include "pool.h"
+#include "daemon/pool.h"
 
 #include <isa-l/crc64.h>
 #include <stdlib.h>

@@ -1,9 +1,9 @@
 /* The parts of a running daemon that an operator can look at or command. */
 #pragma once
 
-#include "reloader.h"
-#include "survey.h"
-#include "uplinks.h"
+#include "daemon/reloader.h"
+#include "daemon/survey.h"
+#include "daemon/uplinks.h"
 
 struct parts {
     struct context *context;

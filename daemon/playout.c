@@ -1,9 +1,9 @@
-#include "playout.h"
+#include "daemon/playout.h"
 
+#include "daemon/programme.h"
+#include "daemon/solo.h"
 #include "os/clock.h"
 #include "os/log.h"
-#include "programme.h"
-#include "solo.h"
 
 #include <math.h>
 #include <stdlib.h>

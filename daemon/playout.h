@@ -1,7 +1,7 @@
 /* Airs a schedule. A planned page goes first on its channel, and answers whoever waits for it. */
 #pragma once
 
-#include "airing.h"
+#include "daemon/airing.h"
 
 void playout_free(struct playout *playout);
 

@@ -1,4 +1,4 @@
-#include "port_owner.h"
+#include "daemon/port_owner.h"
 
 #include <errno.h>
 #include <glob.h>

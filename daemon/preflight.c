@@ -1,12 +1,12 @@
-#include "preflight.h"
+#include "daemon/preflight.h"
 
-#include "origin/mirrors.h"
-#include "origin/store.h"
+#include "daemon/origin/mirrors.h"
+#include "daemon/origin/store.h"
+#include "daemon/port_owner.h"
+#include "daemon/sender.h"
 #include "os/local_socket.h"
 #include "os/path.h"
 #include "os/socket.h"
-#include "port_owner.h"
-#include "sender.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "programme.h"
+#include "daemon/programme.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,9 @@
-#include "push.h"
+#include "daemon/push.h"
 
+#include "daemon/scout.h"
+#include "daemon/solo.h"
 #include "schedule/bits.h"
 #include "schedule/carousel.h"
-#include "scout.h"
-#include "solo.h"
 
 #include <math.h>
 #include <stdlib.h>

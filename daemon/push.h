@@ -1,7 +1,7 @@
 /* Broadcasts the pages whose rule says so, unasked, from a carousel for each zone. */
 #pragma once
 
-#include "airing.h"
+#include "daemon/airing.h"
 
 /* Makes, changes or ends the broadcaster's `push`. Returns false when out of memory. */
 bool push_reconfigure(struct broadcaster *broadcaster);

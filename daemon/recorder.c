@@ -1,4 +1,4 @@
-#include "recorder.h"
+#include "daemon/recorder.h"
 
 #include "os/clock.h"
 #include "os/file.h"

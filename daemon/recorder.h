@@ -1,8 +1,8 @@
 /* Writes the requests to uplink.trace, from a worker. */
 #pragma once
 
-#include "context.h"
-#include "page.h"
+#include "daemon/context.h"
+#include "daemon/page.h"
 
 struct recorder;
 

@@ -1,8 +1,8 @@
-#include "reloader.h"
+#include "daemon/reloader.h"
 
+#include "daemon/service.h"
 #include "os/log.h"
 #include "os/workers.h"
-#include "service.h"
 
 #include <stdlib.h>
 

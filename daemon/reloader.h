@@ -1,8 +1,8 @@
 /* Reads the configuration anew, on a worker, and puts it into effect whole or not at all. */
 #pragma once
 
-#include "broadcaster.h"
-#include "setup.h"
+#include "daemon/broadcaster.h"
+#include "daemon/setup.h"
 
 struct reload_result {
     bool applied;

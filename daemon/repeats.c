@@ -1,4 +1,4 @@
-#include "repeats.h"
+#include "daemon/repeats.h"
 
 #include <string.h>
 #include <xxhash.h>

@@ -1,8 +1,8 @@
 /* Changes to a broadcaster that runs: reloads, and links that come and go. */
-#include "airing.h"
+#include "daemon/airing.h"
 
+#include "daemon/push.h"
 #include "os/log.h"
-#include "push.h"
 #include "schedule/bits.h"
 
 enum {

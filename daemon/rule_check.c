@@ -1,4 +1,4 @@
-#include "rule_check.h"
+#include "daemon/rule_check.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "scout.h"
+#include "daemon/scout.h"
 
 #include "os/clock.h"
 #include "os/file.h"

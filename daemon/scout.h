@@ -1,7 +1,7 @@
 /* Finds the pages that rules push, and has the catalogue look them up whenever the root changes. */
 #pragma once
 
-#include "catalogue.h"
+#include "daemon/catalogue.h"
 
 enum {
     SCOUT_PAGES_MAX = 100000

@@ -1,6 +1,6 @@
-#include "sender.h"
+#include "daemon/sender.h"
 
-#include "interface.h"
+#include "daemon/interface.h"
 #include "os/file.h"
 #include "os/socket.h"
 

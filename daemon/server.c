@@ -1,15 +1,15 @@
-#include "server.h"
+#include "daemon/server.h"
 
-#include "control.h"
+#include "daemon/control.h"
+#include "daemon/service.h"
+#include "daemon/state.h"
+#include "daemon/state_dir.h"
+#include "daemon/web.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/local_socket.h"
 #include "os/signals.h"
 #include "os/units.h"
-#include "service.h"
-#include "state.h"
-#include "state_dir.h"
-#include "web.h"
 
 #include <errno.h>
 #include <signal.h>

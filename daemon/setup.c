@@ -1,10 +1,10 @@
-#include "setup.h"
+#include "daemon/setup.h"
 
-#include "interface.h"
+#include "daemon/interface.h"
+#include "daemon/rule_check.h"
 #include "os/file.h"
 #include "os/keyfile.h"
 #include "os/socket.h"
-#include "rule_check.h"
 #include "wire/packet.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "warnings.h"
+#include "daemon/warnings.h"
 
 #include <openssl/evp.h>
 

@@ -1,6 +1,6 @@
-#include "slot_clock.h"
+#include "daemon/slot_clock.h"
 
-#include "governor.h"
+#include "daemon/governor.h"
 #include "os/alarm.h"
 #include "os/clock.h"
 

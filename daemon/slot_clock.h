@@ -1,7 +1,7 @@
 /* Ticks on a fixed grid, so that lateness never adds up. It runs only while there is work. */
 #pragma once
 
-#include "context.h"
+#include "daemon/context.h"
 
 struct tick {
     bool begins_slot;

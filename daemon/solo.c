@@ -1,4 +1,4 @@
-#include "solo.h"
+#include "daemon/solo.h"
 
 #include "os/clock.h"
 #include "wire/pass.h"

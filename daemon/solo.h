@@ -2,7 +2,7 @@
  * expense. */
 #pragma once
 
-#include "airing.h"
+#include "daemon/airing.h"
 
 struct solo {
     struct page *page; /* NULL when there is none */

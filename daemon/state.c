@@ -1,11 +1,11 @@
-#include "state.h"
+#include "daemon/state.h"
 
+#include "daemon/state_format.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/workers.h"
 #include "schedule/bits.h"
-#include "state_format.h"
 #include "wire/bytes.h"
 
 #include <errno.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "broadcaster.h"
+#include "daemon/broadcaster.h"
 
 struct state;
 

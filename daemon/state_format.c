@@ -1,4 +1,4 @@
-#include "state_format.h"
+#include "daemon/state_format.h"
 
 #include "wire/bytes.h"
 #include "wire/packet.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "page.h"
+#include "daemon/page.h"
 #include "schedule/upkeep.h"
 #include "wire/span.h"
 

@@ -1,8 +1,8 @@
-#include "state.h"
+#include "daemon/state.h"
 
+#include "daemon/state_dir.h"
+#include "daemon/state_format.h"
 #include "os/file.h"
-#include "state_dir.h"
-#include "state_format.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "stats.h"
+#include "daemon/stats.h"
 
 #include <math.h>
 #include <sys/param.h>

@@ -1,4 +1,4 @@
-#include "status.h"
+#include "daemon/status.h"
 
 #include "os/clock.h"
 #include "schedule/bits.h"

@@ -2,7 +2,7 @@
  * fields. */
 #pragma once
 
-#include "parts.h"
+#include "daemon/parts.h"
 
 #include <event2/buffer.h>
 

@@ -1,4 +1,4 @@
-#include "survey.h"
+#include "daemon/survey.h"
 
 #include "os/text.h"
 

@@ -1,4 +1,4 @@
-#include "uplink_tcp.h"
+#include "daemon/uplink_tcp.h"
 
 #include "os/clock.h"
 #include "os/file.h"

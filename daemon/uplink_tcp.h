@@ -1,7 +1,7 @@
 /* Accepts the connections of the uplink over TCP. */
 #pragma once
 
-#include "connection.h"
+#include "daemon/connection.h"
 
 struct uplink_tcp;
 

@@ -1,4 +1,4 @@
-#include "uplink_udp.h"
+#include "daemon/uplink_udp.h"
 
 #include "os/alarm.h"
 #include "os/clock.h"

@@ -1,7 +1,7 @@
 /* The uplink over UDP. A datagram gets at most one reply, and never one larger than itself. */
 #pragma once
 
-#include "desk.h"
+#include "daemon/desk.h"
 
 struct uplink_udp;
 

@@ -1,8 +1,8 @@
-#include "uplinks.h"
+#include "daemon/uplinks.h"
 
+#include "daemon/uplink_tcp.h"
+#include "daemon/uplink_udp.h"
 #include "os/socket.h"
-#include "uplink_tcp.h"
-#include "uplink_udp.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* All the sockets on which requests arrive. */
 #pragma once
 
-#include "desk.h"
+#include "daemon/desk.h"
 
 struct uplinks;
 

@@ -1,4 +1,4 @@
-#include "warnings.h"
+#include "daemon/warnings.h"
 
 #include "os/log.h"
 #include "os/text.h"

@@ -1,4 +1,4 @@
-#include "watch.h"
+#include "daemon/watch.h"
 
 #include "os/file.h"
 

@@ -1,7 +1,7 @@
-#include "web.h"
+#include "daemon/web.h"
 
-#include "metrics.h"
-#include "status.h"
+#include "daemon/metrics.h"
+#include "daemon/status.h"
 
 #include <stdlib.h>
 

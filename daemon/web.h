@@ -1,8 +1,8 @@
 /* What control.http serves. None of it changes anything. */
 #pragma once
 
+#include "daemon/parts.h"
 #include "os/http.h"
-#include "parts.h"
 
 enum {
     WEB_CONNECTIONS_MAX = 32

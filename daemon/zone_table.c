@@ -1,4 +1,4 @@
-#include "zone_table.h"
+#include "daemon/zone_table.h"
 
 #include "schedule/bits.h"
 

@@ -1,6 +1,6 @@
-#include "choice.h"
+#include "tools/choice.h"
 
-#include "cli.h"
+#include "tools/cli.h"
 
 #include <assert.h>
 #include <stdio.h>

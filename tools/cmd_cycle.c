@@ -1,8 +1,8 @@
-#include "cmd_cycle.h"
+#include "tools/cmd_cycle.h"
 
-#include "cli.h"
-#include "commands.h"
 #include "schedule/gap_cost.h"
+#include "tools/cli.h"
+#include "tools/commands.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "cli.h"
-#include "cmd_cycle.h"
 #include "os/units.h"
+#include "tools/cli.h"
+#include "tools/cmd_cycle.h"
 
 #include <math.h>
 #include <stdlib.h>

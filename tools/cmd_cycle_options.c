@@ -1,8 +1,8 @@
-#include "choice.h"
-#include "cli.h"
-#include "cmd_cycle.h"
 #include "schedule/cycle.h"
 #include "sim/dice.h"
+#include "tools/choice.h"
+#include "tools/cli.h"
+#include "tools/cmd_cycle.h"
 
 #include <stdlib.h>
 

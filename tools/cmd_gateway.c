@@ -1,8 +1,8 @@
-#include "commands.h"
-#include "gateway.h"
 #include "os/log.h"
 #include "os/units.h"
-#include "receiving.h"
+#include "tools/commands.h"
+#include "tools/gateway.h"
+#include "tools/receiving.h"
 
 #include <limits.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
-#include "cli.h"
-#include "commands.h"
 #include "os/keyfile.h"
 #include "os/log.h"
+#include "tools/cli.h"
+#include "tools/commands.h"
 
 #include <limits.h>
 #include <stdio.h>

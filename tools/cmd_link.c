@@ -1,5 +1,5 @@
-#include "commands.h"
-#include "console.h"
+#include "tools/commands.h"
+#include "tools/console.h"
 #include "wire/span.h"
 
 #include <strings.h>

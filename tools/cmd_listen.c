@@ -1,7 +1,7 @@
-#include "commands.h"
 #include "os/log.h"
 #include "os/text.h"
-#include "receiving.h"
+#include "tools/commands.h"
+#include "tools/receiving.h"
 
 #include <stdio.h>
 #include <unistd.h>

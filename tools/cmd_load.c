@@ -1,12 +1,12 @@
-#include "commands.h"
-#include "observer.h"
-#include "option_repeat.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/units.h"
-#include "receiving.h"
-#include "script.h"
-#include "trace_option.h"
+#include "tools/commands.h"
+#include "tools/observer.h"
+#include "tools/option_repeat.h"
+#include "tools/receiving.h"
+#include "tools/script.h"
+#include "tools/trace_option.h"
 
 #include <inttypes.h>
 #include <math.h>

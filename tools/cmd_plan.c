@@ -1,6 +1,6 @@
 /* The planner is a program of its own, so that nothing else has to link its solver. */
-#include "cli.h"
-#include "commands.h"
+#include "tools/cli.h"
+#include "tools/commands.h"
 
 #include <errno.h>
 #include <limits.h>

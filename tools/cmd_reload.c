@@ -1,6 +1,6 @@
-#include "commands.h"
-#include "console.h"
 #include "os/log.h"
+#include "tools/commands.h"
+#include "tools/console.h"
 
 static const char help[] =
     "Usage: pagecast reload [--socket PATH]\n"

@@ -1,12 +1,12 @@
-#include "cmd_sim.h"
+#include "tools/cmd_sim.h"
 
-#include "cli.h"
-#include "cmd_sim_model.h"
-#include "commands.h"
-#include "meter.h"
 #include "os/log.h"
 #include "sim/bound.h"
-#include "trace_option.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim_model.h"
+#include "tools/commands.h"
+#include "tools/meter.h"
+#include "tools/trace_option.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* What the parts of `pagecast sim` share. */
 #pragma once
 
-#include "choice.h"
 #include "sim/run.h"
+#include "tools/choice.h"
 
 /* The command line. A number that was not given is 0, unless it has a default. */
 struct sim_options {

@@ -1,5 +1,5 @@
-#include "cmd_sim.h"
 #include "os/log.h"
+#include "tools/cmd_sim.h"
 
 #include <inttypes.h>
 #include <math.h>

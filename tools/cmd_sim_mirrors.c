@@ -1,10 +1,10 @@
-#include "choice.h"
-#include "cli.h"
-#include "cmd_sim_model.h"
-#include "meter.h"
-#include "option_repeat.h"
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
+#include "tools/choice.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim_model.h"
+#include "tools/meter.h"
+#include "tools/option_repeat.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
-#include "cmd_sim_model.h"
+#include "tools/cmd_sim_model.h"
 
-#include "cli.h"
+#include "tools/cli.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* The models of `pagecast sim` that have options of their own. */
 #pragma once
 
-#include "choice.h"
+#include "tools/choice.h"
 
 typedef int cmd_sim_model(int argc, char **argv);
 

@@ -1,8 +1,8 @@
-#include "cli.h"
-#include "cmd_sim.h"
-#include "option_repeat.h"
 #include "os/units.h"
-#include "trace_option.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim.h"
+#include "tools/option_repeat.h"
+#include "tools/trace_option.h"
 #include "wire/span.h"
 
 #include <ctype.h>

@@ -1,11 +1,11 @@
-#include "choice.h"
-#include "cli.h"
-#include "cmd_sim_model.h"
-#include "meter.h"
-#include "option_repeat.h"
 #include "os/log.h"
 #include "sim/packet_run.h"
 #include "sim/plot.h"
+#include "tools/choice.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim_model.h"
+#include "tools/meter.h"
+#include "tools/option_repeat.h"
 
 #include <stdio.h>
 #include <stdlib.h>

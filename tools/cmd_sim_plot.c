@@ -1,6 +1,6 @@
-#include "cmd_sim.h"
 #include "os/file.h"
 #include "sim/plot.h"
+#include "tools/cmd_sim.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,6 +1,6 @@
-#include "cli.h"
-#include "cmd_sim.h"
 #include "os/units.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,9 +1,9 @@
-#include "choice.h"
-#include "cli.h"
-#include "cmd_sim_model.h"
-#include "meter.h"
-#include "option_repeat.h"
 #include "sim/zone_run.h"
+#include "tools/choice.h"
+#include "tools/cli.h"
+#include "tools/cmd_sim_model.h"
+#include "tools/meter.h"
+#include "tools/option_repeat.h"
 
 #include <inttypes.h>
 #include <stdio.h>

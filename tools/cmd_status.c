@@ -1,6 +1,6 @@
-#include "commands.h"
-#include "console.h"
-#include "status_view.h"
+#include "tools/commands.h"
+#include "tools/console.h"
+#include "tools/status_view.h"
 
 static const char help[] = "Usage: pagecast status [--json] [--socket PATH]\n"
                            "Shows a running daemon's totals, channel use and longest queues.\n"

@@ -1,7 +1,7 @@
-#include "commands.h"
-#include "console.h"
 #include "os/signals.h"
-#include "status_view.h"
+#include "tools/commands.h"
+#include "tools/console.h"
+#include "tools/status_view.h"
 
 #include <poll.h>
 #include <signal.h>

@@ -1,4 +1,4 @@
-#include "console.h"
+#include "tools/console.h"
 
 #include "os/file.h"
 #include "os/local_socket.h"

@@ -1,7 +1,7 @@
 /* The tools' end of a daemon's control socket. */
 #pragma once
 
-#include "cli.h"
+#include "tools/cli.h"
 
 #include <limits.h>
 #include <stdio.h>

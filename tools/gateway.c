@@ -1,12 +1,12 @@
-#include "gateway.h"
+#include "tools/gateway.h"
 
 #include "client/held.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "page_reply.h"
-#include "receiving.h"
-#include "shelf.h"
+#include "tools/page_reply.h"
+#include "tools/receiving.h"
+#include "tools/shelf.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "cli.h"
-#include "commands.h"
 #include "os/text.h"
+#include "tools/cli.h"
+#include "tools/commands.h"
 
 #include <signal.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
-#include "meter.h"
+#include "tools/meter.h"
 
-#include "cli.h"
 #include "os/clock.h"
+#include "tools/cli.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "observer.h"
+#include "tools/observer.h"
 
 #include "os/table.h"
 #include "wire/fdt.h"

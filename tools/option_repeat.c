@@ -1,4 +1,4 @@
-#include "option_repeat.h"
+#include "tools/option_repeat.h"
 
 #include "os/log.h"
 

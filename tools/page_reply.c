@@ -1,4 +1,4 @@
-#include "page_reply.h"
+#include "tools/page_reply.h"
 
 #include "client/held.h"
 #include "os/file.h"

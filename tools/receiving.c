@@ -1,4 +1,4 @@
-#include "receiving.h"
+#include "tools/receiving.h"
 
 #include "os/log.h"
 #include "os/signals.h"

@@ -1,8 +1,8 @@
 /* What the commands that receive pages have in common. */
 #pragma once
 
-#include "cli.h"
 #include "client/client.h"
+#include "tools/cli.h"
 
 enum {
     RECEIVING_TCP = CLI_LONG_ONLY,

@@ -1,4 +1,4 @@
-#include "shelf.h"
+#include "tools/shelf.h"
 
 #include "client/target.h"
 #include "os/file.h"

@@ -1,4 +1,4 @@
-#include "status_view.h"
+#include "tools/status_view.h"
 
 #include "os/units.h"
 

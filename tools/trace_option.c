@@ -1,6 +1,6 @@
-#include "trace_option.h"
+#include "tools/trace_option.h"
 
-#include "cli.h"
+#include "tools/cli.h"
 
 #include <stdlib.h>
 

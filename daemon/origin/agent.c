@@ -1,4 +1,4 @@
-#include "agent.h"
+#include "daemon/origin/agent.h"
 
 #include "os/clock.h"
 

@@ -1,8 +1,8 @@
 /* HTTP requests through libcurl, on the event loop. It follows no redirect and uses no proxy. */
 #pragma once
 
-#include "../context.h"
-#include "response.h"
+#include "daemon/context.h"
+#include "daemon/origin/response.h"
 
 /* What is left out is zero. */
 struct query {

@@ -1,4 +1,4 @@
-#include "copy.h"
+#include "daemon/origin/copy.h"
 
 #include "wire/span.h"
 

@@ -1,4 +1,4 @@
-#include "fetch.h"
+#include "daemon/origin/fetch.h"
 
 #include "os/clock.h"
 #include "os/units.h"

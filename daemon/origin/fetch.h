@@ -8,11 +8,11 @@
  */
 #pragma once
 
-#include "agent.h"
-#include "mirrors.h"
-#include "origins.h"
+#include "daemon/origin/agent.h"
+#include "daemon/origin/mirrors.h"
+#include "daemon/origin/origins.h"
+#include "daemon/origin/spool.h"
 #include "os/log.h"
-#include "spool.h"
 
 enum {
     FETCH_PIECE = 2 * 1024 * 1024,

@@ -1,4 +1,4 @@
-#include "mirrors.h"
+#include "daemon/origin/mirrors.h"
 
 #include "schedule/bits.h"
 #include "wire/name.h"

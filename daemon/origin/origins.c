@@ -1,5 +1,5 @@
 /* Setting origins up, changing them and taking them down. */
-#include "fetch.h"
+#include "daemon/origin/fetch.h"
 
 #include "os/clock.h"
 

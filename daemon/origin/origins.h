@@ -1,8 +1,8 @@
 /* Gets pages from HTTP mirrors into the disk cache, and keeps them fresh. */
 #pragma once
 
-#include "../context.h"
-#include "copy.h"
+#include "daemon/context.h"
+#include "daemon/origin/copy.h"
 #include "os/cache_dir.h"
 
 #include <jansson.h>

@@ -1,5 +1,5 @@
 /* Which pages wait to be fetched or revalidated, and which mirror takes which. */
-#include "fetch.h"
+#include "daemon/origin/fetch.h"
 
 #include "os/clock.h"
 

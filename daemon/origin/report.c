@@ -1,4 +1,4 @@
-#include "fetch.h"
+#include "daemon/origin/fetch.h"
 
 static json_t *mirrors_json(const struct origins *origins)
 {

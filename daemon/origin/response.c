@@ -1,4 +1,4 @@
-#include "response.h"
+#include "daemon/origin/response.h"
 
 #include "wire/span.h"
 

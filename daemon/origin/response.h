@@ -1,7 +1,7 @@
 /* What the headers of a mirror's response say. */
 #pragma once
 
-#include "copy.h"
+#include "daemon/origin/copy.h"
 
 #include <curl/curl.h>
 

@@ -1,4 +1,4 @@
-#include "spool.h"
+#include "daemon/origin/spool.h"
 
 #include "os/cache_dir.h"
 #include "os/file.h"

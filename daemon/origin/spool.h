@@ -1,7 +1,7 @@
 /* A page on its way into the store. It shows under its name only once it is whole and on disk. */
 #pragma once
 
-#include "store.h"
+#include "daemon/origin/store.h"
 
 #include <event2/buffer.h>
 

@@ -1,4 +1,4 @@
-#include "store.h"
+#include "daemon/origin/store.h"
 
 #include "os/cache_dir.h"
 #include "os/clock.h"

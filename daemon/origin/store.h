@@ -1,8 +1,8 @@
 /* The disk cache of pages from mirrors. One worker does all its file work, in the order given. */
 #pragma once
 
-#include "../context.h"
-#include "copy.h"
+#include "daemon/context.h"
+#include "daemon/origin/copy.h"
 #include "os/table.h"
 #include "os/workers.h"
 #include "schedule/refresher.h"

@@ -1,4 +1,4 @@
-#include "../../daemon/batch.h"
+#include "daemon/batch.h"
 #include "os/socket.h"
 
 #include <criterion/criterion.h>

@@ -1,4 +1,4 @@
-#include "../../daemon/fingerprint.h"
+#include "daemon/fingerprint.h"
 
 #include <criterion/criterion.h>
 

@@ -1,4 +1,4 @@
-#include "../../daemon/governor.h"
+#include "daemon/governor.h"
 #include "sim/dice.h"
 
 #include <criterion/criterion.h>

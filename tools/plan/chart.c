@@ -1,4 +1,4 @@
-#include "chart.h"
+#include "tools/plan/chart.h"
 
 #include "sim/scale.h"
 #include "sim/svg.h"

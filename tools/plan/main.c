@@ -1,9 +1,9 @@
-#include "../cli.h"
-#include "chart.h"
-#include "options.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "plan/online.h"
+#include "tools/cli.h"
+#include "tools/plan/chart.h"
+#include "tools/plan/options.h"
 
 #include <errno.h>
 #include <stdlib.h>

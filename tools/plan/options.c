@@ -1,9 +1,9 @@
-#include "options.h"
+#include "tools/plan/options.h"
 
-#include "../choice.h"
-#include "../cli.h"
-#include "../option_repeat.h"
-#include "../trace_option.h"
+#include "tools/choice.h"
+#include "tools/cli.h"
+#include "tools/option_repeat.h"
+#include "tools/trace_option.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
-#include "report.h"
+#include "tools/plan/report.h"
 
-#include "../cli.h"
 #include "os/units.h"
+#include "tools/cli.h"
 
 static const char *plural(double count)
 {
