@@ -1,7 +1,7 @@
 /* Puts requests into a page's queue for their zone, or into that of its repair. */
 #include "daemon/airing.h"
 
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 #include <sys/param.h>
 
@@ -47,7 +47,7 @@ void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t
 {
     for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
-        if (zones & bits_one(page_zone_of(queue)))
+        if (zones & bitset_one(page_zone_of(queue)))
             drop_queue(broadcaster, page, queue);
     }
     page->terms_generation = 0;

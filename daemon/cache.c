@@ -18,7 +18,7 @@ enum {
 #define FAST_LINK 2e9 /* bits a second */
 
 struct chunk {
-    struct table_link link;
+    struct hash_table_link link;
     TAILQ_ENTRY(chunk) by_use; /* once loaded */
     uint64_t key;
     uint8_t *bytes; /* NULL while it is being read */
@@ -44,7 +44,7 @@ struct cache {
     cache_hook *hook;
     void *owner;
     struct workers *readers;
-    struct table chunks;
+    struct hash_table chunks;
     TAILQ_HEAD(, chunk) by_use; /* least recently used first */
     size_t used;
     uint32_t at_hand; /* the TOI of a page that needs no reading ahead, by its last read */
@@ -57,19 +57,20 @@ static uint64_t key_of(uint32_t toi, uint32_t stripe)
     return (uint64_t)toi << 32 | stripe;
 }
 
-static uint64_t hash_key(const struct table *table, uint64_t key)
+static uint64_t hash_key(const struct hash_table *table, uint64_t key)
 {
     return XXH3_64bits_withSeed(&key, sizeof key, table->key);
 }
 
-static uint64_t hash_chunk(const struct table *table, const struct table_link *link)
+static uint64_t hash_chunk(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_key(table, ((const struct chunk *)link)->key);
 }
 
 static struct chunk *find(const struct cache *cache, uint64_t key)
 {
-    struct table_link *link = *table_bucket(&cache->chunks, hash_key(&cache->chunks, key));
+    struct hash_table_link *link =
+        *hash_table_bucket(&cache->chunks, hash_key(&cache->chunks, key));
     while (link && ((struct chunk *)link)->key != key)
         link = link->next;
     return (struct chunk *)link;
@@ -80,7 +81,7 @@ static struct chunk *add(struct cache *cache, uint64_t key)
     struct chunk *chunk = calloc(1, sizeof *chunk);
     if (chunk) {
         chunk->key = key;
-        table_insert(&cache->chunks, &chunk->link);
+        hash_table_insert(&cache->chunks, &chunk->link);
     }
     return chunk;
 }
@@ -98,7 +99,7 @@ static void drop(struct cache *cache, struct chunk *chunk)
 {
     if (chunk->bytes)
         TAILQ_REMOVE(&cache->by_use, chunk, by_use);
-    table_remove(&cache->chunks, &chunk->link);
+    hash_table_remove(&cache->chunks, &chunk->link);
     cache->used -= chunk->cost;
     free(chunk->bytes);
     free(chunk);
@@ -285,7 +286,7 @@ struct cache *cache_new(const struct context *context, cache_hook *hook, void *o
     *cache = (struct cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
     cache->readers = workers_new(context->base, READERS);
-    if (cache->readers && table_init(&cache->chunks, hash_chunk))
+    if (cache->readers && hash_table_init(&cache->chunks, hash_chunk))
         return cache;
     cache_free(cache);
     return NULL;
@@ -298,6 +299,6 @@ void cache_free(struct cache *cache)
     cache->closing = true;
     workers_free(cache->readers);
     trim_to(cache, 0);
-    table_release(&cache->chunks);
+    hash_table_release(&cache->chunks);
     free(cache);
 }

@@ -29,7 +29,7 @@ enum {
 struct catalogue {
     struct lookup_service service; /* first, so that its hook finds the catalogue */
     struct catalogue_hooks hooks;
-    struct table pages;
+    struct hash_table pages;
     size_t known; /* pages with a version */
     size_t pending_bytes;
     size_t eviction_cursor;
@@ -41,32 +41,32 @@ struct catalogue {
     struct log_limit overflows;
 };
 
-static struct page *page_at(const struct table_link *link)
+static struct page *page_at(const struct hash_table_link *link)
 {
     return TABLE_RECORD(link, struct page, link);
 }
 
-static uint64_t hash_name(const struct table *table, const char *name)
+static uint64_t hash_name(const struct hash_table *table, const char *name)
 {
     return XXH3_64bits_withSeed(name, strlen(name), table->key);
 }
 
-static uint64_t hash_page(const struct table *table, const struct table_link *link)
+static uint64_t hash_page(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_name(table, page_at(link)->name);
 }
 
 struct page *catalogue_find(const struct catalogue *catalogue, const char *name)
 {
-    const struct table *pages = &catalogue->pages;
-    for (struct table_link *link = *table_bucket(pages, hash_name(pages, name)); link;
+    const struct hash_table *pages = &catalogue->pages;
+    for (struct hash_table_link *link = *hash_table_bucket(pages, hash_name(pages, name)); link;
          link = link->next)
         if (strcmp(page_at(link)->name, name) == 0)
             return page_at(link);
     return NULL;
 }
 
-static void prefetch_page(const struct table_link *link)
+static void prefetch_page(const struct hash_table_link *link)
 {
     if (!link)
         return;
@@ -79,11 +79,11 @@ static void prefetch_page(const struct table_link *link)
 void catalogue_prefetch(const struct catalogue *catalogue, const struct span *names, size_t count,
                         const struct page **likely)
 {
-    const struct table *pages = &catalogue->pages;
-    struct table_link **next[CATALOGUE_PREFETCH_MAX];
+    const struct hash_table *pages = &catalogue->pages;
+    struct hash_table_link **next[CATALOGUE_PREFETCH_MAX];
     for (size_t i = 0; i < count; i++) {
-        next[i] =
-            table_bucket(pages, XXH3_64bits_withSeed(names[i].at, names[i].length, pages->key));
+        next[i] = hash_table_bucket(pages,
+                                    XXH3_64bits_withSeed(names[i].at, names[i].length, pages->key));
         __builtin_prefetch(next[i]);
         likely[i] = NULL;
     }
@@ -105,7 +105,7 @@ static void forget(struct catalogue *catalogue, struct page *page)
 {
     catalogue->hooks.withdrawn(catalogue->hooks.owner, page);
     catalogue->known -= page->counted;
-    table_remove(&catalogue->pages, &page->link);
+    hash_table_remove(&catalogue->pages, &page->link);
     page_free(page);
 }
 
@@ -114,7 +114,8 @@ static bool evict_an_idle_page(struct catalogue *catalogue)
     for (size_t i = 0, used = 0; i < catalogue->pages.bucket_count && used < EVICTION_SEARCH; i++) {
         size_t bucket = catalogue->eviction_cursor++ % catalogue->pages.bucket_count;
         used += catalogue->pages.buckets[bucket] != NULL;
-        for (struct table_link *link = catalogue->pages.buckets[bucket]; link; link = link->next) {
+        for (struct hash_table_link *link = catalogue->pages.buckets[bucket]; link;
+             link = link->next) {
             struct page *page = page_at(link);
             if (!page_extras(page).lookup && !page_is_awaited(page)) {
                 forget(catalogue, page);
@@ -322,7 +323,7 @@ bool catalogue_await(struct catalogue *catalogue, const char *name, struct waite
         page = page_new(name);
         if (!page)
             return false;
-        table_insert(&catalogue->pages, &page->link);
+        hash_table_insert(&catalogue->pages, &page->link);
     }
     if (!start_lookup(catalogue, page)) {
         if (added)
@@ -369,7 +370,7 @@ void catalogue_distrust_all(struct catalogue *catalogue)
 void catalogue_expect(struct catalogue *catalogue, size_t count)
 {
     size_t most = catalogue->service.context->config->content.max_pages;
-    table_expect(&catalogue->pages, count < most ? count : most);
+    hash_table_expect(&catalogue->pages, count < most ? count : most);
 }
 
 bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
@@ -380,7 +381,7 @@ bool catalogue_adopt(struct catalogue *catalogue, struct page *page)
     identifiers_note_time(catalogue->service.identifiers, page->version.time);
     page->counted = true;
     catalogue->known++;
-    table_insert(&catalogue->pages, &page->link);
+    hash_table_insert(&catalogue->pages, &page->link);
     return true;
 }
 
@@ -393,7 +394,8 @@ bool catalogue_walk(const struct catalogue *catalogue, size_t *cursor, size_t st
                     void (*visit)(struct page *page, void *argument), void *argument)
 {
     for (; steps > 0 && *cursor < catalogue->pages.bucket_count; steps--, ++*cursor)
-        for (struct table_link *link = catalogue->pages.buckets[*cursor]; link; link = link->next)
+        for (struct hash_table_link *link = catalogue->pages.buckets[*cursor]; link;
+             link = link->next)
             if (page_at(link)->counted)
                 visit(page_at(link), argument);
     return *cursor < catalogue->pages.bucket_count;
@@ -441,7 +443,7 @@ struct catalogue *catalogue_new(struct context *context, struct identifiers *ide
     service->workers = workers_new(context->base, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, catalogue});
-    if (service->workers && service->origins && table_init(&catalogue->pages, hash_page))
+    if (service->workers && service->origins && hash_table_init(&catalogue->pages, hash_page))
         return catalogue;
     catalogue_free(catalogue);
     return NULL;
@@ -462,14 +464,14 @@ void catalogue_free(struct catalogue *catalogue)
         return;
     catalogue_close(catalogue);
     for (size_t i = 0; catalogue->pages.buckets && i < catalogue->pages.bucket_count; i++) {
-        struct table_link *next;
-        for (struct table_link *link = catalogue->pages.buckets[i]; link; link = next) {
+        struct hash_table_link *next;
+        for (struct hash_table_link *link = catalogue->pages.buckets[i]; link; link = next) {
             next = link->next;
             catalogue->hooks.withdrawn(catalogue->hooks.owner, page_at(link));
             page_free(page_at(link));
         }
     }
-    table_release(&catalogue->pages);
+    hash_table_release(&catalogue->pages);
     watch_release(&catalogue->service.watch);
     free(catalogue);
 }

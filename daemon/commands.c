@@ -1,8 +1,8 @@
 #include "daemon/command.h"
 
 #include "daemon/status.h"
-#include "os/text.h"
-#include "schedule/bits.h"
+#include "util/bitset.h"
+#include "util/text.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -80,7 +80,7 @@ static void run_link(struct command *command, json_t *arguments)
                        name);
     } else {
         uint64_t down = context->zones.entries[zone].down;
-        uint64_t link = bits_one((unsigned)channel - 1);
+        uint64_t link = bitset_one((unsigned)channel - 1);
         broadcaster_set_links_down(command->parts->broadcaster, (unsigned)zone,
                                    up ? down & ~link : down | link);
         command_answer(command, json_object());

@@ -1,8 +1,8 @@
 #include "daemon/connection.h"
 
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "os/socket.h"
+#include "util/entropy.h"
 
 #include <errno.h>
 #include <netinet/tcp.h>

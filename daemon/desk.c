@@ -2,7 +2,7 @@
 
 #include "daemon/recorder.h"
 #include "os/clock.h"
-#include "os/entropy.h"
+#include "util/entropy.h"
 
 #include <inttypes.h>
 #include <stdio.h>

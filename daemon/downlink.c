@@ -5,8 +5,8 @@
 #include "daemon/interface.h"
 #include "daemon/sender.h"
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "os/log.h"
+#include "util/entropy.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 #include "daemon/guard.h"
 
-#include "os/entropy.h"
+#include "util/entropy.h"
 
 #include <math.h>
 #include <xxhash.h>

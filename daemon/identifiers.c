@@ -3,10 +3,10 @@
 #include "daemon/identifiers_format.h"
 #include "daemon/state_dir.h"
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/workers.h"
+#include "util/entropy.h"
 
 #include <errno.h>
 #include <math.h>

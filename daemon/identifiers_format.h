@@ -1,8 +1,8 @@
 /* The text of the file "identifiers" in the state directory. docs/formats.md gives the layout. */
 #pragma once
 
+#include "util/span.h"
 #include "wire/fdt_numbers.h"
-#include "wire/span.h"
 
 enum {
     IDENTIFIERS_TEXT_SIZE = 128 + 21 * FDT_NUMBER_BLOCKS

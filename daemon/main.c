@@ -1,8 +1,8 @@
 #include "daemon/preflight.h"
 #include "daemon/server.h"
-#include "os/exit_code.h"
 #include "os/log.h"
 #include "os/socket.h"
+#include "util/exit_code.h"
 
 #include <getopt.h>
 #include <malloc.h>

@@ -1,8 +1,8 @@
 /* The daemon's record of one page. There can be millions, so it is kept small. */
 #pragma once
 
-#include "os/table.h"
 #include "schedule/queue.h"
+#include "util/hash_table.h"
 #include "wire/backlog.h"
 #include "wire/fdt.h"
 
@@ -46,7 +46,7 @@ struct page {
     struct page_extras *extras;
 
     struct queue queue;
-    struct table_link link;
+    struct hash_table_link link;
     uint32_t trusted_until; /* in the catalogue's units */
     uint32_t checked_epoch;
     uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */

@@ -2,8 +2,8 @@
 
 #include "daemon/scout.h"
 #include "daemon/solo.h"
-#include "schedule/bits.h"
 #include "schedule/carousel.h"
+#include "util/bitset.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -57,7 +57,7 @@ void push_forget(struct push *push, struct page *page)
             belt->urgent.page = NULL;
     }
     for (uint64_t rest = push->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         carousel_remove(push->carousels[zone], &pushed->seats[zone].in_carousel);
     }
     LIST_REMOVE(pushed, link);
@@ -78,7 +78,7 @@ static struct pushed *enrol(struct push *push, struct page *page)
         return NULL;
     *pushed = (struct pushed){.page = page};
     for (uint64_t rest = push->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         pushed->seats[zone].pushed = pushed;
         carousel_add(push->carousels[zone], &pushed->seats[zone].in_carousel, 1, 1);
     }
@@ -105,7 +105,7 @@ void push_confirmed(struct push *push, struct page *page, bool new_version)
     struct queue_terms terms = config_queue_terms(config, page->name, page->version.transfer_size,
                                                   packetizer_fdt_size(page));
     for (uint64_t rest = push->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         struct carousel_page *seat = &pushed->seats[zone].in_carousel;
         carousel_update(push->carousels[zone], seat, terms.weight,
                         terms.announce_bytes + terms.packets * terms.packet_bytes);
@@ -123,13 +123,13 @@ static void on_found(void *push, struct page *page)
 
 static bool reaches(const struct push *push, unsigned channel, unsigned zone)
 {
-    return zones_links(push->broadcaster->zones, zone) & bits_one(channel);
+    return zones_links(push->broadcaster->zones, zone) & bitset_one(channel);
 }
 
 bool push_has_work(const struct push *push)
 {
     for (uint64_t rest = LIST_EMPTY(&push->pages) ? 0 : push->zones; rest;)
-        if (zones_links(push->broadcaster->zones, bits_pop(&rest)))
+        if (zones_links(push->broadcaster->zones, bitset_pop(&rest)))
             return true;
     return false;
 }
@@ -140,7 +140,7 @@ static void take_next_page(struct push *push, unsigned channel, struct solo *sol
     struct belt *belt = &push->belts[channel];
     for (unsigned step = 1; step <= ZONES_MAX; step++) {
         unsigned zone = (belt->last_zone + step) % ZONES_MAX;
-        if (!(push->zones & bits_one(zone)) || !reaches(push, channel, zone) ||
+        if (!(push->zones & bitset_one(zone)) || !reaches(push, channel, zone) ||
             (only_news && push->hurried[zone] == 0))
             continue;
         const struct seat *seat = (struct seat *)carousel_next(push->carousels[zone]);
@@ -247,7 +247,7 @@ static struct push *push_new(struct broadcaster *broadcaster)
     push->scout = scout_new(context, broadcaster->catalogue, on_found, push);
     bool complete = push->scout && push->zones;
     for (uint64_t rest = push->zones; complete && rest;)
-        complete = (push->carousels[bits_pop(&rest)] = carousel_new()) != NULL;
+        complete = (push->carousels[bitset_pop(&rest)] = carousel_new()) != NULL;
     if (complete)
         return push;
     push_free(push);

@@ -3,7 +3,7 @@
 
 #include "daemon/push.h"
 #include "os/log.h"
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 enum {
     QUEUES_PER_STEP = 64
@@ -54,18 +54,18 @@ static bool follow_zones(struct broadcaster *broadcaster)
         catalogue_walk(broadcaster->catalogue, &(size_t){0}, SIZE_MAX, drop_removed_zones,
                        &removal);
     for (uint64_t rest = removal.zones; rest;)
-        zones_remove(broadcaster->zones, bits_pop(&rest));
+        zones_remove(broadcaster->zones, bitset_pop(&rest));
     bool complete = true;
     while (added) {
-        unsigned zone = bits_pop(&added);
+        unsigned zone = bitset_pop(&added);
         context->stats.zones[zone] = (struct zone_stats){0};
         if (!zones_add(broadcaster->zones, zone)) {
-            context->zones.present &= ~bits_one(zone);
+            context->zones.present &= ~bitset_one(zone);
             complete = false;
         }
     }
     for (uint64_t rest = context->zones.present; rest;)
-        apply_links(broadcaster, bits_pop(&rest));
+        apply_links(broadcaster, bitset_pop(&rest));
     return complete;
 }
 

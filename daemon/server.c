@@ -9,7 +9,7 @@
 #include "os/file.h"
 #include "os/local_socket.h"
 #include "os/signals.h"
-#include "os/units.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <signal.h>

@@ -5,8 +5,8 @@
 #include "os/file.h"
 #include "os/log.h"
 #include "os/workers.h"
-#include "schedule/bits.h"
-#include "wire/bytes.h"
+#include "util/bitset.h"
+#include "util/byte_order.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -103,7 +103,7 @@ static void begin_saving(struct state *state)
     struct zone_record zones[ZONES_MAX];
     unsigned count = 0;
     for (uint64_t rest = table->present; rest; count++) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         zones[count] = (struct zone_record){
             .number = zone,
             .down = table->entries[zone].down,

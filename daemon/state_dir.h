@@ -1,7 +1,7 @@
 /* The directory where the daemon keeps what must outlive it. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 /* Creates it if need be, and locks it for as long as the descriptor is open. -1 with an error. */
 int state_dir_open(const char *path, struct error *error);

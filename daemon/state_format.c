@@ -1,6 +1,6 @@
 #include "daemon/state_format.h"
 
-#include "wire/bytes.h"
+#include "util/byte_order.h"
 #include "wire/packet.h"
 
 #include <math.h>

@@ -4,7 +4,7 @@
 #include "config/config.h"
 #include "daemon/page.h"
 #include "schedule/upkeep.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <event2/buffer.h>
 

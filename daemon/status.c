@@ -1,7 +1,7 @@
 #include "daemon/status.h"
 
 #include "os/clock.h"
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 #include <math.h>
 
@@ -36,7 +36,7 @@ static json_t *channel_numbers(uint64_t channels)
 {
     json_t *numbers = json_array();
     while (channels)
-        json_array_append_new(numbers, json_integer(bits_pop(&channels) + 1));
+        json_array_append_new(numbers, json_integer(bitset_pop(&channels) + 1));
     return numbers;
 }
 

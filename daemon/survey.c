@@ -1,6 +1,6 @@
 #include "daemon/survey.h"
 
-#include "os/text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 #include "daemon/warnings.h"
 
 #include "os/log.h"
-#include "os/text.h"
+#include "util/text.h"
 
 void warnings_add(struct warnings *warnings, const struct error *warning)
 {

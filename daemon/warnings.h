@@ -1,7 +1,7 @@
 /* Doubts about a configuration that do not refuse it. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 /* Start it zeroed. */
 struct warnings {

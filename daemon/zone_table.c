@@ -1,6 +1,6 @@
 #include "daemon/zone_table.h"
 
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 #include <stdio.h>
 #include <sys/param.h>
@@ -8,7 +8,7 @@
 int zone_table_find(const struct zone_table *table, struct span name)
 {
     for (uint64_t rest = table->present; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         if (span_is(name, table->entries[zone].name))
             return (int)zone;
     }
@@ -27,15 +27,15 @@ void zone_table_update(struct zone_table *table, const struct config *config, ui
     uint64_t kept = 0;
     for (size_t place = 0; place < count; place++) {
         int zone = zone_table_find(table, span_of(name_at(config, place)));
-        kept |= zone == ZONE_NONE ? 0 : bits_one((unsigned)zone);
+        kept |= zone == ZONE_NONE ? 0 : bitset_one((unsigned)zone);
     }
     *removed = table->present & ~kept;
     table->present = kept;
     for (size_t place = 0; place < count; place++) {
         int zone = zone_table_find(table, span_of(name_at(config, place)));
         if (zone == ZONE_NONE) {
-            zone = (int)bits_first(~table->present);
-            table->present |= bits_one((unsigned)zone);
+            zone = (int)bitset_first(~table->present);
+            table->present |= bitset_one((unsigned)zone);
             table->entries[zone].down = 0;
             table->entries[zone].born = table->generation;
             snprintf(table->entries[zone].name, sizeof table->entries[zone].name, "%s",
@@ -68,7 +68,7 @@ uint64_t zone_table_reach(const struct zone_table *table, const struct config *c
     const struct zone_config *wanted = &config->zones.items[table->entries[zone].place];
     uint64_t listed = 0;
     for (size_t i = 0; i < wanted->channels.count; i++)
-        listed |= bits_one(wanted->channels.items[i] - 1);
+        listed |= bitset_one(wanted->channels.items[i] - 1);
     return listed ? listed : all;
 }
 

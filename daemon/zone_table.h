@@ -6,7 +6,7 @@
 
 #include "config/config.h"
 #include "schedule/zones.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 enum {
     ZONE_NONE = -1

@@ -1,8 +1,8 @@
 #include "tools/cli.h"
 
 #include "os/log.h"
-#include "os/units.h"
-#include "wire/span.h"
+#include "util/span.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <inttypes.h>

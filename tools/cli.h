@@ -1,7 +1,7 @@
 /* What every subcommand does alike: options, messages and exit codes. */
 #pragma once
 
-#include "os/exit_code.h"
+#include "util/exit_code.h"
 
 #include <getopt.h>
 #include <jansson.h>

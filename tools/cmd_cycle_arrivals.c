@@ -1,6 +1,6 @@
-#include "os/units.h"
 #include "tools/cli.h"
 #include "tools/cmd_cycle.h"
+#include "util/units.h"
 
 #include <math.h>
 #include <stdlib.h>

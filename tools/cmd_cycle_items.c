@@ -1,9 +1,9 @@
 #include "os/file.h"
-#include "os/text.h"
-#include "os/units.h"
 #include "schedule/cycle.h"
 #include "tools/cli.h"
 #include "tools/cmd_cycle.h"
+#include "util/text.h"
+#include "util/units.h"
 
 #include <ctype.h>
 #include <fcntl.h>

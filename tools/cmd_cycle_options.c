@@ -1,8 +1,8 @@
 #include "schedule/cycle.h"
-#include "sim/dice.h"
 #include "tools/choice.h"
 #include "tools/cli.h"
 #include "tools/cmd_cycle.h"
+#include "util/prng.h"
 
 #include <stdlib.h>
 
@@ -145,10 +145,10 @@ static const char *find_clash(const struct reading *reading)
 static void generate_pages(struct cycle_options *options, double spread)
 {
     double least = options->method == METHOD_CAROUSEL ? 1 : 1 / sqrt(spread) / options->count;
-    struct dice dice = {~options->seed};
+    struct prng prng = {~options->seed};
     for (uint32_t i = 0; i < options->count; i++)
         options->items[i] = (struct cycle_trial_page){
-            .weight = 1 / (i + 1.0), .measure = least * pow(spread, dice_uniform(&dice))};
+            .weight = 1 / (i + 1.0), .measure = least * pow(spread, prng_uniform(&prng))};
 }
 
 static void check_count(const struct cycle_options *options)

@@ -1,8 +1,8 @@
 #include "os/log.h"
-#include "os/units.h"
 #include "tools/commands.h"
 #include "tools/gateway.h"
 #include "tools/receiving.h"
+#include "util/units.h"
 
 #include <limits.h>
 #include <stdio.h>

@@ -1,9 +1,9 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/units.h"
 #include "tools/commands.h"
 #include "tools/receiving.h"
+#include "util/units.h"
 
 #include <math.h>
 #include <signal.h>

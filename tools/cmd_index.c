@@ -1,8 +1,8 @@
-#include "os/units.h"
 #include "schedule/index.h"
 #include "sim/plot.h"
 #include "tools/cli.h"
 #include "tools/commands.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "tools/commands.h"
 #include "tools/console.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <strings.h>
 

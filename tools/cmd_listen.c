@@ -1,7 +1,7 @@
 #include "os/log.h"
-#include "os/text.h"
 #include "tools/commands.h"
 #include "tools/receiving.h"
+#include "util/text.h"
 
 #include <stdio.h>
 #include <unistd.h>

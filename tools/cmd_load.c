@@ -1,12 +1,12 @@
 #include "os/clock.h"
 #include "os/log.h"
-#include "os/units.h"
 #include "tools/commands.h"
 #include "tools/observer.h"
 #include "tools/option_repeat.h"
 #include "tools/receiving.h"
 #include "tools/script.h"
 #include "tools/trace_option.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <math.h>

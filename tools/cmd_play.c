@@ -1,10 +1,10 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/units.h"
 #include "sim/timetable.h"
 #include "tools/commands.h"
 #include "tools/console.h"
+#include "util/units.h"
 #include "wire/name.h"
 
 #include <fcntl.h>

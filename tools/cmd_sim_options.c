@@ -1,9 +1,9 @@
-#include "os/units.h"
 #include "tools/cli.h"
 #include "tools/cmd_sim.h"
 #include "tools/option_repeat.h"
 #include "tools/trace_option.h"
-#include "wire/span.h"
+#include "util/span.h"
+#include "util/units.h"
 
 #include <ctype.h>
 #include <stdlib.h>

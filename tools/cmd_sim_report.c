@@ -1,6 +1,6 @@
-#include "os/units.h"
 #include "tools/cli.h"
 #include "tools/cmd_sim.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,6 +1,6 @@
-#include "os/text.h"
 #include "tools/cli.h"
 #include "tools/commands.h"
+#include "util/text.h"
 
 #include <signal.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "tools/observer.h"
 
-#include "os/table.h"
+#include "util/hash_table.h"
 #include "wire/fdt.h"
 
 #include <math.h>
@@ -25,8 +25,8 @@ struct asking {
 STAILQ_HEAD(askings, asking);
 
 struct followed {
-    struct table_link by_name;
-    struct table_link by_toi;
+    struct hash_table_link by_name;
+    struct hash_table_link by_toi;
     const char *name;
     uint32_t toi; /* 0 until announced */
     uint64_t symbols_heard;
@@ -35,8 +35,8 @@ struct followed {
 };
 
 struct observer {
-    struct table by_name;
-    struct table by_toi;
+    struct hash_table by_name;
+    struct hash_table by_toi;
     uint64_t waiting;
     struct observed sums; /* its mean is still a total */
     uint64_t bins[WAIT_BINS];
@@ -44,17 +44,17 @@ struct observer {
     struct followed pages[];
 };
 
-static uint64_t hash_name(const struct table *table, const char *name)
+static uint64_t hash_name(const struct hash_table *table, const char *name)
 {
     return XXH3_64bits_withSeed(name, strlen(name), table->key);
 }
 
-static uint64_t hash_by_name(const struct table *table, const struct table_link *link)
+static uint64_t hash_by_name(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_name(table, TABLE_RECORD(link, struct followed, by_name)->name);
 }
 
-static uint64_t hash_by_toi(const struct table *table, const struct table_link *link)
+static uint64_t hash_by_toi(const struct hash_table *table, const struct hash_table_link *link)
 {
     (void)table;
     return TABLE_RECORD(link, struct followed, by_toi)->toi;
@@ -63,8 +63,8 @@ static uint64_t hash_by_toi(const struct table *table, const struct table_link *
 struct observer *observer_new(char *const *names, uint32_t count)
 {
     struct observer *observer = calloc(1, sizeof *observer + count * sizeof(struct followed));
-    if (!observer || !table_init(&observer->by_name, hash_by_name) ||
-        !table_init(&observer->by_toi, hash_by_toi)) {
+    if (!observer || !hash_table_init(&observer->by_name, hash_by_name) ||
+        !hash_table_init(&observer->by_toi, hash_by_toi)) {
         observer_free(observer);
         return NULL;
     }
@@ -73,7 +73,7 @@ struct observer *observer_new(char *const *names, uint32_t count)
         page->name = names[observer->count];
         STAILQ_INIT(&page->unannounced);
         STAILQ_INIT(&page->receiving);
-        table_insert(&observer->by_name, &page->by_name);
+        hash_table_insert(&observer->by_name, &page->by_name);
     }
     return observer;
 }
@@ -97,8 +97,8 @@ void observer_free(struct observer *observer)
         return;
     for (uint32_t page = 0; page < observer->count; page++)
         observer_give_up(observer, page);
-    table_release(&observer->by_name);
-    table_release(&observer->by_toi);
+    hash_table_release(&observer->by_name);
+    hash_table_release(&observer->by_toi);
     free(observer);
 }
 
@@ -115,8 +115,8 @@ void observer_asked(struct observer *observer, uint32_t page, double now)
 
 static void take_announcement(struct observer *observer, const struct announcement *announcement)
 {
-    struct table_link *link =
-        *table_bucket(&observer->by_name, hash_name(&observer->by_name, announcement->name));
+    struct hash_table_link *link =
+        *hash_table_bucket(&observer->by_name, hash_name(&observer->by_name, announcement->name));
     while (link &&
            strcmp(TABLE_RECORD(link, struct followed, by_name)->name, announcement->name) != 0)
         link = link->next;
@@ -125,9 +125,9 @@ static void take_announcement(struct observer *observer, const struct announceme
     struct followed *page = TABLE_RECORD(link, struct followed, by_name);
     if (page->toi != announcement->version.toi) { /* all start again with a new version */
         if (page->toi != 0)
-            table_remove(&observer->by_toi, &page->by_toi);
+            hash_table_remove(&observer->by_toi, &page->by_toi);
         page->toi = announcement->version.toi;
-        table_insert(&observer->by_toi, &page->by_toi);
+        hash_table_insert(&observer->by_toi, &page->by_toi);
         STAILQ_CONCAT(&page->receiving, &page->unannounced);
         STAILQ_CONCAT(&page->unannounced, &page->receiving);
     }
@@ -150,7 +150,7 @@ static void note_wait(struct observer *observer, double wait)
 
 static void take_symbol(struct observer *observer, uint32_t toi, double now)
 {
-    struct table_link *link = *table_bucket(&observer->by_toi, toi);
+    struct hash_table_link *link = *hash_table_bucket(&observer->by_toi, toi);
     while (link && TABLE_RECORD(link, struct followed, by_toi)->toi != toi)
         link = link->next;
     if (!link)

@@ -3,8 +3,8 @@
 #include "os/log.h"
 #include "os/signals.h"
 #include "os/socket.h"
-#include "os/text.h"
-#include "os/units.h"
+#include "util/text.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <signal.h>

@@ -2,7 +2,7 @@
 
 #include "client/target.h"
 #include "os/file.h"
-#include "os/table.h"
+#include "util/hash_table.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -22,7 +22,7 @@ enum {
 };
 
 struct entry {
-    struct table_link link;
+    struct hash_table_link link;
     TAILQ_ENTRY(entry) by_use;
     struct cache_key key;
     uint64_t cost;
@@ -39,23 +39,24 @@ struct shelf {
     int directory;
     uint64_t capacity;
     uint64_t reserved;
-    struct table entries;
+    struct hash_table entries;
     struct pile asked, overheard;
 };
 
-static uint64_t hash_key(const struct table *table, const struct cache_key *key)
+static uint64_t hash_key(const struct hash_table *table, const struct cache_key *key)
 {
     return XXH3_64bits_withSeed(key->text, sizeof key->text, table->key);
 }
 
-static uint64_t hash_entry(const struct table *table, const struct table_link *link)
+static uint64_t hash_entry(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_key(table, &((const struct entry *)link)->key);
 }
 
 static struct entry *find(const struct shelf *shelf, const struct cache_key *key)
 {
-    struct table_link *link = *table_bucket(&shelf->entries, hash_key(&shelf->entries, key));
+    struct hash_table_link *link =
+        *hash_table_bucket(&shelf->entries, hash_key(&shelf->entries, key));
     while (link && strcmp(((struct entry *)link)->key.text, key->text) != 0)
         link = link->next;
     return (struct entry *)link;
@@ -83,7 +84,7 @@ static void take_off(struct entry *entry)
 static void forget(struct shelf *shelf, struct entry *entry)
 {
     take_off(entry);
-    table_remove(&shelf->entries, &entry->link);
+    hash_table_remove(&shelf->entries, &entry->link);
     free(entry);
 }
 
@@ -149,7 +150,7 @@ void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size,
     if (!entry)
         return;
     *entry = (struct entry){.key = *key, .cost = cost_of(size), .checked_at = now};
-    table_insert(&shelf->entries, &entry->link);
+    hash_table_insert(&shelf->entries, &entry->link);
     put_on(asked ? &shelf->asked : &shelf->overheard, entry);
 }
 
@@ -194,7 +195,7 @@ struct shelf *shelf_open(const char *path, uint64_t capacity, struct error *erro
     TAILQ_INIT(&shelf->asked.by_use);
     TAILQ_INIT(&shelf->overheard.by_use);
     if (shelf->directory < 0 ||
-        !(table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
+        !(hash_table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
         shelf_close(shelf);
         return NULL;
     }
@@ -213,7 +214,7 @@ void shelf_close(struct shelf *shelf)
         next = TAILQ_NEXT(entry, by_use);
         free(entry);
     }
-    table_release(&shelf->entries);
+    hash_table_release(&shelf->entries);
     file_close(shelf->directory);
     free(shelf);
 }

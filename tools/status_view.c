@@ -1,6 +1,6 @@
 #include "tools/status_view.h"
 
-#include "os/units.h"
+#include "util/units.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "daemon/origin/copy.h"
 
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include "daemon/origin/fetch.h"
 
 #include "os/clock.h"
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 #include <isa-l/crc64.h>
 #include <stdio.h>
@@ -44,7 +44,7 @@ static const struct copy *comparable_copy(const struct errand *errand)
     if (!copy || copy->facts.redirect != errand->redirect)
         return NULL;
     for (uint64_t rest = mirrors->holders[fetch->collection]; rest;)
-        if (mirrors->items[bits_pop(&rest)].identity == copy->facts.mirror)
+        if (mirrors->items[bitset_pop(&rest)].identity == copy->facts.mirror)
             return copy;
     return NULL;
 }

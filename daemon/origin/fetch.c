@@ -1,7 +1,7 @@
 #include "daemon/origin/fetch.h"
 
 #include "os/clock.h"
-#include "os/units.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <math.h>

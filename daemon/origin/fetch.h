@@ -28,7 +28,7 @@ enum fetch_state {
 };
 
 struct fetch {
-    struct table_link link;
+    struct hash_table_link link;
     TAILQ_ENTRY(fetch) in_queue;
     struct origins *origins;
     STAILQ_HEAD(, obtainer) obtainers; /* none for a refresh */
@@ -68,7 +68,7 @@ struct origins {
     struct agent *agent;
     struct event *dispatch;
     struct event *refresh;
-    struct table fetches;
+    struct hash_table fetches;
     struct fetch_queue
         queues[ALLOCATOR_MAX_COLLECTIONS]; /* by collection; a fetch stays in it until its end */
     size_t refreshes;                      /* under way */

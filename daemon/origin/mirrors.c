@@ -1,6 +1,6 @@
 #include "daemon/origin/mirrors.h"
 
-#include "schedule/bits.h"
+#include "util/bitset.h"
 #include "wire/name.h"
 
 #include <curl/curl.h>
@@ -191,6 +191,6 @@ double mirrors_last_progress(const struct mirrors *mirrors, uint64_t set)
 {
     double last = 0;
     while (set)
-        last = fmax(last, mirrors->items[bits_pop(&set)].progressed_at);
+        last = fmax(last, mirrors->items[bitset_pop(&set)].progressed_at);
     return last;
 }

@@ -127,7 +127,7 @@ void origins_free(struct origins *origins)
     agent_free(origins->agent);
     mirrors_free(origins->mirrors);
     mirrors_free(origins->next_mirrors);
-    table_release(&origins->fetches);
+    hash_table_release(&origins->fetches);
     if (origins->dispatch)
         event_free(origins->dispatch);
     if (origins->refresh)

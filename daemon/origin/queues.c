@@ -16,19 +16,20 @@ enum {
 #define STALE_SECONDS 5.0    /* for which an old copy is served before mirrors are tried again */
 #define SHORTEST_REFRESH_TICK 0.01
 
-static uint64_t hash_name(const struct table *table, const char *name)
+static uint64_t hash_name(const struct hash_table *table, const char *name)
 {
     return XXH3_64bits_withSeed(name, strlen(name), table->key);
 }
 
-static uint64_t hash_fetch(const struct table *table, const struct table_link *link)
+static uint64_t hash_fetch(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_name(table, ((const struct fetch *)link)->name);
 }
 
 static struct fetch *find_fetch(const struct origins *origins, const char *name)
 {
-    struct table_link *link = *table_bucket(&origins->fetches, hash_name(&origins->fetches, name));
+    struct hash_table_link *link =
+        *hash_table_bucket(&origins->fetches, hash_name(&origins->fetches, name));
     while (link && strcmp(((struct fetch *)link)->name, name) != 0)
         link = link->next;
     return (struct fetch *)link;
@@ -61,7 +62,7 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
 {
     struct origins *origins = fetch->origins;
     fetch_start_over(fetch);
-    table_remove(&origins->fetches, &fetch->link);
+    hash_table_remove(&origins->fetches, &fetch->link);
     TAILQ_REMOVE(&origins->queues[fetch->collection], fetch, in_queue);
     origins->refreshes -= fetch->is_refresh;
 
@@ -116,7 +117,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
                             .started_at = clock_now()};
     memcpy(fetch->name, name, size);
     STAILQ_INIT(&fetch->obtainers);
-    table_insert(&origins->fetches, &fetch->link);
+    hash_table_insert(&origins->fetches, &fetch->link);
     TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
     allocator_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
     origins_dispatch(origins);
@@ -271,5 +272,5 @@ bool origins_start_queues(struct origins *origins)
     origins->refresh = evtimer_new(origins->context->base, on_refresh, origins);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         TAILQ_INIT(&origins->queues[i]);
-    return origins->dispatch && origins->refresh && table_init(&origins->fetches, hash_fetch);
+    return origins->dispatch && origins->refresh && hash_table_init(&origins->fetches, hash_fetch);
 }

@@ -1,6 +1,6 @@
 #include "daemon/origin/response.h"
 
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <stdio.h>
 #include <strings.h>

@@ -21,19 +21,20 @@ enum {
     NEEDED_IN_A_ROW_MAX = 1024
 };
 
-static uint64_t hash_name(const struct table *table, const char *name)
+static uint64_t hash_name(const struct hash_table *table, const char *name)
 {
     return XXH3_64bits_withSeed(name, strlen(name), table->key);
 }
 
-static uint64_t hash_copy(const struct table *table, const struct table_link *link)
+static uint64_t hash_copy(const struct hash_table *table, const struct hash_table_link *link)
 {
     return hash_name(table, ((const struct copy *)link)->name);
 }
 
 struct copy *store_find(const struct store *store, const char *name)
 {
-    struct table_link *link = *table_bucket(&store->copies, hash_name(&store->copies, name));
+    struct hash_table_link *link =
+        *hash_table_bucket(&store->copies, hash_name(&store->copies, name));
     while (link && strcmp(((struct copy *)link)->name, name) != 0)
         link = link->next;
     return (struct copy *)link;
@@ -63,7 +64,7 @@ static struct copy *new_copy(const char *name, const struct copy_facts *facts, d
 
 static void insert(struct store *store, struct copy *copy)
 {
-    table_insert(&store->copies, &copy->link);
+    hash_table_insert(&store->copies, &copy->link);
     TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
     refresher_add(store->refresher, &copy->refresh, clock_now());
     store->used += store_cost(copy->facts.size);
@@ -115,7 +116,7 @@ void store_remove(struct store *store, struct copy *copy)
     store->used -= store_cost(copy->facts.size);
     refresher_remove(store->refresher, &copy->refresh);
     TAILQ_REMOVE(&store->by_use, copy, by_use);
-    table_remove(&store->copies, &copy->link);
+    hash_table_remove(&store->copies, &copy->link);
     free(copy);
 }
 
@@ -222,7 +223,7 @@ struct store *store_new(const struct context *context, const char *path,
     TAILQ_INIT(&store->by_use);
     TAILQ_INIT(&store->found);
     if (store->directory >= 0 &&
-        ((store->worker && store->refresher && table_init(&store->copies, hash_copy)) ||
+        ((store->worker && store->refresher && hash_table_init(&store->copies, hash_copy)) ||
          error_set(error, "cannot start: %s", strerror(errno)))) {
         workers_submit(store->worker, &store->job);
         return store;
@@ -242,7 +243,7 @@ void store_free(struct store *store)
         next = TAILQ_NEXT(copy, by_use);
         free(copy);
     }
-    table_release(&store->copies);
+    hash_table_release(&store->copies);
     if (store->refresher)
         refresher_free(store->refresher);
     file_close(store->directory);

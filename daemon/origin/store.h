@@ -3,16 +3,16 @@
 
 #include "daemon/context.h"
 #include "daemon/origin/copy.h"
-#include "os/table.h"
 #include "os/workers.h"
 #include "schedule/refresher.h"
+#include "util/hash_table.h"
 
 enum {
     STORE_COPIES_MAX = 1 << 20
 };
 
 struct copy {
-    struct table_link link;
+    struct hash_table_link link;
     TAILQ_ENTRY(copy) by_use;
     struct refresher_page refresh;
     struct copy_facts facts;
@@ -36,7 +36,7 @@ struct store {
     struct store_hooks hooks;
     int directory;
     struct workers *worker;
-    struct table copies;
+    struct hash_table copies;
     struct copy_list by_use; /* least recently used first */
     struct refresher *refresher;
     uint64_t used;     /* bytes */

@@ -2,8 +2,8 @@
 
 #include "client/pursuit.h"
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "os/keyfile.h"
+#include "util/entropy.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -3,7 +3,7 @@
 
 #include "client/session.h"
 #include "client/target.h"
-#include "os/exit_code.h"
+#include "util/exit_code.h"
 #include "wire/fdt.h"
 
 enum {

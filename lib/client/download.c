@@ -1,9 +1,9 @@
 #include "client/download.h"
 
-#include "os/entropy.h"
 #include "os/file.h"
-#include "os/units.h"
-#include "wire/span.h"
+#include "util/entropy.h"
+#include "util/span.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 #include "client/held.h"
 
 #include "os/file.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -3,8 +3,8 @@
 
 #include "client/client.h"
 #include "os/clock.h"
-#include "os/text.h"
-#include "os/units.h"
+#include "util/text.h"
+#include "util/units.h"
 
 #include <stdlib.h>
 #include <unistd.h>

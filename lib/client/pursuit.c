@@ -1,7 +1,7 @@
 #include "client/pursuit.h"
 
-#include "os/entropy.h"
-#include "os/units.h"
+#include "util/entropy.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,9 +1,9 @@
 #include "client/session.h"
 
 #include "os/clock.h"
-#include "os/entropy.h"
 #include "os/socket.h"
 #include "receive/retry.h"
+#include "util/entropy.h"
 
 #include <math.h>
 #include <stdio.h>

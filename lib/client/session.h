@@ -3,7 +3,7 @@
 
 #include "client/asker.h"
 #include "client/tuner.h"
-#include "os/exit_code.h"
+#include "util/exit_code.h"
 
 #define SESSION_DEFAULT_SERVER "127.0.0.1:7411"
 

@@ -2,7 +2,7 @@
 
 #include "client/held.h"
 #include "os/file.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <ctype.h>
 #include <dirent.h>

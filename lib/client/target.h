@@ -1,7 +1,7 @@
 /* Where a received page goes. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 #include "wire/name.h"
 
 /* The descriptors belong to whoever made the target. */

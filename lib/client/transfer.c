@@ -1,7 +1,7 @@
 #include "client/transfer.h"
 
 #include "os/clock.h"
-#include "os/units.h"
+#include "util/units.h"
 #include "wire/signature.h"
 
 #include <errno.h>

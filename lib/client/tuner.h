@@ -2,8 +2,8 @@
 #pragma once
 
 #include "os/address.h"
+#include "util/span.h"
 #include "wire/packet.h"
-#include "wire/span.h"
 
 #include <event2/event.h>
 

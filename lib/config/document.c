@@ -2,7 +2,7 @@
 
 #include "config/config.h"
 #include "os/file.h"
-#include "os/text.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <fcntl.h>

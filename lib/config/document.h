@@ -1,7 +1,7 @@
 /* Gets a config file into libconfig as people really save it. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <libconfig.h>
 

@@ -1,7 +1,7 @@
 #include "config/suggest.h"
 
 #include "config/settings.h"
-#include "os/text.h"
+#include "util/text.h"
 
 #include <stdio.h>
 #include <string.h>

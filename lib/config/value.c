@@ -1,8 +1,8 @@
 #include "config/value.h"
 
 #include "os/file.h"
-#include "os/units.h"
-#include "wire/span.h"
+#include "util/span.h"
+#include "util/units.h"
 
 #include <ctype.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* IPv4 and IPv6 addresses and networks. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <netinet/in.h>
 #include <stdint.h>

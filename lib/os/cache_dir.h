@@ -1,7 +1,7 @@
 /* A directory whose files the program may delete, each named by a digest of a page's name. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 struct cache_key {
     char text[33];

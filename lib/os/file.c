@@ -1,6 +1,6 @@
 #include "os/file.h"
 
-#include "os/units.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* Files, read whole and written safely. Functions without a `struct error` set errno. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stddef.h>
 #include <stdint.h>

@@ -1,7 +1,7 @@
 #include "os/keyfile.h"
 
 #include "os/file.h"
-#include "os/text.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <fcntl.h>

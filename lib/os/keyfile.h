@@ -1,7 +1,7 @@
 /* Ed25519 keys in PEM files. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <openssl/evp.h>
 

@@ -4,9 +4,9 @@ lib_libos_la_SOURCES = \
 	lib/os/alarm.c lib/os/alarm.h \
 	lib/os/cache_dir.c lib/os/cache_dir.h \
 	lib/os/clock.c lib/os/clock.h \
-	lib/os/entropy.c lib/os/entropy.h \
-	lib/os/error.c lib/os/error.h \
-	lib/os/exit_code.h \
+	lib/util/entropy.c lib/util/entropy.h \
+	lib/util/error.c lib/util/error.h \
+	lib/util/exit_code.h \
 	lib/os/file.c lib/os/file.h \
 	lib/os/http.c lib/os/http.h \
 	lib/os/http_request.c lib/os/http_request.h \
@@ -16,8 +16,8 @@ lib_libos_la_SOURCES = \
 	lib/os/path.c lib/os/path.h \
 	lib/os/signals.c lib/os/signals.h \
 	lib/os/socket.c lib/os/socket.h \
-	lib/os/table.c lib/os/table.h \
-	lib/os/text.c lib/os/text.h \
-	lib/os/units.c lib/os/units.h \
+	lib/util/hash_table.c lib/util/hash_table.h \
+	lib/util/text.c lib/util/text.h \
+	lib/util/units.c lib/util/units.h \
 	lib/os/workers.c lib/os/workers.h
 lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) $(HTTP_PARSER_LIBS) -lm

@@ -1,7 +1,7 @@
 /* The Unix socket between the daemon and the commands that control it. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <limits.h>
 

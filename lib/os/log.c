@@ -2,8 +2,8 @@
 
 #include "os/clock.h"
 #include "os/file.h"
-#include "os/text.h"
 #include "os/workers.h"
+#include "util/text.h"
 
 #include <pthread.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Times by clock_now() at which work has to end. INFINITY is none. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stddef.h>
 

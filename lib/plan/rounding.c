@@ -1,13 +1,13 @@
 #include "plan/rounding.h"
 
 #include "plan/market.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <stdlib.h>
 
 struct lottery {
     const struct relaxation *relaxation;
-    struct dice dice;
+    struct prng prng;
 };
 
 /* The paper's z. */
@@ -38,7 +38,7 @@ static void score_at_random(void *context, uint32_t slot, struct candidate *cand
     struct lottery *lottery = context;
     for (struct candidate *each = candidates; each < candidates + count; each++)
         each->score =
-            accrued(lottery->relaxation, each, slot) / dice_exponential(&lottery->dice, 1);
+            accrued(lottery->relaxation, each, slot) / prng_exponential(&lottery->prng, 1);
 }
 
 static void score_by_prices(void *context, uint32_t slot, struct candidate *candidates,

@@ -14,10 +14,10 @@ const char *const balance_rule_names[BALANCE_RULE_COUNT + 1] = {
 
 static unsigned extreme(const double *values, uint64_t zones, double sign)
 {
-    unsigned best = bits_pop(&zones);
+    unsigned best = bitset_pop(&zones);
     double most = sign * values[best];
     while (zones) {
-        unsigned zone = bits_pop(&zones);
+        unsigned zone = bitset_pop(&zones);
         if (sign * values[zone] > most) {
             most = sign * values[zone];
             best = zone;
@@ -35,9 +35,9 @@ static uint64_t backlogged(const struct matching *matching, const double *backlo
 {
     uint64_t zones = 0;
     for (uint64_t rest = matching->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         if (backlogs[zone] > 0 && matching->reach[zone])
-            zones |= bits_one(zone);
+            zones |= bitset_one(zone);
     }
     return zones;
 }
@@ -53,7 +53,7 @@ static void assign_exactly(struct matching *matching, double *backlogs)
     while (wanting && matching->free) {
         unsigned zone = balance_greatest(backlogs, wanting);
         if (!matching_grow(matching, zone) || --backlogs[zone] <= 0)
-            wanting &= ~bits_one(zone);
+            wanting &= ~bitset_one(zone);
     }
 }
 
@@ -63,9 +63,9 @@ static unsigned pick_zone(enum balance_rule rule, uint64_t zones, const double *
     if (rule != BALANCE_RANDOM)
         return extreme(backlogs, zones,
                        rule == BALANCE_LCSF_LCQ || rule == BALANCE_MCSF_LCQ ? 1 : -1);
-    for (unsigned skipped = (unsigned)(draw * bits_count(zones)); skipped > 0; skipped--)
-        bits_pop(&zones);
-    return bits_first(zones);
+    for (unsigned skipped = (unsigned)(draw * bitset_count(zones)); skipped > 0; skipped--)
+        bitset_pop(&zones);
+    return bitset_first(zones);
 }
 
 static void assign_in_turn(enum balance_rule rule, struct matching *matching, double *backlogs,
@@ -74,10 +74,10 @@ static void assign_in_turn(enum balance_rule rule, struct matching *matching, do
     uint64_t reached[MATCHING_MAX] = {0};
     double connections[MATCHING_MAX] = {0};
     for (uint64_t zones = matching->zones; zones;) {
-        unsigned zone = bits_pop(&zones);
+        unsigned zone = bitset_pop(&zones);
         for (uint64_t channels = matching->reach[zone] & matching->free; channels;) {
-            unsigned channel = bits_pop(&channels);
-            reached[channel] |= bits_one(zone);
+            unsigned channel = bitset_pop(&channels);
+            reached[channel] |= bitset_one(zone);
             connections[channel]++;
         }
     }
@@ -86,15 +86,15 @@ static void assign_in_turn(enum balance_rule rule, struct matching *matching, do
     uint64_t wanting = backlogged(matching, backlogs);
     for (uint64_t rest = matching->free; rest && wanting;) {
         unsigned channel =
-            rule == BALANCE_RANDOM ? bits_first(rest) : extreme(connections, rest, order);
-        rest &= ~bits_one(channel);
+            rule == BALANCE_RANDOM ? bitset_first(rest) : extreme(connections, rest, order);
+        rest &= ~bitset_one(channel);
         if (!(reached[channel] & wanting))
             continue;
         unsigned zone = pick_zone(rule, reached[channel] & wanting, backlogs,
                                   rule == BALANCE_RANDOM ? draws[channel] : 0);
         matching_give(matching, zone, channel);
         if (--backlogs[zone] <= 0)
-            wanting &= ~bits_one(zone);
+            wanting &= ~bitset_one(zone);
     }
 }
 

@@ -18,7 +18,7 @@ lib_libschedule_la_LIBADD = -lm
 
 lib_libschedule_la_SOURCES += \
 	lib/schedule/balance.c lib/schedule/balance.h \
-	lib/schedule/bits.h \
+	lib/util/bitset.h \
 	lib/schedule/matching.c lib/schedule/matching.h \
 	lib/schedule/zones.c lib/schedule/zones.h \
 	lib/schedule/zones_assign.c lib/schedule/zones_spend.c lib/schedule/zones_state.h
@@ -58,7 +58,7 @@ lib_libschedule_la_SOURCES += \
 	lib/schedule/cycle.c lib/schedule/cycle.h \
 	lib/schedule/cycle_exact.c lib/schedule/cycle_index.c lib/schedule/cycle_local.c \
 	lib/schedule/gap_cost.c lib/schedule/gap_cost.h \
-	lib/schedule/heap.c lib/schedule/heap.h \
+	lib/util/heap.c lib/util/heap.h \
 	lib/schedule/mean_cycle.c lib/schedule/mean_cycle.h \
 	lib/schedule/mirror_index.c lib/schedule/mirror_index.h \
 	lib/schedule/refresher.c lib/schedule/refresher.h \

@@ -2,8 +2,8 @@
 
 void matching_give(struct matching *matching, unsigned zone, unsigned channel)
 {
-    matching->free &= ~bits_one(channel);
-    matching->taken |= bits_one(channel);
+    matching->free &= ~bitset_one(channel);
+    matching->taken |= bitset_one(channel);
     matching->zone_of[channel] = (uint8_t)zone;
 }
 
@@ -20,23 +20,23 @@ static bool grow_within(struct matching *matching, unsigned zone, uint64_t allow
     } steps[MATCHING_MAX];
     steps[0] = (struct step){.zone = zone};
     unsigned count = 1;
-    uint64_t seen = bits_one(zone);
+    uint64_t seen = bitset_one(zone);
 
     for (unsigned at = 0; at < count; at++) {
         uint64_t reach = matching->reach[steps[at].zone] & allowed;
         if (reach & matching->free) {
-            matching_give(matching, steps[at].zone, bits_first(reach & matching->free));
+            matching_give(matching, steps[at].zone, bitset_first(reach & matching->free));
             for (unsigned back = at; back > 0; back = steps[back].earlier)
                 matching_give(matching, steps[steps[back].earlier].zone, steps[back].gives_up);
             return true;
         }
         allowed &= ~reach;
         for (uint64_t rest = reach & matching->taken; rest;) {
-            unsigned channel = bits_pop(&rest);
+            unsigned channel = bitset_pop(&rest);
             unsigned owner = matching->zone_of[channel];
-            if (!(seen & bits_one(owner)))
+            if (!(seen & bitset_one(owner)))
                 steps[count++] = (struct step){owner, channel, at};
-            seen |= bits_one(owner);
+            seen |= bitset_one(owner);
         }
     }
     return false;
@@ -53,7 +53,7 @@ void matching_settle(struct matching *matching, uint64_t alike, const uint64_t *
     unsigned count = 0;
     uint64_t dealt = matching->taken & alike;
     for (uint64_t rest = dealt; rest;)
-        owed[count++] = matching->zone_of[bits_pop(&rest)];
+        owed[count++] = matching->zone_of[bitset_pop(&rest)];
     matching->taken &= ~dealt;
     matching->free |= dealt;
 
@@ -61,7 +61,7 @@ void matching_settle(struct matching *matching, uint64_t alike, const uint64_t *
     for (unsigned i = 0; i < count; i++) {
         uint64_t own = held[owed[i]] & matching->reach[owed[i]] & matching->free & alike;
         if (own)
-            matching_give(matching, owed[i], bits_first(own));
+            matching_give(matching, owed[i], bitset_first(own));
         else
             owed[left++] = owed[i];
     }

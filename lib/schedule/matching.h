@@ -1,7 +1,7 @@
 /* Which zone has which channel, given which can reach which. A zone may have many. */
 #pragma once
 
-#include "schedule/bits.h"
+#include "util/bitset.h"
 
 #include <stdbool.h>
 

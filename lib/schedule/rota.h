@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "schedule/heap.h"
+#include "util/heap.h"
 
 #include <stdint.h>
 

@@ -103,7 +103,7 @@ void zones_change(struct zones *zones, const struct scheduler_settings *settings
     for (unsigned lane = 0; lane < depot->channel_count; lane++)
         zones->owners[lane] = by_channel[depot->channels[lane].number];
     for (uint64_t rest = zones->present; rest;)
-        change_zone(zones, bits_pop(&rest), now);
+        change_zone(zones, bitset_pop(&rest), now);
 }
 
 bool zones_add(struct zones *zones, unsigned zone)
@@ -116,7 +116,7 @@ bool zones_add(struct zones *zones, unsigned zone)
     scheduler->zone = zone;
     scheduler->shared_spell = &zones->busy_since;
     zones->zone[zone] = (struct zone){.scheduler = scheduler, .last_given = -INFINITY};
-    zones->present |= bits_one(zone);
+    zones->present |= bitset_one(zone);
     mark_away(zones, zone);
     return true;
 }
@@ -126,7 +126,7 @@ void zones_remove(struct zones *zones, unsigned zone)
     zones_set_links(zones, zone, 0, zones->zone[zone].scheduler->now);
     scheduler_free(zones->zone[zone].scheduler);
     zones->zone[zone].scheduler = NULL;
-    zones->present &= ~bits_one(zone);
+    zones->present &= ~bitset_one(zone);
 }
 
 struct scheduler *zones_scheduler(const struct zones *zones, unsigned zone)
@@ -157,7 +157,7 @@ void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, doub
     uint64_t linked = lanes_of(state->scheduler, channels);
     state->scheduler->now = now;
     for (uint64_t lost = state->linked & ~linked; lost;) {
-        unsigned lane = bits_pop(&lost);
+        unsigned lane = bitset_pop(&lost);
         if (zones->owners[lane] == zone)
             zones_move(zones, lane, ZONES_DEPOT);
         /* A link fails before anyone says so, and may have lost the announcement. */
@@ -183,7 +183,7 @@ double zones_backlog(const struct zones *zones, unsigned zone)
 bool zones_has_work(const struct zones *zones)
 {
     for (uint64_t rest = zones->present; rest;) {
-        const struct zone *zone = &zones->zone[bits_pop(&rest)];
+        const struct zone *zone = &zones->zone[bitset_pop(&rest)];
         if (zone->linked && scheduler_has_work(zone->scheduler))
             return true;
     }

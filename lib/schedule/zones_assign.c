@@ -21,7 +21,7 @@ static bool is_overdue(const struct round *round, unsigned zone)
     const struct scheduler *scheduler = round->zones->zone[zone].scheduler;
     double deadline = round->now - scheduler->max_wait;
     for (uint64_t rest = round->held[zone]; rest;)
-        if (waiters_oldest(scheduler->channels[bits_pop(&rest)].holder) <= deadline)
+        if (waiters_oldest(scheduler->channels[bitset_pop(&rest)].holder) <= deadline)
             return true;
     return tournament_oldest(&scheduler->tournament, deadline) != NULL;
 }
@@ -35,26 +35,26 @@ static void favour_overdue(struct round *round)
     struct zones *zones = round->zones;
     struct matching *matching = &round->matching;
     for (uint64_t rest = matching->free; rest;)
-        zones->reserve += RESERVED_SHARE * zones_channel(zones, bits_pop(&rest))->slot_bytes;
+        zones->reserve += RESERVED_SHARE * zones_channel(zones, bitset_pop(&rest))->slot_bytes;
     if (zones->reserve <= 0)
         return;
 
     double neglect[ZONES_MAX];
     uint64_t overdue = 0;
     for (uint64_t rest = matching->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         neglect[zone] = round->now - zones->zone[zone].last_given;
         if (is_overdue(round, zone))
-            overdue |= bits_one(zone);
+            overdue |= bitset_one(zone);
     }
     while (overdue && zones->reserve > 0) {
         unsigned zone = balance_greatest(neglect, overdue);
         uint64_t before = matching->taken;
         if (!matching_grow(matching, zone))
             break; /* it keeps its turn, or it might miss every one while its lanes are busy */
-        overdue &= ~bits_one(zone);
-        round->favoured |= bits_one(zone);
-        zones->reserve -= zones_channel(zones, bits_first(matching->taken & ~before))->slot_bytes;
+        overdue &= ~bitset_one(zone);
+        round->favoured |= bitset_one(zone);
+        zones->reserve -= zones_channel(zones, bitset_first(matching->taken & ~before))->slot_bytes;
     }
     /* A share that nobody claims is not saved up. */
     zones->reserve = fmin(zones->reserve, overdue ? zones->slot_bytes : 0);
@@ -64,7 +64,7 @@ static void assign_by_backlog(struct round *round, enum balance_rule rule)
 {
     double backlogs[ZONES_MAX];
     for (uint64_t rest = round->matching.zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         backlogs[zone] = zones_backlog(round->zones, zone) - (double)(round->favoured >> zone & 1);
     }
     balance_assign(rule, &round->matching, backlogs, NULL);
@@ -92,7 +92,7 @@ static void place_bid(const struct round *round, struct auction *auction, unsign
     uint64_t lanes = round->held[zone] & auction->holders;
     if (!lanes) {
         if (!auction->pages[zone])
-            auction->bidders &= ~bits_one(zone);
+            auction->bidders &= ~bitset_one(zone);
         return;
     }
     unsigned lane = balance_greatest(auction->holder_ranks, lanes);
@@ -111,7 +111,7 @@ static void accept_bid(const struct round *round, struct auction *auction, unsig
         auction->lifted[auction->lifted_count++].queue =
             assign_take(scheduler, auction->pages[zone]);
     } else {
-        auction->holders &= ~bits_one(auction->lanes[zone]);
+        auction->holders &= ~bitset_one(auction->lanes[zone]);
     }
     place_bid(round, auction, zone);
 }
@@ -121,23 +121,23 @@ static void assign_by_index(struct round *round)
     struct matching *matching = &round->matching;
     struct auction auction = {.bidders = matching->zones, .holders = UINT64_MAX};
     for (uint64_t rest = matching->zones; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         const struct scheduler *scheduler = round->zones->zone[zone].scheduler;
         for (uint64_t lanes = round->held[zone]; lanes;) {
-            unsigned lane = bits_pop(&lanes);
+            unsigned lane = bitset_pop(&lanes);
             auction.holder_ranks[lane] =
                 rank_queue(&scheduler->ranking, scheduler->channels[lane].holder, true, round->now)
                     .value;
         }
         place_bid(round, &auction, zone);
-        if (round->favoured & auction.bidders & bits_one(zone))
+        if (round->favoured & auction.bidders & bitset_one(zone))
             accept_bid(round, &auction, zone);
     }
 
     while (auction.bidders && matching->free) {
         unsigned zone = balance_greatest(auction.bids, auction.bidders);
         if (!matching_grow(matching, zone))
-            auction.bidders &= ~bits_one(zone);
+            auction.bidders &= ~bitset_one(zone);
         else if (matching->free)
             accept_bid(round, &auction, zone);
     }
@@ -151,7 +151,7 @@ static void keep_lanes(struct round *round)
     const struct scheduler *depot = round->zones->zone[ZONES_DEPOT].scheduler;
     uint64_t alike = 0;
     for (unsigned lane = 0; lane < depot->channel_count; lane++) {
-        alike |= bits_one(lane);
+        alike |= bitset_one(lane);
         if (lane + 1 == depot->channel_count ||
             depot->channels[lane + 1].slot_bytes != depot->channels[lane].slot_bytes) {
             matching_settle(&round->matching, alike, round->held);
@@ -168,12 +168,12 @@ static void share_out(struct zones *zones, uint64_t working, double now)
         const struct channel *channel = zones_channel(zones, lane);
         if (channel->credit + channel->slot_bytes <= 0)
             continue;
-        round.matching.free |= bits_one(lane);
+        round.matching.free |= bitset_one(lane);
         if (channel->holder)
-            round.held[zones->owners[lane]] |= bits_one(lane);
+            round.held[zones->owners[lane]] |= bitset_one(lane);
     }
     for (uint64_t rest = working; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         round.matching.reach[zone] = zones->zone[zone].usable;
     }
 
@@ -187,7 +187,7 @@ static void share_out(struct zones *zones, uint64_t working, double now)
     keep_lanes(&round);
 
     for (uint64_t rest = round.matching.taken; rest;) {
-        unsigned lane = bits_pop(&rest);
+        unsigned lane = bitset_pop(&rest);
         zones_move(zones, lane, round.matching.zone_of[lane]);
         zones->zone[zones->owners[lane]].last_given = now;
     }
@@ -197,20 +197,20 @@ void zones_assign(struct zones *zones, double now)
 {
     uint64_t working = 0;
     for (uint64_t rest = zones->present; rest;) {
-        unsigned number = bits_pop(&rest);
+        unsigned number = bitset_pop(&rest);
         struct zone *zone = &zones->zone[number];
         zone->fresh = 0;
         zone->usable = zone->linked;
         if (zone->usable && scheduler_has_work(zone->scheduler))
-            working |= bits_one(number);
+            working |= bitset_one(number);
     }
     if (working & (working - 1)) {
         share_out(zones, working, now);
     } else if (working) {
-        unsigned only = bits_first(working);
+        unsigned only = bitset_first(working);
         zones->zone[only].last_given = now;
         for (uint64_t rest = zones->zone[only].usable; rest;) {
-            unsigned lane = bits_pop(&rest);
+            unsigned lane = bitset_pop(&rest);
             if (zones->owners[lane] != only)
                 zones_move(zones, lane, only);
         }
@@ -221,7 +221,7 @@ unsigned zones_neediest(struct zones *zones, uint64_t candidates)
 {
     double needs[ZONES_MAX];
     for (uint64_t rest = candidates; rest;) {
-        unsigned zone = bits_pop(&rest);
+        unsigned zone = bitset_pop(&rest);
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX)
             assign_best_competitor(zones->zone[zone].scheduler, &needs[zone]);
         else

@@ -8,7 +8,7 @@
 static void wake(struct zones *zones, double now)
 {
     for (uint64_t rest = zones->present; rest;)
-        zones->zone[bits_pop(&rest)].scheduler->now = now;
+        zones->zone[bitset_pop(&rest)].scheduler->now = now;
     if (!zones->resting || now <= zones->paid_until)
         return;
     for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
@@ -43,10 +43,10 @@ void zones_begin_slot(struct zones *zones, double now)
         if (zones->owners[lane] == ZONES_DEPOT)
             continue;
         end_interruption(zones_owner(zones, lane), zones_channel(zones, lane));
-        owners |= bits_one(zones->owners[lane]);
+        owners |= bitset_one(zones->owners[lane]);
     }
     while (owners)
-        assign_slot(zones->zone[bits_pop(&owners)].scheduler);
+        assign_slot(zones->zone[bitset_pop(&owners)].scheduler);
 }
 
 /* The other zones that a lane reaches in which a page waits for a channel. */
@@ -54,11 +54,11 @@ static uint64_t others_wanting(const struct zones *zones, unsigned lane)
 {
     uint64_t wanting = 0;
     for (uint64_t rest = zones->present; rest;) {
-        unsigned number = bits_pop(&rest);
+        unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != zones->owners[lane] && zone->usable & bits_one(lane) &&
+        if (number != zones->owners[lane] && zone->usable & bitset_one(lane) &&
             !tournament_is_empty(&zone->scheduler->tournament))
-            wanting |= bits_one(number);
+            wanting |= bitset_one(number);
     }
     return wanting;
 }
@@ -92,9 +92,9 @@ static void spread(struct zones *zones, unsigned lane)
         pass_on(zones, lane))
         return;
     for (uint64_t rest = zones->present; rest;) {
-        unsigned number = bits_pop(&rest);
+        unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != tried && zone->usable & bits_one(lane) && zone->scheduler->backlog > 0 &&
+        if (number != tried && zone->usable & bitset_one(lane) && zone->scheduler->backlog > 0 &&
             help_zone(zones, lane, number))
             return;
     }

@@ -7,9 +7,9 @@
  */
 #pragma once
 
-#include "schedule/bits.h"
 #include "schedule/state.h"
 #include "schedule/zones.h"
+#include "util/bitset.h"
 
 /* A zone without requests. It owns the index table, and the lanes that no other zone does. */
 enum {

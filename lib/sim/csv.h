@@ -1,7 +1,7 @@
 /* Reads CSV (RFC 4180, with any usual separator) by the names of its columns, where it lies. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #define CSV_SEPARATORS ",;\t|"
 

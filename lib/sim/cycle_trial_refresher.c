@@ -1,7 +1,7 @@
 #include "schedule/cycle.h"
 #include "schedule/refresher.h"
 #include "sim/cycle_trial.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <stdlib.h>
 
@@ -23,7 +23,7 @@ struct world {
     double budget;
     struct copy *copies;
     struct refresher *refresher;
-    struct dice dice;
+    struct prng prng;
 };
 
 static double total_weight(const struct world *world)
@@ -46,7 +46,7 @@ static double gap_cost(const void *context, uint32_t item, uint32_t gap)
 
 static struct copy *draw_request(struct world *world)
 {
-    double point = dice_uniform(&world->dice) * total_weight(world);
+    double point = prng_uniform(&world->prng) * total_weight(world);
     struct copy *first = world->copies;
     for (uint32_t count = world->count; count > 1; count -= count / 2)
         first += first[count / 2 - 1].cumulative <= point ? count / 2 : 0;
@@ -62,7 +62,7 @@ static double play_turn(struct world *world, double now)
     struct copy *copy = (struct copy *)refresher_next(world->refresher, now);
     uint32_t number = (uint32_t)(copy - world->copies);
     double gap = now - copy->checked;
-    bool changed = dice_exponential(&world->dice, world->pages[number].measure) < gap;
+    bool changed = prng_exponential(&world->prng, world->pages[number].measure) < gap;
     refresher_note_result(world->refresher, &copy->handle, changed, now);
     copy->checked = now;
     return fresh_time(world, number, gap);
@@ -97,7 +97,7 @@ bool cycle_trial_refresher(const struct cycle_trial_page *pages, uint32_t count,
                           .budget = budget,
                           .copies = calloc(count, sizeof *world.copies),
                           .refresher = refresher_new(0),
-                          .dice = {seed}};
+                          .prng = {seed}};
     bool done = world.copies && world.refresher;
     if (done) {
         double cumulative = 0;

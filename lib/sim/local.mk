@@ -5,7 +5,7 @@ lib_libsim_la_SOURCES = \
 	lib/sim/cell.h lib/sim/cell_number.c lib/sim/cell_time.c \
 	lib/sim/csv.c lib/sim/csv.h \
 	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
-	lib/sim/dice.h \
+	lib/util/prng.h \
 	lib/sim/link.c lib/sim/link.h \
 	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
 	lib/sim/mirror_network.c lib/sim/mirror_network.h \
@@ -32,7 +32,7 @@ lib_libsim_la_SOURCES = \
 	lib/sim/trace_summary.c \
 	lib/sim/trace_w3c.c \
 	lib/sim/traffic.c lib/sim/traffic.h \
-	lib/sim/waits.c lib/sim/waits.h \
+	lib/util/histogram.c lib/util/histogram.h \
 	lib/sim/workload.c lib/sim/workload.h \
 	lib/sim/zone_run.c lib/sim/zone_run.h
 lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) -lm

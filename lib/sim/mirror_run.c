@@ -4,8 +4,8 @@
  */
 #include "sim/mirror_run.h"
 
-#include "sim/dice.h"
 #include "sim/mirror_exact.h"
+#include "util/prng.h"
 
 #include <stddef.h>
 
@@ -16,7 +16,7 @@ struct state {
     const struct mirror_network *network;
     enum mirror_policy policy;
     struct allocator *allocator;
-    struct dice choices;
+    struct prng choices;
     double now;
     uint32_t queued[MIRROR_NETWORK_MAX_COLLECTIONS];
     uint64_t drawn; /* the mirrors whose entry in `draws` still stands */
@@ -49,7 +49,7 @@ static int pick_by_share(struct state *state, unsigned mirror)
             continue;
         double share = state->policy == MIRROR_WEIGHTED ? state->network->collections[i].rate : 1;
         total += share;
-        if (dice_uniform(&state->choices) * total < share)
+        if (prng_uniform(&state->choices) * total < share)
             picked = (int)i;
     }
     return picked;
@@ -119,14 +119,14 @@ static double simulate(const struct mirror_run *run, struct state *state)
     for (unsigned i = 0; i < network->mirror_count; i++)
         event_rate += network->capacities[i];
 
-    struct dice events = {run->seed};
+    struct prng events = {run->seed};
     double total = 0;
     for (uint32_t jobs = 0; jobs < run->jobs;) {
-        double pause = dice_exponential(&events, event_rate);
+        double pause = prng_exponential(&events, event_rate);
         state->now += pause;
         for (unsigned i = 0; i < network->collection_count; i++)
             total += pause * network->collections[i].cost * state->queued[i];
-        jobs += play_event(state, dice_uniform(&events) * event_rate);
+        jobs += play_event(state, prng_uniform(&events) * event_rate);
     }
     return total / state->now;
 }

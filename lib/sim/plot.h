@@ -1,8 +1,8 @@
 /* Line charts as SVG. */
 #pragma once
 
-#include "os/error.h"
-#include "os/units.h"
+#include "util/error.h"
+#include "util/units.h"
 
 #include <stddef.h>
 

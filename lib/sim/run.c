@@ -1,7 +1,7 @@
 #include "sim/run.h"
 
 #include "schedule/zones.h"
-#include "sim/waits.h"
+#include "util/histogram.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -45,7 +45,7 @@ struct run {
     uint64_t requests;
     double sent_bytes;
     double unicast_bytes;
-    struct waits waits;
+    struct histogram waits;
 };
 
 static struct burst_result send_burst(void *context, const struct burst *burst)
@@ -60,8 +60,8 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
     while (page->first_ticket && run->tickets[page->first_ticket].done_at <= sent) {
         uint32_t number = page->first_ticket;
         struct ticket *ticket = &run->tickets[number];
-        waits_add(&run->waits, run->now + link->wait_after - ticket->arrival, ticket->count,
-                  page->terms.weight);
+        histogram_add(&run->waits, run->now + link->wait_after - ticket->arrival, ticket->count,
+                      page->terms.weight);
         page->first_ticket = ticket->next;
         ticket->next = run->spare_ticket;
         run->spare_ticket = number;
@@ -185,14 +185,14 @@ static bool play(struct run *run, struct error *error)
 
 static bool sum_up(const struct run *run, struct run_result *result, struct error *error)
 {
-    const struct waits *waits = &run->waits;
+    const struct histogram *waits = &run->waits;
     if (waits->count == 0)
         return error_set(error, "no request arrived; raise the load or the number of slots");
     *result = (struct run_result){
         .requests = waits->count,
         .mean_wait = waits->total / (double)waits->count,
         .weighted_mean_wait = waits->weighted_total / waits->weight,
-        .p99_wait = waits_quantile(waits, 0.99),
+        .p99_wait = histogram_quantile(waits, 0.99),
         .max_wait = waits->longest,
         .airtime_saved = 1 - run->sent_bytes / run->unicast_bytes,
     };

@@ -1,6 +1,6 @@
 #include "sim/svg.h"
 
-#include "os/text.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* What all charts share: the file, the heading and safe text. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stdio.h>
 

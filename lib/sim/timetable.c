@@ -1,9 +1,9 @@
 #include "sim/timetable.h"
 
-#include "os/text.h"
-#include "os/units.h"
 #include "sim/cell.h"
 #include "sim/csv.h"
+#include "util/text.h"
+#include "util/units.h"
 #include "wire/name.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* Schedule files: which page goes out on which channel in which slot. See pagecast-plan(1). */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stddef.h>
 #include <stdint.h>

@@ -1,8 +1,8 @@
 /* Recorded requests, read from CSV or from logs. pagecast-sim(1) gives the formats. */
 #pragma once
 
-#include "os/error.h"
 #include "sim/arrival.h"
+#include "util/error.h"
 
 #include <stddef.h>
 

@@ -1,6 +1,6 @@
 #include "sim/trace_builder.h"
 
-#include "os/entropy.h"
+#include "util/entropy.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -7,7 +7,7 @@
 #include <math.h>
 #include <strings.h>
 
-struct table {
+struct hash_table {
     struct trace_reader *reader;
     struct csv csv;
     struct trace_column *columns[CSV_HEADER_SIZE]; /* by their place in a row */
@@ -74,7 +74,7 @@ bool trace_csv_recognise(char *text)
 }
 
 /* Of two columns under one name, nothing tells which is meant. */
-static bool check_repeat(const struct table *table, int place, struct error *error)
+static bool check_repeat(const struct hash_table *table, int place, struct error *error)
 {
     const struct trace_column *column = table->columns[place];
     bool matters =
@@ -86,7 +86,7 @@ static bool check_repeat(const struct table *table, int place, struct error *err
     return true;
 }
 
-static bool read_header(struct table *table, const char *line, struct error *error)
+static bool read_header(struct hash_table *table, const char *line, struct error *error)
 {
     char copy[CSV_HEADER_SIZE];
     struct csv header;
@@ -103,12 +103,13 @@ static bool read_header(struct table *table, const char *line, struct error *err
 }
 
 /* Where commas separate cells, points mark decimals; semicolons leave commas free for that. */
-static char usual_mark(const struct table *table)
+static char usual_mark(const struct hash_table *table)
 {
     return table->csv.separator == ';' ? ',' : '.';
 }
 
-static bool note_mark(struct table *table, const char *cell, unsigned line, struct error *error)
+static bool note_mark(struct hash_table *table, const char *cell, unsigned line,
+                      struct error *error)
 {
     struct cell_number number;
     if (!cell || !cell_read_number(cell, &number) || !number.mark)
@@ -124,7 +125,7 @@ static bool note_mark(struct table *table, const char *cell, unsigned line, stru
                      cell, table->doubtful, table->doubtful_line);
 }
 
-static bool check_mark(const struct table *table, struct error *error)
+static bool check_mark(const struct hash_table *table, struct error *error)
 {
     return !table->mark || table->mark_is_certain ||
            error_set(error,
@@ -142,7 +143,7 @@ struct row {
 };
 
 /* Returns false if a quote is never closed. */
-static bool take_row(struct table *table, struct row *row)
+static bool take_row(struct hash_table *table, struct row *row)
 {
     *row = (struct row){.record.is_csv = true, .line = table->csv.line, .is_blank = true};
     int place = 0;
@@ -160,7 +161,7 @@ static bool take_row(struct table *table, struct row *row)
     return true;
 }
 
-static bool read_entry(struct table *table, const struct row *row, struct trace_entry *entry,
+static bool read_entry(struct hash_table *table, const struct row *row, struct trace_entry *entry,
                        struct error *why)
 {
     const char *time = row->record.values[TRACE_FIELD_TIME];
@@ -185,7 +186,7 @@ static bool read_entry(struct table *table, const struct row *row, struct trace_
     return true;
 }
 
-static bool read_row(struct table *table, struct error *error)
+static bool read_row(struct hash_table *table, struct error *error)
 {
     char line[CSV_HEADER_SIZE];
     size_t length = strcspn(table->csv.at, "\n") + 1;
@@ -243,7 +244,7 @@ static bool check_unreadable(const struct trace_reader *reader, struct error *er
 
 bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error)
 {
-    struct table table = {.reader = reader};
+    struct hash_table table = {.reader = reader};
     size_t first = reader->builder.trace.arrival_count;
     unsigned line;
     char *header = find_header(text, &line, &reader->skipped[TRACE_SKIP_TITLE]);

@@ -1,7 +1,7 @@
 /* Warns wherever a trace could mean something else than what was read. */
 #include "os/log.h"
-#include "os/units.h"
 #include "sim/trace_reader.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* One row of a trace in any format, before it is known to count. Private to lib/sim. */
 #pragma once
 
-#include "wire/span.h"
+#include "util/span.h"
 
 enum trace_time {
     TRACE_TIME_SECONDS,

@@ -1,8 +1,8 @@
 #include "sim/trace_file.h"
 
-#include "os/text.h"
-#include "os/units.h"
 #include "sim/trace.h"
+#include "util/text.h"
+#include "util/units.h"
 
 #include <errno.h>
 #include <fcntl.h>

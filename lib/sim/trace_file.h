@@ -1,7 +1,7 @@
 /* The text of one file of a trace, which may be gzipped or a pipe. Private to lib/sim. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stdio.h>
 

@@ -1,7 +1,7 @@
 #include "sim/trace_record.h"
 
-#include "os/units.h"
 #include "sim/cell.h"
+#include "util/units.h"
 #include "wire/layout.h"
 
 #include <math.h>

@@ -1,7 +1,7 @@
 /* Says what was read, so that the user can hold it against what the files should have. */
 #include "os/log.h"
-#include "os/units.h"
 #include "sim/trace_reader.h"
+#include "util/units.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,6 +1,6 @@
 #include "sim/workload.h"
 
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <math.h>
 #include <stdbool.h>
@@ -19,7 +19,7 @@ struct page {
 
 struct workload {
     struct workload_settings settings;
-    struct dice dice;
+    struct prng prng;
     double now;
     double peak_rate; /* if all pages were busy */
     struct page pages[];
@@ -51,7 +51,7 @@ struct workload *workload_new(const struct workload_settings *settings)
 
     double burst = fmax(settings->burst, 1);
     workload->settings = *settings;
-    workload->dice = (struct dice){settings->seed};
+    workload->prng = (struct prng){settings->seed};
     workload->now = 0;
     workload->peak_rate = settings->rate * burst / (1 + busy_share * (burst - 1));
 
@@ -70,7 +70,7 @@ void workload_free(struct workload *workload)
 
 static uint32_t draw_page(struct workload *workload)
 {
-    double point = dice_uniform(&workload->dice) * total_popularity(workload);
+    double point = prng_uniform(&workload->prng) * total_popularity(workload);
     uint32_t first = 0;
     for (uint32_t count = workload->settings.pages; count > 1; count -= count / 2)
         first += workload->pages[first + count / 2 - 1].cumulative <= point ? count / 2 : 0;
@@ -81,7 +81,7 @@ static uint32_t draw_page(struct workload *workload)
 static bool is_busy(struct workload *workload, struct page *page)
 {
     double kept = exp((page->checked - workload->now) / (busy_spell * (1 - busy_share)));
-    page->busy = dice_uniform(&workload->dice) < busy_share + (page->busy - busy_share) * kept;
+    page->busy = prng_uniform(&workload->prng) < busy_share + (page->busy - busy_share) * kept;
     page->checked = workload->now;
     return page->busy;
 }
@@ -91,10 +91,10 @@ struct arrival workload_next(struct workload *workload)
 {
     double burst = workload->settings.burst;
     for (;;) {
-        workload->now += dice_exponential(&workload->dice, workload->peak_rate);
+        workload->now += prng_exponential(&workload->prng, workload->peak_rate);
         uint32_t page = draw_page(workload);
         if (burst <= 1 || is_busy(workload, &workload->pages[page]) ||
-            dice_uniform(&workload->dice) * burst < 1)
+            prng_uniform(&workload->prng) * burst < 1)
             return (struct arrival){workload->now, page, 1};
     }
 }

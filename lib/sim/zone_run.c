@@ -1,8 +1,8 @@
 #include "sim/zone_run.h"
 
-#include "schedule/bits.h"
-#include "sim/dice.h"
 #include "sim/workload.h"
+#include "util/bitset.h"
+#include "util/prng.h"
 
 #include <stdlib.h>
 
@@ -23,7 +23,7 @@ struct world {
     struct zones *zones;
     struct workload *workload;
     struct queue *queues; /* by zone, then page */
-    struct dice dice;
+    struct prng prng;
     struct area areas[ZONES_MAX];
     uint64_t waiting;
     double longest_wait;
@@ -52,11 +52,11 @@ static void draw_links(struct world *world, double chance)
     const struct zone_run *run = world->run;
     for (unsigned zone = 0; zone < run->zones; zone++) {
         for (unsigned channel = 0; channel < run->channels; channel++) {
-            double draw = dice_uniform(&world->dice);
+            double draw = prng_uniform(&world->prng);
             if (draw < chance * run->connectivity)
-                world->areas[zone].links |= bits_one(channel);
+                world->areas[zone].links |= bitset_one(channel);
             else if (draw < chance)
-                world->areas[zone].links &= ~bits_one(channel);
+                world->areas[zone].links &= ~bitset_one(channel);
         }
     }
 }
@@ -66,7 +66,7 @@ static void set_links(struct world *world, uint64_t slot)
     const struct zone_run *run = world->run;
     uint64_t planned[ZONES_MAX] = {0};
     for (unsigned channel = 0; channel < run->channels; channel++)
-        planned[(slot * run->channels + channel) % run->zones] |= bits_one(channel);
+        planned[(slot * run->channels + channel) % run->zones] |= bitset_one(channel);
     for (unsigned zone = 0; zone < run->zones; zone++) {
         uint64_t links = world->areas[zone].links & (run->fixed_plan ? planned[zone] : UINT64_MAX);
         if (links != zones_links(world->zones, zone))
@@ -77,7 +77,7 @@ static void set_links(struct world *world, uint64_t slot)
 static bool admit(struct world *world, struct arrival arrival)
 {
     const struct zone_run *run = world->run;
-    double point = dice_uniform(&world->dice) * world->areas[run->zones - 1].share_below;
+    double point = prng_uniform(&world->prng) * world->areas[run->zones - 1].share_below;
     unsigned zone = 0;
     while (zone + 1 < run->zones && world->areas[zone].share_below <= point)
         zone++;
@@ -126,7 +126,7 @@ static void set_up_pages(struct world *world)
     const struct zone_run *run = world->run;
     for (uint32_t page = 0; page < run->pages; page++) {
         struct queue_terms terms = {
-            .packets = (uint32_t)pow(run->page_slots + 1, dice_uniform(&world->dice)),
+            .packets = (uint32_t)pow(run->page_slots + 1, prng_uniform(&world->prng)),
             .packet_bytes = SLOT_BYTES,
             .weight = 1,
         };
@@ -184,8 +184,8 @@ static bool sum_up(const struct world *world, struct zone_result *result, struct
 
 bool zone_run_simulate(const struct zone_run *run, struct zone_result *result, struct error *error)
 {
-    /* The workload draws from the seed itself, and these dice must not repeat its numbers. */
-    struct world world = {.run = run, .dice = {~run->seed}};
+    /* The workload draws from the seed itself, and these prng must not repeat its numbers. */
+    struct world world = {.run = run, .prng = {~run->seed}};
     bool done = set_up(&world) ? play(&world, error) && sum_up(&world, result, error)
                                : error_set(error, "out of memory");
     zones_free(world.zones);

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "os/error.h"
 #include "schedule/zones.h"
+#include "util/error.h"
 
 struct zone_run {
     unsigned zones;      /* 1 to ZONES_MAX */

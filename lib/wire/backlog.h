@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "util/span.h"
 #include "wire/layout.h"
 #include "wire/packet.h"
-#include "wire/span.h"
 
 enum {
     /* Stripes that one page can owe; what is asked past that must be asked again. */

@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "util/span.h"
 #include "wire/fdt.h"
-#include "wire/span.h"
 
 enum {
     CLAIM_SHA256_BYTES = 16,

@@ -1,7 +1,7 @@
 #include "wire/fdt.h"
 
+#include "util/span.h"
 #include "wire/packet.h"
-#include "wire/span.h"
 
 #include <expat.h>
 #include <openssl/evp.h>

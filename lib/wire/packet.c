@@ -1,6 +1,6 @@
 #include "wire/packet.h"
 
-#include "wire/bytes.h"
+#include "util/byte_order.h"
 
 enum {
     LCT_VERSION = 0x10,     /* version 1, a CCI of 32 bits */

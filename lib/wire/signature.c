@@ -1,6 +1,6 @@
 #include "wire/signature.h"
 
-#include "wire/bytes.h"
+#include "util/byte_order.h"
 
 #include <string.h>
 

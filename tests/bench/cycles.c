@@ -5,7 +5,7 @@
 #include "schedule/allocator.h"
 #include "schedule/carousel.h"
 #include "schedule/refresher.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -30,7 +30,7 @@ static const char *const stage_names[STAGES] = {
     "refresher: request, next, result", "refresher: remove, add", "carousel: update, next",
     "allocator: pick", "allocator: pick, table outdated"};
 
-static struct dice dice;
+static struct prng prng;
 static double times[STAGES][CALLS]; /* 0 until measured */
 
 static double microseconds(void)
@@ -56,7 +56,7 @@ static int ascending(const void *one, const void *other)
 /* From 1 to `most`, with every order of magnitude as likely as any other. */
 static double draw(double most)
 {
-    return pow(most, dice_uniform(&dice));
+    return pow(most, prng_uniform(&prng));
 }
 
 static void time_refresher(struct refresher *refresher)
@@ -128,7 +128,7 @@ static void time_allocator(struct allocator *allocator, bool outdated)
 
 static bool run_round(void)
 {
-    dice = (struct dice){1};
+    prng = (struct prng){1};
     struct refresher *refresher = refresher_new(0);
     struct carousel *carousel = carousel_new();
     struct allocator *allocator = largest_allocator();

@@ -3,7 +3,7 @@
 #include "plan/planner.h"
 #include "plan/rounding.h"
 #include "plan_workload.h"
-#include "wire/span.h"
+#include "util/span.h"
 
 #include <stdlib.h>
 

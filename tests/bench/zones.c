@@ -1,7 +1,7 @@
 /* The CPU time that sharing channels takes in a slot. */
 #include "schedule/zones.h"
 #include "schedule/balance.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,7 +14,7 @@ enum {
     SLOTS = 20000,
 };
 
-static struct dice dice;
+static struct prng prng;
 static struct queue queues[ZONES_MAX][PAGES];
 static struct served answered[CHANNELS];
 static unsigned answered_count;
@@ -38,7 +38,7 @@ static uint64_t draw_links(double connectivity)
 {
     uint64_t links = 0;
     for (unsigned channel = 0; channel < CHANNELS; channel++)
-        links |= (uint64_t)(dice_uniform(&dice) < connectivity) << channel;
+        links |= (uint64_t)(prng_uniform(&prng) < connectivity) << channel;
     return links;
 }
 
@@ -46,11 +46,11 @@ static double time_rule(enum balance_rule rule, double connectivity)
 {
     double total = 0;
     for (unsigned slot = 0; slot < SLOTS; slot++) {
-        struct matching matching = {.zones = UINT64_MAX, .free = bits_below(CHANNELS)};
+        struct matching matching = {.zones = UINT64_MAX, .free = bitset_below(CHANNELS)};
         double backlogs[ZONES_MAX];
         for (unsigned zone = 0; zone < ZONES_MAX; zone++) {
             matching.reach[zone] = draw_links(connectivity);
-            backlogs[zone] = floor(100 * dice_uniform(&dice));
+            backlogs[zone] = floor(100 * prng_uniform(&prng));
         }
         double start = cpu_microseconds();
         balance_assign(rule, &matching, backlogs, NULL);

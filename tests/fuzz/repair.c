@@ -4,8 +4,8 @@
  */
 #include "fuzz.h"
 #include "receive/assembly.h"
+#include "util/byte_order.h"
 #include "wire/backlog.h"
-#include "wire/bytes.h"
 #include "wire/parity.h"
 
 enum {

@@ -1,5 +1,5 @@
 #include "schedule/refresher.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 
@@ -8,7 +8,7 @@ enum {
 };
 
 static struct refresher *refresher;
-static struct dice dice;
+static struct prng prng;
 static double now;
 static struct page {
     struct refresher_page handle;
@@ -50,7 +50,7 @@ static void run(unsigned seconds)
         struct page *page = (struct page *)refresher_next(refresher, now);
         double gap = now - page->checked;
         refresher_note_result(refresher, &page->handle,
-                              dice_exponential(&dice, page->changes) < gap, now);
+                              prng_exponential(&prng, page->changes) < gap, now);
         page->longest_gap = fmax(page->longest_gap, gap);
         page->checked = now;
         page->turns++;

@@ -1,5 +1,5 @@
 #include "schedule/rota.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 
@@ -15,12 +15,12 @@ static struct item {
     bool added;
 } items[ITEMS];
 
-static void change_at_random(struct dice *dice, double now)
+static void change_at_random(struct prng *prng, double now)
 {
-    struct item *item = &items[(size_t)(dice_uniform(dice) * ITEMS)];
+    struct item *item = &items[(size_t)(prng_uniform(prng) * ITEMS)];
     /* A few crowded classes, and many that come and go. */
-    struct rota_class class = rota_class_of_gap(1 + pow(dice_uniform(dice), 8) * 10);
-    double action = dice_uniform(dice);
+    struct rota_class class = rota_class_of_gap(1 + pow(prng_uniform(prng), 8) * 10);
+    double action = prng_uniform(prng);
     if (!item->added) {
         *item = (struct item){.class = class, .since = now * action, .added = true};
         rota_add(&rota, &item->entry, class, item->since);
@@ -45,10 +45,10 @@ static bool leans_left(const struct heap_node *node)
 
 Test(rota, picks_what_a_look_at_every_item_would)
 {
-    struct dice dice = {1};
+    struct prng prng = {1};
     cr_expect(!rota_best(&rota, rota_lateness, 0, 0) && !rota_oldest(&rota));
     for (unsigned now = 1; now < 10000; now++) {
-        change_at_random(&dice, now);
+        change_at_random(&prng, now);
         double highest = 0;
         double earliest = INFINITY;
         bool balanced = true;

@@ -1,5 +1,5 @@
 #include "schedule/gap_cost.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 #include <stdlib.h>
@@ -16,12 +16,12 @@ static struct gap_cost *costs_for(enum gap_cost_kind kind, const struct gap_cost
     return costs;
 }
 
-static struct gap_cost *draw_costs(struct dice *dice, enum gap_cost_kind kind, uint32_t count)
+static struct gap_cost *draw_costs(struct prng *prng, enum gap_cost_kind kind, uint32_t count)
 {
     struct gap_cost_item items[CYCLE_EXACT_MAX_ITEMS];
     for (uint32_t i = 0; i < count; i++) {
-        items[i].weight = pow(3, dice_uniform(dice));
-        items[i].rate = (kind == GAP_COST_LOSS ? 0.5 : 0.02) * pow(8, dice_uniform(dice));
+        items[i].weight = pow(3, prng_uniform(prng));
+        items[i].rate = (kind == GAP_COST_LOSS ? 0.5 : 0.02) * pow(8, prng_uniform(prng));
     }
     return costs_for(kind, items, count);
 }
@@ -74,11 +74,11 @@ Test(cycle, gains_a_turn_for_the_faster_server_at_each_threshold)
 
 Test(cycle, exact_is_the_best_of_all_short_orders)
 {
-    struct dice dice = {1};
+    struct prng prng = {1};
     const uint32_t longest = 8;
     unsigned matched = 0;
     for (unsigned i = 0; i < 20; i++) {
-        struct gap_cost *costs = draw_costs(&dice, i % 2, 3);
+        struct gap_cost *costs = draw_costs(&prng, i % 2, 3);
         struct cycle exact = find(cycle_exact, costs);
         double least = INFINITY;
         for (uint32_t length = 3; length <= longest; length++)
@@ -93,10 +93,10 @@ Test(cycle, exact_is_the_best_of_all_short_orders)
 
 Test(cycle, methods_lie_between_the_bound_and_round_robin)
 {
-    struct dice dice = {2};
+    struct prng prng = {2};
     for (uint32_t i = 0; i < 20; i++) {
         uint32_t count = 1 + i % 5;
-        struct gap_cost *costs = draw_costs(&dice, i % 2, count);
+        struct gap_cost *costs = draw_costs(&prng, i % 2, count);
         double bound = 0;
         cr_assert(cycle_bound(gap_cost_problem(costs), &bound));
         double exact = find(cycle_exact, costs).cost;

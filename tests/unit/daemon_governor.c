@@ -1,5 +1,5 @@
 #include "daemon/governor.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 
@@ -15,25 +15,25 @@ static struct {
     double bytes;
 } bursts[TICKS];
 
-static double stall(struct dice *dice, double chance)
+static double stall(struct prng *prng, double chance)
 {
-    return dice_uniform(dice) < chance ? 0.05 * dice_uniform(dice) : 0;
+    return prng_uniform(prng) < chance ? 0.05 * prng_uniform(prng) : 0;
 }
 
 /* A sender that takes all it is allowed, and can stall before asking, sending and noting. */
 static void send_greedily(double rate, double stall_chance, uint64_t seed)
 {
-    struct dice dice = {seed};
+    struct prng prng = {seed};
     struct governor governor = {.bytes_per_second = rate};
     double now = 0;
     for (size_t i = 0; i < TICKS; i++) {
-        now = (floor(now / tick) + 1) * tick + 0.002 * dice_uniform(&dice);
-        now += stall(&dice, stall_chance);
+        now = (floor(now / tick) + 1) * tick + 0.002 * prng_uniform(&prng);
+        now += stall(&prng, stall_chance);
         while (governor_allowance(&governor, now) > 0)
             governor.leaving += PACKET;
-        bursts[i].time = now += stall(&dice, stall_chance);
+        bursts[i].time = now += stall(&prng, stall_chance);
         bursts[i].bytes = governor.leaving;
-        now += stall(&dice, stall_chance);
+        now += stall(&prng, stall_chance);
         governor_note_left(&governor, now);
     }
 }

@@ -1,7 +1,7 @@
 #include "os/address.h"
-#include "os/table.h"
-#include "os/text.h"
-#include "os/units.h"
+#include "util/hash_table.h"
+#include "util/text.h"
+#include "util/units.h"
 
 #include <criterion/criterion.h>
 
@@ -58,19 +58,20 @@ Test(address, networks)
 }
 
 struct record {
-    struct table_link link;
+    struct hash_table_link link;
     uint64_t number;
 };
 
-static uint64_t hash_record(const struct table *table, const struct table_link *link)
+static uint64_t hash_record(const struct hash_table *table, const struct hash_table_link *link)
 {
     (void)table;
     return ((const struct record *)link)->number * 0x9E3779B97F4A7C15 >> 20;
 }
 
-static bool holds(const struct table *table, const struct record *record)
+static bool holds(const struct hash_table *table, const struct record *record)
 {
-    const struct table_link *link = *table_bucket(table, hash_record(table, &record->link));
+    const struct hash_table_link *link =
+        *hash_table_bucket(table, hash_record(table, &record->link));
     while (link && link != &record->link)
         link = link->next;
     return link != NULL;
@@ -82,19 +83,19 @@ static void fill_and_search(size_t announced)
         COUNT = 3000
     };
     static struct record records[COUNT];
-    struct table table;
-    cr_assert(table_init(&table, hash_record));
-    table_expect(&table, announced);
+    struct hash_table table;
+    cr_assert(hash_table_init(&table, hash_record));
+    hash_table_expect(&table, announced);
     for (size_t i = 0; i < COUNT; i++) {
         records[i].number = i;
-        table_insert(&table, &records[i].link);
+        hash_table_insert(&table, &records[i].link);
         if (i % 3 == 2)
-            table_remove(&table, &records[i - 1].link);
+            hash_table_remove(&table, &records[i - 1].link);
     }
     for (size_t i = 0; i < COUNT; i++)
         cr_assert_eq(holds(&table, &records[i]), i % 3 != 1);
     cr_assert(table.bucket_count >= table.count);
-    table_release(&table);
+    hash_table_release(&table);
 }
 
 Test(table, finds_all_and_keeps_a_bucket_for_each_record)

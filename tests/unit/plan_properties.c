@@ -4,7 +4,7 @@
 #include "plan/online.h"
 #include "plan/optimal.h"
 #include "plan_rig.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 
@@ -19,11 +19,11 @@ static const double tolerance = 1e-6;
 static void open_random(struct planner *planner, uint32_t seed, unsigned most_pages,
                         unsigned last_time)
 {
-    struct dice dice = {~seed};
+    struct prng prng = {~seed};
     struct plan_workload workload = {.zipf = seed % 2, .last_time = last_time};
-    workload.pages = most_pages - (unsigned)(pow(dice_uniform(&dice), 2) * most_pages);
-    workload.density = 0.05 + 0.9 * dice_uniform(&dice);
-    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, dice_uniform(&dice));
+    workload.pages = most_pages - (unsigned)(pow(prng_uniform(&prng), 2) * most_pages);
+    workload.density = 0.05 + 0.9 * prng_uniform(&prng);
+    workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, prng_uniform(&prng));
     unsigned channels = seed % 3 == 0 ? 2 + seed % 4 / 2 : 1;
     plan_rig_open(planner, plan_workload_draw(&workload, seed), channels);
 }

@@ -1,20 +1,20 @@
 /* The parts that turn waits into figures and axes. */
 #include "sim/scale.h"
-#include "sim/waits.h"
+#include "util/histogram.h"
 
 #include <criterion/criterion.h>
 #include <math.h>
 
 Test(waits, quantiles_are_close_and_never_low)
 {
-    static struct waits waits;
+    static struct histogram waits;
     for (unsigned wait = 0; wait < 10000; wait++)
-        waits_add(&waits, wait, 3, 1);
-    double p99 = waits_quantile(&waits, 0.99);
+        histogram_add(&waits, wait, 3, 1);
+    double p99 = histogram_quantile(&waits, 0.99);
     cr_expect(p99 >= 9899 && p99 <= 9899 * 1.002);
-    cr_expect_eq(waits_quantile(&waits, 1), 9999);
+    cr_expect_eq(histogram_quantile(&waits, 1), 9999);
 
-    waits_add(&waits, 1e300, 1, 1);
+    histogram_add(&waits, 1e300, 1, 1);
     cr_expect_eq(waits.longest, 1e300);
 }
 

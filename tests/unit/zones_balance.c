@@ -1,5 +1,5 @@
 #include "schedule/balance.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 
 #include <criterion/criterion.h>
 #include <string.h>
@@ -25,8 +25,8 @@ static double imbalance(const double *left, unsigned zones, unsigned idle)
 
 static struct matching matching_of(const struct problem *problem)
 {
-    struct matching matching = {.zones = bits_below(problem->zones),
-                                .free = bits_below(problem->channels)};
+    struct matching matching = {.zones = bitset_below(problem->zones),
+                                .free = bitset_below(problem->channels)};
     memcpy(matching.reach, problem->reach, sizeof matching.reach);
     return matching;
 }
@@ -35,29 +35,29 @@ static struct matching matching_of(const struct problem *problem)
 static double solve(const struct problem *problem, enum balance_rule rule,
                     struct matching *matching)
 {
-    struct dice dice = {problem->reach[0]};
+    struct prng prng = {problem->reach[0]};
     double draws[MATCHING_MAX];
     for (unsigned channel = 0; channel < MATCHING_MAX; channel++)
-        draws[channel] = dice_uniform(&dice);
+        draws[channel] = prng_uniform(&prng);
     struct problem after = *problem;
     *matching = matching_of(problem);
     balance_assign(rule, matching, after.backlogs, draws);
 
-    bool sound = (matching->free ^ matching->taken) == bits_below(problem->channels);
+    bool sound = (matching->free ^ matching->taken) == bitset_below(problem->channels);
     for (unsigned zone = 0; zone < problem->zones; zone++) {
         uint64_t given = 0;
         for (uint64_t rest = matching->taken; rest;) {
-            unsigned channel = bits_pop(&rest);
+            unsigned channel = bitset_pop(&rest);
             given |= (uint64_t)(matching->zone_of[channel] == zone) << channel;
         }
         double left = after.backlogs[zone];
         sound &= !(given & ~problem->reach[zone]) &&
-                 left == problem->backlogs[zone] - bits_count(given) && left >= 0 &&
+                 left == problem->backlogs[zone] - bitset_count(given) && left >= 0 &&
                  (left == 0 || !(problem->reach[zone] & matching->free));
     }
     if (!sound)
         cr_assert_fail("%s broke its contract", balance_rule_names[rule]);
-    return imbalance(after.backlogs, problem->zones, bits_count(matching->free));
+    return imbalance(after.backlogs, problem->zones, bitset_count(matching->free));
 }
 
 /* Counts through every choice of a zone, or of none, for each channel. */
@@ -77,7 +77,7 @@ static double least_imbalance(const struct problem *problem)
             if (zone == problem->zones)
                 idle++;
             else
-                feasible = problem->reach[zone] & bits_one(channel) && --left[zone] >= 0;
+                feasible = problem->reach[zone] & bitset_one(channel) && --left[zone] >= 0;
         }
         if (feasible)
             least = fmin(least, imbalance(left, problem->zones, idle));
@@ -85,15 +85,15 @@ static double least_imbalance(const struct problem *problem)
     return least;
 }
 
-static struct problem draw_problem(struct dice *dice, unsigned zones, unsigned channels)
+static struct problem draw_problem(struct prng *prng, unsigned zones, unsigned channels)
 {
     struct problem problem = {.zones = zones, .channels = channels};
-    double connectivity = dice_uniform(dice);
-    double longest = 2 + 6 * dice_uniform(dice);
+    double connectivity = prng_uniform(prng);
+    double longest = 2 + 6 * prng_uniform(prng);
     for (unsigned zone = 0; zone < zones; zone++) {
-        problem.backlogs[zone] = floor(dice_uniform(dice) * longest);
+        problem.backlogs[zone] = floor(prng_uniform(prng) * longest);
         for (unsigned channel = 0; channel < channels; channel++)
-            problem.reach[zone] |= (uint64_t)(dice_uniform(dice) < connectivity) << channel;
+            problem.reach[zone] |= (uint64_t)(prng_uniform(prng) < connectivity) << channel;
     }
     return problem;
 }
@@ -131,9 +131,9 @@ Test(balance, each_sibling_goes_its_own_way)
 
 Test(balance, most_balancing_equals_exhaustive_search)
 {
-    struct dice dice = {1};
+    struct prng prng = {1};
     for (unsigned i = 0; i < 3000; i++) {
-        struct problem problem = draw_problem(&dice, 1 + i % 5, 1 + i / 5 % 6);
+        struct problem problem = draw_problem(&prng, 1 + i % 5, 1 + i / 5 % 6);
         struct matching matching;
         if (solve(&problem, BALANCE_MOST_BALANCING, &matching) != least_imbalance(&problem))
             cr_assert_fail("problem %u has a better answer", i);
@@ -142,9 +142,9 @@ Test(balance, most_balancing_equals_exhaustive_search)
 
 Test(balance, no_rule_beats_most_balancing_at_any_size)
 {
-    struct dice dice = {2};
+    struct prng prng = {2};
     for (unsigned i = 0; i < 512; i++) {
-        struct problem problem = draw_problem(&dice, 64 - i % 8 * 8, 64 - i / 8 % 8 * 8);
+        struct problem problem = draw_problem(&prng, 64 - i % 8 * 8, 64 - i / 8 % 8 * 8);
         struct matching matching;
         double least = solve(&problem, BALANCE_MOST_BALANCING, &matching);
         for (enum balance_rule rule = 0; rule < BALANCE_RULE_COUNT; rule++)

@@ -1,6 +1,6 @@
 /* Long random runs of many zones, against what must always hold. */
 #include "schedule/upkeep.h"
-#include "sim/dice.h"
+#include "util/prng.h"
 #include "zones_rig.h"
 
 #include <criterion/criterion.h>
@@ -11,11 +11,11 @@ enum {
     TICKS = 4, /* in a slot */
 };
 
-static struct dice dice;
+static struct prng prng;
 
 static unsigned below(unsigned count)
 {
-    return (unsigned)(dice_uniform(&dice) * count);
+    return (unsigned)(prng_uniform(&prng) * count);
 }
 
 static struct scheduler_settings draw_settings(void)
@@ -110,7 +110,7 @@ static void drain(void)
 Test(zones, links_and_rates_hold_and_all_are_served_whatever_happens)
 {
     for (uint64_t seed = 0; seed < 30; seed++) {
-        dice = (struct dice){seed};
+        prng = (struct prng){seed};
         net_start(0, seed % ZONE_POLICY_COUNT, draw_settings());
         double ahead[MOST_CHANNELS] = {0};
         for (unsigned tick = 0; tick < 8000; tick++) {

@@ -1,7 +1,7 @@
 #include "tools/plan/report.h"
 
-#include "os/units.h"
 #include "tools/cli.h"
+#include "util/units.h"
 
 static const char *plural(double count)
 {

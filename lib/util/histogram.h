@@ -9,7 +9,7 @@ enum {
 };
 
 /* Zeroed, it is empty. */
-struct waits {
+struct histogram {
     uint64_t count;
     double total;
     double weighted_total;
@@ -18,7 +18,7 @@ struct waits {
     uint64_t buckets[WAITS_STEPS * WAITS_DOUBLINGS];
 };
 
-void waits_add(struct waits *waits, double wait, uint32_t count, double weight);
+void histogram_add(struct histogram *waits, double wait, uint32_t count, double weight);
 
 /* The wait that `part` of the requests do not exceed. It is at most 0.2% too high. */
-double waits_quantile(const struct waits *waits, double part);
+double histogram_quantile(const struct histogram *waits, double part);

@@ -1,4 +1,4 @@
-#include "os/text.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <iconv.h>

@@ -1,4 +1,4 @@
-#include "os/units.h"
+#include "util/units.h"
 
 #include <ctype.h>
 #include <locale.h>

@@ -9,37 +9,39 @@
 #include <stdint.h>
 
 /* A member of each record. */
-struct table_link {
-    struct table_link *next;
+struct hash_table_link {
+    struct hash_table_link *next;
 };
 
 #define TABLE_RECORD(link, type, member) ((type *)(void *)((char *)(link)-offsetof(type, member)))
 
-struct table {
-    struct table_link **buckets;
+struct hash_table {
+    struct hash_table_link **buckets;
     size_t bucket_count;
     size_t capacity; /* of `buckets` */
     size_t mask;     /* covers bucket_count */
     size_t count;
-    uint64_t (*hash)(const struct table *table, const struct table_link *link);
+    uint64_t (*hash)(const struct hash_table *table, const struct hash_table_link *link);
     uint64_t key; /* random, for `hash` */
 };
 
 /* Returns false with errno set. If memory runs out later, the table only gets slower. */
-bool table_init(struct table *table,
-                uint64_t (*hash)(const struct table *table, const struct table_link *link));
-void table_release(struct table *table);
+bool hash_table_init(struct hash_table *table,
+                     uint64_t (*hash)(const struct hash_table *table,
+                                      const struct hash_table_link *link));
+void hash_table_release(struct hash_table *table);
 
 /* About so many records are to come. A table that is still empty can spare itself the growing. */
-void table_expect(struct table *table, size_t count);
+void hash_table_expect(struct hash_table *table, size_t count);
 
 /* The chain of the records that may have this hash. An insertion can move its head. */
-static inline struct table_link **table_bucket(const struct table *table, uint64_t hash)
+static inline struct hash_table_link **hash_table_bucket(const struct hash_table *table,
+                                                         uint64_t hash)
 {
     size_t index = hash & table->mask;
     return &table->buckets[index < table->bucket_count ? index : index & table->mask >> 1];
 }
 
 /* A record only ever moves to a higher bucket, so a walk up the buckets misses none. */
-void table_insert(struct table *table, struct table_link *link);
-void table_remove(struct table *table, struct table_link *link);
+void hash_table_insert(struct hash_table *table, struct hash_table_link *link);
+void hash_table_remove(struct hash_table *table, struct hash_table_link *link);

@@ -1,6 +1,6 @@
-#include "os/table.h"
+#include "util/hash_table.h"
 
-#include "os/entropy.h"
+#include "util/entropy.h"
 
 #include <sys/mman.h>
 
@@ -10,18 +10,18 @@ enum {
 
 static size_t bytes_for(size_t buckets)
 {
-    return buckets * sizeof(struct table_link *);
+    return buckets * sizeof(struct hash_table_link *);
 }
 
-bool table_init(struct table *table,
-                uint64_t (*hash)(const struct table *table, const struct table_link *link))
+bool hash_table_init(struct hash_table *table, uint64_t (*hash)(const struct hash_table *table,
+                                                                const struct hash_table_link *link))
 {
-    *table = (struct table){0};
+    *table = (struct hash_table){0};
     void *buckets = mmap(NULL, bytes_for(FIRST_CAPACITY), PROT_READ | PROT_WRITE,
                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (buckets == MAP_FAILED)
         return false;
-    *table = (struct table){
+    *table = (struct hash_table){
         .buckets = buckets,
         .bucket_count = 1,
         .capacity = FIRST_CAPACITY,
@@ -31,15 +31,15 @@ bool table_init(struct table *table,
     return true;
 }
 
-void table_release(struct table *table)
+void hash_table_release(struct hash_table *table)
 {
     if (table->buckets)
         munmap(table->buckets, bytes_for(table->capacity));
-    *table = (struct table){0};
+    *table = (struct hash_table){0};
 }
 
 /* Unlike realloc(), mremap() never copies, and what it adds is zero without being touched. */
-static bool reserve(struct table *table, size_t count)
+static bool reserve(struct hash_table *table, size_t count)
 {
     if (count <= table->capacity)
         return true;
@@ -54,7 +54,7 @@ static bool reserve(struct table *table, size_t count)
     return true;
 }
 
-void table_expect(struct table *table, size_t count)
+void hash_table_expect(struct hash_table *table, size_t count)
 {
     if (table->count > 0 || count <= table->bucket_count || !reserve(table, count))
         return;
@@ -63,37 +63,37 @@ void table_expect(struct table *table, size_t count)
         table->mask = table->mask << 1 | 1;
 }
 
-static void push(struct table *table, struct table_link *link)
+static void push(struct hash_table *table, struct hash_table_link *link)
 {
-    struct table_link **bucket = table_bucket(table, table->hash(table, link));
+    struct hash_table_link **bucket = hash_table_bucket(table, table->hash(table, link));
     link->next = *bucket;
     *bucket = link;
 }
 
-static void split_a_bucket(struct table *table)
+static void split_a_bucket(struct hash_table *table)
 {
     size_t added = table->bucket_count++;
     if (added > table->mask)
         table->mask = table->mask << 1 | 1;
-    struct table_link **split = &table->buckets[added & table->mask >> 1];
-    struct table_link *link = *split;
+    struct hash_table_link **split = &table->buckets[added & table->mask >> 1];
+    struct hash_table_link *link = *split;
     *split = NULL;
-    for (struct table_link *next; link; link = next) {
+    for (struct hash_table_link *next; link; link = next) {
         next = link->next;
         push(table, link);
     }
 }
 
-void table_insert(struct table *table, struct table_link *link)
+void hash_table_insert(struct hash_table *table, struct hash_table_link *link)
 {
     if (++table->count > table->bucket_count && reserve(table, table->bucket_count + 1))
         split_a_bucket(table);
     push(table, link);
 }
 
-void table_remove(struct table *table, struct table_link *link)
+void hash_table_remove(struct hash_table *table, struct hash_table_link *link)
 {
-    struct table_link **at = table_bucket(table, table->hash(table, link));
+    struct hash_table_link **at = hash_table_bucket(table, table->hash(table, link));
     while (*at != link)
         at = &(*at)->next;
     *at = link->next;

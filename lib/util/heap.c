@@ -1,4 +1,4 @@
-#include "schedule/heap.h"
+#include "util/heap.h"
 
 #include <stdbool.h>
 #include <stddef.h>

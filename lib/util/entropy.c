@@ -1,4 +1,4 @@
-#include "os/entropy.h"
+#include "util/entropy.h"
 
 #include <errno.h>
 #include <stdlib.h>

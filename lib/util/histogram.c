@@ -1,4 +1,4 @@
-#include "sim/waits.h"
+#include "util/histogram.h"
 
 #include <math.h>
 #include <stddef.h>
@@ -23,7 +23,7 @@ static double bucket_end(size_t bucket)
     return ldexp(shortest * (1 + step), (int)(bucket / WAITS_STEPS));
 }
 
-void waits_add(struct waits *waits, double wait, uint32_t count, double weight)
+void histogram_add(struct histogram *waits, double wait, uint32_t count, double weight)
 {
     waits->count += count;
     waits->total += wait * count;
@@ -34,7 +34,7 @@ void waits_add(struct waits *waits, double wait, uint32_t count, double weight)
     waits->buckets[bucket_of(wait)] += count;
 }
 
-double waits_quantile(const struct waits *waits, double part)
+double histogram_quantile(const struct histogram *waits, double part)
 {
     uint64_t seen = 0;
     for (size_t bucket = 0; bucket < WAITS_STEPS * WAITS_DOUBLINGS; bucket++) {

@@ -1,7 +1,7 @@
 /* Text from outside, on its way in from files and out to terminals and logs. */
 #pragma once
 
-#include "os/error.h"
+#include "util/error.h"
 
 #include <stddef.h>
 
