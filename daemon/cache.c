@@ -2,7 +2,7 @@
 
 #include "daemon/content.h"
 #include "os/cache_dir.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -43,7 +43,7 @@ struct cache {
     const struct context *context;
     cache_hook *hook;
     void *owner;
-    struct workers *readers;
+    struct thread_pool *readers;
     struct hash_table chunks;
     TAILQ_HEAD(, chunk) by_use; /* least recently used first */
     size_t used;
@@ -178,7 +178,7 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
     if (page->mirrored)
         read->copy = cache_key_of(page->name);
     read->root = memcpy(mempcpy(read->name, page->name, name_size), root, root_size);
-    workers_submit(cache->readers, &read->job);
+    thread_pool_submit(cache->readers, &read->job);
 }
 
 /*
@@ -285,7 +285,7 @@ struct cache *cache_new(const struct context *context, cache_hook *hook, void *o
         return NULL;
     *cache = (struct cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
-    cache->readers = workers_new(context->base, READERS);
+    cache->readers = thread_pool_new(context->base, READERS);
     if (cache->readers && hash_table_init(&cache->chunks, hash_chunk))
         return cache;
     cache_free(cache);
@@ -297,7 +297,7 @@ void cache_free(struct cache *cache)
     if (!cache)
         return;
     cache->closing = true;
-    workers_free(cache->readers);
+    thread_pool_free(cache->readers);
     trim_to(cache, 0);
     hash_table_release(&cache->chunks);
     free(cache);

@@ -440,7 +440,7 @@ struct catalogue *catalogue_new(struct context *context, struct identifiers *ide
     if (!watch_init(&service->watch))
         log_say(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
                 strerror(errno));
-    service->workers = workers_new(context->base, INSPECTORS);
+    service->workers = thread_pool_new(context->base, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, catalogue});
     if (service->workers && service->origins && hash_table_init(&catalogue->pages, hash_page))
@@ -452,7 +452,7 @@ struct catalogue *catalogue_new(struct context *context, struct identifiers *ide
 void catalogue_close(struct catalogue *catalogue)
 {
     catalogue->service.closing = true;
-    workers_free(catalogue->service.workers);
+    thread_pool_free(catalogue->service.workers);
     catalogue->service.workers = NULL;
     origins_free(catalogue->service.origins);
     catalogue->service.origins = NULL;

@@ -4,8 +4,8 @@
 #include "daemon/programme.h"
 #include "daemon/status.h"
 #include "os/file.h"
-#include "os/local_socket.h"
 #include "os/socket.h"
+#include "os/unix_socket.h"
 
 #include <event2/bufferevent.h>
 #include <event2/listener.h>
@@ -113,7 +113,7 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
 
 struct control *control_new(const struct parts *parts, const char *path, struct error *error)
 {
-    int fd = local_socket_listen(path, error);
+    int fd = unix_socket_listen(path, error);
     if (fd < 0)
         return NULL;
     size_t size = strlen(path) + 1;

@@ -5,7 +5,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 #include "util/entropy.h"
 
 #include <errno.h>
@@ -26,7 +26,7 @@ enum {
 
 struct identifiers {
     struct job job;
-    struct workers *writer; /* NULL without a directory */
+    struct thread_pool *writer; /* NULL without a directory */
     int directory;
     struct identifiers_record record; /* as it is to be written next */
     bool changed;
@@ -75,7 +75,7 @@ static void write_soon(struct identifiers *identifiers)
         return;
     identifiers->writing = true;
     identifiers->written = identifiers->record;
-    workers_submit(identifiers->writer, &identifiers->job);
+    thread_pool_submit(identifiers->writer, &identifiers->job);
 }
 
 static void after_writing(struct job *job)
@@ -147,7 +147,7 @@ struct identifiers *identifiers_new(struct event_base *base, int directory)
         return NULL;
     *identifiers = (struct identifiers){
         .job = {.run = run_writing, .done = after_writing},
-        .writer = directory < 0 ? NULL : workers_new(base, 1),
+        .writer = directory < 0 ? NULL : thread_pool_new(base, 1),
         .directory = directory,
         .record = {.stopped = true, .fdt_numbers.next = (uint32_t)entropy_u64() % FDT_NUMBERS},
         .next_toi = (uint32_t)entropy_u64(),
@@ -166,9 +166,9 @@ struct identifiers *identifiers_new(struct event_base *base, int directory)
 void identifiers_free(struct identifiers *identifiers)
 {
     if (identifiers && identifiers->writer) {
-        struct workers *writer = identifiers->writer;
+        struct thread_pool *writer = identifiers->writer;
         identifiers->writer = NULL;
-        workers_free(writer);
+        thread_pool_free(writer);
         identifiers->record.stopped = true;
         write_now(identifiers);
     }

@@ -113,7 +113,7 @@ static void sign_and_install(struct lookup *lookup)
         end(lookup, RESULT_TOO_LONG);
     } else if (lookup->key) {
         lookup->job = (struct job){.run = run_signing, .done = after_signing};
-        workers_submit(lookup->service->workers, &lookup->job);
+        thread_pool_submit(lookup->service->workers, &lookup->job);
     } else {
         install(lookup);
     }
@@ -174,7 +174,7 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
         .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
         .fingerprint = fingerprint,
     };
-    workers_submit(lookup->service->workers, &lookup->job);
+    thread_pool_submit(lookup->service->workers, &lookup->job);
 }
 
 static void on_obtained(struct obtainer *obtainer, enum result result, const struct obtained *copy)

@@ -6,14 +6,14 @@
 #include "daemon/inspection.h"
 #include "daemon/origin/origins.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 /* What the look-ups of one catalogue share. */
 struct lookup_service {
     const struct context *context;
     struct identifiers *identifiers;
     struct origins *origins;
-    struct workers *workers;
+    struct thread_pool *workers;
     struct watch watch;
     uint64_t filled_root; /* the identity of the last root in which a page was found, or 0 */
     bool closing;

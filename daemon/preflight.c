@@ -4,9 +4,9 @@
 #include "daemon/origin/store.h"
 #include "daemon/port_owner.h"
 #include "daemon/sender.h"
-#include "os/local_socket.h"
 #include "os/path.h"
 #include "os/socket.h"
+#include "os/unix_socket.h"
 
 #include <errno.h>
 #include <string.h>
@@ -124,7 +124,7 @@ static bool can_use_control_socket(const struct config *config, struct error *er
     const char *path = config->control.socket;
     if (path && will_be_directory(config, path))
         return error_set(error, "%s is a directory; name a socket in it", path);
-    return !path || local_socket_can_listen(path, error);
+    return !path || unix_socket_can_listen(path, error);
 }
 
 static bool can_write_trace(const struct config *config, struct error *error)

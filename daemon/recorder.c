@@ -3,7 +3,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 #include <errno.h>
 #include <event2/buffer.h>
@@ -25,7 +25,7 @@ enum {
 struct recorder {
     struct job job;
     const struct context *context;
-    struct workers *writer;
+    struct thread_pool *writer;
     struct event *flush;
     struct evbuffer *rows;
     double wall_offset;
@@ -96,7 +96,7 @@ static void flush(evutil_socket_t fd, short what, void *argument)
     if (recorder->writing || !take_rows(recorder))
         return;
     recorder->writing = true;
-    workers_submit(recorder->writer, &recorder->job);
+    thread_pool_submit(recorder->writer, &recorder->job);
 }
 
 void recorder_note(struct recorder *recorder, const struct page *page, uint32_t count,
@@ -131,7 +131,7 @@ struct recorder *recorder_new(const struct context *context)
     recorder->flush = evtimer_new(context->base, flush, recorder);
     recorder->rows = evbuffer_new();
     recorder->outgoing = evbuffer_new();
-    recorder->writer = workers_new(context->base, 1);
+    recorder->writer = thread_pool_new(context->base, 1);
     if (recorder->flush && recorder->rows && recorder->outgoing && recorder->writer)
         return recorder;
     recorder_free(recorder);
@@ -142,7 +142,7 @@ void recorder_free(struct recorder *recorder)
 {
     if (!recorder)
         return;
-    workers_free(recorder->writer);
+    thread_pool_free(recorder->writer);
     if (recorder->rows && recorder->outgoing && take_rows(recorder)) {
         write_rows(&recorder->job);
         after_writing(&recorder->job);

@@ -2,7 +2,7 @@
 
 #include "daemon/service.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 #include <stdlib.h>
 
@@ -13,7 +13,7 @@ struct reloader {
     struct context *context;
     struct broadcaster *broadcaster;
     const struct setup_source *source;
-    struct workers *reader;
+    struct thread_pool *reader;
     struct reload_requests current;
     struct reload_requests next;
     bool reading;
@@ -86,7 +86,7 @@ static void begin(struct reloader *reloader)
     reloader->result = (struct reload_result){0};
     STAILQ_CONCAT(&reloader->current, &reloader->next);
     service_reloading();
-    workers_submit(reloader->reader, &reloader->job);
+    thread_pool_submit(reloader->reader, &reloader->job);
 }
 
 static void after_reading(struct job *job)
@@ -132,7 +132,7 @@ struct reloader *reloader_new(struct context *context, struct broadcaster *broad
         .context = context,
         .broadcaster = broadcaster,
         .source = source,
-        .reader = workers_new(context->base, 1),
+        .reader = thread_pool_new(context->base, 1),
     };
     STAILQ_INIT(&reloader->current);
     STAILQ_INIT(&reloader->next);
@@ -147,7 +147,7 @@ void reloader_free(struct reloader *reloader)
     if (!reloader)
         return;
     reloader->closing = true;
-    workers_free(reloader->reader);
+    thread_pool_free(reloader->reader);
     setup_release(&reloader->setup);
     STAILQ_CONCAT(&reloader->current, &reloader->next);
     tell_all(&reloader->current, &(struct reload_result){.problem.text = "the daemon is stopping"});

@@ -3,7 +3,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 #include <dirent.h>
 #include <event2/buffer.h>
@@ -31,7 +31,7 @@ struct scout {
     struct catalogue *catalogue;
     scout_hook *found;
     void *owner;
-    struct workers *searcher;
+    struct thread_pool *searcher;
     struct event *step;
     bool searching;
     bool wanted_again;
@@ -152,7 +152,7 @@ static void begin_search(struct scout *scout, double now)
     scout->wanted_again = false;
     scout->searched_epoch = scout->watch->epoch;
     scout->started_at = now;
-    workers_submit(scout->searcher, &scout->job);
+    thread_pool_submit(scout->searcher, &scout->job);
 }
 
 /* Returns false if the catalogue is too busy for now. */
@@ -227,7 +227,7 @@ struct scout *scout_new(const struct context *context, struct catalogue *catalog
         .catalogue = catalogue,
         .found = found,
         .owner = owner,
-        .searcher = workers_new(context->base, 1),
+        .searcher = thread_pool_new(context->base, 1),
         .step = evtimer_new(context->base, on_step, scout),
         .rules = evbuffer_new(),
         .names = evbuffer_new(),
@@ -244,7 +244,7 @@ void scout_free(struct scout *scout)
     if (!scout)
         return;
     scout->closing = true;
-    workers_free(scout->searcher);
+    thread_pool_free(scout->searcher);
     if (scout->step)
         event_free(scout->step);
     if (scout->rules)

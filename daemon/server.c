@@ -7,8 +7,8 @@
 #include "daemon/web.h"
 #include "os/clock.h"
 #include "os/file.h"
-#include "os/local_socket.h"
 #include "os/signals.h"
+#include "os/unix_socket.h"
 #include "util/units.h"
 
 #include <errno.h>
@@ -110,7 +110,7 @@ static bool start_control(struct server *server, const struct setup_source *sour
 
     /* Only a socket that was asked for is worth failing for. */
     char usual[PATH_MAX];
-    if (config->control.socket || local_socket_default(usual)) {
+    if (config->control.socket || unix_socket_default(usual)) {
         server->control =
             control_new(parts, config->control.socket ? config->control.socket : usual, error);
         if (!server->control && config->control.socket)

@@ -1,8 +1,8 @@
 #include "daemon/slot_clock.h"
 
 #include "daemon/governor.h"
-#include "os/alarm.h"
 #include "os/clock.h"
+#include "os/precise_timer.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -14,7 +14,7 @@ struct slot_clock {
     struct context *context;
     slot_clock_hook *hook;
     void *owner;
-    struct alarm *alarm;
+    struct precise_timer *alarm;
 
     double origin;
     double slot;
@@ -45,7 +45,7 @@ static double time_of(const struct slot_clock *clock, uint64_t tick)
 
 static void arm(struct slot_clock *clock)
 {
-    alarm_set(clock->alarm, clock->running ? time_of(clock, clock->last_tick + 1) : 0);
+    precise_timer_set(clock->alarm, clock->running ? time_of(clock, clock->last_tick + 1) : 0);
 }
 
 static void run_tick(struct slot_clock *clock, double now)
@@ -128,7 +128,7 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
         .context = context,
         .hook = hook,
         .owner = owner,
-        .alarm = alarm_new(context->base, on_alarm, clock),
+        .alarm = precise_timer_new(context->base, on_alarm, clock),
         .origin = clock_now(),
         .slot = context->config->downlink.slot,
         .ticks_per_slot = config_ticks_per_slot(context->config),
@@ -142,6 +142,6 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
 void slot_clock_free(struct slot_clock *clock)
 {
     if (clock)
-        alarm_free(clock->alarm);
+        precise_timer_free(clock->alarm);
     free(clock);
 }

@@ -4,7 +4,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 #include "util/bitset.h"
 #include "util/byte_order.h"
 
@@ -29,7 +29,7 @@ struct state {
     struct context *context;
     struct broadcaster *broadcaster;
     int directory;
-    struct workers *writer;
+    struct thread_pool *writer;
     struct event *due;
     bool closing;
     bool failing;
@@ -157,7 +157,7 @@ static void after_piece(struct job *job)
         return;
     if (!state->failure && !state->is_last_piece) {
         gather_piece(state);
-        workers_submit(state->writer, job);
+        thread_pool_submit(state->writer, job);
         return;
     }
     end_saving(state);
@@ -177,7 +177,7 @@ static void on_due(evutil_socket_t fd, short what, void *argument)
     }
     begin_saving(state);
     gather_piece(state);
-    workers_submit(state->writer, &state->job);
+    thread_pool_submit(state->writer, &state->job);
 }
 
 struct state *state_new(struct context *context, struct broadcaster *broadcaster, int directory)
@@ -190,7 +190,7 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
         .context = context,
         .broadcaster = broadcaster,
         .directory = directory,
-        .writer = workers_new(context->base, 1),
+        .writer = thread_pool_new(context->base, 1),
         .due = evtimer_new(context->base, on_due, state),
         .piece = evbuffer_new(),
         .fd = -1,
@@ -209,7 +209,7 @@ void state_free(struct state *state, bool save)
     if (!state)
         return;
     state->closing = true;
-    workers_free(state->writer);
+    thread_pool_free(state->writer);
     if (save && (state->saving || state->context->state_changed)) {
         begin_saving(state);
         do {

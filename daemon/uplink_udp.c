@@ -1,8 +1,8 @@
 #include "daemon/uplink_udp.h"
 
-#include "os/alarm.h"
 #include "os/clock.h"
 #include "os/file.h"
+#include "os/precise_timer.h"
 #include "os/socket.h"
 
 #include <stdio.h>
@@ -47,7 +47,7 @@ struct uplink_udp {
     struct desk *desk;
     int fd;
     struct event *readable;
-    struct alarm *pause;
+    struct precise_timer *pause;
     bool can_pause; /* the receive buffer is large enough */
     double drained_at;
     unsigned batch;
@@ -190,14 +190,14 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     uplink->drained_at = clock_now();
     if (in_a_rush && uplink->can_pause) {
         event_del(uplink->readable);
-        alarm_set(uplink->pause, uplink->drained_at + PAUSE_SECONDS);
+        precise_timer_set(uplink->pause, uplink->drained_at + PAUSE_SECONDS);
     }
 }
 
 static void on_pause_over(void *argument)
 {
     struct uplink_udp *uplink = argument;
-    alarm_set(uplink->pause, 0);
+    precise_timer_set(uplink->pause, 0);
     uplink->drained_at = clock_now();
     event_add(uplink->readable, NULL);
 }
@@ -228,7 +228,7 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, in
         prepare_message(uplink, i);
     ask_where_datagrams_arrive(fd);
     uplink->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
-    uplink->pause = alarm_new(context->base, on_pause_over, uplink);
+    uplink->pause = precise_timer_new(context->base, on_pause_over, uplink);
     uplink->readable = event_new(context->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
     if (uplink->pause && uplink->readable && event_add(uplink->readable, NULL) == 0)
         return uplink;
@@ -242,7 +242,7 @@ void uplink_udp_free(struct uplink_udp *uplink)
         return;
     if (uplink->readable)
         event_free(uplink->readable);
-    alarm_free(uplink->pause);
+    precise_timer_free(uplink->pause);
     file_close(uplink->fd);
     free(uplink->spare);
     free(uplink);

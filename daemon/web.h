@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/parts.h"
-#include "os/http.h"
+#include "os/http_server.h"
 
 enum {
     WEB_CONNECTIONS_MAX = 32

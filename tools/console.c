@@ -1,7 +1,7 @@
 #include "tools/console.h"
 
 #include "os/file.h"
-#include "os/local_socket.h"
+#include "os/unix_socket.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -24,10 +24,10 @@ static bool open_console(struct console *console)
 {
     if (!console->path)
         console->path =
-            local_socket_default(console->usual_path) && access(console->usual_path, F_OK) == 0
+            unix_socket_default(console->usual_path) && access(console->usual_path, F_OK) == 0
                 ? console->usual_path
                 : LOCAL_SOCKET_OF_SYSTEM;
-    console->fd = local_socket_connect(console->path);
+    console->fd = unix_socket_connect(console->path);
     if (console->fd >= 0)
         console->answers =
             fopencookie(console, "r", (cookie_io_functions_t){.read = read_patiently});

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/target.h"
-#include "os/http.h"
+#include "os/http_server.h"
 
 /* Returns false, and sends nothing, if the file is gone or is no longer what was received. */
 bool page_reply(struct http_exchange *exchange, const struct target *target);

@@ -101,7 +101,7 @@ void spool_write(struct spool *spool, uint64_t offset, struct evbuffer *bytes)
     *write = (struct write){{.run = run_write, .done = after_write}, spool, offset, size};
     evbuffer_remove(bytes, write->bytes, size);
     spool->store->unwritten += size;
-    workers_submit(spool->store->worker, &write->job);
+    thread_pool_submit(spool->store->worker, &write->job);
 }
 
 int spool_failure(const struct spool *spool)
@@ -146,7 +146,7 @@ static void after_ending(struct job *job)
 static void end(struct spool *spool)
 {
     spool->job = (struct job){.run = run_ending, .done = after_ending};
-    workers_submit(spool->store->worker, &spool->job);
+    thread_pool_submit(spool->store->worker, &spool->job);
 }
 
 void spool_commit(struct spool *spool, const char *name, const struct copy_facts *facts,

@@ -111,7 +111,7 @@ void store_remove(struct store *store, struct copy *copy)
         *removal = (struct removal){{.run = run_removal, .done = after_removal},
                                     store->directory,
                                     cache_key_of(copy->name)};
-        workers_submit(store->worker, &removal->job);
+        thread_pool_submit(store->worker, &removal->job);
     }
     store->used -= store_cost(copy->facts.size);
     refresher_remove(store->refresher, &copy->refresh);
@@ -215,7 +215,7 @@ struct store *store_new(const struct context *context, const char *path,
         .job = {.run = run_loading, .done = after_loading},
         .context = context,
         .hooks = *hooks,
-        .worker = workers_new(context->base, 1),
+        .worker = thread_pool_new(context->base, 1),
         .refresher = refresher_new(LEAST_REFRESH_GAP),
         .directory = cache_dir_open(path, FORMAT, error),
     };
@@ -225,7 +225,7 @@ struct store *store_new(const struct context *context, const char *path,
     if (store->directory >= 0 &&
         ((store->worker && store->refresher && hash_table_init(&store->copies, hash_copy)) ||
          error_set(error, "cannot start: %s", strerror(errno)))) {
-        workers_submit(store->worker, &store->job);
+        thread_pool_submit(store->worker, &store->job);
         return store;
     }
     store_free(store);
@@ -237,7 +237,7 @@ void store_free(struct store *store)
     if (!store)
         return;
     store->closing = true;
-    workers_free(store->worker);
+    thread_pool_free(store->worker);
     struct copy *next;
     for (struct copy *copy = TAILQ_FIRST(&store->by_use); copy; copy = next) {
         next = TAILQ_NEXT(copy, by_use);

@@ -3,7 +3,7 @@
 
 #include "daemon/context.h"
 #include "daemon/origin/copy.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 #include "schedule/refresher.h"
 #include "util/hash_table.h"
 
@@ -35,7 +35,7 @@ struct store {
     const struct context *context;
     struct store_hooks hooks;
     int directory;
-    struct workers *worker;
+    struct thread_pool *worker;
     struct hash_table copies;
     struct copy_list by_use; /* least recently used first */
     struct refresher *refresher;

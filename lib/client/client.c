@@ -315,7 +315,7 @@ static bool start(struct client *client, struct event_base *base,
             return false;
     }
     client->tick = evtimer_new(base, on_tick, client);
-    receiver->workers = workers_new(base, 1); /* one, so that no two land at once */
+    receiver->workers = thread_pool_new(base, 1); /* one, so that no two land at once */
     if (!client->tick || !receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
     struct session_hooks hooks = {on_packet, on_answer, on_tuned, client};
@@ -351,7 +351,7 @@ struct client *client_new(struct event_base *base, const struct client_options *
 
 void client_stop(struct client *client)
 {
-    workers_free(client->receiver.workers);
+    thread_pool_free(client->receiver.workers);
     client->receiver.workers = NULL;
     report_ended(client, clock_now());
 }
@@ -360,7 +360,7 @@ void client_free(struct client *client)
 {
     if (!client)
         return;
-    workers_free(client->receiver.workers);
+    thread_pool_free(client->receiver.workers);
     struct transfer *next;
     for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
         next = TAILQ_NEXT(transfer, link);

@@ -147,7 +147,7 @@ static void deliver_if_whole(struct transfer *transfer)
                                            .key = transfer->receiver->key,
                                            .before = transfer->holds ? &transfer->held : NULL};
     transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
-    workers_submit(transfer->receiver->workers, &transfer->job);
+    thread_pool_submit(transfer->receiver->workers, &transfer->job);
 }
 
 bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t toi)

@@ -4,7 +4,7 @@
 #include "client/client.h"
 #include "client/delivery.h"
 #include "client/held.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 #include "receive/retry.h"
 #include "receive/stash.h"
 
@@ -13,7 +13,7 @@ struct receiver {
     struct client_hooks hooks;
     bool resumes;
     struct session *session;
-    struct workers *workers;
+    struct thread_pool *workers;
     EVP_PKEY *key;
     char identity[17]; /* for client=, by which the server knows a repeat */
     struct stash stash;

@@ -2,7 +2,7 @@
 
 #include "os/clock.h"
 #include "os/file.h"
-#include "os/workers.h"
+#include "os/thread_pool.h"
 #include "util/text.h"
 
 #include <pthread.h>
@@ -76,7 +76,7 @@ static void *write_queued(void *unused)
 bool log_start_thread(void)
 {
     pthread_mutex_lock(&queue.lock);
-    bool started = workers_start_thread(&queue.thread, write_queued, NULL);
+    bool started = thread_pool_start_thread(&queue.thread, write_queued, NULL);
     queue.running = started;
     pthread_mutex_unlock(&queue.lock);
     return started;

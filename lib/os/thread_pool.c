@@ -1,4 +1,4 @@
-#include "os/workers.h"
+#include "os/thread_pool.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -13,7 +13,7 @@ enum {
 
 STAILQ_HEAD(job_list, job);
 
-struct workers {
+struct thread_pool {
     pthread_mutex_t lock;
     pthread_cond_t work_arrived;
     struct job_list waiting;
@@ -37,7 +37,7 @@ static struct job *take_first(struct job_list *list)
 
 static void *work(void *argument)
 {
-    struct workers *workers = argument;
+    struct thread_pool *workers = argument;
     pthread_mutex_lock(&workers->lock);
     while (!workers->stopping) {
         struct job *job = take_first(&workers->waiting);
@@ -63,7 +63,7 @@ static void *work(void *argument)
 static void report_finished(evutil_socket_t fd, short what, void *argument)
 {
     (void)what;
-    struct workers *workers = argument;
+    struct thread_pool *workers = argument;
     eventfd_t ignored;
     eventfd_read(fd, &ignored);
     pthread_mutex_lock(&workers->lock);
@@ -79,7 +79,7 @@ static void report_finished(evutil_socket_t fd, short what, void *argument)
     eventfd_write(fd, 1);
 }
 
-bool workers_start_thread(pthread_t *thread, void *(*run)(void *), void *argument)
+bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *argument)
 {
     sigset_t all;
     sigset_t before;
@@ -91,9 +91,9 @@ bool workers_start_thread(pthread_t *thread, void *(*run)(void *), void *argumen
     return failure == 0;
 }
 
-struct workers *workers_new(struct event_base *base, unsigned threads)
+struct thread_pool *thread_pool_new(struct event_base *base, unsigned threads)
 {
-    struct workers *workers = calloc(1, sizeof *workers + threads * sizeof(pthread_t));
+    struct thread_pool *workers = calloc(1, sizeof *workers + threads * sizeof(pthread_t));
     if (!workers)
         return NULL;
     pthread_mutex_init(&workers->lock, NULL);
@@ -107,17 +107,17 @@ struct workers *workers_new(struct event_base *base, unsigned threads)
             event_new(base, workers->wake_fd, EV_READ | EV_PERSIST, report_finished, workers);
     if (workers->wake && event_add(workers->wake, NULL) == 0)
         while (workers->thread_count < threads &&
-               workers_start_thread(&workers->threads[workers->thread_count], work, workers))
+               thread_pool_start_thread(&workers->threads[workers->thread_count], work, workers))
             workers->thread_count++;
     if (workers->thread_count == threads)
         return workers;
     int cause = errno;
-    workers_free(workers);
+    thread_pool_free(workers);
     errno = cause;
     return NULL;
 }
 
-void workers_free(struct workers *workers)
+void thread_pool_free(struct thread_pool *workers)
 {
     if (!workers)
         return;
@@ -145,7 +145,7 @@ void workers_free(struct workers *workers)
     free(workers);
 }
 
-void workers_submit(struct workers *workers, struct job *job)
+void thread_pool_submit(struct thread_pool *workers, struct job *job)
 {
     pthread_mutex_lock(&workers->lock);
     STAILQ_INSERT_TAIL(&workers->waiting, job, link);

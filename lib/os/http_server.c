@@ -1,4 +1,4 @@
-#include "os/http.h"
+#include "os/http_server.h"
 
 #include "os/file.h"
 #include "os/http_request.h"

@@ -9,16 +9,16 @@
 
 /* Where a daemon of this user listens unless told otherwise. False if the user has no such place.
  */
-bool local_socket_default(char path[PATH_MAX]);
+bool unix_socket_default(char path[PATH_MAX]);
 
 /*
  * Makes the directory if need be, and replaces a socket that nobody listens on. Its owner and group
  * may connect. Returns a non-blocking socket, or -1 with an error.
  */
-int local_socket_listen(const char *path, struct error *error);
+int unix_socket_listen(const char *path, struct error *error);
 
 /* Whether that would succeed, once whoever listens there has stopped. Changes nothing. */
-bool local_socket_can_listen(const char *path, struct error *error);
+bool unix_socket_can_listen(const char *path, struct error *error);
 
 /* Returns a blocking socket, or -1 with errno set. */
-int local_socket_connect(const char *path);
+int unix_socket_connect(const char *path);

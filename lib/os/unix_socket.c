@@ -1,4 +1,4 @@
-#include "os/local_socket.h"
+#include "os/unix_socket.h"
 
 #include "os/file.h"
 #include "os/path.h"
@@ -12,7 +12,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-bool local_socket_default(char path[PATH_MAX])
+bool unix_socket_default(char path[PATH_MAX])
 {
     const char *of_service = getenv("RUNTIME_DIRECTORY");
     const char *of_user = getenv("XDG_RUNTIME_DIR");
@@ -45,7 +45,7 @@ static int connect_to(const char *path, int flags)
     return -1;
 }
 
-int local_socket_connect(const char *path)
+int unix_socket_connect(const char *path)
 {
     return connect_to(path, 0);
 }
@@ -74,7 +74,7 @@ static bool cannot_listen(const char *path, struct error *error)
                      errno == EADDRINUSE ? "another daemon or file is there" : strerror(errno));
 }
 
-int local_socket_listen(const char *path, struct error *error)
+int unix_socket_listen(const char *path, struct error *error)
 {
     struct sockaddr_un address;
     if (!check_length(path, &address, error))
@@ -89,7 +89,7 @@ int local_socket_listen(const char *path, struct error *error)
     return -1;
 }
 
-bool local_socket_can_listen(const char *path, struct error *error)
+bool unix_socket_can_listen(const char *path, struct error *error)
 {
     struct sockaddr_un address;
     if (!check_length(path, &address, error))

@@ -1,4 +1,4 @@
-#include "os/alarm.h"
+#include "os/precise_timer.h"
 
 #include "os/clock.h"
 #include "os/file.h"
@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/timerfd.h>
 
-struct alarm {
+struct precise_timer {
     int fd;
     struct event *expired;
     void (*ring)(void *owner);
@@ -17,26 +17,27 @@ struct alarm {
 static void on_expired(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
-    const struct alarm *alarm = argument;
+    const struct precise_timer *alarm = argument;
     alarm->ring(alarm->owner);
 }
 
-struct alarm *alarm_new(struct event_base *base, void (*ring)(void *owner), void *owner)
+struct precise_timer *precise_timer_new(struct event_base *base, void (*ring)(void *owner),
+                                        void *owner)
 {
-    struct alarm *alarm = malloc(sizeof *alarm);
+    struct precise_timer *alarm = malloc(sizeof *alarm);
     if (!alarm)
         return NULL;
-    *alarm = (struct alarm){timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC), NULL, ring,
-                            owner};
+    *alarm = (struct precise_timer){timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC),
+                                    NULL, ring, owner};
     if (alarm->fd >= 0)
         alarm->expired = event_new(base, alarm->fd, EV_READ | EV_PERSIST, on_expired, alarm);
     if (alarm->expired && event_add(alarm->expired, NULL) == 0)
         return alarm;
-    alarm_free(alarm);
+    precise_timer_free(alarm);
     return NULL;
 }
 
-void alarm_free(struct alarm *alarm)
+void precise_timer_free(struct precise_timer *alarm)
 {
     if (!alarm)
         return;
@@ -46,7 +47,7 @@ void alarm_free(struct alarm *alarm)
     free(alarm);
 }
 
-void alarm_set(struct alarm *alarm, double when)
+void precise_timer_set(struct precise_timer *alarm, double when)
 {
     timerfd_settime(alarm->fd, TFD_TIMER_ABSTIME,
                     &(struct itimerspec){.it_value = clock_timespec(when)}, NULL);

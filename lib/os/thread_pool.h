@@ -16,16 +16,16 @@ struct job {
     STAILQ_ENTRY(job) link;
 };
 
-struct workers;
+struct thread_pool;
 
 /* Returns NULL with errno set. With one thread, jobs start in the order given. */
-struct workers *workers_new(struct event_base *base, unsigned threads);
+struct thread_pool *thread_pool_new(struct event_base *base, unsigned threads);
 
 /* Waits for the steps under way, cancels the rest, and reports every job as done. */
-void workers_free(struct workers *workers);
+void thread_pool_free(struct thread_pool *workers);
 
 /* Callers bound the number of their jobs. */
-void workers_submit(struct workers *workers, struct job *job);
+void thread_pool_submit(struct thread_pool *workers, struct job *job);
 
 /* Starts a thread that takes no signals. */
-bool workers_start_thread(pthread_t *thread, void *(*run)(void *), void *argument);
+bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *argument);
