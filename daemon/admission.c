@@ -129,10 +129,10 @@ static enum admission admit_repair(struct broadcaster *broadcaster, struct page 
     struct queue *queue = ready_queue(broadcaster, page, wish->zone, true, slots);
     if (!queue)
         return ADMISSION_FAILED;
-    struct backlog *backlog = &((struct feed *)queue)->backlog;
+    struct repair_list *backlog = &((struct feed *)queue)->backlog;
     struct layout layout = version_layout(&page->version);
     bool repeat = is_waiting(broadcaster, wish, page, queue);
-    backlog_add(backlog, &layout, wish->need);
+    repair_list_add(backlog, &layout, wish->need);
     if (backlog->packets == 0 ||
         !scheduler_request_part(scheduler_of(broadcaster, queue), queue, repeat ? 0 : wish->count,
                                 backlog->packets, slots)) {
@@ -153,8 +153,8 @@ static bool lacks_most_of_the_rest(const struct layout *layout, const struct que
     struct queue_stretch rest = queue_stretch_ahead(whole);
     uint32_t from = (uint32_t)(rest.from * layout->symbols);
     uint32_t to = (uint32_t)(MIN(rest.to, rest.from + 1) * layout->symbols);
-    uint32_t lacked = backlog_count_needed(need, from, MIN(to, layout->symbols)) +
-                      backlog_count_needed(need, 0, to - MIN(to, layout->symbols));
+    uint32_t lacked = repair_list_count_needed(need, from, MIN(to, layout->symbols)) +
+                      repair_list_count_needed(need, 0, to - MIN(to, layout->symbols));
     return lacked > (to - from) / 2;
 }
 
@@ -171,7 +171,7 @@ static enum admission admit_holes(struct broadcaster *broadcaster, struct page *
                                   struct queue *whole, const struct wish *wish, double now)
 {
     struct layout layout = version_layout(&page->version);
-    if (layout.size == 0 || backlog_count_needed(wish->need, 0, layout.symbols) == 0)
+    if (layout.size == 0 || repair_list_count_needed(wish->need, 0, layout.symbols) == 0)
         return admit_whole(broadcaster, page, wish, now);
     return lacks_most_of_the_rest(&layout, whole, wish->need)
                ? admit_to_the_rest(broadcaster, page, whole, wish, now)

@@ -133,7 +133,7 @@ static void send_repair(struct sending *sending, struct feed *repair)
     uint32_t ahead_of_need = pass_of(&sending->layout, sending->page->parity_share).parity /
                              layout_stripe(&sending->layout, 0).lanes;
     while (repair->backlog.packets > 0 && has_budget(sending)) {
-        struct backlog_item item = backlog_peek(&repair->backlog, &sending->layout);
+        struct repair_list_item item = repair_list_peek(&repair->backlog, &sending->layout);
         if (!turn_to_stripe(sending, item.stripe))
             break;
         if (item.kind == PACKET_SOURCE) {
@@ -143,13 +143,13 @@ static void send_repair(struct sending *sending, struct feed *repair)
             send_parity(sending, item.index, (ahead_of_need + *sent) % LAYOUT_BLOCK_PARITY);
             *sent = (uint8_t)((*sent + 1) % LAYOUT_BLOCK_PARITY);
         }
-        backlog_pop(&repair->backlog, &sending->layout);
+        repair_list_pop(&repair->backlog, &sending->layout);
         sending->result.packets++;
     }
     uint32_t ahead = cache_read_ahead(sending->packetizer->context->config);
     for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
         cache_expect(sending->packetizer->cache, sending->page,
-                     backlog_stripe_at(&repair->backlog, i));
+                     repair_list_stripe_at(&repair->backlog, i));
 }
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)

@@ -88,7 +88,7 @@ void page_remove_queue(struct page *page, struct queue *queue)
     while (*at != feed)
         at = &(*at)->next;
     *at = feed->next;
-    backlog_clear(&feed->backlog);
+    repair_list_clear(&feed->backlog);
     free(feed);
     page_shed_extras(page);
 }

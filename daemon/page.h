@@ -3,8 +3,8 @@
 
 #include "schedule/queue.h"
 #include "util/hash_table.h"
-#include "wire/backlog.h"
 #include "wire/fdt.h"
+#include "wire/repair_list.h"
 
 /* The `tag` of a queue. */
 enum queue_kind {
@@ -19,7 +19,7 @@ struct feed {
     struct page *page;
     struct feed *next;
     unsigned zone;
-    struct backlog backlog;
+    struct repair_list backlog;
     uint8_t parity_sent[]; /* for each repair block, so that what is sent is new to all */
 };
 

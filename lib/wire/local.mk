@@ -1,6 +1,6 @@
 noinst_LTLIBRARIES += lib/libwire.la
 lib_libwire_la_SOURCES = \
-	lib/wire/backlog.c lib/wire/backlog.h \
+	lib/wire/repair_list.c lib/wire/repair_list.h \
 	lib/util/byte_order.h \
 	lib/wire/claim.c lib/wire/claim.h \
 	lib/wire/fdt.c lib/wire/fdt.h \

@@ -5,8 +5,8 @@
 #include "fuzz.h"
 #include "receive/assembly.h"
 #include "util/byte_order.h"
-#include "wire/backlog.h"
 #include "wire/parity.h"
+#include "wire/repair_list.h"
 
 enum {
     SYMBOL = PACKET_SYMBOL_MIN,
@@ -56,19 +56,19 @@ static void ask_until_whole(struct assembly *assembly, size_t line_size)
     uint32_t next_parity[2 * LAYOUT_LANES] = {0};
     for (int round = 0; assembly_missing(assembly) > 0; round++) {
         require(round < 10000);
-        struct backlog backlog = {0};
+        struct repair_list backlog = {0};
         char list[512];
         for (uint32_t from = 0; assembly_list_needs(assembly, &from, list, line_size);)
-            backlog_add(&backlog, &layout, span_of(list));
-        for (; backlog.packets > 0; backlog_pop(&backlog, &layout)) {
-            struct backlog_item item = backlog_peek(&backlog, &layout);
+            repair_list_add(&backlog, &layout, span_of(list));
+        for (; backlog.packets > 0; repair_list_pop(&backlog, &layout)) {
+            struct repair_list_item item = repair_list_peek(&backlog, &layout);
             uint32_t block = item.stripe * LAYOUT_LANES + item.index;
             if (item.kind == PACKET_SOURCE)
                 deliver(assembly, PACKET_SOURCE, 0, item.index);
             else
                 deliver(assembly, PACKET_PARITY, block, next_parity[block]++ % LAYOUT_BLOCK_PARITY);
         }
-        backlog_clear(&backlog);
+        repair_list_clear(&backlog);
     }
 }
 

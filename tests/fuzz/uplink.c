@@ -1,7 +1,7 @@
 /* Requests and answers. An accepted name stays below the root and survives the wire. */
 #include "wire/uplink.h"
 #include "fuzz.h"
-#include "wire/backlog.h"
+#include "wire/repair_list.h"
 
 static void check_name(const char *name)
 {
@@ -15,13 +15,13 @@ static void check_name(const char *name)
 static void drain_needs(struct span need)
 {
     struct layout layout = layout_of(5000000, 1400);
-    struct backlog backlog = {0};
-    backlog_add(&backlog, &layout, need);
-    require(backlog.packets == backlog_count_needed(need, 0, layout.symbols));
+    struct repair_list backlog = {0};
+    repair_list_add(&backlog, &layout, need);
+    require(backlog.packets == repair_list_count_needed(need, 0, layout.symbols));
     while (backlog.packets > 0)
-        backlog_pop(&backlog, &layout);
+        repair_list_pop(&backlog, &layout);
     require(backlog.count == 0);
-    backlog_clear(&backlog);
+    repair_list_clear(&backlog);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

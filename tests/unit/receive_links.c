@@ -1,8 +1,8 @@
 /* Receivers on a bad link, in virtual time. One step is the time of one packet at 10 Mbit/s. */
 #include "receive/retry.h"
 #include "receive_rig.h"
-#include "wire/backlog.h"
 #include "wire/pass.h"
+#include "wire/repair_list.h"
 
 #include <criterion/criterion.h>
 #include <stdlib.h>
@@ -50,7 +50,7 @@ struct world {
     struct pass pass;
     uint32_t position;
     uint32_t pass_left;
-    struct backlog backlog;
+    struct repair_list backlog;
     uint8_t next_parity[64];
     struct listener {
         struct copy copy;
@@ -112,12 +112,12 @@ static void send_one_packet(struct world *world)
                       run.first / lanes);
         world->pass_left--;
     } else if (world->backlog.packets > 0) {
-        struct backlog_item item = backlog_peek(&world->backlog, layout);
+        struct repair_list_item item = repair_list_peek(&world->backlog, layout);
         uint32_t block = item.stripe * LAYOUT_LANES + item.index;
         broadcast(world, item.kind, block,
                   item.kind == PACKET_SOURCE ? item.index
                                              : world->next_parity[block]++ % LAYOUT_BLOCK_PARITY);
-        backlog_pop(&world->backlog, layout);
+        repair_list_pop(&world->backlog, layout);
     }
 }
 
@@ -131,7 +131,7 @@ static void deliver(struct world *world, struct message *message)
     } else if (listener->counted && world->pass_left > 0) {
         return;
     } else if (*message->bytes) {
-        backlog_add(&world->backlog, &world->page->layout, span_of(message->bytes));
+        repair_list_add(&world->backlog, &world->page->layout, span_of(message->bytes));
     } else {
         listener->counted = true;
         world->pass_left = world->pass.packets;
@@ -172,7 +172,7 @@ static bool run_step(struct world *world)
     take_arrivals(world, world->step % IN_FLIGHT_STEPS);
     if (scenario->restart_at > 0 && world->step == (unsigned)(scenario->restart_at / STEP)) {
         world->pass_left = 0;
-        backlog_clear(&world->backlog);
+        repair_list_clear(&world->backlog);
     }
     send_one_packet(world);
     bool lacking = false;
@@ -209,7 +209,7 @@ static struct result play(struct scenario scenario)
         take_arrivals(&world, slot);
     for (unsigned i = 0; i < scenario.receivers; i++)
         result.complete += copy_finish(&world.listeners[i].copy, world.page);
-    backlog_clear(&world.backlog);
+    repair_list_clear(&world.backlog);
     original_free(world.page);
     return result;
 }

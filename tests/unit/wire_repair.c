@@ -1,5 +1,5 @@
-#include "wire/backlog.h"
 #include "wire/reed_solomon.h"
+#include "wire/repair_list.h"
 
 #include <criterion/criterion.h>
 
@@ -39,26 +39,26 @@ Test(reed_solomon, any_three_of_the_known_symbols_give_the_other_two)
 Test(backlog, owes_the_worst_off_receiver_and_not_the_sum)
 {
     struct layout layout = layout_of(100 * 1400, 1400);
-    struct backlog backlog = {0};
-    backlog_add(&backlog, &layout, span_of("1,5,9"));
-    backlog_add(&backlog, &layout, span_of("20-24"));
-    backlog_add(&backlog, &layout, span_of("20-24"));
-    backlog_add(&backlog, &layout, span_of("98-4294967295"));
+    struct repair_list backlog = {0};
+    repair_list_add(&backlog, &layout, span_of("1,5,9"));
+    repair_list_add(&backlog, &layout, span_of("20-24"));
+    repair_list_add(&backlog, &layout, span_of("20-24"));
+    repair_list_add(&backlog, &layout, span_of("98-4294967295"));
     cr_assert_eq(backlog.packets, 5);
-    cr_assert_eq(backlog_peek(&backlog, &layout).kind, PACKET_PARITY);
-    backlog_clear(&backlog);
+    cr_assert_eq(repair_list_peek(&backlog, &layout).kind, PACKET_PARITY);
+    repair_list_clear(&backlog);
 }
 
 Test(backlog, sends_a_long_gap_as_it_is_and_only_up_to_its_limit)
 {
     struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 1000, 1400);
-    struct backlog backlog = {0};
-    backlog_add(&backlog, &layout, span_of("640-4000000"));
+    struct repair_list backlog = {0};
+    repair_list_add(&backlog, &layout, span_of("640-4000000"));
     cr_assert_eq(backlog.packets, BACKLOG_STRIPES_MAX * LAYOUT_STRIPE_SYMBOLS);
     for (uint32_t symbol = 640; symbol < 2000; symbol++) {
-        struct backlog_item item = backlog_peek(&backlog, &layout);
+        struct repair_list_item item = repair_list_peek(&backlog, &layout);
         cr_assert(item.kind == PACKET_SOURCE && item.index == symbol);
-        backlog_pop(&backlog, &layout);
+        repair_list_pop(&backlog, &layout);
     }
-    backlog_clear(&backlog);
+    repair_list_clear(&backlog);
 }

@@ -1,4 +1,4 @@
-#include "wire/backlog.h"
+#include "wire/repair_list.h"
 
 #include "wire/uplink.h"
 
@@ -9,7 +9,7 @@ enum {
     WORDS = LAYOUT_STRIPE_SYMBOLS / 64
 };
 
-struct backlog_stripe {
+struct repair_list_stripe {
     uint32_t number;
     uint8_t parity[LAYOUT_LANES];
     uint64_t sources[WORDS]; /* a bit for each symbol of the stripe */
@@ -23,13 +23,13 @@ struct holes {
     uint32_t count;
 };
 
-void backlog_clear(struct backlog *backlog)
+void repair_list_clear(struct repair_list *backlog)
 {
     free(backlog->stripes);
-    *backlog = (struct backlog){0};
+    *backlog = (struct repair_list){0};
 }
 
-uint32_t backlog_count_needed(struct span need, uint32_t from, uint32_t end)
+uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end)
 {
     uint32_t count = 0;
     uint32_t first;
@@ -40,7 +40,7 @@ uint32_t backlog_count_needed(struct span need, uint32_t from, uint32_t end)
     return count;
 }
 
-static uint32_t owed(const struct backlog_stripe *debt)
+static uint32_t owed(const struct repair_list_stripe *debt)
 {
     uint32_t packets = 0;
     for (size_t i = 0; i < LAYOUT_LANES; i++)
@@ -50,27 +50,27 @@ static uint32_t owed(const struct backlog_stripe *debt)
     return packets;
 }
 
-static struct backlog_stripe *find_or_add(struct backlog *backlog, uint32_t number)
+static struct repair_list_stripe *find_or_add(struct repair_list *backlog, uint32_t number)
 {
     for (uint32_t i = 0; i < backlog->count; i++)
         if (backlog->stripes[i].number == number)
             return &backlog->stripes[i];
     if (backlog->count == BACKLOG_STRIPES_MAX)
         return NULL;
-    struct backlog_stripe *grown =
+    struct repair_list_stripe *grown =
         reallocarray(backlog->stripes, backlog->count + 1, sizeof *grown);
     if (!grown)
         return NULL;
     backlog->stripes = grown;
-    grown[backlog->count] = (struct backlog_stripe){.number = number};
+    grown[backlog->count] = (struct repair_list_stripe){.number = number};
     return &grown[backlog->count++];
 }
 
-static bool add_holes(struct backlog *backlog, const struct holes *holes)
+static bool add_holes(struct repair_list *backlog, const struct holes *holes)
 {
     if (holes->count == 0)
         return true;
-    struct backlog_stripe *debt = find_or_add(backlog, holes->stripe.number);
+    struct repair_list_stripe *debt = find_or_add(backlog, holes->stripe.number);
     if (!debt)
         return false;
     backlog->packets -= owed(debt);
@@ -86,7 +86,7 @@ static bool add_holes(struct backlog *backlog, const struct holes *holes)
     return true;
 }
 
-void backlog_add(struct backlog *backlog, const struct layout *layout, struct span need)
+void repair_list_add(struct repair_list *backlog, const struct layout *layout, struct span need)
 {
     struct holes holes = {.stripe = layout_stripe(layout, 0)};
     uint32_t first;
@@ -106,28 +106,29 @@ void backlog_add(struct backlog *backlog, const struct layout *layout, struct sp
     add_holes(backlog, &holes);
 }
 
-struct backlog_item backlog_peek(const struct backlog *backlog, const struct layout *layout)
+struct repair_list_item repair_list_peek(const struct repair_list *backlog,
+                                         const struct layout *layout)
 {
-    const struct backlog_stripe *debt = backlog->stripes;
+    const struct repair_list_stripe *debt = backlog->stripes;
     for (uint32_t i = 0; i < WORDS; i++) {
         if (debt->sources[i] == 0)
             continue;
         uint32_t place = i * 64 + (uint32_t)__builtin_ctzll(debt->sources[i]);
-        return (struct backlog_item){PACKET_SOURCE, debt->number,
-                                     layout_stripe(layout, debt->number).first + place};
+        return (struct repair_list_item){PACKET_SOURCE, debt->number,
+                                         layout_stripe(layout, debt->number).first + place};
     }
     /* Always the largest debt, which interleaves the lanes. */
     uint32_t lane = 0;
     for (uint32_t i = 1; i < LAYOUT_LANES; i++)
         if (debt->parity[i] > debt->parity[lane])
             lane = i;
-    return (struct backlog_item){PACKET_PARITY, debt->number, lane};
+    return (struct repair_list_item){PACKET_PARITY, debt->number, lane};
 }
 
-void backlog_pop(struct backlog *backlog, const struct layout *layout)
+void repair_list_pop(struct repair_list *backlog, const struct layout *layout)
 {
-    struct backlog_stripe *debt = backlog->stripes;
-    struct backlog_item item = backlog_peek(backlog, layout);
+    struct repair_list_stripe *debt = backlog->stripes;
+    struct repair_list_item item = repair_list_peek(backlog, layout);
     if (item.kind == PACKET_PARITY) {
         debt->parity[item.index]--;
     } else {
@@ -139,7 +140,7 @@ void backlog_pop(struct backlog *backlog, const struct layout *layout)
         memmove(debt, debt + 1, --backlog->count * sizeof *debt);
 }
 
-uint32_t backlog_stripe_at(const struct backlog *backlog, uint32_t place)
+uint32_t repair_list_stripe_at(const struct repair_list *backlog, uint32_t place)
 {
     return backlog->stripes[place].number;
 }

@@ -13,32 +13,33 @@ enum {
     BACKLOG_STRIPES_MAX = 256,
 };
 
-struct backlog_stripe;
+struct repair_list_stripe;
 
 /* Start it zeroed. */
-struct backlog {
-    struct backlog_stripe *stripes; /* oldest debt first */
+struct repair_list {
+    struct repair_list_stripe *stripes; /* oldest debt first */
     uint32_t count;
     uint32_t packets; /* owed in all */
 };
 
-struct backlog_item {
+struct repair_list_item {
     enum packet_kind kind; /* source or parity */
     uint32_t stripe;
     uint32_t index; /* a symbol of the page, or the lane that is owed parity */
 };
 
-void backlog_clear(struct backlog *backlog);
+void repair_list_clear(struct repair_list *backlog);
 
 /* How many symbols a valid `need` list names from `from` up to, but without, `end`. */
-uint32_t backlog_count_needed(struct span need, uint32_t from, uint32_t end);
+uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end);
 
 /* Adds a valid `need` list, as far as the limit and memory allow. */
-void backlog_add(struct backlog *backlog, const struct layout *layout, struct span need);
+void repair_list_add(struct repair_list *backlog, const struct layout *layout, struct span need);
 
 /* The next packet to send, and its removal. Some packet must be owed. */
-struct backlog_item backlog_peek(const struct backlog *backlog, const struct layout *layout);
-void backlog_pop(struct backlog *backlog, const struct layout *layout);
+struct repair_list_item repair_list_peek(const struct repair_list *backlog,
+                                         const struct layout *layout);
+void repair_list_pop(struct repair_list *backlog, const struct layout *layout);
 
 /* The number of the stripe whose turn comes after `place` others; `place` is below the count. */
-uint32_t backlog_stripe_at(const struct backlog *backlog, uint32_t place);
+uint32_t repair_list_stripe_at(const struct repair_list *backlog, uint32_t place);
