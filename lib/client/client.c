@@ -196,7 +196,7 @@ static void on_packet(void *context, const struct packet *packet, double now)
     }
     struct transfer *transfer = client->latest = find_object(client, packet->tsi, packet->toi);
     if (!transfer)
-        stash_put(&client->receiver.stash, packet);
+        early_packets_put(&client->receiver.early_packets, packet);
     else if (transfer->state == TRANSFER_RECEIVING)
         transfer_add(transfer, packet, now);
 }
@@ -367,7 +367,7 @@ void client_free(struct client *client)
         transfer_free(transfer);
     }
     session_free(client->receiver.session);
-    stash_release(&client->receiver.stash);
+    early_packets_release(&client->receiver.early_packets);
     EVP_PKEY_free(client->receiver.key);
     if (client->tick)
         event_free(client->tick);
@@ -417,7 +417,7 @@ struct progress client_progress(const struct client *client)
         if (!transfer->wanted || !download)
             continue;
         uint64_t missing =
-            (uint64_t)assembly_missing(download->assembly) * download->layout.symbol_size;
+            (uint64_t)reassembly_missing(download->reassembly) * download->layout.symbol_size;
         sum.size += download->layout.size;
         sum.received += missing < download->layout.size ? download->layout.size - missing : 0;
     }

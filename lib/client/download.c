@@ -120,10 +120,10 @@ static struct download *allocate(const struct target *target)
 static bool prepare(struct download *download)
 {
     download->layout = version_layout(&download->announcement.version);
-    download->assembly = assembly_new(
-        &download->layout, &(struct assembly_storage){write_symbol, read_symbol, download});
+    download->reassembly = reassembly_new(
+        &download->layout, &(struct reassembly_storage){write_symbol, read_symbol, download});
     download->buffer = malloc(MIN(BUFFER_SIZE, download->layout.size + PACKET_SYMBOL_MAX));
-    return download->assembly && download->buffer;
+    return download->reassembly && download->buffer;
 }
 
 static bool has_room(int directory, uint64_t size, struct error *error)
@@ -177,7 +177,7 @@ bool download_save_progress(struct download *download)
     uint8_t *trailer = calloc(size, 1);
     if (!trailer)
         return false;
-    assembly_save(download->assembly, trailer);
+    reassembly_save(download->reassembly, trailer);
     char *label = (char *)trailer + bitmap_size(download);
     fdt_write(&download->announcement, 0, stpcpy(label, FORMAT "\n"));
     bool saved =
@@ -201,7 +201,7 @@ static bool read_trailer(struct download *download, const char *name)
     if (read) {
         /* With one symbol left to ask for, the server always confirms that the page is current. */
         bitmap[0] &= 0xFE;
-        assembly_restore(download->assembly, bitmap);
+        reassembly_restore(download->reassembly, bitmap);
     }
     free(bitmap);
     return read;
@@ -227,7 +227,7 @@ void download_free(struct download *download, bool keep)
     if (!download)
         return;
     keep = keep && download->resumable &&
-           assembly_missing(download->assembly) < download->layout.symbols;
+           reassembly_missing(download->reassembly) < download->layout.symbols;
     if (keep) {
         download_save_progress(download); /* if this fails, the last trailer still holds */
     } else if (download->fd >= 0 && *download->name.name) {
@@ -236,7 +236,7 @@ void download_free(struct download *download, bool keep)
         file_close(parent);
     }
     file_close(download->fd);
-    assembly_free(download->assembly);
+    reassembly_free(download->reassembly);
     free(download->buffer);
     free(download);
 }

@@ -5,13 +5,13 @@
 #pragma once
 
 #include "client/target.h"
-#include "receive/assembly.h"
+#include "receive/reassembly.h"
 #include "wire/fdt.h"
 
 struct download {
     struct announcement announcement;
     struct layout layout;
-    struct assembly *assembly;
+    struct reassembly *reassembly;
     const struct target *target;
     struct target_sibling name; /* empty once the file has no name of its own */
     bool resumable;             /* under the name that a later process looks for */

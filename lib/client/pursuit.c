@@ -36,7 +36,7 @@ static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_
     uint32_t from = 0;
     for (int lines = 0;
          lines < LINES_PER_ROUND &&
-         assembly_list_needs(download->assembly, &from, line + used, LINE_SIZE - used);
+         reassembly_list_needs(download->reassembly, &from, line + used, LINE_SIZE - used);
          lines++)
         asker_send(session_asker(transfer->receiver->session), line, ANSWER_ROOM);
 }
@@ -50,7 +50,7 @@ static void ask(struct transfer *transfer, double now)
     name_encode(transfer->name, name);
     size_t used = (size_t)sprintf(line, "GET /%s id=%" PRIu32 " client=%s", name, transfer->id,
                                   transfer->receiver->identity);
-    if (download && assembly_missing(download->assembly) < download->layout.symbols) {
+    if (download && reassembly_missing(download->reassembly) < download->layout.symbols) {
         ask_for_holes(transfer, line, used);
     } else {
         if (transfer->holds && transfer->held.intact)
@@ -159,9 +159,9 @@ static void give_up(struct transfer *transfer, double now)
     else if (session_heard_at(session) < transfer->started_at)
         session_explain_silence(session, problem);
     else if (download)
-        error_set(
-            problem, "%.0f%% of it has arrived",
-            floor(100 - 100.0 * assembly_missing(download->assembly) / download->layout.symbols));
+        error_set(problem, "%.0f%% of it has arrived",
+                  floor(100 - 100.0 * reassembly_missing(download->reassembly) /
+                                  download->layout.symbols));
     else
         error_set(problem, "the link is busy with other pages");
     error_prefix(problem, "timed out after %s: ", units_duration(now - transfer->started_at).text);
@@ -175,7 +175,7 @@ static void give_up(struct transfer *transfer, double now)
 static bool may_go_on_unasked(const struct transfer *transfer, double now)
 {
     return !transfer->asked && transfer->download &&
-           assembly_broke_off(transfer->download->assembly) &&
+           reassembly_broke_off(transfer->download->reassembly) &&
            now - session_heard_at(transfer->receiver->session) < IDLE_AFTER &&
            now - transfer->active_at < LONGEST_PAUSE;
 }

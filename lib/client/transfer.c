@@ -135,7 +135,7 @@ static void after_delivery(struct job *job)
 
 static void deliver_if_whole(struct transfer *transfer)
 {
-    if (assembly_missing(transfer->download->assembly) > 0)
+    if (reassembly_missing(transfer->download->reassembly) > 0)
         return;
     if (!download_finish(transfer->download)) {
         fail(transfer, errno);
@@ -157,11 +157,11 @@ bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t 
 
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
 {
-    enum assembly_step step = assembly_add(transfer->download->assembly, packet);
-    if (step == ASSEMBLY_FAILED) {
+    enum reassembly_step step = reassembly_add(transfer->download->reassembly, packet);
+    if (step == REASSEMBLY_FAILED) {
         transfer->download->resumable = false; /* its map now claims a symbol that is not there */
         fail(transfer, errno);
-    } else if (step == ASSEMBLY_USEFUL) {
+    } else if (step == REASSEMBLY_USEFUL) {
         transfer->active_at = now;
         retry_progressed(&transfer->retry, now);
         deliver_if_whole(transfer);
@@ -173,7 +173,8 @@ static void take_stashed(struct transfer *transfer, double now)
     struct packet packet;
     unsigned cursor = 0;
     while (transfer->state == TRANSFER_RECEIVING &&
-           stash_take(&transfer->receiver->stash, transfer->tsi, transfer->toi, &cursor, &packet))
+           early_packets_take(&transfer->receiver->early_packets, transfer->tsi, transfer->toi,
+                              &cursor, &packet))
         transfer_add(transfer, &packet, now);
 }
 

@@ -5,8 +5,8 @@
 #include "client/delivery.h"
 #include "client/held.h"
 #include "os/thread_pool.h"
+#include "receive/early_packets.h"
 #include "receive/retry.h"
-#include "receive/stash.h"
 
 /* What the transfers of one client share. */
 struct receiver {
@@ -16,7 +16,7 @@ struct receiver {
     struct thread_pool *workers;
     EVP_PKEY *key;
     char identity[17]; /* for client=, by which the server knows a repeat */
-    struct stash stash;
+    struct early_packets early_packets;
     uint64_t refusals;
     unsigned delivering;
     bool hears_only_foreign; /* packets have come for a while, and none was a pagecast announcement

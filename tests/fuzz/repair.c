@@ -3,7 +3,7 @@
  * asking for the holes must end in the right bytes.
  */
 #include "fuzz.h"
-#include "receive/assembly.h"
+#include "receive/reassembly.h"
 #include "util/byte_order.h"
 #include "wire/parity.h"
 #include "wire/repair_list.h"
@@ -33,7 +33,7 @@ static bool fetch(void *context, uint8_t *bytes, size_t size, uint64_t offset)
     return true;
 }
 
-static void deliver(struct assembly *assembly, enum packet_kind kind, uint32_t block,
+static void deliver(struct reassembly *reassembly, enum packet_kind kind, uint32_t block,
                     uint32_t index)
 {
     uint8_t parity[SYMBOL] = {0};
@@ -48,25 +48,26 @@ static void deliver(struct assembly *assembly, enum packet_kind kind, uint32_t b
             parity_make(&maker, &layout, &stripe, page + stripe.offset, block % LAYOUT_LANES, index,
                         parity);
     }
-    require(assembly_add(assembly, &packet) != ASSEMBLY_FAILED);
+    require(reassembly_add(reassembly, &packet) != REASSEMBLY_FAILED);
 }
 
-static void ask_until_whole(struct assembly *assembly, size_t line_size)
+static void ask_until_whole(struct reassembly *reassembly, size_t line_size)
 {
     uint32_t next_parity[2 * LAYOUT_LANES] = {0};
-    for (int round = 0; assembly_missing(assembly) > 0; round++) {
+    for (int round = 0; reassembly_missing(reassembly) > 0; round++) {
         require(round < 10000);
         struct repair_list backlog = {0};
         char list[512];
-        for (uint32_t from = 0; assembly_list_needs(assembly, &from, list, line_size);)
+        for (uint32_t from = 0; reassembly_list_needs(reassembly, &from, list, line_size);)
             repair_list_add(&backlog, &layout, span_of(list));
         for (; backlog.packets > 0; repair_list_pop(&backlog, &layout)) {
             struct repair_list_item item = repair_list_peek(&backlog, &layout);
             uint32_t block = item.stripe * LAYOUT_LANES + item.index;
             if (item.kind == PACKET_SOURCE)
-                deliver(assembly, PACKET_SOURCE, 0, item.index);
+                deliver(reassembly, PACKET_SOURCE, 0, item.index);
             else
-                deliver(assembly, PACKET_PARITY, block, next_parity[block]++ % LAYOUT_BLOCK_PARITY);
+                deliver(reassembly, PACKET_PARITY, block,
+                        next_parity[block]++ % LAYOUT_BLOCK_PARITY);
         }
         repair_list_clear(&backlog);
     }
@@ -80,14 +81,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     memset(page + layout.size, 0, (size_t)layout.symbols * SYMBOL - layout.size);
     for (size_t i = 0; i < layout.size; i += 97)
         page[i] = (uint8_t)(i * 31 >> 3);
-    struct assembly *assembly =
-        assembly_new(&layout, &(struct assembly_storage){store, fetch, NULL});
+    struct reassembly *reassembly =
+        reassembly_new(&layout, &(struct reassembly_storage){store, fetch, NULL});
     for (size_t at = 4; at + 4 <= size && at < 200; at += 4)
         for (uint32_t i = 0; i <= data[at + 3]; i++)
-            deliver(assembly, data[at] & 1 ? PACKET_PARITY : PACKET_SOURCE, data[at] >> 4,
+            deliver(reassembly, data[at] & 1 ? PACKET_PARITY : PACKET_SOURCE, data[at] >> 4,
                     (uint32_t)bytes_get(data + at + 1, 2) % 1024 + i);
-    ask_until_whole(assembly, 32 + (size_t)data[3]);
+    ask_until_whole(reassembly, 32 + (size_t)data[3]);
     require(memcmp(page, stored, layout.size) == 0);
-    assembly_free(assembly);
+    reassembly_free(reassembly);
     return 0;
 }

@@ -4,21 +4,21 @@
 #include <criterion/criterion.h>
 #include <stdlib.h>
 
-static enum assembly_step add_source(struct copy *copy, const struct original *page,
-                                     uint32_t symbol)
+static enum reassembly_step add_source(struct copy *copy, const struct original *page,
+                                       uint32_t symbol)
 {
     struct packet packet = original_source(page, symbol);
-    return assembly_add(copy->assembly, &packet);
+    return reassembly_add(copy->reassembly, &packet);
 }
 
-static enum assembly_step add_parity(struct copy *copy, struct original *page, uint32_t index)
+static enum reassembly_step add_parity(struct copy *copy, struct original *page, uint32_t index)
 {
     uint8_t payload[PACKET_SYMBOL_MAX];
     struct packet packet = original_parity(page, 0, index, payload);
-    return assembly_add(copy->assembly, &packet);
+    return reassembly_add(copy->reassembly, &packet);
 }
 
-Test(assembly, any_k_different_packets_in_any_order_give_the_block)
+Test(reassembly, any_k_different_packets_in_any_order_give_the_block)
 {
     unsigned short seed[3] = {1, 2, 3};
     for (int round = 0; round < 100; round++) {
@@ -30,7 +30,7 @@ Test(assembly, any_k_different_packets_in_any_order_give_the_block)
         for (uint32_t different = 0; different < k;) {
             uint32_t n = (uint32_t)nrand48(seed) % (k + LAYOUT_BLOCK_PARITY);
             cr_assert_eq(n < k ? add_source(&copy, page, n) : add_parity(&copy, page, n - k),
-                         seen[n] ? ASSEMBLY_USELESS : ASSEMBLY_USEFUL);
+                         seen[n] ? REASSEMBLY_USELESS : REASSEMBLY_USEFUL);
             different += !seen[n];
             seen[n] = true;
         }
@@ -39,24 +39,24 @@ Test(assembly, any_k_different_packets_in_any_order_give_the_block)
     }
 }
 
-Test(assembly, only_a_long_run_of_holes_after_the_latest_symbol_is_a_pause)
+Test(reassembly, only_a_long_run_of_holes_after_the_latest_symbol_is_a_pause)
 {
     struct original *page = original_new(100 * 1400);
     struct copy copy = copy_new(page);
-    cr_expect(assembly_broke_off(copy.assembly));
+    cr_expect(reassembly_broke_off(copy.reassembly));
     add_source(&copy, page, 67);
-    cr_expect(assembly_broke_off(copy.assembly));
+    cr_expect(reassembly_broke_off(copy.reassembly));
     add_source(&copy, page, 99);
-    cr_expect_not(assembly_broke_off(copy.assembly), "the pass has reached the end");
+    cr_expect_not(reassembly_broke_off(copy.reassembly), "the pass has reached the end");
     add_source(&copy, page, 35);
-    cr_expect_not(assembly_broke_off(copy.assembly), "31 holes follow");
+    cr_expect_not(reassembly_broke_off(copy.reassembly), "31 holes follow");
     add_source(&copy, page, 2);
-    cr_expect(assembly_broke_off(copy.assembly), "32 holes follow");
+    cr_expect(reassembly_broke_off(copy.reassembly), "32 holes follow");
     copy_finish(&copy, page);
     original_free(page);
 }
 
-Test(assembly, needs_leave_out_what_parity_covers_and_a_saved_map_does_not)
+Test(reassembly, needs_leave_out_what_parity_covers_and_a_saved_map_does_not)
 {
     struct original *page = original_new(20 * 1400);
     struct copy copy = copy_new(page);
@@ -65,29 +65,29 @@ Test(assembly, needs_leave_out_what_parity_covers_and_a_saved_map_does_not)
             add_source(&copy, page, symbol);
     add_parity(&copy, page, 7);
     char list[64];
-    assembly_list_needs(copy.assembly, &(uint32_t){0}, list, sizeof list);
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, sizeof list);
     cr_assert_str_eq(list, "3,10-12");
 
     uint8_t bitmap[3];
-    assembly_save(copy.assembly, bitmap);
+    reassembly_save(copy.reassembly, bitmap);
     cr_assert_arr_eq(bitmap, ((uint8_t[]){0xF7, 0xC3, 0x0F}), 3);
     struct copy resumed = copy_new(page);
-    assembly_restore(resumed.assembly, bitmap);
-    assembly_list_needs(resumed.assembly, &(uint32_t){0}, list, sizeof list);
+    reassembly_restore(resumed.reassembly, bitmap);
+    reassembly_list_needs(resumed.reassembly, &(uint32_t){0}, list, sizeof list);
     cr_assert_str_eq(list, "3,10-13");
     copy_finish(&copy, page);
     copy_finish(&resumed, page);
     original_free(page);
 }
 
-Test(assembly, a_block_that_parity_cannot_complete_asks_for_its_sources)
+Test(reassembly, a_block_that_parity_cannot_complete_asks_for_its_sources)
 {
     struct original *page = original_new(160 * 1400);
     struct copy copy = copy_new(page);
     for (uint32_t index = 0; index < LAYOUT_BLOCK_PARITY; index++)
         add_parity(&copy, page, index);
     char list[64];
-    assembly_list_needs(copy.assembly, &(uint32_t){0}, list, sizeof list);
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, sizeof list);
     cr_assert_str_eq(list, "0-159");
     copy_finish(&copy, page);
     original_free(page);

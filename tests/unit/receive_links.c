@@ -126,7 +126,7 @@ static void deliver(struct world *world, struct message *message)
     struct listener *listener = &world->listeners[message->receiver];
     message->packet.payload = (const uint8_t *)message->bytes;
     if (!message->is_request) {
-        if (assembly_add(listener->copy.assembly, &message->packet) == ASSEMBLY_USEFUL)
+        if (reassembly_add(listener->copy.reassembly, &message->packet) == REASSEMBLY_USEFUL)
             retry_progressed(&listener->retry, now(world));
     } else if (listener->counted && world->pass_left > 0) {
         return;
@@ -141,13 +141,13 @@ static void deliver(struct world *world, struct message *message)
 static void ask(struct world *world, unsigned receiver)
 {
     struct listener *listener = &world->listeners[receiver];
-    struct assembly *assembly = listener->copy.assembly;
+    struct reassembly *reassembly = listener->copy.reassembly;
     struct message message = {.receiver = receiver, .is_request = true};
-    if (assembly_missing(assembly) == world->page->layout.symbols)
+    if (reassembly_missing(reassembly) == world->page->layout.symbols)
         transmit(world, &message);
     else
         for (uint32_t from = 0;
-             assembly_list_needs(assembly, &from, message.bytes, world->scenario.line_size);)
+             reassembly_list_needs(reassembly, &from, message.bytes, world->scenario.line_size);)
             transmit(world, &message);
     retry_asked(&listener->retry, now(world), 2 * world->scenario.delay + STEP,
                 erand48(world->seed));
@@ -177,7 +177,7 @@ static bool run_step(struct world *world)
     send_one_packet(world);
     bool lacking = false;
     for (unsigned i = 0; i < scenario->receivers; i++) {
-        if (assembly_missing(world->listeners[i].copy.assembly) == 0)
+        if (reassembly_missing(world->listeners[i].copy.reassembly) == 0)
             continue;
         lacking = true;
         if (!scenario->no_uplink && now(world) >= world->listeners[i].retry.due)

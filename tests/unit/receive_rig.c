@@ -69,14 +69,15 @@ struct copy copy_new(const struct original *original)
 {
     uint8_t *bytes = allocate(original->layout.symbols, SYMBOL);
     return (struct copy){
-        assembly_new(&original->layout, &(struct assembly_storage){store, fetch, bytes}), bytes};
+        reassembly_new(&original->layout, &(struct reassembly_storage){store, fetch, bytes}),
+        bytes};
 }
 
 bool copy_finish(struct copy *copy, const struct original *original)
 {
-    bool right = assembly_missing(copy->assembly) == 0 &&
+    bool right = reassembly_missing(copy->reassembly) == 0 &&
                  memcmp(copy->bytes, original->bytes, original->layout.size) == 0;
-    assembly_free(copy->assembly);
+    reassembly_free(copy->reassembly);
     free(copy->bytes);
     return right;
 }

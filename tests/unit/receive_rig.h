@@ -1,7 +1,7 @@
 /* A page with its packets, and copies of it that are put together in memory. */
 #pragma once
 
-#include "receive/assembly.h"
+#include "receive/reassembly.h"
 #include "wire/parity.h"
 
 struct original {
@@ -18,7 +18,7 @@ struct packet original_parity(struct original *original, uint32_t block, uint32_
                               uint8_t payload[PACKET_SYMBOL_MAX]);
 
 struct copy {
-    struct assembly *assembly;
+    struct reassembly *reassembly;
     uint8_t *bytes;
 };
 

@@ -4,27 +4,27 @@
 #include "wire/packet.h"
 
 enum {
-    STASH_PACKETS = 1024
+    EARLY_PACKETS_PACKETS = 1024
 };
 
 /* Start it zeroed. */
-struct stash {
-    struct stash_entry {
+struct early_packets {
+    struct early_packets_entry {
         struct packet packet; /* TOI 0 marks a free entry */
         uint8_t *room;
         size_t room_size;
-    } entries[STASH_PACKETS];
+    } entries[EARLY_PACKETS_PACKETS];
     unsigned oldest;
 };
 
-void stash_release(struct stash *stash);
+void early_packets_release(struct early_packets *early_packets);
 
 /* Copies a packet over the oldest one. Out of memory, it keeps nothing. */
-void stash_put(struct stash *stash, const struct packet *packet);
+void early_packets_put(struct early_packets *early_packets, const struct packet *packet);
 
 /*
  * Removes the next packet of one object, oldest first; `*cursor` starts at 0. The payload lasts
- * until the next stash_put().
+ * until the next early_packets_put().
  */
-bool stash_take(struct stash *stash, uint32_t tsi, uint32_t toi, unsigned *cursor,
-                struct packet *packet);
+bool early_packets_take(struct early_packets *early_packets, uint32_t tsi, uint32_t toi,
+                        unsigned *cursor, struct packet *packet);

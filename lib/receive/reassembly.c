@@ -1,0 +1,306 @@
+#include "receive/reassembly.h"
+
+#include "wire/reed_solomon.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+/* What a symbol's place in the storage holds. Parity symbol n is HOLDS_PARITY + n. */
+enum {
+    HOLDS_NOTHING,
+    HOLDS_SOURCE,
+    HOLDS_PARITY
+};
+
+enum {
+    LONGER_THAN_A_BURST = 32 /* symbols */
+};
+
+struct tally {
+    uint8_t sources;
+    uint8_t parity;
+};
+
+struct reassembly {
+    struct layout layout;
+    struct reassembly_storage storage;
+    uint32_t missing;
+    uint32_t next;         /* the symbol after the latest that came */
+    uint8_t *holds;        /* by symbol */
+    struct tally *tallies; /* by repair block */
+};
+
+/* A repair block: the symbols first, first + step, and so on. */
+struct block {
+    uint32_t first;
+    uint32_t step;
+    uint32_t count;
+    struct tally *tally;
+};
+
+struct reassembly *reassembly_new(const struct layout *layout,
+                                  const struct reassembly_storage *storage)
+{
+    struct reassembly *reassembly = malloc(sizeof *reassembly);
+    if (!reassembly)
+        return NULL;
+    *reassembly = (struct reassembly){
+        .layout = *layout,
+        .storage = *storage,
+        .missing = layout->size == 0 ? 0 : layout->symbols,
+        .holds = calloc(layout->symbols, 1),
+        .tallies = calloc((size_t)layout->stripes.parts * LAYOUT_LANES, sizeof(struct tally)),
+    };
+    if (reassembly->holds && reassembly->tallies)
+        return reassembly;
+    reassembly_free(reassembly);
+    return NULL;
+}
+
+void reassembly_free(struct reassembly *reassembly)
+{
+    if (!reassembly)
+        return;
+    free(reassembly->holds);
+    free(reassembly->tallies);
+    free(reassembly);
+}
+
+uint32_t reassembly_missing(const struct reassembly *reassembly)
+{
+    return reassembly->missing;
+}
+
+bool reassembly_broke_off(const struct reassembly *reassembly)
+{
+    return reassembly->layout.symbols - reassembly->next >= LONGER_THAN_A_BURST &&
+           !memchr(reassembly->holds + reassembly->next, HOLDS_SOURCE, LONGER_THAN_A_BURST);
+}
+
+static struct block block_at(struct reassembly *reassembly, const struct stripe *stripe,
+                             uint32_t lane)
+{
+    return (struct block){stripe->first + lane, stripe->lanes, stripe_lane_symbols(stripe, lane),
+                          &reassembly->tallies[stripe->number * LAYOUT_LANES + lane]};
+}
+
+static struct block block_holding(struct reassembly *reassembly, uint32_t symbol)
+{
+    struct stripe stripe = layout_stripe_holding(&reassembly->layout, symbol);
+    return block_at(reassembly, &stripe, (symbol - stripe.first) % stripe.lanes);
+}
+
+static uint32_t block_symbol(const struct block *block, uint32_t i)
+{
+    return block->first + i * block->step;
+}
+
+/* From the end, because source symbols arrive from the start and would displace the parity. */
+static bool find_last(const struct reassembly *reassembly, const struct block *block,
+                      uint8_t holding, uint32_t *symbol)
+{
+    for (uint32_t i = block->count; i-- > 0;) {
+        *symbol = block_symbol(block, i);
+        if (reassembly->holds[*symbol] == holding)
+            return true;
+    }
+    return false;
+}
+
+static size_t held_size(const struct reassembly *reassembly, uint32_t symbol)
+{
+    return reassembly->holds[symbol] == HOLDS_SOURCE
+               ? layout_symbol_size(&reassembly->layout, symbol)
+               : layout_parity_size(&reassembly->layout);
+}
+
+static bool store(struct reassembly *reassembly, uint32_t symbol, uint8_t holding,
+                  const uint8_t *bytes)
+{
+    reassembly->holds[symbol] = holding;
+    return reassembly->storage.write(reassembly->storage.context, bytes,
+                                     held_size(reassembly, symbol),
+                                     (uint64_t)symbol * reassembly->layout.symbol_size);
+}
+
+static bool fetch(const struct reassembly *reassembly, uint32_t symbol, uint8_t *bytes)
+{
+    return reassembly->storage.read(reassembly->storage.context, bytes,
+                                    held_size(reassembly, symbol),
+                                    (uint64_t)symbol * reassembly->layout.symbol_size);
+}
+
+static bool decode(struct reassembly *reassembly, const struct block *block)
+{
+    size_t size = layout_parity_size(&reassembly->layout);
+    uint8_t *bytes = calloc(block->count + 1, size);
+    const uint8_t *symbols[LAYOUT_BLOCK_SYMBOLS];
+    uint8_t numbers[LAYOUT_BLOCK_SYMBOLS];
+    bool sound = bytes != NULL;
+    for (uint32_t i = 0; sound && i < block->count; i++) {
+        uint8_t holding = reassembly->holds[block_symbol(block, i)];
+        numbers[i] = (uint8_t)(holding == HOLDS_SOURCE ? i : block->count + holding - HOLDS_PARITY);
+        symbols[i] = bytes + i * size;
+        sound = fetch(reassembly, block_symbol(block, i), bytes + i * size);
+    }
+    struct reed_solomon code;
+    if (sound)
+        reed_solomon_prepare(&code, numbers, block->count);
+    for (uint32_t i = 0; sound && i < block->count; i++) {
+        if (numbers[i] == i)
+            continue;
+        uint8_t *decoded = bytes + block->count * size;
+        reed_solomon_compute(&code, symbols, size, i, decoded);
+        sound = store(reassembly, block_symbol(block, i), HOLDS_SOURCE, decoded);
+    }
+    *block->tally = (struct tally){.sources = (uint8_t)block->count};
+    free(bytes);
+    return sound;
+}
+
+static enum reassembly_step after_filling(struct reassembly *reassembly, const struct block *block)
+{
+    reassembly->missing--;
+    const struct tally *tally = block->tally;
+    bool decodable = tally->parity > 0 && tally->sources + tally->parity == (int)block->count;
+    return !decodable || decode(reassembly, block) ? REASSEMBLY_USEFUL : REASSEMBLY_FAILED;
+}
+
+/* A block that still holds parity has a hole left, or it would have been decoded. */
+static bool displace_parity(struct reassembly *reassembly, const struct block *block,
+                            uint32_t symbol)
+{
+    uint8_t bytes[PACKET_SYMBOL_MAX];
+    uint32_t hole;
+    return find_last(reassembly, block, HOLDS_NOTHING, &hole) && fetch(reassembly, symbol, bytes) &&
+           store(reassembly, hole, reassembly->holds[symbol], bytes);
+}
+
+static enum reassembly_step add_source(struct reassembly *reassembly, const struct packet *packet)
+{
+    uint32_t symbol;
+    if (!layout_find_symbol(&reassembly->layout, packet->block, packet->index, &symbol) ||
+        reassembly->holds[symbol] == HOLDS_SOURCE ||
+        packet->size != layout_symbol_size(&reassembly->layout, symbol))
+        return REASSEMBLY_USELESS;
+    struct block block = block_holding(reassembly, symbol);
+    if ((reassembly->holds[symbol] != HOLDS_NOTHING &&
+         !displace_parity(reassembly, &block, symbol)) ||
+        !store(reassembly, symbol, HOLDS_SOURCE, packet->payload))
+        return REASSEMBLY_FAILED;
+    block.tally->sources++;
+    reassembly->next = symbol + 1;
+    return after_filling(reassembly, &block);
+}
+
+static enum reassembly_step add_parity(struct reassembly *reassembly, const struct packet *packet)
+{
+    const struct layout *layout = &reassembly->layout;
+    if (packet->block / LAYOUT_LANES >= layout->stripes.parts ||
+        packet->index >= LAYOUT_BLOCK_PARITY || packet->size != layout_parity_size(layout))
+        return REASSEMBLY_USELESS;
+    struct stripe stripe = layout_stripe(layout, packet->block / LAYOUT_LANES);
+    if (packet->block % LAYOUT_LANES >= stripe.lanes)
+        return REASSEMBLY_USELESS;
+    struct block block = block_at(reassembly, &stripe, packet->block % LAYOUT_LANES);
+    uint8_t holding = (uint8_t)(HOLDS_PARITY + packet->index);
+    uint32_t hole;
+    if (find_last(reassembly, &block, holding, &hole) ||
+        !find_last(reassembly, &block, HOLDS_NOTHING, &hole))
+        return REASSEMBLY_USELESS;
+    if (!store(reassembly, hole, holding, packet->payload))
+        return REASSEMBLY_FAILED;
+    block.tally->parity++;
+    return after_filling(reassembly, &block);
+}
+
+enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct packet *packet)
+{
+    if (reassembly->missing == 0)
+        return REASSEMBLY_USELESS;
+    return (packet->kind == PACKET_PARITY ? add_parity : add_source)(reassembly, packet);
+}
+
+/* Whether some block of a stripe has too many holes for parity. */
+static bool needs_sources(const struct reassembly *reassembly, const struct stripe *stripe)
+{
+    const struct tally *tallies = &reassembly->tallies[stripe->number * LAYOUT_LANES];
+    for (uint32_t lane = 0; lane < stripe->lanes; lane++)
+        if (stripe_lane_symbols(stripe, lane) - tallies[lane].sources > LAYOUT_BLOCK_HOLES)
+            return true;
+    return false;
+}
+
+/*
+ * The next run of holes. In a stripe that needs source symbols, it runs on to the last one missing:
+ * a list that left some out, for parity or for lack of room, would get parity for ever.
+ */
+static bool find_holes(const struct reassembly *reassembly, uint32_t from, uint32_t *first,
+                       uint32_t *last)
+{
+    const uint8_t *holds = reassembly->holds;
+    const uint8_t *hole = memchr(holds + from, HOLDS_NOTHING, reassembly->layout.symbols - from);
+    if (!hole)
+        return false;
+    *first = *last = (uint32_t)(hole - holds);
+    while (*last + 1 < reassembly->layout.symbols && holds[*last + 1] == HOLDS_NOTHING)
+        ++*last;
+    struct stripe stripe = layout_stripe_holding(&reassembly->layout, *last);
+    if (needs_sources(reassembly, &stripe))
+        for (*last = stripe.first + stripe.symbols - 1; holds[*last] == HOLDS_SOURCE;)
+            --*last;
+    return true;
+}
+
+size_t reassembly_list_needs(const struct reassembly *reassembly, uint32_t *from, char *list,
+                             size_t size)
+{
+    size_t used = 0;
+    size_t used_at_break = 0; /* the last point where the list could end between stripes */
+    uint32_t from_at_break = 0;
+    uint32_t stripe_end = 0;
+    uint32_t first;
+    uint32_t last;
+    for (; find_holes(reassembly, *from, &first, &last); *from = last + 1) {
+        if (first >= stripe_end) {
+            used_at_break = used;
+            from_at_break = first;
+        }
+        char range[32];
+        int length = first == last ? sprintf(range, ",%" PRIu32, first)
+                                   : sprintf(range, ",%" PRIu32 "-%" PRIu32, first, last);
+        if (used + (size_t)length >= size) {
+            /* Of a stripe that no line can hold, the rest waits for the next round. */
+            *from = used_at_break > 0 ? from_at_break : stripe_end;
+            used = used_at_break > 0 ? used_at_break : used;
+            break;
+        }
+        used = (size_t)(stpcpy(list + used, range + (used == 0)) - list);
+        struct stripe stripe = layout_stripe_holding(&reassembly->layout, last);
+        stripe_end = stripe.first + stripe.symbols;
+    }
+    list[used] = '\0';
+    return used;
+}
+
+void reassembly_save(const struct reassembly *reassembly, uint8_t *bitmap)
+{
+    memset(bitmap, 0, howmany(reassembly->layout.symbols, 8));
+    for (uint32_t symbol = 0; symbol < reassembly->layout.symbols; symbol++)
+        bitmap[symbol / 8] |= (uint8_t)((reassembly->holds[symbol] == HOLDS_SOURCE) << symbol % 8);
+}
+
+void reassembly_restore(struct reassembly *reassembly, const uint8_t *bitmap)
+{
+    for (uint32_t symbol = 0; symbol < reassembly->layout.symbols && reassembly->missing;
+         symbol++) {
+        if (!(bitmap[symbol / 8] >> symbol % 8 & 1))
+            continue;
+        reassembly->holds[symbol] = HOLDS_SOURCE;
+        block_holding(reassembly, symbol).tally->sources++;
+        reassembly->missing--;
+    }
+}

@@ -1,0 +1,49 @@
+/*
+ * Puts a page together from its packets. The bytes live in the caller's storage, and so does parity
+ * until it is used: it waits in a hole of its block. Memory is thus one byte for each symbol.
+ */
+#pragma once
+
+#include "wire/layout.h"
+#include "wire/packet.h"
+
+/* Holds a whole number of symbols. Only what was written is read. */
+struct reassembly_storage {
+    bool (*write)(void *context, const uint8_t *bytes, size_t size, uint64_t offset);
+    bool (*read)(void *context, uint8_t *bytes, size_t size, uint64_t offset);
+    void *context;
+};
+
+enum reassembly_step {
+    REASSEMBLY_USELESS, /* a duplicate, or a packet that does not fit the page */
+    REASSEMBLY_USEFUL,
+    REASSEMBLY_FAILED, /* the storage failed; the reassembly is of no further use */
+};
+
+struct reassembly;
+
+/* Returns NULL when out of memory. */
+struct reassembly *reassembly_new(const struct layout *layout,
+                                  const struct reassembly_storage *storage);
+void reassembly_free(struct reassembly *reassembly);
+
+/* Takes a source or parity packet of the page. */
+enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct packet *packet);
+
+/* The fewest packets that could complete the page; 0 once it is whole. */
+uint32_t reassembly_missing(const struct reassembly *reassembly);
+
+/* Whether a long run of holes follows the latest symbol, as when the sender has paused. */
+bool reassembly_broke_off(const struct reassembly *reassembly);
+
+/*
+ * Writes a `need` list for the holes from symbol `*from` on, and moves `*from` past them. A list
+ * ends between stripes where it can, since the sender counts holes by the line. Returns the length,
+ * which is 0 when no holes are left. `size` is at least 32.
+ */
+size_t reassembly_list_needs(const struct reassembly *reassembly, uint32_t *from, char *list,
+                             size_t size);
+
+/* A bit for each source symbol in the storage, lowest bit first. Restore into a new reassembly. */
+void reassembly_save(const struct reassembly *reassembly, uint8_t *bitmap);
+void reassembly_restore(struct reassembly *reassembly, const uint8_t *bitmap);
