@@ -1,8 +1,8 @@
 #include "daemon/push.h"
 
+#include "cycle/carousel.h"
 #include "daemon/scout.h"
 #include "daemon/solo.h"
-#include "schedule/carousel.h"
 #include "util/bitset.h"
 
 #include <math.h>

@@ -14,7 +14,7 @@ enum {
 
 struct finding {
     enum cycle_method method;
-    struct cycle cycle; /* empty for the refresher and the carousel, which never repeat */
+    struct cycle cycle; /* empty for the revalidator and the carousel, which never repeat */
     struct cycle_trial figures;
 };
 
@@ -68,9 +68,9 @@ static enum cycle_status find_cycle(const struct cycle_options *options, struct 
 static enum cycle_status find(const struct cycle_options *options, struct finding *finding)
 {
     bool done;
-    if (options->method == METHOD_REFRESHER)
-        done = cycle_trial_refresher(options->items, options->count, options->arrivals.rate,
-                                     options->seed, &finding->figures);
+    if (options->method == METHOD_REVALIDATOR)
+        done = cycle_trial_revalidator(options->items, options->count, options->arrivals.rate,
+                                       options->seed, &finding->figures);
     else if (options->method == METHOD_CAROUSEL)
         done = cycle_trial_carousel(options->items, options->count, &finding->figures);
     else

@@ -8,7 +8,7 @@ enum cycle_method {
     METHOD_EXACT,
     METHOD_LOCAL,
     METHOD_INDEX,
-    METHOD_REFRESHER,
+    METHOD_REVALIDATOR,
     METHOD_CAROUSEL,
     METHOD_BEST, /* exact if that fits, or else index */
 };

@@ -123,7 +123,7 @@ static void read_option(struct reading *reading, int option)
 static const char *find_clash(const struct reading *reading)
 {
     const struct cycle_options *options = &reading->options;
-    bool refresher = options->method == METHOD_REFRESHER;
+    bool revalidator = options->method == METHOD_REVALIDATOR;
     bool carousel = options->method == METHOD_CAROUSEL;
 
     if (reading->item_flags != 1)
@@ -132,11 +132,11 @@ static const char *find_clash(const struct reading *reading)
         return "give only one of --rate, --mmpp and --map";
     if (reading->spread > 0 && reading->list)
         return "--spread goes only with --zipf";
-    if (options->servers && (refresher || carousel))
+    if (options->servers && (revalidator || carousel))
         return "the refresher and the carousel take pages, not --servers";
     if (carousel && reading->arrival_flags)
         return "the carousel sends without pause, so it takes no --rate, --mmpp or --map";
-    if (refresher && options->arrivals.phases > 1)
+    if (revalidator && options->arrivals.phases > 1)
         return "the refresher runs at an even --rate, and takes no --mmpp or --map";
     return NULL;
 }
@@ -153,13 +153,13 @@ static void generate_pages(struct cycle_options *options, double spread)
 
 static void check_count(const struct cycle_options *options)
 {
-    bool refresher = options->method == METHOD_REFRESHER;
-    uint32_t most = refresher ? MOST_PAGES_REFRESHED : MOST_ITEMS_WITH_PHASES;
-    if (options->count <= most || !(refresher || options->arrivals.phases > 1))
+    bool revalidator = options->method == METHOD_REVALIDATOR;
+    uint32_t most = revalidator ? MOST_PAGES_REFRESHED : MOST_ITEMS_WITH_PHASES;
+    if (options->count <= most || !(revalidator || options->arrivals.phases > 1))
         return;
     free(options->items);
     exit(cli_fail(EXIT_USAGE, "a run with %s takes at most %u items",
-                  refresher ? "--method refresher" : "--mmpp or --map", most));
+                  revalidator ? "--method refresher" : "--mmpp or --map", most));
 }
 
 struct cycle_options cmd_cycle_read_options(int argc, char **argv)

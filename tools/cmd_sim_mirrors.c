@@ -62,7 +62,8 @@ static void read_collection(struct mirror_network *network)
         exit(cli_fail(EXIT_USAGE,
                       "--collection: \"%s\" is not RATE:COST:MIRRORS, such as 0.2:13:1,2", optarg));
 
-    struct allocator_collection *collection = &network->collections[network->collection_count++];
+    struct mirror_balancer_collection *collection =
+        &network->collections[network->collection_count++];
     char *rest = optarg;
     optarg = strsep(&rest, ":");
     collection->rate = cli_number("the rate of a --collection", least_number, most_number);

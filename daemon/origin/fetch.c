@@ -126,7 +126,7 @@ static void on_committed(void *owner, int failure)
     }
     copy->checksum = fetch->checksum;
     if (replaces) {
-        refresher_note_result(origins->store->refresher, &copy->refresh, true, clock_now());
+        revalidator_note_result(origins->store->revalidator, &copy->refresh, true, clock_now());
         origins->hooks.changed(origins->hooks.owner, fetch->name);
     }
     origins->counts.changed += replaces;
@@ -166,7 +166,7 @@ static void take_unchanged(struct fetch *fetch)
         return;
     }
     copy->checked_at = clock_now();
-    refresher_note_result(origins->store->refresher, &copy->refresh, false, copy->checked_at);
+    revalidator_note_result(origins->store->revalidator, &copy->refresh, false, copy->checked_at);
     origins->counts.unchanged++;
     origins_end_fetch(fetch, RESULT_OK);
 }

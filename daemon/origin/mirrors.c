@@ -68,7 +68,7 @@ static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *want
 static bool fill(struct mirrors *mirrors, const struct config *config, struct error *error)
 {
     double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
     for (size_t i = 0; i < config->origins.mirrors.count; i++) {
         const struct mirror_config *wanted = &config->origins.mirrors.items[i];
         capacities[i] = wanted->capacity;
@@ -79,14 +79,14 @@ static bool fill(struct mirrors *mirrors, const struct config *config, struct er
     for (size_t i = 0; i < config->origins.collections.count; i++) {
         const struct collection_config *wanted = &config->origins.collections.items[i];
         mirrors->holders[i] = config_mirrors_of(config, wanted);
-        collections[i] =
-            (struct allocator_collection){.cost = wanted->cost, .mirrors = mirrors->holders[i]};
+        collections[i] = (struct mirror_balancer_collection){.cost = wanted->cost,
+                                                             .mirrors = mirrors->holders[i]};
         mix(&mirrors->layout, &mirrors->holders[i], sizeof mirrors->holders[i]);
         mix(&mirrors->layout, wanted->prefix, strlen(wanted->prefix));
         mix(&mirrors->tuning, &wanted->cost, sizeof wanted->cost);
     }
     mix(&mirrors->tuning, &config->origins.timeout, sizeof config->origins.timeout);
-    mirrors->allocator = allocator_new(&(struct allocator_settings){
+    mirrors->allocator = mirror_balancer_new(&(struct mirror_balancer_settings){
         .mirror_count = mirrors->count,
         .capacities = capacities,
         .collection_count = (unsigned)config->origins.collections.count,
@@ -112,14 +112,14 @@ void mirrors_free(struct mirrors *mirrors)
     for (unsigned i = 0; i < mirrors->count; i++)
         free(mirrors->items[i].base);
     if (mirrors->allocator)
-        allocator_free(mirrors->allocator);
+        mirror_balancer_free(mirrors->allocator);
     free(mirrors);
 }
 
 void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
 {
     if (mirrors->layout == former->layout && mirrors->tuning == former->tuning) {
-        allocator_free(mirrors->allocator);
+        mirror_balancer_free(mirrors->allocator);
         mirrors->allocator = former->allocator;
         former->allocator = NULL;
     }
@@ -133,7 +133,7 @@ void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
             old->base = NULL; /* as a URL may be listed twice */
             break;
         }
-        allocator_set_up(mirrors->allocator, i, !mirror->is_down);
+        mirror_balancer_set_up(mirrors->allocator, i, !mirror->is_down);
     }
 }
 
@@ -145,7 +145,7 @@ bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double start
         which->failures_in_a_row = 0;
     which->successes++;
     which->progressed_at = now;
-    allocator_note_transfer(mirrors->allocator, mirror, now - started_at);
+    mirror_balancer_note_transfer(mirrors->allocator, mirror, now - started_at);
     return recovered;
 }
 
@@ -160,7 +160,7 @@ bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry
     which->down_until = fmax(
         which->down_until, now + (retry_after > 0 ? fmin(retry_after, LONGEST_RETRY_AFTER) : rest));
     which->is_down = true;
-    allocator_set_up(mirrors->allocator, mirror, false);
+    mirror_balancer_set_up(mirrors->allocator, mirror, false);
     return was_well;
 }
 
@@ -171,7 +171,7 @@ uint64_t mirrors_up(struct mirrors *mirrors, double now)
         struct mirror *mirror = &mirrors->items[i];
         if (mirror->is_down && now >= mirror->down_until) {
             mirror->is_down = false;
-            allocator_set_up(mirrors->allocator, i, true);
+            mirror_balancer_set_up(mirrors->allocator, i, true);
         }
         up |= (uint64_t)!mirror->is_down << i;
     }

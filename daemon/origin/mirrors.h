@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "schedule/allocator.h"
+#include "cycle/mirror_balancer.h"
 
 struct mirror {
     char *base;        /* its URL, in libcurl's spelling and with a slash at the end */
@@ -19,7 +19,7 @@ struct mirror {
 
 /* Numbered as in the config. A set of mirrors is a mask. */
 struct mirrors {
-    struct allocator *allocator;
+    struct mirror_balancer *allocator;
     uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
     uint64_t tuning; /* a hash of the allocator's other settings */
     unsigned count;

@@ -119,7 +119,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
     STAILQ_INIT(&fetch->obtainers);
     hash_table_insert(&origins->fetches, &fetch->link);
     TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
-    allocator_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
+    mirror_balancer_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
     origins_dispatch(origins);
     return fetch;
 }
@@ -154,7 +154,7 @@ void origins_note_request(struct origins *origins, const char *name)
     if (!copy)
         return;
     store_touch(origins->store, copy);
-    refresher_note_request(origins->store->refresher, &copy->refresh);
+    revalidator_note_request(origins->store->revalidator, &copy->refresh);
 }
 
 static void on_refresh(evutil_socket_t fd, short what, void *argument)
@@ -171,7 +171,7 @@ static void on_refresh(evutil_socket_t fd, short what, void *argument)
     double at_once = fmin(ceil(budget) + 1, REFRESHES_MAX);
     while (origins->mirrors && origins->refresh_credit >= 1 &&
            (double)origins->refreshes < at_once) {
-        struct refresher_page *due = refresher_next(origins->store->refresher, now);
+        struct revalidator_page *due = revalidator_next(origins->store->revalidator, now);
         if (!due)
             break;
         origins->refresh_credit--;
@@ -220,7 +220,7 @@ static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *want
     memcpy(offered, wanting, sizeof offered);
     while (origins->mirrors->items[mirror].transfers <
            config->origins.mirrors.items[mirror].capacity) {
-        int collection = allocator_pick(origins->mirrors->allocator, mirror, offered, now);
+        int collection = mirror_balancer_pick(origins->mirrors->allocator, mirror, offered, now);
         if (collection == ALLOCATOR_NONE)
             return;
         struct fetch_queue *queue = &origins->queues[collection];

@@ -66,7 +66,7 @@ static void insert(struct store *store, struct copy *copy)
 {
     hash_table_insert(&store->copies, &copy->link);
     TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
-    refresher_add(store->refresher, &copy->refresh, clock_now());
+    revalidator_add(store->revalidator, &copy->refresh, clock_now());
     store->used += store_cost(copy->facts.size);
 }
 
@@ -114,7 +114,7 @@ void store_remove(struct store *store, struct copy *copy)
         thread_pool_submit(store->worker, &removal->job);
     }
     store->used -= store_cost(copy->facts.size);
-    refresher_remove(store->refresher, &copy->refresh);
+    revalidator_remove(store->revalidator, &copy->refresh);
     TAILQ_REMOVE(&store->by_use, copy, by_use);
     hash_table_remove(&store->copies, &copy->link);
     free(copy);
@@ -216,14 +216,14 @@ struct store *store_new(const struct context *context, const char *path,
         .context = context,
         .hooks = *hooks,
         .worker = thread_pool_new(context->base, 1),
-        .refresher = refresher_new(LEAST_REFRESH_GAP),
+        .revalidator = revalidator_new(LEAST_REFRESH_GAP),
         .directory = cache_dir_open(path, FORMAT, error),
     };
     memcpy(store->path, path, size);
     TAILQ_INIT(&store->by_use);
     TAILQ_INIT(&store->found);
     if (store->directory >= 0 &&
-        ((store->worker && store->refresher && hash_table_init(&store->copies, hash_copy)) ||
+        ((store->worker && store->revalidator && hash_table_init(&store->copies, hash_copy)) ||
          error_set(error, "cannot start: %s", strerror(errno)))) {
         thread_pool_submit(store->worker, &store->job);
         return store;
@@ -244,8 +244,8 @@ void store_free(struct store *store)
         free(copy);
     }
     hash_table_release(&store->copies);
-    if (store->refresher)
-        refresher_free(store->refresher);
+    if (store->revalidator)
+        revalidator_free(store->revalidator);
     file_close(store->directory);
     free(store);
 }

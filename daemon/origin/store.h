@@ -1,10 +1,10 @@
 /* The disk cache of pages from mirrors. One worker does all its file work, in the order given. */
 #pragma once
 
+#include "cycle/revalidator.h"
 #include "daemon/context.h"
 #include "daemon/origin/copy.h"
 #include "os/thread_pool.h"
-#include "schedule/refresher.h"
 #include "util/hash_table.h"
 
 enum {
@@ -14,7 +14,7 @@ enum {
 struct copy {
     struct hash_table_link link;
     TAILQ_ENTRY(copy) by_use;
-    struct refresher_page refresh;
+    struct revalidator_page refresh;
     struct copy_facts facts;
     double checked_at; /* when a mirror last confirmed it, by clock_now() */
     uint64_t checksum; /* of its bytes if they came in one transfer of this run, or else 0 */
@@ -38,7 +38,7 @@ struct store {
     struct thread_pool *worker;
     struct hash_table copies;
     struct copy_list by_use; /* least recently used first */
-    struct refresher *refresher;
+    struct revalidator *revalidator;
     uint64_t used;     /* bytes */
     uint64_t reserved; /* for spools */
     size_t unwritten;

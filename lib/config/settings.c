@@ -1,6 +1,6 @@
 #include "config/settings.h"
 
-#include "schedule/allocator.h"
+#include "cycle/mirror_balancer.h"
 #include "wire/packet.h"
 #include "wire/uplink.h"
 

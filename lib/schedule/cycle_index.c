@@ -1,6 +1,6 @@
-/* Runs the rota at the relaxation's gaps, and closes what it does into a cycle. */
+/* Runs the age queue at the relaxation's gaps, and closes what it does into a cycle. */
+#include "cycle/age_queue.h"
 #include "schedule/cycle.h"
-#include "schedule/rota.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -15,8 +15,8 @@ enum {
 };
 
 struct run {
-    struct rota rota;
-    struct rota_entry entries[];
+    struct age_queue age_queue;
+    struct age_queue_entry entries[];
 };
 
 static struct run *start(const struct cycle_problem *problem)
@@ -26,8 +26,8 @@ static struct run *start(const struct cycle_problem *problem)
     struct run *run = gaps ? calloc(1, sizeof *run + problem->count * sizeof *run->entries) : NULL;
     /* Items that started at the same age would come due in a crowd. */
     for (uint32_t i = 0; run && i < problem->count; i++)
-        rota_add(&run->rota, &run->entries[i], rota_class_of_gap(gaps[i]),
-                 -gaps[i] * fmod(i * golden_ratio, 1));
+        age_queue_add(&run->age_queue, &run->entries[i], age_queue_class_of_gap(gaps[i]),
+                      -gaps[i] * fmod(i * golden_ratio, 1));
     free(gaps);
     return run;
 }
@@ -37,8 +37,8 @@ static uint32_t record(struct run *run, uint32_t count, uint32_t steps, uint32_t
 {
     for (int64_t step = -FEWEST_STEPS; step < steps; step++) {
         double now = (double)(step + FEWEST_STEPS);
-        struct rota_entry *entry = rota_best(&run->rota, rota_lateness, 0, now);
-        rota_restart(&run->rota, entry, now);
+        struct age_queue_entry *entry = age_queue_best(&run->age_queue, age_queue_lateness, 0, now);
+        age_queue_restart(&run->age_queue, entry, now);
         if (step >= 0)
             order[step] = (uint32_t)(entry - run->entries);
     }

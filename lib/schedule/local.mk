@@ -52,17 +52,17 @@ tests_unit_schedule_LDADD = lib/libschedule.la $(CRITERION_LIBS)
 EXTRA_DIST += tests/unit/data/whittle-index.csv
 
 lib_libschedule_la_SOURCES += \
-	lib/schedule/allocator.c lib/schedule/allocator.h \
+	lib/cycle/mirror_balancer.c lib/cycle/mirror_balancer.h \
 	lib/schedule/arrivals.c lib/schedule/arrivals.h \
-	lib/schedule/carousel.c lib/schedule/carousel.h \
+	lib/cycle/carousel.c lib/cycle/carousel.h \
 	lib/schedule/cycle.c lib/schedule/cycle.h \
 	lib/schedule/cycle_exact.c lib/schedule/cycle_index.c lib/schedule/cycle_local.c \
 	lib/schedule/gap_cost.c lib/schedule/gap_cost.h \
 	lib/util/heap.c lib/util/heap.h \
 	lib/schedule/mean_cycle.c lib/schedule/mean_cycle.h \
-	lib/schedule/mirror_index.c lib/schedule/mirror_index.h \
-	lib/schedule/refresher.c lib/schedule/refresher.h \
-	lib/schedule/rota.c lib/schedule/rota.h
+	lib/cycle/mirror_index.c lib/cycle/mirror_index.h \
+	lib/cycle/revalidator.c lib/cycle/revalidator.h \
+	lib/cycle/age_queue.c lib/cycle/age_queue.h
 
 EXTRA_PROGRAMS += tests/bench/cycles
 tests_bench_cycles_SOURCES = tests/bench/cycles.c

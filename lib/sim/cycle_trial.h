@@ -1,4 +1,4 @@
-/* Runs the daemon's refresher and carousel in virtual time, beside round-robin. */
+/* Runs the daemon's revalidator and carousel in virtual time, beside round-robin. */
 #pragma once
 
 #include <stdbool.h>
@@ -6,7 +6,7 @@
 
 struct cycle_trial_page {
     double weight;  /* above 0 */
-    double measure; /* the refresher's: changes in a unit of time. The carousel's: size */
+    double measure; /* the revalidator's: changes in a unit of time. The carousel's: size */
 };
 
 struct cycle_trial {
@@ -17,12 +17,12 @@ struct cycle_trial {
 
 /*
  * The cost is the share of requests that meet a stale copy, with `budget` evenly spaced
- * revalidations in a unit of time. The refresher sees only their results, and four requests for
+ * revalidations in a unit of time. The revalidator sees only their results, and four requests for
  * each. It learns during the first half of the run, and is judged on the second. Returns false
  * when out of memory.
  */
-bool cycle_trial_refresher(const struct cycle_trial_page *pages, uint32_t count, double budget,
-                           uint64_t seed, struct cycle_trial *trial);
+bool cycle_trial_revalidator(const struct cycle_trial_page *pages, uint32_t count, double budget,
+                             uint64_t seed, struct cycle_trial *trial);
 
 /*
  * The cost is the weighted mean wait until a page starts, in the time that a size of 1 takes.

@@ -1,4 +1,4 @@
-#include "schedule/carousel.h"
+#include "cycle/carousel.h"
 #include "sim/cycle_trial.h"
 
 #include <math.h>

@@ -1,5 +1,5 @@
+#include "cycle/revalidator.h"
 #include "schedule/cycle.h"
-#include "schedule/refresher.h"
 #include "sim/cycle_trial.h"
 #include "util/prng.h"
 
@@ -7,12 +7,12 @@
 
 enum {
     REQUESTS_A_TURN = 4,
-    TURNS_A_PAGE = 2 * REFRESHER_PATIENCE, /* in each half of the run */
+    TURNS_A_PAGE = 2 * REVALIDATOR_PATIENCE, /* in each half of the run */
     EXTRA_TURNS = 20000,
 };
 
 struct copy {
-    struct refresher_page handle;
+    struct revalidator_page handle;
     double cumulative; /* the weight of this page and all before it */
     double checked;
 };
@@ -22,7 +22,7 @@ struct world {
     uint32_t count;
     double budget;
     struct copy *copies;
-    struct refresher *refresher;
+    struct revalidator *revalidator;
     struct prng prng;
 };
 
@@ -57,13 +57,13 @@ static struct copy *draw_request(struct world *world)
 static double play_turn(struct world *world, double now)
 {
     for (unsigned i = 0; i < REQUESTS_A_TURN; i++)
-        refresher_note_request(world->refresher, &draw_request(world)->handle);
+        revalidator_note_request(world->revalidator, &draw_request(world)->handle);
 
-    struct copy *copy = (struct copy *)refresher_next(world->refresher, now);
+    struct copy *copy = (struct copy *)revalidator_next(world->revalidator, now);
     uint32_t number = (uint32_t)(copy - world->copies);
     double gap = now - copy->checked;
     bool changed = prng_exponential(&world->prng, world->pages[number].measure) < gap;
-    refresher_note_result(world->refresher, &copy->handle, changed, now);
+    revalidator_note_result(world->revalidator, &copy->handle, changed, now);
     copy->checked = now;
     return fresh_time(world, number, gap);
 }
@@ -89,21 +89,21 @@ static double measure_staleness(struct world *world)
     return 1 - (fresh + fresh_time_of_open_gaps(world, 2 * duration)) / duration;
 }
 
-bool cycle_trial_refresher(const struct cycle_trial_page *pages, uint32_t count, double budget,
-                           uint64_t seed, struct cycle_trial *trial)
+bool cycle_trial_revalidator(const struct cycle_trial_page *pages, uint32_t count, double budget,
+                             uint64_t seed, struct cycle_trial *trial)
 {
     struct world world = {.pages = pages,
                           .count = count,
                           .budget = budget,
                           .copies = calloc(count, sizeof *world.copies),
-                          .refresher = refresher_new(0),
+                          .revalidator = revalidator_new(0),
                           .prng = {seed}};
-    bool done = world.copies && world.refresher;
+    bool done = world.copies && world.revalidator;
     if (done) {
         double cumulative = 0;
         for (uint32_t i = 0; i < count; i++) {
             world.copies[i].cumulative = cumulative += pages[i].weight;
-            refresher_add(world.refresher, &world.copies[i].handle, 0);
+            revalidator_add(world.revalidator, &world.copies[i].handle, 0);
         }
         struct cycle_problem problem = {
             .count = count, .max_gap = count, .cost = gap_cost, .context = &world, .base_cost = 1};
@@ -111,7 +111,7 @@ bool cycle_trial_refresher(const struct cycle_trial_page *pages, uint32_t count,
         trial->round_robin = cycle_round_robin(&problem);
         done = cycle_bound(&problem, &trial->bound);
     }
-    refresher_free(world.refresher);
+    revalidator_free(world.revalidator);
     free(world.copies);
     return done;
 }

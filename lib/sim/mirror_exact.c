@@ -23,7 +23,7 @@ static struct sums sum_set(const struct mirror_network *network, const struct su
     for (unsigned i = 0; i < network->collection_count; i++) {
         if (!(set >> i & 1))
             continue;
-        const struct allocator_collection *collection = &network->collections[i];
+        const struct mirror_balancer_collection *collection = &network->collections[i];
         const struct sums *without = &sums[set ^ 1U << i];
         sum.weight += collection->rate * without->weight / spare;
         sum.cost += collection->rate * (without->cost + collection->cost * without->weight) / spare;
@@ -52,7 +52,7 @@ bool mirror_exact_balanced(const struct mirror_network *network, double *cost)
 
 /* The decision process for two queues, which turn jobs away at `side` - 1. */
 struct grid {
-    const struct allocator_collection *collections;
+    const struct mirror_balancer_collection *collections;
     double own[2]; /* the capacity that only this collection can use */
     double shared;
     size_t side;

@@ -32,7 +32,7 @@ static struct mirror_network ring(void)
     struct mirror_network network = {.mirror_count = size, .collection_count = size};
     for (unsigned i = 0; i < size; i++) {
         network.capacities[i] = capacities[i % 3];
-        network.collections[i] = (struct allocator_collection){
+        network.collections[i] = (struct mirror_balancer_collection){
             .cost = costs[i % 3], .mirrors = 1U << i | 1U << (i + 1) % size, .rate = rates[i % 3]};
     }
     return network;

@@ -1,10 +1,10 @@
 /*
- * The model of the paper that schedule/mirror_index.c names. Jobs of exponential size arrive at
+ * The model of the paper that cycle/mirror_index.c names. Jobs of exponential size arrive at
  * random, mirrors pool on them and may switch at any time, and each costs for as long as it stays.
  */
 #pragma once
 
-#include "schedule/allocator.h"
+#include "cycle/mirror_balancer.h"
 
 /* Stability and balanced fairness are worked out over all subsets of the collections. */
 enum {
@@ -15,7 +15,8 @@ struct mirror_network {
     unsigned mirror_count;
     double capacities[ALLOCATOR_MAX_MIRRORS]; /* jobs in a unit of time */
     unsigned collection_count;
-    struct allocator_collection collections[MIRROR_NETWORK_MAX_COLLECTIONS]; /* rates above 0 */
+    struct mirror_balancer_collection
+        collections[MIRROR_NETWORK_MAX_COLLECTIONS]; /* rates above 0 */
 };
 
 /* The paper's networks, in the order of its figures 3, 5 and 10. The names end with NULL. */

@@ -15,7 +15,7 @@ const char *const mirror_policy_names[MIRROR_POLICY_COUNT + 1] = {
 struct state {
     const struct mirror_network *network;
     enum mirror_policy policy;
-    struct allocator *allocator;
+    struct mirror_balancer *allocator;
     struct prng choices;
     double now;
     uint32_t queued[MIRROR_NETWORK_MAX_COLLECTIONS];
@@ -59,7 +59,7 @@ static int pick(struct state *state, unsigned mirror)
 {
     switch (state->policy) {
     case MIRROR_WHITTLE:
-        return allocator_pick(state->allocator, mirror, state->queued, state->now);
+        return mirror_balancer_pick(state->allocator, mirror, state->queued, state->now);
     case MIRROR_MAX_WEIGHT:
         return pick_longest(state, mirror);
     case MIRROR_RANDOM:
@@ -88,7 +88,7 @@ static bool play_event(struct state *state, double point)
     for (unsigned i = 0; i < network->collection_count; i++) {
         point -= network->collections[i].rate;
         if (point < 0) {
-            allocator_note_arrival(state->allocator, i, state->now);
+            mirror_balancer_note_arrival(state->allocator, i, state->now);
             state->queued[i]++;
             state->drawn = 0;
             return true;
@@ -101,15 +101,16 @@ static bool play_event(struct state *state, double point)
     return false;
 }
 
-static struct allocator *allocator_for(const struct mirror_run *run)
+static struct mirror_balancer *allocator_for(const struct mirror_run *run)
 {
     struct mirror_network told = run->network;
     for (unsigned i = 0; !run->known_rates && i < told.collection_count; i++)
         told.collections[i].rate = 0;
-    return allocator_new(&(struct allocator_settings){.mirror_count = told.mirror_count,
-                                                      .capacities = told.capacities,
-                                                      .collection_count = told.collection_count,
-                                                      .collections = told.collections});
+    return mirror_balancer_new(
+        &(struct mirror_balancer_settings){.mirror_count = told.mirror_count,
+                                           .capacities = told.capacities,
+                                           .collection_count = told.collection_count,
+                                           .collections = told.collections});
 }
 
 static double simulate(const struct mirror_run *run, struct state *state)
@@ -145,6 +146,6 @@ bool mirror_run_cost(const struct mirror_run *run, enum mirror_policy policy, do
     if (!state.allocator)
         return false;
     *cost = simulate(run, &state);
-    allocator_free(state.allocator);
+    mirror_balancer_free(state.allocator);
     return true;
 }

@@ -1,10 +1,10 @@
 /*
- * The CPU time of single calls to the refresher, the carousel and the allocator at full size. The
+ * The CPU time of single calls to the revalidator, the carousel and the allocator at full size. The
  * same calls are made in several rounds, and each counts at its fastest: interrupts are not theirs.
  */
-#include "schedule/allocator.h"
-#include "schedule/carousel.h"
-#include "schedule/refresher.h"
+#include "cycle/carousel.h"
+#include "cycle/mirror_balancer.h"
+#include "cycle/revalidator.h"
 #include "util/prng.h"
 
 #include <stdio.h>
@@ -59,27 +59,27 @@ static double draw(double most)
     return pow(most, prng_uniform(&prng));
 }
 
-static void time_refresher(struct refresher *refresher)
+static void time_revalidator(struct revalidator *revalidator)
 {
-    static struct refresher_page pages[PAGES];
+    static struct revalidator_page pages[PAGES];
     for (size_t i = 0; i < PAGES; i++)
-        refresher_add(refresher, &pages[i], 0);
+        revalidator_add(revalidator, &pages[i], 0);
     for (size_t i = 0; i < PAGES; i++)
-        refresher_note_result(refresher, &pages[i], true, 1e6 / draw(1e8));
+        revalidator_note_result(revalidator, &pages[i], true, 1e6 / draw(1e8));
 
     for (size_t i = 0; i < CALLS; i++) {
         double now = 1e6 + (double)i;
-        struct refresher_page *asked = &pages[(size_t)draw(PAGES) - 1];
+        struct revalidator_page *asked = &pages[(size_t)draw(PAGES) - 1];
         double start = microseconds();
-        refresher_note_request(refresher, asked);
-        refresher_note_result(refresher, refresher_next(refresher, now), i % 2, now);
+        revalidator_note_request(revalidator, asked);
+        revalidator_note_result(revalidator, revalidator_next(revalidator, now), i % 2, now);
         lap(REFRESH, i, start);
     }
 
     for (size_t i = 0; i < CALLS; i++) {
         double start = microseconds();
-        refresher_remove(refresher, &pages[i % PAGES]);
-        refresher_add(refresher, &pages[i % PAGES], 2e6);
+        revalidator_remove(revalidator, &pages[i % PAGES]);
+        revalidator_add(revalidator, &pages[i % PAGES], 2e6);
         lap(REPLACE, i, start);
     }
 }
@@ -100,28 +100,28 @@ static void time_carousel(struct carousel *carousel)
     }
 }
 
-static struct allocator *largest_allocator(void)
+static struct mirror_balancer *largest_allocator(void)
 {
     double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
     for (size_t i = 0; i < ALLOCATOR_MAX_MIRRORS; i++)
         capacities[i] = draw(16);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
-        collections[i] = (struct allocator_collection){draw(10), UINT64_MAX, draw(10)};
-    return allocator_new(&(struct allocator_settings){ALLOCATOR_MAX_MIRRORS, capacities,
-                                                      ALLOCATOR_MAX_COLLECTIONS, collections, 0});
+        collections[i] = (struct mirror_balancer_collection){draw(10), UINT64_MAX, draw(10)};
+    return mirror_balancer_new(&(struct mirror_balancer_settings){
+        ALLOCATOR_MAX_MIRRORS, capacities, ALLOCATOR_MAX_COLLECTIONS, collections, 0});
 }
 
 /* Every collection waits, and every mirror holds it. */
-static void time_allocator(struct allocator *allocator, bool outdated)
+static void time_allocator(struct mirror_balancer *allocator, bool outdated)
 {
     uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         queued[i] = (uint32_t)draw(16);
     for (unsigned i = 0; i < CALLS; i++) {
-        allocator_set_up(allocator, 0, !outdated || i % 2);
+        mirror_balancer_set_up(allocator, 0, !outdated || i % 2);
         double start = microseconds();
-        allocator_pick(allocator, 1 + i % (ALLOCATOR_MAX_MIRRORS - 1), queued, i);
+        mirror_balancer_pick(allocator, 1 + i % (ALLOCATOR_MAX_MIRRORS - 1), queued, i);
         lap(outdated ? PICK_OUTDATED : PICK, i, start);
     }
 }
@@ -129,19 +129,19 @@ static void time_allocator(struct allocator *allocator, bool outdated)
 static bool run_round(void)
 {
     prng = (struct prng){1};
-    struct refresher *refresher = refresher_new(0);
+    struct revalidator *revalidator = revalidator_new(0);
     struct carousel *carousel = carousel_new();
-    struct allocator *allocator = largest_allocator();
-    bool allocated = refresher && carousel && allocator;
+    struct mirror_balancer *allocator = largest_allocator();
+    bool allocated = revalidator && carousel && allocator;
     if (allocated) {
-        time_refresher(refresher);
+        time_revalidator(revalidator);
         time_carousel(carousel);
         time_allocator(allocator, false);
         time_allocator(allocator, true);
     }
-    refresher_free(refresher);
+    revalidator_free(revalidator);
     carousel_free(carousel);
-    allocator_free(allocator);
+    mirror_balancer_free(allocator);
     return allocated;
 }
 

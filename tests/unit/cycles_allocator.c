@@ -1,32 +1,32 @@
-#include "schedule/allocator.h"
-#include "schedule/mirror_index.h"
+#include "cycle/mirror_balancer.h"
+#include "cycle/mirror_index.h"
 
 #include <criterion/criterion.h>
 #include <math.h>
 
-static struct allocator *allocator;
+static struct mirror_balancer *allocator;
 
 static void stop(void)
 {
-    allocator_free(allocator);
+    mirror_balancer_free(allocator);
 }
 
 TestSuite(allocator, .fini = stop);
 
 /* Three mirrors of one transfer each, and two collections. */
-static void start(struct allocator_collection first, struct allocator_collection second,
+static void start(struct mirror_balancer_collection first, struct mirror_balancer_collection second,
                   double patience)
 {
     const double capacities[] = {1, 1, 1};
-    const struct allocator_collection collections[] = {first, second};
-    allocator =
-        allocator_new(&(struct allocator_settings){3, capacities, 2, collections, patience});
+    const struct mirror_balancer_collection collections[] = {first, second};
+    allocator = mirror_balancer_new(
+        &(struct mirror_balancer_settings){3, capacities, 2, collections, patience});
     cr_assert(allocator);
 }
 
 static int pick(unsigned mirror, uint32_t first, uint32_t second, double now)
 {
-    return allocator_pick(allocator, mirror, (uint32_t[]){first, second}, now);
+    return mirror_balancer_pick(allocator, mirror, (uint32_t[]){first, second}, now);
 }
 
 Test(mirror_index, is_the_fixed_point_of_the_papers_equations)
@@ -63,51 +63,56 @@ Test(mirror_index, agrees_with_its_sums_on_both_sides_of_every_seam)
 
 Test(allocator, serves_only_what_a_mirror_holds_and_only_while_it_is_up)
 {
-    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){9, 6, 0}, 0);
+    start((struct mirror_balancer_collection){1, 3, 0},
+          (struct mirror_balancer_collection){9, 6, 0}, 0);
     cr_expect(pick(0, 1, 5, 0) == 0 && pick(1, 1, 5, 0) == 1);
     cr_expect(pick(0, 0, 5, 0) == ALLOCATOR_NONE);
-    allocator_set_up(allocator, 1, false);
+    mirror_balancer_set_up(allocator, 1, false);
     cr_expect(pick(1, 1, 5, 0) == ALLOCATOR_NONE);
-    allocator_set_up(allocator, 1, true);
+    mirror_balancer_set_up(allocator, 1, true);
     cr_expect(pick(1, 1, 5, 0) == 1);
 }
 
 Test(allocator, favours_a_collection_whose_other_mirror_is_down)
 {
-    start((struct allocator_collection){1, 3, 0.3}, (struct allocator_collection){1.2, 6, 0.3}, 0);
+    start((struct mirror_balancer_collection){1, 3, 0.3},
+          (struct mirror_balancer_collection){1.2, 6, 0.3}, 0);
     cr_expect(pick(1, 2, 2, 0) == 1);
-    allocator_set_up(allocator, 0, false);
+    mirror_balancer_set_up(allocator, 0, false);
     cr_expect(pick(1, 2, 2, 0) == 0);
     cr_expect(pick(1, 1, 50, 0) == 1, "but not whatever the queues");
-    allocator_set_up(allocator, 0, true);
+    mirror_balancer_set_up(allocator, 0, true);
     cr_expect(pick(1, 2, 2, 0) == 1);
 }
 
 Test(allocator, learns_that_a_mirror_is_slow)
 {
-    start((struct allocator_collection){1, 3, 0.1}, (struct allocator_collection){2, 6, 0.1}, 0);
+    start((struct mirror_balancer_collection){1, 3, 0.1},
+          (struct mirror_balancer_collection){2, 6, 0.1}, 0);
     cr_expect(pick(1, 2, 2, 0) == 1);
-    allocator_note_transfer(allocator, 0, 5);
+    mirror_balancer_note_transfer(allocator, 0, 5);
     cr_expect(pick(1, 2, 2, 0) == 0);
     for (unsigned i = 0; i < 200; i++)
-        allocator_note_transfer(allocator, 0, 0);
+        mirror_balancer_note_transfer(allocator, 0, 0);
     cr_expect(pick(1, 2, 2, 0) == 1);
 }
 
 Test(allocator, learns_that_a_collection_is_busy)
 {
-    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){2, 3, 0}, 0);
+    start((struct mirror_balancer_collection){1, 3, 0},
+          (struct mirror_balancer_collection){2, 3, 0}, 0);
     cr_expect(pick(0, 3, 3, 0) == 1);
     for (unsigned i = 0; i < 20; i++)
-        allocator_note_arrival(allocator, 0, i / 1.5);
+        mirror_balancer_note_arrival(allocator, 0, i / 1.5);
     cr_expect(pick(0, 3, 3, 20) == 0);
 }
 
 Test(allocator, a_flood_shuts_others_out_only_for_the_patience)
 {
-    start((struct allocator_collection){1, 3, 0}, (struct allocator_collection){1, 3, 0}, 5);
+    start((struct mirror_balancer_collection){1, 3, 0},
+          (struct mirror_balancer_collection){1, 3, 0}, 5);
     for (unsigned i = 0; i < 100; i++)
-        allocator_note_arrival(allocator, 0, 0);
+        mirror_balancer_note_arrival(allocator, 0, 0);
     for (unsigned second = 0; second < 60; second++)
         cr_expect(pick(0, 100000, 1, second) == (second % 6 == 5));
 }
@@ -115,16 +120,17 @@ Test(allocator, a_flood_shuts_others_out_only_for_the_patience)
 Test(allocator, takes_the_largest_network)
 {
     double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct allocator_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
     uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
     for (unsigned i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
         capacities[i % ALLOCATOR_MAX_MIRRORS] = 4;
-        collections[i] = (struct allocator_collection){1, UINT64_MAX, 1};
+        collections[i] = (struct mirror_balancer_collection){1, UINT64_MAX, 1};
         queued[i] = i;
     }
-    allocator = allocator_new(&(struct allocator_settings){
+    allocator = mirror_balancer_new(&(struct mirror_balancer_settings){
         ALLOCATOR_MAX_MIRRORS, capacities, ALLOCATOR_MAX_COLLECTIONS, collections, 0});
     cr_assert(allocator);
     for (unsigned mirror = 0; mirror < ALLOCATOR_MAX_MIRRORS; mirror++)
-        cr_expect(allocator_pick(allocator, mirror, queued, 0) == ALLOCATOR_MAX_COLLECTIONS - 1);
+        cr_expect(mirror_balancer_pick(allocator, mirror, queued, 0) ==
+                  ALLOCATOR_MAX_COLLECTIONS - 1);
 }

@@ -1,4 +1,4 @@
-#include "schedule/carousel.h"
+#include "cycle/carousel.h"
 
 #include <criterion/criterion.h>
 #include <string.h>

@@ -55,7 +55,7 @@ static bool try_pages(unsigned variant)
     const struct cycle_trial_page pages[] = {{1, 1}, {2, 1}};
     struct cycle_trial trial;
     return variant ? cycle_trial_carousel(pages, 2, &trial)
-                   : cycle_trial_refresher(pages, 2, 1, 1, &trial);
+                   : cycle_trial_revalidator(pages, 2, 1, 1, &trial);
 }
 
 static bool run_mirrors(unsigned policy)

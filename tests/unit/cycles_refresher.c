@@ -1,4 +1,4 @@
-#include "schedule/refresher.h"
+#include "cycle/revalidator.h"
 #include "util/prng.h"
 
 #include <criterion/criterion.h>
@@ -7,11 +7,11 @@ enum {
     PAGES = 20
 };
 
-static struct refresher *refresher;
+static struct revalidator *revalidator;
 static struct prng prng;
 static double now;
 static struct page {
-    struct refresher_page handle;
+    struct revalidator_page handle;
     double changes; /* a second */
     double checked;
     double longest_gap;
@@ -21,20 +21,20 @@ static struct page {
 
 static void start(double least_gap)
 {
-    refresher = refresher_new(least_gap);
-    cr_assert(refresher);
+    revalidator = revalidator_new(least_gap);
+    cr_assert(revalidator);
     for (size_t i = 0; i < PAGES; i++) {
         pages[i] = (struct page){.requests = 1, .changes = 0.005};
-        refresher_add(refresher, &pages[i].handle, now);
+        revalidator_add(revalidator, &pages[i].handle, now);
     }
 }
 
 static void stop(void)
 {
-    refresher_free(refresher);
+    revalidator_free(revalidator);
 }
 
-TestSuite(refresher, .fini = stop);
+TestSuite(revalidator, .fini = stop);
 
 /* One revalidation a second. Counts the turns afresh. */
 static void run(unsigned seconds)
@@ -45,19 +45,19 @@ static void run(unsigned seconds)
         now++;
         for (size_t i = 0; i < PAGES; i++)
             for (unsigned request = 0; request < pages[i].requests; request++)
-                refresher_note_request(refresher, &pages[i].handle);
+                revalidator_note_request(revalidator, &pages[i].handle);
 
-        struct page *page = (struct page *)refresher_next(refresher, now);
+        struct page *page = (struct page *)revalidator_next(revalidator, now);
         double gap = now - page->checked;
-        refresher_note_result(refresher, &page->handle,
-                              prng_exponential(&prng, page->changes) < gap, now);
+        revalidator_note_result(revalidator, &page->handle,
+                                prng_exponential(&prng, page->changes) < gap, now);
         page->longest_gap = fmax(page->longest_gap, gap);
         page->checked = now;
         page->turns++;
     }
 }
 
-Test(refresher, follows_demand_as_it_moves)
+Test(revalidator, follows_demand_as_it_moves)
 {
     start(0);
     pages[0].requests = 16;
@@ -69,7 +69,7 @@ Test(refresher, follows_demand_as_it_moves)
     cr_expect(pages[1].turns > 2 * pages[0].turns);
 }
 
-Test(refresher, notices_a_still_page_come_to_life)
+Test(revalidator, notices_a_still_page_come_to_life)
 {
     start(0);
     pages[0].changes = 1e-9;
@@ -81,7 +81,7 @@ Test(refresher, notices_a_still_page_come_to_life)
     cr_expect(pages[0].turns > pages[1].turns / 2);
 }
 
-Test(refresher, gives_up_on_a_restless_page_until_it_calms_down)
+Test(revalidator, gives_up_on_a_restless_page_until_it_calms_down)
 {
     start(0);
     for (size_t i = 0; i < PAGES; i++)
@@ -94,7 +94,7 @@ Test(refresher, gives_up_on_a_restless_page_until_it_calms_down)
     cr_expect(pages[0].turns > pages[1].turns / 2);
 }
 
-Test(refresher, leaves_no_page_out)
+Test(revalidator, leaves_no_page_out)
 {
     start(0);
     for (size_t i = 0; i < PAGES; i++) {
@@ -105,25 +105,25 @@ Test(refresher, leaves_no_page_out)
     cr_expect(pages[0].turns > 9000);
     for (size_t i = 0; i < PAGES; i++)
         cr_expect(fmax(pages[i].longest_gap, now - pages[i].checked) <=
-                  (REFRESHER_PATIENCE + 1) * PAGES);
+                  (REVALIDATOR_PATIENCE + 1) * PAGES);
 }
 
-Test(refresher, offers_each_page_once_in_the_least_gap_even_without_results)
+Test(revalidator, offers_each_page_once_in_the_least_gap_even_without_results)
 {
     start(10);
-    cr_expect(!refresher_next(refresher, 9));
-    refresher_remove(refresher, &pages[3].handle);
-    for (struct refresher_page *next; (next = refresher_next(refresher, 10));)
+    cr_expect(!revalidator_next(revalidator, 9));
+    revalidator_remove(revalidator, &pages[3].handle);
+    for (struct revalidator_page *next; (next = revalidator_next(revalidator, 10));)
         cr_assert(++((struct page *)next)->turns == 1);
     for (size_t i = 0; i < PAGES; i++)
         cr_expect(pages[i].turns == (i != 3));
 }
 
-Test(refresher, survives_results_without_time_between_them)
+Test(revalidator, survives_results_without_time_between_them)
 {
     start(0);
     for (unsigned i = 0; i < 10000; i++)
-        refresher_note_result(refresher, &pages[i % 2].handle, i % 2, now);
-    run(2 * REFRESHER_PATIENCE * PAGES);
+        revalidator_note_result(revalidator, &pages[i % 2].handle, i % 2, now);
+    run(2 * REVALIDATOR_PATIENCE * PAGES);
     cr_expect(pages[0].turns > 0 && pages[1].turns > 0);
 }

@@ -1,4 +1,4 @@
-#include "schedule/rota.h"
+#include "cycle/age_queue.h"
 #include "util/prng.h"
 
 #include <criterion/criterion.h>
@@ -7,11 +7,11 @@ enum {
     ITEMS = 200
 };
 
-static struct rota rota;
+static struct age_queue age_queue;
 static struct item {
-    struct rota_entry entry;
+    struct age_queue_entry entry;
     double since;
-    struct rota_class class;
+    struct age_queue_class class;
     bool added;
 } items[ITEMS];
 
@@ -19,20 +19,20 @@ static void change_at_random(struct prng *prng, double now)
 {
     struct item *item = &items[(size_t)(prng_uniform(prng) * ITEMS)];
     /* A few crowded classes, and many that come and go. */
-    struct rota_class class = rota_class_of_gap(1 + pow(prng_uniform(prng), 8) * 10);
+    struct age_queue_class class = age_queue_class_of_gap(1 + pow(prng_uniform(prng), 8) * 10);
     double action = prng_uniform(prng);
     if (!item->added) {
         *item = (struct item){.class = class, .since = now * action, .added = true};
-        rota_add(&rota, &item->entry, class, item->since);
+        age_queue_add(&age_queue, &item->entry, class, item->since);
     } else if (action < 0.3) {
         item->added = false;
-        rota_remove(&rota, &item->entry);
+        age_queue_remove(&age_queue, &item->entry);
     } else if (action < 0.6) {
         item->class = class;
-        rota_move(&rota, &item->entry, class);
+        age_queue_move(&age_queue, &item->entry, class);
     } else {
         item->since = now;
-        rota_restart(&rota, &item->entry, now);
+        age_queue_restart(&age_queue, &item->entry, now);
     }
 }
 
@@ -43,10 +43,11 @@ static bool leans_left(const struct heap_node *node)
     return node->rank == right + 1 && (node->left ? node->left->rank : 0) >= right;
 }
 
-Test(rota, picks_what_a_look_at_every_item_would)
+Test(age_queue, picks_what_a_look_at_every_item_would)
 {
     struct prng prng = {1};
-    cr_expect(!rota_best(&rota, rota_lateness, 0, 0) && !rota_oldest(&rota));
+    cr_expect(!age_queue_best(&age_queue, age_queue_lateness, 0, 0) &&
+              !age_queue_oldest(&age_queue));
     for (unsigned now = 1; now < 10000; now++) {
         change_at_random(&prng, now);
         double highest = 0;
@@ -55,20 +56,21 @@ Test(rota, picks_what_a_look_at_every_item_would)
         for (const struct item *item = items; item < items + ITEMS; item++) {
             if (!item->added)
                 continue;
-            highest = fmax(highest, rota_lateness(&item->class, now - item->since));
+            highest = fmax(highest, age_queue_lateness(&item->class, now - item->since));
             earliest = fmin(earliest, item->since);
             balanced &= leans_left(&item->entry.node);
         }
-        const struct item *best = (struct item *)rota_best(&rota, rota_lateness, 0, now);
+        const struct item *best =
+            (struct item *)age_queue_best(&age_queue, age_queue_lateness, 0, now);
         cr_assert(balanced && best->added);
-        cr_assert(rota_lateness(&best->class, now - best->since) == highest);
-        cr_assert(((struct item *)rota_oldest(&rota))->since == earliest);
+        cr_assert(age_queue_lateness(&best->class, now - best->since) == highest);
+        cr_assert(((struct item *)age_queue_oldest(&age_queue))->since == earliest);
     }
 }
 
-Test(rota, holds_extreme_gaps_within_its_classes)
+Test(age_queue, holds_extreme_gaps_within_its_classes)
 {
-    cr_expect(rota_class_of_gap(0).number == 0);
-    cr_expect(rota_class_of_gap(INFINITY).number == ROTA_CLASSES - 1);
-    cr_expect_float_eq(rota_class_of_gap(1000).weight, 1e-3, 2.2e-5);
+    cr_expect(age_queue_class_of_gap(0).number == 0);
+    cr_expect(age_queue_class_of_gap(INFINITY).number == AGE_QUEUE_CLASSES - 1);
+    cr_expect_float_eq(age_queue_class_of_gap(1000).weight, 1e-3, 2.2e-5);
 }

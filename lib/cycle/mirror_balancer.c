@@ -1,6 +1,6 @@
-#include "schedule/allocator.h"
+#include "cycle/mirror_balancer.h"
 
-#include "schedule/mirror_index.h"
+#include "cycle/mirror_index.h"
 
 #include <assert.h>
 #include <math.h>
@@ -28,7 +28,7 @@ struct mirror {
 };
 
 struct collection {
-    struct allocator_collection settings;
+    struct mirror_balancer_collection settings;
     struct pace arrivals;
     double last_arrival;
     double passed_over_since; /* INFINITY if it has not been since its last turn */
@@ -36,7 +36,7 @@ struct collection {
     uint64_t fresh_rows;      /* by mirror */
 };
 
-struct allocator {
+struct mirror_balancer {
     unsigned collection_count;
     double patience;
     uint64_t up;
@@ -50,12 +50,13 @@ static uint64_t bit(unsigned mirror)
     return UINT64_C(1) << mirror;
 }
 
-struct allocator *allocator_new(const struct allocator_settings *settings)
+struct mirror_balancer *mirror_balancer_new(const struct mirror_balancer_settings *settings)
 {
     assert(settings->mirror_count <= ALLOCATOR_MAX_MIRRORS);
     assert(settings->collection_count <= ALLOCATOR_MAX_COLLECTIONS);
     size_t rows = (size_t)settings->mirror_count * settings->collection_count;
-    struct allocator *allocator = calloc(1, sizeof *allocator + rows * sizeof *allocator->table);
+    struct mirror_balancer *allocator =
+        calloc(1, sizeof *allocator + rows * sizeof *allocator->table);
     if (!allocator)
         return NULL;
 
@@ -74,7 +75,7 @@ struct allocator *allocator_new(const struct allocator_settings *settings)
     return allocator;
 }
 
-void allocator_free(struct allocator *allocator)
+void mirror_balancer_free(struct mirror_balancer *allocator)
 {
     free(allocator);
 }
@@ -91,14 +92,14 @@ static bool pace_note(struct pace *pace, double seconds)
     return true;
 }
 
-static void outdate_collections_of(struct allocator *allocator, unsigned mirror)
+static void outdate_collections_of(struct mirror_balancer *allocator, unsigned mirror)
 {
     for (unsigned i = 0; i < allocator->collection_count; i++)
         if (allocator->collections[i].settings.mirrors & bit(mirror))
             allocator->collections[i].fresh_rows = 0;
 }
 
-void allocator_set_up(struct allocator *allocator, unsigned mirror, bool up)
+void mirror_balancer_set_up(struct mirror_balancer *allocator, unsigned mirror, bool up)
 {
     if (up == ((allocator->up & bit(mirror)) != 0))
         return;
@@ -106,7 +107,8 @@ void allocator_set_up(struct allocator *allocator, unsigned mirror, bool up)
     outdate_collections_of(allocator, mirror);
 }
 
-void allocator_note_arrival(struct allocator *allocator, unsigned collection, double now)
+void mirror_balancer_note_arrival(struct mirror_balancer *allocator, unsigned collection,
+                                  double now)
 {
     struct collection *joined = &allocator->collections[collection];
     if (joined->settings.rate > 0)
@@ -116,7 +118,8 @@ void allocator_note_arrival(struct allocator *allocator, unsigned collection, do
     joined->last_arrival = now;
 }
 
-void allocator_note_transfer(struct allocator *allocator, unsigned mirror, double seconds)
+void mirror_balancer_note_transfer(struct mirror_balancer *allocator, unsigned mirror,
+                                   double seconds)
 {
     if (pace_note(&allocator->mirrors[mirror].transfers, seconds))
         outdate_collections_of(allocator, mirror);
@@ -127,7 +130,8 @@ static double rate_of(const struct mirror *mirror)
     return mirror->capacity / mirror->transfers.in_table;
 }
 
-static double service_of(const struct allocator *allocator, const struct collection *collection)
+static double service_of(const struct mirror_balancer *allocator,
+                         const struct collection *collection)
 {
     double service = 0;
     for (uint64_t rest = collection->settings.mirrors & allocator->up; rest; rest &= rest - 1)
@@ -138,7 +142,7 @@ static double service_of(const struct allocator *allocator, const struct collect
 static struct mirror_terms terms_of(const struct collection *collection,
                                     const struct mirror *mirror)
 {
-    const struct allocator_collection *settings = &collection->settings;
+    const struct mirror_balancer_collection *settings = &collection->settings;
     double arrivals = settings->rate > 0 ? settings->rate : 1 / collection->arrivals.in_table;
     struct mirror_terms terms = {
         .cost = settings->cost,
@@ -155,7 +159,7 @@ static struct mirror_terms terms_of(const struct collection *collection,
 }
 
 /* An entry is filled when it is first needed: rates often move before a whole row is used. */
-static double look_up(struct allocator *allocator, unsigned mirror, unsigned number,
+static double look_up(struct mirror_balancer *allocator, unsigned mirror, unsigned number,
                       uint32_t queued)
 {
     struct collection *collection = &allocator->collections[number];
@@ -177,7 +181,8 @@ static double look_up(struct allocator *allocator, unsigned mirror, unsigned num
     return *entry;
 }
 
-int allocator_pick(struct allocator *allocator, unsigned mirror, const uint32_t *queued, double now)
+int mirror_balancer_pick(struct mirror_balancer *allocator, unsigned mirror, const uint32_t *queued,
+                         double now)
 {
     int best = ALLOCATOR_NONE;
     int overdue = ALLOCATOR_NONE;

@@ -1,4 +1,4 @@
-#include "schedule/mirror_index.h"
+#include "cycle/mirror_index.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "schedule/refresher.h"
+#include "cycle/revalidator.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -9,7 +9,7 @@ enum {
     LEAST_DEMAND_OCTAVE = -4,
     LEAST_RATE_OCTAVE = -27, /* stands for a page without results; the next is once in two years */
 };
-_Static_assert(ROTA_CLASSES >= OCTAVES * OCTAVES, "each pair of octaves needs a class");
+_Static_assert(AGE_QUEUE_CLASSES >= OCTAVES * OCTAVES, "each pair of octaves needs a class");
 
 /* Demand is forgotten by a factor of e in the time that brings this many requests a page. */
 static const double requests_remembered = 32;
@@ -25,25 +25,25 @@ static const double prior_changes = 0.5;
 static const unsigned restless_after = 12;
 static const double restless_changes = 12;
 
-struct refresher {
-    struct rota rota;
+struct revalidator {
+    struct age_queue age_queue;
     double least_gap;
     double request_clock;
     uint64_t turns;
     uint64_t page_count;
 };
 
-struct refresher *refresher_new(double least_gap)
+struct revalidator *revalidator_new(double least_gap)
 {
-    struct refresher *refresher = calloc(1, sizeof *refresher);
-    if (refresher)
-        refresher->least_gap = least_gap;
-    return refresher;
+    struct revalidator *revalidator = calloc(1, sizeof *revalidator);
+    if (revalidator)
+        revalidator->least_gap = least_gap;
+    return revalidator;
 }
 
-void refresher_free(struct refresher *refresher)
+void revalidator_free(struct revalidator *revalidator)
 {
-    free(refresher);
+    free(revalidator);
 }
 
 /*
@@ -51,7 +51,7 @@ void refresher_free(struct refresher *refresher)
  * f(t) = t - (1 - e^(-rate t)) / rate of it (Altman, Bhulai, Gaujal and Hordijk, "Open-loop
  * routeing to M parallel servers with no buffers", section 6). Whittle's index is t f'(t) - f(t).
  */
-static double staleness_index(const struct rota_class *class, double age)
+static double staleness_index(const struct age_queue_class *class, double age)
 {
     /* An unknown rate is given the benefit of the doubt: this is the maximum over all rates. */
     if (class->rate == 0)
@@ -61,7 +61,7 @@ static double staleness_index(const struct rota_class *class, double age)
     return class->weight * gain / class->rate;
 }
 
-static double rate_of(const struct refresher_page *page)
+static double rate_of(const struct revalidator_page *page)
 {
     return (page->changes + prior_changes) / page->watched;
 }
@@ -71,13 +71,14 @@ static int octave_of(double value, int least, int most)
     return (int)fmin(fmax(round(log2(value)), least), most);
 }
 
-static struct rota_class class_of(const struct refresher_page *page)
+static struct age_queue_class class_of(const struct revalidator_page *page)
 {
     /* The prior makes a new page as popular as the average one. */
     double demand = (page->requests + 1) / (page->counted * requests_remembered + 1);
     int demand_octave = octave_of(demand, LEAST_DEMAND_OCTAVE, LEAST_DEMAND_OCTAVE + OCTAVES - 1);
-    struct rota_class class = {.number = (unsigned)(demand_octave - LEAST_DEMAND_OCTAVE) * OCTAVES,
-                               .weight = ldexpf(1, demand_octave)};
+    struct age_queue_class class = {.number =
+                                        (unsigned)(demand_octave - LEAST_DEMAND_OCTAVE) * OCTAVES,
+                                    .weight = ldexpf(1, demand_octave)};
     if (page->watched > 0) {
         int octave =
             octave_of(rate_of(page), LEAST_RATE_OCTAVE + 1, LEAST_RATE_OCTAVE + OCTAVES - 1);
@@ -87,40 +88,40 @@ static struct rota_class class_of(const struct refresher_page *page)
     return class;
 }
 
-void refresher_add(struct refresher *refresher, struct refresher_page *page, double now)
+void revalidator_add(struct revalidator *revalidator, struct revalidator_page *page, double now)
 {
-    *page = (struct refresher_page){.last_turn = refresher->turns,
-                                    .last_result = now,
-                                    .last_request = refresher->request_clock};
-    rota_add(&refresher->rota, &page->entry, class_of(page), now);
-    refresher->page_count++;
+    *page = (struct revalidator_page){.last_turn = revalidator->turns,
+                                      .last_result = now,
+                                      .last_request = revalidator->request_clock};
+    age_queue_add(&revalidator->age_queue, &page->entry, class_of(page), now);
+    revalidator->page_count++;
 }
 
-void refresher_remove(struct refresher *refresher, struct refresher_page *page)
+void revalidator_remove(struct revalidator *revalidator, struct revalidator_page *page)
 {
-    rota_remove(&refresher->rota, &page->entry);
-    refresher->page_count--;
+    age_queue_remove(&revalidator->age_queue, &page->entry);
+    revalidator->page_count--;
 }
 
 /* Only shares of the demand matter, so it ages with requests: a quiet night forgets nothing. */
-static void age_demand(const struct refresher *refresher, struct refresher_page *page)
+static void age_demand(const struct revalidator *revalidator, struct revalidator_page *page)
 {
-    double lost = -expm1(page->last_request - refresher->request_clock);
+    double lost = -expm1(page->last_request - revalidator->request_clock);
     page->requests = (float)(page->requests * (1 - lost));
     page->counted = (float)(page->counted * (1 - lost) + lost);
-    page->last_request = refresher->request_clock;
+    page->last_request = revalidator->request_clock;
 }
 
-void refresher_note_request(struct refresher *refresher, struct refresher_page *page)
+void revalidator_note_request(struct revalidator *revalidator, struct revalidator_page *page)
 {
-    refresher->request_clock += 1 / (requests_remembered * (double)refresher->page_count);
-    age_demand(refresher, page);
+    revalidator->request_clock += 1 / (requests_remembered * (double)revalidator->page_count);
+    age_demand(revalidator, page);
     page->requests++;
-    rota_move(&refresher->rota, &page->entry, class_of(page));
+    age_queue_move(&revalidator->age_queue, &page->entry, class_of(page));
 }
 
 /* A result hides how often the page changed: it counts for the mean of a Poisson number above 0. */
-static void learn_rate(struct refresher_page *page, bool changed, double gap)
+static void learn_rate(struct revalidator_page *page, bool changed, double gap)
 {
     if (page->watched == 0)
         page->watched = (float)(prior_changes * gap);
@@ -134,35 +135,36 @@ static void learn_rate(struct refresher_page *page, bool changed, double gap)
     page->watched = (float)(page->watched * kept + gap);
 }
 
-static void restart(struct refresher *refresher, struct refresher_page *page, double now)
+static void restart(struct revalidator *revalidator, struct revalidator_page *page, double now)
 {
-    page->last_turn = refresher->turns;
-    rota_restart(&refresher->rota, &page->entry, now);
+    page->last_turn = revalidator->turns;
+    age_queue_restart(&revalidator->age_queue, &page->entry, now);
 }
 
-void refresher_note_result(struct refresher *refresher, struct refresher_page *page, bool changed,
-                           double now)
+void revalidator_note_result(struct revalidator *revalidator, struct revalidator_page *page,
+                             bool changed, double now)
 {
     const double shortest_gap = 1e-3;
     learn_rate(page, changed, fmax(now - page->last_result, shortest_gap));
     page->last_result = now;
-    age_demand(refresher, page);
-    restart(refresher, page, now);
-    rota_move(&refresher->rota, &page->entry, class_of(page));
+    age_demand(revalidator, page);
+    restart(revalidator, page, now);
+    age_queue_move(&revalidator->age_queue, &page->entry, class_of(page));
 }
 
-struct refresher_page *refresher_next(struct refresher *refresher, double now)
+struct revalidator_page *revalidator_next(struct revalidator *revalidator, double now)
 {
-    struct rota_entry *best =
-        rota_best(&refresher->rota, staleness_index, refresher->least_gap, now);
+    struct age_queue_entry *best =
+        age_queue_best(&revalidator->age_queue, staleness_index, revalidator->least_gap, now);
     if (!best)
         return NULL;
 
     /* The index is bounded, so by itself it can leave a page out for ever (ibid., remark 6.1). */
-    struct refresher_page *page = (struct refresher_page *)rota_oldest(&refresher->rota);
-    if (refresher->turns - page->last_turn < REFRESHER_PATIENCE * refresher->page_count)
-        page = (struct refresher_page *)best;
-    refresher->turns++;
-    restart(refresher, page, now);
+    struct revalidator_page *page =
+        (struct revalidator_page *)age_queue_oldest(&revalidator->age_queue);
+    if (revalidator->turns - page->last_turn < REVALIDATOR_PATIENCE * revalidator->page_count)
+        page = (struct revalidator_page *)best;
+    revalidator->turns++;
+    restart(revalidator, page, now);
     return page;
 }

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "schedule/rota.h"
+#include "cycle/age_queue.h"
 
 #include <stdbool.h>
 #include <sys/queue.h>
@@ -18,7 +18,7 @@ enum {
 
 /* Embedded in the caller's record of a page, which must not move while added. Private. */
 struct carousel_page {
-    struct rota_entry entry;
+    struct age_queue_entry entry;
     TAILQ_ENTRY(carousel_page) link;
     double size;
     bool hurried;

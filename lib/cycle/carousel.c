@@ -1,10 +1,10 @@
-#include "schedule/carousel.h"
+#include "cycle/carousel.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 struct carousel {
-    struct rota rota;
+    struct age_queue age_queue;
     double sent; /* bytes */
     TAILQ_HEAD(, carousel_page) hurried;
     unsigned hurried_in_a_row;
@@ -27,15 +27,16 @@ void carousel_free(struct carousel *carousel)
  * A gap t costs weight t^2 / 2 in waiting, so Whittle's index for a byte of airtime is
  * weight t^2 / (2 size). That ranks pages as t / sqrt(size / weight) does.
  */
-static struct rota_class class_of(double weight, double size)
+static struct age_queue_class class_of(double weight, double size)
 {
-    return rota_class_of_gap(sqrt(size / weight));
+    return age_queue_class_of_gap(sqrt(size / weight));
 }
 
 void carousel_add(struct carousel *carousel, struct carousel_page *page, double weight, double size)
 {
     *page = (struct carousel_page){.size = size};
-    rota_add(&carousel->rota, &page->entry, class_of(weight, size), carousel->sent - size);
+    age_queue_add(&carousel->age_queue, &page->entry, class_of(weight, size),
+                  carousel->sent - size);
 }
 
 static void stop_hurrying(struct carousel *carousel, struct carousel_page *page)
@@ -48,14 +49,14 @@ static void stop_hurrying(struct carousel *carousel, struct carousel_page *page)
 void carousel_remove(struct carousel *carousel, struct carousel_page *page)
 {
     stop_hurrying(carousel, page);
-    rota_remove(&carousel->rota, &page->entry);
+    age_queue_remove(&carousel->age_queue, &page->entry);
 }
 
 void carousel_update(struct carousel *carousel, struct carousel_page *page, double weight,
                      double size)
 {
     page->size = size;
-    rota_move(&carousel->rota, &page->entry, class_of(weight, size));
+    age_queue_move(&carousel->age_queue, &page->entry, class_of(weight, size));
 }
 
 void carousel_hurry(struct carousel *carousel, struct carousel_page *page)
@@ -72,12 +73,13 @@ struct carousel_page *carousel_next(struct carousel *carousel)
         carousel->hurried_in_a_row++;
     } else {
         carousel->hurried_in_a_row = 0;
-        page = (struct carousel_page *)rota_best(&carousel->rota, rota_lateness, 0, carousel->sent);
+        page = (struct carousel_page *)age_queue_best(&carousel->age_queue, age_queue_lateness, 0,
+                                                      carousel->sent);
     }
     if (!page)
         return NULL;
     stop_hurrying(carousel, page);
-    rota_restart(&carousel->rota, &page->entry, carousel->sent);
+    age_queue_restart(&carousel->age_queue, &page->entry, carousel->sent);
     carousel->sent += page->size;
     return page;
 }
