@@ -1,6 +1,6 @@
 #include "tools/cmd_cycle.h"
 
-#include "schedule/gap_cost.h"
+#include "cycle/solve/gap_cost.h"
 #include "tools/cli.h"
 #include "tools/commands.h"
 

@@ -1,7 +1,7 @@
 /* What the parts of `pagecast cycle` share. */
 #pragma once
 
-#include "schedule/arrivals.h"
+#include "cycle/solve/markov_arrivals.h"
 #include "sim/cycle_trial.h"
 
 enum cycle_method {
@@ -21,7 +21,7 @@ struct cycle_options {
     bool servers; /* the items are servers, whose measure is their rate */
     struct cycle_trial_page *items;
     uint32_t count;
-    struct arrivals arrivals; /* settled */
+    struct markov_arrivals arrivals; /* settled */
     enum cycle_method method;
     uint64_t seed;
     bool json;
@@ -36,5 +36,5 @@ struct cycle_options cmd_cycle_read_options(int argc, char **argv);
 void cmd_cycle_read_items(struct cycle_options *options, char *list);
 
 /* Each reads `optarg`. */
-struct arrivals cmd_cycle_read_mmpp(void);
-struct arrivals cmd_cycle_read_map(void);
+struct markov_arrivals cmd_cycle_read_mmpp(void);
+struct markov_arrivals cmd_cycle_read_map(void);

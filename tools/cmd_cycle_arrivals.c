@@ -34,7 +34,7 @@ static struct numbers read_numbers(const char *flag, char *list)
 }
 
 /* The diagonal as typed is only checked: rounded, it would make or destroy probability. */
-static void balance_row(const char *flag, struct arrivals *arrivals, unsigned row)
+static void balance_row(const char *flag, struct markov_arrivals *arrivals, unsigned row)
 {
     double leaving = 0;
     for (unsigned column = 0; column < arrivals->phases; column++) {
@@ -50,16 +50,16 @@ static void balance_row(const char *flag, struct arrivals *arrivals, unsigned ro
     arrivals->silent[row][row] = -leaving;
 }
 
-static void settle(const char *flag, struct arrivals *arrivals)
+static void settle(const char *flag, struct markov_arrivals *arrivals)
 {
     for (unsigned row = 0; row < arrivals->phases; row++)
         balance_row(flag, arrivals, row);
-    if (!arrivals_settle(arrivals))
+    if (!markov_arrivals_settle(arrivals))
         exit(cli_fail(EXIT_USAGE, "%s: every phase must lead to every other, and to arrivals",
                       flag));
 }
 
-struct arrivals cmd_cycle_read_mmpp(void)
+struct markov_arrivals cmd_cycle_read_mmpp(void)
 {
     char *rest = optarg;
     struct numbers rates = read_numbers("--mmpp", strsep(&rest, ":"));
@@ -69,7 +69,7 @@ struct arrivals cmd_cycle_read_mmpp(void)
         exit(cli_fail(EXIT_USAGE, "--mmpp needs k rates and a generator of k by k numbers, such "
                                   "as 1,10:-0.1,0.1,0.4,-0.4"));
 
-    struct arrivals arrivals = {.phases = phases};
+    struct markov_arrivals arrivals = {.phases = phases};
     for (unsigned row = 0; row < phases; row++) {
         memcpy(arrivals.silent[row], &generator.values[row * phases], phases * sizeof(double));
         arrivals.silent[row][row] -= rates.values[row];
@@ -79,7 +79,7 @@ struct arrivals cmd_cycle_read_mmpp(void)
     return arrivals;
 }
 
-struct arrivals cmd_cycle_read_map(void)
+struct markov_arrivals cmd_cycle_read_map(void)
 {
     char *rest = optarg;
     struct numbers silent = read_numbers("--map", strsep(&rest, ":"));
@@ -89,7 +89,7 @@ struct arrivals cmd_cycle_read_map(void)
         exit(cli_fail(EXIT_USAGE,
                       "--map needs two matrices of k by k numbers, such as -2,2,0,-2:0,0,2,0"));
 
-    struct arrivals arrivals = {.phases = phases};
+    struct markov_arrivals arrivals = {.phases = phases};
     for (unsigned row = 0; row < phases; row++) {
         memcpy(arrivals.silent[row], &silent.values[row * phases], phases * sizeof(double));
         memcpy(arrivals.arriving[row], &arriving.values[row * phases], phases * sizeof(double));

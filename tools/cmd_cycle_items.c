@@ -1,5 +1,5 @@
+#include "cycle/solve/cycle.h"
 #include "os/file.h"
-#include "schedule/cycle.h"
 #include "tools/cli.h"
 #include "tools/cmd_cycle.h"
 #include "util/text.h"

@@ -1,4 +1,4 @@
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 #include "tools/choice.h"
 #include "tools/cli.h"
 #include "tools/cmd_cycle.h"
@@ -75,10 +75,10 @@ struct reading {
     double spread; /* 0 if not given */
 };
 
-static struct arrivals poisson(double rate)
+static struct markov_arrivals poisson(double rate)
 {
-    struct arrivals arrivals = {.phases = 1, .silent = {{-rate}}, .arriving = {{rate}}};
-    arrivals_settle(&arrivals);
+    struct markov_arrivals arrivals = {.phases = 1, .silent = {{-rate}}, .arriving = {{rate}}};
+    markov_arrivals_settle(&arrivals);
     return arrivals;
 }
 

@@ -53,13 +53,13 @@ EXTRA_DIST += tests/unit/data/whittle-index.csv
 
 lib_libschedule_la_SOURCES += \
 	lib/cycle/mirror_balancer.c lib/cycle/mirror_balancer.h \
-	lib/schedule/arrivals.c lib/schedule/arrivals.h \
+	lib/cycle/solve/markov_arrivals.c lib/cycle/solve/markov_arrivals.h \
 	lib/cycle/carousel.c lib/cycle/carousel.h \
-	lib/schedule/cycle.c lib/schedule/cycle.h \
-	lib/schedule/cycle_exact.c lib/schedule/cycle_index.c lib/schedule/cycle_local.c \
-	lib/schedule/gap_cost.c lib/schedule/gap_cost.h \
+	lib/cycle/solve/cycle.c lib/cycle/solve/cycle.h \
+	lib/cycle/solve/exact.c lib/cycle/solve/index.c lib/cycle/solve/local.c \
+	lib/cycle/solve/gap_cost.c lib/cycle/solve/gap_cost.h \
 	lib/util/heap.c lib/util/heap.h \
-	lib/schedule/mean_cycle.c lib/schedule/mean_cycle.h \
+	lib/cycle/solve/mean_cycle.c lib/cycle/solve/mean_cycle.h \
 	lib/cycle/mirror_index.c lib/cycle/mirror_index.h \
 	lib/cycle/revalidator.c lib/cycle/revalidator.h \
 	lib/cycle/age_queue.c lib/cycle/age_queue.h

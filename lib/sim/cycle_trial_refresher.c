@@ -1,5 +1,5 @@
 #include "cycle/revalidator.h"
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 #include "sim/cycle_trial.h"
 #include "util/prng.h"
 

@@ -2,7 +2,7 @@
 #include "sim/cycle_trial.h"
 #include "sim/mirror_run.h"
 
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 
 #include <criterion/criterion.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "schedule/gap_cost.h"
+#include "cycle/solve/gap_cost.h"
 #include "util/prng.h"
 
 #include <criterion/criterion.h>
@@ -9,8 +9,8 @@ typedef enum cycle_status method(const struct cycle_problem *problem, struct cyc
 static struct gap_cost *costs_for(enum gap_cost_kind kind, const struct gap_cost_item *items,
                                   uint32_t count)
 {
-    struct arrivals poisson = {.phases = 1, .silent = {{-1}}, .arriving = {{1}}};
-    cr_assert(arrivals_settle(&poisson));
+    struct markov_arrivals poisson = {.phases = 1, .silent = {{-1}}, .arriving = {{1}}};
+    cr_assert(markov_arrivals_settle(&poisson));
     struct gap_cost *costs = gap_cost_new(kind, items, count, &poisson);
     cr_assert(costs);
     return costs;
@@ -119,27 +119,28 @@ Test(cycle, a_page_that_is_best_left_out_still_has_its_turn)
 
 Test(arrivals, two_phases_in_a_row_give_erlang_gaps)
 {
-    struct arrivals erlang = {
+    struct markov_arrivals erlang = {
         .phases = 2, .silent = {{-2, 2}, {0, -2}}, .arriving = {{0, 0}, {2, 0}}};
-    cr_assert(arrivals_settle(&erlang));
+    cr_assert(markov_arrivals_settle(&erlang));
     cr_expect_float_eq(erlang.rate, 1, 1e-15);
 
     double step[6];
-    arrivals_prepare(&erlang, 3, step);
+    markov_arrivals_prepare(&erlang, 3, step);
     for (uint32_t count = 1; count < 20; count++) {
-        cr_expect_float_eq(arrivals_outlasted(&erlang, step, count) / pow(0.4, 2 * count), 1,
+        cr_expect_float_eq(markov_arrivals_outlasted(&erlang, step, count) / pow(0.4, 2 * count), 1,
                            1e-12);
-        cr_expect_float_eq(arrivals_ended(&erlang, step, count), 1 - pow(0.4, 2 * count), 1e-12);
+        cr_expect_float_eq(markov_arrivals_ended(&erlang, step, count), 1 - pow(0.4, 2 * count),
+                           1e-12);
     }
-    arrivals_prepare(&erlang, 1e-15, step);
-    cr_expect_float_eq(arrivals_ended(&erlang, step, 7) / 7e-15, 1, 1e-9);
+    markov_arrivals_prepare(&erlang, 1e-15, step);
+    cr_expect_float_eq(markov_arrivals_ended(&erlang, step, 7) / 7e-15, 1, 1e-9);
 }
 
 Test(arrivals, a_phase_out_of_reach_is_refused)
 {
-    struct arrivals never_entered = {
+    struct markov_arrivals never_entered = {
         .phases = 2, .silent = {{-1, 0}, {1, -2}}, .arriving = {{1, 0}, {0, 1}}};
-    struct arrivals never_left = {
+    struct markov_arrivals never_left = {
         .phases = 2, .silent = {{-2, 1}, {0, -1}}, .arriving = {{1, 0}, {0, 1}}};
-    cr_expect(!arrivals_settle(&never_entered) && !arrivals_settle(&never_left));
+    cr_expect(!markov_arrivals_settle(&never_entered) && !markov_arrivals_settle(&never_left));
 }

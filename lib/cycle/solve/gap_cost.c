@@ -1,4 +1,4 @@
-#include "schedule/gap_cost.h"
+#include "cycle/solve/gap_cost.h"
 
 #include "cycle/revalidator.h"
 
@@ -11,13 +11,13 @@ enum {
 
 struct gap_cost {
     struct cycle_problem problem;
-    struct arrivals arrivals;
+    struct markov_arrivals arrivals;
     double rows[]; /* for each item, the factor of its staleness and then its step */
 };
 
-static size_t row_length(const struct arrivals *arrivals)
+static size_t row_length(const struct markov_arrivals *arrivals)
 {
-    return 1 + arrivals_step_size(arrivals);
+    return 1 + markov_arrivals_step_size(arrivals);
 }
 
 /* A job is lost if the one before it on its server outlasts the gap (example 2.1). */
@@ -25,7 +25,7 @@ static double loss(const void *context, uint32_t item, uint32_t gap)
 {
     const struct gap_cost *costs = context;
     const double *row = &costs->rows[item * row_length(&costs->arrivals)];
-    return arrivals_outlasted(&costs->arrivals, row + 1, gap);
+    return markov_arrivals_outlasted(&costs->arrivals, row + 1, gap);
 }
 
 /*
@@ -36,11 +36,11 @@ static double staleness(const void *context, uint32_t item, uint32_t gap)
 {
     const struct gap_cost *costs = context;
     const double *row = &costs->rows[item * row_length(&costs->arrivals)];
-    return -row[0] * arrivals_ended(&costs->arrivals, row + 1, gap);
+    return -row[0] * markov_arrivals_ended(&costs->arrivals, row + 1, gap);
 }
 
 struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
-                              uint32_t count, const struct arrivals *arrivals)
+                              uint32_t count, const struct markov_arrivals *arrivals)
 {
     struct gap_cost *costs = malloc(sizeof *costs + count * row_length(arrivals) * sizeof(double));
     if (!costs)
@@ -61,7 +61,7 @@ struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_ite
     for (uint32_t i = 0; i < count; i++) {
         double *row = &costs->rows[i * row_length(arrivals)];
         row[0] = pages ? items[i].weight / demand * arrivals->rate / items[i].rate : 0;
-        arrivals_prepare(arrivals, items[i].rate, row + 1);
+        markov_arrivals_prepare(arrivals, items[i].rate, row + 1);
     }
     return costs;
 }

@@ -1,8 +1,8 @@
 /* The two costs of the paper that cycle.h names, as problems in which each arrival is a step. */
 #pragma once
 
-#include "schedule/arrivals.h"
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
+#include "cycle/solve/markov_arrivals.h"
 
 enum gap_cost_kind {
     GAP_COST_LOSS,      /* the share of jobs that find their server, which has no buffer, busy */
@@ -19,7 +19,7 @@ struct gap_cost;
 
 /* Copies the items and the arrivals, which are settled. Returns NULL when out of memory. */
 struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
-                              uint32_t count, const struct arrivals *arrivals);
+                              uint32_t count, const struct markov_arrivals *arrivals);
 void gap_cost_free(struct gap_cost *costs);
 
 /* Valid for as long as `costs` is. */

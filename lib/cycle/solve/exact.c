@@ -4,8 +4,8 @@
  * never overstates a convex cost, so a best cycle that stays within the caps is the best of all.
  * If it passes one, the cap is raised.
  */
-#include "schedule/cycle.h"
-#include "schedule/mean_cycle.h"
+#include "cycle/solve/cycle.h"
+#include "cycle/solve/mean_cycle.h"
 
 #include <math.h>
 #include <stdlib.h>

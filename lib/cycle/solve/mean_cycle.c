@@ -1,4 +1,4 @@
-#include "schedule/mean_cycle.h"
+#include "cycle/solve/mean_cycle.h"
 
 #include <math.h>
 #include <stdlib.h>

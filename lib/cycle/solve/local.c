@@ -1,5 +1,5 @@
 /* Section 4 of the paper. An order of two items is a word in which a set bit is the second. */
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 
 #include <math.h>
 #include <stdlib.h>

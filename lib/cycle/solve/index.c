@@ -1,6 +1,6 @@
 /* Runs the age queue at the relaxation's gaps, and closes what it does into a cycle. */
 #include "cycle/age_queue.h"
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 
 #include <math.h>
 #include <stdlib.h>

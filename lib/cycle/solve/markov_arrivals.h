@@ -12,28 +12,30 @@ enum {
  * Rates from phase to phase. None is negative but the diagonal of `silent`, which makes each row
  * of the two add up to 0. Poisson arrivals at rate r have one phase, with -r and r.
  */
-struct arrivals {
+struct markov_arrivals {
     unsigned phases;
     double silent[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES];   /* the paper's C */
     double arriving[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES]; /* the paper's D */
-    /* Set by arrivals_settle(): */
+    /* Set by markov_arrivals_settle(): */
     double rate;
     double after_arrival[ARRIVALS_MAX_PHASES]; /* how likely each phase is then */
 };
 
 /* Finds the steady state. Returns false unless every phase leads to every other, and to arrivals.
  */
-bool arrivals_settle(struct arrivals *arrivals);
+bool markov_arrivals_settle(struct markov_arrivals *arrivals);
 
 /* How many numbers a `step` has. */
-unsigned arrivals_step_size(const struct arrivals *arrivals);
+unsigned markov_arrivals_step_size(const struct markov_arrivals *arrivals);
 
 /* Fills `step` for an exponential lifetime that ends at `rate`, which is above 0. */
-void arrivals_prepare(const struct arrivals *arrivals, double rate, double *step);
+void markov_arrivals_prepare(const struct markov_arrivals *arrivals, double rate, double *step);
 
 /*
  * The chances that such a lifetime, begun at an arrival, outlasts the next `count` arrivals, and
  * that it does not. Each keeps its digits when it is tiny, which 1 less the other would not.
  */
-double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count);
-double arrivals_ended(const struct arrivals *arrivals, const double *step, uint32_t count);
+double markov_arrivals_outlasted(const struct markov_arrivals *arrivals, const double *step,
+                                 uint32_t count);
+double markov_arrivals_ended(const struct markov_arrivals *arrivals, const double *step,
+                             uint32_t count);

@@ -1,5 +1,5 @@
 /* The formulas are from section 5.2 of the paper that cycle.h names. */
-#include "schedule/arrivals.h"
+#include "cycle/solve/markov_arrivals.h"
 
 #include <math.h>
 #include <string.h>
@@ -41,7 +41,7 @@ static bool find_steady_state(unsigned phases, double rates[MOST][MOST], double 
 }
 
 /* With s (C + D) = 0, the rate is s D e and the phase after an arrival is s D / (s D e). */
-bool arrivals_settle(struct arrivals *arrivals)
+bool markov_arrivals_settle(struct markov_arrivals *arrivals)
 {
     double rates[MOST][MOST];
     double shares[MOST];
@@ -65,7 +65,7 @@ bool arrivals_settle(struct arrivals *arrivals)
     return true;
 }
 
-unsigned arrivals_step_size(const struct arrivals *arrivals)
+unsigned markov_arrivals_step_size(const struct markov_arrivals *arrivals)
 {
     return arrivals->phases * (arrivals->phases + 1);
 }
@@ -74,7 +74,7 @@ unsigned arrivals_step_size(const struct arrivals *arrivals)
  * The step is (rate I - C)^-1 D, with one more column for the chance that the lifetime ends first.
  * The diagonal dominates, so elimination needs no pivoting.
  */
-void arrivals_prepare(const struct arrivals *arrivals, double rate, double *step)
+void markov_arrivals_prepare(const struct markov_arrivals *arrivals, double rate, double *step)
 {
     size_t phases = arrivals->phases;
     double rows[MOST][2 * MOST + 1] = {0};
@@ -116,12 +116,13 @@ struct fate {
 };
 
 /* Lemma 5.2: after_arrival * step^count. */
-static struct fate fate_after(const struct arrivals *arrivals, const double *step, uint32_t count)
+static struct fate fate_after(const struct markov_arrivals *arrivals, const double *step,
+                              uint32_t count)
 {
     struct fate fate = {0};
     double power[MOST * (MOST + 1)] = {0};
     memcpy(fate.chances, arrivals->after_arrival, sizeof *step * arrivals->phases);
-    memcpy(power, step, sizeof *step * arrivals_step_size(arrivals));
+    memcpy(power, step, sizeof *step * markov_arrivals_step_size(arrivals));
     for (; count > 0; count /= 2) {
         if (count % 2)
             advance(fate.chances, 1, power, arrivals->phases);
@@ -135,7 +136,8 @@ static double poisson_log_outlasted(const double *step, uint32_t count)
     return count * (step[0] < step[1] ? log(step[0]) : log1p(-step[1]));
 }
 
-double arrivals_outlasted(const struct arrivals *arrivals, const double *step, uint32_t count)
+double markov_arrivals_outlasted(const struct markov_arrivals *arrivals, const double *step,
+                                 uint32_t count)
 {
     if (arrivals->phases == 1)
         return exp(poisson_log_outlasted(step, count));
@@ -146,7 +148,8 @@ double arrivals_outlasted(const struct arrivals *arrivals, const double *step, u
     return chance;
 }
 
-double arrivals_ended(const struct arrivals *arrivals, const double *step, uint32_t count)
+double markov_arrivals_ended(const struct markov_arrivals *arrivals, const double *step,
+                             uint32_t count)
 {
     if (arrivals->phases == 1)
         return -expm1(poisson_log_outlasted(step, count));

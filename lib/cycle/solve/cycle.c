@@ -1,4 +1,4 @@
-#include "schedule/cycle.h"
+#include "cycle/solve/cycle.h"
 
 #include <math.h>
 #include <stdlib.h>
