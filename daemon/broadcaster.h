@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/catalogue.h"
-#include "schedule/upkeep.h"
+#include "schedule/snapshot.h"
 
 /* A request for a fresh page. */
 struct wish {

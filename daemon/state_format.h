@@ -3,7 +3,7 @@
 
 #include "config/config.h"
 #include "daemon/page.h"
-#include "schedule/upkeep.h"
+#include "schedule/snapshot.h"
 #include "util/span.h"
 
 #include <event2/buffer.h>

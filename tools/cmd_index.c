@@ -1,4 +1,4 @@
-#include "schedule/index.h"
+#include "schedule/whittle.h"
 #include "sim/plot.h"
 #include "tools/cli.h"
 #include "tools/commands.h"
@@ -90,8 +90,8 @@ static int print_table(const struct request *request)
         double rate = request->rates[i];
         for (uint64_t waiting = 1; waiting <= request->waiting; waiting++)
             printf("%10g %8" PRIu64 " %#16.7g %#16.7g\n", rate, waiting,
-                   index_exact(waiting, rate, request->discount),
-                   index_light(waiting, rate, request->discount));
+                   whittle_exact(waiting, rate, request->discount),
+                   whittle_light(waiting, rate, request->discount));
     }
     return EXIT_DONE;
 }
@@ -104,8 +104,8 @@ static int print_json(const struct request *request)
         for (uint64_t waiting = 1; waiting <= request->waiting; waiting++) {
             json_t *row =
                 json_pack("{s:f, s:I, s:f, s:f}", "rate", rate, "waiting", (json_int_t)waiting,
-                          "exact", index_exact(waiting, rate, request->discount), "light",
-                          index_light(waiting, rate, request->discount));
+                          "exact", whittle_exact(waiting, rate, request->discount), "light",
+                          whittle_light(waiting, rate, request->discount));
             if (json_array_append_new(rows, row) != 0) {
                 json_decref(rows);
                 return cli_fail(EXIT_FAILED, "out of memory");
@@ -138,7 +138,8 @@ static bool draw(const struct request *request, struct error *error)
         for (size_t i = 0; i < plot.point_count; i++) {
             uint64_t waiting = 1 + i * (request->waiting - 1) / MAX(plot.point_count - 1, 1);
             plot.x[i] = (double)waiting;
-            series->y[i] = (light ? index_light : index_exact)(waiting, rate, request->discount);
+            series->y[i] =
+                (light ? whittle_light : whittle_exact)(waiting, rate, request->discount);
         }
     }
     return plot_save(&plot, request->plot_path, error);

@@ -44,9 +44,9 @@ static bool guess_prices(const struct instance *instance, double *prices, struct
 
     for (size_t i = 0; guessed && i < draft.count; i++) {
         struct broadcast sent = draft.broadcasts[i];
-        const struct demand *demand =
+        const struct rate_estimator *demand =
             &instance->demands[instance->page_starts[sent.page] + served[sent.page]];
-        const struct demand *end = &instance->demands[instance->page_starts[sent.page + 1]];
+        const struct rate_estimator *end = &instance->demands[instance->page_starts[sent.page + 1]];
         for (; demand < end && demand->first <= sent.slot; demand++, served[sent.page]++) {
             prices[demand->first] += demand->count / instance->channels;
             prices[sent.slot] -= demand->count / instance->channels;

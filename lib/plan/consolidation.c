@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-static struct merger serve_part(const struct relaxation *relaxation, const struct demand *demand,
-                                double alpha)
+static struct merger serve_part(const struct relaxation *relaxation,
+                                const struct rate_estimator *demand, double alpha)
 {
     const double tolerance = 1e-7;
     struct merger merger = {.deadline = demand->last};
@@ -32,7 +32,7 @@ bool consolidation_init(struct consolidation *consolidation, const struct relaxa
     if (!consolidation->mergers || !consolidation->counts)
         return error_set(error, "out of memory");
 
-    const struct demand *demands = instance->demands;
+    const struct rate_estimator *demands = instance->demands;
     uint32_t kept = instance->demand_count - 1;
     for (uint32_t number = instance->demand_count; number-- > 0;) {
         struct merger merger = serve_part(relaxation, &demands[number], 1.0 / speed);

@@ -19,7 +19,7 @@ bool draft_add(struct draft *draft, uint32_t slot, uint32_t page, struct error *
 
 bool draft_add_flow(struct draft *draft, const struct network *network, struct error *error)
 {
-    const struct demand *demands = network->instance->demands;
+    const struct rate_estimator *demands = network->instance->demands;
     for (const struct arc *arc = network->arcs; arc < network->arcs + network->arc_count; arc++)
         if (arc->flow > 0.5 && !draft_add(draft, arc->slot, demands[arc->from].page, error))
             return false;

@@ -55,7 +55,8 @@ static void gather_demands(struct instance *instance, const struct problem *prob
         if (*end == instance->page_starts[arrival->page] ||
             instance->demands[*end - 1].first != first) {
             instance->by_time[gathered++] = *end;
-            instance->demands[(*end)++] = (struct demand){.page = arrival->page, .first = first};
+            instance->demands[(*end)++] =
+                (struct rate_estimator){.page = arrival->page, .first = first};
         }
         instance->demands[*end - 1].count += arrival->count;
     }
@@ -73,7 +74,7 @@ static uint32_t number_spell(struct instance *instance, uint32_t start)
     do {
         for (; end < instance->demand_count; end++) {
             uint32_t number = instance->by_time[end];
-            struct demand *demand = &instance->demands[number];
+            struct rate_estimator *demand = &instance->demands[number];
             if (demand->first != real_slot)
                 break;
             demand->first = instance->slot_count;
@@ -86,7 +87,7 @@ static uint32_t number_spell(struct instance *instance, uint32_t start)
     } while (waiting > 0);
 
     for (uint32_t i = start; i < end; i++) {
-        struct demand *demand = &instance->demands[instance->by_time[i]];
+        struct rate_estimator *demand = &instance->demands[instance->by_time[i]];
         demand->last = instance->slot_count - 1;
         instance->choices += demand->last - demand->first + 1;
     }

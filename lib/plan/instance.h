@@ -14,7 +14,7 @@ enum {
 };
 
 /* The requests for one page that are made in one slot. Served in s, each waits s - first + 1. */
-struct demand {
+struct rate_estimator {
     uint32_t page;
     uint32_t first; /* the first slot that can serve it */
     uint32_t last;  /* the last slot of its busy spell */
@@ -26,10 +26,10 @@ struct instance {
     uint32_t page_count;
     uint32_t demand_count;
     uint32_t slot_count;
-    struct demand *demands; /* by page, then by time */
-    uint32_t *page_starts;  /* page p has the demands from [p] up to [p + 1], and at least one */
-    uint32_t *by_time;      /* the demands' numbers */
-    uint32_t *real_slots;   /* what the problem calls each slot */
+    struct rate_estimator *demands; /* by page, then by time */
+    uint32_t *page_starts; /* page p has the demands from [p] up to [p + 1], and at least one */
+    uint32_t *by_time;     /* the demands' numbers */
+    uint32_t *real_slots;  /* what the problem calls each slot */
     double requests;
     double choices; /* pairs of a demand and a slot from its first to its last */
     double backlog; /* the most pages that can wait in a slot, summed over the slots */

@@ -65,7 +65,7 @@ static double cost_from(const struct market *market, uint32_t demand, uint32_t e
 static struct purchase best_purchase(struct market *market, uint32_t slot, double waiting,
                                      uint32_t next, uint32_t end)
 {
-    const struct demand *demands = market->instance->demands;
+    const struct rate_estimator *demands = market->instance->demands;
     struct purchase best = {.cost = INFINITY};
     double waited = waiting; /* if the broadcast is in `slot` */
 
@@ -98,7 +98,7 @@ double market_clear(struct market *market)
 
     find_hulls(market);
     for (uint32_t number = instance->demand_count; number-- > 0;) {
-        const struct demand *demand = &instance->demands[number];
+        const struct rate_estimator *demand = &instance->demands[number];
         market->purchases[number] = best_purchase(market, demand->first, demand->count, number + 1,
                                                   instance->page_starts[demand->page + 1]);
     }

@@ -8,7 +8,7 @@ static const double least_flow = 1e-9;
 static void add_arcs(struct network *network, uint32_t from)
 {
     const struct instance *instance = network->instance;
-    const struct demand *demands = instance->demands;
+    const struct rate_estimator *demands = instance->demands;
     uint32_t end = instance->page_starts[demands[from].page + 1];
     uint32_t to = from;
     double waiting = 0;

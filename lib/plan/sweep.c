@@ -18,7 +18,7 @@ static void admit(struct sweep *sweep, uint32_t slot)
 
     for (; sweep->admitted < instance->demand_count; sweep->admitted++) {
         uint32_t number = instance->by_time[sweep->admitted];
-        const struct demand *demand = &instance->demands[number];
+        const struct rate_estimator *demand = &instance->demands[number];
         if (demand->first > slot)
             break;
         uint32_t place = sweep->places[demand->page];

@@ -1,5 +1,5 @@
 /* Which page holds which channel: the best by rank, but for a share kept for overdue pages. */
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
 #include <math.h>

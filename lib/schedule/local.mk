@@ -1,18 +1,18 @@
 noinst_LTLIBRARIES += lib/libschedule.la
 lib_libschedule_la_SOURCES = \
 	lib/schedule/assign.c \
-	lib/schedule/demand.c lib/schedule/demand.h \
-	lib/schedule/index.c lib/schedule/index.h \
-	lib/schedule/index_table.c lib/schedule/index_table.h \
+	lib/schedule/rate_estimator.c lib/schedule/rate_estimator.h \
+	lib/schedule/whittle.c lib/schedule/whittle.h \
+	lib/schedule/whittle_table.c lib/schedule/whittle_table.h \
 	lib/schedule/line.h \
 	lib/schedule/policy.c lib/schedule/policy.h \
 	lib/schedule/queue.c lib/schedule/queue.h \
 	lib/schedule/rank.c lib/schedule/rank.h \
 	lib/schedule/scheduler.c lib/schedule/scheduler.h \
-	lib/schedule/spend.c \
-	lib/schedule/state.h \
+	lib/schedule/transmit.c \
+	lib/schedule/scheduler_internal.h \
 	lib/schedule/tournament.c lib/schedule/tournament.h \
-	lib/schedule/upkeep.c lib/schedule/upkeep.h \
+	lib/schedule/snapshot.c lib/schedule/snapshot.h \
 	lib/schedule/waiters.c lib/schedule/waiters.h
 lib_libschedule_la_LIBADD = -lm
 
@@ -21,7 +21,7 @@ lib_libschedule_la_SOURCES += \
 	lib/util/bitset.h \
 	lib/schedule/matching.c lib/schedule/matching.h \
 	lib/schedule/zones.c lib/schedule/zones.h \
-	lib/schedule/zones_assign.c lib/schedule/zones_spend.c lib/schedule/zones_state.h
+	lib/schedule/zones_assign.c lib/schedule/zones_transmit.c lib/schedule/zones_internal.h
 
 unit_tests += tests/unit/zones
 tests_unit_zones_SOURCES = \

@@ -1,7 +1,7 @@
 /* The requests that wait for one page, and what is known of its demand. */
 #pragma once
 
-#include "schedule/demand.h"
+#include "schedule/rate_estimator.h"
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -20,7 +20,7 @@ struct queue {
         struct group only;  /* while there is at most one group */
         struct group *many; /* oldest first */
     };
-    struct demand demand;
+    struct rate_estimator demand;
     uint64_t sent;
     uint32_t packets;
     uint32_t position;

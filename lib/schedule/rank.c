@@ -1,7 +1,7 @@
 #include "schedule/rank.h"
 
-#include "schedule/index.h"
 #include "schedule/waiters.h"
+#include "schedule/whittle.h"
 
 #include <math.h>
 #include <sys/param.h>
@@ -37,8 +37,8 @@ static struct line lower(struct line a, struct line b)
 static double index_at(const struct ranking *ranking, uint64_t waiting, double gap)
 {
     if (ranking->policy == POLICY_WHITTLE_LIGHT)
-        return index_light(waiting, 1 / gap, ranking->table->discount);
-    return index_table_get(ranking->table, waiting, gap);
+        return whittle_light(waiting, 1 / gap, ranking->table->discount);
+    return whittle_table_get(ranking->table, waiting, gap);
 }
 
 static struct line index_line(const struct ranking *ranking, uint64_t waiting, struct line gap)
@@ -103,7 +103,7 @@ static struct line expected_gap(const struct queue *queue, double now)
 {
     if (queue->known_rate > 0)
         return (struct line){1.0 / queue->known_rate, 0, INFINITY};
-    return demand_gap(&queue->demand, queue_waiting(queue), now - waiters_oldest(queue));
+    return rate_estimator_gap(&queue->demand, queue_waiting(queue), now - waiters_oldest(queue));
 }
 
 /* The best ratio of worth to airtime, over all the points at which the broadcast could stop. */

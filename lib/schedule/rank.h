@@ -1,16 +1,16 @@
 /* How much a waiting page deserves a channel, under each policy. */
 #pragma once
 
-#include "schedule/index_table.h"
 #include "schedule/line.h"
 #include "schedule/policy.h"
 #include "schedule/queue.h"
+#include "schedule/whittle_table.h"
 
 /* What all ranks depend on, besides the queue. */
 struct ranking {
     enum policy policy;
     double busy_since; /* when work last came to a scheduler that had none */
-    struct index_table *table;
+    struct whittle_table *table;
 };
 
 /*

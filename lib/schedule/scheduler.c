@@ -1,5 +1,5 @@
 /* A scheduler's life, and the requests that come and go. */
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
 #include <math.h>
@@ -7,7 +7,7 @@
 #include <sys/param.h>
 
 struct scheduler *scheduler_new(const struct scheduler_settings *settings,
-                                const struct scheduler_hooks *hooks, struct index_table *table)
+                                const struct scheduler_hooks *hooks, struct whittle_table *table)
 {
     struct scheduler *scheduler = calloc(1, sizeof *scheduler + (table ? 0 : sizeof *table));
     if (!scheduler)
@@ -20,7 +20,7 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
     scheduler->ranking.policy = settings->policy;
     scheduler->ranking.table = table ? table : scheduler->own_table;
     if (!table)
-        index_table_init(scheduler->own_table, settings->discount);
+        whittle_table_init(scheduler->own_table, settings->discount);
     return scheduler;
 }
 
@@ -98,7 +98,7 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
     }
 
     if (count > 0) {
-        demand_note(&queue->demand, &scheduler->demand_clock, count, arrival);
+        rate_estimator_note(&queue->demand, &scheduler->demand_clock, count, arrival);
         queue->unannounced = true;
     }
     scheduler->backlog -= waiters_airtime(queue);

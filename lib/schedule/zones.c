@@ -1,5 +1,5 @@
 /* The life of the zone layer, and the zones and links that come and go. */
-#include "schedule/zones_state.h"
+#include "schedule/zones_internal.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
  */
 #include "schedule/balance.h"
 #include "schedule/waiters.h"
-#include "schedule/zones_state.h"
+#include "schedule/zones_internal.h"
 
 #include <math.h>
 #include <stddef.h>

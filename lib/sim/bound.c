@@ -6,7 +6,7 @@
  */
 #include "sim/bound.h"
 
-#include "schedule/index.h"
+#include "schedule/whittle.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -30,8 +30,8 @@ static double index_near(uint64_t waiting, double rate, uint64_t near)
 {
     if (waiting == 0)
         return 0;
-    return (double)near < 64 * rate ? index_exact(waiting, rate, 1)
-                                    : index_asymptote(waiting, rate, 1);
+    return (double)near < 64 * rate ? whittle_exact(waiting, rate, 1)
+                                    : whittle_asymptote(waiting, rate, 1);
 }
 
 /*

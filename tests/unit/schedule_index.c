@@ -1,5 +1,5 @@
-#include "schedule/index.h"
-#include "schedule/index_table.h"
+#include "schedule/whittle.h"
+#include "schedule/whittle_table.h"
 
 #include <criterion/criterion.h>
 #include <inttypes.h>
@@ -26,7 +26,7 @@ Test(index, matches_the_reference_values)
         double discount = strtod(at + 1, &at);
         uint64_t waiting = strtoull(at + 1, &at, 10);
         double index = strtod(at + 1, NULL);
-        cr_expect(error_of(index_exact(waiting, rate, discount), index) < 1e-9, "%s", line);
+        cr_expect(error_of(whittle_exact(waiting, rate, discount), index) < 1e-9, "%s", line);
     }
     cr_expect(rows > 100);
     fclose(file);
@@ -35,18 +35,18 @@ Test(index, matches_the_reference_values)
 Test(index, table_is_within_one_percent_everywhere)
 {
     static const double discounts[] = {1, 1 - 1e-12, 0.9999, 0.99, 0.9, 0.5, 0.01};
-    static struct index_table table;
+    static struct whittle_table table;
     unsigned short seed[3] = {1};
 
     for (size_t i = 0; i < sizeof discounts / sizeof *discounts; i++) {
-        index_table_init(&table, discounts[i]);
+        whittle_table_init(&table, discounts[i]);
         for (unsigned trial = 0; trial < 6000; trial++) {
             /* Every other trial falls where the index bends most. */
             double rate = pow(10, trial % 2 ? 13 * erand48(seed) - 9 : 6 * erand48(seed) - 1);
             double crowd = trial % 2 ? pow(1e12, pow(erand48(seed), 3)) : rate * 10 * erand48(seed);
             uint64_t waiting = (uint64_t)fmax(crowd, 1);
-            double error = error_of(index_table_get(&table, waiting, 1 / rate),
-                                    index_exact(waiting, rate, discounts[i]));
+            double error = error_of(whittle_table_get(&table, waiting, 1 / rate),
+                                    whittle_exact(waiting, rate, discounts[i]));
             if (!(error < 0.01))
                 cr_assert_fail("off by %g for %" PRIu64 " at rate %g, discount %g", error, waiting,
                                rate, discounts[i]);
@@ -61,13 +61,13 @@ Test(index, light_is_equation_59)
     for (unsigned waiting = 1; waiting < 50; waiting++) {
         double ratio = discount * rate / (1 - discount * (1 - rate));
         double nu = waiting + discount * rate / (1 - discount) * (pow(ratio, waiting) - 1);
-        cr_expect(error_of(index_light(waiting, rate, discount), nu / (1 - discount)) < 1e-9);
+        cr_expect(error_of(whittle_light(waiting, rate, discount), nu / (1 - discount)) < 1e-9);
     }
 }
 
 Test(index, light_meets_exact_in_light_traffic)
 {
-    cr_expect(error_of(index_light(4, 0.5, 1), 20) < 1e-12);
-    cr_expect(error_of(index_light(7, 1e-5, 1), index_exact(7, 1e-5, 1)) < 1e-5);
-    cr_expect(error_of(index_light(7, 1e-5, 0.99), index_exact(7, 1e-5, 0.99)) < 1e-5);
+    cr_expect(error_of(whittle_light(4, 0.5, 1), 20) < 1e-12);
+    cr_expect(error_of(whittle_light(7, 1e-5, 1), whittle_exact(7, 1e-5, 1)) < 1e-5);
+    cr_expect(error_of(whittle_light(7, 1e-5, 0.99), whittle_exact(7, 1e-5, 0.99)) < 1e-5);
 }

@@ -1,5 +1,5 @@
 /* Seeded random histories, checked against a plain scan and against the books. */
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule_rig.h"
 
 #include <criterion/criterion.h>

@@ -1,5 +1,5 @@
 /* Long random runs of many zones, against what must always hold. */
-#include "schedule/upkeep.h"
+#include "schedule/snapshot.h"
 #include "util/prng.h"
 #include "zones_rig.h"
 

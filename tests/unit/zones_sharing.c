@@ -1,4 +1,4 @@
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "zones_rig.h"
 
 #include <criterion/criterion.h>
@@ -189,7 +189,7 @@ Test(zones, all_share_one_index_table)
     net.settings.discount = 0.5;
     zones_change(net.zones, &net.settings, ZONE_POLICY_DEFAULT, 0);
     net_add(5);
-    const struct index_table *table = zones_scheduler(net.zones, 0)->ranking.table;
+    const struct whittle_table *table = zones_scheduler(net.zones, 0)->ranking.table;
     cr_assert_eq(table, zones_scheduler(net.zones, 5)->ranking.table);
     cr_assert_eq(table->discount, 0.5);
 }

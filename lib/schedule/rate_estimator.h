@@ -12,7 +12,7 @@
 #include <stdint.h>
 
 /* One for all the pages of a scheduler. Zeroed, it has seen nothing. */
-struct demand_clock {
+struct rate_estimator_clock {
     double ticks;
     double last_arrival;
     double recent_ticks; /* with `recent_slots`, gives the pace */
@@ -20,7 +20,7 @@ struct demand_clock {
 };
 
 /* One for each page. Zeroed, it knows nothing. */
-struct demand {
+struct rate_estimator {
     double last_tick;
     float pace;  /* slots a tick, at the last request */
     float ticks; /* over which the `requests` that are remembered came */
@@ -30,7 +30,8 @@ struct demand {
 };
 
 /* Notes at least one request. */
-void demand_note(struct demand *demand, struct demand_clock *clock, uint32_t count, double arrival);
+void rate_estimator_note(struct rate_estimator *demand, struct rate_estimator_clock *clock,
+                         uint32_t count, double arrival);
 
 /* The expected slots between requests, for a page whose oldest waiter has waited `age` slots. */
-struct line demand_gap(const struct demand *demand, uint64_t waiting, double age);
+struct line rate_estimator_gap(const struct rate_estimator *demand, uint64_t waiting, double age);

@@ -34,21 +34,21 @@ struct scheduler {
     double max_wait;
     uint32_t announce_every;
     struct tournament tournament;
-    struct demand_clock demand_clock;
+    struct rate_estimator_clock demand_clock;
     double now;     /* the latest time given */
     double reserve; /* bytes of airtime that overdue pages are owed */
     unsigned channel_count;
     struct channel channels[SCHEDULER_MAX_CHANNELS]; /* fastest first */
     struct ranking ranking;
     unsigned zone;
-    uint64_t backlog;               /* the sum of waiters_airtime() over all queues */
-    const double *shared_spell;     /* if not NULL, the latest that a busy spell can have begun */
-    struct index_table own_table[]; /* one, or none if it uses another scheduler's */
+    uint64_t backlog;                 /* the sum of waiters_airtime() over all queues */
+    const double *shared_spell;       /* if not NULL, the latest that a busy spell can have begun */
+    struct whittle_table own_table[]; /* one, or none if it uses another scheduler's */
 };
 
 /* With a table that outlives it; or NULL, for one of its own. Returns NULL when out of memory. */
 struct scheduler *scheduler_new(const struct scheduler_settings *settings,
-                                const struct scheduler_hooks *hooks, struct index_table *table);
+                                const struct scheduler_hooks *hooks, struct whittle_table *table);
 
 /* Drops whatever still waits, so the queues must outlive this call. */
 void scheduler_free(struct scheduler *scheduler);

@@ -1,6 +1,6 @@
-#include "schedule/upkeep.h"
+#include "schedule/snapshot.h"
 
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
 #include <sys/param.h>
@@ -40,7 +40,7 @@ void scheduler_change(struct scheduler *scheduler, const struct scheduler_settin
     scheduler->announce_every = settings->announce_every;
     scheduler->ranking.policy = settings->policy;
     if (scheduler->ranking.table->discount != settings->discount)
-        index_table_init(scheduler->ranking.table, settings->discount);
+        whittle_table_init(scheduler->ranking.table, settings->discount);
     if (!has_channels(scheduler, settings))
         replace_channels(scheduler, settings);
     for (unsigned i = 0; i < scheduler->channel_count; i++)
@@ -71,7 +71,7 @@ struct queue_view scheduler_view(const struct scheduler *scheduler, const struct
             policy_sends_whole_pages(scheduler->ranking.policy) ? rank : rank * queue->packet_bytes,
         .rate = queue->known_rate > 0
                     ? queue->known_rate
-                    : 1 / demand_gap(&queue->demand, queue_waiting(queue), age).value,
+                    : 1 / rate_estimator_gap(&queue->demand, queue_waiting(queue), age).value,
         .oldest_wait = age,
     };
 }
@@ -85,7 +85,7 @@ struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler)
 struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
                                      double now)
 {
-    const struct demand *demand = &queue->demand;
+    const struct rate_estimator *demand = &queue->demand;
     struct queue_memory memory = {
         .requests = demand->requests,
         .ticks = demand->ticks,
@@ -109,7 +109,7 @@ struct queue_memory scheduler_recall(const struct scheduler *scheduler, const st
 
 void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace, double now)
 {
-    scheduler->demand_clock = (struct demand_clock){
+    scheduler->demand_clock = (struct rate_estimator_clock){
         .ticks = pace->ticks,
         .last_arrival = now,
         .recent_ticks = pace->ticks,
@@ -136,11 +136,11 @@ bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
                        const struct queue_memory *memory, double now)
 {
     /* These requests have taught the clock before, and must not do so again. */
-    struct demand_clock clock = scheduler->demand_clock;
+    struct rate_estimator_clock clock = scheduler->demand_clock;
     bool restored =
         scheduler_request(scheduler, queue, memory->waiting, now - memory->mean_wait, now);
     scheduler->demand_clock = clock;
-    queue->demand = (struct demand){
+    queue->demand = (struct rate_estimator){
         .last_tick = clock.ticks - memory->silence,
         .pace = memory->slots_per_tick,
         .ticks = memory->ticks,

@@ -1,5 +1,5 @@
 /* The constants were chosen by measuring, on the logs and loads of docs/scheduling.md. */
-#include "schedule/demand.h"
+#include "schedule/rate_estimator.h"
 
 #include <math.h>
 
@@ -27,7 +27,7 @@ static const double surge_evidence = 4;
 /* Many surges are one reader who reloads, so they are taken for this much slower than they look. */
 static const double surge_doubt = 3;
 
-static void advance(struct demand_clock *clock, double ticks, double arrival)
+static void advance(struct rate_estimator_clock *clock, double ticks, double arrival)
 {
     if (clock->ticks == 0)
         clock->last_arrival = arrival;
@@ -52,7 +52,8 @@ static void tally(uint8_t *requests, float *ticks, uint32_t count, double gap)
     *requests = (uint8_t)(total > memory ? memory : total);
 }
 
-void demand_note(struct demand *demand, struct demand_clock *clock, uint32_t count, double arrival)
+void rate_estimator_note(struct rate_estimator *demand, struct rate_estimator_clock *clock,
+                         uint32_t count, double arrival)
 {
     double most = (clock->ticks - demand->last_tick) / clock_share + least_ticks;
     if (demand->requests == 0)
@@ -76,7 +77,7 @@ void demand_note(struct demand *demand, struct demand_clock *clock, uint32_t cou
  * with that silence. A surge of n requests with a mean gap r times the usual one has a log
  * likelihood ratio of about n (-log r - 1), so a silence ends it.
  */
-static struct line past_gap(const struct demand *demand, double silence)
+static struct line past_gap(const struct rate_estimator *demand, double silence)
 {
     if (demand->surge_requests) {
         double count = demand->surge_requests;
@@ -93,7 +94,7 @@ static struct line past_gap(const struct demand *demand, double silence)
 }
 
 /* The mean of a gamma posterior: the past is the prior, and those who wait are the evidence. */
-struct line demand_gap(const struct demand *demand, uint64_t waiting, double age)
+struct line rate_estimator_gap(const struct rate_estimator *demand, uint64_t waiting, double age)
 {
     double crowd = (double)waiting;
     struct line past = past_gap(demand, age / crowd);

@@ -2,9 +2,9 @@
  * The index bends sharply wherever the waiters equal a whole number of slots' arrivals. Columns of
  * waiting / rate put those bends on grid lines, where interpolation does not cut them off.
  */
-#include "schedule/index_table.h"
+#include "schedule/whittle_table.h"
 
-#include "schedule/index.h"
+#include "schedule/whittle.h"
 
 /* Rows stand for 1, 2, ... 8, 10, 12, 14, 16, 20 ... waiters. Row 0 is not used. */
 static uint64_t row_waiting(unsigned row)
@@ -20,7 +20,7 @@ static unsigned row_at_or_below(uint64_t waiting)
     return 4 * shift + (unsigned)(waiting >> shift);
 }
 
-void index_table_init(struct index_table *table, double discount)
+void whittle_table_init(struct whittle_table *table, double discount)
 {
     table->discount = discount;
     for (unsigned row = 1; row < INDEX_TABLE_ROWS; row++) {
@@ -29,7 +29,7 @@ void index_table_init(struct index_table *table, double discount)
         for (unsigned column = 1; column <= INDEX_TABLE_SPAN * INDEX_TABLE_STEPS; column++) {
             double rate = (double)waiting * INDEX_TABLE_STEPS / column;
             table->per_waiter[row][column] =
-                (float)(index_exact(waiting, rate, discount) / (double)waiting);
+                (float)(whittle_exact(waiting, rate, discount) / (double)waiting);
         }
     }
 }
@@ -40,11 +40,11 @@ static double along_row(const float *row, double column)
     return row[left] + (column - left) * (row[left + 1] - row[left]);
 }
 
-double index_table_get(const struct index_table *table, uint64_t waiting, double gap)
+double whittle_table_get(const struct whittle_table *table, uint64_t waiting, double gap)
 {
     double level = (double)waiting;
     if (level * gap >= INDEX_TABLE_SPAN)
-        return index_asymptote(waiting, 1 / gap, table->discount);
+        return whittle_asymptote(waiting, 1 / gap, table->discount);
 
     double column = level * gap * INDEX_TABLE_STEPS;
     unsigned row = row_at_or_below(waiting);

@@ -1,5 +1,5 @@
 /* Credits the channels, and finds each a zone that can use the credit. */
-#include "schedule/zones_state.h"
+#include "schedule/zones_internal.h"
 
 #include <math.h>
 #include <string.h>

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule/zones.h"
 #include "util/bitset.h"
 

@@ -11,10 +11,11 @@
 #include <stdint.h>
 
 /* For Poisson arrivals, to nine digits. Takes microseconds: see index_table.h for a fast one. */
-double index_exact(uint64_t waiting, double rate, double discount);
+double whittle_exact(uint64_t waiting, double rate, double discount);
 
-/* What index_exact() tends to as waiting / rate grows. From a ratio of 8 on, within 0.3% of it. */
-double index_asymptote(uint64_t waiting, double rate, double discount);
+/* What whittle_exact() tends to as waiting / rate grows. From a ratio of 8 on, within 0.3% of it.
+ */
+double whittle_asymptote(uint64_t waiting, double rate, double discount);
 
 /* The paper's closed form for light traffic, which assumes at most one arrival a slot. */
-double index_light(uint64_t waiting, double rate, double discount);
+double whittle_light(uint64_t waiting, double rate, double discount);

@@ -1,4 +1,4 @@
-#include "schedule/index.h"
+#include "schedule/whittle.h"
 
 #include <math.h>
 
@@ -50,11 +50,11 @@ static double poisson_shortfall(double level, double mean)
  *
  *     I(s) = sum over n >= 0 of discount^n * E max(s - A(n), 0)
  */
-double index_exact(uint64_t waiting, double rate, double discount)
+double whittle_exact(uint64_t waiting, double rate, double discount)
 {
     double level = (double)waiting;
     if (level >= asymptote_is_exact * rate)
-        return index_asymptote(waiting, rate, discount);
+        return whittle_asymptote(waiting, rate, discount);
 
     double sum = level;
     double factor = 1;
@@ -74,7 +74,7 @@ double index_exact(uint64_t waiting, double rate, double discount)
  *
  * Those terms cancel as b nears 1, so they are regrouped here into four positive ones.
  */
-double index_asymptote(uint64_t waiting, double rate, double discount)
+double whittle_asymptote(uint64_t waiting, double rate, double discount)
 {
     double level = (double)waiting;
     double decay = -log(discount);
@@ -94,7 +94,7 @@ double index_asymptote(uint64_t waiting, double rate, double discount)
  * Equation 59 is nu(s) = s + ((1 + x)^-s - 1) / x with x = (1 - discount) / (discount * rate). It
  * is regrouped for the same reason.
  */
-double index_light(uint64_t waiting, double rate, double discount)
+double whittle_light(uint64_t waiting, double rate, double discount)
 {
     double level = (double)waiting;
     double x = (1 - discount) / (discount * rate);

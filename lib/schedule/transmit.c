@@ -1,5 +1,5 @@
 /* Turns the channels' credit into bursts. */
-#include "schedule/state.h"
+#include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
 #include <math.h>

@@ -9,13 +9,13 @@ enum {
     INDEX_TABLE_ROWS = 53,  /* four for each doubling of the waiters, up to 16384 */
 };
 
-struct index_table {
+struct whittle_table {
     double discount;
     float per_waiter[INDEX_TABLE_ROWS][INDEX_TABLE_SPAN * INDEX_TABLE_STEPS + 1];
 };
 
 /* Takes some milliseconds. */
-void index_table_init(struct index_table *table, double discount);
+void whittle_table_init(struct whittle_table *table, double discount);
 
 /* `waiting` is at least 1. `gap` is the mean time between requests in slots, 1 / rate. */
-double index_table_get(const struct index_table *table, uint64_t waiting, double gap);
+double whittle_table_get(const struct whittle_table *table, uint64_t waiting, double gap);
