@@ -55,7 +55,7 @@ enum {
 struct load {
     struct receiving receiving;
     struct trace_input trace;
-    struct workload_settings zipf;
+    struct generator_settings zipf;
     bool zipf_is_tuned; /* by --rate or --seed */
     double speed;
     double duration;

@@ -1,9 +1,9 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "sim/timetable.h"
 #include "tools/commands.h"
 #include "tools/console.h"
+#include "trace/schedule_file.h"
 #include "util/units.h"
 #include "wire/name.h"
 
@@ -64,29 +64,29 @@ static double parse_start(const char *text)
                   "--at: \"%s\" is not a time such as YYYY-MM-DDT06:00:00, 06:00 or +10min", text));
 }
 
-static json_t *next_part(const struct timetable *timetable, size_t *sent)
+static json_t *next_part(const struct schedule_file *schedule_file, size_t *sent)
 {
     json_t *entries = json_array();
-    for (size_t bytes = 0; bytes < PART_BYTES && *sent < timetable->count; ++*sent) {
-        const struct timetable_entry *entry = &timetable->entries[*sent];
+    for (size_t bytes = 0; bytes < PART_BYTES && *sent < schedule_file->count; ++*sent) {
+        const struct schedule_file_entry *entry = &schedule_file->entries[*sent];
         char name[NAME_SIZE];
         bytes += ENTRY_BYTES + name_encode(entry->page, name);
         json_array_append_new(entries, json_pack("[iiis]", (int)entry->slot, (int)entry->channel,
                                                  (int)entry->line, name));
     }
-    return json_pack("{ss sf so}", "command", "play-part", "slot_seconds", timetable->slot_seconds,
-                     "entries", entries);
+    return json_pack("{ss sf so}", "command", "play-part", "slot_seconds",
+                     schedule_file->slot_seconds, "entries", entries);
 }
 
 static int send_schedule(struct console *console, const char *path,
-                         const struct timetable *timetable, double at)
+                         const struct schedule_file *schedule_file, double at)
 {
     bool refused = false;
     json_int_t overlong = 0;
     json_t *answer = json_object();
-    for (size_t sent = 0; answer && sent < timetable->count;) {
+    for (size_t sent = 0; answer && sent < schedule_file->count;) {
         json_decref(answer);
-        answer = console_ask(console, next_part(timetable, &sent), &refused);
+        answer = console_ask(console, next_part(schedule_file, &sent), &refused);
         overlong += json_integer_value(json_object_get(answer, "overlong"));
     }
     if (answer) {
@@ -101,7 +101,7 @@ static int send_schedule(struct console *console, const char *path,
         log_say(LOG_WARNING,
                 "%lld broadcasts take longer than a slot, so those after them may be late",
                 (long long)overlong);
-    log_say(LOG_INFO, "the daemon will air %zu broadcasts", timetable->count);
+    log_say(LOG_INFO, "the daemon will air %zu broadcasts", schedule_file->count);
     return EXIT_DONE;
 }
 
@@ -110,17 +110,17 @@ static int play(struct console *console, const char *path, double slot_seconds, 
     struct error error;
     size_t size;
     char *bytes = file_load(AT_FDCWD, strcmp(path, "-") == 0 ? "/dev/stdin" : path,
-                            TIMETABLE_TEXT_MAX, &size, &error);
+                            SCHEDULE_FILE_TEXT_MAX, &size, &error);
     if (!bytes)
         return cli_fail(EXIT_USAGE, "%s", error.text);
-    struct timetable timetable = {0};
-    bool parsed = timetable_parse(&timetable, bytes, size, &error);
+    struct schedule_file schedule_file = {0};
+    bool parsed = schedule_file_parse(&schedule_file, bytes, size, &error);
     free(bytes);
     if (slot_seconds > 0)
-        timetable.slot_seconds = slot_seconds;
-    int code = parsed ? send_schedule(console, path, &timetable, at)
+        schedule_file.slot_seconds = slot_seconds;
+    int code = parsed ? send_schedule(console, path, &schedule_file, at)
                       : cli_fail(EXIT_USAGE, "%s: %s", path, error.text);
-    timetable_release(&timetable);
+    schedule_file_release(&schedule_file);
     return code;
 }
 

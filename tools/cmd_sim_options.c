@@ -129,7 +129,7 @@ static bool read_rates(void)
 
 static void read_option(struct sim_options *options, int option)
 {
-    struct workload_settings *workload = &options->traffic.workload;
+    struct generator_settings *workload = &options->traffic.workload;
 
     switch (option) {
     case OPTION_TRACE:

@@ -11,7 +11,7 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
 {
     const struct run_settings *settings = &comparison->settings;
     const struct run_result *result = comparison->results;
-    const struct workload_settings *workload = &settings->traffic.workload;
+    const struct generator_settings *workload = &settings->traffic.workload;
     unsigned channels = settings->link.settings.channels;
     bool in_seconds = options->trace.paths || options->config_path;
     char source[160];

@@ -23,10 +23,10 @@ bool script_from_trace(struct script *script, const struct trace_input *input, s
     return true;
 }
 
-bool script_from_zipf(struct script *script, const struct workload_settings *settings,
+bool script_from_zipf(struct script *script, const struct generator_settings *settings,
                       struct error *error)
 {
-    script->workload = workload_new(settings);
+    script->workload = generator_new(settings);
     script->names = calloc(settings->pages, sizeof *script->names);
     while (script->workload && script->names && script->pages < settings->pages &&
            asprintf(&script->names[script->pages], "p%" PRIu32, script->pages + 1) >= 0)
@@ -40,7 +40,7 @@ void script_release(struct script *script)
         free(script->names[i]);
     free(script->names);
     if (script->workload)
-        workload_free(script->workload);
+        generator_free(script->workload);
     if (script->trace)
         trace_free(script->trace);
 }
@@ -48,7 +48,7 @@ void script_release(struct script *script)
 bool script_next(struct script *script, struct arrival *arrival)
 {
     if (script->workload)
-        *arrival = workload_next(script->workload);
+        *arrival = generator_next(script->workload);
     else if (script->played < script->trace->arrival_count)
         *arrival = script->trace->arrivals[script->played++];
     else

@@ -1,12 +1,12 @@
 /* The requests that `pagecast load` makes: those of a trace, or generated ones. */
 #pragma once
 
-#include "sim/trace.h"
-#include "sim/workload.h"
+#include "trace/generator.h"
+#include "trace/trace.h"
 
 struct script {
     struct trace *trace;
-    struct workload *workload;
+    struct generator *workload;
     char **names;
     uint32_t pages;
     size_t played; /* of the trace */
@@ -14,7 +14,7 @@ struct script {
 
 /* Each starts from a zeroed script, which is to be released even after a failure. */
 bool script_from_trace(struct script *script, const struct trace_input *input, struct error *error);
-bool script_from_zipf(struct script *script, const struct workload_settings *settings,
+bool script_from_zipf(struct script *script, const struct generator_settings *settings,
                       struct error *error);
 void script_release(struct script *script);
 

@@ -1,7 +1,7 @@
 /* --trace FILE..., as `pagecast sim` and `pagecast plan` take it. */
 #pragma once
 
-#include "sim/trace.h"
+#include "trace/trace.h"
 
 /* Adds a path. The caller frees `input->paths`. Ends the process when out of memory. */
 void trace_option_add(struct trace_input *input, const char *path);

@@ -34,10 +34,11 @@ static struct account *settle(struct ledger *ledger, const char *name, uint64_t 
     return account;
 }
 
-static bool check_places(const struct timetable *timetable, unsigned channels, struct error *error)
+static bool check_places(const struct schedule_file *schedule_file, unsigned channels,
+                         struct error *error)
 {
-    for (size_t i = 0; i < timetable->count; i++) {
-        const struct timetable_entry *entry = &timetable->entries[i];
+    for (size_t i = 0; i < schedule_file->count; i++) {
+        const struct schedule_file_entry *entry = &schedule_file->entries[i];
         if (entry->channel < 1 || entry->channel > channels)
             return error_set(error, "slot %u uses channel %u of %u", entry->slot, entry->channel,
                              channels);
@@ -50,18 +51,18 @@ static bool check_places(const struct timetable *timetable, unsigned channels, s
 }
 
 static bool replay(struct ledger *ledger, const struct problem *problem,
-                   const struct timetable *timetable, struct error *error)
+                   const struct schedule_file *schedule_file, struct error *error)
 {
     const struct trace *trace = problem->trace;
     size_t aired = 0;
     size_t arrived = 0;
 
-    while (aired < timetable->count || arrived < trace->arrival_count) {
+    while (aired < schedule_file->count || arrived < trace->arrival_count) {
         double asked = arrived < trace->arrival_count
                            ? problem_slot_of(problem, &trace->arrivals[arrived])
                            : INFINITY;
-        if (aired < timetable->count && timetable->entries[aired].slot <= asked) {
-            const struct timetable_entry *entry = &timetable->entries[aired++];
+        if (aired < schedule_file->count && schedule_file->entries[aired].slot <= asked) {
+            const struct schedule_file_entry *entry = &schedule_file->entries[aired++];
             struct account *account = settle(ledger, entry->page, entry->slot);
             if (!account)
                 return error_set(error, "page %s is not in the trace", entry->page);
@@ -79,7 +80,7 @@ static bool replay(struct ledger *ledger, const struct problem *problem,
 }
 
 bool check_schedule(const struct problem *problem, unsigned speed,
-                    const struct timetable *timetable, uint64_t *total, struct error *error)
+                    const struct schedule_file *schedule_file, uint64_t *total, struct error *error)
 {
     struct ledger ledger = {.count = problem->trace->page_count};
     ledger.accounts = calloc(ledger.count, sizeof *ledger.accounts);
@@ -89,8 +90,8 @@ bool check_schedule(const struct problem *problem, unsigned speed,
         ledger.accounts[page].name = problem->trace->pages[page].name;
     qsort(ledger.accounts, ledger.count, sizeof *ledger.accounts, compare_accounts);
 
-    bool valid = check_places(timetable, speed * problem->channels, error) &&
-                 replay(&ledger, problem, timetable, error);
+    bool valid = check_places(schedule_file, speed * problem->channels, error) &&
+                 replay(&ledger, problem, schedule_file, error);
     free(ledger.accounts);
     *total = ledger.total;
     return valid;

@@ -42,14 +42,15 @@ static int compare_broadcasts(const void *left, const void *right)
 }
 
 bool draft_publish(struct draft *draft, const struct instance *instance,
-                   const struct problem *problem, struct timetable *timetable, struct error *error)
+                   const struct problem *problem, struct schedule_file *schedule_file,
+                   struct error *error)
 {
     uint32_t *unserved = calloc(instance->page_count, sizeof *unserved);
     if (!unserved)
         return error_set(error, "out of memory");
     memcpy(unserved, instance->page_starts, instance->page_count * sizeof *unserved);
     qsort(draft->broadcasts, draft->count, sizeof *draft->broadcasts, compare_broadcasts);
-    timetable->slot_seconds = problem->slot_seconds;
+    schedule_file->slot_seconds = problem->slot_seconds;
 
     bool added = true;
     uint32_t channel = 0;
@@ -63,8 +64,8 @@ bool draft_publish(struct draft *draft, const struct instance *instance,
                instance->demands[unserved[page]].first <= slot)
             unserved[page]++;
         if (unserved[page] > oldest)
-            added = timetable_add(timetable, instance->real_slots[slot], ++channel,
-                                  problem->trace->pages[page].name, error);
+            added = schedule_file_add(schedule_file, instance->real_slots[slot], ++channel,
+                                      problem->trace->pages[page].name, error);
     }
     free(unserved);
     return added;

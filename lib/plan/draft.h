@@ -2,7 +2,7 @@
 #pragma once
 
 #include "plan/network.h"
-#include "sim/timetable.h"
+#include "trace/schedule_file.h"
 
 struct broadcast {
     uint32_t slot;
@@ -24,6 +24,7 @@ bool draft_add_flow(struct draft *draft, const struct network *network, struct e
 /* Leaves it empty. */
 void draft_release(struct draft *draft);
 
-/* Fills an empty timetable with the broadcasts that answer somebody. Sorts the draft. */
+/* Fills an empty schedule file with the broadcasts that answer somebody. Sorts the draft. */
 bool draft_publish(struct draft *draft, const struct instance *instance,
-                   const struct problem *problem, struct timetable *timetable, struct error *error);
+                   const struct problem *problem, struct schedule_file *schedule_file,
+                   struct error *error);

@@ -1,6 +1,6 @@
 #include "plan/instance.h"
 
-#include "sim/timetable.h"
+#include "trace/schedule_file.h"
 
 #include <stdlib.h>
 #include <sys/param.h>
@@ -14,9 +14,9 @@ static bool count_demands(struct instance *instance, const struct problem *probl
 {
     const struct trace *trace = problem->trace;
     double span = problem_slot_of(problem, &trace->arrivals[trace->arrival_count - 1]) + 1;
-    if (span + trace->page_count > TIMETABLE_SLOT_MAX)
+    if (span + trace->page_count > SCHEDULE_FILE_SLOT_MAX)
         return error_set(error, "the trace spans %.0f slots and the limit is %d; take longer slots",
-                         span, TIMETABLE_SLOT_MAX);
+                         span, SCHEDULE_FILE_SLOT_MAX);
 
     for (size_t i = 0; i < trace->arrival_count; i++) {
         const struct arrival *arrival = &trace->arrivals[i];

@@ -54,9 +54,9 @@ static bool rounds_the_relaxation(enum method method)
 bool planner_admits(const struct planner *planner, enum method method, struct error *error)
 {
     unsigned channels = speed_of(planner, method) * planner->problem.channels;
-    if (channels > TIMETABLE_CHANNEL_MAX)
+    if (channels > SCHEDULE_FILE_CHANNEL_MAX)
         return error_set(error, "%s would use %u channels and the limit is %d; --method round fits",
-                         method_names[method], channels, TIMETABLE_CHANNEL_MAX);
+                         method_names[method], channels, SCHEDULE_FILE_CHANNEL_MAX);
     if (planner->exact || !(method == METHOD_OPTIMAL || rounds_the_relaxation(method)))
         return true;
     return error_set(error,
@@ -89,19 +89,20 @@ bool planner_prepare(struct planner *planner, struct error *error)
 bool planner_offer(const struct planner *planner, struct draft *draft, struct plan *plan,
                    struct error *error)
 {
-    struct timetable timetable = {0};
+    struct schedule_file schedule_file = {0};
     uint64_t total = 0;
-    bool valid = draft_publish(draft, &planner->instance, &planner->problem, &timetable, error) &&
-                 (check_schedule(&planner->problem, plan->speed, &timetable, &total, error) ||
-                  error_prefix(error, "the schedule failed its check: "));
+    bool valid =
+        draft_publish(draft, &planner->instance, &planner->problem, &schedule_file, error) &&
+        (check_schedule(&planner->problem, plan->speed, &schedule_file, &total, error) ||
+         error_prefix(error, "the schedule failed its check: "));
     draft_release(draft);
 
-    if (valid && (plan->timetable.count == 0 || (double)total < plan->total)) {
-        timetable_release(&plan->timetable);
-        plan->timetable = timetable;
+    if (valid && (plan->schedule_file.count == 0 || (double)total < plan->total)) {
+        schedule_file_release(&plan->schedule_file);
+        plan->schedule_file = schedule_file;
         plan->total = (double)total;
     } else {
-        timetable_release(&timetable);
+        schedule_file_release(&schedule_file);
     }
     return valid;
 }
@@ -181,6 +182,6 @@ bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                 (draft.count == 0 || planner_offer(planner, &draft, plan, error));
     draft_release(&draft);
     if (!done)
-        timetable_release(&plan->timetable);
+        schedule_file_release(&plan->schedule_file);
     return done;
 }

@@ -38,10 +38,10 @@ struct planner {
 };
 
 struct plan {
-    unsigned speed;             /* it uses up to this many times the problem's channels */
-    double total;               /* response, in slots; for lp, the bound */
-    double proven;              /* for optimal: no schedule has a lower total */
-    struct timetable timetable; /* the caller releases it; empty for lp */
+    unsigned speed;                     /* it uses up to this many times the problem's channels */
+    double total;                       /* response, in slots; for lp, the bound */
+    double proven;                      /* for optimal: no schedule has a lower total */
+    struct schedule_file schedule_file; /* the caller releases it; empty for lp */
 };
 
 /* Quick. Fails if the problem is too large for every method. Close the planner either way. */

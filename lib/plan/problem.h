@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "sim/trace.h"
+#include "trace/trace.h"
 
 #include <math.h>
 

@@ -1,9 +1,9 @@
 noinst_LTLIBRARIES += lib/libsim.la
 lib_libsim_la_SOURCES = \
-	lib/sim/arrival.h \
+	lib/trace/arrival.h \
 	lib/sim/bound.c lib/sim/bound.h \
-	lib/sim/cell.h lib/sim/cell_number.c lib/sim/cell_time.c \
-	lib/sim/csv.c lib/sim/csv.h \
+	lib/trace/field.h lib/trace/field_number.c lib/trace/field_time.c \
+	lib/trace/csv.c lib/trace/csv.h \
 	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
 	lib/util/prng.h \
 	lib/sim/link.c lib/sim/link.h \
@@ -15,25 +15,25 @@ lib_libsim_la_SOURCES = \
 	lib/sim/run.c lib/sim/run.h \
 	lib/sim/scale.c lib/sim/scale.h \
 	lib/sim/svg.c lib/sim/svg.h \
-	lib/sim/timetable.c lib/sim/timetable.h \
-	lib/sim/trace.c lib/sim/trace.h \
-	lib/sim/trace_builder.c lib/sim/trace_builder.h \
-	lib/sim/trace_columns.c lib/sim/trace_columns.h \
-	lib/sim/trace_common.c \
-	lib/sim/trace_csv.c \
-	lib/sim/trace_doubts.c \
-	lib/sim/trace_entry.h \
-	lib/sim/trace_file.c lib/sim/trace_file.h \
-	lib/sim/trace_json.c \
-	lib/sim/trace_log.c lib/sim/trace_log.h \
-	lib/sim/trace_reader.c lib/sim/trace_reader.h \
-	lib/sim/trace_record.c lib/sim/trace_record.h \
-	lib/sim/trace_squid.c \
-	lib/sim/trace_summary.c \
-	lib/sim/trace_w3c.c \
+	lib/trace/schedule_file.c lib/trace/schedule_file.h \
+	lib/trace/trace.c lib/trace/trace.h \
+	lib/trace/builder.c lib/trace/builder.h \
+	lib/trace/columns.c lib/trace/columns.h \
+	lib/trace/access_log_common.c \
+	lib/trace/trace_csv.c \
+	lib/trace/warnings.c \
+	lib/trace/entry.h \
+	lib/trace/file.c lib/trace/file.h \
+	lib/trace/access_log_json.c \
+	lib/trace/access_log.c lib/trace/access_log.h \
+	lib/trace/reader.c lib/trace/reader.h \
+	lib/trace/record.c lib/trace/record.h \
+	lib/trace/access_log_squid.c \
+	lib/trace/summary.c \
+	lib/trace/access_log_w3c.c \
 	lib/sim/traffic.c lib/sim/traffic.h \
 	lib/util/histogram.c lib/util/histogram.h \
-	lib/sim/workload.c lib/sim/workload.h \
+	lib/trace/generator.c lib/trace/generator.h \
 	lib/sim/zone_run.c lib/sim/zone_run.h
 lib_libsim_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) -lm
 

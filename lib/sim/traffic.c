@@ -14,13 +14,13 @@ bool traffic_open(struct traffic *traffic, const struct traffic_settings *settin
     }
     traffic->page_count = settings->workload.pages;
     traffic->slots = settings->slots;
-    traffic->workload = workload_new(&settings->workload);
+    traffic->workload = generator_new(&settings->workload);
     return traffic->workload != NULL;
 }
 
 void traffic_close(struct traffic *traffic)
 {
-    workload_free(traffic->workload);
+    generator_free(traffic->workload);
 }
 
 struct traffic_page traffic_page(const struct traffic *traffic, uint32_t number,
@@ -40,7 +40,7 @@ struct traffic_page traffic_page(const struct traffic *traffic, uint32_t number,
     } else {
         snprintf(buffer, TRAFFIC_NAME_SIZE, "p%" PRIu32, number + 1);
         page.name = buffer;
-        page.rate = workload_rate(traffic->workload, number);
+        page.rate = generator_rate(traffic->workload, number);
         page.weight = number < settings->weighted_pages ? settings->weight : 0;
     }
     return page;
@@ -51,7 +51,7 @@ struct arrival traffic_next(struct traffic *traffic)
     const struct arrival end = {.time = INFINITY};
     const struct trace *trace = traffic->settings->trace;
     if (!trace) {
-        struct arrival arrival = workload_next(traffic->workload);
+        struct arrival arrival = generator_next(traffic->workload);
         return arrival.time < traffic->slots ? arrival : end;
     }
     if (traffic->taken == trace->arrival_count)

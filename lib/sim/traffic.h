@@ -1,8 +1,8 @@
 /* The pages and requests of one run, from a trace or generated, with time in slots. */
 #pragma once
 
-#include "sim/trace.h"
-#include "sim/workload.h"
+#include "trace/generator.h"
+#include "trace/trace.h"
 
 enum {
     TRAFFIC_NAME_SIZE = 16
@@ -13,15 +13,15 @@ struct traffic_settings {
     uint64_t page_bytes;       /* of pages that have no size; 0 for one packet */
 
     /* For generated requests alone: */
-    struct workload_settings workload; /* in slots */
-    double slots;                      /* during which they arrive */
-    uint32_t weighted_pages;           /* this many of the most popular have `weight` */
+    struct generator_settings workload; /* in slots */
+    double slots;                       /* during which they arrive */
+    uint32_t weighted_pages;            /* this many of the most popular have `weight` */
     double weight;
 };
 
 struct traffic {
     const struct traffic_settings *settings;
-    struct workload *workload;
+    struct generator *workload;
     double slot; /* seconds */
     size_t taken;
     uint32_t page_count;

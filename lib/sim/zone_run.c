@@ -1,6 +1,6 @@
 #include "sim/zone_run.h"
 
-#include "sim/workload.h"
+#include "trace/generator.h"
 #include "util/bitset.h"
 #include "util/prng.h"
 
@@ -21,7 +21,7 @@ struct area {
 struct world {
     const struct zone_run *run;
     struct zones *zones;
-    struct workload *workload;
+    struct generator *workload;
     struct queue *queues; /* by zone, then page */
     struct prng prng;
     struct area areas[ZONES_MAX];
@@ -100,7 +100,7 @@ static bool can_drain(const struct world *world, double now)
 static bool play(struct world *world, struct error *error)
 {
     const struct zone_run *run = world->run;
-    struct arrival next = workload_next(world->workload);
+    struct arrival next = generator_next(world->workload);
     draw_links(world, 1);
 
     for (uint64_t slot = 0; next.time < run->slots || world->waiting > 0; slot++) {
@@ -110,7 +110,7 @@ static bool play(struct world *world, struct error *error)
                              "the queues take too long to drain, more than %d slots; "
                              "try fewer or smaller pages, or better links",
                              MOST_DRAINING_SLOTS);
-        for (; next.time < fmin(now, run->slots); next = workload_next(world->workload))
+        for (; next.time < fmin(now, run->slots); next = generator_next(world->workload))
             if (!admit(world, next))
                 return error_set(error, "out of memory");
         draw_links(world, 1 / run->spell);
@@ -147,8 +147,8 @@ static bool set_up(struct world *world)
         settings.slot_bytes[channel] = SLOT_BYTES;
     world->zones = zones_new(&settings, run->policy,
                              &(struct scheduler_hooks){send_burst, note_served, world});
-    world->workload = workload_new(
-        &(struct workload_settings){.pages = run->pages, .rate = run->load, .seed = run->seed});
+    world->workload = generator_new(
+        &(struct generator_settings){.pages = run->pages, .rate = run->load, .seed = run->seed});
     world->queues = calloc((size_t)run->zones * run->pages, sizeof *world->queues);
     if (!world->zones || !world->workload || !world->queues)
         return false;
@@ -189,7 +189,7 @@ bool zone_run_simulate(const struct zone_run *run, struct zone_result *result, s
     bool done = set_up(&world) ? play(&world, error) && sum_up(&world, result, error)
                                : error_set(error, "out of memory");
     zones_free(world.zones);
-    workload_free(world.workload);
+    generator_free(world.workload);
     free(world.queues);
     return done;
 }

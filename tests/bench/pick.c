@@ -5,7 +5,7 @@
  *     pick PAGES      prints the median and 99th percentile, in µs of this thread's time
  */
 #include "schedule/zones.h"
-#include "sim/workload.h"
+#include "trace/generator.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -46,7 +46,7 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-static int time_slots(struct zones *zones, struct queue *queues, struct workload *workload,
+static int time_slots(struct zones *zones, struct queue *queues, struct generator *workload,
                       double now)
 {
     struct scheduler *scheduler = zones_scheduler(zones, 0);
@@ -54,7 +54,7 @@ static int time_slots(struct zones *zones, struct queue *queues, struct workload
     for (size_t slot = 0; slot < WARM_UP + SLOTS; slot++) {
         now++;
         for (int i = 0; i < REQUESTS_PER_SLOT; i++)
-            scheduler_request(scheduler, &queues[workload_next(workload).page], 1, now, now);
+            scheduler_request(scheduler, &queues[generator_next(workload).page], 1, now, now);
         double start = microseconds();
         zones_begin_slot(zones, now);
         zones_spend(zones, 1, now);
@@ -78,8 +78,8 @@ int main(int argc, char **argv)
         settings.slot_bytes[i] = PACKET;
     struct zones *zones =
         zones_new_single(&settings, &(struct scheduler_hooks){on_burst, on_served, NULL});
-    struct workload *workload =
-        workload_new(&(struct workload_settings){.pages = pages, .rate = 1});
+    struct generator *workload =
+        generator_new(&(struct generator_settings){.pages = pages, .rate = 1});
     struct queue *queues = calloc(pages, sizeof *queues);
     if (!zones || !workload || !queues)
         abort();
@@ -93,7 +93,7 @@ int main(int argc, char **argv)
     }
     int code = time_slots(zones, queues, workload, now);
     zones_free(zones);
-    workload_free(workload);
+    generator_free(workload);
     free(queues);
     return code;
 }

@@ -63,7 +63,7 @@ static double total_of(const struct planner *planner, struct draft *draft)
 {
     struct plan plan = {.speed = 1};
     insist(planner_offer(planner, draft, &plan, &error));
-    timetable_release(&plan.timetable);
+    schedule_file_release(&plan.schedule_file);
     return plan.total;
 }
 
@@ -71,7 +71,7 @@ static struct plan figures_of(struct planner *planner, enum method method)
 {
     struct plan plan;
     insist(planner_run(planner, method, &plan, &error));
-    timetable_release(&plan.timetable);
+    schedule_file_release(&plan.schedule_file);
     return plan;
 }
 

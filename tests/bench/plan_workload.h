@@ -1,7 +1,7 @@
 /* The two generators of Gandhi, Khuller, Kim and Wan (section 8.3). */
 #pragma once
 
-#include "sim/trace.h"
+#include "trace/trace.h"
 
 struct plan_workload {
     bool zipf; /* or else uniform */

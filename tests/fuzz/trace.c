@@ -1,5 +1,5 @@
 /* An accepted trace is in order, and names only its own pages. */
-#include "sim/trace.h"
+#include "trace/trace.h"
 #include "fuzz.h"
 
 #include <math.h>

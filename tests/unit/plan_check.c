@@ -15,12 +15,12 @@ static const char *verdict(const char *requests, double slot, unsigned speed, co
 {
     static struct error result;
     struct trace *trace = plan_rig_trace(requests);
-    struct timetable timetable;
+    struct schedule_file schedule_file;
     uint64_t total;
-    cr_assert(timetable_parse(&timetable, schedule, strlen(schedule), &result));
-    if (check_schedule(&(struct problem){trace, slot, 1}, speed, &timetable, &total, &result))
+    cr_assert(schedule_file_parse(&schedule_file, schedule, strlen(schedule), &result));
+    if (check_schedule(&(struct problem){trace, slot, 1}, speed, &schedule_file, &total, &result))
         snprintf(result.text, sizeof result.text, "%" PRIu64, total);
-    timetable_release(&timetable);
+    schedule_file_release(&schedule_file);
     trace_free(trace);
     return result.text;
 }
@@ -44,13 +44,14 @@ Test(check, refuses_what_is_no_schedule)
 Test(check, refuses_a_slot_used_twice)
 {
     struct trace *trace = plan_rig_trace("time,page\n0,A\n0,B\n");
-    struct timetable timetable = {0};
+    struct schedule_file schedule_file = {0};
     struct error error;
     uint64_t total;
-    cr_assert(timetable_add(&timetable, 1, 1, "A", &error));
-    cr_assert(timetable_add(&timetable, 1, 1, "B", &error));
-    cr_expect_not(check_schedule(&(struct problem){trace, 1, 2}, 1, &timetable, &total, &error));
-    timetable_release(&timetable);
+    cr_assert(schedule_file_add(&schedule_file, 1, 1, "A", &error));
+    cr_assert(schedule_file_add(&schedule_file, 1, 1, "B", &error));
+    cr_expect_not(
+        check_schedule(&(struct problem){trace, 1, 2}, 1, &schedule_file, &total, &error));
+    schedule_file_release(&schedule_file);
     trace_free(trace);
 }
 

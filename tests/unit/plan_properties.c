@@ -70,7 +70,7 @@ static double search_unaided(const struct planner *planner)
     struct error error;
     cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &draft, &plan.proven, &error) &&
               planner_offer(planner, &draft, &plan, &error));
-    timetable_release(&plan.timetable);
+    schedule_file_release(&plan.schedule_file);
     cr_assert_eq(plan.proven, plan.total);
     return plan.total;
 }

@@ -126,13 +126,13 @@ Test(run, the_guard_cuts_the_tail_and_does_not_collapse_into_fcfs)
 /* Zipf arrivals, whose ranks go to other pages after every `period` slots. */
 static struct trace *shifting_trace(uint32_t pages, double period, uint32_t step)
 {
-    struct workload *workload =
-        workload_new(&(struct workload_settings){.pages = pages, .rate = 3});
+    struct generator *workload =
+        generator_new(&(struct generator_settings){.pages = pages, .rate = 3});
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
     fputs("time,page\n", out);
-    for (struct arrival arrival; (arrival = workload_next(workload)).time < 50000;)
+    for (struct arrival arrival; (arrival = generator_next(workload)).time < 50000;)
         fprintf(out, "%.3f,%u\n", arrival.time,
                 (arrival.page + (unsigned)(arrival.time / period) * step));
     fclose(out);
@@ -140,7 +140,7 @@ static struct trace *shifting_trace(uint32_t pages, double period, uint32_t step
     struct error error;
     struct trace *trace = trace_parse(text, size, &error);
     free(text);
-    workload_free(workload);
+    generator_free(workload);
     return trace;
 }
 

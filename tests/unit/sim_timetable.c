@@ -1,4 +1,4 @@
-#include "sim/timetable.h"
+#include "trace/schedule_file.h"
 
 #include <criterion/criterion.h>
 #include <stdlib.h>
@@ -10,18 +10,18 @@
 static const char *parse_bytes(const char *bytes, size_t size)
 {
     static struct error result;
-    struct timetable timetable;
-    if (!timetable_parse(&timetable, bytes, size, &result)) {
-        cr_expect(timetable.count == 0 && !timetable.entries);
+    struct schedule_file schedule_file;
+    if (!schedule_file_parse(&schedule_file, bytes, size, &result)) {
+        cr_expect(schedule_file.count == 0 && !schedule_file.entries);
         return result.text;
     }
-    int used = snprintf(result.text, sizeof result.text, "%g:", timetable.slot_seconds);
-    for (size_t i = 0; i < timetable.count; i++) {
-        const struct timetable_entry *entry = &timetable.entries[i];
+    int used = snprintf(result.text, sizeof result.text, "%g:", schedule_file.slot_seconds);
+    for (size_t i = 0; i < schedule_file.count; i++) {
+        const struct schedule_file_entry *entry = &schedule_file.entries[i];
         used += snprintf(result.text + used, sizeof result.text - (size_t)used, "%u %u %s %u;",
                          entry->slot, entry->channel, entry->page, entry->line);
     }
-    timetable_release(&timetable);
+    schedule_file_release(&schedule_file);
     return result.text;
 }
 
@@ -30,7 +30,7 @@ static const char *parse(const char *text)
     return parse_bytes(text, strlen(text));
 }
 
-Test(timetable, sorts_entries_and_keeps_their_lines)
+Test(schedule_file, sorts_entries_and_keeps_their_lines)
 {
     cr_expect_str_eq(parse("# pagecast-schedule 1 slot=10ms later=x\n" HEADER
                            "7,2,/a%20b\n7,1,news/\n\n0,1,100%\n"),
@@ -38,7 +38,7 @@ Test(timetable, sorts_entries_and_keeps_their_lines)
     cr_expect_str_eq(parse(HEADER "1,1,a"), "0:1 1 a 2;");
 }
 
-Test(timetable, reads_what_spreadsheets_save)
+Test(schedule_file, reads_what_spreadsheets_save)
 {
     static const char utf16[] = "\xFF\xFEs\0l\0o\0t\0\t\0c\0h\0a\0n\0n\0e\0l\0\t\0p\0a\0g\0e\0\n\0"
                                 "1\0\t\0002\0\t\0\xE9\0";
@@ -50,7 +50,7 @@ Test(timetable, reads_what_spreadsheets_save)
                      "1:1 1 a 2;2 1 b 5;");
 }
 
-Test(timetable, refuses_a_bad_file_with_its_line)
+Test(schedule_file, refuses_a_bad_file_with_its_line)
 {
     static const char *const cases[][2] = {
         {"", "the file is empty"},
@@ -80,32 +80,32 @@ Test(timetable, refuses_a_bad_file_with_its_line)
     }
 }
 
-Test(timetable, writes_names_as_harmless_text)
+Test(schedule_file, writes_names_as_harmless_text)
 {
-    struct timetable timetable = {.slot_seconds = 0.00005};
+    struct schedule_file schedule_file = {.slot_seconds = 0.00005};
     struct error error;
-    cr_assert(timetable_add(&timetable, 1, 1, "=1+1;@x", &error));
-    cr_assert(timetable_add(&timetable, 1, 2, "a,\"%41\n", &error));
+    cr_assert(schedule_file_add(&schedule_file, 1, 1, "=1+1;@x", &error));
+    cr_assert(schedule_file_add(&schedule_file, 1, 2, "a,\"%41\n", &error));
 
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
-    timetable_write(&timetable, out);
+    schedule_file_write(&schedule_file, out);
     fclose(out);
     cr_expect_str_eq(text, "# pagecast-schedule 1 slot=5e-05s\n" HEADER
                            "1,1,%3D1+1%3B@x\n1,2,a%2C%22%2541%0A\n");
     cr_expect_str_eq(parse(text), "5e-05:1 1 =1+1;@x 3;1 2 a,\"%41\n 4;");
     free(text);
-    timetable_release(&timetable);
+    schedule_file_release(&schedule_file);
 }
 
-Test(timetable, has_a_limit)
+Test(schedule_file, has_a_limit)
 {
-    struct timetable timetable = {0};
+    struct schedule_file schedule_file = {0};
     struct error error;
-    for (uint32_t slot = 0; timetable_add(&timetable, slot, 1, "a", &error);)
+    for (uint32_t slot = 0; schedule_file_add(&schedule_file, slot, 1, "a", &error);)
         slot++;
-    cr_expect_eq(timetable.count, TIMETABLE_ENTRIES_MAX);
+    cr_expect_eq(schedule_file.count, SCHEDULE_FILE_ENTRIES_MAX);
     cr_expect_str_eq(error.text, "more than the limit of 1000000 broadcasts");
-    timetable_release(&timetable);
+    schedule_file_release(&schedule_file);
 }

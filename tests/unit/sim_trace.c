@@ -1,4 +1,4 @@
-#include "sim/trace.h"
+#include "trace/trace.h"
 
 #include <criterion/criterion.h>
 #include <inttypes.h>

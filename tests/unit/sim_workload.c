@@ -1,4 +1,4 @@
-#include "sim/workload.h"
+#include "trace/generator.h"
 
 #include <criterion/criterion.h>
 #include <math.h>
@@ -8,29 +8,29 @@ enum {
     REQUESTS = 300000,
 };
 
-static void check_rates(struct workload_settings settings, double first_to_last)
+static void check_rates(struct generator_settings settings, double first_to_last)
 {
-    struct workload *workload = workload_new(&settings);
+    struct generator *workload = generator_new(&settings);
     double counts[PAGES] = {0};
     struct arrival arrival = {0};
     for (unsigned i = 0; i < REQUESTS; i++) {
-        arrival = workload_next(workload);
+        arrival = generator_next(workload);
         counts[arrival.page]++;
     }
     for (uint32_t page = 0; page < PAGES; page++)
-        cr_expect(fabs(counts[page] / arrival.time / workload_rate(workload, page) - 1) < 0.05);
+        cr_expect(fabs(counts[page] / arrival.time / generator_rate(workload, page) - 1) < 0.05);
     cr_expect(fabs(REQUESTS / arrival.time / settings.rate - 1) < 0.02);
-    cr_expect(fabs(workload_rate(workload, 0) / workload_rate(workload, PAGES - 1) -
+    cr_expect(fabs(generator_rate(workload, 0) / generator_rate(workload, PAGES - 1) -
                    first_to_last) < 1e-9);
-    workload_free(workload);
+    generator_free(workload);
 }
 
 Test(workload, has_the_rates_that_it_states)
 {
-    check_rates((struct workload_settings){PAGES, 3, 1, POPULARITY_ZIPF, 0}, 7);
-    check_rates((struct workload_settings){PAGES, 3, 1, POPULARITY_LINEAR, 0}, 7);
-    check_rates((struct workload_settings){PAGES, 3, 1, POPULARITY_CONCAVE, 0}, 49.0 / 13);
-    check_rates((struct workload_settings){PAGES, 0.05, 1, POPULARITY_ZIPF, 10}, 7);
+    check_rates((struct generator_settings){PAGES, 3, 1, POPULARITY_ZIPF, 0}, 7);
+    check_rates((struct generator_settings){PAGES, 3, 1, POPULARITY_LINEAR, 0}, 7);
+    check_rates((struct generator_settings){PAGES, 3, 1, POPULARITY_CONCAVE, 0}, 49.0 / 13);
+    check_rates((struct generator_settings){PAGES, 0.05, 1, POPULARITY_ZIPF, 10}, 7);
 }
 
 /* The variance of the requests in windows of 100 units, over their mean. It is 1 for Poisson. */
@@ -39,12 +39,12 @@ static double dispersion(double burst)
     enum {
         WINDOWS = 2000
     };
-    struct workload *workload =
-        workload_new(&(struct workload_settings){.pages = 1, .rate = 1, .burst = burst});
+    struct generator *workload =
+        generator_new(&(struct generator_settings){.pages = 1, .rate = 1, .burst = burst});
     double counts[WINDOWS] = {0};
-    for (size_t window; (window = (size_t)(workload_next(workload).time / 100)) < WINDOWS;)
+    for (size_t window; (window = (size_t)(generator_next(workload).time / 100)) < WINDOWS;)
         counts[window]++;
-    workload_free(workload);
+    generator_free(workload);
 
     double squares = 0;
     for (size_t i = 0; i < WINDOWS; i++)

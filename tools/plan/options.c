@@ -94,7 +94,7 @@ static void read_option(struct options *options, int option, const char *tuned[M
         options->slot_seconds = cli_duration("--slot");
         break;
     case OPTION_CHANNELS:
-        options->channels = (unsigned)cli_count("--channels", 1, TIMETABLE_CHANNEL_MAX);
+        options->channels = (unsigned)cli_count("--channels", 1, SCHEDULE_FILE_CHANNEL_MAX);
         break;
     case OPTION_METHOD:
         read_method(options);
@@ -118,7 +118,7 @@ static void read_option(struct options *options, int option, const char *tuned[M
         break;
     case OPTION_SPEED:
         tuned[METHOD_ALPHA] = "--speed";
-        settings->speed = (unsigned)cli_count("--speed", 2, TIMETABLE_CHANNEL_MAX);
+        settings->speed = (unsigned)cli_count("--speed", 2, SCHEDULE_FILE_CHANNEL_MAX);
         break;
     default:
         options->schedule_path = optarg;

@@ -1,5 +1,5 @@
 /* strptime() is no help here: it has no fractions, follows the locale and takes 31 February. */
-#include "sim/cell.h"
+#include "trace/field.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -77,7 +77,7 @@ static bool read_rest(const char *at, int year, int month, int day, double *seco
     return date.tm_mon == month - 1 && date.tm_mday == day;
 }
 
-bool cell_read_date(const char *text, double *seconds)
+bool field_read_date(const char *text, double *seconds)
 {
     int year;
     int month;
@@ -88,7 +88,7 @@ bool cell_read_date(const char *text, double *seconds)
            read_rest(text, year, month, day, seconds);
 }
 
-bool cell_read_dotted_date(const char *text, double *seconds)
+bool field_read_dotted_date(const char *text, double *seconds)
 {
     int year;
     int month;
@@ -111,7 +111,7 @@ static bool take_month(const char **at, int *month)
     return false;
 }
 
-bool cell_read_log_date(const char *text, double *seconds)
+bool field_read_log_date(const char *text, double *seconds)
 {
     int year;
     int month;
@@ -122,7 +122,7 @@ bool cell_read_log_date(const char *text, double *seconds)
            read_rest(text, year, month, day, seconds);
 }
 
-bool cell_read_clock(const char *text, double *seconds)
+bool field_read_clock(const char *text, double *seconds)
 {
     /* Without seconds, 12:30 could be hours or minutes. */
     return strchr(text, ':') != strrchr(text, ':') && take_clock(&text, 999999, seconds) && !*text;

@@ -1,6 +1,6 @@
 /* Warns wherever a trace could mean something else than what was read. */
 #include "os/log.h"
-#include "sim/trace_reader.h"
+#include "trace/reader.h"
 #include "util/units.h"
 
 #include <inttypes.h>

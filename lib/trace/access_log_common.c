@@ -1,6 +1,6 @@
 /* [vhost] client ident user [01/Aug/1995:00:00:01 -0400] "GET /path HTTP/1.0" 200 1839 ... */
-#include "sim/cell.h"
-#include "sim/trace_log.h"
+#include "trace/access_log.h"
+#include "trace/field.h"
 
 #include <ctype.h>
 
@@ -17,7 +17,7 @@ static bool take_time(struct span *line, struct span *front, double *seconds)
             continue;
         struct span inside = span_take(&rest, ']');
         *(char *)mempcpy(date, inside.at, inside.length) = '\0';
-        if (cell_read_log_date(date, seconds) || cell_read_date(date, seconds)) {
+        if (field_read_log_date(date, seconds) || field_read_date(date, seconds)) {
             front->length = (size_t)(inside.at - 1 - front->at);
             *line = rest;
             return true;

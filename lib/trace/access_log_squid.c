@@ -1,6 +1,6 @@
 /* 1286536308.779 180 192.0.2.1 TCP_MISS/200 4110 GET http://host/path - HIER_DIRECT/host text/html
  */
-#include "sim/trace_log.h"
+#include "trace/access_log.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 /* Collects requests by their page. Private to lib/sim. */
 #pragma once
 
-#include "sim/trace.h"
+#include "trace/trace.h"
 
 struct trace_row {
     double time; /* seconds, from any origin */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "sim/trace_record.h"
+#include "trace/record.h"
 
 #include <jansson.h>
 

@@ -1,6 +1,6 @@
 /* The W3C extended log format, as IIS writes it with spaces and CloudFront with tabs. */
-#include "sim/cell.h"
-#include "sim/trace_log.h"
+#include "trace/access_log.h"
+#include "trace/field.h"
 
 #include <math.h>
 
@@ -21,7 +21,7 @@ void trace_w3c_read_directive(struct trace_w3c *w3c, char *line, struct trace_co
 {
     const char *directive = strsep(&line, ":");
     if (line && strcmp(directive, "#Date") == 0 &&
-        !cell_read_date(line + strspn(line, " \t"), &w3c->time))
+        !field_read_date(line + strspn(line, " \t"), &w3c->time))
         w3c->time = 0;
     if (!line || strcmp(directive, "#Fields") != 0)
         return;

@@ -1,6 +1,6 @@
-#include "sim/trace_file.h"
+#include "trace/file.h"
 
-#include "sim/trace.h"
+#include "trace/trace.h"
 #include "util/text.h"
 #include "util/units.h"
 

@@ -1,6 +1,6 @@
 /* Says what was read, so that the user can hold it against what the files should have. */
 #include "os/log.h"
-#include "sim/trace_reader.h"
+#include "trace/reader.h"
 #include "util/units.h"
 
 #include <inttypes.h>

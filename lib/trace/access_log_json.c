@@ -1,5 +1,5 @@
 /* One JSON object a line, as Caddy writes it and as nginx can. */
-#include "sim/trace_log.h"
+#include "trace/access_log.h"
 
 #include <stdio.h>
 

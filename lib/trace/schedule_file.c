@@ -1,7 +1,7 @@
-#include "sim/timetable.h"
+#include "trace/schedule_file.h"
 
-#include "sim/cell.h"
-#include "sim/csv.h"
+#include "trace/csv.h"
+#include "trace/field.h"
 #include "util/text.h"
 #include "util/units.h"
 #include "wire/name.h"
@@ -24,12 +24,13 @@ enum column {
 static const char *const column_names[COLUMNS] = {"slot", "channel", "page"};
 
 struct reader {
-    struct timetable *timetable;
+    struct schedule_file *schedule_file;
     struct csv csv;
 };
 
 /* A spreadsheet may quote the line and pad it with empty cells. Other lines are passed over. */
-static bool read_signature(struct timetable *timetable, const char *line, struct error *error)
+static bool read_signature(struct schedule_file *schedule_file, const char *line,
+                           struct error *error)
 {
     line += strspn(line, CSV_SEPARATORS "\" ");
     if (strncasecmp(line, SIGNATURE, strlen(SIGNATURE)) != 0)
@@ -50,9 +51,9 @@ static bool read_signature(struct timetable *timetable, const char *line, struct
             continue;
         if (!units_parse_duration(word + strlen("slot="), &seconds) || seconds == 0)
             return error_set(error, "\"%.60s\" is not a slot length such as slot=10ms", word);
-        if (timetable->slot_seconds > 0 && timetable->slot_seconds != seconds)
+        if (schedule_file->slot_seconds > 0 && schedule_file->slot_seconds != seconds)
             return error_set(error, "\"%.60s\" is not the slot length given before", word);
-        timetable->slot_seconds = seconds;
+        schedule_file->slot_seconds = seconds;
     }
     return true;
 }
@@ -61,7 +62,7 @@ static bool find_header(struct reader *reader, char *text, struct error *error)
 {
     static const struct csv_columns columns = {column_names, COLUMNS, COLUMNS};
     for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
-        if (!read_signature(reader->timetable, text, error))
+        if (!read_signature(reader->schedule_file, text, error))
             return error_prefix(error, "line %u: ", line);
         if (csv_take_header(&reader->csv, &columns, text, line))
             return !reader->csv.repeated || error_set(error, "line %u: two columns are named %s",
@@ -77,7 +78,7 @@ static bool read_whole(const struct reader *reader, const char *const cells[COLU
 {
     uint64_t value;
     char decimal = reader->csv.separator == ';' ? ',' : '.';
-    if (!cell_read_whole(cells[column], decimal, most, &value) || value < least)
+    if (!field_read_whole(cells[column], decimal, most, &value) || value < least)
         return error_set(error, "%s \"%.60s\" is not a whole number from %" PRIu32 " to %" PRIu32,
                          column_names[column], cells[column], least, most);
     *whole = (uint32_t)value;
@@ -105,7 +106,7 @@ static bool read_name(const char *cell, char name[NAME_SIZE], struct error *erro
 
 static bool read_row(struct reader *reader, struct error *error)
 {
-    struct timetable *timetable = reader->timetable;
+    struct schedule_file *schedule_file = reader->schedule_file;
     unsigned line = reader->csv.line;
     const char *cells[COLUMNS] = {"", "", ""};
     bool blank;
@@ -113,7 +114,7 @@ static bool read_row(struct reader *reader, struct error *error)
         return false;
     /* Files that were joined repeat their first two lines. */
     if (strncasecmp(cells[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)
-        return read_signature(timetable, cells[COLUMN_SLOT], error);
+        return read_signature(schedule_file, cells[COLUMN_SLOT], error);
     if (strcasecmp(cells[COLUMN_SLOT], column_names[COLUMN_SLOT]) == 0 ||
         (!*cells[COLUMN_SLOT] && !*cells[COLUMN_CHANNEL] && !*cells[COLUMN_PAGE]))
         return true;
@@ -121,19 +122,19 @@ static bool read_row(struct reader *reader, struct error *error)
     uint32_t slot = 0;
     uint32_t channel = 0;
     char name[NAME_SIZE] = "";
-    if (!read_whole(reader, cells, COLUMN_SLOT, 0, TIMETABLE_SLOT_MAX, &slot, error) ||
-        !read_whole(reader, cells, COLUMN_CHANNEL, 1, TIMETABLE_CHANNEL_MAX, &channel, error) ||
+    if (!read_whole(reader, cells, COLUMN_SLOT, 0, SCHEDULE_FILE_SLOT_MAX, &slot, error) ||
+        !read_whole(reader, cells, COLUMN_CHANNEL, 1, SCHEDULE_FILE_CHANNEL_MAX, &channel, error) ||
         !read_name(cells[COLUMN_PAGE], name, error) ||
-        !timetable_add(timetable, slot, channel, name, error))
+        !schedule_file_add(schedule_file, slot, channel, name, error))
         return false;
-    timetable->entries[timetable->count - 1].line = line;
+    schedule_file->entries[schedule_file->count - 1].line = line;
     return true;
 }
 
 static int compare_entries(const void *left, const void *right)
 {
-    const struct timetable_entry *a = left;
-    const struct timetable_entry *b = right;
+    const struct schedule_file_entry *a = left;
+    const struct schedule_file_entry *b = right;
     if (a->slot != b->slot)
         return a->slot < b->slot ? -1 : 1;
     if (a->channel != b->channel)
@@ -141,13 +142,14 @@ static int compare_entries(const void *left, const void *right)
     return (a->line > b->line) - (a->line < b->line);
 }
 
-static bool sort_entries(struct timetable *timetable, struct error *error)
+static bool sort_entries(struct schedule_file *schedule_file, struct error *error)
 {
-    if (timetable->count == 0)
+    if (schedule_file->count == 0)
         return error_set(error, "no broadcasts follow the header");
-    qsort(timetable->entries, timetable->count, sizeof *timetable->entries, compare_entries);
-    for (size_t i = 1; i < timetable->count; i++) {
-        const struct timetable_entry *entry = &timetable->entries[i];
+    qsort(schedule_file->entries, schedule_file->count, sizeof *schedule_file->entries,
+          compare_entries);
+    for (size_t i = 1; i < schedule_file->count; i++) {
+        const struct schedule_file_entry *entry = &schedule_file->entries[i];
         if (entry->slot == entry[-1].slot && entry->channel == entry[-1].channel)
             return error_set(error,
                              "line %u: slot %" PRIu32 " of channel %" PRIu32
@@ -157,9 +159,9 @@ static bool sort_entries(struct timetable *timetable, struct error *error)
     return true;
 }
 
-static bool read_text(struct timetable *timetable, char *text, struct error *error)
+static bool read_text(struct schedule_file *schedule_file, char *text, struct error *error)
 {
-    struct reader reader = {.timetable = timetable, .csv.at = text};
+    struct reader reader = {.schedule_file = schedule_file, .csv.at = text};
     if (!find_header(&reader, text, error))
         return false;
     while (*reader.csv.at) {
@@ -167,45 +169,48 @@ static bool read_text(struct timetable *timetable, char *text, struct error *err
         if (!read_row(&reader, error))
             return error_prefix(error, "line %u: ", line);
     }
-    return sort_entries(timetable, error);
+    return sort_entries(schedule_file, error);
 }
 
-bool timetable_parse(struct timetable *timetable, const void *bytes, size_t size,
-                     struct error *error)
+bool schedule_file_parse(struct schedule_file *schedule_file, const void *bytes, size_t size,
+                         struct error *error)
 {
-    *timetable = (struct timetable){0};
+    *schedule_file = (struct schedule_file){0};
     if (size == 0)
         return error_set(error, "the file is empty");
-    if (size > TIMETABLE_TEXT_MAX)
-        return error_set(error, "larger than the limit of %s", units_size(TIMETABLE_TEXT_MAX).text);
+    if (size > SCHEDULE_FILE_TEXT_MAX)
+        return error_set(error, "larger than the limit of %s",
+                         units_size(SCHEDULE_FILE_TEXT_MAX).text);
     if (size >= 4 && memcmp(bytes, "PK\x03\x04", 4) == 0)
         return error_set(error, "this is a workbook or a zip archive; save the sheet as CSV");
 
     char *text = text_decode(bytes, size, error);
-    bool read = text && read_text(timetable, text, error);
+    bool read = text && read_text(schedule_file, text, error);
     free(text);
     if (!read)
-        timetable_release(timetable);
+        schedule_file_release(schedule_file);
     return read;
 }
 
-bool timetable_add(struct timetable *timetable, uint32_t slot, uint32_t channel, const char *page,
-                   struct error *error)
+bool schedule_file_add(struct schedule_file *schedule_file, uint32_t slot, uint32_t channel,
+                       const char *page, struct error *error)
 {
-    if (timetable->count == TIMETABLE_ENTRIES_MAX)
-        return error_set(error, "more than the limit of %d broadcasts", TIMETABLE_ENTRIES_MAX);
-    if (timetable->count == timetable->room) {
-        size_t room = 2 * timetable->room + 64;
-        struct timetable_entry *entries = reallocarray(timetable->entries, room, sizeof *entries);
+    if (schedule_file->count == SCHEDULE_FILE_ENTRIES_MAX)
+        return error_set(error, "more than the limit of %d broadcasts", SCHEDULE_FILE_ENTRIES_MAX);
+    if (schedule_file->count == schedule_file->room) {
+        size_t room = 2 * schedule_file->room + 64;
+        struct schedule_file_entry *entries =
+            reallocarray(schedule_file->entries, room, sizeof *entries);
         if (!entries)
             return error_set(error, "out of memory");
-        timetable->entries = entries;
-        timetable->room = room;
+        schedule_file->entries = entries;
+        schedule_file->room = room;
     }
     char *copy = strdup(page);
     if (!copy)
         return error_set(error, "out of memory");
-    timetable->entries[timetable->count++] = (struct timetable_entry){slot, channel, 0, copy};
+    schedule_file->entries[schedule_file->count++] =
+        (struct schedule_file_entry){slot, channel, 0, copy};
     return true;
 }
 
@@ -222,24 +227,24 @@ static void write_name(const char *name, FILE *out)
     }
 }
 
-void timetable_write(const struct timetable *timetable, FILE *out)
+void schedule_file_write(const struct schedule_file *schedule_file, FILE *out)
 {
     fputs(SIGNATURE " " FORMAT_VERSION, out);
-    if (timetable->slot_seconds > 0)
-        fprintf(out, " slot=%.15gs", timetable->slot_seconds);
+    if (schedule_file->slot_seconds > 0)
+        fprintf(out, " slot=%.15gs", schedule_file->slot_seconds);
     fputs("\nslot,channel,page\n", out);
-    for (size_t i = 0; i < timetable->count; i++) {
-        const struct timetable_entry *entry = &timetable->entries[i];
+    for (size_t i = 0; i < schedule_file->count; i++) {
+        const struct schedule_file_entry *entry = &schedule_file->entries[i];
         fprintf(out, "%" PRIu32 ",%" PRIu32 ",", entry->slot, entry->channel);
         write_name(entry->page, out);
         fputc('\n', out);
     }
 }
 
-void timetable_release(struct timetable *timetable)
+void schedule_file_release(struct schedule_file *schedule_file)
 {
-    for (size_t i = 0; i < timetable->count; i++)
-        free(timetable->entries[i].page);
-    free(timetable->entries);
-    *timetable = (struct timetable){0};
+    for (size_t i = 0; i < schedule_file->count; i++)
+        free(schedule_file->entries[i].page);
+    free(schedule_file->entries);
+    *schedule_file = (struct schedule_file){0};
 }

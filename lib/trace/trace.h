@@ -1,7 +1,7 @@
 /* Recorded requests, read from CSV or from logs. pagecast-sim(1) gives the formats. */
 #pragma once
 
-#include "sim/arrival.h"
+#include "trace/arrival.h"
 #include "util/error.h"
 
 #include <stddef.h>

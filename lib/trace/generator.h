@@ -1,7 +1,7 @@
 /* Generated requests. The same settings always give the same arrivals. */
 #pragma once
 
-#include "sim/arrival.h"
+#include "trace/arrival.h"
 
 /* How the rate of page i of n falls with i, which counts from 0. */
 enum popularity {
@@ -15,7 +15,7 @@ enum popularity {
 extern const char *const popularity_names[POPULARITY_COUNT + 1];
 
 /* Time is in any unit. With all but `pages` and `rate` zero, arrivals are Poisson and Zipf. */
-struct workload_settings {
+struct generator_settings {
     uint32_t pages; /* at least 1 */
     double rate;    /* mean requests for all pages in a unit of time; above 0 */
     uint64_t seed;
@@ -27,14 +27,14 @@ struct workload_settings {
     double burst;
 };
 
-struct workload;
+struct generator;
 
 /* Returns NULL when out of memory. */
-struct workload *workload_new(const struct workload_settings *settings);
-void workload_free(struct workload *workload);
+struct generator *generator_new(const struct generator_settings *settings);
+void generator_free(struct generator *workload);
 
 /* The next request, without end. Time starts at 0. */
-struct arrival workload_next(struct workload *workload);
+struct arrival generator_next(struct generator *workload);
 
 /* A page's mean requests in a unit of time. */
-double workload_rate(const struct workload *workload, uint32_t page);
+double generator_rate(const struct generator *workload, uint32_t page);

@@ -1,6 +1,6 @@
-#include "sim/trace_record.h"
+#include "trace/record.h"
 
-#include "sim/cell.h"
+#include "trace/field.h"
 #include "util/units.h"
 #include "wire/layout.h"
 
@@ -46,8 +46,8 @@ static const char *take(const struct trace_record *record, enum trace_field fiel
 
 static bool read_date(const char *text, struct trace_entry *entry)
 {
-    if (!cell_read_date(text, &entry->time) && !cell_read_dotted_date(text, &entry->time) &&
-        !cell_read_log_date(text, &entry->time))
+    if (!field_read_date(text, &entry->time) && !field_read_dotted_date(text, &entry->time) &&
+        !field_read_log_date(text, &entry->time))
         return false;
     entry->time_kind = TRACE_TIME_DATE;
     entry->lacks_zone = !strpbrk(text + strcspn(text, ":"), "+-ZzUG");
@@ -93,11 +93,11 @@ bool trace_record_read_time(const struct trace_record *record, struct trace_entr
     if (!*time)
         return error_set(why, "the time is missing");
 
-    struct cell_number number;
-    if (cell_read_number(time, &number)) {
+    struct field_number number;
+    if (field_read_number(time, &number)) {
         if (!scale_time(number.value, record->columns[TRACE_FIELD_TIME]->unit, entry))
             return error_set(why, "time \"%.60s\" is too large", time);
-    } else if (cell_read_clock(time, &entry->time)) {
+    } else if (field_read_clock(time, &entry->time)) {
         entry->time_kind = TRACE_TIME_CLOCK;
     } else if (!read_date(time, entry)) {
         return error_set(why,
@@ -173,11 +173,11 @@ static bool read_status(const struct trace_record *record, struct trace_entry *e
 
 static bool read_size(const char *text, double unit, char decimal_mark, uint64_t *bytes)
 {
-    struct cell_number number;
+    struct field_number number;
     double size;
-    if (cell_read_whole(text, decimal_mark, LAYOUT_SIZE_MAX, bytes))
+    if (field_read_whole(text, decimal_mark, LAYOUT_SIZE_MAX, bytes))
         size = (double)*bytes * fmax(unit, 1);
-    else if (cell_read_number(text, &number))
+    else if (field_read_number(text, &number))
         size = unit > 1 ? number.value * unit : -1;
     else if (!units_parse_size(text, &size))
         return false;
@@ -217,7 +217,7 @@ bool trace_record_read_request(const struct trace_record *record, char decimal_m
 
     const char *text = take(record, TRACE_FIELD_COUNT);
     uint64_t count = 1;
-    if (*text && !cell_read_whole(text, decimal_mark, COUNT_MAX, &count))
+    if (*text && !field_read_whole(text, decimal_mark, COUNT_MAX, &count))
         return error_set(why, "%s \"%.60s\" is not a whole number from 0 to %d",
                          record->columns[TRACE_FIELD_COUNT]->name, text, COUNT_MAX);
     entry->count = (uint32_t)count;

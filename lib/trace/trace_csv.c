@@ -1,7 +1,7 @@
-#include "sim/cell.h"
-#include "sim/csv.h"
-#include "sim/trace_log.h"
-#include "sim/trace_reader.h"
+#include "trace/access_log.h"
+#include "trace/csv.h"
+#include "trace/field.h"
+#include "trace/reader.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -111,8 +111,8 @@ static char usual_mark(const struct hash_table *table)
 static bool note_mark(struct hash_table *table, const char *cell, unsigned line,
                       struct error *error)
 {
-    struct cell_number number;
-    if (!cell || !cell_read_number(cell, &number) || !number.mark)
+    struct field_number number;
+    if (!cell || !field_read_number(cell, &number) || !number.mark)
         return true;
     if (!table->mark) {
         table->mark = number.mark;

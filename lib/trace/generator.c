@@ -1,4 +1,4 @@
-#include "sim/workload.h"
+#include "trace/generator.h"
 
 #include "util/prng.h"
 
@@ -17,15 +17,15 @@ struct page {
     bool busy;
 };
 
-struct workload {
-    struct workload_settings settings;
+struct generator {
+    struct generator_settings settings;
     struct prng prng;
     double now;
     double peak_rate; /* if all pages were busy */
     struct page pages[];
 };
 
-static double popularity_of(const struct workload_settings *settings, uint32_t page)
+static double popularity_of(const struct generator_settings *settings, uint32_t page)
 {
     double part = (double)page / settings->pages;
     switch (settings->popularity) {
@@ -38,14 +38,14 @@ static double popularity_of(const struct workload_settings *settings, uint32_t p
     }
 }
 
-static double total_popularity(const struct workload *workload)
+static double total_popularity(const struct generator *workload)
 {
     return workload->pages[workload->settings.pages - 1].cumulative;
 }
 
-struct workload *workload_new(const struct workload_settings *settings)
+struct generator *generator_new(const struct generator_settings *settings)
 {
-    struct workload *workload = malloc(sizeof *workload + settings->pages * sizeof(struct page));
+    struct generator *workload = malloc(sizeof *workload + settings->pages * sizeof(struct page));
     if (!workload)
         return NULL;
 
@@ -63,12 +63,12 @@ struct workload *workload_new(const struct workload_settings *settings)
     return workload;
 }
 
-void workload_free(struct workload *workload)
+void generator_free(struct generator *workload)
 {
     free(workload);
 }
 
-static uint32_t draw_page(struct workload *workload)
+static uint32_t draw_page(struct generator *workload)
 {
     double point = prng_uniform(&workload->prng) * total_popularity(workload);
     uint32_t first = 0;
@@ -78,7 +78,7 @@ static uint32_t draw_page(struct workload *workload)
 }
 
 /* The state of a two-state Markov chain needs drawing only when someone looks at it. */
-static bool is_busy(struct workload *workload, struct page *page)
+static bool is_busy(struct generator *workload, struct page *page)
 {
     double kept = exp((page->checked - workload->now) / (busy_spell * (1 - busy_share)));
     page->busy = prng_uniform(&workload->prng) < busy_share + (page->busy - busy_share) * kept;
@@ -87,7 +87,7 @@ static bool is_busy(struct workload *workload, struct page *page)
 }
 
 /* Draws at the peak rate, and thins out the requests for pages that are not busy. */
-struct arrival workload_next(struct workload *workload)
+struct arrival generator_next(struct generator *workload)
 {
     double burst = workload->settings.burst;
     for (;;) {
@@ -99,7 +99,7 @@ struct arrival workload_next(struct workload *workload)
     }
 }
 
-double workload_rate(const struct workload *workload, uint32_t page)
+double generator_rate(const struct generator *workload, uint32_t page)
 {
     return workload->settings.rate * popularity_of(&workload->settings, page) /
            total_popularity(workload);

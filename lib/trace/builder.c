@@ -1,4 +1,4 @@
-#include "sim/trace_builder.h"
+#include "trace/builder.h"
 
 #include "util/entropy.h"
 

@@ -1,4 +1,4 @@
-#include "sim/cell.h"
+#include "trace/field.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -40,13 +40,13 @@ static bool ungroup(const char *text, char mark, char plain[NUMBER_SIZE])
     return true;
 }
 
-static bool read_plain(char *plain, struct cell_number *number)
+static bool read_plain(char *plain, struct field_number *number)
 {
     /* This keeps out what else strtod() takes: nan, inf and hexadecimal. */
     if (!*plain || plain[strspn(plain, "0123456789.,eE+-")])
         return false;
 
-    *number = (struct cell_number){0};
+    *number = (struct field_number){0};
     char *mark = strpbrk(plain, ".,");
     if (mark) {
         number->mark = *mark;
@@ -59,7 +59,7 @@ static bool read_plain(char *plain, struct cell_number *number)
     return !*end && isfinite(number->value);
 }
 
-bool cell_read_number(const char *text, struct cell_number *number)
+bool field_read_number(const char *text, struct field_number *number)
 {
     /* Of two marks, the first can only set off thousands. */
     const char *first = strpbrk(text, ".,");
@@ -71,10 +71,10 @@ bool cell_read_number(const char *text, struct cell_number *number)
     return true;
 }
 
-bool cell_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *whole)
+bool field_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *whole)
 {
     char plain[NUMBER_SIZE];
-    struct cell_number number;
+    struct field_number number;
     if (!ungroup(text, decimal == '.' ? ',' : '.', plain) || !read_plain(plain, &number))
         return false;
     if (number.value < 0 || number.value > (double)limit || number.value != floor(number.value))

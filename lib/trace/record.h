@@ -1,8 +1,8 @@
 /* Makes an entry from a row of named columns. Private to lib/sim. */
 #pragma once
 
-#include "sim/trace_columns.h"
-#include "sim/trace_entry.h"
+#include "trace/columns.h"
+#include "trace/entry.h"
 #include "util/error.h"
 
 /* For each field, the best column that has a value in this row, or NULL. Start it zeroed. */

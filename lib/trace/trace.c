@@ -1,6 +1,6 @@
-#include "sim/trace.h"
+#include "trace/trace.h"
 
-#include "sim/trace_reader.h"
+#include "trace/reader.h"
 
 #include <inttypes.h>
 #include <math.h>

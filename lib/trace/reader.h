@@ -1,10 +1,10 @@
 /* Decides which entries count and for which page, and keeps the tally. Private to lib/sim. */
 #pragma once
 
-#include "sim/trace_builder.h"
-#include "sim/trace_columns.h"
-#include "sim/trace_entry.h"
-#include "sim/trace_file.h"
+#include "trace/builder.h"
+#include "trace/columns.h"
+#include "trace/entry.h"
+#include "trace/file.h"
 
 enum trace_skip {
     TRACE_SKIP_UNREADABLE,

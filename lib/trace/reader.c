@@ -1,4 +1,4 @@
-#include "sim/trace_reader.h"
+#include "trace/reader.h"
 
 #include "wire/layout.h"
 #include "wire/name.h"

@@ -1,4 +1,4 @@
-#include "sim/trace_columns.h"
+#include "trace/columns.h"
 
 #include <ctype.h>
 #include <stdio.h>

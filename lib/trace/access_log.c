@@ -1,8 +1,8 @@
 /* Each line is read by its own looks, so logs of several formats can be joined. */
-#include "sim/trace_log.h"
+#include "trace/access_log.h"
 
-#include "sim/csv.h"
-#include "sim/trace_reader.h"
+#include "trace/csv.h"
+#include "trace/reader.h"
 
 struct log {
     struct trace_w3c w3c;
