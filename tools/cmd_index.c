@@ -1,5 +1,5 @@
+#include "plot/line_chart.h"
 #include "schedule/whittle.h"
-#include "sim/plot.h"
 #include "tools/cli.h"
 #include "tools/commands.h"
 #include "util/units.h"
@@ -118,7 +118,7 @@ static int print_json(const struct request *request)
 static bool draw(const struct request *request, struct error *error)
 {
     static const unsigned colours[RATES_MAX] = {0, 6, 2, 7, 5, 8};
-    struct plot plot = {
+    struct line_chart plot = {
         .title = "The Whittle index and its closed form for light traffic",
         .x_axis = {.title = "requests waiting"},
         .y_axis = {.title = "index", .logarithmic = true},
@@ -129,7 +129,7 @@ static bool draw(const struct request *request, struct error *error)
              request->discount);
 
     for (size_t number = 0; number < plot.series_count; number++) {
-        struct plot_series *series = &plot.series[number];
+        struct line_chart_series *series = &plot.series[number];
         double rate = request->rates[number / 2];
         bool light = number % 2;
         snprintf(series->name, sizeof series->name, "%s, rate %g", light ? "light" : "exact", rate);
@@ -142,7 +142,7 @@ static bool draw(const struct request *request, struct error *error)
                 (light ? whittle_light : whittle_exact)(waiting, rate, request->discount);
         }
     }
-    return plot_save(&plot, request->plot_path, error);
+    return line_chart_save(&plot, request->plot_path, error);
 }
 
 int cmd_index(int argc, char **argv)

@@ -1,6 +1,6 @@
 #include "os/log.h"
+#include "plot/line_chart.h"
 #include "sim/packet_run.h"
-#include "sim/plot.h"
 #include "tools/choice.h"
 #include "tools/cli.h"
 #include "tools/cmd_sim_model.h"
@@ -143,7 +143,7 @@ static int print_table(const struct request *request, const double *occupancies)
 static bool draw(const struct request *request, struct meter *meter, struct error *error)
 {
     struct packet_run run = request->run;
-    struct plot plot = {
+    struct line_chart plot = {
         .title = "Packets waiting against load",
         .x_axis = {"packets for each queue in a slot", false, NULL},
         .y_axis = {"mean packets in all queues", true, NULL},
@@ -154,7 +154,7 @@ static bool draw(const struct request *request, struct meter *meter, struct erro
              run.queues, run.servers, run.connectivity, run.batch, (double)run.slots);
     for (unsigned i = 0; i < request->rules.count; i++) {
         unsigned rule = request->rules.places[i];
-        struct plot_series *series = &plot.series[plot.series_count++];
+        struct line_chart_series *series = &plot.series[plot.series_count++];
         snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
         series->colour = rule;
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
@@ -168,7 +168,7 @@ static bool draw(const struct request *request, struct meter *meter, struct erro
                                  run.load);
         }
     }
-    return plot_save(&plot, request->plot_path, error);
+    return line_chart_save(&plot, request->plot_path, error);
 }
 
 int cmd_sim_packets(int argc, char **argv)

@@ -1,12 +1,12 @@
 #include "os/file.h"
-#include "sim/plot.h"
+#include "plot/line_chart.h"
 #include "tools/cmd_sim.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 
-static void add_titles(struct plot *plot, const struct sim_options *options,
+static void add_titles(struct line_chart *plot, const struct sim_options *options,
                        const struct sim_comparison *comparison)
 {
     const struct run_settings *settings = &comparison->settings;
@@ -20,13 +20,13 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
         snprintf(source, sizeof source, "%.80s%s, %" PRIu64 " request%s",
                  file_leaf(*options->trace.paths), options->trace.path_count > 1 ? " and more" : "",
                  result->requests, result->requests == 1 ? "" : "s");
-        plot->x_axis = (struct plot_axis){"rate of all channels together", true, units_rate};
+        plot->x_axis = (struct line_chart_axis){"rate of all channels together", true, units_rate};
     } else {
         snprintf(source, sizeof source, "%" PRIu32 " pages, %s popularity%s", workload->pages,
                  popularity_names[workload->popularity], workload->burst > 1 ? ", bursts" : "");
-        plot->x_axis = (struct plot_axis){"requests a slot", true, NULL};
+        plot->x_axis = (struct line_chart_axis){"requests a slot", true, NULL};
     }
-    plot->y_axis = (struct plot_axis){in_seconds ? "seconds" : "slots", true, NULL};
+    plot->y_axis = (struct line_chart_axis){in_seconds ? "seconds" : "slots", true, NULL};
 
     bool weighted = fabs(result->weighted_mean_wait - result->mean_wait) > 1e-9;
     snprintf(plot->title, sizeof plot->title, "%s wait against %s",
@@ -35,9 +35,10 @@ static void add_titles(struct plot *plot, const struct sim_options *options,
              channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
 }
 
-static struct plot_series *add_series(struct plot *plot, const char *name, unsigned colour)
+static struct line_chart_series *add_series(struct line_chart *plot, const char *name,
+                                            unsigned colour)
 {
-    struct plot_series *series = &plot->series[plot->series_count++];
+    struct line_chart_series *series = &plot->series[plot->series_count++];
     snprintf(series->name, sizeof series->name, "%s", name);
     series->colour = colour;
     return series;
@@ -46,7 +47,7 @@ static struct plot_series *add_series(struct plot *plot, const char *name, unsig
 bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
                   size_t count, struct error *error)
 {
-    struct plot plot = {.point_count = count};
+    struct line_chart plot = {.point_count = count};
     add_titles(&plot, options, &comparisons[count / 2]);
     for (size_t i = 0; i < options->policies.count; i++)
         add_series(&plot, policy_names[options->policies.places[i]], options->policies.places[i]);
@@ -64,5 +65,5 @@ bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison
             plot.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
         plot.series[options->policies.count].y[point] = comparison->bound * unit;
     }
-    return plot_save(&plot, options->plot_path, error);
+    return line_chart_save(&plot, options->plot_path, error);
 }

@@ -11,10 +11,10 @@ lib_libsim_la_SOURCES = \
 	lib/sim/mirror_network.c lib/sim/mirror_network.h \
 	lib/sim/mirror_run.c lib/sim/mirror_run.h \
 	lib/sim/packet_run.c lib/sim/packet_run.h \
-	lib/sim/plot.c lib/sim/plot.h \
+	lib/plot/line_chart.c lib/plot/line_chart.h \
 	lib/sim/run.c lib/sim/run.h \
-	lib/sim/scale.c lib/sim/scale.h \
-	lib/sim/svg.c lib/sim/svg.h \
+	lib/plot/axis.c lib/plot/axis.h \
+	lib/plot/svg.c lib/plot/svg.h \
 	lib/trace/schedule_file.c lib/trace/schedule_file.h \
 	lib/trace/trace.c lib/trace/trace.h \
 	lib/trace/builder.c lib/trace/builder.h \

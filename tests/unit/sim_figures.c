@@ -1,5 +1,5 @@
 /* The parts that turn waits into figures and axes. */
-#include "sim/scale.h"
+#include "plot/axis.h"
 #include "util/histogram.h"
 
 #include <criterion/criterion.h>
@@ -24,9 +24,9 @@ Test(scale, covers_any_range_with_few_ticks)
         for (int width = 0; width < 150; width++) {
             double least = pow(10, start / 4.0);
             double most = least * pow(10, width / 5.0);
-            struct scale scale = scale_covering(least, most, width % 2 == start % 2);
+            struct axis scale = axis_covering(least, most, width % 2 == start % 2);
             if (scale.tick_count < 2 || scale.tick_count > 12 ||
-                !(scale_position(&scale, least) > -1e-6 && scale_position(&scale, most) < 1.000001))
+                !(axis_position(&scale, least) > -1e-6 && axis_position(&scale, most) < 1.000001))
                 cr_assert_fail("from %g to %g", least, most);
         }
     }

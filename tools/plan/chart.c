@@ -1,7 +1,7 @@
 #include "tools/plan/chart.h"
 
-#include "sim/scale.h"
-#include "sim/svg.h"
+#include "plot/axis.h"
+#include "plot/svg.h"
 
 enum {
     LEFT = 150,
@@ -28,12 +28,12 @@ static double mean_of(const struct report *report, double total)
     return total / report->planner->instance.requests;
 }
 
-static double x_of(const struct scale *scale, double value)
+static double x_of(const struct axis *scale, double value)
 {
-    return LEFT + (RIGHT - LEFT) * scale_position(scale, value);
+    return LEFT + (RIGHT - LEFT) * axis_position(scale, value);
 }
 
-static void draw_axis(const struct scale *scale, int bottom, FILE *out)
+static void draw_axis(const struct axis *scale, int bottom, FILE *out)
 {
     for (unsigned i = 0; i < scale->tick_count; i++) {
         char label[32];
@@ -49,7 +49,7 @@ static void draw_box(int x, int y, double width, int height, enum row_kind kind,
             width, height, kinds[kind].colour);
 }
 
-static void draw_bar(const struct report *report, const struct scale *scale, int number, FILE *out)
+static void draw_bar(const struct report *report, const struct axis *scale, int number, FILE *out)
 {
     const struct row *row = &report->rows[number];
     double mean = mean_of(report, row->total);
@@ -87,7 +87,7 @@ bool chart_save(const struct report *report, const char *path, struct error *err
     double most = 0;
     for (size_t i = 0; i < report->row_count; i++)
         most = fmax(most, mean_of(report, report->rows[i].total));
-    struct scale scale = scale_covering(0, most, false);
+    struct axis scale = axis_covering(0, most, false);
     int bottom = TOP + (int)report->row_count * ROW_HEIGHT;
     char subtitle[160];
     report_describe(report, subtitle, sizeof subtitle);

@@ -7,14 +7,14 @@ enum {
     SCALE_MAX_TICKS = 16
 };
 
-struct scale {
+struct axis {
     bool logarithmic;
     unsigned tick_count;           /* at least 2 */
     double ticks[SCALE_MAX_TICKS]; /* the first and the last are the ends of the axis */
 };
 
 /* A linear scale starts at 0. For a logarithmic one, `least` is above 0. */
-struct scale scale_covering(double least, double most, bool logarithmic);
+struct axis axis_covering(double least, double most, bool logarithmic);
 
 /* How far along the axis a value lies, from 0 to 1. */
-double scale_position(const struct scale *scale, double value);
+double axis_position(const struct axis *scale, double value);

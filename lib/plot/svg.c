@@ -1,4 +1,4 @@
-#include "sim/svg.h"
+#include "plot/svg.h"
 
 #include "util/text.h"
 

@@ -1,4 +1,4 @@
-#include "sim/scale.h"
+#include "plot/axis.h"
 
 #include <math.h>
 
@@ -21,9 +21,9 @@ static int step_at_or_above(double value)
     return step;
 }
 
-static struct scale linear_scale(double most)
+static struct axis linear_scale(double most)
 {
-    struct scale scale = {0};
+    struct axis scale = {0};
     double spacing = round_value(step_at_or_above(most > 0 ? most / 8 : 1));
     scale.tick_count = (unsigned)fmax(ceil(most / spacing - slack), 1) + 1;
     for (unsigned i = 0; i < scale.tick_count; i++)
@@ -31,7 +31,7 @@ static struct scale linear_scale(double most)
     return scale;
 }
 
-static struct scale logarithmic_scale(double least, double most)
+static struct axis logarithmic_scale(double least, double most)
 {
     int first = step_at_or_above(least * (1 + 2 * slack)) - 1;
     int last = step_at_or_above(most);
@@ -41,18 +41,18 @@ static struct scale logarithmic_scale(double least, double most)
         stride = 3 * (1 + (last - first) / 27);
     }
 
-    struct scale scale = {.logarithmic = true};
+    struct axis scale = {.logarithmic = true};
     for (int step = first; step < last + stride || scale.tick_count < 2; step += stride)
         scale.ticks[scale.tick_count++] = round_value(step);
     return scale;
 }
 
-struct scale scale_covering(double least, double most, bool logarithmic)
+struct axis axis_covering(double least, double most, bool logarithmic)
 {
     return logarithmic ? logarithmic_scale(least, most) : linear_scale(most);
 }
 
-double scale_position(const struct scale *scale, double value)
+double axis_position(const struct axis *scale, double value)
 {
     double first = scale->ticks[0];
     double last = scale->ticks[scale->tick_count - 1];

@@ -1,7 +1,7 @@
-#include "sim/plot.h"
+#include "plot/line_chart.h"
 
-#include "sim/scale.h"
-#include "sim/svg.h"
+#include "plot/axis.h"
+#include "plot/svg.h"
 
 #include <math.h>
 
@@ -22,21 +22,21 @@ static const char *const colours[] = {"#0072b2", "#56b4e9", "#009e73", "#999933"
 
 struct canvas {
     FILE *out;
-    struct scale x;
-    struct scale y;
+    struct axis x;
+    struct axis y;
 };
 
 static double x_of(const struct canvas *canvas, double value)
 {
-    return LEFT + (RIGHT - LEFT) * scale_position(&canvas->x, value);
+    return LEFT + (RIGHT - LEFT) * axis_position(&canvas->x, value);
 }
 
 static double y_of(const struct canvas *canvas, double value)
 {
-    return BOTTOM - (BOTTOM - TOP) * scale_position(&canvas->y, value);
+    return BOTTOM - (BOTTOM - TOP) * axis_position(&canvas->y, value);
 }
 
-static struct units_text label_of(const struct plot_axis *axis, double value)
+static struct units_text label_of(const struct line_chart_axis *axis, double value)
 {
     if (axis->label)
         return axis->label(value);
@@ -45,7 +45,7 @@ static struct units_text label_of(const struct plot_axis *axis, double value)
     return label;
 }
 
-static void draw_axes(const struct canvas *canvas, const struct plot *plot)
+static void draw_axes(const struct canvas *canvas, const struct line_chart *plot)
 {
     FILE *out = canvas->out;
     for (unsigned i = 0; i < canvas->x.tick_count; i++)
@@ -62,10 +62,10 @@ static void draw_axes(const struct canvas *canvas, const struct plot *plot)
              plot->y_axis.title);
 }
 
-static void draw_series(const struct canvas *canvas, const struct plot *plot, size_t number)
+static void draw_series(const struct canvas *canvas, const struct line_chart *plot, size_t number)
 {
     FILE *out = canvas->out;
-    const struct plot_series *series = &plot->series[number];
+    const struct line_chart_series *series = &plot->series[number];
     const char *colour = colours[series->colour % (sizeof colours / sizeof *colours)];
     int legend_y = TOP + 8 + LEGEND_SPACING * (int)number;
 
@@ -83,7 +83,7 @@ static void draw_series(const struct canvas *canvas, const struct plot *plot, si
     svg_text(out, LEGEND_LEFT + 34, legend_y + 4, "font-size=\"12\"", series->name);
 }
 
-static struct canvas canvas_for(const struct plot *plot, FILE *out)
+static struct canvas canvas_for(const struct line_chart *plot, FILE *out)
 {
     double least = INFINITY;
     double most = 0;
@@ -95,12 +95,12 @@ static struct canvas canvas_for(const struct plot *plot, FILE *out)
     }
     return (struct canvas){
         .out = out,
-        .x = scale_covering(plot->x[0], plot->x[plot->point_count - 1], plot->x_axis.logarithmic),
-        .y = scale_covering(least, most, plot->y_axis.logarithmic),
+        .x = axis_covering(plot->x[0], plot->x[plot->point_count - 1], plot->x_axis.logarithmic),
+        .y = axis_covering(least, most, plot->y_axis.logarithmic),
     };
 }
 
-bool plot_save(const struct plot *plot, const char *path, struct error *error)
+bool line_chart_save(const struct line_chart *plot, const char *path, struct error *error)
 {
     FILE *out = svg_open(path, HEIGHT, LEFT, plot->title, plot->subtitle, error);
     if (!out)
