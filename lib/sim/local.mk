@@ -4,7 +4,7 @@ lib_libsim_la_SOURCES = \
 	lib/sim/bound.c lib/sim/bound.h \
 	lib/trace/field.h lib/trace/field_number.c lib/trace/field_time.c \
 	lib/trace/csv.c lib/trace/csv.h \
-	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_refresher.c \
+	lib/sim/cycle_trial.h lib/sim/cycle_trial_carousel.c lib/sim/cycle_trial_revalidator.c \
 	lib/util/prng.h \
 	lib/sim/link.c lib/sim/link.h \
 	lib/sim/mirror_exact.c lib/sim/mirror_exact.h \
