@@ -52,7 +52,7 @@ void consolidation_release(struct consolidation *consolidation)
 }
 
 /* The paper allows only slots in which the page has a share. Allowing all can only cost less. */
-static void add_arcs(struct network *network, const struct consolidation *consolidation)
+static void add_arcs(struct flow_lp *network, const struct consolidation *consolidation)
 {
     const struct instance *instance = consolidation->instance;
     double count = 0;
@@ -72,18 +72,18 @@ static void add_arcs(struct network *network, const struct consolidation *consol
 }
 
 bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
-                            struct draft *draft, struct error *error)
+                            struct solution *draft, struct error *error)
 {
     const struct instance *instance = consolidation->instance;
-    struct network network;
-    bool done = network_init(&network, instance, consolidation->speed * instance->channels,
+    struct flow_lp network;
+    bool done = flow_lp_init(&network, instance, consolidation->speed * instance->channels,
                              (size_t)instance->choices, error);
     if (done) {
         double cost;
         add_arcs(&network, consolidation);
-        done = network_relax(&network, deadline, &cost, error) &&
-               draft_add_flow(draft, &network, error);
+        done = flow_lp_relax(&network, deadline, &cost, error) &&
+               solution_add_flow(draft, &network, error);
     }
-    network_release(&network);
+    flow_lp_release(&network);
     return done;
 }

@@ -1,8 +1,8 @@
 /* Steps I to III of the paper's algorithm (section 5), for alpha = 1 / speed. */
 #pragma once
 
-#include "plan/draft.h"
 #include "plan/relaxation.h"
+#include "plan/solution.h"
 
 /* What becomes of a demand. */
 struct merger {
@@ -28,4 +28,4 @@ void consolidation_release(struct consolidation *consolidation);
  * `counts` as they start, the total response is at most speed / (speed - 1) times the relaxation's.
  */
 bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
-                            struct draft *draft, struct error *error);
+                            struct solution *draft, struct error *error);

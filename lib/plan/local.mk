@@ -3,15 +3,15 @@ EXTRA_DIST += man/pagecast-plan.1 tests/bench/plan_real_size.py tests/unit/data/
 if HAVE_SOLVER
 noinst_LTLIBRARIES += lib/libplan.la
 lib_libplan_la_SOURCES = \
-	lib/plan/ascent.c lib/plan/ascent.h \
+	lib/plan/subgradient.c lib/plan/subgradient.h \
 	lib/plan/check.c lib/plan/check.h \
 	lib/plan/consolidation.c lib/plan/consolidation.h \
 	lib/plan/deadline.c lib/plan/deadline.h \
-	lib/plan/draft.c lib/plan/draft.h \
+	lib/plan/solution.c lib/plan/solution.h \
 	lib/plan/instance.c lib/plan/instance.h \
 	lib/plan/lookahead.c lib/plan/lookahead.h \
-	lib/plan/market.c lib/plan/market.h \
-	lib/plan/network.c lib/plan/network.h \
+	lib/plan/lagrangian.c lib/plan/lagrangian.h \
+	lib/plan/flow_lp.c lib/plan/flow_lp.h \
 	lib/plan/online.c lib/plan/online.h \
 	lib/plan/optimal.c lib/plan/optimal.h \
 	lib/plan/planner.c lib/plan/planner.h \

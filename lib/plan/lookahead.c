@@ -41,7 +41,7 @@ static void score(void *context, uint32_t slot, struct candidate *candidates, ui
 }
 
 bool lookahead_plan(const struct instance *instance, enum lookahead_metric metric,
-                    double top_percent, const struct progress *progress, struct draft *draft,
+                    double top_percent, const struct progress *progress, struct solution *draft,
                     struct error *error)
 {
     double top = fmax(ceil(instance->page_count * top_percent / 100), instance->channels);

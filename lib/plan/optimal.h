@@ -1,8 +1,8 @@
 /* The paper's integer program. */
 #pragma once
 
-#include "plan/draft.h"
 #include "plan/relaxation.h"
+#include "plan/solution.h"
 
 /*
  * Searches until the deadline for the best schedule with a total response below
@@ -10,4 +10,4 @@
  * has a total below `bound`.
  */
 bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
-                  struct draft *draft, double *bound, struct error *error);
+                  struct solution *draft, double *bound, struct error *error);

@@ -1,12 +1,12 @@
 #include "plan/planner.h"
 
-#include "plan/ascent.h"
 #include "plan/check.h"
 #include "plan/deadline.h"
 #include "plan/lookahead.h"
 #include "plan/optimal.h"
 #include "plan/rounding.h"
 #include "plan/speedup.h"
+#include "plan/subgradient.h"
 
 #include <stdlib.h>
 
@@ -70,8 +70,8 @@ static bool find_prices(struct planner *planner, double *bound, struct error *er
     planner->prices = calloc(planner->instance.slot_count, sizeof *planner->prices);
     if (!planner->prices)
         return error_set(error, "out of memory");
-    return ascent_run(&planner->instance, deadline_for_stage(planner->settings.deadline),
-                      &planner->settings.progress, planner->prices, bound, error);
+    return subgradient_run(&planner->instance, deadline_for_stage(planner->settings.deadline),
+                           &planner->settings.progress, planner->prices, bound, error);
 }
 
 bool planner_prepare(struct planner *planner, struct error *error)
@@ -86,16 +86,16 @@ bool planner_prepare(struct planner *planner, struct error *error)
     return planner->exact || (error->is_temporary && find_prices(planner, &planner->bound, error));
 }
 
-bool planner_offer(const struct planner *planner, struct draft *draft, struct plan *plan,
+bool planner_offer(const struct planner *planner, struct solution *draft, struct plan *plan,
                    struct error *error)
 {
     struct schedule_file schedule_file = {0};
     uint64_t total = 0;
     bool valid =
-        draft_publish(draft, &planner->instance, &planner->problem, &schedule_file, error) &&
+        solution_publish(draft, &planner->instance, &planner->problem, &schedule_file, error) &&
         (check_schedule(&planner->problem, plan->speed, &schedule_file, &total, error) ||
          error_prefix(error, "the schedule failed its check: "));
-    draft_release(draft);
+    solution_release(draft);
 
     if (valid && (plan->schedule_file.count == 0 || (double)total < plan->total)) {
         schedule_file_release(&plan->schedule_file);
@@ -108,14 +108,15 @@ bool planner_offer(const struct planner *planner, struct draft *draft, struct pl
 }
 
 /* Prices that are a little too low starve the rare pages, so higher ones get a try as well. */
-static bool round_all_ways(struct planner *planner, struct draft *draft, struct plan *plan,
+static bool round_all_ways(struct planner *planner, struct solution *draft, struct plan *plan,
                            struct error *error)
 {
     static const double markups[] = {1, 1.02, 1.05, 1.15};
     const struct progress *progress = &planner->settings.progress;
     double weaker_bound;
 
-    /* Clp's dual values round worse than the ascent's prices, so these are found in any case. */
+    /* Clp's dual values round worse than the subgradient's prices, so these are found in any case.
+     */
     if (!planner->prices && !find_prices(planner, &weaker_bound, error))
         return false;
     if (planner->exact && !(rounding_by_shares(&planner->relaxation, progress, draft, error) &&
@@ -132,7 +133,7 @@ static bool round_all_ways(struct planner *planner, struct draft *draft, struct 
     return true;
 }
 
-static bool improve(const struct planner *planner, struct draft *draft, struct plan *plan,
+static bool improve(const struct planner *planner, struct solution *draft, struct plan *plan,
                     struct error *error)
 {
     if (!planner->exact) {
@@ -145,7 +146,7 @@ static bool improve(const struct planner *planner, struct draft *draft, struct p
 }
 
 /* A method may leave its last schedule in the draft. */
-static bool apply(struct planner *planner, enum method method, struct draft *draft,
+static bool apply(struct planner *planner, enum method method, struct solution *draft,
                   struct plan *plan, struct error *error)
 {
     const struct planner_settings *settings = &planner->settings;
@@ -176,11 +177,11 @@ static bool apply(struct planner *planner, enum method method, struct draft *dra
 bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                  struct error *error)
 {
-    struct draft draft = {0};
+    struct solution draft = {0};
     *plan = (struct plan){.speed = speed_of(planner, method)};
     bool done = apply(planner, method, &draft, plan, error) &&
                 (draft.count == 0 || planner_offer(planner, &draft, plan, error));
-    draft_release(&draft);
+    solution_release(&draft);
     if (!done)
         schedule_file_release(&plan->schedule_file);
     return done;

@@ -1,9 +1,9 @@
 /* Runs the methods on one problem, and lets no schedule out that the checker has not priced. */
 #pragma once
 
-#include "plan/draft.h"
 #include "plan/progress.h"
 #include "plan/relaxation.h"
+#include "plan/solution.h"
 
 enum method {
     METHOD_LP,
@@ -63,5 +63,5 @@ bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                  struct error *error);
 
 /* Checks a draft, empties it, and makes it the plan's schedule unless that has a better one. */
-bool planner_offer(const struct planner *planner, struct draft *draft, struct plan *plan,
+bool planner_offer(const struct planner *planner, struct solution *draft, struct plan *plan,
                    struct error *error);

@@ -5,7 +5,7 @@
 /* Less than this is the solver's rounding error. */
 static const double least_flow = 1e-9;
 
-static void add_arcs(struct network *network, uint32_t from)
+static void add_arcs(struct flow_lp *network, uint32_t from)
 {
     const struct instance *instance = network->instance;
     const struct rate_estimator *demands = instance->demands;
@@ -34,7 +34,7 @@ static int compare_shares(const void *left, const void *right)
 
 static bool collect_shares(struct relaxation *relaxation, struct error *error)
 {
-    const struct network *network = &relaxation->network;
+    const struct flow_lp *network = &relaxation->network;
     struct share *shares = calloc(network->arc_count + 1, sizeof *shares);
     if (!shares)
         return error_set(error, "out of memory");
@@ -63,20 +63,20 @@ bool relaxation_solve(struct relaxation *relaxation, const struct instance *inst
                       double deadline, struct error *error)
 {
     *relaxation = (struct relaxation){0};
-    struct network *network = &relaxation->network;
-    if (!network_init(network, instance, instance->channels, (size_t)instance->choices, error))
+    struct flow_lp *network = &relaxation->network;
+    if (!flow_lp_init(network, instance, instance->channels, (size_t)instance->choices, error))
         return false;
     for (uint32_t page = 0; page < instance->page_count; page++)
         network->sources[instance->page_starts[page]] = true;
     for (uint32_t demand = 0; demand < instance->demand_count; demand++)
         add_arcs(network, demand);
-    return network_relax(network, deadline, &relaxation->cost, error) &&
+    return flow_lp_relax(network, deadline, &relaxation->cost, error) &&
            collect_shares(relaxation, error);
 }
 
 void relaxation_release(struct relaxation *relaxation)
 {
-    network_release(&relaxation->network);
+    flow_lp_release(&relaxation->network);
     free(relaxation->shares);
 }
 

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "plan/network.h"
+#include "plan/flow_lp.h"
 
 /* The paper's y: how much of a page goes out in a slot. */
 struct share {
@@ -18,13 +18,13 @@ struct share {
 };
 
 struct relaxation {
-    struct network network;
+    struct flow_lp network;
     double cost;
     struct share *shares; /* by page, then by slot; ended by one of no page */
     size_t share_count;
 };
 
-/* Fails as network_relax() does. Release the relaxation even then. */
+/* Fails as flow_lp_relax() does. Release the relaxation even then. */
 bool relaxation_solve(struct relaxation *relaxation, const struct instance *instance,
                       double deadline, struct error *error);
 void relaxation_release(struct relaxation *relaxation);

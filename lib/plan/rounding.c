@@ -1,6 +1,6 @@
 #include "plan/rounding.h"
 
-#include "plan/market.h"
+#include "plan/lagrangian.h"
 #include "util/prng.h"
 
 #include <stdlib.h>
@@ -45,18 +45,19 @@ static void score_by_prices(void *context, uint32_t slot, struct candidate *cand
                             uint32_t count)
 {
     for (struct candidate *each = candidates; each < candidates + count; each++)
-        each->score = market_bid(context, each->page, each->next, each->waiting, slot);
+        each->score = lagrangian_bid(context, each->page, each->next, each->waiting, slot);
 }
 
 bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,
-                        struct draft *draft, struct error *error)
+                        struct solution *draft, struct error *error)
 {
     struct sweep_rule rule = {score_by_shares, (void *)relaxation};
     return sweep_run(relaxation->network.instance, rule, progress, draft, error);
 }
 
 bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
-                        const struct progress *progress, struct draft *draft, struct error *error)
+                        const struct progress *progress, struct solution *draft,
+                        struct error *error)
 {
     struct lottery lottery = {relaxation, {seed}};
     struct sweep_rule rule = {score_at_random, &lottery};
@@ -64,7 +65,8 @@ bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
 }
 
 bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
-                        const struct progress *progress, struct draft *draft, struct error *error)
+                        const struct progress *progress, struct solution *draft,
+                        struct error *error)
 {
     double *raised = calloc(instance->slot_count, sizeof *raised);
     if (!raised)
@@ -72,14 +74,14 @@ bool rounding_by_prices(const struct instance *instance, const double *prices, d
     for (uint32_t slot = 0; slot < instance->slot_count; slot++)
         raised[slot] = markup * prices[slot];
 
-    struct market market;
-    bool done = market_init(&market, instance, raised, error);
+    struct lagrangian lagrangian;
+    bool done = lagrangian_init(&lagrangian, instance, raised, error);
     if (done) {
-        market_clear(&market);
-        struct sweep_rule rule = {score_by_prices, &market};
+        lagrangian_clear(&lagrangian);
+        struct sweep_rule rule = {score_by_prices, &lagrangian};
         done = sweep_run(instance, rule, progress, draft, error);
     }
-    market_release(&market);
+    lagrangian_release(&lagrangian);
     free(raised);
     return done;
 }

@@ -49,7 +49,7 @@ static double expected_wait(const struct draws *draws, uint32_t page, uint32_t s
     return wait + unserved * (end - 1 - counted + draws->halves->mergers[kept].wait);
 }
 
-static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct draft *draft,
+static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct solution *draft,
                  struct error *error)
 {
     uint32_t best = 0;
@@ -65,10 +65,10 @@ static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct draft
         return true;
     for (struct hopefuls *served = &draws->pages[best]; served->oldest < served->next;)
         draws->halves->counts[served->oldest++] = 0;
-    return draft_add(draft, slot, best, error);
+    return solution_add(draft, slot, best, error);
 }
 
-static bool draw_all(struct draws *draws, struct draft *draft, struct error *error)
+static bool draw_all(struct draws *draws, struct solution *draft, struct error *error)
 {
     const struct instance *instance = draws->halves->instance;
     uint32_t come = 0;
@@ -93,7 +93,7 @@ static bool draw_all(struct draws *draws, struct draft *draft, struct error *err
     return true;
 }
 
-bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct draft *draft,
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct solution *draft,
                       struct error *error)
 {
     const struct instance *instance = relaxation->network.instance;
@@ -115,7 +115,7 @@ bool speedup_fourfold(const struct relaxation *relaxation, double deadline, stru
 }
 
 bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
-                   struct draft *draft, struct error *error)
+                   struct solution *draft, struct error *error)
 {
     struct consolidation consolidation;
     bool done = consolidation_init(&consolidation, relaxation, speed, error) &&

@@ -50,7 +50,7 @@ static uint32_t take_best(struct sweep *sweep)
 }
 
 bool sweep_run(const struct instance *instance, struct sweep_rule rule,
-               const struct progress *progress, struct draft *draft, struct error *error)
+               const struct progress *progress, struct solution *draft, struct error *error)
 {
     struct sweep sweep = {
         .instance = instance,
@@ -68,7 +68,7 @@ bool sweep_run(const struct instance *instance, struct sweep_rule rule,
             rule.score(rule.context, slot, sweep.candidates, sweep.count);
         for (unsigned channel = 0; going && channel < instance->channels && sweep.count > 0;
              channel++)
-            going = draft_add(draft, slot, take_best(&sweep), error);
+            going = solution_add(draft, slot, take_best(&sweep), error);
     }
     free(sweep.candidates);
     free(sweep.places);

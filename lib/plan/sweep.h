@@ -1,8 +1,8 @@
 /* Builds a schedule slot by slot, giving the channels to the waiting pages that score highest. */
 #pragma once
 
-#include "plan/draft.h"
 #include "plan/progress.h"
+#include "plan/solution.h"
 
 struct candidate {
     uint32_t page;
@@ -20,4 +20,4 @@ struct sweep_rule {
 
 /* Fills an empty draft. Ties go to the page with more requests. */
 bool sweep_run(const struct instance *instance, struct sweep_rule rule,
-               const struct progress *progress, struct draft *draft, struct error *error);
+               const struct progress *progress, struct solution *draft, struct error *error);

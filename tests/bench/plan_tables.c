@@ -59,7 +59,7 @@ static void note(struct tally *tally, const char *name, double total)
     line->excess[tally->instances] = 100 * (total / tally->optimum - 1);
 }
 
-static double total_of(const struct planner *planner, struct draft *draft)
+static double total_of(const struct planner *planner, struct solution *draft)
 {
     struct plan plan = {.speed = 1};
     insist(planner_offer(planner, draft, &plan, &error));
@@ -78,7 +78,7 @@ static struct plan figures_of(struct planner *planner, enum method method)
 static void measure(struct tally *tally, struct planner *planner)
 {
     const struct progress *silent = &planner->settings.progress;
-    struct draft draft = {0};
+    struct solution draft = {0};
     struct plan optimal = figures_of(planner, METHOD_OPTIMAL);
     tally->optimum = optimal.total;
     tally->unproven += optimal.proven < optimal.total;

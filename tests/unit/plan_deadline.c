@@ -61,7 +61,7 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
 {
     struct error error;
     struct planner planner;
-    struct draft draft = {0};
+    struct solution draft = {0};
     double proven;
     plan_rig_open(
         &planner,

@@ -1,8 +1,8 @@
 /* Each guarantee, on random instances. The planner has every schedule checked on the way. */
 #include "../bench/plan_workload.h"
-#include "plan/ascent.h"
 #include "plan/online.h"
 #include "plan/optimal.h"
+#include "plan/subgradient.h"
 #include "plan_rig.h"
 #include "util/prng.h"
 
@@ -65,7 +65,7 @@ static double search(const struct problem *problem, unsigned slot, const double 
 /* Rounding mostly leaves Cbc nothing to do on such instances, so it also runs without that help. */
 static double search_unaided(const struct planner *planner)
 {
-    struct draft draft = {0};
+    struct solution draft = {0};
     struct plan plan = {.speed = 1};
     struct error error;
     cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &draft, &plan.proven, &error) &&
@@ -142,8 +142,8 @@ Test(properties, the_lagrangian_bound_lies_just_below_the_linear_program)
         double bound;
         double prices[12 + 15 + 1]; /* the pages and the times bound the slots */
         open_random(&planner, seed, 12, 15);
-        cr_assert(ascent_run(&planner.instance, INFINITY, &planner.settings.progress, prices,
-                             &bound, &error));
+        cr_assert(subgradient_run(&planner.instance, INFINITY, &planner.settings.progress, prices,
+                                  &bound, &error));
         cr_assert(bound <= planner.bound + tolerance && bound >= 0.99 * planner.bound,
                   "seed %u: %f against %f", seed, bound, planner.bound);
         plan_rig_close(&planner);

@@ -1,7 +1,7 @@
 /* A schedule as the methods make it: broadcasts in an instance's slots, without channels. */
 #pragma once
 
-#include "plan/network.h"
+#include "plan/flow_lp.h"
 #include "trace/schedule_file.h"
 
 struct broadcast {
@@ -10,21 +10,21 @@ struct broadcast {
 };
 
 /* Zeroed, it is empty. The broadcasts are in any order. */
-struct draft {
+struct solution {
     struct broadcast *broadcasts;
     size_t count;
     size_t room;
 };
 
-bool draft_add(struct draft *draft, uint32_t slot, uint32_t page, struct error *error);
+bool solution_add(struct solution *draft, uint32_t slot, uint32_t page, struct error *error);
 
 /* Adds the broadcasts of a whole flow. */
-bool draft_add_flow(struct draft *draft, const struct network *network, struct error *error);
+bool solution_add_flow(struct solution *draft, const struct flow_lp *network, struct error *error);
 
 /* Leaves it empty. */
-void draft_release(struct draft *draft);
+void solution_release(struct solution *draft);
 
 /* Fills an empty schedule file with the broadcasts that answer somebody. Sorts the draft. */
-bool draft_publish(struct draft *draft, const struct instance *instance,
-                   const struct problem *problem, struct schedule_file *schedule_file,
-                   struct error *error);
+bool solution_publish(struct solution *draft, const struct instance *instance,
+                      const struct problem *problem, struct schedule_file *schedule_file,
+                      struct error *error);

@@ -1,14 +1,15 @@
-#include "plan/ascent.h"
+#include "plan/subgradient.h"
 
 #include "os/clock.h"
+#include "plan/lagrangian.h"
 #include "plan/lookahead.h"
-#include "plan/market.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
-/* The ascent ends at whichever comes first. A slot costs about this many of the market's steps. */
+/* The subgradient ends at whichever comes first. A slot costs about this many of the lagrangian's
+ * steps. */
 static const double most_rounds = 3000;
 static const double most_steps = 3e9;
 static const double steps_per_slot = 8;
@@ -23,8 +24,8 @@ static const double price_floor = 40;
 static const double spreads[] = {4, 32, 256}; /* slots */
 static const double spread_weight = 2;
 
-struct ascent {
-    struct market *market;
+struct subgradient {
+    struct lagrangian *lagrangian;
     double *prices;
     double *excess; /* of each slot: the part by which the pages overbook it */
     double *push;   /* of each slot: the direction in which its price moves */
@@ -36,7 +37,7 @@ struct ascent {
  */
 static bool guess_prices(const struct instance *instance, double *prices, struct error *error)
 {
-    struct draft draft = {0};
+    struct solution draft = {0};
     const struct progress silent = {0};
     uint32_t *served = calloc(instance->page_count, sizeof *served);
     bool guessed =
@@ -55,108 +56,110 @@ static bool guess_prices(const struct instance *instance, double *prices, struct
     for (uint32_t slot = 1; slot < instance->slot_count; slot++)
         prices[slot] = fmax(prices[slot] + prices[slot - 1], 0);
     free(served);
-    draft_release(&draft);
+    solution_release(&draft);
     return guessed;
 }
 
 /* The subgradient of the bound, without the parts that would only take a price below 0. */
-static void find_excess(struct ascent *ascent)
+static void find_excess(struct subgradient *subgradient)
 {
-    const struct instance *instance = ascent->market->instance;
-    const struct purchase *purchases = ascent->market->purchases;
+    const struct instance *instance = subgradient->lagrangian->instance;
+    const struct purchase *purchases = subgradient->lagrangian->purchases;
 
     for (uint32_t slot = 0; slot < instance->slot_count; slot++)
-        ascent->excess[slot] = -1;
+        subgradient->excess[slot] = -1;
     for (uint32_t i = 0; i < instance->demand_count; i = purchases[i].next)
-        ascent->excess[purchases[i].slot] += 1.0 / instance->channels;
+        subgradient->excess[purchases[i].slot] += 1.0 / instance->channels;
     for (uint32_t slot = 0; slot < instance->slot_count; slot++)
-        if (ascent->prices[slot] == 0 && ascent->excess[slot] < 0)
-            ascent->excess[slot] = 0;
+        if (subgradient->prices[slot] == 0 && subgradient->excess[slot] < 0)
+            subgradient->excess[slot] = 0;
 }
 
 /*
  * Pages flock to whichever slot is a little cheaper, so the excess is spiky, while good prices are
  * smooth. Smoothed copies let whole stretches rise together. Capping the spikes instead, or a
- * filter that is not symmetric, would make the ascent settle below the top.
+ * filter that is not symmetric, would make the subgradient settle below the top.
  */
-static void find_push(struct ascent *ascent)
+static void find_push(struct subgradient *subgradient)
 {
-    uint32_t count = ascent->market->instance->slot_count;
-    memcpy(ascent->push, ascent->excess, count * sizeof *ascent->push);
+    uint32_t count = subgradient->lagrangian->instance->slot_count;
+    memcpy(subgradient->push, subgradient->excess, count * sizeof *subgradient->push);
 
     for (size_t i = 0; i < sizeof spreads / sizeof *spreads; i++) {
         double pull = 1 / spreads[i];
         double forward = 0;
         double backward = 0;
         for (uint32_t slot = 0, mirror = count - 1; slot < count; slot++, mirror--) {
-            forward += pull * (ascent->excess[slot] - forward);
-            backward += pull * (ascent->excess[mirror] - backward);
-            ascent->push[slot] += spread_weight * forward;
-            ascent->push[mirror] += spread_weight * backward;
+            forward += pull * (subgradient->excess[slot] - forward);
+            backward += pull * (subgradient->excess[mirror] - backward);
+            subgradient->push[slot] += spread_weight * forward;
+            subgradient->push[mirror] += spread_weight * backward;
         }
     }
 }
 
-static void move_prices(struct ascent *ascent, double stride)
+static void move_prices(struct subgradient *subgradient, double stride)
 {
-    const struct instance *instance = ascent->market->instance;
+    const struct instance *instance = subgradient->lagrangian->instance;
     double least_scale = price_floor * instance->requests / instance->demand_count;
     /* No slot is worth more than all requests waiting to the end. This keeps prices finite. */
     double highest = instance->requests * instance->slot_count;
 
     for (uint32_t slot = 0; slot < instance->slot_count; slot++) {
-        double price = ascent->prices[slot];
-        price += stride * ascent->push[slot] * (price + least_scale);
-        ascent->prices[slot] = MIN(MAX(price, 0), highest);
+        double price = subgradient->prices[slot];
+        price += stride * subgradient->push[slot] * (price + least_scale);
+        subgradient->prices[slot] = MIN(MAX(price, 0), highest);
     }
 }
 
-static double climb(struct ascent *ascent, double deadline, const struct progress *progress,
-                    double *best_prices)
+static double climb(struct subgradient *subgradient, double deadline,
+                    const struct progress *progress, double *best_prices)
 {
-    const struct instance *instance = ascent->market->instance;
+    const struct instance *instance = subgradient->lagrangian->instance;
     double best = instance->requests; /* the bound when all slots are free */
-    memcpy(best_prices, ascent->prices, instance->slot_count * sizeof *best_prices);
+    memcpy(best_prices, subgradient->prices, instance->slot_count * sizeof *best_prices);
     double start = clock_now();
     double time_spent = 0; /* as a part of what there is */
 
     for (unsigned round = 0;; round++) {
         double steps =
-            (double)ascent->market->steps + steps_per_slot * round * instance->slot_count;
+            (double)subgradient->lagrangian->steps + steps_per_slot * round * instance->slot_count;
         double done = fmax(fmax(round / most_rounds, steps / most_steps), time_spent);
         if (done >= 1)
             return best;
         progress_report(progress, "bounding", done);
 
-        double bound = market_clear(ascent->market);
+        double bound = lagrangian_clear(subgradient->lagrangian);
         if (bound > best) {
             best = bound;
-            memcpy(best_prices, ascent->prices, instance->slot_count * sizeof *best_prices);
+            memcpy(best_prices, subgradient->prices, instance->slot_count * sizeof *best_prices);
         }
-        find_excess(ascent);
-        find_push(ascent);
-        move_prices(ascent, first_stride * pow(last_stride / first_stride, done));
+        find_excess(subgradient);
+        find_push(subgradient);
+        move_prices(subgradient, first_stride * pow(last_stride / first_stride, done));
         time_spent = deadline > start ? (clock_now() - start) / (deadline - start) : 1;
     }
 }
 
-bool ascent_run(const struct instance *instance, double deadline, const struct progress *progress,
-                double *prices, double *bound, struct error *error)
+bool subgradient_run(const struct instance *instance, double deadline,
+                     const struct progress *progress, double *prices, double *bound,
+                     struct error *error)
 {
-    struct market market;
-    struct ascent ascent = {
-        .market = &market,
-        .prices = calloc(instance->slot_count, sizeof *ascent.prices),
-        .excess = calloc(instance->slot_count, sizeof *ascent.excess),
-        .push = calloc(instance->slot_count, sizeof *ascent.push),
+    struct lagrangian lagrangian;
+    struct subgradient subgradient = {
+        .lagrangian = &lagrangian,
+        .prices = calloc(instance->slot_count, sizeof *subgradient.prices),
+        .excess = calloc(instance->slot_count, sizeof *subgradient.excess),
+        .push = calloc(instance->slot_count, sizeof *subgradient.push),
     };
-    bool ready = market_init(&market, instance, ascent.prices, error) && ascent.prices &&
-                 ascent.excess && ascent.push && guess_prices(instance, ascent.prices, error);
+    bool ready = lagrangian_init(&lagrangian, instance, subgradient.prices, error) &&
+                 subgradient.prices && subgradient.excess && subgradient.push &&
+                 guess_prices(instance, subgradient.prices, error);
     if (ready)
-        *bound = climb(&ascent, deadline, progress, prices);
-    market_release(&market);
-    free(ascent.prices);
-    free(ascent.excess);
-    free(ascent.push);
+        *bound = climb(&subgradient, deadline, progress, prices);
+    lagrangian_release(&lagrangian);
+    free(subgradient.prices);
+    free(subgradient.excess);
+    free(subgradient.push);
     return ready || error_set(error, "out of memory");
 }

@@ -13,7 +13,7 @@ struct purchase {
     uint32_t next; /* the first demand that is left to a later one */
 };
 
-struct market {
+struct lagrangian {
     const struct instance *instance;
     const double *prices;       /* of each slot, and not negative; the caller's */
     uint32_t *cheaper;          /* the next corner of the lower convex hull of prices from a slot */
@@ -22,19 +22,19 @@ struct market {
 };
 
 /* Release it even on failure. */
-bool market_init(struct market *market, const struct instance *instance, const double *prices,
-                 struct error *error);
-void market_release(struct market *market);
+bool lagrangian_init(struct lagrangian *lagrangian, const struct instance *instance,
+                     const double *prices, struct error *error);
+void lagrangian_release(struct lagrangian *lagrangian);
 
 /*
  * Solves each page at the present prices. Returns the Lagrangian bound, which no schedule can beat
  * whatever the prices: what all pages spend, less K times the price of every slot.
  */
-double market_clear(struct market *market);
+double lagrangian_clear(struct lagrangian *lagrangian);
 
 /*
  * What a page would pay at most to be sent in `slot`, with `waiting` requests before its demand
- * `next`. The market must be cleared.
+ * `next`. The lagrangian must be cleared.
  */
-double market_bid(struct market *market, uint32_t page, uint32_t next, double waiting,
-                  uint32_t slot);
+double lagrangian_bid(struct lagrangian *lagrangian, uint32_t page, uint32_t next, double waiting,
+                      uint32_t slot);

@@ -15,10 +15,10 @@ struct arc {
     uint32_t slot;
     double cost;
     double flow;    /* a result, from 0 to 1 */
-    double penalty; /* a result of network_relax(): the least that using it adds to the cost */
+    double penalty; /* a result of flow_lp_relax(): the least that using it adds to the cost */
 };
 
-struct network {
+struct flow_lp {
     const struct instance *instance;
     unsigned capacity; /* of each slot */
     bool *sources;     /* for each node, whether one unit of flow starts there */
@@ -27,21 +27,21 @@ struct network {
 };
 
 /* Makes room for the arcs; the caller adds them and the sources. Release it even on failure. */
-bool network_init(struct network *network, const struct instance *instance, unsigned capacity,
+bool flow_lp_init(struct flow_lp *network, const struct instance *instance, unsigned capacity,
                   size_t most_arcs, struct error *error);
-void network_release(struct network *network);
+void flow_lp_release(struct flow_lp *network);
 
 /*
  * Finds the cheapest flow. It is whole if all arcs lead to the sink, and else may be fractional.
  * The error is temporary if the deadline came first.
  */
-bool network_relax(struct network *network, double deadline, double *cost, struct error *error);
+bool flow_lp_relax(struct flow_lp *network, double deadline, double *cost, struct error *error);
 
-struct network_search {
+struct flow_lp_search {
     bool found;   /* the arcs hold a whole flow that costs less than the one to beat */
     double bound; /* no whole flow costs less than both this and the one to beat */
 };
 
 /* Looks for the cheapest whole flow below the cost `to_beat`, until the deadline. */
-bool network_search(struct network *network, double to_beat, double deadline,
-                    struct network_search *result, struct error *error);
+bool flow_lp_search(struct flow_lp *network, double to_beat, double deadline,
+                    struct flow_lp_search *result, struct error *error);

@@ -1,9 +1,9 @@
-#include "plan/draft.h"
+#include "plan/solution.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-bool draft_add(struct draft *draft, uint32_t slot, uint32_t page, struct error *error)
+bool solution_add(struct solution *draft, uint32_t slot, uint32_t page, struct error *error)
 {
     if (draft->count == draft->room) {
         size_t room = 2 * draft->room + 64;
@@ -17,19 +17,19 @@ bool draft_add(struct draft *draft, uint32_t slot, uint32_t page, struct error *
     return true;
 }
 
-bool draft_add_flow(struct draft *draft, const struct network *network, struct error *error)
+bool solution_add_flow(struct solution *draft, const struct flow_lp *network, struct error *error)
 {
     const struct rate_estimator *demands = network->instance->demands;
     for (const struct arc *arc = network->arcs; arc < network->arcs + network->arc_count; arc++)
-        if (arc->flow > 0.5 && !draft_add(draft, arc->slot, demands[arc->from].page, error))
+        if (arc->flow > 0.5 && !solution_add(draft, arc->slot, demands[arc->from].page, error))
             return false;
     return true;
 }
 
-void draft_release(struct draft *draft)
+void solution_release(struct solution *draft)
 {
     free(draft->broadcasts);
-    *draft = (struct draft){0};
+    *draft = (struct solution){0};
 }
 
 static int compare_broadcasts(const void *left, const void *right)
@@ -41,9 +41,9 @@ static int compare_broadcasts(const void *left, const void *right)
     return (a->page > b->page) - (a->page < b->page);
 }
 
-bool draft_publish(struct draft *draft, const struct instance *instance,
-                   const struct problem *problem, struct schedule_file *schedule_file,
-                   struct error *error)
+bool solution_publish(struct solution *draft, const struct instance *instance,
+                      const struct problem *problem, struct schedule_file *schedule_file,
+                      struct error *error)
 {
     uint32_t *unserved = calloc(instance->page_count, sizeof *unserved);
     if (!unserved)

@@ -1,4 +1,4 @@
-#include "plan/network.h"
+#include "plan/flow_lp.h"
 
 #include "os/clock.h"
 #include "plan/deadline.h"
@@ -36,7 +36,7 @@ struct task {
     double deadline; /* for Cbc, which can overrun it by far */
 };
 
-struct solution {
+struct lp_solution {
     bool found;
     int status;  /* Clp's */
     double cost; /* from Clp that of the flow, and from Cbc its bound */
@@ -46,10 +46,10 @@ struct solution {
     } arcs[];
 };
 
-bool network_init(struct network *network, const struct instance *instance, unsigned capacity,
+bool flow_lp_init(struct flow_lp *network, const struct instance *instance, unsigned capacity,
                   size_t most_arcs, struct error *error)
 {
-    *network = (struct network){
+    *network = (struct flow_lp){
         .instance = instance,
         .capacity = capacity,
         .sources = calloc(instance->demand_count, sizeof *network->sources),
@@ -58,7 +58,7 @@ bool network_init(struct network *network, const struct instance *instance, unsi
     return (network->sources && network->arcs) || error_set(error, "out of memory");
 }
 
-void network_release(struct network *network)
+void flow_lp_release(struct flow_lp *network)
 {
     free(network->sources);
     free(network->arcs);
@@ -81,7 +81,7 @@ static void matrix_put(struct matrix *matrix, size_t column, uint32_t row, doubl
     matrix->values[at] = value;
 }
 
-static bool matrix_init(struct matrix *matrix, const struct network *network)
+static bool matrix_init(struct matrix *matrix, const struct flow_lp *network)
 {
     uint32_t nodes = network->instance->demand_count;
     uint32_t rows = nodes + network->instance->slot_count;
@@ -118,11 +118,12 @@ static bool matrix_init(struct matrix *matrix, const struct network *network)
 }
 
 /* Sets the arcs' results if a flow is found. `summary` gets the rest. */
-static bool solve(struct network *network, void (*solver)(const void *task, void *solution),
-                  struct task task, double deadline, struct solution *summary, struct error *error)
+static bool solve(struct flow_lp *network, void (*solver)(const void *task, void *solution),
+                  struct task task, double deadline, struct lp_solution *summary,
+                  struct error *error)
 {
     size_t size = sizeof *summary + network->arc_count * sizeof *summary->arcs;
-    struct solution *solution = malloc(size);
+    struct lp_solution *solution = malloc(size);
     if (!solution || !matrix_init(&task.matrix, network)) {
         free(solution);
         return error_set(error, "out of memory");
@@ -142,7 +143,7 @@ static bool solve(struct network *network, void (*solver)(const void *task, void
 static void run_clp(const void *task, void *result)
 {
     const struct matrix *matrix = &((const struct task *)task)->matrix;
-    struct solution *solution = result;
+    struct lp_solution *solution = result;
     Clp_Simplex *model = Clp_newModel();
     Clp_setLogLevel(model, 0);
     Clp_loadProblem(model, matrix->columns, matrix->rows, matrix->starts, matrix->indices,
@@ -161,9 +162,9 @@ static void run_clp(const void *task, void *result)
     Clp_deleteModel(model);
 }
 
-bool network_relax(struct network *network, double deadline, double *cost, struct error *error)
+bool flow_lp_relax(struct flow_lp *network, double deadline, double *cost, struct error *error)
 {
-    struct solution solution = {0};
+    struct lp_solution solution = {0};
     if (!solve(network, run_clp, (struct task){0}, deadline, &solution, error))
         return false;
     *cost = solution.cost;
@@ -183,7 +184,7 @@ static void run_cbc(const void *context, void *result)
     const double most_seconds = 1e8; /* that Cbc takes as its limit */
     const struct task *task = context;
     const struct matrix *matrix = &task->matrix;
-    struct solution *solution = result;
+    struct lp_solution *solution = result;
     Cbc_Model *model = Cbc_newModel();
     Cbc_loadProblem(model, matrix->columns, matrix->rows, matrix->starts, matrix->indices,
                     matrix->values, NULL, NULL, matrix->costs, matrix->row_least, matrix->row_most);
@@ -213,13 +214,13 @@ static void run_cbc(const void *context, void *result)
     Cbc_deleteModel(model);
 }
 
-bool network_search(struct network *network, double to_beat, double deadline,
-                    struct network_search *result, struct error *error)
+bool flow_lp_search(struct flow_lp *network, double to_beat, double deadline,
+                    struct flow_lp_search *result, struct error *error)
 {
     struct task task = {.to_beat = to_beat, .deadline = deadline_for_stage(deadline)};
-    struct solution solution = {0};
+    struct lp_solution solution = {0};
     if (!solve(network, run_cbc, task, deadline, &solution, error) && !error->is_temporary)
         return false;
-    *result = (struct network_search){solution.found, solution.cost};
+    *result = (struct flow_lp_search){solution.found, solution.cost};
     return true;
 }

@@ -10,5 +10,6 @@
  * program's value. The effort is fixed, so the result depends on the machine's speed only if the
  * deadline presses.
  */
-bool ascent_run(const struct instance *instance, double deadline, const struct progress *progress,
-                double *prices, double *bound, struct error *error);
+bool subgradient_run(const struct instance *instance, double deadline,
+                     const struct progress *progress, double *prices, double *bound,
+                     struct error *error);
