@@ -39,8 +39,8 @@ struct get {
     json_t *names; /* an object used as an ordered set */
     void *next_name;
     unsigned under_way;
-    bool timed_out;       /* so the time is up or the link is dead, for the names that remain too */
-    struct target target; /* of the output, or with just the directory */
+    bool timed_out; /* so the time is up or the link is dead, for the names that remain too */
+    struct output_path target; /* of the output, or with just the directory */
     struct client *client;
     int code;
 
@@ -114,8 +114,8 @@ static void want_more(struct get *get)
     for (; get->next_name && get->under_way < CLIENT_WANTED_MAX;
          get->next_name = json_object_iter_next(get->names, get->next_name)) {
         const char *name = json_object_iter_key(get->next_name);
-        struct target target =
-            get->output ? get->target : target_below(get->target.directory, name);
+        struct output_path target =
+            get->output ? get->target : output_path_below(get->target.directory, name);
         if (get->timed_out)
             reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
         else if (client_want(get->client, name, &target, left))
@@ -188,8 +188,8 @@ static int open_target_and_fetch(struct get *get)
 {
     struct error error;
     /* Pages that are current need no writing. */
-    if (get->output ? !target_open(&get->target, get->output, &error)
-                    : !target_open_directory(&get->target, get->directory, X_OK, &error))
+    if (get->output ? !output_path_open(&get->target, get->output, &error)
+                    : !output_path_open_directory(&get->target, get->directory, X_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
@@ -198,7 +198,7 @@ static int open_target_and_fetch(struct get *get)
         code = fetch(get);
         receiving_end(&get->receiving);
     }
-    target_close(&get->target);
+    output_path_close(&get->target);
     return code;
 }
 

@@ -25,15 +25,16 @@ enum {
 struct listener {
     struct receiving receiving;
     struct client *client;
-    struct target mirror;
+    struct output_path mirror;
     bool json;
     struct log_limit failures;
     uint64_t reported; /* troubles, so that a clean link stays quiet */
 };
 
-static bool place(void *context, const struct announcement *announcement, struct target *target)
+static bool place(void *context, const struct announcement *announcement,
+                  struct output_path *target)
 {
-    *target = target_below(((struct listener *)context)->mirror.directory, announcement->name);
+    *target = output_path_below(((struct listener *)context)->mirror.directory, announcement->name);
     return true;
 }
 
@@ -127,13 +128,13 @@ int cmd_listen(int argc, char **argv)
     receiving_default_to_local_server(&listener.receiving);
 
     struct error error;
-    if (!target_open_directory(&listener.mirror, directory, W_OK, &error))
+    if (!output_path_open_directory(&listener.mirror, directory, W_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     int code = EXIT_FAILED;
     if (receiving_begin(&listener.receiving)) {
         code = mirror(&listener);
         receiving_end(&listener.receiving);
     }
-    target_close(&listener.mirror);
+    output_path_close(&listener.mirror);
     return code;
 }

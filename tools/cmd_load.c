@@ -117,7 +117,7 @@ static void ask_what_is_due(struct load *load, double now)
         char line[NAME_SIZE + 32];
         name_encode(load->script.names[load->next.page], name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
-        asker_send(session_asker(load->session), line, ANSWER_ROOM);
+        uplink_socket_send(session_uplink_socket(load->session), line, ANSWER_ROOM);
         observer_asked(load->observer, load->next.page, now);
         load->requests++;
     }

@@ -1,6 +1,6 @@
 #include "tools/gateway.h"
 
-#include "client/held.h"
+#include "client/version_record.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
@@ -41,9 +41,9 @@ struct gateway {
     struct log_limit failures;
 };
 
-static struct target target_of(const struct gateway *gateway, const char *name)
+static struct output_path target_of(const struct gateway *gateway, const char *name)
 {
-    return target_below(shelf_directory(gateway->shelf), cache_key_of(name).text);
+    return output_path_below(shelf_directory(gateway->shelf), cache_key_of(name).text);
 }
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
@@ -57,16 +57,17 @@ static bool is_awaited(const struct gateway *gateway, const char *name)
 
 static bool holds(const struct gateway *gateway, const char *name)
 {
-    struct target target = target_of(gateway, name);
-    struct held held;
+    struct output_path target = target_of(gateway, name);
+    struct version_record held;
     /* The cache may date from a run without the key. */
-    return held_read(&target, &held) && client_trusts(gateway->client, &held.announcement);
+    return version_record_read(&target, &held) &&
+           client_trusts(gateway->client, &held.announcement);
 }
 
 static bool reply_from_cache(const struct gateway *gateway, struct http_exchange *exchange,
                              const char *name)
 {
-    struct target target = target_of(gateway, name);
+    struct output_path target = target_of(gateway, name);
     return holds(gateway, name) && page_reply(exchange, &target);
 }
 
@@ -145,7 +146,7 @@ static void answer_visits(struct gateway *gateway, const char *name, enum http_s
 
 static bool want(const struct gateway *gateway, const char *name)
 {
-    struct target target = target_of(gateway, name);
+    struct output_path target = target_of(gateway, name);
     return is_awaited(gateway, name) || client_want(gateway->client, name, &target, INFINITY);
 }
 
@@ -252,7 +253,8 @@ static void on_request(struct http_exchange *exchange, void *context)
                         "too many pages are being waited for");
 }
 
-static bool place(void *context, const struct announcement *announcement, struct target *target)
+static bool place(void *context, const struct announcement *announcement,
+                  struct output_path *target)
 {
     *target = target_of(context, announcement->name);
     return true;

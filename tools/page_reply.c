@@ -1,6 +1,6 @@
 #include "tools/page_reply.h"
 
-#include "client/held.h"
+#include "client/version_record.h"
 #include "os/file.h"
 #include "util/span.h"
 
@@ -77,11 +77,11 @@ static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE
     stpcpy(at, "\"");
 }
 
-bool page_reply(struct http_exchange *exchange, const struct target *target)
+bool page_reply(struct http_exchange *exchange, const struct output_path *target)
 {
-    struct held held;
+    struct version_record held;
     int fd = openat(target->directory, target->path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 || !held_read_open(target, fd, &held) || !held.intact) {
+    if (fd < 0 || !version_record_read_open(target, fd, &held) || !held.intact) {
         file_close(fd);
         return false;
     }

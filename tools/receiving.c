@@ -17,7 +17,7 @@ static void add_channel(struct receiving *receiving, const char *channel)
     size_t room = sizeof receiving->channels - used;
     if ((size_t)snprintf(receiving->channels + used, room, "%s%s", used ? "," : "", channel) >=
         room)
-        exit(cli_fail(EXIT_USAGE, "more than %d channels", TUNER_CHANNELS_MAX));
+        exit(cli_fail(EXIT_USAGE, "more than %d channels", MULTICAST_RECEIVER_CHANNELS_MAX));
     receiving->options.session.channels = receiving->channels;
 }
 

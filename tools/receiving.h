@@ -40,7 +40,7 @@ enum {
 /* Start it zeroed. */
 struct receiving {
     struct client_options options;
-    char channels[TUNER_CHANNELS_MAX * 64];
+    char channels[MULTICAST_RECEIVER_CHANNELS_MAX * 64];
     struct event_base *base;
     struct event *signals[2];
     int stopped_by; /* a signal, or 0 */

@@ -1,6 +1,6 @@
 #include "tools/shelf.h"
 
-#include "client/target.h"
+#include "client/output_path.h"
 #include "os/file.h"
 #include "util/hash_table.h"
 
@@ -90,9 +90,9 @@ static void forget(struct shelf *shelf, struct entry *entry)
 
 static void remove_entry(struct shelf *shelf, struct entry *entry)
 {
-    struct target target = target_below(shelf->directory, entry->key.text);
+    struct output_path target = output_path_below(shelf->directory, entry->key.text);
     unlinkat(shelf->directory, entry->key.text, 0);
-    unlinkat(shelf->directory, target_sibling(&target, "held").name, 0);
+    unlinkat(shelf->directory, output_path_sibling(&target, "held").name, 0);
     forget(shelf, entry);
 }
 

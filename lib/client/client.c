@@ -1,6 +1,6 @@
 #include "client/client.h"
 
-#include "client/pursuit.h"
+#include "client/request_timer.h"
 #include "os/clock.h"
 #include "os/keyfile.h"
 #include "util/entropy.h"
@@ -121,7 +121,7 @@ static void make_room(struct client *client)
 static void overhear(struct client *client, const struct announcement *announcement, uint32_t tsi,
                      double now)
 {
-    struct target target;
+    struct output_path target;
     const struct client_hooks *hooks = &client->receiver.hooks;
     if (!hooks->place(hooks->context, announcement, &target))
         return;
@@ -207,7 +207,7 @@ static void on_answer(void *context, const struct answer *answer)
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (transfer->id == answer->id && transfer->state == TRANSFER_RECEIVING)
-            pursuit_answered(transfer, answer, clock_now());
+            request_timer_answered(transfer, answer, clock_now());
 }
 
 static void on_tuned(void *context)
@@ -295,9 +295,9 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         if (transfer->state == TRANSFER_RECEIVING)
-            pursuit_tend(transfer, now);
+            request_timer_tend(transfer, now);
         waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
-                   !pursuit_awaits_server(transfer);
+                   !request_timer_awaits_server(transfer);
     }
     report_ended(client, now);
     session_tend(client->receiver.session, waiting, now);
@@ -374,7 +374,7 @@ void client_free(struct client *client)
     free(client);
 }
 
-bool client_want(struct client *client, const char *name, const struct target *target,
+bool client_want(struct client *client, const char *name, const struct output_path *target,
                  double timeout)
 {
     if (count_wanted(client) >= CLIENT_WANTED_MAX)

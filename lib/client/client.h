@@ -1,8 +1,8 @@
 /* Receives pages, asked for or overheard, on the caller's event loop. */
 #pragma once
 
+#include "client/output_path.h"
 #include "client/session.h"
-#include "client/target.h"
 #include "util/exit_code.h"
 #include "wire/fdt.h"
 
@@ -34,7 +34,8 @@ struct outcome {
 /* Only `finished` may call client_want(), and none may free the client. */
 struct client_hooks {
     /* Whether to keep a page that was not asked for, and where. NULL keeps none. */
-    bool (*place)(void *context, const struct announcement *announcement, struct target *target);
+    bool (*place)(void *context, const struct announcement *announcement,
+                  struct output_path *target);
     /* Once for each wanted page, and for each other one that was saved, could not be, or is gone.
      */
     void (*finished)(void *context, const struct outcome *outcome);
@@ -66,7 +67,7 @@ void client_free(struct client *client);
  * outlive the transfer. With a `timeout` of 0 seconds, the client waits for as long as the downlink
  * shows life. Returns false past the limit, or out of memory.
  */
-bool client_want(struct client *client, const char *name, const struct target *target,
+bool client_want(struct client *client, const char *name, const struct output_path *target,
                  double timeout);
 
 /* From now on the page is pursued as an overheard one is: within their limit, and for a while. */

@@ -98,7 +98,7 @@ static bool create_file(struct download *download, int parent, bool wanted)
 
     char suffix[16];
     snprintf(suffix, sizeof suffix, "%08" PRIx32, (uint32_t)entropy_u64());
-    download->name = target_sibling(download->target, suffix);
+    download->name = output_path_sibling(download->target, suffix);
     download->fd = openat(parent, download->name.name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
                           scratch ? 0600 : 0666);
     if (download->fd >= 0 && scratch && unlinkat(parent, download->name.name, 0) == 0)
@@ -106,12 +106,12 @@ static bool create_file(struct download *download, int parent, bool wanted)
     return download->fd >= 0;
 }
 
-static struct download *allocate(const struct target *target)
+static struct download *allocate(const struct output_path *target)
 {
     struct download *download = calloc(1, sizeof *download);
     if (download) {
         download->target = target;
-        download->name = target_sibling(target, "part");
+        download->name = output_path_sibling(target, "part");
         download->fd = -1;
     }
     return download;
@@ -136,7 +136,7 @@ static bool has_room(int directory, uint64_t size, struct error *error)
                                              units_size((double)size).text, units_size(room).text);
 }
 
-struct download *download_start(const struct target *target,
+struct download *download_start(const struct output_path *target,
                                 const struct announcement *announcement, bool wanted,
                                 struct error *error)
 {
@@ -146,7 +146,7 @@ struct download *download_start(const struct target *target,
         return NULL;
     }
     download->announcement = *announcement;
-    int parent = target_open_parent(target, true);
+    int parent = output_path_open_parent(target, true);
     bool created = parent >= 0 && create_file(download, parent, wanted) && prepare(download);
     if (!created && errno == ENOTDIR)
         error_set(error, "cannot save it: a file or a symbolic link stands in its path");
@@ -207,12 +207,12 @@ static bool read_trailer(struct download *download, const char *name)
     return read;
 }
 
-struct download *download_resume(const struct target *target, const char *name)
+struct download *download_resume(const struct output_path *target, const char *name)
 {
     struct download *download = target->stream < 0 ? allocate(target) : NULL;
     if (!download)
         return NULL;
-    int parent = target_open_parent(target, false);
+    int parent = output_path_open_parent(target, false);
     download->fd = parent < 0 ? -1 : claim(parent, download->name.name, 0);
     download->resumable = true;
     file_close(parent);
@@ -231,7 +231,7 @@ void download_free(struct download *download, bool keep)
     if (keep) {
         download_save_progress(download); /* if this fails, the last trailer still holds */
     } else if (download->fd >= 0 && *download->name.name) {
-        int parent = target_open_parent(download->target, false);
+        int parent = output_path_open_parent(download->target, false);
         unlinkat(parent, download->name.name, 0);
         file_close(parent);
     }

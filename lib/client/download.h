@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "client/target.h"
+#include "client/output_path.h"
 #include "receive/reassembly.h"
 #include "wire/fdt.h"
 
@@ -12,9 +12,9 @@ struct download {
     struct announcement announcement;
     struct layout layout;
     struct reassembly *reassembly;
-    const struct target *target;
-    struct target_sibling name; /* empty once the file has no name of its own */
-    bool resumable;             /* under the name that a later process looks for */
+    const struct output_path *target;
+    struct output_path_sibling name; /* empty once the file has no name of its own */
+    bool resumable;                  /* under the name that a later process looks for */
     int fd;
 
     uint8_t *buffer; /* gathers neighbouring symbols into one write */
@@ -26,12 +26,12 @@ struct download {
  * The target must outlive the download. Only a `wanted` one replaces what an earlier process left
  * to be resumed. Returns NULL with an error.
  */
-struct download *download_start(const struct target *target,
+struct download *download_start(const struct output_path *target,
                                 const struct announcement *announcement, bool wanted,
                                 struct error *error);
 
 /* Takes up what an earlier process left of the page `name`, or returns NULL. */
-struct download *download_resume(const struct target *target, const char *name);
+struct download *download_resume(const struct output_path *target, const char *name);
 
 /* Writes out the last symbols, and takes no more. This and the next set errno on failure. */
 bool download_finish(struct download *download);

@@ -1,16 +1,16 @@
 noinst_LTLIBRARIES += lib/libclient.la
 lib_libclient_la_SOURCES = \
-	lib/client/asker.c lib/client/asker.h \
+	lib/client/uplink_socket.c lib/client/uplink_socket.h \
 	lib/client/client.c lib/client/client.h \
-	lib/client/delivery.c lib/client/delivery.h \
+	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/download.c lib/client/download.h \
-	lib/client/held.c lib/client/held.h \
-	lib/client/pursuit.c lib/client/pursuit.h \
+	lib/client/version_record.c lib/client/version_record.h \
+	lib/client/request_timer.c lib/client/request_timer.h \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \
-	lib/client/target.c lib/client/target.h \
+	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/transfer.c lib/client/transfer.h \
-	lib/client/tuner.c lib/client/tuner.h
+	lib/client/multicast_receiver.c lib/client/multicast_receiver.h
 lib_libclient_la_LIBADD = $(XXHASH_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libpagecast.la

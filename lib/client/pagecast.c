@@ -33,7 +33,7 @@ struct pagecast {
 /* One call under way. */
 struct call {
     struct event_base *base;
-    struct target target;
+    struct output_path target;
     int (*saved)(const char *name, void *context);
     void *context;
     enum exit_code code;
@@ -85,9 +85,10 @@ enum pagecast_status pagecast_set(struct pagecast *client, const char *option, c
     return conclude(client, EXIT_DONE, "");
 }
 
-static bool place(void *context, const struct announcement *announcement, struct target *target)
+static bool place(void *context, const struct announcement *announcement,
+                  struct output_path *target)
 {
-    *target = target_below(((struct call *)context)->target.directory, announcement->name);
+    *target = output_path_below(((struct call *)context)->target.directory, announcement->name);
     return true;
 }
 
@@ -142,7 +143,7 @@ static enum pagecast_status run(struct pagecast *client, struct call *call, cons
     client_free(running);
     if (call->base)
         event_base_free(call->base);
-    target_close(&call->target);
+    output_path_close(&call->target);
     return conclude(client, call->code, call->problem.text);
 }
 
@@ -154,7 +155,7 @@ enum pagecast_status pagecast_get(struct pagecast *client, const char *name, con
         return conclude(client, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE,
                         name_problem(status));
     struct call call = {0};
-    if (!target_open(&call.target, path, &call.problem))
+    if (!output_path_open(&call.target, path, &call.problem))
         return conclude(client, EXIT_FAILED, call.problem.text);
     return run(client, &call, clean);
 }
@@ -163,7 +164,7 @@ enum pagecast_status pagecast_listen(struct pagecast *client, const char *direct
                                      int (*saved)(const char *name, void *context), void *context)
 {
     struct call call = {.saved = saved, .context = context};
-    if (!target_open_directory(&call.target, directory, W_OK, &call.problem))
+    if (!output_path_open_directory(&call.target, directory, W_OK, &call.problem))
         return conclude(client, EXIT_FAILED, call.problem.text);
     return run(client, &call, NULL);
 }

@@ -23,8 +23,8 @@ struct session {
     struct address server;
     struct address source;
     char interface[IF_NAMESIZE + 1];
-    struct asker *asker;
-    struct tuner *tuner;
+    struct uplink_socket *uplink_socket;
+    struct multicast_receiver *multicast_receiver;
     uint32_t last_id;
 
     bool tuned;
@@ -62,7 +62,7 @@ static bool tune(struct session *session, struct span channels, struct span sour
     snprintf(text, sizeof text, "%.*s", (int)source.length, source.length ? source.at : "");
     if (!address_is_set(&list.source) && *text && !address_parse(text, 0, &list.source))
         return error_set(&session->trouble, "the server names \"%s\" as its source", text);
-    if (!tuner_tune(session->tuner, &list, &session->trouble))
+    if (!multicast_receiver_tune(session->multicast_receiver, &list, &session->trouble))
         return false;
 
     snprintf(text, sizeof text, " and %u more", list.count - 1);
@@ -110,12 +110,12 @@ static void on_answer(void *context, const struct answer *answer)
 static void ask_info(struct session *session, double now)
 {
     if (session->info.attempts > 0 && session->info.attempts % INFO_RESET_AFTER == 0)
-        asker_reset(session->asker);
+        uplink_socket_reset(session->uplink_socket);
     char line[32];
     session->info_id = session_new_id(session);
     session->info_asked_at = now;
     snprintf(line, sizeof line, "INFO id=%u", session->info_id);
-    asker_send(session->asker, line, session->info_room);
+    uplink_socket_send(session->uplink_socket, line, session->info_room);
     retry_asked(&session->info, now, session->round_trip, entropy_fraction());
 }
 
@@ -127,7 +127,7 @@ void session_tend(struct session *session, bool waiting, double now)
         session_has_unread(session))
         return;
     session->quiet_since = now;
-    if (session->tuned && tuner_rejoin(session->tuner, &session->trouble))
+    if (session->tuned && multicast_receiver_rejoin(session->multicast_receiver, &session->trouble))
         *session->trouble.text = '\0';
 }
 
@@ -159,10 +159,12 @@ static bool start(struct session *session, struct event_base *base,
 {
     if (!read_options(session, options, error))
         return false;
-    session->tuner = tuner_new(base, session->interface, on_packet, session);
+    session->multicast_receiver =
+        multicast_receiver_new(base, session->interface, on_packet, session);
     if (options->server)
-        session->asker = asker_new(base, &session->server, options->tcp, on_answer, session);
-    if (!session->tuner || (options->server && !session->asker))
+        session->uplink_socket =
+            uplink_socket_new(base, &session->server, options->tcp, on_answer, session);
+    if (!session->multicast_receiver || (options->server && !session->uplink_socket))
         return error_set(error, "out of memory");
     session->discovers = !options->channels;
     if (session->discovers)
@@ -194,14 +196,14 @@ void session_free(struct session *session)
 {
     if (!session)
         return;
-    asker_free(session->asker);
-    tuner_free(session->tuner);
+    uplink_socket_free(session->uplink_socket);
+    multicast_receiver_free(session->multicast_receiver);
     free(session);
 }
 
-struct asker *session_asker(const struct session *session)
+struct uplink_socket *session_uplink_socket(const struct session *session)
 {
-    return session->asker;
+    return session->uplink_socket;
 }
 
 uint32_t session_new_id(struct session *session)
@@ -216,7 +218,7 @@ bool session_is_tuned(const struct session *session)
 
 bool session_has_unread(const struct session *session)
 {
-    return tuner_has_unread(session->tuner);
+    return multicast_receiver_has_unread(session->multicast_receiver);
 }
 
 double session_round_trip(const struct session *session)
@@ -236,7 +238,7 @@ double session_answered_at(const struct session *session)
 
 struct reception session_reception(const struct session *session)
 {
-    return tuner_reception(session->tuner);
+    return multicast_receiver_reception(session->multicast_receiver);
 }
 
 const char *session_describe(const struct session *session)
@@ -246,7 +248,7 @@ const char *session_describe(const struct session *session)
 
 void session_explain_silence(const struct session *session, struct error *error)
 {
-    int trouble = session->asker ? asker_trouble(session->asker) : 0;
+    int trouble = session->uplink_socket ? uplink_socket_trouble(session->uplink_socket) : 0;
     struct address_text server = address_format(&session->server);
     if (*session->trouble.text)
         *error = session->trouble;

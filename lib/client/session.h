@@ -1,8 +1,8 @@
 /* A client's contact with a server: it finds the channels, joins them and stays joined. */
 #pragma once
 
-#include "client/asker.h"
-#include "client/tuner.h"
+#include "client/multicast_receiver.h"
+#include "client/uplink_socket.h"
 #include "util/exit_code.h"
 
 #define SESSION_DEFAULT_SERVER "127.0.0.1:7411"
@@ -37,7 +37,7 @@ void session_tend(struct session *session, bool waiting, double now);
 void session_doubt(struct session *session, double now);
 
 /* NULL without an uplink. */
-struct asker *session_asker(const struct session *session);
+struct uplink_socket *session_uplink_socket(const struct session *session);
 
 /* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
 bool session_has_unread(const struct session *session);

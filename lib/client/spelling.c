@@ -1,6 +1,6 @@
 #include "client/spelling.h"
 
-#include "client/held.h"
+#include "client/version_record.h"
 #include "os/file.h"
 #include "util/span.h"
 
@@ -19,7 +19,7 @@ static bool exists(int directory, const char *name)
 /* The download's own file serves as the probe. */
 static bool ignores_case(const struct download *download, int parent)
 {
-    struct target_sibling upper = download->name;
+    struct output_path_sibling upper = download->name;
     for (char *at = upper.name; *at; at++)
         *at = (char)toupper((unsigned char)*at);
     return exists(parent, upper.name);
@@ -54,9 +54,9 @@ static void check_next_part(int directory, void *argument)
 /* Listing takes long, so it needs a reason. */
 static bool may_collide(const struct download *download)
 {
-    int parent = target_open_parent(download->target, false);
-    struct held held;
-    bool is_known = held_read(download->target, &held) && held.intact;
+    int parent = output_path_open_parent(download->target, false);
+    struct version_record held;
+    bool is_known = version_record_read(download->target, &held) && held.intact;
     bool may = is_known ? strcmp(held.announcement.name, download->announcement.name) != 0
                         : parent >= 0 && exists(parent, file_leaf(download->target->path)) &&
                               ignores_case(download, parent);
@@ -66,7 +66,7 @@ static bool may_collide(const struct download *download)
 
 bool spelling_collides(const struct download *download, struct error *error)
 {
-    const struct target *target = download->target;
+    const struct output_path *target = download->target;
     const char *name = download->announcement.name;
     if (strcmp(target->path, name) != 0 || !may_collide(download))
         return false;

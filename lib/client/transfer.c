@@ -23,7 +23,7 @@ static bool is_trusted(const struct transfer *transfer, const struct announcemen
 }
 
 struct transfer *transfer_new(struct receiver *receiver, const char *name,
-                              const struct target *target, double now)
+                              const struct output_path *target, double now)
 {
     struct transfer *transfer = calloc(1, sizeof *transfer);
     if (!transfer)
@@ -31,8 +31,8 @@ struct transfer *transfer_new(struct receiver *receiver, const char *name,
     transfer->receiver = receiver;
     snprintf(transfer->name, sizeof transfer->name, "%s", name);
     transfer->target = *target;
-    transfer->holds =
-        held_read(target, &transfer->held) && is_trusted(transfer, &transfer->held.announcement);
+    transfer->holds = version_record_read(target, &transfer->held) &&
+                      is_trusted(transfer, &transfer->held.announcement);
     transfer->id = session_new_id(receiver->session);
     transfer->started_at = transfer->active_at = transfer->saved_at = now;
     return transfer;
@@ -99,24 +99,24 @@ void transfer_distrust(struct transfer *transfer, const char *reason, double now
 
 static bool run_delivery(struct job *job)
 {
-    return delivery_step(&((struct transfer *)job)->delivery);
+    return finalizer_step(&((struct transfer *)job)->delivery);
 }
 
 static void after_delivery(struct job *job)
 {
     struct transfer *transfer = (struct transfer *)job;
-    enum delivery_state state = transfer->delivery.state;
+    enum finalizer_state state = transfer->delivery.state;
     int cause = transfer->delivery.cause;
     if (state == DELIVERY_COLLIDED)
         transfer->problem = transfer->delivery.collision;
-    delivery_release(&transfer->delivery);
+    finalizer_release(&transfer->delivery);
     transfer->state = TRANSFER_RECEIVING;
     transfer->receiver->delivering--;
     if (state == DELIVERY_DONE) {
         transfer_end(transfer, EXIT_DONE);
     } else if (state == DELIVERY_OVERTAKEN) {
         transfer_drop_download(transfer);
-        held_read(&transfer->target, &transfer->held);
+        version_record_read(&transfer->target, &transfer->held);
         transfer_end(transfer, EXIT_DONE);
     } else if (state == DELIVERY_COLLIDED) {
         transfer_drop_download(transfer);
@@ -143,9 +143,9 @@ static void deliver_if_whole(struct transfer *transfer)
     }
     transfer->state = TRANSFER_DELIVERING;
     transfer->receiver->delivering++;
-    transfer->delivery = (struct delivery){.download = transfer->download,
-                                           .key = transfer->receiver->key,
-                                           .before = transfer->holds ? &transfer->held : NULL};
+    transfer->delivery = (struct finalizer){.download = transfer->download,
+                                            .key = transfer->receiver->key,
+                                            .before = transfer->holds ? &transfer->held : NULL};
     transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
     thread_pool_submit(transfer->receiver->workers, &transfer->job);
 }
@@ -181,9 +181,10 @@ static void take_stashed(struct transfer *transfer, double now)
 bool transfer_end_if_held(struct transfer *transfer, const struct announcement *announcement)
 {
     /* Another transfer, or another program, may have replaced the file since this one began. */
-    struct held *held = &transfer->held;
-    held->intact = transfer->holds && held->intact &&
-                   held_confirm(&transfer->target, announcement, transfer->receiver->key != NULL);
+    struct version_record *held = &transfer->held;
+    held->intact =
+        transfer->holds && held->intact &&
+        version_record_confirm(&transfer->target, announcement, transfer->receiver->key != NULL);
     if (!held->intact)
         return false;
     transfer_drop_download(transfer);
@@ -249,8 +250,8 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
     if (transfer->holds && settle_by_held(transfer, announcement, now))
         return;
     if (continues) {
-        if (held_is_outdated_by(&transfer->download->announcement, announcement,
-                                transfer->receiver->key != NULL))
+        if (version_record_is_outdated_by(&transfer->download->announcement, announcement,
+                                          transfer->receiver->key != NULL))
             transfer->download->announcement = *announcement;
     } else {
         transfer_drop_download(transfer);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "client/client.h"
-#include "client/delivery.h"
-#include "client/held.h"
+#include "client/finalizer.h"
+#include "client/version_record.h"
 #include "os/thread_pool.h"
 #include "receive/early_packets.h"
 #include "receive/retry.h"
@@ -37,17 +37,17 @@ struct transfer {
     TAILQ_ENTRY(transfer) link;
     struct receiver *receiver;
     char name[NAME_SIZE];
-    struct target target;
+    struct output_path target;
     bool wanted;
     bool asked; /* it is wanted, or once was */
     enum transfer_state state;
 
     bool holds; /* the target is a known version of this page */
-    struct held held;
+    struct version_record held;
     struct download *download;
     uint32_t tsi;
     uint32_t toi; /* under which the download's packets come, or 0 while that is not known */
-    struct delivery delivery;
+    struct finalizer delivery;
 
     uint32_t id;
     unsigned deferrals; /* of the request that is due */
@@ -68,7 +68,7 @@ struct transfer {
 
 /* Returns NULL when out of memory. */
 struct transfer *transfer_new(struct receiver *receiver, const char *name,
-                              const struct target *target, double now);
+                              const struct output_path *target, double now);
 
 /* Not while it is delivering. */
 void transfer_free(struct transfer *transfer);

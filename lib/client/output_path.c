@@ -1,4 +1,4 @@
-#include "client/target.h"
+#include "client/output_path.h"
 
 #include "os/file.h"
 
@@ -13,9 +13,9 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-struct target target_below(int directory, const char *name)
+struct output_path output_path_below(int directory, const char *name)
 {
-    struct target target = {.directory = directory, .stream = -1};
+    struct output_path target = {.directory = directory, .stream = -1};
     snprintf(target.path, sizeof target.path, "%s", name);
     return target;
 }
@@ -25,14 +25,15 @@ static int open_directory(const char *path)
     return open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 }
 
-static bool open_stream(struct target *target, int stream, const char *path, struct error *error)
+static bool open_stream(struct output_path *target, int stream, const char *path,
+                        struct error *error)
 {
     if (stream < 0)
         return error_set(error, "cannot write to %s: %s", path, strerror(errno));
     const char *scratch = secure_getenv("TMPDIR");
     if (!scratch || !*scratch)
         scratch = "/var/tmp"; /* /tmp is often held in memory */
-    *target = target_below(open_directory(scratch), "stream");
+    *target = output_path_below(open_directory(scratch), "stream");
     target->stream = stream;
     if (target->directory >= 0)
         return true;
@@ -41,7 +42,7 @@ static bool open_stream(struct target *target, int stream, const char *path, str
                      strerror(errno));
 }
 
-bool target_open(struct target *target, const char *path, struct error *error)
+bool output_path_open(struct output_path *target, const char *path, struct error *error)
 {
     if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0)
         return open_stream(target, fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0), path, error);
@@ -53,7 +54,7 @@ bool target_open(struct target *target, const char *path, struct error *error)
     if (!realpath(path, real))
         snprintf(real, sizeof real, "%s", path);
     size_t leaf = (size_t)(file_leaf(real) - real);
-    *target = target_below(-1, real + leaf);
+    *target = output_path_below(-1, real + leaf);
     real[leaf] = '\0';
     target->directory = open_directory(leaf > 0 ? real : ".");
     if (target->directory >= 0 && *target->path)
@@ -63,30 +64,31 @@ bool target_open(struct target *target, const char *path, struct error *error)
     return false;
 }
 
-bool target_open_directory(struct target *target, const char *path, int needs, struct error *error)
+bool output_path_open_directory(struct output_path *target, const char *path, int needs,
+                                struct error *error)
 {
-    *target = target_below(file_make_directory(path), "");
+    *target = output_path_below(file_make_directory(path), "");
     if (target->directory >= 0 && faccessat(target->directory, ".", needs, AT_EACCESS) == 0)
         return true;
     file_close(target->directory);
     return error_set(error, "cannot use the directory %s: %s", path, strerror(errno));
 }
 
-void target_close(struct target *target)
+void output_path_close(struct output_path *target)
 {
     file_close(target->directory);
     file_close(target->stream);
 }
 
-int target_open_parent(const struct target *target, bool create)
+int output_path_open_parent(const struct output_path *target, bool create)
 {
     return file_open_parent(target->directory, target->path, create, NULL, NULL);
 }
 
-struct target_sibling target_sibling(const struct target *target, const char *suffix)
+struct output_path_sibling output_path_sibling(const struct output_path *target, const char *suffix)
 {
     const char *leaf = file_leaf(target->path);
-    struct target_sibling sibling;
+    struct output_path_sibling sibling;
     snprintf(sibling.name, sizeof sibling.name, ".pagecast-%016" PRIx64 ".%s",
              (uint64_t)XXH3_64bits(leaf, strlen(leaf)), suffix);
     return sibling;

@@ -1,4 +1,4 @@
-#include "client/tuner.h"
+#include "client/multicast_receiver.h"
 
 #include "os/clock.h"
 #include "os/socket.h"
@@ -19,17 +19,17 @@ enum {
 };
 
 struct port {
-    struct tuner *tuner;
+    struct multicast_receiver *multicast_receiver;
     struct address address;
     struct event *readable;
     struct loss loss;
     LIST_ENTRY(port) link;
 };
 
-struct tuner {
+struct multicast_receiver {
     struct event_base *base;
     char interface[IF_NAMESIZE + 1];
-    tuner_hook *hook;
+    multicast_receiver_hook *hook;
     void *context;
     struct channel_list list;
     LIST_HEAD(, port) ports;
@@ -43,8 +43,8 @@ bool channel_list_add(struct channel_list *list, struct span text, struct error 
         struct span item = span_take(&text, ',');
         char one[128];
         snprintf(one, sizeof one, "%.*s", (int)item.length, item.length ? item.at : "");
-        if (list->count == TUNER_CHANNELS_MAX)
-            return error_set(error, "more than %d channels", TUNER_CHANNELS_MAX);
+        if (list->count == MULTICAST_RECEIVER_CHANNELS_MAX)
+            return error_set(error, "more than %d channels", MULTICAST_RECEIVER_CHANNELS_MAX);
         struct address *channel = &list->channels[list->count];
         if (!address_parse(one, 0, channel) || !address_is_multicast(channel) ||
             address_port(channel) == 0 || address_port(channel) == UINT16_MAX)
@@ -70,16 +70,16 @@ static size_t segment_size(struct mmsghdr *message)
 
 static void split_message(struct port *port, struct mmsghdr *message, double now)
 {
-    struct tuner *tuner = port->tuner;
+    struct multicast_receiver *multicast_receiver = port->multicast_receiver;
     const uint8_t *bytes = message->msg_hdr.msg_iov->iov_base;
     size_t step = segment_size(message);
     for (size_t at = 0; at < message->msg_len; at += step) {
         struct packet packet;
         if (packet_parse(bytes + at, MIN(step, message->msg_len - at), &packet) &&
-            tuner->hook(tuner->context, &packet, now))
+            multicast_receiver->hook(multicast_receiver->context, &packet, now))
             loss_note(&port->loss, packet.counter);
         else
-            tuner->past.foreign++;
+            multicast_receiver->past.foreign++;
     }
 }
 
@@ -92,7 +92,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     _Alignas(struct cmsghdr) char controls[BATCH][CMSG_SPACE(sizeof(int))];
     for (int round = 0, count = BATCH; round < BATCHES_AT_ONCE && count == BATCH; round++) {
         for (int i = 0; i < BATCH; i++) {
-            parts[i] = (struct iovec){port->tuner->buffers[i], MESSAGE_MAX};
+            parts[i] = (struct iovec){port->multicast_receiver->buffers[i], MESSAGE_MAX};
             messages[i].msg_hdr = (struct msghdr){.msg_iov = &parts[i],
                                                   .msg_iovlen = 1,
                                                   .msg_control = controls[i],
@@ -115,35 +115,38 @@ static void add_port_figures(struct reception *sum, const struct port *port)
 static void close_port(struct port *port)
 {
     int fd = event_get_fd(port->readable);
-    add_port_figures(&port->tuner->past, port);
+    add_port_figures(&port->multicast_receiver->past, port);
     LIST_REMOVE(port, link);
     event_free(port->readable);
     close(fd);
     free(port);
 }
 
-static bool open_port(struct tuner *tuner, struct address address, struct error *error)
+static bool open_port(struct multicast_receiver *multicast_receiver, struct address address,
+                      struct error *error)
 {
     struct port *port;
-    LIST_FOREACH (port, &tuner->ports, link)
+    LIST_FOREACH (port, &multicast_receiver->ports, link)
         if (address_equal(&port->address, &address))
             return true;
-    int fd = socket_multicast_receiver(&address, &tuner->list.source, tuner->interface, error);
+    int fd = socket_multicast_receiver(&address, &multicast_receiver->list.source,
+                                       multicast_receiver->interface, error);
     if (fd < 0)
         return false;
-    tuner->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
+    multicast_receiver->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
     socket_set(fd, SOL_UDP, UDP_GRO, 1);
     port = calloc(1, sizeof *port);
     if (port)
-        port->readable = event_new(tuner->base, fd, EV_READ | EV_PERSIST, on_readable, port);
+        port->readable =
+            event_new(multicast_receiver->base, fd, EV_READ | EV_PERSIST, on_readable, port);
     if (!port || !port->readable) {
         free(port);
         close(fd);
         return error_set(error, "out of memory");
     }
-    port->tuner = tuner;
+    port->multicast_receiver = multicast_receiver;
     port->address = address;
-    LIST_INSERT_HEAD(&tuner->ports, port, link);
+    LIST_INSERT_HEAD(&multicast_receiver->ports, port, link);
     return event_add(port->readable, NULL) == 0 || error_set(error, "out of memory");
 }
 
@@ -152,10 +155,11 @@ static struct address repair_address(const struct address *channel)
     return address_with_port(channel, (uint16_t)(address_port(channel) + 1));
 }
 
-static void close_all_but(struct tuner *tuner, const struct address *channels, unsigned count)
+static void close_all_but(struct multicast_receiver *multicast_receiver,
+                          const struct address *channels, unsigned count)
 {
     struct port *next;
-    for (struct port *port = LIST_FIRST(&tuner->ports); port; port = next) {
+    for (struct port *port = LIST_FIRST(&multicast_receiver->ports); port; port = next) {
         next = LIST_NEXT(port, link);
         bool stays = false;
         for (unsigned i = 0; i < count && !stays; i++) {
@@ -168,63 +172,65 @@ static void close_all_but(struct tuner *tuner, const struct address *channels, u
     }
 }
 
-static bool open_all(struct tuner *tuner, struct error *error)
+static bool open_all(struct multicast_receiver *multicast_receiver, struct error *error)
 {
-    for (unsigned i = 0; i < tuner->list.count; i++)
-        if (!open_port(tuner, tuner->list.channels[i], error) ||
-            !open_port(tuner, repair_address(&tuner->list.channels[i]), error))
+    for (unsigned i = 0; i < multicast_receiver->list.count; i++)
+        if (!open_port(multicast_receiver, multicast_receiver->list.channels[i], error) ||
+            !open_port(multicast_receiver, repair_address(&multicast_receiver->list.channels[i]),
+                       error))
             return false;
     return true;
 }
 
-bool tuner_tune(struct tuner *tuner, const struct channel_list *list, struct error *error)
+bool multicast_receiver_tune(struct multicast_receiver *multicast_receiver,
+                             const struct channel_list *list, struct error *error)
 {
-    bool same_source = address_same_host(&list->source, &tuner->list.source);
-    close_all_but(tuner, list->channels, same_source ? list->count : 0);
-    tuner->list = *list;
-    return open_all(tuner, error);
+    bool same_source = address_same_host(&list->source, &multicast_receiver->list.source);
+    close_all_but(multicast_receiver, list->channels, same_source ? list->count : 0);
+    multicast_receiver->list = *list;
+    return open_all(multicast_receiver, error);
 }
 
-bool tuner_rejoin(struct tuner *tuner, struct error *error)
+bool multicast_receiver_rejoin(struct multicast_receiver *multicast_receiver, struct error *error)
 {
-    close_all_but(tuner, NULL, 0);
-    return open_all(tuner, error);
+    close_all_but(multicast_receiver, NULL, 0);
+    return open_all(multicast_receiver, error);
 }
 
-struct tuner *tuner_new(struct event_base *base, const char *interface, tuner_hook *hook,
-                        void *context)
+struct multicast_receiver *multicast_receiver_new(struct event_base *base, const char *interface,
+                                                  multicast_receiver_hook *hook, void *context)
 {
-    struct tuner *tuner = calloc(1, sizeof *tuner);
-    if (!tuner)
+    struct multicast_receiver *multicast_receiver = calloc(1, sizeof *multicast_receiver);
+    if (!multicast_receiver)
         return NULL;
-    tuner->base = base;
-    snprintf(tuner->interface, sizeof tuner->interface, "%s", interface);
-    tuner->hook = hook;
-    tuner->context = context;
-    return tuner;
+    multicast_receiver->base = base;
+    snprintf(multicast_receiver->interface, sizeof multicast_receiver->interface, "%s", interface);
+    multicast_receiver->hook = hook;
+    multicast_receiver->context = context;
+    return multicast_receiver;
 }
 
-void tuner_free(struct tuner *tuner)
+void multicast_receiver_free(struct multicast_receiver *multicast_receiver)
 {
-    if (tuner)
-        close_all_but(tuner, NULL, 0);
-    free(tuner);
+    if (multicast_receiver)
+        close_all_but(multicast_receiver, NULL, 0);
+    free(multicast_receiver);
 }
 
-bool tuner_has_unread(const struct tuner *tuner)
+bool multicast_receiver_has_unread(const struct multicast_receiver *multicast_receiver)
 {
     const struct port *port;
-    LIST_FOREACH (port, &tuner->ports, link)
+    LIST_FOREACH (port, &multicast_receiver->ports, link)
         if (recv(event_get_fd(port->readable), NULL, 0, MSG_PEEK) >= 0)
             return true;
     return false;
 }
 
-struct reception tuner_reception(const struct tuner *tuner)
+struct reception multicast_receiver_reception(const struct multicast_receiver *multicast_receiver)
 {
-    struct reception sum = tuner->past;
+    struct reception sum = multicast_receiver->past;
     const struct port *port;
-    LIST_FOREACH (port, &tuner->ports, link)
+    LIST_FOREACH (port, &multicast_receiver->ports, link)
         add_port_figures(&sum, port);
     return sum;
 }

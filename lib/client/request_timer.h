@@ -4,9 +4,9 @@
 #include "client/transfer.h"
 
 /* Does what is due. */
-void pursuit_tend(struct transfer *transfer, double now);
+void request_timer_tend(struct transfer *transfer, double now);
 
-void pursuit_answered(struct transfer *transfer, const struct answer *answer, double now);
+void request_timer_answered(struct transfer *transfer, const struct answer *answer, double now);
 
 /* Whether the server is there, and has not yet said what comes of the request. */
-bool pursuit_awaits_server(const struct transfer *transfer);
+bool request_timer_awaits_server(const struct transfer *transfer);

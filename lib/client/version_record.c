@@ -1,4 +1,4 @@
-#include "client/held.h"
+#include "client/version_record.h"
 
 #include "os/file.h"
 #include "util/span.h"
@@ -29,21 +29,21 @@ static bool stamp_of(int fd, char stamp[STAMP_SIZE], uint64_t *size)
     return true;
 }
 
-static int open_beside(const struct target *target, const char *name, int flags)
+static int open_beside(const struct output_path *target, const char *name, int flags)
 {
-    int parent = target_open_parent(target, false);
+    int parent = output_path_open_parent(target, false);
     int fd =
         parent < 0 ? -1 : openat(parent, name, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666);
     file_close(parent);
     return fd;
 }
 
-bool held_read_open(const struct target *target, int fd, struct held *held)
+bool version_record_read_open(const struct output_path *target, int fd, struct version_record *held)
 {
     char record[RECORD_SIZE];
     ssize_t length = fgetxattr(fd, ATTRIBUTE, record, sizeof record);
     if (length < 0) {
-        int sibling = open_beside(target, target_sibling(target, "held").name, O_RDONLY);
+        int sibling = open_beside(target, output_path_sibling(target, "held").name, O_RDONLY);
         length = sibling < 0 ? -1 : read(sibling, record, sizeof record);
         file_close(sibling);
     }
@@ -61,15 +61,16 @@ bool held_read_open(const struct target *target, int fd, struct held *held)
     return true;
 }
 
-bool held_read(const struct target *target, struct held *held)
+bool version_record_read(const struct output_path *target, struct version_record *held)
 {
     int fd = target->stream < 0 ? open_beside(target, file_leaf(target->path), O_RDONLY) : -1;
-    bool known = fd >= 0 && held_read_open(target, fd, held);
+    bool known = fd >= 0 && version_record_read_open(target, fd, held);
     file_close(fd);
     return known;
 }
 
-void held_write(const struct target *target, int fd, const struct announcement *announcement)
+void version_record_write(const struct output_path *target, int fd,
+                          const struct announcement *announcement)
 {
     char stamp[STAMP_SIZE];
     uint64_t size;
@@ -81,31 +82,31 @@ void held_write(const struct target *target, int fd, const struct announcement *
     if (fsetxattr(fd, ATTRIBUTE, record, length, 0) == 0)
         return;
     int sibling =
-        open_beside(target, target_sibling(target, "held").name, O_WRONLY | O_CREAT | O_TRUNC);
+        open_beside(target, output_path_sibling(target, "held").name, O_WRONLY | O_CREAT | O_TRUNC);
     if (sibling >= 0)
         file_write_all(sibling, record, length);
     file_close(sibling);
 }
 
-bool held_is_outdated_by(const struct announcement *kept, const struct announcement *offered,
-                         bool has_key)
+bool version_record_is_outdated_by(const struct announcement *kept,
+                                   const struct announcement *offered, bool has_key)
 {
     if (offered->version.time != kept->version.time)
         return offered->version.time > kept->version.time || !has_key;
     return offered->version.toi != kept->version.toi || strcmp(offered->type, kept->type) != 0;
 }
 
-bool held_confirm(const struct target *target, const struct announcement *announcement,
-                  bool has_key)
+bool version_record_confirm(const struct output_path *target,
+                            const struct announcement *announcement, bool has_key)
 {
     const struct version *offered = &announcement->version;
     int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
-    struct held held;
+    struct version_record held;
     bool same =
-        fd >= 0 && held_read_open(target, fd, &held) && held.intact &&
+        fd >= 0 && version_record_read_open(target, fd, &held) && held.intact &&
         memcmp(held.announcement.version.sha256, offered->sha256, sizeof offered->sha256) == 0;
-    if (same && held_is_outdated_by(&held.announcement, announcement, has_key))
-        held_write(target, fd, announcement);
+    if (same && version_record_is_outdated_by(&held.announcement, announcement, has_key))
+        version_record_write(target, fd, announcement);
     file_close(fd);
     return same;
 }

@@ -1,4 +1,4 @@
-#include "client/pursuit.h"
+#include "client/request_timer.h"
 
 #include "util/entropy.h"
 #include "util/units.h"
@@ -38,7 +38,7 @@ static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_
          lines < LINES_PER_ROUND &&
          reassembly_list_needs(download->reassembly, &from, line + used, LINE_SIZE - used);
          lines++)
-        asker_send(session_asker(transfer->receiver->session), line, ANSWER_ROOM);
+        uplink_socket_send(session_uplink_socket(transfer->receiver->session), line, ANSWER_ROOM);
 }
 
 static void ask(struct transfer *transfer, double now)
@@ -55,14 +55,14 @@ static void ask(struct transfer *transfer, double now)
     } else {
         if (transfer->holds && transfer->held.intact)
             claim_write_whole(&transfer->held.announcement, line + used);
-        asker_send(session_asker(session), line, ANSWER_ROOM);
+        uplink_socket_send(session_uplink_socket(session), line, ANSWER_ROOM);
     }
     if (transfer->retry.attempts > 0)
         session_doubt(session, now);
     retry_asked(&transfer->retry, now, session_round_trip(session), entropy_fraction());
 }
 
-void pursuit_answered(struct transfer *transfer, const struct answer *answer, double now)
+void request_timer_answered(struct transfer *transfer, const struct answer *answer, double now)
 {
     transfer->refused_by_server = RESULT_OK;
     switch (answer->result) {
@@ -112,11 +112,12 @@ static double forgery_patience(const struct transfer *transfer)
                                                                             : FORGERY_PATIENCE;
 }
 
-bool pursuit_awaits_server(const struct transfer *transfer)
+bool request_timer_awaits_server(const struct transfer *transfer)
 {
     const struct session *session = transfer->receiver->session;
     return transfer->accepted_at == 0 && !transfer->download && session_is_tuned(session) &&
-           session_answered_at(session) > 0 && asker_trouble(session_asker(session)) == 0;
+           session_answered_at(session) > 0 &&
+           uplink_socket_trouble(session_uplink_socket(session)) == 0;
 }
 
 static bool is_hopeless(const struct transfer *transfer, double now)
@@ -152,7 +153,7 @@ static void give_up(struct transfer *transfer, double now)
     if (transfer->refused_by_server != RESULT_OK)
         error_set(problem, "the server answers \"%s\"",
                   uplink_result_name(transfer->refused_by_server));
-    else if (pursuit_awaits_server(transfer))
+    else if (request_timer_awaits_server(transfer))
         error_set(problem, "the server is still fetching or reading the page");
     else if (transfer->receiver->hears_only_foreign)
         session_explain_foreign(session, problem);
@@ -191,14 +192,14 @@ static void ask_once_caught_up(struct transfer *transfer, double now)
     ask(transfer, now);
 }
 
-void pursuit_tend(struct transfer *transfer, double now)
+void request_timer_tend(struct transfer *transfer, double now)
 {
     struct session *session = transfer->receiver->session;
     if (is_hopeless(transfer, now)) {
         give_up(transfer, now);
         return;
     }
-    if (session_asker(session) && session_is_tuned(session) && now >= transfer->retry.due &&
+    if (session_uplink_socket(session) && session_is_tuned(session) && now >= transfer->retry.due &&
         !may_go_on_unasked(transfer, now))
         ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&

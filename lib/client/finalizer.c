@@ -1,4 +1,4 @@
-#include "client/delivery.h"
+#include "client/finalizer.h"
 
 #include "client/spelling.h"
 #include "os/file.h"
@@ -22,12 +22,12 @@ enum {
     READER_PATIENCE_MS = 50
 };
 
-static enum delivery_state expand(struct download *download)
+static enum finalizer_state expand(struct download *download)
 {
     const struct version *version = &download->announcement.version;
     uint8_t *packed = malloc(version->transfer_size);
     uint8_t *plain = malloc(version->size);
-    enum delivery_state state = DELIVERY_FAILED;
+    enum finalizer_state state = DELIVERY_FAILED;
     if (packed && plain && file_read_at(download->fd, packed, version->transfer_size, 0)) {
         download->resumable = false; /* from here on the trailer would lie */
         if (!gzip_expand(packed, version->transfer_size, plain, version->size))
@@ -41,7 +41,7 @@ static enum delivery_state expand(struct download *download)
     return state;
 }
 
-static enum delivery_state begin(struct delivery *delivery)
+static enum finalizer_state begin(struct finalizer *delivery)
 {
     struct download *download = delivery->download;
     delivery->digest = EVP_MD_CTX_new();
@@ -53,13 +53,13 @@ static enum delivery_state begin(struct delivery *delivery)
 
 static bool install(struct download *download)
 {
-    const struct target *target = download->target;
+    const struct output_path *target = download->target;
     const char *leaf = file_leaf(target->path);
-    int parent = target_open_parent(target, false);
+    int parent = output_path_open_parent(target, false);
     bool installed =
         parent >= 0 && ftruncate(download->fd, (off_t)download->announcement.version.size) == 0;
     if (installed) {
-        held_write(target, download->fd, &download->announcement);
+        version_record_write(target, download->fd, &download->announcement);
         struct stat old;
         if (fstatat(parent, leaf, &old, AT_SYMLINK_NOFOLLOW) == 0 && S_ISREG(old.st_mode))
             fchmod(download->fd, old.st_mode & 0777);
@@ -74,11 +74,11 @@ static bool install(struct download *download)
     return installed;
 }
 
-static bool is_overtaken(const struct delivery *delivery)
+static bool is_overtaken(const struct finalizer *delivery)
 {
     const struct announcement *ours = &delivery->download->announcement;
-    struct held now;
-    return held_read(delivery->download->target, &now) && now.intact &&
+    struct version_record now;
+    return version_record_read(delivery->download->target, &now) && now.intact &&
            now.announcement.version.time > ours->version.time &&
            !(delivery->before &&
              delivery->before->announcement.version.time == now.announcement.version.time) &&
@@ -86,7 +86,7 @@ static bool is_overtaken(const struct delivery *delivery)
            (!delivery->key || signature_is_valid(&now.announcement, delivery->key));
 }
 
-static enum delivery_state conclude_check(struct delivery *delivery)
+static enum finalizer_state conclude_check(struct finalizer *delivery)
 {
     struct download *download = delivery->download;
     uint8_t sha256[sizeof download->announcement.version.sha256];
@@ -118,7 +118,7 @@ static ssize_t write_what_fits(int stream, const uint8_t *bytes, size_t size)
 }
 
 /* Hashes or copies the next piece. Returns whether to go straight on. */
-static bool advance(struct delivery *delivery)
+static bool advance(struct finalizer *delivery)
 {
     const struct download *download = delivery->download;
     bool checking = delivery->state == DELIVERY_CHECKING;
@@ -142,7 +142,7 @@ static bool advance(struct delivery *delivery)
     return taken == (ssize_t)size;
 }
 
-bool delivery_step(struct delivery *delivery)
+bool finalizer_step(struct finalizer *delivery)
 {
     if (delivery->state == DELIVERY_BEGINNING)
         delivery->state = begin(delivery);
@@ -153,8 +153,8 @@ bool delivery_step(struct delivery *delivery)
     return delivery->state >= DELIVERY_DONE;
 }
 
-void delivery_release(struct delivery *delivery)
+void finalizer_release(struct finalizer *delivery)
 {
     EVP_MD_CTX_free(delivery->digest);
-    *delivery = (struct delivery){0};
+    *delivery = (struct finalizer){0};
 }

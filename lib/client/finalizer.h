@@ -2,11 +2,11 @@
 #pragma once
 
 #include "client/download.h"
-#include "client/held.h"
+#include "client/version_record.h"
 
 #include <openssl/evp.h>
 
-enum delivery_state {
+enum finalizer_state {
     DELIVERY_BEGINNING,
     DELIVERY_CHECKING,
     DELIVERY_COPYING,
@@ -18,11 +18,11 @@ enum delivery_state {
 };
 
 /* Start it zeroed, but for the first three. */
-struct delivery {
+struct finalizer {
     struct download *download;
-    EVP_PKEY *key;             /* or NULL */
-    const struct held *before; /* what the target held when the transfer began, or NULL */
-    enum delivery_state state;
+    EVP_PKEY *key;                       /* or NULL */
+    const struct version_record *before; /* what the target held when the transfer began, or NULL */
+    enum finalizer_state state;
     int cause; /* the errno of a failure */
     struct error collision;
     uint64_t offset;
@@ -30,6 +30,6 @@ struct delivery {
 };
 
 /* Does some milliseconds of the work. Returns true once the state is final. */
-bool delivery_step(struct delivery *delivery);
+bool finalizer_step(struct finalizer *delivery);
 
-void delivery_release(struct delivery *delivery);
+void finalizer_release(struct finalizer *delivery);
