@@ -1,7 +1,7 @@
 /* The stripes of pages that are on the air or were lately, read by workers and checked. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "daemon/page.h"
 
 /* A read has ended. If it failed, the file no longer holds that version. */

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "daemon/context.h"
-#include "daemon/identifiers.h"
+#include "daemon/core/context.h"
+#include "daemon/core/identifiers.h"
 #include "daemon/origin/origins.h"
 #include "daemon/page.h"
 #include "daemon/watch.h"

@@ -1,7 +1,7 @@
 /* The channels, as a place to put packets. It notices when the link goes and returns. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 
 struct downlink;
 

@@ -1,7 +1,7 @@
 /* Who may use the uplink, and how much. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "os/log.h"
 
 /* Sources share a bucket only by a chance that outsiders cannot steer. */

@@ -11,15 +11,15 @@ daemon_pagecastd_SOURCES = \
 	daemon/commands.c daemon/commands.h \
 	daemon/connection.c daemon/connection.h \
 	daemon/content.c daemon/content.h \
-	daemon/context.h \
+	daemon/core/context.h \
 	daemon/control.c daemon/control.h \
 	daemon/desk.c daemon/desk.h \
 	daemon/downlink.c daemon/downlink.h \
 	daemon/fingerprint.c daemon/fingerprint.h \
 	daemon/governor.c daemon/governor.h \
 	daemon/guard.c daemon/guard.h \
-	daemon/identifiers.c daemon/identifiers.h \
-	daemon/identifiers_format.c daemon/identifiers_format.h \
+	daemon/core/identifiers.c daemon/core/identifiers.h \
+	daemon/core/identifiers_format.c daemon/core/identifiers_format.h \
 	daemon/inspection.c daemon/inspection.h \
 	daemon/interface.c daemon/interface.h \
 	daemon/lookup.c daemon/lookup.h \
@@ -58,10 +58,10 @@ daemon_pagecastd_SOURCES = \
 	daemon/slot_clock.c daemon/slot_clock.h \
 	daemon/solo.c daemon/solo.h \
 	daemon/state.c daemon/state.h \
-	daemon/state_dir.c daemon/state_dir.h \
+	daemon/core/state_dir.c daemon/core/state_dir.h \
 	daemon/state_format.c daemon/state_format.h \
 	daemon/state_restore.c \
-	daemon/stats.c daemon/stats.h \
+	daemon/core/stats.c daemon/core/stats.h \
 	daemon/status.c daemon/status.h \
 	daemon/survey.c daemon/survey.h \
 	daemon/uplink_tcp.c daemon/uplink_tcp.h \
@@ -70,7 +70,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/warnings.c daemon/warnings.h \
 	daemon/watch.c daemon/watch.h \
 	daemon/web.c daemon/web.h \
-	daemon/zone_table.c daemon/zone_table.h
+	daemon/core/zone_table.c daemon/core/zone_table.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "daemon/cache.h"
+#include "daemon/core/identifiers.h"
 #include "daemon/downlink.h"
-#include "daemon/identifiers.h"
 #include "wire/parity.h"
 
 /* The caller sets the first four and zeroes the rest. */

@@ -1,7 +1,7 @@
 /* Writes the requests to uplink.trace, from a worker. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "daemon/page.h"
 
 struct recorder;

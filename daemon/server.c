@@ -1,9 +1,9 @@
 #include "daemon/server.h"
 
 #include "daemon/control.h"
+#include "daemon/core/state_dir.h"
 #include "daemon/service.h"
 #include "daemon/state.h"
-#include "daemon/state_dir.h"
 #include "daemon/web.h"
 #include "os/clock.h"
 #include "os/file.h"

@@ -1,7 +1,7 @@
 /* Ticks on a fixed grid, so that lateness never adds up. It runs only while there is work. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 
 struct tick {
     bool begins_slot;

@@ -1,6 +1,6 @@
 #include "daemon/state.h"
 
-#include "daemon/state_dir.h"
+#include "daemon/core/state_dir.h"
 #include "daemon/state_format.h"
 #include "os/file.h"
 

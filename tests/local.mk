@@ -17,8 +17,8 @@ tests_unit_daemon_SOURCES = \
 	tests/unit/daemon_batch.c daemon/batch.c \
 	tests/unit/daemon_fingerprint.c daemon/fingerprint.c \
 	tests/unit/daemon_governor.c daemon/governor.c \
-	tests/unit/daemon_identifiers.c daemon/identifiers.c daemon/identifiers_format.c \
-	daemon/state_dir.c
+	tests/unit/daemon_identifiers.c daemon/core/identifiers.c daemon/core/identifiers_format.c \
+	daemon/core/state_dir.c
 tests_unit_daemon_LDADD = lib/libwire.la lib/libos.la $(CRITERION_LIBS)
 
 EXTRA_DIST += tests/packages tests/releases tests/system

@@ -1,7 +1,7 @@
 /* HTTP requests through libcurl, on the event loop. It follows no redirect and uses no proxy. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "daemon/origin/response.h"
 
 /* What is left out is zero. */

@@ -1,7 +1,7 @@
 /* Gets pages from HTTP mirrors into the disk cache, and keeps them fresh. */
 #pragma once
 
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "daemon/origin/copy.h"
 #include "os/cache_dir.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cycle/revalidator.h"
-#include "daemon/context.h"
+#include "daemon/core/context.h"
 #include "daemon/origin/copy.h"
 #include "os/thread_pool.h"
 #include "util/hash_table.h"

@@ -1,5 +1,5 @@
-#include "daemon/identifiers.h"
-#include "daemon/identifiers_format.h"
+#include "daemon/core/identifiers.h"
+#include "daemon/core/identifiers_format.h"
 #include "os/file.h"
 
 #include <criterion/criterion.h>

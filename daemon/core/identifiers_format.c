@@ -1,4 +1,4 @@
-#include "daemon/identifiers_format.h"
+#include "daemon/core/identifiers_format.h"
 
 #include <inttypes.h>
 #include <stdio.h>

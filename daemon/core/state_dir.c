@@ -1,4 +1,4 @@
-#include "daemon/state_dir.h"
+#include "daemon/core/state_dir.h"
 
 #include "os/file.h"
 #include "os/log.h"

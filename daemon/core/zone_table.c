@@ -1,4 +1,4 @@
-#include "daemon/zone_table.h"
+#include "daemon/core/zone_table.h"
 
 #include "util/bitset.h"
 

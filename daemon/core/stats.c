@@ -1,4 +1,4 @@
-#include "daemon/stats.h"
+#include "daemon/core/stats.h"
 
 #include <math.h>
 #include <sys/param.h>

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/stats.h"
-#include "daemon/zone_table.h"
+#include "daemon/core/stats.h"
+#include "daemon/core/zone_table.h"
 
 #include <event2/event.h>
 #include <openssl/evp.h>

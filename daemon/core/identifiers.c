@@ -1,7 +1,7 @@
-#include "daemon/identifiers.h"
+#include "daemon/core/identifiers.h"
 
-#include "daemon/identifiers_format.h"
-#include "daemon/state_dir.h"
+#include "daemon/core/identifiers_format.h"
+#include "daemon/core/state_dir.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
