@@ -25,17 +25,17 @@ daemon_pagecastd_SOURCES = \
 	daemon/lookup.c daemon/lookup.h \
 	daemon/main.c \
 	daemon/metrics.c daemon/metrics.h \
-	daemon/origin/agent.c daemon/origin/agent.h \
-	daemon/origin/copy.c daemon/origin/copy.h \
-	daemon/origin/errand.c \
+	daemon/origin/http_client.c daemon/origin/http_client.h \
+	daemon/origin/cache_entry.c daemon/origin/cache_entry.h \
+	daemon/origin/mirror_request.c \
 	daemon/origin/fetch.c daemon/origin/fetch.h \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
-	daemon/origin/queues.c \
-	daemon/origin/report.c \
-	daemon/origin/response.c daemon/origin/response.h \
-	daemon/origin/spool.c daemon/origin/spool.h \
-	daemon/origin/store.c daemon/origin/store.h \
+	daemon/origin/fetch_queue.c \
+	daemon/origin/status.c \
+	daemon/origin/http_response.c daemon/origin/http_response.h \
+	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
+	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
 	daemon/packetizer.c daemon/packetizer.h \
 	daemon/page.c daemon/page.h \
 	daemon/parts.h \

@@ -1,7 +1,7 @@
 #include "daemon/preflight.h"
 
+#include "daemon/origin/mirror_cache.h"
 #include "daemon/origin/mirrors.h"
-#include "daemon/origin/store.h"
 #include "daemon/port_owner.h"
 #include "daemon/sender.h"
 #include "os/path.h"
@@ -116,7 +116,7 @@ static bool can_use_cache_dir(const struct config *config, struct error *error)
     if (config->state_dir && path_contains(path, config->state_dir) &&
         (path_contains(config->state_dir, path) || access(config->state_dir, F_OK) != 0))
         return error_set(error, "%s must be a directory of its own, and state_dir is in it", path);
-    return store_can_open(path, error);
+    return mirror_cache_can_open(path, error);
 }
 
 static bool can_use_control_socket(const struct config *config, struct error *error)

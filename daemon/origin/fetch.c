@@ -27,7 +27,7 @@ bool fetch_has_work(const struct fetch *fetch)
 static uint64_t mirrors_to_revalidate_with(const struct fetch *fetch, uint64_t usable)
 {
     const struct mirrors *mirrors = fetch->origins->mirrors;
-    const struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    const struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
     for (unsigned i = 0; copy && i < mirrors->count; i++)
         if (usable >> i & 1 && mirrors->items[i].identity == copy->facts.mirror)
             return UINT64_C(1) << i;
@@ -45,46 +45,47 @@ bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up)
            1;
 }
 
-static bool start_errand(struct fetch *fetch, unsigned mirror)
+static bool start_mirror_request(struct fetch *fetch, unsigned mirror)
 {
     if (fetch->state == FETCH_WANTS_LEAD) {
         fetch->state = FETCH_LEADING;
-        fetch->spool = spool_new(fetch->origins->store);
-        return fetch->spool && errand_start(fetch, mirror, ERRAND_LEAD, 0);
+        fetch->cache_writer = cache_writer_new(fetch->origins->store);
+        return fetch->cache_writer && mirror_request_start(fetch, mirror, MIRROR_REQUEST_LEAD, 0);
     }
     if (!(fetch->proven >> mirror & 1)) {
         fetch->probing |= UINT64_C(1) << mirror;
-        return errand_start(fetch, mirror, ERRAND_PROBE, 0);
+        return mirror_request_start(fetch, mirror, MIRROR_REQUEST_PROBE, 0);
     }
     uint8_t *piece = memchr(fetch->is_taken, false, fetch->pieces);
     *piece = true;
     fetch->untaken--;
-    return errand_start(fetch, mirror, ERRAND_PIECE,
-                        (uint64_t)(piece - fetch->is_taken) * FETCH_PIECE);
+    return mirror_request_start(fetch, mirror, MIRROR_REQUEST_PIECE,
+                                (uint64_t)(piece - fetch->is_taken) * FETCH_PIECE);
 }
 
-void fetch_give_errand(struct fetch *fetch, unsigned mirror)
+void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror)
 {
-    if (!start_errand(fetch, mirror))
+    if (!start_mirror_request(fetch, mirror))
         origins_end_fetch(fetch, RESULT_BUSY);
 }
 
 static void cancel_errands(struct fetch *fetch)
 {
-    struct errand *next;
-    for (struct errand *errand = LIST_FIRST(&fetch->errands); errand; errand = next) {
-        next = LIST_NEXT(errand, link);
-        errand_cancel(errand);
+    struct mirror_request *next;
+    for (struct mirror_request *mirror_request = LIST_FIRST(&fetch->errands); mirror_request;
+         mirror_request = next) {
+        next = LIST_NEXT(mirror_request, link);
+        mirror_request_cancel(mirror_request);
     }
 }
 
 void fetch_start_over(struct fetch *fetch)
 {
     cancel_errands(fetch);
-    if (fetch->spool)
-        spool_abandon(fetch->spool);
+    if (fetch->cache_writer)
+        cache_writer_abandon(fetch->cache_writer);
     free(fetch->is_taken);
-    fetch->spool = NULL;
+    fetch->cache_writer = NULL;
     fetch->is_taken = NULL;
     fetch->proven = fetch->probing = 0;
     if (fetch->state != FETCH_COMMITTING)
@@ -94,7 +95,7 @@ void fetch_start_over(struct fetch *fetch)
 static void give_up_for_room(struct fetch *fetch, int failure)
 {
     struct origins *origins = fetch->origins;
-    struct store *store = origins->store;
+    struct mirror_cache *store = origins->store;
     double capacity = origins->context->config->origins.cache_size;
     if (failure)
         log_limited(&origins->logs.no_room, "cannot cache %s in %s: %s", fetch->name, store->path,
@@ -107,10 +108,11 @@ static void give_up_for_room(struct fetch *fetch, int failure)
     bool disk_is_full = failure == ENOSPC || failure == EDQUOT;
     uint64_t before = store->used;
     if (disk_is_full)
-        store_make_room(store, (uint64_t)capacity - MIN(store->used / 2, (uint64_t)capacity));
+        mirror_cache_make_room(store,
+                               (uint64_t)capacity - MIN(store->used / 2, (uint64_t)capacity));
     bool may_fit_later = failure ? store->used < before
                                  : fetch->facts.size > 0 && fetch->facts.size <= LAYOUT_SIZE_MAX &&
-                                       (double)store_cost(fetch->facts.size) <= capacity;
+                                       (double)mirror_cache_cost(fetch->facts.size) <= capacity;
     origins_end_fetch(fetch, may_fit_later ? RESULT_BUSY : RESULT_UNAVAILABLE);
 }
 
@@ -118,8 +120,9 @@ static void on_committed(void *owner, int failure)
 {
     struct fetch *fetch = owner;
     struct origins *origins = fetch->origins;
-    bool replaces = store_find(origins->store, fetch->name) != NULL;
-    struct copy *copy = failure ? NULL : store_put(origins->store, fetch->name, &fetch->facts);
+    bool replaces = mirror_cache_find(origins->store, fetch->name) != NULL;
+    struct copy *copy =
+        failure ? NULL : mirror_cache_put(origins->store, fetch->name, &fetch->facts);
     if (!copy) {
         give_up_for_room(fetch, failure ? failure : ENOMEM);
         return;
@@ -138,11 +141,11 @@ static void commit(struct fetch *fetch)
 {
     cancel_errands(fetch); /* probes */
     fetch->state = FETCH_COMMITTING;
-    spool_commit(fetch->spool, fetch->name, &fetch->facts, on_committed, fetch);
-    fetch->spool = NULL;
+    cache_writer_commit(fetch->cache_writer, fetch->name, &fetch->facts, on_committed, fetch);
+    fetch->cache_writer = NULL;
 }
 
-static void begin_pooling(struct fetch *fetch, const struct errand *lead)
+static void begin_pooling(struct fetch *fetch, const struct mirror_request *lead)
 {
     fetch->pieces = howmany(fetch->facts.size, FETCH_PIECE);
     fetch->untaken = fetch->unfinished = fetch->pieces - 1;
@@ -160,7 +163,7 @@ static void begin_pooling(struct fetch *fetch, const struct errand *lead)
 static void take_unchanged(struct fetch *fetch)
 {
     struct origins *origins = fetch->origins;
-    struct copy *copy = store_find(origins->store, fetch->name);
+    struct copy *copy = mirror_cache_find(origins->store, fetch->name);
     if (!copy) { /* it was evicted meanwhile */
         fetch_start_over(fetch);
         return;
@@ -172,9 +175,9 @@ static void take_unchanged(struct fetch *fetch)
 }
 
 /* A mirror without validators sends the page each time, which is no sign that it has changed. */
-static void take_whole(struct fetch *fetch, const struct errand *lead)
+static void take_whole(struct fetch *fetch, const struct mirror_request *lead)
 {
-    struct copy *copy = store_find(fetch->origins->store, fetch->name);
+    struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
     fetch->facts.size = lead->received;
     fetch->checksum = lead->checksum;
     if (copy && copy->checksum == fetch->checksum && copy->facts.size == fetch->facts.size &&
@@ -186,68 +189,71 @@ static void take_whole(struct fetch *fetch, const struct errand *lead)
     }
 }
 
-static void take_received(struct fetch *fetch, const struct errand *errand)
+static void take_received(struct fetch *fetch, const struct mirror_request *mirror_request)
 {
-    if (errand->kind == ERRAND_PROBE) {
-        *(errand->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
-            UINT64_C(1) << errand->mirror;
-    } else if (errand->kind == ERRAND_PIECE) {
+    if (mirror_request->kind == MIRROR_REQUEST_PROBE) {
+        *(mirror_request->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
+            UINT64_C(1) << mirror_request->mirror;
+    } else if (mirror_request->kind == MIRROR_REQUEST_PIECE) {
         fetch->failures = 0;
         if (--fetch->unfinished == 0)
             commit(fetch);
-    } else if (errand->is_partial) {
-        begin_pooling(fetch, errand);
+    } else if (mirror_request->is_partial) {
+        begin_pooling(fetch, mirror_request);
     } else {
-        take_whole(fetch, errand);
+        take_whole(fetch, mirror_request);
     }
 }
 
-static bool is_unfit(const struct errand *errand)
+static bool is_unfit(const struct mirror_request *mirror_request)
 {
-    return errand->verdict == VERDICT_MIRROR_UNFIT || errand->verdict == VERDICT_REFUSED;
+    return mirror_request->verdict == VERDICT_MIRROR_UNFIT ||
+           mirror_request->verdict == VERDICT_REFUSED;
 }
 
-static void note_health(const struct fetch *fetch, const struct errand *errand)
+static void note_health(const struct fetch *fetch, const struct mirror_request *mirror_request)
 {
     struct origins *origins = fetch->origins;
-    const char *name = origins->context->config->origins.mirrors.items[errand->mirror].name;
+    const char *name = origins->context->config->origins.mirrors.items[mirror_request->mirror].name;
     double now = clock_now();
-    if (errand->verdict == VERDICT_MIRROR_FAILED) {
-        if (mirrors_note_failure(origins->mirrors, errand->mirror, errand->retry_after, now))
+    if (mirror_request->verdict == VERDICT_MIRROR_FAILED) {
+        if (mirrors_note_failure(origins->mirrors, mirror_request->mirror,
+                                 mirror_request->retry_after, now))
             log_limited(&origins->logs.mirror_down, "the mirror %s fails: %s", name,
-                        errand->trouble);
-    } else if (is_unfit(errand)) {
-        origins->mirrors->items[errand->mirror].failures++;
+                        mirror_request->trouble);
+    } else if (is_unfit(mirror_request)) {
+        origins->mirrors->items[mirror_request->mirror].failures++;
         log_limited(&origins->logs.mirror_unfit, "not getting %s from the mirror %s: %s",
-                    fetch->name, name, errand->trouble);
-    } else if (mirrors_note_success(origins->mirrors, errand->mirror, errand->started_at, now)) {
+                    fetch->name, name, mirror_request->trouble);
+    } else if (mirrors_note_success(origins->mirrors, mirror_request->mirror,
+                                    mirror_request->started_at, now)) {
         log_say(LOG_INFO, "the mirror %s answers again", name);
     }
 }
 
-static void take_failure(struct fetch *fetch, const struct errand *errand)
+static void take_failure(struct fetch *fetch, const struct mirror_request *mirror_request)
 {
-    fetch->was_refused |= errand->verdict == VERDICT_REFUSED;
-    if (is_unfit(errand))
-        fetch->unfit |= UINT64_C(1) << errand->mirror;
+    fetch->was_refused |= mirror_request->verdict == VERDICT_REFUSED;
+    if (is_unfit(mirror_request))
+        fetch->unfit |= UINT64_C(1) << mirror_request->mirror;
     else
         fetch->failures++;
-    if (errand->kind == ERRAND_LEAD) {
+    if (mirror_request->kind == MIRROR_REQUEST_LEAD) {
         fetch_start_over(fetch);
-    } else if (errand->kind == ERRAND_PIECE) {
-        fetch->is_taken[errand->first / FETCH_PIECE] = false;
+    } else if (mirror_request->kind == MIRROR_REQUEST_PIECE) {
+        fetch->is_taken[mirror_request->first / FETCH_PIECE] = false;
         fetch->untaken++;
     }
 }
 
-void fetch_hear(struct fetch *fetch, const struct errand *errand)
+void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request)
 {
-    note_health(fetch, errand);
-    if (errand->kind == ERRAND_PROBE)
-        fetch->probing &= ~(UINT64_C(1) << errand->mirror);
-    switch (errand->verdict) {
+    note_health(fetch, mirror_request);
+    if (mirror_request->kind == MIRROR_REQUEST_PROBE)
+        fetch->probing &= ~(UINT64_C(1) << mirror_request->mirror);
+    switch (mirror_request->verdict) {
     case VERDICT_RECEIVED:
-        take_received(fetch, errand);
+        take_received(fetch, mirror_request);
         break;
     case VERDICT_UNCHANGED:
         take_unchanged(fetch);
@@ -261,7 +267,7 @@ void fetch_hear(struct fetch *fetch, const struct errand *errand)
         origins_withdraw(fetch, RESULT_WITHDRAWN);
         break;
     case VERDICT_NO_ROOM:
-        give_up_for_room(fetch, spool_failure(fetch->spool));
+        give_up_for_room(fetch, cache_writer_failure(fetch->cache_writer));
         break;
     case VERDICT_WANTS_WHOLE:
         fetch->wants_whole = true;
@@ -272,7 +278,7 @@ void fetch_hear(struct fetch *fetch, const struct errand *errand)
         fetch_start_over(fetch);
         break;
     default:
-        take_failure(fetch, errand);
+        take_failure(fetch, mirror_request);
     }
 }
 
@@ -296,7 +302,7 @@ bool fetch_is_hopeless(struct fetch *fetch, uint64_t up)
     double waits_since =
         fmax(fetch->started_at, mirrors_last_progress(fetch->origins->mirrors, holders));
     /* An old copy is better than a wait. */
-    return fetch->is_refresh || store_find(fetch->origins->store, fetch->name) ||
+    return fetch->is_refresh || mirror_cache_find(fetch->origins->store, fetch->name) ||
            mirrors_next_return(fetch->origins->mirrors, holders) >
                waits_since + fetch->origins->context->config->origins.timeout;
 }

@@ -2,16 +2,16 @@
  * Getting one page, shared by queues.c (whose turn it is), fetch.c (what to ask next) and errand.c
  * (one request to one mirror).
  *
- * The lead errand asks for the whole page or, where several mirrors hold it, for its first piece.
- * The other pieces then go to any mirror that shows the same strong ETag, the same size and, in a
- * probe, the same first bytes.
+ * The lead mirror request asks for the whole page or, where several mirrors hold it, for its first
+ * piece. The other pieces then go to any mirror that shows the same strong ETag, the same size and,
+ * in a probe, the same first bytes.
  */
 #pragma once
 
-#include "daemon/origin/agent.h"
+#include "daemon/origin/cache_writer.h"
+#include "daemon/origin/http_client.h"
 #include "daemon/origin/mirrors.h"
 #include "daemon/origin/origins.h"
-#include "daemon/origin/spool.h"
 #include "os/log.h"
 
 enum {
@@ -32,7 +32,7 @@ struct fetch {
     TAILQ_ENTRY(fetch) in_queue;
     struct origins *origins;
     STAILQ_HEAD(, obtainer) obtainers; /* none for a refresh */
-    LIST_HEAD(, errand) errands;
+    LIST_HEAD(, mirror_request) errands;
     unsigned collection;
     enum fetch_state state;
     bool is_refresh;
@@ -46,7 +46,7 @@ struct fetch {
     uint64_t proven; /* to hold the lead's version */
     uint64_t probing;
 
-    struct spool *spool;
+    struct cache_writer *cache_writer;
     struct copy_facts facts;
     uint64_t checksum; /* as a copy's */
     uint64_t head_checksum;
@@ -64,8 +64,8 @@ struct origins {
     struct origins_hooks hooks;
     struct mirrors *mirrors; /* NULL while there are none */
     struct mirrors *next_mirrors;
-    struct store *store; /* NULL until there first are, as is the agent */
-    struct agent *agent;
+    struct mirror_cache *store; /* NULL until there first are, as is the http client */
+    struct http_client *http_client;
     struct event *dispatch;
     struct event *refresh;
     struct hash_table fetches;
@@ -90,10 +90,10 @@ struct origins {
     } counts;
 };
 
-enum errand_kind {
-    ERRAND_LEAD,
-    ERRAND_PROBE,
-    ERRAND_PIECE
+enum mirror_request_kind {
+    MIRROR_REQUEST_LEAD,
+    MIRROR_REQUEST_PROBE,
+    MIRROR_REQUEST_PIECE
 };
 
 enum verdict {
@@ -110,12 +110,12 @@ enum verdict {
     VERDICT_MIRROR_FAILED,
 };
 
-struct errand {
-    LIST_ENTRY(errand) link;
+struct mirror_request {
+    LIST_ENTRY(mirror_request) link;
     struct fetch *fetch;
     struct exchange *exchange;
     unsigned mirror;
-    enum errand_kind kind;
+    enum mirror_request_kind kind;
     uint64_t first; /* the offset of its first byte */
     bool asks_range;
     bool is_conditional;
@@ -134,17 +134,19 @@ struct errand {
 };
 
 /* Returns false when out of memory. */
-bool errand_start(struct fetch *fetch, unsigned mirror, enum errand_kind kind, uint64_t first);
-void errand_cancel(struct errand *errand);
+bool mirror_request_start(struct fetch *fetch, unsigned mirror, enum mirror_request_kind kind,
+                          uint64_t first);
+void mirror_request_cancel(struct mirror_request *mirror_request);
 
-/* Whether the fetch has an errand to give at all, and one for this mirror among those that are up.
+/* Whether the fetch has an mirror request to give at all, and one for this mirror among those that
+ * are up.
  */
 bool fetch_has_work(const struct fetch *fetch);
 bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up);
-void fetch_give_errand(struct fetch *fetch, unsigned mirror);
+void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror);
 
-/* Takes the verdict of an errand that has ended. It may end the fetch. */
-void fetch_hear(struct fetch *fetch, const struct errand *errand);
+/* Takes the verdict of an mirror request that has ended. It may end the fetch. */
+void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request);
 
 /* Whether to stop trying. It may also have the fetch start over. */
 bool fetch_is_hopeless(struct fetch *fetch, uint64_t up);

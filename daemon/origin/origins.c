@@ -13,7 +13,7 @@ static void on_loaded(void *origins)
 
 static void on_written(void *origins)
 {
-    agent_resume(((struct origins *)origins)->agent);
+    http_client_resume(((struct origins *)origins)->http_client);
 }
 
 static bool is_needed(void *owner, const char *name)
@@ -24,14 +24,14 @@ static bool is_needed(void *owner, const char *name)
 
 static bool equip(struct origins *origins, const struct config *config, struct error *error)
 {
-    if (!origins->agent)
-        origins->agent = agent_new(origins->context);
-    if (!origins->agent)
+    if (!origins->http_client)
+        origins->http_client = http_client_new(origins->context);
+    if (!origins->http_client)
         return error_set(error, "cannot start libcurl");
     char path[PATH_MAX];
-    origins->store =
-        store_new(origins->context, config_cache_dir(config, path),
-                  &(struct store_hooks){on_loaded, on_written, is_needed, origins}, error);
+    origins->store = mirror_cache_new(
+        origins->context, config_cache_dir(config, path),
+        &(struct mirror_cache_hooks){on_loaded, on_written, is_needed, origins}, error);
     if (!origins->store)
         return config_blame(config, "origins.cache_dir", error);
     origins->context->copies = origins->store->path;
@@ -92,8 +92,8 @@ bool origins_reconfigure(struct origins *origins)
     mirrors_free(former);
     origins->mirrors = next;
     requeue_fetches(origins, &recalled);
-    agent_note_reload(origins->agent);
-    store_make_room(origins->store, 0);
+    http_client_note_reload(origins->http_client);
+    mirror_cache_make_room(origins->store, 0);
     evtimer_del(origins->refresh);
     on_loaded(origins);
     return !same;
@@ -123,8 +123,8 @@ void origins_free(struct origins *origins)
             origins_end_fetch(fetch, RESULT_BUSY);
         }
     }
-    store_free(origins->store);
-    agent_free(origins->agent);
+    mirror_cache_free(origins->store);
+    http_client_free(origins->http_client);
     mirrors_free(origins->mirrors);
     mirrors_free(origins->next_mirrors);
     hash_table_release(&origins->fetches);

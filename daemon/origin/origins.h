@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/core/context.h"
-#include "daemon/origin/copy.h"
+#include "daemon/origin/cache_entry.h"
 #include "os/cache_dir.h"
 
 #include <jansson.h>

@@ -1,4 +1,4 @@
-#include "daemon/origin/copy.h"
+#include "daemon/origin/cache_entry.h"
 
 #include "util/span.h"
 

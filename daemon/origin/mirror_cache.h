@@ -3,7 +3,7 @@
 
 #include "cycle/revalidator.h"
 #include "daemon/core/context.h"
-#include "daemon/origin/copy.h"
+#include "daemon/origin/cache_entry.h"
 #include "os/thread_pool.h"
 #include "util/hash_table.h"
 
@@ -23,17 +23,17 @@ struct copy {
 
 TAILQ_HEAD(copy_list, copy);
 
-struct store_hooks {
+struct mirror_cache_hooks {
     void (*loaded)(void *owner);                      /* the copies of earlier runs are known */
     void (*written)(void *owner);                     /* less is waiting for the disk than was */
     bool (*is_needed)(void *owner, const char *name); /* so that it must not be evicted */
     void *owner;
 };
 
-struct store {
+struct mirror_cache {
     struct job job; /* of loading */
     const struct context *context;
-    struct store_hooks hooks;
+    struct mirror_cache_hooks hooks;
     int directory;
     struct thread_pool *worker;
     struct hash_table copies;
@@ -49,26 +49,27 @@ struct store {
     char path[];
 };
 
-/* Whether store_new() could use a directory that no other daemon has. Changes nothing. */
-bool store_can_open(const char *path, struct error *error);
+/* Whether mirror_cache_new() could use a directory that no other daemon has. Changes nothing. */
+bool mirror_cache_can_open(const char *path, struct error *error);
 
 /* Returns NULL with an error. */
-struct store *store_new(const struct context *context, const char *path,
-                        const struct store_hooks *hooks, struct error *error);
+struct mirror_cache *mirror_cache_new(const struct context *context, const char *path,
+                                      const struct mirror_cache_hooks *hooks, struct error *error);
 
-/* No spool may be left, but for those being committed. */
-void store_free(struct store *store);
+/* No cache writer may be left, but for those being committed. */
+void mirror_cache_free(struct mirror_cache *store);
 
-struct copy *store_find(const struct store *store, const char *name);
-void store_touch(struct store *store, struct copy *copy);
+struct copy *mirror_cache_find(const struct mirror_cache *store, const char *name);
+void mirror_cache_touch(struct mirror_cache *store, struct copy *copy);
 
 /* Notes a file that is now in place. Returns NULL when out of memory. */
-struct copy *store_put(struct store *store, const char *name, const struct copy_facts *facts);
-void store_remove(struct store *store, struct copy *copy);
+struct copy *mirror_cache_put(struct mirror_cache *store, const char *name,
+                              const struct copy_facts *facts);
+void mirror_cache_remove(struct mirror_cache *store, struct copy *copy);
 
 /* What a page of this size takes on disk. */
-uint64_t store_cost(uint64_t size);
+uint64_t mirror_cache_cost(uint64_t size);
 
 /* Evicts what is not needed until `more` bytes fit under origins.cache_size. Returns whether they
  * do. */
-bool store_make_room(struct store *store, uint64_t more);
+bool mirror_cache_make_room(struct mirror_cache *store, uint64_t more);

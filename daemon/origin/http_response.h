@@ -1,11 +1,11 @@
 /* What the headers of a mirror's response say. */
 #pragma once
 
-#include "daemon/origin/copy.h"
+#include "daemon/origin/cache_entry.h"
 
 #include <curl/curl.h>
 
-struct response {
+struct http_response {
     long status;
     bool has_length;
     uint64_t length;
@@ -18,4 +18,4 @@ struct response {
     struct copy_facts facts;
 };
 
-void response_read(CURL *easy, struct response *response);
+void http_response_read(CURL *easy, struct http_response *response);

@@ -1,4 +1,4 @@
-#include "daemon/origin/agent.h"
+#include "daemon/origin/http_client.h"
 
 #include "os/clock.h"
 
@@ -14,7 +14,7 @@ enum {
     DAY = 86400
 };
 
-struct agent {
+struct http_client {
     const struct context *context;
     CURLM *multi;
     struct event *timer;
@@ -25,7 +25,7 @@ struct agent {
 };
 
 struct exchange {
-    struct agent *agent;
+    struct http_client *http_client;
     CURL *easy;
     struct curl_slist *headers;
     const struct exchange_hooks *hooks;
@@ -41,8 +41,8 @@ static void introduce(struct exchange *exchange)
 {
     if (exchange->introduced)
         return;
-    struct response response;
-    response_read(exchange->easy, &response);
+    struct http_response response;
+    http_response_read(exchange->easy, &response);
     exchange->introduced = true;
     exchange->hooks->headers(exchange->owner, &response);
 }
@@ -57,16 +57,16 @@ static size_t on_bytes(char *bytes, size_t one, size_t size, void *argument)
     if (appetite != APPETITE_LATER)
         return exchange->declined ? 0 : size;
     if (!exchange->is_paused)
-        LIST_INSERT_HEAD(&exchange->agent->paused, exchange, link);
+        LIST_INSERT_HEAD(&exchange->http_client->paused, exchange, link);
     exchange->is_paused = true;
     return CURL_WRITEFUNC_PAUSE;
 }
 
-void agent_cancel(struct exchange *exchange)
+void http_client_cancel(struct exchange *exchange)
 {
     if (exchange->is_paused)
         LIST_REMOVE(exchange, link);
-    curl_multi_remove_handle(exchange->agent->multi, exchange->easy);
+    curl_multi_remove_handle(exchange->http_client->multi, exchange->easy);
     curl_easy_cleanup(exchange->easy);
     curl_slist_free_all(exchange->headers);
     free(exchange);
@@ -82,17 +82,17 @@ static void finish(struct exchange *exchange, CURLcode code)
     char *location = NULL;
     curl_easy_getinfo(exchange->easy, CURLINFO_REDIRECT_URL, &location);
     exchange->hooks->ended(exchange->owner, trouble, location);
-    agent_cancel(exchange);
+    http_client_cancel(exchange);
 }
 
 static void on_event(evutil_socket_t fd, short what, void *argument)
 {
-    struct agent *agent = argument;
+    struct http_client *http_client = argument;
     int count;
     curl_multi_socket_action(
-        agent->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
+        http_client->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
         (what & EV_READ ? CURL_CSELECT_IN : 0) | (what & EV_WRITE ? CURL_CSELECT_OUT : 0), &count);
-    for (const CURLMsg *message; (message = curl_multi_info_read(agent->multi, &count));) {
+    for (const CURLMsg *message; (message = curl_multi_info_read(http_client->multi, &count));) {
         char *exchange;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &exchange);
         finish((struct exchange *)(void *)exchange, message->data.result);
@@ -102,24 +102,26 @@ static void on_event(evutil_socket_t fd, short what, void *argument)
 static int watch_socket(CURL *easy, curl_socket_t fd, int wanted, void *argument, void *former)
 {
     (void)easy;
-    struct agent *agent = argument;
+    struct http_client *http_client = argument;
     if (former)
         event_free(former);
     if (wanted == CURL_POLL_REMOVE)
         return 0;
     int what = EV_PERSIST | (wanted & CURL_POLL_IN ? EV_READ : 0) |
                (wanted & CURL_POLL_OUT ? EV_WRITE : 0);
-    struct event *event = event_new(agent->context->base, fd, (short)what, on_event, agent);
-    curl_multi_assign(agent->multi, fd, event);
+    struct event *event =
+        event_new(http_client->context->base, fd, (short)what, on_event, http_client);
+    curl_multi_assign(http_client->multi, fd, event);
     return event ? event_add(event, NULL) : -1;
 }
 
 static int set_timer(CURLM *multi, long milliseconds, void *argument)
 {
     (void)multi;
-    struct agent *agent = argument;
+    struct http_client *http_client = argument;
     struct timeval pause = clock_timeval((double)milliseconds / 1000);
-    return milliseconds < 0 ? evtimer_del(agent->timer) : evtimer_add(agent->timer, &pause);
+    return milliseconds < 0 ? evtimer_del(http_client->timer)
+                            : evtimer_add(http_client->timer, &pause);
 }
 
 /* libcurl hands over what it has kept at once, and if that fails, never ends the transfer itself.
@@ -127,13 +129,13 @@ static int set_timer(CURLM *multi, long milliseconds, void *argument)
 static void on_resume(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
-    struct agent *agent = argument;
+    struct http_client *http_client = argument;
     struct exchange *exchange;
-    while ((exchange = LIST_FIRST(&agent->paused))) {
+    while ((exchange = LIST_FIRST(&http_client->paused))) {
         LIST_REMOVE(exchange, link);
-        LIST_INSERT_HEAD(&agent->resuming, exchange, link);
+        LIST_INSERT_HEAD(&http_client->resuming, exchange, link);
     }
-    while ((exchange = LIST_FIRST(&agent->resuming))) { /* ending one may cancel others */
+    while ((exchange = LIST_FIRST(&http_client->resuming))) { /* ending one may cancel others */
         LIST_REMOVE(exchange, link);
         exchange->is_paused = false;
         CURLcode code = curl_easy_pause(exchange->easy, CURLPAUSE_CONT);
@@ -142,15 +144,15 @@ static void on_resume(evutil_socket_t fd, short what, void *argument)
     }
 }
 
-void agent_resume(struct agent *agent)
+void http_client_resume(struct http_client *http_client)
 {
-    if (!LIST_EMPTY(&agent->paused))
-        context_defer(agent->resume);
+    if (!LIST_EMPTY(&http_client->paused))
+        context_defer(http_client->resume);
 }
 
-void agent_note_reload(struct agent *agent)
+void http_client_note_reload(struct http_client *http_client)
 {
-    agent->reloaded_at = clock_now();
+    http_client->reloaded_at = clock_now();
 }
 
 static bool add_header(struct exchange *exchange, const char *name, const char *value)
@@ -181,7 +183,7 @@ static bool add_headers(struct exchange *exchange, const struct query *query)
 
 static bool configure(struct exchange *exchange, const struct query *query)
 {
-    const struct config *config = exchange->agent->context->config;
+    const struct config *config = exchange->http_client->context->config;
     CURL *easy = exchange->easy;
     curl_easy_setopt(easy, CURLOPT_PRIVATE, exchange);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_bytes);
@@ -202,7 +204,7 @@ static bool configure(struct exchange *exchange, const struct query *query)
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
     /* Certificates that were read before the last reload count as expired. */
     curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT,
-                     (long)fmax(fmin(clock_now() - exchange->agent->reloaded_at, DAY), 1));
+                     (long)fmax(fmin(clock_now() - exchange->http_client->reloaded_at, DAY), 1));
 #endif
     return add_headers(exchange, query) &&
            curl_easy_setopt(easy, CURLOPT_HTTPHEADER, exchange->headers) == CURLE_OK &&
@@ -214,52 +216,52 @@ static bool configure(struct exchange *exchange, const struct query *query)
             curl_easy_setopt(easy, CURLOPT_CAINFO, config->origins.ca_file) == CURLE_OK);
 }
 
-struct exchange *agent_start(struct agent *agent, const struct query *query,
-                             const struct exchange_hooks *hooks, void *owner)
+struct exchange *http_client_start(struct http_client *http_client, const struct query *query,
+                                   const struct exchange_hooks *hooks, void *owner)
 {
     struct exchange *exchange = malloc(sizeof *exchange);
     if (!exchange)
         return NULL;
-    *exchange =
-        (struct exchange){.agent = agent, .easy = curl_easy_init(), .hooks = hooks, .owner = owner};
+    *exchange = (struct exchange){
+        .http_client = http_client, .easy = curl_easy_init(), .hooks = hooks, .owner = owner};
     if (exchange->easy && configure(exchange, query) &&
-        curl_multi_add_handle(agent->multi, exchange->easy) == CURLM_OK)
+        curl_multi_add_handle(http_client->multi, exchange->easy) == CURLM_OK)
         return exchange;
-    agent_cancel(exchange);
+    http_client_cancel(exchange);
     return NULL;
 }
 
-struct agent *agent_new(const struct context *context)
+struct http_client *http_client_new(const struct context *context)
 {
-    struct agent *agent = calloc(1, sizeof *agent);
-    if (!agent || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
-        free(agent);
+    struct http_client *http_client = calloc(1, sizeof *http_client);
+    if (!http_client || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
+        free(http_client);
         return NULL;
     }
-    agent->context = context;
-    agent->multi = curl_multi_init();
-    agent->timer = evtimer_new(context->base, on_event, agent);
-    agent->resume = evtimer_new(context->base, on_resume, agent);
-    if (!agent->multi || !agent->timer || !agent->resume ||
-        curl_multi_setopt(agent->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
-        curl_multi_setopt(agent->multi, CURLMOPT_SOCKETDATA, agent) != CURLM_OK ||
-        curl_multi_setopt(agent->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
-        curl_multi_setopt(agent->multi, CURLMOPT_TIMERDATA, agent) != CURLM_OK) {
-        agent_free(agent);
+    http_client->context = context;
+    http_client->multi = curl_multi_init();
+    http_client->timer = evtimer_new(context->base, on_event, http_client);
+    http_client->resume = evtimer_new(context->base, on_resume, http_client);
+    if (!http_client->multi || !http_client->timer || !http_client->resume ||
+        curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
+        curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETDATA, http_client) != CURLM_OK ||
+        curl_multi_setopt(http_client->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
+        curl_multi_setopt(http_client->multi, CURLMOPT_TIMERDATA, http_client) != CURLM_OK) {
+        http_client_free(http_client);
         return NULL;
     }
-    return agent;
+    return http_client;
 }
 
-void agent_free(struct agent *agent)
+void http_client_free(struct http_client *http_client)
 {
-    if (!agent)
+    if (!http_client)
         return;
-    curl_multi_cleanup(agent->multi);
-    if (agent->timer)
-        event_free(agent->timer);
-    if (agent->resume)
-        event_free(agent->resume);
+    curl_multi_cleanup(http_client->multi);
+    if (http_client->timer)
+        event_free(http_client->timer);
+    if (http_client->resume)
+        event_free(http_client->resume);
     curl_global_cleanup();
-    free(agent);
+    free(http_client);
 }

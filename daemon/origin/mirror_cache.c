@@ -1,4 +1,4 @@
-#include "daemon/origin/store.h"
+#include "daemon/origin/mirror_cache.h"
 
 #include "os/cache_dir.h"
 #include "os/clock.h"
@@ -31,7 +31,7 @@ static uint64_t hash_copy(const struct hash_table *table, const struct hash_tabl
     return hash_name(table, ((const struct copy *)link)->name);
 }
 
-struct copy *store_find(const struct store *store, const char *name)
+struct copy *mirror_cache_find(const struct mirror_cache *store, const char *name)
 {
     struct hash_table_link *link =
         *hash_table_bucket(&store->copies, hash_name(&store->copies, name));
@@ -40,13 +40,13 @@ struct copy *store_find(const struct store *store, const char *name)
     return (struct copy *)link;
 }
 
-void store_touch(struct store *store, struct copy *copy)
+void mirror_cache_touch(struct mirror_cache *store, struct copy *copy)
 {
     TAILQ_REMOVE(&store->by_use, copy, by_use);
     TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
 }
 
-uint64_t store_cost(uint64_t size)
+uint64_t mirror_cache_cost(uint64_t size)
 {
     return howmany(size + COPY_TRAILER_SIZE, DISK_BLOCK) * DISK_BLOCK;
 }
@@ -62,19 +62,20 @@ static struct copy *new_copy(const char *name, const struct copy_facts *facts, d
     return copy;
 }
 
-static void insert(struct store *store, struct copy *copy)
+static void insert(struct mirror_cache *store, struct copy *copy)
 {
     hash_table_insert(&store->copies, &copy->link);
     TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
     revalidator_add(store->revalidator, &copy->refresh, clock_now());
-    store->used += store_cost(copy->facts.size);
+    store->used += mirror_cache_cost(copy->facts.size);
 }
 
-struct copy *store_put(struct store *store, const char *name, const struct copy_facts *facts)
+struct copy *mirror_cache_put(struct mirror_cache *store, const char *name,
+                              const struct copy_facts *facts)
 {
-    struct copy *copy = store_find(store, name);
+    struct copy *copy = mirror_cache_find(store, name);
     if (copy) {
-        store->used += store_cost(facts->size) - store_cost(copy->facts.size);
+        store->used += mirror_cache_cost(facts->size) - mirror_cache_cost(copy->facts.size);
         copy->facts = *facts;
         copy->checked_at = clock_now();
     } else if ((copy = new_copy(name, facts, clock_now()))) {
@@ -104,7 +105,7 @@ static void after_removal(struct job *job)
     free(job);
 }
 
-void store_remove(struct store *store, struct copy *copy)
+void mirror_cache_remove(struct mirror_cache *store, struct copy *copy)
 {
     struct removal *removal = malloc(sizeof *removal);
     if (removal) {
@@ -113,21 +114,21 @@ void store_remove(struct store *store, struct copy *copy)
                                     cache_key_of(copy->name)};
         thread_pool_submit(store->worker, &removal->job);
     }
-    store->used -= store_cost(copy->facts.size);
+    store->used -= mirror_cache_cost(copy->facts.size);
     revalidator_remove(store->revalidator, &copy->refresh);
     TAILQ_REMOVE(&store->by_use, copy, by_use);
     hash_table_remove(&store->copies, &copy->link);
     free(copy);
 }
 
-static bool fits(const struct store *store, uint64_t more)
+static bool fits(const struct mirror_cache *store, uint64_t more)
 {
     return (double)(store->used + store->reserved + more) <=
                store->context->config->origins.cache_size &&
            store->copies.count < STORE_COPIES_MAX;
 }
 
-bool store_make_room(struct store *store, uint64_t more)
+bool mirror_cache_make_room(struct mirror_cache *store, uint64_t more)
 {
     size_t chances = MIN(store->copies.count, NEEDED_IN_A_ROW_MAX);
     struct copy *next;
@@ -135,10 +136,10 @@ bool store_make_room(struct store *store, uint64_t more)
          copy = next) {
         next = TAILQ_NEXT(copy, by_use);
         if (store->hooks.is_needed(store->hooks.owner, copy->name)) {
-            store_touch(store, copy);
+            mirror_cache_touch(store, copy);
             chances--;
         } else {
-            store_remove(store, copy);
+            mirror_cache_remove(store, copy);
         }
     }
     return fits(store, more);
@@ -166,7 +167,7 @@ static struct copy *read_copy(int directory, const char *file_name)
 /* What is damaged, or was left half written, can be fetched again. */
 static bool take_stock_of(const char *file_name, void *argument)
 {
-    struct store *store = argument;
+    struct mirror_cache *store = argument;
     struct copy *copy =
         cache_key_is_valid(file_name) ? read_copy(store->directory, file_name) : NULL;
     if (copy)
@@ -178,13 +179,13 @@ static bool take_stock_of(const char *file_name, void *argument)
 
 static bool run_loading(struct job *job)
 {
-    cache_dir_list(((struct store *)job)->directory, take_stock_of, job);
+    cache_dir_list(((struct mirror_cache *)job)->directory, take_stock_of, job);
     return true;
 }
 
 static void after_loading(struct job *job)
 {
-    struct store *store = (struct store *)job;
+    struct mirror_cache *store = (struct mirror_cache *)job;
     struct copy *next;
     for (struct copy *copy = TAILQ_FIRST(&store->found); copy; copy = next) {
         next = TAILQ_NEXT(copy, by_use);
@@ -193,25 +194,25 @@ static void after_loading(struct job *job)
     store->loaded = true;
     if (store->closing)
         return;
-    store_make_room(store, 0);
+    mirror_cache_make_room(store, 0);
     store->hooks.loaded(store->hooks.owner);
 }
 
-bool store_can_open(const char *path, struct error *error)
+bool mirror_cache_can_open(const char *path, struct error *error)
 {
     return cache_dir_can_open(path, FORMAT, error);
 }
 
-struct store *store_new(const struct context *context, const char *path,
-                        const struct store_hooks *hooks, struct error *error)
+struct mirror_cache *mirror_cache_new(const struct context *context, const char *path,
+                                      const struct mirror_cache_hooks *hooks, struct error *error)
 {
     size_t size = strlen(path) + 1;
-    struct store *store = malloc(sizeof *store + size);
+    struct mirror_cache *store = malloc(sizeof *store + size);
     if (!store) {
         error_set(error, "out of memory");
         return NULL;
     }
-    *store = (struct store){
+    *store = (struct mirror_cache){
         .job = {.run = run_loading, .done = after_loading},
         .context = context,
         .hooks = *hooks,
@@ -228,11 +229,11 @@ struct store *store_new(const struct context *context, const char *path,
         thread_pool_submit(store->worker, &store->job);
         return store;
     }
-    store_free(store);
+    mirror_cache_free(store);
     return NULL;
 }
 
-void store_free(struct store *store)
+void mirror_cache_free(struct mirror_cache *store)
 {
     if (!store)
         return;

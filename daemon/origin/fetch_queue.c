@@ -67,7 +67,7 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
     origins->refreshes -= fetch->is_refresh;
 
     double now = clock_now();
-    const struct copy *copy = store_find(origins->store, fetch->name);
+    const struct copy *copy = mirror_cache_find(origins->store, fetch->name);
     if (!copy && result != RESULT_BUSY) {
         uint64_t hash = hash_name(&origins->fetches, fetch->name);
         origins->refused[hash % UNKNOWN_NAMES] =
@@ -89,15 +89,15 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
 
 void origins_lose(struct origins *origins, const char *name)
 {
-    struct copy *copy = store_find(origins->store, name);
+    struct copy *copy = mirror_cache_find(origins->store, name);
     if (copy)
-        store_remove(origins->store, copy);
+        mirror_cache_remove(origins->store, copy);
 }
 
 void origins_withdraw(struct fetch *fetch, enum result result)
 {
     struct origins *origins = fetch->origins;
-    if (store_find(origins->store, fetch->name)) {
+    if (mirror_cache_find(origins->store, fetch->name)) {
         origins_lose(origins, fetch->name);
         origins->hooks.changed(origins->hooks.owner, fetch->name);
     }
@@ -127,7 +127,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
 void origins_obtain(struct origins *origins, const char *name, struct obtainer *obtainer)
 {
     double now = clock_now();
-    const struct copy *copy = store_find(origins->store, name);
+    const struct copy *copy = mirror_cache_find(origins->store, name);
     uint64_t hash = hash_name(&origins->fetches, name);
     const struct refusal_memory *refused = &origins->refused[hash % UNKNOWN_NAMES];
     if (copy && now < expiry_of(origins, copy)) {
@@ -150,10 +150,10 @@ void origins_obtain(struct origins *origins, const char *name, struct obtainer *
 
 void origins_note_request(struct origins *origins, const char *name)
 {
-    struct copy *copy = store_find(origins->store, name);
+    struct copy *copy = mirror_cache_find(origins->store, name);
     if (!copy)
         return;
-    store_touch(origins->store, copy);
+    mirror_cache_touch(origins->store, copy);
     revalidator_note_request(origins->store->revalidator, &copy->refresh);
 }
 
@@ -179,7 +179,7 @@ static void on_refresh(evutil_socket_t fd, short what, void *argument)
         int collection = config_collection_of(config, copy->name);
         struct fetch *fetch;
         if (collection < 0) {
-            store_remove(origins->store, copy);
+            mirror_cache_remove(origins->store, copy);
         } else if (!find_fetch(origins, copy->name) &&
                    (fetch = start_fetch(origins, copy->name, (unsigned)collection))) {
             fetch->is_refresh = true;
@@ -189,7 +189,8 @@ static void on_refresh(evutil_socket_t fd, short what, void *argument)
     origins_pace_refreshes(origins);
 }
 
-/* Ends the fetches that need no mirror, or that none can help. Counts those that want an errand. */
+/* Ends the fetches that need no mirror, or that none can help. Counts those that want an mirror
+ * request. */
 static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue, uint64_t up,
                              double now)
 {
@@ -198,7 +199,7 @@ static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue,
     for (struct fetch *fetch = TAILQ_FIRST(queue); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, in_queue);
         const struct copy *copy =
-            fetch->awaits_store ? store_find(origins->store, fetch->name) : NULL;
+            fetch->awaits_store ? mirror_cache_find(origins->store, fetch->name) : NULL;
         fetch->awaits_store = false;
         if (copy && now < expiry_of(origins, copy))
             origins_end_fetch(fetch, RESULT_OK);
@@ -237,7 +238,7 @@ static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *want
         } else if (wanting[collection] > 0) {
             offered[collection] = --wanting[collection];
         }
-        fetch_give_errand(fetch, mirror);
+        fetch_give_mirror_request(fetch, mirror);
     }
 }
 

@@ -1,4 +1,4 @@
-#include "daemon/origin/response.h"
+#include "daemon/origin/http_response.h"
 
 #include "util/span.h"
 
@@ -22,7 +22,7 @@ static bool is_word(struct span span, const char *word)
  * RFC 9111, 5.2.2. A page may be reused for a second even if it says never, for those who wait.
  * Secrecy is looked for anywhere, as people also part directives with semicolons or spaces.
  */
-static void read_cache_control(CURL *easy, struct response *response)
+static void read_cache_control(CURL *easy, struct http_response *response)
 {
     bool is_settled = false;
     const char *line;
@@ -45,7 +45,7 @@ static void read_cache_control(CURL *easy, struct response *response)
     }
 }
 
-static bool read_range(const char *text, struct response *response)
+static bool read_range(const char *text, struct http_response *response)
 {
     struct span rest = span_of(text ? text : "");
     return is_word(span_take(&rest, ' '), "bytes") &&
@@ -73,9 +73,9 @@ static uint64_t number(CURL *easy, CURLINFO which, bool *is_known)
     return (uint64_t)MAX(value, 0);
 }
 
-void response_read(CURL *easy, struct response *response)
+void http_response_read(CURL *easy, struct http_response *response)
 {
-    *response = (struct response){
+    *response = (struct http_response){
         .retry_after = (double)number(easy, CURLINFO_RETRY_AFTER, NULL),
         .facts.modified = number(easy, CURLINFO_FILETIME_T, NULL),
     };

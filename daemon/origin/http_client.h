@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/core/context.h"
-#include "daemon/origin/response.h"
+#include "daemon/origin/http_response.h"
 
 /* What is left out is zero. */
 struct query {
@@ -22,8 +22,8 @@ enum appetite {
 
 struct exchange_hooks {
     /* The first two must not start or cancel an exchange. */
-    void (*headers)(void *owner, const struct response *response);
-    /* With APPETITE_LATER the same bytes come again, after agent_resume(). */
+    void (*headers)(void *owner, const struct http_response *response);
+    /* With APPETITE_LATER the same bytes come again, after http_client_resume(). */
     enum appetite (*body)(void *owner, const char *bytes, size_t size);
     /*
      * `trouble` is NULL if all arrived or a hook had enough; `location` is set for a redirect. The
@@ -32,21 +32,21 @@ struct exchange_hooks {
     void (*ended)(void *owner, const char *trouble, const char *location);
 };
 
-struct agent;
+struct http_client;
 struct exchange;
 
 /* These two return NULL when out of memory. The hooks must outlive the exchange. */
-struct agent *agent_new(const struct context *context);
-struct exchange *agent_start(struct agent *agent, const struct query *query,
-                             const struct exchange_hooks *hooks, void *owner);
+struct http_client *http_client_new(const struct context *context);
+struct exchange *http_client_start(struct http_client *http_client, const struct query *query,
+                                   const struct exchange_hooks *hooks, void *owner);
 
 /* Calls no hook. */
-void agent_cancel(struct exchange *exchange);
+void http_client_cancel(struct exchange *exchange);
 
-void agent_resume(struct agent *agent);
+void http_client_resume(struct http_client *http_client);
 
 /* Has the trusted certificates read anew. */
-void agent_note_reload(struct agent *agent);
+void http_client_note_reload(struct http_client *http_client);
 
 /* No exchange may be left. */
-void agent_free(struct agent *agent);
+void http_client_free(struct http_client *http_client);
