@@ -12,7 +12,7 @@
 
 struct broadcaster {
     struct context *context;
-    struct catalogue *catalogue;
+    struct page_table *page_table;
     struct zones *zones;
     struct slot_clock *clock;
     struct packetizer packetizer; /* with the cache and the downlink */

@@ -10,7 +10,7 @@
 struct burst_result broadcaster_send(struct broadcaster *broadcaster, const struct burst *burst)
 {
     struct page *page = page_of_queue(burst->queue);
-    catalogue_refresh(broadcaster->catalogue, page);
+    page_table_refresh(broadcaster->page_table, page);
     if (page->suspect || page->key_generation != broadcaster->context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&broadcaster->packetizer, burst);
@@ -68,7 +68,7 @@ static void spend(struct broadcaster *broadcaster, double slots)
     if (broadcaster->push)
         push_fill_idle(broadcaster->push);
     downlink_flush(broadcaster->packetizer.downlink);
-    cache_trim(broadcaster->packetizer.cache);
+    stripe_cache_trim(broadcaster->packetizer.cache);
 }
 
 static bool on_tick(void *owner, const struct tick *tick)
@@ -78,7 +78,7 @@ static bool on_tick(void *owner, const struct tick *tick)
         return false;
     zones_end_tick(broadcaster->zones);
     if (tick->begins_slot) {
-        catalogue_poll(broadcaster->catalogue, tick->now);
+        page_table_poll(broadcaster->page_table, tick->now);
         zones_begin_slot(broadcaster->zones, broadcaster_now(broadcaster));
     }
     if (broadcaster->playout)
@@ -118,19 +118,19 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
 static void on_stripe_read(void *owner, const char *name, uint32_t toi, bool loaded)
 {
     struct broadcaster *broadcaster = owner;
-    struct page *page = catalogue_find(broadcaster->catalogue, name);
+    struct page *page = page_table_find(broadcaster->page_table, name);
     if (page && page->version.toi == toi && loaded)
         resume(broadcaster, page);
     else if (page && page->version.toi == toi)
-        catalogue_distrust(broadcaster->catalogue, page);
-    cache_trim(broadcaster->packetizer.cache);
+        page_table_distrust(broadcaster->page_table, page);
+    stripe_cache_trim(broadcaster->packetizer.cache);
 }
 
 static void on_confirmed(void *owner, struct page *page, bool new_version, uint8_t *bytes)
 {
     struct broadcaster *broadcaster = owner;
     if (bytes)
-        cache_put(broadcaster->packetizer.cache, page, bytes);
+        stripe_cache_put(broadcaster->packetizer.cache, page, bytes);
     if (new_version) {
         admission_restart(broadcaster, page, broadcaster_now(broadcaster));
         context_note_change(broadcaster->context);
@@ -155,9 +155,9 @@ void broadcaster_keep_time(struct broadcaster *broadcaster)
     slot_clock_poll(broadcaster->clock);
 }
 
-struct catalogue *broadcaster_catalogue(const struct broadcaster *broadcaster)
+struct page_table *broadcaster_page_table(const struct broadcaster *broadcaster)
 {
-    return broadcaster->catalogue;
+    return broadcaster->page_table;
 }
 
 struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster, unsigned zone)
@@ -209,15 +209,15 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->zones = zones_new(&settings, context->config->scheduler.zone_policy,
                                    &(struct scheduler_hooks){on_burst, on_served, broadcaster});
     broadcaster->clock = slot_clock_new(context, on_tick, broadcaster);
-    broadcaster->catalogue = catalogue_new(
-        context, identifiers, &(struct catalogue_hooks){on_confirmed, on_withdrawn, broadcaster});
+    broadcaster->page_table = page_table_new(
+        context, identifiers, &(struct page_table_hooks){on_confirmed, on_withdrawn, broadcaster});
     broadcaster->terms_generation = 1;
     broadcaster->retuning = evtimer_new(context->base, retuning_step, broadcaster);
     packetizer->context = context;
     packetizer->identifiers = identifiers;
-    packetizer->cache = cache_new(context, on_stripe_read, broadcaster);
+    packetizer->cache = stripe_cache_new(context, on_stripe_read, broadcaster);
     packetizer->downlink = downlink_new(context, on_link_returned, broadcaster);
-    if (!broadcaster->zones || !broadcaster->clock || !broadcaster->catalogue ||
+    if (!broadcaster->zones || !broadcaster->clock || !broadcaster->page_table ||
         !broadcaster->retuning || !packetizer->cache || !packetizer->downlink)
         return error_set(error, "cannot start: %s", strerror(errno));
     return broadcaster_prepare(broadcaster, context->config, error) &&
@@ -247,8 +247,8 @@ void broadcaster_free(struct broadcaster *broadcaster)
     playout_free(broadcaster->playout);
     broadcaster->push = NULL;
     broadcaster->playout = NULL;
-    cache_free(broadcaster->packetizer.cache);
-    catalogue_free(broadcaster->catalogue);
+    stripe_cache_free(broadcaster->packetizer.cache);
+    page_table_free(broadcaster->page_table);
     zones_free(broadcaster->zones);
     downlink_free(broadcaster->packetizer.downlink);
     if (broadcaster->retuning)

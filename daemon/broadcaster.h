@@ -1,7 +1,7 @@
 /* Takes accepted requests and gets their pages on the air: scheduler, slot clock and downlink. */
 #pragma once
 
-#include "daemon/catalogue.h"
+#include "daemon/content/page_table.h"
 #include "schedule/snapshot.h"
 
 /* A request for a fresh page. */
@@ -64,7 +64,7 @@ void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, uns
                          const struct queue_memory *memory, double slots);
 
 /* The pages that it can send. */
-struct catalogue *broadcaster_catalogue(const struct broadcaster *broadcaster);
+struct page_table *broadcaster_page_table(const struct broadcaster *broadcaster);
 
 enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
                                  const struct wish *wish, double now);

@@ -79,12 +79,12 @@ static bool add_entry(struct review *review, json_t *entry, struct check *check)
         return error_set(&review->problem, "line %d: the daemon cannot take this entry",
                          check->line);
 
-    struct catalogue *catalogue = broadcaster_catalogue(parts->broadcaster);
-    struct page *page = catalogue_find(catalogue, check->name);
+    struct page_table *page_table = broadcaster_page_table(parts->broadcaster);
+    struct page *page = page_table_find(page_table, check->name);
     review->outstanding++;
-    if (page && catalogue_is_fresh(catalogue, page))
+    if (page && page_table_is_fresh(page_table, page))
         on_page(&check->waiter, page, RESULT_OK);
-    else if (!catalogue_await(catalogue, check->name, &check->waiter))
+    else if (!page_table_await(page_table, check->name, &check->waiter))
         on_page(&check->waiter, NULL, RESULT_BUSY);
     return true;
 }
@@ -110,7 +110,7 @@ void command_play_part(struct command *command, json_t *arguments)
         return;
     }
     *review = (struct review){.command = command, .outstanding = 1};
-    catalogue_poll(broadcaster_catalogue(command->parts->broadcaster), clock_now());
+    page_table_poll(broadcaster_page_table(command->parts->broadcaster), clock_now());
     for (size_t i = 0; i < json_array_size(entries) && !*review->problem.text; i++)
         add_entry(review, json_array_get(entries, i), &review->checks[i]);
     settle(review);

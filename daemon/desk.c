@@ -18,7 +18,7 @@ enum {
 struct desk {
     struct context *context;
     struct broadcaster *broadcaster;
-    struct catalogue *catalogue;
+    struct page_table *page_table;
     struct recorder *recorder;
     uint64_t client_key;
     double now;
@@ -79,7 +79,7 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
         order->zone_born != desk->context->zones.entries[wish.zone].born)
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
-        origins_note_request(catalogue_origins(desk->catalogue), page->name);
+        origins_note_request(page_table_origins(desk->page_table), page->name);
     enum claim_match match = claim_compare(&order->claim, &page->version, page_media_type(page));
     if (match == CLAIM_SAME && wish.need.length == 0)
         return RESULT_CURRENT;
@@ -125,7 +125,7 @@ static bool is_bare(const struct order *order)
 /* Bare orders differ only in their count, so a crowd of them takes the room of one. */
 static bool merge_with_last(struct desk *desk, const struct order *order, const struct page *page)
 {
-    struct parked *last = (struct parked *)catalogue_last_waiter(desk->catalogue, page);
+    struct parked *last = (struct parked *)page_table_last_waiter(desk->page_table, page);
     if (!last || last->waiter.ready != on_page_ready || !is_bare(order) || !is_bare(&last->order) ||
         last->order.wish.zone != order->wish.zone || last->order.zone_born != order->zone_born ||
         last->order.wish.count > UINT32_MAX - order->wish.count)
@@ -158,7 +158,7 @@ static bool park(struct desk *desk, const struct order *order, const char *name)
     char *room = parked->text;
     parked->order.id = copy_span(&room, order->id);
     parked->order.wish.need = copy_span(&room, order->wish.need);
-    if (!catalogue_await(desk->catalogue, name, &parked->waiter)) {
+    if (!page_table_await(desk->page_table, name, &parked->waiter)) {
         free(parked);
         return false;
     }
@@ -182,11 +182,11 @@ static void take_get(struct desk *desk, struct order *order, const struct reques
         order->wish.client =
             XXH3_64bits_withSeed(request->client.at, request->client.length, desk->client_key) | 1;
 
-    struct page *page = catalogue_find(desk->catalogue, request->name);
+    struct page *page = page_table_find(desk->page_table, request->name);
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !order->caller && !claim_is_made(&order->claim);
-    if (page && (only_queues ? catalogue_is_fresh(desk->catalogue, page)
-                             : catalogue_verify(desk->catalogue, page)))
+    if (page && (only_queues ? page_table_is_fresh(desk->page_table, page)
+                             : page_table_verify(desk->page_table, page)))
         conclude(desk, order, page, place(desk, order, page, desk->now));
     else if (!(page && merge_with_last(desk, order, page)) && !park(desk, order, request->name))
         conclude(desk, order, NULL, RESULT_BUSY);
@@ -238,7 +238,7 @@ void desk_expect(const struct desk *desk, const struct span *texts, size_t count
     if (count < 2)
         return;
     /* A name mostly stands right after the verb, and needs no decoding. */
-    struct span names[CATALOGUE_PREFETCH_MAX] = {{0}};
+    struct span names[PAGE_TABLE_PREFETCH_MAX] = {{0}};
     for (size_t i = 0; i < count; i++) {
         size_t start = MIN(strlen("GET /"), texts[i].length);
         size_t end = start;
@@ -246,8 +246,8 @@ void desk_expect(const struct desk *desk, const struct span *texts, size_t count
             end++;
         names[i] = (struct span){texts[i].at + start, end - start};
     }
-    const struct page *likely[CATALOGUE_PREFETCH_MAX];
-    catalogue_prefetch(desk->catalogue, names, count, likely);
+    const struct page *likely[PAGE_TABLE_PREFETCH_MAX];
+    page_table_prefetch(desk->page_table, names, count, likely);
     const struct scheduler *scheduler = broadcaster_scheduler(desk->broadcaster, 0);
     for (size_t i = 0; scheduler && i < count; i++)
         if (likely[i])
@@ -258,9 +258,9 @@ void desk_take(struct desk *desk, struct caller *caller, const struct permit *pe
                struct span text)
 {
     while (text.length > 0) {
-        struct span lines[CATALOGUE_PREFETCH_MAX];
+        struct span lines[PAGE_TABLE_PREFETCH_MAX];
         size_t count = 0;
-        while (count < CATALOGUE_PREFETCH_MAX && text.length > 0)
+        while (count < PAGE_TABLE_PREFETCH_MAX && text.length > 0)
             lines[count++] = span_take(&text, '\n');
         desk_expect(desk, lines, count);
         for (size_t i = 0; i < count; i++)
@@ -277,7 +277,7 @@ void desk_begin(struct desk *desk)
 {
     desk->now = clock_now();
     stats_mark_time(&desk->context->stats, desk->now);
-    catalogue_poll(desk->catalogue, desk->now);
+    page_table_poll(desk->page_table, desk->now);
 }
 
 bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit)
@@ -293,7 +293,7 @@ struct desk *desk_new(struct context *context, struct broadcaster *broadcaster)
         return NULL;
     desk->context = context;
     desk->broadcaster = broadcaster;
-    desk->catalogue = broadcaster_catalogue(broadcaster);
+    desk->page_table = broadcaster_page_table(broadcaster);
     desk->client_key = entropy_u64();
     guard_init(&desk->guard, context);
     desk->recorder = recorder_new(context);

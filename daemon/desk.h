@@ -26,7 +26,7 @@ void desk_begin(struct desk *desk);
 /* Whether a source may use the uplink at all. A refusal is counted. */
 bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit);
 
-/* A hint that these texts come next, up to CATALOGUE_PREFETCH_MAX of them. */
+/* A hint that these texts come next, up to PAGE_TABLE_PREFETCH_MAX of them. */
 void desk_expect(const struct desk *desk, const struct span *texts, size_t count);
 
 /* Takes lines with LF between them. */

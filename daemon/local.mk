@@ -4,25 +4,25 @@ daemon_pagecastd_SOURCES = \
 	daemon/airing.h \
 	daemon/batch.c daemon/batch.h \
 	daemon/broadcaster.c daemon/broadcaster.h \
-	daemon/cache.c daemon/cache.h \
-	daemon/catalogue.c daemon/catalogue.h \
+	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
+	daemon/content/page_table.c daemon/content/page_table.h \
 	daemon/command.h \
 	daemon/command_play.c \
 	daemon/commands.c daemon/commands.h \
 	daemon/connection.c daemon/connection.h \
-	daemon/content.c daemon/content.h \
+	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/core/context.h \
 	daemon/control.c daemon/control.h \
 	daemon/desk.c daemon/desk.h \
 	daemon/downlink.c daemon/downlink.h \
-	daemon/fingerprint.c daemon/fingerprint.h \
+	daemon/content/fingerprint.c daemon/content/fingerprint.h \
 	daemon/governor.c daemon/governor.h \
 	daemon/guard.c daemon/guard.h \
 	daemon/core/identifiers.c daemon/core/identifiers.h \
 	daemon/core/identifiers_format.c daemon/core/identifiers_format.h \
-	daemon/inspection.c daemon/inspection.h \
+	daemon/content/file_digest.c daemon/content/file_digest.h \
 	daemon/interface.c daemon/interface.h \
-	daemon/lookup.c daemon/lookup.h \
+	daemon/content/lookup.c daemon/content/lookup.h \
 	daemon/main.c \
 	daemon/metrics.c daemon/metrics.h \
 	daemon/origin/http_client.c daemon/origin/http_client.h \
@@ -37,10 +37,10 @@ daemon_pagecastd_SOURCES = \
 	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
 	daemon/packetizer.c daemon/packetizer.h \
-	daemon/page.c daemon/page.h \
+	daemon/content/page.c daemon/content/page.h \
 	daemon/parts.h \
 	daemon/playout.c daemon/playout.h \
-	daemon/pool.c daemon/pool.h \
+	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/port_owner.c daemon/port_owner.h \
 	daemon/preflight.c daemon/preflight.h \
 	daemon/programme.c daemon/programme.h \
@@ -68,7 +68,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/uplink_udp.c daemon/uplink_udp.h \
 	daemon/uplinks.c daemon/uplinks.h \
 	daemon/warnings.c daemon/warnings.h \
-	daemon/watch.c daemon/watch.h \
+	daemon/content/watch.c daemon/content/watch.h \
 	daemon/web.c daemon/web.h \
 	daemon/core/zone_table.c daemon/core/zone_table.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \

@@ -69,7 +69,7 @@ static void write_queues(const struct parts *parts, struct evbuffer *out)
 {
     const struct stats *stats = &parts->context->stats;
     plain(begin(out, "gauge", "known_pages", "Pages that the daemon keeps a record of."),
-          (double)catalogue_count(broadcaster_catalogue(parts->broadcaster)));
+          (double)page_table_count(broadcaster_page_table(parts->broadcaster)));
     plain(begin(out, "gauge", "waiting_pages",
                 "Pages, and repairs of pages, that someone waits for."),
           broadcaster_count_waiting(parts->broadcaster));
@@ -192,7 +192,8 @@ void metrics_write(const struct parts *parts, struct evbuffer *out)
     write_downlink(parts, out);
     write_unasked(stats, out);
     write_zones(status_zones(parts->context), out);
-    write_origins(origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster))), out);
+    write_origins(origins_json(page_table_origins(broadcaster_page_table(parts->broadcaster))),
+                  out);
     struct family family = begin(out, "counter", "reloads_total", "Reloads, by result.");
     labelled(family, "result", "ok", stats->reloads);
     labelled(family, "result", "failed", stats->failed_reloads);

@@ -82,9 +82,9 @@ static bool turn_to_stripe(struct sending *sending, uint32_t number)
     if (sending->bytes && sending->stripe.number == number)
         return true;
     if (sending->bytes)
-        cache_pass(sending->packetizer->cache, sending->page, sending->stripe.number);
+        stripe_cache_pass(sending->packetizer->cache, sending->page, sending->stripe.number);
     const uint8_t *bytes = sending->bytes =
-        cache_get(sending->packetizer->cache, sending->page, number);
+        stripe_cache_get(sending->packetizer->cache, sending->page, number);
     sending->stripe = layout_stripe(&sending->layout, number);
     if (sending->bytes && sending->burst->announce && sending->result.packets == 0)
         send_fdt(sending);
@@ -122,9 +122,9 @@ static void send_pass(struct sending *sending)
         send_run(sending, &run);
     }
     uint32_t stripes = sending->layout.stripes.parts;
-    for (uint32_t ahead = 1; ahead < stripes && ahead <= cache_read_ahead(config); ahead++)
-        cache_expect(sending->packetizer->cache, sending->page,
-                     (sending->stripe.number + ahead) % stripes);
+    for (uint32_t ahead = 1; ahead < stripes && ahead <= stripe_cache_read_ahead(config); ahead++)
+        stripe_cache_expect(sending->packetizer->cache, sending->page,
+                            (sending->stripe.number + ahead) % stripes);
 }
 
 static void send_repair(struct sending *sending, struct feed *repair)
@@ -146,10 +146,10 @@ static void send_repair(struct sending *sending, struct feed *repair)
         repair_list_pop(&repair->backlog, &sending->layout);
         sending->result.packets++;
     }
-    uint32_t ahead = cache_read_ahead(sending->packetizer->context->config);
+    uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context->config);
     for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
-        cache_expect(sending->packetizer->cache, sending->page,
-                     repair_list_stripe_at(&repair->backlog, i));
+        stripe_cache_expect(sending->packetizer->cache, sending->page,
+                            repair_list_stripe_at(&repair->backlog, i));
 }
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)

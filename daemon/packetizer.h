@@ -1,7 +1,7 @@
 /* Turns the scheduler's bursts into packets on the downlink. */
 #pragma once
 
-#include "daemon/cache.h"
+#include "daemon/content/stripe_cache.h"
 #include "daemon/core/identifiers.h"
 #include "daemon/downlink.h"
 #include "wire/parity.h"
@@ -9,7 +9,7 @@
 /* The caller sets the first four and zeroes the rest. */
 struct packetizer {
     const struct context *context;
-    struct cache *cache;
+    struct stripe_cache *cache;
     struct downlink *downlink;
     struct identifiers *identifiers;
     struct parity_maker parity;

@@ -90,11 +90,11 @@ static void prepare(struct playout *playout, unsigned channel, double now)
                     time_of(playout, &order->entries[stage->prepared]) <= now + PREPARE_SECONDS;
          i++) {
         const char *name = order->entries[stage->prepared++].name;
-        struct page *page = catalogue_find(broadcaster->catalogue, name);
-        if (!page || !catalogue_is_fresh(broadcaster->catalogue, page))
-            catalogue_await(broadcaster->catalogue, name, NULL);
+        struct page *page = page_table_find(broadcaster->page_table, name);
+        if (!page || !page_table_is_fresh(broadcaster->page_table, page))
+            page_table_await(broadcaster->page_table, name, NULL);
         if (page && page->counted)
-            cache_get(broadcaster->packetizer.cache, page, 0);
+            stripe_cache_get(broadcaster->packetizer.cache, page, 0);
     }
 }
 
@@ -139,7 +139,7 @@ static bool take_due_page(struct playout *playout, unsigned channel, bool can_se
     const struct running_order *order = &playout->programme->channels[channel];
     while (stage->next < stage->prepared && time_of(playout, &order->entries[stage->next]) <= now) {
         const struct programme_entry *entry = &order->entries[stage->next];
-        struct page *page = catalogue_find(playout->broadcaster->catalogue, entry->name);
+        struct page *page = page_table_find(playout->broadcaster->page_table, entry->name);
         if (can_send && page && !page->counted && now < time_of(playout, entry) + GRACE_SECONDS)
             return false;
         stage->next++;

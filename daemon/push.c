@@ -244,7 +244,7 @@ static struct push *push_new(struct broadcaster *broadcaster)
     push->broadcaster = broadcaster;
     push->zones = context->zones.present;
     push->zone_generation = context->zones.generation;
-    push->scout = scout_new(context, broadcaster->catalogue, on_found, push);
+    push->scout = scout_new(context, broadcaster->page_table, on_found, push);
     bool complete = push->scout && push->zones;
     for (uint64_t rest = push->zones; complete && rest;)
         complete = (push->carousels[bitset_pop(&rest)] = carousel_new()) != NULL;

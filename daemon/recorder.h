@@ -1,8 +1,8 @@
 /* Writes the requests to uplink.trace, from a worker. */
 #pragma once
 
+#include "daemon/content/page.h"
 #include "daemon/core/context.h"
-#include "daemon/page.h"
 
 struct recorder;
 

@@ -51,8 +51,8 @@ static bool follow_zones(struct broadcaster *broadcaster)
     uint64_t added;
     zone_table_update(&context->zones, context->config, &removal.zones, &added);
     if (removal.zones) /* in one go, as its number may be another zone's in a moment */
-        catalogue_walk(broadcaster->catalogue, &(size_t){0}, SIZE_MAX, drop_removed_zones,
-                       &removal);
+        page_table_walk(broadcaster->page_table, &(size_t){0}, SIZE_MAX, drop_removed_zones,
+                        &removal);
     for (uint64_t rest = removal.zones; rest;)
         zones_remove(broadcaster->zones, bitset_pop(&rest));
     bool complete = true;
@@ -73,15 +73,15 @@ bool retuning_follow_config(struct broadcaster *broadcaster)
 {
     bool has_zones = follow_zones(broadcaster);
     downlink_reconfigure(broadcaster->packetizer.downlink);
-    if (origins_reconfigure(catalogue_origins(broadcaster->catalogue)))
-        catalogue_distrust_all(broadcaster->catalogue);
+    if (origins_reconfigure(page_table_origins(broadcaster->page_table)))
+        page_table_distrust_all(broadcaster->page_table);
     return push_reconfigure(broadcaster) && has_zones;
 }
 
 bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
                          struct error *error)
 {
-    return origins_prepare(catalogue_origins(broadcaster->catalogue), config, error) &&
+    return origins_prepare(page_table_origins(broadcaster->page_table), config, error) &&
            downlink_prepare(broadcaster->packetizer.downlink, config, error);
 }
 
@@ -92,10 +92,10 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     zones_change(broadcaster->zones, &settings, config->scheduler.zone_policy,
                  broadcaster_now(broadcaster));
     slot_clock_reconfigure(broadcaster->clock);
-    cache_trim(broadcaster->packetizer.cache);
+    stripe_cache_trim(broadcaster->packetizer.cache);
     const char *roots[] = {former->content.root, config->content.root};
     if (roots[0] && roots[1] ? strcmp(roots[0], roots[1]) != 0 : roots[0] != roots[1])
-        catalogue_distrust_all(broadcaster->catalogue);
+        page_table_distrust_all(broadcaster->page_table);
     if (++broadcaster->terms_generation == 0)
         broadcaster->terms_generation = 1;
     if (!retuning_follow_config(broadcaster))

@@ -28,7 +28,7 @@ enum {
 struct scout {
     struct job job;
     const struct context *context;
-    struct catalogue *catalogue;
+    struct page_table *page_table;
     scout_hook *found;
     void *owner;
     struct thread_pool *searcher;
@@ -155,18 +155,18 @@ static void begin_search(struct scout *scout, double now)
     thread_pool_submit(scout->searcher, &scout->job);
 }
 
-/* Returns false if the catalogue is too busy for now. */
+/* Returns false if the page table is too busy for now. */
 static bool hand_over_some(struct scout *scout)
 {
     for (int i = 0; i < NAMES_PER_STEP && evbuffer_get_length(scout->names) > 0; i++) {
         const char *name = (const char *)evbuffer_pullup(scout->names, -1);
         if (!name)
             return false;
-        struct page *page = catalogue_find(scout->catalogue, name);
-        if (page && catalogue_is_fresh(scout->catalogue, page))
+        struct page *page = page_table_find(scout->page_table, name);
+        if (page && page_table_is_fresh(scout->page_table, page))
             scout->found(scout->owner, page);
-        else if (catalogue_is_busy(scout->catalogue) ||
-                 !catalogue_await(scout->catalogue, name, NULL))
+        else if (page_table_is_busy(scout->page_table) ||
+                 !page_table_await(scout->page_table, name, NULL))
             return false;
         evbuffer_drain(scout->names, strlen(name) + 1);
     }
@@ -189,15 +189,15 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
     if (scout->searching)
         return;
     double now = clock_now();
-    catalogue_poll(scout->catalogue, now);
+    page_table_poll(scout->page_table, now);
     bool has_changed = scout->watch->epoch != scout->searched_epoch ||
                        now - scout->started_at > SEARCH_ANYWAY_SECONDS;
     struct timeval pause = clock_timeval(POLL_SECONDS);
     bool recalls =
         scout->recalling && !scout->wanted_again && evbuffer_get_length(scout->names) == 0;
     if (recalls)
-        scout->recalling = catalogue_walk(scout->catalogue, &scout->recall_cursor, BUCKETS_PER_STEP,
-                                          recall, scout);
+        scout->recalling = page_table_walk(scout->page_table, &scout->recall_cursor,
+                                           BUCKETS_PER_STEP, recall, scout);
     if (recalls || (evbuffer_get_length(scout->names) > 0 && hand_over_some(scout)))
         context_defer(scout->step);
     else if (evbuffer_get_length(scout->names) == 0 &&
@@ -215,7 +215,7 @@ void scout_look_again(struct scout *scout)
     context_defer(scout->step);
 }
 
-struct scout *scout_new(const struct context *context, struct catalogue *catalogue,
+struct scout *scout_new(const struct context *context, struct page_table *page_table,
                         scout_hook *found, void *owner)
 {
     struct scout *scout = malloc(sizeof *scout);
@@ -224,14 +224,14 @@ struct scout *scout_new(const struct context *context, struct catalogue *catalog
     *scout = (struct scout){
         .job = {.run = run_search, .done = after_search},
         .context = context,
-        .catalogue = catalogue,
+        .page_table = page_table,
         .found = found,
         .owner = owner,
         .searcher = thread_pool_new(context->base, 1),
         .step = evtimer_new(context->base, on_step, scout),
         .rules = evbuffer_new(),
         .names = evbuffer_new(),
-        .watch = catalogue_watch(catalogue),
+        .watch = page_table_watch(page_table),
     };
     if (scout->searcher && scout->step && scout->rules && scout->names)
         return scout;

@@ -134,7 +134,7 @@ static void stop(struct server *server)
     survey_free(parts->survey);
     reloader_free(parts->reloader);
     if (parts->broadcaster) {
-        catalogue_close(broadcaster_catalogue(parts->broadcaster));
+        page_table_close(broadcaster_page_table(parts->broadcaster));
         broadcaster_break_off(parts->broadcaster);
     }
     http_free(server->web);

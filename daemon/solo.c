@@ -23,7 +23,7 @@ static bool is_being_looked_up(struct broadcaster *broadcaster, struct solo *sol
 {
     if (solo->looks_until == 0) {
         solo->looks_until = clock_now() + LOOKUP_PATIENCE;
-        catalogue_refresh(broadcaster->catalogue, solo->page);
+        page_table_refresh(broadcaster->page_table, solo->page);
     }
     return solo->toi == 0 && page_extras(solo->page).lookup && clock_now() < solo->looks_until;
 }

@@ -126,8 +126,8 @@ static void gather_piece(struct state *state)
     if (state->zone_generation != state->context->zones.generation) /* the header names others */
         begin_saving(state);
     state->now = broadcaster_now(state->broadcaster);
-    state->is_last_piece = !catalogue_walk(broadcaster_catalogue(state->broadcaster),
-                                           &state->cursor, BUCKETS_PER_STEP, add_page, state);
+    state->is_last_piece = !page_table_walk(broadcaster_page_table(state->broadcaster),
+                                            &state->cursor, BUCKETS_PER_STEP, add_page, state);
 }
 
 static void end_saving(struct state *state)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/page.h"
+#include "daemon/content/page.h"
 #include "schedule/snapshot.h"
 #include "util/span.h"
 

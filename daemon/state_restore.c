@@ -10,7 +10,7 @@
 #include <sys/stat.h>
 
 enum {
-    BATCH = CATALOGUE_PREFETCH_MAX,
+    BATCH = PAGE_TABLE_PREFETCH_MAX,
     TYPICAL_RECORD = 150, /* bytes */
 };
 
@@ -39,7 +39,7 @@ static void restore_page(const struct context *context, struct broadcaster *broa
     struct page *page = state_format_make_page(record);
     if (!page)
         return;
-    if (!catalogue_adopt(broadcaster_catalogue(broadcaster), page)) {
+    if (!page_table_adopt(broadcaster_page_table(broadcaster), page)) {
         page_free(page);
         return;
     }
@@ -52,12 +52,12 @@ static void restore_page(const struct context *context, struct broadcaster *broa
     }
 }
 
-/* In batches, so that the cache misses of their places in the catalogue overlap. */
+/* In batches, so that the cache misses of their places in the page table overlap. */
 static void restore_pages(const struct context *context, struct broadcaster *broadcaster,
                           struct span *file, unsigned format, const int numbers[ZONES_MAX])
 {
     double now = broadcaster_now(broadcaster);
-    catalogue_expect(broadcaster_catalogue(broadcaster), file->length / TYPICAL_RECORD);
+    page_table_expect(broadcaster_page_table(broadcaster), file->length / TYPICAL_RECORD);
     struct page_record records[BATCH];
     struct span names[BATCH];
     const struct page *neighbours[BATCH];
@@ -65,7 +65,7 @@ static void restore_pages(const struct context *context, struct broadcaster *bro
         for (count = 0; count < BATCH && state_format_take_page(file, format, &records[count]);
              count++)
             names[count] = span_of(records[count].name);
-        catalogue_prefetch(broadcaster_catalogue(broadcaster), names, count, neighbours);
+        page_table_prefetch(broadcaster_page_table(broadcaster), names, count, neighbours);
         for (size_t i = 0; i < count; i++)
             restore_page(context, broadcaster, &records[i], numbers, now);
     }

@@ -74,7 +74,7 @@ static json_t *features_json(const struct parts *parts)
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",
                                        (json_int_t)stats->planned_skipped);
     return json_pack("{so* so* so* so*}", "zones", status_zones(parts->context), "origins",
-                     origins_json(catalogue_origins(broadcaster_catalogue(parts->broadcaster))),
+                     origins_json(page_table_origins(broadcaster_page_table(parts->broadcaster))),
                      "carousel", carousel, "schedule", schedule);
 }
 
@@ -100,7 +100,7 @@ json_t *status_json(const struct parts *parts, json_t *queues)
         {"served", stats->waits.count},
         {"waiting_requests", stats_waiting(stats)},
         {"waiting_pages", broadcaster_count_waiting(parts->broadcaster)},
-        {"known_pages", catalogue_count(broadcaster_catalogue(parts->broadcaster))},
+        {"known_pages", page_table_count(broadcaster_page_table(parts->broadcaster))},
         {"broadcasts", stats->broadcasts},
         {"air_bytes", stats_total_air_bytes(stats)},
         {"unicast_bytes", (uint64_t)fmin(stats->unicast_bytes, 0x1p62)},

@@ -10,7 +10,7 @@
 #include <sys/param.h>
 
 enum {
-    BATCH = CATALOGUE_PREFETCH_MAX,
+    BATCH = PAGE_TABLE_PREFETCH_MAX,
     BATCH_BYTES = 8192, /* about; large datagrams come in fewer, to keep a turn short */
     DATAGRAM_MAX = 65536,
     RECEIVE_BUFFER = 8 * 1024 * 1024

@@ -1,8 +1,8 @@
 /* Finds out, on a worker, whether a page's file has changed, and if so which version it now is. */
 #pragma once
 
-#include "daemon/content.h"
-#include "daemon/page.h"
+#include "daemon/content/docroot.h"
+#include "daemon/content/page.h"
 
 #include <openssl/evp.h>
 #include <sys/stat.h>
@@ -15,8 +15,8 @@ enum finding {
     FINDING_FAILED,
 };
 
-struct inspection {
-    /* The caller sets these and zeroes the rest. What they point to outlives the inspection. */
+struct file_digest {
+    /* The caller sets these and zeroes the rest. What they point to outlives the file digest. */
     const char *root;
     const char *name;
     size_t trailer;           /* bytes at the file's end that are not the page's */
@@ -38,7 +38,7 @@ struct inspection {
 };
 
 /* Does some milliseconds of the work. Returns true once there is a finding. */
-bool inspection_step(struct inspection *inspection);
+bool file_digest_step(struct file_digest *file_digest);
 
 /* Frees what the caller has not taken. */
-void inspection_release(struct inspection *inspection);
+void file_digest_release(struct file_digest *file_digest);

@@ -2,13 +2,13 @@
  * that is not in the root comes from a mirror, if a collection holds its name. */
 #pragma once
 
-#include "daemon/catalogue.h"
-#include "daemon/inspection.h"
+#include "daemon/content/file_digest.h"
+#include "daemon/content/page_table.h"
 #include "daemon/origin/origins.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
 
-/* What the look-ups of one catalogue share. */
+/* What the look-ups of one page table share. */
 struct lookup_service {
     const struct context *context;
     struct identifiers *identifiers;
@@ -45,7 +45,7 @@ struct lookup {
     double fresh_until;
     char *type;
 
-    struct inspection inspection;
+    struct file_digest file_digest;
     EVP_PKEY *key;
     uint16_t key_generation;
     uint8_t *signature;

@@ -1,4 +1,4 @@
-#include "daemon/watch.h"
+#include "daemon/content/watch.h"
 
 #include "os/file.h"
 

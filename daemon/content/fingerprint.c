@@ -1,4 +1,4 @@
-#include "daemon/fingerprint.h"
+#include "daemon/content/fingerprint.h"
 
 #include <isa-l/crc64.h>
 #include <math.h>

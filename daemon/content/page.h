@@ -47,7 +47,7 @@ struct page {
 
     struct queue queue;
     struct hash_table_link link;
-    uint32_t trusted_until; /* in the catalogue's units */
+    uint32_t trusted_until; /* in the page table's units */
     uint32_t checked_epoch;
     uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
     uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */

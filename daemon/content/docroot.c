@@ -1,4 +1,4 @@
-#include "daemon/content.h"
+#include "daemon/content/docroot.h"
 
 #include "os/file.h"
 #include "wire/gzip.h"
@@ -62,7 +62,7 @@ static void note_root(int top, struct sighting *sighting)
     sighting->watched = true;
 }
 
-int content_open_parent(const char *root, const char *name, struct sighting *sighting)
+int docroot_open_parent(const char *root, const char *name, struct sighting *sighting)
 {
     /* By its path each time, so that a root that is swapped for another is followed. */
     int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
@@ -83,15 +83,15 @@ static bool is_regular(const struct stat *status)
     return S_ISREG(status->st_mode);
 }
 
-bool content_status(int parent, const char *name, struct stat *status)
+bool docroot_status(int parent, const char *name, struct stat *status)
 {
     return fstatat(parent, file_leaf(name), status, AT_SYMLINK_NOFOLLOW) == 0 && is_regular(status);
 }
 
-int content_open(int parent, const char *name, struct stat *status)
+int docroot_open(int parent, const char *name, struct stat *status)
 {
     /* The look before the open spares devices and pipes, for which opening has effects. */
-    if (!content_status(parent, name, status))
+    if (!docroot_status(parent, name, status))
         return -1;
     int fd =
         openat(parent, file_leaf(name), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
@@ -101,12 +101,12 @@ int content_open(int parent, const char *name, struct stat *status)
     return -1;
 }
 
-bool content_is_absence(int cause)
+bool docroot_is_absence(int cause)
 {
     return cause == ENOENT || cause == ENOTDIR || cause == ELOOP || cause == ENAMETOOLONG;
 }
 
-uint8_t *content_compress(int fd, size_t size, size_t room, size_t *compressed_size)
+uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size)
 {
     uint8_t *plain = malloc(size);
     uint8_t *packed = malloc(room);
@@ -122,7 +122,7 @@ uint8_t *content_compress(int fd, size_t size, size_t room, size_t *compressed_s
     return NULL;
 }
 
-uint8_t *content_allocate_stripe(const struct layout *layout, const struct stripe *stripe)
+uint8_t *docroot_allocate_stripe(const struct layout *layout, const struct stripe *stripe)
 {
     size_t padded = stripe->symbols * layout_parity_size(layout);
     uint8_t *bytes = malloc(MAX(padded, 1));
@@ -135,7 +135,7 @@ static bool read_compressed(int fd, const struct version *version, const struct 
                             uint8_t *bytes)
 {
     size_t size;
-    uint8_t *packed = content_compress(fd, version->size, version->size, &size);
+    uint8_t *packed = docroot_compress(fd, version->size, version->size, &size);
     bool same = packed && size == version->transfer_size;
     if (same)
         memcpy(bytes, packed + stripe->offset, stripe->size);
@@ -143,14 +143,14 @@ static bool read_compressed(int fd, const struct version *version, const struct 
     return same;
 }
 
-uint8_t *content_read_stripe(const char *root, const char *name, const struct version *version,
+uint8_t *docroot_read_stripe(const char *root, const char *name, const struct version *version,
                              const struct stripe *stripe)
 {
     struct stat status;
     struct layout layout = version_layout(version);
-    int parent = content_open_parent(root, name, NULL);
-    int fd = parent < 0 ? -1 : content_open(parent, name, &status);
-    uint8_t *bytes = fd < 0 ? NULL : content_allocate_stripe(&layout, stripe);
+    int parent = docroot_open_parent(root, name, NULL);
+    int fd = parent < 0 ? -1 : docroot_open(parent, name, &status);
+    uint8_t *bytes = fd < 0 ? NULL : docroot_allocate_stripe(&layout, stripe);
     if (bytes && !(version->gzip ? read_compressed(fd, version, stripe, bytes)
                                  : file_read_at(fd, bytes, stripe->size, stripe->offset))) {
         free(bytes);
@@ -167,7 +167,7 @@ static int open_cached(int directory, const char *path, uint64_t flags, uint64_t
     return (int)syscall(SYS_openat2, directory, path, &how, sizeof how);
 }
 
-bool content_status_nowait(const char *root, const char *name, struct stat *status)
+bool docroot_status_nowait(const char *root, const char *name, struct stat *status)
 {
     char path[PATH_MAX];
     if (snprintf(path, sizeof path, "%s/%s", root, name) >= PATH_MAX)
@@ -190,7 +190,7 @@ static bool read_cached(int fd, const struct iovec *whole, off_t offset)
     return count == (ssize_t)whole->iov_len;
 }
 
-uint8_t *content_read_at_hand(const char *root, const char *name, const struct version *version,
+uint8_t *docroot_read_at_hand(const char *root, const char *name, const struct version *version,
                               const struct stripe *stripe)
 {
     struct layout layout = version_layout(version);
@@ -198,7 +198,7 @@ uint8_t *content_read_at_hand(const char *root, const char *name, const struct v
     int fd = top < 0 ? -1
                      : open_cached(top, name, O_RDONLY | O_NONBLOCK | O_NOCTTY,
                                    RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS);
-    uint8_t *bytes = fd < 0 ? NULL : content_allocate_stripe(&layout, stripe);
+    uint8_t *bytes = fd < 0 ? NULL : docroot_allocate_stripe(&layout, stripe);
     if (bytes && !read_cached(fd, &(struct iovec){bytes, stripe->size}, (off_t)stripe->offset)) {
         free(bytes);
         bytes = NULL;

@@ -1,4 +1,4 @@
-#include "daemon/pool.h"
+#include "daemon/content/page_pool.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -22,7 +22,7 @@ static struct vacancy *vacancies[POOLED_MAX / GRAIN + 1]; /* by size, in grains 
 static char *block;
 static size_t block_left;
 
-void *pool_take(size_t size)
+void *page_pool_take(size_t size)
 {
     if (size > POOLED_MAX)
         return calloc(1, size);
@@ -42,7 +42,7 @@ void *pool_take(size_t size)
     return block + block_left;
 }
 
-void pool_return(void *record, size_t size)
+void page_pool_return(void *record, size_t size)
 {
     if (size > POOLED_MAX) {
         free(record);

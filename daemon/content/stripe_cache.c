@@ -1,6 +1,6 @@
-#include "daemon/cache.h"
+#include "daemon/content/stripe_cache.h"
 
-#include "daemon/content.h"
+#include "daemon/content/docroot.h"
 #include "os/cache_dir.h"
 #include "os/thread_pool.h"
 
@@ -28,7 +28,7 @@ struct chunk {
 
 struct read {
     struct job job;
-    struct cache *cache;
+    struct stripe_cache *cache;
     struct chunk *chunk;
     struct version version;
     struct stripe stripe;
@@ -39,9 +39,9 @@ struct read {
     char name[];
 };
 
-struct cache {
+struct stripe_cache {
     const struct context *context;
-    cache_hook *hook;
+    stripe_cache_hook *hook;
     void *owner;
     struct thread_pool *readers;
     struct hash_table chunks;
@@ -67,7 +67,7 @@ static uint64_t hash_chunk(const struct hash_table *table, const struct hash_tab
     return hash_key(table, ((const struct chunk *)link)->key);
 }
 
-static struct chunk *find(const struct cache *cache, uint64_t key)
+static struct chunk *find(const struct stripe_cache *cache, uint64_t key)
 {
     struct hash_table_link *link =
         *hash_table_bucket(&cache->chunks, hash_key(&cache->chunks, key));
@@ -76,7 +76,7 @@ static struct chunk *find(const struct cache *cache, uint64_t key)
     return (struct chunk *)link;
 }
 
-static struct chunk *add(struct cache *cache, uint64_t key)
+static struct chunk *add(struct stripe_cache *cache, uint64_t key)
 {
     struct chunk *chunk = calloc(1, sizeof *chunk);
     if (chunk) {
@@ -86,7 +86,7 @@ static struct chunk *add(struct cache *cache, uint64_t key)
     return chunk;
 }
 
-static void fill(struct cache *cache, struct chunk *chunk, uint8_t *bytes, size_t size)
+static void fill(struct stripe_cache *cache, struct chunk *chunk, uint8_t *bytes, size_t size)
 {
     const size_t bookkeeping = sizeof *chunk + 48; /* two allocations and a bucket */
     chunk->bytes = bytes;
@@ -95,7 +95,7 @@ static void fill(struct cache *cache, struct chunk *chunk, uint8_t *bytes, size_
     TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
 }
 
-static void drop(struct cache *cache, struct chunk *chunk)
+static void drop(struct stripe_cache *cache, struct chunk *chunk)
 {
     if (chunk->bytes)
         TAILQ_REMOVE(&cache->by_use, chunk, by_use);
@@ -115,7 +115,7 @@ static uint8_t *checked(uint8_t *bytes, const struct stripe *stripe, uint64_t ch
 }
 
 /* Takes over the bytes. Returns NULL when out of memory. */
-static struct chunk *keep(struct cache *cache, uint64_t key, uint8_t *bytes, size_t size)
+static struct chunk *keep(struct stripe_cache *cache, uint64_t key, uint8_t *bytes, size_t size)
 {
     struct chunk *chunk = add(cache, key);
     if (chunk)
@@ -126,7 +126,7 @@ static struct chunk *keep(struct cache *cache, uint64_t key, uint8_t *bytes, siz
 }
 
 /* NULL if a reload took it away, and the page is about to be looked up. */
-static const char *root_of(const struct cache *cache, const struct page *page)
+static const char *root_of(const struct stripe_cache *cache, const struct page *page)
 {
     return page->mirrored ? cache->context->copies : cache->context->config->content.root;
 }
@@ -135,7 +135,7 @@ static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
     const char *file = *read->copy.text ? read->copy.text : read->name;
-    read->bytes = checked(content_read_stripe(read->root, file, &read->version, &read->stripe),
+    read->bytes = checked(docroot_read_stripe(read->root, file, &read->version, &read->stripe),
                           &read->stripe, read->checksum);
     return true;
 }
@@ -143,7 +143,7 @@ static bool run_read(struct job *job)
 static void after_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    struct cache *cache = read->cache;
+    struct stripe_cache *cache = read->cache;
     if (read->bytes)
         fill(cache, read->chunk, read->bytes, read->stripe.size);
     else
@@ -153,7 +153,7 @@ static void after_read(struct job *job)
     free(read);
 }
 
-static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
+static void start_read(struct stripe_cache *cache, struct page *page, uint32_t stripe)
 {
     const char *root = root_of(cache, page);
     if (!root)
@@ -185,7 +185,7 @@ static void start_read(struct cache *cache, struct page *page, uint32_t stripe)
  * A small page is on the air for less time than a worker takes to answer. And on a fast link, bytes
  * that the loop reads itself are still in its CPU's cache when it sends them.
  */
-static struct chunk *read_at_hand(struct cache *cache, struct page *page, uint32_t number)
+static struct chunk *read_at_hand(struct stripe_cache *cache, struct page *page, uint32_t number)
 {
     const struct config *config = cache->context->config;
     const char *root = root_of(cache, page);
@@ -195,20 +195,20 @@ static struct chunk *read_at_hand(struct cache *cache, struct page *page, uint32
     struct layout layout = version_layout(&page->version);
     struct stripe stripe = layout_stripe(&layout, number);
     struct cache_key copy = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
-    uint8_t *bytes = checked(content_read_at_hand(root, page->mirrored ? copy.text : page->name,
+    uint8_t *bytes = checked(docroot_read_at_hand(root, page->mirrored ? copy.text : page->name,
                                                   &page->version, &stripe),
                              &stripe, checksums_array(&page->checksums, &page->version)[number]);
     return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
 }
 
-void cache_expect(struct cache *cache, struct page *page, uint32_t stripe)
+void stripe_cache_expect(struct stripe_cache *cache, struct page *page, uint32_t stripe)
 {
     if (page->version.toi != cache->at_hand && page->fingerprint != 0 &&
         !find(cache, key_of(page->version.toi, stripe)))
         start_read(cache, page, stripe);
 }
 
-const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe)
+const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe)
 {
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     /* A page without a fingerprint is about to be read anew, and comes back then. */
@@ -226,17 +226,17 @@ const uint8_t *cache_get(struct cache *cache, struct page *page, uint32_t stripe
     return chunk->bytes;
 }
 
-void cache_put(struct cache *cache, const struct page *page, uint8_t *bytes)
+void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8_t *bytes)
 {
     uint64_t key = key_of(page->version.toi, 0);
     if (find(cache, key))
         free(bytes);
     else
         keep(cache, key, bytes, page->version.transfer_size);
-    cache_trim(cache);
+    stripe_cache_trim(cache);
 }
 
-void cache_pass(struct cache *cache, const struct page *page, uint32_t stripe)
+void stripe_cache_pass(struct stripe_cache *cache, const struct page *page, uint32_t stripe)
 {
     if ((double)page->version.transfer_size <= cache->context->config->content.cache)
         return;
@@ -253,13 +253,13 @@ static double stripe_bytes(const struct config *config)
     return (double)LAYOUT_STRIPE_SYMBOLS * config_symbol_size(config);
 }
 
-unsigned cache_read_ahead(const struct config *config)
+unsigned stripe_cache_read_ahead(const struct config *config)
 {
     double bytes = config_total_rate(config) / 8 * READ_AHEAD_SECONDS;
     return (unsigned)fmin(ceil(bytes / stripe_bytes(config)), READ_AHEAD_MAX);
 }
 
-static void trim_to(struct cache *cache, double limit)
+static void trim_to(struct stripe_cache *cache, double limit)
 {
     struct chunk *next;
     for (struct chunk *chunk = TAILQ_FIRST(&cache->by_use);
@@ -269,30 +269,31 @@ static void trim_to(struct cache *cache, double limit)
     }
 }
 
-void cache_trim(struct cache *cache)
+void stripe_cache_trim(struct stripe_cache *cache)
 {
     const struct config *config = cache->context->config;
     /* With less than this, the pages on the air would evict each other's next stripes. */
-    double on_air = (double)config->downlink.channels.count * (cache_read_ahead(config) + 2) *
-                    stripe_bytes(config);
+    double on_air = (double)config->downlink.channels.count *
+                    (stripe_cache_read_ahead(config) + 2) * stripe_bytes(config);
     trim_to(cache, fmax(config->content.cache, on_air));
 }
 
-struct cache *cache_new(const struct context *context, cache_hook *hook, void *owner)
+struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cache_hook *hook,
+                                      void *owner)
 {
-    struct cache *cache = malloc(sizeof *cache);
+    struct stripe_cache *cache = malloc(sizeof *cache);
     if (!cache)
         return NULL;
-    *cache = (struct cache){.context = context, .hook = hook, .owner = owner};
+    *cache = (struct stripe_cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
     cache->readers = thread_pool_new(context->base, READERS);
     if (cache->readers && hash_table_init(&cache->chunks, hash_chunk))
         return cache;
-    cache_free(cache);
+    stripe_cache_free(cache);
     return NULL;
 }
 
-void cache_free(struct cache *cache)
+void stripe_cache_free(struct stripe_cache *cache)
 {
     if (!cache)
         return;

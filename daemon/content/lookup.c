@@ -1,4 +1,4 @@
-#include "daemon/lookup.h"
+#include "daemon/content/lookup.h"
 
 #include "os/clock.h"
 #include "wire/signature.h"
@@ -37,7 +37,7 @@ static bool needs_signing(const struct lookup *lookup)
 static void describe(const struct lookup *lookup, struct announcement *announcement)
 {
     *announcement = (struct announcement){
-        .version = lookup->new_version ? lookup->inspection.version : lookup->page->version,
+        .version = lookup->new_version ? lookup->file_digest.version : lookup->page->version,
         .is_signed = lookup->key};
     announcement->version.time = lookup->time;
     memccpy(announcement->type, type_of(lookup), '\0', FDT_TYPE_SIZE);
@@ -48,12 +48,12 @@ static void describe(const struct lookup *lookup, struct announcement *announcem
 static void install(struct lookup *lookup)
 {
     struct page *page = lookup->page;
-    struct inspection *inspection = &lookup->inspection;
+    struct file_digest *file_digest = &lookup->file_digest;
     if (lookup->new_version) {
         checksums_release(&page->checksums, &page->version);
-        page->version = inspection->version;
-        page->checksums = inspection->checksums;
-        inspection->checksums = (union checksums){0};
+        page->version = file_digest->version;
+        page->checksums = file_digest->checksums;
+        file_digest->checksums = (union checksums){0};
     }
     if (needs_signing(lookup)) {
         page->version.time = lookup->time;
@@ -66,8 +66,8 @@ static void install(struct lookup *lookup)
         lookup->signature = NULL;
     }
     page->mirrored = lookup->obtains > 0;
-    if (inspection->finding == FINDING_READ)
-        page->fingerprint = inspection->fingerprint;
+    if (file_digest->finding == FINDING_READ)
+        page->fingerprint = file_digest->fingerprint;
     end(lookup, RESULT_OK);
 }
 
@@ -121,7 +121,7 @@ static void sign_and_install(struct lookup *lookup)
 
 static void name_new_version(struct lookup *lookup)
 {
-    struct version *version = &lookup->inspection.version;
+    struct version *version = &lookup->file_digest.version;
     lookup->new_version = true;
     version->toi = identifiers_take_toi(lookup->service->identifiers);
     if (version->toi == 0)
@@ -133,7 +133,7 @@ static void name_new_version(struct lookup *lookup)
 static bool found_same_version(struct lookup *lookup)
 {
     struct page *page = lookup->page;
-    struct inspection *found = &lookup->inspection;
+    struct file_digest *found = &lookup->file_digest;
     return version_same_transfer(&page->version, &found->version) &&
            strcmp(type_of(lookup), page_media_type(page)) == 0 &&
            memcmp(checksums_array(&page->checksums, &page->version),
@@ -143,28 +143,28 @@ static bool found_same_version(struct lookup *lookup)
 
 static enum result explain_failure(struct lookup *lookup)
 {
-    int cause = lookup->inspection.cause;
-    if (content_is_absence(cause))
+    int cause = lookup->file_digest.cause;
+    if (docroot_is_absence(cause))
         return RESULT_NOT_FOUND;
-    log_limited(&lookup->service->failures, "cannot serve %s/%s: %s", lookup->inspection.root,
-                lookup->inspection.name,
+    log_limited(&lookup->service->failures, "cannot serve %s/%s: %s", lookup->file_digest.root,
+                lookup->file_digest.name,
                 cause == EFBIG ? "a page is at most 64 GiB" : strerror(cause));
     return cause == ENOMEM || cause == EMFILE || cause == ENFILE ? RESULT_BUSY : RESULT_UNAVAILABLE;
 }
 
-static bool run_inspection(struct job *job)
+static bool run_file_digest(struct job *job)
 {
-    return inspection_step(&((struct lookup *)job)->inspection);
+    return file_digest_step(&((struct lookup *)job)->file_digest);
 }
 
-static void after_inspection(struct job *job);
+static void after_file_digest(struct job *job);
 
 static void inspect(struct lookup *lookup, const char *root, const char *name, size_t trailer,
                     uint64_t fingerprint)
 {
     const struct config *config = lookup->service->context->config;
-    lookup->job = (struct job){.run = run_inspection, .done = after_inspection};
-    lookup->inspection = (struct inspection){
+    lookup->job = (struct job){.run = run_file_digest, .done = after_file_digest};
+    lookup->file_digest = (struct file_digest){
         .root = root,
         .name = name,
         .trailer = trailer,
@@ -197,8 +197,8 @@ static void on_obtained(struct obtainer *obtainer, enum result result, const str
 static bool may_come_from_mirror(const struct lookup *lookup)
 {
     const unsigned most_obtains = 2; /* someone may have emptied the cache */
-    return lookup->inspection.finding == FINDING_FAILED &&
-           content_is_absence(lookup->inspection.cause) && lookup->obtains < most_obtains &&
+    return lookup->file_digest.finding == FINDING_FAILED &&
+           docroot_is_absence(lookup->file_digest.cause) && lookup->obtains < most_obtains &&
            config_collection_of(lookup->service->context->config, lookup->page->name) >= 0;
 }
 
@@ -219,7 +219,7 @@ static void withhold(struct lookup *lookup, enum result result, double retry_aft
 
 static void reread(struct lookup *lookup)
 {
-    inspection_release(&lookup->inspection);
+    file_digest_release(&lookup->file_digest);
     lookup->rereads++;
     lookup->epoch = lookup->service->watch.epoch;
     inspect(lookup, lookup->root, lookup->page->name, 0, 0);
@@ -240,7 +240,7 @@ static bool is_pushed_file(const struct lookup *lookup)
 /* The seconds until the file that was read counts as whole; 0 or less if it does. */
 static double time_to_quiet(const struct lookup *lookup, enum write_kind kind)
 {
-    const struct inspection *found = &lookup->inspection;
+    const struct file_digest *found = &lookup->file_digest;
     double age = fabs(clock_wall() - found->written_at);
     if (kind == WRITE_CLOSED || kind == WRITE_RENAMED)
         return 0;
@@ -266,7 +266,7 @@ static void name_version_once_whole(struct lookup *lookup)
 
 static void take_finding(struct lookup *lookup)
 {
-    enum finding finding = lookup->inspection.finding;
+    enum finding finding = lookup->file_digest.finding;
     /* Writes through a mapping can leave the status as it was; its end counts as a close. */
     if (finding == FINDING_UNTOUCHED && lookup->obtains == 0 &&
         last_write(lookup).epoch > lookup->page->checked_epoch)
@@ -282,16 +282,16 @@ static void take_finding(struct lookup *lookup)
 static bool lacks_root(const struct lookup *lookup)
 {
     return *lookup->root && lookup->sighting.root_identity == 0 &&
-           lookup->inspection.finding == FINDING_FAILED &&
-           content_is_absence(lookup->inspection.cause);
+           lookup->file_digest.finding == FINDING_FAILED &&
+           docroot_is_absence(lookup->file_digest.cause);
 }
 
-static void after_inspection(struct job *job)
+static void after_file_digest(struct job *job)
 {
     struct lookup *lookup = (struct lookup *)job;
-    enum finding finding = lookup->inspection.finding;
+    enum finding finding = lookup->file_digest.finding;
     if (lookup->obtains == 0) {
-        lookup->sighting = lookup->inspection.sighting;
+        lookup->sighting = lookup->file_digest.sighting;
         lookup->root_is_missing = lacks_root(lookup);
     }
     if (lookup->service->closing || (finding == FINDING_UNSETTLED && !is_pushed_file(lookup)))
@@ -335,7 +335,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
 
 void lookup_free(struct lookup *lookup)
 {
-    inspection_release(&lookup->inspection);
+    file_digest_release(&lookup->file_digest);
     EVP_PKEY_free(lookup->key);
     free(lookup->signature);
     free(lookup->type);

@@ -1,6 +1,6 @@
-#include "daemon/page.h"
+#include "daemon/content/page.h"
 
-#include "daemon/pool.h"
+#include "daemon/content/page_pool.h"
 
 #include <isa-l/crc64.h>
 #include <stdlib.h>
@@ -14,7 +14,7 @@ static size_t record_size(const char *name)
 
 struct page *page_new(const char *name)
 {
-    struct page *page = pool_take(record_size(name));
+    struct page *page = page_pool_take(record_size(name));
     if (!page)
         return NULL;
     queue_init(&page->queue);
@@ -28,7 +28,7 @@ void page_free(struct page *page)
     free(page_extras(page).signature);
     free(page_extras(page).type);
     free(page->extras);
-    pool_return(page, record_size(page->name));
+    page_pool_return(page, record_size(page->name));
 }
 
 struct page *page_of_queue(struct queue *queue)

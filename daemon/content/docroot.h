@@ -1,7 +1,7 @@
 /* The files below the content root, as workers read them. Failures set errno. */
 #pragma once
 
-#include "daemon/watch.h"
+#include "daemon/content/watch.h"
 #include "wire/fdt.h"
 
 #include <sys/stat.h>
@@ -20,28 +20,28 @@ struct sighting {
  * Opens the directory of the page `name`, through no symbolic link below the root. With a sighting,
  * every directory on the way is watched from now on.
  */
-int content_open_parent(const char *root, const char *name, struct sighting *sighting);
+int docroot_open_parent(const char *root, const char *name, struct sighting *sighting);
 
 /* For these two, whatever is not a regular file gives ENOENT. */
-bool content_status(int parent, const char *name, struct stat *status);
-int content_open(int parent, const char *name, struct stat *status);
+bool docroot_status(int parent, const char *name, struct stat *status);
+int docroot_open(int parent, const char *name, struct stat *status);
 
 /* Gives a page's status without waiting for a disk, or fails. Any link is followed. */
-bool content_status_nowait(const char *root, const char *name, struct stat *status);
+bool docroot_status_nowait(const char *root, const char *name, struct stat *status);
 
 /* Whether an errno says that there is no such page, rather than that it cannot be read. */
-bool content_is_absence(int cause);
+bool docroot_is_absence(int cause);
 
 /* Reads a whole file of `size` bytes and compresses it into at most `room`; EFBIG if it cannot. */
-uint8_t *content_compress(int fd, size_t size, size_t room, size_t *compressed_size);
+uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size);
 
 /* Memory for a stripe, with the zeros after it that parity_make() wants. */
-uint8_t *content_allocate_stripe(const struct layout *layout, const struct stripe *stripe);
+uint8_t *docroot_allocate_stripe(const struct layout *layout, const struct stripe *stripe);
 
 /* Reads one stripe of a version as it travels, into memory that the caller frees. */
-uint8_t *content_read_stripe(const char *root, const char *name, const struct version *version,
+uint8_t *docroot_read_stripe(const char *root, const char *name, const struct version *version,
                              const struct stripe *stripe);
 
 /* The same for a page that is not compressed, but only if that takes no waiting for a disk. */
-uint8_t *content_read_at_hand(const char *root, const char *name, const struct version *version,
+uint8_t *docroot_read_at_hand(const char *root, const char *name, const struct version *version,
                               const struct stripe *stripe);

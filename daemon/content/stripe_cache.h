@@ -1,0 +1,38 @@
+/* The stripes of pages that are on the air or were lately, read by workers and checked. */
+#pragma once
+
+#include "daemon/content/page.h"
+#include "daemon/core/context.h"
+
+/* A read has ended. If it failed, the file no longer holds that version. */
+typedef void stripe_cache_hook(void *owner, const char *name, uint32_t toi, bool loaded);
+
+struct stripe_cache;
+
+/* Returns NULL with errno set. */
+struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cache_hook *hook,
+                                      void *owner);
+void stripe_cache_free(struct stripe_cache *cache);
+
+/* A stripe's bytes, which stay until the next stripe_cache_trim(); or NULL, and a read is under
+ * way. */
+const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe);
+
+/* A stripe will soon be needed. */
+void stripe_cache_expect(struct stripe_cache *cache, struct page *page, uint32_t stripe);
+
+/* Takes over the bytes of a page with one stripe. */
+void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8_t *bytes);
+
+/*
+ * A stripe has been sent. If its page is too large to stay anyway, it goes at the next
+ * stripe_cache_trim(), and so leaves the other pages their place, and its memory warm for the next
+ * read.
+ */
+void stripe_cache_pass(struct stripe_cache *cache, const struct page *page, uint32_t stripe);
+
+/* Frees what was least recently used, down to content.cache. */
+void stripe_cache_trim(struct stripe_cache *cache);
+
+/* How many stripes to read ahead of a page, for the channels never to wait. */
+unsigned stripe_cache_read_ahead(const struct config *config);
