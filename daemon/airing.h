@@ -6,9 +6,9 @@
 #pragma once
 
 #include "daemon/broadcaster.h"
-#include "daemon/packetizer.h"
+#include "daemon/downlink/packetizer.h"
+#include "daemon/downlink/slot_clock.h"
 #include "daemon/repeats.h"
-#include "daemon/slot_clock.h"
 
 struct broadcaster {
     struct context *context;

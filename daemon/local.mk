@@ -2,7 +2,7 @@ sbin_PROGRAMS += daemon/pagecastd
 daemon_pagecastd_SOURCES = \
 	daemon/admission.c \
 	daemon/airing.h \
-	daemon/batch.c daemon/batch.h \
+	daemon/downlink/send_batch.c daemon/downlink/send_batch.h \
 	daemon/broadcaster.c daemon/broadcaster.h \
 	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
 	daemon/content/page_table.c daemon/content/page_table.h \
@@ -14,14 +14,14 @@ daemon_pagecastd_SOURCES = \
 	daemon/core/context.h \
 	daemon/control.c daemon/control.h \
 	daemon/desk.c daemon/desk.h \
-	daemon/downlink.c daemon/downlink.h \
+	daemon/downlink/downlink.c daemon/downlink/downlink.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
-	daemon/governor.c daemon/governor.h \
+	daemon/downlink/pacer.c daemon/downlink/pacer.h \
 	daemon/guard.c daemon/guard.h \
 	daemon/core/identifiers.c daemon/core/identifiers.h \
 	daemon/core/identifiers_format.c daemon/core/identifiers_format.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
-	daemon/interface.c daemon/interface.h \
+	daemon/downlink/interface.c daemon/downlink/interface.h \
 	daemon/content/lookup.c daemon/content/lookup.h \
 	daemon/main.c \
 	daemon/metrics.c daemon/metrics.h \
@@ -36,7 +36,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/origin/http_response.c daemon/origin/http_response.h \
 	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
-	daemon/packetizer.c daemon/packetizer.h \
+	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
 	daemon/content/page.c daemon/content/page.h \
 	daemon/parts.h \
 	daemon/playout.c daemon/playout.h \
@@ -51,11 +51,11 @@ daemon_pagecastd_SOURCES = \
 	daemon/retuning.c \
 	daemon/rule_check.c daemon/rule_check.h \
 	daemon/scout.c daemon/scout.h \
-	daemon/sender.c daemon/sender.h \
+	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/server.c daemon/server.h \
 	daemon/service.c daemon/service.h \
 	daemon/setup.c daemon/setup.h \
-	daemon/slot_clock.c daemon/slot_clock.h \
+	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/solo.c daemon/solo.h \
 	daemon/state.c daemon/state.h \
 	daemon/core/state_dir.c daemon/core/state_dir.h \

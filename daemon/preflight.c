@@ -1,9 +1,9 @@
 #include "daemon/preflight.h"
 
+#include "daemon/downlink/send_socket.h"
 #include "daemon/origin/mirror_cache.h"
 #include "daemon/origin/mirrors.h"
 #include "daemon/port_owner.h"
-#include "daemon/sender.h"
 #include "os/path.h"
 #include "os/socket.h"
 #include "os/unix_socket.h"
@@ -169,7 +169,7 @@ void preflight(const struct config *config, struct warnings *warnings)
         {can_save_state, "state_dir", "nothing will survive a restart"},
         {can_use_mirrors, NULL, NO_START},
         {can_use_cache_dir, "origins.cache_dir", NO_START},
-        {sender_can_open, NULL, NO_START},
+        {send_socket_can_open, NULL, NO_START},
         {can_use_control_socket, "control.socket", NO_START},
         {can_write_trace, "uplink.trace", "no request will be recorded"},
     };

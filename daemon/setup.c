@@ -1,6 +1,6 @@
 #include "daemon/setup.h"
 
-#include "daemon/interface.h"
+#include "daemon/downlink/interface.h"
 #include "daemon/rule_check.h"
 #include "os/file.h"
 #include "os/keyfile.h"

@@ -14,9 +14,9 @@ tests_unit_delivery_LDADD = lib/libreceive.la lib/libwire.la lib/libos.la $(CRIT
 
 unit_tests += tests/unit/daemon
 tests_unit_daemon_SOURCES = \
-	tests/unit/daemon_batch.c daemon/batch.c \
+	tests/unit/daemon_batch.c daemon/downlink/send_batch.c \
 	tests/unit/daemon_fingerprint.c daemon/content/fingerprint.c \
-	tests/unit/daemon_governor.c daemon/governor.c \
+	tests/unit/daemon_governor.c daemon/downlink/pacer.c \
 	tests/unit/daemon_identifiers.c daemon/core/identifiers.c daemon/core/identifiers_format.c \
 	daemon/core/state_dir.c
 tests_unit_daemon_LDADD = lib/libwire.la lib/libos.la $(CRITERION_LIBS)

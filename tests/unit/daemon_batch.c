@@ -1,4 +1,4 @@
-#include "daemon/batch.h"
+#include "daemon/downlink/send_batch.h"
 #include "os/socket.h"
 
 #include <criterion/criterion.h>
@@ -14,7 +14,7 @@ enum {
 /* Sends packets of mixed sizes over loopback. Returns whether offload is still on. */
 static bool send_and_check(bool without_checksums)
 {
-    static struct batch batch = {.offload = true};
+    static struct send_batch batch = {.offload = true};
     static const uint8_t payload[1400];
     struct error error;
     struct address to;
@@ -28,9 +28,9 @@ static bool send_and_check(bool without_checksums)
     for (uint32_t i = 0; i < COUNT; i++) {
         struct packet packet = {
             .kind = PACKET_SOURCE, .toi = 1, .index = i, .payload = payload, .size = sizes[i]};
-        batch_add(&batch, &packet, &to, 64);
+        send_batch_add(&batch, &packet, &to, 64);
     }
-    cr_assert_eq(batch_send(&batch, sender), 0);
+    cr_assert_eq(send_batch_send(&batch, sender), 0);
     for (uint32_t i = 0; i < COUNT; i++) {
         uint8_t bytes[4096];
         struct packet packet;

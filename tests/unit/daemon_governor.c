@@ -1,4 +1,4 @@
-#include "daemon/governor.h"
+#include "daemon/downlink/pacer.h"
 #include "util/prng.h"
 
 #include <criterion/criterion.h>
@@ -24,17 +24,17 @@ static double stall(struct prng *prng, double chance)
 static void send_greedily(double rate, double stall_chance, uint64_t seed)
 {
     struct prng prng = {seed};
-    struct governor governor = {.bytes_per_second = rate};
+    struct pacer pacer = {.bytes_per_second = rate};
     double now = 0;
     for (size_t i = 0; i < TICKS; i++) {
         now = (floor(now / tick) + 1) * tick + 0.002 * prng_uniform(&prng);
         now += stall(&prng, stall_chance);
-        while (governor_allowance(&governor, now) > 0)
-            governor.leaving += PACKET;
+        while (pacer_allowance(&pacer, now) > 0)
+            pacer.leaving += PACKET;
         bursts[i].time = now += stall(&prng, stall_chance);
-        bursts[i].bytes = governor.leaving;
+        bursts[i].bytes = pacer.leaving;
         now += stall(&prng, stall_chance);
-        governor_note_left(&governor, now);
+        pacer_note_left(&pacer, now);
     }
 }
 
@@ -46,7 +46,7 @@ static double bytes_in_second_from(size_t first)
     return bytes;
 }
 
-Test(governor, no_second_exceeds_the_rate_whatever_stalls)
+Test(pacer, no_second_exceeds_the_rate_whatever_stalls)
 {
     for (uint64_t seed = 0; seed < 12; seed++) {
         double rate = 8000 * (double)(1 << seed);
@@ -58,7 +58,7 @@ Test(governor, no_second_exceeds_the_rate_whatever_stalls)
     }
 }
 
-Test(governor, ordinary_lateness_costs_no_airtime)
+Test(pacer, ordinary_lateness_costs_no_airtime)
 {
     for (uint64_t seed = 0; seed < 12; seed++) {
         double rate = 8000 * (double)(1 << seed);

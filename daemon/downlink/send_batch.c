@@ -1,4 +1,4 @@
-#include "daemon/batch.h"
+#include "daemon/downlink/send_batch.h"
 
 #include <errno.h>
 #include <netinet/udp.h>
@@ -9,39 +9,39 @@ enum {
     OFFLOAD_BYTES_MAX = 65000
 };
 
-bool batch_is_full(const struct batch *batch)
+bool send_batch_is_full(const struct send_batch *batch)
 {
     return batch->count == BATCH_PACKETS || BATCH_SCRATCH - batch->scratch_used < PACKET_SYMBOL_MAX;
 }
 
-uint8_t *batch_scratch(struct batch *batch)
+uint8_t *send_batch_scratch(struct send_batch *batch)
 {
     return batch->scratch + batch->scratch_used;
 }
 
-size_t batch_add(struct batch *batch, const struct packet *packet, const struct address *to,
-                 unsigned segments)
+size_t send_batch_add(struct send_batch *batch, const struct packet *packet,
+                      const struct address *to, unsigned segments)
 {
-    struct batch_entry *entry = &batch->entries[batch->count];
+    struct send_batch_entry *entry = &batch->entries[batch->count];
     struct iovec *parts = batch->parts[batch->count++];
     entry->to = to;
     entry->segments = segments;
     parts[0] = (struct iovec){entry->header, packet_write_header(packet, entry->header)};
     parts[1] = (struct iovec){(void *)packet->payload, packet->size};
-    if (packet->payload == batch_scratch(batch))
+    if (packet->payload == send_batch_scratch(batch))
         batch->scratch_used += packet->size;
     return parts[0].iov_len + parts[1].iov_len;
 }
 
-static size_t size_at(const struct batch *batch, unsigned index)
+static size_t size_at(const struct send_batch *batch, unsigned index)
 {
     return batch->parts[index][0].iov_len + batch->parts[index][1].iov_len;
 }
 
 /* The kernel cuts one message into equal packets, of which only the last may be shorter. */
-static unsigned run_length(const struct batch *batch, unsigned first)
+static unsigned run_length(const struct send_batch *batch, unsigned first)
 {
-    const struct batch_entry *entry = &batch->entries[first];
+    const struct send_batch_entry *entry = &batch->entries[first];
     size_t size = size_at(batch, first);
     unsigned length = 1;
     while (batch->offload && first + length < batch->count && length < entry->segments &&
@@ -57,8 +57,8 @@ union segment_control {
     size_t alignment;
 };
 
-static void compose(struct batch *batch, unsigned first, unsigned length, struct msghdr *message,
-                    union segment_control *control)
+static void compose(struct send_batch *batch, unsigned first, unsigned length,
+                    struct msghdr *message, union segment_control *control)
 {
     const struct address *to = batch->entries[first].to;
     *message = (struct msghdr){.msg_name = (void *)to,
@@ -83,7 +83,7 @@ static bool means_no_offload(int cause)
     return cause == EIO || cause == EINVAL || cause == ENOPROTOOPT || cause == EOPNOTSUPP;
 }
 
-unsigned batch_send(struct batch *batch, int fd)
+unsigned send_batch_send(struct send_batch *batch, int fd)
 {
     struct mmsghdr messages[BATCH_PACKETS];
     union segment_control controls[BATCH_PACKETS];

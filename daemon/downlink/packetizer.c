@@ -1,4 +1,4 @@
-#include "daemon/packetizer.h"
+#include "daemon/downlink/packetizer.h"
 
 #include "os/clock.h"
 #include "wire/pass.h"

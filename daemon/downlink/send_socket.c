@@ -1,6 +1,6 @@
-#include "daemon/sender.h"
+#include "daemon/downlink/send_socket.h"
 
-#include "daemon/interface.h"
+#include "daemon/downlink/interface.h"
 #include "os/file.h"
 #include "os/socket.h"
 
@@ -32,7 +32,7 @@ static unsigned scope_of(const struct address *group)
 }
 
 /* A socket holds only so many memberships, 20 by default. Being unbound, it receives nothing. */
-static bool join(struct sender *sender, const struct address *group, unsigned interface)
+static bool join(struct send_socket *sender, const struct address *group, unsigned interface)
 {
     const struct address any_source = {.v6 = {0}};
     if (sender->count > 1 &&
@@ -47,7 +47,8 @@ static bool join(struct sender *sender, const struct address *group, unsigned in
 }
 
 /* Linux holds back a packet with TTL 0 only if this host is a member of its group. */
-static bool keep_on_host(struct sender *sender, const struct config *config, struct error *error)
+static bool keep_on_host(struct send_socket *sender, const struct config *config,
+                         struct error *error)
 {
     struct interface_state interface = interface_state(config->downlink.interface);
     const struct address *group;
@@ -63,7 +64,7 @@ static bool keep_on_host(struct sender *sender, const struct config *config, str
     return true;
 }
 
-bool sender_open(struct sender *sender, const struct config *config, struct error *error)
+bool send_socket_open(struct send_socket *sender, const struct config *config, struct error *error)
 {
     int fd = open_socket(config, error);
     if (fd < 0)
@@ -71,22 +72,22 @@ bool sender_open(struct sender *sender, const struct config *config, struct erro
     sender->sockets[sender->count++] = fd;
     if (config->downlink.ttl > 0 || keep_on_host(sender, config, error))
         return true;
-    sender_close(sender);
+    send_socket_close(sender);
     return false;
 }
 
-void sender_close(struct sender *sender)
+void send_socket_close(struct send_socket *sender)
 {
     while (sender->count > 0)
         file_close(sender->sockets[--sender->count]);
 }
 
-int sender_socket(const struct sender *sender)
+int send_socket_socket(const struct send_socket *sender)
 {
     return sender->count > 0 ? sender->sockets[0] : -1;
 }
 
-bool sender_can_open(const struct config *config, struct error *error)
+bool send_socket_can_open(const struct config *config, struct error *error)
 {
     int probe = open_socket(config, error);
     file_close(probe);
@@ -94,7 +95,7 @@ bool sender_can_open(const struct config *config, struct error *error)
 }
 
 /* Connecting a datagram socket asks for a route and a source address. */
-bool sender_has_route(const struct config *config, struct error *error)
+bool send_socket_has_route(const struct config *config, struct error *error)
 {
     const struct address *group = config_destination(config, 0);
     int probe = open_socket(config, error);

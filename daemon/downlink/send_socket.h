@@ -4,18 +4,18 @@
 #include "config/config.h"
 
 /* Start it zeroed. */
-struct sender {
+struct send_socket {
     size_t count;
     int sockets[1 + SCHEDULER_MAX_CHANNELS]; /* the first sends; the others hold memberships */
 };
 
 /* `sender` must be closed, and stays so on failure. */
-bool sender_open(struct sender *sender, const struct config *config, struct error *error);
-void sender_close(struct sender *sender);
+bool send_socket_open(struct send_socket *sender, const struct config *config, struct error *error);
+void send_socket_close(struct send_socket *sender);
 
 /* The socket to send on; -1 while closed. */
-int sender_socket(const struct sender *sender);
+int send_socket_socket(const struct send_socket *sender);
 
 /* Whether the kernel would give the config a socket. Like the next, it sends and joins nothing. */
-bool sender_can_open(const struct config *config, struct error *error);
-bool sender_has_route(const struct config *config, struct error *error);
+bool send_socket_can_open(const struct config *config, struct error *error);
+bool send_socket_has_route(const struct config *config, struct error *error);

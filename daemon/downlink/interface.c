@@ -1,4 +1,4 @@
-#include "daemon/interface.h"
+#include "daemon/downlink/interface.h"
 
 #include "os/file.h"
 

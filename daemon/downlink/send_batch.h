@@ -10,11 +10,11 @@ enum {
 };
 
 /* Start it zeroed. */
-struct batch {
-    bool offload; /* batch_send() turns it off when the interface cannot do it */
+struct send_batch {
+    bool offload; /* send_batch_send() turns it off when the interface cannot do it */
     unsigned count;
     size_t scratch_used;
-    struct batch_entry {
+    struct send_batch_entry {
         const struct address *to;
         unsigned segments; /* the most packets that may leave in one burst with this one */
         uint8_t header[PACKET_FDT_HEADER];
@@ -24,15 +24,15 @@ struct batch {
 };
 
 /* Whether another packet, and scratch for it, may not fit. */
-bool batch_is_full(const struct batch *batch);
+bool send_batch_is_full(const struct send_batch *batch);
 
 /* Room for a payload of up to PACKET_SYMBOL_MAX bytes, if the next packet has no place of its own.
  */
-uint8_t *batch_scratch(struct batch *batch);
+uint8_t *send_batch_scratch(struct send_batch *batch);
 
-/* The address and the payload must stay until batch_send(). Returns the datagram's size. */
-size_t batch_add(struct batch *batch, const struct packet *packet, const struct address *to,
-                 unsigned segments);
+/* The address and the payload must stay until send_batch_send(). Returns the datagram's size. */
+size_t send_batch_add(struct send_batch *batch, const struct packet *packet,
+                      const struct address *to, unsigned segments);
 
 /* Sends and empties the batch. Returns how many packets the kernel refused, with errno set. */
-unsigned batch_send(struct batch *batch, int fd);
+unsigned send_batch_send(struct send_batch *batch, int fd);

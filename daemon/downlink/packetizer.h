@@ -3,7 +3,7 @@
 
 #include "daemon/content/stripe_cache.h"
 #include "daemon/core/identifiers.h"
-#include "daemon/downlink.h"
+#include "daemon/downlink/downlink.h"
 #include "wire/parity.h"
 
 /* The caller sets the first four and zeroes the rest. */

@@ -1,6 +1,6 @@
-#include "daemon/slot_clock.h"
+#include "daemon/downlink/slot_clock.h"
 
-#include "daemon/governor.h"
+#include "daemon/downlink/pacer.h"
 #include "os/clock.h"
 #include "os/precise_timer.h"
 
@@ -54,8 +54,8 @@ static void run_tick(struct slot_clock *clock, double now)
     stats_mark_time(&clock->context->stats, now);
     stats_note_lateness(&clock->context->stats,
                         fmax(now - time_of(clock, clock->last_tick + 1), 0));
-    /* Missed ticks are made up for, one with each later tick, as far as the governor will allow. */
-    uint64_t most_owed = 1 + (uint64_t)(GOVERNOR_SLACK / tick_seconds(clock));
+    /* Missed ticks are made up for, one with each later tick, as far as the pacer will allow. */
+    uint64_t most_owed = 1 + (uint64_t)(PACER_SLACK / tick_seconds(clock));
     uint64_t owed = MIN(clock->ticks_owed + current - clock->last_tick, most_owed);
     uint64_t paid = MIN(owed, 2);
     struct tick tick = {

@@ -1,9 +1,9 @@
-#include "daemon/downlink.h"
+#include "daemon/downlink/downlink.h"
 
-#include "daemon/batch.h"
-#include "daemon/governor.h"
-#include "daemon/interface.h"
-#include "daemon/sender.h"
+#include "daemon/downlink/interface.h"
+#include "daemon/downlink/pacer.h"
+#include "daemon/downlink/send_batch.h"
+#include "daemon/downlink/send_socket.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "util/entropy.h"
@@ -29,18 +29,18 @@ struct downlink {
     void *owner;
     struct destination destinations[SCHEDULER_MAX_CHANNELS]; /* in the config's order */
     unsigned segments[SCHEDULER_MAX_CHANNELS];
-    struct governor governors[SCHEDULER_MAX_CHANNELS];
+    struct pacer governors[SCHEDULER_MAX_CHANNELS];
     size_t carrier_bytes;
 
-    struct sender sender;
-    struct sender next_sender; /* for a config that is about to apply */
-    unsigned interface;        /* the index that the socket sends on */
+    struct send_socket sender;
+    struct send_socket next_sender; /* for a config that is about to apply */
+    unsigned interface;             /* the index that the socket sends on */
     struct interface_watch *watch;
     struct event *retry;
     bool up;
     bool reported_down;
     struct log_limit refusals;
-    struct batch batch;
+    struct send_batch batch;
 };
 
 static void go_down(struct downlink *downlink, const char *reason)
@@ -59,7 +59,7 @@ static bool is_usable(struct downlink *downlink, struct error *error)
     struct interface_state state = interface_state(config->downlink.interface);
     if (!state.up)
         return error_set(error, state.index ? "no carrier" : "the interface is gone");
-    if (!sender_has_route(config, error))
+    if (!send_socket_has_route(config, error))
         return false;
     if (downlink->up && state.index == downlink->interface)
         return true;
@@ -67,9 +67,9 @@ static bool is_usable(struct downlink *downlink, struct error *error)
      * It may have been made anew, as a modem's can be, even under its old index. The old sockets go
      * first, as closing them would then cancel the memberships of the new ones.
      */
-    sender_close(&downlink->sender);
+    send_socket_close(&downlink->sender);
     downlink->interface = state.index;
-    return sender_open(&downlink->sender, config, error);
+    return send_socket_open(&downlink->sender, config, error);
 }
 
 static void check_link(void *owner)
@@ -111,11 +111,11 @@ void downlink_flush(struct downlink *downlink)
         return;
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
-    unsigned refused = batch_send(&downlink->batch, sender_socket(&downlink->sender));
+    unsigned refused = send_batch_send(&downlink->batch, send_socket_socket(&downlink->sender));
     int cause = errno;
     double now = clock_now();
     for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
-        governor_note_left(&downlink->governors[i], now);
+        pacer_note_left(&downlink->governors[i], now);
     if (refused > 0) {
         downlink->context->stats.unsent_packets += refused;
         explain_refusal(downlink, cause);
@@ -129,7 +129,7 @@ void downlink_flush(struct downlink *downlink)
 
 uint8_t *downlink_scratch(struct downlink *downlink)
 {
-    return batch_scratch(&downlink->batch);
+    return send_batch_scratch(&downlink->batch);
 }
 
 size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
@@ -143,19 +143,19 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
     struct port *port = packet->kind == PACKET_PARITY ? &on->repair : &on->data;
     packet->counter = port->counter++;
     packet->tsi = context->config->downlink.tsi;
-    size_t size = downlink->carrier_bytes +
-                  batch_add(&downlink->batch, packet, &port->address, downlink->segments[channel]);
+    size_t size = downlink->carrier_bytes + send_batch_add(&downlink->batch, packet, &port->address,
+                                                           downlink->segments[channel]);
     downlink->governors[channel].leaving += (double)size;
     context->stats.air_bytes[channel][packet->kind] += size;
     context->stats.zones[zone].air_bytes += size;
-    if (batch_is_full(&downlink->batch))
+    if (send_batch_is_full(&downlink->batch))
         downlink_flush(downlink);
     return size;
 }
 
 double downlink_allowance(const struct downlink *downlink, unsigned channel, double now)
 {
-    return governor_allowance(&downlink->governors[channel], now);
+    return pacer_allowance(&downlink->governors[channel], now);
 }
 
 bool downlink_is_up(const struct downlink *downlink)
@@ -183,8 +183,8 @@ static struct destination destination_at(const struct address *address,
 
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error)
 {
-    sender_close(&downlink->next_sender);
-    return sender_open(&downlink->next_sender, config, error);
+    send_socket_close(&downlink->next_sender);
+    return send_socket_open(&downlink->next_sender, config, error);
 }
 
 void downlink_reconfigure(struct downlink *downlink)
@@ -203,9 +203,9 @@ void downlink_reconfigure(struct downlink *downlink)
     }
     downlink->carrier_bytes = config_carrier_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
-    sender_close(&downlink->sender);
+    send_socket_close(&downlink->sender);
     downlink->sender = downlink->next_sender;
-    downlink->next_sender = (struct sender){0};
+    downlink->next_sender = (struct send_socket){0};
     downlink->interface = interface_state(config->downlink.interface).index;
     check_link(downlink);
 }
@@ -234,7 +234,7 @@ void downlink_free(struct downlink *downlink)
     interface_watch_free(downlink->watch);
     if (downlink->retry)
         event_free(downlink->retry);
-    sender_close(&downlink->sender);
-    sender_close(&downlink->next_sender);
+    send_socket_close(&downlink->sender);
+    send_socket_close(&downlink->next_sender);
     free(downlink);
 }
