@@ -1,6 +1,6 @@
 #include "daemon/command.h"
 
-#include "daemon/programme.h"
+#include "daemon/broadcast/playlist.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -27,7 +27,7 @@ static void settle(struct review *review)
         return;
     struct commander *from = review->command->from;
     if (*review->problem.text) {
-        programme_free(from->draft);
+        playlist_free(from->draft);
         from->draft = NULL;
         command_refuse(review->command, "%s", review->problem.text);
     } else {
@@ -75,7 +75,7 @@ static bool add_entry(struct review *review, json_t *entry, struct check *check)
                          check->line, channel, channels);
     check->channel = (unsigned)channel - 1;
     if (slot < 0 || name_decode(name, strlen(name), check->name) != NAME_OK ||
-        !programme_add(review->command->from->draft, check->channel, (uint32_t)slot, check->name))
+        !playlist_add(review->command->from->draft, check->channel, (uint32_t)slot, check->name))
         return error_set(&review->problem, "line %d: the daemon cannot take this entry",
                          check->line);
 
@@ -101,7 +101,7 @@ void command_play_part(struct command *command, json_t *arguments)
         return;
     }
     if (!from->draft)
-        from->draft = programme_new(slot_seconds > 0 ? slot_seconds : config->downlink.slot);
+        from->draft = playlist_new(slot_seconds > 0 ? slot_seconds : config->downlink.slot);
     struct review *review =
         from->draft ? malloc(sizeof *review + json_array_size(entries) * sizeof *review->checks)
                     : NULL;
@@ -118,19 +118,19 @@ void command_play_part(struct command *command, json_t *arguments)
 
 void command_play_start(struct command *command, json_t *arguments)
 {
-    struct programme *programme = command->from->draft;
+    struct playlist *playlist = command->from->draft;
     double at = json_number_value(json_object_get(arguments, "at"));
     double lead = at > 0 ? at - clock_wall() : 0;
-    if (!programme || lead < -1) {
+    if (!playlist || lead < -1) {
         command_refuse(command,
-                       programme ? "the start time has passed" : "there is no schedule to start");
+                       playlist ? "the start time has passed" : "there is no schedule to start");
         return;
     }
     command->from->draft = NULL;
-    log_say(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s", programme->count,
+    log_say(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s", playlist->count,
             lead > 0 ? lead : 0);
     command_answer(command,
-                   broadcaster_play(command->parts->broadcaster, programme, clock_now() + lead)
+                   broadcaster_play(command->parts->broadcaster, playlist, clock_now() + lead)
                        ? json_object()
                        : NULL);
 }

@@ -8,7 +8,7 @@ struct commander {
     /* Takes over the answer: an object, with "error" if the command failed. NULL is out of memory.
      */
     void (*reply)(struct commander *commander, json_t *answer);
-    struct programme *draft; /* the caller frees it at the end */
+    struct playlist *draft; /* the caller frees it at the end */
 };
 
 /* `reply` is called exactly once, before this returns or later. */

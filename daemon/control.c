@@ -1,7 +1,7 @@
 #include "daemon/control.h"
 
+#include "daemon/broadcast/playlist.h"
 #include "daemon/commands.h"
-#include "daemon/programme.h"
 #include "daemon/status.h"
 #include "os/file.h"
 #include "os/socket.h"
@@ -44,7 +44,7 @@ static void hang_up(struct console *console)
         return;
     LIST_REMOVE(console, link);
     console->control->count--;
-    programme_free(console->commander.draft);
+    playlist_free(console->commander.draft);
     free(console);
 }
 

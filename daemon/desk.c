@@ -88,13 +88,13 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
     if (match == CLAIM_OTHER)
         wish.need.length = 0; /* those are holes in another version */
     switch (broadcaster_admit(desk->broadcaster, page, &wish, now)) {
-    case ADMISSION_QUEUED:
+    case ENQUEUE_QUEUED:
         recorder_note(desk->recorder, page, wish.count, wish.arrival);
         return RESULT_OK;
-    case ADMISSION_REPAIR:
+    case ENQUEUE_REPAIR:
         desk->context->stats.repair_requests++;
         return RESULT_OK;
-    case ADMISSION_REPEAT:
+    case ENQUEUE_REPEAT:
         desk->context->stats.repeats++;
         return RESULT_OK;
     default:

@@ -1,9 +1,9 @@
 sbin_PROGRAMS += daemon/pagecastd
 daemon_pagecastd_SOURCES = \
-	daemon/admission.c \
-	daemon/airing.h \
+	daemon/broadcast/enqueue.c \
+	daemon/broadcast/broadcaster_internal.h \
 	daemon/downlink/send_batch.c daemon/downlink/send_batch.h \
-	daemon/broadcaster.c daemon/broadcaster.h \
+	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
 	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
 	daemon/content/page_table.c daemon/content/page_table.h \
 	daemon/command.h \
@@ -39,24 +39,24 @@ daemon_pagecastd_SOURCES = \
 	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
 	daemon/content/page.c daemon/content/page.h \
 	daemon/parts.h \
-	daemon/playout.c daemon/playout.h \
+	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/port_owner.c daemon/port_owner.h \
 	daemon/preflight.c daemon/preflight.h \
-	daemon/programme.c daemon/programme.h \
-	daemon/push.c daemon/push.h \
+	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
+	daemon/broadcast/push.c daemon/broadcast/push.h \
 	daemon/recorder.c daemon/recorder.h \
 	daemon/reloader.c daemon/reloader.h \
-	daemon/repeats.c daemon/repeats.h \
-	daemon/retuning.c \
+	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
+	daemon/broadcast/reconfigure.c \
 	daemon/rule_check.c daemon/rule_check.h \
-	daemon/scout.c daemon/scout.h \
+	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/server.c daemon/server.h \
 	daemon/service.c daemon/service.h \
 	daemon/setup.c daemon/setup.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
-	daemon/solo.c daemon/solo.h \
+	daemon/broadcast/solo.c daemon/broadcast/solo.h \
 	daemon/state.c daemon/state.h \
 	daemon/core/state_dir.c daemon/core/state_dir.h \
 	daemon/state_format.c daemon/state_format.h \

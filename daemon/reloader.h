@@ -1,7 +1,7 @@
 /* Reads the configuration anew, on a worker, and puts it into effect whole or not at all. */
 #pragma once
 
-#include "daemon/broadcaster.h"
+#include "daemon/broadcast/broadcaster.h"
 #include "daemon/setup.h"
 
 struct reload_result {

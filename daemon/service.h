@@ -1,7 +1,7 @@
 /* What the daemon tells systemd. Without a service manager, none of it does anything. */
 #pragma once
 
-#include "daemon/broadcaster.h"
+#include "daemon/broadcast/broadcaster.h"
 
 void service_ready(const struct context *context, const struct broadcaster *broadcaster);
 void service_reloading(void);

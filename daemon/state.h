@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/broadcaster.h"
+#include "daemon/broadcast/broadcaster.h"
 
 struct state;
 

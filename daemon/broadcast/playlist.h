@@ -6,14 +6,14 @@
 #include <stddef.h>
 
 enum {
-    PROGRAMME_ENTRIES_MAX = 1000000
+    PLAYLIST_ENTRIES_MAX = 1000000
 };
 
-struct programme {
+struct playlist {
     double slot_seconds;
     size_t count;
     struct running_order {
-        struct programme_entry {
+        struct playlist_entry {
             uint32_t slot;
             char *name;
         } * entries;
@@ -23,9 +23,9 @@ struct programme {
 };
 
 /* Returns NULL when out of memory. */
-struct programme *programme_new(double slot_seconds);
-void programme_free(struct programme *programme);
+struct playlist *playlist_new(double slot_seconds);
+void playlist_free(struct playlist *playlist);
 
 /* Returns false past the limit, out of memory, or for a slot that is not after the channel's last.
  */
-bool programme_add(struct programme *programme, unsigned channel, uint32_t slot, const char *name);
+bool playlist_add(struct playlist *playlist, unsigned channel, uint32_t slot, const char *name);

@@ -1,7 +1,7 @@
-#include "daemon/playout.h"
+#include "daemon/broadcast/playout.h"
 
-#include "daemon/programme.h"
-#include "daemon/solo.h"
+#include "daemon/broadcast/playlist.h"
+#include "daemon/broadcast/solo.h"
 #include "os/clock.h"
 #include "os/log.h"
 
@@ -19,8 +19,8 @@ enum {
 
 struct playout {
     struct broadcaster *broadcaster;
-    struct programme *programme; /* NULL when it is over */
-    double start;                /* by clock_now() */
+    struct playlist *playlist; /* NULL when it is over */
+    double start;              /* by clock_now() */
     struct event *soon_due;
     bool is_due;
     struct log_limit skips;
@@ -76,15 +76,15 @@ void playout_forget(struct playout *playout, const struct page *page)
             clear_stage(playout, stage);
 }
 
-static double time_of(const struct playout *playout, const struct programme_entry *entry)
+static double time_of(const struct playout *playout, const struct playlist_entry *entry)
 {
-    return playout->start + entry->slot * playout->programme->slot_seconds;
+    return playout->start + entry->slot * playout->playlist->slot_seconds;
 }
 
 static void prepare(struct playout *playout, unsigned channel, double now)
 {
     struct broadcaster *broadcaster = playout->broadcaster;
-    const struct running_order *order = &playout->programme->channels[channel];
+    const struct running_order *order = &playout->playlist->channels[channel];
     struct stage *stage = &playout->stages[channel];
     for (int i = 0; i < PREPARED_PER_TICK && stage->prepared < order->count &&
                     time_of(playout, &order->entries[stage->prepared]) <= now + PREPARE_SECONDS;
@@ -136,9 +136,9 @@ static void skip(struct playout *playout, const char *name, const char *reason)
 static bool take_due_page(struct playout *playout, unsigned channel, bool can_send, double now)
 {
     struct stage *stage = &playout->stages[channel];
-    const struct running_order *order = &playout->programme->channels[channel];
+    const struct running_order *order = &playout->playlist->channels[channel];
     while (stage->next < stage->prepared && time_of(playout, &order->entries[stage->next]) <= now) {
-        const struct programme_entry *entry = &order->entries[stage->next];
+        const struct playlist_entry *entry = &order->entries[stage->next];
         struct page *page = page_table_find(playout->broadcaster->page_table, entry->name);
         if (can_send && page && !page->counted && now < time_of(playout, entry) + GRACE_SECONDS)
             return false;
@@ -161,11 +161,11 @@ static void play_on(struct playout *playout, unsigned channel, double slots, dou
         channel < config->downlink.channels.count && config->zones.count == 0; /* since a reload */
     if (!can_send)
         break_off(playout, stage);
-    if (playout->programme)
+    if (playout->playlist)
         prepare(playout, channel, now);
     double budget = can_send ? solo_budget(playout->broadcaster, channel, slots) : 1;
     while (budget > 0 && (stage->solo.page ||
-                          (playout->programme && take_due_page(playout, channel, can_send, now)))) {
+                          (playout->playlist && take_due_page(playout, channel, can_send, now)))) {
         enum solo_progress progress =
             solo_send(playout->broadcaster, &stage->solo, channel, &budget);
         if (progress == SOLO_UNDER_WAY)
@@ -187,14 +187,14 @@ static void look_ahead(struct playout *playout, double now)
         const struct stage *stage = &playout->stages[channel];
         if (stage->solo.page)
             next = -INFINITY;
-        else if (playout->programme && stage->next < playout->programme->channels[channel].count)
-            next = fmin(next, time_of(playout,
-                                      &playout->programme->channels[channel].entries[stage->next]));
+        else if (playout->playlist && stage->next < playout->playlist->channels[channel].count)
+            next = fmin(
+                next, time_of(playout, &playout->playlist->channels[channel].entries[stage->next]));
     }
     playout->is_due = next <= now + 2 * PREPARE_SECONDS;
     if (next == INFINITY) {
-        programme_free(playout->programme);
-        playout->programme = NULL;
+        playlist_free(playout->playlist);
+        playout->playlist = NULL;
     } else if (!playout->is_due) {
         struct timeval pause = clock_timeval(next - now - 1.5 * PREPARE_SECONDS);
         evtimer_add(playout->soon_due, &pause);
@@ -223,27 +223,27 @@ static void on_soon_due(evutil_socket_t fd, short what, void *argument)
     broadcaster_wake(playout->broadcaster);
 }
 
-bool broadcaster_play(struct broadcaster *broadcaster, struct programme *programme, double start)
+bool broadcaster_play(struct broadcaster *broadcaster, struct playlist *playlist, double start)
 {
     if (!broadcaster->playout) {
         struct playout *made = calloc(1, sizeof *made);
         if (!made ||
             !(made->soon_due = evtimer_new(broadcaster->context->base, on_soon_due, made))) {
             free(made);
-            programme_free(programme);
+            playlist_free(playlist);
             return false;
         }
         made->broadcaster = broadcaster;
         broadcaster->playout = made;
     }
     struct playout *playout = broadcaster->playout;
-    programme_free(playout->programme);
-    playout->programme = programme;
+    playlist_free(playout->playlist);
+    playout->playlist = playlist;
     playout->start = start;
     for (size_t channel = 0; channel < SCHEDULER_MAX_CHANNELS; channel++)
         playout->stages[channel].next = playout->stages[channel].prepared = 0;
-    stats_of(playout)->has_schedule |= programme != NULL;
-    stats_of(playout)->planned_left = programme ? programme->count : 0;
+    stats_of(playout)->has_schedule |= playlist != NULL;
+    stats_of(playout)->planned_left = playlist ? playlist->count : 0;
     on_soon_due(-1, 0, playout);
     return true;
 }
@@ -252,7 +252,7 @@ void playout_free(struct playout *playout)
 {
     if (!playout)
         return;
-    programme_free(playout->programme);
+    playlist_free(playout->playlist);
     event_free(playout->soon_due);
     free(playout);
 }

@@ -5,10 +5,10 @@
  */
 #pragma once
 
-#include "daemon/broadcaster.h"
+#include "daemon/broadcast/broadcaster.h"
+#include "daemon/broadcast/dedup.h"
 #include "daemon/downlink/packetizer.h"
 #include "daemon/downlink/slot_clock.h"
-#include "daemon/repeats.h"
 
 struct broadcaster {
     struct context *context;
@@ -19,9 +19,9 @@ struct broadcaster {
     struct push *push;            /* NULL unless some rule pushes */
     struct playout *playout;      /* NULL until a schedule is first played */
     uint16_t terms_generation;    /* from 1; it moves on with each reload */
-    struct event *retuning;       /* brings the waiting pages' terms up to date after one */
-    struct queue_cursor retuning_cursor;
-    struct repeats repeats;
+    struct event *reconfigure;    /* brings the waiting pages' terms up to date after one */
+    struct queue_cursor reconfigure_cursor;
+    struct dedup repeats;
 };
 
 /* Starts the slot clock if there is anything to send. */
@@ -35,17 +35,17 @@ void broadcaster_note_served(struct broadcaster *broadcaster, const struct page 
                              const struct served *served);
 
 /* Gives a page's queues the terms that its version and the config call for. */
-void admission_set_terms(struct broadcaster *broadcaster, struct page *page, double slots);
+void enqueue_set_terms(struct broadcaster *broadcaster, struct page *page, double slots);
 
 /* The page has a new version. Who waited for repair will ask again. */
-void admission_restart(struct broadcaster *broadcaster, struct page *page, double slots);
+void enqueue_restart(struct broadcaster *broadcaster, struct page *page, double slots);
 
 /* Drops a page's queues in some zones, with all who wait in them. */
-void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones);
+void enqueue_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones);
 
-/* An event's callback, with the broadcaster, for the next few queues from `retuning_cursor`. */
-void retuning_step(evutil_socket_t fd, short what, void *argument);
+/* An event's callback, with the broadcaster, for the next few queues from `reconfigure_cursor`. */
+void reconfigure_step(evutil_socket_t fd, short what, void *argument);
 
 /* Brings zones, origins and the carousel in line with the config. Returns false when out of memory.
  */
-bool retuning_follow_config(struct broadcaster *broadcaster);
+bool reconfigure_follow_config(struct broadcaster *broadcaster);

@@ -1,7 +1,7 @@
 /* Broadcasts the pages whose rule says so, unasked, from a carousel for each zone. */
 #pragma once
 
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
 /* Makes, changes or ends the broadcaster's `push`. Returns false when out of memory. */
 bool push_reconfigure(struct broadcaster *broadcaster);

@@ -1,7 +1,7 @@
 /* Airs a schedule. A planned page goes first on its channel, and answers whoever waits for it. */
 #pragma once
 
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
 void playout_free(struct playout *playout);
 

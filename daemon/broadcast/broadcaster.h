@@ -13,11 +13,11 @@ struct wish {
     double arrival;   /* clock_now() */
 };
 
-enum admission {
-    ADMISSION_QUEUED,
-    ADMISSION_REPAIR,
-    ADMISSION_REPEAT, /* the client waits already */
-    ADMISSION_FAILED, /* out of memory */
+enum enqueue {
+    ENQUEUE_QUEUED,
+    ENQUEUE_REPAIR,
+    ENQUEUE_REPEAT, /* the client waits already */
+    ENQUEUE_FAILED, /* out of memory */
 };
 
 struct broadcaster;
@@ -51,8 +51,8 @@ bool broadcaster_next_waiting(const struct broadcaster *broadcaster, struct queu
 void broadcaster_set_links_down(struct broadcaster *broadcaster, unsigned zone, uint64_t channels);
 
 /* Takes over a schedule, or NULL, in place of any other. Returns false when out of memory. */
-struct programme;
-bool broadcaster_play(struct broadcaster *broadcaster, struct programme *programme, double start);
+struct playlist;
+bool broadcaster_play(struct broadcaster *broadcaster, struct playlist *playlist, double start);
 
 bool broadcaster_link_is_up(const struct broadcaster *broadcaster);
 
@@ -66,8 +66,8 @@ void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, uns
 /* The pages that it can send. */
 struct page_table *broadcaster_page_table(const struct broadcaster *broadcaster);
 
-enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
-                                 const struct wish *wish, double now);
+enum enqueue broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
+                               const struct wish *wish, double now);
 
 /* Runs a tick that is due, from within a long stretch of other work. It frees no page. */
 void broadcaster_keep_time(struct broadcaster *broadcaster);

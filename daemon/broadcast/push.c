@@ -1,8 +1,8 @@
-#include "daemon/push.h"
+#include "daemon/broadcast/push.h"
 
 #include "cycle/carousel.h"
-#include "daemon/scout.h"
-#include "daemon/solo.h"
+#include "daemon/broadcast/carousel_scan.h"
+#include "daemon/broadcast/solo.h"
 #include "util/bitset.h"
 
 #include <math.h>
@@ -25,7 +25,7 @@ struct pushed {
 
 struct push {
     struct broadcaster *broadcaster;
-    struct scout *scout;
+    struct carousel_scan *carousel_scan;
     LIST_HEAD(, pushed) pages;
     uint64_t zones;
     unsigned zone_generation;
@@ -71,7 +71,7 @@ static struct pushed *enrol(struct push *push, struct page *page)
 {
     size_t seats = ZONES_MAX - (size_t)__builtin_clzll(push->zones);
     struct pushed *pushed =
-        stats_of(push)->pushed_pages < SCOUT_PAGES_MAX && page_ensure_extras(page)
+        stats_of(push)->pushed_pages < CAROUSEL_SCAN_PAGES_MAX && page_ensure_extras(page)
             ? malloc(sizeof *pushed + seats * sizeof *pushed->seats)
             : NULL;
     if (!pushed)
@@ -223,7 +223,7 @@ void push_free(struct push *push)
 {
     if (!push)
         return;
-    scout_free(push->scout);
+    carousel_scan_free(push->carousel_scan);
     struct pushed *next;
     for (struct pushed *pushed = LIST_FIRST(&push->pages); pushed; pushed = next) {
         next = LIST_NEXT(pushed, link);
@@ -244,8 +244,8 @@ static struct push *push_new(struct broadcaster *broadcaster)
     push->broadcaster = broadcaster;
     push->zones = context->zones.present;
     push->zone_generation = context->zones.generation;
-    push->scout = scout_new(context, broadcaster->page_table, on_found, push);
-    bool complete = push->scout && push->zones;
+    push->carousel_scan = carousel_scan_new(context, broadcaster->page_table, on_found, push);
+    bool complete = push->carousel_scan && push->zones;
     for (uint64_t rest = push->zones; complete && rest;)
         complete = (push->carousels[bitset_pop(&rest)] = carousel_new()) != NULL;
     if (complete)
@@ -266,6 +266,6 @@ bool push_reconfigure(struct broadcaster *broadcaster)
     if (is_wanted && !broadcaster->push)
         broadcaster->push = push_new(broadcaster);
     if (broadcaster->push)
-        scout_look_again(broadcaster->push->scout);
+        carousel_scan_look_again(broadcaster->push->carousel_scan);
     return !is_wanted || broadcaster->push;
 }

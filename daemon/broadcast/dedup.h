@@ -13,7 +13,7 @@ enum {
 };
 
 /* Start it zeroed. */
-struct repeats {
+struct dedup {
     struct repeat {
         uint64_t key;
         uint64_t until;
@@ -21,10 +21,10 @@ struct repeats {
 };
 
 /* `client` is a keyed hash of its name. A page's repair is waited for apart from the page. */
-uint64_t repeats_key(uint64_t client, uint32_t toi, unsigned zone, bool repair);
+uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, bool repair);
 
 /* Whether the client still waits, now that its queue has sent `sent` packets. */
-bool repeats_is_waiting(const struct repeats *repeats, uint64_t key, uint64_t sent);
+bool dedup_is_waiting(const struct dedup *repeats, uint64_t key, uint64_t sent);
 
 /* The client waits until its queue has sent `until` packets. */
-void repeats_note(struct repeats *repeats, uint64_t key, uint64_t until);
+void dedup_note(struct dedup *repeats, uint64_t key, uint64_t until);

@@ -1,5 +1,5 @@
 /* Puts requests into a page's queue for their zone, or into that of its repair. */
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
 #include "util/bitset.h"
 
@@ -11,7 +11,7 @@ static struct scheduler *scheduler_of(const struct broadcaster *broadcaster,
     return zones_scheduler(broadcaster->zones, page_zone_of(queue));
 }
 
-void admission_set_terms(struct broadcaster *broadcaster, struct page *page, double slots)
+void enqueue_set_terms(struct broadcaster *broadcaster, struct page *page, double slots)
 {
     const struct config *config = broadcaster->context->config;
     struct queue_terms whole = config_queue_terms(config, page->name, page->version.transfer_size,
@@ -43,7 +43,7 @@ static void drop_queue(struct broadcaster *broadcaster, struct page *page, struc
     page_remove_queue(page, queue);
 }
 
-void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones)
+void enqueue_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones)
 {
     for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
@@ -53,9 +53,9 @@ void admission_drop(struct broadcaster *broadcaster, struct page *page, uint64_t
     page->terms_generation = 0;
 }
 
-void admission_restart(struct broadcaster *broadcaster, struct page *page, double slots)
+void enqueue_restart(struct broadcaster *broadcaster, struct page *page, double slots)
 {
-    admission_set_terms(broadcaster, page, slots);
+    enqueue_set_terms(broadcaster, page, slots);
     for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (queue->tag == QUEUE_OF_REPAIR)
@@ -74,42 +74,42 @@ static struct queue *ready_queue(struct broadcaster *broadcaster, struct page *p
         return queue;
     if (!queue)
         queue = page_add_queue(page, zone, repair);
-    admission_set_terms(broadcaster, page, slots);
+    enqueue_set_terms(broadcaster, page, slots);
     return queue;
 }
 
 static uint64_t repeat_key(const struct wish *wish, const struct page *page,
                            const struct queue *queue)
 {
-    return repeats_key(wish->client, page->version.toi, wish->zone, queue->tag == QUEUE_OF_REPAIR);
+    return dedup_key(wish->client, page->version.toi, wish->zone, queue->tag == QUEUE_OF_REPAIR);
 }
 
 static bool is_waiting(const struct broadcaster *broadcaster, const struct wish *wish,
                        const struct page *page, const struct queue *queue)
 {
     return wish->client && queue && queue_waiting(queue) > 0 &&
-           repeats_is_waiting(&broadcaster->repeats, repeat_key(wish, page, queue),
-                              queue_sent(queue));
+           dedup_is_waiting(&broadcaster->repeats, repeat_key(wish, page, queue),
+                            queue_sent(queue));
 }
 
 static void note_waiting(struct broadcaster *broadcaster, const struct wish *wish,
                          const struct page *page, const struct queue *queue)
 {
     if (wish->client)
-        repeats_note(&broadcaster->repeats, repeat_key(wish, page, queue),
-                     queue_sent(queue) + queue_needs(queue));
+        dedup_note(&broadcaster->repeats, repeat_key(wish, page, queue),
+                   queue_sent(queue) + queue_needs(queue));
 }
 
-static enum admission note_queued(struct broadcaster *broadcaster, const struct wish *wish,
-                                  const struct page *page, const struct queue *queue)
+static enum enqueue note_queued(struct broadcaster *broadcaster, const struct wish *wish,
+                                const struct page *page, const struct queue *queue)
 {
     broadcaster->context->stats.zones[wish->zone].waiting += wish->count;
     note_waiting(broadcaster, wish, page, queue);
-    return ADMISSION_QUEUED;
+    return ENQUEUE_QUEUED;
 }
 
-static enum admission admit_whole(struct broadcaster *broadcaster, struct page *page,
-                                  const struct wish *wish, double now)
+static enum enqueue admit_whole(struct broadcaster *broadcaster, struct page *page,
+                                const struct wish *wish, double now)
 {
     double slots = slot_clock_slots(broadcaster->clock, now);
     double waited = now > wish->arrival
@@ -118,17 +118,17 @@ static enum admission admit_whole(struct broadcaster *broadcaster, struct page *
     struct queue *queue = ready_queue(broadcaster, page, wish->zone, false, slots);
     if (!queue || !scheduler_request(scheduler_of(broadcaster, queue), queue, wish->count,
                                      slots - waited, slots))
-        return ADMISSION_FAILED;
+        return ENQUEUE_FAILED;
     return note_queued(broadcaster, wish, page, queue);
 }
 
-static enum admission admit_repair(struct broadcaster *broadcaster, struct page *page,
-                                   const struct wish *wish, double now)
+static enum enqueue admit_repair(struct broadcaster *broadcaster, struct page *page,
+                                 const struct wish *wish, double now)
 {
     double slots = slot_clock_slots(broadcaster->clock, now);
     struct queue *queue = ready_queue(broadcaster, page, wish->zone, true, slots);
     if (!queue)
-        return ADMISSION_FAILED;
+        return ENQUEUE_FAILED;
     struct repair_list *backlog = &((struct feed *)queue)->backlog;
     struct layout layout = version_layout(&page->version);
     bool repeat = is_waiting(broadcaster, wish, page, queue);
@@ -137,10 +137,10 @@ static enum admission admit_repair(struct broadcaster *broadcaster, struct page 
         !scheduler_request_part(scheduler_of(broadcaster, queue), queue, repeat ? 0 : wish->count,
                                 backlog->packets, slots)) {
         drop_queue(broadcaster, page, queue);
-        return ADMISSION_FAILED;
+        return ENQUEUE_FAILED;
     }
     note_waiting(broadcaster, wish, page, queue);
-    return repeat ? ADMISSION_REPEAT : ADMISSION_REPAIR;
+    return repeat ? ENQUEUE_REPEAT : ENQUEUE_REPAIR;
 }
 
 /* One who lacks most of what others still wait for costs less by joining them until they are done.
@@ -158,17 +158,17 @@ static bool lacks_most_of_the_rest(const struct layout *layout, const struct que
     return lacked > (to - from) / 2;
 }
 
-static enum admission admit_to_the_rest(struct broadcaster *broadcaster, struct page *page,
-                                        struct queue *whole, const struct wish *wish, double now)
+static enum enqueue admit_to_the_rest(struct broadcaster *broadcaster, struct page *page,
+                                      struct queue *whole, const struct wish *wish, double now)
 {
     if (!scheduler_request_part(scheduler_of(broadcaster, whole), whole, wish->count,
                                 queue_needs(whole), slot_clock_slots(broadcaster->clock, now)))
-        return ADMISSION_FAILED;
+        return ENQUEUE_FAILED;
     return note_queued(broadcaster, wish, page, whole);
 }
 
-static enum admission admit_holes(struct broadcaster *broadcaster, struct page *page,
-                                  struct queue *whole, const struct wish *wish, double now)
+static enum enqueue admit_holes(struct broadcaster *broadcaster, struct page *page,
+                                struct queue *whole, const struct wish *wish, double now)
 {
     struct layout layout = version_layout(&page->version);
     if (layout.size == 0 || repair_list_count_needed(wish->need, 0, layout.symbols) == 0)
@@ -178,19 +178,18 @@ static enum admission admit_holes(struct broadcaster *broadcaster, struct page *
                : admit_repair(broadcaster, page, wish, now);
 }
 
-enum admission broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
-                                 const struct wish *wish, double now)
+enum enqueue broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
+                               const struct wish *wish, double now)
 {
     struct queue *whole = page_find_queue(page, wish->zone, false);
     /* This also covers one who takes a pause in the page's broadcast for loss. */
     if (is_waiting(broadcaster, wish, page, whole))
-        return ADMISSION_REPEAT;
-    enum admission admission = wish->need.length > 0
-                                   ? admit_holes(broadcaster, page, whole, wish, now)
-                                   : admit_whole(broadcaster, page, wish, now);
+        return ENQUEUE_REPEAT;
+    enum enqueue enqueue = wish->need.length > 0 ? admit_holes(broadcaster, page, whole, wish, now)
+                                                 : admit_whole(broadcaster, page, wish, now);
     context_note_change(broadcaster->context);
     broadcaster_wake(broadcaster);
-    return admission;
+    return enqueue;
 }
 
 void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,

@@ -1,7 +1,7 @@
 /* Changes to a broadcaster that runs: reloads, and links that come and go. */
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
-#include "daemon/push.h"
+#include "daemon/broadcast/push.h"
 #include "os/log.h"
 #include "util/bitset.h"
 
@@ -10,19 +10,19 @@ enum {
 };
 
 /* Pages for which nobody waits get their new terms with their next request. */
-void retuning_step(evutil_socket_t fd, short what, void *argument)
+void reconfigure_step(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     struct broadcaster *broadcaster = argument;
     double now = broadcaster_now(broadcaster);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
         struct queue *queue;
-        if (!broadcaster_next_waiting(broadcaster, &broadcaster->retuning_cursor, &queue))
+        if (!broadcaster_next_waiting(broadcaster, &broadcaster->reconfigure_cursor, &queue))
             return;
         if (queue)
-            admission_set_terms(broadcaster, page_of_queue(queue), now);
+            enqueue_set_terms(broadcaster, page_of_queue(queue), now);
     }
-    context_defer(broadcaster->retuning);
+    context_defer(broadcaster->reconfigure);
 }
 
 struct removal {
@@ -33,7 +33,7 @@ struct removal {
 static void drop_removed_zones(struct page *page, void *argument)
 {
     const struct removal *removal = argument;
-    admission_drop(removal->broadcaster, page, removal->zones);
+    enqueue_drop(removal->broadcaster, page, removal->zones);
 }
 
 static void apply_links(struct broadcaster *broadcaster, unsigned zone)
@@ -69,7 +69,7 @@ static bool follow_zones(struct broadcaster *broadcaster)
     return complete;
 }
 
-bool retuning_follow_config(struct broadcaster *broadcaster)
+bool reconfigure_follow_config(struct broadcaster *broadcaster)
 {
     bool has_zones = follow_zones(broadcaster);
     downlink_reconfigure(broadcaster->packetizer.downlink);
@@ -98,12 +98,12 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
         page_table_distrust_all(broadcaster->page_table);
     if (++broadcaster->terms_generation == 0)
         broadcaster->terms_generation = 1;
-    if (!retuning_follow_config(broadcaster))
+    if (!reconfigure_follow_config(broadcaster))
         log_say(LOG_ERR,
                 "out of memory: some zones or pushed pages are missing until the next reload");
     context_note_change(broadcaster->context);
-    broadcaster->retuning_cursor = (struct queue_cursor){0};
-    retuning_step(-1, 0, broadcaster);
+    broadcaster->reconfigure_cursor = (struct queue_cursor){0};
+    reconfigure_step(-1, 0, broadcaster);
     broadcaster_wake(broadcaster);
 }
 

@@ -1,4 +1,4 @@
-#include "daemon/solo.h"
+#include "daemon/broadcast/solo.h"
 
 #include "os/clock.h"
 #include "wire/pass.h"
@@ -44,7 +44,7 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
     const struct stats *stats = &broadcaster->context->stats;
     double now = broadcaster_now(broadcaster);
     if (page->terms_generation != broadcaster->terms_generation)
-        admission_set_terms(broadcaster, page, now);
+        enqueue_set_terms(broadcaster, page, now);
     if (solo->toi != page->version.toi || solo->parity_share != page->parity_share) {
         if (solo->position > 0 && ++solo->restarts > RESTARTS_MAX)
             return SOLO_ABANDONED;

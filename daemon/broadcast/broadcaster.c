@@ -1,7 +1,7 @@
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
-#include "daemon/playout.h"
-#include "daemon/push.h"
+#include "daemon/broadcast/playout.h"
+#include "daemon/broadcast/push.h"
 #include "os/clock.h"
 
 #include <errno.h>
@@ -132,7 +132,7 @@ static void on_confirmed(void *owner, struct page *page, bool new_version, uint8
     if (bytes)
         stripe_cache_put(broadcaster->packetizer.cache, page, bytes);
     if (new_version) {
-        admission_restart(broadcaster, page, broadcaster_now(broadcaster));
+        enqueue_restart(broadcaster, page, broadcaster_now(broadcaster));
         context_note_change(broadcaster->context);
     }
     if (broadcaster->push)
@@ -147,7 +147,7 @@ static void on_withdrawn(void *owner, struct page *page)
         push_forget(broadcaster->push, page);
     if (broadcaster->playout)
         playout_forget(broadcaster->playout, page);
-    admission_drop(broadcaster, page, UINT64_MAX);
+    enqueue_drop(broadcaster, page, UINT64_MAX);
 }
 
 void broadcaster_keep_time(struct broadcaster *broadcaster)
@@ -212,16 +212,16 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->page_table = page_table_new(
         context, identifiers, &(struct page_table_hooks){on_confirmed, on_withdrawn, broadcaster});
     broadcaster->terms_generation = 1;
-    broadcaster->retuning = evtimer_new(context->base, retuning_step, broadcaster);
+    broadcaster->reconfigure = evtimer_new(context->base, reconfigure_step, broadcaster);
     packetizer->context = context;
     packetizer->identifiers = identifiers;
     packetizer->cache = stripe_cache_new(context, on_stripe_read, broadcaster);
     packetizer->downlink = downlink_new(context, on_link_returned, broadcaster);
     if (!broadcaster->zones || !broadcaster->clock || !broadcaster->page_table ||
-        !broadcaster->retuning || !packetizer->cache || !packetizer->downlink)
+        !broadcaster->reconfigure || !packetizer->cache || !packetizer->downlink)
         return error_set(error, "cannot start: %s", strerror(errno));
     return broadcaster_prepare(broadcaster, context->config, error) &&
-           (retuning_follow_config(broadcaster) || error_set(error, "out of memory"));
+           (reconfigure_follow_config(broadcaster) || error_set(error, "out of memory"));
 }
 
 struct broadcaster *broadcaster_new(struct context *context, struct identifiers *identifiers,
@@ -251,8 +251,8 @@ void broadcaster_free(struct broadcaster *broadcaster)
     page_table_free(broadcaster->page_table);
     zones_free(broadcaster->zones);
     downlink_free(broadcaster->packetizer.downlink);
-    if (broadcaster->retuning)
-        event_free(broadcaster->retuning);
+    if (broadcaster->reconfigure)
+        event_free(broadcaster->reconfigure);
     slot_clock_free(broadcaster->clock);
     free(broadcaster);
 }

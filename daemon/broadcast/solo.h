@@ -2,7 +2,7 @@
  * expense. */
 #pragma once
 
-#include "daemon/airing.h"
+#include "daemon/broadcast/broadcaster_internal.h"
 
 struct solo {
     struct page *page; /* NULL when there is none */

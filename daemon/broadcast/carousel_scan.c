@@ -1,0 +1,260 @@
+#include "daemon/broadcast/carousel_scan.h"
+
+#include "os/clock.h"
+#include "os/file.h"
+#include "os/log.h"
+#include "os/thread_pool.h"
+
+#include <dirent.h>
+#include <event2/buffer.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/stat.h>
+
+enum {
+    NAMES_PER_STEP = 64,
+    BUCKETS_PER_STEP = 256,
+    DEPTH_MAX = 64,
+    PAUSES_PER_SEARCH = 10
+};
+
+#define POLL_SECONDS 0.1
+#define SEARCH_ANYWAY_SECONDS 10.0 /* for changes that inotify misses, and for mirrors */
+#define WILDCARDS "*?[\\"
+
+struct carousel_scan {
+    struct job job;
+    const struct context *context;
+    struct page_table *page_table;
+    carousel_scan_hook *found;
+    void *owner;
+    struct thread_pool *searcher;
+    struct event *step;
+    bool searching;
+    bool wanted_again;
+    bool recalling; /* which of the known pages are the mirrors' and to be pushed */
+    size_t recall_cursor;
+    uint32_t searched_epoch;
+    double started_at;
+    double rested_at; /* a large root is searched less often */
+    struct log_limit overflows;
+
+    /* The worker's, while `searching`. Both hold strings, each ended by a zero byte. */
+    struct evbuffer *rules; /* the root, then the patterns */
+    struct evbuffer *names;
+    const struct watch *watch;
+    struct span patterns;
+    size_t count;
+    _Atomic bool closing;
+};
+
+/* With `below`, whether a pattern could match something in the directory `path`, with its slash. */
+static bool matches(const struct carousel_scan *carousel_scan, const char *path, bool below)
+{
+    for (struct span rest = carousel_scan->patterns; rest.length > 0;) {
+        const char *pattern = span_take(&rest, '\0').at;
+        size_t fixed = strcspn(pattern, WILDCARDS);
+        if (below ? strncmp(pattern, path, MIN(fixed, strlen(path))) == 0 &&
+                        (pattern[fixed] || fixed > strlen(path))
+                  : fnmatch(pattern, path, 0) == 0)
+            return true;
+    }
+    return false;
+}
+
+static void add_name(struct carousel_scan *carousel_scan, const char *path)
+{
+    char name[NAME_SIZE];
+    if (name_clean(path, strlen(path), name) == NAME_OK &&
+        carousel_scan->count++ < CAROUSEL_SCAN_PAGES_MAX)
+        evbuffer_add(carousel_scan->names, name, strlen(name) + 1);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): bounded by DEPTH_MAX */
+static void search(struct carousel_scan *carousel_scan, int directory, char path[NAME_SIZE],
+                   int depth)
+{
+    DIR *listing = directory < 0 ? NULL : fdopendir(directory);
+    if (!listing) {
+        file_close(directory);
+        return;
+    }
+    watch_directory(carousel_scan->watch, directory);
+    size_t length = strlen(path);
+    for (const struct dirent *each; !carousel_scan->closing && (each = readdir(listing));) {
+        struct stat status;
+        unsigned char type = each->d_type;
+        if (each->d_name[0] == '.' || length + strlen(each->d_name) + 1 >= NAME_SIZE)
+            continue;
+        if (type == DT_UNKNOWN &&
+            fstatat(directory, each->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0)
+            type = (unsigned char)IFTODT(status.st_mode);
+        stpcpy(stpcpy(path + length, each->d_name), type == DT_DIR ? "/" : "");
+        if (type == DT_REG && matches(carousel_scan, path, false))
+            add_name(carousel_scan, path);
+        else if (type == DT_DIR && depth < DEPTH_MAX && matches(carousel_scan, path, true))
+            search(carousel_scan,
+                   openat(directory, each->d_name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC),
+                   path, depth + 1);
+    }
+    closedir(listing);
+}
+
+static bool run_search(struct job *job)
+{
+    struct carousel_scan *carousel_scan = (struct carousel_scan *)job;
+    carousel_scan->patterns = (struct span){(char *)evbuffer_pullup(carousel_scan->rules, -1),
+                                            evbuffer_get_length(carousel_scan->rules)};
+    const char *root = span_take(&carousel_scan->patterns, '\0').at;
+    char path[NAME_SIZE] = "";
+    if (root)
+        search(carousel_scan, open(root, O_RDONLY | O_DIRECTORY | O_CLOEXEC), path, 0);
+    evbuffer_pullup(carousel_scan->names, -1);
+    return true;
+}
+
+static void after_search(struct job *job)
+{
+    struct carousel_scan *carousel_scan = (struct carousel_scan *)job;
+    double now = clock_now();
+    carousel_scan->searching = false;
+    carousel_scan->rested_at = now + PAUSES_PER_SEARCH * (now - carousel_scan->started_at);
+    if (carousel_scan->count > CAROUSEL_SCAN_PAGES_MAX)
+        log_limited(&carousel_scan->overflows,
+                    "%zu pages match a rule with push = true; only %d are pushed",
+                    carousel_scan->count, CAROUSEL_SCAN_PAGES_MAX);
+    context_defer(carousel_scan->step);
+}
+
+static void add_string(struct evbuffer *strings, const char *text)
+{
+    evbuffer_add(strings, text, strlen(text) + 1);
+}
+
+/* Mirrors cannot be listed, so of their pages only those are fetched that a rule names outright. */
+static void begin_search(struct carousel_scan *carousel_scan, double now)
+{
+    const struct config *config = carousel_scan->context->config;
+    carousel_scan->count = 0;
+    evbuffer_drain(carousel_scan->rules, SIZE_MAX);
+    add_string(carousel_scan->rules, config->content.root ? config->content.root : "");
+    for (size_t i = 0; i < config->pages.count; i++) {
+        const struct page_rule *rule = &config->pages.items[i];
+        const char *pattern = rule->match + (*rule->match == '/');
+        if (rule->push != TOGGLE_ON)
+            continue;
+        add_string(carousel_scan->rules, pattern);
+        if (!strpbrk(pattern, WILDCARDS) && config_collection_of(config, pattern) >= 0)
+            add_name(carousel_scan, pattern);
+    }
+    carousel_scan->searching = true;
+    carousel_scan->wanted_again = false;
+    carousel_scan->searched_epoch = carousel_scan->watch->epoch;
+    carousel_scan->started_at = now;
+    thread_pool_submit(carousel_scan->searcher, &carousel_scan->job);
+}
+
+/* Returns false if the page table is too busy for now. */
+static bool hand_over_some(struct carousel_scan *carousel_scan)
+{
+    for (int i = 0; i < NAMES_PER_STEP && evbuffer_get_length(carousel_scan->names) > 0; i++) {
+        const char *name = (const char *)evbuffer_pullup(carousel_scan->names, -1);
+        if (!name)
+            return false;
+        struct page *page = page_table_find(carousel_scan->page_table, name);
+        if (page && page_table_is_fresh(carousel_scan->page_table, page))
+            carousel_scan->found(carousel_scan->owner, page);
+        else if (page_table_is_busy(carousel_scan->page_table) ||
+                 !page_table_await(carousel_scan->page_table, name, NULL))
+            return false;
+        evbuffer_drain(carousel_scan->names, strlen(name) + 1);
+    }
+    return true;
+}
+
+static void recall(struct page *page, void *argument)
+{
+    struct carousel_scan *carousel_scan = argument;
+    const struct config *config = carousel_scan->context->config;
+    if (!page_extras(page).pushed && config_collection_of(config, page->name) >= 0 &&
+        config_rule_for(config, page->name).push == TOGGLE_ON)
+        add_string(carousel_scan->names, page->name);
+}
+
+static void on_step(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct carousel_scan *carousel_scan = argument;
+    if (carousel_scan->searching)
+        return;
+    double now = clock_now();
+    page_table_poll(carousel_scan->page_table, now);
+    bool has_changed = carousel_scan->watch->epoch != carousel_scan->searched_epoch ||
+                       now - carousel_scan->started_at > SEARCH_ANYWAY_SECONDS;
+    struct timeval pause = clock_timeval(POLL_SECONDS);
+    bool recalls = carousel_scan->recalling && !carousel_scan->wanted_again &&
+                   evbuffer_get_length(carousel_scan->names) == 0;
+    if (recalls)
+        carousel_scan->recalling =
+            page_table_walk(carousel_scan->page_table, &carousel_scan->recall_cursor,
+                            BUCKETS_PER_STEP, recall, carousel_scan);
+    if (recalls || (evbuffer_get_length(carousel_scan->names) > 0 && hand_over_some(carousel_scan)))
+        context_defer(carousel_scan->step);
+    else if (evbuffer_get_length(carousel_scan->names) == 0 &&
+             (carousel_scan->wanted_again || (has_changed && now >= carousel_scan->rested_at)))
+        begin_search(carousel_scan, now);
+    else
+        evtimer_add(carousel_scan->step, &pause);
+}
+
+void carousel_scan_look_again(struct carousel_scan *carousel_scan)
+{
+    carousel_scan->wanted_again = true;
+    carousel_scan->recalling = carousel_scan->context->config->origins.mirrors.count > 0;
+    carousel_scan->recall_cursor = 0;
+    context_defer(carousel_scan->step);
+}
+
+struct carousel_scan *carousel_scan_new(const struct context *context,
+                                        struct page_table *page_table, carousel_scan_hook *found,
+                                        void *owner)
+{
+    struct carousel_scan *carousel_scan = malloc(sizeof *carousel_scan);
+    if (!carousel_scan)
+        return NULL;
+    *carousel_scan = (struct carousel_scan){
+        .job = {.run = run_search, .done = after_search},
+        .context = context,
+        .page_table = page_table,
+        .found = found,
+        .owner = owner,
+        .searcher = thread_pool_new(context->base, 1),
+        .step = evtimer_new(context->base, on_step, carousel_scan),
+        .rules = evbuffer_new(),
+        .names = evbuffer_new(),
+        .watch = page_table_watch(page_table),
+    };
+    if (carousel_scan->searcher && carousel_scan->step && carousel_scan->rules &&
+        carousel_scan->names)
+        return carousel_scan;
+    carousel_scan_free(carousel_scan);
+    return NULL;
+}
+
+void carousel_scan_free(struct carousel_scan *carousel_scan)
+{
+    if (!carousel_scan)
+        return;
+    carousel_scan->closing = true;
+    thread_pool_free(carousel_scan->searcher);
+    if (carousel_scan->step)
+        event_free(carousel_scan->step);
+    if (carousel_scan->rules)
+        evbuffer_free(carousel_scan->rules);
+    if (carousel_scan->names)
+        evbuffer_free(carousel_scan->names);
+    free(carousel_scan);
+}
