@@ -9,15 +9,15 @@ daemon_pagecastd_SOURCES = \
 	daemon/command.h \
 	daemon/command_play.c \
 	daemon/commands.c daemon/commands.h \
-	daemon/connection.c daemon/connection.h \
+	daemon/uplink/tcp_connection.c daemon/uplink/tcp_connection.h \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/core/context.h \
 	daemon/control.c daemon/control.h \
-	daemon/desk.c daemon/desk.h \
+	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \
 	daemon/downlink/downlink.c daemon/downlink/downlink.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
 	daemon/downlink/pacer.c daemon/downlink/pacer.h \
-	daemon/guard.c daemon/guard.h \
+	daemon/uplink/acl.c daemon/uplink/acl.h \
 	daemon/core/identifiers.c daemon/core/identifiers.h \
 	daemon/core/identifiers_format.c daemon/core/identifiers_format.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
@@ -45,7 +45,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/preflight.c daemon/preflight.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/push.c daemon/broadcast/push.h \
-	daemon/recorder.c daemon/recorder.h \
+	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
 	daemon/reloader.c daemon/reloader.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/reconfigure.c \
@@ -64,9 +64,9 @@ daemon_pagecastd_SOURCES = \
 	daemon/core/stats.c daemon/core/stats.h \
 	daemon/status.c daemon/status.h \
 	daemon/survey.c daemon/survey.h \
-	daemon/uplink_tcp.c daemon/uplink_tcp.h \
-	daemon/uplink_udp.c daemon/uplink_udp.h \
-	daemon/uplinks.c daemon/uplinks.h \
+	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
+	daemon/uplink/udp.c daemon/uplink/udp.h \
+	daemon/uplink/listeners.c daemon/uplink/listeners.h \
 	daemon/warnings.c daemon/warnings.h \
 	daemon/content/watch.c daemon/content/watch.h \
 	daemon/web.c daemon/web.h \

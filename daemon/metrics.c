@@ -58,10 +58,10 @@ static void write_uplink(const struct parts *parts, struct evbuffer *out)
     for (size_t i = 0; i < REFUSAL_KINDS; i++)
         labelled(family, "reason", refusal_names[i], stats->refusals[i]);
     plain(begin(out, "gauge", "connections", "Open TCP connections."),
-          (double)uplinks_connections(parts->uplinks));
+          (double)listeners_connections(parts->uplinks));
     family = begin(out, "counter", "kernel_drops_total",
                    "Datagrams that the kernel dropped or refused.");
-    labelled(family, "link", "uplink", uplinks_kernel_drops(parts->uplinks));
+    labelled(family, "link", "uplink", listeners_kernel_drops(parts->uplinks));
     labelled(family, "link", "downlink", stats->unsent_packets);
 }
 

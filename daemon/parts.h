@@ -3,12 +3,12 @@
 
 #include "daemon/reloader.h"
 #include "daemon/survey.h"
-#include "daemon/uplinks.h"
+#include "daemon/uplink/listeners.h"
 
 struct parts {
     struct context *context;
     struct broadcaster *broadcaster;
-    struct uplinks *uplinks;
+    struct listeners *uplinks;
     struct reloader *reloader;
     struct survey *survey;
 };

@@ -28,7 +28,7 @@ struct server {
     int state_dir;
     struct identifiers *identifiers;
     struct state *state;
-    struct desk *desk;
+    struct request_handler *request_handler;
     struct control *control;
     struct http *web;
 };
@@ -87,10 +87,10 @@ static bool start_broadcasting(struct server *server, struct error *error)
     server->parts.broadcaster = broadcaster_new(context, server->identifiers, error);
     if (!server->parts.broadcaster)
         return false;
-    server->desk = desk_new(context, server->parts.broadcaster);
-    if (!server->desk)
+    server->request_handler = request_handler_new(context, server->parts.broadcaster);
+    if (!server->request_handler)
         return cannot_start(error);
-    server->parts.uplinks = uplinks_new(context, server->desk, error);
+    server->parts.uplinks = listeners_new(context, server->request_handler, error);
     if (!server->parts.uplinks)
         return false;
     if (server->state_dir >= 0)
@@ -139,8 +139,8 @@ static void stop(struct server *server)
     }
     http_free(server->web);
     control_free(server->control);
-    uplinks_free(parts->uplinks);
-    desk_free(server->desk);
+    listeners_free(parts->uplinks);
+    request_handler_free(server->request_handler);
     state_free(server->state, true);
     broadcaster_free(parts->broadcaster);
     identifiers_free(server->identifiers);
@@ -162,7 +162,7 @@ static void log_start(const struct server *server)
     size_t channels = config->downlink.channels.count;
     log_say(LOG_INFO, "serving %s: requests on %s; %zu channel%s to %s%s on %s, %s in all",
             config->content.root ? config->content.root : "from mirrors",
-            uplinks_describe(server->parts.uplinks), channels, channels == 1 ? "" : "s",
+            listeners_describe(server->parts.uplinks), channels, channels == 1 ? "" : "s",
             address_format(config_destination(config, 0)).text,
             config_destination(config, 1) ? " and more" : "", config->downlink.interface,
             units_rate(config_total_rate(config)).text);

@@ -104,7 +104,7 @@ json_t *status_json(const struct parts *parts, json_t *queues)
         {"broadcasts", stats->broadcasts},
         {"air_bytes", stats_total_air_bytes(stats)},
         {"unicast_bytes", (uint64_t)fmin(stats->unicast_bytes, 0x1p62)},
-        {"kernel_drops", uplinks_kernel_drops(parts->uplinks) + stats->unsent_packets},
+        {"kernel_drops", listeners_kernel_drops(parts->uplinks) + stats->unsent_packets},
     };
     for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
         json_object_set_new(status, counts[i].key, json_integer((json_int_t)counts[i].value));

@@ -1,6 +1,6 @@
-#include "daemon/desk.h"
+#include "daemon/uplink/request_handler.h"
 
-#include "daemon/recorder.h"
+#include "daemon/uplink/trace_writer.h"
 #include "os/clock.h"
 #include "util/entropy.h"
 
@@ -15,15 +15,15 @@ enum {
     ANSWER_MAX = UPLINK_LINE_MAX
 };
 
-struct desk {
+struct request_handler {
     struct context *context;
     struct broadcaster *broadcaster;
     struct page_table *page_table;
-    struct recorder *recorder;
+    struct trace_writer *trace_writer;
     uint64_t client_key;
     double now;
     size_t lines; /* since the slot clock was last looked at */
-    struct guard guard;
+    struct acl acl;
 };
 
 /* A GET, without its name. */
@@ -39,7 +39,7 @@ struct order {
 /* An order that waits for its page to be looked up. */
 struct parked {
     struct waiter waiter;
-    struct desk *desk;
+    struct request_handler *request_handler;
     struct order order;
     char text[]; /* of its spans */
 };
@@ -51,13 +51,13 @@ static void answer(struct caller *caller, struct span id, const char *words, con
     caller->answer(caller, line, (size_t)length);
 }
 
-static void conclude(struct desk *desk, const struct order *order, const struct page *page,
-                     enum result result)
+static void conclude(struct request_handler *request_handler, const struct order *order,
+                     const struct page *page, enum result result)
 {
     /* Gateways keep their copy of a page that is unavailable. */
     if (result == RESULT_WITHDRAWN)
         result = claim_is_made(&order->claim) ? RESULT_NOT_FOUND : RESULT_UNAVAILABLE;
-    desk->context->stats.results[result] += order->lines;
+    request_handler->context->stats.results[result] += order->lines;
     if (!order->caller)
         return;
     if (page && result == RESULT_OK) {
@@ -71,15 +71,15 @@ static void conclude(struct desk *desk, const struct order *order, const struct 
     }
 }
 
-static enum result place(struct desk *desk, const struct order *order, struct page *page,
-                         double now)
+static enum result place(struct request_handler *request_handler, const struct order *order,
+                         struct page *page, double now)
 {
     struct wish wish = order->wish;
-    if (!broadcaster_scheduler(desk->broadcaster, wish.zone) ||
-        order->zone_born != desk->context->zones.entries[wish.zone].born)
+    if (!broadcaster_scheduler(request_handler->broadcaster, wish.zone) ||
+        order->zone_born != request_handler->context->zones.entries[wish.zone].born)
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
-        origins_note_request(page_table_origins(desk->page_table), page->name);
+        origins_note_request(page_table_origins(request_handler->page_table), page->name);
     enum claim_match match = claim_compare(&order->claim, &page->version, page_media_type(page));
     if (match == CLAIM_SAME && wish.need.length == 0)
         return RESULT_CURRENT;
@@ -87,15 +87,15 @@ static enum result place(struct desk *desk, const struct order *order, struct pa
         wish.need = span_of("0"); /* for the sake of the announcement that goes with it */
     if (match == CLAIM_OTHER)
         wish.need.length = 0; /* those are holes in another version */
-    switch (broadcaster_admit(desk->broadcaster, page, &wish, now)) {
+    switch (broadcaster_admit(request_handler->broadcaster, page, &wish, now)) {
     case ENQUEUE_QUEUED:
-        recorder_note(desk->recorder, page, wish.count, wish.arrival);
+        trace_writer_note(request_handler->trace_writer, page, wish.count, wish.arrival);
         return RESULT_OK;
     case ENQUEUE_REPAIR:
-        desk->context->stats.repair_requests++;
+        request_handler->context->stats.repair_requests++;
         return RESULT_OK;
     case ENQUEUE_REPEAT:
-        desk->context->stats.repeats++;
+        request_handler->context->stats.repeats++;
         return RESULT_OK;
     default:
         return RESULT_BUSY;
@@ -107,8 +107,8 @@ static void on_page_ready(struct waiter *waiter, struct page *page, enum result 
     struct parked *parked = (struct parked *)waiter;
     struct caller *caller = parked->order.caller;
     if (page)
-        result = place(parked->desk, &parked->order, page, clock_now());
-    conclude(parked->desk, &parked->order, page, result);
+        result = place(parked->request_handler, &parked->order, page, clock_now());
+    conclude(parked->request_handler, &parked->order, page, result);
     free(parked);
     if (caller) {
         caller->waiting--;
@@ -123,9 +123,11 @@ static bool is_bare(const struct order *order)
 }
 
 /* Bare orders differ only in their count, so a crowd of them takes the room of one. */
-static bool merge_with_last(struct desk *desk, const struct order *order, const struct page *page)
+static bool merge_with_last(struct request_handler *request_handler, const struct order *order,
+                            const struct page *page)
 {
-    struct parked *last = (struct parked *)page_table_last_waiter(desk->page_table, page);
+    struct parked *last =
+        (struct parked *)page_table_last_waiter(request_handler->page_table, page);
     if (!last || last->waiter.ready != on_page_ready || !is_bare(order) || !is_bare(&last->order) ||
         last->order.wish.zone != order->wish.zone || last->order.zone_born != order->zone_born ||
         last->order.wish.count > UINT32_MAX - order->wish.count)
@@ -143,7 +145,8 @@ static struct span copy_span(char **room, struct span span)
     return copy;
 }
 
-static bool park(struct desk *desk, const struct order *order, const char *name)
+static bool park(struct request_handler *request_handler, const struct order *order,
+                 const char *name)
 {
     const size_t caller_size = 256; /* about what an uplink keeps for the answer */
     size_t size = sizeof(struct parked) + order->id.length + order->wish.need.length;
@@ -152,13 +155,13 @@ static bool park(struct desk *desk, const struct order *order, const char *name)
         return false;
     *parked = (struct parked){
         .waiter = {.ready = on_page_ready, .size = size + (order->caller ? caller_size : 0)},
-        .desk = desk,
+        .request_handler = request_handler,
         .order = *order,
     };
     char *room = parked->text;
     parked->order.id = copy_span(&room, order->id);
     parked->order.wish.need = copy_span(&room, order->wish.need);
-    if (!page_table_await(desk->page_table, name, &parked->waiter)) {
+    if (!page_table_await(request_handler->page_table, name, &parked->waiter)) {
         free(parked);
         return false;
     }
@@ -167,37 +170,42 @@ static bool park(struct desk *desk, const struct order *order, const char *name)
     return true;
 }
 
-static void take_get(struct desk *desk, struct order *order, const struct request *request,
-                     const struct permit *permit)
+static void take_get(struct request_handler *request_handler, struct order *order,
+                     const struct request *request, const struct permit *permit)
 {
     order->claim = request->claim;
-    order->zone_born = desk->context->zones.entries[order->wish.zone].born;
-    order->wish = (struct wish){
-        .count = 1, .zone = order->wish.zone, .need = request->need, .arrival = desk->now};
+    order->zone_born = request_handler->context->zones.entries[order->wish.zone].born;
+    order->wish = (struct wish){.count = 1,
+                                .zone = order->wish.zone,
+                                .need = request->need,
+                                .arrival = request_handler->now};
     if (permit->is_relay)
         order->wish.count = request->count;
     else if (request->count != 1)
-        desk->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
+        request_handler->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
     if (request->client.length > 0)
-        order->wish.client =
-            XXH3_64bits_withSeed(request->client.at, request->client.length, desk->client_key) | 1;
+        order->wish.client = XXH3_64bits_withSeed(request->client.at, request->client.length,
+                                                  request_handler->client_key) |
+                             1;
 
-    struct page *page = page_table_find(desk->page_table, request->name);
+    struct page *page = page_table_find(request_handler->page_table, request->name);
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !order->caller && !claim_is_made(&order->claim);
-    if (page && (only_queues ? page_table_is_fresh(desk->page_table, page)
-                             : page_table_verify(desk->page_table, page)))
-        conclude(desk, order, page, place(desk, order, page, desk->now));
-    else if (!(page && merge_with_last(desk, order, page)) && !park(desk, order, request->name))
-        conclude(desk, order, NULL, RESULT_BUSY);
+    if (page && (only_queues ? page_table_is_fresh(request_handler->page_table, page)
+                             : page_table_verify(request_handler->page_table, page)))
+        conclude(request_handler, order, page,
+                 place(request_handler, order, page, request_handler->now));
+    else if (!(page && merge_with_last(request_handler, order, page)) &&
+             !park(request_handler, order, request->name))
+        conclude(request_handler, order, NULL, RESULT_BUSY);
 }
 
-static void take_info(const struct desk *desk, const struct order *order)
+static void take_info(const struct request_handler *request_handler, const struct order *order)
 {
-    const struct config *config = desk->context->config;
+    const struct config *config = request_handler->context->config;
     char facts[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
     char *end = facts + sprintf(facts, "tsi=%u channels=", config->downlink.tsi);
-    size_t first = desk->context->zones.entries[order->wish.zone].place;
+    size_t first = request_handler->context->zones.entries[order->wish.zone].place;
     size_t count = config->zones.count > 0 ? 1 : config->downlink.channels.count;
     for (size_t i = first; i < first + count; i++)
         end += sprintf(end, "%s%s", i > first ? "," : "",
@@ -207,8 +215,8 @@ static void take_info(const struct desk *desk, const struct order *order)
     answer(order->caller, order->id, "OK ", facts);
 }
 
-static void take_line(struct desk *desk, struct caller *caller, const struct permit *permit,
-                      struct span line)
+static void take_line(struct request_handler *request_handler, struct caller *caller,
+                      const struct permit *permit, struct span line)
 {
     struct request request;
     enum result result = uplink_parse_request(line, &request);
@@ -216,9 +224,9 @@ static void take_line(struct desk *desk, struct caller *caller, const struct per
         return;
     struct order order = {
         .caller = request.id.length ? caller : NULL, .id = request.id, .lines = 1};
-    if (!guard_charge(&desk->guard, permit, &caller->address, desk->now))
+    if (!acl_charge(&request_handler->acl, permit, &caller->address, request_handler->now))
         result = RESULT_RATE_LIMITED;
-    const struct context *context = desk->context;
+    const struct context *context = request_handler->context;
     int zone = request.zone.length > 0 && context->config->zones.count > 0
                    ? zone_table_find(&context->zones, request.zone)
                    : permit->zone;
@@ -226,14 +234,15 @@ static void take_line(struct desk *desk, struct caller *caller, const struct per
     if (result == RESULT_OK && zone == ZONE_NONE)
         result = RESULT_NO_ZONE;
     if (result != RESULT_OK)
-        conclude(desk, &order, NULL, result);
+        conclude(request_handler, &order, NULL, result);
     else if (request.verb == VERB_GET)
-        take_get(desk, &order, &request, permit);
+        take_get(request_handler, &order, &request, permit);
     else if (order.caller)
-        take_info(desk, &order);
+        take_info(request_handler, &order);
 }
 
-void desk_expect(const struct desk *desk, const struct span *texts, size_t count)
+void request_handler_expect(const struct request_handler *request_handler, const struct span *texts,
+                            size_t count)
 {
     if (count < 2)
         return;
@@ -247,65 +256,67 @@ void desk_expect(const struct desk *desk, const struct span *texts, size_t count
         names[i] = (struct span){texts[i].at + start, end - start};
     }
     const struct page *likely[PAGE_TABLE_PREFETCH_MAX];
-    page_table_prefetch(desk->page_table, names, count, likely);
-    const struct scheduler *scheduler = broadcaster_scheduler(desk->broadcaster, 0);
+    page_table_prefetch(request_handler->page_table, names, count, likely);
+    const struct scheduler *scheduler = broadcaster_scheduler(request_handler->broadcaster, 0);
     for (size_t i = 0; scheduler && i < count; i++)
         if (likely[i])
             scheduler_prefetch(scheduler, &likely[i]->queue);
 }
 
-void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
-               struct span text)
+void request_handler_take(struct request_handler *request_handler, struct caller *caller,
+                          const struct permit *permit, struct span text)
 {
     while (text.length > 0) {
         struct span lines[PAGE_TABLE_PREFETCH_MAX];
         size_t count = 0;
         while (count < PAGE_TABLE_PREFETCH_MAX && text.length > 0)
             lines[count++] = span_take(&text, '\n');
-        desk_expect(desk, lines, count);
+        request_handler_expect(request_handler, lines, count);
         for (size_t i = 0; i < count; i++)
-            take_line(desk, caller, permit, lines[i]);
-        desk->lines += count;
-        if (desk->lines >= LINES_BETWEEN_TICKS) {
-            desk->lines = 0;
-            broadcaster_keep_time(desk->broadcaster);
+            take_line(request_handler, caller, permit, lines[i]);
+        request_handler->lines += count;
+        if (request_handler->lines >= LINES_BETWEEN_TICKS) {
+            request_handler->lines = 0;
+            broadcaster_keep_time(request_handler->broadcaster);
         }
     }
 }
 
-void desk_begin(struct desk *desk)
+void request_handler_begin(struct request_handler *request_handler)
 {
-    desk->now = clock_now();
-    stats_mark_time(&desk->context->stats, desk->now);
-    page_table_poll(desk->page_table, desk->now);
+    request_handler->now = clock_now();
+    stats_mark_time(&request_handler->context->stats, request_handler->now);
+    page_table_poll(request_handler->page_table, request_handler->now);
 }
 
-bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit)
+bool request_handler_permit(struct request_handler *request_handler, const struct address *source,
+                            struct permit *permit)
 {
     struct address plain = address_unmapped(source);
-    return guard_admit(&desk->guard, &plain, permit, desk->now);
+    return acl_admit(&request_handler->acl, &plain, permit, request_handler->now);
 }
 
-struct desk *desk_new(struct context *context, struct broadcaster *broadcaster)
+struct request_handler *request_handler_new(struct context *context,
+                                            struct broadcaster *broadcaster)
 {
-    struct desk *desk = calloc(1, sizeof *desk);
-    if (!desk)
+    struct request_handler *request_handler = calloc(1, sizeof *request_handler);
+    if (!request_handler)
         return NULL;
-    desk->context = context;
-    desk->broadcaster = broadcaster;
-    desk->page_table = broadcaster_page_table(broadcaster);
-    desk->client_key = entropy_u64();
-    guard_init(&desk->guard, context);
-    desk->recorder = recorder_new(context);
-    if (desk->recorder)
-        return desk;
-    free(desk);
+    request_handler->context = context;
+    request_handler->broadcaster = broadcaster;
+    request_handler->page_table = broadcaster_page_table(broadcaster);
+    request_handler->client_key = entropy_u64();
+    acl_init(&request_handler->acl, context);
+    request_handler->trace_writer = trace_writer_new(context);
+    if (request_handler->trace_writer)
+        return request_handler;
+    free(request_handler);
     return NULL;
 }
 
-void desk_free(struct desk *desk)
+void request_handler_free(struct request_handler *request_handler)
 {
-    if (desk)
-        recorder_free(desk->recorder);
-    free(desk);
+    if (request_handler)
+        trace_writer_free(request_handler->trace_writer);
+    free(request_handler);
 }

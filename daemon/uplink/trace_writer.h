@@ -4,14 +4,14 @@
 #include "daemon/content/page.h"
 #include "daemon/core/context.h"
 
-struct recorder;
+struct trace_writer;
 
 /* Returns NULL with errno set. */
-struct recorder *recorder_new(const struct context *context);
+struct trace_writer *trace_writer_new(const struct context *context);
 
 /* Writes what is left first. */
-void recorder_free(struct recorder *recorder);
+void trace_writer_free(struct trace_writer *trace_writer);
 
 /* Does nothing without uplink.trace. Rows that find 4 MiB unwritten are dropped, with a warning. */
-void recorder_note(struct recorder *recorder, const struct page *page, uint32_t count,
-                   double arrival);
+void trace_writer_note(struct trace_writer *trace_writer, const struct page *page, uint32_t count,
+                       double arrival);

@@ -1,4 +1,4 @@
-#include "daemon/connection.h"
+#include "daemon/uplink/tcp_connection.h"
 
 #include "os/clock.h"
 #include "os/socket.h"
@@ -13,7 +13,7 @@
 enum {
     READ_SIZE = 8192,
     LINE_KEPT = UPLINK_LINE_MAX + 1, /* enough to tell that a line is too long */
-    WAITING_MAX = 64,                /* requests at the desk, past which reading pauses */
+    WAITING_MAX = 64, /* requests at the request handler, past which reading pauses */
     KERNEL_BUFFER = 64 * 1024,
     UNSENT_MAX = 1024 * 1024,
     ALL_UNSENT_MAX = 16 * 1024 * 1024,
@@ -30,7 +30,7 @@ struct connection {
     struct caller caller;
     struct connections *all;
     TAILQ_ENTRY(connection) link;
-    int fd; /* -1 once closed; the record stays until the desk is done with it */
+    int fd; /* -1 once closed; the record stays until the request handler is done with it */
     struct event *event;
     short awaited;
     double idle_at;
@@ -60,7 +60,7 @@ static void bytes_clear(struct bytes *bytes)
 
 static uint32_t *held_by(struct connections *connections, const struct address *source)
 {
-    return &connections->held[guard_bucket(connections->key, source)];
+    return &connections->held[acl_bucket(connections->key, source)];
 }
 
 static void close_connection(struct connection *connection)
@@ -172,7 +172,7 @@ static void keep_start_of_line(struct bytes *line, struct span more)
 static void take_kept_line(struct connection *connection, const struct permit *permit)
 {
     struct span line = {connection->line.at, connection->line.used};
-    desk_take(connection->all->desk, &connection->caller, permit, line);
+    request_handler_take(connection->all->request_handler, &connection->caller, permit, line);
     bytes_clear(&connection->line);
 }
 
@@ -187,7 +187,7 @@ static bool take_bytes(struct connection *connection, const struct permit *permi
             keep_start_of_line(&connection->line, span_take(&whole, '\n'));
             take_kept_line(connection, permit);
         }
-        desk_take(connection->all->desk, &connection->caller, permit, whole);
+        request_handler_take(connection->all->request_handler, &connection->caller, permit, whole);
     }
     keep_start_of_line(&connection->line, rest);
     return last_end != NULL;
@@ -202,8 +202,9 @@ static void receive(struct connection *connection)
         return;
     }
     struct permit permit;
-    desk_begin(connection->all->desk);
-    if (count < 0 || !desk_permit(connection->all->desk, &connection->caller.address, &permit)) {
+    request_handler_begin(connection->all->request_handler);
+    if (count < 0 || !request_handler_permit(connection->all->request_handler,
+                                             &connection->caller.address, &permit)) {
         close_connection(connection);
         return;
     }
@@ -227,7 +228,7 @@ static void on_event(evutil_socket_t fd, short what, void *argument)
              connection->unsent.used ? REFUSAL_UNREAD_ANSWERS : REFUSAL_IDLE_CONNECTION);
 }
 
-void connection_open(struct connections *connections, int fd, const struct address *peer)
+void tcp_connection_open(struct connections *connections, int fd, const struct address *peer)
 {
     struct connection *connection = malloc(sizeof *connection);
     struct event *event = event_new(connections->context->base, fd, 0, on_event, connection);
@@ -271,10 +272,11 @@ bool connections_make_room(struct connections *connections, const struct address
     return false;
 }
 
-void connections_init(struct connections *connections, struct context *context, struct desk *desk)
+void connections_init(struct connections *connections, struct context *context,
+                      struct request_handler *request_handler)
 {
     connections->context = context;
-    connections->desk = desk;
+    connections->request_handler = request_handler;
     connections->key = entropy_u64();
     TAILQ_INIT(&connections->open);
 }

@@ -1,23 +1,23 @@
-#include "daemon/uplinks.h"
+#include "daemon/uplink/listeners.h"
 
-#include "daemon/uplink_tcp.h"
-#include "daemon/uplink_udp.h"
+#include "daemon/uplink/tcp_listener.h"
+#include "daemon/uplink/udp.h"
 #include "os/socket.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <systemd/sd-daemon.h>
 
-struct uplinks {
+struct listeners {
     struct connections connections;
     struct uplink_udp *udp[CONFIG_LISTENERS_MAX];
-    struct uplink_tcp *tcp[CONFIG_LISTENERS_MAX];
+    struct tcp_listener *tcp[CONFIG_LISTENERS_MAX];
     size_t udp_count;
     size_t tcp_count;
     char description[2 * CONFIG_LISTENERS_MAX * (sizeof(struct address_text) + 8)];
 };
 
-static bool adopt(struct uplinks *uplinks, int fd, int type, const struct address *address,
+static bool adopt(struct listeners *uplinks, int fd, int type, const struct address *address,
                   struct error *error)
 {
     struct connections *connections = &uplinks->connections;
@@ -27,13 +27,13 @@ static bool adopt(struct uplinks *uplinks, int fd, int type, const struct addres
     const void *adopted;
     if (type == SOCK_DGRAM)
         adopted = uplinks->udp[uplinks->udp_count++] =
-            uplink_udp_new(connections->context, connections->desk, fd);
+            uplink_udp_new(connections->context, connections->request_handler, fd);
     else
-        adopted = uplinks->tcp[uplinks->tcp_count++] = uplink_tcp_new(connections, fd);
+        adopted = uplinks->tcp[uplinks->tcp_count++] = tcp_listener_new(connections, fd);
     return adopted || error_set(error, "out of memory");
 }
 
-static bool open_each(struct uplinks *uplinks, const struct address *addresses, size_t count,
+static bool open_each(struct listeners *uplinks, const struct address *addresses, size_t count,
                       int type, struct error *error)
 {
     for (size_t i = 0; i < count; i++) {
@@ -45,7 +45,7 @@ static bool open_each(struct uplinks *uplinks, const struct address *addresses, 
     return true;
 }
 
-static bool adopt_activated(struct uplinks *uplinks, int fd, struct error *error)
+static bool adopt_activated(struct listeners *uplinks, int fd, struct error *error)
 {
     struct address address = {.v6 = {0}};
     socklen_t size = sizeof address;
@@ -60,7 +60,7 @@ static bool adopt_activated(struct uplinks *uplinks, int fd, struct error *error
     return adopt(uplinks, fd, udp ? SOCK_DGRAM : SOCK_STREAM, &address, error);
 }
 
-static bool open_all(struct uplinks *uplinks, const struct config *config, struct error *error)
+static bool open_all(struct listeners *uplinks, const struct config *config, struct error *error)
 {
     int activated = sd_listen_fds(1);
     for (int i = 0; i < activated; i++)
@@ -72,38 +72,39 @@ static bool open_all(struct uplinks *uplinks, const struct config *config, struc
                                        SOCK_STREAM, error));
 }
 
-struct uplinks *uplinks_new(struct context *context, struct desk *desk, struct error *error)
+struct listeners *listeners_new(struct context *context, struct request_handler *request_handler,
+                                struct error *error)
 {
-    struct uplinks *uplinks = calloc(1, sizeof *uplinks);
+    struct listeners *uplinks = calloc(1, sizeof *uplinks);
     if (!uplinks) {
         error_set(error, "out of memory");
         return NULL;
     }
-    connections_init(&uplinks->connections, context, desk);
+    connections_init(&uplinks->connections, context, request_handler);
     if (open_all(uplinks, context->config, error))
         return uplinks;
-    uplinks_free(uplinks);
+    listeners_free(uplinks);
     return NULL;
 }
 
-void uplinks_free(struct uplinks *uplinks)
+void listeners_free(struct listeners *uplinks)
 {
     if (!uplinks)
         return;
     for (size_t i = 0; i < uplinks->udp_count; i++)
         uplink_udp_free(uplinks->udp[i]);
     for (size_t i = 0; i < uplinks->tcp_count; i++)
-        uplink_tcp_free(uplinks->tcp[i]);
+        tcp_listener_free(uplinks->tcp[i]);
     connections_close(&uplinks->connections);
     free(uplinks);
 }
 
-const char *uplinks_describe(const struct uplinks *uplinks)
+const char *listeners_describe(const struct listeners *uplinks)
 {
     return *uplinks->description ? uplinks->description : "no uplink";
 }
 
-uint64_t uplinks_kernel_drops(const struct uplinks *uplinks)
+uint64_t listeners_kernel_drops(const struct listeners *uplinks)
 {
     uint64_t drops = 0;
     for (size_t i = 0; i < uplinks->udp_count; i++)
@@ -111,7 +112,7 @@ uint64_t uplinks_kernel_drops(const struct uplinks *uplinks)
     return drops;
 }
 
-size_t uplinks_connections(const struct uplinks *uplinks)
+size_t listeners_connections(const struct listeners *uplinks)
 {
     return uplinks->connections.count;
 }

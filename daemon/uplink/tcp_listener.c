@@ -1,4 +1,4 @@
-#include "daemon/uplink_tcp.h"
+#include "daemon/uplink/tcp_listener.h"
 
 #include "os/clock.h"
 #include "os/file.h"
@@ -15,7 +15,7 @@ enum {
 
 #define PAUSE_SECONDS 0.1
 
-struct uplink_tcp {
+struct tcp_listener {
     struct connections *connections;
     int fd;
     struct event *readable;
@@ -24,7 +24,7 @@ struct uplink_tcp {
     struct log_limit refusals;
 };
 
-static bool find_room(struct uplink_tcp *uplink, const struct address *peer)
+static bool find_room(struct tcp_listener *uplink, const struct address *peer)
 {
     struct context *context = uplink->connections->context;
     size_t limit = MIN(context->config->uplink.max_connections, uplink->most_descriptors);
@@ -40,7 +40,7 @@ static bool find_room(struct uplink_tcp *uplink, const struct address *peer)
 }
 
 /* The socket stays readable while accepting fails, which would make the loop spin. */
-static void pause_accepting(struct uplink_tcp *uplink)
+static void pause_accepting(struct tcp_listener *uplink)
 {
     log_limited(&uplink->refusals, "cannot accept connections: %s", strerror(errno));
     struct timeval pause = clock_timeval(PAUSE_SECONDS);
@@ -51,15 +51,15 @@ static void pause_accepting(struct uplink_tcp *uplink)
 static void on_pause_over(evutil_socket_t fd, short what, void *uplink)
 {
     (void)fd, (void)what;
-    event_add(((struct uplink_tcp *)uplink)->readable, NULL);
+    event_add(((struct tcp_listener *)uplink)->readable, NULL);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
 {
     (void)what;
-    struct uplink_tcp *uplink = argument;
-    struct desk *desk = uplink->connections->desk;
-    desk_begin(desk);
+    struct tcp_listener *uplink = argument;
+    struct request_handler *request_handler = uplink->connections->request_handler;
+    request_handler_begin(request_handler);
     for (int i = 0; i < ACCEPTS_AT_ONCE; i++) {
         struct address peer;
         socklen_t size = sizeof peer;
@@ -70,16 +70,16 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
                 pause_accepting(uplink);
             return;
         }
-        if (desk_permit(desk, &peer, &permit) && find_room(uplink, &peer))
-            connection_open(uplink->connections, accepted, &peer);
+        if (request_handler_permit(request_handler, &peer, &permit) && find_room(uplink, &peer))
+            tcp_connection_open(uplink->connections, accepted, &peer);
         else
             file_close(accepted);
     }
 }
 
-struct uplink_tcp *uplink_tcp_new(struct connections *connections, int fd)
+struct tcp_listener *tcp_listener_new(struct connections *connections, int fd)
 {
-    struct uplink_tcp *uplink = malloc(sizeof *uplink);
+    struct tcp_listener *uplink = malloc(sizeof *uplink);
     if (!uplink) {
         file_close(fd);
         return NULL;
@@ -87,7 +87,7 @@ struct uplink_tcp *uplink_tcp_new(struct connections *connections, int fd)
     struct event_base *base = connections->context->base;
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
-    *uplink = (struct uplink_tcp){
+    *uplink = (struct tcp_listener){
         .connections = connections,
         .fd = fd,
         .readable = event_new(base, fd, EV_READ | EV_PERSIST, on_readable, uplink),
@@ -96,11 +96,11 @@ struct uplink_tcp *uplink_tcp_new(struct connections *connections, int fd)
     };
     if (uplink->readable && uplink->pause_over && event_add(uplink->readable, NULL) == 0)
         return uplink;
-    uplink_tcp_free(uplink);
+    tcp_listener_free(uplink);
     return NULL;
 }
 
-void uplink_tcp_free(struct uplink_tcp *uplink)
+void tcp_listener_free(struct tcp_listener *uplink)
 {
     if (!uplink)
         return;

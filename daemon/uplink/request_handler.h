@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/broadcast/broadcaster.h"
-#include "daemon/guard.h"
+#include "daemon/uplink/acl.h"
 
 /* The other end of a datagram or a connection; the first member of the uplink's own record. */
 struct caller {
@@ -14,21 +14,24 @@ struct caller {
     unsigned waiting;
 };
 
-struct desk;
+struct request_handler;
 
 /* Returns NULL with errno set. */
-struct desk *desk_new(struct context *context, struct broadcaster *broadcaster);
-void desk_free(struct desk *desk);
+struct request_handler *request_handler_new(struct context *context,
+                                            struct broadcaster *broadcaster);
+void request_handler_free(struct request_handler *request_handler);
 
 /* Call it after each read from a socket, and before handing over what was read. */
-void desk_begin(struct desk *desk);
+void request_handler_begin(struct request_handler *request_handler);
 
 /* Whether a source may use the uplink at all. A refusal is counted. */
-bool desk_permit(struct desk *desk, const struct address *source, struct permit *permit);
+bool request_handler_permit(struct request_handler *request_handler, const struct address *source,
+                            struct permit *permit);
 
 /* A hint that these texts come next, up to PAGE_TABLE_PREFETCH_MAX of them. */
-void desk_expect(const struct desk *desk, const struct span *texts, size_t count);
+void request_handler_expect(const struct request_handler *request_handler, const struct span *texts,
+                            size_t count);
 
 /* Takes lines with LF between them. */
-void desk_take(struct desk *desk, struct caller *caller, const struct permit *permit,
-               struct span text);
+void request_handler_take(struct request_handler *request_handler, struct caller *caller,
+                          const struct permit *permit, struct span text);

@@ -1,4 +1,4 @@
-#include "daemon/uplink_udp.h"
+#include "daemon/uplink/udp.h"
 
 #include "os/clock.h"
 #include "os/file.h"
@@ -44,7 +44,7 @@ struct reply {
 
 struct uplink_udp {
     struct context *context;
-    struct desk *desk;
+    struct request_handler *request_handler;
     int fd;
     struct event *readable;
     struct precise_timer *pause;
@@ -123,7 +123,7 @@ static void take_datagram(struct uplink_udp *uplink, size_t index)
 {
     const struct mmsghdr *message = &uplink->messages[index];
     struct permit permit;
-    if (!desk_permit(uplink->desk, &uplink->sources[index], &permit))
+    if (!request_handler_permit(uplink->request_handler, &uplink->sources[index], &permit))
         return;
     struct reply *reply = uplink->spare ? uplink->spare : malloc(sizeof *reply);
     if (!reply)
@@ -135,8 +135,8 @@ static void take_datagram(struct uplink_udp *uplink, size_t index)
         .arrival_size = message->msg_hdr.msg_controllen,
         .allowance = message->msg_len,
     };
-    desk_take(uplink->desk, &reply->caller, &permit,
-              (struct span){uplink->buffers[index], message->msg_len});
+    request_handler_take(uplink->request_handler, &reply->caller, &permit,
+                         (struct span){uplink->buffers[index], message->msg_len});
     uplink->spare = reply->caller.waiting == 0 ? reply : NULL;
     if (uplink->spare)
         send_reply(reply);
@@ -161,14 +161,14 @@ static bool take_batch(struct uplink_udp *uplink)
     int count = recvmmsg(uplink->fd, uplink->messages, uplink->batch, MSG_DONTWAIT, NULL);
     if (count <= 0)
         return false;
-    desk_begin(uplink->desk);
+    request_handler_begin(uplink->request_handler);
     struct span texts[BATCH];
     size_t bytes = 1;
     for (int i = 0; i < count; i++) {
         texts[i] = (struct span){uplink->buffers[i], uplink->messages[i].msg_len};
         bytes += texts[i].length;
     }
-    desk_expect(uplink->desk, texts, (size_t)count);
+    request_handler_expect(uplink->request_handler, texts, (size_t)count);
     for (int i = 0; i < count; i++) {
         take_datagram(uplink, (size_t)i);
         prepare_message(uplink, (size_t)i);
@@ -213,7 +213,8 @@ static void ask_where_datagrams_arrive(int fd)
         socket_set(fd, IPPROTO_IP, IP_PKTINFO, 1);
 }
 
-struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, int fd)
+struct uplink_udp *uplink_udp_new(struct context *context, struct request_handler *request_handler,
+                                  int fd)
 {
     struct uplink_udp *uplink = calloc(1, sizeof *uplink);
     if (!uplink) {
@@ -221,7 +222,7 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, in
         return NULL;
     }
     uplink->context = context;
-    uplink->desk = desk;
+    uplink->request_handler = request_handler;
     uplink->fd = fd;
     uplink->batch = BATCH;
     for (size_t i = 0; i < BATCH; i++)

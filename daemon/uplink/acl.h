@@ -6,15 +6,15 @@
 
 /* Sources share a bucket only by a chance that outsiders cannot steer. */
 enum {
-    GUARD_BUCKETS = 1 << 16
+    ACL_BUCKETS = 1 << 16
 };
 
-struct guard {
+struct acl {
     struct context *context;
     uint64_t key;
     struct log_limit denials;
     struct log_limit excesses;
-    double spent_until[GUARD_BUCKETS]; /* the time up to which a source has used its allowance */
+    double spent_until[ACL_BUCKETS]; /* the time up to which a source has used its allowance */
 };
 
 /* What is known of a source, worked out once for each datagram or read. */
@@ -24,16 +24,15 @@ struct permit {
     double *spent_until; /* NULL if it has no limit */
 };
 
-/* The guard starts zeroed. */
-void guard_init(struct guard *guard, struct context *context);
+/* The acl starts zeroed. */
+void acl_init(struct acl *acl, struct context *context);
 
 /* The same for every port of a host. */
-size_t guard_bucket(uint64_t key, const struct address *source);
+size_t acl_bucket(uint64_t key, const struct address *source);
 
 /* Returns false, and counts that, if the source is not allowed at all. */
-bool guard_admit(struct guard *guard, const struct address *source, struct permit *permit,
-                 double now);
+bool acl_admit(struct acl *acl, const struct address *source, struct permit *permit, double now);
 
 /* Takes one request from the source's allowance, which holds a second's worth. */
-bool guard_charge(struct guard *guard, const struct permit *permit, const struct address *source,
-                  double now);
+bool acl_charge(struct acl *acl, const struct permit *permit, const struct address *source,
+                double now);

@@ -1,14 +1,15 @@
 /* The uplink over UDP. A datagram gets at most one reply, and never one larger than itself. */
 #pragma once
 
-#include "daemon/desk.h"
+#include "daemon/uplink/request_handler.h"
 
 struct uplink_udp;
 
 /* Takes over a bound socket. Returns NULL when out of memory. */
-struct uplink_udp *uplink_udp_new(struct context *context, struct desk *desk, int fd);
+struct uplink_udp *uplink_udp_new(struct context *context, struct request_handler *request_handler,
+                                  int fd);
 
-/* No request may still be waiting at the desk. */
+/* No request may still be waiting at the request handler. */
 void uplink_udp_free(struct uplink_udp *uplink);
 
 /* Datagrams that found the receive buffer full. */

@@ -1,0 +1,58 @@
+#include "daemon/uplink/acl.h"
+
+#include "util/entropy.h"
+
+#include <math.h>
+#include <xxhash.h>
+
+void acl_init(struct acl *acl, struct context *context)
+{
+    acl->context = context;
+    acl->key = entropy_u64();
+}
+
+size_t acl_bucket(uint64_t key, const struct address *source)
+{
+    size_t size;
+    const uint8_t *host = address_host(source, &size);
+    return XXH3_64bits_withSeed(host, size, key) % ACL_BUCKETS;
+}
+
+bool acl_admit(struct acl *acl, const struct address *source, struct permit *permit, double now)
+{
+    const struct config *config = acl->context->config;
+    *permit = (struct permit){
+        .is_relay =
+            network_list_contains(config->uplink.relays.items, config->uplink.relays.count, source),
+        .zone = zone_table_locate(&acl->context->zones, config, source),
+    };
+    if (permit->is_relay)
+        return true;
+    if (!network_list_contains(config->uplink.allow.items, config->uplink.allow.count, source)) {
+        acl->context->stats.refusals[REFUSAL_NOT_ALLOWED]++;
+        if (log_is_due(&acl->denials, now))
+            log_limited(&acl->denials, "ignoring %s, which is not in uplink.allow",
+                        address_format(source).text);
+        return false;
+    }
+    if (config->uplink.rate_limit > 0)
+        permit->spent_until = &acl->spent_until[acl_bucket(acl->key, source)];
+    return true;
+}
+
+bool acl_charge(struct acl *acl, const struct permit *permit, const struct address *source,
+                double now)
+{
+    if (!permit->spent_until)
+        return true;
+    double limit = acl->context->config->uplink.rate_limit;
+    double spent_until = fmax(*permit->spent_until, now - 1);
+    if (spent_until < now) {
+        *permit->spent_until = spent_until + 1 / limit;
+        return true;
+    }
+    if (log_is_due(&acl->excesses, now))
+        log_limited(&acl->excesses, "%s exceeds uplink.rate_limit of %g requests a second",
+                    address_format(source).text, limit);
+    return false;
+}
