@@ -57,10 +57,10 @@ daemon_pagecastd_SOURCES = \
 	daemon/setup.c daemon/setup.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/solo.c daemon/broadcast/solo.h \
-	daemon/state.c daemon/state.h \
+	daemon/state/state.c daemon/state/state.h \
 	daemon/core/state_dir.c daemon/core/state_dir.h \
-	daemon/state_format.c daemon/state_format.h \
-	daemon/state_restore.c \
+	daemon/state/format.c daemon/state/format.h \
+	daemon/state/restore.c \
 	daemon/core/stats.c daemon/core/stats.h \
 	daemon/status.c daemon/status.h \
 	daemon/survey.c daemon/survey.h \

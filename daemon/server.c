@@ -3,7 +3,7 @@
 #include "daemon/control.h"
 #include "daemon/core/state_dir.h"
 #include "daemon/service.h"
-#include "daemon/state.h"
+#include "daemon/state/state.h"
 #include "daemon/web.h"
 #include "os/clock.h"
 #include "os/file.h"

@@ -1,7 +1,7 @@
-#include "daemon/state.h"
+#include "daemon/state/state.h"
 
 #include "daemon/core/state_dir.h"
-#include "daemon/state_format.h"
+#include "daemon/state/format.h"
 #include "os/file.h"
 
 #include <errno.h>

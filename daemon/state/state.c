@@ -1,6 +1,6 @@
-#include "daemon/state.h"
+#include "daemon/state/state.h"
 
-#include "daemon/state_format.h"
+#include "daemon/state/format.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"

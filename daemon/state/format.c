@@ -1,4 +1,4 @@
-#include "daemon/state_format.h"
+#include "daemon/state/format.h"
 
 #include "util/byte_order.h"
 #include "wire/packet.h"
