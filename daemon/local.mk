@@ -41,20 +41,20 @@ daemon_pagecastd_SOURCES = \
 	daemon/parts.h \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
-	daemon/port_owner.c daemon/port_owner.h \
-	daemon/preflight.c daemon/preflight.h \
+	daemon/config/port_owner.c daemon/config/port_owner.h \
+	daemon/config/preflight.c daemon/config/preflight.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/push.c daemon/broadcast/push.h \
 	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
 	daemon/reloader.c daemon/reloader.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/reconfigure.c \
-	daemon/rule_check.c daemon/rule_check.h \
+	daemon/config/rule_check.c daemon/config/rule_check.h \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/server.c daemon/server.h \
 	daemon/service.c daemon/service.h \
-	daemon/setup.c daemon/setup.h \
+	daemon/config/host_config.c daemon/config/host_config.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/solo.c daemon/broadcast/solo.h \
 	daemon/state/state.c daemon/state/state.h \
@@ -67,7 +67,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
 	daemon/uplink/udp.c daemon/uplink/udp.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
-	daemon/warnings.c daemon/warnings.h \
+	daemon/config/warnings.c daemon/config/warnings.h \
 	daemon/content/watch.c daemon/content/watch.h \
 	daemon/web.c daemon/web.h \
 	daemon/core/zone_table.c daemon/core/zone_table.h

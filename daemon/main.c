@@ -1,4 +1,4 @@
-#include "daemon/preflight.h"
+#include "daemon/config/preflight.h"
 #include "daemon/server.h"
 #include "os/log.h"
 #include "os/socket.h"
@@ -23,7 +23,8 @@ static const char help[] =
     "Example:\n"
     "  pagecastd --root /usr/share/doc\n";
 
-static void parse_options(int argc, char **argv, struct setup_source *source, bool *check_only)
+static void parse_options(int argc, char **argv, struct host_config_source *source,
+                          bool *check_only)
 {
     static const struct option options[] = {
         {"config", required_argument, NULL, 'c'}, {"root", required_argument, NULL, 'r'},
@@ -58,21 +59,21 @@ int main(int argc, char **argv)
 {
     log_init("pagecastd");
     signal(SIGHUP, SIG_IGN); /* until there is something to reload */
-    struct setup_source source = {0};
+    struct host_config_source source = {0};
     bool check_only = false;
     parse_options(argc, argv, &source, &check_only);
 
-    struct setup setup;
+    struct host_config host_config;
     struct error error;
-    if (!setup_load(&source, &setup, &error)) {
+    if (!host_config_load(&source, &host_config, &error)) {
         log_say(LOG_ERR, "%s", error.text);
         return EXIT_USAGE;
     }
     if (check_only) {
-        preflight(setup.config, &setup.warnings);
+        preflight(host_config.config, &host_config.warnings);
         log_say(LOG_INFO, "the configuration is valid%s",
-                setup.warnings.count > 0 ? ", but see above" : "");
-        setup_release(&setup);
+                host_config.warnings.count > 0 ? ", but see above" : "");
+        host_config_release(&host_config);
         return EXIT_DONE;
     }
 
@@ -86,7 +87,7 @@ int main(int argc, char **argv)
     /* With a heap for each worker, each would grow to hold the whole cache at some time. */
     mallopt(M_ARENA_MAX, 2);
     bool log_is_threaded = log_start_thread();
-    bool ran = server_run(&source, &setup, &error);
+    bool ran = server_run(&source, &host_config, &error);
     if (!ran)
         log_say(LOG_ERR, "%s", error.text);
     if (log_is_threaded)

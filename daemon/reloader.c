@@ -12,7 +12,7 @@ struct reloader {
     struct job job;
     struct context *context;
     struct broadcaster *broadcaster;
-    const struct setup_source *source;
+    const struct host_config_source *source;
     struct thread_pool *reader;
     struct reload_requests current;
     struct reload_requests next;
@@ -21,16 +21,16 @@ struct reloader {
     bool closing;
 
     /* The worker's, while `reading`. */
-    struct setup setup;
+    struct host_config host_config;
     struct reload_result result;
 };
 
-static bool read_setup(struct job *job)
+static bool read_host_config(struct job *job)
 {
     struct reloader *reloader = (struct reloader *)job;
     struct reload_result *result = &reloader->result;
-    result->applied = setup_load(reloader->source, &reloader->setup, &result->problem);
-    result->warning = warnings_summary(&reloader->setup.warnings);
+    result->applied = host_config_load(reloader->source, &reloader->host_config, &result->problem);
+    result->warning = warnings_summary(&reloader->host_config.warnings);
     return true;
 }
 
@@ -48,7 +48,7 @@ static bool apply(struct reloader *reloader)
 {
     struct context *context = reloader->context;
     struct reload_result *result = &reloader->result;
-    struct setup *fresh = &reloader->setup;
+    struct host_config *fresh = &reloader->host_config;
     if (!broadcaster_prepare(reloader->broadcaster, fresh->config, &result->problem))
         return false;
     config_keep_fixed(fresh->config, context->config, &result->needs_restart);
@@ -61,7 +61,7 @@ static bool apply(struct reloader *reloader)
     if (!same_key(fresh->signing_key, context->signing_key) && ++context->key_generation == 0)
         context->key_generation = 1;
 
-    struct setup old = {.config = context->config, .signing_key = context->signing_key};
+    struct host_config old = {.config = context->config, .signing_key = context->signing_key};
     context->config = fresh->config;
     context->signing_key = fresh->signing_key;
     *fresh = old;
@@ -96,7 +96,7 @@ static void after_reading(struct job *job)
     if (reloader->closing)
         return;
     result->applied = result->applied && apply(reloader);
-    setup_release(&reloader->setup);
+    host_config_release(&reloader->host_config);
     reloader->context->stats.reloads += result->applied;
     reloader->context->stats.failed_reloads += !result->applied;
     if (!result->applied)
@@ -122,13 +122,13 @@ void reloader_start(struct reloader *reloader, struct reload_request *request)
 }
 
 struct reloader *reloader_new(struct context *context, struct broadcaster *broadcaster,
-                              const struct setup_source *source)
+                              const struct host_config_source *source)
 {
     struct reloader *reloader = malloc(sizeof *reloader);
     if (!reloader)
         return NULL;
     *reloader = (struct reloader){
-        .job = {.run = read_setup, .done = after_reading},
+        .job = {.run = read_host_config, .done = after_reading},
         .context = context,
         .broadcaster = broadcaster,
         .source = source,
@@ -148,7 +148,7 @@ void reloader_free(struct reloader *reloader)
         return;
     reloader->closing = true;
     thread_pool_free(reloader->reader);
-    setup_release(&reloader->setup);
+    host_config_release(&reloader->host_config);
     STAILQ_CONCAT(&reloader->current, &reloader->next);
     tell_all(&reloader->current, &(struct reload_result){.problem.text = "the daemon is stopping"});
     free(reloader);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/broadcast/broadcaster.h"
-#include "daemon/setup.h"
+#include "daemon/config/host_config.h"
 
 struct reload_result {
     bool applied;
@@ -21,7 +21,7 @@ struct reloader;
 
 /* `source` must outlive it. Returns NULL with errno set. */
 struct reloader *reloader_new(struct context *context, struct broadcaster *broadcaster,
-                              const struct setup_source *source);
+                              const struct host_config_source *source);
 
 /* Requests that still wait are told that the reload failed. */
 void reloader_free(struct reloader *reloader);

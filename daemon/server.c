@@ -98,7 +98,7 @@ static bool start_broadcasting(struct server *server, struct error *error)
     return server->state_dir < 0 || server->state || cannot_start(error);
 }
 
-static bool start_control(struct server *server, const struct setup_source *source,
+static bool start_control(struct server *server, const struct host_config_source *source,
                           struct error *error)
 {
     struct parts *parts = &server->parts;
@@ -152,8 +152,8 @@ static void stop(struct server *server)
         event_free(server->watchdog);
     if (server->context.base)
         event_base_free(server->context.base);
-    setup_release(&(struct setup){.config = server->context.config,
-                                  .signing_key = server->context.signing_key});
+    host_config_release(&(struct host_config){.config = server->context.config,
+                                              .signing_key = server->context.signing_key});
 }
 
 static void log_start(const struct server *server)
@@ -168,11 +168,12 @@ static void log_start(const struct server *server)
             units_rate(config_total_rate(config)).text);
 }
 
-bool server_run(const struct setup_source *source, struct setup *setup, struct error *error)
+bool server_run(const struct host_config_source *source, struct host_config *host_config,
+                struct error *error)
 {
     struct server server = {
-        .context = {.config = setup->config,
-                    .signing_key = setup->signing_key,
+        .context = {.config = host_config->config,
+                    .signing_key = host_config->signing_key,
                     .key_generation = 1,
                     .stats.started_at = clock_now()},
         .parts.context = &server.context,

@@ -1,7 +1,9 @@
 /* The running daemon: it puts the parts together, and takes them apart again. */
 #pragma once
 
-#include "daemon/setup.h"
+#include "daemon/config/host_config.h"
 
-/* Serves until SIGTERM or SIGINT. It takes over the setup. Returns false if it cannot start. */
-bool server_run(const struct setup_source *source, struct setup *setup, struct error *error);
+/* Serves until SIGTERM or SIGINT. It takes over the host config. Returns false if it cannot start.
+ */
+bool server_run(const struct host_config_source *source, struct host_config *host_config,
+                struct error *error);

@@ -2,6 +2,6 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/warnings.h"
+#include "daemon/config/warnings.h"
 
 void preflight(const struct config *config, struct warnings *warnings);

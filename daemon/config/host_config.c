@@ -1,7 +1,7 @@
-#include "daemon/setup.h"
+#include "daemon/config/host_config.h"
 
+#include "daemon/config/rule_check.h"
 #include "daemon/downlink/interface.h"
-#include "daemon/rule_check.h"
 #include "os/file.h"
 #include "os/keyfile.h"
 #include "os/socket.h"
@@ -23,7 +23,7 @@ static bool replace_path(char **path, const char *with, struct error *error)
     return *path || error_set(error, "out of memory");
 }
 
-static bool check_root(const struct config *config, const struct setup_source *source,
+static bool check_root(const struct config *config, const struct host_config_source *source,
                        struct error *error)
 {
     const char *root = config->content.root;
@@ -83,9 +83,9 @@ static bool check_certificates(const struct config *config, struct error *error)
 }
 
 /* A key that only root may read comes as a systemd credential of the same name. */
-static bool find_credential(struct setup *setup, char credential[PATH_MAX])
+static bool find_credential(struct host_config *host_config, char credential[PATH_MAX])
 {
-    const char *path = setup->config->signing.key;
+    const char *path = host_config->config->signing.key;
     const char *directory = getenv("CREDENTIALS_DIRECTORY");
     if (!directory || access(path, R_OK) == 0)
         return false;
@@ -95,46 +95,47 @@ static bool find_credential(struct setup *setup, char credential[PATH_MAX])
     const off_t placeholder = 1; /* what the unit passes when there is no key */
     if (stat(credential, &copy) != 0 || copy.st_size <= placeholder)
         return false;
-    setup->key_is_outdated = stat(path, &original) == 0 && original.st_ctime > copy.st_ctime;
+    host_config->key_is_outdated = stat(path, &original) == 0 && original.st_ctime > copy.st_ctime;
     return true;
 }
 
-static bool load_key(struct setup *setup, struct error *error)
+static bool load_key(struct host_config *host_config, struct error *error)
 {
-    const char *path = setup->config->signing.key;
+    const char *path = host_config->config->signing.key;
     if (!path)
         return true;
     char credential[PATH_MAX];
-    setup->signing_key =
-        keyfile_load_private(find_credential(setup, credential) ? credential : path, error);
-    if (!setup->signing_key && getenv("CREDENTIALS_DIRECTORY") && access(path, F_OK) == 0 &&
+    host_config->signing_key =
+        keyfile_load_private(find_credential(host_config, credential) ? credential : path, error);
+    if (!host_config->signing_key && getenv("CREDENTIALS_DIRECTORY") && access(path, F_OK) == 0 &&
         access(path, R_OK) != 0)
         error_set(error, "%s is not readable, and was not a credential when the service started",
                   path);
-    return setup->signing_key || config_blame(setup->config, "signing.key", error);
+    return host_config->signing_key || config_blame(host_config->config, "signing.key", error);
 }
 
-bool setup_load(const struct setup_source *source, struct setup *setup, struct error *error)
+bool host_config_load(const struct host_config_source *source, struct host_config *host_config,
+                      struct error *error)
 {
-    *setup = (struct setup){.config = config_load(source->file, error)};
-    struct config *config = setup->config;
+    *host_config = (struct host_config){.config = config_load(source->file, error)};
+    struct config *config = host_config->config;
     /* First, as it may be why a setting is missing. */
     if (config && *config->unclosed.text)
-        warnings_add(&setup->warnings, &config->unclosed);
+        warnings_add(&host_config->warnings, &config->unclosed);
     if (config && (!source->root || replace_path(&config->content.root, source->root, error)) &&
         check_root(config, source, error) && check_interface(config, error) &&
-        check_certificates(config, error) && load_key(setup, error)) {
-        warn_of_ttl(config, &setup->warnings);
-        rule_check(config, &setup->warnings);
+        check_certificates(config, error) && load_key(host_config, error)) {
+        warn_of_ttl(config, &host_config->warnings);
+        rule_check(config, &host_config->warnings);
         return true;
     }
-    setup_release(setup);
+    host_config_release(host_config);
     return false;
 }
 
-void setup_release(struct setup *setup)
+void host_config_release(struct host_config *host_config)
 {
-    config_free(setup->config);
-    EVP_PKEY_free(setup->signing_key);
-    *setup = (struct setup){0};
+    config_free(host_config->config);
+    EVP_PKEY_free(host_config->signing_key);
+    *host_config = (struct host_config){0};
 }

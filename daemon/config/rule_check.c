@@ -1,4 +1,4 @@
-#include "daemon/rule_check.h"
+#include "daemon/config/rule_check.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "daemon/warnings.h"
+#include "daemon/config/warnings.h"
 
 #include "os/log.h"
 #include "util/text.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/warnings.h"
+#include "daemon/config/warnings.h"
 
 /* Looks into the root, so it is not for the event loop. */
 void rule_check(const struct config *config, struct warnings *warnings);

@@ -2,17 +2,17 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/warnings.h"
+#include "daemon/config/warnings.h"
 
 #include <openssl/evp.h>
 
 /* From the command line; either may be NULL. */
-struct setup_source {
+struct host_config_source {
     const char *file;
     const char *root;
 };
 
-struct setup {
+struct host_config {
     struct config *config;
     EVP_PKEY *signing_key; /* or NULL */
     bool key_is_outdated;  /* it is systemd's copy from the start, and the file has changed since */
@@ -20,5 +20,6 @@ struct setup {
 };
 
 /* Reads files, so it is not for the event loop. On failure there is nothing to release. */
-bool setup_load(const struct setup_source *source, struct setup *setup, struct error *error);
-void setup_release(struct setup *setup);
+bool host_config_load(const struct host_config_source *source, struct host_config *host_config,
+                      struct error *error);
+void host_config_release(struct host_config *host_config);

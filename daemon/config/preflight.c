@@ -1,9 +1,9 @@
-#include "daemon/preflight.h"
+#include "daemon/config/preflight.h"
 
+#include "daemon/config/port_owner.h"
 #include "daemon/downlink/send_socket.h"
 #include "daemon/origin/mirror_cache.h"
 #include "daemon/origin/mirrors.h"
-#include "daemon/port_owner.h"
 #include "os/path.h"
 #include "os/socket.h"
 #include "os/unix_socket.h"

@@ -1,4 +1,4 @@
-#include "daemon/port_owner.h"
+#include "daemon/config/port_owner.h"
 
 #include <errno.h>
 #include <glob.h>
