@@ -6,13 +6,13 @@ daemon_pagecastd_SOURCES = \
 	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
 	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
 	daemon/content/page_table.c daemon/content/page_table.h \
-	daemon/command.h \
-	daemon/command_play.c \
-	daemon/commands.c daemon/commands.h \
+	daemon/control/commands_internal.h \
+	daemon/control/command_play.c \
+	daemon/control/commands.c daemon/control/commands.h \
 	daemon/uplink/tcp_connection.c daemon/uplink/tcp_connection.h \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/core/context.h \
-	daemon/control.c daemon/control.h \
+	daemon/control/control_socket.c daemon/control/control_socket.h \
 	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \
 	daemon/downlink/downlink.c daemon/downlink/downlink.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
@@ -24,7 +24,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/downlink/interface.c daemon/downlink/interface.h \
 	daemon/content/lookup.c daemon/content/lookup.h \
 	daemon/main.c \
-	daemon/metrics.c daemon/metrics.h \
+	daemon/control/metrics.c daemon/control/metrics.h \
 	daemon/origin/http_client.c daemon/origin/http_client.h \
 	daemon/origin/cache_entry.c daemon/origin/cache_entry.h \
 	daemon/origin/mirror_request.c \
@@ -38,7 +38,7 @@ daemon_pagecastd_SOURCES = \
 	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
 	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
 	daemon/content/page.c daemon/content/page.h \
-	daemon/parts.h \
+	daemon/control/subsystems.h \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/config/port_owner.c daemon/config/port_owner.h \
@@ -46,14 +46,14 @@ daemon_pagecastd_SOURCES = \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/push.c daemon/broadcast/push.h \
 	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
-	daemon/reloader.c daemon/reloader.h \
+	daemon/control/reloader.c daemon/control/reloader.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/reconfigure.c \
 	daemon/config/rule_check.c daemon/config/rule_check.h \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/server.c daemon/server.h \
-	daemon/service.c daemon/service.h \
+	daemon/control/systemd.c daemon/control/systemd.h \
 	daemon/config/host_config.c daemon/config/host_config.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/solo.c daemon/broadcast/solo.h \
@@ -62,17 +62,17 @@ daemon_pagecastd_SOURCES = \
 	daemon/state/format.c daemon/state/format.h \
 	daemon/state/restore.c \
 	daemon/core/stats.c daemon/core/stats.h \
-	daemon/status.c daemon/status.h \
-	daemon/survey.c daemon/survey.h \
+	daemon/control/status.c daemon/control/status.h \
+	daemon/control/top_queues.c daemon/control/top_queues.h \
 	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
 	daemon/uplink/udp.c daemon/uplink/udp.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
 	daemon/config/warnings.c daemon/config/warnings.h \
 	daemon/content/watch.c daemon/content/watch.h \
-	daemon/web.c daemon/web.h \
+	daemon/control/status_server.c daemon/control/status_server.h \
 	daemon/core/zone_table.c daemon/core/zone_table.h
 daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
 	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 
-EXTRA_DIST += daemon/status_page.html
-daemon/web.$(OBJEXT): $(srcdir)/daemon/status_page.html
+EXTRA_DIST += daemon/control/status_page.html
+daemon/web.$(OBJEXT): $(srcdir)/daemon/control/status_page.html

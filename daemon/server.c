@@ -1,10 +1,10 @@
 #include "daemon/server.h"
 
-#include "daemon/control.h"
+#include "daemon/control/control_socket.h"
+#include "daemon/control/status_server.h"
+#include "daemon/control/systemd.h"
 #include "daemon/core/state_dir.h"
-#include "daemon/service.h"
 #include "daemon/state/state.h"
-#include "daemon/web.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/signals.h"
@@ -29,7 +29,7 @@ struct server {
     struct identifiers *identifiers;
     struct state *state;
     struct request_handler *request_handler;
-    struct control *control;
+    struct control_socket *control;
     struct http *web;
 };
 
@@ -47,7 +47,7 @@ static void on_watchdog(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     const struct server *server = argument;
-    service_alive(&server->context, server->parts.broadcaster);
+    systemd_alive(&server->context, server->parts.broadcaster);
 }
 
 static bool start_loop(struct server *server)
@@ -62,7 +62,7 @@ static bool start_loop(struct server *server)
         if (!server->signals[i] || evsignal_add(server->signals[i], NULL) != 0)
             return false;
     }
-    struct timeval interval = clock_timeval(service_watchdog_interval());
+    struct timeval interval = clock_timeval(systemd_watchdog_interval());
     server->watchdog = event_new(base, -1, EV_PERSIST, on_watchdog, server);
     return server->watchdog &&
            (!timerisset(&interval) || event_add(server->watchdog, &interval) == 0);
@@ -104,15 +104,15 @@ static bool start_control(struct server *server, const struct host_config_source
     struct parts *parts = &server->parts;
     const struct config *config = server->context.config;
     parts->reloader = reloader_new(parts->context, parts->broadcaster, source);
-    parts->survey = survey_new(parts->context, parts->broadcaster);
-    if (!parts->reloader || !parts->survey)
+    parts->top_queues = top_queues_new(parts->context, parts->broadcaster);
+    if (!parts->reloader || !parts->top_queues)
         return cannot_start(error);
 
     /* Only a socket that was asked for is worth failing for. */
     char usual[PATH_MAX];
     if (config->control.socket || unix_socket_default(usual)) {
-        server->control =
-            control_new(parts, config->control.socket ? config->control.socket : usual, error);
+        server->control = control_socket_new(
+            parts, config->control.socket ? config->control.socket : usual, error);
         if (!server->control && config->control.socket)
             return config_blame(config, "control.socket", error);
         if (!server->control)
@@ -123,7 +123,7 @@ static bool start_control(struct server *server, const struct host_config_source
     if (!address_is_set(&config->control.http))
         return true;
     server->web = http_new(server->context.base, &config->control.http, WEB_CONNECTIONS_MAX,
-                           web_answer, parts, error);
+                           status_server_answer, parts, error);
     return server->web || config_blame(config, "control.http", error);
 }
 
@@ -131,14 +131,14 @@ static bool start_control(struct server *server, const struct host_config_source
 static void stop(struct server *server)
 {
     struct parts *parts = &server->parts;
-    survey_free(parts->survey);
+    top_queues_free(parts->top_queues);
     reloader_free(parts->reloader);
     if (parts->broadcaster) {
         page_table_close(broadcaster_page_table(parts->broadcaster));
         broadcaster_break_off(parts->broadcaster);
     }
     http_free(server->web);
-    control_free(server->control);
+    control_socket_free(server->control);
     listeners_free(parts->uplinks);
     request_handler_free(server->request_handler);
     state_free(server->state, true);
@@ -183,9 +183,9 @@ bool server_run(const struct host_config_source *source, struct host_config *hos
                    start_broadcasting(&server, error) && start_control(&server, source, error);
     if (started) {
         log_start(&server);
-        service_ready(&server.context, server.parts.broadcaster);
+        systemd_ready(&server.context, server.parts.broadcaster);
         event_base_dispatch(server.context.base);
-        service_stopping();
+        systemd_stopping();
     }
     stop(&server);
     if (started)

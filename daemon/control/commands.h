@@ -1,7 +1,7 @@
 /* Carries out the commands of the control socket. */
 #pragma once
 
-#include "daemon/parts.h"
+#include "daemon/control/subsystems.h"
 
 /* Whoever sends commands; the first member of the caller's own record. Start the rest zeroed. */
 struct commander {

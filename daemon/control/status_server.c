@@ -1,7 +1,7 @@
-#include "daemon/web.h"
+#include "daemon/control/status_server.h"
 
-#include "daemon/metrics.h"
-#include "daemon/status.h"
+#include "daemon/control/metrics.h"
+#include "daemon/control/status.h"
 
 #include <stdlib.h>
 
@@ -15,14 +15,14 @@ __asm__(".pushsection .rodata\n"
 extern const char status_page[];
 
 struct status_request {
-    struct survey_request survey;
+    struct top_queues_request top_queues;
     const struct parts *parts;
     struct http_exchange *exchange;
 };
 
-static void on_surveyed(struct survey_request *survey, json_t *queues)
+static void on_surveyed(struct top_queues_request *top_queues, json_t *queues)
 {
-    struct status_request *waiting = (struct status_request *)survey;
+    struct status_request *waiting = (struct status_request *)top_queues;
     if (queues) {
         status_write(status_json(waiting->parts, queues), http_body(waiting->exchange));
         http_reply(waiting->exchange, HTTP_STATUS_OK, "application/json");
@@ -38,7 +38,7 @@ static void answer_status(struct http_exchange *exchange, const struct parts *pa
     struct status_request *waiting = malloc(sizeof *waiting);
     if (waiting)
         *waiting = (struct status_request){{.done = on_surveyed}, parts, exchange};
-    if (waiting && survey_start(parts->survey, &waiting->survey))
+    if (waiting && top_queues_start(parts->top_queues, &waiting->top_queues))
         return;
     free(waiting);
     http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "too many ask for the status");
@@ -54,7 +54,7 @@ static void answer_health(struct http_exchange *exchange, const struct parts *pa
         http_reply_text(exchange, HTTP_STATUS_OK, "ok");
 }
 
-void web_answer(struct http_exchange *exchange, void *parts)
+void status_server_answer(struct http_exchange *exchange, void *parts)
 {
     const char *path = http_path(exchange);
     struct evbuffer *body = http_body(exchange);

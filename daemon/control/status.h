@@ -2,11 +2,11 @@
  * fields. */
 #pragma once
 
-#include "daemon/parts.h"
+#include "daemon/control/subsystems.h"
 
 #include <event2/buffer.h>
 
-/* `queues` comes from a survey. Returns NULL when out of memory. */
+/* `queues` comes from a top queues. Returns NULL when out of memory. */
 json_t *status_json(const struct parts *parts, json_t *queues);
 
 /* Its field "zones"; NULL without any. */

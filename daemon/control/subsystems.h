@@ -1,8 +1,8 @@
 /* The parts of a running daemon that an operator can look at or command. */
 #pragma once
 
-#include "daemon/reloader.h"
-#include "daemon/survey.h"
+#include "daemon/control/reloader.h"
+#include "daemon/control/top_queues.h"
 #include "daemon/uplink/listeners.h"
 
 struct parts {
@@ -10,5 +10,5 @@ struct parts {
     struct broadcaster *broadcaster;
     struct listeners *uplinks;
     struct reloader *reloader;
-    struct survey *survey;
+    struct top_queues *top_queues;
 };

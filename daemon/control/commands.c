@@ -1,6 +1,6 @@
-#include "daemon/command.h"
+#include "daemon/control/commands_internal.h"
 
-#include "daemon/status.h"
+#include "daemon/control/status.h"
 #include "util/bitset.h"
 #include "util/text.h"
 
@@ -25,7 +25,7 @@ void command_refuse(struct command *command, const char *format, ...)
     command_answer(command, json_pack("{ss}", "error", text_escape(text, escaped, sizeof escaped)));
 }
 
-static void on_surveyed(struct survey_request *request, json_t *queues)
+static void on_surveyed(struct top_queues_request *request, json_t *queues)
 {
     struct command *command = (struct command *)request;
     if (queues)
@@ -37,8 +37,8 @@ static void on_surveyed(struct survey_request *request, json_t *queues)
 static void run_status(struct command *command, json_t *arguments)
 {
     (void)arguments;
-    command->survey.done = on_surveyed;
-    if (!survey_start(command->parts->survey, &command->survey))
+    command->top_queues.done = on_surveyed;
+    if (!top_queues_start(command->parts->top_queues, &command->top_queues))
         command_refuse(command, "too many ask for the status");
 }
 

@@ -1,6 +1,6 @@
-#include "daemon/reloader.h"
+#include "daemon/control/reloader.h"
 
-#include "daemon/service.h"
+#include "daemon/control/systemd.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
 
@@ -85,7 +85,7 @@ static void begin(struct reloader *reloader)
     reloader->wanted_again = false;
     reloader->result = (struct reload_result){0};
     STAILQ_CONCAT(&reloader->current, &reloader->next);
-    service_reloading();
+    systemd_reloading();
     thread_pool_submit(reloader->reader, &reloader->job);
 }
 
@@ -105,7 +105,7 @@ static void after_reading(struct job *job)
         log_say(LOG_WARNING, "reloaded, but these need a restart: %s", result->needs_restart.text);
     else
         log_say(LOG_INFO, "reloaded");
-    service_ready(reloader->context, reloader->broadcaster);
+    systemd_ready(reloader->context, reloader->broadcaster);
     tell_all(&reloader->current, result);
     reloader->reading = false;
     if (reloader->wanted_again)

@@ -1,6 +1,6 @@
-#include "daemon/metrics.h"
+#include "daemon/control/metrics.h"
 
-#include "daemon/status.h"
+#include "daemon/control/status.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "daemon/service.h"
+#include "daemon/control/systemd.h"
 
 #include "os/clock.h"
 
@@ -13,28 +13,28 @@ static void notify_with_status(const char *notice, const struct context *context
                context->stats.waits.count, stats_waiting(&context->stats));
 }
 
-void service_ready(const struct context *context, const struct broadcaster *broadcaster)
+void systemd_ready(const struct context *context, const struct broadcaster *broadcaster)
 {
     notify_with_status("READY=1", context, broadcaster);
 }
 
-void service_reloading(void)
+void systemd_reloading(void)
 {
     sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%.0f", clock_now() * 1e6);
 }
 
-void service_stopping(void)
+void systemd_stopping(void)
 {
     sd_notify(0, "STOPPING=1\nSTATUS=Stopping");
 }
 
-void service_alive(const struct context *context, const struct broadcaster *broadcaster)
+void systemd_alive(const struct context *context, const struct broadcaster *broadcaster)
 {
     if (!broadcaster_is_stuck(broadcaster))
         notify_with_status("WATCHDOG=1", context, broadcaster);
 }
 
-double service_watchdog_interval(void)
+double systemd_watchdog_interval(void)
 {
     uint64_t microseconds;
     return sd_watchdog_enabled(0, &microseconds) > 0 ? (double)microseconds / 3e6 : 0;

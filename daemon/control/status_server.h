@@ -1,7 +1,7 @@
 /* What control.http serves. None of it changes anything. */
 #pragma once
 
-#include "daemon/parts.h"
+#include "daemon/control/subsystems.h"
 #include "os/http_server.h"
 
 enum {
@@ -9,4 +9,4 @@ enum {
 };
 
 /* An http_hook, whose context is the `struct parts`. */
-void web_answer(struct http_exchange *exchange, void *parts);
+void status_server_answer(struct http_exchange *exchange, void *parts);

@@ -1,7 +1,7 @@
 /* The counters in Prometheus's text format. pagecastd(8) lists them. */
 #pragma once
 
-#include "daemon/parts.h"
+#include "daemon/control/subsystems.h"
 
 #include <event2/buffer.h>
 

@@ -1,11 +1,11 @@
 /* One command of the control socket, shared by commands.c and those with files of their own. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/control/commands.h"
 
 struct command {
     union {
-        struct survey_request survey;
+        struct top_queues_request top_queues;
         struct reload_request reload;
     };
     struct commander *from;

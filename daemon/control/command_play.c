@@ -1,4 +1,4 @@
-#include "daemon/command.h"
+#include "daemon/control/commands_internal.h"
 
 #include "daemon/broadcast/playlist.h"
 #include "os/clock.h"

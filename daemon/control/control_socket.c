@@ -1,8 +1,8 @@
-#include "daemon/control.h"
+#include "daemon/control/control_socket.h"
 
 #include "daemon/broadcast/playlist.h"
-#include "daemon/commands.h"
-#include "daemon/status.h"
+#include "daemon/control/commands.h"
+#include "daemon/control/status.h"
 #include "os/file.h"
 #include "os/socket.h"
 #include "os/unix_socket.h"
@@ -21,13 +21,13 @@ enum {
 /* One connection. It has one command under way at a time. */
 struct console {
     struct commander commander;
-    struct control *control;
+    struct control_socket *control;
     LIST_ENTRY(console) link;
     struct bufferevent *stream; /* NULL once it has ended */
     bool busy;
 };
 
-struct control {
+struct control_socket {
     const struct parts *parts;
     struct evconnlistener *listener;
     LIST_HEAD(, console) consoles;
@@ -91,7 +91,7 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
                           struct sockaddr *peer, int size, void *argument)
 {
     (void)peer, (void)size;
-    struct control *control = argument;
+    struct control_socket *control = argument;
     struct console *console = control->count < CONSOLES_MAX ? calloc(1, sizeof *console) : NULL;
     if (console)
         console->stream =
@@ -111,13 +111,14 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
     bufferevent_enable(console->stream, EV_READ);
 }
 
-struct control *control_new(const struct parts *parts, const char *path, struct error *error)
+struct control_socket *control_socket_new(const struct parts *parts, const char *path,
+                                          struct error *error)
 {
     int fd = unix_socket_listen(path, error);
     if (fd < 0)
         return NULL;
     size_t size = strlen(path) + 1;
-    struct control *control = calloc(1, sizeof *control + size);
+    struct control_socket *control = calloc(1, sizeof *control + size);
     if (control)
         control->listener =
             evconnlistener_new(parts->context->base, on_connection, control,
@@ -134,7 +135,7 @@ struct control *control_new(const struct parts *parts, const char *path, struct 
     return control;
 }
 
-void control_free(struct control *control)
+void control_socket_free(struct control_socket *control)
 {
     if (!control)
         return;

@@ -6,22 +6,22 @@
 #include <jansson.h>
 
 enum {
-    SURVEY_QUEUES = 20,
-    SURVEY_REQUESTS_MAX = 256
+    TOP_QUEUES_QUEUES = 20,
+    TOP_QUEUES_REQUESTS_MAX = 256
 };
 
 /* The first member of the caller's own record. */
-struct survey_request {
+struct top_queues_request {
     /* `queues` is a borrowed array, longest first; NULL if the daemon is stopping. */
-    void (*done)(struct survey_request *request, json_t *queues);
-    STAILQ_ENTRY(survey_request) link;
+    void (*done)(struct top_queues_request *request, json_t *queues);
+    STAILQ_ENTRY(top_queues_request) link;
 };
 
-struct survey;
+struct top_queues;
 
 /* Returns NULL when out of memory. */
-struct survey *survey_new(struct context *context, struct broadcaster *broadcaster);
-void survey_free(struct survey *survey);
+struct top_queues *top_queues_new(struct context *context, struct broadcaster *broadcaster);
+void top_queues_free(struct top_queues *top_queues);
 
 /* Returns false, without a call, if too many wait already. It never calls before it returns. */
-bool survey_start(struct survey *survey, struct survey_request *request);
+bool top_queues_start(struct top_queues *top_queues, struct top_queues_request *request);

@@ -1,0 +1,146 @@
+#include "daemon/control/top_queues.h"
+
+#include "util/text.h"
+
+#include <stdlib.h>
+
+enum {
+    QUEUES_PER_STEP = 512
+};
+
+/* A copy, as the page may be gone before the top queues ends. */
+struct entry {
+    uint64_t waiting;
+    uint64_t size;
+    bool is_repair;
+    char zone[CONFIG_NAME_MAX + 1];
+    struct queue_view view;
+    char name[NAME_SIZE];
+};
+
+struct top_queues {
+    struct context *context;
+    struct broadcaster *broadcaster;
+    struct event *step;
+    STAILQ_HEAD(, top_queues_request) requests;
+    size_t request_count;
+    struct queue_cursor cursor;
+    size_t count;
+    size_t shortest; /* of the entries, once all are in use */
+    struct entry entries[TOP_QUEUES_QUEUES];
+};
+
+static void consider(struct top_queues *top_queues, struct queue *queue, double now)
+{
+    uint64_t waiting = queue_waiting(queue);
+    bool full = top_queues->count == TOP_QUEUES_QUEUES;
+    if (full && waiting <= top_queues->entries[top_queues->shortest].waiting)
+        return;
+    const struct page *page = page_of_queue(queue);
+    struct entry *entry = &top_queues->entries[full ? top_queues->shortest : top_queues->count++];
+    entry->waiting = waiting;
+    entry->size = page->version.size;
+    entry->is_repair = queue->tag == QUEUE_OF_REPAIR;
+    memcpy(entry->zone, top_queues->context->zones.entries[page_zone_of(queue)].name,
+           sizeof entry->zone);
+    entry->view = scheduler_view(
+        broadcaster_scheduler(top_queues->broadcaster, page_zone_of(queue)), queue, now);
+    memccpy(entry->name, page->name, '\0', sizeof entry->name);
+    for (size_t i = 0; i < top_queues->count; i++)
+        if (top_queues->entries[i].waiting < top_queues->entries[top_queues->shortest].waiting)
+            top_queues->shortest = i;
+}
+
+static int longest_first(const void *left, const void *right)
+{
+    const struct entry *a = left;
+    const struct entry *b = right;
+    if (a->waiting != b->waiting)
+        return a->waiting < b->waiting ? 1 : -1;
+    return (a->view.oldest_wait < b->view.oldest_wait) -
+           (a->view.oldest_wait > b->view.oldest_wait);
+}
+
+static json_t *to_json(struct top_queues *top_queues)
+{
+    double slot = top_queues->context->config->downlink.slot;
+    qsort(top_queues->entries, top_queues->count, sizeof *top_queues->entries, longest_first);
+    json_t *queues = json_array();
+    for (const struct entry *entry = top_queues->entries;
+         entry < top_queues->entries + top_queues->count; entry++) {
+        char name[4 * NAME_SIZE];
+        json_array_append_new(queues, json_pack("{ss ss* sb sI sI sf sf sf}", "name",
+                                                text_escape(entry->name, name, sizeof name), "zone",
+                                                *entry->zone ? entry->zone : NULL, "repair",
+                                                entry->is_repair, "size", (json_int_t)entry->size,
+                                                "waiting", (json_int_t)entry->waiting, "index",
+                                                entry->view.index, "requests_per_second",
+                                                entry->view.rate / slot, "oldest_wait_seconds",
+                                                entry->view.oldest_wait * slot));
+    }
+    return queues;
+}
+
+static void tell_all(struct top_queues *top_queues, json_t *queues)
+{
+    struct top_queues_request *request = STAILQ_FIRST(&top_queues->requests);
+    STAILQ_INIT(&top_queues->requests);
+    top_queues->request_count = top_queues->count = top_queues->shortest = 0;
+    top_queues->cursor = (struct queue_cursor){0};
+    for (struct top_queues_request *next; request; request = next) {
+        next = STAILQ_NEXT(request, link);
+        request->done(request, queues);
+    }
+    json_decref(queues);
+}
+
+static void on_step(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd, (void)what;
+    struct top_queues *top_queues = argument;
+    double now = broadcaster_now(top_queues->broadcaster);
+    for (int i = 0; i < QUEUES_PER_STEP; i++) {
+        struct queue *queue;
+        if (!broadcaster_next_waiting(top_queues->broadcaster, &top_queues->cursor, &queue)) {
+            tell_all(top_queues, to_json(top_queues));
+            return;
+        }
+        if (queue)
+            consider(top_queues, queue, now);
+    }
+    context_defer(top_queues->step);
+}
+
+bool top_queues_start(struct top_queues *top_queues, struct top_queues_request *request)
+{
+    if (top_queues->request_count == TOP_QUEUES_REQUESTS_MAX)
+        return false;
+    top_queues->request_count++;
+    STAILQ_INSERT_TAIL(&top_queues->requests, request, link);
+    context_defer(top_queues->step);
+    return true;
+}
+
+struct top_queues *top_queues_new(struct context *context, struct broadcaster *broadcaster)
+{
+    struct top_queues *top_queues = calloc(1, sizeof *top_queues);
+    if (!top_queues)
+        return NULL;
+    top_queues->context = context;
+    top_queues->broadcaster = broadcaster;
+    STAILQ_INIT(&top_queues->requests);
+    top_queues->step = evtimer_new(context->base, on_step, top_queues);
+    if (top_queues->step)
+        return top_queues;
+    free(top_queues);
+    return NULL;
+}
+
+void top_queues_free(struct top_queues *top_queues)
+{
+    if (!top_queues)
+        return;
+    tell_all(top_queues, NULL);
+    event_free(top_queues->step);
+    free(top_queues);
+}
