@@ -1,8 +1,8 @@
 #include "tools/cmd_cycle.h"
 
 #include "cycle/solve/gap_cost.h"
-#include "tools/cli.h"
-#include "tools/commands.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
 
 #include <math.h>
 #include <stdio.h>

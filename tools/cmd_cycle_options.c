@@ -1,7 +1,7 @@
 #include "cycle/solve/cycle.h"
-#include "tools/choice.h"
-#include "tools/cli.h"
 #include "tools/cmd_cycle.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_enum.h"
 #include "util/prng.h"
 
 #include <stdlib.h>
@@ -113,7 +113,7 @@ static void read_option(struct reading *reading, int option)
         options->arrivals = cmd_cycle_read_map();
         break;
     case OPTION_METHOD:
-        options->method = choice_read("--method", optarg, cmd_cycle_method_names);
+        options->method = option_enum_read("--method", optarg, cmd_cycle_method_names);
         break;
     default:
         options->json = true;

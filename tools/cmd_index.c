@@ -1,7 +1,7 @@
 #include "plot/line_chart.h"
 #include "schedule/whittle.h"
-#include "tools/cli.h"
-#include "tools/commands.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
 #include "util/units.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 #include "os/keyfile.h"
 #include "os/log.h"
-#include "tools/cli.h"
-#include "tools/commands.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
 
 #include <limits.h>
 #include <stdio.h>

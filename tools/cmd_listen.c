@@ -1,5 +1,5 @@
 #include "os/log.h"
-#include "tools/commands.h"
+#include "tools/common/commands.h"
 #include "tools/receiving.h"
 #include "util/text.h"
 

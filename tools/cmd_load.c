@@ -1,11 +1,11 @@
 #include "os/clock.h"
 #include "os/log.h"
-#include "tools/commands.h"
+#include "tools/common/commands.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/trace_option.h"
 #include "tools/observer.h"
-#include "tools/option_repeat.h"
 #include "tools/receiving.h"
 #include "tools/script.h"
-#include "tools/trace_option.h"
 #include "util/units.h"
 
 #include <inttypes.h>

@@ -1,6 +1,6 @@
 /* The planner is a program of its own, so that nothing else has to link its solver. */
-#include "tools/cli.h"
-#include "tools/commands.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
 
 #include <errno.h>
 #include <limits.h>

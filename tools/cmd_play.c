@@ -1,7 +1,7 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
-#include "tools/commands.h"
+#include "tools/common/commands.h"
 #include "tools/console.h"
 #include "trace/schedule_file.h"
 #include "util/units.h"

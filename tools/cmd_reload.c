@@ -1,5 +1,5 @@
 #include "os/log.h"
-#include "tools/commands.h"
+#include "tools/common/commands.h"
 #include "tools/console.h"
 
 static const char help[] =

@@ -2,11 +2,11 @@
 
 #include "os/log.h"
 #include "sim/bound.h"
-#include "tools/cli.h"
 #include "tools/cmd_sim_model.h"
-#include "tools/commands.h"
-#include "tools/meter.h"
-#include "tools/trace_option.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
+#include "tools/common/progress_meter.h"
+#include "tools/common/trace_option.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -21,12 +21,12 @@ struct study {
     struct sim_options options;
     struct config *config;
     struct trace *trace;
-    struct meter meter;
+    struct progress_meter meter;
 };
 
 static void show_progress(void *meter, double done)
 {
-    meter_show(meter, done);
+    progress_meter_show(meter, done);
 }
 
 /* `factor` multiplies the link's rate for a trace, and else the load. */
@@ -59,7 +59,7 @@ static bool compare(struct study *study, double factor, struct sim_comparison *c
         settings->link.settings.policy = study->options.policies.places[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
-        meter_end_run(&study->meter);
+        progress_meter_end_run(&study->meter);
     }
     comparison->bound = 0;
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
@@ -75,7 +75,7 @@ static int run_study(struct study *study)
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
     int count = 2 * middle + 1;
-    study->meter = meter_start((size_t)count * options->policies.count);
+    study->meter = progress_meter_start((size_t)count * options->policies.count);
 
     struct error error;
     bool compared = compare(study, 1, &comparisons[middle], &error);

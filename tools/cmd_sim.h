@@ -2,7 +2,7 @@
 #pragma once
 
 #include "sim/run.h"
-#include "tools/choice.h"
+#include "tools/common/option_enum.h"
 
 /* The command line. A number that was not given is 0, unless it has a default. */
 struct sim_options {
@@ -16,7 +16,7 @@ struct sim_options {
     double max_wait; /* seconds; below 0 if not given */
     bool known_rates;
     bool json;
-    struct choice_list policies;
+    struct option_enum_list policies;
 };
 
 /* The runs of all policies on one link under one load. */

@@ -1,10 +1,10 @@
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
-#include "tools/choice.h"
-#include "tools/cli.h"
 #include "tools/cmd_sim_model.h"
-#include "tools/meter.h"
-#include "tools/option_repeat.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_enum.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/progress_meter.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,7 +37,7 @@ static const double most_number = 1e6;
 struct request {
     struct mirror_run run;
     const char *network_name;
-    struct choice_list policies;
+    struct option_enum_list policies;
     bool json;
 };
 
@@ -114,9 +114,9 @@ static struct request read_options(int argc, char **argv)
         else if (option == OPTION_COLLECTION)
             read_collection(&request.run.network);
         else if (option == OPTION_POLICY)
-            choice_read_list(&request.policies, "--policy", optarg, mirror_policy_names);
+            option_enum_read_list(&request.policies, "--policy", optarg, mirror_policy_names);
         else if (option == OPTION_RATES)
-            request.run.known_rates = choice_read("--rates", optarg, rate_kinds) == 1;
+            request.run.known_rates = option_enum_read("--rates", optarg, rate_kinds) == 1;
         else if (option == OPTION_JOBS)
             request.run.jobs = (uint32_t)cli_number("--jobs", 1, 1e9);
         else if (option == OPTION_SEED)
@@ -135,7 +135,7 @@ static void settle_network(struct request *request)
         exit(cli_fail(EXIT_USAGE, "--network does not go with --mirrors or --collection"));
     if (request->network_name)
         *network = mirror_network_named(
-            choice_read("--network", request->network_name, mirror_network_names));
+            option_enum_read("--network", request->network_name, mirror_network_names));
     if (network->mirror_count == 0 || network->collection_count == 0)
         exit(cli_fail(EXIT_USAGE, "give --network NAME, or --mirrors and --collection; "
                                   "see `pagecast sim --model mirrors --help`"));
@@ -184,10 +184,11 @@ static void check_length(const struct mirror_run *run)
 /* Where there is no optimum, it is dropped from the end of "all", and refused elsewhere. */
 static void settle_policies(struct request *request, double load)
 {
-    struct choice_list *policies = &request->policies;
+    struct option_enum_list *policies = &request->policies;
     if (policies->count == 0)
-        *policies = choice_all(mirror_policy_names);
-    if (!choice_has(policies, MIRROR_OPTIMUM) || mirror_exact_has_optimum(&request->run.network))
+        *policies = option_enum_all(mirror_policy_names);
+    if (!option_enum_has(policies, MIRROR_OPTIMUM) ||
+        mirror_exact_has_optimum(&request->run.network))
         return;
     if (policies->count == MIRROR_POLICY_COUNT &&
         policies->places[MIRROR_OPTIMUM] == MIRROR_OPTIMUM)
@@ -208,7 +209,7 @@ static int print_table(const struct request *request, const double *costs, doubl
         unsigned policy = request->policies.places[i];
         printf("%-13s %11.5g\n", mirror_policy_names[policy], costs[policy]);
     }
-    if (choice_has(&request->policies, MIRROR_RANDOM))
+    if (option_enum_has(&request->policies, MIRROR_RANDOM))
         puts("\nrandom draws empty queues too, so its cost can grow with --jobs.");
     return EXIT_DONE;
 }
@@ -223,12 +224,12 @@ int cmd_sim_mirrors(int argc, char **argv)
     settle_policies(&request, load);
 
     double costs[MIRROR_POLICY_COUNT] = {0};
-    struct meter meter = meter_start(request.policies.count);
+    struct progress_meter meter = progress_meter_start(request.policies.count);
     bool going = true;
     for (unsigned i = 0; going && i < request.policies.count; i++) {
         unsigned policy = request.policies.places[i];
         going = mirror_run_cost(&request.run, policy, &costs[policy]);
-        meter_end_run(&meter);
+        progress_meter_end_run(&meter);
     }
     cli_erase_progress();
     if (!going)

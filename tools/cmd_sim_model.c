@@ -1,6 +1,6 @@
 #include "tools/cmd_sim_model.h"
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -24,10 +24,10 @@ cmd_sim_model *cmd_sim_find_model(int argc, char **argv)
             exit(cli_fail(EXIT_USAGE, "--model is given as both \"%s\" and \"%s\"", chosen, name));
         chosen = name;
     }
-    return chosen ? models[choice_read("--model", chosen, names)] : NULL;
+    return chosen ? models[option_enum_read("--model", chosen, names)] : NULL;
 }
 
-int cmd_sim_print_figures(const struct choice_list *policies, const char *const *policy_names,
+int cmd_sim_print_figures(const struct option_enum_list *policies, const char *const *policy_names,
                           const char *key, const double *figures)
 {
     json_t *rows = json_array();

@@ -1,7 +1,7 @@
 /* The models of `pagecast sim` that have options of their own. */
 #pragma once
 
-#include "tools/choice.h"
+#include "tools/common/option_enum.h"
 
 typedef int cmd_sim_model(int argc, char **argv);
 
@@ -16,5 +16,5 @@ int cmd_sim_packets(int argc, char **argv);
 int cmd_sim_zones(int argc, char **argv);
 
 /* Prints JSON for a model that has one figure for each policy. Returns the exit code. */
-int cmd_sim_print_figures(const struct choice_list *policies, const char *const *policy_names,
+int cmd_sim_print_figures(const struct option_enum_list *policies, const char *const *policy_names,
                           const char *key, const double *figures);

@@ -1,7 +1,7 @@
-#include "tools/cli.h"
 #include "tools/cmd_sim.h"
-#include "tools/option_repeat.h"
-#include "tools/trace_option.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/trace_option.h"
 #include "util/span.h"
 #include "util/units.h"
 
@@ -124,7 +124,7 @@ static bool read_rates(void)
                      "--rates is learned or known, not \"%s\"; the link's rate comes from --config "
                      "FILE, or from --slot and --slot-bytes, and that of requests from --load",
                      optarg));
-    return choice_read("--rates", optarg, kinds) == 1;
+    return option_enum_read("--rates", optarg, kinds) == 1;
 }
 
 static void read_option(struct sim_options *options, int option)
@@ -151,7 +151,7 @@ static void read_option(struct sim_options *options, int option)
         workload->seed = cli_count("--seed", 0, UINT64_MAX);
         break;
     case OPTION_POPULARITY:
-        workload->popularity = choice_read("--popularity", optarg, popularity_names);
+        workload->popularity = option_enum_read("--popularity", optarg, popularity_names);
         break;
     case OPTION_BURST:
         workload->burst = cli_number("--burst", 1, 1e6);
@@ -175,7 +175,7 @@ static void read_option(struct sim_options *options, int option)
         options->slot_bytes = cli_size("--slot-bytes");
         break;
     case OPTION_POLICY:
-        choice_read_list(&options->policies, "--policy", optarg, policy_names);
+        option_enum_read_list(&options->policies, "--policy", optarg, policy_names);
         break;
     case OPTION_RATES:
         options->known_rates = read_rates();

@@ -1,11 +1,11 @@
 #include "os/log.h"
 #include "plot/line_chart.h"
 #include "sim/packet_run.h"
-#include "tools/choice.h"
-#include "tools/cli.h"
 #include "tools/cmd_sim_model.h"
-#include "tools/meter.h"
-#include "tools/option_repeat.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_enum.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/progress_meter.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,7 +39,7 @@ static const double most_draws = 1e11;
 
 struct request {
     struct packet_run run;
-    struct choice_list rules;
+    struct option_enum_list rules;
     const char *plot_path;
     bool json;
 };
@@ -95,7 +95,7 @@ static struct request read_options(int argc, char **argv)
         else if (option == OPTION_CONNECTIVITY)
             request.run.connectivity = cli_number("--connectivity", 0.001, 1);
         else if (option == OPTION_POLICY)
-            choice_read_list(&request.rules, "--policy", optarg, balance_rule_names);
+            option_enum_read_list(&request.rules, "--policy", optarg, balance_rule_names);
         else if (option == OPTION_SLOTS)
             request.run.slots = (uint64_t)cli_number("--slots", 1, 1e9);
         else if (option == OPTION_SEED)
@@ -107,7 +107,7 @@ static struct request read_options(int argc, char **argv)
     }
     cli_expect_no_arguments(argc, argv);
     if (request.rules.count == 0)
-        request.rules = choice_all(balance_rule_names);
+        request.rules = option_enum_all(balance_rule_names);
     return request;
 }
 
@@ -140,7 +140,7 @@ static int print_table(const struct request *request, const double *occupancies)
     return EXIT_DONE;
 }
 
-static bool draw(const struct request *request, struct meter *meter, struct error *error)
+static bool draw(const struct request *request, struct progress_meter *meter, struct error *error)
 {
     struct packet_run run = request->run;
     struct line_chart plot = {
@@ -160,7 +160,7 @@ static bool draw(const struct request *request, struct meter *meter, struct erro
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
             plot.x[point] = run.load = request->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
-            meter_end_run(meter);
+            progress_meter_end_run(meter);
             if (series->y[point] == 0)
                 return error_set(error,
                                  "no packet arrived at a load of %g, so there is nothing to plot; "
@@ -178,13 +178,13 @@ int cmd_sim_packets(int argc, char **argv)
     check_run(&request.run);
     cli_check_output("--plot", request.plot_path, NULL);
 
-    struct meter meter =
-        meter_start((size_t)request.rules.count * (request.plot_path ? 1 + PLOT_POINTS : 1));
+    struct progress_meter meter = progress_meter_start((size_t)request.rules.count *
+                                                       (request.plot_path ? 1 + PLOT_POINTS : 1));
     double occupancies[BALANCE_RULE_COUNT] = {0};
     for (unsigned i = 0; i < request.rules.count; i++) {
         unsigned rule = request.rules.places[i];
         occupancies[rule] = packet_run_occupancy(&request.run, rule);
-        meter_end_run(&meter);
+        progress_meter_end_run(&meter);
     }
     cli_erase_progress();
     int code = request.json ? cmd_sim_print_figures(&request.rules, balance_rule_names,

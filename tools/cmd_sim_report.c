@@ -1,5 +1,5 @@
-#include "tools/cli.h"
 #include "tools/cmd_sim.h"
+#include "tools/common/cli.h"
 #include "util/units.h"
 
 #include <inttypes.h>

@@ -1,9 +1,9 @@
 #include "sim/zone_run.h"
-#include "tools/choice.h"
-#include "tools/cli.h"
 #include "tools/cmd_sim_model.h"
-#include "tools/meter.h"
-#include "tools/option_repeat.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_enum.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/progress_meter.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -43,7 +43,7 @@ static const double most_events = 1e10;
 struct request {
     struct zone_run run;
     const char *names[RIVAL_COUNT + 1];
-    struct choice_list rivals;
+    struct option_enum_list rivals;
     bool json;
 };
 
@@ -102,7 +102,7 @@ static void read_option(struct request *request, int option)
     else if (option == OPTION_SPELL)
         run->spell = cli_number("--spell", 1, 10000);
     else if (option == OPTION_POLICY)
-        choice_read_list(&request->rivals, "--policy", optarg, request->names);
+        option_enum_read_list(&request->rivals, "--policy", optarg, request->names);
     else if (option == OPTION_MAX_WAIT)
         run->max_wait = cli_number("--max-wait-slots", 0, 1e9);
     else if (option == OPTION_SLOTS)
@@ -133,7 +133,7 @@ static struct request read_options(int argc, char **argv)
         read_option(&request, option);
     cli_expect_no_arguments(argc, argv);
     if (request.rivals.count == 0)
-        request.rivals = choice_all(request.names);
+        request.rivals = option_enum_all(request.names);
 
     const struct zone_run *run = &request.run;
     if (run->load == 0)
@@ -183,7 +183,7 @@ int cmd_sim_zones(int argc, char **argv)
     argv[0] = (char *)"sim --model zones"; /* for messages that point to --help */
     struct request request = read_options(argc, argv);
     struct zone_result results[RIVAL_COUNT] = {0};
-    struct meter meter = meter_start(request.rivals.count);
+    struct progress_meter meter = progress_meter_start(request.rivals.count);
     struct error error;
     bool going = true;
     for (unsigned i = 0; going && i < request.rivals.count; i++) {
@@ -191,7 +191,7 @@ int cmd_sim_zones(int argc, char **argv)
         request.run.fixed_plan = rival == FIXED_PLAN;
         request.run.policy = rival == FIXED_PLAN ? ZONE_POLICY_DEFAULT : rival;
         going = zone_run_simulate(&request.run, &results[rival], &error);
-        meter_end_run(&meter);
+        progress_meter_end_run(&meter);
     }
     cli_erase_progress();
     if (!going)

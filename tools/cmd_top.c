@@ -1,5 +1,5 @@
 #include "os/signals.h"
-#include "tools/commands.h"
+#include "tools/common/commands.h"
 #include "tools/console.h"
 #include "tools/status_view.h"
 

@@ -1,7 +1,7 @@
 /* The tools' end of a daemon's control socket. */
 #pragma once
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 #include <limits.h>
 #include <stdio.h>

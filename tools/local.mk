@@ -1,7 +1,7 @@
 bin_PROGRAMS += tools/pagecast
 tools_pagecast_SOURCES = \
-	tools/cli.c tools/cli.h \
-	tools/choice.c tools/choice.h \
+	tools/common/cli.c tools/common/cli.h \
+	tools/common/option_enum.c tools/common/option_enum.h \
 	tools/cmd_cycle.c tools/cmd_cycle.h tools/cmd_cycle_arrivals.c tools/cmd_cycle_items.c \
 	tools/cmd_cycle_options.c \
 	tools/cmd_sim_mirrors.c tools/cmd_sim_model.c tools/cmd_sim_model.h \
@@ -13,7 +13,7 @@ tools_pagecast_SOURCES = \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_caveats.c tools/cmd_sim_report.c \
 	tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
-	tools/option_repeat.c tools/option_repeat.h tools/trace_option.c tools/trace_option.h \
+	tools/common/option_repeat.c tools/common/option_repeat.h tools/common/trace_option.c tools/common/trace_option.h \
 	tools/receiving.c tools/receiving.h \
 	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
 	tools/shelf.c tools/shelf.h \
@@ -21,8 +21,8 @@ tools_pagecast_SOURCES = \
 	tools/cmd_status.c tools/cmd_top.c tools/cmd_reload.c \
 	tools/console.c tools/console.h tools/status_view.c tools/status_view.h \
 	tools/cmd_link.c tools/cmd_play.c \
-	tools/meter.c tools/meter.h \
-	tools/commands.h \
+	tools/common/progress_meter.c tools/common/progress_meter.h \
+	tools/common/commands.h \
 	tools/main.c
 tools_pagecast_LDADD = \
 	lib/libclient.la \

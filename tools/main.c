@@ -1,5 +1,5 @@
-#include "tools/cli.h"
-#include "tools/commands.h"
+#include "tools/common/cli.h"
+#include "tools/common/commands.h"
 #include "util/text.h"
 
 #include <signal.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/client.h"
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 enum {
     RECEIVING_TCP = CLI_LONG_ONLY,

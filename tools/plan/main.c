@@ -1,7 +1,7 @@
 #include "os/clock.h"
 #include "os/log.h"
 #include "plan/online.h"
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 #include "tools/plan/chart.h"
 #include "tools/plan/options.h"
 

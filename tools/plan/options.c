@@ -1,9 +1,9 @@
 #include "tools/plan/options.h"
 
-#include "tools/choice.h"
-#include "tools/cli.h"
-#include "tools/option_repeat.h"
-#include "tools/trace_option.h"
+#include "tools/common/cli.h"
+#include "tools/common/option_enum.h"
+#include "tools/common/option_repeat.h"
+#include "tools/common/trace_option.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -74,7 +74,7 @@ static void read_method(struct options *options)
 {
     const char *names[METHOD_COUNT + 2] = {[METHOD_COUNT] = "compare"};
     memcpy(names, method_names, sizeof method_names);
-    options->method = choice_read("--method", optarg, names);
+    options->method = option_enum_read("--method", optarg, names);
     options->compare = options->method == METHOD_COUNT;
 }
 

@@ -1,6 +1,6 @@
 #include "tools/plan/report.h"
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 #include "util/units.h"
 
 static const char *plural(double count)

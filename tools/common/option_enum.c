@@ -1,13 +1,13 @@
-#include "tools/choice.h"
+#include "tools/common/option_enum.h"
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 #include <assert.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-unsigned choice_read(const char *flag, const char *word, const char *const *names)
+unsigned option_enum_read(const char *flag, const char *word, const char *const *names)
 {
     char list[256] = "";
     for (unsigned i = 0; names[i]; i++) {
@@ -18,7 +18,7 @@ unsigned choice_read(const char *flag, const char *word, const char *const *name
     exit(cli_fail(EXIT_USAGE, "%s: \"%s\" is not one of %s", flag, word, list));
 }
 
-bool choice_has(const struct choice_list *list, unsigned place)
+bool option_enum_has(const struct option_enum_list *list, unsigned place)
 {
     for (unsigned i = 0; i < list->count; i++)
         if (list->places[i] == place)
@@ -26,21 +26,21 @@ bool choice_has(const struct choice_list *list, unsigned place)
     return false;
 }
 
-static void add(struct choice_list *list, unsigned place)
+static void add(struct option_enum_list *list, unsigned place)
 {
     assert(place < CHOICE_MAX);
-    if (!choice_has(list, place))
+    if (!option_enum_has(list, place))
         list->places[list->count++] = place;
 }
 
-static void add_all(struct choice_list *list, const char *const *names)
+static void add_all(struct option_enum_list *list, const char *const *names)
 {
     for (unsigned place = 0; names[place]; place++)
         add(list, place);
 }
 
-void choice_read_list(struct choice_list *list, const char *flag, char *text,
-                      const char *const *names)
+void option_enum_read_list(struct option_enum_list *list, const char *flag, char *text,
+                           const char *const *names)
 {
     while (text) {
         const char *word = strsep(&text, ",");
@@ -48,13 +48,13 @@ void choice_read_list(struct choice_list *list, const char *flag, char *text,
         if (strcmp(word, "all") == 0)
             add_all(list, names);
         else
-            add(list, choice_read(flag, word, names));
+            add(list, option_enum_read(flag, word, names));
     }
 }
 
-struct choice_list choice_all(const char *const *names)
+struct option_enum_list option_enum_all(const char *const *names)
 {
-    struct choice_list list = {0};
+    struct option_enum_list list = {0};
     add_all(&list, names);
     return list;
 }

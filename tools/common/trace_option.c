@@ -1,6 +1,6 @@
-#include "tools/trace_option.h"
+#include "tools/common/trace_option.h"
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "tools/option_repeat.h"
+#include "tools/common/option_repeat.h"
 
 #include "os/log.h"
 

@@ -1,4 +1,4 @@
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 #include "os/log.h"
 #include "util/span.h"

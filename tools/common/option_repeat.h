@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "tools/cli.h"
+#include "tools/common/cli.h"
 
 struct option_repeat {
     const char *const *lists; /* the long options that add to their earlier uses; ended by NULL */

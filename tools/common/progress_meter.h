@@ -3,14 +3,14 @@
 
 #include <stddef.h>
 
-struct meter {
+struct progress_meter {
     size_t runs;
     size_t runs_done;
     double next_at; /* by the clock */
 };
 
-struct meter meter_start(size_t runs);
+struct progress_meter progress_meter_start(size_t runs);
 
 /* `done` is the share of the present run that is over. */
-void meter_show(struct meter *meter, double done);
-void meter_end_run(struct meter *meter);
+void progress_meter_show(struct progress_meter *meter, double done);
+void progress_meter_end_run(struct progress_meter *meter);
