@@ -1,7 +1,7 @@
 #include "os/log.h"
+#include "tools/client/client_command.h"
 #include "tools/common/commands.h"
 #include "tools/gateway.h"
-#include "tools/receiving.h"
 #include "util/units.h"
 
 #include <limits.h>
@@ -46,8 +46,8 @@ static const char *default_cache(char path[PATH_MAX])
     return path;
 }
 
-static void parse_options(struct gateway_options *gateway, struct receiving *receiving, int argc,
-                          char **argv)
+static void parse_options(struct gateway_options *gateway, struct client_command *receiving,
+                          int argc, char **argv)
 {
     static const struct option options[] = {
         {"listen", required_argument, NULL, 'l'},
@@ -73,25 +73,25 @@ static void parse_options(struct gateway_options *gateway, struct receiving *rec
         else if (option == OPTION_TIMEOUT)
             gateway->timeout = cli_duration("--timeout");
         else
-            receiving_take_option(receiving, option);
+            client_command_take_option(receiving, option);
     }
     cli_expect_no_arguments(argc, argv);
     struct error error;
     if (!address_resolve(listen, DEFAULT_PORT, &gateway->listen, &error))
         exit(cli_fail(EXIT_USAGE, "--listen: %s", error.text));
-    receiving_default_to_local_server(receiving);
+    client_command_default_to_local_server(receiving);
     gateway->client = receiving->options;
 }
 
 int cmd_gateway(int argc, char **argv)
 {
-    struct receiving receiving = {0};
+    struct client_command receiving = {0};
     struct gateway_options options = {.cache_size = 1 << 30, .max_age = 10, .timeout = 30};
     parse_options(&options, &receiving, argc, argv);
     char cache[PATH_MAX];
     if (!options.cache)
         options.cache = default_cache(cache);
-    if (!receiving_begin(&receiving))
+    if (!client_command_begin(&receiving))
         return EXIT_FAILED;
 
     struct error error;
@@ -103,6 +103,6 @@ int cmd_gateway(int argc, char **argv)
         event_base_dispatch(receiving.base);
         gateway_free(gateway);
     }
-    receiving_end(&receiving);
+    client_command_end(&receiving);
     return gateway ? EXIT_DONE : cli_fail((int)code, "%s", error.text);
 }

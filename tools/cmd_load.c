@@ -1,10 +1,10 @@
 #include "os/clock.h"
 #include "os/log.h"
+#include "tools/client/client_command.h"
 #include "tools/common/commands.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/trace_option.h"
 #include "tools/observer.h"
-#include "tools/receiving.h"
 #include "tools/script.h"
 #include "util/units.h"
 
@@ -53,7 +53,7 @@ enum {
 #define LATE_SECONDS 0.25
 
 struct load {
-    struct receiving receiving;
+    struct client_command receiving;
     struct trace_input trace;
     struct generator_settings zipf;
     bool zipf_is_tuned; /* by --rate or --seed */
@@ -234,7 +234,7 @@ static void take_option(struct load *load, int option)
     else if (option == OPTION_JSON)
         load->json = true;
     else
-        receiving_take_option(&load->receiving, option);
+        client_command_take_option(&load->receiving, option);
 }
 
 static void parse_options(struct load *load, int argc, char **argv)
@@ -283,13 +283,13 @@ int cmd_load(int argc, char **argv)
     } else if (load.make_pages && !script_make_pages(&load.script, load.make_pages,
                                                      (uint64_t)load.page_bytes, &error)) {
         cli_fail(code, "%s", error.text);
-    } else if (receiving_begin(&load.receiving)) {
+    } else if (client_command_begin(&load.receiving)) {
         code = run(&load);
         if (load.tick)
             event_free(load.tick);
         session_free(load.session);
         observer_free(load.observer);
-        receiving_end(&load.receiving);
+        client_command_end(&load.receiving);
     }
     script_release(&load.script);
     free(load.trace.paths);

@@ -4,8 +4,8 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "tools/client/client_command.h"
 #include "tools/page_reply.h"
-#include "tools/receiving.h"
 #include "tools/shelf.h"
 
 #include <math.h>
@@ -281,7 +281,7 @@ struct gateway *gateway_new(struct event_base *base, const struct gateway_option
     }
     *gateway = (struct gateway){.base = base, .options = options};
     TAILQ_INIT(&gateway->visits);
-    struct client_hooks hooks = {place,   on_finished, receiving_log_notice,
+    struct client_hooks hooks = {place,   on_finished, client_command_log_notice,
                                  gateway, reserve,     release};
     gateway->client = client_new(base, &options->client, &hooks, error);
     if (!gateway->client)
@@ -301,7 +301,7 @@ void gateway_free(struct gateway *gateway)
 {
     answer_visits(gateway, NULL, HTTP_STATUS_SERVICE_UNAVAILABLE, "the gateway is stopping");
     if (gateway->client)
-        receiving_report(gateway->client);
+        client_command_report(gateway->client);
     http_free(gateway->http);
     client_free(gateway->client);
     shelf_close(gateway->shelf);

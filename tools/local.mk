@@ -5,16 +5,16 @@ tools_pagecast_SOURCES = \
 	tools/cmd_cycle.c tools/cmd_cycle.h tools/cmd_cycle_arrivals.c tools/cmd_cycle_items.c \
 	tools/cmd_cycle_options.c \
 	tools/cmd_sim_mirrors.c tools/cmd_sim_model.c tools/cmd_sim_model.h \
-	tools/cmd_get.c \
+	tools/client/get.c \
 	tools/cmd_index.c \
-	tools/cmd_keygen.c \
-	tools/cmd_listen.c \
+	tools/client/keygen.c \
+	tools/client/listen.c \
 	tools/cmd_plan.c \
 	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
 	tools/cmd_sim_caveats.c tools/cmd_sim_report.c \
 	tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
 	tools/common/option_repeat.c tools/common/option_repeat.h tools/common/trace_option.c tools/common/trace_option.h \
-	tools/receiving.c tools/receiving.h \
+	tools/client/client_command.c tools/client/client_command.h \
 	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
 	tools/shelf.c tools/shelf.h \
 	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \

@@ -1,4 +1,4 @@
-#include "tools/receiving.h"
+#include "tools/client/client_command.h"
 
 #include "os/log.h"
 #include "os/signals.h"
@@ -11,7 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static void add_channel(struct receiving *receiving, const char *channel)
+static void add_channel(struct client_command *receiving, const char *channel)
 {
     size_t used = strlen(receiving->channels);
     size_t room = sizeof receiving->channels - used;
@@ -21,7 +21,7 @@ static void add_channel(struct receiving *receiving, const char *channel)
     receiving->options.session.channels = receiving->channels;
 }
 
-void receiving_take_option(struct receiving *receiving, int option)
+void client_command_take_option(struct client_command *receiving, int option)
 {
     struct session_options *session = &receiving->options.session;
     switch (option) {
@@ -45,7 +45,7 @@ void receiving_take_option(struct receiving *receiving, int option)
     }
 }
 
-void receiving_default_to_local_server(struct receiving *receiving)
+void client_command_default_to_local_server(struct client_command *receiving)
 {
     struct session_options *session = &receiving->options.session;
     if (!session->server && !session->channels)
@@ -55,7 +55,7 @@ void receiving_default_to_local_server(struct receiving *receiving)
 static void on_signal(evutil_socket_t number, short what, void *argument)
 {
     (void)what;
-    struct receiving *receiving = argument;
+    struct client_command *receiving = argument;
     receiving->stopped_by = number;
     signal(number, SIG_DFL); /* a second one ends a stop that hangs */
     event_base_loopbreak(receiving->base);
@@ -71,7 +71,7 @@ static bool let_interrupt(int number)
     return sigaction(number, &action, NULL) == 0;
 }
 
-bool receiving_begin(struct receiving *receiving)
+bool client_command_begin(struct client_command *receiving)
 {
     static const int stops[] = {SIGINT, SIGTERM};
     socket_raise_limit();
@@ -91,12 +91,12 @@ bool receiving_begin(struct receiving *receiving)
     }
     if (!begun) {
         cli_fail(EXIT_FAILED, "cannot start an event loop");
-        receiving_end(receiving);
+        client_command_end(receiving);
     }
     return begun;
 }
 
-void receiving_end(struct receiving *receiving)
+void client_command_end(struct client_command *receiving)
 {
     for (size_t i = 0; i < 2; i++)
         if (receiving->signals[i])
@@ -105,14 +105,14 @@ void receiving_end(struct receiving *receiving)
         event_base_free(receiving->base);
 }
 
-void receiving_log_notice(void *context, int priority, const char *text)
+void client_command_log_notice(void *context, int priority, const char *text)
 {
     (void)context;
     cli_erase_progress();
     log_say(priority, "%s", text);
 }
 
-void receiving_report(const struct client *client)
+void client_command_report(const struct client *client)
 {
     struct reception heard = client_reception(client);
     uint64_t sent = heard.received + heard.lost;
@@ -131,7 +131,7 @@ void receiving_report(const struct client *client)
                 client_refusals(client));
 }
 
-json_t *receiving_json(const struct client *client)
+json_t *client_command_json(const struct client *client)
 {
     struct reception heard = client_reception(client);
     return json_pack("{sI sI sI sI sI}", "packets_received", (json_int_t)heard.received,
@@ -140,7 +140,7 @@ json_t *receiving_json(const struct client *client)
                      "not_authentic", (json_int_t)client_refusals(client));
 }
 
-json_t *receiving_outcome_json(const struct outcome *outcome)
+json_t *client_command_outcome_json(const struct outcome *outcome)
 {
     static const char *const results[] = {
         [EXIT_DONE] = "saved",          [EXIT_FAILED] = "failed",

@@ -1,6 +1,6 @@
 #include "os/log.h"
+#include "tools/client/client_command.h"
 #include "tools/common/commands.h"
-#include "tools/receiving.h"
 #include "util/text.h"
 
 #include <stdio.h>
@@ -23,7 +23,7 @@ enum {
 };
 
 struct listener {
-    struct receiving receiving;
+    struct client_command receiving;
     struct client *client;
     struct output_path mirror;
     bool json;
@@ -41,8 +41,8 @@ static bool place(void *context, const struct announcement *announcement,
 static bool print(const struct listener *listener, const struct outcome *outcome)
 {
     if (listener->json) {
-        json_t *line = receiving_outcome_json(outcome);
-        json_object_update_new(line, receiving_json(listener->client));
+        json_t *line = client_command_outcome_json(outcome);
+        json_object_update_new(line, client_command_json(listener->client));
         json_dumpf(line, stdout, JSON_REAL_PRECISION(6));
         json_decref(line);
     } else {
@@ -71,7 +71,7 @@ static void report_new_trouble(evutil_socket_t fd, short what, void *argument)
     struct reception heard = client_reception(listener->client);
     uint64_t troubles = heard.lost + heard.kernel_drops + client_refusals(listener->client);
     if (troubles != listener->reported)
-        receiving_report(listener->client);
+        client_command_report(listener->client);
     listener->reported = troubles;
 }
 
@@ -81,7 +81,7 @@ static int mirror(struct listener *listener)
     struct event_base *base = listener->receiving.base;
     struct client_hooks hooks = {.place = place,
                                  .finished = on_finished,
-                                 .notice = receiving_log_notice,
+                                 .notice = client_command_log_notice,
                                  .context = listener};
     listener->client = client_new(base, &listener->receiving.options, &hooks, &error);
     if (!listener->client)
@@ -93,7 +93,7 @@ static int mirror(struct listener *listener)
         event_free(report);
         client_stop(listener->client);
     }
-    receiving_report(listener->client);
+    client_command_report(listener->client);
     client_free(listener->client);
     return report ? EXIT_DONE : cli_fail(EXIT_FAILED, "out of memory");
 }
@@ -114,26 +114,26 @@ int cmd_listen(int argc, char **argv)
         else if (option == OPTION_JSON)
             listener.json = true;
         else
-            receiving_take_option(&listener.receiving, option);
+            client_command_take_option(&listener.receiving, option);
     }
     struct session_options *session = &listener.receiving.options.session;
     /* As in --channel A B C */
     for (; session->channels && optind < argc; optind++) {
         optarg = argv[optind];
-        receiving_take_option(&listener.receiving, RECEIVING_CHANNEL);
+        client_command_take_option(&listener.receiving, RECEIVING_CHANNEL);
     }
     cli_expect_no_arguments(argc, argv);
     if (!directory)
         return cli_fail(EXIT_USAGE, "name a directory with -d; see `pagecast listen --help`");
-    receiving_default_to_local_server(&listener.receiving);
+    client_command_default_to_local_server(&listener.receiving);
 
     struct error error;
     if (!output_path_open_directory(&listener.mirror, directory, W_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     int code = EXIT_FAILED;
-    if (receiving_begin(&listener.receiving)) {
+    if (client_command_begin(&listener.receiving)) {
         code = mirror(&listener);
-        receiving_end(&listener.receiving);
+        client_command_end(&listener.receiving);
     }
     output_path_close(&listener.mirror);
     return code;

@@ -38,7 +38,7 @@ enum {
                         "signed\n"
 
 /* Start it zeroed. */
-struct receiving {
+struct client_command {
     struct client_options options;
     char channels[MULTICAST_RECEIVER_CHANNELS_MAX * 64];
     struct event_base *base;
@@ -47,23 +47,23 @@ struct receiving {
 };
 
 /* Takes one of RECEIVING_OPTIONS, with its value in `optarg`. */
-void receiving_take_option(struct receiving *receiving, int option);
+void client_command_take_option(struct client_command *receiving, int option);
 
 /* For a command that can do without an uplink: it has none only if given just channels. */
-void receiving_default_to_local_server(struct receiving *receiving);
+void client_command_default_to_local_server(struct client_command *receiving);
 
 /* Makes the event loop, which SIGINT and SIGTERM then stop. On failure it says why. */
-bool receiving_begin(struct receiving *receiving);
-void receiving_end(struct receiving *receiving);
+bool client_command_begin(struct client_command *receiving);
+void client_command_end(struct client_command *receiving);
 
 /* A client's `notice` hook. */
-void receiving_log_notice(void *context, int priority, const char *text);
+void client_command_log_notice(void *context, int priority, const char *text);
 
 /* Says on stderr what was lost or refused, if anything was. */
-void receiving_report(const struct client *client);
+void client_command_report(const struct client *client);
 
 /* The same figures, for --json. */
-json_t *receiving_json(const struct client *client);
+json_t *client_command_json(const struct client *client);
 
 /* A page's outcome, for --json. */
-json_t *receiving_outcome_json(const struct outcome *outcome);
+json_t *client_command_outcome_json(const struct outcome *outcome);

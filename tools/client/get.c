@@ -1,8 +1,8 @@
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
+#include "tools/client/client_command.h"
 #include "tools/common/commands.h"
-#include "tools/receiving.h"
 #include "util/units.h"
 
 #include <math.h>
@@ -30,7 +30,7 @@ enum {
 #define PROGRESS_EVERY 0.2
 
 struct get {
-    struct receiving receiving;
+    struct client_command receiving;
     const char *output;
     const char *directory;
     double timeout;
@@ -104,7 +104,7 @@ static void reject(struct get *get, enum exit_code code, const char *name, const
     note_failure(get, (int)code, name, problem);
     if (get->pages)
         json_array_append_new(
-            get->pages, receiving_outcome_json(&(struct outcome){.name = name, .code = code}));
+            get->pages, client_command_outcome_json(&(struct outcome){.name = name, .code = code}));
 }
 
 static void want_more(struct get *get)
@@ -145,7 +145,7 @@ static void on_finished(void *context, const struct outcome *outcome)
         log_say(LOG_INFO, "%s: up to date", outcome->name);
     }
     if (get->pages)
-        json_array_append_new(get->pages, receiving_outcome_json(outcome));
+        json_array_append_new(get->pages, client_command_outcome_json(outcome));
     get->timed_out |= outcome->code == EXIT_TIMED_OUT;
     get->under_way--;
     want_more(get);
@@ -156,7 +156,7 @@ static int fetch(struct get *get)
     struct error error;
     struct event_base *base = get->receiving.base;
     struct client_hooks hooks = {
-        .finished = on_finished, .notice = receiving_log_notice, .context = get};
+        .finished = on_finished, .notice = client_command_log_notice, .context = get};
     get->client = client_new(base, &get->receiving.options, &hooks, &error);
     if (!get->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
@@ -172,9 +172,9 @@ static int fetch(struct get *get)
     get->next_name = NULL;
     client_stop(get->client);
     cli_erase_progress();
-    receiving_report(get->client);
+    client_command_report(get->client);
     if (get->pages) {
-        json_t *report = receiving_json(get->client);
+        json_t *report = client_command_json(get->client);
         json_object_set(report, "pages", get->pages);
         cli_print_json(report);
     }
@@ -194,9 +194,9 @@ static int open_target_and_fetch(struct get *get)
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
     int code = EXIT_FAILED;
-    if (receiving_begin(&get->receiving)) {
+    if (client_command_begin(&get->receiving)) {
         code = fetch(get);
-        receiving_end(&get->receiving);
+        client_command_end(&get->receiving);
     }
     output_path_close(&get->target);
     return code;
@@ -223,7 +223,7 @@ static void parse_options(struct get *get, int argc, char **argv)
         else if (option == OPTION_JSON)
             json = true;
         else
-            receiving_take_option(&get->receiving, option);
+            client_command_take_option(&get->receiving, option);
     }
     if (optind == argc)
         exit(cli_fail(EXIT_USAGE, "name a page to get; see `pagecast get --help`"));
