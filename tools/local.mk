@@ -15,8 +15,8 @@ tools_pagecast_SOURCES = \
 	tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
 	tools/common/option_repeat.c tools/common/option_repeat.h tools/common/trace_option.c tools/common/trace_option.h \
 	tools/client/client_command.c tools/client/client_command.h \
-	tools/cmd_gateway.c tools/gateway.c tools/gateway.h tools/page_reply.c tools/page_reply.h \
-	tools/shelf.c tools/shelf.h \
+	tools/gateway/options.c tools/gateway/gateway.c tools/gateway/gateway.h tools/gateway/page_reply.c tools/gateway/page_reply.h \
+	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
 	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \
 	tools/cmd_status.c tools/cmd_top.c tools/cmd_reload.c \
 	tools/console.c tools/console.h tools/status_view.c tools/status_view.h \

@@ -1,4 +1,4 @@
-#include "tools/shelf.h"
+#include "tools/gateway/gateway_cache.h"
 
 #include "client/output_path.h"
 #include "os/file.h"
@@ -35,7 +35,7 @@ struct pile {
     uint64_t cost;
 };
 
-struct shelf {
+struct gateway_cache {
     int directory;
     uint64_t capacity;
     uint64_t reserved;
@@ -53,7 +53,7 @@ static uint64_t hash_entry(const struct hash_table *table, const struct hash_tab
     return hash_key(table, &((const struct entry *)link)->key);
 }
 
-static struct entry *find(const struct shelf *shelf, const struct cache_key *key)
+static struct entry *find(const struct gateway_cache *shelf, const struct cache_key *key)
 {
     struct hash_table_link *link =
         *hash_table_bucket(&shelf->entries, hash_key(&shelf->entries, key));
@@ -81,14 +81,14 @@ static void take_off(struct entry *entry)
     TAILQ_REMOVE(&entry->pile->by_use, entry, by_use);
 }
 
-static void forget(struct shelf *shelf, struct entry *entry)
+static void forget(struct gateway_cache *shelf, struct entry *entry)
 {
     take_off(entry);
     hash_table_remove(&shelf->entries, &entry->link);
     free(entry);
 }
 
-static void remove_entry(struct shelf *shelf, struct entry *entry)
+static void remove_entry(struct gateway_cache *shelf, struct entry *entry)
 {
     struct output_path target = output_path_below(shelf->directory, entry->key.text);
     unlinkat(shelf->directory, entry->key.text, 0);
@@ -96,21 +96,21 @@ static void remove_entry(struct shelf *shelf, struct entry *entry)
     forget(shelf, entry);
 }
 
-void shelf_remove(struct shelf *shelf, const struct cache_key *key)
+void gateway_cache_remove(struct gateway_cache *shelf, const struct cache_key *key)
 {
     struct entry *entry = find(shelf, key);
     if (entry)
         remove_entry(shelf, entry);
 }
 
-static bool is_overfull(const struct shelf *shelf)
+static bool is_overfull(const struct gateway_cache *shelf)
 {
     return shelf->asked.cost + shelf->overheard.cost + shelf->reserved > shelf->capacity ||
            shelf->entries.count >= SHELF_PAGES_MAX;
 }
 
 /* Drops a pile's oldest while the shelf is overfull, and the pile costs more than `kept`. */
-static void trim_pile(struct shelf *shelf, const struct pile *pile, double kept)
+static void trim_pile(struct gateway_cache *shelf, const struct pile *pile, double kept)
 {
     struct entry *next;
     for (struct entry *entry = TAILQ_FIRST(&pile->by_use);
@@ -120,7 +120,7 @@ static void trim_pile(struct shelf *shelf, const struct pile *pile, double kept)
     }
 }
 
-static void trim(struct shelf *shelf)
+static void trim(struct gateway_cache *shelf)
 {
     trim_pile(shelf, &shelf->overheard,
               OVERHEARD_SHARE * (double)shelf->capacity - (double)shelf->reserved);
@@ -128,7 +128,7 @@ static void trim(struct shelf *shelf)
     trim_pile(shelf, &shelf->overheard, 0);
 }
 
-bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked_at)
+bool gateway_cache_use(struct gateway_cache *shelf, const struct cache_key *key, double *checked_at)
 {
     struct entry *entry = find(shelf, key);
     if (!entry)
@@ -139,8 +139,8 @@ bool shelf_use(struct shelf *shelf, const struct cache_key *key, double *checked
     return true;
 }
 
-void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size, bool asked,
-                double now)
+void gateway_cache_note(struct gateway_cache *shelf, const struct cache_key *key, uint64_t size,
+                        bool asked, double now)
 {
     struct entry *entry = find(shelf, key);
     asked |= entry && entry->pile == &shelf->asked;
@@ -154,7 +154,7 @@ void shelf_note(struct shelf *shelf, const struct cache_key *key, uint64_t size,
     put_on(asked ? &shelf->asked : &shelf->overheard, entry);
 }
 
-bool shelf_reserve(struct shelf *shelf, uint64_t size, bool asked)
+bool gateway_cache_reserve(struct gateway_cache *shelf, uint64_t size, bool asked)
 {
     double share = asked ? 1 : OVERHEARD_SHARE;
     if ((double)(shelf->reserved + cost_of(size)) > share * (double)shelf->capacity)
@@ -164,14 +164,14 @@ bool shelf_reserve(struct shelf *shelf, uint64_t size, bool asked)
     return true;
 }
 
-void shelf_release(struct shelf *shelf, uint64_t size)
+void gateway_cache_release(struct gateway_cache *shelf, uint64_t size)
 {
     shelf->reserved -= cost_of(size);
 }
 
 static bool take_stock_of(const char *name, void *argument)
 {
-    struct shelf *shelf = argument;
+    struct gateway_cache *shelf = argument;
     struct stat status;
     struct cache_key key;
     if (strncmp(name, ".pagecast-", strlen(".pagecast-")) == 0 && !strstr(name, ".held")) {
@@ -179,24 +179,25 @@ static bool take_stock_of(const char *name, void *argument)
     } else if (cache_key_is_valid(name) &&
                fstatat(shelf->directory, name, &status, AT_SYMLINK_NOFOLLOW) == 0) {
         memcpy(key.text, name, sizeof key.text);
-        shelf_note(shelf, &key, (uint64_t)status.st_size, true, 0);
+        gateway_cache_note(shelf, &key, (uint64_t)status.st_size, true, 0);
     }
     return true;
 }
 
-struct shelf *shelf_open(const char *path, uint64_t capacity, struct error *error)
+struct gateway_cache *gateway_cache_open(const char *path, uint64_t capacity, struct error *error)
 {
-    struct shelf *shelf = malloc(sizeof *shelf);
+    struct gateway_cache *shelf = malloc(sizeof *shelf);
     if (!shelf) {
         error_set(error, "out of memory");
         return NULL;
     }
-    *shelf = (struct shelf){.directory = cache_dir_open(path, FORMAT, error), .capacity = capacity};
+    *shelf = (struct gateway_cache){.directory = cache_dir_open(path, FORMAT, error),
+                                    .capacity = capacity};
     TAILQ_INIT(&shelf->asked.by_use);
     TAILQ_INIT(&shelf->overheard.by_use);
     if (shelf->directory < 0 ||
         !(hash_table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
-        shelf_close(shelf);
+        gateway_cache_close(shelf);
         return NULL;
     }
     cache_dir_list(shelf->directory, take_stock_of, shelf);
@@ -204,7 +205,7 @@ struct shelf *shelf_open(const char *path, uint64_t capacity, struct error *erro
     return shelf;
 }
 
-void shelf_close(struct shelf *shelf)
+void gateway_cache_close(struct gateway_cache *shelf)
 {
     if (!shelf)
         return;
@@ -219,7 +220,7 @@ void shelf_close(struct shelf *shelf)
     free(shelf);
 }
 
-int shelf_directory(const struct shelf *shelf)
+int gateway_cache_directory(const struct gateway_cache *shelf)
 {
     return shelf->directory;
 }

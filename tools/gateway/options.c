@@ -1,7 +1,7 @@
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
-#include "tools/gateway.h"
+#include "tools/gateway/gateway.h"
 #include "util/units.h"
 
 #include <limits.h>

@@ -1,4 +1,4 @@
-#include "tools/page_reply.h"
+#include "tools/gateway/page_reply.h"
 
 #include "client/version_record.h"
 #include "os/file.h"

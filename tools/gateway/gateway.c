@@ -1,12 +1,12 @@
-#include "tools/gateway.h"
+#include "tools/gateway/gateway.h"
 
 #include "client/version_record.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
-#include "tools/page_reply.h"
-#include "tools/shelf.h"
+#include "tools/gateway/gateway_cache.h"
+#include "tools/gateway/page_reply.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -33,7 +33,7 @@ struct visit {
 struct gateway {
     struct event_base *base;
     const struct gateway_options *options;
-    struct shelf *shelf;
+    struct gateway_cache *shelf;
     struct client *client;
     struct http *http;
     TAILQ_HEAD(, visit) visits;
@@ -43,7 +43,7 @@ struct gateway {
 
 static struct output_path target_of(const struct gateway *gateway, const char *name)
 {
-    return output_path_below(shelf_directory(gateway->shelf), cache_key_of(name).text);
+    return output_path_below(gateway_cache_directory(gateway->shelf), cache_key_of(name).text);
 }
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
@@ -181,12 +181,12 @@ static void on_finished(void *context, const struct outcome *outcome)
     enum http_status status =
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
-        shelf_note(gateway->shelf, &key, outcome->announcement->version.size, outcome->asked,
-                   clock_now());
+        gateway_cache_note(gateway->shelf, &key, outcome->announcement->version.size,
+                           outcome->asked, clock_now());
         if (!can_ask(gateway))
             redirect_to_overheard(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
-        shelf_remove(gateway->shelf, &key);
+        gateway_cache_remove(gateway->shelf, &key);
         try_as_directory(gateway, outcome->name);
         status = HTTP_STATUS_NOT_FOUND;
     } else {
@@ -241,7 +241,7 @@ static void on_request(struct http_exchange *exchange, void *context)
     }
     struct cache_key key = cache_key_of(name);
     double checked_at = 0;
-    bool cached = shelf_use(gateway->shelf, &key, &checked_at);
+    bool cached = gateway_cache_use(gateway->shelf, &key, &checked_at);
     bool fresh =
         checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(exchange);
     if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
@@ -262,12 +262,12 @@ static bool place(void *context, const struct announcement *announcement,
 
 static bool reserve(void *context, uint64_t size, bool asked)
 {
-    return shelf_reserve(((struct gateway *)context)->shelf, size, asked);
+    return gateway_cache_reserve(((struct gateway *)context)->shelf, size, asked);
 }
 
 static void release(void *context, uint64_t size)
 {
-    shelf_release(((struct gateway *)context)->shelf, size);
+    gateway_cache_release(((struct gateway *)context)->shelf, size);
 }
 
 struct gateway *gateway_new(struct event_base *base, const struct gateway_options *options,
@@ -287,7 +287,7 @@ struct gateway *gateway_new(struct event_base *base, const struct gateway_option
     if (!gateway->client)
         *code = session_failure_code(error);
     else
-        gateway->shelf = shelf_open(options->cache, options->cache_size, error);
+        gateway->shelf = gateway_cache_open(options->cache, options->cache_size, error);
     if (gateway->shelf)
         gateway->http =
             http_new(base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
@@ -304,6 +304,6 @@ void gateway_free(struct gateway *gateway)
         client_command_report(gateway->client);
     http_free(gateway->http);
     client_free(gateway->client);
-    shelf_close(gateway->shelf);
+    gateway_cache_close(gateway->shelf);
     free(gateway);
 }
