@@ -18,9 +18,9 @@ tools_pagecast_SOURCES = \
 	tools/gateway/options.c tools/gateway/gateway.c tools/gateway/gateway.h tools/gateway/page_reply.c tools/gateway/page_reply.h \
 	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
 	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \
-	tools/cmd_status.c tools/cmd_top.c tools/cmd_reload.c \
-	tools/console.c tools/console.h tools/status_view.c tools/status_view.h \
-	tools/cmd_link.c tools/cmd_play.c \
+	tools/control/status.c tools/control/top.c tools/control/reload.c \
+	tools/control/control_client.c tools/control/control_client.h tools/control/status_view.c tools/control/status_view.h \
+	tools/control/link.c tools/control/play.c \
 	tools/common/progress_meter.c tools/common/progress_meter.h \
 	tools/common/commands.h \
 	tools/main.c

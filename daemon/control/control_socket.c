@@ -19,7 +19,7 @@ enum {
 };
 
 /* One connection. It has one command under way at a time. */
-struct console {
+struct control_client {
     struct commander commander;
     struct control_socket *control;
     LIST_ENTRY(console) link;
@@ -35,7 +35,7 @@ struct control_socket {
     char path[];
 };
 
-static void hang_up(struct console *console)
+static void hang_up(struct control_client *console)
 {
     if (console->stream)
         bufferevent_free(console->stream);
@@ -50,7 +50,7 @@ static void hang_up(struct console *console)
 
 static void reply(struct commander *commander, json_t *answer)
 {
-    struct console *console = (struct console *)commander;
+    struct control_client *console = (struct control_client *)commander;
     console->busy = false;
     if (console->stream && answer) {
         status_write(answer, bufferevent_get_output(console->stream));
@@ -63,7 +63,7 @@ static void reply(struct commander *commander, json_t *answer)
 /* Also called once an answer is written, which is when the next command may begin. */
 static void take_command(struct bufferevent *stream, void *argument)
 {
-    struct console *console = argument;
+    struct control_client *console = argument;
     struct evbuffer *input = bufferevent_get_input(stream);
     if (console->busy || evbuffer_get_length(bufferevent_get_output(stream)) > 0)
         return;
@@ -92,7 +92,8 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
 {
     (void)peer, (void)size;
     struct control_socket *control = argument;
-    struct console *console = control->count < CONSOLES_MAX ? calloc(1, sizeof *console) : NULL;
+    struct control_client *console =
+        control->count < CONSOLES_MAX ? calloc(1, sizeof *console) : NULL;
     if (console)
         console->stream =
             bufferevent_socket_new(evconnlistener_get_base(listener), fd, BEV_OPT_CLOSE_ON_FREE);
@@ -141,8 +142,8 @@ void control_socket_free(struct control_socket *control)
         return;
     unlink(control->path);
     evconnlistener_free(control->listener);
-    struct console *next;
-    for (struct console *console = LIST_FIRST(&control->consoles); console; console = next) {
+    struct control_client *next;
+    for (struct control_client *console = LIST_FIRST(&control->consoles); console; console = next) {
         next = LIST_NEXT(console, link);
         hang_up(console);
     }

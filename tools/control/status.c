@@ -1,6 +1,6 @@
 #include "tools/common/commands.h"
-#include "tools/console.h"
-#include "tools/status_view.h"
+#include "tools/control/control_client.h"
+#include "tools/control/status_view.h"
 
 static const char help[] = "Usage: pagecast status [--json] [--socket PATH]\n"
                            "Shows a running daemon's totals, channel use and longest queues.\n"
@@ -21,7 +21,7 @@ int cmd_status(int argc, char **argv)
         CONSOLE_OPTION,
         CLI_COMMON_OPTIONS,
     };
-    struct console console = {0};
+    struct control_client console = {0};
     bool json = false;
     for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
         if (option == OPTION_JSON)
@@ -31,8 +31,8 @@ int cmd_status(int argc, char **argv)
     }
     cli_expect_no_arguments(argc, argv);
 
-    json_t *status = console_ask(&console, json_pack("{ss}", "command", "status"), NULL);
-    console_close(&console);
+    json_t *status = control_client_ask(&console, json_pack("{ss}", "command", "status"), NULL);
+    control_client_close(&console);
     if (!status)
         return cli_fail(EXIT_FAILED, "%s", console.problem);
     if (json)

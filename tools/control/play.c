@@ -2,7 +2,7 @@
 #include "os/file.h"
 #include "os/log.h"
 #include "tools/common/commands.h"
-#include "tools/console.h"
+#include "tools/control/control_client.h"
 #include "trace/schedule_file.h"
 #include "util/units.h"
 #include "wire/name.h"
@@ -78,7 +78,7 @@ static json_t *next_part(const struct schedule_file *schedule_file, size_t *sent
                      schedule_file->slot_seconds, "entries", entries);
 }
 
-static int send_schedule(struct console *console, const char *path,
+static int send_schedule(struct control_client *console, const char *path,
                          const struct schedule_file *schedule_file, double at)
 {
     bool refused = false;
@@ -86,13 +86,13 @@ static int send_schedule(struct console *console, const char *path,
     json_t *answer = json_object();
     for (size_t sent = 0; answer && sent < schedule_file->count;) {
         json_decref(answer);
-        answer = console_ask(console, next_part(schedule_file, &sent), &refused);
+        answer = control_client_ask(console, next_part(schedule_file, &sent), &refused);
         overlong += json_integer_value(json_object_get(answer, "overlong"));
     }
     if (answer) {
         json_decref(answer);
-        answer =
-            console_ask(console, json_pack("{ss sf}", "command", "play-start", "at", at), &refused);
+        answer = control_client_ask(
+            console, json_pack("{ss sf}", "command", "play-start", "at", at), &refused);
     }
     if (!answer)
         return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, console->problem);
@@ -105,7 +105,7 @@ static int send_schedule(struct console *console, const char *path,
     return EXIT_DONE;
 }
 
-static int play(struct console *console, const char *path, double slot_seconds, double at)
+static int play(struct control_client *console, const char *path, double slot_seconds, double at)
 {
     struct error error;
     size_t size;
@@ -124,9 +124,9 @@ static int play(struct console *console, const char *path, double slot_seconds, 
     return code;
 }
 
-static int stop(struct console *console)
+static int stop(struct control_client *console)
 {
-    json_t *answer = console_ask(console, json_pack("{ss}", "command", "play-stop"), NULL);
+    json_t *answer = control_client_ask(console, json_pack("{ss}", "command", "play-stop"), NULL);
     json_decref(answer);
     return answer ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", console->problem);
 }
@@ -140,7 +140,7 @@ int cmd_play(int argc, char **argv)
         CONSOLE_OPTION,
         CLI_COMMON_OPTIONS,
     };
-    struct console console = {0};
+    struct control_client console = {0};
     double at = 0;
     double slot_seconds = 0;
     bool stops = false;
@@ -159,6 +159,6 @@ int cmd_play(int argc, char **argv)
     const char *path = stops ? NULL : argv[optind++];
     cli_expect_no_arguments(argc, argv);
     int code = stops ? stop(&console) : play(&console, path, slot_seconds, at);
-    console_close(&console);
+    control_client_close(&console);
     return code;
 }

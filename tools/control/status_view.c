@@ -1,4 +1,4 @@
-#include "tools/status_view.h"
+#include "tools/control/status_view.h"
 
 #include "util/units.h"
 

@@ -1,6 +1,6 @@
 #include "os/log.h"
 #include "tools/common/commands.h"
-#include "tools/console.h"
+#include "tools/control/control_client.h"
 
 static const char help[] =
     "Usage: pagecast reload [--socket PATH]\n"
@@ -12,14 +12,14 @@ static const char help[] =
 int cmd_reload(int argc, char **argv)
 {
     static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct console console = {0};
+    struct control_client console = {0};
     while (cli_next_option(argc, argv, options, help) != -1)
         console.path = optarg;
     cli_expect_no_arguments(argc, argv);
 
     bool refused;
-    json_t *answer = console_ask(&console, json_pack("{ss}", "command", "reload"), &refused);
-    console_close(&console);
+    json_t *answer = control_client_ask(&console, json_pack("{ss}", "command", "reload"), &refused);
+    control_client_close(&console);
     if (!answer)
         return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "not reloaded: %s", console.problem);
     const char *warning = json_string_value(json_object_get(answer, "warning"));

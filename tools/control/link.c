@@ -1,5 +1,5 @@
 #include "tools/common/commands.h"
-#include "tools/console.h"
+#include "tools/control/control_client.h"
 #include "util/span.h"
 
 #include <strings.h>
@@ -22,7 +22,7 @@ static bool is_word(struct span span, const char *word)
 }
 
 /* `where` goes in front of a complaint. */
-static int change_link(struct console *console, const char *line, const char *where)
+static int change_link(struct control_client *console, const char *line, const char *where)
 {
     struct span rest = span_of(line);
     uint64_t channel;
@@ -41,10 +41,10 @@ static int change_link(struct console *console, const char *line, const char *wh
                                 name, "up", is_word(state, "up"));
     bool was_connected = console->answers != NULL;
     bool refused;
-    json_t *answer = console_ask(console, json_incref(command), &refused);
+    json_t *answer = control_client_ask(console, json_incref(command), &refused);
     if (!answer && !refused &&
         was_connected) /* the daemon may have been restarted since the last line */
-        answer = console_ask(console, json_incref(command), &refused);
+        answer = control_client_ask(console, json_incref(command), &refused);
     json_decref(command);
     json_decref(answer);
     return answer ? EXIT_DONE
@@ -52,7 +52,7 @@ static int change_link(struct console *console, const char *line, const char *wh
 }
 
 /* One bad line does not end the stream, since the links would then stay as they were for good. */
-static int follow_input(struct console *console)
+static int follow_input(struct control_client *console)
 {
     int code = EXIT_DONE;
     char line[LINE_SIZE];
@@ -75,7 +75,7 @@ static int follow_input(struct console *console)
 int cmd_link(int argc, char **argv)
 {
     static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct console console = {0};
+    struct control_client console = {0};
     while (cli_next_option(argc, argv, options, help) != -1)
         console.path = optarg;
     bool reads_input = optind == argc || (optind + 1 == argc && strcmp(argv[optind], "-") == 0);
@@ -85,6 +85,6 @@ int cmd_link(int argc, char **argv)
     if (!reads_input)
         snprintf(line, sizeof line, "%s %s %s", argv[optind], argv[optind + 1], argv[optind + 2]);
     int code = reads_input ? follow_input(&console) : change_link(&console, line, "");
-    console_close(&console);
+    control_client_close(&console);
     return code;
 }

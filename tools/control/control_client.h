@@ -20,7 +20,7 @@ enum {
     "                     or else /run/pagecast/control)\n"
 
 /* Start it zeroed, but for the path if the user gave one. */
-struct console {
+struct control_client {
     const char *path;
     char usual_path[PATH_MAX];
     FILE *answers; /* NULL unless connected */
@@ -32,6 +32,6 @@ struct console {
  * Sends a command, connecting if need be, and releases it. Returns the answer; or NULL with the
  * problem set, and `*refused` too if it is the daemon's own.
  */
-json_t *console_ask(struct console *console, json_t *command, bool *refused);
+json_t *control_client_ask(struct control_client *console, json_t *command, bool *refused);
 
-void console_close(struct console *console);
+void control_client_close(struct control_client *console);

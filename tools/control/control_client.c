@@ -1,4 +1,4 @@
-#include "tools/console.h"
+#include "tools/control/control_client.h"
 
 #include "os/file.h"
 #include "os/unix_socket.h"
@@ -16,11 +16,11 @@ enum {
 /* With SO_RCVTIMEO in place of poll(), suspending and resuming the program would fail the read. */
 static ssize_t read_patiently(void *console, char *bytes, size_t room)
 {
-    struct pollfd wanted = {.fd = ((struct console *)console)->fd, .events = POLLIN};
+    struct pollfd wanted = {.fd = ((struct control_client *)console)->fd, .events = POLLIN};
     return poll(&wanted, 1, PATIENCE_SECONDS * 1000) == 1 ? read(wanted.fd, bytes, room) : -1;
 }
 
-static bool open_console(struct console *console)
+static bool open_console(struct control_client *console)
 {
     if (!console->path)
         console->path =
@@ -41,7 +41,7 @@ static bool open_console(struct console *console)
     return false;
 }
 
-static json_t *exchange(struct console *console, const json_t *command)
+static json_t *exchange(struct control_client *console, const json_t *command)
 {
     int fd = console->fd;
     char *line = NULL;
@@ -54,12 +54,12 @@ static json_t *exchange(struct console *console, const json_t *command)
     if (!answer) {
         snprintf(console->problem, sizeof console->problem, "the daemon at %.200s did not answer",
                  console->path);
-        console_close(console);
+        control_client_close(console);
     }
     return answer;
 }
 
-json_t *console_ask(struct console *console, json_t *command, bool *refused)
+json_t *control_client_ask(struct control_client *console, json_t *command, bool *refused)
 {
     json_t *answer = console->answers || open_console(console) ? exchange(console, command) : NULL;
     json_decref(command);
@@ -73,7 +73,7 @@ json_t *console_ask(struct console *console, json_t *command, bool *refused)
     return NULL;
 }
 
-void console_close(struct console *console)
+void control_client_close(struct control_client *console)
 {
     if (!console->answers)
         return;

@@ -1,7 +1,7 @@
 #include "os/signals.h"
 #include "tools/common/commands.h"
-#include "tools/console.h"
-#include "tools/status_view.h"
+#include "tools/control/control_client.h"
+#include "tools/control/status_view.h"
 
 #include <poll.h>
 #include <signal.h>
@@ -34,7 +34,7 @@ static void on_signal(int number)
         stopping = 1;
 }
 
-static void draw(const struct console *console, json_t *status)
+static void draw(const struct control_client *console, json_t *status)
 {
     char *frame = NULL;
     size_t size;
@@ -67,7 +67,7 @@ static void wait_for_key_or_time(bool has_keyboard)
 }
 
 /* It outlasts a restart of the daemon. */
-static void follow(struct console *console, json_t *status)
+static void follow(struct control_client *console, json_t *status)
 {
     static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
@@ -89,7 +89,7 @@ static void follow(struct console *console, json_t *status)
             wait_for_key_or_time(has_keyboard);
         if (stopping)
             break;
-        status = console_ask(console, json_pack("{ss}", "command", "status"), NULL);
+        status = control_client_ask(console, json_pack("{ss}", "command", "status"), NULL);
     }
     fputs(LEAVE_SCREEN, stdout);
     if (has_keyboard)
@@ -99,18 +99,18 @@ static void follow(struct console *console, json_t *status)
 int cmd_top(int argc, char **argv)
 {
     static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct console console = {0};
+    struct control_client console = {0};
     while (cli_next_option(argc, argv, options, help) != -1)
         console.path = optarg;
     cli_expect_no_arguments(argc, argv);
 
-    json_t *status = console_ask(&console, json_pack("{ss}", "command", "status"), NULL);
+    json_t *status = control_client_ask(&console, json_pack("{ss}", "command", "status"), NULL);
     if (status && isatty(STDOUT_FILENO)) {
         follow(&console, status);
     } else if (status) {
         status_view_print(stdout, status, SIZE_MAX);
         json_decref(status);
     }
-    console_close(&console);
+    control_client_close(&console);
     return status ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", console.problem);
 }
