@@ -17,7 +17,7 @@ tools_pagecast_SOURCES = \
 	tools/client/client_command.c tools/client/client_command.h \
 	tools/gateway/options.c tools/gateway/gateway.c tools/gateway/gateway.h tools/gateway/page_reply.c tools/gateway/page_reply.h \
 	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
-	tools/cmd_load.c tools/observer.c tools/observer.h tools/script.c tools/script.h \
+	tools/load/load.c tools/load/wait_meter.c tools/load/wait_meter.h tools/load/request_source.c tools/load/request_source.h \
 	tools/control/status.c tools/control/top.c tools/control/reload.c \
 	tools/control/control_client.c tools/control/control_client.h tools/control/status_view.c tools/control/status_view.h \
 	tools/control/link.c tools/control/play.c \

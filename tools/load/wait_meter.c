@@ -1,4 +1,4 @@
-#include "tools/observer.h"
+#include "tools/load/wait_meter.h"
 
 #include "util/hash_table.h"
 #include "wire/fdt.h"
@@ -34,7 +34,7 @@ struct followed {
     struct askings receiving;
 };
 
-struct observer {
+struct wait_meter {
     struct hash_table by_name;
     struct hash_table by_toi;
     uint64_t waiting;
@@ -60,63 +60,64 @@ static uint64_t hash_by_toi(const struct hash_table *table, const struct hash_ta
     return TABLE_RECORD(link, struct followed, by_toi)->toi;
 }
 
-struct observer *observer_new(char *const *names, uint32_t count)
+struct wait_meter *wait_meter_new(char *const *names, uint32_t count)
 {
-    struct observer *observer = calloc(1, sizeof *observer + count * sizeof(struct followed));
-    if (!observer || !hash_table_init(&observer->by_name, hash_by_name) ||
-        !hash_table_init(&observer->by_toi, hash_by_toi)) {
-        observer_free(observer);
+    struct wait_meter *wait_meter = calloc(1, sizeof *wait_meter + count * sizeof(struct followed));
+    if (!wait_meter || !hash_table_init(&wait_meter->by_name, hash_by_name) ||
+        !hash_table_init(&wait_meter->by_toi, hash_by_toi)) {
+        wait_meter_free(wait_meter);
         return NULL;
     }
-    for (; observer->count < count; observer->count++) {
-        struct followed *page = &observer->pages[observer->count];
-        page->name = names[observer->count];
+    for (; wait_meter->count < count; wait_meter->count++) {
+        struct followed *page = &wait_meter->pages[wait_meter->count];
+        page->name = names[wait_meter->count];
         STAILQ_INIT(&page->unannounced);
         STAILQ_INIT(&page->receiving);
-        hash_table_insert(&observer->by_name, &page->by_name);
+        hash_table_insert(&wait_meter->by_name, &page->by_name);
     }
-    return observer;
+    return wait_meter;
 }
 
-void observer_give_up(struct observer *observer, uint32_t page)
+void wait_meter_give_up(struct wait_meter *wait_meter, uint32_t page)
 {
-    struct askings *all = &observer->pages[page].receiving;
-    STAILQ_CONCAT(all, &observer->pages[page].unannounced);
+    struct askings *all = &wait_meter->pages[page].receiving;
+    STAILQ_CONCAT(all, &wait_meter->pages[page].unannounced);
     struct asking *next;
     for (struct asking *asking = STAILQ_FIRST(all); asking; asking = next) {
         next = STAILQ_NEXT(asking, link);
-        observer->waiting--;
+        wait_meter->waiting--;
         free(asking);
     }
     STAILQ_INIT(all);
 }
 
-void observer_free(struct observer *observer)
+void wait_meter_free(struct wait_meter *wait_meter)
 {
-    if (!observer)
+    if (!wait_meter)
         return;
-    for (uint32_t page = 0; page < observer->count; page++)
-        observer_give_up(observer, page);
-    hash_table_release(&observer->by_name);
-    hash_table_release(&observer->by_toi);
-    free(observer);
+    for (uint32_t page = 0; page < wait_meter->count; page++)
+        wait_meter_give_up(wait_meter, page);
+    hash_table_release(&wait_meter->by_name);
+    hash_table_release(&wait_meter->by_toi);
+    free(wait_meter);
 }
 
-void observer_asked(struct observer *observer, uint32_t page, double now)
+void wait_meter_asked(struct wait_meter *wait_meter, uint32_t page, double now)
 {
     struct asking *asking =
-        observer->waiting < OBSERVER_WAITING_MAX ? malloc(sizeof *asking) : NULL;
+        wait_meter->waiting < WAIT_METER_WAITING_MAX ? malloc(sizeof *asking) : NULL;
     if (!asking)
         return;
     *asking = (struct asking){.at = now};
-    STAILQ_INSERT_TAIL(&observer->pages[page].unannounced, asking, link);
-    observer->waiting++;
+    STAILQ_INSERT_TAIL(&wait_meter->pages[page].unannounced, asking, link);
+    wait_meter->waiting++;
 }
 
-static void take_announcement(struct observer *observer, const struct announcement *announcement)
+static void take_announcement(struct wait_meter *wait_meter,
+                              const struct announcement *announcement)
 {
-    struct hash_table_link *link =
-        *hash_table_bucket(&observer->by_name, hash_name(&observer->by_name, announcement->name));
+    struct hash_table_link *link = *hash_table_bucket(
+        &wait_meter->by_name, hash_name(&wait_meter->by_name, announcement->name));
     while (link &&
            strcmp(TABLE_RECORD(link, struct followed, by_name)->name, announcement->name) != 0)
         link = link->next;
@@ -125,9 +126,9 @@ static void take_announcement(struct observer *observer, const struct announceme
     struct followed *page = TABLE_RECORD(link, struct followed, by_name);
     if (page->toi != announcement->version.toi) { /* all start again with a new version */
         if (page->toi != 0)
-            hash_table_remove(&observer->by_toi, &page->by_toi);
+            hash_table_remove(&wait_meter->by_toi, &page->by_toi);
         page->toi = announcement->version.toi;
-        hash_table_insert(&observer->by_toi, &page->by_toi);
+        hash_table_insert(&wait_meter->by_toi, &page->by_toi);
         STAILQ_CONCAT(&page->receiving, &page->unannounced);
         STAILQ_CONCAT(&page->unannounced, &page->receiving);
     }
@@ -138,19 +139,19 @@ static void take_announcement(struct observer *observer, const struct announceme
     STAILQ_CONCAT(&page->receiving, &page->unannounced);
 }
 
-static void note_wait(struct observer *observer, double wait)
+static void note_wait(struct wait_meter *wait_meter, double wait)
 {
-    observer->waiting--;
-    observer->sums.served++;
-    observer->sums.mean_wait += wait;
-    observer->sums.max_wait = fmax(observer->sums.max_wait, wait);
+    wait_meter->waiting--;
+    wait_meter->sums.served++;
+    wait_meter->sums.mean_wait += wait;
+    wait_meter->sums.max_wait = fmax(wait_meter->sums.max_wait, wait);
     double bin = ceil(log(fmax(wait / SHORTEST_WAIT, 1)) / log(BIN_RATIO));
-    observer->bins[(size_t)fmin(bin, WAIT_BINS - 1)]++;
+    wait_meter->bins[(size_t)fmin(bin, WAIT_BINS - 1)]++;
 }
 
-static void take_symbol(struct observer *observer, uint32_t toi, double now)
+static void take_symbol(struct wait_meter *wait_meter, uint32_t toi, double now)
 {
-    struct hash_table_link *link = *hash_table_bucket(&observer->by_toi, toi);
+    struct hash_table_link *link = *hash_table_bucket(&wait_meter->by_toi, toi);
     while (link && TABLE_RECORD(link, struct followed, by_toi)->toi != toi)
         link = link->next;
     if (!link)
@@ -161,36 +162,36 @@ static void take_symbol(struct observer *observer, uint32_t toi, double now)
     for (struct asking *first = STAILQ_FIRST(&page->receiving);
          first && first->done_at <= page->symbols_heard; first = next) {
         next = STAILQ_NEXT(first, link);
-        note_wait(observer, now - first->at);
+        note_wait(wait_meter, now - first->at);
         STAILQ_REMOVE_HEAD(&page->receiving, link);
         free(first);
     }
 }
 
-void observer_heard(struct observer *observer, const struct packet *packet, double now)
+void wait_meter_heard(struct wait_meter *wait_meter, const struct packet *packet, double now)
 {
     struct announcement announcement;
     if (packet->kind == PACKET_SOURCE)
-        take_symbol(observer, packet->toi, now);
+        take_symbol(wait_meter, packet->toi, now);
     else if (packet->kind == PACKET_FDT &&
              fdt_parse((const char *)packet->payload, packet->size, &announcement))
-        take_announcement(observer, &announcement);
+        take_announcement(wait_meter, &announcement);
 }
 
-uint64_t observer_waiting(const struct observer *observer)
+uint64_t wait_meter_waiting(const struct wait_meter *wait_meter)
 {
-    return observer->waiting;
+    return wait_meter->waiting;
 }
 
-struct observed observer_result(const struct observer *observer)
+struct observed wait_meter_result(const struct wait_meter *wait_meter)
 {
-    struct observed result = observer->sums;
+    struct observed result = wait_meter->sums;
     if (result.served == 0)
         return result;
     result.mean_wait /= (double)result.served;
     size_t bin = 0;
-    for (uint64_t below = observer->bins[0]; (double)below < 0.99 * (double)result.served;)
-        below += observer->bins[++bin];
+    for (uint64_t below = wait_meter->bins[0]; (double)below < 0.99 * (double)result.served;)
+        below += wait_meter->bins[++bin];
     result.p99_wait = fmin(SHORTEST_WAIT * pow(BIN_RATIO, (double)bin), result.max_wait);
     return result;
 }

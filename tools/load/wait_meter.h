@@ -7,23 +7,23 @@
 #include "wire/packet.h"
 
 enum {
-    OBSERVER_WAITING_MAX = 1 << 24
+    WAIT_METER_WAITING_MAX = 1 << 24
 }; /* requests; later ones are sent but not followed */
 
-struct observer;
+struct wait_meter;
 
 /* Pages are numbered by their place in `names`, which must outlive it. NULL when out of memory. */
-struct observer *observer_new(char *const *names, uint32_t count);
-void observer_free(struct observer *observer);
+struct wait_meter *wait_meter_new(char *const *names, uint32_t count);
+void wait_meter_free(struct wait_meter *wait_meter);
 
-void observer_asked(struct observer *observer, uint32_t page, double now);
+void wait_meter_asked(struct wait_meter *wait_meter, uint32_t page, double now);
 
 /* The server will not send this page, so nobody waits for it. */
-void observer_give_up(struct observer *observer, uint32_t page);
+void wait_meter_give_up(struct wait_meter *wait_meter, uint32_t page);
 
-void observer_heard(struct observer *observer, const struct packet *packet, double now);
+void wait_meter_heard(struct wait_meter *wait_meter, const struct packet *packet, double now);
 
-uint64_t observer_waiting(const struct observer *observer);
+uint64_t wait_meter_waiting(const struct wait_meter *wait_meter);
 
 /* In seconds. The 99th percentile is exact to 1%. */
 struct observed {
@@ -33,4 +33,4 @@ struct observed {
     double max_wait;
 };
 
-struct observed observer_result(const struct observer *observer);
+struct observed wait_meter_result(const struct wait_meter *wait_meter);

@@ -1,4 +1,4 @@
-#include "tools/script.h"
+#include "tools/load/request_source.h"
 
 #include "os/file.h"
 
@@ -10,7 +10,8 @@
 #include <string.h>
 #include <unistd.h>
 
-bool script_from_trace(struct script *script, const struct trace_input *input, struct error *error)
+bool request_source_from_trace(struct request_source *script, const struct trace_input *input,
+                               struct error *error)
 {
     script->trace = trace_read(input, error);
     if (!script->trace)
@@ -23,8 +24,8 @@ bool script_from_trace(struct script *script, const struct trace_input *input, s
     return true;
 }
 
-bool script_from_zipf(struct script *script, const struct generator_settings *settings,
-                      struct error *error)
+bool request_source_from_zipf(struct request_source *script,
+                              const struct generator_settings *settings, struct error *error)
 {
     script->workload = generator_new(settings);
     script->names = calloc(settings->pages, sizeof *script->names);
@@ -34,7 +35,7 @@ bool script_from_zipf(struct script *script, const struct generator_settings *se
     return script->pages == settings->pages || error_set(error, "out of memory");
 }
 
-void script_release(struct script *script)
+void request_source_release(struct request_source *script)
 {
     for (uint32_t i = 0; script->workload && i < script->pages; i++)
         free(script->names[i]);
@@ -45,7 +46,7 @@ void script_release(struct script *script)
         trace_free(script->trace);
 }
 
-bool script_next(struct script *script, struct arrival *arrival)
+bool request_source_next(struct request_source *script, struct arrival *arrival)
 {
     if (script->workload)
         *arrival = generator_next(script->workload);
@@ -68,8 +69,8 @@ static bool make_page(int root, const char *name, uint64_t bytes)
     return made;
 }
 
-bool script_make_pages(const struct script *script, const char *directory, uint64_t bytes,
-                       struct error *error)
+bool request_source_make_pages(const struct request_source *script, const char *directory,
+                               uint64_t bytes, struct error *error)
 {
     int root = file_make_directory(directory);
     bool made = root >= 0 || error_set(error, "cannot use %s: %s", directory, strerror(errno));

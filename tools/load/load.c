@@ -4,8 +4,8 @@
 #include "tools/common/commands.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/trace_option.h"
-#include "tools/observer.h"
-#include "tools/script.h"
+#include "tools/load/request_source.h"
+#include "tools/load/wait_meter.h"
 #include "util/units.h"
 
 #include <inttypes.h>
@@ -64,8 +64,8 @@ struct load {
     double page_bytes;
     bool json;
 
-    struct script script;
-    struct observer *observer;
+    struct request_source script;
+    struct wait_meter *wait_meter;
     struct session *session;
     struct event *tick;
     double created_at;
@@ -81,7 +81,7 @@ struct load {
 
 static void on_packet(void *context, const struct packet *packet, double now)
 {
-    observer_heard(((struct load *)context)->observer, packet, now);
+    wait_meter_heard(((struct load *)context)->wait_meter, packet, now);
 }
 
 /* An id is the page's number, above those that the session gives out. */
@@ -94,14 +94,14 @@ static void on_answer(void *context, const struct answer *answer)
         return;
     load->answers[answer->result]++;
     if (answer->result > RESULT_CURRENT && answer->result < RESULT_BUSY)
-        observer_give_up(load->observer, (uint32_t)(answer->id - FIRST_ID));
+        wait_meter_give_up(load->wait_meter, (uint32_t)(answer->id - FIRST_ID));
 }
 
 static void ask_what_is_due(struct load *load, double now)
 {
     double elapsed = now - load->started_at;
     for (int i = 0;; i++, load->repeats_left--) {
-        if (load->repeats_left == 0 && script_next(&load->script, &load->next))
+        if (load->repeats_left == 0 && request_source_next(&load->script, &load->next))
             load->repeats_left = load->next.count;
         double due = load->next.time / load->speed;
         /* A short hold-up loses no request, but a rate beyond reach does not prolong the run. */
@@ -118,7 +118,7 @@ static void ask_what_is_due(struct load *load, double now)
         name_encode(load->script.names[load->next.page], name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
         uplink_socket_send(session_uplink_socket(load->session), line, ANSWER_ROOM);
-        observer_asked(load->observer, load->next.page, now);
+        wait_meter_asked(load->wait_meter, load->next.page, now);
         load->requests++;
     }
 }
@@ -133,14 +133,14 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
         load->started_at = now;
     if (load->started_at > 0 && load->stopped_at == 0)
         ask_what_is_due(load, now);
-    bool drained = load->stopped_at > 0 && (observer_waiting(load->observer) == 0 ||
+    bool drained = load->stopped_at > 0 && (wait_meter_waiting(load->wait_meter) == 0 ||
                                             now - load->stopped_at > load->timeout);
     if (drained || (load->started_at == 0 && now - load->created_at > CONTACT_SECONDS))
         event_base_loopbreak(load->receiving.base);
     if (now - load->shown_at > 0.5) {
         load->shown_at = now;
         cli_show_progress("%" PRIu64 " requests, %" PRIu64 " waiting", load->requests,
-                          observer_waiting(load->observer));
+                          wait_meter_waiting(load->wait_meter));
     }
 }
 
@@ -160,9 +160,9 @@ static uint64_t report_refusals(const struct load *load)
 
 static int report(const struct load *load)
 {
-    struct observed seen = observer_result(load->observer);
+    struct observed seen = wait_meter_result(load->wait_meter);
     uint64_t refused = report_refusals(load);
-    uint64_t unserved = observer_waiting(load->observer);
+    uint64_t unserved = wait_meter_waiting(load->wait_meter);
     uint64_t lost = session_reception(load->session).lost;
     if (load->json)
         cli_print_json(json_pack(
@@ -195,10 +195,10 @@ static int run(struct load *load)
     load->session = session_new(base, &load->receiving.options.session, &hooks, &error);
     if (!load->session)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    load->observer = observer_new(load->script.names, load->script.pages);
+    load->wait_meter = wait_meter_new(load->script.names, load->script.pages);
     load->tick = event_new(base, -1, EV_PERSIST, on_tick, load);
     struct timeval interval = clock_timeval(TICK_SECONDS);
-    if (!load->observer || !load->tick || event_add(load->tick, &interval) != 0)
+    if (!load->wait_meter || !load->tick || event_add(load->tick, &interval) != 0)
         return cli_fail(EXIT_FAILED, "out of memory");
     load->created_at = load->shown_at = clock_now();
     event_base_dispatch(base);
@@ -277,21 +277,21 @@ int cmd_load(int argc, char **argv)
     parse_options(&load, argc, argv);
     struct error error;
     int code = EXIT_FAILED;
-    if (!(load.trace.paths ? script_from_trace(&load.script, &load.trace, &error)
-                           : script_from_zipf(&load.script, &load.zipf, &error))) {
+    if (!(load.trace.paths ? request_source_from_trace(&load.script, &load.trace, &error)
+                           : request_source_from_zipf(&load.script, &load.zipf, &error))) {
         code = cli_fail(EXIT_USAGE, "%s", error.text);
-    } else if (load.make_pages && !script_make_pages(&load.script, load.make_pages,
-                                                     (uint64_t)load.page_bytes, &error)) {
+    } else if (load.make_pages && !request_source_make_pages(&load.script, load.make_pages,
+                                                             (uint64_t)load.page_bytes, &error)) {
         cli_fail(code, "%s", error.text);
     } else if (client_command_begin(&load.receiving)) {
         code = run(&load);
         if (load.tick)
             event_free(load.tick);
         session_free(load.session);
-        observer_free(load.observer);
+        wait_meter_free(load.wait_meter);
         client_command_end(&load.receiving);
     }
-    script_release(&load.script);
+    request_source_release(&load.script);
     free(load.trace.paths);
     return code;
 }
