@@ -2,17 +2,17 @@ bin_PROGRAMS += tools/pagecast
 tools_pagecast_SOURCES = \
 	tools/common/cli.c tools/common/cli.h \
 	tools/common/option_enum.c tools/common/option_enum.h \
-	tools/cmd_cycle.c tools/cmd_cycle.h tools/cmd_cycle_arrivals.c tools/cmd_cycle_items.c \
-	tools/cmd_cycle_options.c \
-	tools/cmd_sim_mirrors.c tools/cmd_sim_model.c tools/cmd_sim_model.h \
+	tools/sim/cycle.c tools/sim/cycle.h tools/sim/cycle_arrivals.c tools/sim/cycle_items.c \
+	tools/sim/cycle_options.c \
+	tools/sim/model_mirrors.c tools/sim/models.c tools/sim/models.h \
 	tools/client/get.c \
-	tools/cmd_index.c \
+	tools/sim/index.c \
 	tools/client/keygen.c \
 	tools/client/listen.c \
 	tools/cmd_plan.c \
-	tools/cmd_sim.c tools/cmd_sim.h tools/cmd_sim_options.c tools/cmd_sim_plot.c \
-	tools/cmd_sim_caveats.c tools/cmd_sim_report.c \
-	tools/cmd_sim_packets.c tools/cmd_sim_zones.c \
+	tools/sim/sim.c tools/sim/sim.h tools/sim/options.c tools/sim/plot.c \
+	tools/sim/warnings.c tools/sim/report.c \
+	tools/sim/model_packets.c tools/sim/model_zones.c \
 	tools/common/option_repeat.c tools/common/option_repeat.h tools/common/trace_option.c tools/common/trace_option.h \
 	tools/client/client_command.c tools/client/client_command.h \
 	tools/gateway/options.c tools/gateway/gateway.c tools/gateway/gateway.h tools/gateway/page_reply.c tools/gateway/page_reply.h \

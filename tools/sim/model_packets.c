@@ -1,11 +1,11 @@
 #include "os/log.h"
 #include "plot/line_chart.h"
 #include "sim/packet_run.h"
-#include "tools/cmd_sim_model.h"
 #include "tools/common/cli.h"
 #include "tools/common/option_enum.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/progress_meter.h"
+#include "tools/sim/models.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "os/file.h"
 #include "plot/line_chart.h"
-#include "tools/cmd_sim.h"
+#include "tools/sim/sim.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "tools/cmd_cycle.h"
+#include "tools/sim/cycle.h"
 
 #include "cycle/solve/gap_cost.h"
 #include "tools/common/cli.h"

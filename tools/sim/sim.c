@@ -1,12 +1,12 @@
-#include "tools/cmd_sim.h"
+#include "tools/sim/sim.h"
 
 #include "os/log.h"
 #include "sim/bound.h"
-#include "tools/cmd_sim_model.h"
 #include "tools/common/cli.h"
 #include "tools/common/commands.h"
 #include "tools/common/progress_meter.h"
 #include "tools/common/trace_option.h"
+#include "tools/sim/models.h"
 
 #include <math.h>
 #include <stdlib.h>

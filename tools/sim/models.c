@@ -1,4 +1,4 @@
-#include "tools/cmd_sim_model.h"
+#include "tools/sim/models.h"
 
 #include "tools/common/cli.h"
 

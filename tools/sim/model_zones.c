@@ -1,9 +1,9 @@
 #include "sim/zone_run.h"
-#include "tools/cmd_sim_model.h"
 #include "tools/common/cli.h"
 #include "tools/common/option_enum.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/progress_meter.h"
+#include "tools/sim/models.h"
 
 #include <inttypes.h>
 #include <stdio.h>

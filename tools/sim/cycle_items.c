@@ -1,7 +1,7 @@
 #include "cycle/solve/cycle.h"
 #include "os/file.h"
-#include "tools/cmd_cycle.h"
 #include "tools/common/cli.h"
+#include "tools/sim/cycle.h"
 #include "util/text.h"
 #include "util/units.h"
 

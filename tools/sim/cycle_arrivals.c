@@ -1,5 +1,5 @@
-#include "tools/cmd_cycle.h"
 #include "tools/common/cli.h"
+#include "tools/sim/cycle.h"
 #include "util/units.h"
 
 #include <math.h>

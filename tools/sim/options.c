@@ -1,7 +1,7 @@
-#include "tools/cmd_sim.h"
 #include "tools/common/cli.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/trace_option.h"
+#include "tools/sim/sim.h"
 #include "util/span.h"
 #include "util/units.h"
 

@@ -1,5 +1,5 @@
 #include "os/log.h"
-#include "tools/cmd_sim.h"
+#include "tools/sim/sim.h"
 
 #include <inttypes.h>
 #include <math.h>

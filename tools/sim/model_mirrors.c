@@ -1,10 +1,10 @@
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
-#include "tools/cmd_sim_model.h"
 #include "tools/common/cli.h"
 #include "tools/common/option_enum.h"
 #include "tools/common/option_repeat.h"
 #include "tools/common/progress_meter.h"
+#include "tools/sim/models.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "cycle/solve/cycle.h"
-#include "tools/cmd_cycle.h"
 #include "tools/common/cli.h"
 #include "tools/common/option_enum.h"
+#include "tools/sim/cycle.h"
 #include "util/prng.h"
 
 #include <stdlib.h>

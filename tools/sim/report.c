@@ -1,5 +1,5 @@
-#include "tools/cmd_sim.h"
 #include "tools/common/cli.h"
+#include "tools/sim/sim.h"
 #include "util/units.h"
 
 #include <inttypes.h>
