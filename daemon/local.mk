@@ -1,78 +1,82 @@
-sbin_PROGRAMS += daemon/pagecastd
-daemon_pagecastd_SOURCES = \
-	daemon/broadcast/enqueue.c \
-	daemon/broadcast/broadcaster_internal.h \
-	daemon/downlink/send_batch.c daemon/downlink/send_batch.h \
-	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
-	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
-	daemon/content/page_table.c daemon/content/page_table.h \
-	daemon/control/commands_internal.h \
-	daemon/control/command_play.c \
-	daemon/control/commands.c daemon/control/commands.h \
-	daemon/uplink/tcp_connection.c daemon/uplink/tcp_connection.h \
-	daemon/content/docroot.c daemon/content/docroot.h \
+# All but main(), so that tests can run the daemon too.
+noinst_LIBRARIES += daemon/libdaemon.a
+daemon_libdaemon_a_SOURCES = \
 	daemon/core/context.h \
-	daemon/control/control_socket.c daemon/control/control_socket.h \
-	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \
-	daemon/downlink/downlink.c daemon/downlink/downlink.h \
-	daemon/content/fingerprint.c daemon/content/fingerprint.h \
-	daemon/downlink/pacer.c daemon/downlink/pacer.h \
-	daemon/uplink/acl.c daemon/uplink/acl.h \
 	daemon/core/identifiers.c daemon/core/identifiers.h \
 	daemon/core/identifiers_format.c daemon/core/identifiers_format.h \
-	daemon/content/file_digest.c daemon/content/file_digest.h \
-	daemon/downlink/interface.c daemon/downlink/interface.h \
-	daemon/content/lookup.c daemon/content/lookup.h \
-	daemon/main.c \
-	daemon/control/metrics.c daemon/control/metrics.h \
-	daemon/origin/http_client.c daemon/origin/http_client.h \
+	daemon/core/state_dir.c daemon/core/state_dir.h \
+	daemon/core/stats.c daemon/core/stats.h \
+	daemon/core/zone_table.c daemon/core/zone_table.h \
 	daemon/origin/cache_entry.c daemon/origin/cache_entry.h \
-	daemon/origin/mirror_request.c \
+	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/fetch.c daemon/origin/fetch.h \
+	daemon/origin/fetch_queue.c \
+	daemon/origin/http_client.c daemon/origin/http_client.h \
+	daemon/origin/http_response.c daemon/origin/http_response.h \
+	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
+	daemon/origin/mirror_request.c \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
-	daemon/origin/fetch_queue.c \
 	daemon/origin/status.c \
-	daemon/origin/http_response.c daemon/origin/http_response.h \
-	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
-	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
-	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
+	daemon/content/docroot.c daemon/content/docroot.h \
+	daemon/content/file_digest.c daemon/content/file_digest.h \
+	daemon/content/fingerprint.c daemon/content/fingerprint.h \
+	daemon/content/lookup.c daemon/content/lookup.h \
 	daemon/content/page.c daemon/content/page.h \
-	daemon/control/subsystems.h \
-	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
-	daemon/config/port_owner.c daemon/config/port_owner.h \
-	daemon/config/preflight.c daemon/config/preflight.h \
-	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
-	daemon/broadcast/push.c daemon/broadcast/push.h \
-	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
-	daemon/control/reloader.c daemon/control/reloader.h \
-	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
-	daemon/broadcast/reconfigure.c \
-	daemon/config/rule_check.c daemon/config/rule_check.h \
-	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
+	daemon/content/page_table.c daemon/content/page_table.h \
+	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
+	daemon/content/watch.c daemon/content/watch.h \
+	daemon/downlink/downlink.c daemon/downlink/downlink.h \
+	daemon/downlink/interface.c daemon/downlink/interface.h \
+	daemon/downlink/pacer.c daemon/downlink/pacer.h \
+	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
+	daemon/downlink/send_batch.c daemon/downlink/send_batch.h \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
-	daemon/server.c daemon/server.h \
-	daemon/control/systemd.c daemon/control/systemd.h \
-	daemon/config/host_config.c daemon/config/host_config.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
+	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
+	daemon/broadcast/broadcaster_internal.h \
+	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
+	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
+	daemon/broadcast/enqueue.c \
+	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
+	daemon/broadcast/playout.c daemon/broadcast/playout.h \
+	daemon/broadcast/push.c daemon/broadcast/push.h \
+	daemon/broadcast/reconfigure.c \
 	daemon/broadcast/solo.c daemon/broadcast/solo.h \
-	daemon/state/state.c daemon/state/state.h \
-	daemon/core/state_dir.c daemon/core/state_dir.h \
+	daemon/uplink/acl.c daemon/uplink/acl.h \
+	daemon/uplink/listeners.c daemon/uplink/listeners.h \
+	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \
+	daemon/uplink/tcp_connection.c daemon/uplink/tcp_connection.h \
+	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
+	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
+	daemon/uplink/udp.c daemon/uplink/udp.h \
 	daemon/state/format.c daemon/state/format.h \
 	daemon/state/restore.c \
-	daemon/core/stats.c daemon/core/stats.h \
-	daemon/control/status.c daemon/control/status.h \
-	daemon/control/top_queues.c daemon/control/top_queues.h \
-	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
-	daemon/uplink/udp.c daemon/uplink/udp.h \
-	daemon/uplink/listeners.c daemon/uplink/listeners.h \
+	daemon/state/state.c daemon/state/state.h \
+	daemon/config/host_config.c daemon/config/host_config.h \
+	daemon/config/port_owner.c daemon/config/port_owner.h \
+	daemon/config/preflight.c daemon/config/preflight.h \
+	daemon/config/rule_check.c daemon/config/rule_check.h \
 	daemon/config/warnings.c daemon/config/warnings.h \
-	daemon/content/watch.c daemon/content/watch.h \
+	daemon/control/command_play.c \
+	daemon/control/commands.c daemon/control/commands.h \
+	daemon/control/commands_internal.h \
+	daemon/control/control_socket.c daemon/control/control_socket.h \
+	daemon/control/metrics.c daemon/control/metrics.h \
+	daemon/control/reloader.c daemon/control/reloader.h \
+	daemon/control/status.c daemon/control/status.h \
 	daemon/control/status_server.c daemon/control/status_server.h \
-	daemon/core/zone_table.c daemon/core/zone_table.h
-daemon_pagecastd_LDADD = lib/libconfigure.la lib/libschedule.la lib/libwire.la lib/libos.la \
-	$(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
+	daemon/control/subsystems.h \
+	daemon/control/systemd.c daemon/control/systemd.h \
+	daemon/control/top_queues.c daemon/control/top_queues.h \
+	daemon/server.c daemon/server.h
+daemon_libraries = daemon/libdaemon.a $(config_libraries) $(base_libraries)
+DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
+
+sbin_PROGRAMS += daemon/pagecastd
+daemon_pagecastd_SOURCES = daemon/main.c
+daemon_pagecastd_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
 
 EXTRA_DIST += daemon/control/status_page.html
-daemon/web.$(OBJEXT): $(srcdir)/daemon/control/status_page.html
+daemon/control/status_server.$(OBJEXT): $(srcdir)/daemon/control/status_page.html

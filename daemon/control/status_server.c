@@ -5,11 +5,11 @@
 
 #include <stdlib.h>
 
-/* The assembler finds the file through the include path, which holds lib/. */
+/* The assembler finds the file through the include path. */
 __asm__(".pushsection .rodata\n"
         ".hidden status_page\n"
         ".global status_page\n"
-        "status_page: .incbin \"../daemon/status_page.html\"\n"
+        "status_page: .incbin \"daemon/control/status_page.html\"\n"
         ".byte 0\n"
         ".popsection");
 extern const char status_page[];

@@ -1,22 +1,22 @@
 noinst_LTLIBRARIES += lib/libclient.la
 lib_libclient_la_SOURCES = \
-	lib/client/uplink_socket.c lib/client/uplink_socket.h \
 	lib/client/client.c lib/client/client.h \
-	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/download.c lib/client/download.h \
-	lib/client/version_record.c lib/client/version_record.h \
+	lib/client/finalizer.c lib/client/finalizer.h \
+	lib/client/multicast_receiver.c lib/client/multicast_receiver.h \
+	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/request_timer.c lib/client/request_timer.h \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \
-	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/transfer.c lib/client/transfer.h \
-	lib/client/multicast_receiver.c lib/client/multicast_receiver.h
-lib_libclient_la_LIBADD = $(XXHASH_LIBS) -lm
+	lib/client/uplink_socket.c lib/client/uplink_socket.h \
+	lib/client/version_record.c lib/client/version_record.h
+lib_libclient_la_LIBADD = $(XXHASH_LIBS)
 
 lib_LTLIBRARIES = lib/libpagecast.la
 include_HEADERS = lib/client/pagecast.h
 lib_libpagecast_la_SOURCES = lib/client/pagecast.c
-lib_libpagecast_la_LIBADD = lib/libclient.la lib/libreceive.la lib/libwire.la lib/libos.la
+lib_libpagecast_la_LIBADD = $(client_libraries)
 lib_libpagecast_la_LDFLAGS = $(AM_LDFLAGS) -version-info 0:0:0 -export-symbols-regex '^pagecast_'
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = lib/client/pagecast.pc

@@ -9,4 +9,4 @@ lib_libconfigure_la_SOURCES = \
 	lib/config/settings.c lib/config/settings.h \
 	lib/config/suggest.c lib/config/suggest.h \
 	lib/config/value.c lib/config/value.h
-lib_libconfigure_la_LIBADD = $(LIBCONFIG_LIBS) -lm
+lib_libconfigure_la_LIBADD = $(LIBCONFIG_LIBS)

@@ -1,23 +1,17 @@
 noinst_LTLIBRARIES += lib/libos.la
 lib_libos_la_SOURCES = \
 	lib/os/address.c lib/os/address.h \
-	lib/os/precise_timer.c lib/os/precise_timer.h \
 	lib/os/cache_dir.c lib/os/cache_dir.h \
 	lib/os/clock.c lib/os/clock.h \
-	lib/util/entropy.c lib/util/entropy.h \
-	lib/util/error.c lib/util/error.h \
-	lib/util/exit_code.h \
 	lib/os/file.c lib/os/file.h \
-	lib/os/http_server.c lib/os/http_server.h \
 	lib/os/http_request.c lib/os/http_request.h \
+	lib/os/http_server.c lib/os/http_server.h \
 	lib/os/keyfile.c lib/os/keyfile.h \
-	lib/os/unix_socket.c lib/os/unix_socket.h \
 	lib/os/log.c lib/os/log.h \
 	lib/os/path.c lib/os/path.h \
+	lib/os/precise_timer.c lib/os/precise_timer.h \
 	lib/os/signals.c lib/os/signals.h \
 	lib/os/socket.c lib/os/socket.h \
-	lib/util/hash_table.c lib/util/hash_table.h \
-	lib/util/text.c lib/util/text.h \
-	lib/util/units.c lib/util/units.h \
-	lib/os/thread_pool.c lib/os/thread_pool.h
-lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) $(HTTP_PARSER_LIBS) -lm
+	lib/os/thread_pool.c lib/os/thread_pool.h \
+	lib/os/unix_socket.c lib/os/unix_socket.h
+lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) $(HTTP_PARSER_LIBS)

@@ -1,7 +1,6 @@
 noinst_LTLIBRARIES += lib/libreceive.la
 lib_libreceive_la_SOURCES = \
-	lib/receive/reassembly.c lib/receive/reassembly.h \
+	lib/receive/early_packets.c lib/receive/early_packets.h \
 	lib/receive/loss.c lib/receive/loss.h \
-	lib/receive/retry.c lib/receive/retry.h \
-	lib/receive/early_packets.c lib/receive/early_packets.h
-lib_libreceive_la_LIBADD = -lm
+	lib/receive/reassembly.c lib/receive/reassembly.h \
+	lib/receive/retry.c lib/receive/retry.h

@@ -3,13 +3,12 @@ EXTRA_DIST += tests/fuzz/seeds tests/fuzz/fuzz.h
 if FUZZERS
 fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair tests/fuzz/trace \
 	tests/fuzz/uplink
-fuzzers += tests/fuzz/http tests/fuzz/timetable
+fuzzers += tests/fuzz/http tests/fuzz/schedule_file
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 
 # Each is built from the one C file of its name.
-LDADD = lib/libreceive.la lib/libsim.la lib/libconfigure.la lib/libschedule.la lib/libwire.la \
-	lib/libos.la
+LDADD = lib/libreceive.la $(sim_libraries) $(base_libraries)
 AM_LDFLAGS += -fsanitize=fuzzer
 
 fuzz: $(fuzzers)

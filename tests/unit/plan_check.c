@@ -1,6 +1,6 @@
 /* The checker, on the paper's Figure 1. */
 #include "plan/check.h"
-#include "plan_rig.h"
+#include "plan_fixture.h"
 
 #include <criterion/criterion.h>
 #include <inttypes.h>
@@ -14,7 +14,7 @@
 static const char *verdict(const char *requests, double slot, unsigned speed, const char *schedule)
 {
     static struct error result;
-    struct trace *trace = plan_rig_trace(requests);
+    struct trace *trace = plan_fixture_trace(requests);
     struct schedule_file schedule_file;
     uint64_t total;
     cr_assert(schedule_file_parse(&schedule_file, schedule, strlen(schedule), &result));
@@ -43,7 +43,7 @@ Test(check, refuses_what_is_no_schedule)
 
 Test(check, refuses_a_slot_used_twice)
 {
-    struct trace *trace = plan_rig_trace("time,page\n0,A\n0,B\n");
+    struct trace *trace = plan_fixture_trace("time,page\n0,A\n0,B\n");
     struct schedule_file schedule_file = {0};
     struct error error;
     uint64_t total;

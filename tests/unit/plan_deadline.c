@@ -1,4 +1,4 @@
-#include "plan_rig.h"
+#include "plan_fixture.h"
 
 #include "os/clock.h"
 #include "plan/deadline.h"
@@ -63,7 +63,7 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
     struct planner planner;
     struct solution draft = {0};
     double proven;
-    plan_rig_open(
+    plan_fixture_open(
         &planner,
         trace_read(
             &(struct trace_input){.paths = (const char *[]){TEST_DATA "/offline/figure-1.csv"},
@@ -73,5 +73,5 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
     cr_assert(optimal_plan(&planner.relaxation, 40, clock_now(), &draft, &proven, &error));
     cr_expect_eq(draft.count, 0);
     cr_expect_eq(proven, 25);
-    plan_rig_close(&planner);
+    plan_fixture_close(&planner);
 }

@@ -3,7 +3,7 @@
 #include "plan/online.h"
 #include "plan/optimal.h"
 #include "plan/subgradient.h"
-#include "plan_rig.h"
+#include "plan_fixture.h"
 #include "util/prng.h"
 
 #include <criterion/criterion.h>
@@ -25,7 +25,7 @@ static void open_random(struct planner *planner, uint32_t seed, unsigned most_pa
     workload.density = 0.05 + 0.9 * prng_uniform(&prng);
     workload.most_demand = (unsigned)pow(workload.zipf ? 10 : 1000, prng_uniform(&prng));
     unsigned channels = seed % 3 == 0 ? 2 + seed % 4 / 2 : 1;
-    plan_rig_open(planner, plan_workload_draw(&workload, seed), channels);
+    plan_fixture_open(planner, plan_workload_draw(&workload, seed), channels);
 }
 
 /* Tries every set of pages in every slot, idling too. */
@@ -81,11 +81,11 @@ Test(properties, optimal_equals_exhaustive_search)
         struct planner planner;
         open_random(&planner, seed, TINY_PAGES, TINY_LAST_TIME);
         double best = search(&planner.problem, 1, (double[TINY_PAGES]){0}, 0, INFINITY);
-        struct plan plan = plan_rig_run(&planner, METHOD_OPTIMAL);
+        struct plan plan = plan_fixture_run(&planner, METHOD_OPTIMAL);
         cr_assert(plan.total == best && plan.proven == best, "seed %u", seed);
         cr_assert_eq(search_unaided(&planner), best, "seed %u", seed);
         cr_assert_leq(planner.bound, best + tolerance, "seed %u", seed);
-        plan_rig_close(&planner);
+        plan_fixture_close(&planner);
     }
 }
 
@@ -96,12 +96,12 @@ Test(properties, more_speed_keeps_the_papers_guarantees)
         open_random(&planner, seed, 12, 12);
         for (unsigned speed = 2; speed <= 5; speed++) {
             planner.settings.speed = speed;
-            cr_assert_leq(plan_rig_run(&planner, METHOD_ALPHA).total,
+            cr_assert_leq(plan_fixture_run(&planner, METHOD_ALPHA).total,
                           planner.bound * speed / (speed - 1) + tolerance, "seed %u", seed);
         }
-        cr_assert_leq(plan_rig_run(&planner, METHOD_FOUR_SPEED).total, planner.bound + tolerance,
-                      "seed %u", seed);
-        plan_rig_close(&planner);
+        cr_assert_leq(plan_fixture_run(&planner, METHOD_FOUR_SPEED).total,
+                      planner.bound + tolerance, "seed %u", seed);
+        plan_fixture_close(&planner);
     }
 }
 
@@ -110,10 +110,10 @@ Test(properties, the_draws_of_four_speed_serve_merged_requests_early)
 {
     /* A is worth a wait for its second request, so the flow sends it only then. */
     struct planner planner;
-    plan_rig_open(&planner, plan_rig_trace("time,page,count\n0,A,1\n0,B,9\n1,A,9\n"), 1);
-    cr_expect_eq(plan_rig_run(&planner, METHOD_ALPHA).total, 20);
-    cr_expect_eq(plan_rig_run(&planner, METHOD_FOUR_SPEED).total, 19);
-    plan_rig_close(&planner);
+    plan_fixture_open(&planner, plan_fixture_trace("time,page,count\n0,A,1\n0,B,9\n1,A,9\n"), 1);
+    cr_expect_eq(plan_fixture_run(&planner, METHOD_ALPHA).total, 20);
+    cr_expect_eq(plan_fixture_run(&planner, METHOD_FOUR_SPEED).total, 19);
+    plan_fixture_close(&planner);
 }
 
 Test(properties, nothing_at_the_same_speed_beats_the_optimum)
@@ -121,16 +121,16 @@ Test(properties, nothing_at_the_same_speed_beats_the_optimum)
     for (uint32_t seed = 0; seed < 30; seed++) {
         struct planner planner;
         open_random(&planner, seed, 8, 12);
-        double optimum = plan_rig_run(&planner, METHOD_OPTIMAL).total;
+        double optimum = plan_fixture_run(&planner, METHOD_OPTIMAL).total;
         cr_assert_leq(planner.bound, optimum + tolerance, "seed %u", seed);
         for (enum method method = METHOD_ROUND; method <= METHOD_LOOKAHEAD; method++)
-            cr_assert_geq(plan_rig_run(&planner, method).total, optimum, "seed %u", seed);
+            cr_assert_geq(plan_fixture_run(&planner, method).total, optimum, "seed %u", seed);
 
         struct error error;
         double total;
         cr_assert(online_total(&planner.problem, seed % POLICY_COUNT, &total, &error));
         cr_assert_geq(total, optimum, "seed %u", seed);
-        plan_rig_close(&planner);
+        plan_fixture_close(&planner);
     }
 }
 
@@ -146,7 +146,7 @@ Test(properties, the_lagrangian_bound_lies_just_below_the_linear_program)
                                   &bound, &error));
         cr_assert(bound <= planner.bound + tolerance && bound >= 0.99 * planner.bound,
                   "seed %u: %f against %f", seed, bound, planner.bound);
-        plan_rig_close(&planner);
+        plan_fixture_close(&planner);
     }
 }
 
@@ -158,9 +158,9 @@ Test(properties, round_is_close_on_the_papers_workloads)
         double ratios = 0;
         for (uint32_t seed = 1; seed <= instances; seed++) {
             struct planner planner;
-            plan_rig_open(&planner, plan_workload_draw(&workload, seed), 1);
-            ratios += plan_rig_run(&planner, METHOD_ROUND).total / planner.bound;
-            plan_rig_close(&planner);
+            plan_fixture_open(&planner, plan_workload_draw(&workload, seed), 1);
+            ratios += plan_fixture_run(&planner, METHOD_ROUND).total / planner.bound;
+            plan_fixture_close(&planner);
         }
         cr_expect_leq(ratios / instances, zipf ? 1.02 : 1.01);
     }

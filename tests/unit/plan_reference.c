@@ -1,5 +1,5 @@
 /* Values that were computed without this code. */
-#include "plan_rig.h"
+#include "plan_fixture.h"
 
 #include <criterion/criterion.h>
 
@@ -11,12 +11,12 @@ static void expect_values(const char *path, double relaxed, double optimum)
     cr_assert(trace, "%s", error.text);
 
     struct planner planner;
-    plan_rig_open(&planner, trace, 1);
-    struct plan plan = plan_rig_run(&planner, METHOD_OPTIMAL);
+    plan_fixture_open(&planner, trace, 1);
+    struct plan plan = plan_fixture_run(&planner, METHOD_OPTIMAL);
     cr_expect_float_eq(planner.bound, relaxed, 1e-3);
     cr_expect_eq(plan.total, optimum);
     cr_expect_eq(plan.proven, optimum);
-    plan_rig_close(&planner);
+    plan_fixture_close(&planner);
 }
 
 Test(reference, figure_1)

@@ -1,6 +1,6 @@
 /* Receivers on a bad link, in virtual time. One step is the time of one packet at 10 Mbit/s. */
 #include "receive/retry.h"
-#include "receive_rig.h"
+#include "receive_fixture.h"
 #include "wire/pass.h"
 #include "wire/repair_list.h"
 

@@ -1,5 +1,5 @@
 /* Fails each allocation in turn. The linker sends the library's calls here. */
-#include "schedule_rig.h"
+#include "schedule_fixture.h"
 
 #include <criterion/criterion.h>
 
@@ -28,28 +28,28 @@ void *__wrap_reallocarray(void *old, size_t count, size_t size)
 /* Returns whether the allocation with this number was reached. */
 static bool serve_with_failure(unsigned number)
 {
-    rig_start((struct scheduler_settings){0});
-    rig_set_terms(0, (struct queue_terms){.packets = 4});
+    fixture_start((struct scheduler_settings){0});
+    fixture_set_terms(0, (struct queue_terms){.packets = 4});
     allocations_until_failure = number;
 
     uint64_t accepted = 0;
     for (unsigned i = 0; i < 100; i++) {
-        accepted +=
-            scheduler_request(rig.scheduler, &rig.pages[i < 3 ? 0 : i].queue, 1, rig.now, rig.now);
-        rig_run(i < 3);
+        accepted += scheduler_request(fixture.scheduler, &fixture.pages[i < 3 ? 0 : i].queue, 1,
+                                      fixture.now, fixture.now);
+        fixture_run(i < 3);
     }
     bool reached = allocations_until_failure == 0;
     allocations_until_failure = 0;
-    rig_drain();
+    fixture_drain();
 
     uint64_t served = 0;
-    for (unsigned page = 0; page < RIG_PAGES; page++)
-        served += rig.pages[page].served;
+    for (unsigned page = 0; page < FIXTURE_PAGES; page++)
+        served += fixture.pages[page].served;
     cr_expect(accepted >= 99 && served == accepted);
     return reached;
 }
 
-Test(memory, a_failure_costs_at_most_the_one_request, .fini = rig_stop)
+Test(memory, a_failure_costs_at_most_the_one_request, .fini = fixture_stop)
 {
     unsigned number = 1;
     while (serve_with_failure(number))

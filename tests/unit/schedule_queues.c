@@ -1,18 +1,18 @@
 /* What happens to the requests for a page. */
 #include "schedule/waiters.h"
-#include "schedule_rig.h"
+#include "schedule_fixture.h"
 
 #include <criterion/criterion.h>
 
 static void start(void)
 {
-    rig_start((struct scheduler_settings){0});
-    rig_set_terms(0, (struct queue_terms){.packets = 5});
+    fixture_start((struct scheduler_settings){0});
+    fixture_set_terms(0, (struct queue_terms){.packets = 5});
 }
 
-TestSuite(queues, .init = start, .fini = rig_stop);
+TestSuite(queues, .init = start, .fini = fixture_stop);
 
-static struct rig_page *const page = &rig.pages[0];
+static struct fixture_page *const page = &fixture.pages[0];
 
 Test(queues, are_small)
 {
@@ -21,11 +21,11 @@ Test(queues, are_small)
 
 Test(queues, one_pass_serves_everyone)
 {
-    rig_request(0, 50);
-    cr_assert(scheduler_request(rig.scheduler, &page->queue, 1, -10, 0));
+    fixture_request(0, 50);
+    cr_assert(scheduler_request(fixture.scheduler, &page->queue, 1, -10, 0));
     cr_expect_eq(queue_waiting(&page->queue), 51);
-    rig_drain();
-    cr_expect_str_eq(rig.air, "AAAAA");
+    fixture_drain();
+    cr_expect_str_eq(fixture.air, "AAAAA");
     cr_expect_eq(page->served, 51);
     cr_expect_eq(page->total_wait, 50 * 4 + 14);
     cr_expect_eq(page->longest_wait, 14);
@@ -33,84 +33,84 @@ Test(queues, one_pass_serves_everyone)
 
 Test(queues, a_late_joiner_needs_only_the_start_again)
 {
-    rig_request(0, 1);
-    rig_run(2);
-    rig_request(0, 1);
-    rig_drain();
+    fixture_request(0, 1);
+    fixture_run(2);
+    fixture_request(0, 1);
+    fixture_drain();
     cr_expect_eq(queue_sent(&page->queue), 7);
     cr_expect_eq(page->longest_wait, 4);
 
-    rig_request(0, 1);
-    rig_run(1);
+    fixture_request(0, 1);
+    fixture_run(1);
     cr_expect_eq(page->starts, 2);
     cr_expect_eq(page->position, 1);
 }
 
 Test(queues, groups_are_bounded_and_nobody_is_served_early)
 {
-    rig_set_terms(0, (struct queue_terms){.packets = 200});
+    fixture_set_terms(0, (struct queue_terms){.packets = 200});
     for (unsigned slot = 1; slot <= 2000; slot++) {
-        rig_request(0, 1);
-        rig_run(1);
+        fixture_request(0, 1);
+        fixture_run(1);
         cr_assert(page->queue.groups <= WAITERS_MAX_GROUPS);
         cr_assert(queue_waiting(&page->queue) >= (slot < 200 ? slot : 199));
     }
-    rig_drain();
+    fixture_drain();
     cr_expect_eq(page->served, 2000);
     cr_expect(page->total_wait / 2000 < 1.06 * 200);
 }
 
 Test(queues, a_restart_sends_all_again)
 {
-    rig_request(0, 1);
-    rig_run(2);
-    rig_request(0, 1);
-    rig_run(1);
-    scheduler_restart(rig.scheduler, &page->queue, rig.now);
-    rig_run(4);
+    fixture_request(0, 1);
+    fixture_run(2);
+    fixture_request(0, 1);
+    fixture_run(1);
+    scheduler_restart(fixture.scheduler, &page->queue, fixture.now);
+    fixture_run(4);
     cr_expect_eq(page->served, 0);
-    rig_run(1);
+    fixture_run(1);
     cr_expect_eq(page->served, 2);
     cr_expect_eq(page->position, 5);
 }
 
 Test(queues, new_terms_keep_the_progress)
 {
-    rig_request(0, 1);
-    rig_run(3);
-    rig_set_terms(0, (struct queue_terms){.packets = 8});
+    fixture_request(0, 1);
+    fixture_run(3);
+    fixture_set_terms(0, (struct queue_terms){.packets = 8});
     cr_expect_eq(queue_needs(&page->queue), 5);
-    rig_set_terms(0, (struct queue_terms){.packets = 2});
+    fixture_set_terms(0, (struct queue_terms){.packets = 2});
     cr_expect_eq(queue_needs(&page->queue), 1);
-    rig_drain();
+    fixture_drain();
     cr_expect_eq(page->served, 1);
 }
 
 Test(queues, cancelling_drops_the_waiters_wherever_they_are)
 {
-    rig_request(0, 1);
-    rig_run(1);
-    rig_request(0, 1);
-    rig_request(1, 1);
+    fixture_request(0, 1);
+    fixture_run(1);
+    fixture_request(0, 1);
+    fixture_request(1, 1);
     for (unsigned i = 0; i < 3; i++)
-        scheduler_cancel(rig.scheduler, &rig.pages[i].queue);
-    cr_expect_not(scheduler_has_work(rig.scheduler));
+        scheduler_cancel(fixture.scheduler, &fixture.pages[i].queue);
+    cr_expect_not(scheduler_has_work(fixture.scheduler));
     cr_expect_eq(queue_waiting(&page->queue), 0);
     cr_expect_eq(page->served, 0);
 }
 
 Test(queues, a_backlog_sends_what_is_asked_for)
 {
-    rig_set_terms(0, (struct queue_terms){.packets = UINT32_MAX});
-    cr_assert(scheduler_request_part(rig.scheduler, &page->queue, 0, 9, 0));
-    cr_expect_not(scheduler_has_work(rig.scheduler));
+    fixture_set_terms(0, (struct queue_terms){.packets = UINT32_MAX});
+    cr_assert(scheduler_request_part(fixture.scheduler, &page->queue, 0, 9, 0));
+    cr_expect_not(scheduler_has_work(fixture.scheduler));
 
-    cr_assert(scheduler_request_part(rig.scheduler, &page->queue, 1, 2, 0));
-    cr_assert(scheduler_request_part(rig.scheduler, &page->queue, 2, 3, 0));
-    cr_assert(scheduler_request_part(rig.scheduler, &page->queue, 0, 6, 0));
-    rig_run(5);
+    cr_assert(scheduler_request_part(fixture.scheduler, &page->queue, 1, 2, 0));
+    cr_assert(scheduler_request_part(fixture.scheduler, &page->queue, 2, 3, 0));
+    cr_assert(scheduler_request_part(fixture.scheduler, &page->queue, 0, 6, 0));
+    fixture_run(5);
     cr_expect_eq(page->served, 1);
-    rig_drain();
+    fixture_drain();
     cr_expect_eq(page->served, 3);
     cr_expect_eq(queue_sent(&page->queue), 6);
 }
@@ -118,37 +118,37 @@ Test(queues, a_backlog_sends_what_is_asked_for)
 Test(queues, a_missing_page_keeps_its_credit_within_the_slot)
 {
     page->missing = true;
-    rig_request(0, 1);
-    zones_begin_slot(rig.zones, 0);
-    zones_spend(rig.zones, 1, 0);
+    fixture_request(0, 1);
+    zones_begin_slot(fixture.zones, 0);
+    zones_spend(fixture.zones, 1, 0);
     page->missing = false;
-    zones_spend(rig.zones, 0, 0.5);
-    cr_expect_str_eq(rig.air, "A");
+    zones_spend(fixture.zones, 0, 0.5);
+    cr_expect_str_eq(fixture.air, "A");
 }
 
 Test(queues, a_missing_page_stands_aside_until_resumed)
 {
     page->missing = true;
-    rig_request(0, 100);
-    rig_request(1, 1);
-    rig_drain();
-    cr_expect_str_eq(rig.air, "B");
+    fixture_request(0, 100);
+    fixture_request(1, 1);
+    fixture_drain();
+    cr_expect_str_eq(fixture.air, "B");
 
     page->missing = false;
-    rig_request(0, 1);
-    cr_expect_not(scheduler_has_work(rig.scheduler));
-    scheduler_resume(rig.scheduler, &page->queue, rig.now);
-    rig_drain();
+    fixture_request(0, 1);
+    cr_expect_not(scheduler_has_work(fixture.scheduler));
+    scheduler_resume(fixture.scheduler, &page->queue, fixture.now);
+    fixture_drain();
     cr_expect_eq(page->served, 101);
 }
 
 Test(queues, a_resume_before_the_slot_ends_is_not_lost)
 {
     page->missing = true;
-    rig_request(0, 1);
-    rig_run(1);
+    fixture_request(0, 1);
+    fixture_run(1);
     page->missing = false;
-    scheduler_resume(rig.scheduler, &page->queue, rig.now);
-    rig_drain();
+    scheduler_resume(fixture.scheduler, &page->queue, fixture.now);
+    fixture_drain();
     cr_expect_eq(page->served, 1);
 }

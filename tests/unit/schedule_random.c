@@ -1,12 +1,12 @@
 /* Seeded random histories, checked against a plain scan and against the books. */
 #include "schedule/scheduler_internal.h"
-#include "schedule_rig.h"
+#include "schedule_fixture.h"
 
 #include <criterion/criterion.h>
 #include <math.h>
 #include <stdlib.h>
 
-TestSuite(histories, .fini = rig_stop);
+TestSuite(histories, .fini = fixture_stop);
 
 static unsigned short seed[3] = {7};
 
@@ -17,27 +17,28 @@ static unsigned draw(unsigned limit)
 
 static unsigned draw_page(void)
 {
-    return (unsigned)pow(RIG_PAGES, erand48(seed)) - 1;
+    return (unsigned)pow(FIXTURE_PAGES, erand48(seed)) - 1;
 }
 
 static void draw_terms(unsigned page, uint32_t most_packets)
 {
-    rig_set_terms(page, (struct queue_terms){.packets = 1 + draw(most_packets),
-                                             .announce_bytes = draw(2) * 300,
-                                             .weight = 1 + draw(3),
-                                             .known_rate = draw(4) == 0 ? erand48(seed) : 0});
+    fixture_set_terms(page, (struct queue_terms){.packets = 1 + draw(most_packets),
+                                                 .announce_bytes = draw(2) * 300,
+                                                 .weight = 1 + draw(3),
+                                                 .known_rate = draw(4) == 0 ? erand48(seed) : 0});
 }
 
 /* How far the best page left waiting outranks the worst that holds a channel, as a ratio. */
-static double worst_choice(const bool was_on_air[RIG_PAGES])
+static double worst_choice(const bool was_on_air[FIXTURE_PAGES])
 {
     double best_waiting = 0;
     double worst_chosen = INFINITY;
-    for (unsigned page = 0; page < RIG_PAGES; page++) {
-        const struct queue *queue = &rig.pages[page].queue;
+    for (unsigned page = 0; page < FIXTURE_PAGES; page++) {
+        const struct queue *queue = &fixture.pages[page].queue;
         if (queue->place == PLACE_EMPTY)
             continue;
-        double rank = rank_queue(&rig.scheduler->ranking, queue, was_on_air[page], rig.now).value;
+        double rank =
+            rank_queue(&fixture.scheduler->ranking, queue, was_on_air[page], fixture.now).value;
         if (queue->place == PLACE_ON_AIR)
             worst_chosen = fmin(worst_chosen, rank);
         else
@@ -48,24 +49,24 @@ static double worst_choice(const bool was_on_air[RIG_PAGES])
 
 static void check_picks(enum policy policy, double discount, double tolerance)
 {
-    rig_start((struct scheduler_settings){
+    fixture_start((struct scheduler_settings){
         .policy = policy, .discount = discount, .channels = 3, .slot_bytes = {1500, 1500, 1500}});
-    for (unsigned page = 0; page < RIG_PAGES; page++)
+    for (unsigned page = 0; page < FIXTURE_PAGES; page++)
         draw_terms(page, policy_sends_whole_pages(policy) ? 1 : 8);
 
     for (unsigned slot = 0; slot < 3000; slot++) {
         for (unsigned requests = draw(8); requests > 0; requests--)
-            rig_request(draw_page(), 1);
-        bool was_on_air[RIG_PAGES];
-        for (unsigned page = 0; page < RIG_PAGES; page++)
-            was_on_air[page] = rig.pages[page].queue.place == PLACE_ON_AIR;
+            fixture_request(draw_page(), 1);
+        bool was_on_air[FIXTURE_PAGES];
+        for (unsigned page = 0; page < FIXTURE_PAGES; page++)
+            was_on_air[page] = fixture.pages[page].queue.place == PLACE_ON_AIR;
 
-        rig.now++;
-        zones_begin_slot(rig.zones, rig.now);
+        fixture.now++;
+        zones_begin_slot(fixture.zones, fixture.now);
         double ratio = worst_choice(was_on_air);
         if (ratio > 1 + tolerance)
             cr_assert_fail("%s passed over a rank %g times as high", policy_names[policy], ratio);
-        zones_spend(rig.zones, 1, rig.now);
+        zones_spend(fixture.zones, 1, fixture.now);
     }
 }
 
@@ -81,24 +82,24 @@ Test(histories, the_pick_agrees_with_a_scan)
 /* Returns the change in the number of requests that must be served in the end. */
 static int64_t disturb(unsigned number)
 {
-    struct rig_page *page = &rig.pages[number];
+    struct fixture_page *page = &fixture.pages[number];
     int64_t waiting = (int64_t)queue_waiting(&page->queue);
     switch (draw(12)) {
     case 0:
-        scheduler_cancel(rig.scheduler, &page->queue);
+        scheduler_cancel(fixture.scheduler, &page->queue);
         return -waiting;
     case 1:
-        scheduler_restart(rig.scheduler, &page->queue, rig.now);
+        scheduler_restart(fixture.scheduler, &page->queue, fixture.now);
         return 0;
     case 2:
         draw_terms(number, 60);
         return 0;
     case 3:
         page->missing = !page->missing && draw(3) == 0;
-        scheduler_resume(rig.scheduler, &page->queue, rig.now);
+        scheduler_resume(fixture.scheduler, &page->queue, fixture.now);
         return 0;
     default:
-        rig_request(number, 40);
+        fixture_request(number, 40);
         return 40;
     }
 }
@@ -109,28 +110,28 @@ static void check_books(enum policy policy)
         .policy = policy, .max_wait = draw(3) * 20, .channels = 1 + draw(5), .announce_every = 16};
     for (unsigned i = 0; i < settings.channels; i++)
         settings.slot_bytes[i] = 100 << draw(8);
-    rig_start(settings);
+    fixture_start(settings);
 
     int64_t owed = 0;
     for (unsigned tick = 0; tick < 20000; tick++) {
-        rig.now = tick / 2.0;
+        fixture.now = tick / 2.0;
         owed += disturb(draw_page());
         if (tick % 2 == 0)
-            zones_begin_slot(rig.zones, rig.now);
-        zones_spend(rig.zones, 0.5, rig.now);
+            zones_begin_slot(fixture.zones, fixture.now);
+        zones_spend(fixture.zones, 0.5, fixture.now);
     }
-    rig.now += 0.5;
-    for (unsigned page = 0; page < RIG_PAGES; page++) {
-        rig.pages[page].missing = false;
-        scheduler_resume(rig.scheduler, &rig.pages[page].queue, rig.now);
+    fixture.now += 0.5;
+    for (unsigned page = 0; page < FIXTURE_PAGES; page++) {
+        fixture.pages[page].missing = false;
+        scheduler_resume(fixture.scheduler, &fixture.pages[page].queue, fixture.now);
     }
-    rig_drain();
+    fixture_drain();
 
-    for (unsigned page = 0; page < RIG_PAGES; page++)
-        owed -= (int64_t)rig.pages[page].served;
+    for (unsigned page = 0; page < FIXTURE_PAGES; page++)
+        owed -= (int64_t)fixture.pages[page].served;
     cr_expect_eq(owed, 0, "%s lost requests", policy_names[policy]);
     for (unsigned i = 0; i < settings.channels; i++)
-        cr_expect(rig.bytes[i] <= rig.now * settings.slot_bytes[i] + RIG_PACKET + 300);
+        cr_expect(fixture.bytes[i] <= fixture.now * settings.slot_bytes[i] + FIXTURE_PACKET + 300);
 }
 
 Test(histories, no_request_is_lost_and_no_channel_overspends)

@@ -1,7 +1,7 @@
 /* Long random runs of many zones, against what must always hold. */
 #include "schedule/snapshot.h"
 #include "util/prng.h"
-#include "zones_rig.h"
+#include "zones_fixture.h"
 
 #include <criterion/criterion.h>
 

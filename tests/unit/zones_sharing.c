@@ -1,5 +1,5 @@
 #include "schedule/scheduler_internal.h"
-#include "zones_rig.h"
+#include "zones_fixture.h"
 
 #include <criterion/criterion.h>
 

@@ -1,5 +1,5 @@
 #include "receive/loss.h"
-#include "receive_rig.h"
+#include "receive_fixture.h"
 
 #include <criterion/criterion.h>
 #include <stdlib.h>

@@ -1,9 +1,9 @@
-#include "plan_rig.h"
+#include "plan_fixture.h"
 
 #include <criterion/criterion.h>
 #include <string.h>
 
-struct trace *plan_rig_trace(const char *csv)
+struct trace *plan_fixture_trace(const char *csv)
 {
     struct error error;
     struct trace *trace = trace_parse(csv, strlen(csv), &error);
@@ -11,7 +11,7 @@ struct trace *plan_rig_trace(const char *csv)
     return trace;
 }
 
-void plan_rig_open(struct planner *planner, struct trace *trace, unsigned channels)
+void plan_fixture_open(struct planner *planner, struct trace *trace, unsigned channels)
 {
     struct problem problem = {trace, 1, channels};
     struct planner_settings settings = {.speed = 2, .deadline = INFINITY, .top_percent = 50};
@@ -20,13 +20,13 @@ void plan_rig_open(struct planner *planner, struct trace *trace, unsigned channe
         cr_assert_fail("%s", error.text);
 }
 
-void plan_rig_close(struct planner *planner)
+void plan_fixture_close(struct planner *planner)
 {
     trace_free((struct trace *)planner->problem.trace);
     planner_close(planner);
 }
 
-struct plan plan_rig_run(struct planner *planner, enum method method)
+struct plan plan_fixture_run(struct planner *planner, enum method method)
 {
     struct plan plan;
     struct error error;

@@ -3,11 +3,11 @@
 
 #include "plan/planner.h"
 
-struct trace *plan_rig_trace(const char *csv);
+struct trace *plan_fixture_trace(const char *csv);
 
 /* Opens and prepares a planner for slots of a second. The trace is its own from here on. */
-void plan_rig_open(struct planner *planner, struct trace *trace, unsigned channels);
-void plan_rig_close(struct planner *planner);
+void plan_fixture_open(struct planner *planner, struct trace *trace, unsigned channels);
+void plan_fixture_close(struct planner *planner);
 
 /* The figures of a method's plan, without the schedule. */
-struct plan plan_rig_run(struct planner *planner, enum method method);
+struct plan plan_fixture_run(struct planner *planner, enum method method);

@@ -1,4 +1,4 @@
-#include "receive_rig.h"
+#include "receive_fixture.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* An accepted schedule is in order, and reads the same after it is written. */
-#include "fuzz.h"
 #include "trace/schedule_file.h"
+#include "fuzz.h"
 
 #include <string.h>
 

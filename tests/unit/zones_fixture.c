@@ -1,4 +1,4 @@
-#include "zones_rig.h"
+#include "zones_fixture.h"
 
 #include <criterion/criterion.h>
 #include <string.h>
