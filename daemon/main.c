@@ -42,13 +42,13 @@ static void parse_options(int argc, char **argv, struct host_config_source *sour
             fputs(option == 'h' ? help : "pagecastd " PACKAGE_VERSION "\n", stdout);
             exit(EXIT_DONE);
         } else {
-            log_say(LOG_ERR, "%s %s; see `pagecastd --help`", argv[optind - 1],
-                    option == ':' ? "needs a value" : "is not an option");
+            log_message(LOG_ERR, "%s %s; see `pagecastd --help`", argv[optind - 1],
+                        option == ':' ? "needs a value" : "is not an option");
             exit(EXIT_USAGE);
         }
     }
     if (optind < argc) {
-        log_say(LOG_ERR, "unexpected argument \"%s\"; see `pagecastd --help`", argv[optind]);
+        log_message(LOG_ERR, "unexpected argument \"%s\"; see `pagecastd --help`", argv[optind]);
         exit(EXIT_USAGE);
     }
     if (!source->file && !source->root)
@@ -66,13 +66,13 @@ int main(int argc, char **argv)
     struct host_config host_config;
     struct error error;
     if (!host_config_load(&source, &host_config, &error)) {
-        log_say(LOG_ERR, "%s", error.text);
+        log_message(LOG_ERR, "%s", error.text);
         return EXIT_USAGE;
     }
     if (check_only) {
         preflight(host_config.config, &host_config.warnings);
-        log_say(LOG_INFO, "the configuration is valid%s",
-                host_config.warnings.count > 0 ? ", but see above" : "");
+        log_message(LOG_INFO, "the configuration is valid%s",
+                    host_config.warnings.count > 0 ? ", but see above" : "");
         host_config_release(&host_config);
         return EXIT_DONE;
     }
@@ -89,7 +89,7 @@ int main(int argc, char **argv)
     bool log_is_threaded = log_start_thread();
     bool ran = server_run(&source, &host_config, &error);
     if (!ran)
-        log_say(LOG_ERR, "%s", error.text);
+        log_message(LOG_ERR, "%s", error.text);
     if (log_is_threaded)
         log_stop_thread();
     return ran ? EXIT_DONE : EXIT_FAILED;

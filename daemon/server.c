@@ -22,7 +22,7 @@ enum {
 
 struct server {
     struct context context;
-    struct parts parts;
+    struct subsystems subsystems;
     struct event *signals[SIGNAL_COUNT];
     struct event *watchdog;
     int state_dir;
@@ -38,7 +38,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     (void)what;
     struct server *server = argument;
     if (number == SIGHUP)
-        reloader_start(server->parts.reloader, NULL);
+        reloader_start(server->subsystems.reloader, NULL);
     else
         event_base_loopbreak(server->context.base);
 }
@@ -47,7 +47,7 @@ static void on_watchdog(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     const struct server *server = argument;
-    systemd_alive(&server->context, server->parts.broadcaster);
+    systemd_alive(&server->context, server->subsystems.broadcaster);
 }
 
 static bool start_loop(struct server *server)
@@ -79,70 +79,71 @@ static bool start_broadcasting(struct server *server, struct error *error)
     if (context->config->state_dir) {
         server->state_dir = state_dir_open(context->config->state_dir, error);
         if (server->state_dir < 0)
-            return config_blame(context->config, "state_dir", error);
+            return config_error_at(context->config, "state_dir", error);
     }
     server->identifiers = identifiers_new(context->base, server->state_dir);
     if (!server->identifiers)
         return cannot_start(error);
-    server->parts.broadcaster = broadcaster_new(context, server->identifiers, error);
-    if (!server->parts.broadcaster)
+    server->subsystems.broadcaster = broadcaster_new(context, server->identifiers, error);
+    if (!server->subsystems.broadcaster)
         return false;
-    server->request_handler = request_handler_new(context, server->parts.broadcaster);
+    server->request_handler = request_handler_new(context, server->subsystems.broadcaster);
     if (!server->request_handler)
         return cannot_start(error);
-    server->parts.uplinks = listeners_new(context, server->request_handler, error);
-    if (!server->parts.uplinks)
+    server->subsystems.uplinks = listeners_new(context, server->request_handler, error);
+    if (!server->subsystems.uplinks)
         return false;
     if (server->state_dir >= 0)
-        server->state = state_new(context, server->parts.broadcaster, server->state_dir);
+        server->state = state_new(context, server->subsystems.broadcaster, server->state_dir);
     return server->state_dir < 0 || server->state || cannot_start(error);
 }
 
 static bool start_control(struct server *server, const struct host_config_source *source,
                           struct error *error)
 {
-    struct parts *parts = &server->parts;
+    struct subsystems *subsystems = &server->subsystems;
     const struct config *config = server->context.config;
-    parts->reloader = reloader_new(parts->context, parts->broadcaster, source);
-    parts->top_queues = top_queues_new(parts->context, parts->broadcaster);
-    if (!parts->reloader || !parts->top_queues)
+    subsystems->reloader = reloader_new(subsystems->context, subsystems->broadcaster, source);
+    subsystems->top_queues = top_queues_new(subsystems->context, subsystems->broadcaster);
+    if (!subsystems->reloader || !subsystems->top_queues)
         return cannot_start(error);
 
     /* Only a socket that was asked for is worth failing for. */
     char usual[PATH_MAX];
     if (config->control.socket || unix_socket_default(usual)) {
         server->control = control_socket_new(
-            parts, config->control.socket ? config->control.socket : usual, error);
+            subsystems, config->control.socket ? config->control.socket : usual, error);
         if (!server->control && config->control.socket)
-            return config_blame(config, "control.socket", error);
+            return config_error_at(config, "control.socket", error);
         if (!server->control)
-            log_say(LOG_WARNING, "%s; set control.socket for `pagecast status`", error->text);
+            log_message(LOG_WARNING, "%s; set control.socket for `pagecast status`", error->text);
     } else {
-        log_say(LOG_INFO, "XDG_RUNTIME_DIR is not set, so `pagecast status` needs control.socket");
+        log_message(LOG_INFO,
+                    "XDG_RUNTIME_DIR is not set, so `pagecast status` needs control.socket");
     }
     if (!address_is_set(&config->control.http))
         return true;
     server->web = http_new(server->context.base, &config->control.http, WEB_CONNECTIONS_MAX,
-                           status_server_answer, parts, error);
-    return server->web || config_blame(config, "control.http", error);
+                           status_server_answer, subsystems, error);
+    return server->web || config_error_at(config, "control.http", error);
 }
 
 /* Whatever waits for a worker ends first, as it points into the parts that asked. */
 static void stop(struct server *server)
 {
-    struct parts *parts = &server->parts;
-    top_queues_free(parts->top_queues);
-    reloader_free(parts->reloader);
-    if (parts->broadcaster) {
-        page_table_close(broadcaster_page_table(parts->broadcaster));
-        broadcaster_break_off(parts->broadcaster);
+    struct subsystems *subsystems = &server->subsystems;
+    top_queues_free(subsystems->top_queues);
+    reloader_free(subsystems->reloader);
+    if (subsystems->broadcaster) {
+        page_table_close(broadcaster_page_table(subsystems->broadcaster));
+        broadcaster_break_off(subsystems->broadcaster);
     }
     http_free(server->web);
     control_socket_free(server->control);
-    listeners_free(parts->uplinks);
+    listeners_free(subsystems->uplinks);
     request_handler_free(server->request_handler);
     state_free(server->state, true);
-    broadcaster_free(parts->broadcaster);
+    broadcaster_free(subsystems->broadcaster);
     identifiers_free(server->identifiers);
     file_close(server->state_dir);
     for (size_t i = 0; i < SIGNAL_COUNT; i++)
@@ -160,12 +161,12 @@ static void log_start(const struct server *server)
 {
     const struct config *config = server->context.config;
     size_t channels = config->downlink.channels.count;
-    log_say(LOG_INFO, "serving %s: requests on %s; %zu channel%s to %s%s on %s, %s in all",
-            config->content.root ? config->content.root : "from mirrors",
-            listeners_describe(server->parts.uplinks), channels, channels == 1 ? "" : "s",
-            address_format(config_destination(config, 0)).text,
-            config_destination(config, 1) ? " and more" : "", config->downlink.interface,
-            units_rate(config_total_rate(config)).text);
+    log_message(LOG_INFO, "serving %s: requests on %s; %zu channel%s to %s%s on %s, %s in all",
+                config->content.root ? config->content.root : "from mirrors",
+                listeners_describe(server->subsystems.uplinks), channels, channels == 1 ? "" : "s",
+                address_format(config_destination(config, 0)).text,
+                config_destination(config, 1) ? " and more" : "", config->downlink.interface,
+                units_rate(config_total_rate(config)).text);
 }
 
 bool server_run(const struct host_config_source *source, struct host_config *host_config,
@@ -176,19 +177,19 @@ bool server_run(const struct host_config_source *source, struct host_config *hos
                     .signing_key = host_config->signing_key,
                     .key_generation = 1,
                     .stats.started_at = clock_now()},
-        .parts.context = &server.context,
+        .subsystems.context = &server.context,
         .state_dir = -1,
     };
     bool started = (start_loop(&server) || cannot_start(error)) &&
                    start_broadcasting(&server, error) && start_control(&server, source, error);
     if (started) {
         log_start(&server);
-        systemd_ready(&server.context, server.parts.broadcaster);
+        systemd_ready(&server.context, server.subsystems.broadcaster);
         event_base_dispatch(server.context.base);
         systemd_stopping();
     }
     stop(&server);
     if (started)
-        log_say(LOG_INFO, "stopped");
+        log_message(LOG_INFO, "stopped");
     return started;
 }

@@ -32,7 +32,8 @@ void broadcaster_note_served(struct broadcaster *broadcaster, const struct page 
     struct context *context = broadcaster->context;
     struct layout layout = version_layout(&page->version);
     uint64_t one_copy =
-        layout.size + layout.symbols * (config_carrier_bytes(context->config) + PACKET_HEADER);
+        layout.size +
+        layout.symbols * (config_ip_udp_header_bytes(context->config) + PACKET_HEADER);
     double slot = context->config->downlink.slot;
     stats_note_waits(&context->stats, served->count, served->total_wait * slot,
                      served->longest_wait * slot);
@@ -64,7 +65,7 @@ static void spend(struct broadcaster *broadcaster, double slots)
     for (unsigned i = 0; i < broadcaster->context->config->downlink.channels.count; i++)
         zones_limit(broadcaster->zones, i,
                     downlink_allowance(broadcaster->packetizer.downlink, i, now));
-    zones_spend(broadcaster->zones, slots, slot_clock_slots(broadcaster->clock, now));
+    zones_transmit(broadcaster->zones, slots, slot_clock_slots(broadcaster->clock, now));
     if (broadcaster->push)
         push_fill_idle(broadcaster->push);
     downlink_flush(broadcaster->packetizer.downlink);
@@ -110,7 +111,7 @@ static void resume(struct broadcaster *broadcaster, struct page *page)
         if (queue_waiting(queue) > 0)
             scheduler_resume(zones_scheduler(broadcaster->zones, page_zone_of(queue)), queue, now);
     /* But not after a look-up that failed, which would start the next, and so on without pause. */
-    if (can_send(broadcaster) && page->trusted_until != 0)
+    if (can_send(broadcaster) && page->valid_until != 0)
         spend(broadcaster, 0);
     broadcaster_wake(broadcaster);
 }
@@ -122,7 +123,7 @@ static void on_stripe_read(void *owner, const char *name, uint32_t toi, bool loa
     if (page && page->version.toi == toi && loaded)
         resume(broadcaster, page);
     else if (page && page->version.toi == toi)
-        page_table_distrust(broadcaster->page_table, page);
+        page_table_invalidate(broadcaster->page_table, page);
     stripe_cache_trim(broadcaster->packetizer.cache);
 }
 
@@ -179,7 +180,7 @@ bool broadcaster_next_waiting(const struct broadcaster *broadcaster, struct queu
 {
     for (; cursor->zone < ZONES_MAX; *cursor = (struct queue_cursor){.zone = cursor->zone + 1}) {
         const struct scheduler *scheduler = zones_scheduler(broadcaster->zones, cursor->zone);
-        if (scheduler && scheduler_next_waiting(scheduler, &cursor->seat, queue))
+        if (scheduler && scheduler_next_waiting(scheduler, &cursor->leaf, queue))
             return true;
     }
     return false;
@@ -211,7 +212,7 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->clock = slot_clock_new(context, on_tick, broadcaster);
     broadcaster->page_table = page_table_new(
         context, identifiers, &(struct page_table_hooks){on_confirmed, on_withdrawn, broadcaster});
-    broadcaster->terms_generation = 1;
+    broadcaster->params_generation = 1;
     broadcaster->reconfigure = evtimer_new(context->base, reconfigure_step, broadcaster);
     packetizer->context = context;
     packetizer->identifiers = identifiers;

@@ -5,7 +5,7 @@
 #include "schedule/snapshot.h"
 
 /* A request for a fresh page. */
-struct wish {
+struct page_request {
     uint32_t count;
     unsigned zone;
     uint64_t client;  /* a keyed hash of its name, or 0 */
@@ -40,7 +40,7 @@ double broadcaster_now(const struct broadcaster *broadcaster);
 /* As scheduler_count_waiting() and scheduler_next_waiting(), over all zones. Start it zeroed. */
 struct queue_cursor {
     unsigned zone;
-    uint32_t seat;
+    uint32_t leaf;
 };
 
 uint32_t broadcaster_count_waiting(const struct broadcaster *broadcaster);
@@ -61,13 +61,13 @@ bool broadcaster_is_stuck(const struct broadcaster *broadcaster);
 
 /* Gives a page one of its queues from an earlier run. `slots` is from broadcaster_now(). */
 void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,
-                         const struct queue_memory *memory, double slots);
+                         const struct queue_snapshot *memory, double slots);
 
 /* The pages that it can send. */
 struct page_table *broadcaster_page_table(const struct broadcaster *broadcaster);
 
 enum enqueue broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
-                               const struct wish *wish, double now);
+                               const struct page_request *request, double now);
 
 /* Runs a tick that is due, from within a long stretch of other work. It frees no page. */
 void broadcaster_keep_time(struct broadcaster *broadcaster);

@@ -18,7 +18,7 @@ struct broadcaster {
     struct packetizer packetizer; /* with the cache and the downlink */
     struct push *push;            /* NULL unless some rule pushes */
     struct playout *playout;      /* NULL until a schedule is first played */
-    uint16_t terms_generation;    /* from 1; it moves on with each reload */
+    uint16_t params_generation;   /* from 1; it moves on with each reload */
     struct event *reconfigure;    /* brings the waiting pages' terms up to date after one */
     struct queue_cursor reconfigure_cursor;
     struct dedup repeats;
@@ -35,7 +35,7 @@ void broadcaster_note_served(struct broadcaster *broadcaster, const struct page 
                              const struct served *served);
 
 /* Gives a page's queues the terms that its version and the config call for. */
-void enqueue_set_terms(struct broadcaster *broadcaster, struct page *page, double slots);
+void enqueue_set_params(struct broadcaster *broadcaster, struct page *page, double slots);
 
 /* The page has a new version. Who waited for repair will ask again. */
 void enqueue_restart(struct broadcaster *broadcaster, struct page *page, double slots);

@@ -11,24 +11,24 @@ static struct scheduler *scheduler_of(const struct broadcaster *broadcaster,
     return zones_scheduler(broadcaster->zones, page_zone_of(queue));
 }
 
-void enqueue_set_terms(struct broadcaster *broadcaster, struct page *page, double slots)
+void enqueue_set_params(struct broadcaster *broadcaster, struct page *page, double slots)
 {
     const struct config *config = broadcaster->context->config;
-    struct queue_terms whole = config_queue_terms(config, page->name, page->version.transfer_size,
-                                                  packetizer_fdt_size(page));
-    struct queue_terms repair = whole;
+    struct queue_params whole = config_queue_params(config, page->name, page->version.transfer_size,
+                                                    packetizer_fdt_size(page));
+    struct queue_params repair = whole;
     repair.packets = UINT32_MAX;
     repair.known_rate = 0;
     bool has_another_pass = page->parity_share != config_repair(config);
     page->parity_share = config_repair(config);
-    page->terms_generation = broadcaster->terms_generation;
+    page->params_generation = broadcaster->params_generation;
     for (struct queue *queue = page_first_queue(page); queue;
          queue = page_next_queue(page, queue)) {
         struct scheduler *scheduler = scheduler_of(broadcaster, queue);
         if (!scheduler)
             continue;
-        scheduler_set_terms(scheduler, queue, queue->tag == QUEUE_OF_REPAIR ? &repair : &whole,
-                            slots);
+        scheduler_set_params(scheduler, queue, queue->tag == QUEUE_OF_REPAIR ? &repair : &whole,
+                             slots);
         if (has_another_pass && queue->tag != QUEUE_OF_REPAIR)
             scheduler_restart(scheduler, queue, slots);
     }
@@ -50,12 +50,12 @@ void enqueue_drop(struct broadcaster *broadcaster, struct page *page, uint64_t z
         if (zones & bitset_one(page_zone_of(queue)))
             drop_queue(broadcaster, page, queue);
     }
-    page->terms_generation = 0;
+    page->params_generation = 0;
 }
 
 void enqueue_restart(struct broadcaster *broadcaster, struct page *page, double slots)
 {
-    enqueue_set_terms(broadcaster, page, slots);
+    enqueue_set_params(broadcaster, page, slots);
     for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (queue->tag == QUEUE_OF_REPAIR)
@@ -70,76 +70,77 @@ static struct queue *ready_queue(struct broadcaster *broadcaster, struct page *p
                                  bool repair, double slots)
 {
     struct queue *queue = page_find_queue(page, zone, repair);
-    if (queue && page->terms_generation == broadcaster->terms_generation)
+    if (queue && page->params_generation == broadcaster->params_generation)
         return queue;
     if (!queue)
         queue = page_add_queue(page, zone, repair);
-    enqueue_set_terms(broadcaster, page, slots);
+    enqueue_set_params(broadcaster, page, slots);
     return queue;
 }
 
-static uint64_t repeat_key(const struct wish *wish, const struct page *page,
+static uint64_t repeat_key(const struct page_request *request, const struct page *page,
                            const struct queue *queue)
 {
-    return dedup_key(wish->client, page->version.toi, wish->zone, queue->tag == QUEUE_OF_REPAIR);
+    return dedup_key(request->client, page->version.toi, request->zone,
+                     queue->tag == QUEUE_OF_REPAIR);
 }
 
-static bool is_waiting(const struct broadcaster *broadcaster, const struct wish *wish,
+static bool is_waiting(const struct broadcaster *broadcaster, const struct page_request *request,
                        const struct page *page, const struct queue *queue)
 {
-    return wish->client && queue && queue_waiting(queue) > 0 &&
-           dedup_is_waiting(&broadcaster->repeats, repeat_key(wish, page, queue),
+    return request->client && queue && queue_waiting(queue) > 0 &&
+           dedup_is_waiting(&broadcaster->repeats, repeat_key(request, page, queue),
                             queue_sent(queue));
 }
 
-static void note_waiting(struct broadcaster *broadcaster, const struct wish *wish,
+static void note_waiting(struct broadcaster *broadcaster, const struct page_request *request,
                          const struct page *page, const struct queue *queue)
 {
-    if (wish->client)
-        dedup_note(&broadcaster->repeats, repeat_key(wish, page, queue),
+    if (request->client)
+        dedup_note(&broadcaster->repeats, repeat_key(request, page, queue),
                    queue_sent(queue) + queue_needs(queue));
 }
 
-static enum enqueue note_queued(struct broadcaster *broadcaster, const struct wish *wish,
+static enum enqueue note_queued(struct broadcaster *broadcaster, const struct page_request *request,
                                 const struct page *page, const struct queue *queue)
 {
-    broadcaster->context->stats.zones[wish->zone].waiting += wish->count;
-    note_waiting(broadcaster, wish, page, queue);
+    broadcaster->context->stats.zones[request->zone].waiting += request->count;
+    note_waiting(broadcaster, request, page, queue);
     return ENQUEUE_QUEUED;
 }
 
 static enum enqueue admit_whole(struct broadcaster *broadcaster, struct page *page,
-                                const struct wish *wish, double now)
+                                const struct page_request *request, double now)
 {
     double slots = slot_clock_slots(broadcaster->clock, now);
-    double waited = now > wish->arrival
-                        ? (now - wish->arrival) / broadcaster->context->config->downlink.slot
+    double waited = now > request->arrival
+                        ? (now - request->arrival) / broadcaster->context->config->downlink.slot
                         : 0;
-    struct queue *queue = ready_queue(broadcaster, page, wish->zone, false, slots);
-    if (!queue || !scheduler_request(scheduler_of(broadcaster, queue), queue, wish->count,
+    struct queue *queue = ready_queue(broadcaster, page, request->zone, false, slots);
+    if (!queue || !scheduler_request(scheduler_of(broadcaster, queue), queue, request->count,
                                      slots - waited, slots))
         return ENQUEUE_FAILED;
-    return note_queued(broadcaster, wish, page, queue);
+    return note_queued(broadcaster, request, page, queue);
 }
 
 static enum enqueue admit_repair(struct broadcaster *broadcaster, struct page *page,
-                                 const struct wish *wish, double now)
+                                 const struct page_request *request, double now)
 {
     double slots = slot_clock_slots(broadcaster->clock, now);
-    struct queue *queue = ready_queue(broadcaster, page, wish->zone, true, slots);
+    struct queue *queue = ready_queue(broadcaster, page, request->zone, true, slots);
     if (!queue)
         return ENQUEUE_FAILED;
-    struct repair_list *backlog = &((struct feed *)queue)->backlog;
+    struct repair_list *backlog = &((struct extra_queue *)queue)->backlog;
     struct layout layout = version_layout(&page->version);
-    bool repeat = is_waiting(broadcaster, wish, page, queue);
-    repair_list_add(backlog, &layout, wish->need);
+    bool repeat = is_waiting(broadcaster, request, page, queue);
+    repair_list_add(backlog, &layout, request->need);
     if (backlog->packets == 0 ||
-        !scheduler_request_part(scheduler_of(broadcaster, queue), queue, repeat ? 0 : wish->count,
-                                backlog->packets, slots)) {
+        !scheduler_request_part(scheduler_of(broadcaster, queue), queue,
+                                repeat ? 0 : request->count, backlog->packets, slots)) {
         drop_queue(broadcaster, page, queue);
         return ENQUEUE_FAILED;
     }
-    note_waiting(broadcaster, wish, page, queue);
+    note_waiting(broadcaster, request, page, queue);
     return repeat ? ENQUEUE_REPEAT : ENQUEUE_REPAIR;
 }
 
@@ -159,48 +160,50 @@ static bool lacks_most_of_the_rest(const struct layout *layout, const struct que
 }
 
 static enum enqueue admit_to_the_rest(struct broadcaster *broadcaster, struct page *page,
-                                      struct queue *whole, const struct wish *wish, double now)
+                                      struct queue *whole, const struct page_request *request,
+                                      double now)
 {
-    if (!scheduler_request_part(scheduler_of(broadcaster, whole), whole, wish->count,
+    if (!scheduler_request_part(scheduler_of(broadcaster, whole), whole, request->count,
                                 queue_needs(whole), slot_clock_slots(broadcaster->clock, now)))
         return ENQUEUE_FAILED;
-    return note_queued(broadcaster, wish, page, whole);
+    return note_queued(broadcaster, request, page, whole);
 }
 
 static enum enqueue admit_holes(struct broadcaster *broadcaster, struct page *page,
-                                struct queue *whole, const struct wish *wish, double now)
+                                struct queue *whole, const struct page_request *request, double now)
 {
     struct layout layout = version_layout(&page->version);
-    if (layout.size == 0 || repair_list_count_needed(wish->need, 0, layout.symbols) == 0)
-        return admit_whole(broadcaster, page, wish, now);
-    return lacks_most_of_the_rest(&layout, whole, wish->need)
-               ? admit_to_the_rest(broadcaster, page, whole, wish, now)
-               : admit_repair(broadcaster, page, wish, now);
+    if (layout.size == 0 || repair_list_count_needed(request->need, 0, layout.symbols) == 0)
+        return admit_whole(broadcaster, page, request, now);
+    return lacks_most_of_the_rest(&layout, whole, request->need)
+               ? admit_to_the_rest(broadcaster, page, whole, request, now)
+               : admit_repair(broadcaster, page, request, now);
 }
 
 enum enqueue broadcaster_admit(struct broadcaster *broadcaster, struct page *page,
-                               const struct wish *wish, double now)
+                               const struct page_request *request, double now)
 {
-    struct queue *whole = page_find_queue(page, wish->zone, false);
+    struct queue *whole = page_find_queue(page, request->zone, false);
     /* This also covers one who takes a pause in the page's broadcast for loss. */
-    if (is_waiting(broadcaster, wish, page, whole))
+    if (is_waiting(broadcaster, request, page, whole))
         return ENQUEUE_REPEAT;
-    enum enqueue enqueue = wish->need.length > 0 ? admit_holes(broadcaster, page, whole, wish, now)
-                                                 : admit_whole(broadcaster, page, wish, now);
+    enum enqueue enqueue = request->need.length > 0
+                               ? admit_holes(broadcaster, page, whole, request, now)
+                               : admit_whole(broadcaster, page, request, now);
     context_note_change(broadcaster->context);
     broadcaster_wake(broadcaster);
     return enqueue;
 }
 
 void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,
-                         const struct queue_memory *memory, double slots)
+                         const struct queue_snapshot *memory, double slots)
 {
     /* Terms take a while to work out, and a queue that nobody waits in can do without. */
     struct queue *queue = memory->waiting > 0 ? ready_queue(broadcaster, page, zone, false, slots)
                           : zone == 0         ? &page->queue
                                               : page_add_queue(page, zone, false);
     if (memory->waiting == 0)
-        page->terms_generation = 0;
+        page->params_generation = 0;
     if (queue && queue_waiting(queue) == 0 &&
         scheduler_restore(scheduler_of(broadcaster, queue), queue, memory, slots)) {
         broadcaster->context->stats.zones[zone].waiting += memory->waiting;

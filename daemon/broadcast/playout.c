@@ -28,8 +28,8 @@ struct playout {
         size_t next; /* in the channel's running order */
         size_t prepared;
         struct solo solo;
-        struct queue_memory audience; /* who waited for the page when it began */
-        double begun_at;              /* in slots */
+        struct queue_snapshot audience; /* who waited for the page when it began */
+        double begun_at;                /* in slots */
     } stages[SCHEDULER_MAX_CHANNELS];
 };
 
@@ -41,7 +41,7 @@ static struct stats *stats_of(const struct playout *playout)
 static void clear_stage(struct playout *playout, struct stage *stage)
 {
     if (stage->solo.page)
-        stage->solo.page->staged = false;
+        stage->solo.page->in_playout = false;
     stage->solo.page = NULL;
     stats_of(playout)->planned_waiting -= stage->audience.waiting;
     stage->audience.waiting = 0;
@@ -63,7 +63,8 @@ static void break_off(struct playout *playout, struct stage *stage)
 void broadcaster_break_off(struct broadcaster *broadcaster)
 {
     if (broadcaster->context->stats.planned_left > 0)
-        log_say(LOG_WARNING, "the rest of the schedule is dropped; give it to pagecast play again");
+        log_message(LOG_WARNING,
+                    "the rest of the schedule is dropped; give it to pagecast play again");
     for (size_t channel = 0; broadcaster->playout && channel < SCHEDULER_MAX_CHANNELS; channel++)
         break_off(broadcaster->playout, &broadcaster->playout->stages[channel]);
 }
@@ -93,7 +94,7 @@ static void prepare(struct playout *playout, unsigned channel, double now)
         struct page *page = page_table_find(broadcaster->page_table, name);
         if (!page || !page_table_is_fresh(broadcaster->page_table, page))
             page_table_await(broadcaster->page_table, name, NULL);
-        if (page && page->counted)
+        if (page && page->has_version)
             stripe_cache_get(broadcaster->packetizer.cache, page, 0);
     }
 }
@@ -104,9 +105,9 @@ static void begin_page(struct playout *playout, struct stage *stage, struct page
     struct broadcaster *broadcaster = playout->broadcaster;
     struct scheduler *scheduler = zones_scheduler(broadcaster->zones, 0);
     solo_begin(&stage->solo, page, 0);
-    page->staged = true;
+    page->in_playout = true;
     stage->begun_at = broadcaster_now(broadcaster);
-    stage->audience = scheduler_recall(scheduler, &page->queue, stage->begun_at);
+    stage->audience = scheduler_snapshot(scheduler, &page->queue, stage->begun_at);
     stats_of(playout)->zones[0].waiting -= queue_waiting(&page->queue);
     stats_of(playout)->planned_waiting += stage->audience.waiting;
     scheduler_cancel(scheduler, &page->queue);
@@ -114,7 +115,7 @@ static void begin_page(struct playout *playout, struct stage *stage, struct page
 
 static void end_page(struct playout *playout, struct stage *stage)
 {
-    const struct queue_memory *audience = &stage->audience;
+    const struct queue_snapshot *audience = &stage->audience;
     double airtime = broadcaster_now(playout->broadcaster) - stage->begun_at;
     if (audience->waiting > 0)
         broadcaster_note_served(
@@ -140,11 +141,11 @@ static bool take_due_page(struct playout *playout, unsigned channel, bool can_se
     while (stage->next < stage->prepared && time_of(playout, &order->entries[stage->next]) <= now) {
         const struct playlist_entry *entry = &order->entries[stage->next];
         struct page *page = page_table_find(playout->broadcaster->page_table, entry->name);
-        if (can_send && page && !page->counted && now < time_of(playout, entry) + GRACE_SECONDS)
+        if (can_send && page && !page->has_version && now < time_of(playout, entry) + GRACE_SECONDS)
             return false;
         stage->next++;
         stats_of(playout)->planned_left--;
-        if (can_send && page && page->counted) {
+        if (can_send && page && page->has_version) {
             begin_page(playout, stage, page);
             return true;
         }

@@ -15,7 +15,7 @@
 struct pushed {
     LIST_ENTRY(pushed) link;
     struct page *page;
-    uint16_t terms_generation;
+    uint16_t params_generation;
     bool restless; /* its last pass was abandoned, so its new versions wait their turn */
     struct seat {
         struct carousel_page in_carousel;
@@ -30,7 +30,7 @@ struct push {
     uint64_t zones;
     unsigned zone_generation;
     struct carousel *carousels[ZONES_MAX];
-    unsigned hurried[ZONES_MAX]; /* about how many new versions wait */
+    unsigned prioritized[ZONES_MAX]; /* about how many new versions wait */
     struct belt {
         struct solo regular;
         struct solo urgent; /* a new version does not wait for a long page to end */
@@ -63,7 +63,7 @@ void push_forget(struct push *push, struct page *page)
     LIST_REMOVE(pushed, link);
     free(pushed);
     page->extras->pushed = NULL;
-    page_shed_extras(page);
+    page_free_empty_extras(page);
     stats_of(push)->pushed_pages--;
 }
 
@@ -92,7 +92,7 @@ void push_confirmed(struct push *push, struct page *page, bool new_version)
 {
     const struct config *config = push->broadcaster->context->config;
     struct pushed *pushed = page_extras(page).pushed;
-    if (pushed && !new_version && pushed->terms_generation == push->broadcaster->terms_generation)
+    if (pushed && !new_version && pushed->params_generation == push->broadcaster->params_generation)
         return;
     if (config_rule_for(config, page->name).push != TOGGLE_ON) {
         push_forget(push, page);
@@ -101,17 +101,18 @@ void push_confirmed(struct push *push, struct page *page, bool new_version)
     bool is_news = !pushed || (new_version && !pushed->restless);
     if (!pushed && !(pushed = enrol(push, page)))
         return;
-    pushed->terms_generation = push->broadcaster->terms_generation;
-    struct queue_terms terms = config_queue_terms(config, page->name, page->version.transfer_size,
-                                                  packetizer_fdt_size(page));
+    pushed->params_generation = push->broadcaster->params_generation;
+    struct queue_params params = config_queue_params(
+        config, page->name, page->version.transfer_size, packetizer_fdt_size(page));
     for (uint64_t rest = push->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
         struct carousel_page *seat = &pushed->seats[zone].in_carousel;
-        carousel_update(push->carousels[zone], seat, terms.weight,
-                        terms.announce_bytes + terms.packets * terms.packet_bytes);
+        carousel_update(push->carousels[zone], seat, params.weight,
+                        params.announce_bytes + params.packets * params.packet_bytes);
         if (is_news)
-            carousel_hurry(push->carousels[zone], seat);
-        push->hurried[zone] += is_news && push->hurried[zone] < stats_of(push)->pushed_pages;
+            carousel_prioritize(push->carousels[zone], seat);
+        push->prioritized[zone] +=
+            is_news && push->prioritized[zone] < stats_of(push)->pushed_pages;
     }
     broadcaster_wake(push->broadcaster);
 }
@@ -141,10 +142,10 @@ static void take_next_page(struct push *push, unsigned channel, struct solo *sol
     for (unsigned step = 1; step <= ZONES_MAX; step++) {
         unsigned zone = (belt->last_zone + step) % ZONES_MAX;
         if (!(push->zones & bitset_one(zone)) || !reaches(push, channel, zone) ||
-            (only_news && push->hurried[zone] == 0))
+            (only_news && push->prioritized[zone] == 0))
             continue;
         const struct seat *seat = (struct seat *)carousel_next(push->carousels[zone]);
-        push->hurried[zone] -= push->hurried[zone] > 0;
+        push->prioritized[zone] -= push->prioritized[zone] > 0;
         if (!seat)
             return;
         belt->last_zone = zone;

@@ -20,7 +20,7 @@ void reconfigure_step(evutil_socket_t fd, short what, void *argument)
         if (!broadcaster_next_waiting(broadcaster, &broadcaster->reconfigure_cursor, &queue))
             return;
         if (queue)
-            enqueue_set_terms(broadcaster, page_of_queue(queue), now);
+            enqueue_set_params(broadcaster, page_of_queue(queue), now);
     }
     context_defer(broadcaster->reconfigure);
 }
@@ -74,7 +74,7 @@ bool reconfigure_follow_config(struct broadcaster *broadcaster)
     bool has_zones = follow_zones(broadcaster);
     downlink_reconfigure(broadcaster->packetizer.downlink);
     if (origins_reconfigure(page_table_origins(broadcaster->page_table)))
-        page_table_distrust_all(broadcaster->page_table);
+        page_table_invalidate_all(broadcaster->page_table);
     return push_reconfigure(broadcaster) && has_zones;
 }
 
@@ -95,12 +95,12 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     stripe_cache_trim(broadcaster->packetizer.cache);
     const char *roots[] = {former->content.root, config->content.root};
     if (roots[0] && roots[1] ? strcmp(roots[0], roots[1]) != 0 : roots[0] != roots[1])
-        page_table_distrust_all(broadcaster->page_table);
-    if (++broadcaster->terms_generation == 0)
-        broadcaster->terms_generation = 1;
+        page_table_invalidate_all(broadcaster->page_table);
+    if (++broadcaster->params_generation == 0)
+        broadcaster->params_generation = 1;
     if (!reconfigure_follow_config(broadcaster))
-        log_say(LOG_ERR,
-                "out of memory: some zones or pushed pages are missing until the next reload");
+        log_message(LOG_ERR,
+                    "out of memory: some zones or pushed pages are missing until the next reload");
     context_note_change(broadcaster->context);
     broadcaster->reconfigure_cursor = (struct queue_cursor){0};
     reconfigure_step(-1, 0, broadcaster);

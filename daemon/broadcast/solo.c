@@ -10,8 +10,8 @@ enum {
 };
 
 /* In seconds: for a look-up before the pass, and for bytes that are not at hand. */
-#define LOOKUP_PATIENCE 1.0
-#define STALL_PATIENCE 2.0
+#define LOOKUP_TIMEOUT 1.0
+#define STALL_TIMEOUT 2.0
 
 void solo_begin(struct solo *solo, struct page *page, unsigned zone)
 {
@@ -22,7 +22,7 @@ void solo_begin(struct solo *solo, struct page *page, unsigned zone)
 static bool is_being_looked_up(struct broadcaster *broadcaster, struct solo *solo)
 {
     if (solo->looks_until == 0) {
-        solo->looks_until = clock_now() + LOOKUP_PATIENCE;
+        solo->looks_until = clock_now() + LOOKUP_TIMEOUT;
         page_table_refresh(broadcaster->page_table, solo->page);
     }
     return solo->toi == 0 && page_extras(solo->page).lookup && clock_now() < solo->looks_until;
@@ -32,7 +32,7 @@ static enum solo_progress note_stall(struct solo *solo)
 {
     if (solo->stalled_since == 0)
         solo->stalled_since = clock_now();
-    return clock_now() - solo->stalled_since > STALL_PATIENCE ? SOLO_ABANDONED : SOLO_UNDER_WAY;
+    return clock_now() - solo->stalled_since > STALL_TIMEOUT ? SOLO_ABANDONED : SOLO_UNDER_WAY;
 }
 
 enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
@@ -43,8 +43,8 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
     struct page *page = solo->page;
     const struct stats *stats = &broadcaster->context->stats;
     double now = broadcaster_now(broadcaster);
-    if (page->terms_generation != broadcaster->terms_generation)
-        enqueue_set_terms(broadcaster, page, now);
+    if (page->params_generation != broadcaster->params_generation)
+        enqueue_set_params(broadcaster, page, now);
     if (solo->toi != page->version.toi || solo->parity_share != page->parity_share) {
         if (solo->position > 0 && ++solo->restarts > RESTARTS_MAX)
             return SOLO_ABANDONED;

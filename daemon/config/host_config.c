@@ -40,19 +40,19 @@ static bool check_root(const struct config *config, const struct host_config_sou
     error_set(error, "cannot use %s: %s; this must be a directory that the daemon can read", root,
               strerror(errno));
     return source->root ? error_prefix(error, "--root: ")
-                        : config_blame(config, "content.root", error);
+                        : config_error_at(config, "content.root", error);
 }
 
 static bool check_interface(const struct config *config, struct error *error)
 {
     const char *name = config->downlink.interface;
     if (socket_find_interface(name, error) == 0)
-        return config_blame(config, "downlink.interface", error);
+        return config_error_at(config, "downlink.interface", error);
     unsigned mtu = interface_state(name).mtu;
-    if (config_carrier_bytes(config) + PACKET_FDT_HEADER + config_symbol_size(config) > mtu) {
+    if (config_ip_udp_header_bytes(config) + PACKET_FDT_HEADER + config_symbol_size(config) > mtu) {
         error_set(error, "%u is too large for %s, whose MTU is %u", config->downlink.mtu, name,
                   mtu);
-        return config_blame(config, "downlink.mtu", error);
+        return config_error_at(config, "downlink.mtu", error);
     }
     return true;
 }
@@ -79,7 +79,7 @@ static bool check_certificates(const struct config *config, struct error *error)
     if (readable)
         return true;
     error_set(error, "cannot read %s: %s", path, strerror(errno));
-    return config_blame(config, "origins.ca_file", error);
+    return config_error_at(config, "origins.ca_file", error);
 }
 
 /* A key that only root may read comes as a systemd credential of the same name. */
@@ -111,7 +111,7 @@ static bool load_key(struct host_config *host_config, struct error *error)
         access(path, R_OK) != 0)
         error_set(error, "%s is not readable, and was not a credential when the service started",
                   path);
-    return host_config->signing_key || config_blame(host_config->config, "signing.key", error);
+    return host_config->signing_key || config_error_at(host_config->config, "signing.key", error);
 }
 
 bool host_config_load(const struct host_config_source *source, struct host_config *host_config,

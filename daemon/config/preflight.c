@@ -75,7 +75,7 @@ static void check_listeners(const struct config *config, struct warnings *warnin
     for (size_t i = 0; i < count; i++) {
         struct error error;
         if (!can_listen(all, i, &error)) {
-            config_blame(config, all[i].key, &error);
+            config_error_at(config, all[i].key, &error);
             warn(warnings, &error, NO_START);
         }
     }
@@ -178,7 +178,7 @@ void preflight(const struct config *config, struct warnings *warnings)
         if (checks[i].passes(config, &error))
             continue;
         if (checks[i].key)
-            config_blame(config, checks[i].key, &error);
+            config_error_at(config, checks[i].key, &error);
         warn(warnings, &error, checks[i].consequence);
     }
     check_listeners(config, warnings);

@@ -5,7 +5,7 @@
 
 void warnings_add(struct warnings *warnings, const struct error *warning)
 {
-    log_say(LOG_WARNING, "%s", warning->text);
+    log_message(LOG_WARNING, "%s", warning->text);
     if (warnings->count++ == 0)
         warnings->first = *warning;
 }

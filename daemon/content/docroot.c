@@ -20,10 +20,10 @@
 
 static void add_to_watch(int directory, void *argument)
 {
-    struct sighting *sighting = argument;
-    sighting->directory = watch_directory(sighting->watch, directory);
-    if (sighting->directory < 0 || !watch_is_local(directory))
-        sighting->watched = false;
+    struct path_info *path_info = argument;
+    path_info->directory = watch_directory(path_info->watch, directory);
+    if (path_info->directory < 0 || !watch_is_local(directory))
+        path_info->watched = false;
 }
 
 /* With its birth, as a directory that is made anew often gets its old inode. */
@@ -53,26 +53,26 @@ static bool is_empty(int directory)
     return !entry;
 }
 
-static void note_root(int top, struct sighting *sighting)
+static void note_root(int top, struct path_info *path_info)
 {
     uint64_t identity = identity_of(top);
     /* That is how a mount point looks without its disk. */
-    bool is_bare = sighting->filled_root && identity != sighting->filled_root && is_empty(top);
-    sighting->root_identity = is_bare ? 0 : identity;
-    sighting->watched = true;
+    bool is_bare = path_info->filled_root && identity != path_info->filled_root && is_empty(top);
+    path_info->root_identity = is_bare ? 0 : identity;
+    path_info->watched = true;
 }
 
-int docroot_open_parent(const char *root, const char *name, struct sighting *sighting)
+int docroot_open_parent(const char *root, const char *name, struct path_info *path_info)
 {
     /* By its path each time, so that a root that is swapped for another is followed. */
     int top = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (top < 0)
         return -1;
-    if (sighting && !sighting->watch)
-        sighting = NULL;
-    if (sighting)
-        note_root(top, sighting);
-    int parent = file_open_parent(top, name, false, sighting ? add_to_watch : NULL, sighting);
+    if (path_info && !path_info->watch)
+        path_info = NULL;
+    if (path_info)
+        note_root(top, path_info);
+    int parent = file_open_parent(top, name, false, path_info ? add_to_watch : NULL, path_info);
     file_close(top);
     return parent;
 }
@@ -190,8 +190,8 @@ static bool read_cached(int fd, const struct iovec *whole, off_t offset)
     return count == (ssize_t)whole->iov_len;
 }
 
-uint8_t *docroot_read_at_hand(const char *root, const char *name, const struct version *version,
-                              const struct stripe *stripe)
+uint8_t *docroot_read_nowait(const char *root, const char *name, const struct version *version,
+                             const struct stripe *stripe)
 {
     struct layout layout = version_layout(version);
     int top = open_cached(AT_FDCWD, root, O_PATH | O_DIRECTORY, 0);

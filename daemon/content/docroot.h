@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 /* What is learned on the way to a page. */
-struct sighting {
+struct path_info {
     const struct watch *watch; /* or NULL, and then nothing is learned */
     uint64_t filled_root;      /* the identity of the last root that had a page, or 0 */
 
@@ -20,7 +20,7 @@ struct sighting {
  * Opens the directory of the page `name`, through no symbolic link below the root. With a sighting,
  * every directory on the way is watched from now on.
  */
-int docroot_open_parent(const char *root, const char *name, struct sighting *sighting);
+int docroot_open_parent(const char *root, const char *name, struct path_info *path_info);
 
 /* For these two, whatever is not a regular file gives ENOENT. */
 bool docroot_status(int parent, const char *name, struct stat *status);
@@ -43,5 +43,5 @@ uint8_t *docroot_read_stripe(const char *root, const char *name, const struct ve
                              const struct stripe *stripe);
 
 /* The same for a page that is not compressed, but only if that takes no waiting for a disk. */
-uint8_t *docroot_read_at_hand(const char *root, const char *name, const struct version *version,
-                              const struct stripe *stripe);
+uint8_t *docroot_read_nowait(const char *root, const char *name, const struct version *version,
+                             const struct stripe *stripe);

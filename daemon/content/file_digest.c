@@ -63,18 +63,18 @@ void file_digest_release(struct file_digest *file_digest)
     file_digest->bytes = NULL;
 }
 
-static enum finding fail(struct file_digest *file_digest)
+static enum digest_result fail(struct file_digest *file_digest)
 {
     file_digest->cause = errno;
     file_digest_release(file_digest);
-    return FINDING_FAILED;
+    return DIGEST_FAILED;
 }
 
-static enum finding start_over(struct file_digest *file_digest)
+static enum digest_result start_over(struct file_digest *file_digest)
 {
     file_digest_release(file_digest);
     file_digest->fingerprint = 0;
-    return ++file_digest->attempts < ATTEMPTS ? FINDING_PENDING : FINDING_UNSETTLED;
+    return ++file_digest->attempts < ATTEMPTS ? DIGEST_PENDING : DIGEST_STILL_CHANGING;
 }
 
 /* Not by ctime, which also moves when the file is merely replaced under its name. */
@@ -117,13 +117,13 @@ static bool prepare_reading(struct file_digest *file_digest)
            checksums_allocate(&file_digest->checksums, &file_digest->version);
 }
 
-static enum finding open_if_changed(struct file_digest *file_digest, int parent)
+static enum digest_result open_if_changed(struct file_digest *file_digest, int parent)
 {
     struct stat status;
     if (!docroot_status(parent, file_digest->name, &status))
         return fail(file_digest);
     if (take_fingerprint(file_digest, parent, &status) == file_digest->fingerprint)
-        return FINDING_UNTOUCHED;
+        return DIGEST_UNTOUCHED;
     struct reading *reading = file_digest->reading = calloc(1, sizeof *reading);
     if (!reading)
         return fail(file_digest);
@@ -133,15 +133,16 @@ static enum finding open_if_changed(struct file_digest *file_digest, int parent)
     file_digest->fingerprint = take_fingerprint(file_digest, parent, &reading->status);
     if (file_digest->trailer == 0) /* a copy is whole from the start */
         let_settle(&reading->status);
-    return FINDING_PENDING;
+    return DIGEST_PENDING;
 }
 
-static enum finding begin(struct file_digest *file_digest)
+static enum digest_result begin(struct file_digest *file_digest)
 {
-    int parent = docroot_open_parent(file_digest->root, file_digest->name, &file_digest->sighting);
-    enum finding finding = parent < 0 ? fail(file_digest) : open_if_changed(file_digest, parent);
+    int parent = docroot_open_parent(file_digest->root, file_digest->name, &file_digest->path_info);
+    enum digest_result digest_result =
+        parent < 0 ? fail(file_digest) : open_if_changed(file_digest, parent);
     file_close(parent);
-    return finding;
+    return digest_result;
 }
 
 struct digesting {
@@ -218,7 +219,7 @@ static bool compress_if_it_saves(struct file_digest *file_digest)
     return sound;
 }
 
-static enum finding conclude(struct file_digest *file_digest)
+static enum digest_result conclude(struct file_digest *file_digest)
 {
     struct reading *reading = file_digest->reading;
     if (!EVP_DigestFinal(reading->sha256, file_digest->version.sha256, NULL) ||
@@ -237,10 +238,10 @@ static enum finding conclude(struct file_digest *file_digest)
         reading->buffer = NULL;
     }
     stop_reading(file_digest);
-    return FINDING_READ;
+    return DIGEST_READ;
 }
 
-static enum finding read_on(struct file_digest *file_digest)
+static enum digest_result read_on(struct file_digest *file_digest)
 {
     struct reading *reading = file_digest->reading;
     for (int i = 0; i < STRIPES_PER_STEP; i++) {
@@ -249,14 +250,14 @@ static enum finding read_on(struct file_digest *file_digest)
         if (reading->next_stripe == reading->layout.stripes.parts)
             return conclude(file_digest);
     }
-    return was_written_to(reading) ? start_over(file_digest) : FINDING_PENDING;
+    return was_written_to(reading) ? start_over(file_digest) : DIGEST_PENDING;
 }
 
 bool file_digest_step(struct file_digest *file_digest)
 {
     if (!file_digest->reading)
-        file_digest->finding = begin(file_digest);
-    if (file_digest->finding == FINDING_PENDING)
-        file_digest->finding = read_on(file_digest);
-    return file_digest->finding != FINDING_PENDING;
+        file_digest->digest_result = begin(file_digest);
+    if (file_digest->digest_result == DIGEST_PENDING)
+        file_digest->digest_result = read_on(file_digest);
+    return file_digest->digest_result != DIGEST_PENDING;
 }

@@ -7,25 +7,25 @@
 #include <openssl/evp.h>
 #include <sys/stat.h>
 
-enum finding {
-    FINDING_PENDING,
-    FINDING_UNTOUCHED, /* the fingerprint is the one given */
-    FINDING_READ,
-    FINDING_UNSETTLED, /* it is being written to */
-    FINDING_FAILED,
+enum digest_result {
+    DIGEST_PENDING,
+    DIGEST_UNTOUCHED, /* the fingerprint is the one given */
+    DIGEST_READ,
+    DIGEST_STILL_CHANGING, /* it is being written to */
+    DIGEST_FAILED,
 };
 
 struct file_digest {
     /* The caller sets these and zeroes the rest. What they point to outlives the file digest. */
     const char *root;
     const char *name;
-    size_t trailer;           /* bytes at the file's end that are not the page's */
-    struct sighting sighting; /* its watch */
+    size_t trailer;             /* bytes at the file's end that are not the page's */
+    struct path_info path_info; /* its watch */
     uint16_t symbol_size;
     bool try_gzip;
     uint64_t fingerprint; /* the known one, and afterwards that of what was read */
 
-    enum finding finding;
+    enum digest_result digest_result;
     int cause;              /* the errno of a failure */
     struct version version; /* but for its TOI and time */
     union checksums checksums;

@@ -66,7 +66,7 @@ static void install(struct lookup *lookup)
         lookup->signature = NULL;
     }
     page->mirrored = lookup->obtains > 0;
-    if (file_digest->finding == FINDING_READ)
+    if (file_digest->digest_result == DIGEST_READ)
         page->fingerprint = file_digest->fingerprint;
     end(lookup, RESULT_OK);
 }
@@ -168,8 +168,8 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
         .root = root,
         .name = name,
         .trailer = trailer,
-        .sighting.watch = trailer == 0 ? &lookup->service->watch : NULL,
-        .sighting.filled_root = lookup->service->filled_root,
+        .path_info.watch = trailer == 0 ? &lookup->service->watch : NULL,
+        .path_info.filled_root = lookup->service->filled_root,
         .symbol_size = (uint16_t)config_symbol_size(config),
         .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
         .fingerprint = fingerprint,
@@ -177,9 +177,10 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
     thread_pool_submit(lookup->service->workers, &lookup->job);
 }
 
-static void on_obtained(struct obtainer *obtainer, enum result result, const struct obtained *copy)
+static void on_obtained(struct fetch_callback *fetch_callback, enum result result,
+                        const struct fetch_result *copy)
 {
-    struct lookup *lookup = TABLE_RECORD(obtainer, struct lookup, obtainer);
+    struct lookup *lookup = TABLE_RECORD(fetch_callback, struct lookup, fetch_callback);
     if (!copy || lookup->service->closing) {
         end(lookup, copy ? RESULT_BUSY : result);
         return;
@@ -197,7 +198,7 @@ static void on_obtained(struct obtainer *obtainer, enum result result, const str
 static bool may_come_from_mirror(const struct lookup *lookup)
 {
     const unsigned most_obtains = 2; /* someone may have emptied the cache */
-    return lookup->file_digest.finding == FINDING_FAILED &&
+    return lookup->file_digest.digest_result == DIGEST_FAILED &&
            docroot_is_absence(lookup->file_digest.cause) && lookup->obtains < most_obtains &&
            config_collection_of(lookup->service->context->config, lookup->page->name) >= 0;
 }
@@ -205,9 +206,9 @@ static bool may_come_from_mirror(const struct lookup *lookup)
 static void obtain(struct lookup *lookup)
 {
     if (lookup->obtains++ > 0)
-        origins_lose(lookup->service->origins, lookup->page->name);
-    lookup->obtainer.done = on_obtained;
-    origins_obtain(lookup->service->origins, lookup->page->name, &lookup->obtainer);
+        origins_evict(lookup->service->origins, lookup->page->name);
+    lookup->fetch_callback.done = on_obtained;
+    origins_fetch(lookup->service->origins, lookup->page->name, &lookup->fetch_callback);
 }
 
 static void withhold(struct lookup *lookup, enum result result, double retry_after)
@@ -227,7 +228,7 @@ static void reread(struct lookup *lookup)
 
 static struct write_event last_write(const struct lookup *lookup)
 {
-    return watch_last_write(&lookup->service->watch, lookup->sighting.directory,
+    return watch_last_write(&lookup->service->watch, lookup->path_info.directory,
                             lookup->page->name);
 }
 
@@ -264,14 +265,14 @@ static void name_version_once_whole(struct lookup *lookup)
         name_new_version(lookup);
 }
 
-static void take_finding(struct lookup *lookup)
+static void take_digest_result(struct lookup *lookup)
 {
-    enum finding finding = lookup->file_digest.finding;
+    enum digest_result digest_result = lookup->file_digest.digest_result;
     /* Writes through a mapping can leave the status as it was; its end counts as a close. */
-    if (finding == FINDING_UNTOUCHED && lookup->obtains == 0 &&
+    if (digest_result == DIGEST_UNTOUCHED && lookup->obtains == 0 &&
         last_write(lookup).epoch > lookup->page->checked_epoch)
         reread(lookup);
-    else if (finding == FINDING_READ && !found_same_version(lookup))
+    else if (digest_result == DIGEST_READ && !found_same_version(lookup))
         (is_pushed_file(lookup) ? name_version_once_whole : name_new_version)(lookup);
     else if (needs_signing(lookup))
         sign_and_install(lookup);
@@ -281,31 +282,32 @@ static void take_finding(struct lookup *lookup)
 
 static bool lacks_root(const struct lookup *lookup)
 {
-    return *lookup->root && lookup->sighting.root_identity == 0 &&
-           lookup->file_digest.finding == FINDING_FAILED &&
+    return *lookup->root && lookup->path_info.root_identity == 0 &&
+           lookup->file_digest.digest_result == DIGEST_FAILED &&
            docroot_is_absence(lookup->file_digest.cause);
 }
 
 static void after_file_digest(struct job *job)
 {
     struct lookup *lookup = (struct lookup *)job;
-    enum finding finding = lookup->file_digest.finding;
+    enum digest_result digest_result = lookup->file_digest.digest_result;
     if (lookup->obtains == 0) {
-        lookup->sighting = lookup->file_digest.sighting;
+        lookup->path_info = lookup->file_digest.path_info;
         lookup->root_is_missing = lacks_root(lookup);
     }
-    if (lookup->service->closing || (finding == FINDING_UNSETTLED && !is_pushed_file(lookup)))
+    if (lookup->service->closing ||
+        (digest_result == DIGEST_STILL_CHANGING && !is_pushed_file(lookup)))
         end(lookup, RESULT_BUSY);
-    else if (finding == FINDING_UNSETTLED)
+    else if (digest_result == DIGEST_STILL_CHANGING)
         withhold(lookup, RESULT_BUSY, UNKNOWN_FILE_QUIET);
     else if (lookup->root_is_missing && !lookup->page->mirrored) /* it may hide a mirror's page */
         withhold(lookup, RESULT_UNAVAILABLE, 0);
     else if (may_come_from_mirror(lookup))
         obtain(lookup);
-    else if (finding == FINDING_FAILED)
+    else if (digest_result == DIGEST_FAILED)
         end(lookup, explain_failure(lookup));
     else
-        take_finding(lookup);
+        take_digest_result(lookup);
 }
 
 struct lookup *lookup_start(struct lookup_service *service, struct page *page)
@@ -326,7 +328,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
         .key_generation = service->context->key_generation,
     };
     memcpy(lookup->root, root, root_size);
-    STAILQ_INIT(&lookup->waiters);
+    STAILQ_INIT(&lookup->callbacks);
     if (lookup->key)
         EVP_PKEY_up_ref(lookup->key);
     inspect(lookup, lookup->root, page->name, 0, page->fingerprint);

@@ -33,13 +33,13 @@ struct lookup {
     bool is_withheld;   /* the page cannot be had for now, and has not gone either */
     double retry_after; /* seconds after which that ends without an event, or 0 */
     unsigned rereads;
-    STAILQ_HEAD(, waiter) waiters;
-    struct waiter *last_waiter;
-    size_t waiter_bytes;
+    STAILQ_HEAD(, callback) callbacks;
+    struct lookup_callback *last_callback;
+    size_t callback_bytes;
 
-    struct sighting sighting; /* in the root */
+    struct path_info path_info; /* in the root */
     bool root_is_missing;
-    struct obtainer obtainer;
+    struct fetch_callback fetch_callback;
     unsigned obtains; /* above 0 for a page from a mirror */
     struct cache_key copy;
     double fresh_until;

@@ -14,7 +14,7 @@ static size_t record_size(const char *name)
 
 struct page *page_new(const char *name)
 {
-    struct page *page = page_pool_take(record_size(name));
+    struct page *page = page_pool_alloc(record_size(name));
     if (!page)
         return NULL;
     queue_init(&page->queue);
@@ -28,18 +28,18 @@ void page_free(struct page *page)
     free(page_extras(page).signature);
     free(page_extras(page).type);
     free(page->extras);
-    page_pool_return(page, record_size(page->name));
+    page_pool_free(page, record_size(page->name));
 }
 
 struct page *page_of_queue(struct queue *queue)
 {
     return queue->tag == QUEUE_OF_PAGE ? TABLE_RECORD(queue, struct page, queue)
-                                       : ((struct feed *)queue)->page;
+                                       : ((struct extra_queue *)queue)->page;
 }
 
 unsigned page_zone_of(const struct queue *queue)
 {
-    return queue->tag == QUEUE_OF_PAGE ? 0 : ((const struct feed *)queue)->zone;
+    return queue->tag == QUEUE_OF_PAGE ? 0 : ((const struct extra_queue *)queue)->zone;
 }
 
 struct queue *page_first_queue(const struct page *page)
@@ -49,8 +49,9 @@ struct queue *page_first_queue(const struct page *page)
 
 struct queue *page_next_queue(const struct page *page, const struct queue *queue)
 {
-    return (struct queue *)(queue->tag == QUEUE_OF_PAGE ? page_extras(page).feeds
-                                                        : ((const struct feed *)queue)->next);
+    return (struct queue *)(queue->tag == QUEUE_OF_PAGE
+                                ? page_extras(page).queues
+                                : ((const struct extra_queue *)queue)->next);
 }
 
 struct queue *page_find_queue(struct page *page, unsigned zone, bool repair)
@@ -64,17 +65,17 @@ struct queue *page_find_queue(struct page *page, unsigned zone, bool repair)
 struct queue *page_add_queue(struct page *page, unsigned zone, bool repair)
 {
     size_t blocks =
-        repair ? (size_t)version_layout(&page->version).stripes.parts * LAYOUT_LANES : 0;
-    struct feed *feed = page_ensure_extras(page) ? calloc(1, sizeof *feed + blocks) : NULL;
-    if (!feed)
+        repair ? (size_t)version_layout(&page->version).stripes.parts * LAYOUT_FEC_BLOCKS : 0;
+    struct extra_queue *extra = page_ensure_extras(page) ? calloc(1, sizeof *extra + blocks) : NULL;
+    if (!extra)
         return NULL;
-    queue_init(&feed->queue);
-    feed->queue.tag = repair ? QUEUE_OF_REPAIR : QUEUE_OF_ZONE;
-    feed->page = page;
-    feed->zone = zone;
-    feed->next = page->extras->feeds;
-    page->extras->feeds = feed;
-    return &feed->queue;
+    queue_init(&extra->queue);
+    extra->queue.tag = repair ? QUEUE_OF_REPAIR : QUEUE_OF_ZONE;
+    extra->page = page;
+    extra->zone = zone;
+    extra->next = page->extras->queues;
+    page->extras->queues = extra;
+    return &extra->queue;
 }
 
 void page_remove_queue(struct page *page, struct queue *queue)
@@ -83,14 +84,14 @@ void page_remove_queue(struct page *page, struct queue *queue)
         queue_init(queue);
         return;
     }
-    struct feed *feed = (struct feed *)queue;
-    struct feed **at = &page->extras->feeds;
-    while (*at != feed)
+    struct extra_queue *extra = (struct extra_queue *)queue;
+    struct extra_queue **at = &page->extras->queues;
+    while (*at != extra)
         at = &(*at)->next;
-    *at = feed->next;
-    repair_list_clear(&feed->backlog);
-    free(feed);
-    page_shed_extras(page);
+    *at = extra->next;
+    repair_list_clear(&extra->backlog);
+    free(extra);
+    page_free_empty_extras(page);
 }
 
 bool page_ensure_extras(struct page *page)
@@ -100,7 +101,7 @@ bool page_ensure_extras(struct page *page)
     return page->extras != NULL;
 }
 
-void page_shed_extras(struct page *page)
+void page_free_empty_extras(struct page *page)
 {
     static const struct page_extras none;
     if (page->extras && memcmp(page->extras, &none, sizeof none) == 0) {
@@ -111,7 +112,7 @@ void page_shed_extras(struct page *page)
 
 bool page_is_awaited(const struct page *page)
 {
-    bool awaited = page_extras(page).pushed || page->staged;
+    bool awaited = page_extras(page).pushed || page->in_playout;
     for (const struct queue *queue = page_first_queue(page); queue && !awaited;
          queue = page_next_queue(page, queue))
         awaited = queue_waiting(queue) > 0;

@@ -14,10 +14,10 @@ enum queue_kind {
 };
 
 /* Any other queue than the page's own. The last two fields are for repair. */
-struct feed {
+struct extra_queue {
     struct queue queue;
     struct page *page;
-    struct feed *next;
+    struct extra_queue *next;
     unsigned zone;
     struct repair_list backlog;
     uint8_t parity_sent[]; /* for each repair block, so that what is sent is new to all */
@@ -26,7 +26,7 @@ struct feed {
 /* What most pages do without, most of the time. Each may be NULL. */
 struct page_extras {
     struct lookup *lookup; /* under way */
-    struct feed *feeds;
+    struct extra_queue *queues;
     struct pushed *pushed;
     uint8_t *signature;
     char *type; /* as its mirror gave it */
@@ -47,17 +47,17 @@ struct page {
 
     struct queue queue;
     struct hash_table_link link;
-    uint32_t trusted_until; /* in the page table's units */
+    uint32_t valid_until; /* in the page table's units */
     uint32_t checked_epoch;
-    uint16_t key_generation;   /* for which it was signed or not; 0 until it is first checked */
-    uint16_t terms_generation; /* of the config that its queue's terms follow; 0 for none */
-    uint16_t parity_share;     /* of its pass */
-    uint16_t verified_at;      /* when its file's status was last seen, in the same units */
-    bool suspect : 1;  /* that status was another, so it is not sent until it is looked up */
-    bool mirrored : 1; /* its file is a copy in the origins' cache */
-    bool counted : 1;  /* against content.max_pages */
-    bool local : 1;    /* its file is on a disk of this host */
-    bool staged : 1;   /* a schedule has it on the air */
+    uint16_t key_generation;    /* for which it was signed or not; 0 until it is first checked */
+    uint16_t params_generation; /* of the config that its queue's terms follow; 0 for none */
+    uint16_t parity_share;      /* of its pass */
+    uint16_t verified_at;       /* when its file's status was last seen, in the same units */
+    bool suspect : 1;     /* that status was another, so it is not sent until it is looked up */
+    bool mirrored : 1;    /* its file is a copy in the origins' cache */
+    bool has_version : 1; /* against content.max_pages */
+    bool local : 1;       /* its file is on a disk of this host */
+    bool in_playout : 1;  /* a schedule has it on the air */
     char name[];
 };
 
@@ -85,9 +85,10 @@ static inline struct page_extras page_extras(const struct page *page)
     return page->extras ? *page->extras : (struct page_extras){0};
 }
 
-/* For writing; returns false when out of memory. page_shed_extras() frees them if all are NULL. */
+/* For writing; returns false when out of memory. page_free_empty_extras() frees them if all are
+ * NULL. */
 bool page_ensure_extras(struct page *page);
-void page_shed_extras(struct page *page);
+void page_free_empty_extras(struct page *page);
 
 /* Whether the page is pushed or staged, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);

@@ -22,7 +22,7 @@ static struct vacancy *vacancies[POOLED_MAX / GRAIN + 1]; /* by size, in grains 
 static char *block;
 static size_t block_left;
 
-void *page_pool_take(size_t size)
+void *page_pool_alloc(size_t size)
 {
     if (size > POOLED_MAX)
         return calloc(1, size);
@@ -42,7 +42,7 @@ void *page_pool_take(size_t size)
     return block + block_left;
 }
 
-void page_pool_return(void *record, size_t size)
+void page_pool_free(void *record, size_t size)
 {
     if (size > POOLED_MAX) {
         free(record);

@@ -35,7 +35,7 @@ struct page_table {
     size_t eviction_cursor;
     double now;
     uint64_t root_identity;
-    double root_trusted_until;
+    double root_valid_until;
     bool root_is_missing;
     double retry_at; /* for the pages that are withheld, or 0 */
     struct log_limit overflows;
@@ -104,7 +104,7 @@ void page_table_prefetch(const struct page_table *page_table, const struct span 
 static void forget(struct page_table *page_table, struct page *page)
 {
     page_table->hooks.withdrawn(page_table->hooks.owner, page);
-    page_table->known -= page->counted;
+    page_table->known -= page->has_version;
     hash_table_remove(&page_table->pages, &page->link);
     page_free(page);
 }
@@ -154,28 +154,30 @@ static bool start_lookup(struct page_table *page_table, struct page *page)
     return page_extras(page).lookup != NULL;
 }
 
-static void add_waiter(struct page_table *page_table, struct lookup *lookup, struct waiter *waiter)
+static void add_callback(struct page_table *page_table, struct lookup *lookup,
+                         struct lookup_callback *callback)
 {
-    STAILQ_INSERT_TAIL(&lookup->waiters, waiter, link);
-    lookup->last_waiter = waiter;
-    lookup->waiter_bytes += waiter->size;
-    page_table->pending_bytes += waiter->size;
+    STAILQ_INSERT_TAIL(&lookup->callbacks, callback, link);
+    lookup->last_callback = callback;
+    lookup->callback_bytes += callback->size;
+    page_table->pending_bytes += callback->size;
 }
 
-static void release_waiters(struct page_table *page_table, struct lookup *lookup,
-                            enum result result)
+static void release_callbacks(struct page_table *page_table, struct lookup *lookup,
+                              enum result result)
 {
     struct page *page = lookup->page;
-    struct waiter *next;
-    for (struct waiter *waiter = STAILQ_FIRST(&lookup->waiters); waiter; waiter = next) {
-        next = STAILQ_NEXT(waiter, link);
+    struct lookup_callback *next;
+    for (struct lookup_callback *callback = STAILQ_FIRST(&lookup->callbacks); callback;
+         callback = next) {
+        next = STAILQ_NEXT(callback, link);
         /* One who came after a change that the look-up may have missed needs another. */
-        if (waiter->epoch != lookup->epoch &&
+        if (callback->epoch != lookup->epoch &&
             watch_changed_since(&page_table->service.watch, page->name, lookup->epoch) &&
             start_lookup(page_table, page))
-            add_waiter(page_table, page_extras(page).lookup, waiter);
+            add_callback(page_table, page_extras(page).lookup, callback);
         else
-            waiter->ready(waiter, result == RESULT_OK ? page : NULL, result);
+            callback->ready(callback, result == RESULT_OK ? page : NULL, result);
     }
 }
 
@@ -183,7 +185,7 @@ static void release_waiters(struct page_table *page_table, struct lookup *lookup
 static double trust_until(const struct lookup *lookup)
 {
     double spread = 1 - (double)(lookup->page->fingerprint >> 56) / 512;
-    bool watched = lookup->sighting.watched || !*lookup->root;
+    bool watched = lookup->path_info.watched || !*lookup->root;
     double until = lookup->started_at + (watched ? spread * TRUST_WATCHED_SECONDS : TRUST_SECONDS);
     return lookup->obtains > 0 ? fmin(until, lookup->fresh_until) : until;
 }
@@ -195,14 +197,15 @@ static uint16_t in_units(double seconds)
 
 static void log_root_change(struct page_table *page_table, const struct lookup *lookup)
 {
-    bool is_there = lookup->sighting.root_identity != 0;
+    bool is_there = lookup->path_info.root_identity != 0;
     if (lookup->root_is_missing && !page_table->root_is_missing)
-        log_say(LOG_WARNING,
-                "the root %s is missing, or an empty directory has taken its place; its pages are "
-                "unavailable",
-                lookup->root);
+        log_message(
+            LOG_WARNING,
+            "the root %s is missing, or an empty directory has taken its place; its pages are "
+            "unavailable",
+            lookup->root);
     else if (is_there && page_table->root_is_missing)
-        log_say(LOG_INFO, "the root %s is back", lookup->root);
+        log_message(LOG_INFO, "the root %s is back", lookup->root);
     page_table->root_is_missing =
         lookup->root_is_missing || (page_table->root_is_missing && !is_there);
 }
@@ -210,15 +213,15 @@ static void log_root_change(struct page_table *page_table, const struct lookup *
 static void note_root(struct page_table *page_table, const struct lookup *lookup,
                       enum result result)
 {
-    uint64_t identity = lookup->sighting.root_identity;
+    uint64_t identity = lookup->path_info.root_identity;
     log_root_change(page_table, lookup);
     if (result == RESULT_OK && lookup->obtains == 0)
         page_table->service.filled_root = identity;
-    if (identity != page_table->root_identity && page_table->root_trusted_until > 0)
-        watch_suspect_all(&page_table->service.watch);
+    if (identity != page_table->root_identity && page_table->root_valid_until > 0)
+        watch_mark_all_changed(&page_table->service.watch);
     page_table->root_identity = identity;
-    page_table->root_trusted_until =
-        fmax(page_table->root_trusted_until, lookup->started_at + TRUST_SECONDS);
+    page_table->root_valid_until =
+        fmax(page_table->root_valid_until, lookup->started_at + TRUST_SECONDS);
 }
 
 /* The page keeps its version, so that it needs no new TOI if it comes back as it was. */
@@ -235,23 +238,23 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
 {
     struct page_table *page_table = (struct page_table *)service;
     struct page *page = lookup->page;
-    page_table->pending_bytes -= lookup_cost(page->name) + lookup->waiter_bytes;
+    page_table->pending_bytes -= lookup_cost(page->name) + lookup->callback_bytes;
     note_root(page_table, lookup, result);
-    if (result == RESULT_OK && !page->counted)
+    if (result == RESULT_OK && !page->has_version)
         result = admit_new_page(page_table, page);
     page->extras->lookup = NULL;
-    page_shed_extras(page);
-    page->counted |= result == RESULT_OK;
+    page_free_empty_extras(page);
+    page->has_version |= result == RESULT_OK;
     bool stays =
-        page->counted && (result == RESULT_OK || result == RESULT_BUSY || lookup->is_withheld);
-    page->trusted_until = 0;
+        page->has_version && (result == RESULT_OK || result == RESULT_BUSY || lookup->is_withheld);
+    page->valid_until = 0;
     if (result == RESULT_OK) {
         page->checked_epoch = lookup->epoch;
-        page->local = lookup->sighting.watched;
+        page->local = lookup->path_info.watched;
         page->verified_at = in_units(lookup->started_at);
         page->suspect = false;
         if (page->fingerprint != 0) /* or it was distrusted meanwhile */
-            page->trusted_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
+            page->valid_until = (uint32_t)(TRUST_UNITS_PER_SECOND * trust_until(lookup));
     }
     if (lookup->is_withheld) {
         withhold(page_table, lookup);
@@ -262,7 +265,7 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
         page_table->hooks.confirmed(page_table->hooks.owner, page,
                                     result == RESULT_OK && lookup->new_version, bytes);
     }
-    release_waiters(page_table, lookup, result);
+    release_callbacks(page_table, lookup, result);
     lookup_free(lookup);
     if (!stays && !page_extras(page).lookup)
         forget(page_table, page);
@@ -274,14 +277,14 @@ void page_table_poll(struct page_table *page_table, double now)
     watch_poll(&page_table->service.watch);
     if (page_table->retry_at > 0 && now >= page_table->retry_at) {
         page_table->retry_at = 0;
-        watch_suspect(&page_table->service.watch, ""); /* any change has the carousel search */
+        watch_mark_changed(&page_table->service.watch, ""); /* any change has the carousel search */
     }
 }
 
 bool page_table_is_fresh(const struct page_table *page_table, const struct page *page)
 {
-    return page_table->now < page_table->root_trusted_until &&
-           page_table->now * TRUST_UNITS_PER_SECOND < page->trusted_until &&
+    return page_table->now < page_table->root_valid_until &&
+           page_table->now * TRUST_UNITS_PER_SECOND < page->valid_until &&
            page->key_generation == page_table->service.context->key_generation &&
            !(page->mirrored && page_table->service.watch.directory_made_at > page->checked_epoch) &&
            !watch_changed_since(&page_table->service.watch, page->name, page->checked_epoch);
@@ -308,18 +311,19 @@ bool page_table_verify(const struct page_table *page_table, struct page *page)
     page->verified_at = now;
     page->suspect = !has_same_status(page_table->service.context->config, page);
     if (page->suspect)
-        page->trusted_until = 0;
+        page->valid_until = 0;
     return !page->suspect;
 }
 
-bool page_table_await(struct page_table *page_table, const char *name, struct waiter *waiter)
+bool page_table_await(struct page_table *page_table, const char *name,
+                      struct lookup_callback *callback)
 {
     struct page *page = page_table_find(page_table, name);
     /* A flood of unknown names can take only half, so that known pages are still served. */
-    size_t limit = page && page->counted ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
+    size_t limit = page && page->has_version ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
     if (page_table->pending_bytes > limit ||
         (page && page_extras(page).lookup &&
-         page_extras(page).lookup->waiter_bytes > PENDING_BYTES_PER_PAGE))
+         page_extras(page).lookup->callback_bytes > PENDING_BYTES_PER_PAGE))
         return false;
     bool added = !page;
     if (added) {
@@ -333,9 +337,9 @@ bool page_table_await(struct page_table *page_table, const char *name, struct wa
             forget(page_table, page);
         return false;
     }
-    if (waiter) {
-        waiter->epoch = page_table->service.watch.epoch;
-        add_waiter(page_table, page_extras(page).lookup, waiter);
+    if (callback) {
+        callback->epoch = page_table->service.watch.epoch;
+        add_callback(page_table, page_extras(page).lookup, callback);
     }
     return true;
 }
@@ -345,9 +349,11 @@ bool page_table_is_busy(const struct page_table *page_table)
     return page_table->pending_bytes > PENDING_BYTES_MAX / 4;
 }
 
-struct waiter *page_table_last_waiter(const struct page_table *page_table, const struct page *page)
+struct lookup_callback *page_table_last_callback(const struct page_table *page_table,
+                                                 const struct page *page)
 {
-    struct waiter *last = page_extras(page).lookup ? page_extras(page).lookup->last_waiter : NULL;
+    struct lookup_callback *last =
+        page_extras(page).lookup ? page_extras(page).lookup->last_callback : NULL;
     return last && !watch_changed_since(&page_table->service.watch, page->name, last->epoch) ? last
                                                                                              : NULL;
 }
@@ -358,16 +364,16 @@ void page_table_refresh(struct page_table *page_table, struct page *page)
         start_lookup(page_table, page);
 }
 
-void page_table_distrust(struct page_table *page_table, struct page *page)
+void page_table_invalidate(struct page_table *page_table, struct page *page)
 {
-    page->fingerprint = page->trusted_until = 0;
+    page->fingerprint = page->valid_until = 0;
     start_lookup(page_table, page);
 }
 
-void page_table_distrust_all(struct page_table *page_table)
+void page_table_invalidate_all(struct page_table *page_table)
 {
     page_table->service.filled_root = 0;
-    watch_suspect_all(&page_table->service.watch);
+    watch_mark_all_changed(&page_table->service.watch);
 }
 
 void page_table_expect(struct page_table *page_table, size_t count)
@@ -382,7 +388,7 @@ bool page_table_adopt(struct page_table *page_table, struct page *page)
         page_table_find(page_table, page->name))
         return false;
     identifiers_note_time(page_table->service.identifiers, page->version.time);
-    page->counted = true;
+    page->has_version = true;
     page_table->known++;
     hash_table_insert(&page_table->pages, &page->link);
     return true;
@@ -399,7 +405,7 @@ bool page_table_walk(const struct page_table *page_table, size_t *cursor, size_t
     for (; steps > 0 && *cursor < page_table->pages.bucket_count; steps--, ++*cursor)
         for (struct hash_table_link *link = page_table->pages.buckets[*cursor]; link;
              link = link->next)
-            if (page_at(link)->counted)
+            if (page_at(link)->has_version)
                 visit(page_at(link), argument);
     return *cursor < page_table->pages.bucket_count;
 }
@@ -407,7 +413,7 @@ bool page_table_walk(const struct page_table *page_table, size_t *cursor, size_t
 static void on_copy_changed(void *owner, const char *name)
 {
     struct page_table *page_table = owner;
-    watch_suspect(&page_table->service.watch, name);
+    watch_mark_changed(&page_table->service.watch, name);
     struct page *page = page_table_find(page_table, name);
     if (page && page_is_awaited(page))
         start_lookup(page_table, page);
@@ -441,8 +447,8 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
     service->identifiers = identifiers;
     service->ended = on_lookup_ended;
     if (!watch_init(&service->watch))
-        log_say(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
-                strerror(errno));
+        log_message(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
+                    strerror(errno));
     service->workers = thread_pool_new(context->base, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, page_table});

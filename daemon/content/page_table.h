@@ -13,12 +13,12 @@
 #include <sys/queue.h>
 
 /* Someone who waits for a look-up; the first member of the caller's own record. */
-struct waiter {
+struct lookup_callback {
     /* Called once. `page` is set with RESULT_OK. The waiter may be freed or wait again. */
-    void (*ready)(struct waiter *waiter, struct page *page, enum result result);
+    void (*ready)(struct lookup_callback *callback, struct page *page, enum result result);
     size_t size; /* of the whole record, which counts against the page table's limit */
     uint32_t epoch;
-    STAILQ_ENTRY(waiter) link;
+    STAILQ_ENTRY(callback) link;
 };
 
 struct page_table_hooks {
@@ -67,19 +67,21 @@ bool page_table_verify(const struct page_table *page_table, struct page *page);
 
 /* Looks a page up, for a waiter or NULL. Returns false, without a call, when too many wait already.
  */
-bool page_table_await(struct page_table *page_table, const char *name, struct waiter *waiter);
+bool page_table_await(struct page_table *page_table, const char *name,
+                      struct lookup_callback *callback);
 
 /* Whether look-ups that nobody waits for should hold back, to leave room for requests. */
 bool page_table_is_busy(const struct page_table *page_table);
 
 /* The latest waiter for a page, if a new one would be given the same result; or NULL. */
-struct waiter *page_table_last_waiter(const struct page_table *page_table, const struct page *page);
+struct lookup_callback *page_table_last_callback(const struct page_table *page_table,
+                                                 const struct page *page);
 
 /* Looks a page up for nobody, unless it is verified. This calls no hook before it returns. */
 void page_table_refresh(struct page_table *page_table, struct page *page);
 
 /* The file is not what the page says, whatever its status: has it read again. */
-void page_table_distrust(struct page_table *page_table, struct page *page);
+void page_table_invalidate(struct page_table *page_table, struct page *page);
 
 const struct watch *page_table_watch(const struct page_table *page_table);
 
@@ -87,7 +89,7 @@ const struct watch *page_table_watch(const struct page_table *page_table);
 struct origins *page_table_origins(const struct page_table *page_table);
 
 /* No page is fresh any more, as the root or the mirrors are others. */
-void page_table_distrust_all(struct page_table *page_table);
+void page_table_invalidate_all(struct page_table *page_table);
 
 /* About so many pages are to be adopted. */
 void page_table_expect(struct page_table *page_table, size_t count);

@@ -47,7 +47,7 @@ struct stripe_cache {
     struct hash_table chunks;
     TAILQ_HEAD(, chunk) by_use; /* least recently used first */
     size_t used;
-    uint32_t at_hand; /* the TOI of a page that needs no reading ahead, by its last read */
+    uint32_t nowait; /* the TOI of a page that needs no reading ahead, by its last read */
     bool closing;
 };
 
@@ -185,7 +185,7 @@ static void start_read(struct stripe_cache *cache, struct page *page, uint32_t s
  * A small page is on the air for less time than a worker takes to answer. And on a fast link, bytes
  * that the loop reads itself are still in its CPU's cache when it sends them.
  */
-static struct chunk *read_at_hand(struct stripe_cache *cache, struct page *page, uint32_t number)
+static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, uint32_t number)
 {
     const struct config *config = cache->context->config;
     const char *root = root_of(cache, page);
@@ -195,15 +195,15 @@ static struct chunk *read_at_hand(struct stripe_cache *cache, struct page *page,
     struct layout layout = version_layout(&page->version);
     struct stripe stripe = layout_stripe(&layout, number);
     struct cache_key copy = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
-    uint8_t *bytes = checked(docroot_read_at_hand(root, page->mirrored ? copy.text : page->name,
-                                                  &page->version, &stripe),
-                             &stripe, checksums_array(&page->checksums, &page->version)[number]);
+    uint8_t *bytes = checked(
+        docroot_read_nowait(root, page->mirrored ? copy.text : page->name, &page->version, &stripe),
+        &stripe, checksums_array(&page->checksums, &page->version)[number]);
     return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
 }
 
-void stripe_cache_expect(struct stripe_cache *cache, struct page *page, uint32_t stripe)
+void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, uint32_t stripe)
 {
-    if (page->version.toi != cache->at_hand && page->fingerprint != 0 &&
+    if (page->version.toi != cache->nowait && page->fingerprint != 0 &&
         !find(cache, key_of(page->version.toi, stripe)))
         start_read(cache, page, stripe);
 }
@@ -213,8 +213,8 @@ const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, u
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     /* A page without a fingerprint is about to be read anew, and comes back then. */
     if (!chunk && page->fingerprint != 0) {
-        chunk = read_at_hand(cache, page, stripe);
-        cache->at_hand = chunk ? page->version.toi : 0;
+        chunk = read_nowait(cache, page, stripe);
+        cache->nowait = chunk ? page->version.toi : 0;
         if (!chunk)
             start_read(cache, page, stripe);
     }
@@ -236,7 +236,7 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
     stripe_cache_trim(cache);
 }
 
-void stripe_cache_pass(struct stripe_cache *cache, const struct page *page, uint32_t stripe)
+void stripe_cache_release(struct stripe_cache *cache, const struct page *page, uint32_t stripe)
 {
     if ((double)page->version.transfer_size <= cache->context->config->content.cache)
         return;

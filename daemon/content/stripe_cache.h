@@ -19,7 +19,7 @@ void stripe_cache_free(struct stripe_cache *cache);
 const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe);
 
 /* A stripe will soon be needed. */
-void stripe_cache_expect(struct stripe_cache *cache, struct page *page, uint32_t stripe);
+void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, uint32_t stripe);
 
 /* Takes over the bytes of a page with one stripe. */
 void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8_t *bytes);
@@ -29,7 +29,7 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
  * stripe_cache_trim(), and so leaves the other pages their place, and its memory warm for the next
  * read.
  */
-void stripe_cache_pass(struct stripe_cache *cache, const struct page *page, uint32_t stripe);
+void stripe_cache_release(struct stripe_cache *cache, const struct page *page, uint32_t stripe);
 
 /* Frees what was least recently used, down to content.cache. */
 void stripe_cache_trim(struct stripe_cache *cache);

@@ -64,13 +64,13 @@ static void begin_epoch(struct watch *watch)
             .fd = watch->fd, .mounts = watch->mounts, .epoch = 1, .all_changed_at = 1};
 }
 
-void watch_suspect(struct watch *watch, const char *name)
+void watch_mark_changed(struct watch *watch, const char *name)
 {
     begin_epoch(watch);
     watch->changed_at[bucket_of(file_leaf(name))] = watch->epoch;
 }
 
-void watch_suspect_all(struct watch *watch)
+void watch_mark_all_changed(struct watch *watch)
 {
     begin_epoch(watch);
     watch->all_changed_at = watch->epoch;
@@ -118,7 +118,7 @@ void watch_poll(struct watch *watch)
     if (poll(news, 2, 0) == 0)
         return;
     if (news[1].revents)
-        watch_suspect_all(watch);
+        watch_mark_all_changed(watch);
     _Alignas(struct inotify_event) char bytes[16384];
     for (int i = 0; i < READS_AT_ONCE; i++) {
         ssize_t size = watch->fd < 0 ? -1 : read(watch->fd, bytes, sizeof bytes);
@@ -126,7 +126,7 @@ void watch_poll(struct watch *watch)
             return;
         take_events(watch, bytes, (size_t)size);
     }
-    watch_suspect_all(watch); /* more is queued, about who knows what */
+    watch_mark_all_changed(watch); /* more is queued, about who knows what */
 }
 
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch)

@@ -48,8 +48,8 @@ bool watch_is_local(int directory);
 void watch_poll(struct watch *watch);
 
 /* One page, or everything, counts as changed. */
-void watch_suspect(struct watch *watch, const char *name);
-void watch_suspect_all(struct watch *watch);
+void watch_mark_changed(struct watch *watch, const char *name);
+void watch_mark_all_changed(struct watch *watch);
 
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch);
 

@@ -13,7 +13,7 @@ struct review {
     unsigned overlong;
     struct error problem; /* the first */
     struct check {
-        struct waiter waiter;
+        struct lookup_callback callback;
         struct review *review;
         int line;
         unsigned channel;
@@ -25,7 +25,7 @@ static void settle(struct review *review)
 {
     if (--review->outstanding > 0)
         return;
-    struct commander *from = review->command->from;
+    struct command_source *from = review->command->from;
     if (*review->problem.text) {
         playlist_free(from->draft);
         from->draft = NULL;
@@ -39,19 +39,19 @@ static void settle(struct review *review)
 static bool outlasts_its_slot(const struct check *check, const struct page *page)
 {
     const struct command *command = check->review->command;
-    const struct config *config = command->parts->context->config;
-    struct queue_terms terms =
-        config_queue_terms(config, page->name, page->version.transfer_size,
-                           fdt_typical_size(page->name, page->version.size, config->signing.key));
+    const struct config *config = command->subsystems->context->config;
+    struct queue_params params =
+        config_queue_params(config, page->name, page->version.transfer_size,
+                            fdt_typical_size(page->name, page->version.size, config->signing.key));
     return check->channel < config->downlink.channels.count &&
-           8 * (terms.announce_bytes + terms.packets * terms.packet_bytes) >
+           8 * (params.announce_bytes + params.packets * params.packet_bytes) >
                config->downlink.channels.items[check->channel].rate *
                    command->from->draft->slot_seconds;
 }
 
-static void on_page(struct waiter *waiter, struct page *page, enum result result)
+static void on_page(struct lookup_callback *callback, struct page *page, enum result result)
 {
-    struct check *check = (struct check *)waiter;
+    struct check *check = (struct check *)callback;
     struct review *review = check->review;
     if (page)
         review->overlong += outlasts_its_slot(check, page);
@@ -63,12 +63,12 @@ static void on_page(struct waiter *waiter, struct page *page, enum result result
 
 static bool add_entry(struct review *review, json_t *entry, struct check *check)
 {
-    const struct parts *parts = review->command->parts;
-    size_t channels = parts->context->config->downlink.channels.count;
+    const struct subsystems *subsystems = review->command->subsystems;
+    size_t channels = subsystems->context->config->downlink.channels.count;
     int slot = -1;
     int channel = 0;
     const char *name = "";
-    *check = (struct check){.waiter = {.ready = on_page}, .review = review};
+    *check = (struct check){.callback = {.ready = on_page}, .review = review};
     json_unpack(entry, "[iiis]", &slot, &channel, &check->line, &name);
     if (channel < 1 || (size_t)channel > channels)
         return error_set(&review->problem, "line %d: there is no channel %d; the daemon has %zu",
@@ -79,20 +79,20 @@ static bool add_entry(struct review *review, json_t *entry, struct check *check)
         return error_set(&review->problem, "line %d: the daemon cannot take this entry",
                          check->line);
 
-    struct page_table *page_table = broadcaster_page_table(parts->broadcaster);
+    struct page_table *page_table = broadcaster_page_table(subsystems->broadcaster);
     struct page *page = page_table_find(page_table, check->name);
     review->outstanding++;
     if (page && page_table_is_fresh(page_table, page))
-        on_page(&check->waiter, page, RESULT_OK);
-    else if (!page_table_await(page_table, check->name, &check->waiter))
-        on_page(&check->waiter, NULL, RESULT_BUSY);
+        on_page(&check->callback, page, RESULT_OK);
+    else if (!page_table_await(page_table, check->name, &check->callback))
+        on_page(&check->callback, NULL, RESULT_BUSY);
     return true;
 }
 
 void command_play_part(struct command *command, json_t *arguments)
 {
-    const struct config *config = command->parts->context->config;
-    struct commander *from = command->from;
+    const struct config *config = command->subsystems->context->config;
+    struct command_source *from = command->from;
     json_t *entries = json_object_get(arguments, "entries");
     double slot_seconds = json_number_value(json_object_get(arguments, "slot_seconds"));
     if (config->zones.count > 0) {
@@ -110,7 +110,7 @@ void command_play_part(struct command *command, json_t *arguments)
         return;
     }
     *review = (struct review){.command = command, .outstanding = 1};
-    page_table_poll(broadcaster_page_table(command->parts->broadcaster), clock_now());
+    page_table_poll(broadcaster_page_table(command->subsystems->broadcaster), clock_now());
     for (size_t i = 0; i < json_array_size(entries) && !*review->problem.text; i++)
         add_entry(review, json_array_get(entries, i), &review->checks[i]);
     settle(review);
@@ -127,10 +127,10 @@ void command_play_start(struct command *command, json_t *arguments)
         return;
     }
     command->from->draft = NULL;
-    log_say(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s", playlist->count,
-            lead > 0 ? lead : 0);
+    log_message(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s",
+                playlist->count, lead > 0 ? lead : 0);
     command_answer(command,
-                   broadcaster_play(command->parts->broadcaster, playlist, clock_now() + lead)
+                   broadcaster_play(command->subsystems->broadcaster, playlist, clock_now() + lead)
                        ? json_object()
                        : NULL);
 }
@@ -138,6 +138,7 @@ void command_play_start(struct command *command, json_t *arguments)
 void command_play_stop(struct command *command, json_t *arguments)
 {
     (void)arguments;
-    command_answer(command,
-                   broadcaster_play(command->parts->broadcaster, NULL, 0) ? json_object() : NULL);
+    command_answer(command, broadcaster_play(command->subsystems->broadcaster, NULL, 0)
+                                ? json_object()
+                                : NULL);
 }

@@ -29,7 +29,7 @@ static void on_surveyed(struct top_queues_request *request, json_t *queues)
 {
     struct command *command = (struct command *)request;
     if (queues)
-        command_answer(command, status_json(command->parts, queues));
+        command_answer(command, status_json(command->subsystems, queues));
     else
         command_refuse(command, "the daemon is stopping");
 }
@@ -38,7 +38,7 @@ static void run_status(struct command *command, json_t *arguments)
 {
     (void)arguments;
     command->top_queues.done = on_surveyed;
-    if (!top_queues_start(command->parts->top_queues, &command->top_queues))
+    if (!top_queues_start(command->subsystems->top_queues, &command->top_queues))
         command_refuse(command, "too many ask for the status");
 }
 
@@ -56,12 +56,12 @@ static void run_reload(struct command *command, json_t *arguments)
 {
     (void)arguments;
     command->reload.done = on_reloaded;
-    reloader_start(command->parts->reloader, &command->reload);
+    reloader_start(command->subsystems->reloader, &command->reload);
 }
 
 static void run_link(struct command *command, json_t *arguments)
 {
-    const struct context *context = command->parts->context;
+    const struct context *context = command->subsystems->context;
     size_t channels = context->config->downlink.channels.count;
     int channel = 0;
     const char *name = "";
@@ -81,13 +81,14 @@ static void run_link(struct command *command, json_t *arguments)
     } else {
         uint64_t down = context->zones.entries[zone].down;
         uint64_t link = bitset_one((unsigned)channel - 1);
-        broadcaster_set_links_down(command->parts->broadcaster, (unsigned)zone,
+        broadcaster_set_links_down(command->subsystems->broadcaster, (unsigned)zone,
                                    up ? down & ~link : down | link);
         command_answer(command, json_object());
     }
 }
 
-void commands_run(const struct parts *parts, struct commander *from, json_t *arguments)
+void commands_run(const struct subsystems *subsystems, struct command_source *from,
+                  json_t *arguments)
 {
     static const struct {
         const char *name;
@@ -105,7 +106,7 @@ void commands_run(const struct parts *parts, struct commander *from, json_t *arg
         from->reply(from, NULL);
         return;
     }
-    *command = (struct command){.from = from, .parts = parts};
+    *command = (struct command){.from = from, .subsystems = subsystems};
     const char *name = json_string_value(json_object_get(arguments, "command"));
     for (size_t i = 0; name && i < sizeof known / sizeof *known; i++) {
         if (strcmp(name, known[i].name) == 0) {

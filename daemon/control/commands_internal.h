@@ -8,8 +8,8 @@ struct command {
         struct top_queues_request top_queues;
         struct reload_request reload;
     };
-    struct commander *from;
-    const struct parts *parts;
+    struct command_source *from;
+    const struct subsystems *subsystems;
 };
 
 /* Each of these ends the command, and frees it. */

@@ -13,78 +13,78 @@
 #include <unistd.h>
 
 enum {
-    CONSOLES_MAX = 32,
+    CONNECTIONS_MAX = 32,
     COMMAND_MAX = 16 * 1024,
     UNREAD_SECONDS = 10
 };
 
 /* One connection. It has one command under way at a time. */
-struct control_client {
-    struct commander commander;
+struct connection {
+    struct command_source command_source;
     struct control_socket *control;
-    LIST_ENTRY(console) link;
+    LIST_ENTRY(connection) link;
     struct bufferevent *stream; /* NULL once it has ended */
     bool busy;
 };
 
 struct control_socket {
-    const struct parts *parts;
+    const struct subsystems *subsystems;
     struct evconnlistener *listener;
-    LIST_HEAD(, console) consoles;
+    LIST_HEAD(, connection) connections;
     size_t count;
     char path[];
 };
 
-static void hang_up(struct control_client *console)
+static void hang_up(struct connection *connection)
 {
-    if (console->stream)
-        bufferevent_free(console->stream);
-    console->stream = NULL;
-    if (console->busy)
+    if (connection->stream)
+        bufferevent_free(connection->stream);
+    connection->stream = NULL;
+    if (connection->busy)
         return;
-    LIST_REMOVE(console, link);
-    console->control->count--;
-    playlist_free(console->commander.draft);
-    free(console);
+    LIST_REMOVE(connection, link);
+    connection->control->count--;
+    playlist_free(connection->command_source.draft);
+    free(connection);
 }
 
-static void reply(struct commander *commander, json_t *answer)
+static void reply(struct command_source *command_source, json_t *answer)
 {
-    struct control_client *console = (struct control_client *)commander;
-    console->busy = false;
-    if (console->stream && answer) {
-        status_write(answer, bufferevent_get_output(console->stream));
+    struct connection *connection = (struct connection *)command_source;
+    connection->busy = false;
+    if (connection->stream && answer) {
+        status_write(answer, bufferevent_get_output(connection->stream));
         return;
     }
     json_decref(answer);
-    hang_up(console);
+    hang_up(connection);
 }
 
 /* Also called once an answer is written, which is when the next command may begin. */
 static void take_command(struct bufferevent *stream, void *argument)
 {
-    struct control_client *console = argument;
+    struct connection *connection = argument;
     struct evbuffer *input = bufferevent_get_input(stream);
-    if (console->busy || evbuffer_get_length(bufferevent_get_output(stream)) > 0)
+    if (connection->busy || evbuffer_get_length(bufferevent_get_output(stream)) > 0)
         return;
     size_t length;
     char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
     if (!line) {
         if (evbuffer_get_length(input) >= COMMAND_MAX)
-            hang_up(console);
+            hang_up(connection);
         return;
     }
     json_t *command = json_loadb(line, length, 0, NULL);
     free(line);
-    console->busy = true;
-    commands_run(console->control->parts, &console->commander, command);
+    connection->busy = true;
+    commands_run(connection->control->subsystems, &connection->command_source, command);
     json_decref(command);
 }
 
-static void on_end(struct bufferevent *stream, short what, void *console)
+static void on_end(struct bufferevent *stream, short what, void *connection)
 {
     (void)stream, (void)what;
-    hang_up(console);
+    hang_up(connection);
 }
 
 static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
@@ -92,27 +92,27 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
 {
     (void)peer, (void)size;
     struct control_socket *control = argument;
-    struct control_client *console =
-        control->count < CONSOLES_MAX ? calloc(1, sizeof *console) : NULL;
-    if (console)
-        console->stream =
+    struct connection *connection =
+        control->count < CONNECTIONS_MAX ? calloc(1, sizeof *connection) : NULL;
+    if (connection)
+        connection->stream =
             bufferevent_socket_new(evconnlistener_get_base(listener), fd, BEV_OPT_CLOSE_ON_FREE);
-    if (!console || !console->stream) {
-        free(console);
+    if (!connection || !connection->stream) {
+        free(connection);
         close(fd);
         return;
     }
-    console->commander.reply = reply;
-    console->control = control;
-    LIST_INSERT_HEAD(&control->consoles, console, link);
+    connection->command_source.reply = reply;
+    connection->control = control;
+    LIST_INSERT_HEAD(&control->connections, connection, link);
     control->count++;
-    bufferevent_setcb(console->stream, take_command, take_command, on_end, console);
-    bufferevent_setwatermark(console->stream, EV_READ, 0, COMMAND_MAX);
-    bufferevent_set_timeouts(console->stream, NULL, &(struct timeval){.tv_sec = UNREAD_SECONDS});
-    bufferevent_enable(console->stream, EV_READ);
+    bufferevent_setcb(connection->stream, take_command, take_command, on_end, connection);
+    bufferevent_setwatermark(connection->stream, EV_READ, 0, COMMAND_MAX);
+    bufferevent_set_timeouts(connection->stream, NULL, &(struct timeval){.tv_sec = UNREAD_SECONDS});
+    bufferevent_enable(connection->stream, EV_READ);
 }
 
-struct control_socket *control_socket_new(const struct parts *parts, const char *path,
+struct control_socket *control_socket_new(const struct subsystems *subsystems, const char *path,
                                           struct error *error)
 {
     int fd = unix_socket_listen(path, error);
@@ -122,7 +122,7 @@ struct control_socket *control_socket_new(const struct parts *parts, const char 
     struct control_socket *control = calloc(1, sizeof *control + size);
     if (control)
         control->listener =
-            evconnlistener_new(parts->context->base, on_connection, control,
+            evconnlistener_new(subsystems->context->base, on_connection, control,
                                LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd);
     if (!control || !control->listener) {
         free(control);
@@ -130,7 +130,7 @@ struct control_socket *control_socket_new(const struct parts *parts, const char 
         error_set(error, "out of memory");
         return NULL;
     }
-    control->parts = parts;
+    control->subsystems = subsystems;
     memcpy(control->path, path, size);
     evconnlistener_set_error_cb(control->listener, socket_pause_listener);
     return control;
@@ -142,10 +142,11 @@ void control_socket_free(struct control_socket *control)
         return;
     unlink(control->path);
     evconnlistener_free(control->listener);
-    struct control_client *next;
-    for (struct control_client *console = LIST_FIRST(&control->consoles); console; console = next) {
-        next = LIST_NEXT(console, link);
-        hang_up(console);
+    struct connection *next;
+    for (struct connection *connection = LIST_FIRST(&control->connections); connection;
+         connection = next) {
+        next = LIST_NEXT(connection, link);
+        hang_up(connection);
     }
     free(control);
 }

@@ -9,7 +9,7 @@
 struct control_socket;
 
 /* Returns NULL with an error. */
-struct control_socket *control_socket_new(const struct parts *parts, const char *path,
+struct control_socket *control_socket_new(const struct subsystems *subsystems, const char *path,
                                           struct error *error);
 
 /* No command may still be waiting for a top queues, a reload or a look-up. */

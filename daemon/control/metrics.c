@@ -42,9 +42,9 @@ static void histogram(struct family family, const struct histogram *values, cons
                         values->count);
 }
 
-static void write_uplink(const struct parts *parts, struct evbuffer *out)
+static void write_uplink(const struct subsystems *subsystems, struct evbuffer *out)
 {
-    const struct stats *stats = &parts->context->stats;
+    const struct stats *stats = &subsystems->context->stats;
     struct family family = begin(out, "counter", "requests_total", "Uplink lines, by result.");
     for (enum result result = 0; result < RESULT_COUNT; result++)
         if (result != RESULT_NEEDS_PADDING)
@@ -58,21 +58,21 @@ static void write_uplink(const struct parts *parts, struct evbuffer *out)
     for (size_t i = 0; i < REFUSAL_KINDS; i++)
         labelled(family, "reason", refusal_names[i], stats->refusals[i]);
     plain(begin(out, "gauge", "connections", "Open TCP connections."),
-          (double)listeners_connections(parts->uplinks));
+          (double)listeners_connections(subsystems->uplinks));
     family = begin(out, "counter", "kernel_drops_total",
                    "Datagrams that the kernel dropped or refused.");
-    labelled(family, "link", "uplink", listeners_kernel_drops(parts->uplinks));
+    labelled(family, "link", "uplink", listeners_kernel_drops(subsystems->uplinks));
     labelled(family, "link", "downlink", stats->unsent_packets);
 }
 
-static void write_queues(const struct parts *parts, struct evbuffer *out)
+static void write_queues(const struct subsystems *subsystems, struct evbuffer *out)
 {
-    const struct stats *stats = &parts->context->stats;
+    const struct stats *stats = &subsystems->context->stats;
     plain(begin(out, "gauge", "known_pages", "Pages that the daemon keeps a record of."),
-          (double)page_table_count(broadcaster_page_table(parts->broadcaster)));
+          (double)page_table_count(broadcaster_page_table(subsystems->broadcaster)));
     plain(begin(out, "gauge", "waiting_pages",
                 "Pages, and repairs of pages, that someone waits for."),
-          broadcaster_count_waiting(parts->broadcaster));
+          broadcaster_count_waiting(subsystems->broadcaster));
     plain(begin(out, "gauge", "waiting_requests", "Requests that wait for a whole page."),
           (double)stats_waiting(stats));
     histogram(
@@ -80,12 +80,12 @@ static void write_queues(const struct parts *parts, struct evbuffer *out)
         &stats->waits, wait_bounds);
 }
 
-static void write_downlink(const struct parts *parts, struct evbuffer *out)
+static void write_downlink(const struct subsystems *subsystems, struct evbuffer *out)
 {
-    const struct stats *stats = &parts->context->stats;
-    const struct config *config = parts->context->config;
+    const struct stats *stats = &subsystems->context->stats;
+    const struct config *config = subsystems->context->config;
     plain(begin(out, "gauge", "link_up", "Whether the downlink's interface is usable."),
-          broadcaster_link_is_up(parts->broadcaster));
+          broadcaster_link_is_up(subsystems->broadcaster));
     plain(begin(out, "counter", "broadcasts_total", "Passes over a page that were begun."),
           (double)stats->broadcasts);
     begin(out, "gauge", "channel_capacity_bytes_per_second", "The configured rate of a channel.");
@@ -184,15 +184,15 @@ static void write_unasked(const struct stats *stats, struct evbuffer *out)
     labelled(family, "result", "skipped", stats->planned_skipped);
 }
 
-void metrics_write(const struct parts *parts, struct evbuffer *out)
+void metrics_write(const struct subsystems *subsystems, struct evbuffer *out)
 {
-    const struct stats *stats = &parts->context->stats;
-    write_uplink(parts, out);
-    write_queues(parts, out);
-    write_downlink(parts, out);
+    const struct stats *stats = &subsystems->context->stats;
+    write_uplink(subsystems, out);
+    write_queues(subsystems, out);
+    write_downlink(subsystems, out);
     write_unasked(stats, out);
-    write_zones(status_zones(parts->context), out);
-    write_origins(origins_json(page_table_origins(broadcaster_page_table(parts->broadcaster))),
+    write_zones(status_zones(subsystems->context), out);
+    write_origins(origins_json(page_table_origins(broadcaster_page_table(subsystems->broadcaster))),
                   out);
     struct family family = begin(out, "counter", "reloads_total", "Reloads, by result.");
     labelled(family, "result", "ok", stats->reloads);

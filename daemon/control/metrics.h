@@ -5,4 +5,4 @@
 
 #include <event2/buffer.h>
 
-void metrics_write(const struct parts *parts, struct evbuffer *out);
+void metrics_write(const struct subsystems *subsystems, struct evbuffer *out);

@@ -100,11 +100,12 @@ static void after_reading(struct job *job)
     reloader->context->stats.reloads += result->applied;
     reloader->context->stats.failed_reloads += !result->applied;
     if (!result->applied)
-        log_say(LOG_ERR, "not reloaded: %s", result->problem.text);
+        log_message(LOG_ERR, "not reloaded: %s", result->problem.text);
     else if (*result->needs_restart.text)
-        log_say(LOG_WARNING, "reloaded, but these need a restart: %s", result->needs_restart.text);
+        log_message(LOG_WARNING, "reloaded, but these need a restart: %s",
+                    result->needs_restart.text);
     else
-        log_say(LOG_INFO, "reloaded");
+        log_message(LOG_INFO, "reloaded");
     systemd_ready(reloader->context, reloader->broadcaster);
     tell_all(&reloader->current, result);
     reloader->reading = false;

@@ -60,11 +60,11 @@ json_t *status_zones(const struct context *context)
 }
 
 /* Each is there only if it is in use. */
-static json_t *features_json(const struct parts *parts)
+static json_t *features_json(const struct subsystems *subsystems)
 {
-    const struct stats *stats = &parts->context->stats;
+    const struct stats *stats = &subsystems->context->stats;
     json_t *carousel =
-        !config_pushes(parts->context->config)
+        !config_pushes(subsystems->context->config)
             ? NULL
             : json_pack("{sI sI sI}", "pages", (json_int_t)stats->pushed_pages, "broadcasts",
                         (json_int_t)stats->pushes, "air_bytes", (json_int_t)stats->pushed_bytes);
@@ -73,9 +73,10 @@ static json_t *features_json(const struct parts *parts)
                            : json_pack("{sI sI sI}", "left", (json_int_t)stats->planned_left,
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",
                                        (json_int_t)stats->planned_skipped);
-    return json_pack("{so* so* so* so*}", "zones", status_zones(parts->context), "origins",
-                     origins_json(page_table_origins(broadcaster_page_table(parts->broadcaster))),
-                     "carousel", carousel, "schedule", schedule);
+    return json_pack(
+        "{so* so* so* so*}", "zones", status_zones(subsystems->context), "origins",
+        origins_json(page_table_origins(broadcaster_page_table(subsystems->broadcaster))),
+        "carousel", carousel, "schedule", schedule);
 }
 
 static double mean(double sum, double count)
@@ -83,15 +84,15 @@ static double mean(double sum, double count)
     return count > 0 ? sum / count : 0;
 }
 
-json_t *status_json(const struct parts *parts, json_t *queues)
+json_t *status_json(const struct subsystems *subsystems, json_t *queues)
 {
-    struct stats *stats = &parts->context->stats;
+    struct stats *stats = &subsystems->context->stats;
     double now = clock_now();
     struct totals recent = stats_recent(stats, now);
     json_t *status = json_pack("{ss sf ss sb}", "version", PACKAGE_VERSION, "uptime_seconds",
                                now - stats->started_at, "policy",
-                               policy_names[parts->context->config->scheduler.policy], "link_up",
-                               broadcaster_link_is_up(parts->broadcaster));
+                               policy_names[subsystems->context->config->scheduler.policy],
+                               "link_up", broadcaster_link_is_up(subsystems->broadcaster));
     const struct {
         const char *key;
         uint64_t value;
@@ -99,12 +100,12 @@ json_t *status_json(const struct parts *parts, json_t *queues)
         {"requests", stats_requests(stats)},
         {"served", stats->waits.count},
         {"waiting_requests", stats_waiting(stats)},
-        {"waiting_pages", broadcaster_count_waiting(parts->broadcaster)},
-        {"known_pages", page_table_count(broadcaster_page_table(parts->broadcaster))},
+        {"waiting_pages", broadcaster_count_waiting(subsystems->broadcaster)},
+        {"known_pages", page_table_count(broadcaster_page_table(subsystems->broadcaster))},
         {"broadcasts", stats->broadcasts},
         {"air_bytes", stats_total_air_bytes(stats)},
         {"unicast_bytes", (uint64_t)fmin(stats->unicast_bytes, 0x1p62)},
-        {"kernel_drops", listeners_kernel_drops(parts->uplinks) + stats->unsent_packets},
+        {"kernel_drops", listeners_kernel_drops(subsystems->uplinks) + stats->unsent_packets},
     };
     for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
         json_object_set_new(status, counts[i].key, json_integer((json_int_t)counts[i].value));
@@ -113,8 +114,8 @@ json_t *status_json(const struct parts *parts, json_t *queues)
         json_pack("{so sf sf sf so sO}", "results", results_json(stats), "mean_wait_seconds",
                   mean(stats->waits.sum, (double)stats->waits.count), "requests_per_second",
                   recent.requests, "recent_wait_seconds", mean(recent.wait, recent.served),
-                  "channels", channels_json(parts->context, &recent), "queues", queues));
-    json_object_update_new(status, features_json(parts));
+                  "channels", channels_json(subsystems->context, &recent), "queues", queues));
+    json_object_update_new(status, features_json(subsystems));
     return status;
 }
 

@@ -7,7 +7,7 @@
 #include <event2/buffer.h>
 
 /* `queues` comes from a top queues. Returns NULL when out of memory. */
-json_t *status_json(const struct parts *parts, json_t *queues);
+json_t *status_json(const struct subsystems *subsystems, json_t *queues);
 
 /* Its field "zones"; NULL without any. */
 json_t *status_zones(const struct context *context);

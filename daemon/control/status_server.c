@@ -16,7 +16,7 @@ extern const char status_page[];
 
 struct status_request {
     struct top_queues_request top_queues;
-    const struct parts *parts;
+    const struct subsystems *subsystems;
     struct http_exchange *exchange;
 };
 
@@ -24,7 +24,7 @@ static void on_surveyed(struct top_queues_request *top_queues, json_t *queues)
 {
     struct status_request *waiting = (struct status_request *)top_queues;
     if (queues) {
-        status_write(status_json(waiting->parts, queues), http_body(waiting->exchange));
+        status_write(status_json(waiting->subsystems, queues), http_body(waiting->exchange));
         http_reply(waiting->exchange, HTTP_STATUS_OK, "application/json");
     } else {
         http_reply_text(waiting->exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
@@ -33,38 +33,38 @@ static void on_surveyed(struct top_queues_request *top_queues, json_t *queues)
     free(waiting);
 }
 
-static void answer_status(struct http_exchange *exchange, const struct parts *parts)
+static void answer_status(struct http_exchange *exchange, const struct subsystems *subsystems)
 {
     struct status_request *waiting = malloc(sizeof *waiting);
     if (waiting)
-        *waiting = (struct status_request){{.done = on_surveyed}, parts, exchange};
-    if (waiting && top_queues_start(parts->top_queues, &waiting->top_queues))
+        *waiting = (struct status_request){{.done = on_surveyed}, subsystems, exchange};
+    if (waiting && top_queues_start(subsystems->top_queues, &waiting->top_queues))
         return;
     free(waiting);
     http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "too many ask for the status");
 }
 
-static void answer_health(struct http_exchange *exchange, const struct parts *parts)
+static void answer_health(struct http_exchange *exchange, const struct subsystems *subsystems)
 {
-    if (!broadcaster_link_is_up(parts->broadcaster))
+    if (!broadcaster_link_is_up(subsystems->broadcaster))
         http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the downlink is down");
-    else if (broadcaster_is_stuck(parts->broadcaster))
+    else if (broadcaster_is_stuck(subsystems->broadcaster))
         http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the slot clock is stuck");
     else
         http_reply_text(exchange, HTTP_STATUS_OK, "ok");
 }
 
-void status_server_answer(struct http_exchange *exchange, void *parts)
+void status_server_answer(struct http_exchange *exchange, void *subsystems)
 {
     const char *path = http_path(exchange);
     struct evbuffer *body = http_body(exchange);
     if (strcmp(path, "/metrics") == 0) {
-        metrics_write(parts, body);
+        metrics_write(subsystems, body);
         http_reply(exchange, HTTP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8");
     } else if (strcmp(path, "/healthz") == 0) {
-        answer_health(exchange, parts);
+        answer_health(exchange, subsystems);
     } else if (strcmp(path, "/status.json") == 0) {
-        answer_status(exchange, parts);
+        answer_status(exchange, subsystems);
     } else if (strcmp(path, "/") == 0) {
         evbuffer_add_reference(body, status_page, strlen(status_page), NULL, NULL);
         http_add_header(

@@ -9,4 +9,4 @@ enum {
 };
 
 /* An http_hook, whose context is the `struct parts`. */
-void status_server_answer(struct http_exchange *exchange, void *parts);
+void status_server_answer(struct http_exchange *exchange, void *subsystems);

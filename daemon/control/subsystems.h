@@ -5,7 +5,7 @@
 #include "daemon/control/top_queues.h"
 #include "daemon/uplink/listeners.h"
 
-struct parts {
+struct subsystems {
     struct context *context;
     struct broadcaster *broadcaster;
     struct listeners *uplinks;

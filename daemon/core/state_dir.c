@@ -27,6 +27,6 @@ void state_dir_set_aside(int directory, const char *name, const char *reason)
     char aside[64];
     snprintf(aside, sizeof aside, "%s.damaged", name);
     bool moved = renameat(directory, name, directory, aside) == 0;
-    log_say(LOG_WARNING, "ignoring \"%s\" in state_dir, as %s%s%s", name, reason,
-            moved ? "; it is kept as " : "", moved ? aside : "");
+    log_message(LOG_WARNING, "ignoring \"%s\" in state_dir, as %s%s%s", name, reason,
+                moved ? "; it is kept as " : "", moved ? aside : "");
 }

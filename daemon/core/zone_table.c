@@ -37,7 +37,7 @@ void zone_table_update(struct zone_table *table, const struct config *config, ui
             zone = (int)bitset_first(~table->present);
             table->present |= bitset_one((unsigned)zone);
             table->entries[zone].down = 0;
-            table->entries[zone].born = table->generation;
+            table->entries[zone].generation = table->generation;
             snprintf(table->entries[zone].name, sizeof table->entries[zone].name, "%s",
                      name_at(config, place));
         }

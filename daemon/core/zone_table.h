@@ -19,8 +19,8 @@ struct zone_table {
     struct zone_entry {
         char name[CONFIG_NAME_MAX + 1];
         uint8_t place;
-        unsigned born; /* the generation in which this zone took the number */
-        uint64_t down; /* the channels whose links were reported down */
+        unsigned generation; /* the generation in which this zone took the number */
+        uint64_t down;       /* the channels whose links were reported down */
     } entries[ZONES_MAX];
 };
 

@@ -46,8 +46,8 @@ struct downlink {
 static void go_down(struct downlink *downlink, const char *reason)
 {
     if (!downlink->reported_down)
-        log_say(LOG_WARNING, "the downlink on %s is down (%s); requests wait for its return",
-                downlink->context->config->downlink.interface, reason);
+        log_message(LOG_WARNING, "the downlink on %s is down (%s); requests wait for its return",
+                    downlink->context->config->downlink.interface, reason);
     downlink->reported_down = true;
     downlink->up = false;
     evtimer_add(downlink->retry, &(struct timeval){.tv_sec = 1});
@@ -120,11 +120,12 @@ void downlink_flush(struct downlink *downlink)
         downlink->context->stats.unsent_packets += refused;
         explain_refusal(downlink, cause);
     } else if (downlink->reported_down && downlink->up) {
-        log_say(LOG_INFO, "the downlink on %s is up again", interface);
+        log_message(LOG_INFO, "the downlink on %s is up again", interface);
         downlink->reported_down = false;
     }
     if (offloaded && !downlink->batch.offload)
-        log_say(LOG_INFO, "%s has no segmentation offload; sending packet by packet", interface);
+        log_message(LOG_INFO, "%s has no segmentation offload; sending packet by packet",
+                    interface);
 }
 
 uint8_t *downlink_scratch(struct downlink *downlink)
@@ -201,7 +202,7 @@ void downlink_reconfigure(struct downlink *downlink)
         downlink->segments[i] =
             (unsigned)fmax(1, bytes_per_second * BURST_SECONDS / config->downlink.mtu);
     }
-    downlink->carrier_bytes = config_carrier_bytes(config);
+    downlink->carrier_bytes = config_ip_udp_header_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
     send_socket_close(&downlink->sender);
     downlink->sender = downlink->next_sender;

@@ -61,15 +61,15 @@ static void send_source(struct sending *sending, uint32_t symbol)
     send_packet(sending, &packet);
 }
 
-static void send_parity(struct sending *sending, uint32_t lane, uint32_t index)
+static void send_parity(struct sending *sending, uint32_t fec_block, uint32_t index)
 {
     uint8_t *parity = downlink_scratch(sending->packetizer->downlink);
     parity_make(&sending->packetizer->parity, &sending->layout, &sending->stripe, sending->bytes,
-                lane, index, parity);
+                fec_block, index, parity);
     send_packet(sending, &(struct packet){
                              .kind = PACKET_PARITY,
                              .toi = sending->page->version.toi,
-                             .block = sending->stripe.number * LAYOUT_LANES + lane,
+                             .block = sending->stripe.number * LAYOUT_FEC_BLOCKS + fec_block,
                              .index = index,
                              .payload = parity,
                              .size = layout_parity_size(&sending->layout),
@@ -82,7 +82,7 @@ static bool turn_to_stripe(struct sending *sending, uint32_t number)
     if (sending->bytes && sending->stripe.number == number)
         return true;
     if (sending->bytes)
-        stripe_cache_pass(sending->packetizer->cache, sending->page, sending->stripe.number);
+        stripe_cache_release(sending->packetizer->cache, sending->page, sending->stripe.number);
     const uint8_t *bytes = sending->bytes =
         stripe_cache_get(sending->packetizer->cache, sending->page, number);
     sending->stripe = layout_stripe(&sending->layout, number);
@@ -103,7 +103,7 @@ static void send_run(struct sending *sending, const struct pass_run *run)
         if (run->kind == PACKET_SOURCE)
             send_source(sending, i);
         else if (run->kind == PACKET_PARITY)
-            send_parity(sending, i % sending->stripe.lanes, i / sending->stripe.lanes);
+            send_parity(sending, i % sending->stripe.fec_blocks, i / sending->stripe.fec_blocks);
         else
             send_fdt(sending);
         sending->result.packets++;
@@ -123,15 +123,15 @@ static void send_pass(struct sending *sending)
     }
     uint32_t stripes = sending->layout.stripes.parts;
     for (uint32_t ahead = 1; ahead < stripes && ahead <= stripe_cache_read_ahead(config); ahead++)
-        stripe_cache_expect(sending->packetizer->cache, sending->page,
-                            (sending->stripe.number + ahead) % stripes);
+        stripe_cache_prefetch(sending->packetizer->cache, sending->page,
+                              (sending->stripe.number + ahead) % stripes);
 }
 
-static void send_repair(struct sending *sending, struct feed *repair)
+static void send_repair(struct sending *sending, struct extra_queue *repair)
 {
     /* Each pass already carries the first few parity symbols. */
     uint32_t ahead_of_need = pass_of(&sending->layout, sending->page->parity_share).parity /
-                             layout_stripe(&sending->layout, 0).lanes;
+                             layout_stripe(&sending->layout, 0).fec_blocks;
     while (repair->backlog.packets > 0 && has_budget(sending)) {
         struct repair_list_item item = repair_list_peek(&repair->backlog, &sending->layout);
         if (!turn_to_stripe(sending, item.stripe))
@@ -139,7 +139,7 @@ static void send_repair(struct sending *sending, struct feed *repair)
         if (item.kind == PACKET_SOURCE) {
             send_source(sending, item.index);
         } else {
-            uint8_t *sent = &repair->parity_sent[item.stripe * LAYOUT_LANES + item.index];
+            uint8_t *sent = &repair->parity_sent[item.stripe * LAYOUT_FEC_BLOCKS + item.index];
             send_parity(sending, item.index, (ahead_of_need + *sent) % LAYOUT_BLOCK_PARITY);
             *sent = (uint8_t)((*sent + 1) % LAYOUT_BLOCK_PARITY);
         }
@@ -148,8 +148,8 @@ static void send_repair(struct sending *sending, struct feed *repair)
     }
     uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context->config);
     for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
-        stripe_cache_expect(sending->packetizer->cache, sending->page,
-                            repair_list_stripe_at(&repair->backlog, i));
+        stripe_cache_prefetch(sending->packetizer->cache, sending->page,
+                              repair_list_stripe_at(&repair->backlog, i));
 }
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)
@@ -160,7 +160,7 @@ struct burst_result packetizer_send(struct packetizer *packetizer, const struct 
                               .page = page,
                               .layout = version_layout(&page->version)};
     if (burst->queue->tag == QUEUE_OF_REPAIR)
-        send_repair(&sending, (struct feed *)burst->queue);
+        send_repair(&sending, (struct extra_queue *)burst->queue);
     else
         send_pass(&sending);
     return sending.result;

@@ -19,7 +19,7 @@ static int open_socket(const struct config *config, struct error *error)
 static bool blame(const struct config *config, struct error *error)
 {
     bool of_source = address_is_set(&config->downlink.source);
-    return config_blame(config, of_source ? "downlink.source" : "downlink.interface", error);
+    return config_error_at(config, of_source ? "downlink.source" : "downlink.interface", error);
 }
 
 /* The interface that a group names itself, as ff02::74%eth1 does, or else 0. It then sends there.
@@ -58,7 +58,7 @@ static bool keep_on_host(struct send_socket *sender, const struct config *config
             !join(sender, group, scope ? scope : interface.index)) {
             error_set(error, "cannot join %s, which keeps its packets on this host: %s",
                       address_format(group).text, strerror(errno));
-            return config_blame(config, "downlink.ttl", error);
+            return config_error_at(config, "downlink.ttl", error);
         }
     }
     return true;

@@ -44,7 +44,7 @@ struct cache_writer *cache_writer_new(struct mirror_cache *store)
         return NULL;
     cache_writer->store = store;
     cache_writer->fd = -1;
-    sprintf(cache_writer->file_name, "part-%" PRIu64, store->spools_made++);
+    sprintf(cache_writer->file_name, "part-%" PRIu64, store->writers_made++);
     return cache_writer;
 }
 

@@ -20,7 +20,7 @@ static uint64_t holders_of(const struct fetch *fetch)
 bool fetch_has_work(const struct fetch *fetch)
 {
     return fetch->state == FETCH_WANTS_LEAD ||
-           (fetch->state == FETCH_POOLING && fetch->untaken > 0);
+           (fetch->state == FETCH_SEGMENTED && fetch->untaken > 0);
 }
 
 /* Another mirror would have its own ETag, and so send the whole page again. */
@@ -38,7 +38,7 @@ bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up)
 {
     if (!fetch_has_work(fetch))
         return false;
-    uint64_t usable = holders_of(fetch) & up & ~fetch->unfit & ~fetch->probing;
+    uint64_t usable = holders_of(fetch) & up & ~fetch->unusable & ~fetch->probing;
     return (fetch->state == FETCH_WANTS_LEAD ? mirrors_to_revalidate_with(fetch, usable)
                                              : usable) >>
                mirror &
@@ -52,7 +52,7 @@ static bool start_mirror_request(struct fetch *fetch, unsigned mirror)
         fetch->cache_writer = cache_writer_new(fetch->origins->store);
         return fetch->cache_writer && mirror_request_start(fetch, mirror, MIRROR_REQUEST_LEAD, 0);
     }
-    if (!(fetch->proven >> mirror & 1)) {
+    if (!(fetch->verified >> mirror & 1)) {
         fetch->probing |= UINT64_C(1) << mirror;
         return mirror_request_start(fetch, mirror, MIRROR_REQUEST_PROBE, 0);
     }
@@ -69,11 +69,11 @@ void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror)
         origins_end_fetch(fetch, RESULT_BUSY);
 }
 
-static void cancel_errands(struct fetch *fetch)
+static void cancel_mirror_requests(struct fetch *fetch)
 {
     struct mirror_request *next;
-    for (struct mirror_request *mirror_request = LIST_FIRST(&fetch->errands); mirror_request;
-         mirror_request = next) {
+    for (struct mirror_request *mirror_request = LIST_FIRST(&fetch->mirror_requests);
+         mirror_request; mirror_request = next) {
         next = LIST_NEXT(mirror_request, link);
         mirror_request_cancel(mirror_request);
     }
@@ -81,13 +81,13 @@ static void cancel_errands(struct fetch *fetch)
 
 void fetch_start_over(struct fetch *fetch)
 {
-    cancel_errands(fetch);
+    cancel_mirror_requests(fetch);
     if (fetch->cache_writer)
         cache_writer_abandon(fetch->cache_writer);
     free(fetch->is_taken);
     fetch->cache_writer = NULL;
     fetch->is_taken = NULL;
-    fetch->proven = fetch->probing = 0;
+    fetch->verified = fetch->probing = 0;
     if (fetch->state != FETCH_COMMITTING)
         fetch->state = FETCH_WANTS_LEAD;
 }
@@ -139,7 +139,7 @@ static void on_committed(void *owner, int failure)
 
 static void commit(struct fetch *fetch)
 {
-    cancel_errands(fetch); /* probes */
+    cancel_mirror_requests(fetch); /* probes */
     fetch->state = FETCH_COMMITTING;
     cache_writer_commit(fetch->cache_writer, fetch->name, &fetch->facts, on_committed, fetch);
     fetch->cache_writer = NULL;
@@ -156,8 +156,8 @@ static void begin_pooling(struct fetch *fetch, const struct mirror_request *lead
     }
     fetch->is_taken[0] = true;
     fetch->head_checksum = lead->head_checksum;
-    fetch->proven = UINT64_C(1) << lead->mirror;
-    fetch->state = FETCH_POOLING;
+    fetch->verified = UINT64_C(1) << lead->mirror;
+    fetch->state = FETCH_SEGMENTED;
 }
 
 static void take_unchanged(struct fetch *fetch)
@@ -192,7 +192,8 @@ static void take_whole(struct fetch *fetch, const struct mirror_request *lead)
 static void take_received(struct fetch *fetch, const struct mirror_request *mirror_request)
 {
     if (mirror_request->kind == MIRROR_REQUEST_PROBE) {
-        *(mirror_request->head_checksum == fetch->head_checksum ? &fetch->proven : &fetch->unfit) |=
+        *(mirror_request->head_checksum == fetch->head_checksum ? &fetch->verified
+                                                                : &fetch->unusable) |=
             UINT64_C(1) << mirror_request->mirror;
     } else if (mirror_request->kind == MIRROR_REQUEST_PIECE) {
         fetch->failures = 0;
@@ -205,10 +206,10 @@ static void take_received(struct fetch *fetch, const struct mirror_request *mirr
     }
 }
 
-static bool is_unfit(const struct mirror_request *mirror_request)
+static bool is_unusable(const struct mirror_request *mirror_request)
 {
-    return mirror_request->verdict == VERDICT_MIRROR_UNFIT ||
-           mirror_request->verdict == VERDICT_REFUSED;
+    return mirror_request->outcome == OUTCOME_MIRROR_UNUSABLE ||
+           mirror_request->outcome == OUTCOME_REFUSED;
 }
 
 static void note_health(const struct fetch *fetch, const struct mirror_request *mirror_request)
@@ -216,26 +217,26 @@ static void note_health(const struct fetch *fetch, const struct mirror_request *
     struct origins *origins = fetch->origins;
     const char *name = origins->context->config->origins.mirrors.items[mirror_request->mirror].name;
     double now = clock_now();
-    if (mirror_request->verdict == VERDICT_MIRROR_FAILED) {
+    if (mirror_request->outcome == OUTCOME_MIRROR_FAILED) {
         if (mirrors_note_failure(origins->mirrors, mirror_request->mirror,
                                  mirror_request->retry_after, now))
             log_limited(&origins->logs.mirror_down, "the mirror %s fails: %s", name,
-                        mirror_request->trouble);
-    } else if (is_unfit(mirror_request)) {
+                        mirror_request->error);
+    } else if (is_unusable(mirror_request)) {
         origins->mirrors->items[mirror_request->mirror].failures++;
-        log_limited(&origins->logs.mirror_unfit, "not getting %s from the mirror %s: %s",
-                    fetch->name, name, mirror_request->trouble);
+        log_limited(&origins->logs.mirror_unusable, "not getting %s from the mirror %s: %s",
+                    fetch->name, name, mirror_request->error);
     } else if (mirrors_note_success(origins->mirrors, mirror_request->mirror,
                                     mirror_request->started_at, now)) {
-        log_say(LOG_INFO, "the mirror %s answers again", name);
+        log_message(LOG_INFO, "the mirror %s answers again", name);
     }
 }
 
 static void take_failure(struct fetch *fetch, const struct mirror_request *mirror_request)
 {
-    fetch->was_refused |= mirror_request->verdict == VERDICT_REFUSED;
-    if (is_unfit(mirror_request))
-        fetch->unfit |= UINT64_C(1) << mirror_request->mirror;
+    fetch->was_refused |= mirror_request->outcome == OUTCOME_REFUSED;
+    if (is_unusable(mirror_request))
+        fetch->unusable |= UINT64_C(1) << mirror_request->mirror;
     else
         fetch->failures++;
     if (mirror_request->kind == MIRROR_REQUEST_LEAD) {
@@ -251,29 +252,29 @@ void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request
     note_health(fetch, mirror_request);
     if (mirror_request->kind == MIRROR_REQUEST_PROBE)
         fetch->probing &= ~(UINT64_C(1) << mirror_request->mirror);
-    switch (mirror_request->verdict) {
-    case VERDICT_RECEIVED:
+    switch (mirror_request->outcome) {
+    case OUTCOME_RECEIVED:
         take_received(fetch, mirror_request);
         break;
-    case VERDICT_UNCHANGED:
+    case OUTCOME_UNCHANGED:
         take_unchanged(fetch);
         break;
-    case VERDICT_NOT_FOUND:
+    case OUTCOME_NOT_FOUND:
         origins_withdraw(fetch, RESULT_NOT_FOUND);
         break;
-    case VERDICT_PRIVATE:
+    case OUTCOME_PRIVATE:
         log_limited(&fetch->origins->logs.private_page,
                     "not broadcasting %s, which its mirror marks private or no-store", fetch->name);
         origins_withdraw(fetch, RESULT_WITHDRAWN);
         break;
-    case VERDICT_NO_ROOM:
+    case OUTCOME_NO_ROOM:
         give_up_for_room(fetch, cache_writer_failure(fetch->cache_writer));
         break;
-    case VERDICT_WANTS_WHOLE:
+    case OUTCOME_WANTS_WHOLE:
         fetch->wants_whole = true;
         fetch_start_over(fetch);
         break;
-    case VERDICT_WANTS_UNCONDITIONAL:
+    case OUTCOME_WANTS_UNCONDITIONAL:
         fetch->is_unconditional = true;
         fetch_start_over(fetch);
         break;
@@ -282,18 +283,18 @@ void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request
     }
 }
 
-bool fetch_is_hopeless(struct fetch *fetch, uint64_t up)
+bool fetch_should_give_up(struct fetch *fetch, uint64_t up)
 {
-    if (!fetch_has_work(fetch) || !LIST_EMPTY(&fetch->errands))
+    if (!fetch_has_work(fetch) || !LIST_EMPTY(&fetch->mirror_requests))
         return false;
     uint64_t holders = holders_of(fetch);
-    if (fetch->state == FETCH_POOLING && !(holders & up & ~fetch->unfit)) {
+    if (fetch->state == FETCH_SEGMENTED && !(holders & up & ~fetch->unusable)) {
         /* None that is up has the lead's version, so one of them must send its own, whole. */
         fetch_start_over(fetch);
         fetch->wants_whole = true;
-        fetch->unfit = 0;
+        fetch->unusable = 0;
     }
-    holders &= ~fetch->unfit;
+    holders &= ~fetch->unusable;
     if (fetch->failures >= FAILURES_PER_MIRROR * (unsigned)__builtin_popcountll(holders))
         return true;
     if (holders & up)

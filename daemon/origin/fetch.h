@@ -23,7 +23,7 @@ enum {
 enum fetch_state {
     FETCH_WANTS_LEAD,
     FETCH_LEADING,
-    FETCH_POOLING,
+    FETCH_SEGMENTED,
     FETCH_COMMITTING
 };
 
@@ -31,8 +31,8 @@ struct fetch {
     struct hash_table_link link;
     TAILQ_ENTRY(fetch) in_queue;
     struct origins *origins;
-    STAILQ_HEAD(, obtainer) obtainers; /* none for a refresh */
-    LIST_HEAD(, mirror_request) errands;
+    STAILQ_HEAD(, fetch_callback) fetch_callbacks; /* none for a refresh */
+    LIST_HEAD(, mirror_request) mirror_requests;
     unsigned collection;
     enum fetch_state state;
     bool is_refresh;
@@ -42,8 +42,8 @@ struct fetch {
     bool was_refused;
     unsigned failures;
     double started_at;
-    uint64_t unfit;  /* mirrors that are of no use for it */
-    uint64_t proven; /* to hold the lead's version */
+    uint64_t unusable; /* mirrors that are of no use for it */
+    uint64_t verified; /* to hold the lead's version */
     uint64_t probing;
 
     struct cache_writer *cache_writer;
@@ -74,13 +74,13 @@ struct origins {
     size_t refreshes;                      /* under way */
     double refresh_credit;
     double refreshed_at;
-    struct refusal_memory {
+    struct negative_cache_entry {
         uint64_t name_hash;
         double until;
         enum result result;
     } refused[UNKNOWN_NAMES];
     struct {
-        struct log_limit no_room, mirror_down, mirror_unfit, private_page;
+        struct log_limit no_room, mirror_down, mirror_unusable, private_page;
     } logs; /* apart, so that one kind cannot hide another */
     struct origin_counts {
         uint64_t fetched;
@@ -96,24 +96,24 @@ enum mirror_request_kind {
     MIRROR_REQUEST_PIECE
 };
 
-enum verdict {
-    VERDICT_RECEIVED,
-    VERDICT_UNCHANGED,
-    VERDICT_NOT_FOUND,
-    VERDICT_PRIVATE,
-    VERDICT_NO_ROOM,
-    VERDICT_WANTS_WHOLE,
-    VERDICT_WANTS_UNCONDITIONAL,
-    VERDICT_REDIRECTED,
-    VERDICT_REFUSED,      /* the mirror is unfit, and says that we may not have the page */
-    VERDICT_MIRROR_UNFIT, /* for this page */
-    VERDICT_MIRROR_FAILED,
+enum outcome {
+    OUTCOME_RECEIVED,
+    OUTCOME_UNCHANGED,
+    OUTCOME_NOT_FOUND,
+    OUTCOME_PRIVATE,
+    OUTCOME_NO_ROOM,
+    OUTCOME_WANTS_WHOLE,
+    OUTCOME_WANTS_UNCONDITIONAL,
+    OUTCOME_REDIRECTED,
+    OUTCOME_REFUSED,         /* the mirror is unfit, and says that we may not have the page */
+    OUTCOME_MIRROR_UNUSABLE, /* for this page */
+    OUTCOME_MIRROR_FAILED,
 };
 
 struct mirror_request {
     LIST_ENTRY(mirror_request) link;
     struct fetch *fetch;
-    struct exchange *exchange;
+    struct http_transfer *transfer;
     unsigned mirror;
     enum mirror_request_kind kind;
     uint64_t first; /* the offset of its first byte */
@@ -128,9 +128,9 @@ struct mirror_request {
     unsigned redirects;
     uint64_t redirect; /* as in copy_facts */
     double started_at;
-    enum verdict verdict;
+    enum outcome outcome;
     double retry_after;
-    char trouble[CURL_ERROR_SIZE];
+    char error[CURL_ERROR_SIZE];
 };
 
 /* Returns false when out of memory. */
@@ -149,7 +149,7 @@ void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror);
 void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request);
 
 /* Whether to stop trying. It may also have the fetch start over. */
-bool fetch_is_hopeless(struct fetch *fetch, uint64_t up);
+bool fetch_should_give_up(struct fetch *fetch, uint64_t up);
 
 /* Drops what it has, unless it is committing. */
 void fetch_start_over(struct fetch *fetch);

@@ -42,10 +42,12 @@ static double expiry_of(const struct origins *origins, const struct copy *copy)
            (copy->facts.lifetime > 0 ? fmin((double)copy->facts.lifetime, longest) : longest);
 }
 
-static void hand_over(struct obtainer *obtainer, const struct copy *copy, double fresh_until)
+static void hand_over(struct fetch_callback *fetch_callback, const struct copy *copy,
+                      double fresh_until)
 {
-    obtainer->done(obtainer, RESULT_OK,
-                   &(struct obtained){cache_key_of(copy->name), copy->facts.type, fresh_until});
+    fetch_callback->done(
+        fetch_callback, RESULT_OK,
+        &(struct fetch_result){cache_key_of(copy->name), copy->facts.type, fresh_until});
 }
 
 void origins_pace_refreshes(struct origins *origins)
@@ -71,23 +73,24 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
     if (!copy && result != RESULT_BUSY) {
         uint64_t hash = hash_name(&origins->fetches, fetch->name);
         origins->refused[hash % UNKNOWN_NAMES] =
-            (struct refusal_memory){hash, now + REFUSAL_SECONDS, result};
+            (struct negative_cache_entry){hash, now + REFUSAL_SECONDS, result};
     }
-    struct obtainer *next;
-    for (struct obtainer *obtainer = STAILQ_FIRST(&fetch->obtainers); obtainer; obtainer = next) {
-        next = STAILQ_NEXT(obtainer, link);
+    struct fetch_callback *next;
+    for (struct fetch_callback *fetch_callback = STAILQ_FIRST(&fetch->fetch_callbacks);
+         fetch_callback; fetch_callback = next) {
+        next = STAILQ_NEXT(fetch_callback, link);
         origins->counts.stale += copy && result != RESULT_OK;
         if (copy)
-            hand_over(obtainer, copy,
+            hand_over(fetch_callback, copy,
                       result == RESULT_OK ? expiry_of(origins, copy) : now + STALE_SECONDS);
         else
-            obtainer->done(obtainer, result, NULL);
+            fetch_callback->done(fetch_callback, result, NULL);
     }
     free(fetch);
     origins_pace_refreshes(origins);
 }
 
-void origins_lose(struct origins *origins, const char *name)
+void origins_evict(struct origins *origins, const char *name)
 {
     struct copy *copy = mirror_cache_find(origins->store, name);
     if (copy)
@@ -98,7 +101,7 @@ void origins_withdraw(struct fetch *fetch, enum result result)
 {
     struct origins *origins = fetch->origins;
     if (mirror_cache_find(origins->store, fetch->name)) {
-        origins_lose(origins, fetch->name);
+        origins_evict(origins, fetch->name);
         origins->hooks.changed(origins->hooks.owner, fetch->name);
     }
     origins_end_fetch(fetch, result);
@@ -116,7 +119,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
                             .awaits_store = !origins->store->loaded,
                             .started_at = clock_now()};
     memcpy(fetch->name, name, size);
-    STAILQ_INIT(&fetch->obtainers);
+    STAILQ_INIT(&fetch->fetch_callbacks);
     hash_table_insert(&origins->fetches, &fetch->link);
     TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
     mirror_balancer_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
@@ -124,18 +127,18 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
     return fetch;
 }
 
-void origins_obtain(struct origins *origins, const char *name, struct obtainer *obtainer)
+void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *fetch_callback)
 {
     double now = clock_now();
     const struct copy *copy = mirror_cache_find(origins->store, name);
     uint64_t hash = hash_name(&origins->fetches, name);
-    const struct refusal_memory *refused = &origins->refused[hash % UNKNOWN_NAMES];
+    const struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
     if (copy && now < expiry_of(origins, copy)) {
-        hand_over(obtainer, copy, expiry_of(origins, copy));
+        hand_over(fetch_callback, copy, expiry_of(origins, copy));
         return;
     }
     if (!copy && refused->name_hash == hash && now < refused->until) {
-        obtainer->done(obtainer, refused->result, NULL);
+        fetch_callback->done(fetch_callback, refused->result, NULL);
         return;
     }
     struct fetch *fetch = find_fetch(origins, name);
@@ -143,9 +146,9 @@ void origins_obtain(struct origins *origins, const char *name, struct obtainer *
         fetch = start_fetch(origins, name,
                             (unsigned)config_collection_of(origins->context->config, name));
     if (fetch)
-        STAILQ_INSERT_TAIL(&fetch->obtainers, obtainer, link);
+        STAILQ_INSERT_TAIL(&fetch->fetch_callbacks, fetch_callback, link);
     else
-        obtainer->done(obtainer, RESULT_BUSY, NULL);
+        fetch_callback->done(fetch_callback, RESULT_BUSY, NULL);
 }
 
 void origins_note_request(struct origins *origins, const char *name)
@@ -203,7 +206,7 @@ static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue,
         fetch->awaits_store = false;
         if (copy && now < expiry_of(origins, copy))
             origins_end_fetch(fetch, RESULT_OK);
-        else if (!fetch_is_hopeless(fetch, up))
+        else if (!fetch_should_give_up(fetch, up))
             wanting += fetch_has_work(fetch);
         else if (fetch->was_refused)
             origins_withdraw(fetch, RESULT_WITHDRAWN);
@@ -232,7 +235,7 @@ static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *want
             offered[collection] = 0;
             continue;
         }
-        if (fetch->state == FETCH_POOLING) { /* it takes turns with the small pages behind it */
+        if (fetch->state == FETCH_SEGMENTED) { /* it takes turns with the small pages behind it */
             TAILQ_REMOVE(queue, fetch, in_queue);
             TAILQ_INSERT_TAIL(queue, fetch, in_queue);
         } else if (wanting[collection] > 0) {

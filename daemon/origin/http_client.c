@@ -20,69 +20,69 @@ struct http_client {
     struct event *timer;
     double reloaded_at;
     struct event *resume;
-    LIST_HEAD(, exchange) paused;
-    LIST_HEAD(, exchange) resuming;
+    LIST_HEAD(, http_transfer) paused;
+    LIST_HEAD(, http_transfer) resuming;
 };
 
-struct exchange {
+struct http_transfer {
     struct http_client *http_client;
     CURL *easy;
     struct curl_slist *headers;
-    const struct exchange_hooks *hooks;
+    const struct http_transfer_hooks *hooks;
     void *owner;
     bool introduced; /* the headers have been handed over */
     bool declined;
     bool is_paused;
-    LIST_ENTRY(exchange) link;
-    char trouble[CURL_ERROR_SIZE];
+    LIST_ENTRY(http_transfer) link;
+    char error[CURL_ERROR_SIZE];
 };
 
-static void introduce(struct exchange *exchange)
+static void introduce(struct http_transfer *transfer)
 {
-    if (exchange->introduced)
+    if (transfer->introduced)
         return;
     struct http_response response;
-    http_response_read(exchange->easy, &response);
-    exchange->introduced = true;
-    exchange->hooks->headers(exchange->owner, &response);
+    http_response_read(transfer->easy, &response);
+    transfer->introduced = true;
+    transfer->hooks->headers(transfer->owner, &response);
 }
 
 static size_t on_bytes(char *bytes, size_t one, size_t size, void *argument)
 {
     (void)one;
-    struct exchange *exchange = argument;
-    introduce(exchange);
-    enum appetite appetite = exchange->hooks->body(exchange->owner, bytes, size);
-    exchange->declined = appetite == APPETITE_ENOUGH;
-    if (appetite != APPETITE_LATER)
-        return exchange->declined ? 0 : size;
-    if (!exchange->is_paused)
-        LIST_INSERT_HEAD(&exchange->http_client->paused, exchange, link);
-    exchange->is_paused = true;
+    struct http_transfer *transfer = argument;
+    introduce(transfer);
+    enum body_action body_action = transfer->hooks->body(transfer->owner, bytes, size);
+    transfer->declined = body_action == BODY_ABORT;
+    if (body_action != BODY_PAUSE)
+        return transfer->declined ? 0 : size;
+    if (!transfer->is_paused)
+        LIST_INSERT_HEAD(&transfer->http_client->paused, transfer, link);
+    transfer->is_paused = true;
     return CURL_WRITEFUNC_PAUSE;
 }
 
-void http_client_cancel(struct exchange *exchange)
+void http_client_cancel(struct http_transfer *transfer)
 {
-    if (exchange->is_paused)
-        LIST_REMOVE(exchange, link);
-    curl_multi_remove_handle(exchange->http_client->multi, exchange->easy);
-    curl_easy_cleanup(exchange->easy);
-    curl_slist_free_all(exchange->headers);
-    free(exchange);
+    if (transfer->is_paused)
+        LIST_REMOVE(transfer, link);
+    curl_multi_remove_handle(transfer->http_client->multi, transfer->easy);
+    curl_easy_cleanup(transfer->easy);
+    curl_slist_free_all(transfer->headers);
+    free(transfer);
 }
 
-static void finish(struct exchange *exchange, CURLcode code)
+static void finish(struct http_transfer *transfer, CURLcode code)
 {
-    const char *trouble = NULL;
+    const char *error = NULL;
     if (code == CURLE_OK)
-        introduce(exchange);
-    else if (!exchange->declined)
-        trouble = *exchange->trouble ? exchange->trouble : curl_easy_strerror(code);
+        introduce(transfer);
+    else if (!transfer->declined)
+        error = *transfer->error ? transfer->error : curl_easy_strerror(code);
     char *location = NULL;
-    curl_easy_getinfo(exchange->easy, CURLINFO_REDIRECT_URL, &location);
-    exchange->hooks->ended(exchange->owner, trouble, location);
-    http_client_cancel(exchange);
+    curl_easy_getinfo(transfer->easy, CURLINFO_REDIRECT_URL, &location);
+    transfer->hooks->ended(transfer->owner, error, location);
+    http_client_cancel(transfer);
 }
 
 static void on_event(evutil_socket_t fd, short what, void *argument)
@@ -93,9 +93,9 @@ static void on_event(evutil_socket_t fd, short what, void *argument)
         http_client->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
         (what & EV_READ ? CURL_CSELECT_IN : 0) | (what & EV_WRITE ? CURL_CSELECT_OUT : 0), &count);
     for (const CURLMsg *message; (message = curl_multi_info_read(http_client->multi, &count));) {
-        char *exchange;
-        curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &exchange);
-        finish((struct exchange *)(void *)exchange, message->data.result);
+        char *transfer;
+        curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
+        finish((struct http_transfer *)(void *)transfer, message->data.result);
     }
 }
 
@@ -130,17 +130,17 @@ static void on_resume(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     struct http_client *http_client = argument;
-    struct exchange *exchange;
-    while ((exchange = LIST_FIRST(&http_client->paused))) {
-        LIST_REMOVE(exchange, link);
-        LIST_INSERT_HEAD(&http_client->resuming, exchange, link);
+    struct http_transfer *transfer;
+    while ((transfer = LIST_FIRST(&http_client->paused))) {
+        LIST_REMOVE(transfer, link);
+        LIST_INSERT_HEAD(&http_client->resuming, transfer, link);
     }
-    while ((exchange = LIST_FIRST(&http_client->resuming))) { /* ending one may cancel others */
-        LIST_REMOVE(exchange, link);
-        exchange->is_paused = false;
-        CURLcode code = curl_easy_pause(exchange->easy, CURLPAUSE_CONT);
-        if (code != CURLE_OK || exchange->declined)
-            finish(exchange, code);
+    while ((transfer = LIST_FIRST(&http_client->resuming))) { /* ending one may cancel others */
+        LIST_REMOVE(transfer, link);
+        transfer->is_paused = false;
+        CURLcode code = curl_easy_pause(transfer->easy, CURLPAUSE_CONT);
+        if (code != CURLE_OK || transfer->declined)
+            finish(transfer, code);
     }
 }
 
@@ -155,40 +155,42 @@ void http_client_note_reload(struct http_client *http_client)
     http_client->reloaded_at = clock_now();
 }
 
-static bool add_header(struct exchange *exchange, const char *name, const char *value)
+static bool add_header(struct http_transfer *transfer, const char *name, const char *value)
 {
     char line[2 * COPY_ETAG_SIZE];
     snprintf(line, sizeof line, "%s: %s", name, value);
-    struct curl_slist *grown = curl_slist_append(exchange->headers, line);
+    struct curl_slist *grown = curl_slist_append(transfer->headers, line);
     if (grown)
-        exchange->headers = grown;
+        transfer->headers = grown;
     return grown != NULL;
 }
 
-static bool add_headers(struct exchange *exchange, const struct query *query)
+static bool add_headers(struct http_transfer *transfer, const struct http_get *get)
 {
     char range[64];
     char since[64] = "";
-    const struct copy_facts *unless = query->unless;
-    sprintf(range, "bytes=%" PRIu64 "-%" PRIu64, query->first, query->last);
+    const struct copy_facts *validators = get->validators;
+    sprintf(range, "bytes=%" PRIu64 "-%" PRIu64, get->first, get->last);
     struct tm date;
-    if (unless && unless->modified > 0 && gmtime_r(&(time_t){(time_t)unless->modified}, &date))
+    if (validators && validators->modified > 0 &&
+        gmtime_r(&(time_t){(time_t)validators->modified}, &date))
         evutil_date_rfc1123(since, sizeof since, &date);
-    return add_header(exchange, "Accept-Encoding", "identity") &&
-           (!query->has_range || add_header(exchange, "Range", range)) &&
-           (!query->if_range || add_header(exchange, "If-Range", query->if_range)) &&
-           (!unless || !*unless->etag || add_header(exchange, "If-None-Match", unless->etag)) &&
-           (!*since || add_header(exchange, "If-Modified-Since", since));
+    return add_header(transfer, "Accept-Encoding", "identity") &&
+           (!get->has_range || add_header(transfer, "Range", range)) &&
+           (!get->if_range || add_header(transfer, "If-Range", get->if_range)) &&
+           (!validators || !*validators->etag ||
+            add_header(transfer, "If-None-Match", validators->etag)) &&
+           (!*since || add_header(transfer, "If-Modified-Since", since));
 }
 
-static bool configure(struct exchange *exchange, const struct query *query)
+static bool configure(struct http_transfer *transfer, const struct http_get *get)
 {
-    const struct config *config = exchange->http_client->context->config;
-    CURL *easy = exchange->easy;
-    curl_easy_setopt(easy, CURLOPT_PRIVATE, exchange);
+    const struct config *config = transfer->http_client->context->config;
+    CURL *easy = transfer->easy;
+    curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_bytes);
-    curl_easy_setopt(easy, CURLOPT_WRITEDATA, exchange);
-    curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, exchange->trouble);
+    curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
+    curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->error);
     curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(easy, CURLOPT_FILETIME, 1L);
     curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, (long)READ_SIZE);
@@ -204,11 +206,11 @@ static bool configure(struct exchange *exchange, const struct query *query)
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
     /* Certificates that were read before the last reload count as expired. */
     curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT,
-                     (long)fmax(fmin(clock_now() - exchange->http_client->reloaded_at, DAY), 1));
+                     (long)fmax(fmin(clock_now() - transfer->http_client->reloaded_at, DAY), 1));
 #endif
-    return add_headers(exchange, query) &&
-           curl_easy_setopt(easy, CURLOPT_HTTPHEADER, exchange->headers) == CURLE_OK &&
-           curl_easy_setopt(easy, CURLOPT_URL, query->url) == CURLE_OK &&
+    return add_headers(transfer, get) &&
+           curl_easy_setopt(easy, CURLOPT_HTTPHEADER, transfer->headers) == CURLE_OK &&
+           curl_easy_setopt(easy, CURLOPT_URL, get->url) == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https") == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_PROXY, "") == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_USERAGENT, "pagecastd/" PACKAGE_VERSION) == CURLE_OK &&
@@ -216,18 +218,18 @@ static bool configure(struct exchange *exchange, const struct query *query)
             curl_easy_setopt(easy, CURLOPT_CAINFO, config->origins.ca_file) == CURLE_OK);
 }
 
-struct exchange *http_client_start(struct http_client *http_client, const struct query *query,
-                                   const struct exchange_hooks *hooks, void *owner)
+struct http_transfer *http_client_start(struct http_client *http_client, const struct http_get *get,
+                                        const struct http_transfer_hooks *hooks, void *owner)
 {
-    struct exchange *exchange = malloc(sizeof *exchange);
-    if (!exchange)
+    struct http_transfer *transfer = malloc(sizeof *transfer);
+    if (!transfer)
         return NULL;
-    *exchange = (struct exchange){
+    *transfer = (struct http_transfer){
         .http_client = http_client, .easy = curl_easy_init(), .hooks = hooks, .owner = owner};
-    if (exchange->easy && configure(exchange, query) &&
-        curl_multi_add_handle(http_client->multi, exchange->easy) == CURLM_OK)
-        return exchange;
-    http_client_cancel(exchange);
+    if (transfer->easy && configure(transfer, get) &&
+        curl_multi_add_handle(http_client->multi, transfer->easy) == CURLM_OK)
+        return transfer;
+    http_client_cancel(transfer);
     return NULL;
 }
 

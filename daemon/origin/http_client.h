@@ -5,43 +5,43 @@
 #include "daemon/origin/http_response.h"
 
 /* What is left out is zero. */
-struct query {
+struct http_get {
     const char *url;
     bool has_range;
     uint64_t first;
     uint64_t last;
     const char *if_range;
-    const struct copy_facts *unless; /* the page still is this one */
+    const struct copy_facts *validators; /* the page still is this one */
 };
 
-enum appetite {
-    APPETITE_MORE,
-    APPETITE_LATER,
-    APPETITE_ENOUGH
+enum body_action {
+    BODY_CONTINUE,
+    BODY_PAUSE,
+    BODY_ABORT
 };
 
-struct exchange_hooks {
+struct http_transfer_hooks {
     /* The first two must not start or cancel an exchange. */
     void (*headers)(void *owner, const struct http_response *response);
-    /* With APPETITE_LATER the same bytes come again, after http_client_resume(). */
-    enum appetite (*body)(void *owner, const char *bytes, size_t size);
+    /* With BODY_PAUSE the same bytes come again, after http_client_resume(). */
+    enum body_action (*body)(void *owner, const char *bytes, size_t size);
     /*
      * `trouble` is NULL if all arrived or a hook had enough; `location` is set for a redirect. The
      * exchange is freed afterwards.
      */
-    void (*ended)(void *owner, const char *trouble, const char *location);
+    void (*ended)(void *owner, const char *error, const char *location);
 };
 
 struct http_client;
-struct exchange;
+struct http_transfer;
 
 /* These two return NULL when out of memory. The hooks must outlive the exchange. */
 struct http_client *http_client_new(const struct context *context);
-struct exchange *http_client_start(struct http_client *http_client, const struct query *query,
-                                   const struct exchange_hooks *hooks, void *owner);
+struct http_transfer *http_client_start(struct http_client *http_client, const struct http_get *get,
+                                        const struct http_transfer_hooks *hooks, void *owner);
 
 /* Calls no hook. */
-void http_client_cancel(struct exchange *exchange);
+void http_client_cancel(struct http_transfer *transfer);
 
 void http_client_resume(struct http_client *http_client);
 

@@ -42,7 +42,7 @@ struct mirror_cache {
     uint64_t used;     /* bytes */
     uint64_t reserved; /* for spools */
     size_t unwritten;
-    uint64_t spools_made;
+    uint64_t writers_made;
     bool loaded;
     bool closing;
     struct copy_list found; /* the worker's, while loading */

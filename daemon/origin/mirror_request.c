@@ -29,10 +29,10 @@ enum {
     STATUS_SERVER_ERROR = 500,
 };
 
-static enum verdict unfit(struct mirror_request *mirror_request, const char *reason)
+static enum outcome unusable(struct mirror_request *mirror_request, const char *reason)
 {
-    snprintf(mirror_request->trouble, sizeof mirror_request->trouble, "%s", reason);
-    return VERDICT_MIRROR_UNFIT;
+    snprintf(mirror_request->error, sizeof mirror_request->error, "%s", reason);
+    return OUTCOME_MIRROR_UNUSABLE;
 }
 
 /* A copy says nothing about another URL's file, nor about anything once its mirror has left. */
@@ -58,7 +58,7 @@ static bool is_older_than_copy(const struct mirror_request *mirror_request,
            offered->modified < copy->facts.modified;
 }
 
-static enum verdict judge_lead(struct mirror_request *mirror_request,
+static enum outcome check_lead(struct mirror_request *mirror_request,
                                const struct http_response *response)
 {
     struct fetch *fetch = mirror_request->fetch;
@@ -68,24 +68,24 @@ static enum verdict judge_lead(struct mirror_request *mirror_request,
     mirror_request->expected = response->has_length ? response->length : UINT64_MAX;
     if (response->status == STATUS_PARTIAL) {
         if (!mirror_request->asks_range)
-            return unfit(mirror_request, "it sent a part instead of the page");
+            return unusable(mirror_request, "it sent a part instead of the page");
         mirror_request->expected = MIN(FETCH_PIECE, fetch->facts.size);
         mirror_request->is_partial = fetch->facts.size > FETCH_PIECE;
         bool is_strong = fetch->facts.etag[0] == '"';
         if (!response->has_range || response->first != 0 ||
             response->last + 1 != mirror_request->expected ||
             (mirror_request->is_partial && !is_strong))
-            return VERDICT_WANTS_WHOLE;
+            return OUTCOME_WANTS_WHOLE;
     } else {
         fetch->facts.size = response->length;
     }
     if (is_older_than_copy(mirror_request, &fetch->facts))
-        return VERDICT_UNCHANGED;
-    return cache_writer_reserve(fetch->cache_writer, fetch->facts.size) ? VERDICT_RECEIVED
-                                                                        : VERDICT_NO_ROOM;
+        return OUTCOME_UNCHANGED;
+    return cache_writer_reserve(fetch->cache_writer, fetch->facts.size) ? OUTCOME_RECEIVED
+                                                                        : OUTCOME_NO_ROOM;
 }
 
-static enum verdict judge_part(struct mirror_request *mirror_request,
+static enum outcome check_part(struct mirror_request *mirror_request,
                                const struct http_response *response)
 {
     const struct copy_facts *lead = &mirror_request->fetch->facts;
@@ -94,8 +94,8 @@ static enum verdict judge_part(struct mirror_request *mirror_request,
                 response->last + 1 == mirror_request->first + mirror_request->expected &&
                 response->facts.size == lead->size && response->facts.modified == lead->modified &&
                 strcmp(response->facts.etag, lead->etag) == 0;
-    return same ? VERDICT_RECEIVED
-                : unfit(mirror_request, "it holds another version, or ignores ranges");
+    return same ? OUTCOME_RECEIVED
+                : unusable(mirror_request, "it holds another version, or ignores ranges");
 }
 
 static const char *without_weakness(const char *etag)
@@ -113,7 +113,7 @@ static bool describes_another(const struct copy_facts *said, const struct copy_f
 }
 
 /* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
-static enum verdict judge_unmodified(const struct mirror_request *mirror_request,
+static enum outcome check_unmodified(const struct mirror_request *mirror_request,
                                      const struct http_response *response)
 {
     struct fetch *fetch = mirror_request->fetch;
@@ -121,51 +121,51 @@ static enum verdict judge_unmodified(const struct mirror_request *mirror_request
     if (copy &&
         copy->facts.mirror == fetch->origins->mirrors->items[mirror_request->mirror].identity &&
         describes_another(&response->facts, &copy->facts))
-        return VERDICT_WANTS_UNCONDITIONAL;
+        return OUTCOME_WANTS_UNCONDITIONAL;
     if (copy && response->facts.lifetime > 0 && response->facts.lifetime != copy->facts.lifetime) {
         copy->facts.lifetime = response->facts.lifetime;
         fetch->origins->hooks.changed(fetch->origins->hooks.owner, fetch->name);
     }
-    return VERDICT_UNCHANGED;
+    return OUTCOME_UNCHANGED;
 }
 
-static enum verdict judge(struct mirror_request *mirror_request,
+static enum outcome check(struct mirror_request *mirror_request,
                           const struct http_response *response)
 {
     long status = response->status;
     bool leads = mirror_request->kind == MIRROR_REQUEST_LEAD;
-    snprintf(mirror_request->trouble, sizeof mirror_request->trouble, "it answered %ld", status);
+    snprintf(mirror_request->error, sizeof mirror_request->error, "it answered %ld", status);
     mirror_request->retry_after = response->retry_after;
     /* A 500 is about one page, and to rest the mirror for it would hold up all the others. */
     if (status > STATUS_SERVER_ERROR || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
-        return VERDICT_MIRROR_FAILED;
+        return OUTCOME_MIRROR_FAILED;
     if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
-        return VERDICT_NOT_FOUND;
+        return OUTCOME_NOT_FOUND;
     if (leads &&
         (status == STATUS_UNAUTHORIZED || status == STATUS_FORBIDDEN || status == STATUS_ILLEGAL))
-        return VERDICT_REFUSED;
+        return OUTCOME_REFUSED;
     if (leads && status == STATUS_BAD_RANGE && mirror_request->asks_range)
-        return VERDICT_WANTS_WHOLE;
+        return OUTCOME_WANTS_WHOLE;
     if (status / 100 == 3 && status != STATUS_NOT_MODIFIED)
-        return VERDICT_REDIRECTED;
+        return OUTCOME_REDIRECTED;
     if (status != STATUS_OK && status != STATUS_PARTIAL &&
         !(mirror_request->is_conditional && status == STATUS_NOT_MODIFIED))
-        return VERDICT_MIRROR_UNFIT;
+        return OUTCOME_MIRROR_UNUSABLE;
     if (response->is_private)
-        return VERDICT_PRIVATE;
+        return OUTCOME_PRIVATE;
     if (status == STATUS_NOT_MODIFIED)
-        return judge_unmodified(mirror_request, response);
+        return check_unmodified(mirror_request, response);
     if (response->is_encoded)
-        return unfit(mirror_request, "it sent the page in an encoding that was not asked for");
-    return leads ? judge_lead(mirror_request, response) : judge_part(mirror_request, response);
+        return unusable(mirror_request, "it sent the page in an encoding that was not asked for");
+    return leads ? check_lead(mirror_request, response) : check_part(mirror_request, response);
 }
 
 /* A short body of no use is still read, as that keeps the connection for the next request. */
 static void on_headers(void *owner, const struct http_response *response)
 {
     struct mirror_request *mirror_request = owner;
-    mirror_request->verdict = judge(mirror_request, response);
-    if (mirror_request->verdict != VERDICT_RECEIVED)
+    mirror_request->outcome = check(mirror_request, response);
+    if (mirror_request->outcome != OUTCOME_RECEIVED)
         mirror_request->expected = FETCH_HEAD;
 }
 
@@ -186,15 +186,15 @@ static bool is_endless(const struct mirror_request *mirror_request)
                mirror_request->fetch->origins->context->config->origins.cache_size / 4;
 }
 
-static enum appetite on_body(void *owner, const char *bytes, size_t size)
+static enum body_action on_body(void *owner, const char *bytes, size_t size)
 {
     struct mirror_request *mirror_request = owner;
     struct fetch *fetch = mirror_request->fetch;
     struct mirror *mirror = &fetch->origins->mirrors->items[mirror_request->mirror];
     bool keeps =
-        mirror_request->verdict == VERDICT_RECEIVED && mirror_request->kind != MIRROR_REQUEST_PROBE;
+        mirror_request->outcome == OUTCOME_RECEIVED && mirror_request->kind != MIRROR_REQUEST_PROBE;
     if (keeps && cache_writer_is_congested(fetch->cache_writer))
-        return APPETITE_LATER;
+        return BODY_PAUSE;
     if (mirror_request->received < FETCH_HEAD)
         mirror_request->head_checksum =
             crc64_ecma_refl(mirror_request->head_checksum, (const uint8_t *)bytes,
@@ -202,27 +202,27 @@ static enum appetite on_body(void *owner, const char *bytes, size_t size)
     mirror_request->received += size;
     mirror->bytes += size;
     if (mirror_request->received > mirror_request->expected)
-        return APPETITE_ENOUGH;
+        return BODY_ABORT;
     if (!keeps)
-        return APPETITE_MORE;
+        return BODY_CONTINUE;
     if (is_endless(mirror_request)) {
-        mirror_request->verdict = unfit(
+        mirror_request->outcome = unusable(
             mirror_request, "it gave no length, and sent over a quarter of origins.cache_size");
-        return APPETITE_ENOUGH;
+        return BODY_ABORT;
     }
     if (cache_writer_failure(fetch->cache_writer) ||
         !cache_writer_reserve(fetch->cache_writer,
                               mirror_request->first + mirror_request->received) ||
         evbuffer_add(mirror_request->unwritten, bytes, size) != 0) {
-        mirror_request->verdict = VERDICT_NO_ROOM;
-        return APPETITE_ENOUGH;
+        mirror_request->outcome = OUTCOME_NO_ROOM;
+        return BODY_ABORT;
     }
     mirror->progressed_at = clock_now();
     mirror_request->checksum =
         crc64_ecma_refl(mirror_request->checksum, (const uint8_t *)bytes, size);
     if (evbuffer_get_length(mirror_request->unwritten) >= WRITE_SIZE)
         write_out(mirror_request);
-    return APPETITE_MORE;
+    return BODY_CONTINUE;
 }
 
 static void detach(struct mirror_request *mirror_request)
@@ -233,39 +233,40 @@ static void detach(struct mirror_request *mirror_request)
     origins_dispatch(mirror_request->fetch->origins);
 }
 
-static enum verdict refuse_redirect(struct mirror_request *mirror_request, const char *location)
+static enum outcome refuse_redirect(struct mirror_request *mirror_request, const char *location)
 {
     if (!location || mirror_request->redirects > REDIRECTS_MAX)
-        return unfit(mirror_request, "it redirects nowhere, or in a circle");
+        return unusable(mirror_request, "it redirects nowhere, or in a circle");
     /* A relative redirect inherits the password of the mirror's URL. */
     const char *host = strstr(location, "://");
     const char *login = host ? memrchr(host, '@', 3 + strcspn(host + 3, "/")) : NULL;
-    snprintf(mirror_request->trouble, sizeof mirror_request->trouble,
+    snprintf(mirror_request->error, sizeof mirror_request->error,
              "it redirects to %.160s, which is below no mirror's url",
              login ? login + 1 : location);
-    return mirror_request->kind == MIRROR_REQUEST_LEAD ? VERDICT_REFUSED
-                                                       : VERDICT_MIRROR_UNFIT; /* as to a login */
+    return mirror_request->kind == MIRROR_REQUEST_LEAD
+               ? OUTCOME_REFUSED
+               : OUTCOME_MIRROR_UNUSABLE; /* as to a login */
 }
 
 static bool ask(struct mirror_request *mirror_request, const char *url);
 
-static void on_ended(void *owner, const char *trouble, const char *location)
+static void on_ended(void *owner, const char *error, const char *location)
 {
     struct mirror_request *mirror_request = owner;
-    bool has_verdict = mirror_request->verdict != VERDICT_RECEIVED;
-    if (!trouble && !has_verdict && mirror_request->expected != UINT64_MAX &&
+    bool has_outcome = mirror_request->outcome != OUTCOME_RECEIVED;
+    if (!error && !has_outcome && mirror_request->expected != UINT64_MAX &&
         mirror_request->received != mirror_request->expected)
-        trouble = "it sent another length than it announced";
-    if (trouble && !has_verdict) {
-        snprintf(mirror_request->trouble, sizeof mirror_request->trouble, "%s", trouble);
-        mirror_request->verdict = VERDICT_MIRROR_FAILED;
-    } else if (mirror_request->verdict == VERDICT_REDIRECTED) {
+        error = "it sent another length than it announced";
+    if (error && !has_outcome) {
+        snprintf(mirror_request->error, sizeof mirror_request->error, "%s", error);
+        mirror_request->outcome = OUTCOME_MIRROR_FAILED;
+    } else if (mirror_request->outcome == OUTCOME_REDIRECTED) {
         if (location && ++mirror_request->redirects <= REDIRECTS_MAX &&
             mirrors_cover(mirror_request->fetch->origins->mirrors, location) &&
             ask(mirror_request, location))
             return;
-        mirror_request->verdict = refuse_redirect(mirror_request, location);
-    } else if (!has_verdict) {
+        mirror_request->outcome = refuse_redirect(mirror_request, location);
+    } else if (!has_outcome) {
         write_out(mirror_request);
     }
     detach(mirror_request);
@@ -275,13 +276,13 @@ static void on_ended(void *owner, const char *trouble, const char *location)
 
 static bool ask(struct mirror_request *mirror_request, const char *url)
 {
-    static const struct exchange_hooks hooks = {on_headers, on_body, on_ended};
+    static const struct http_transfer_hooks hooks = {on_headers, on_body, on_ended};
     const struct fetch *fetch = mirror_request->fetch;
     mirror_request->redirect =
         mirror_request->redirects > 0 ? XXH3_64bits(url, strlen(url)) | 1 : 0;
     const struct copy *copy = comparable_copy(mirror_request);
     bool leads = mirror_request->kind == MIRROR_REQUEST_LEAD;
-    mirror_request->verdict = VERDICT_RECEIVED;
+    mirror_request->outcome = OUTCOME_RECEIVED;
     mirror_request->is_conditional = leads && copy && !fetch->is_unconditional;
     mirror_request->received = mirror_request->head_checksum = 0;
     mirror_request->expected =
@@ -289,17 +290,17 @@ static bool ask(struct mirror_request *mirror_request, const char *url)
     if (!leads)
         mirror_request->expected =
             MIN(mirror_request->expected, fetch->facts.size - mirror_request->first);
-    struct query query = {
+    struct http_get get = {
         .url = url,
         .has_range = mirror_request->asks_range,
         .first = mirror_request->first,
         .last = mirror_request->first + mirror_request->expected - 1,
         .if_range = leads ? NULL : fetch->facts.etag,
-        .unless = mirror_request->is_conditional ? &copy->facts : NULL,
+        .validators = mirror_request->is_conditional ? &copy->facts : NULL,
     };
-    mirror_request->exchange =
-        http_client_start(fetch->origins->http_client, &query, &hooks, mirror_request);
-    return mirror_request->exchange != NULL;
+    mirror_request->transfer =
+        http_client_start(fetch->origins->http_client, &get, &hooks, mirror_request);
+    return mirror_request->transfer != NULL;
 }
 
 bool mirror_request_start(struct fetch *fetch, unsigned mirror, enum mirror_request_kind kind,
@@ -332,14 +333,14 @@ bool mirror_request_start(struct fetch *fetch, unsigned mirror, enum mirror_requ
         free(mirror_request);
         return false;
     }
-    LIST_INSERT_HEAD(&fetch->errands, mirror_request, link);
+    LIST_INSERT_HEAD(&fetch->mirror_requests, mirror_request, link);
     mirrors->items[mirror].transfers++;
     return true;
 }
 
 void mirror_request_cancel(struct mirror_request *mirror_request)
 {
-    http_client_cancel(mirror_request->exchange);
+    http_client_cancel(mirror_request->transfer);
     detach(mirror_request);
     free(mirror_request);
 }

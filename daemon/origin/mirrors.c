@@ -91,7 +91,7 @@ static bool fill(struct mirrors *mirrors, const struct config *config, struct er
         .capacities = capacities,
         .collection_count = (unsigned)config->origins.collections.count,
         .collections = collections,
-        .patience = config->origins.timeout,
+        .timeout = config->origins.timeout,
     });
     return mirrors->allocator || error_set(error, "out of memory");
 }

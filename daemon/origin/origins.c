@@ -33,7 +33,7 @@ static bool equip(struct origins *origins, const struct config *config, struct e
         origins->context, config_cache_dir(config, path),
         &(struct mirror_cache_hooks){on_loaded, on_written, is_needed, origins}, error);
     if (!origins->store)
-        return config_blame(config, "origins.cache_dir", error);
+        return config_error_at(config, "origins.cache_dir", error);
     origins->context->copies = origins->store->path;
     return true;
 }
@@ -65,7 +65,7 @@ static void requeue_fetches(struct origins *origins, struct fetch_queue *all)
         next = TAILQ_NEXT(fetch, in_queue);
         int collection = config_collection_of(origins->context->config, fetch->name);
         fetch->collection = collection < 0 ? 0 : (unsigned)collection;
-        fetch->unfit = fetch->failures = 0;
+        fetch->unusable = fetch->failures = 0;
         fetch->was_refused = false;
         fetch->started_at = clock_now();
         TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);

@@ -9,17 +9,18 @@
 #include <sys/queue.h>
 
 /* A copy in the context's directory of them. The type lasts until the hook returns. */
-struct obtained {
+struct fetch_result {
     struct cache_key file; /* the page, followed by COPY_TRAILER_SIZE bytes */
     const char *type;      /* or empty */
     double fresh_until;
 };
 
 /* Someone who waits for a copy; a member of the caller's own record. */
-struct obtainer {
-    /* Called once, perhaps before origins_obtain() returns. `copy` is set with RESULT_OK. */
-    void (*done)(struct obtainer *obtainer, enum result result, const struct obtained *copy);
-    STAILQ_ENTRY(obtainer) link;
+struct fetch_callback {
+    /* Called once, perhaps before origins_fetch() returns. `copy` is set with RESULT_OK. */
+    void (*done)(struct fetch_callback *fetch_callback, enum result result,
+                 const struct fetch_result *copy);
+    STAILQ_ENTRY(fetch_callback) link;
 };
 
 struct origins_hooks {
@@ -44,10 +45,11 @@ bool origins_prepare(struct origins *origins, const struct config *config, struc
 bool origins_reconfigure(struct origins *origins);
 
 /* For a name in some collection. */
-void origins_obtain(struct origins *origins, const char *name, struct obtainer *obtainer);
+void origins_fetch(struct origins *origins, const char *name,
+                   struct fetch_callback *fetch_callback);
 
 /* The copy's file has vanished. */
-void origins_lose(struct origins *origins, const char *name);
+void origins_evict(struct origins *origins, const char *name);
 
 /* Demand decides what is evicted and what is revalidated. */
 void origins_note_request(struct origins *origins, const char *name);

@@ -37,7 +37,7 @@ static float take_float(const uint8_t **at)
     return isfinite(value) && value > 0 ? value : 0;
 }
 
-struct queue_memory state_format_rescale(struct queue_memory memory, double factor)
+struct queue_snapshot state_format_rescale(struct queue_snapshot memory, double factor)
 {
     memory.slots_per_tick *= (float)factor;
     memory.oldest_wait *= (float)factor;
@@ -60,7 +60,7 @@ bool state_format_put_header(struct evbuffer *out, const struct zone_record *zon
 
 static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
 {
-    const struct queue_memory *memory = &queue->memory;
+    const struct queue_snapshot *memory = &queue->memory;
     at = bytes_put(at, queue->zone, 1);
     at = bytes_put(at, memory->requests, 1);
     at = put_float(at, memory->ticks);
@@ -76,7 +76,7 @@ static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
 
 static void take_queue(const uint8_t **at, unsigned format, struct zone_queue *queue)
 {
-    struct queue_memory *memory = &queue->memory;
+    struct queue_snapshot *memory = &queue->memory;
     queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
     memory->requests = (uint8_t)take_number(at, 1);
     memory->ticks = take_float(at);

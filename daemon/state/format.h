@@ -16,12 +16,12 @@ struct zone_record {
     unsigned number;
     char name[CONFIG_NAME_MAX + 1];
     uint64_t down;
-    struct pace_memory pace;
+    struct clock_snapshot pace;
 };
 
 struct zone_queue {
     unsigned zone;
-    struct queue_memory memory;
+    struct queue_snapshot memory;
 };
 
 struct page_record {
@@ -34,7 +34,7 @@ struct page_record {
 };
 
 /* Multiplies the times. */
-struct queue_memory state_format_rescale(struct queue_memory memory, double factor);
+struct queue_snapshot state_format_rescale(struct queue_snapshot memory, double factor);
 
 /* These return false when out of memory. */
 bool state_format_put_header(struct evbuffer *out, const struct zone_record *zones, unsigned count);

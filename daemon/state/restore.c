@@ -25,10 +25,10 @@ static void restore_zones(const struct context *context, struct broadcaster *bro
             zone_table_find(&context->zones, span_of(stored->name));
         if (zone == ZONE_NONE)
             continue;
-        struct pace_memory pace = {stored->pace.ticks,
-                                   stored->pace.slots / context->config->downlink.slot};
-        scheduler_restore_pace(broadcaster_scheduler(broadcaster, (unsigned)zone), &pace,
-                               broadcaster_now(broadcaster));
+        struct clock_snapshot pace = {stored->pace.ticks,
+                                      stored->pace.slots / context->config->downlink.slot};
+        scheduler_restore_clock(broadcaster_scheduler(broadcaster, (unsigned)zone), &pace,
+                                broadcaster_now(broadcaster));
         broadcaster_set_links_down(broadcaster, (unsigned)zone, stored->down);
     }
 }
@@ -44,7 +44,7 @@ static void restore_page(const struct context *context, struct broadcaster *broa
         return;
     }
     for (unsigned i = 0; i < record->queue_count; i++) {
-        struct queue_memory memory =
+        struct queue_snapshot memory =
             state_format_rescale(record->queues[i].memory, 1 / context->config->downlink.slot);
         int zone = numbers[record->queues[i].zone];
         if (zone != ZONE_NONE)

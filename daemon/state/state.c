@@ -90,7 +90,7 @@ static void add_page(struct page *page, void *argument)
         const struct scheduler *scheduler = broadcaster_scheduler(state->broadcaster, zone);
         if (scheduler && queue->tag != QUEUE_OF_REPAIR)
             queues[count++] = (struct zone_queue){
-                zone, state_format_rescale(scheduler_recall(scheduler, queue, state->now),
+                zone, state_format_rescale(scheduler_snapshot(scheduler, queue, state->now),
                                            state->context->config->downlink.slot)};
     }
     if (!state_format_put_page(state->piece, page, queues, count))
@@ -107,7 +107,7 @@ static void begin_saving(struct state *state)
         zones[count] = (struct zone_record){
             .number = zone,
             .down = table->entries[zone].down,
-            .pace = scheduler_recall_pace(broadcaster_scheduler(state->broadcaster, zone))};
+            .pace = scheduler_snapshot_clock(broadcaster_scheduler(state->broadcaster, zone))};
         zones[count].pace.slots *= state->context->config->downlink.slot;
         memcpy(zones[count].name, table->entries[zone].name, sizeof zones[count].name);
     }
@@ -133,10 +133,10 @@ static void gather_piece(struct state *state)
 static void end_saving(struct state *state)
 {
     if (state->failure && !state->failing)
-        log_say(LOG_WARNING, "cannot save the state in state_dir: %s; the broadcast goes on",
-                strerror(state->failure));
+        log_message(LOG_WARNING, "cannot save the state in state_dir: %s; the broadcast goes on",
+                    strerror(state->failure));
     else if (!state->failure && state->failing)
-        log_say(LOG_INFO, "the state is being saved again");
+        log_message(LOG_INFO, "the state is being saved again");
     state->failing = state->failure != 0;
     state->context->stats.failed_saves += state->failing;
     state->context->state_changed |= state->failing;

@@ -18,15 +18,16 @@ size_t acl_bucket(uint64_t key, const struct address *source)
     return XXH3_64bits_withSeed(host, size, key) % ACL_BUCKETS;
 }
 
-bool acl_admit(struct acl *acl, const struct address *source, struct permit *permit, double now)
+bool acl_admit(struct acl *acl, const struct address *source, struct acl_result *acl_result,
+               double now)
 {
     const struct config *config = acl->context->config;
-    *permit = (struct permit){
+    *acl_result = (struct acl_result){
         .is_relay =
             network_list_contains(config->uplink.relays.items, config->uplink.relays.count, source),
         .zone = zone_table_locate(&acl->context->zones, config, source),
     };
-    if (permit->is_relay)
+    if (acl_result->is_relay)
         return true;
     if (!network_list_contains(config->uplink.allow.items, config->uplink.allow.count, source)) {
         acl->context->stats.refusals[REFUSAL_NOT_ALLOWED]++;
@@ -36,19 +37,19 @@ bool acl_admit(struct acl *acl, const struct address *source, struct permit *per
         return false;
     }
     if (config->uplink.rate_limit > 0)
-        permit->spent_until = &acl->spent_until[acl_bucket(acl->key, source)];
+        acl_result->spent_until = &acl->spent_until[acl_bucket(acl->key, source)];
     return true;
 }
 
-bool acl_charge(struct acl *acl, const struct permit *permit, const struct address *source,
+bool acl_charge(struct acl *acl, const struct acl_result *acl_result, const struct address *source,
                 double now)
 {
-    if (!permit->spent_until)
+    if (!acl_result->spent_until)
         return true;
     double limit = acl->context->config->uplink.rate_limit;
-    double spent_until = fmax(*permit->spent_until, now - 1);
+    double spent_until = fmax(*acl_result->spent_until, now - 1);
     if (spent_until < now) {
-        *permit->spent_until = spent_until + 1 / limit;
+        *acl_result->spent_until = spent_until + 1 / limit;
         return true;
     }
     if (log_is_due(&acl->excesses, now))

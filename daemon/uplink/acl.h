@@ -18,7 +18,7 @@ struct acl {
 };
 
 /* What is known of a source, worked out once for each datagram or read. */
-struct permit {
+struct acl_result {
     bool is_relay;
     int zone;            /* by its networks, or ZONE_NONE */
     double *spent_until; /* NULL if it has no limit */
@@ -31,8 +31,9 @@ void acl_init(struct acl *acl, struct context *context);
 size_t acl_bucket(uint64_t key, const struct address *source);
 
 /* Returns false, and counts that, if the source is not allowed at all. */
-bool acl_admit(struct acl *acl, const struct address *source, struct permit *permit, double now);
+bool acl_admit(struct acl *acl, const struct address *source, struct acl_result *acl_result,
+               double now);
 
 /* Takes one request from the source's allowance, which holds a second's worth. */
-bool acl_charge(struct acl *acl, const struct permit *permit, const struct address *source,
+bool acl_charge(struct acl *acl, const struct acl_result *acl_result, const struct address *source,
                 double now);

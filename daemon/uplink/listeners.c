@@ -39,8 +39,8 @@ static bool open_each(struct listeners *uplinks, const struct address *addresses
     for (size_t i = 0; i < count; i++) {
         int fd = socket_listen(&addresses[i], type, error);
         if (fd < 0 || !adopt(uplinks, fd, type, &addresses[i], error))
-            return config_blame(uplinks->connections.context->config,
-                                type == SOCK_DGRAM ? "uplink.udp" : "uplink.tcp", error);
+            return config_error_at(uplinks->connections.context->config,
+                                   type == SOCK_DGRAM ? "uplink.udp" : "uplink.tcp", error);
     }
     return true;
 }

@@ -27,69 +27,71 @@ struct request_handler {
 };
 
 /* A GET, without its name. */
-struct order {
-    struct caller *caller; /* NULL if it wants no answer */
+struct get_request {
+    struct peer *peer; /* NULL if it wants no answer */
     struct span id;
     struct claim claim;
-    unsigned zone_born;
+    unsigned zone_generation;
     uint32_t lines; /* that were merged into it */
-    struct wish wish;
+    struct page_request page_request;
 };
 
 /* An order that waits for its page to be looked up. */
-struct parked {
-    struct waiter waiter;
+struct pending_request {
+    struct lookup_callback callback;
     struct request_handler *request_handler;
-    struct order order;
+    struct get_request order;
     char text[]; /* of its spans */
 };
 
-static void answer(struct caller *caller, struct span id, const char *words, const char *more)
+static void answer(struct peer *peer, struct span id, const char *words, const char *more)
 {
     char line[ANSWER_MAX];
     int length = snprintf(line, sizeof line, "%.*s %s%s\n", (int)id.length, id.at, words, more);
-    caller->answer(caller, line, (size_t)length);
+    peer->answer(peer, line, (size_t)length);
 }
 
-static void conclude(struct request_handler *request_handler, const struct order *order,
+static void conclude(struct request_handler *request_handler, const struct get_request *order,
                      const struct page *page, enum result result)
 {
     /* Gateways keep their copy of a page that is unavailable. */
     if (result == RESULT_WITHDRAWN)
         result = claim_is_made(&order->claim) ? RESULT_NOT_FOUND : RESULT_UNAVAILABLE;
     request_handler->context->stats.results[result] += order->lines;
-    if (!order->caller)
+    if (!order->peer)
         return;
     if (page && result == RESULT_OK) {
         char facts[64];
         sprintf(facts, "toi=%" PRIu32 " size=%" PRIu64, page->version.toi, page->version.size);
-        answer(order->caller, order->id, "OK ", facts);
+        answer(order->peer, order->id, "OK ", facts);
     } else if (result == RESULT_CURRENT) {
-        answer(order->caller, order->id, "CURRENT", "");
+        answer(order->peer, order->id, "CURRENT", "");
     } else {
-        answer(order->caller, order->id, "ERR ", uplink_result_name(result));
+        answer(order->peer, order->id, "ERR ", uplink_result_name(result));
     }
 }
 
-static enum result place(struct request_handler *request_handler, const struct order *order,
+static enum result place(struct request_handler *request_handler, const struct get_request *order,
                          struct page *page, double now)
 {
-    struct wish wish = order->wish;
-    if (!broadcaster_scheduler(request_handler->broadcaster, wish.zone) ||
-        order->zone_born != request_handler->context->zones.entries[wish.zone].born)
+    struct page_request page_request = order->page_request;
+    if (!broadcaster_scheduler(request_handler->broadcaster, page_request.zone) ||
+        order->zone_generation !=
+            request_handler->context->zones.entries[page_request.zone].generation)
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
         origins_note_request(page_table_origins(request_handler->page_table), page->name);
     enum claim_match match = claim_compare(&order->claim, &page->version, page_media_type(page));
-    if (match == CLAIM_SAME && wish.need.length == 0)
+    if (match == CLAIM_SAME && page_request.need.length == 0)
         return RESULT_CURRENT;
-    if (match == CLAIM_BYTES && wish.need.length == 0)
-        wish.need = span_of("0"); /* for the sake of the announcement that goes with it */
+    if (match == CLAIM_BYTES && page_request.need.length == 0)
+        page_request.need = span_of("0"); /* for the sake of the announcement that goes with it */
     if (match == CLAIM_OTHER)
-        wish.need.length = 0; /* those are holes in another version */
-    switch (broadcaster_admit(request_handler->broadcaster, page, &wish, now)) {
+        page_request.need.length = 0; /* those are holes in another version */
+    switch (broadcaster_admit(request_handler->broadcaster, page, &page_request, now)) {
     case ENQUEUE_QUEUED:
-        trace_writer_note(request_handler->trace_writer, page, wish.count, wish.arrival);
+        trace_writer_note(request_handler->trace_writer, page, page_request.count,
+                          page_request.arrival);
         return RESULT_OK;
     case ENQUEUE_REPAIR:
         request_handler->context->stats.repair_requests++;
@@ -102,37 +104,38 @@ static enum result place(struct request_handler *request_handler, const struct o
     }
 }
 
-static void on_page_ready(struct waiter *waiter, struct page *page, enum result result)
+static void on_page_ready(struct lookup_callback *callback, struct page *page, enum result result)
 {
-    struct parked *parked = (struct parked *)waiter;
-    struct caller *caller = parked->order.caller;
+    struct pending_request *parked = (struct pending_request *)callback;
+    struct peer *peer = parked->order.peer;
     if (page)
         result = place(parked->request_handler, &parked->order, page, clock_now());
     conclude(parked->request_handler, &parked->order, page, result);
     free(parked);
-    if (caller) {
-        caller->waiting--;
-        caller->released(caller);
+    if (peer) {
+        peer->waiting--;
+        peer->released(peer);
     }
 }
 
-static bool is_bare(const struct order *order)
+static bool is_anonymous(const struct get_request *order)
 {
-    return !order->caller && !claim_is_made(&order->claim) && !order->wish.client &&
-           order->wish.need.length == 0;
+    return !order->peer && !claim_is_made(&order->claim) && !order->page_request.client &&
+           order->page_request.need.length == 0;
 }
 
 /* Bare orders differ only in their count, so a crowd of them takes the room of one. */
-static bool merge_with_last(struct request_handler *request_handler, const struct order *order,
-                            const struct page *page)
+static bool merge_with_last(struct request_handler *request_handler,
+                            const struct get_request *order, const struct page *page)
 {
-    struct parked *last =
-        (struct parked *)page_table_last_waiter(request_handler->page_table, page);
-    if (!last || last->waiter.ready != on_page_ready || !is_bare(order) || !is_bare(&last->order) ||
-        last->order.wish.zone != order->wish.zone || last->order.zone_born != order->zone_born ||
-        last->order.wish.count > UINT32_MAX - order->wish.count)
+    struct pending_request *last =
+        (struct pending_request *)page_table_last_callback(request_handler->page_table, page);
+    if (!last || last->callback.ready != on_page_ready || !is_anonymous(order) ||
+        !is_anonymous(&last->order) || last->order.page_request.zone != order->page_request.zone ||
+        last->order.zone_generation != order->zone_generation ||
+        last->order.page_request.count > UINT32_MAX - order->page_request.count)
         return false;
-    last->order.wish.count += order->wish.count;
+    last->order.page_request.count += order->page_request.count;
     last->order.lines++;
     return true;
 }
@@ -145,52 +148,55 @@ static struct span copy_span(char **room, struct span span)
     return copy;
 }
 
-static bool park(struct request_handler *request_handler, const struct order *order,
+static bool park(struct request_handler *request_handler, const struct get_request *order,
                  const char *name)
 {
-    const size_t caller_size = 256; /* about what an uplink keeps for the answer */
-    size_t size = sizeof(struct parked) + order->id.length + order->wish.need.length;
-    struct parked *parked = malloc(size);
+    const size_t peer_size = 256; /* about what an uplink keeps for the answer */
+    size_t size =
+        sizeof(struct pending_request) + order->id.length + order->page_request.need.length;
+    struct pending_request *parked = malloc(size);
     if (!parked)
         return false;
-    *parked = (struct parked){
-        .waiter = {.ready = on_page_ready, .size = size + (order->caller ? caller_size : 0)},
+    *parked = (struct pending_request){
+        .callback = {.ready = on_page_ready, .size = size + (order->peer ? peer_size : 0)},
         .request_handler = request_handler,
         .order = *order,
     };
     char *room = parked->text;
     parked->order.id = copy_span(&room, order->id);
-    parked->order.wish.need = copy_span(&room, order->wish.need);
-    if (!page_table_await(request_handler->page_table, name, &parked->waiter)) {
+    parked->order.page_request.need = copy_span(&room, order->page_request.need);
+    if (!page_table_await(request_handler->page_table, name, &parked->callback)) {
         free(parked);
         return false;
     }
-    if (order->caller)
-        order->caller->waiting++;
+    if (order->peer)
+        order->peer->waiting++;
     return true;
 }
 
-static void take_get(struct request_handler *request_handler, struct order *order,
-                     const struct request *request, const struct permit *permit)
+static void take_get(struct request_handler *request_handler, struct get_request *order,
+                     const struct request *request, const struct acl_result *acl_result)
 {
     order->claim = request->claim;
-    order->zone_born = request_handler->context->zones.entries[order->wish.zone].born;
-    order->wish = (struct wish){.count = 1,
-                                .zone = order->wish.zone,
-                                .need = request->need,
-                                .arrival = request_handler->now};
-    if (permit->is_relay)
-        order->wish.count = request->count;
+    order->zone_generation =
+        request_handler->context->zones.entries[order->page_request.zone].generation;
+    order->page_request = (struct page_request){.count = 1,
+                                                .zone = order->page_request.zone,
+                                                .need = request->need,
+                                                .arrival = request_handler->now};
+    if (acl_result->is_relay)
+        order->page_request.count = request->count;
     else if (request->count != 1)
         request_handler->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
     if (request->client.length > 0)
-        order->wish.client = XXH3_64bits_withSeed(request->client.at, request->client.length,
-                                                  request_handler->client_key) |
-                             1;
+        order->page_request.client =
+            XXH3_64bits_withSeed(request->client.at, request->client.length,
+                                 request_handler->client_key) |
+            1;
 
     struct page *page = page_table_find(request_handler->page_table, request->name);
     /* A request that only joins a queue can leave the verifying to the broadcast. */
-    bool only_queues = !order->caller && !claim_is_made(&order->claim);
+    bool only_queues = !order->peer && !claim_is_made(&order->claim);
     if (page && (only_queues ? page_table_is_fresh(request_handler->page_table, page)
                              : page_table_verify(request_handler->page_table, page)))
         conclude(request_handler, order, page,
@@ -200,49 +206,50 @@ static void take_get(struct request_handler *request_handler, struct order *orde
         conclude(request_handler, order, NULL, RESULT_BUSY);
 }
 
-static void take_info(const struct request_handler *request_handler, const struct order *order)
+static void take_info(const struct request_handler *request_handler,
+                      const struct get_request *order)
 {
     const struct config *config = request_handler->context->config;
     char facts[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
     char *end = facts + sprintf(facts, "tsi=%u channels=", config->downlink.tsi);
-    size_t first = request_handler->context->zones.entries[order->wish.zone].place;
+    size_t first = request_handler->context->zones.entries[order->page_request.zone].place;
     size_t count = config->zones.count > 0 ? 1 : config->downlink.channels.count;
     for (size_t i = first; i < first + count; i++)
         end += sprintf(end, "%s%s", i > first ? "," : "",
                        address_format(config_destination(config, i)).text);
     if (address_is_set(&config->downlink.source))
         sprintf(end, " source=%s", address_format(&config->downlink.source).text);
-    answer(order->caller, order->id, "OK ", facts);
+    answer(order->peer, order->id, "OK ", facts);
 }
 
-static void take_line(struct request_handler *request_handler, struct caller *caller,
-                      const struct permit *permit, struct span line)
+static void take_line(struct request_handler *request_handler, struct peer *peer,
+                      const struct acl_result *acl_result, struct span line)
 {
     struct request request;
     enum result result = uplink_parse_request(line, &request);
     if (request.verb == VERB_NONE)
         return;
-    struct order order = {
-        .caller = request.id.length ? caller : NULL, .id = request.id, .lines = 1};
-    if (!acl_charge(&request_handler->acl, permit, &caller->address, request_handler->now))
+    struct get_request order = {
+        .peer = request.id.length ? peer : NULL, .id = request.id, .lines = 1};
+    if (!acl_charge(&request_handler->acl, acl_result, &peer->address, request_handler->now))
         result = RESULT_RATE_LIMITED;
     const struct context *context = request_handler->context;
     int zone = request.zone.length > 0 && context->config->zones.count > 0
                    ? zone_table_find(&context->zones, request.zone)
-                   : permit->zone;
-    order.wish.zone = (unsigned)zone;
+                   : acl_result->zone;
+    order.page_request.zone = (unsigned)zone;
     if (result == RESULT_OK && zone == ZONE_NONE)
         result = RESULT_NO_ZONE;
     if (result != RESULT_OK)
         conclude(request_handler, &order, NULL, result);
     else if (request.verb == VERB_GET)
-        take_get(request_handler, &order, &request, permit);
-    else if (order.caller)
+        take_get(request_handler, &order, &request, acl_result);
+    else if (order.peer)
         take_info(request_handler, &order);
 }
 
-void request_handler_expect(const struct request_handler *request_handler, const struct span *texts,
-                            size_t count)
+void request_handler_prefetch(const struct request_handler *request_handler,
+                              const struct span *texts, size_t count)
 {
     if (count < 2)
         return;
@@ -263,17 +270,17 @@ void request_handler_expect(const struct request_handler *request_handler, const
             scheduler_prefetch(scheduler, &likely[i]->queue);
 }
 
-void request_handler_take(struct request_handler *request_handler, struct caller *caller,
-                          const struct permit *permit, struct span text)
+void request_handler_take(struct request_handler *request_handler, struct peer *peer,
+                          const struct acl_result *acl_result, struct span text)
 {
     while (text.length > 0) {
         struct span lines[PAGE_TABLE_PREFETCH_MAX];
         size_t count = 0;
         while (count < PAGE_TABLE_PREFETCH_MAX && text.length > 0)
             lines[count++] = span_take(&text, '\n');
-        request_handler_expect(request_handler, lines, count);
+        request_handler_prefetch(request_handler, lines, count);
         for (size_t i = 0; i < count; i++)
-            take_line(request_handler, caller, permit, lines[i]);
+            take_line(request_handler, peer, acl_result, lines[i]);
         request_handler->lines += count;
         if (request_handler->lines >= LINES_BETWEEN_TICKS) {
             request_handler->lines = 0;
@@ -289,11 +296,11 @@ void request_handler_begin(struct request_handler *request_handler)
     page_table_poll(request_handler->page_table, request_handler->now);
 }
 
-bool request_handler_permit(struct request_handler *request_handler, const struct address *source,
-                            struct permit *permit)
+bool request_handler_admit(struct request_handler *request_handler, const struct address *source,
+                           struct acl_result *acl_result)
 {
     struct address plain = address_unmapped(source);
-    return acl_admit(&request_handler->acl, &plain, permit, request_handler->now);
+    return acl_admit(&request_handler->acl, &plain, acl_result, request_handler->now);
 }
 
 struct request_handler *request_handler_new(struct context *context,

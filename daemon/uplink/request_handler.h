@@ -5,12 +5,12 @@
 #include "daemon/uplink/acl.h"
 
 /* The other end of a datagram or a connection; the first member of the uplink's own record. */
-struct caller {
+struct peer {
     struct address address;
     /* Takes one answer, with its LF. */
-    void (*answer)(struct caller *caller, const char *line, size_t length);
+    void (*answer)(struct peer *peer, const char *line, size_t length);
     /* A request that had to wait is done with. The record must stay while `waiting` is above 0. */
-    void (*released)(struct caller *caller);
+    void (*released)(struct peer *peer);
     unsigned waiting;
 };
 
@@ -25,13 +25,13 @@ void request_handler_free(struct request_handler *request_handler);
 void request_handler_begin(struct request_handler *request_handler);
 
 /* Whether a source may use the uplink at all. A refusal is counted. */
-bool request_handler_permit(struct request_handler *request_handler, const struct address *source,
-                            struct permit *permit);
+bool request_handler_admit(struct request_handler *request_handler, const struct address *source,
+                           struct acl_result *acl_result);
 
 /* A hint that these texts come next, up to PAGE_TABLE_PREFETCH_MAX of them. */
-void request_handler_expect(const struct request_handler *request_handler, const struct span *texts,
-                            size_t count);
+void request_handler_prefetch(const struct request_handler *request_handler,
+                              const struct span *texts, size_t count);
 
 /* Takes lines with LF between them. */
-void request_handler_take(struct request_handler *request_handler, struct caller *caller,
-                          const struct permit *permit, struct span text);
+void request_handler_take(struct request_handler *request_handler, struct peer *peer,
+                          const struct acl_result *acl_result, struct span text);

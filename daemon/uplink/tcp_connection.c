@@ -27,7 +27,7 @@ struct bytes {
 };
 
 struct connection {
-    struct caller caller;
+    struct peer peer;
     struct connections *all;
     TAILQ_ENTRY(connection) link;
     int fd; /* -1 once closed; the record stays until the request handler is done with it */
@@ -71,18 +71,18 @@ static void close_connection(struct connection *connection)
         connection->fd = -1;
         connection->all->count--;
         connection->all->unsent_bytes -= connection->unsent.used;
-        --*held_by(connection->all, &connection->caller.address);
+        --*held_by(connection->all, &connection->peer.address);
         TAILQ_REMOVE(&connection->all->open, connection, link);
         bytes_clear(&connection->line);
         bytes_clear(&connection->unsent);
     }
-    if (connection->caller.waiting == 0)
+    if (connection->peer.waiting == 0)
         free(connection);
 }
 
-static void add_answer(struct caller *caller, const char *line, size_t length)
+static void add_answer(struct peer *peer, const char *line, size_t length)
 {
-    struct connection *connection = (struct connection *)caller;
+    struct connection *connection = (struct connection *)peer;
     if (connection->fd < 0 || connection->overflowed)
         return;
     connection->overflowed =
@@ -112,7 +112,7 @@ static void drop(struct connection *connection, enum refusal refusal)
     connection->all->context->stats.refusals[refusal]++;
     if (refusal == REFUSAL_UNREAD_ANSWERS)
         log_limited(&connection->all->drops, "dropping %s, which does not read its answers",
-                    address_format(&connection->caller.address).text);
+                    address_format(&connection->peer.address).text);
     close_connection(connection);
 }
 
@@ -140,7 +140,7 @@ static void settle(struct connection *connection, bool made_progress)
 {
     bool sound = send_answers(connection);
     bool stuck = connection->unsent.used > 0;
-    unsigned waiting = connection->caller.waiting;
+    unsigned waiting = connection->peer.waiting;
     bool reads = !connection->ended && waiting <= WAITING_MAX;
     short next = (short)(stuck ? EV_WRITE : reads ? EV_READ : 0);
     if (connection->overflowed || (stuck && connection->all->unsent_bytes > ALL_UNSENT_MAX))
@@ -150,9 +150,9 @@ static void settle(struct connection *connection, bool made_progress)
         close_connection(connection);
 }
 
-static void on_released(struct caller *caller)
+static void on_released(struct peer *peer)
 {
-    struct connection *connection = (struct connection *)caller;
+    struct connection *connection = (struct connection *)peer;
     if (connection->fd < 0)
         close_connection(connection);
     else
@@ -169,15 +169,16 @@ static void keep_start_of_line(struct bytes *line, struct span more)
             bytes_add(line, " .", 2);
 }
 
-static void take_kept_line(struct connection *connection, const struct permit *permit)
+static void take_kept_line(struct connection *connection, const struct acl_result *acl_result)
 {
     struct span line = {connection->line.at, connection->line.used};
-    request_handler_take(connection->all->request_handler, &connection->caller, permit, line);
+    request_handler_take(connection->all->request_handler, &connection->peer, acl_result, line);
     bytes_clear(&connection->line);
 }
 
 /* Returns whether a line was ended. */
-static bool take_bytes(struct connection *connection, const struct permit *permit, struct span rest)
+static bool take_bytes(struct connection *connection, const struct acl_result *acl_result,
+                       struct span rest)
 {
     const char *last_end = memrchr(rest.at, '\n', rest.length);
     if (last_end) {
@@ -185,9 +186,10 @@ static bool take_bytes(struct connection *connection, const struct permit *permi
         rest = (struct span){last_end + 1, rest.length - whole.length};
         if (connection->line.used > 0) {
             keep_start_of_line(&connection->line, span_take(&whole, '\n'));
-            take_kept_line(connection, permit);
+            take_kept_line(connection, acl_result);
         }
-        request_handler_take(connection->all->request_handler, &connection->caller, permit, whole);
+        request_handler_take(connection->all->request_handler, &connection->peer, acl_result,
+                             whole);
     }
     keep_start_of_line(&connection->line, rest);
     return last_end != NULL;
@@ -201,18 +203,18 @@ static void receive(struct connection *connection)
         settle(connection, false);
         return;
     }
-    struct permit permit;
+    struct acl_result acl_result;
     request_handler_begin(connection->all->request_handler);
-    if (count < 0 || !request_handler_permit(connection->all->request_handler,
-                                             &connection->caller.address, &permit)) {
+    if (count < 0 || !request_handler_admit(connection->all->request_handler,
+                                            &connection->peer.address, &acl_result)) {
         close_connection(connection);
         return;
     }
     connection->ended = count == 0;
     if (connection->ended)
-        take_kept_line(connection, &permit);
-    settle(connection, connection->ended ||
-                           take_bytes(connection, &permit, (struct span){bytes, (size_t)count}));
+        take_kept_line(connection, &acl_result);
+    settle(connection, connection->ended || take_bytes(connection, &acl_result,
+                                                       (struct span){bytes, (size_t)count}));
 }
 
 static void on_event(evutil_socket_t fd, short what, void *argument)
@@ -221,7 +223,7 @@ static void on_event(evutil_socket_t fd, short what, void *argument)
     struct connection *connection = argument;
     if (what & EV_READ)
         receive(connection);
-    else if (what & EV_WRITE || connection->caller.waiting > 0)
+    else if (what & EV_WRITE || connection->peer.waiting > 0)
         settle(connection, true);
     else
         drop(connection,
@@ -240,7 +242,7 @@ void tcp_connection_open(struct connections *connections, int fd, const struct a
         return;
     }
     *connection = (struct connection){
-        .caller = {*peer, add_answer, on_released, 0},
+        .peer = {*peer, add_answer, on_released, 0},
         .all = connections,
         .fd = fd,
         .event = event,
@@ -259,10 +261,10 @@ bool connections_make_room(struct connections *connections, const struct address
     /* The list turns, so that each search goes on where the last one ended. */
     for (size_t i = 0; i < MIN(connections->count, HOG_SEARCH); i++) {
         struct connection *connection = TAILQ_FIRST(&connections->open);
-        if (*held_by(connections, &connection->caller.address) >= too_many) {
+        if (*held_by(connections, &connection->peer.address) >= too_many) {
             log_limited(&connections->evictions,
                         "dropping a connection of %s, which holds many, for a newcomer",
-                        address_format(&connection->caller.address).text);
+                        address_format(&connection->peer.address).text);
             close_connection(connection);
             return true;
         }

@@ -63,14 +63,14 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     for (int i = 0; i < ACCEPTS_AT_ONCE; i++) {
         struct address peer;
         socklen_t size = sizeof peer;
-        struct permit permit;
+        struct acl_result acl_result;
         int accepted = accept4(fd, &peer.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (accepted < 0) {
             if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED)
                 pause_accepting(uplink);
             return;
         }
-        if (request_handler_permit(request_handler, &peer, &permit) && find_room(uplink, &peer))
+        if (request_handler_admit(request_handler, &peer, &acl_result) && find_room(uplink, &peer))
             tcp_connection_open(uplink->connections, accepted, &peer);
         else
             file_close(accepted);

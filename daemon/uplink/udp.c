@@ -33,7 +33,7 @@ union arrival {
 
 /* The reply to one datagram, which goes out once all of its lines are answered. */
 struct reply {
-    struct caller caller;
+    struct peer peer;
     struct uplink_udp *uplink;
     union arrival arrival;
     size_t arrival_size;
@@ -72,9 +72,9 @@ static void append(struct reply *reply, const char *line, size_t length)
     reply->used += length;
 }
 
-static void add_answer(struct caller *caller, const char *line, size_t length)
+static void add_answer(struct peer *peer, const char *line, size_t length)
 {
-    struct reply *reply = (struct reply *)caller;
+    struct reply *reply = (struct reply *)peer;
     if (reply->used + length <= reply->allowance) {
         append(reply, line, length);
         return;
@@ -92,8 +92,8 @@ static void send_reply(struct reply *reply)
         return;
     struct iovec part = {reply->text, reply->used};
     struct msghdr message = {
-        .msg_name = &reply->caller.address,
-        .msg_namelen = address_size(&reply->caller.address),
+        .msg_name = &reply->peer.address,
+        .msg_namelen = address_size(&reply->peer.address),
         .msg_iov = &part,
         .msg_iovlen = 1,
         .msg_control = reply->arrival.bytes,
@@ -111,33 +111,33 @@ static void send_reply(struct reply *reply)
     reply->used = 0;
 }
 
-static void on_released(struct caller *caller)
+static void on_released(struct peer *peer)
 {
-    if (caller->waiting > 0)
+    if (peer->waiting > 0)
         return;
-    send_reply((struct reply *)caller);
-    free(caller);
+    send_reply((struct reply *)peer);
+    free(peer);
 }
 
 static void take_datagram(struct uplink_udp *uplink, size_t index)
 {
     const struct mmsghdr *message = &uplink->messages[index];
-    struct permit permit;
-    if (!request_handler_permit(uplink->request_handler, &uplink->sources[index], &permit))
+    struct acl_result acl_result;
+    if (!request_handler_admit(uplink->request_handler, &uplink->sources[index], &acl_result))
         return;
     struct reply *reply = uplink->spare ? uplink->spare : malloc(sizeof *reply);
     if (!reply)
         return;
     *reply = (struct reply){
-        .caller = {uplink->sources[index], add_answer, on_released, 0},
+        .peer = {uplink->sources[index], add_answer, on_released, 0},
         .uplink = uplink,
         .arrival = uplink->arrivals[index],
         .arrival_size = message->msg_hdr.msg_controllen,
         .allowance = message->msg_len,
     };
-    request_handler_take(uplink->request_handler, &reply->caller, &permit,
+    request_handler_take(uplink->request_handler, &reply->peer, &acl_result,
                          (struct span){uplink->buffers[index], message->msg_len});
-    uplink->spare = reply->caller.waiting == 0 ? reply : NULL;
+    uplink->spare = reply->peer.waiting == 0 ? reply : NULL;
     if (uplink->spare)
         send_reply(reply);
 }
@@ -168,7 +168,7 @@ static bool take_batch(struct uplink_udp *uplink)
         texts[i] = (struct span){uplink->buffers[i], uplink->messages[i].msg_len};
         bytes += texts[i].length;
     }
-    request_handler_expect(uplink->request_handler, texts, (size_t)count);
+    request_handler_prefetch(uplink->request_handler, texts, (size_t)count);
     for (int i = 0; i < count; i++) {
         take_datagram(uplink, (size_t)i);
         prepare_message(uplink, (size_t)i);

@@ -70,13 +70,13 @@ static struct transfer *find_receiving(const struct client *client, const char *
 }
 
 /* One that has arrived whole, and is still being checked or has yet to be reported. */
-static struct transfer *find_landing(const struct client *client, const char *name)
+static struct transfer *find_finalizing(const struct client *client, const char *name)
 {
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         bool saved =
             transfer->state == TRANSFER_ENDED && transfer->code == EXIT_DONE && transfer->download;
-        if ((saved || transfer->state == TRANSFER_DELIVERING) && strcmp(transfer->name, name) == 0)
+        if ((saved || transfer->state == TRANSFER_FINALIZING) && strcmp(transfer->name, name) == 0)
             break;
     }
     return transfer;
@@ -112,20 +112,20 @@ static void make_room(struct client *client)
         if (!stalest || transfer->active_at < stalest->active_at)
             stalest = transfer;
     }
-    if (count < CLIENT_OVERHEARD_MAX)
+    if (count < CLIENT_UNSOLICITED_MAX)
         return;
     take_out(client, stalest);
     transfer_free(stalest);
 }
 
-static void overhear(struct client *client, const struct announcement *announcement, uint32_t tsi,
-                     double now)
+static void receive_unsolicited(struct client *client, const struct announcement *announcement,
+                                uint32_t tsi, double now)
 {
     struct output_path target;
     const struct client_hooks *hooks = &client->receiver.hooks;
     if (!hooks->place(hooks->context, announcement, &target))
         return;
-    if (client->receiver.delivering >= client->backlog_limit) {
+    if (client->receiver.finalizing >= client->backlog_limit) {
         hooks->finished(hooks->context,
                         &(struct outcome){.name = announcement->name,
                                           .code = EXIT_FAILED,
@@ -184,7 +184,7 @@ static void take_announcement(struct client *client, const struct packet *packet
     if (transfer)
         transfer_announced(transfer, &announcement, packet->tsi, now);
     else if (client->receiver.hooks.place)
-        overhear(client, &announcement, packet->tsi, now);
+        receive_unsolicited(client, &announcement, packet->tsi, now);
 }
 
 static void on_packet(void *context, const struct packet *packet, double now)
@@ -210,7 +210,7 @@ static void on_answer(void *context, const struct answer *answer)
             request_timer_answered(transfer, answer, clock_now());
 }
 
-static void on_tuned(void *context)
+static void on_joined(void *context)
 {
     struct client *client = context;
     struct error message;
@@ -242,7 +242,7 @@ static void report(const struct client *client, const struct transfer *transfer,
 static void explain_silence(struct client *client, bool waiting, double now)
 {
     const struct session *session = client->receiver.session;
-    if (session_is_tuned(session) && (!waiting || session_heard_at(session) > 0))
+    if (session_is_joined(session) && (!waiting || session_heard_at(session) > 0))
         client->waiting_since = now;
     if (client->silence_explained || now - client->waiting_since < EXPLAIN_SILENCE_AFTER)
         return;
@@ -295,12 +295,12 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         if (transfer->state == TRANSFER_RECEIVING)
-            request_timer_tend(transfer, now);
+            request_timer_poll(transfer, now);
         waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
                    !request_timer_awaits_server(transfer);
     }
     report_ended(client, now);
-    session_tend(client->receiver.session, waiting, now);
+    session_poll(client->receiver.session, waiting, now);
     explain_foreign(client, now);
     explain_silence(client, waiting && !client->receiver.hears_only_foreign, now);
 }
@@ -318,12 +318,12 @@ static bool start(struct client *client, struct event_base *base,
     receiver->workers = thread_pool_new(base, 1); /* one, so that no two land at once */
     if (!client->tick || !receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
-    struct session_hooks hooks = {on_packet, on_answer, on_tuned, client};
+    struct session_hooks hooks = {on_packet, on_answer, on_joined, client};
     receiver->session = session_new(base, &options->session, &hooks, error);
     if (!receiver->session)
         return false;
-    if (session_is_tuned(receiver->session))
-        on_tuned(client);
+    if (session_is_joined(receiver->session))
+        on_joined(client);
     tick_soon(receiver);
     return true;
 }
@@ -382,7 +382,7 @@ bool client_want(struct client *client, const char *name, const struct output_pa
     double now = clock_now();
     struct transfer *transfer = find_receiving(client, name);
     if (!transfer)
-        transfer = find_landing(client, name);
+        transfer = find_finalizing(client, name);
     if (!transfer) {
         transfer = transfer_new(&client->receiver, name, target, now);
         if (!transfer)

@@ -7,8 +7,9 @@
 #include "wire/fdt.h"
 
 enum {
-    CLIENT_WANTED_MAX = 256,    /* pages asked for at once */
-    CLIENT_OVERHEARD_MAX = 128, /* others under way; past that, the one silent longest is dropped */
+    CLIENT_WANTED_MAX = 256, /* pages asked for at once */
+    CLIENT_UNSOLICITED_MAX =
+        128, /* others under way; past that, the one silent longest is dropped */
     CLIENT_BACKLOG_MAX =
         4096, /* whole ones that wait for the disk; past that, others are skipped */
 };

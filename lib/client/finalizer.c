@@ -19,7 +19,7 @@
 enum {
     PIECE_SIZE = 128 * 1024,
     PIECES_PER_STEP = 64,
-    READER_PATIENCE_MS = 50
+    READER_TIMEOUT_MS = 50
 };
 
 static enum finalizer_state expand(struct download *download)
@@ -27,28 +27,28 @@ static enum finalizer_state expand(struct download *download)
     const struct version *version = &download->announcement.version;
     uint8_t *packed = malloc(version->transfer_size);
     uint8_t *plain = malloc(version->size);
-    enum finalizer_state state = DELIVERY_FAILED;
+    enum finalizer_state state = FINALIZER_FAILED;
     if (packed && plain && file_read_at(download->fd, packed, version->transfer_size, 0)) {
         download->resumable = false; /* from here on the trailer would lie */
         if (!gzip_expand(packed, version->transfer_size, plain, version->size))
-            state = DELIVERY_CORRUPT;
+            state = FINALIZER_CORRUPT;
         else if (ftruncate(download->fd, 0) == 0 &&
                  file_write_at(download->fd, plain, version->size, 0))
-            state = DELIVERY_CHECKING;
+            state = FINALIZER_CHECKING;
     }
     free(packed);
     free(plain);
     return state;
 }
 
-static enum finalizer_state begin(struct finalizer *delivery)
+static enum finalizer_state begin(struct finalizer *finalizer)
 {
-    struct download *download = delivery->download;
-    delivery->digest = EVP_MD_CTX_new();
+    struct download *download = finalizer->download;
+    finalizer->digest = EVP_MD_CTX_new();
     errno = ENOMEM;
-    if (!delivery->digest || !EVP_DigestInit(delivery->digest, EVP_sha256()))
-        return DELIVERY_FAILED;
-    return download->announcement.version.gzip ? expand(download) : DELIVERY_CHECKING;
+    if (!finalizer->digest || !EVP_DigestInit(finalizer->digest, EVP_sha256()))
+        return FINALIZER_FAILED;
+    return download->announcement.version.gzip ? expand(download) : FINALIZER_CHECKING;
 }
 
 static bool install(struct download *download)
@@ -74,33 +74,33 @@ static bool install(struct download *download)
     return installed;
 }
 
-static bool is_overtaken(const struct finalizer *delivery)
+static bool is_overtaken(const struct finalizer *finalizer)
 {
-    const struct announcement *ours = &delivery->download->announcement;
+    const struct announcement *ours = &finalizer->download->announcement;
     struct version_record now;
-    return version_record_read(delivery->download->target, &now) && now.intact &&
+    return version_record_read(finalizer->download->target, &now) && now.intact &&
            now.announcement.version.time > ours->version.time &&
-           !(delivery->before &&
-             delivery->before->announcement.version.time == now.announcement.version.time) &&
+           !(finalizer->before &&
+             finalizer->before->announcement.version.time == now.announcement.version.time) &&
            strcmp(now.announcement.name, ours->name) == 0 &&
-           (!delivery->key || signature_is_valid(&now.announcement, delivery->key));
+           (!finalizer->key || signature_is_valid(&now.announcement, finalizer->key));
 }
 
-static enum finalizer_state conclude_check(struct finalizer *delivery)
+static enum finalizer_state conclude_check(struct finalizer *finalizer)
 {
-    struct download *download = delivery->download;
+    struct download *download = finalizer->download;
     uint8_t sha256[sizeof download->announcement.version.sha256];
-    if (!EVP_DigestFinal(delivery->digest, sha256, NULL) ||
+    if (!EVP_DigestFinal(finalizer->digest, sha256, NULL) ||
         memcmp(sha256, download->announcement.version.sha256, sizeof sha256) != 0)
-        return DELIVERY_CORRUPT;
-    delivery->offset = 0;
+        return FINALIZER_CORRUPT;
+    finalizer->offset = 0;
     if (download->target->stream >= 0)
-        return DELIVERY_COPYING;
-    if (spelling_collides(download, &delivery->collision))
-        return DELIVERY_COLLIDED;
-    if (is_overtaken(delivery))
-        return DELIVERY_OVERTAKEN;
-    return install(download) ? DELIVERY_DONE : DELIVERY_FAILED;
+        return FINALIZER_COPYING;
+    if (spelling_collides(download, &finalizer->collision))
+        return FINALIZER_COLLIDED;
+    if (is_overtaken(finalizer))
+        return FINALIZER_OVERTAKEN;
+    return install(download) ? FINALIZER_DONE : FINALIZER_FAILED;
 }
 
 /* Never blocks for long, or a reader that has paused would keep the program from stopping. */
@@ -108,7 +108,7 @@ static ssize_t write_what_fits(int stream, const uint8_t *bytes, size_t size)
 {
     size_t done = 0;
     struct pollfd room = {.fd = stream, .events = POLLOUT};
-    while (done < size && poll(&room, 1, READER_PATIENCE_MS) > 0) {
+    while (done < size && poll(&room, 1, READER_TIMEOUT_MS) > 0) {
         ssize_t count = write(stream, bytes + done, MIN(size - done, PIPE_BUF));
         if (count < 0 && errno != EAGAIN && errno != EINTR)
             return -1;
@@ -118,43 +118,43 @@ static ssize_t write_what_fits(int stream, const uint8_t *bytes, size_t size)
 }
 
 /* Hashes or copies the next piece. Returns whether to go straight on. */
-static bool advance(struct finalizer *delivery)
+static bool advance(struct finalizer *finalizer)
 {
-    const struct download *download = delivery->download;
-    bool checking = delivery->state == DELIVERY_CHECKING;
-    size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - delivery->offset);
+    const struct download *download = finalizer->download;
+    bool checking = finalizer->state == FINALIZER_CHECKING;
+    size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - finalizer->offset);
     if (size == 0) {
-        delivery->state = checking ? conclude_check(delivery) : DELIVERY_DONE;
+        finalizer->state = checking ? conclude_check(finalizer) : FINALIZER_DONE;
         return true;
     }
     uint8_t piece[PIECE_SIZE];
     ssize_t taken = -1;
-    if (file_read_at(download->fd, piece, size, delivery->offset)) {
+    if (file_read_at(download->fd, piece, size, finalizer->offset)) {
         if (!checking)
             taken = write_what_fits(download->target->stream, piece, size);
-        else if (EVP_DigestUpdate(delivery->digest, piece, size))
+        else if (EVP_DigestUpdate(finalizer->digest, piece, size))
             taken = (ssize_t)size;
     }
     if (taken < 0)
-        delivery->state = DELIVERY_FAILED;
+        finalizer->state = FINALIZER_FAILED;
     else
-        delivery->offset += (uint64_t)taken;
+        finalizer->offset += (uint64_t)taken;
     return taken == (ssize_t)size;
 }
 
-bool finalizer_step(struct finalizer *delivery)
+bool finalizer_step(struct finalizer *finalizer)
 {
-    if (delivery->state == DELIVERY_BEGINNING)
-        delivery->state = begin(delivery);
-    for (int i = 0; i < PIECES_PER_STEP && delivery->state < DELIVERY_DONE; i++)
-        if (!advance(delivery))
+    if (finalizer->state == FINALIZER_BEGINNING)
+        finalizer->state = begin(finalizer);
+    for (int i = 0; i < PIECES_PER_STEP && finalizer->state < FINALIZER_DONE; i++)
+        if (!advance(finalizer))
             break;
-    delivery->cause = errno;
-    return delivery->state >= DELIVERY_DONE;
+    finalizer->cause = errno;
+    return finalizer->state >= FINALIZER_DONE;
 }
 
-void finalizer_release(struct finalizer *delivery)
+void finalizer_release(struct finalizer *finalizer)
 {
-    EVP_MD_CTX_free(delivery->digest);
-    *delivery = (struct finalizer){0};
+    EVP_MD_CTX_free(finalizer->digest);
+    *finalizer = (struct finalizer){0};
 }

@@ -7,14 +7,14 @@
 #include <openssl/evp.h>
 
 enum finalizer_state {
-    DELIVERY_BEGINNING,
-    DELIVERY_CHECKING,
-    DELIVERY_COPYING,
-    DELIVERY_DONE,
-    DELIVERY_OVERTAKEN, /* a newer version has taken the place meanwhile */
-    DELIVERY_CORRUPT,   /* the bytes are not the announced ones */
-    DELIVERY_COLLIDED,  /* the place is another page's */
-    DELIVERY_FAILED,
+    FINALIZER_BEGINNING,
+    FINALIZER_CHECKING,
+    FINALIZER_COPYING,
+    FINALIZER_DONE,
+    FINALIZER_OVERTAKEN, /* a newer version has taken the place meanwhile */
+    FINALIZER_CORRUPT,   /* the bytes are not the announced ones */
+    FINALIZER_COLLIDED,  /* the place is another page's */
+    FINALIZER_FAILED,
 };
 
 /* Start it zeroed, but for the first three. */
@@ -30,6 +30,6 @@ struct finalizer {
 };
 
 /* Does some milliseconds of the work. Returns true once the state is final. */
-bool finalizer_step(struct finalizer *delivery);
+bool finalizer_step(struct finalizer *finalizer);
 
-void finalizer_release(struct finalizer *delivery);
+void finalizer_release(struct finalizer *finalizer);

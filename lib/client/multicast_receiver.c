@@ -182,7 +182,7 @@ static bool open_all(struct multicast_receiver *multicast_receiver, struct error
     return true;
 }
 
-bool multicast_receiver_tune(struct multicast_receiver *multicast_receiver,
+bool multicast_receiver_join(struct multicast_receiver *multicast_receiver,
                              const struct channel_list *list, struct error *error)
 {
     bool same_source = address_same_host(&list->source, &multicast_receiver->list.source);

@@ -40,7 +40,7 @@ struct multicast_receiver *multicast_receiver_new(struct event_base *base, const
 void multicast_receiver_free(struct multicast_receiver *multicast_receiver);
 
 /* Joins what is new in the list and leaves what is gone. */
-bool multicast_receiver_tune(struct multicast_receiver *multicast_receiver,
+bool multicast_receiver_join(struct multicast_receiver *multicast_receiver,
                              const struct channel_list *list, struct error *error);
 
 /* Leaves and joins again, which reminds a switch that has forgotten us. */

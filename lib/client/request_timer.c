@@ -14,10 +14,10 @@ enum {
     DEFERRALS_MAX = 50, /* ticks; on a fast link, something may always be unread */
     LONGEST_PAUSE = 60, /* seconds */
     /* Seconds, when the user set no timeout: */
-    NO_SERVER_PATIENCE = 10,
-    FORGERY_PATIENCE = 10,
-    SILENCE_PATIENCE = 60,
-    OVERHEARD_PATIENCE = 600,
+    NO_SERVER_TIMEOUT = 10,
+    FORGERY_TIMEOUT = 10,
+    SILENCE_TIMEOUT = 60,
+    UNSOLICITED_TIMEOUT = 600,
 };
 
 #define SAVE_EVERY 0.25
@@ -58,7 +58,7 @@ static void ask(struct transfer *transfer, double now)
         uplink_socket_send(session_uplink_socket(session), line, ANSWER_ROOM);
     }
     if (transfer->retry.attempts > 0)
-        session_doubt(session, now);
+        session_refresh_info(session, now);
     retry_asked(&transfer->retry, now, session_round_trip(session), entropy_fraction());
 }
 
@@ -101,43 +101,43 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
 /* Forgeries beside a download that moves on do not count against it. */
 static bool only_forgeries_came(const struct transfer *transfer)
 {
-    return transfer->doubts > 0 &&
+    return transfer->auth_failures > 0 &&
            (!transfer->download || transfer->active_at < transfer->distrusted_at);
 }
 
 /* A download that has moved may only be standing back for other pages. */
-static double forgery_patience(const struct transfer *transfer)
+static double forgery_timeout(const struct transfer *transfer)
 {
-    return transfer->download && transfer->active_at > transfer->started_at ? SILENCE_PATIENCE
-                                                                            : FORGERY_PATIENCE;
+    return transfer->download && transfer->active_at > transfer->started_at ? SILENCE_TIMEOUT
+                                                                            : FORGERY_TIMEOUT;
 }
 
 bool request_timer_awaits_server(const struct transfer *transfer)
 {
     const struct session *session = transfer->receiver->session;
-    return transfer->accepted_at == 0 && !transfer->download && session_is_tuned(session) &&
+    return transfer->accepted_at == 0 && !transfer->download && session_is_joined(session) &&
            session_answered_at(session) > 0 &&
            uplink_socket_trouble(session_uplink_socket(session)) == 0;
 }
 
-static bool is_hopeless(const struct transfer *transfer, double now)
+static bool should_give_up(const struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
     if (!transfer->wanted)
-        return now - transfer->active_at > OVERHEARD_PATIENCE ||
+        return now - transfer->active_at > UNSOLICITED_TIMEOUT ||
                !(transfer->download || transfer->asked);
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
-    if (only_forgeries_came(transfer) && transfer->doubts > 1 &&
-        now - transfer->distrusted_at > forgery_patience(transfer))
+    if (only_forgeries_came(transfer) && transfer->auth_failures > 1 &&
+        now - transfer->distrusted_at > forgery_timeout(transfer))
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
      */
     double sign_of_life =
         transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
     double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
-                                session_is_tuned(session) ? sign_of_life : 0);
-    return silence > (session_is_tuned(session) ? SILENCE_PATIENCE : NO_SERVER_PATIENCE) &&
+                                session_is_joined(session) ? sign_of_life : 0);
+    return silence > (session_is_joined(session) ? SILENCE_TIMEOUT : NO_SERVER_TIMEOUT) &&
            !session_has_unread(session);
 }
 
@@ -192,15 +192,15 @@ static void ask_once_caught_up(struct transfer *transfer, double now)
     ask(transfer, now);
 }
 
-void request_timer_tend(struct transfer *transfer, double now)
+void request_timer_poll(struct transfer *transfer, double now)
 {
     struct session *session = transfer->receiver->session;
-    if (is_hopeless(transfer, now)) {
+    if (should_give_up(transfer, now)) {
         give_up(transfer, now);
         return;
     }
-    if (session_uplink_socket(session) && session_is_tuned(session) && now >= transfer->retry.due &&
-        !may_go_on_unasked(transfer, now))
+    if (session_uplink_socket(session) && session_is_joined(session) &&
+        now >= transfer->retry.due && !may_go_on_unasked(transfer, now))
         ask_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at &&

@@ -4,7 +4,7 @@
 #include "client/transfer.h"
 
 /* Does what is due. */
-void request_timer_tend(struct transfer *transfer, double now);
+void request_timer_poll(struct transfer *transfer, double now);
 
 void request_timer_answered(struct transfer *transfer, const struct answer *answer, double now);
 

@@ -27,7 +27,7 @@ struct session {
     struct multicast_receiver *multicast_receiver;
     uint32_t last_id;
 
-    bool tuned;
+    bool joined;
     bool discovers; /* the channels come from INFO */
     struct retry info;
     uint32_t info_id;
@@ -62,7 +62,7 @@ static bool tune(struct session *session, struct span channels, struct span sour
     snprintf(text, sizeof text, "%.*s", (int)source.length, source.length ? source.at : "");
     if (!address_is_set(&list.source) && *text && !address_parse(text, 0, &list.source))
         return error_set(&session->trouble, "the server names \"%s\" as its source", text);
-    if (!multicast_receiver_tune(session->multicast_receiver, &list, &session->trouble))
+    if (!multicast_receiver_join(session->multicast_receiver, &list, &session->trouble))
         return false;
 
     snprintf(text, sizeof text, " and %u more", list.count - 1);
@@ -91,10 +91,10 @@ static void take_info(struct session *session, const struct answer *answer)
     if (!tune(session, answer->channels, answer->source))
         return;
     session->tsi = answer->tsi;
-    session->tuned = true;
+    session->joined = true;
     session->info = (struct retry){.due = now + INFO_EVERY};
-    if (session->hooks.tuned && strcmp(before, session->description) != 0)
-        session->hooks.tuned(session->hooks.context);
+    if (session->hooks.joined && strcmp(before, session->description) != 0)
+        session->hooks.joined(session->hooks.context);
 }
 
 static void on_answer(void *context, const struct answer *answer)
@@ -119,7 +119,7 @@ static void ask_info(struct session *session, double now)
     retry_asked(&session->info, now, session->round_trip, entropy_fraction());
 }
 
-void session_tend(struct session *session, bool waiting, double now)
+void session_poll(struct session *session, bool waiting, double now)
 {
     if (session->discovers && now >= session->info.due)
         ask_info(session, now);
@@ -127,11 +127,12 @@ void session_tend(struct session *session, bool waiting, double now)
         session_has_unread(session))
         return;
     session->quiet_since = now;
-    if (session->tuned && multicast_receiver_rejoin(session->multicast_receiver, &session->trouble))
+    if (session->joined &&
+        multicast_receiver_rejoin(session->multicast_receiver, &session->trouble))
         *session->trouble.text = '\0';
 }
 
-void session_doubt(struct session *session, double now)
+void session_refresh_info(struct session *session, double now)
 {
     if (session->info.attempts == 0)
         session->info.due = fmax(now, session->info_asked_at + INFO_GAP);
@@ -169,9 +170,9 @@ static bool start(struct session *session, struct event_base *base,
     session->discovers = !options->channels;
     if (session->discovers)
         return true;
-    session->tuned = tune(session, span_of(options->channels), (struct span){0});
+    session->joined = tune(session, span_of(options->channels), (struct span){0});
     *error = session->trouble;
-    return session->tuned;
+    return session->joined;
 }
 
 struct session *session_new(struct event_base *base, const struct session_options *options,
@@ -211,9 +212,9 @@ uint32_t session_new_id(struct session *session)
     return ++session->last_id;
 }
 
-bool session_is_tuned(const struct session *session)
+bool session_is_joined(const struct session *session)
 {
-    return session->tuned;
+    return session->joined;
 }
 
 bool session_has_unread(const struct session *session)
@@ -257,7 +258,7 @@ void session_explain_silence(const struct session *session, struct error *error)
                   strerror(trouble));
     else if (session->discovers && session->answered_at == 0)
         error_set(error, "no answer from %s", server.text);
-    else if (!session->tuned)
+    else if (!session->joined)
         error_set(error, "%s refuses to name its channels; it may be overloaded", server.text);
     else
         error_set(error, "nothing is heard from %s; check the interface, the TTL and the firewall",

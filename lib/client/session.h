@@ -19,7 +19,7 @@ struct session_options {
 struct session_hooks {
     void (*packet)(void *context, const struct packet *packet, double now);
     void (*answer)(void *context, const struct answer *answer); /* to all but the session's own */
-    void (*tuned)(void *context); /* the channels are joined, first or anew; may be NULL */
+    void (*joined)(void *context); /* the channels are joined, first or anew; may be NULL */
     void *context;
 };
 
@@ -31,10 +31,10 @@ struct session *session_new(struct event_base *base, const struct session_option
 void session_free(struct session *session);
 
 /* Call it often while `waiting` for a page, and about once a second otherwise. */
-void session_tend(struct session *session, bool waiting, double now);
+void session_poll(struct session *session, bool waiting, double now);
 
 /* A request had no effect, so the server may have been restarted on other channels. */
-void session_doubt(struct session *session, double now);
+void session_refresh_info(struct session *session, double now);
 
 /* NULL without an uplink. */
 struct uplink_socket *session_uplink_socket(const struct session *session);
@@ -45,7 +45,7 @@ bool session_has_unread(const struct session *session);
 /* A number for the id of a request. */
 uint32_t session_new_id(struct session *session);
 
-bool session_is_tuned(const struct session *session);
+bool session_is_joined(const struct session *session);
 double session_round_trip(const struct session *session);  /* 0 while unknown */
 double session_heard_at(const struct session *session);    /* the last packet's time, or 0 */
 double session_answered_at(const struct session *session); /* the last answer's */

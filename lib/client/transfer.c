@@ -92,42 +92,42 @@ void transfer_distrust(struct transfer *transfer, const char *reason, double now
 {
     error_set(&transfer->problem, "not authentic: %s", reason);
     if (transfer->download && transfer->active_at > transfer->distrusted_at)
-        transfer->doubts = 0;
-    if (transfer->doubts++ == 0)
+        transfer->auth_failures = 0;
+    if (transfer->auth_failures++ == 0)
         transfer->distrusted_at = now;
 }
 
 static bool run_delivery(struct job *job)
 {
-    return finalizer_step(&((struct transfer *)job)->delivery);
+    return finalizer_step(&((struct transfer *)job)->finalizer);
 }
 
 static void after_delivery(struct job *job)
 {
     struct transfer *transfer = (struct transfer *)job;
-    enum finalizer_state state = transfer->delivery.state;
-    int cause = transfer->delivery.cause;
-    if (state == DELIVERY_COLLIDED)
-        transfer->problem = transfer->delivery.collision;
-    finalizer_release(&transfer->delivery);
+    enum finalizer_state state = transfer->finalizer.state;
+    int cause = transfer->finalizer.cause;
+    if (state == FINALIZER_COLLIDED)
+        transfer->problem = transfer->finalizer.collision;
+    finalizer_release(&transfer->finalizer);
     transfer->state = TRANSFER_RECEIVING;
-    transfer->receiver->delivering--;
-    if (state == DELIVERY_DONE) {
+    transfer->receiver->finalizing--;
+    if (state == FINALIZER_DONE) {
         transfer_end(transfer, EXIT_DONE);
-    } else if (state == DELIVERY_OVERTAKEN) {
+    } else if (state == FINALIZER_OVERTAKEN) {
         transfer_drop_download(transfer);
         version_record_read(&transfer->target, &transfer->held);
         transfer_end(transfer, EXIT_DONE);
-    } else if (state == DELIVERY_COLLIDED) {
+    } else if (state == FINALIZER_COLLIDED) {
         transfer_drop_download(transfer);
         transfer_end(transfer, EXIT_FAILED);
-    } else if (state == DELIVERY_FAILED) {
+    } else if (state == FINALIZER_FAILED) {
         fail(transfer, cause);
-    } else if (state == DELIVERY_CORRUPT) {
+    } else if (state == FINALIZER_CORRUPT) {
         transfer_drop_download(transfer);
         transfer->receiver->refusals++;
         if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
-            transfer->doubts = 0;
+            transfer->auth_failures = 0;
         transfer->was_corrupt = true;
         transfer_distrust(transfer, "its bytes do not match the announced digest", clock_now());
     }
@@ -141,11 +141,11 @@ static void deliver_if_whole(struct transfer *transfer)
         fail(transfer, errno);
         return;
     }
-    transfer->state = TRANSFER_DELIVERING;
-    transfer->receiver->delivering++;
-    transfer->delivery = (struct finalizer){.download = transfer->download,
-                                            .key = transfer->receiver->key,
-                                            .before = transfer->holds ? &transfer->held : NULL};
+    transfer->state = TRANSFER_FINALIZING;
+    transfer->receiver->finalizing++;
+    transfer->finalizer = (struct finalizer){.download = transfer->download,
+                                             .key = transfer->receiver->key,
+                                             .before = transfer->holds ? &transfer->held : NULL};
     transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
     thread_pool_submit(transfer->receiver->workers, &transfer->job);
 }

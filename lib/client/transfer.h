@@ -18,7 +18,7 @@ struct receiver {
     char identity[17]; /* for client=, by which the server knows a repeat */
     struct early_packets early_packets;
     uint64_t refusals;
-    unsigned delivering;
+    unsigned finalizing;
     bool hears_only_foreign; /* packets have come for a while, and none was a pagecast announcement
                               */
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
@@ -28,7 +28,7 @@ bool receiver_trusts(const struct receiver *receiver, const struct announcement 
 
 enum transfer_state {
     TRANSFER_RECEIVING,
-    TRANSFER_DELIVERING, /* a worker has the download */
+    TRANSFER_FINALIZING, /* a worker has the download */
     TRANSFER_ENDED,
 };
 
@@ -47,7 +47,7 @@ struct transfer {
     struct download *download;
     uint32_t tsi;
     uint32_t toi; /* under which the download's packets come, or 0 while that is not known */
-    struct finalizer delivery;
+    struct finalizer finalizer;
 
     uint32_t id;
     unsigned deferrals; /* of the request that is due */
@@ -58,8 +58,8 @@ struct transfer {
     double deadline; /* 0 for none */
     double active_at;
     double saved_at;
-    double distrusted_at; /* since when only what is not authentic has come, or 0 */
-    unsigned doubts;      /* how often that came */
+    double distrusted_at;   /* since when only what is not authentic has come, or 0 */
+    unsigned auth_failures; /* how often that came */
     bool was_corrupt;
 
     enum exit_code code;

@@ -37,7 +37,7 @@ static bool check_downlink(const struct config *config, struct error *error)
 {
     if (config->downlink.channels.count == 0) {
         error_set(error, "at least one channel is needed");
-        return config_blame(config, "downlink.channels", error);
+        return config_error_at(config, "downlink.channels", error);
     }
     for (size_t i = 0; config_destination(config, i); i++)
         if (!check_destination(config, i, error))
@@ -48,7 +48,7 @@ static bool check_downlink(const struct config *config, struct error *error)
     if (address_is_set(source) &&
         source->any.sa_family != config_destination(config, 0)->any.sa_family) {
         error_set(error, "the source and the groups must both be IPv4, or both IPv6");
-        return config_blame(config, "downlink.source", error);
+        return config_error_at(config, "downlink.source", error);
     }
     return true;
 }
@@ -113,11 +113,11 @@ static bool check_origins(const struct config *config, struct error *error)
     }
     if (mirrors > 0 && config->origins.collections.count == 0) {
         error_set(error, "at least one is needed; leave the key out for one that holds every name");
-        return config_blame(config, "origins.collections", error);
+        return config_error_at(config, "origins.collections", error);
     }
     if (mirrors > 0 && !config->origins.cache_dir && !config->state_dir) {
         error_set(error, "fetched pages need a place, so set state_dir or origins.cache_dir");
-        return config_blame(config, "origins.mirrors", error);
+        return config_error_at(config, "origins.mirrors", error);
     }
     return true;
 }

@@ -136,7 +136,7 @@ struct config *config_load(const char *path, struct error *error);
 void config_free(struct config *config);
 
 /* Puts "FILE:LINE: KEY: " in front of an error about a setting. Returns false. */
-bool config_blame(const struct config *config, const char *key, struct error *error);
+bool config_error_at(const struct config *config, const char *key, struct error *error);
 
 /*
  * For a reload: settings that only a restart can change trade places with those of the running
@@ -176,7 +176,7 @@ unsigned config_ticks_per_slot(const struct config *config);
 double config_total_rate(const struct config *config);
 
 /* The size of the IP and UDP headers of a downlink packet. */
-size_t config_carrier_bytes(const struct config *config);
+size_t config_ip_udp_header_bytes(const struct config *config);
 
 /* downlink.repair, as pass_of() takes it. */
 uint16_t config_repair(const struct config *config);
@@ -184,5 +184,5 @@ uint16_t config_repair(const struct config *config);
 uint32_t config_symbol_size(const struct config *config);
 
 /* What the scheduler must know of a page that takes `size` bytes and an FDT of `fdt_size`. */
-struct queue_terms config_queue_terms(const struct config *config, const char *name, uint64_t size,
-                                      size_t fdt_size);
+struct queue_params config_queue_params(const struct config *config, const char *name,
+                                        uint64_t size, size_t fdt_size);

@@ -118,7 +118,7 @@ double config_total_rate(const struct config *config)
     return rate;
 }
 
-size_t config_carrier_bytes(const struct config *config)
+size_t config_ip_udp_header_bytes(const struct config *config)
 {
     return config_destination(config, 0)->any.sa_family == AF_INET6 ? 40 + 8 : 20 + 8;
 }
@@ -133,14 +133,14 @@ uint32_t config_symbol_size(const struct config *config)
     return config->downlink.mtu - PACKET_MTU_MARGIN;
 }
 
-struct queue_terms config_queue_terms(const struct config *config, const char *name, uint64_t size,
-                                      size_t fdt_size)
+struct queue_params config_queue_params(const struct config *config, const char *name,
+                                        uint64_t size, size_t fdt_size)
 {
     struct page_rule rule = config_rule_for(config, name);
     struct layout layout = layout_of(size, config_symbol_size(config));
     struct pass pass = pass_of(&layout, config_repair(config));
-    size_t carrier = config_carrier_bytes(config);
-    return (struct queue_terms){
+    size_t carrier = config_ip_udp_header_bytes(config);
+    return (struct queue_params){
         .packets = pass.packets,
         .packet_bytes = (double)pass_bytes(&pass, carrier, fdt_size) / pass.packets,
         .announce_bytes = (double)(carrier + PACKET_FDT_HEADER + fdt_size),

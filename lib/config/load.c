@@ -248,7 +248,7 @@ void config_free(struct config *config)
     free(config);
 }
 
-bool config_blame(const struct config *config, const char *key, struct error *error)
+bool config_error_at(const struct config *config, const char *key, struct error *error)
 {
     unsigned line = config->lines[settings_find(settings, key) - settings];
     if (line == 0)

@@ -6,15 +6,15 @@
 struct carousel {
     struct age_queue age_queue;
     double sent; /* bytes */
-    TAILQ_HEAD(, carousel_page) hurried;
-    unsigned hurried_in_a_row;
+    TAILQ_HEAD(, carousel_page) prioritized;
+    unsigned prioritized_in_a_row;
 };
 
 struct carousel *carousel_new(void)
 {
     struct carousel *carousel = calloc(1, sizeof *carousel);
     if (carousel)
-        TAILQ_INIT(&carousel->hurried);
+        TAILQ_INIT(&carousel->prioritized);
     return carousel;
 }
 
@@ -39,16 +39,16 @@ void carousel_add(struct carousel *carousel, struct carousel_page *page, double 
                   carousel->sent - size);
 }
 
-static void stop_hurrying(struct carousel *carousel, struct carousel_page *page)
+static void stop_prioritizing(struct carousel *carousel, struct carousel_page *page)
 {
-    if (page->hurried)
-        TAILQ_REMOVE(&carousel->hurried, page, link);
-    page->hurried = false;
+    if (page->prioritized)
+        TAILQ_REMOVE(&carousel->prioritized, page, link);
+    page->prioritized = false;
 }
 
 void carousel_remove(struct carousel *carousel, struct carousel_page *page)
 {
-    stop_hurrying(carousel, page);
+    stop_prioritizing(carousel, page);
     age_queue_remove(&carousel->age_queue, &page->entry);
 }
 
@@ -59,26 +59,26 @@ void carousel_update(struct carousel *carousel, struct carousel_page *page, doub
     age_queue_move(&carousel->age_queue, &page->entry, class_of(weight, size));
 }
 
-void carousel_hurry(struct carousel *carousel, struct carousel_page *page)
+void carousel_prioritize(struct carousel *carousel, struct carousel_page *page)
 {
-    if (!page->hurried)
-        TAILQ_INSERT_TAIL(&carousel->hurried, page, link);
-    page->hurried = true;
+    if (!page->prioritized)
+        TAILQ_INSERT_TAIL(&carousel->prioritized, page, link);
+    page->prioritized = true;
 }
 
 struct carousel_page *carousel_next(struct carousel *carousel)
 {
-    struct carousel_page *page = TAILQ_FIRST(&carousel->hurried);
-    if (page && carousel->hurried_in_a_row < CAROUSEL_HURRIED_IN_A_ROW) {
-        carousel->hurried_in_a_row++;
+    struct carousel_page *page = TAILQ_FIRST(&carousel->prioritized);
+    if (page && carousel->prioritized_in_a_row < CAROUSEL_PRIORITIZED_IN_A_ROW) {
+        carousel->prioritized_in_a_row++;
     } else {
-        carousel->hurried_in_a_row = 0;
+        carousel->prioritized_in_a_row = 0;
         page = (struct carousel_page *)age_queue_best(&carousel->age_queue, age_queue_lateness, 0,
                                                       carousel->sent);
     }
     if (!page)
         return NULL;
-    stop_hurrying(carousel, page);
+    stop_prioritizing(carousel, page);
     age_queue_restart(&carousel->age_queue, &page->entry, carousel->sent);
     carousel->sent += page->size;
     return page;

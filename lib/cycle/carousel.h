@@ -13,7 +13,7 @@
 
 /* After this many hurried pages one goes in its regular turn, so that none is shut out. */
 enum {
-    CAROUSEL_HURRIED_IN_A_ROW = 4
+    CAROUSEL_PRIORITIZED_IN_A_ROW = 4
 };
 
 /* Embedded in the caller's record of a page, which must not move while added. Private. */
@@ -21,7 +21,7 @@ struct carousel_page {
     struct age_queue_entry entry;
     TAILQ_ENTRY(carousel_page) link;
     double size;
-    bool hurried;
+    bool prioritized;
 };
 
 struct carousel;
@@ -45,7 +45,7 @@ void carousel_update(struct carousel *carousel, struct carousel_page *page, doub
                      double size);
 
 /* Lets a page go once out of turn, after those hurried before it. A repeat changes nothing. */
-void carousel_hurry(struct carousel *carousel, struct carousel_page *page);
+void carousel_prioritize(struct carousel *carousel, struct carousel_page *page);
 
 /* The page to send now, which counts as sent whole; NULL if there are no pages. */
 struct carousel_page *carousel_next(struct carousel *carousel);

@@ -38,7 +38,7 @@ struct collection {
 
 struct mirror_balancer {
     unsigned collection_count;
-    double patience;
+    double timeout;
     uint64_t up;
     struct mirror mirrors[ALLOCATOR_MAX_MIRRORS];
     struct collection collections[ALLOCATOR_MAX_COLLECTIONS];
@@ -61,7 +61,7 @@ struct mirror_balancer *mirror_balancer_new(const struct mirror_balancer_setting
         return NULL;
 
     allocator->collection_count = settings->collection_count;
-    allocator->patience = settings->patience > 0 ? settings->patience : INFINITY;
+    allocator->timeout = settings->timeout > 0 ? settings->timeout : INFINITY;
     for (unsigned i = 0; i < settings->mirror_count; i++) {
         allocator->mirrors[i] =
             (struct mirror){.capacity = settings->capacities[i], .transfers.in_table = 1};
@@ -139,12 +139,12 @@ static double service_of(const struct mirror_balancer *allocator,
     return service;
 }
 
-static struct mirror_terms terms_of(const struct collection *collection,
-                                    const struct mirror *mirror)
+static struct mirror_params terms_of(const struct collection *collection,
+                                     const struct mirror *mirror)
 {
     const struct mirror_balancer_collection *settings = &collection->settings;
     double arrivals = settings->rate > 0 ? settings->rate : 1 / collection->arrivals.in_table;
-    struct mirror_terms terms = {
+    struct mirror_params terms = {
         .cost = settings->cost,
         .arrivals = fmin(arrivals, highest_load * collection->service),
         .own = rate_of(mirror),
@@ -175,7 +175,7 @@ static double look_up(struct mirror_balancer *allocator, unsigned mirror, unsign
     double past_the_row = NAN;
     double *entry = queued <= ROW_LENGTH ? &row[queued - 1] : &past_the_row;
     if (isnan(*entry)) {
-        struct mirror_terms terms = terms_of(collection, &allocator->mirrors[mirror]);
+        struct mirror_params terms = terms_of(collection, &allocator->mirrors[mirror]);
         *entry = mirror_index_log(&terms, queued);
     }
     return *entry;
@@ -187,7 +187,7 @@ int mirror_balancer_pick(struct mirror_balancer *allocator, unsigned mirror, con
     int best = ALLOCATOR_NONE;
     int overdue = ALLOCATOR_NONE;
     double best_index = -INFINITY;
-    double overdue_since = now - allocator->patience;
+    double overdue_since = now - allocator->timeout;
 
     for (unsigned i = 0; i < allocator->collection_count; i++) {
         struct collection *collection = &allocator->collections[i];

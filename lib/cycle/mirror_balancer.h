@@ -32,7 +32,7 @@ struct mirror_balancer_settings {
     unsigned collection_count; /* 1 to ALLOCATOR_MAX_COLLECTIONS */
     const struct mirror_balancer_collection *collections;
     /* A collection that has been passed over for this long gets the next transfer. 0 is off. */
-    double patience;
+    double timeout;
 };
 
 struct mirror_balancer;

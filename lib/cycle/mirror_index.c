@@ -10,7 +10,7 @@
  *
  * with q = arrivals / others, S = sum of q^j and T = sum of (queued - j) q^j, over 0 <= j < queued.
  */
-double mirror_index_log(const struct mirror_terms *terms, uint32_t queued)
+double mirror_index_log(const struct mirror_params *terms, uint32_t queued)
 {
     double jobs = queued;
     double q = terms->arrivals / terms->others;

@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 /* Rates are in jobs a second. */
-struct mirror_terms {
+struct mirror_params {
     double cost;     /* of one job waiting; above 0 */
     double arrivals; /* 0 or more, and below `own` + `others` */
     double own;      /* the rate of the mirror that chooses; above 0 */
@@ -15,4 +15,4 @@ struct mirror_terms {
  * The natural logarithm of the index with `queued` jobs, at least 1: the index itself can grow
  * exponentially. The highest is served; the paper's index is its negative, and the lowest is.
  */
-double mirror_index_log(const struct mirror_terms *terms, uint32_t queued);
+double mirror_index_log(const struct mirror_params *terms, uint32_t queued);

@@ -162,7 +162,7 @@ struct revalidator_page *revalidator_next(struct revalidator *revalidator, doubl
     /* The index is bounded, so by itself it can leave a page out for ever (ibid., remark 6.1). */
     struct revalidator_page *page =
         (struct revalidator_page *)age_queue_oldest(&revalidator->age_queue);
-    if (revalidator->turns - page->last_turn < REVALIDATOR_PATIENCE * revalidator->page_count)
+    if (revalidator->turns - page->last_turn < REVALIDATOR_TIMEOUT * revalidator->page_count)
         page = (struct revalidator_page *)best;
     revalidator->turns++;
     restart(revalidator, page, now);

@@ -12,7 +12,7 @@
 
 /* Among n pages, one that has sat out this many times n turns goes before all that have not. */
 enum {
-    REVALIDATOR_PATIENCE = 32
+    REVALIDATOR_TIMEOUT = 32
 };
 
 /* Embedded in the caller's record of a page, which must not move while added. Private. */

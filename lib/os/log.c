@@ -66,7 +66,7 @@ static void *write_queued(void *unused)
         pthread_mutex_unlock(&queue.lock);
         file_write_all(STDERR_FILENO, taken, size);
         if (dropped > 0)
-            log_say(LOG_WARNING, "%lu messages were dropped, as nobody read the log", dropped);
+            log_message(LOG_WARNING, "%lu messages were dropped, as nobody read the log", dropped);
         pthread_mutex_lock(&queue.lock);
     }
     pthread_mutex_unlock(&queue.lock);
@@ -108,7 +108,7 @@ static void emit(const char *line, size_t size)
         file_write_all(STDERR_FILENO, line, size);
 }
 
-void log_vsay(int priority, const char *format, va_list arguments)
+void log_vmessage(int priority, const char *format, va_list arguments)
 {
     char message[MESSAGE_MAX];
     char escaped[MESSAGE_MAX];
@@ -123,11 +123,11 @@ void log_vsay(int priority, const char *format, va_list arguments)
     emit(line, strlen(line));
 }
 
-void log_say(int priority, const char *format, ...)
+void log_message(int priority, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    log_vsay(priority, format, arguments);
+    log_vmessage(priority, format, arguments);
     va_end(arguments);
 }
 
@@ -148,8 +148,8 @@ void log_limited(struct log_limit *limit, const char *format, ...)
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     if (limit->withheld > 0)
-        log_say(LOG_WARNING, "%s (and %lu more like it)", message, limit->withheld);
+        log_message(LOG_WARNING, "%s (and %lu more like it)", message, limit->withheld);
     else
-        log_say(LOG_WARNING, "%s", message);
+        log_message(LOG_WARNING, "%s", message);
     *limit = (struct log_limit){.quiet_until = now + QUIET_SECONDS};
 }

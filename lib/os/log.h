@@ -15,8 +15,8 @@ void log_init(const char *program);
 bool log_start_thread(void);
 void log_stop_thread(void);
 
-void log_say(int priority, const char *format, ...) __attribute__((format(printf, 2, 3)));
-void log_vsay(int priority, const char *format, va_list arguments)
+void log_message(int priority, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void log_vmessage(int priority, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
 
 /* One for each kind of message that others can provoke; start it zeroed. */

@@ -52,7 +52,7 @@ struct reassembly *reassembly_new(const struct layout *layout,
         .storage = *storage,
         .missing = layout->size == 0 ? 0 : layout->symbols,
         .holds = calloc(layout->symbols, 1),
-        .tallies = calloc((size_t)layout->stripes.parts * LAYOUT_LANES, sizeof(struct tally)),
+        .tallies = calloc((size_t)layout->stripes.parts * LAYOUT_FEC_BLOCKS, sizeof(struct tally)),
     };
     if (reassembly->holds && reassembly->tallies)
         return reassembly;
@@ -81,16 +81,17 @@ bool reassembly_broke_off(const struct reassembly *reassembly)
 }
 
 static struct block block_at(struct reassembly *reassembly, const struct stripe *stripe,
-                             uint32_t lane)
+                             uint32_t fec_block)
 {
-    return (struct block){stripe->first + lane, stripe->lanes, stripe_lane_symbols(stripe, lane),
-                          &reassembly->tallies[stripe->number * LAYOUT_LANES + lane]};
+    return (struct block){stripe->first + fec_block, stripe->fec_blocks,
+                          stripe_fec_block_symbols(stripe, fec_block),
+                          &reassembly->tallies[stripe->number * LAYOUT_FEC_BLOCKS + fec_block]};
 }
 
 static struct block block_holding(struct reassembly *reassembly, uint32_t symbol)
 {
     struct stripe stripe = layout_stripe_holding(&reassembly->layout, symbol);
-    return block_at(reassembly, &stripe, (symbol - stripe.first) % stripe.lanes);
+    return block_at(reassembly, &stripe, (symbol - stripe.first) % stripe.fec_blocks);
 }
 
 static uint32_t block_symbol(const struct block *block, uint32_t i)
@@ -199,13 +200,13 @@ static enum reassembly_step add_source(struct reassembly *reassembly, const stru
 static enum reassembly_step add_parity(struct reassembly *reassembly, const struct packet *packet)
 {
     const struct layout *layout = &reassembly->layout;
-    if (packet->block / LAYOUT_LANES >= layout->stripes.parts ||
+    if (packet->block / LAYOUT_FEC_BLOCKS >= layout->stripes.parts ||
         packet->index >= LAYOUT_BLOCK_PARITY || packet->size != layout_parity_size(layout))
         return REASSEMBLY_USELESS;
-    struct stripe stripe = layout_stripe(layout, packet->block / LAYOUT_LANES);
-    if (packet->block % LAYOUT_LANES >= stripe.lanes)
+    struct stripe stripe = layout_stripe(layout, packet->block / LAYOUT_FEC_BLOCKS);
+    if (packet->block % LAYOUT_FEC_BLOCKS >= stripe.fec_blocks)
         return REASSEMBLY_USELESS;
-    struct block block = block_at(reassembly, &stripe, packet->block % LAYOUT_LANES);
+    struct block block = block_at(reassembly, &stripe, packet->block % LAYOUT_FEC_BLOCKS);
     uint8_t holding = (uint8_t)(HOLDS_PARITY + packet->index);
     uint32_t hole;
     if (find_last(reassembly, &block, holding, &hole) ||
@@ -227,9 +228,10 @@ enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct 
 /* Whether some block of a stripe has too many holes for parity. */
 static bool needs_sources(const struct reassembly *reassembly, const struct stripe *stripe)
 {
-    const struct tally *tallies = &reassembly->tallies[stripe->number * LAYOUT_LANES];
-    for (uint32_t lane = 0; lane < stripe->lanes; lane++)
-        if (stripe_lane_symbols(stripe, lane) - tallies[lane].sources > LAYOUT_BLOCK_HOLES)
+    const struct tally *tallies = &reassembly->tallies[stripe->number * LAYOUT_FEC_BLOCKS];
+    for (uint32_t fec_block = 0; fec_block < stripe->fec_blocks; fec_block++)
+        if (stripe_fec_block_symbols(stripe, fec_block) - tallies[fec_block].sources >
+            LAYOUT_BLOCK_HOLES)
             return true;
     return false;
 }

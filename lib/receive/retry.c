@@ -3,26 +3,26 @@
 #include <math.h>
 
 #define ASSUMED_ROUND_TRIP 0.6 /* a geostationary satellite's */
-#define FIRST_PATIENCE 0.25
-#define LONGEST_PATIENCE 10.0
+#define FIRST_TIMEOUT 0.25
+#define LONGEST_TIMEOUT 10.0
 #define BACKOFF 1.5
-#define QUEUE_PATIENCE 0.5
+#define QUEUE_TIMEOUT 0.5
 #define SHORTEST_SILENCE 0.1 /* that means a broadcast has stopped */
 #define SMALLEST_GAP 0.005
 
 void retry_asked(struct retry *retry, double now, double round_trip, double random)
 {
     double in_flight = 1.5 * (round_trip > 0 ? round_trip : ASSUMED_ROUND_TRIP);
-    double patience = fmin(FIRST_PATIENCE * pow(BACKOFF, retry->attempts++), LONGEST_PATIENCE);
+    double timeout = fmin(FIRST_TIMEOUT * pow(BACKOFF, retry->attempts++), LONGEST_TIMEOUT);
     retry->jitter = 1 + random / 2;
     retry->earliest = now + in_flight;
-    retry->due = retry->earliest + patience * retry->jitter;
+    retry->due = retry->earliest + timeout * retry->jitter;
 }
 
 void retry_answered(struct retry *retry, double now)
 {
     if (retry->attempts > 0)
-        retry->due = fmax(retry->due, now + QUEUE_PATIENCE * retry->jitter);
+        retry->due = fmax(retry->due, now + QUEUE_TIMEOUT * retry->jitter);
 }
 
 void retry_progressed(struct retry *retry, double now)

@@ -34,7 +34,7 @@ struct queue *assign_best_competitor(struct scheduler *scheduler, double *rank)
 void assign_put_back(struct scheduler *scheduler, struct queue *queue)
 {
     queue->place = PLACE_COMPETING;
-    tournament_enter(&scheduler->tournament, queue->seat,
+    tournament_enter(&scheduler->tournament, queue->leaf,
                      rank_off_air(&scheduler->ranking, queue, scheduler->now),
                      waiters_oldest(queue), scheduler->now);
 }
@@ -42,15 +42,15 @@ void assign_put_back(struct scheduler *scheduler, struct queue *queue)
 void assign_compete(struct scheduler *scheduler, struct queue *queue)
 {
     if (!scheduler_has_work(scheduler))
-        scheduler->ranking.busy_since = scheduler->shared_spell
-                                            ? fmin(*scheduler->shared_spell, scheduler->now)
+        scheduler->ranking.busy_since = scheduler->shared_period
+                                            ? fmin(*scheduler->shared_period, scheduler->now)
                                             : scheduler->now;
     assign_put_back(scheduler, queue);
 }
 
 struct queue *assign_take(struct scheduler *scheduler, struct queue *queue)
 {
-    tournament_withdraw(&scheduler->tournament, queue->seat, scheduler->now);
+    tournament_withdraw(&scheduler->tournament, queue->leaf, scheduler->now);
     queue->place = PLACE_ON_AIR;
     return queue;
 }
@@ -72,7 +72,7 @@ void assign_drop_stalled(struct channel *channel)
 {
     if (!channel->stalled)
         return;
-    channel->holder->place = PLACE_ASIDE;
+    channel->holder->place = PLACE_BLOCKED;
     channel->holder->unannounced = true;
     vacate(channel);
 }
@@ -80,8 +80,8 @@ void assign_drop_stalled(struct channel *channel)
 void assign_forget(struct scheduler *scheduler, struct queue *queue)
 {
     if (queue->place == PLACE_COMPETING)
-        tournament_withdraw(&scheduler->tournament, queue->seat, scheduler->now);
-    tournament_leave(&scheduler->tournament, queue->seat);
+        tournament_withdraw(&scheduler->tournament, queue->leaf, scheduler->now);
+    tournament_leave(&scheduler->tournament, queue->leaf);
     queue->place = PLACE_EMPTY;
 
     for (unsigned i = 0; i < scheduler->channel_count; i++) {

@@ -28,7 +28,7 @@ struct queue {
     float announce_bytes;
     float weight;
     float known_rate;
-    uint32_t seat; /* in the tournament, while requests wait */
+    uint32_t leaf; /* in the tournament, while requests wait */
     uint8_t groups;
     uint8_t place; /* an enum place */
     uint8_t tag;   /* the owner's own, to tell its kinds of queue apart */
@@ -37,7 +37,7 @@ struct queue {
 };
 
 /* What the scheduler must know of a page. */
-struct queue_terms {
+struct queue_params {
     uint32_t packets;    /* in one pass over the page; at least 1 */
     double packet_bytes; /* their mean size on the air */
     double announce_bytes;
@@ -45,7 +45,7 @@ struct queue_terms {
     double known_rate; /* requests a slot, or 0 to learn it */
 };
 
-/* Prepares an empty queue. scheduler_set_terms() must follow before its first request. */
+/* Prepares an empty queue. scheduler_set_params() must follow before its first request. */
 void queue_init(struct queue *queue);
 
 /* How many requests wait. While none does, the scheduler holds no pointer to the queue. */

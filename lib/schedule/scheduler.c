@@ -28,8 +28,8 @@ void scheduler_free(struct scheduler *scheduler)
 {
     if (!scheduler)
         return;
-    for (uint32_t seat = 0; seat < scheduler->tournament.seats; seat++) {
-        struct queue *queue = scheduler->tournament.players[seat];
+    for (uint32_t leaf = 0; leaf < scheduler->tournament.leaves; leaf++) {
+        struct queue *queue = scheduler->tournament.queues[leaf];
         if (queue) {
             waiters_clear(queue);
             queue->place = PLACE_EMPTY;
@@ -47,15 +47,15 @@ static void rank_again(struct scheduler *scheduler, struct queue *queue, double 
         assign_compete(scheduler, queue);
 }
 
-void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
-                         const struct queue_terms *terms, double now)
+void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
+                          const struct queue_params *params, double now)
 {
     scheduler->backlog -= waiters_airtime(queue);
-    waiters_resize(queue, terms->packets);
-    queue->packet_bytes = (float)terms->packet_bytes;
-    queue->announce_bytes = (float)terms->announce_bytes;
-    queue->weight = (float)terms->weight;
-    queue->known_rate = (float)terms->known_rate;
+    waiters_resize(queue, params->packets);
+    queue->packet_bytes = (float)params->packet_bytes;
+    queue->announce_bytes = (float)params->announce_bytes;
+    queue->weight = (float)params->weight;
+    queue->known_rate = (float)params->known_rate;
     scheduler->backlog += waiters_airtime(queue);
     rank_again(scheduler, queue, now);
 }
@@ -91,7 +91,7 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
                   grew_notably(newest->count, newest->count + count);
     } else if (count == 0) {
         return true;
-    } else if (tournament_join(&scheduler->tournament, queue, &queue->seat)) {
+    } else if (tournament_join(&scheduler->tournament, queue, &queue->leaf)) {
         queue->place = PLACE_COMPETING;
     } else {
         return false;
@@ -127,7 +127,7 @@ bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, ui
 void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *queue)
 {
     if (queue->place == PLACE_COMPETING)
-        tournament_prefetch(&scheduler->tournament, queue->seat);
+        tournament_prefetch(&scheduler->tournament, queue->leaf);
 }
 
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
@@ -142,7 +142,7 @@ void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now)
 {
     scheduler->now = now;
-    if (queue->place == PLACE_ASIDE)
+    if (queue->place == PLACE_BLOCKED)
         assign_compete(scheduler, queue);
     for (unsigned i = 0; i < scheduler->channel_count; i++)
         if (scheduler->channels[i].holder == queue)

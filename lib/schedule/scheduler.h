@@ -56,7 +56,7 @@ struct served {
 struct scheduler_hooks {
     /*
      * Sends a burst. Sending nothing says that the page's bytes are not at hand: the channel keeps
-     * its credit and tries again at the next zones_spend(). If the next slot begins first, the
+     * its credit and tries again at the next zones_transmit(). If the next slot begins first, the
      * page stands aside until scheduler_resume().
      */
     struct burst_result (*send)(void *context, const struct burst *burst);
@@ -67,8 +67,8 @@ struct scheduler_hooks {
 struct scheduler;
 
 /* Sets or changes a page's terms. Those who wait keep their progress. */
-void scheduler_set_terms(struct scheduler *scheduler, struct queue *queue,
-                         const struct queue_terms *terms, double now);
+void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
+                          const struct queue_params *params, double now);
 
 /* The page has other bytes now: all who wait need one whole pass, from its start. */
 void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now);

@@ -13,7 +13,7 @@ enum place {
     PLACE_EMPTY,
     PLACE_COMPETING,
     PLACE_ON_AIR, /* holds exactly one channel, and may spread over idle ones */
-    PLACE_ASIDE,
+    PLACE_BLOCKED,
 };
 
 struct channel {
@@ -42,7 +42,7 @@ struct scheduler {
     struct ranking ranking;
     unsigned zone;
     uint64_t backlog;                 /* the sum of waiters_airtime() over all queues */
-    const double *shared_spell;       /* if not NULL, the latest that a busy spell can have begun */
+    const double *shared_period;      /* if not NULL, the latest that a busy spell can have begun */
     struct whittle_table own_table[]; /* one, or none if it uses another scheduler's */
 };
 
@@ -91,7 +91,7 @@ void assign_account(struct scheduler *scheduler, const struct channel *channel, 
 void assign_forget(struct scheduler *scheduler, struct queue *queue);
 
 /* Spends a channel's credit on its holder, and then on the next best pages. */
-void spend_on_holders(struct scheduler *scheduler, struct channel *channel);
+void transmit_holders(struct scheduler *scheduler, struct channel *channel);
 
 /* Lets a channel without a holder help others. Returns false if credit is left that none needs. */
-bool spend_on_spreading(struct scheduler *scheduler, struct channel *channel);
+bool transmit_spreading(struct scheduler *scheduler, struct channel *channel);

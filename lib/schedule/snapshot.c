@@ -49,15 +49,15 @@ void scheduler_change(struct scheduler *scheduler, const struct scheduler_settin
 
 uint32_t scheduler_count_waiting(const struct scheduler *scheduler)
 {
-    return scheduler->tournament.seats - scheduler->tournament.vacancies;
+    return scheduler->tournament.leaves - scheduler->tournament.vacancies;
 }
 
 bool scheduler_next_waiting(const struct scheduler *scheduler, uint32_t *cursor,
                             struct queue **queue)
 {
-    if (*cursor >= scheduler->tournament.seats)
+    if (*cursor >= scheduler->tournament.leaves)
         return false;
-    *queue = scheduler->tournament.players[(*cursor)++];
+    *queue = scheduler->tournament.queues[(*cursor)++];
     return true;
 }
 
@@ -76,17 +76,17 @@ struct queue_view scheduler_view(const struct scheduler *scheduler, const struct
     };
 }
 
-struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler)
+struct clock_snapshot scheduler_snapshot_clock(const struct scheduler *scheduler)
 {
-    return (struct pace_memory){scheduler->demand_clock.recent_ticks,
-                                scheduler->demand_clock.recent_slots};
+    return (struct clock_snapshot){scheduler->demand_clock.recent_ticks,
+                                   scheduler->demand_clock.recent_slots};
 }
 
-struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
-                                     double now)
+struct queue_snapshot scheduler_snapshot(const struct scheduler *scheduler,
+                                         const struct queue *queue, double now)
 {
     const struct rate_estimator *demand = &queue->demand;
-    struct queue_memory memory = {
+    struct queue_snapshot memory = {
         .requests = demand->requests,
         .ticks = demand->ticks,
         .silence = (float)(scheduler->demand_clock.ticks - demand->last_tick),
@@ -107,7 +107,8 @@ struct queue_memory scheduler_recall(const struct scheduler *scheduler, const st
     return memory;
 }
 
-void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace, double now)
+void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *pace,
+                             double now)
 {
     scheduler->demand_clock = (struct rate_estimator_clock){
         .ticks = pace->ticks,
@@ -119,7 +120,7 @@ void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memor
 
 /* It steps back a little, as the last packets may not have left the host. */
 static void resume_pass(struct scheduler *scheduler, struct queue *queue,
-                        const struct queue_memory *memory)
+                        const struct queue_snapshot *memory)
 {
     const uint32_t most_repeated = 32;
     if (memory->packets != queue->packets || memory->position >= queue->packets ||
@@ -133,7 +134,7 @@ static void resume_pass(struct scheduler *scheduler, struct queue *queue,
 }
 
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
-                       const struct queue_memory *memory, double now)
+                       const struct queue_snapshot *memory, double now)
 {
     /* These requests have taught the clock before, and must not do so again. */
     struct rate_estimator_clock clock = scheduler->demand_clock;

@@ -24,13 +24,13 @@ struct queue_view scheduler_view(const struct scheduler *scheduler, const struct
                                  double now);
 
 /* What is worth keeping of the clock in demand.h: so many ticks came lately, in so many slots. */
-struct pace_memory {
+struct clock_snapshot {
     double ticks;
     double slots;
 };
 
 /* And of a page: so many requests came within `ticks`, and none in the `silence` ticks since. */
-struct queue_memory {
+struct queue_snapshot {
     uint8_t requests;
     float ticks;
     float silence;
@@ -43,12 +43,12 @@ struct queue_memory {
     uint32_t needs;
 };
 
-struct pace_memory scheduler_recall_pace(const struct scheduler *scheduler);
-struct queue_memory scheduler_recall(const struct scheduler *scheduler, const struct queue *queue,
-                                     double now);
+struct clock_snapshot scheduler_snapshot_clock(const struct scheduler *scheduler);
+struct queue_snapshot scheduler_snapshot(const struct scheduler *scheduler,
+                                         const struct queue *queue, double now);
 
 /* For a new scheduler, the pace first. A queue with waiters needs its terms. */
-void scheduler_restore_pace(struct scheduler *scheduler, const struct pace_memory *pace,
-                            double now);
+void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *pace,
+                             double now);
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
-                       const struct queue_memory *memory, double now);
+                       const struct queue_snapshot *memory, double now);

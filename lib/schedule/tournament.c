@@ -10,7 +10,7 @@ enum {
     FAN_BITS = 3,
     FAN = 1 << FAN_BITS,
     PREFETCHED_MAX = 64,
-    MAX_SEATS = 1 << (FAN_BITS * (TOURNAMENT_LEVELS - 1)),
+    MAX_LEAVES = 1 << (FAN_BITS * (TOURNAMENT_LEVELS - 1)),
 };
 
 /* A seat, or the result of a match: a copy of its winner, with the earliest times of all below. */
@@ -19,11 +19,11 @@ struct standing {
     double until;     /* the last time at which this is known to hold */
     double since;
     float slope;
-    uint32_t seat; /* in a vacant seat, the next vacant one */
+    uint32_t leaf; /* in a vacant seat, the next vacant one */
 };
 
 static const struct standing nobody = {
-    .intercept = -INFINITY, .until = INFINITY, .since = INFINITY, .seat = UINT32_MAX};
+    .intercept = -INFINITY, .until = INFINITY, .since = INFINITY, .leaf = UINT32_MAX};
 
 static double earlier(double a, double b)
 {
@@ -65,14 +65,14 @@ static struct standing play(const struct standing *field, double now)
 
 static bool same(const struct standing *a, const struct standing *b)
 {
-    return a->seat == b->seat && a->intercept == b->intercept && a->slope == b->slope &&
+    return a->leaf == b->leaf && a->intercept == b->intercept && a->slope == b->slope &&
            a->until == b->until && a->since == b->since;
 }
 
 /* Changes a seat, and the matches above it for as far as that makes a difference. */
-static void settle(struct tournament *tournament, uint32_t seat, struct standing next, double now)
+static void settle(struct tournament *tournament, uint32_t leaf, struct standing next, double now)
 {
-    size_t place = seat;
+    size_t place = leaf;
     for (unsigned level = 0;; level++, place /= FAN) {
         struct standing *standing = &tournament->levels[level][place];
         struct standing last = *standing;
@@ -81,7 +81,7 @@ static void settle(struct tournament *tournament, uint32_t seat, struct standing
             return;
 
         const struct standing *match = &tournament->levels[level + 1][place / FAN];
-        bool still_loses = match->seat != last.seat && rank_at(&next, now) < rank_at(match, now);
+        bool still_loses = match->leaf != last.leaf && rank_at(&next, now) < rank_at(match, now);
         if (still_loses && next.since <= last.since) {
             /* The usual case needs no look at the other players. */
             next = *match;
@@ -93,43 +93,43 @@ static void settle(struct tournament *tournament, uint32_t seat, struct standing
     }
 }
 
-static struct standing standing_of(uint32_t seat, struct line rank, double since, double now)
+static struct standing standing_of(uint32_t leaf, struct line rank, double since, double now)
 {
     float slope = (float)rank.slope;
     return (struct standing){.intercept = rank.value - slope * now,
                              .until = now + rank.span,
                              .since = since,
                              .slope = slope,
-                             .seat = seat};
+                             .leaf = leaf};
 }
 
-void tournament_enter(struct tournament *tournament, uint32_t seat, struct line rank, double since,
+void tournament_enter(struct tournament *tournament, uint32_t leaf, struct line rank, double since,
                       double now)
 {
-    settle(tournament, seat, standing_of(seat, rank, since, now), now);
+    settle(tournament, leaf, standing_of(leaf, rank, since, now), now);
 }
 
-void tournament_prefetch(const struct tournament *tournament, uint32_t seat)
+void tournament_prefetch(const struct tournament *tournament, uint32_t leaf)
 {
-    for (unsigned level = 0; level < 3; level++, seat /= FAN)
-        __builtin_prefetch(&tournament->levels[level][seat]);
+    for (unsigned level = 0; level < 3; level++, leaf /= FAN)
+        __builtin_prefetch(&tournament->levels[level][leaf]);
 }
 
-void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now)
+void tournament_withdraw(struct tournament *tournament, uint32_t leaf, double now)
 {
-    settle(tournament, seat, nobody, now);
+    settle(tournament, leaf, nobody, now);
 }
 
 static bool grow(struct tournament *tournament)
 {
-    if (tournament->capacity == MAX_SEATS)
+    if (tournament->capacity == MAX_LEAVES)
         return false;
     size_t capacity = tournament->capacity ? 2 * (size_t)tournament->capacity : 64;
 
-    struct queue **players = reallocarray(tournament->players, capacity, sizeof(struct queue *));
-    if (!players)
+    struct queue **queues = reallocarray(tournament->queues, capacity, sizeof(struct queue *));
+    if (!queues)
         return false;
-    tournament->players = players;
+    tournament->queues = queues;
 
     for (unsigned level = 0; level < TOURNAMENT_LEVELS; level++) {
         size_t places = (capacity >> (FAN_BITS * level)) + FAN;
@@ -143,42 +143,42 @@ static bool grow(struct tournament *tournament)
 }
 
 /* Memory is touched one match at a time, so that doubling it stalls nobody. */
-static uint32_t add_seat(struct tournament *tournament)
+static uint32_t add_leaf(struct tournament *tournament)
 {
-    uint32_t seat = tournament->seats++;
-    size_t place = seat;
+    uint32_t leaf = tournament->leaves++;
+    size_t place = leaf;
     for (unsigned level = 0; level < TOURNAMENT_LEVELS && place % FAN == 0; level++, place /= FAN)
         for (unsigned i = 0; i < FAN; i++)
             tournament->levels[level][place + i] = nobody;
 
-    if (seat >> (FAN_BITS * tournament->height)) {
+    if (leaf >> (FAN_BITS * tournament->height)) {
         tournament->height++;
         tournament->levels[tournament->height][0] = tournament->levels[tournament->height - 1][0];
     }
-    return seat;
+    return leaf;
 }
 
-bool tournament_join(struct tournament *tournament, struct queue *player, uint32_t *seat)
+bool tournament_join(struct tournament *tournament, struct queue *queue, uint32_t *leaf)
 {
     if (tournament->vacancies) {
-        *seat = tournament->first_vacancy;
+        *leaf = tournament->first_vacancy;
         tournament->vacancies--;
-        tournament->first_vacancy = tournament->levels[0][*seat].seat;
-        tournament->levels[0][*seat] = nobody;
-    } else if (tournament->seats < tournament->capacity || grow(tournament)) {
-        *seat = add_seat(tournament);
+        tournament->first_vacancy = tournament->levels[0][*leaf].leaf;
+        tournament->levels[0][*leaf] = nobody;
+    } else if (tournament->leaves < tournament->capacity || grow(tournament)) {
+        *leaf = add_leaf(tournament);
     } else {
         return false;
     }
-    tournament->players[*seat] = player;
+    tournament->queues[*leaf] = queue;
     return true;
 }
 
-void tournament_leave(struct tournament *tournament, uint32_t seat)
+void tournament_leave(struct tournament *tournament, uint32_t leaf)
 {
-    tournament->players[seat] = NULL;
-    tournament->levels[0][seat].seat = tournament->first_vacancy;
-    tournament->first_vacancy = seat;
+    tournament->queues[leaf] = NULL;
+    tournament->levels[0][leaf].leaf = tournament->first_vacancy;
+    tournament->first_vacancy = leaf;
     tournament->vacancies++;
 }
 
@@ -186,12 +186,12 @@ void tournament_free(struct tournament *tournament)
 {
     for (unsigned level = 0; level < TOURNAMENT_LEVELS; level++)
         free(tournament->levels[level]);
-    free(tournament->players);
+    free(tournament->queues);
 }
 
 static const struct standing * final(const struct tournament *tournament)
 {
-    return tournament->seats ? tournament->levels[tournament->height] : &nobody;
+    return tournament->leaves ? tournament->levels[tournament->height] : &nobody;
 }
 
 bool tournament_is_empty(const struct tournament *tournament)
@@ -206,10 +206,10 @@ static void prefetch_field(const struct standing *field)
     __asm__ volatile(""); /* or GCC takes a caller that only prefetches for one without effect */
 }
 
-static void prefetch_player(const struct queue *player)
+static void prefetch_queue(const struct queue *queue)
 {
-    __builtin_prefetch(player);
-    __builtin_prefetch(&player->seat);
+    __builtin_prefetch(queue);
+    __builtin_prefetch(&queue->leaf);
 }
 
 /* Goes down to what has run out a level at a time, so that its cache misses overlap. */
@@ -234,7 +234,7 @@ static void prefetch_stale(const struct tournament *tournament, double now)
         count = found;
     }
     for (unsigned i = 0; i < count; i++)
-        prefetch_player(tournament->players[places[0][i]]);
+        prefetch_queue(tournament->queues[places[0][i]]);
 }
 
 /* Replays, depth first, every match whose result has run out. */
@@ -246,8 +246,8 @@ static void catch_up(struct tournament *tournament, tournament_renew *renew, con
     while (final(tournament)->until < now) {
         struct standing *standing = &tournament->levels[level][place];
         if (level == 0) {
-            struct line rank = renew(context, tournament->players[place], now);
-            *standing = standing_of(standing->seat, rank, standing->since, now);
+            struct line rank = renew(context, tournament->queues[place], now);
+            *standing = standing_of(standing->leaf, rank, standing->since, now);
         } else {
             const struct standing *field = &tournament->levels[level - 1][place * FAN];
             unsigned stale = 0;
@@ -266,11 +266,11 @@ static void catch_up(struct tournament *tournament, tournament_renew *renew, con
 }
 
 /* The best is about to be withdrawn. Its cache misses cost less together than one after another. */
-static void prefetch_matches(const struct tournament *tournament, uint32_t seat)
+static void prefetch_matches(const struct tournament *tournament, uint32_t leaf)
 {
-    for (uint32_t level = 0, place = seat; level < tournament->height; level++, place /= FAN)
+    for (uint32_t level = 0, place = leaf; level < tournament->height; level++, place /= FAN)
         prefetch_field(&tournament->levels[level][place - place % FAN]);
-    prefetch_player(tournament->players[seat]);
+    prefetch_queue(tournament->queues[leaf]);
 }
 
 struct queue *tournament_best(struct tournament *tournament, tournament_renew *renew,
@@ -282,9 +282,9 @@ struct queue *tournament_best(struct tournament *tournament, tournament_renew *r
         prefetch_stale(tournament, now);
         catch_up(tournament, renew, context, now);
     }
-    prefetch_matches(tournament, final(tournament)->seat);
+    prefetch_matches(tournament, final(tournament)->leaf);
     *rank = rank_at(final(tournament), now);
-    return tournament->players[final(tournament)->seat];
+    return tournament->queues[final(tournament)->leaf];
 }
 
 struct queue *tournament_oldest(const struct tournament *tournament, double deadline)
@@ -299,5 +299,5 @@ struct queue *tournament_oldest(const struct tournament *tournament, double dead
         while (tournament->levels[level - 1][place].since != since)
             place++;
     }
-    return tournament->players[place];
+    return tournament->queues[place];
 }

@@ -17,14 +17,14 @@ enum {
 struct queue;
 
 /* Gives a player's next line when the span of the last has run out. */
-typedef struct line tournament_renew(const void *context, const struct queue *player, double now);
+typedef struct line tournament_renew(const void *context, const struct queue *queue, double now);
 
 /* Zeroed, it is empty. */
 struct tournament {
     struct standing *levels[TOURNAMENT_LEVELS]; /* level 0 holds the seats */
-    struct queue **players;                     /* by seat; NULL for a vacant one */
+    struct queue **queues;                      /* by seat; NULL for a vacant one */
     unsigned height;                            /* the level of the final */
-    uint32_t seats;                             /* in use or vacant */
+    uint32_t leaves;                            /* in use or vacant */
     uint32_t capacity;
     uint32_t vacancies;
     uint32_t first_vacancy;
@@ -33,20 +33,20 @@ struct tournament {
 void tournament_free(struct tournament *tournament);
 
 /* Seats a player, who does not compete yet. Returns false when out of memory. */
-bool tournament_join(struct tournament *tournament, struct queue *player, uint32_t *seat);
+bool tournament_join(struct tournament *tournament, struct queue *queue, uint32_t *leaf);
 
 /* Gives up a seat whose player does not compete. */
-void tournament_leave(struct tournament *tournament, uint32_t seat);
+void tournament_leave(struct tournament *tournament, uint32_t leaf);
 
 /* Lets a player compete, or changes its rank or the time since which it waits. */
-void tournament_enter(struct tournament *tournament, uint32_t seat, struct line rank, double since,
+void tournament_enter(struct tournament *tournament, uint32_t leaf, struct line rank, double since,
                       double now);
 
 /* Has the CPU load what tournament_enter() will most likely need. */
-void tournament_prefetch(const struct tournament *tournament, uint32_t seat);
+void tournament_prefetch(const struct tournament *tournament, uint32_t leaf);
 
 /* Stops a player from competing. It keeps its seat. */
-void tournament_withdraw(struct tournament *tournament, uint32_t seat, double now);
+void tournament_withdraw(struct tournament *tournament, uint32_t leaf, double now);
 
 bool tournament_is_empty(const struct tournament *tournament);
 

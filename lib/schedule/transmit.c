@@ -87,7 +87,7 @@ static bool send_burst(struct scheduler *scheduler, struct channel *channel, str
     return true;
 }
 
-void spend_on_holders(struct scheduler *scheduler, struct channel *channel)
+void transmit_holders(struct scheduler *scheduler, struct channel *channel)
 {
     while (channel->credit > 0 && (channel->holder || assign_next(scheduler, channel))) {
         channel->stalled = false;
@@ -129,7 +129,7 @@ static struct queue *page_to_spread(const struct scheduler *scheduler, const str
     return best;
 }
 
-bool spend_on_spreading(struct scheduler *scheduler, struct channel *channel)
+bool transmit_spreading(struct scheduler *scheduler, struct channel *channel)
 {
     while (channel->credit > 0 && !channel->holder) {
         struct queue *queue = page_to_spread(scheduler, channel);
@@ -138,7 +138,7 @@ bool spend_on_spreading(struct scheduler *scheduler, struct channel *channel)
         if (!send_burst(scheduler, channel, queue))
             break;
         /* That may have ended the page's turn on its own channel. */
-        spend_on_holders(scheduler, channel);
+        transmit_holders(scheduler, channel);
     }
     return true;
 }

@@ -28,8 +28,8 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     struct zones *zones = calloc(1, sizeof *zones);
     if (!zones)
         return NULL;
-    zones->zone[ZONES_DEPOT].scheduler = scheduler_new(settings, hooks, NULL);
-    if (!zones->zone[ZONES_DEPOT].scheduler) {
+    zones->zone[ZONES_UNASSIGNED].scheduler = scheduler_new(settings, hooks, NULL);
+    if (!zones->zone[ZONES_UNASSIGNED].scheduler) {
         free(zones);
         return NULL;
     }
@@ -38,7 +38,7 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     zones->busy_since = INFINITY;
     for (unsigned i = 0; i < SCHEDULER_MAX_CHANNELS; i++)
         zones->limits[i] = INFINITY;
-    memset(zones->owners, ZONES_DEPOT, sizeof zones->owners);
+    memset(zones->owners, ZONES_UNASSIGNED, sizeof zones->owners);
     return zones;
 }
 
@@ -58,7 +58,7 @@ void zones_free(struct zones *zones)
 {
     if (!zones)
         return;
-    for (unsigned zone = 0; zone <= ZONES_DEPOT; zone++)
+    for (unsigned zone = 0; zone <= ZONES_UNASSIGNED; zone++)
         scheduler_free(zones->zone[zone].scheduler);
     free(zones);
 }
@@ -91,30 +91,30 @@ static void change_zone(struct zones *zones, unsigned number, double now)
 void zones_change(struct zones *zones, const struct scheduler_settings *settings,
                   enum zone_policy policy, double now)
 {
-    struct scheduler *depot = zones->zone[ZONES_DEPOT].scheduler;
+    struct scheduler *unassigned = zones->zone[ZONES_UNASSIGNED].scheduler;
     uint8_t by_channel[SCHEDULER_MAX_CHANNELS];
-    memset(by_channel, ZONES_DEPOT, sizeof by_channel);
-    for (unsigned lane = 0; lane < depot->channel_count; lane++)
-        by_channel[depot->channels[lane].number] = zones->owners[lane];
+    memset(by_channel, ZONES_UNASSIGNED, sizeof by_channel);
+    for (unsigned lane = 0; lane < unassigned->channel_count; lane++)
+        by_channel[unassigned->channels[lane].number] = zones->owners[lane];
 
     /* New rates can put the channels in other lanes. */
     adopt_settings(zones, settings, policy);
-    scheduler_change(depot, settings, now);
-    for (unsigned lane = 0; lane < depot->channel_count; lane++)
-        zones->owners[lane] = by_channel[depot->channels[lane].number];
+    scheduler_change(unassigned, settings, now);
+    for (unsigned lane = 0; lane < unassigned->channel_count; lane++)
+        zones->owners[lane] = by_channel[unassigned->channels[lane].number];
     for (uint64_t rest = zones->present; rest;)
         change_zone(zones, bitset_pop(&rest), now);
 }
 
 bool zones_add(struct zones *zones, unsigned zone)
 {
-    struct scheduler *depot = zones->zone[ZONES_DEPOT].scheduler;
+    struct scheduler *unassigned = zones->zone[ZONES_UNASSIGNED].scheduler;
     struct scheduler *scheduler =
-        scheduler_new(&zones->settings, &depot->hooks, depot->ranking.table);
+        scheduler_new(&zones->settings, &unassigned->hooks, unassigned->ranking.table);
     if (!scheduler)
         return false;
     scheduler->zone = zone;
-    scheduler->shared_spell = &zones->busy_since;
+    scheduler->shared_period = &zones->busy_since;
     zones->zone[zone] = (struct zone){.scheduler = scheduler, .last_given = -INFINITY};
     zones->present |= bitset_one(zone);
     mark_away(zones, zone);
@@ -159,7 +159,7 @@ void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, doub
     for (uint64_t lost = state->linked & ~linked; lost;) {
         unsigned lane = bitset_pop(&lost);
         if (zones->owners[lane] == zone)
-            zones_move(zones, lane, ZONES_DEPOT);
+            zones_move(zones, lane, ZONES_UNASSIGNED);
         /* A link fails before anyone says so, and may have lost the announcement. */
         state->scheduler->channels[lane].announced = NULL;
     }

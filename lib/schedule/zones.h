@@ -41,7 +41,7 @@ void zones_free(struct zones *zones);
 
 /*
  * Nobody who waits is lost. A queue's rank follows a new policy from its next
- * scheduler_set_terms(). Links and overdrafts stay with their channel's number.
+ * scheduler_set_params(). Links and overdrafts stay with their channel's number.
  */
 void zones_change(struct zones *zones, const struct scheduler_settings *settings,
                   enum zone_policy policy, double now);
@@ -83,9 +83,9 @@ void zones_begin_slot(struct zones *zones, double now);
  * that first, from the time that it stood idle too. Credit that finds no use is not saved up. Waits
  * end at `now`.
  */
-void zones_spend(struct zones *zones, double slots, double now);
+void zones_transmit(struct zones *zones, double slots, double now);
 
-/* From now on, zones_spend() drops whatever credit a channel would have beyond `bytes`. */
+/* From now on, zones_transmit() drops whatever credit a channel would have beyond `bytes`. */
 void zones_limit(struct zones *zones, unsigned channel, double bytes);
 
 /* Whether some zone has both work and a link. Ask again after a link has come up. */

@@ -148,12 +148,12 @@ static void assign_by_index(struct round *round)
 /* A page that changes channels costs an announcement, so zones keep theirs among equal rates. */
 static void keep_lanes(struct round *round)
 {
-    const struct scheduler *depot = round->zones->zone[ZONES_DEPOT].scheduler;
+    const struct scheduler *unassigned = round->zones->zone[ZONES_UNASSIGNED].scheduler;
     uint64_t alike = 0;
-    for (unsigned lane = 0; lane < depot->channel_count; lane++) {
+    for (unsigned lane = 0; lane < unassigned->channel_count; lane++) {
         alike |= bitset_one(lane);
-        if (lane + 1 == depot->channel_count ||
-            depot->channels[lane + 1].slot_bytes != depot->channels[lane].slot_bytes) {
+        if (lane + 1 == unassigned->channel_count ||
+            unassigned->channels[lane + 1].slot_bytes != unassigned->channels[lane].slot_bytes) {
             matching_settle(&round->matching, alike, round->held);
             alike = 0;
         }

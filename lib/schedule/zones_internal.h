@@ -1,6 +1,6 @@
 /*
  * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
- * slot) and zones_spend.c (the rest of it).
+ * slot) and zones_transmit.c (the rest of it).
  *
  * Every zone's scheduler lists all the channels, in the same order. A place in that order is a
  * lane. Each lane has one owner, in whose list its credit lies; in all the others it is away.
@@ -13,7 +13,7 @@
 
 /* A zone without requests. It owns the index table, and the lanes that no other zone does. */
 enum {
-    ZONES_DEPOT = ZONES_MAX
+    ZONES_UNASSIGNED = ZONES_MAX
 };
 
 struct zone {
@@ -30,7 +30,7 @@ struct zones {
     enum zone_policy policy;
     double slot_bytes; /* of all channels together */
     double paid_until; /* the time up to which the channels have had their credit */
-    bool resting;      /* the last zones_spend() left no work, so the caller may sleep */
+    bool resting;      /* the last zones_transmit() left no work, so the caller may sleep */
     double reserve;    /* bytes of airtime that overdue zones are owed */
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;

@@ -40,7 +40,7 @@ void zones_begin_slot(struct zones *zones, double now)
 
     uint64_t owners = 0;
     for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        if (zones->owners[lane] == ZONES_DEPOT)
+        if (zones->owners[lane] == ZONES_UNASSIGNED)
             continue;
         end_interruption(zones_owner(zones, lane), zones_channel(zones, lane));
         owners |= bitset_one(zones->owners[lane]);
@@ -71,7 +71,7 @@ static bool pass_on(struct zones *zones, unsigned lane)
         if (!wanting)
             return false;
         zones_move(zones, lane, zones_neediest(zones, wanting));
-        spend_on_holders(zones_owner(zones, lane), zones_channel(zones, lane));
+        transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
     }
     return true;
 }
@@ -80,15 +80,15 @@ static bool pass_on(struct zones *zones, unsigned lane)
 static bool help_zone(struct zones *zones, unsigned lane, unsigned zone)
 {
     zones_move(zones, lane, zone);
-    spend_on_holders(zones_owner(zones, lane), zones_channel(zones, lane));
-    return spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane));
+    transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
+    return transmit_spreading(zones_owner(zones, lane), zones_channel(zones, lane));
 }
 
 /* A lane without a page of its own helps in its zone, or else in any other that it reaches. */
 static void spread(struct zones *zones, unsigned lane)
 {
     unsigned tried = zones->owners[lane];
-    if (spend_on_spreading(zones_owner(zones, lane), zones_channel(zones, lane)) ||
+    if (transmit_spreading(zones_owner(zones, lane), zones_channel(zones, lane)) ||
         pass_on(zones, lane))
         return;
     for (uint64_t rest = zones->present; rest;) {
@@ -108,7 +108,7 @@ void zones_limit(struct zones *zones, unsigned channel, double bytes)
     zones->limits[channel] = bytes;
 }
 
-void zones_spend(struct zones *zones, double slots, double now)
+void zones_transmit(struct zones *zones, double slots, double now)
 {
     wake(zones, now);
     zones->paid_until = fmax(zones->paid_until, now + slots);
@@ -117,7 +117,7 @@ void zones_spend(struct zones *zones, double slots, double now)
         struct channel *channel = zones_channel(zones, lane);
         channel->credit =
             fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
-        spend_on_holders(zones_owner(zones, lane), channel);
+        transmit_holders(zones_owner(zones, lane), channel);
         /* A lane that was given for a zone's backlog first spreads the pages there. */
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
             !scheduler_has_work(zones_owner(zones, lane)))

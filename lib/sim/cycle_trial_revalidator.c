@@ -7,7 +7,7 @@
 
 enum {
     REQUESTS_A_TURN = 4,
-    TURNS_A_PAGE = 2 * REVALIDATOR_PATIENCE, /* in each half of the run */
+    TURNS_A_PAGE = 2 * REVALIDATOR_TIMEOUT, /* in each half of the run */
     EXTRA_TURNS = 20000,
 };
 

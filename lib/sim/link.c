@@ -50,17 +50,18 @@ uint64_t link_packet_size(const struct link *link)
     return link->config ? config_symbol_size(link->config) : (uint64_t)link->settings.slot_bytes[0];
 }
 
-bool link_terms(const struct link *link, const char *name, uint64_t size, struct queue_terms *terms)
+bool link_params(const struct link *link, const char *name, uint64_t size,
+                 struct queue_params *params)
 {
     if (size > LAYOUT_SIZE_MAX)
         return false;
     if (link->config) {
         size_t fdt_size = fdt_typical_size(name, size, link->config->signing.key != NULL);
-        *terms = config_queue_terms(link->config, name, size, fdt_size);
+        *params = config_queue_params(link->config, name, size, fdt_size);
         return true;
     }
     uint64_t slots = MAX(howmany(size, link_packet_size(link)), 1);
-    *terms = (struct queue_terms){
+    *params = (struct queue_params){
         .packets = (uint32_t)slots, .packet_bytes = link->settings.slot_bytes[0], .weight = 1};
     return slots <= UINT32_MAX;
 }
@@ -70,7 +71,7 @@ static struct burst_result send_packets(const struct config *config, uint64_t si
 {
     struct layout layout = layout_of(size, config_symbol_size(config));
     struct pass pass = pass_of(&layout, config_repair(config));
-    size_t carrier = config_carrier_bytes(config);
+    size_t carrier = config_ip_udp_header_bytes(config);
     size_t fdt_size = (size_t)announce_bytes - carrier - PACKET_FDT_HEADER;
     struct burst_result sent = {.bytes = burst->announce ? announce_bytes : 0};
 
@@ -87,9 +88,9 @@ static struct burst_result send_packets(const struct config *config, uint64_t si
 }
 
 struct burst_result link_send(const struct link *link, uint64_t size,
-                              const struct queue_terms *terms, const struct burst *burst)
+                              const struct queue_params *params, const struct burst *burst)
 {
     if (link->config)
-        return send_packets(link->config, size, terms->announce_bytes, burst);
-    return (struct burst_result){1, terms->packet_bytes};
+        return send_packets(link->config, size, params->announce_bytes, burst);
+    return (struct burst_result){1, params->packet_bytes};
 }

@@ -27,9 +27,9 @@ double link_rate(const struct link *link);
 uint64_t link_packet_size(const struct link *link);
 
 /* Returns false if the page is too large. */
-bool link_terms(const struct link *link, const char *name, uint64_t size,
-                struct queue_terms *terms);
+bool link_params(const struct link *link, const char *name, uint64_t size,
+                 struct queue_params *params);
 
 /* What the daemon would send of a burst, for a page of this size and these terms. */
 struct burst_result link_send(const struct link *link, uint64_t size,
-                              const struct queue_terms *terms, const struct burst *burst);
+                              const struct queue_params *params, const struct burst *burst);

@@ -25,7 +25,7 @@ struct ticket {
 
 struct page {
     struct queue queue; /* first, so that a burst's queue is its page */
-    struct queue_terms terms;
+    struct queue_params params;
     uint64_t size;
     uint32_t first_ticket;
     uint32_t last_ticket;
@@ -53,7 +53,7 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
     struct run *run = context;
     const struct link *link = &run->settings->link;
     struct page *page = (struct page *)burst->queue;
-    struct burst_result result = link_send(link, page->size, &page->terms, burst);
+    struct burst_result result = link_send(link, page->size, &page->params, burst);
     uint64_t sent = queue_sent(&page->queue) + result.packets;
 
     run->sent_bytes += result.bytes;
@@ -61,7 +61,7 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
         uint32_t number = page->first_ticket;
         struct ticket *ticket = &run->tickets[number];
         histogram_add(&run->waits, run->now + link->wait_after - ticket->arrival, ticket->count,
-                      page->terms.weight);
+                      page->params.weight);
         page->first_ticket = ticket->next;
         ticket->next = run->spare_ticket;
         run->spare_ticket = number;
@@ -111,8 +111,8 @@ static bool admit(struct run *run, struct arrival arrival, struct error *error)
     page->last_ticket = number;
 
     run->requests += arrival.count;
-    run->unicast_bytes += arrival.count * (page->terms.announce_bytes +
-                                           page->terms.packets * page->terms.packet_bytes);
+    run->unicast_bytes += arrival.count * (page->params.announce_bytes +
+                                           page->params.packets * page->params.packet_bytes);
     return true;
 }
 
@@ -126,16 +126,16 @@ static bool set_up_pages(struct run *run, struct error *error)
         struct traffic_page source = traffic_page(&run->traffic, number, buffer);
         struct page *page = &run->pages[number];
         page->size = source.sized ? source.bytes : link_packet_size(link);
-        if (!link_terms(link, source.name, page->size, &page->terms))
+        if (!link_params(link, source.name, page->size, &page->params))
             return error_set(error, "page %s is too large for this link", source.name);
         if (source.weight > 0)
-            page->terms.weight = source.weight;
+            page->params.weight = source.weight;
         if (run->settings->known_rates)
-            page->terms.known_rate = source.rate;
+            page->params.known_rate = source.rate;
         queue_init(&page->queue);
-        scheduler_set_terms(run->scheduler, &page->queue, &page->terms, 0);
-        least_bytes += fmin(source.rate * run->traffic.slots, 1) * page->terms.packets *
-                       page->terms.packet_bytes;
+        scheduler_set_params(run->scheduler, &page->queue, &page->params, 0);
+        least_bytes += fmin(source.rate * run->traffic.slots, 1) * page->params.packets *
+                       page->params.packet_bytes;
     }
 
     double least_slots = 8 * least_bytes / link_rate(link) / link->slot;
@@ -178,7 +178,7 @@ static bool play(struct run *run, struct error *error)
         }
         if (asleep || tick % ticks == 0)
             zones_begin_slot(run->zones, run->now);
-        zones_spend(run->zones, 1.0 / ticks, run->now);
+        zones_transmit(run->zones, 1.0 / ticks, run->now);
         step(run);
     }
 }

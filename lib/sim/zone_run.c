@@ -116,7 +116,7 @@ static bool play(struct world *world, struct error *error)
         draw_links(world, 1 / run->spell);
         set_links(world, slot);
         zones_begin_slot(world->zones, now);
-        zones_spend(world->zones, 1, now);
+        zones_transmit(world->zones, 1, now);
     }
     return true;
 }
@@ -125,7 +125,7 @@ static void set_up_pages(struct world *world)
 {
     const struct zone_run *run = world->run;
     for (uint32_t page = 0; page < run->pages; page++) {
-        struct queue_terms terms = {
+        struct queue_params params = {
             .packets = (uint32_t)pow(run->page_slots + 1, prng_uniform(&world->prng)),
             .packet_bytes = SLOT_BYTES,
             .weight = 1,
@@ -133,7 +133,7 @@ static void set_up_pages(struct world *world)
         for (unsigned zone = 0; zone < run->zones; zone++) {
             struct queue *queue = &world->queues[(size_t)zone * run->pages + page];
             queue_init(queue);
-            scheduler_set_terms(zones_scheduler(world->zones, zone), queue, &terms, 0);
+            scheduler_set_params(zones_scheduler(world->zones, zone), queue, &params, 0);
         }
     }
 }

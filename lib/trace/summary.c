@@ -49,11 +49,12 @@ static void say_totals(const struct trace_reader *reader)
         files += !reader->sources[i].original;
     char span[128];
     describe_span(reader, span, sizeof span);
-    log_say(LOG_INFO,
-            "read %zu file%s: %" PRIu64 " request%s, %" PRIu32 " page%s, %.0f bytes of pages (%s), "
-            "time span %s",
-            files, plural(files), requests, plural(requests), trace->page_count,
-            plural(trace->page_count), bytes, units_size(bytes).text, span);
+    log_message(LOG_INFO,
+                "read %zu file%s: %" PRIu64 " request%s, %" PRIu32
+                " page%s, %.0f bytes of pages (%s), "
+                "time span %s",
+                files, plural(files), requests, plural(requests), trace->page_count,
+                plural(trace->page_count), bytes, units_size(bytes).text, span);
 }
 
 /* A column that could have been read is listed first, as it is the likelier to matter. */
@@ -120,9 +121,10 @@ void trace_report_summary(const struct trace_reader *reader)
 
     say_totals(reader);
     if (reader->columns.count > 0)
-        log_say(LOG_INFO, "columns read: %s", read);
-    log_say(LOG_INFO, "columns ignored: %s", ignored);
-    log_say(LOG_INFO, "rows skipped: %s", skipped);
+        log_message(LOG_INFO, "columns read: %s", read);
+    log_message(LOG_INFO, "columns ignored: %s", ignored);
+    log_message(LOG_INFO, "rows skipped: %s", skipped);
     if (reader->guessed_unit != TRACE_TIME_SECONDS)
-        log_say(LOG_INFO, "times are read as %sseconds since 1970", units[reader->guessed_unit]);
+        log_message(LOG_INFO, "times are read as %sseconds since 1970",
+                    units[reader->guessed_unit]);
 }

@@ -10,19 +10,20 @@ static void warn_of_file(const struct trace_source *source)
 {
     const struct trace_file *file = &source->file;
     if (source->original)
-        log_say(LOG_WARNING, "%s is the same as %s, and is not read twice", file->path,
-                source->original->file.path);
+        log_message(LOG_WARNING, "%s is the same as %s, and is not read twice", file->path,
+                    source->original->file.path);
     else if (file->is_cut)
-        log_say(LOG_WARNING, "%s: the gzip data is cut short, and was read as far as it goes",
-                file->path);
+        log_message(LOG_WARNING, "%s: the gzip data is cut short, and was read as far as it goes",
+                    file->path);
     else if (source->arrivals == 0)
-        log_say(LOG_WARNING, "%s has no request that counts", file->path);
+        log_message(LOG_WARNING, "%s has no request that counts", file->path);
     if (!trace_time_is_dated(source->first) && source->last >= 1e9)
-        log_say(LOG_WARNING, "%s: times run from %.0f to %.0f seconds; is the earliest a cut line?",
-                file->path, source->first, source->last);
+        log_message(LOG_WARNING,
+                    "%s: times run from %.0f to %.0f seconds; is the earliest a cut line?",
+                    file->path, source->first, source->last);
     if (file->has_zeros)
-        log_say(LOG_WARNING, "%s: zero bytes were skipped, and lines may be lost there",
-                file->path);
+        log_message(LOG_WARNING, "%s: zero bytes were skipped, and lines may be lost there",
+                    file->path);
 }
 
 /* Rotated logs overlap by a little, where slow answers were logged late. */
@@ -40,10 +41,10 @@ static void warn_of_overlap(const struct trace_reader *reader)
         for (const struct trace_source *b = a + 1; b < end; b++) {
             if (!overlap(a, b))
                 continue;
-            log_say(LOG_WARNING,
-                    "%s and %s overlap in time, so their requests add up; that is wrong if one "
-                    "repeats the other, or each counts time from its own start",
-                    a->file.path, b->file.path);
+            log_message(LOG_WARNING,
+                        "%s and %s overlap in time, so their requests add up; that is wrong if one "
+                        "repeats the other, or each counts time from its own start",
+                        a->file.path, b->file.path);
             return;
         }
     }
@@ -52,13 +53,16 @@ static void warn_of_overlap(const struct trace_reader *reader)
 static void warn_of_times(const struct trace_reader *reader)
 {
     if (reader->clock_goes_back)
-        log_say(LOG_WARNING, "the times of day are out of order, and all are taken to be of one "
-                             "day; if they are not, add a date column");
+        log_message(LOG_WARNING,
+                    "the times of day are out of order, and all are taken to be of one "
+                    "day; if they are not, add a date column");
     if (reader->dates_differ)
-        log_say(LOG_WARNING, "the date column is ignored, as the times are seconds; if they start "
-                             "again each day, write them as 12:30:05");
+        log_message(LOG_WARNING,
+                    "the date column is ignored, as the times are seconds; if they start "
+                    "again each day, write them as 12:30:05");
     if (reader->has_zones && reader->lacks_zones)
-        log_say(LOG_WARNING, "some times have a zone, and those without one are taken to be UTC");
+        log_message(LOG_WARNING,
+                    "some times have a zone, and those without one are taken to be UTC");
 }
 
 /* Pages that a doubt applies to. */
@@ -81,10 +85,10 @@ static void suspect(struct suspects *suspects, const struct trace_page *page, bo
 static void warn_of_suspects(const struct suspects *suspects, const char *doubt)
 {
     if (suspects->busiest)
-        log_say(LOG_WARNING, "%" PRIu32 " page%s (%s\"%.100s\") with %" PRIu64 " request%s: %s",
-                suspects->pages, suspects->pages == 1 ? "" : "s",
-                suspects->pages == 1 ? "" : "such as ", suspects->busiest->name, suspects->requests,
-                suspects->requests == 1 ? "" : "s", doubt);
+        log_message(LOG_WARNING, "%" PRIu32 " page%s (%s\"%.100s\") with %" PRIu64 " request%s: %s",
+                    suspects->pages, suspects->pages == 1 ? "" : "s",
+                    suspects->pages == 1 ? "" : "such as ", suspects->busiest->name,
+                    suspects->requests, suspects->requests == 1 ? "" : "s", doubt);
 }
 
 static void warn_of_pages(const struct trace_builder *builder)
@@ -132,24 +136,26 @@ void trace_report_doubts(const struct trace_reader *reader)
     for (size_t i = 0; i < reader->source_count; i++)
         warn_of_file(&reader->sources[i]);
     if (unreadable > 0)
-        log_say(LOG_WARNING, "skipped %" PRIu64 " unreadable line%s: %s", unreadable,
-                unreadable == 1 ? "" : "s, first", reader->first_fault.text);
+        log_message(LOG_WARNING, "skipped %" PRIu64 " unreadable line%s: %s", unreadable,
+                    unreadable == 1 ? "" : "s, first", reader->first_fault.text);
     warn_of_overlap(reader);
     warn_of_times(reader);
     if (reader->by_host)
-        log_say(LOG_WARNING,
-                "the trace has several virtual hosts, such as %s and %s; each is taken as a site "
-                "of its own, and is the first folder of its pages",
-                reader->hosts[0], reader->hosts[1]);
+        log_message(
+            LOG_WARNING,
+            "the trace has several virtual hosts, such as %s and %s; each is taken as a site "
+            "of its own, and is the first folder of its pages",
+            reader->hosts[0], reader->hosts[1]);
     if (reader->url_requests > 0 && reader->path_requests > 0)
-        log_say(LOG_WARNING,
-                "%" PRIu64 " rows have a whole URL, with a host, and %" PRIu64 " only a path; a "
-                "page that is asked for in both ways counts as two",
-                reader->url_requests, reader->path_requests);
+        log_message(LOG_WARNING,
+                    "%" PRIu64 " rows have a whole URL, with a host, and %" PRIu64
+                    " only a path; a "
+                    "page that is asked for in both ways counts as two",
+                    reader->url_requests, reader->path_requests);
     if (reader->part_requests > 0)
-        log_say(LOG_WARNING,
-                "%" PRIu64 " request%s got only part of a page (status 206, or aborted); each "
-                "counts as one for the whole page",
-                reader->part_requests, reader->part_requests == 1 ? "" : "s");
+        log_message(LOG_WARNING,
+                    "%" PRIu64 " request%s got only part of a page (status 206, or aborted); each "
+                    "counts as one for the whole page",
+                    reader->part_requests, reader->part_requests == 1 ? "" : "s");
     warn_of_pages(&reader->builder);
 }

@@ -74,7 +74,7 @@ struct stripe layout_stripe(const struct layout *layout, uint32_t number)
         .first = partition_start(&layout->stripes, number),
         .symbols = partition_size(&layout->stripes, number),
     };
-    stripe.lanes = howmany(stripe.symbols, LAYOUT_BLOCK_SYMBOLS);
+    stripe.fec_blocks = howmany(stripe.symbols, LAYOUT_BLOCK_SYMBOLS);
     stripe.offset = (uint64_t)stripe.first * layout->symbol_size;
     stripe.size =
         (size_t)MIN((uint64_t)stripe.symbols * layout->symbol_size, layout->size - stripe.offset);
@@ -87,7 +87,7 @@ struct stripe layout_stripe_holding(const struct layout *layout, uint32_t symbol
     return layout_stripe(layout, partition_find(&layout->stripes, symbol, &place));
 }
 
-uint32_t stripe_lane_symbols(const struct stripe *stripe, uint32_t lane)
+uint32_t stripe_fec_block_symbols(const struct stripe *stripe, uint32_t fec_block)
 {
-    return howmany(stripe->symbols - lane, stripe->lanes);
+    return howmany(stripe->symbols - fec_block, stripe->fec_blocks);
 }

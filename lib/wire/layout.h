@@ -15,11 +15,11 @@
 #define LAYOUT_SIZE_MAX (UINT64_C(64) << 30)
 
 enum {
-    LAYOUT_LANES = 4,           /* repair blocks in a full stripe */
+    LAYOUT_FEC_BLOCKS = 4,      /* repair blocks in a full stripe */
     LAYOUT_BLOCK_SYMBOLS = 160, /* at most, in a repair block */
     LAYOUT_BLOCK_PARITY = 96,   /* the different parity symbols that a block has */
     LAYOUT_BLOCK_HOLES = 64,    /* with more, parity would run out, and source symbols are sent */
-    LAYOUT_STRIPE_SYMBOLS = LAYOUT_LANES * LAYOUT_BLOCK_SYMBOLS,
+    LAYOUT_STRIPE_SYMBOLS = LAYOUT_FEC_BLOCKS * LAYOUT_BLOCK_SYMBOLS,
 };
 
 /* Nearly equal parts, the larger ones first (RFC 5052, section 9.1). */
@@ -41,7 +41,7 @@ struct stripe {
     uint32_t number;
     uint32_t first; /* symbol */
     uint32_t symbols;
-    uint32_t lanes; /* symbol first + i belongs to lane i % lanes */
+    uint32_t fec_blocks; /* symbol first + i belongs to lane i % lanes */
     uint64_t offset;
     size_t size;
 };
@@ -63,8 +63,8 @@ bool layout_find_symbol(const struct layout *layout, uint32_t block, uint32_t in
 struct stripe layout_stripe(const struct layout *layout, uint32_t number);
 struct stripe layout_stripe_holding(const struct layout *layout, uint32_t symbol);
 
-/* The symbols in one repair block. On the wire, its number is stripe × LAYOUT_LANES + lane. */
-uint32_t stripe_lane_symbols(const struct stripe *stripe, uint32_t lane);
+/* The symbols in one repair block. On the wire, its number is stripe × LAYOUT_FEC_BLOCKS + lane. */
+uint32_t stripe_fec_block_symbols(const struct stripe *stripe, uint32_t fec_block);
 
 /* The part that holds `item`, and the item's place in it. */
 uint32_t partition_find(const struct partition *partition, uint32_t item, uint32_t *place);

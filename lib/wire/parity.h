@@ -14,5 +14,5 @@ struct parity_maker {
  * followed by zeros up to a multiple of layout_parity_size().
  */
 void parity_make(struct parity_maker *maker, const struct layout *layout,
-                 const struct stripe *stripe, const uint8_t *bytes, uint32_t lane, uint32_t index,
-                 uint8_t *out);
+                 const struct stripe *stripe, const uint8_t *bytes, uint32_t fec_block,
+                 uint32_t index, uint8_t *out);

@@ -8,7 +8,7 @@ static uint32_t parity_per_stripe(const struct layout *layout, unsigned repair)
     if (repair == 0 || layout->size == 0)
         return 0;
     struct stripe largest = layout_stripe(layout, 0);
-    return largest.lanes * ((stripe_lane_symbols(&largest, 0) * repair + 1500) / 1000);
+    return largest.fec_blocks * ((stripe_fec_block_symbols(&largest, 0) * repair + 1500) / 1000);
 }
 
 struct pass pass_of(const struct layout *layout, unsigned repair)

@@ -11,14 +11,14 @@ enum {
 
 struct repair_list_stripe {
     uint32_t number;
-    uint8_t parity[LAYOUT_LANES];
+    uint8_t parity[LAYOUT_FEC_BLOCKS];
     uint64_t sources[WORDS]; /* a bit for each symbol of the stripe */
 };
 
 /* What one request lacks of one stripe. */
 struct holes {
     struct stripe stripe;
-    uint32_t in_lane[LAYOUT_LANES];
+    uint32_t in_fec_block[LAYOUT_FEC_BLOCKS];
     uint16_t places[LAYOUT_STRIPE_SYMBOLS];
     uint32_t count;
 };
@@ -43,7 +43,7 @@ uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end)
 static uint32_t owed(const struct repair_list_stripe *debt)
 {
     uint32_t packets = 0;
-    for (size_t i = 0; i < LAYOUT_LANES; i++)
+    for (size_t i = 0; i < LAYOUT_FEC_BLOCKS; i++)
         packets += debt->parity[i];
     for (size_t i = 0; i < WORDS; i++)
         packets += (uint32_t)__builtin_popcountll(debt->sources[i]);
@@ -76,11 +76,12 @@ static bool add_holes(struct repair_list *backlog, const struct holes *holes)
     backlog->packets -= owed(debt);
     for (uint32_t i = 0; i < holes->count; i++) {
         uint32_t place = holes->places[i];
-        uint32_t lane = place % holes->stripe.lanes;
-        if (holes->in_lane[lane] > LAYOUT_BLOCK_HOLES)
+        uint32_t fec_block = place % holes->stripe.fec_blocks;
+        if (holes->in_fec_block[fec_block] > LAYOUT_BLOCK_HOLES)
             debt->sources[place / 64] |= UINT64_C(1) << place % 64;
         else
-            debt->parity[lane] = (uint8_t)MAX(debt->parity[lane], holes->in_lane[lane]);
+            debt->parity[fec_block] =
+                (uint8_t)MAX(debt->parity[fec_block], holes->in_fec_block[fec_block]);
     }
     backlog->packets += owed(debt);
     return true;
@@ -99,7 +100,7 @@ void repair_list_add(struct repair_list *backlog, const struct layout *layout, s
                 holes = (struct holes){.stripe = layout_stripe_holding(layout, symbol)};
             }
             uint32_t place = symbol - holes.stripe.first;
-            holes.in_lane[place % holes.stripe.lanes]++;
+            holes.in_fec_block[place % holes.stripe.fec_blocks]++;
             holes.places[holes.count++] = (uint16_t)place;
         }
     }
@@ -118,11 +119,11 @@ struct repair_list_item repair_list_peek(const struct repair_list *backlog,
                                          layout_stripe(layout, debt->number).first + place};
     }
     /* Always the largest debt, which interleaves the lanes. */
-    uint32_t lane = 0;
-    for (uint32_t i = 1; i < LAYOUT_LANES; i++)
-        if (debt->parity[i] > debt->parity[lane])
-            lane = i;
-    return (struct repair_list_item){PACKET_PARITY, debt->number, lane};
+    uint32_t fec_block = 0;
+    for (uint32_t i = 1; i < LAYOUT_FEC_BLOCKS; i++)
+        if (debt->parity[i] > debt->parity[fec_block])
+            fec_block = i;
+    return (struct repair_list_item){PACKET_PARITY, debt->number, fec_block};
 }
 
 void repair_list_pop(struct repair_list *backlog, const struct layout *layout)

@@ -57,7 +57,7 @@ static int time_slots(struct zones *zones, struct queue *queues, struct generato
             scheduler_request(scheduler, &queues[generator_next(workload).page], 1, now, now);
         double start = microseconds();
         zones_begin_slot(zones, now);
-        zones_spend(zones, 1, now);
+        zones_transmit(zones, 1, now);
         costs[slot] = microseconds() - start;
         if (served_count != CHANNELS)
             return fprintf(stderr, "pick: a slot served %zu pages\n", served_count) != 0;
@@ -84,11 +84,11 @@ int main(int argc, char **argv)
     if (!zones || !workload || !queues)
         abort();
     struct scheduler *scheduler = zones_scheduler(zones, 0);
-    const struct queue_terms terms = {.packets = 1, .packet_bytes = PACKET, .weight = 1};
+    const struct queue_params params = {.packets = 1, .packet_bytes = PACKET, .weight = 1};
     double now = 0;
     for (uint32_t i = 0; i < pages; i++) {
         now += 1.0 / REQUESTS_PER_SLOT;
-        scheduler_set_terms(scheduler, &queues[i], &terms, now);
+        scheduler_set_params(scheduler, &queues[i], &params, now);
         scheduler_request(scheduler, &queues[i], 1, now, now);
     }
     int code = time_slots(zones, queues, workload, now);

@@ -77,8 +77,8 @@ static void fill(struct scheduler *scheduler, unsigned zone)
     for (unsigned page = 0; page < PAGES; page++) {
         struct queue *queue = &queues[zone][page];
         queue_init(queue);
-        scheduler_set_terms(scheduler, queue, &(struct queue_terms){1 + page % 4, PACKET, 0, 1, 0},
-                            0);
+        scheduler_set_params(scheduler, queue,
+                             &(struct queue_params){1 + page % 4, PACKET, 0, 1, 0}, 0);
         must(scheduler_request(scheduler, queue, 1, 0, 0));
     }
 }
@@ -102,7 +102,7 @@ static double time_slots(unsigned count, enum zone_policy policy, double connect
     for (unsigned slot = 1; slot <= SLOTS; slot++) {
         double start = cpu_microseconds();
         zones_begin_slot(zones, slot);
-        zones_spend(zones, 1, slot);
+        zones_transmit(zones, 1, slot);
         total += cpu_microseconds() - start;
         while (answered_count > 0) {
             const struct served *served = &answered[--answered_count];

@@ -22,7 +22,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct error error = {.text = ""};
     struct config *config = config_load(path, &error);
     require(config ? config_ticks_per_slot(config) > 0 : *error.text != '\0');
-    require(!config || config_queue_terms(config, "a/b", 1000000, 500).packets > 0);
+    require(!config || config_queue_params(config, "a/b", 1000000, 500).packets > 0);
     config_free(config);
     file_close(fd);
     return 0;

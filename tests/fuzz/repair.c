@@ -42,18 +42,18 @@ static void deliver(struct reassembly *reassembly, enum packet_kind kind, uint32
     if (kind == PACKET_SOURCE && block == 0 && index < layout.symbols) {
         packet.payload = page + (size_t)index * SYMBOL;
         packet.size = layout_symbol_size(&layout, index);
-    } else if (kind == PACKET_PARITY && block / LAYOUT_LANES < layout.stripes.parts) {
-        struct stripe stripe = layout_stripe(&layout, block / LAYOUT_LANES);
-        if (block % LAYOUT_LANES < stripe.lanes && index < LAYOUT_BLOCK_PARITY)
-            parity_make(&maker, &layout, &stripe, page + stripe.offset, block % LAYOUT_LANES, index,
-                        parity);
+    } else if (kind == PACKET_PARITY && block / LAYOUT_FEC_BLOCKS < layout.stripes.parts) {
+        struct stripe stripe = layout_stripe(&layout, block / LAYOUT_FEC_BLOCKS);
+        if (block % LAYOUT_FEC_BLOCKS < stripe.fec_blocks && index < LAYOUT_BLOCK_PARITY)
+            parity_make(&maker, &layout, &stripe, page + stripe.offset, block % LAYOUT_FEC_BLOCKS,
+                        index, parity);
     }
     require(reassembly_add(reassembly, &packet) != REASSEMBLY_FAILED);
 }
 
 static void ask_until_whole(struct reassembly *reassembly, size_t line_size)
 {
-    uint32_t next_parity[2 * LAYOUT_LANES] = {0};
+    uint32_t next_parity[2 * LAYOUT_FEC_BLOCKS] = {0};
     for (int round = 0; reassembly_missing(reassembly) > 0; round++) {
         require(round < 10000);
         struct repair_list backlog = {0};
@@ -62,7 +62,7 @@ static void ask_until_whole(struct reassembly *reassembly, size_t line_size)
             repair_list_add(&backlog, &layout, span_of(list));
         for (; backlog.packets > 0; repair_list_pop(&backlog, &layout)) {
             struct repair_list_item item = repair_list_peek(&backlog, &layout);
-            uint32_t block = item.stripe * LAYOUT_LANES + item.index;
+            uint32_t block = item.stripe * LAYOUT_FEC_BLOCKS + item.index;
             if (item.kind == PACKET_SOURCE)
                 deliver(reassembly, PACKET_SOURCE, 0, item.index);
             else

@@ -49,13 +49,13 @@ Test(carousel, turns_follow_the_root_of_weight_over_size)
     cr_expect_float_eq((double)turns[1] / turns[2], 0.5, 0.05);
 }
 
-Test(carousel, hurried_pages_go_once_and_in_order)
+Test(carousel, prioritized_pages_go_once_and_in_order)
 {
     count_turns(PAGES);
-    carousel_hurry(carousel, &pages[7]);
-    carousel_hurry(carousel, &pages[5]);
-    carousel_hurry(carousel, &pages[3]);
-    carousel_hurry(carousel, &pages[7]);
+    carousel_prioritize(carousel, &pages[7]);
+    carousel_prioritize(carousel, &pages[5]);
+    carousel_prioritize(carousel, &pages[3]);
+    carousel_prioritize(carousel, &pages[7]);
     carousel_remove(carousel, &pages[5]);
     cr_expect(carousel_next(carousel) == &pages[7]);
     cr_expect(carousel_next(carousel) == &pages[3]);
@@ -65,8 +65,8 @@ Test(carousel, hurried_pages_go_once_and_in_order)
 
 Test(carousel, a_page_that_is_always_new_shuts_no_other_out)
 {
-    for (unsigned turn = 0; turn < (CAROUSEL_HURRIED_IN_A_ROW + 1) * PAGES; turn++) {
-        carousel_hurry(carousel, &pages[0]);
+    for (unsigned turn = 0; turn < (CAROUSEL_PRIORITIZED_IN_A_ROW + 1) * PAGES; turn++) {
+        carousel_prioritize(carousel, &pages[0]);
         turns[carousel_next(carousel) - pages]++;
     }
     for (size_t i = 0; i < PAGES; i++)

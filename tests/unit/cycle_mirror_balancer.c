@@ -15,12 +15,12 @@ TestSuite(allocator, .fini = stop);
 
 /* Three mirrors of one transfer each, and two collections. */
 static void start(struct mirror_balancer_collection first, struct mirror_balancer_collection second,
-                  double patience)
+                  double timeout)
 {
     const double capacities[] = {1, 1, 1};
     const struct mirror_balancer_collection collections[] = {first, second};
     allocator = mirror_balancer_new(
-        &(struct mirror_balancer_settings){3, capacities, 2, collections, patience});
+        &(struct mirror_balancer_settings){3, capacities, 2, collections, timeout});
     cr_assert(allocator);
 }
 
@@ -36,10 +36,10 @@ Test(mirror_index, is_the_fixed_point_of_the_papers_equations)
     const double quiet[] = {13.333, 30, 48.333, 87.083};
     for (size_t i = 0; i < 4; i++) {
         cr_expect_float_eq(
-            exp(mirror_index_log(&(struct mirror_terms){13, 0.2, 0.2, 0.2}, queued[i])), busy[i],
+            exp(mirror_index_log(&(struct mirror_params){13, 0.2, 0.2, 0.2}, queued[i])), busy[i],
             1e-9);
         cr_expect_float_eq(
-            exp(mirror_index_log(&(struct mirror_terms){10, 0.1, 0.2, 0.2}, queued[i])), quiet[i],
+            exp(mirror_index_log(&(struct mirror_params){10, 0.1, 0.2, 0.2}, queued[i])), quiet[i],
             1e-3);
     }
 }
@@ -48,16 +48,16 @@ Test(mirror_index, agrees_with_its_sums_on_both_sides_of_every_seam)
 {
     const double ratios[] = {0, 1e-9, 0.5, 1 - 1e-5, 1 - 1e-8, 1, 1 + 1e-8, 1 + 1e-5, 1.5, 3.9};
     for (size_t i = 0; i < sizeof ratios / sizeof *ratios; i++) {
-        struct mirror_terms terms = {.cost = 2, .arrivals = ratios[i], .own = 3, .others = 1};
+        struct mirror_params params = {.cost = 2, .arrivals = ratios[i], .own = 3, .others = 1};
         double s = 0;
         double t = 0;
         for (uint32_t queued = 1; queued <= 300; queued++) {
             s = 1 + ratios[i] * s;
             t += s;
-            cr_assert_float_eq(mirror_index_log(&terms, queued),
+            cr_assert_float_eq(mirror_index_log(&params, queued),
                                log(6 * (t + s * ratios[i] / (4 - ratios[i]))), 1e-6);
         }
-        cr_expect(isfinite(mirror_index_log(&terms, UINT32_MAX)));
+        cr_expect(isfinite(mirror_index_log(&params, UINT32_MAX)));
     }
 }
 
@@ -107,7 +107,7 @@ Test(allocator, learns_that_a_collection_is_busy)
     cr_expect(pick(0, 3, 3, 20) == 0);
 }
 
-Test(allocator, a_flood_shuts_others_out_only_for_the_patience)
+Test(allocator, a_flood_shuts_others_out_only_for_the_timeout)
 {
     start((struct mirror_balancer_collection){1, 3, 0},
           (struct mirror_balancer_collection){1, 3, 0}, 5);

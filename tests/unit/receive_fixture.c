@@ -43,9 +43,9 @@ struct packet original_source(const struct original *original, uint32_t symbol)
 struct packet original_parity(struct original *original, uint32_t block, uint32_t index,
                               uint8_t payload[PACKET_SYMBOL_MAX])
 {
-    struct stripe stripe = layout_stripe(&original->layout, block / LAYOUT_LANES);
+    struct stripe stripe = layout_stripe(&original->layout, block / LAYOUT_FEC_BLOCKS);
     parity_make(&original->maker, &original->layout, &stripe, original->bytes + stripe.offset,
-                block % LAYOUT_LANES, index, payload);
+                block % LAYOUT_FEC_BLOCKS, index, payload);
     return (struct packet){.kind = PACKET_PARITY,
                            .block = block,
                            .index = index,

@@ -104,16 +104,16 @@ static void send_one_packet(struct world *world)
     const struct layout *layout = &world->page->layout;
     if (world->pass_left > 0) {
         struct pass_run run = pass_run_at(&world->pass, world->position++ % world->pass.packets);
-        uint32_t lanes = layout_stripe(layout, run.stripe).lanes;
+        uint32_t fec_blocks = layout_stripe(layout, run.stripe).fec_blocks;
         if (run.kind == PACKET_SOURCE)
             broadcast(world, run.kind, 0, run.first);
         else if (run.kind == PACKET_PARITY)
-            broadcast(world, run.kind, run.stripe * LAYOUT_LANES + run.first % lanes,
-                      run.first / lanes);
+            broadcast(world, run.kind, run.stripe * LAYOUT_FEC_BLOCKS + run.first % fec_blocks,
+                      run.first / fec_blocks);
         world->pass_left--;
     } else if (world->backlog.packets > 0) {
         struct repair_list_item item = repair_list_peek(&world->backlog, layout);
-        uint32_t block = item.stripe * LAYOUT_LANES + item.index;
+        uint32_t block = item.stripe * LAYOUT_FEC_BLOCKS + item.index;
         broadcast(world, item.kind, block,
                   item.kind == PACKET_SOURCE ? item.index
                                              : world->next_parity[block]++ % LAYOUT_BLOCK_PARITY);

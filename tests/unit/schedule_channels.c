@@ -9,10 +9,10 @@ TestSuite(channels, .fini = fixture_stop);
 /* Announcements this small show on the air, but shift no packet to another slot. */
 static void ask_for(unsigned page, uint32_t packets, uint32_t count)
 {
-    fixture_set_terms(page, (struct queue_terms){.packets = packets,
-                                                 .packet_bytes = FIXTURE_PACKET,
-                                                 .announce_bytes = 1,
-                                                 .known_rate = 0.01});
+    fixture_set_params(page, (struct queue_params){.packets = packets,
+                                                   .packet_bytes = FIXTURE_PACKET,
+                                                   .announce_bytes = 1,
+                                                   .known_rate = 0.01});
     fixture_request(page, count);
 }
 
@@ -63,11 +63,11 @@ Test(channels, the_next_best_takes_the_rest_of_a_slot)
 static bool rare_page_wins_after(unsigned busy_slots)
 {
     fixture_start((struct scheduler_settings){0});
-    fixture_set_terms(9, (struct queue_terms){.packets = 1000000, .known_rate = 1});
+    fixture_set_params(9, (struct queue_params){.packets = 1000000, .known_rate = 1});
     fixture_request(9, 1);
     fixture_run(busy_slots);
-    fixture_set_terms(0, (struct queue_terms){.packets = 1, .known_rate = 0.1});
-    fixture_set_terms(1, (struct queue_terms){.packets = 2, .known_rate = 0.001});
+    fixture_set_params(0, (struct queue_params){.packets = 1, .known_rate = 0.1});
+    fixture_set_params(1, (struct queue_params){.packets = 2, .known_rate = 0.001});
     fixture_request(0, 1);
     fixture_request(1, 1);
     fixture_run(2);
@@ -84,7 +84,7 @@ Test(channels, weight_goes_first)
 {
     fixture_start((struct scheduler_settings){0});
     for (unsigned page = 0; page < 3; page++) {
-        fixture_set_terms(page, (struct queue_terms){.packets = 1, .weight = 1 + 2 * page});
+        fixture_set_params(page, (struct queue_params){.packets = 1, .weight = 1 + 2 * page});
         fixture_request(page, 1);
     }
     fixture_drain();
@@ -122,7 +122,7 @@ Test(channels, a_long_page_spreads_and_yields_to_a_newcomer)
 Test(channels, a_short_page_does_not_spread)
 {
     fixture_start((struct scheduler_settings){.channels = 2, .slot_bytes = {1700, 1700}});
-    fixture_set_terms(0, (struct queue_terms){.packets = 3, .announce_bytes = 700});
+    fixture_set_params(0, (struct queue_params){.packets = 3, .announce_bytes = 700});
     fixture_request(0, 1);
     fixture_drain();
     cr_expect_str_eq(fixture.air, "!AAA");
@@ -144,7 +144,7 @@ Test(channels, each_holds_its_rate)
     for (unsigned tick = 0; tick < 30000; tick++) {
         if (tick % 3 == 0)
             zones_begin_slot(fixture.zones, tick / 3.0);
-        zones_spend(fixture.zones, 1.0 / 3, tick / 3.0);
+        zones_transmit(fixture.zones, 1.0 / 3, tick / 3.0);
     }
     for (unsigned i = 0; i < 3; i++)
         cr_expect(fabs(fixture.bytes[i] - 10000 * fixture.settings.slot_bytes[i]) <=

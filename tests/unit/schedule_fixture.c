@@ -16,7 +16,7 @@ static void record(char letter)
 static bool keeps_contract(const struct burst *burst, const struct fixture_page *page)
 {
     return burst->channel < fixture.settings.channels && burst->budget > 0 && burst->packets >= 1 &&
-           burst->packets <= page->terms.packets - burst->position &&
+           burst->packets <= page->params.packets - burst->position &&
            (burst->position == 0 || burst->position == page->position) &&
            (!burst->starts || (burst->position == 0 && burst->announce));
 }
@@ -31,13 +31,13 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
     if (page->missing)
         return result;
 
-    if (burst->announce && page->terms.announce_bytes > 0) {
-        result.bytes = page->terms.announce_bytes;
+    if (burst->announce && page->params.announce_bytes > 0) {
+        result.bytes = page->params.announce_bytes;
         page->announcements++;
         record('!');
     }
     do {
-        result.bytes += page->terms.packet_bytes;
+        result.bytes += page->params.packet_bytes;
         record((char)('A' + (page - fixture.pages) % 26));
     } while (++result.packets < burst->packets && result.bytes < burst->budget);
 
@@ -77,7 +77,7 @@ void fixture_start(struct scheduler_settings settings)
     fixture.scheduler = zones_scheduler(fixture.zones, 0);
     for (unsigned page = 0; page < FIXTURE_PAGES; page++) {
         queue_init(&fixture.pages[page].queue);
-        fixture_set_terms(page, (struct queue_terms){.packets = 1});
+        fixture_set_params(page, (struct queue_params){.packets = 1});
     }
 }
 
@@ -87,14 +87,14 @@ void fixture_stop(void)
     memset(&fixture, 0, sizeof fixture);
 }
 
-void fixture_set_terms(unsigned page, struct queue_terms terms)
+void fixture_set_params(unsigned page, struct queue_params params)
 {
-    if (terms.weight == 0)
-        terms.weight = 1;
-    if (terms.packet_bytes == 0)
-        terms.packet_bytes = FIXTURE_PACKET;
-    fixture.pages[page].terms = terms;
-    scheduler_set_terms(fixture.scheduler, &fixture.pages[page].queue, &terms, fixture.now);
+    if (params.weight == 0)
+        params.weight = 1;
+    if (params.packet_bytes == 0)
+        params.packet_bytes = FIXTURE_PACKET;
+    fixture.pages[page].params = params;
+    scheduler_set_params(fixture.scheduler, &fixture.pages[page].queue, &params, fixture.now);
 }
 
 void fixture_request(unsigned page, uint32_t count)
@@ -108,7 +108,7 @@ void fixture_run(unsigned slots)
 {
     for (unsigned slot = 0; slot < slots; slot++) {
         zones_begin_slot(fixture.zones, fixture.now);
-        zones_spend(fixture.zones, 1, fixture.now);
+        zones_transmit(fixture.zones, 1, fixture.now);
         fixture.now++;
     }
 }

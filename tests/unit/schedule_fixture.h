@@ -10,7 +10,7 @@ enum {
 
 struct fixture_page {
     struct queue queue;
-    struct queue_terms terms;
+    struct queue_params params;
     bool missing; /* its bytes are not at hand */
     unsigned starts;
     unsigned announcements;
@@ -39,7 +39,7 @@ void fixture_start(struct scheduler_settings settings);
 void fixture_stop(void);
 
 /* Left at 0, the weight is 1 and packets have FIXTURE_PACKET bytes. */
-void fixture_set_terms(unsigned page, struct queue_terms terms);
+void fixture_set_params(unsigned page, struct queue_params params);
 
 void fixture_request(unsigned page, uint32_t count);
 void fixture_run(unsigned slots);

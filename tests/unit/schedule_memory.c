@@ -29,7 +29,7 @@ void *__wrap_reallocarray(void *old, size_t count, size_t size)
 static bool serve_with_failure(unsigned number)
 {
     fixture_start((struct scheduler_settings){0});
-    fixture_set_terms(0, (struct queue_terms){.packets = 4});
+    fixture_set_params(0, (struct queue_params){.packets = 4});
     allocations_until_failure = number;
 
     uint64_t accepted = 0;

@@ -7,7 +7,7 @@
 static void start(void)
 {
     fixture_start((struct scheduler_settings){0});
-    fixture_set_terms(0, (struct queue_terms){.packets = 5});
+    fixture_set_params(0, (struct queue_params){.packets = 5});
 }
 
 TestSuite(queues, .init = start, .fini = fixture_stop);
@@ -48,7 +48,7 @@ Test(queues, a_late_joiner_needs_only_the_start_again)
 
 Test(queues, groups_are_bounded_and_nobody_is_served_early)
 {
-    fixture_set_terms(0, (struct queue_terms){.packets = 200});
+    fixture_set_params(0, (struct queue_params){.packets = 200});
     for (unsigned slot = 1; slot <= 2000; slot++) {
         fixture_request(0, 1);
         fixture_run(1);
@@ -74,13 +74,13 @@ Test(queues, a_restart_sends_all_again)
     cr_expect_eq(page->position, 5);
 }
 
-Test(queues, new_terms_keep_the_progress)
+Test(queues, new_params_keep_the_progress)
 {
     fixture_request(0, 1);
     fixture_run(3);
-    fixture_set_terms(0, (struct queue_terms){.packets = 8});
+    fixture_set_params(0, (struct queue_params){.packets = 8});
     cr_expect_eq(queue_needs(&page->queue), 5);
-    fixture_set_terms(0, (struct queue_terms){.packets = 2});
+    fixture_set_params(0, (struct queue_params){.packets = 2});
     cr_expect_eq(queue_needs(&page->queue), 1);
     fixture_drain();
     cr_expect_eq(page->served, 1);
@@ -101,7 +101,7 @@ Test(queues, cancelling_drops_the_waiters_wherever_they_are)
 
 Test(queues, a_backlog_sends_what_is_asked_for)
 {
-    fixture_set_terms(0, (struct queue_terms){.packets = UINT32_MAX});
+    fixture_set_params(0, (struct queue_params){.packets = UINT32_MAX});
     cr_assert(scheduler_request_part(fixture.scheduler, &page->queue, 0, 9, 0));
     cr_expect_not(scheduler_has_work(fixture.scheduler));
 
@@ -120,13 +120,13 @@ Test(queues, a_missing_page_keeps_its_credit_within_the_slot)
     page->missing = true;
     fixture_request(0, 1);
     zones_begin_slot(fixture.zones, 0);
-    zones_spend(fixture.zones, 1, 0);
+    zones_transmit(fixture.zones, 1, 0);
     page->missing = false;
-    zones_spend(fixture.zones, 0, 0.5);
+    zones_transmit(fixture.zones, 0, 0.5);
     cr_expect_str_eq(fixture.air, "A");
 }
 
-Test(queues, a_missing_page_stands_aside_until_resumed)
+Test(queues, a_missing_page_stands_blocked_until_resumed)
 {
     page->missing = true;
     fixture_request(0, 100);

@@ -20,12 +20,12 @@ static unsigned draw_page(void)
     return (unsigned)pow(FIXTURE_PAGES, erand48(seed)) - 1;
 }
 
-static void draw_terms(unsigned page, uint32_t most_packets)
+static void draw_params(unsigned page, uint32_t most_packets)
 {
-    fixture_set_terms(page, (struct queue_terms){.packets = 1 + draw(most_packets),
-                                                 .announce_bytes = draw(2) * 300,
-                                                 .weight = 1 + draw(3),
-                                                 .known_rate = draw(4) == 0 ? erand48(seed) : 0});
+    fixture_set_params(page, (struct queue_params){.packets = 1 + draw(most_packets),
+                                                   .announce_bytes = draw(2) * 300,
+                                                   .weight = 1 + draw(3),
+                                                   .known_rate = draw(4) == 0 ? erand48(seed) : 0});
 }
 
 /* How far the best page left waiting outranks the worst that holds a channel, as a ratio. */
@@ -52,7 +52,7 @@ static void check_picks(enum policy policy, double discount, double tolerance)
     fixture_start((struct scheduler_settings){
         .policy = policy, .discount = discount, .channels = 3, .slot_bytes = {1500, 1500, 1500}});
     for (unsigned page = 0; page < FIXTURE_PAGES; page++)
-        draw_terms(page, policy_sends_whole_pages(policy) ? 1 : 8);
+        draw_params(page, policy_sends_whole_pages(policy) ? 1 : 8);
 
     for (unsigned slot = 0; slot < 3000; slot++) {
         for (unsigned requests = draw(8); requests > 0; requests--)
@@ -66,7 +66,7 @@ static void check_picks(enum policy policy, double discount, double tolerance)
         double ratio = worst_choice(was_on_air);
         if (ratio > 1 + tolerance)
             cr_assert_fail("%s passed over a rank %g times as high", policy_names[policy], ratio);
-        zones_spend(fixture.zones, 1, fixture.now);
+        zones_transmit(fixture.zones, 1, fixture.now);
     }
 }
 
@@ -92,7 +92,7 @@ static int64_t disturb(unsigned number)
         scheduler_restart(fixture.scheduler, &page->queue, fixture.now);
         return 0;
     case 2:
-        draw_terms(number, 60);
+        draw_params(number, 60);
         return 0;
     case 3:
         page->missing = !page->missing && draw(3) == 0;
@@ -118,7 +118,7 @@ static void check_books(enum policy policy)
         owed += disturb(draw_page());
         if (tick % 2 == 0)
             zones_begin_slot(fixture.zones, fixture.now);
-        zones_spend(fixture.zones, 0.5, fixture.now);
+        zones_transmit(fixture.zones, 0.5, fixture.now);
     }
     fixture.now += 0.5;
     for (unsigned page = 0; page < FIXTURE_PAGES; page++) {

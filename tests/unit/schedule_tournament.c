@@ -9,18 +9,18 @@ enum {
     PLAYERS = 700
 };
 
-/* What a plain scan needs to know of a player. */
-struct player {
+/* What a plain scan needs to know of a entry. */
+struct entry {
     struct queue queue;
     bool seated;
     bool competes;
-    uint32_t seat;
+    uint32_t leaf;
     struct line rank;
     double ranked_at;
     double since;
 };
 
-static struct player players[PLAYERS];
+static struct entry entries[PLAYERS];
 static unsigned short seed[3];
 
 /* Small whole numbers make ties common, and keep the sums exact. */
@@ -32,54 +32,54 @@ static double draw(unsigned limit)
 static struct line draw_rank(const void *context, const struct queue *queue, double now)
 {
     (void)context;
-    struct player *player = &players[(const struct player *)queue - players];
-    player->rank = (struct line){draw(500), draw(9), draw(3) == 0 ? draw(40) : INFINITY};
-    player->ranked_at = now;
-    return player->rank;
+    struct entry *entry = &entries[(const struct entry *)queue - entries];
+    entry->rank = (struct line){draw(500), draw(9), draw(3) == 0 ? draw(40) : INFINITY};
+    entry->ranked_at = now;
+    return entry->rank;
 }
 
-static double rank_at(const struct player *player, double now)
+static double rank_at(const struct entry *entry, double now)
 {
-    return player->rank.value + player->rank.slope * (now - player->ranked_at);
+    return entry->rank.value + entry->rank.slope * (now - entry->ranked_at);
 }
 
-static void change(struct tournament *tournament, struct player *player, double now)
+static void change(struct tournament *tournament, struct entry *entry, double now)
 {
-    if (!player->seated) {
-        cr_assert(tournament_join(tournament, &player->queue, &player->seat));
-        player->seated = true;
+    if (!entry->seated) {
+        cr_assert(tournament_join(tournament, &entry->queue, &entry->leaf));
+        entry->seated = true;
     } else if (draw(3) > 0) {
-        player->since = now - draw(100);
-        player->competes = true;
-        tournament_enter(tournament, player->seat, draw_rank(NULL, &player->queue, now),
-                         player->since, now);
-    } else if (player->competes) {
-        tournament_withdraw(tournament, player->seat, now);
-        player->competes = false;
+        entry->since = now - draw(100);
+        entry->competes = true;
+        tournament_enter(tournament, entry->leaf, draw_rank(NULL, &entry->queue, now), entry->since,
+                         now);
+    } else if (entry->competes) {
+        tournament_withdraw(tournament, entry->leaf, now);
+        entry->competes = false;
     } else {
-        tournament_leave(tournament, player->seat);
-        player->seated = false;
+        tournament_leave(tournament, entry->leaf);
+        entry->seated = false;
     }
 }
 
-static struct player *check_against_scan(struct tournament *tournament, double now)
+static struct entry *check_against_scan(struct tournament *tournament, double now)
 {
     double rank = -INFINITY;
-    struct player *best = (struct player *)tournament_best(tournament, draw_rank, NULL, now, &rank);
+    struct entry *best = (struct entry *)tournament_best(tournament, draw_rank, NULL, now, &rank);
     double highest = -INFINITY;
     double oldest = INFINITY;
     bool expired = false;
-    for (const struct player *player = players; player < players + PLAYERS; player++) {
-        if (!player->competes)
+    for (const struct entry *entry = entries; entry < entries + PLAYERS; entry++) {
+        if (!entry->competes)
             continue;
-        expired |= player->ranked_at + player->rank.span < now;
-        highest = fmax(highest, rank_at(player, now));
-        oldest = fmin(oldest, player->since);
+        expired |= entry->ranked_at + entry->rank.span < now;
+        highest = fmax(highest, rank_at(entry, now));
+        oldest = fmin(oldest, entry->since);
     }
 
     bool right = !expired && rank == highest && tournament_is_empty(tournament) == !best;
     if (best) {
-        const struct player *found = (struct player *)tournament_oldest(tournament, oldest);
+        const struct entry *found = (struct entry *)tournament_oldest(tournament, oldest);
         right &= best->competes && rank_at(best, now) == highest && found && found->competes &&
                  found->since == oldest && !tournament_oldest(tournament, oldest - 1);
     }
@@ -94,11 +94,11 @@ Test(tournament, agrees_with_a_scan)
     double now = -1000;
     for (unsigned round = 0; round < 60000; round++) {
         /* The field grows, so that the tree passes through several heights. */
-        change(&tournament, &players[(size_t)draw(1 + round * (PLAYERS - 1) / 60000)], now);
+        change(&tournament, &entries[(size_t)draw(1 + round * (PLAYERS - 1) / 60000)], now);
         now += draw(3);
         if (draw(4) > 0)
             continue;
-        struct player *best = check_against_scan(&tournament, now);
+        struct entry *best = check_against_scan(&tournament, now);
         if (best && draw(2) == 0)
             change(&tournament, best, now);
     }

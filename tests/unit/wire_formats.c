@@ -32,7 +32,7 @@ Test(layout, the_largest_page_fits_the_header_fields)
 {
     struct layout layout = layout_of(LAYOUT_SIZE_MAX, PACKET_SYMBOL_MIN);
     cr_assert(layout.source_blocks.parts <= UINT16_MAX);
-    cr_assert(layout.stripes.parts * LAYOUT_LANES < 1 << 24);
+    cr_assert(layout.stripes.parts * LAYOUT_FEC_BLOCKS < 1 << 24);
 }
 
 static void check_pass(uint64_t size, unsigned repair)

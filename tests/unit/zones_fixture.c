@@ -84,9 +84,9 @@ void net_request(unsigned zone, unsigned page, uint32_t packets, uint32_t count)
 {
     struct scheduler *scheduler = zones_scheduler(net.zones, zone);
     struct queue *queue = &net.pages[zone][page].queue;
-    scheduler_set_terms(scheduler, queue,
-                        &(struct queue_terms){packets, NET_PACKET, NET_ANNOUNCEMENT, 1, 0},
-                        net.now);
+    scheduler_set_params(scheduler, queue,
+                         &(struct queue_params){packets, NET_PACKET, NET_ANNOUNCEMENT, 1, 0},
+                         net.now);
     if (!scheduler_request(scheduler, queue, count, net.now, net.now))
         cr_assert_fail("out of memory");
 }
@@ -100,7 +100,7 @@ void net_begin_slot(void)
 
 void net_spend(double slots)
 {
-    zones_spend(net.zones, slots, net.now);
+    zones_transmit(net.zones, slots, net.now);
     net.now += slots;
 }
 

@@ -39,9 +39,9 @@ static void disturb(struct scheduler *scheduler, unsigned zone)
     bool waits = queue_waiting(&page->queue) > 0;
     unsigned event = below(fmod(net.now, 200) < 100 ? 40 : 1000);
     if (event < 8) {
-        struct queue_terms terms = {1 + number * number / 2 + below(2), NET_PACKET,
-                                    NET_ANNOUNCEMENT, 1, 0};
-        scheduler_set_terms(scheduler, &page->queue, &terms, net.now);
+        struct queue_params params = {1 + number * number / 2 + below(2), NET_PACKET,
+                                      NET_ANNOUNCEMENT, 1, 0};
+        scheduler_set_params(scheduler, &page->queue, &params, net.now);
         if (!scheduler_request(scheduler, &page->queue, 1 + below(3), net.now, net.now))
             cr_assert_fail("out of memory");
     } else if (event == 8) {

@@ -109,7 +109,7 @@ void client_command_log_notice(void *context, int priority, const char *text)
 {
     (void)context;
     cli_erase_progress();
-    log_say(priority, "%s", text);
+    log_message(priority, "%s", text);
 }
 
 void client_command_report(const struct client *client)
@@ -117,18 +117,18 @@ void client_command_report(const struct client *client)
     struct reception heard = client_reception(client);
     uint64_t sent = heard.received + heard.lost;
     if (heard.lost > 0)
-        log_say(LOG_INFO, "loss %.1f%%: %" PRIu64 " of %" PRIu64 " packets",
-                100 * (double)heard.lost / (double)sent, heard.lost, sent);
+        log_message(LOG_INFO, "loss %.1f%%: %" PRIu64 " of %" PRIu64 " packets",
+                    100 * (double)heard.lost / (double)sent, heard.lost, sent);
     if (heard.kernel_drops > 0)
-        log_say(LOG_WARNING,
-                "this host dropped %" PRIu64 " datagrams with a receive buffer of %s; a larger "
-                "sysctl net.core.rmem_max allows more",
-                heard.kernel_drops, units_size(heard.buffer_bytes).text);
+        log_message(LOG_WARNING,
+                    "this host dropped %" PRIu64 " datagrams with a receive buffer of %s; a larger "
+                    "sysctl net.core.rmem_max allows more",
+                    heard.kernel_drops, units_size(heard.buffer_bytes).text);
     if (heard.foreign > 0)
-        log_say(LOG_INFO, "ignored %" PRIu64 " packets of another sender", heard.foreign);
+        log_message(LOG_INFO, "ignored %" PRIu64 " packets of another sender", heard.foreign);
     if (client_refusals(client) > 1)
-        log_say(LOG_WARNING, "refused %" PRIu64 " announcements or pages as not authentic",
-                client_refusals(client));
+        log_message(LOG_WARNING, "refused %" PRIu64 " announcements or pages as not authentic",
+                    client_refusals(client));
 }
 
 json_t *client_command_json(const struct client *client)

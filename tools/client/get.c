@@ -139,10 +139,11 @@ static void on_finished(void *context, const struct outcome *outcome)
         const struct version *version = &outcome->announcement->version;
         get->finished_bytes += (double)version->transfer_size;
         if (get->on_terminal && get->target.stream < 0)
-            log_say(LOG_INFO, "%s: %s in %s", outcome->name, units_size((double)version->size).text,
-                    units_duration(outcome->seconds).text);
+            log_message(LOG_INFO, "%s: %s in %s", outcome->name,
+                        units_size((double)version->size).text,
+                        units_duration(outcome->seconds).text);
     } else if (get->on_terminal) {
-        log_say(LOG_INFO, "%s: up to date", outcome->name);
+        log_message(LOG_INFO, "%s: up to date", outcome->name);
     }
     if (get->pages)
         json_array_append_new(get->pages, client_command_outcome_json(outcome));

@@ -37,6 +37,6 @@ int cmd_keygen(int argc, char **argv)
     struct error error;
     if (!keyfile_generate(private_path, public_path, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
-    log_say(LOG_INFO, "the private key is %s; give receivers %s", private_path, public_path);
+    log_message(LOG_INFO, "the private key is %s; give receivers %s", private_path, public_path);
     return EXIT_DONE;
 }

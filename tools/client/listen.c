@@ -59,7 +59,7 @@ static void on_finished(void *context, const struct outcome *outcome)
     if (outcome->code != EXIT_DONE) {
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
-        log_say(LOG_WARNING, "%s: saved, but not printed", outcome->name);
+        log_message(LOG_WARNING, "%s: saved, but not printed", outcome->name);
         event_base_loopbreak(listener->receiving.base);
     }
 }

@@ -39,7 +39,7 @@ int cli_fail(int code, const char *format, ...)
     cli_erase_progress();
     va_list arguments;
     va_start(arguments, format);
-    log_vsay(LOG_ERR, format, arguments);
+    log_vmessage(LOG_ERR, format, arguments);
     va_end(arguments);
     return code;
 }

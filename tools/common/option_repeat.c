@@ -23,8 +23,9 @@ int option_repeat_next(struct option_repeat *repeat, int argc, char **argv,
             continue;
         assert(place < 64);
         if ((repeat->given >> place & 1) && !is_list(repeat, option->name))
-            log_say(LOG_WARNING, "--%s is given more than once; \"%s\" replaces the earlier value",
-                    option->name, optarg);
+            log_message(LOG_WARNING,
+                        "--%s is given more than once; \"%s\" replaces the earlier value",
+                        option->name, optarg);
         repeat->given |= UINT64_C(1) << place;
     }
     return found;

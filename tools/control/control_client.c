@@ -10,14 +10,14 @@
 #include <unistd.h>
 
 enum {
-    PATIENCE_SECONDS = 30
+    TIMEOUT_SECONDS = 30
 };
 
 /* With SO_RCVTIMEO in place of poll(), suspending and resuming the program would fail the read. */
 static ssize_t read_patiently(void *console, char *bytes, size_t room)
 {
     struct pollfd wanted = {.fd = ((struct control_client *)console)->fd, .events = POLLIN};
-    return poll(&wanted, 1, PATIENCE_SECONDS * 1000) == 1 ? read(wanted.fd, bytes, room) : -1;
+    return poll(&wanted, 1, TIMEOUT_SECONDS * 1000) == 1 ? read(wanted.fd, bytes, room) : -1;
 }
 
 static bool open_console(struct control_client *console)

@@ -98,10 +98,10 @@ static int send_schedule(struct control_client *console, const char *path,
         return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, console->problem);
     json_decref(answer);
     if (overlong > 0)
-        log_say(LOG_WARNING,
-                "%lld broadcasts take longer than a slot, so those after them may be late",
-                (long long)overlong);
-    log_say(LOG_INFO, "the daemon will air %zu broadcasts", schedule_file->count);
+        log_message(LOG_WARNING,
+                    "%lld broadcasts take longer than a slot, so those after them may be late",
+                    (long long)overlong);
+    log_message(LOG_INFO, "the daemon will air %zu broadcasts", schedule_file->count);
     return EXIT_DONE;
 }
 

@@ -24,12 +24,12 @@ int cmd_reload(int argc, char **argv)
         return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "not reloaded: %s", console.problem);
     const char *warning = json_string_value(json_object_get(answer, "warning"));
     if (warning && *warning)
-        log_say(LOG_WARNING, "%s", warning);
+        log_message(LOG_WARNING, "%s", warning);
     const char *fixed = json_string_value(json_object_get(answer, "needs_restart"));
     if (fixed && *fixed)
-        log_say(LOG_WARNING, "reloaded, but these need a restart: %s", fixed);
+        log_message(LOG_WARNING, "reloaded, but these need a restart: %s", fixed);
     else
-        log_say(LOG_INFO, "reloaded");
+        log_message(LOG_INFO, "reloaded");
     json_decref(answer);
     return EXIT_DONE;
 }

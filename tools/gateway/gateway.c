@@ -18,7 +18,7 @@ enum {
 };
 
 /* With an older copy at hand, a browser waits no longer than this for a newer one. */
-#define STALE_PATIENCE 5.0
+#define STALE_TIMEOUT 5.0
 
 /* A browser that waits for a page. */
 struct visit {
@@ -165,7 +165,7 @@ static void try_as_directory(struct gateway *gateway, const char *missing)
 }
 
 /* Without an uplink, only its index page shows that a name is a directory. */
-static void redirect_to_overheard(struct gateway *gateway, const char *landed)
+static void redirect_to_unsolicited(struct gateway *gateway, const char *landed)
 {
     char index[NAME_SIZE];
     struct visit *visit;
@@ -184,7 +184,7 @@ static void on_finished(void *context, const struct outcome *outcome)
         gateway_cache_note(gateway->shelf, &key, outcome->announcement->version.size,
                            outcome->asked, clock_now());
         if (!can_ask(gateway))
-            redirect_to_overheard(gateway, outcome->name);
+            redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
         gateway_cache_remove(gateway->shelf, &key);
         try_as_directory(gateway, outcome->name);
@@ -198,7 +198,7 @@ static void on_finished(void *context, const struct outcome *outcome)
 }
 
 static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchange, const char *name,
-                          double patience)
+                          double timeout)
 {
     struct visit *visit = gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit) : NULL;
     if (!visit)
@@ -213,7 +213,7 @@ static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchang
         free(visit);
         return false;
     }
-    struct timeval left = clock_timeval(patience);
+    struct timeval left = clock_timeval(timeout);
     evtimer_add(visit->deadline, &left);
     TAILQ_INSERT_TAIL(&gateway->visits, visit, link);
     gateway->visit_count++;
@@ -246,8 +246,8 @@ static void on_request(struct http_exchange *exchange, void *context)
         checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(exchange);
     if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
         return;
-    double patience = cached ? fmin(STALE_PATIENCE, options->timeout) : options->timeout;
-    if (!wait_for_page(gateway, exchange, name, patience) &&
+    double timeout = cached ? fmin(STALE_TIMEOUT, options->timeout) : options->timeout;
+    if (!wait_for_page(gateway, exchange, name, timeout) &&
         !reply_from_cache(gateway, exchange, name))
         http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
                         "too many pages are being waited for");

@@ -15,7 +15,7 @@
 
 #define FORMAT "pagecast-cache 1\n"
 
-#define OVERHEARD_SHARE 0.5
+#define UNSOLICITED_SHARE 0.5
 
 enum {
     DISK_BLOCK = 4096
@@ -40,7 +40,7 @@ struct gateway_cache {
     uint64_t capacity;
     uint64_t reserved;
     struct hash_table entries;
-    struct pile asked, overheard;
+    struct pile asked, unsolicited;
 };
 
 static uint64_t hash_key(const struct hash_table *table, const struct cache_key *key)
@@ -105,7 +105,7 @@ void gateway_cache_remove(struct gateway_cache *shelf, const struct cache_key *k
 
 static bool is_overfull(const struct gateway_cache *shelf)
 {
-    return shelf->asked.cost + shelf->overheard.cost + shelf->reserved > shelf->capacity ||
+    return shelf->asked.cost + shelf->unsolicited.cost + shelf->reserved > shelf->capacity ||
            shelf->entries.count >= SHELF_PAGES_MAX;
 }
 
@@ -122,10 +122,10 @@ static void trim_pile(struct gateway_cache *shelf, const struct pile *pile, doub
 
 static void trim(struct gateway_cache *shelf)
 {
-    trim_pile(shelf, &shelf->overheard,
-              OVERHEARD_SHARE * (double)shelf->capacity - (double)shelf->reserved);
+    trim_pile(shelf, &shelf->unsolicited,
+              UNSOLICITED_SHARE * (double)shelf->capacity - (double)shelf->reserved);
     trim_pile(shelf, &shelf->asked, 0);
-    trim_pile(shelf, &shelf->overheard, 0);
+    trim_pile(shelf, &shelf->unsolicited, 0);
 }
 
 bool gateway_cache_use(struct gateway_cache *shelf, const struct cache_key *key, double *checked_at)
@@ -151,12 +151,12 @@ void gateway_cache_note(struct gateway_cache *shelf, const struct cache_key *key
         return;
     *entry = (struct entry){.key = *key, .cost = cost_of(size), .checked_at = now};
     hash_table_insert(&shelf->entries, &entry->link);
-    put_on(asked ? &shelf->asked : &shelf->overheard, entry);
+    put_on(asked ? &shelf->asked : &shelf->unsolicited, entry);
 }
 
 bool gateway_cache_reserve(struct gateway_cache *shelf, uint64_t size, bool asked)
 {
-    double share = asked ? 1 : OVERHEARD_SHARE;
+    double share = asked ? 1 : UNSOLICITED_SHARE;
     if ((double)(shelf->reserved + cost_of(size)) > share * (double)shelf->capacity)
         return false;
     shelf->reserved += cost_of(size);
@@ -194,7 +194,7 @@ struct gateway_cache *gateway_cache_open(const char *path, uint64_t capacity, st
     *shelf = (struct gateway_cache){.directory = cache_dir_open(path, FORMAT, error),
                                     .capacity = capacity};
     TAILQ_INIT(&shelf->asked.by_use);
-    TAILQ_INIT(&shelf->overheard.by_use);
+    TAILQ_INIT(&shelf->unsolicited.by_use);
     if (shelf->directory < 0 ||
         !(hash_table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
         gateway_cache_close(shelf);
@@ -209,7 +209,7 @@ void gateway_cache_close(struct gateway_cache *shelf)
 {
     if (!shelf)
         return;
-    TAILQ_CONCAT(&shelf->asked.by_use, &shelf->overheard.by_use, by_use);
+    TAILQ_CONCAT(&shelf->asked.by_use, &shelf->unsolicited.by_use, by_use);
     struct entry *next;
     for (struct entry *entry = TAILQ_FIRST(&shelf->asked.by_use); entry; entry = next) {
         next = TAILQ_NEXT(entry, by_use);

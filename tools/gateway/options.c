@@ -98,8 +98,8 @@ int cmd_gateway(int argc, char **argv)
     enum exit_code code;
     struct gateway *gateway = gateway_new(receiving.base, &options, &error, &code);
     if (gateway) {
-        log_say(LOG_INFO, "serving http://%s/ from %s", address_format(&options.listen).text,
-                options.cache);
+        log_message(LOG_INFO, "serving http://%s/ from %s", address_format(&options.listen).text,
+                    options.cache);
         event_base_dispatch(receiving.base);
         gateway_free(gateway);
     }

@@ -128,8 +128,8 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     (void)fd, (void)what;
     struct load *load = argument;
     double now = clock_now();
-    session_tend(load->session, false, now);
-    if (load->started_at == 0 && session_is_tuned(load->session))
+    session_poll(load->session, false, now);
+    if (load->started_at == 0 && session_is_joined(load->session))
         load->started_at = now;
     if (load->started_at > 0 && load->stopped_at == 0)
         ask_what_is_due(load, now);
@@ -150,10 +150,10 @@ static uint64_t report_refusals(const struct load *load)
     for (enum result result = RESULT_NOT_FOUND; result < RESULT_COUNT; result++) {
         refused += load->answers[result];
         if (load->answers[result] > 0)
-            log_say(LOG_WARNING, "the server refused %" PRIu64 " requests as %s%s",
-                    load->answers[result], uplink_result_name(result),
-                    result == RESULT_NOT_FOUND ? "; --make-pages creates the pages"
-                                               : ", which distorts the waits");
+            log_message(LOG_WARNING, "the server refused %" PRIu64 " requests as %s%s",
+                        load->answers[result], uplink_result_name(result),
+                        result == RESULT_NOT_FOUND ? "; --make-pages creates the pages"
+                                                   : ", which distorts the waits");
     }
     return refused;
 }
@@ -176,10 +176,11 @@ static int report(const struct load *load)
                load->requests, seen.served, refused, unserved, units_duration(seen.mean_wait).text,
                units_duration(seen.p99_wait).text, units_duration(seen.max_wait).text);
     if (lost > 0)
-        log_say(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
+        log_message(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
     if (load->most_late > LATE_SECONDS)
-        log_say(LOG_WARNING, "requests went out up to %s late, so the load was not as asked for",
-                units_duration(load->most_late).text);
+        log_message(LOG_WARNING,
+                    "requests went out up to %s late, so the load was not as asked for",
+                    units_duration(load->most_late).text);
     if (seen.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
         return EXIT_NOT_FOUND;
     if (seen.served == 0 && refused > 0)

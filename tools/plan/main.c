@@ -61,7 +61,7 @@ static bool choose_methods(struct job *job, struct error *error)
     for (enum method method = 0; method < METHOD_COUNT; method++) {
         job->wanted[method] = planner_admits(&job->planner, method, error);
         if (!job->wanted[method])
-            log_say(LOG_INFO, "left out: %s", error->text);
+            log_message(LOG_INFO, "left out: %s", error->text);
     }
     return true;
 }
@@ -81,8 +81,8 @@ static bool find_bound(struct job *job, struct error *error)
         return false;
     cli_erase_progress();
     if (small && !job->planner.exact)
-        log_say(LOG_WARNING, "the linear program needs a longer --time-limit, so the bound is "
-                             "Lagrangian");
+        log_message(LOG_WARNING, "the linear program needs a longer --time-limit, so the bound is "
+                                 "Lagrangian");
     return true;
 }
 
@@ -95,7 +95,7 @@ static bool run_method(struct job *job, enum method method, struct error *error)
         if (!job->options.compare || !error->is_temporary)
             return false;
         cli_erase_progress();
-        log_say(LOG_INFO, "left out: %s: %s", method_names[method], error->text);
+        log_message(LOG_INFO, "left out: %s: %s", method_names[method], error->text);
         return true;
     }
     schedule_file_release(&job->schedule_file);
@@ -181,8 +181,8 @@ static int run(struct job *job, const struct trace *trace)
 
     job->report = (struct report){.planner = &job->planner, .sizes_ignored = sizes_differ(trace)};
     if (job->report.sizes_ignored)
-        log_say(LOG_WARNING, "the pages differ in size, but the model gives each one slot: its "
-                             "figures are no bound for a link that carries the real sizes");
+        log_message(LOG_WARNING, "the pages differ in size, but the model gives each one slot: its "
+                                 "figures are no bound for a link that carries the real sizes");
     set_deadline(job);
     bool computed = compute(job, &error);
     cli_erase_progress();

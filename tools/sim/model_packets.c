@@ -123,9 +123,9 @@ static void check_run(const struct packet_run *run)
         exit(cli_fail(EXIT_USAGE, "--slots times --queues times --servers is %.3g; the limit is %g",
                       draws, most_draws));
     if (run->load > packet_run_capacity(run))
-        log_say(LOG_WARNING,
-                "no policy is stable above a load of %.4g, so the figures grow with --slots",
-                packet_run_capacity(run));
+        log_message(LOG_WARNING,
+                    "no policy is stable above a load of %.4g, so the figures grow with --slots",
+                    packet_run_capacity(run));
 }
 
 static int print_table(const struct request *request, const double *occupancies)

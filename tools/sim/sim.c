@@ -17,7 +17,7 @@ enum {
     PLOT_POINTS = 2 * PLOT_DOUBLINGS + 1,
 };
 
-struct study {
+struct experiment {
     struct sim_options options;
     struct config *config;
     struct trace *trace;
@@ -30,60 +30,60 @@ static void show_progress(void *meter, double done)
 }
 
 /* `factor` multiplies the link's rate for a trace, and else the load. */
-static struct run_settings settings_for(struct study *study, double factor)
+static struct run_settings settings_for(struct experiment *experiment, double factor)
 {
-    const struct sim_options *options = &study->options;
-    double speed = study->trace ? factor : 1;
+    const struct sim_options *options = &experiment->options;
+    double speed = experiment->trace ? factor : 1;
     struct run_settings settings = {
-        .link = study->config ? link_of_config(study->config, speed)
-                              : link_of_textbook(options->channels, options->slot,
-                                                 options->slot_bytes, speed),
+        .link = experiment->config ? link_of_config(experiment->config, speed)
+                                   : link_of_textbook(options->channels, options->slot,
+                                                      options->slot_bytes, speed),
         .traffic = options->traffic,
         .known_rates = options->known_rates,
         .progress = show_progress,
-        .context = &study->meter,
+        .context = &experiment->meter,
     };
-    settings.traffic.trace = study->trace;
+    settings.traffic.trace = experiment->trace;
     settings.traffic.workload.rate *= factor;
     if (options->max_wait >= 0)
         settings.link.settings.max_wait = options->max_wait / settings.link.slot;
     return settings;
 }
 
-static bool compare(struct study *study, double factor, struct sim_comparison *comparison,
+static bool compare(struct experiment *experiment, double factor, struct sim_comparison *comparison,
                     struct error *error)
 {
     struct run_settings *settings = &comparison->settings;
-    *settings = settings_for(study, factor);
-    for (size_t i = 0; i < study->options.policies.count; i++) {
-        settings->link.settings.policy = study->options.policies.places[i];
+    *settings = settings_for(experiment, factor);
+    for (size_t i = 0; i < experiment->options.policies.count; i++) {
+        settings->link.settings.policy = experiment->options.policies.places[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
-        progress_meter_end_run(&study->meter);
+        progress_meter_end_run(&experiment->meter);
     }
     comparison->bound = 0;
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
 }
 
-static int run_study(struct study *study)
+static int run_experiment(struct experiment *experiment)
 {
-    struct sim_options *options = &study->options;
+    struct sim_options *options = &experiment->options;
     if (options->policies.count == 0)
         options->policies.places[options->policies.count++] =
-            study->config ? study->config->scheduler.policy : POLICY_WHITTLE;
+            experiment->config ? experiment->config->scheduler.policy : POLICY_WHITTLE;
 
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
     int count = 2 * middle + 1;
-    study->meter = progress_meter_start((size_t)count * options->policies.count);
+    experiment->meter = progress_meter_start((size_t)count * options->policies.count);
 
     struct error error;
-    bool compared = compare(study, 1, &comparisons[middle], &error);
+    bool compared = compare(experiment, 1, &comparisons[middle], &error);
     for (int i = 0; compared && i < count; i++) {
         double factor = ldexp(1, i - middle);
-        compared = i == middle || compare(study, factor, &comparisons[i], &error) ||
+        compared = i == middle || compare(experiment, factor, &comparisons[i], &error) ||
                    error_prefix(&error, "--plot, at %g times the %s: ", factor,
-                                study->trace ? "link's rate" : "load");
+                                experiment->trace ? "link's rate" : "load");
     }
     cli_erase_progress();
     if (!compared)
@@ -96,18 +96,18 @@ static int run_study(struct study *study)
     return code;
 }
 
-static bool load_inputs(struct study *study, struct error *error)
+static bool load_inputs(struct experiment *experiment, struct error *error)
 {
-    if (study->options.config_path) {
-        study->config = config_load(study->options.config_path, error);
-        if (!study->config)
+    if (experiment->options.config_path) {
+        experiment->config = config_load(experiment->options.config_path, error);
+        if (!experiment->config)
             return false;
-        if (*study->config->unclosed.text)
-            log_say(LOG_WARNING, "%s", study->config->unclosed.text);
+        if (*experiment->config->unclosed.text)
+            log_message(LOG_WARNING, "%s", experiment->config->unclosed.text);
     }
-    if (study->options.trace.paths)
-        study->trace = trace_read(&study->options.trace, error);
-    return study->trace || !study->options.trace.paths;
+    if (experiment->options.trace.paths)
+        experiment->trace = trace_read(&experiment->options.trace, error);
+    return experiment->trace || !experiment->options.trace.paths;
 }
 
 int cmd_sim(int argc, char **argv)
@@ -116,14 +116,14 @@ int cmd_sim(int argc, char **argv)
     if (model)
         return model(argc, argv);
 
-    struct study study = {.options = cmd_sim_read_options(argc, argv)};
-    trace_option_check_output(&study.options.trace, "--plot", study.options.plot_path);
-    cli_check_output("--plot", study.options.plot_path, study.options.config_path);
+    struct experiment experiment = {.options = cmd_sim_read_options(argc, argv)};
+    trace_option_check_output(&experiment.options.trace, "--plot", experiment.options.plot_path);
+    cli_check_output("--plot", experiment.options.plot_path, experiment.options.config_path);
     struct error error;
-    int code =
-        load_inputs(&study, &error) ? run_study(&study) : cli_fail(EXIT_USAGE, "%s", error.text);
-    trace_free(study.trace);
-    config_free(study.config);
-    free(study.options.trace.paths);
+    int code = load_inputs(&experiment, &error) ? run_experiment(&experiment)
+                                                : cli_fail(EXIT_USAGE, "%s", error.text);
+    trace_free(experiment.trace);
+    config_free(experiment.config);
+    free(experiment.options.trace.paths);
     return code;
 }

@@ -8,21 +8,23 @@
 static void warn_of_short_run(const struct sim_comparison *comparison)
 {
     if (comparison->settings.traffic.slots < 50 * comparison->bound)
-        log_say(LOG_WARNING, "this run is too short for waits to settle; try --slots %.0f",
-                ceil(comparison->bound) * 100);
+        log_message(LOG_WARNING, "this run is too short for waits to settle; try --slots %.0f",
+                    ceil(comparison->bound) * 100);
 }
 
 static void warn_of_what_is_left_out(const struct config *config)
 {
     if (config->zones.count > 0)
-        log_say(LOG_WARNING,
-                "the config's zones are not modelled: here every broadcast reaches all receivers, "
-                "so real waits will be longer; see `pagecast sim --model zones --help`");
+        log_message(
+            LOG_WARNING,
+            "the config's zones are not modelled: here every broadcast reaches all receivers, "
+            "so real waits will be longer; see `pagecast sim --model zones --help`");
     if (config_pushes(config))
-        log_say(LOG_WARNING, "the config's carousel is not modelled: here pages go out only on "
-                             "request, and have all of the airtime");
+        log_message(LOG_WARNING, "the config's carousel is not modelled: here pages go out only on "
+                                 "request, and have all of the airtime");
     if (config->origins.mirrors.count > 0)
-        log_say(LOG_WARNING, "the config's origins are not modelled: here every page is cached");
+        log_message(LOG_WARNING,
+                    "the config's origins are not modelled: here every page is cached");
 }
 
 static bool has_whole_seconds(const struct trace *trace)
@@ -39,8 +41,8 @@ static void warn_of_coarse_times(const struct sim_comparison *comparison)
     const struct run_settings *settings = &comparison->settings;
     if (comparison->results->mean_wait * settings->link.slot < 1 &&
         has_whole_seconds(settings->traffic.trace))
-        log_say(LOG_WARNING, "the trace has only whole seconds, so each second's requests come "
-                             "at once here; that distorts waits as short as these");
+        log_message(LOG_WARNING, "the trace has only whole seconds, so each second's requests come "
+                                 "at once here; that distorts waits as short as these");
 }
 
 static void tell_of_missing_sizes(const struct run_settings *settings)
@@ -51,12 +53,12 @@ static void tell_of_missing_sizes(const struct run_settings *settings)
     for (uint32_t i = 0; i < trace->page_count; i++)
         missing += !trace->pages[i].sized;
     if (missing > 0 && given == 0)
-        log_say(LOG_INFO,
-                "pages without a size: %" PRIu32 ", taken as %" PRIu64
-                " bytes each; see --page-bytes",
-                missing, link_packet_size(&settings->link));
+        log_message(LOG_INFO,
+                    "pages without a size: %" PRIu32 ", taken as %" PRIu64
+                    " bytes each; see --page-bytes",
+                    missing, link_packet_size(&settings->link));
     if (missing == 0 && given > 0)
-        log_say(LOG_WARNING, "--page-bytes is not used, as the trace gives every page a size");
+        log_message(LOG_WARNING, "--page-bytes is not used, as the trace gives every page a size");
 }
 
 void cmd_sim_warn(const struct sim_comparison *comparison)
