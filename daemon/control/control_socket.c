@@ -52,12 +52,10 @@ static void reply(struct command_source *command_source, json_t *answer)
 {
     struct connection *connection = (struct connection *)command_source;
     connection->busy = false;
-    if (connection->stream && answer) {
-        status_write(answer, bufferevent_get_output(connection->stream));
-        return;
-    }
-    json_decref(answer);
-    hang_up(connection);
+    if (!connection->stream)
+        json_decref(answer);
+    if (!connection->stream || !status_write(answer, bufferevent_get_output(connection->stream)))
+        hang_up(connection);
 }
 
 /* Also called once an answer is written, which is when the next command may begin. */
@@ -70,10 +68,12 @@ static void take_command(struct bufferevent *stream, void *argument)
     size_t length;
     char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
     if (!line) {
-        if (evbuffer_get_length(input) >= COMMAND_MAX)
+        if (evbuffer_get_length(input) >= COMMAND_MAX || bufferevent_enable(stream, EV_READ) != 0)
             hang_up(connection);
         return;
     }
+    /* So the input stays small, and its end is seen only once all is answered. */
+    bufferevent_disable(stream, EV_READ);
     json_t *command = json_loadb(line, length, 0, NULL);
     free(line);
     connection->busy = true;
@@ -107,7 +107,6 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
     LIST_INSERT_HEAD(&control->connections, connection, link);
     control->count++;
     bufferevent_setcb(connection->stream, take_command, take_command, on_end, connection);
-    bufferevent_setwatermark(connection->stream, EV_READ, 0, COMMAND_MAX);
     bufferevent_set_timeouts(connection->stream, NULL, &(struct timeval){.tv_sec = UNREAD_SECONDS});
     bufferevent_enable(connection->stream, EV_READ);
 }

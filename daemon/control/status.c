@@ -124,9 +124,14 @@ static int add_to_buffer(const char *text, size_t size, void *out)
     return evbuffer_add(out, text, size);
 }
 
-void status_write(json_t *document, struct evbuffer *out)
+bool status_write(json_t *document, struct evbuffer *out)
 {
-    json_dump_callback(document, add_to_buffer, out, JSON_COMPACT | JSON_REAL_PRECISION(12));
-    evbuffer_add(out, "\n", 1);
+    bool written = document &&
+                   json_dump_callback(document, add_to_buffer, out,
+                                      JSON_COMPACT | JSON_REAL_PRECISION(12)) == 0 &&
+                   evbuffer_add(out, "\n", 1) == 0;
     json_decref(document);
+    if (!written)
+        evbuffer_drain(out, evbuffer_get_length(out));
+    return written;
 }

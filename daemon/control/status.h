@@ -12,5 +12,5 @@ json_t *status_json(const struct subsystems *subsystems, json_t *queues);
 /* Its field "zones"; NULL without any. */
 json_t *status_zones(const struct context *context);
 
-/* Appends a document on one line, and releases it. */
-void status_write(json_t *document, struct evbuffer *out);
+/* Appends a document on one line, and releases it. Out of memory, it empties `out`. */
+bool status_write(json_t *document, struct evbuffer *out);

@@ -23,13 +23,12 @@ struct status_request {
 static void on_surveyed(struct top_queues_request *top_queues, json_t *queues)
 {
     struct status_request *waiting = (struct status_request *)top_queues;
-    if (queues) {
-        status_write(status_json(waiting->subsystems, queues), http_body(waiting->exchange));
+    if (queues &&
+        status_write(status_json(waiting->subsystems, queues), http_body(waiting->exchange)))
         http_reply(waiting->exchange, HTTP_STATUS_OK, "application/json");
-    } else {
+    else
         http_reply_text(waiting->exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
-                        "the daemon is stopping");
-    }
+                        "the daemon is stopping, or out of memory");
     free(waiting);
 }
 

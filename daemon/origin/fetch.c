@@ -283,6 +283,17 @@ void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request
     }
 }
 
+bool fetch_was_refused(const struct fetch *fetch)
+{
+    const struct mirrors *mirrors = fetch->origins->mirrors;
+    const struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
+    uint64_t undecided = holders_of(fetch) & ~fetch->unusable;
+    for (unsigned i = 0; copy && i < mirrors->count; i++)
+        if (undecided >> i & 1 && mirrors->items[i].identity == copy->facts.mirror)
+            return false;
+    return fetch->was_refused;
+}
+
 bool fetch_should_give_up(struct fetch *fetch, uint64_t up)
 {
     if (!fetch_has_work(fetch) || !LIST_EMPTY(&fetch->mirror_requests))

@@ -148,6 +148,9 @@ void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror);
 /* Takes the verdict of an mirror request that has ended. It may end the fetch. */
 void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request);
 
+/* Whether a mirror refused the page, unless the one that gave the copy is merely down. */
+bool fetch_was_refused(const struct fetch *fetch);
+
 /* Whether to stop trying. It may also have the fetch start over. */
 bool fetch_should_give_up(struct fetch *fetch, uint64_t up);
 

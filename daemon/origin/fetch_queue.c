@@ -208,7 +208,7 @@ static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue,
             origins_end_fetch(fetch, RESULT_OK);
         else if (!fetch_should_give_up(fetch, up))
             wanting += fetch_has_work(fetch);
-        else if (fetch->was_refused)
+        else if (fetch_was_refused(fetch))
             origins_withdraw(fetch, RESULT_WITHDRAWN);
         else
             origins_end_fetch(fetch, RESULT_UNAVAILABLE);

@@ -30,6 +30,7 @@ struct http_transfer {
     struct curl_slist *headers;
     const struct http_transfer_hooks *hooks;
     void *owner;
+    bool head_ended;
     bool introduced; /* the headers have been handed over */
     bool declined;
     bool is_paused;
@@ -45,6 +46,19 @@ static void introduce(struct http_transfer *transfer)
     http_response_read(transfer->easy, &response);
     transfer->introduced = true;
     transfer->hooks->headers(transfer->owner, &response);
+}
+
+/* libcurl calls it a success if the connection ends within the head, so its end is noted here. */
+static size_t on_header(char *line, size_t one, size_t size, void *argument)
+{
+    (void)one;
+    const long first_final_status = 200;
+    struct http_transfer *transfer = argument;
+    long status;
+    if (size > 0 && (*line == '\r' || *line == '\n') &&
+        curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &status) == CURLE_OK)
+        transfer->head_ended |= status >= first_final_status;
+    return size;
 }
 
 static size_t on_bytes(char *bytes, size_t one, size_t size, void *argument)
@@ -75,7 +89,9 @@ void http_client_cancel(struct http_transfer *transfer)
 static void finish(struct http_transfer *transfer, CURLcode code)
 {
     const char *error = NULL;
-    if (code == CURLE_OK)
+    if (code == CURLE_OK && !transfer->head_ended)
+        error = "its answer ends within the headers";
+    else if (code == CURLE_OK)
         introduce(transfer);
     else if (!transfer->declined)
         error = *transfer->error ? transfer->error : curl_easy_strerror(code);
@@ -188,6 +204,8 @@ static bool configure(struct http_transfer *transfer, const struct http_get *get
     const struct config *config = transfer->http_client->context->config;
     CURL *easy = transfer->easy;
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
+    curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, on_header);
+    curl_easy_setopt(easy, CURLOPT_HEADERDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_bytes);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->error);

@@ -14,7 +14,7 @@
 #define LONGEST_REST 15.0
 #define LONGEST_RETRY_AFTER 3600.0
 
-/* One spelling for each URL, without dot segments, a default port or capitals in the host. */
+/* One spelling for each URL, without dot segments or a default port. The host keeps its case. */
 static char *normalise(const char *url)
 {
     CURLU *parts = curl_url();
@@ -33,9 +33,13 @@ bool mirrors_cover(const struct mirrors *mirrors, const char *url)
     char *plain = normalise(url);
     bool covered = false;
     for (unsigned i = 0; plain && !covered && i < mirrors->count; i++) {
-        size_t length = strlen(mirrors->items[i].base);
+        const char *base = mirrors->items[i].base;
+        size_t length = strlen(base);
+        size_t host = strcspn(base, "/") + strlen("//");
+        size_t path = host + strcspn(base + host, "/");
         char name[NAME_SIZE];
-        covered = strncmp(plain, mirrors->items[i].base, length) == 0 &&
+        covered = strncasecmp(plain, base, path) == 0 &&
+                  strncmp(plain + path, base + path, length - path) == 0 &&
                   name_decode(plain + length, strcspn(plain + length, "?#"), name) == NAME_OK &&
                   !strchr(name, '\\');
     }

@@ -182,9 +182,9 @@ bool transfer_end_if_held(struct transfer *transfer, const struct announcement *
 {
     /* Another transfer, or another program, may have replaced the file since this one began. */
     struct version_record *held = &transfer->held;
-    held->intact =
-        transfer->holds && held->intact &&
-        version_record_confirm(&transfer->target, announcement, transfer->receiver->key != NULL);
+    bool only_if_newer = transfer->receiver->key || announcement == &held->announcement;
+    held->intact = transfer->holds && held->intact &&
+                   version_record_confirm(&transfer->target, announcement, only_if_newer);
     if (!held->intact)
         return false;
     transfer_drop_download(transfer);

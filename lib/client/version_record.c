@@ -89,15 +89,15 @@ void version_record_write(const struct output_path *target, int fd,
 }
 
 bool version_record_is_outdated_by(const struct announcement *kept,
-                                   const struct announcement *offered, bool has_key)
+                                   const struct announcement *offered, bool only_if_newer)
 {
     if (offered->version.time != kept->version.time)
-        return offered->version.time > kept->version.time || !has_key;
+        return offered->version.time > kept->version.time || !only_if_newer;
     return offered->version.toi != kept->version.toi || strcmp(offered->type, kept->type) != 0;
 }
 
 bool version_record_confirm(const struct output_path *target,
-                            const struct announcement *announcement, bool has_key)
+                            const struct announcement *announcement, bool only_if_newer)
 {
     const struct version *offered = &announcement->version;
     int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
@@ -105,7 +105,7 @@ bool version_record_confirm(const struct output_path *target,
     bool same =
         fd >= 0 && version_record_read_open(target, fd, &held) && held.intact &&
         memcmp(held.announcement.version.sha256, offered->sha256, sizeof offered->sha256) == 0;
-    if (same && version_record_is_outdated_by(&held.announcement, announcement, has_key))
+    if (same && version_record_is_outdated_by(&held.announcement, announcement, only_if_newer))
         version_record_write(target, fd, announcement);
     file_close(fd);
     return same;

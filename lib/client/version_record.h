@@ -28,8 +28,8 @@ void version_record_write(const struct output_path *target, int fd,
  * or replaying it would open the way to the versions that came between.
  */
 bool version_record_is_outdated_by(const struct announcement *kept,
-                                   const struct announcement *offered, bool has_key);
+                                   const struct announcement *offered, bool only_if_newer);
 
 /* Whether the target has the announced bytes now. If so, its record is brought up to date. */
 bool version_record_confirm(const struct output_path *target,
-                            const struct announcement *announcement, bool has_key);
+                            const struct announcement *announcement, bool only_if_newer);

@@ -9,7 +9,7 @@ import pytest
 from gateway import Gateway
 from harness import PAGECASTD, PATIENCE, noise, wait_for
 from holding import held
-from mirrors import behind, cache, copies, scripted
+from mirrors import behind, cache, copies, nginx, scripted
 
 
 @pytest.fixture
@@ -139,3 +139,26 @@ def test_transfer_that_fails_as_it_resumes_frees_its_mirror(site, behind, cache)
         daemon.status()
     wait_for(lambda: mirror()["transfers"] == 0, "the transfer to end")
     assert daemon.fetch("small") == b"small"
+
+
+def test_answer_cut_within_its_headers_is_no_empty_page(scripted, behind):
+    answers = [b"HTTP/1.0 200 OK\r\n\r\nwhole"]
+    daemon = behind(scripted(lambda handler: handler.wfile.write(answers[-1])), max_age="1s")
+    assert daemon.fetch("page") == b"whole"
+    answers.append(b"HTTP/1.1 200 OK\r\nServer: x\r\nCa")
+    wait_for(lambda: daemon.fetch("page") != b"whole" or daemon.status()["origins"]["stale"])
+    assert daemon.fetch("page") == b"whole"
+
+
+def test_refusal_by_another_mirror_withdraws_nothing_while_the_source_is_down(site, nginx, behind):
+    site.pages["/page"] = 200, {}, b"kept"
+    daemon = behind(site, nginx("return 403;"), max_age="1s")
+    assert daemon.fetch("page") == b"kept"
+    site.pages["/page"] = 503, {}, b""
+    wait_for(lambda: daemon.fetch("page") == b"kept" and daemon.status()["origins"]["stale"])
+
+
+def test_redirect_may_spell_the_host_in_another_case(site, behind):
+    site.url = f"http://LocalHost:{site.server_port}/"
+    site.pages.update({"/a": (302, {"Location": site.url.lower() + "b"}, b""), "/b": (200, {}, b"b")})
+    assert behind(site).fetch("a") == b"b"

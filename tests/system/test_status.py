@@ -164,3 +164,12 @@ def test_status_page_in_a_browser(crowded):
     page = chromium(f"http://127.0.0.1:{crowded.http_port}/", "--dump-dom", "--virtual-time-budget=3000")
     assert "<title>pagecast</title>" in page and "<td>&lt;script&gt;document.title" in page
     assert page.count("<polyline") == 3 and "<td>known</td>" in page and "NaN" not in page
+
+
+def test_control_socket_answers_all_commands_of_a_half_closed_client(daemon):
+    with socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(PATIENCE)
+        client.connect(daemon.socket)
+        client.sendall(b'{"command":"status"}\n' * 1000)
+        client.shutdown(socket.SHUT_WR)
+        assert [json.loads(line)["link_up"] for line in client.makefile("rb")] == [True] * 1000
