@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <linux/openat2.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -99,6 +100,17 @@ int docroot_open(int parent, const char *name, struct stat *status)
         return fd;
     file_close(fd);
     return -1;
+}
+
+/* A read lease is refused while there is a writer. One who comes meanwhile raises the signal. */
+enum writers docroot_find_writers(int fd)
+{
+    const int ignored_by_default = SIGURG;
+    if (fcntl(fd, F_SETSIG, ignored_by_default) != 0)
+        return WRITERS_UNKNOWN;
+    if (fcntl(fd, F_SETLEASE, F_RDLCK) != 0)
+        return errno == EAGAIN ? WRITERS_SOME : WRITERS_UNKNOWN;
+    return fcntl(fd, F_SETLEASE, F_UNLCK) == 0 ? WRITERS_NONE : WRITERS_UNKNOWN;
 }
 
 bool docroot_is_absence(int cause)

@@ -26,6 +26,15 @@ int docroot_open_parent(const char *root, const char *name, struct path_info *pa
 bool docroot_status(int parent, const char *name, struct stat *status);
 int docroot_open(int parent, const char *name, struct stat *status);
 
+enum writers {
+    WRITERS_UNKNOWN,
+    WRITERS_NONE,
+    WRITERS_SOME
+};
+
+/* Whether a local file is open for writing. The kernel tells only its owner, or CAP_LEASE. */
+enum writers docroot_find_writers(int fd);
+
 /* Gives a page's status without waiting for a disk, or fails. Any link is followed. */
 bool docroot_status_nowait(const char *root, const char *name, struct stat *status);
 

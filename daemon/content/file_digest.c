@@ -133,7 +133,13 @@ static enum digest_result open_if_changed(struct file_digest *file_digest, int p
     file_digest->fingerprint = take_fingerprint(file_digest, parent, &reading->status);
     if (file_digest->trailer == 0) /* a copy is whole from the start */
         let_settle(&reading->status);
-    return DIGEST_PENDING;
+    if (file_digest->path_info.watched &&
+        fabs(clock_wall() - (double)reading->status.st_mtime) < file_digest->writer_timeout)
+        file_digest->writers = docroot_find_writers(reading->fd);
+    if (file_digest->writers != WRITERS_SOME)
+        return DIGEST_PENDING;
+    file_digest_release(file_digest);
+    return DIGEST_STILL_CHANGING;
 }
 
 static enum digest_result begin(struct file_digest *file_digest)

@@ -23,12 +23,14 @@ struct file_digest {
     struct path_info path_info; /* its watch */
     uint16_t symbol_size;
     bool try_gzip;
-    uint64_t fingerprint; /* the known one, and afterwards that of what was read */
+    double writer_timeout; /* a file is still changing while it is open and no older than this */
+    uint64_t fingerprint;  /* the known one, and afterwards that of what was read */
 
     enum digest_result digest_result;
     int cause;              /* the errno of a failure */
     struct version version; /* but for its TOI and time */
     union checksums checksums;
+    enum writers writers;
     double written_at;     /* wall time */
     bool was_last_written; /* and not renamed, linked or the like after that */
     uint8_t *bytes;        /* of a page with one stripe, ready for the cache */

@@ -13,6 +13,7 @@
  * whose writer began before its directory was watched shows only by its age.
  */
 #define OPEN_FILE_QUIET 60.0
+#define NEW_DIRECTORY_QUIET 10.0
 #define UNKNOWN_FILE_QUIET 2.0
 
 enum {
@@ -159,6 +160,12 @@ static bool run_file_digest(struct job *job)
 
 static void after_file_digest(struct job *job);
 
+static bool is_pushed_file(const struct lookup *lookup)
+{
+    return lookup->obtains == 0 &&
+           config_rule_for(lookup->service->context->config, lookup->page->name).push == TOGGLE_ON;
+}
+
 static void inspect(struct lookup *lookup, const char *root, const char *name, size_t trailer,
                     uint64_t fingerprint)
 {
@@ -172,6 +179,7 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
         .path_info.filled_root = lookup->service->filled_root,
         .symbol_size = (uint16_t)config_symbol_size(config),
         .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
+        .writer_timeout = is_pushed_file(lookup) ? OPEN_FILE_QUIET : 0,
         .fingerprint = fingerprint,
     };
     thread_pool_submit(lookup->service->workers, &lookup->job);
@@ -232,12 +240,6 @@ static struct write_event last_write(const struct lookup *lookup)
                             lookup->page->name);
 }
 
-static bool is_pushed_file(const struct lookup *lookup)
-{
-    return lookup->obtains == 0 &&
-           config_rule_for(lookup->service->context->config, lookup->page->name).push == TOGGLE_ON;
-}
-
 /* The seconds until the file that was read counts as whole; 0 or less if it does. */
 static double time_to_quiet(const struct lookup *lookup, enum write_kind kind)
 {
@@ -247,7 +249,10 @@ static double time_to_quiet(const struct lookup *lookup, enum write_kind kind)
         return 0;
     if (kind == WRITE_OPEN || (kind == WRITE_CREATED && found->version.size == 0))
         return OPEN_FILE_QUIET - age;
-    return found->was_last_written ? UNKNOWN_FILE_QUIET - age : 0;
+    double uptime = clock_now() - lookup->service->context->stats.started_at;
+    bool is_in_new_directory = lookup->path_info.watched && age < uptime;
+    double quiet = is_in_new_directory ? NEW_DIRECTORY_QUIET : UNKNOWN_FILE_QUIET;
+    return found->was_last_written ? quiet - age : 0;
 }
 
 /* Nobody has asked for a pushed file, so each state of an upload would go out as a version. */
@@ -257,12 +262,12 @@ static void name_version_once_whole(struct lookup *lookup)
     struct write_event last = last_write(lookup);
     bool closed_meanwhile = last.kind == WRITE_CLOSED && last.epoch > lookup->epoch;
     double wait = time_to_quiet(lookup, last.kind);
-    if (closed_meanwhile && lookup->rereads < REREADS_MAX)
-        reread(lookup);
-    else if (closed_meanwhile || wait > 0)
-        withhold(lookup, RESULT_BUSY, wait);
-    else
+    if (lookup->file_digest.writers == WRITERS_NONE || (!closed_meanwhile && wait <= 0))
         name_new_version(lookup);
+    else if (closed_meanwhile && lookup->rereads < REREADS_MAX)
+        reread(lookup);
+    else
+        withhold(lookup, RESULT_BUSY, wait);
 }
 
 static void take_digest_result(struct lookup *lookup)

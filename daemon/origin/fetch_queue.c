@@ -70,11 +70,16 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
 
     double now = clock_now();
     const struct copy *copy = mirror_cache_find(origins->store, fetch->name);
-    if (!copy && result != RESULT_BUSY) {
-        uint64_t hash = hash_name(&origins->fetches, fetch->name);
-        origins->refused[hash % UNKNOWN_NAMES] =
-            (struct negative_cache_entry){hash, now + REFUSAL_SECONDS, result};
-    }
+    uint64_t hash = hash_name(&origins->fetches, fetch->name);
+    struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
+    /* The mirrors' last word holds while they are down, for the gateways that ask only then. */
+    if (!copy && result == RESULT_UNAVAILABLE && refused->name_hash == hash &&
+        refused->result != RESULT_UNAVAILABLE)
+        result = RESULT_WITHDRAWN;
+    if (!copy && result != RESULT_BUSY)
+        *refused = (struct negative_cache_entry){hash, now + REFUSAL_SECONDS, result};
+    else if (copy && refused->name_hash == hash)
+        *refused = (struct negative_cache_entry){0};
     struct fetch_callback *next;
     for (struct fetch_callback *fetch_callback = STAILQ_FIRST(&fetch->fetch_callbacks);
          fetch_callback; fetch_callback = next) {

@@ -12,7 +12,7 @@ from gateway import Gateway
 from harness import PAGECASTD, noise, run, wait_for
 
 PUSH = [{"match": "*", "push": True}]
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounting needs root")
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="this needs root")
 
 
 def start_with_own_mounts(daemon):
@@ -87,13 +87,23 @@ def test_carousel_comes_back_with_the_root(new_daemon, tmp_path):
     wait_for(lambda: daemon.status().get("carousel", {"pages": 0})["pages"] == 1)
 
 
+def start_without_leases(daemon):
+    """So the kernel does not say who has a file open, if that is another user's."""
+    daemon.process = daemon.spawn("setpriv", "--bounding-set", "-lease", PAGECASTD, "-c", daemon.config_path)
+    daemon.process.wait_for_log("serving")
+    return daemon
+
+
+@pytest.mark.parametrize("owner", [os.geteuid(), pytest.param(65534, marks=needs_root)])
 @pytest.mark.parametrize("replaces", [False, True])
-def test_pushed_file_waits_for_its_writer(serve, out, replaces):
-    daemon = serve(rate="2Mbit", pages=PUSH)
+def test_pushed_file_waits_for_its_writer(new_daemon, out, replaces, owner):
+    daemon = new_daemon(rate="2Mbit", pages=PUSH)
+    daemon.start() if owner == os.geteuid() else start_without_leases(daemon)
     listener = daemon.start_listen(out, "--json")
     daemon.put("upload" if replaces else "other", b"old")
     wait_for(lambda: listener.out)
     with open(daemon.root / "upload", "wb", buffering=0) as file:
+        os.fchown(file.fileno(), owner, -1)
         for part in range(4):
             assert daemon.ask("GET /upload") == "ERR busy"
             file.write(noise(5000, part))
@@ -104,10 +114,25 @@ def test_pushed_file_waits_for_its_writer(serve, out, replaces):
     assert sizes == [3] * replaces + [20000]
 
 
+def test_pushed_file_waits_for_a_writer_that_was_there_first(new_daemon, capture):
+    daemon = new_daemon(rate="100kbit", pages=PUSH)
+    air = capture(daemon)
+    with open(daemon.root / "first", "wb", buffering=0) as file:
+        file.write(b"cut")
+        (daemon.root / "first").rename(daemon.root / "page")
+        assert daemon.start().ask("GET /page") == "ERR busy"
+        file.write(b" no more")
+    assert air.wait_for_page("page") == b"cut no more"
+
+
+@needs_root
 def test_pushed_file_of_an_unknown_writer_goes_out_once_it_is_quiet(new_daemon, capture):
     daemon = new_daemon(rate="100kbit", pages=PUSH)
     air = capture(daemon)
     (daemon.root / "page").write_bytes(b"whole")
-    daemon.start()
+    written = (daemon.root / "page").stat().st_mtime
+    os.chown(daemon.root / "page", 65534, -1)
+    (daemon.root / "page").write_bytes(b"whole")
+    start_without_leases(daemon)
     assert air.wait_for_page("page") == b"whole"
-    assert air.data("page")[0].time > (daemon.root / "page").stat().st_mtime + 1.9
+    assert air.data("page")[0].time > written + 1.9

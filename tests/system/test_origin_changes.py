@@ -162,3 +162,13 @@ def test_redirect_may_spell_the_host_in_another_case(site, behind):
     site.url = f"http://LocalHost:{site.server_port}/"
     site.pages.update({"/a": (302, {"Location": site.url.lower() + "b"}, b""), "/b": (200, {}, b"b")})
     assert behind(site).fetch("a") == b"b"
+
+
+def test_withdrawal_outlasts_the_mirror(site, web):
+    site.pages["/page.txt"] = 200, {}, b"secret"
+    fetch(web, "/page.txt")
+    site.pages["/page.txt"] = 410, {}, b""
+    wait_for(lambda: web.daemon.ask("GET /page.txt") == "ERR not-found")
+    site.pages["/page.txt"] = 500, {}, b""
+    wait_for(lambda: web.daemon.ask("GET /page.txt") == "ERR unavailable", "the mirror to be asked again")
+    wait_for(lambda: web.get("/page.txt").status == 404)
