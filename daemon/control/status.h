@@ -1,5 +1,5 @@
-/* The daemon's state as JSON, for `pagecast status` and the status page. pagecast(1) lists the
- * fields. */
+/* The daemon's state as JSON, for `pagecast status` and the status page.
+ * pagecast-status(1) lists the fields. */
 #pragma once
 
 #include "daemon/control/subsystems.h"

@@ -1,4 +1,4 @@
-/* The constants were chosen by measuring, on the logs and loads of docs/scheduling.md. */
+/* The constants were chosen by measuring, on the logs and loads of docs/evaluation.md. */
 #include "schedule/rate_estimator.h"
 
 #include <math.h>

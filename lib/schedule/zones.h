@@ -17,7 +17,7 @@ enum zone_policy {
     ZONE_POLICY_LCSF_LCQ,       /* comes close to that in one pass */
     ZONE_POLICY_HIGHEST_INDEX,  /* serves the best pages, whichever zones they wait in */
     ZONE_POLICY_COUNT,
-    ZONE_POLICY_DEFAULT = ZONE_POLICY_HIGHEST_INDEX /* the shortest waits: see docs/zones.md */
+    ZONE_POLICY_DEFAULT = ZONE_POLICY_HIGHEST_INDEX /* the shortest waits: docs/evaluation.md */
 };
 
 /* As users write them, indexed by enum zone_policy and ended by NULL. */

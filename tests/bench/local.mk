@@ -18,7 +18,7 @@ tests_bench_plan_tables_SOURCES = \
 	tests/bench/plan_tables.c tests/bench/plan_workload.c tests/bench/plan_workload.h
 tests_bench_plan_tables_LDADD = lib/libplan.la $(sim_libraries) $(base_libraries)
 
-# The figures of docs/planning.md.
+# The figures of docs/evaluation.md.
 INSTANCES = 150
 plan-tables: tests/bench/plan_tables$(EXEEXT)
 	@tests/bench/plan_tables $(INSTANCES)

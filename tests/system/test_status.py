@@ -42,7 +42,7 @@ def test_status_shows_the_longest_queues(crowded):
     text = crowded.command("status").stdout
     assert "616 waiting for 602 pages" in text and "<\\x1b[2J" in text and "\x1b" not in text
     assert json.loads(http(crowded.http_port, "/status.json").body).keys() == status.keys()
-    manual = (SOURCE / "man/pagecast.1").read_text()
+    manual = (SOURCE / "man/pagecast-status.1").read_text()
     assert [key for key in [*status, *known, *status["channels"][0]] if key not in manual] == []
 
 
