@@ -5,9 +5,9 @@
 #include "daemon/control/systemd.h"
 #include "daemon/core/state_dir.h"
 #include "daemon/state/state.h"
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/signals.h"
+#include "os/system_loop.h"
 #include "os/unix_socket.h"
 #include "util/units.h"
 
@@ -24,7 +24,7 @@ struct server {
     struct context context;
     struct subsystems subsystems;
     struct event *signals[SIGNAL_COUNT];
-    struct event *watchdog;
+    struct timer watchdog;
     int state_dir;
     struct identifiers *identifiers;
     struct state *state;
@@ -40,32 +40,30 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     if (number == SIGHUP)
         reloader_start(server->subsystems.reloader, NULL);
     else
-        event_base_loopbreak(server->context.base);
+        event_base_loopbreak(server->context.loop->base);
 }
 
-static void on_watchdog(evutil_socket_t fd, short what, void *argument)
+static void on_watchdog(void *argument)
 {
-    (void)fd, (void)what;
-    const struct server *server = argument;
+    struct server *server = argument;
     systemd_alive(&server->context, server->subsystems.broadcaster);
+    timer_start(&server->watchdog, systemd_watchdog_interval());
 }
 
 static bool start_loop(struct server *server)
 {
-    struct event_base *base = server->context.base = event_base_new();
-    if (!base)
-        return false;
+    struct loop *loop = server->context.loop;
     for (size_t i = 0; i < SIGNAL_COUNT; i++) {
         if (signals[i] != SIGHUP && !signals_may_catch(signals[i]))
             continue;
-        server->signals[i] = evsignal_new(base, signals[i], on_signal, server);
+        server->signals[i] = evsignal_new(loop->base, signals[i], on_signal, server);
         if (!server->signals[i] || evsignal_add(server->signals[i], NULL) != 0)
             return false;
     }
-    struct timeval interval = clock_timeval(systemd_watchdog_interval());
-    server->watchdog = event_new(base, -1, EV_PERSIST, on_watchdog, server);
-    return server->watchdog &&
-           (!timerisset(&interval) || event_add(server->watchdog, &interval) == 0);
+    server->watchdog = timer_make(loop, on_watchdog, server);
+    if (systemd_watchdog_interval() > 0)
+        timer_start(&server->watchdog, systemd_watchdog_interval());
+    return true;
 }
 
 static bool cannot_start(struct error *error)
@@ -81,7 +79,7 @@ static bool start_broadcasting(struct server *server, struct error *error)
         if (server->state_dir < 0)
             return config_error_at(context->config, "state_dir", error);
     }
-    server->identifiers = identifiers_new(context->base, server->state_dir);
+    server->identifiers = identifiers_new(context->loop, server->state_dir);
     if (!server->identifiers)
         return cannot_start(error);
     server->subsystems.broadcaster = broadcaster_new(context, server->identifiers, error);
@@ -123,7 +121,7 @@ static bool start_control(struct server *server, const struct host_config_source
     }
     if (!address_is_set(&config->control.http))
         return true;
-    server->web = http_new(server->context.base, &config->control.http, WEB_CONNECTIONS_MAX,
+    server->web = http_new(server->context.loop->base, &config->control.http, WEB_CONNECTIONS_MAX,
                            status_server_answer, subsystems, error);
     return server->web || config_error_at(config, "control.http", error);
 }
@@ -149,10 +147,8 @@ static void stop(struct server *server)
     for (size_t i = 0; i < SIGNAL_COUNT; i++)
         if (server->signals[i])
             event_free(server->signals[i]);
-    if (server->watchdog)
-        event_free(server->watchdog);
-    if (server->context.base)
-        event_base_free(server->context.base);
+    timer_stop(&server->watchdog);
+    system_loop_free(server->context.loop);
     host_config_release(&(struct host_config){.config = server->context.config,
                                               .signing_key = server->context.signing_key});
 }
@@ -172,20 +168,22 @@ static void log_start(const struct server *server)
 bool server_run(const struct host_config_source *source, struct host_config *host_config,
                 struct error *error)
 {
+    struct loop *loop = system_loop_new();
     struct server server = {
-        .context = {.config = host_config->config,
+        .context = {.loop = loop,
+                    .config = host_config->config,
                     .signing_key = host_config->signing_key,
                     .key_generation = 1,
-                    .stats.started_at = clock_now()},
+                    .stats.started_at = loop ? loop_now(loop) : 0},
         .subsystems.context = &server.context,
         .state_dir = -1,
     };
-    bool started = (start_loop(&server) || cannot_start(error)) &&
+    bool started = ((loop && start_loop(&server)) || cannot_start(error)) &&
                    start_broadcasting(&server, error) && start_control(&server, source, error);
     if (started) {
         log_start(&server);
         systemd_ready(&server.context, server.subsystems.broadcaster);
-        event_base_dispatch(server.context.base);
+        event_base_dispatch(server.context.loop->base);
         systemd_stopping();
     }
     stop(&server);

@@ -2,7 +2,6 @@
 
 #include "daemon/broadcast/playout.h"
 #include "daemon/broadcast/push.h"
-#include "os/clock.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -61,7 +60,7 @@ static bool can_send(const struct broadcaster *broadcaster)
 
 static void spend(struct broadcaster *broadcaster, double slots)
 {
-    double now = clock_now();
+    double now = loop_now(broadcaster->context->loop);
     for (unsigned i = 0; i < broadcaster->context->config->downlink.channels.count; i++)
         zones_limit(broadcaster->zones, i,
                     downlink_allowance(broadcaster->packetizer.downlink, i, now));
@@ -188,7 +187,7 @@ bool broadcaster_next_waiting(const struct broadcaster *broadcaster, struct queu
 
 double broadcaster_now(const struct broadcaster *broadcaster)
 {
-    return slot_clock_slots(broadcaster->clock, clock_now());
+    return slot_clock_slots(broadcaster->clock, loop_now(broadcaster->context->loop));
 }
 
 bool broadcaster_link_is_up(const struct broadcaster *broadcaster)
@@ -213,13 +212,13 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     broadcaster->page_table = page_table_new(
         context, identifiers, &(struct page_table_hooks){on_confirmed, on_withdrawn, broadcaster});
     broadcaster->params_generation = 1;
-    broadcaster->reconfigure = evtimer_new(context->base, reconfigure_step, broadcaster);
+    broadcaster->reconfigure = timer_make(context->loop, reconfigure_step, broadcaster);
     packetizer->context = context;
     packetizer->identifiers = identifiers;
     packetizer->cache = stripe_cache_new(context, on_stripe_read, broadcaster);
     packetizer->downlink = downlink_new(context, on_link_returned, broadcaster);
     if (!broadcaster->zones || !broadcaster->clock || !broadcaster->page_table ||
-        !broadcaster->reconfigure || !packetizer->cache || !packetizer->downlink)
+        !packetizer->cache || !packetizer->downlink)
         return error_set(error, "cannot start: %s", strerror(errno));
     return broadcaster_prepare(broadcaster, context->config, error) &&
            (reconfigure_follow_config(broadcaster) || error_set(error, "out of memory"));
@@ -252,8 +251,7 @@ void broadcaster_free(struct broadcaster *broadcaster)
     page_table_free(broadcaster->page_table);
     zones_free(broadcaster->zones);
     downlink_free(broadcaster->packetizer.downlink);
-    if (broadcaster->reconfigure)
-        event_free(broadcaster->reconfigure);
+    timer_stop(&broadcaster->reconfigure);
     slot_clock_free(broadcaster->clock);
     free(broadcaster);
 }

@@ -10,7 +10,7 @@ struct page_request {
     unsigned zone;
     uint64_t client;  /* a keyed hash of its name, or 0 */
     struct span need; /* empty for the whole page */
-    double arrival;   /* clock_now() */
+    double arrival;   /* loop_now() */
 };
 
 enum enqueue {

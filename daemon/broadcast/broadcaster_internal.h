@@ -19,7 +19,7 @@ struct broadcaster {
     struct push *push;            /* NULL unless some rule pushes */
     struct playout *playout;      /* NULL until a schedule is first played */
     uint16_t params_generation;   /* from 1; it moves on with each reload */
-    struct event *reconfigure;    /* brings the waiting pages' terms up to date after one */
+    struct timer reconfigure;     /* brings the waiting pages' terms up to date after one */
     struct queue_cursor reconfigure_cursor;
     struct dedup repeats;
 };
@@ -43,8 +43,8 @@ void enqueue_restart(struct broadcaster *broadcaster, struct page *page, double 
 /* Drops a page's queues in some zones, with all who wait in them. */
 void enqueue_drop(struct broadcaster *broadcaster, struct page *page, uint64_t zones);
 
-/* An event's callback, with the broadcaster, for the next few queues from `reconfigure_cursor`. */
-void reconfigure_step(evutil_socket_t fd, short what, void *argument);
+/* A timer's callback, with the broadcaster, for the next few queues from `reconfigure_cursor`. */
+void reconfigure_step(void *argument);
 
 /* Brings zones, origins and the carousel in line with the config. Returns false when out of memory.
  */

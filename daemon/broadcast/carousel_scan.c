@@ -1,6 +1,5 @@
 #include "daemon/broadcast/carousel_scan.h"
 
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
@@ -32,7 +31,7 @@ struct carousel_scan {
     carousel_scan_hook *found;
     void *owner;
     struct thread_pool *searcher;
-    struct event *step;
+    struct timer step;
     bool searching;
     bool wanted_again;
     bool recalling; /* which of the known pages are the mirrors' and to be pushed */
@@ -119,14 +118,14 @@ static bool run_search(struct job *job)
 static void after_search(struct job *job)
 {
     struct carousel_scan *carousel_scan = (struct carousel_scan *)job;
-    double now = clock_now();
+    double now = loop_now(carousel_scan->context->loop);
     carousel_scan->searching = false;
     carousel_scan->rested_at = now + PAUSES_PER_SEARCH * (now - carousel_scan->started_at);
     if (carousel_scan->count > CAROUSEL_SCAN_PAGES_MAX)
         log_limited(&carousel_scan->overflows,
                     "%zu pages match a rule with push = true; only %d are pushed",
                     carousel_scan->count, CAROUSEL_SCAN_PAGES_MAX);
-    context_defer(carousel_scan->step);
+    timer_start(&carousel_scan->step, 0);
 }
 
 static void add_string(struct evbuffer *strings, const char *text)
@@ -184,17 +183,15 @@ static void recall(struct page *page, void *argument)
         add_string(carousel_scan->names, page->name);
 }
 
-static void on_step(evutil_socket_t fd, short what, void *argument)
+static void on_step(void *argument)
 {
-    (void)fd, (void)what;
     struct carousel_scan *carousel_scan = argument;
     if (carousel_scan->searching)
         return;
-    double now = clock_now();
+    double now = loop_now(carousel_scan->context->loop);
     page_table_poll(carousel_scan->page_table, now);
     bool has_changed = carousel_scan->watch->epoch != carousel_scan->searched_epoch ||
                        now - carousel_scan->started_at > SEARCH_ANYWAY_SECONDS;
-    struct timeval pause = clock_timeval(POLL_SECONDS);
     bool recalls = carousel_scan->recalling && !carousel_scan->wanted_again &&
                    evbuffer_get_length(carousel_scan->names) == 0;
     if (recalls)
@@ -202,12 +199,12 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
             page_table_walk(carousel_scan->page_table, &carousel_scan->recall_cursor,
                             BUCKETS_PER_STEP, recall, carousel_scan);
     if (recalls || (evbuffer_get_length(carousel_scan->names) > 0 && hand_over_some(carousel_scan)))
-        context_defer(carousel_scan->step);
+        timer_start(&carousel_scan->step, 0);
     else if (evbuffer_get_length(carousel_scan->names) == 0 &&
              (carousel_scan->wanted_again || (has_changed && now >= carousel_scan->rested_at)))
         begin_search(carousel_scan, now);
     else
-        evtimer_add(carousel_scan->step, &pause);
+        timer_start(&carousel_scan->step, POLL_SECONDS);
 }
 
 void carousel_scan_look_again(struct carousel_scan *carousel_scan)
@@ -215,7 +212,7 @@ void carousel_scan_look_again(struct carousel_scan *carousel_scan)
     carousel_scan->wanted_again = true;
     carousel_scan->recalling = carousel_scan->context->config->origins.mirrors.count > 0;
     carousel_scan->recall_cursor = 0;
-    context_defer(carousel_scan->step);
+    timer_start(&carousel_scan->step, 0);
 }
 
 struct carousel_scan *carousel_scan_new(const struct context *context,
@@ -231,14 +228,13 @@ struct carousel_scan *carousel_scan_new(const struct context *context,
         .page_table = page_table,
         .found = found,
         .owner = owner,
-        .searcher = thread_pool_new(context->base, 1),
-        .step = evtimer_new(context->base, on_step, carousel_scan),
+        .searcher = thread_pool_new(context->loop, 1),
+        .step = timer_make(context->loop, on_step, carousel_scan),
         .rules = evbuffer_new(),
         .names = evbuffer_new(),
         .watch = page_table_watch(page_table),
     };
-    if (carousel_scan->searcher && carousel_scan->step && carousel_scan->rules &&
-        carousel_scan->names)
+    if (carousel_scan->searcher && carousel_scan->rules && carousel_scan->names)
         return carousel_scan;
     carousel_scan_free(carousel_scan);
     return NULL;
@@ -250,8 +246,7 @@ void carousel_scan_free(struct carousel_scan *carousel_scan)
         return;
     carousel_scan->closing = true;
     thread_pool_free(carousel_scan->searcher);
-    if (carousel_scan->step)
-        event_free(carousel_scan->step);
+    timer_stop(&carousel_scan->step);
     if (carousel_scan->rules)
         evbuffer_free(carousel_scan->rules);
     if (carousel_scan->names)

@@ -2,7 +2,6 @@
 
 #include "daemon/broadcast/playlist.h"
 #include "daemon/broadcast/solo.h"
-#include "os/clock.h"
 #include "os/log.h"
 
 #include <math.h>
@@ -20,8 +19,8 @@ enum {
 struct playout {
     struct broadcaster *broadcaster;
     struct playlist *playlist; /* NULL when it is over */
-    double start;              /* by clock_now() */
-    struct event *soon_due;
+    double start;              /* by loop_now() */
+    struct timer soon_due;
     bool is_due;
     struct log_limit skips;
     struct stage {
@@ -197,8 +196,7 @@ static void look_ahead(struct playout *playout, double now)
         playlist_free(playout->playlist);
         playout->playlist = NULL;
     } else if (!playout->is_due) {
-        struct timeval pause = clock_timeval(next - now - 1.5 * PREPARE_SECONDS);
-        evtimer_add(playout->soon_due, &pause);
+        timer_start(&playout->soon_due, next - now - 1.5 * PREPARE_SECONDS);
     }
 }
 
@@ -216,11 +214,10 @@ bool playout_has_work(const struct playout *playout)
     return playout->is_due;
 }
 
-static void on_soon_due(evutil_socket_t fd, short what, void *argument)
+static void on_soon_due(void *argument)
 {
-    (void)fd, (void)what;
     struct playout *playout = argument;
-    look_ahead(playout, clock_now());
+    look_ahead(playout, loop_now(playout->broadcaster->context->loop));
     broadcaster_wake(playout->broadcaster);
 }
 
@@ -228,12 +225,11 @@ bool broadcaster_play(struct broadcaster *broadcaster, struct playlist *playlist
 {
     if (!broadcaster->playout) {
         struct playout *made = calloc(1, sizeof *made);
-        if (!made ||
-            !(made->soon_due = evtimer_new(broadcaster->context->base, on_soon_due, made))) {
-            free(made);
+        if (!made) {
             playlist_free(playlist);
             return false;
         }
+        made->soon_due = timer_make(broadcaster->context->loop, on_soon_due, made);
         made->broadcaster = broadcaster;
         broadcaster->playout = made;
     }
@@ -245,7 +241,7 @@ bool broadcaster_play(struct broadcaster *broadcaster, struct playlist *playlist
         playout->stages[channel].next = playout->stages[channel].prepared = 0;
     stats_of(playout)->has_schedule |= playlist != NULL;
     stats_of(playout)->planned_left = playlist ? playlist->count : 0;
-    on_soon_due(-1, 0, playout);
+    on_soon_due(playout);
     return true;
 }
 
@@ -254,6 +250,6 @@ void playout_free(struct playout *playout)
     if (!playout)
         return;
     playlist_free(playout->playlist);
-    event_free(playout->soon_due);
+    timer_stop(&playout->soon_due);
     free(playout);
 }

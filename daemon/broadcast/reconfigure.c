@@ -10,9 +10,8 @@ enum {
 };
 
 /* Pages for which nobody waits get their new terms with their next request. */
-void reconfigure_step(evutil_socket_t fd, short what, void *argument)
+void reconfigure_step(void *argument)
 {
-    (void)fd, (void)what;
     struct broadcaster *broadcaster = argument;
     double now = broadcaster_now(broadcaster);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
@@ -22,7 +21,7 @@ void reconfigure_step(evutil_socket_t fd, short what, void *argument)
         if (queue)
             enqueue_set_params(broadcaster, page_of_queue(queue), now);
     }
-    context_defer(broadcaster->reconfigure);
+    timer_start(&broadcaster->reconfigure, 0);
 }
 
 struct removal {
@@ -103,7 +102,7 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
                     "out of memory: some zones or pushed pages are missing until the next reload");
     context_note_change(broadcaster->context);
     broadcaster->reconfigure_cursor = (struct queue_cursor){0};
-    reconfigure_step(-1, 0, broadcaster);
+    reconfigure_step(broadcaster);
     broadcaster_wake(broadcaster);
 }
 

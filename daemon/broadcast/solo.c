@@ -1,6 +1,5 @@
 #include "daemon/broadcast/solo.h"
 
-#include "os/clock.h"
 #include "wire/pass.h"
 
 #include <sys/param.h>
@@ -22,17 +21,20 @@ void solo_begin(struct solo *solo, struct page *page, unsigned zone)
 static bool is_being_looked_up(struct broadcaster *broadcaster, struct solo *solo)
 {
     if (solo->looks_until == 0) {
-        solo->looks_until = clock_now() + LOOKUP_TIMEOUT;
+        solo->looks_until = loop_now(broadcaster->context->loop) + LOOKUP_TIMEOUT;
         page_table_refresh(broadcaster->page_table, solo->page);
     }
-    return solo->toi == 0 && page_extras(solo->page).lookup && clock_now() < solo->looks_until;
+    return solo->toi == 0 && page_extras(solo->page).lookup &&
+           loop_now(broadcaster->context->loop) < solo->looks_until;
 }
 
-static enum solo_progress note_stall(struct solo *solo)
+static enum solo_progress note_stall(struct broadcaster *broadcaster, struct solo *solo)
 {
     if (solo->stalled_since == 0)
-        solo->stalled_since = clock_now();
-    return clock_now() - solo->stalled_since > STALL_TIMEOUT ? SOLO_ABANDONED : SOLO_UNDER_WAY;
+        solo->stalled_since = loop_now(broadcaster->context->loop);
+    return loop_now(broadcaster->context->loop) - solo->stalled_since > STALL_TIMEOUT
+               ? SOLO_ABANDONED
+               : SOLO_UNDER_WAY;
 }
 
 enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo, unsigned channel,
@@ -55,8 +57,8 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
     struct layout layout = version_layout(&page->version);
     uint32_t packets = pass_of(&layout, page->parity_share).packets;
     while (solo->position < packets) {
-        double allowed = MIN(
-            *budget, downlink_allowance(broadcaster->packetizer.downlink, channel, clock_now()));
+        double allowed = MIN(*budget, downlink_allowance(broadcaster->packetizer.downlink, channel,
+                                                         loop_now(broadcaster->context->loop)));
         if (allowed <= 0)
             break;
         bool announce = solo->position == 0 || solo->since_announcement >= CONFIG_ANNOUNCE_EVERY ||
@@ -72,7 +74,7 @@ enum solo_progress solo_send(struct broadcaster *broadcaster, struct solo *solo,
                             .packets = MIN(packets - solo->position, CONFIG_ANNOUNCE_EVERY - since),
                             .budget = allowed});
         if (sent.packets == 0)
-            return note_stall(solo);
+            return note_stall(broadcaster, solo);
         solo->stalled_since = 0;
         zones_charge(broadcaster->zones, channel, solo->zone, sent.bytes, now);
         *budget -= sent.bytes;

@@ -1,6 +1,5 @@
 #include "daemon/content/lookup.h"
 
-#include "os/clock.h"
 #include "wire/signature.h"
 
 #include <errno.h>
@@ -244,12 +243,13 @@ static struct write_event last_write(const struct lookup *lookup)
 static double time_to_quiet(const struct lookup *lookup, enum write_kind kind)
 {
     const struct file_digest *found = &lookup->file_digest;
-    double age = fabs(clock_wall() - found->written_at);
+    double age = fabs(loop_wall(lookup->service->context->loop) - found->written_at);
     if (kind == WRITE_CLOSED || kind == WRITE_RENAMED)
         return 0;
     if (kind == WRITE_OPEN || (kind == WRITE_CREATED && found->version.size == 0))
         return OPEN_FILE_QUIET - age;
-    double uptime = clock_now() - lookup->service->context->stats.started_at;
+    double uptime =
+        loop_now(lookup->service->context->loop) - lookup->service->context->stats.started_at;
     bool is_in_new_directory = lookup->path_info.watched && age < uptime;
     double quiet = is_in_new_directory ? NEW_DIRECTORY_QUIET : UNKNOWN_FILE_QUIET;
     return found->was_last_written ? quiet - age : 0;
@@ -328,7 +328,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
         .service = service,
         .page = page,
         .epoch = service->watch.epoch,
-        .started_at = clock_now(),
+        .started_at = loop_now(service->context->loop),
         .key = service->context->signing_key,
         .key_generation = service->context->key_generation,
     };

@@ -33,7 +33,7 @@ struct lookup {
     bool is_withheld;   /* the page cannot be had for now, and has not gone either */
     double retry_after; /* seconds after which that ends without an event, or 0 */
     unsigned rereads;
-    STAILQ_HEAD(, callback) callbacks;
+    STAILQ_HEAD(, lookup_callback) callbacks;
     struct lookup_callback *last_callback;
     size_t callback_bytes;
 

@@ -2,7 +2,6 @@
 
 #include "daemon/content/fingerprint.h"
 #include "daemon/content/lookup.h"
-#include "os/clock.h"
 
 #include <errno.h>
 #include <math.h>
@@ -228,7 +227,7 @@ static void note_root(struct page_table *page_table, const struct lookup *lookup
 static void withhold(struct page_table *page_table, const struct lookup *lookup)
 {
     page_table->hooks.withdrawn(page_table->hooks.owner, lookup->page);
-    double retry_at = clock_now() + lookup->retry_after;
+    double retry_at = loop_now(page_table->service.context->loop) + lookup->retry_after;
     if (lookup->retry_after > 0 && (page_table->retry_at == 0 || retry_at < page_table->retry_at))
         page_table->retry_at = retry_at;
 }
@@ -449,7 +448,7 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
     if (!watch_init(&service->watch))
         log_message(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
                     strerror(errno));
-    service->workers = thread_pool_new(context->base, INSPECTORS);
+    service->workers = thread_pool_new(context->loop, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, page_table});
     if (service->workers && service->origins && hash_table_init(&page_table->pages, hash_page))

@@ -18,7 +18,7 @@ struct lookup_callback {
     void (*ready)(struct lookup_callback *callback, struct page *page, enum result result);
     size_t size; /* of the whole record, which counts against the page table's limit */
     uint32_t epoch;
-    STAILQ_ENTRY(callback) link;
+    STAILQ_ENTRY(lookup_callback) link;
 };
 
 struct page_table_hooks {

@@ -286,7 +286,7 @@ struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cach
         return NULL;
     *cache = (struct stripe_cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
-    cache->readers = thread_pool_new(context->base, READERS);
+    cache->readers = thread_pool_new(context->loop, READERS);
     if (cache->readers && hash_table_init(&cache->chunks, hash_chunk))
         return cache;
     stripe_cache_free(cache);

@@ -1,7 +1,6 @@
 #include "daemon/control/commands_internal.h"
 
 #include "daemon/broadcast/playlist.h"
-#include "os/clock.h"
 #include "os/log.h"
 
 #include <stdlib.h>
@@ -110,7 +109,8 @@ void command_play_part(struct command *command, json_t *arguments)
         return;
     }
     *review = (struct review){.command = command, .outstanding = 1};
-    page_table_poll(broadcaster_page_table(command->subsystems->broadcaster), clock_now());
+    page_table_poll(broadcaster_page_table(command->subsystems->broadcaster),
+                    loop_now(command->subsystems->context->loop));
     for (size_t i = 0; i < json_array_size(entries) && !*review->problem.text; i++)
         add_entry(review, json_array_get(entries, i), &review->checks[i]);
     settle(review);
@@ -120,7 +120,7 @@ void command_play_start(struct command *command, json_t *arguments)
 {
     struct playlist *playlist = command->from->draft;
     double at = json_number_value(json_object_get(arguments, "at"));
-    double lead = at > 0 ? at - clock_wall() : 0;
+    double lead = at > 0 ? at - loop_wall(command->subsystems->context->loop) : 0;
     if (!playlist || lead < -1) {
         command_refuse(command,
                        playlist ? "the start time has passed" : "there is no schedule to start");
@@ -129,10 +129,10 @@ void command_play_start(struct command *command, json_t *arguments)
     command->from->draft = NULL;
     log_message(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s",
                 playlist->count, lead > 0 ? lead : 0);
-    command_answer(command,
-                   broadcaster_play(command->subsystems->broadcaster, playlist, clock_now() + lead)
-                       ? json_object()
-                       : NULL);
+    command_answer(command, broadcaster_play(command->subsystems->broadcaster, playlist,
+                                             loop_now(command->subsystems->context->loop) + lead)
+                                ? json_object()
+                                : NULL);
 }
 
 void command_play_stop(struct command *command, json_t *arguments)

@@ -121,7 +121,7 @@ struct control_socket *control_socket_new(const struct subsystems *subsystems, c
     struct control_socket *control = calloc(1, sizeof *control + size);
     if (control)
         control->listener =
-            evconnlistener_new(subsystems->context->base, on_connection, control,
+            evconnlistener_new(subsystems->context->loop->base, on_connection, control,
                                LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd);
     if (!control || !control->listener) {
         free(control);

@@ -133,7 +133,7 @@ struct reloader *reloader_new(struct context *context, struct broadcaster *broad
         .context = context,
         .broadcaster = broadcaster,
         .source = source,
-        .reader = thread_pool_new(context->base, 1),
+        .reader = thread_pool_new(context->loop, 1),
     };
     STAILQ_INIT(&reloader->current);
     STAILQ_INIT(&reloader->next);

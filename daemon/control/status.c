@@ -1,6 +1,5 @@
 #include "daemon/control/status.h"
 
-#include "os/clock.h"
 #include "util/bitset.h"
 
 #include <math.h>
@@ -87,7 +86,7 @@ static double mean(double sum, double count)
 json_t *status_json(const struct subsystems *subsystems, json_t *queues)
 {
     struct stats *stats = &subsystems->context->stats;
-    double now = clock_now();
+    double now = loop_now(subsystems->context->loop);
     struct totals recent = stats_recent(stats, now);
     json_t *status = json_pack("{ss sf ss sb}", "version", PACKAGE_VERSION, "uptime_seconds",
                                now - stats->started_at, "policy",

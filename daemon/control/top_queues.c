@@ -21,7 +21,7 @@ struct entry {
 struct top_queues {
     struct context *context;
     struct broadcaster *broadcaster;
-    struct event *step;
+    struct timer step;
     STAILQ_HEAD(, top_queues_request) requests;
     size_t request_count;
     struct queue_cursor cursor;
@@ -94,9 +94,8 @@ static void tell_all(struct top_queues *top_queues, json_t *queues)
     json_decref(queues);
 }
 
-static void on_step(evutil_socket_t fd, short what, void *argument)
+static void on_step(void *argument)
 {
-    (void)fd, (void)what;
     struct top_queues *top_queues = argument;
     double now = broadcaster_now(top_queues->broadcaster);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
@@ -108,7 +107,7 @@ static void on_step(evutil_socket_t fd, short what, void *argument)
         if (queue)
             consider(top_queues, queue, now);
     }
-    context_defer(top_queues->step);
+    timer_start(&top_queues->step, 0);
 }
 
 bool top_queues_start(struct top_queues *top_queues, struct top_queues_request *request)
@@ -117,7 +116,7 @@ bool top_queues_start(struct top_queues *top_queues, struct top_queues_request *
         return false;
     top_queues->request_count++;
     STAILQ_INSERT_TAIL(&top_queues->requests, request, link);
-    context_defer(top_queues->step);
+    timer_start(&top_queues->step, 0);
     return true;
 }
 
@@ -129,11 +128,8 @@ struct top_queues *top_queues_new(struct context *context, struct broadcaster *b
     top_queues->context = context;
     top_queues->broadcaster = broadcaster;
     STAILQ_INIT(&top_queues->requests);
-    top_queues->step = evtimer_new(context->base, on_step, top_queues);
-    if (top_queues->step)
-        return top_queues;
-    free(top_queues);
-    return NULL;
+    top_queues->step = timer_make(context->loop, on_step, top_queues);
+    return top_queues;
 }
 
 void top_queues_free(struct top_queues *top_queues)
@@ -141,6 +137,6 @@ void top_queues_free(struct top_queues *top_queues)
     if (!top_queues)
         return;
     tell_all(top_queues, NULL);
-    event_free(top_queues->step);
+    timer_stop(&top_queues->step);
     free(top_queues);
 }

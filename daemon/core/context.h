@@ -4,13 +4,13 @@
 #include "config/config.h"
 #include "daemon/core/stats.h"
 #include "daemon/core/zone_table.h"
+#include "os/loop.h"
 
-#include <event2/event.h>
 #include <openssl/evp.h>
 
 /* A reload swaps the config and the key, so no part keeps a pointer to either. */
 struct context {
-    struct event_base *base;
+    struct loop *loop;
     struct config *config;
     EVP_PKEY *signing_key;   /* or NULL */
     uint16_t key_generation; /* from 1; it moves on when the key changes */
@@ -19,18 +19,12 @@ struct context {
     struct stats stats;
 
     bool state_changed;             /* since it was last saved */
-    struct event *on_state_changed; /* or NULL */
+    struct timer *on_state_changed; /* or NULL */
 };
 
 static inline void context_note_change(struct context *context)
 {
     if (!context->state_changed && context->on_state_changed)
-        event_active(context->on_state_changed, EV_READ, 0);
+        timer_start(context->on_state_changed, 0);
     context->state_changed = true;
-}
-
-/* Has an event run once the loop has seen to all else that is ready. */
-static inline void context_defer(struct event *event)
-{
-    evtimer_add(event, &(struct timeval){0});
 }

@@ -2,11 +2,9 @@
 
 #include "daemon/core/identifiers_format.h"
 #include "daemon/core/state_dir.h"
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
-#include "util/entropy.h"
 
 #include <errno.h>
 #include <math.h>
@@ -26,13 +24,14 @@ enum {
 
 struct identifiers {
     struct job job;
+    struct loop *loop;
     struct thread_pool *writer; /* NULL without a directory */
     int directory;
     struct identifiers_record record; /* as it is to be written next */
     bool changed;
     uint32_t next_toi;
     uint32_t reserved;    /* the first TOI that may not be used yet */
-    double clock_offset;  /* from clock_now() to the versions' time, in seconds; it only grows */
+    double clock_offset;  /* from loop_now() to the versions' time, in seconds; it only grows */
     uint64_t stored_time; /* the last that this run had written */
     struct log_limit failures;
 
@@ -103,10 +102,10 @@ static bool read_record(int directory, struct identifiers_record *record)
 }
 
 /* After a crash, the block that was in use may have been used up, and at any time until now. */
-static void resume_fdt_numbers(struct identifiers_record *record)
+static void resume_fdt_numbers(struct identifiers_record *record, double wall)
 {
     struct fdt_numbers *numbers = &record->fdt_numbers;
-    uint64_t latest = (uint64_t)clock_wall() + FDT_LIFETIME_MAX;
+    uint64_t latest = (uint64_t)wall + FDT_LIFETIME_MAX;
     if (!record->stopped) {
         uint32_t block = numbers->next / FDT_NUMBERS_PER_BLOCK;
         numbers->expires[block] = latest;
@@ -130,7 +129,7 @@ static void resume(struct identifiers *identifiers)
     struct identifiers_record stored = identifiers->record;
     bool resumed = read_record(identifiers->directory, &stored);
     if (resumed) {
-        resume_fdt_numbers(&stored);
+        resume_fdt_numbers(&stored, loop_wall(identifiers->loop));
         identifiers_note_time(identifiers, stored.time);
         identifiers->record = stored;
         reserve_from(identifiers, stored.reserved + by_chance % TOI_SKIP_MAX);
@@ -140,18 +139,19 @@ static void resume(struct identifiers *identifiers)
         reserve_from(identifiers, by_chance);
 }
 
-struct identifiers *identifiers_new(struct event_base *base, int directory)
+struct identifiers *identifiers_new(struct loop *loop, int directory)
 {
     struct identifiers *identifiers = malloc(sizeof *identifiers);
     if (!identifiers)
         return NULL;
     *identifiers = (struct identifiers){
         .job = {.run = run_writing, .done = after_writing},
-        .writer = directory < 0 ? NULL : thread_pool_new(base, 1),
+        .writer = directory < 0 ? NULL : thread_pool_new(loop, 1),
+        .loop = loop,
         .directory = directory,
-        .record = {.stopped = true, .fdt_numbers.next = (uint32_t)entropy_u64() % FDT_NUMBERS},
-        .next_toi = (uint32_t)entropy_u64(),
-        .clock_offset = clock_wall() - clock_now(),
+        .record = {.stopped = true, .fdt_numbers.next = (uint32_t)loop_random(loop) % FDT_NUMBERS},
+        .next_toi = (uint32_t)loop_random(loop),
+        .clock_offset = loop_wall(loop) - loop_now(loop),
     };
     if (directory >= 0 && !identifiers->writer) {
         free(identifiers);
@@ -159,7 +159,7 @@ struct identifiers *identifiers_new(struct event_base *base, int directory)
     }
     if (directory >= 0)
         resume(identifiers);
-    fdt_numbers_start(&identifiers->record.fdt_numbers, clock_wall());
+    fdt_numbers_start(&identifiers->record.fdt_numbers, loop_wall(loop));
     return identifiers;
 }
 
@@ -195,15 +195,15 @@ void identifiers_note_time(struct identifiers *identifiers, uint64_t time)
     if (time <= identifiers->record.time)
         return;
     identifiers->record.time = time;
-    double now = clock_now();
+    double now = loop_now(identifiers->loop);
     if ((double)time / 1000 > now + identifiers->clock_offset)
         identifiers->clock_offset = (double)(time + TIME_LAG_MS) / 1000 - now;
 }
 
 uint64_t identifiers_take_time(struct identifiers *identifiers)
 {
-    double wall = clock_wall();
-    double now = clock_now();
+    double wall = loop_wall(identifiers->loop);
+    double now = loop_now(identifiers->loop);
     identifiers->clock_offset = fmax(identifiers->clock_offset, wall - now);
     uint64_t time = (uint64_t)((now + identifiers->clock_offset) * 1000);
     identifiers->record.time = time;
@@ -217,7 +217,7 @@ uint64_t identifiers_take_time(struct identifiers *identifiers)
 struct fdt_instance identifiers_take_instance(struct identifiers *identifiers)
 {
     struct identifiers_record *record = &identifiers->record;
-    double now = clock_wall();
+    double now = loop_wall(identifiers->loop);
     struct fdt_instance instance = fdt_numbers_take(&record->fdt_numbers, now);
     if (record->stopped || (instance.number % FDT_NUMBERS_PER_BLOCK == 0 &&
                             (double)instance.expires > now + SHORT_LIFETIME)) {

@@ -4,14 +4,13 @@
  */
 #pragma once
 
+#include "os/loop.h"
 #include "wire/fdt_numbers.h"
-
-#include <event2/event.h>
 
 struct identifiers;
 
 /* `directory` is the state directory, or -1. Returns NULL with errno set. */
-struct identifiers *identifiers_new(struct event_base *base, int directory);
+struct identifiers *identifiers_new(struct loop *loop, int directory);
 void identifiers_free(struct identifiers *identifiers);
 
 /* Returns 0 in the rare moment when a block is used up and the next is not yet on disk. */

@@ -4,9 +4,7 @@
 #include "daemon/downlink/pacer.h"
 #include "daemon/downlink/send_batch.h"
 #include "daemon/downlink/send_socket.h"
-#include "os/clock.h"
 #include "os/log.h"
-#include "util/entropy.h"
 
 #include <errno.h>
 #include <math.h>
@@ -36,7 +34,7 @@ struct downlink {
     struct send_socket next_sender; /* for a config that is about to apply */
     unsigned interface;             /* the index that the socket sends on */
     struct interface_watch *watch;
-    struct event *retry;
+    struct timer retry;
     bool up;
     bool reported_down;
     struct log_limit refusals;
@@ -50,7 +48,7 @@ static void go_down(struct downlink *downlink, const char *reason)
                     downlink->context->config->downlink.interface, reason);
     downlink->reported_down = true;
     downlink->up = false;
-    evtimer_add(downlink->retry, &(struct timeval){.tv_sec = 1});
+    timer_start(&downlink->retry, 1);
 }
 
 static bool is_usable(struct downlink *downlink, struct error *error)
@@ -69,7 +67,7 @@ static bool is_usable(struct downlink *downlink, struct error *error)
      */
     send_socket_close(&downlink->sender);
     downlink->interface = state.index;
-    return send_socket_open(&downlink->sender, config, error);
+    return send_socket_open(&downlink->sender, downlink->context->loop, config, error);
 }
 
 static void check_link(void *owner)
@@ -82,12 +80,6 @@ static void check_link(void *owner)
         downlink->up = true;
         downlink->returned(downlink->owner);
     }
-}
-
-static void on_retry(evutil_socket_t fd, short what, void *downlink)
-{
-    (void)fd, (void)what;
-    check_link(downlink);
 }
 
 static void explain_refusal(struct downlink *downlink, int cause)
@@ -111,9 +103,10 @@ void downlink_flush(struct downlink *downlink)
         return;
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
-    unsigned refused = send_batch_send(&downlink->batch, send_socket_socket(&downlink->sender));
+    unsigned refused = send_batch_send(&downlink->batch, downlink->context->loop,
+                                       send_socket_socket(&downlink->sender));
     int cause = errno;
-    double now = clock_now();
+    double now = loop_now(downlink->context->loop);
     for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
         pacer_note_left(&downlink->governors[i], now);
     if (refused > 0) {
@@ -165,13 +158,13 @@ bool downlink_is_up(const struct downlink *downlink)
 }
 
 /* Counters start at random, so that receivers can tell a restart from loss. */
-static struct destination destination_at(const struct address *address,
+static struct destination destination_at(struct loop *loop, const struct address *address,
                                          const struct destination *former)
 {
     uint16_t repair_port = (uint16_t)(address_port(address) + 1);
     struct destination destination = {
-        .data = {*address, (uint32_t)entropy_u64()},
-        .repair = {address_with_port(address, repair_port), (uint32_t)entropy_u64()},
+        .data = {*address, (uint32_t)loop_random(loop)},
+        .repair = {address_with_port(address, repair_port), (uint32_t)loop_random(loop)},
     };
     for (size_t i = 0; i < SCHEDULER_MAX_CHANNELS; i++) {
         if (address_equal(&former[i].data.address, address)) {
@@ -185,7 +178,7 @@ static struct destination destination_at(const struct address *address,
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error)
 {
     send_socket_close(&downlink->next_sender);
-    return send_socket_open(&downlink->next_sender, config, error);
+    return send_socket_open(&downlink->next_sender, downlink->context->loop, config, error);
 }
 
 void downlink_reconfigure(struct downlink *downlink)
@@ -195,7 +188,8 @@ void downlink_reconfigure(struct downlink *downlink)
     memcpy(former, downlink->destinations, sizeof former);
     memset(downlink->destinations, 0, sizeof former);
     for (size_t i = 0; config_destination(config, i); i++)
-        downlink->destinations[i] = destination_at(config_destination(config, i), former);
+        downlink->destinations[i] =
+            destination_at(downlink->context->loop, config_destination(config, i), former);
     for (size_t i = 0; i < config->downlink.channels.count; i++) {
         double bytes_per_second = config->downlink.channels.items[i].rate / 8;
         downlink->governors[i].bytes_per_second = bytes_per_second;
@@ -220,9 +214,9 @@ struct downlink *downlink_new(struct context *context, void (*returned)(void *ow
     downlink->returned = returned;
     downlink->owner = owner;
     downlink->up = true;
-    downlink->retry = evtimer_new(context->base, on_retry, downlink);
-    downlink->watch = interface_watch_new(context->base, check_link, downlink);
-    if (downlink->retry && downlink->watch)
+    downlink->retry = timer_make(context->loop, check_link, downlink);
+    downlink->watch = interface_watch_new(context->loop->base, check_link, downlink);
+    if (downlink->watch)
         return downlink;
     downlink_free(downlink);
     return NULL;
@@ -233,8 +227,7 @@ void downlink_free(struct downlink *downlink)
     if (!downlink)
         return;
     interface_watch_free(downlink->watch);
-    if (downlink->retry)
-        event_free(downlink->retry);
+    timer_stop(&downlink->retry);
     send_socket_close(&downlink->sender);
     send_socket_close(&downlink->next_sender);
     free(downlink);

@@ -18,7 +18,7 @@ void downlink_reconfigure(struct downlink *downlink);
 /* While it is not, nothing should be sent, so that requests keep waiting. */
 bool downlink_is_up(const struct downlink *downlink);
 
-/* The bytes that a channel may send at `now`, by clock_now(), and keep to its rate. */
+/* The bytes that a channel may send at `now`, by loop_now(), and keep to its rate. */
 double downlink_allowance(const struct downlink *downlink, unsigned channel, double now);
 
 /* Room for the next packet's payload, if that has no place of its own. */

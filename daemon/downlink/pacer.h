@@ -9,7 +9,7 @@
 /* Seconds. It covers the longest tick with some lateness, and stays under 2% of a second. */
 #define PACER_SLACK 0.013
 
-/* Start it zeroed, but for the rate. Times are clock_now() values. */
+/* Start it zeroed, but for the rate. Times are loop_now() values. */
 struct pacer {
     double bytes_per_second;
     double busy_until; /* when a link of just that rate would have carried all that has left */

@@ -83,7 +83,7 @@ static bool means_no_offload(int cause)
     return cause == EIO || cause == EINVAL || cause == ENOPROTOOPT || cause == EOPNOTSUPP;
 }
 
-unsigned send_batch_send(struct send_batch *batch, int fd)
+unsigned send_batch_send(struct send_batch *batch, struct loop *loop, int fd)
 {
     struct mmsghdr messages[BATCH_PACKETS];
     union segment_control controls[BATCH_PACKETS];
@@ -95,7 +95,7 @@ unsigned send_batch_send(struct send_batch *batch, int fd)
             length = run_length(batch, first);
             compose(batch, first, length, &messages[count].msg_hdr, &controls[count]);
         }
-        int sent = sendmmsg(fd, messages, count, 0);
+        int sent = loop->ops->send(loop, fd, messages, count);
         for (int i = 0; i < sent; i++)
             done += (unsigned)messages[i].msg_hdr.msg_iovlen / 2;
         if (sent > 0 || errno == EINTR)

@@ -1,7 +1,7 @@
 /* Gathers datagrams and sends them in one call, as few large ones where the kernel can cut them. */
 #pragma once
 
-#include "os/address.h"
+#include "os/loop.h"
 #include "wire/packet.h"
 
 enum {
@@ -35,4 +35,4 @@ size_t send_batch_add(struct send_batch *batch, const struct packet *packet,
                       const struct address *to, unsigned segments);
 
 /* Sends and empties the batch. Returns how many packets the kernel refused, with errno set. */
-unsigned send_batch_send(struct send_batch *batch, int fd);
+unsigned send_batch_send(struct send_batch *batch, struct loop *loop, int fd);

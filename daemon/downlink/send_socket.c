@@ -9,11 +9,11 @@
 
 _Static_assert((int)ZONES_MAX <= (int)SCHEDULER_MAX_CHANNELS, "each zone may need a socket");
 
-static int open_socket(const struct config *config, struct error *error)
+static struct multicast_sender options_of(const struct config *config)
 {
-    struct multicast_sender wanted = {config->downlink.interface, config->downlink.source,
-                                      config->downlink.ttl, config->downlink.dscp};
-    return socket_multicast_sender(config_destination(config, 0)->any.sa_family, &wanted, error);
+    return (struct multicast_sender){config_destination(config, 0)->any.sa_family,
+                                     config->downlink.interface, config->downlink.source,
+                                     config->downlink.ttl, config->downlink.dscp};
 }
 
 static bool blame(const struct config *config, struct error *error)
@@ -64,9 +64,10 @@ static bool keep_on_host(struct send_socket *sender, const struct config *config
     return true;
 }
 
-bool send_socket_open(struct send_socket *sender, const struct config *config, struct error *error)
+bool send_socket_open(struct send_socket *sender, struct loop *loop, const struct config *config,
+                      struct error *error)
 {
-    int fd = open_socket(config, error);
+    int fd = loop->ops->multicast_sender(loop, options_of(config), error);
     if (fd < 0)
         return blame(config, error);
     sender->sockets[sender->count++] = fd;
@@ -89,7 +90,7 @@ int send_socket_socket(const struct send_socket *sender)
 
 bool send_socket_can_open(const struct config *config, struct error *error)
 {
-    int probe = open_socket(config, error);
+    int probe = socket_multicast_sender(options_of(config), error);
     file_close(probe);
     return probe >= 0 || blame(config, error);
 }
@@ -98,7 +99,7 @@ bool send_socket_can_open(const struct config *config, struct error *error)
 bool send_socket_has_route(const struct config *config, struct error *error)
 {
     const struct address *group = config_destination(config, 0);
-    int probe = open_socket(config, error);
+    int probe = socket_multicast_sender(options_of(config), error);
     bool routed = probe >= 0 && (connect(probe, &group->any, address_size(group)) == 0 ||
                                  error_set(error, "%s", strerror(errno)));
     file_close(probe);

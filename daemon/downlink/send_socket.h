@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "os/loop.h"
 
 /* Start it zeroed. */
 struct send_socket {
@@ -10,7 +11,8 @@ struct send_socket {
 };
 
 /* `sender` must be closed, and stays so on failure. */
-bool send_socket_open(struct send_socket *sender, const struct config *config, struct error *error);
+bool send_socket_open(struct send_socket *sender, struct loop *loop, const struct config *config,
+                      struct error *error);
 void send_socket_close(struct send_socket *sender);
 
 /* The socket to send on; -1 while closed. */

@@ -1,8 +1,6 @@
 #include "daemon/downlink/slot_clock.h"
 
 #include "daemon/downlink/pacer.h"
-#include "os/clock.h"
-#include "os/precise_timer.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -14,7 +12,7 @@ struct slot_clock {
     struct context *context;
     slot_clock_hook *hook;
     void *owner;
-    struct precise_timer *alarm;
+    struct timer timer;
 
     double origin;
     double slot;
@@ -45,7 +43,10 @@ static double time_of(const struct slot_clock *clock, uint64_t tick)
 
 static void arm(struct slot_clock *clock)
 {
-    precise_timer_set(clock->alarm, clock->running ? time_of(clock, clock->last_tick + 1) : 0);
+    if (clock->running)
+        timer_start_at(&clock->timer, time_of(clock, clock->last_tick + 1));
+    else
+        timer_stop(&clock->timer);
 }
 
 static void run_tick(struct slot_clock *clock, double now)
@@ -73,12 +74,12 @@ static void run_tick(struct slot_clock *clock, double now)
 
 void slot_clock_poll(struct slot_clock *clock)
 {
-    double now = clock_now();
+    double now = loop_now(clock->context->loop);
     if (clock->running && tick_at(clock, now) > clock->last_tick)
         run_tick(clock, now);
 }
 
-static void on_alarm(void *clock)
+static void on_timer(void *clock)
 {
     slot_clock_poll(clock);
 }
@@ -91,7 +92,7 @@ bool slot_clock_is_running(const struct slot_clock *clock)
 void slot_clock_wake(struct slot_clock *clock)
 {
     clock->running = clock->just_woken = true;
-    clock->last_tick = tick_at(clock, clock_now());
+    clock->last_tick = tick_at(clock, loop_now(clock->context->loop));
     clock->ticks_owed = 0;
     arm(clock);
 }
@@ -110,7 +111,8 @@ void slot_clock_reconfigure(struct slot_clock *clock)
 
 bool slot_clock_is_stuck(const struct slot_clock *clock)
 {
-    return clock->running && clock_now() - time_of(clock, clock->last_tick + 1) > STUCK_SECONDS;
+    return clock->running &&
+           loop_now(clock->context->loop) - time_of(clock, clock->last_tick + 1) > STUCK_SECONDS;
 }
 
 double slot_clock_slots(struct slot_clock *clock, double now)
@@ -128,20 +130,17 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
         .context = context,
         .hook = hook,
         .owner = owner,
-        .alarm = precise_timer_new(context->base, on_alarm, clock),
-        .origin = clock_now(),
+        .timer = timer_make(context->loop, on_timer, clock),
+        .origin = loop_now(context->loop),
         .slot = context->config->downlink.slot,
         .ticks_per_slot = config_ticks_per_slot(context->config),
     };
-    if (clock->alarm)
-        return clock;
-    slot_clock_free(clock);
-    return NULL;
+    return clock;
 }
 
 void slot_clock_free(struct slot_clock *clock)
 {
     if (clock)
-        precise_timer_free(clock->alarm);
+        timer_stop(&clock->timer);
     free(clock);
 }

@@ -6,7 +6,7 @@
 struct tick {
     bool begins_slot;
     double slots; /* of airtime to spend */
-    double now;   /* clock_now() */
+    double now;   /* loop_now() */
 };
 
 /* Returns whether there is still work, and so a need for the next tick. */
@@ -32,5 +32,5 @@ void slot_clock_reconfigure(struct slot_clock *clock);
 /* Whether a tick is long overdue. */
 bool slot_clock_is_stuck(const struct slot_clock *clock);
 
-/* A clock_now() value in slots. The result never falls, even if the argument does. */
+/* A loop_now() value in slots. The result never falls, even if the argument does. */
 double slot_clock_slots(struct slot_clock *clock, double now);

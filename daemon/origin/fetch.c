@@ -1,6 +1,5 @@
 #include "daemon/origin/fetch.h"
 
-#include "os/clock.h"
 #include "util/units.h"
 
 #include <errno.h>
@@ -129,7 +128,8 @@ static void on_committed(void *owner, int failure)
     }
     copy->checksum = fetch->checksum;
     if (replaces) {
-        revalidator_note_result(origins->store->revalidator, &copy->refresh, true, clock_now());
+        revalidator_note_result(origins->store->revalidator, &copy->refresh, true,
+                                loop_now(origins->context->loop));
         origins->hooks.changed(origins->hooks.owner, fetch->name);
     }
     origins->counts.changed += replaces;
@@ -168,7 +168,7 @@ static void take_unchanged(struct fetch *fetch)
         fetch_start_over(fetch);
         return;
     }
-    copy->checked_at = clock_now();
+    copy->checked_at = loop_now(origins->context->loop);
     revalidator_note_result(origins->store->revalidator, &copy->refresh, false, copy->checked_at);
     origins->counts.unchanged++;
     origins_end_fetch(fetch, RESULT_OK);
@@ -216,7 +216,7 @@ static void note_health(const struct fetch *fetch, const struct mirror_request *
 {
     struct origins *origins = fetch->origins;
     const char *name = origins->context->config->origins.mirrors.items[mirror_request->mirror].name;
-    double now = clock_now();
+    double now = loop_now(origins->context->loop);
     if (mirror_request->outcome == OUTCOME_MIRROR_FAILED) {
         if (mirrors_note_failure(origins->mirrors, mirror_request->mirror,
                                  mirror_request->retry_after, now))

@@ -66,8 +66,8 @@ struct origins {
     struct mirrors *next_mirrors;
     struct mirror_cache *store; /* NULL until there first are, as is the http client */
     struct http_client *http_client;
-    struct event *dispatch;
-    struct event *refresh;
+    struct timer dispatch;
+    struct timer refresh;
     struct hash_table fetches;
     struct fetch_queue
         queues[ALLOCATOR_MAX_COLLECTIONS]; /* by collection; a fetch stays in it until its end */

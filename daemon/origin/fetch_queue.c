@@ -1,8 +1,6 @@
 /* Which pages wait to be fetched or revalidated, and which mirror takes which. */
 #include "daemon/origin/fetch.h"
 
-#include "os/clock.h"
-
 #include <math.h>
 #include <stdlib.h>
 #include <xxhash.h>
@@ -54,10 +52,9 @@ void origins_pace_refreshes(struct origins *origins)
 {
     double budget = origins->context->config->origins.refresh;
     if (budget == 0 || !origins->mirrors || origins->store->copies.count == 0 ||
-        evtimer_pending(origins->refresh, NULL))
+        origins->refresh.pending)
         return;
-    struct timeval pause = clock_timeval(fmax(1 / budget, SHORTEST_REFRESH_TICK));
-    evtimer_add(origins->refresh, &pause);
+    timer_start(&origins->refresh, fmax(1 / budget, SHORTEST_REFRESH_TICK));
 }
 
 void origins_end_fetch(struct fetch *fetch, enum result result)
@@ -68,7 +65,7 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
     TAILQ_REMOVE(&origins->queues[fetch->collection], fetch, in_queue);
     origins->refreshes -= fetch->is_refresh;
 
-    double now = clock_now();
+    double now = loop_now(origins->context->loop);
     const struct copy *copy = mirror_cache_find(origins->store, fetch->name);
     uint64_t hash = hash_name(&origins->fetches, fetch->name);
     struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
@@ -122,7 +119,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
     *fetch = (struct fetch){.origins = origins,
                             .collection = collection,
                             .awaits_store = !origins->store->loaded,
-                            .started_at = clock_now()};
+                            .started_at = loop_now(origins->context->loop)};
     memcpy(fetch->name, name, size);
     STAILQ_INIT(&fetch->fetch_callbacks);
     hash_table_insert(&origins->fetches, &fetch->link);
@@ -134,7 +131,7 @@ static struct fetch *start_fetch(struct origins *origins, const char *name, unsi
 
 void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *fetch_callback)
 {
-    double now = clock_now();
+    double now = loop_now(origins->context->loop);
     const struct copy *copy = mirror_cache_find(origins->store, name);
     uint64_t hash = hash_name(&origins->fetches, name);
     const struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
@@ -165,12 +162,11 @@ void origins_note_request(struct origins *origins, const char *name)
     revalidator_note_request(origins->store->revalidator, &copy->refresh);
 }
 
-static void on_refresh(evutil_socket_t fd, short what, void *argument)
+static void on_refresh(void *argument)
 {
-    (void)fd, (void)what;
     struct origins *origins = argument;
     const struct config *config = origins->context->config;
-    double now = clock_now();
+    double now = loop_now(origins->context->loop);
     double budget = config->origins.refresh;
     origins->refresh_credit = fmin(origins->refresh_credit + budget * (now - origins->refreshed_at),
                                    1.5 + budget * SHORTEST_REFRESH_TICK);
@@ -250,13 +246,12 @@ static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *want
     }
 }
 
-static void on_dispatch(evutil_socket_t fd, short what, void *argument)
+static void on_dispatch(void *argument)
 {
-    (void)fd, (void)what;
     struct origins *origins = argument;
     if (!origins->mirrors || !origins->store->loaded)
         return;
-    double now = clock_now();
+    double now = loop_now(origins->context->loop);
     uint64_t up = mirrors_up(origins->mirrors, now);
     uint32_t wanting[ALLOCATOR_MAX_COLLECTIONS] = {0};
     for (size_t i = 0; i < origins->context->config->origins.collections.count; i++)
@@ -264,22 +259,21 @@ static void on_dispatch(evutil_socket_t fd, short what, void *argument)
     for (unsigned mirror = 0; mirror < origins->mirrors->count; mirror++)
         fill_mirror(origins, mirror, wanting, up, now);
     double next_return = mirrors_next_return(origins->mirrors, UINT64_MAX);
-    if (isfinite(next_return) && !evtimer_pending(origins->dispatch, NULL)) {
-        struct timeval pause = clock_timeval(next_return - now + SHORTEST_REFRESH_TICK);
-        evtimer_add(origins->dispatch, &pause);
+    if (isfinite(next_return) && !origins->dispatch.pending) {
+        timer_start(&origins->dispatch, next_return - now + SHORTEST_REFRESH_TICK);
     }
 }
 
 void origins_dispatch(struct origins *origins)
 {
-    context_defer(origins->dispatch);
+    timer_start(&origins->dispatch, 0);
 }
 
 bool origins_start_queues(struct origins *origins)
 {
-    origins->dispatch = evtimer_new(origins->context->base, on_dispatch, origins);
-    origins->refresh = evtimer_new(origins->context->base, on_refresh, origins);
+    origins->dispatch = timer_make(origins->context->loop, on_dispatch, origins);
+    origins->refresh = timer_make(origins->context->loop, on_refresh, origins);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         TAILQ_INIT(&origins->queues[i]);
-    return origins->dispatch && origins->refresh && hash_table_init(&origins->fetches, hash_fetch);
+    return hash_table_init(&origins->fetches, hash_fetch);
 }

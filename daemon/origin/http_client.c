@@ -17,9 +17,9 @@ enum {
 struct http_client {
     const struct context *context;
     CURLM *multi;
-    struct event *timer;
+    struct event *timer; /* libcurl keeps real time */
     double reloaded_at;
-    struct event *resume;
+    struct timer resume;
     LIST_HEAD(, http_transfer) paused;
     LIST_HEAD(, http_transfer) resuming;
 };
@@ -126,7 +126,7 @@ static int watch_socket(CURL *easy, curl_socket_t fd, int wanted, void *argument
     int what = EV_PERSIST | (wanted & CURL_POLL_IN ? EV_READ : 0) |
                (wanted & CURL_POLL_OUT ? EV_WRITE : 0);
     struct event *event =
-        event_new(http_client->context->base, fd, (short)what, on_event, http_client);
+        event_new(http_client->context->loop->base, fd, (short)what, on_event, http_client);
     curl_multi_assign(http_client->multi, fd, event);
     return event ? event_add(event, NULL) : -1;
 }
@@ -142,9 +142,8 @@ static int set_timer(CURLM *multi, long milliseconds, void *argument)
 
 /* libcurl hands over what it has kept at once, and if that fails, never ends the transfer itself.
  */
-static void on_resume(evutil_socket_t fd, short what, void *argument)
+static void on_resume(void *argument)
 {
-    (void)fd, (void)what;
     struct http_client *http_client = argument;
     struct http_transfer *transfer;
     while ((transfer = LIST_FIRST(&http_client->paused))) {
@@ -163,7 +162,7 @@ static void on_resume(evutil_socket_t fd, short what, void *argument)
 void http_client_resume(struct http_client *http_client)
 {
     if (!LIST_EMPTY(&http_client->paused))
-        context_defer(http_client->resume);
+        timer_start(&http_client->resume, 0);
 }
 
 void http_client_note_reload(struct http_client *http_client)
@@ -260,9 +259,9 @@ struct http_client *http_client_new(const struct context *context)
     }
     http_client->context = context;
     http_client->multi = curl_multi_init();
-    http_client->timer = evtimer_new(context->base, on_event, http_client);
-    http_client->resume = evtimer_new(context->base, on_resume, http_client);
-    if (!http_client->multi || !http_client->timer || !http_client->resume ||
+    http_client->timer = evtimer_new(context->loop->base, on_event, http_client);
+    http_client->resume = timer_make(context->loop, on_resume, http_client);
+    if (!http_client->multi || !http_client->timer ||
         curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
         curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETDATA, http_client) != CURLM_OK ||
         curl_multi_setopt(http_client->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
@@ -280,8 +279,7 @@ void http_client_free(struct http_client *http_client)
     curl_multi_cleanup(http_client->multi);
     if (http_client->timer)
         event_free(http_client->timer);
-    if (http_client->resume)
-        event_free(http_client->resume);
+    timer_stop(&http_client->resume);
     curl_global_cleanup();
     free(http_client);
 }

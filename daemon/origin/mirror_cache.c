@@ -1,7 +1,6 @@
 #include "daemon/origin/mirror_cache.h"
 
 #include "os/cache_dir.h"
-#include "os/clock.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -66,7 +65,7 @@ static void insert(struct mirror_cache *store, struct copy *copy)
 {
     hash_table_insert(&store->copies, &copy->link);
     TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
-    revalidator_add(store->revalidator, &copy->refresh, clock_now());
+    revalidator_add(store->revalidator, &copy->refresh, loop_now(store->context->loop));
     store->used += mirror_cache_cost(copy->facts.size);
 }
 
@@ -77,8 +76,8 @@ struct copy *mirror_cache_put(struct mirror_cache *store, const char *name,
     if (copy) {
         store->used += mirror_cache_cost(facts->size) - mirror_cache_cost(copy->facts.size);
         copy->facts = *facts;
-        copy->checked_at = clock_now();
-    } else if ((copy = new_copy(name, facts, clock_now()))) {
+        copy->checked_at = loop_now(store->context->loop);
+    } else if ((copy = new_copy(name, facts, loop_now(store->context->loop)))) {
         insert(store, copy);
     }
     return copy;
@@ -145,9 +144,9 @@ bool mirror_cache_make_room(struct mirror_cache *store, uint64_t more)
     return fits(store, more);
 }
 
-static struct copy *read_copy(int directory, const char *file_name)
+static struct copy *read_copy(const struct mirror_cache *store, const char *file_name)
 {
-    int fd = openat(directory, file_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    int fd = openat(store->directory, file_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     struct stat status;
     char trailer[COPY_TRAILER_SIZE];
     char name[NAME_SIZE];
@@ -160,7 +159,8 @@ static struct copy *read_copy(int directory, const char *file_name)
         strcmp(cache_key_of(name).text, file_name) == 0;
     file_close(fd);
     return sound ? new_copy(name, &facts,
-                            clock_now() - fmax(clock_wall() - (double)status.st_mtime, 0))
+                            loop_now(store->context->loop) -
+                                fmax(loop_wall(store->context->loop) - (double)status.st_mtime, 0))
                  : NULL;
 }
 
@@ -168,8 +168,7 @@ static struct copy *read_copy(int directory, const char *file_name)
 static bool take_stock_of(const char *file_name, void *argument)
 {
     struct mirror_cache *store = argument;
-    struct copy *copy =
-        cache_key_is_valid(file_name) ? read_copy(store->directory, file_name) : NULL;
+    struct copy *copy = cache_key_is_valid(file_name) ? read_copy(store, file_name) : NULL;
     if (copy)
         TAILQ_INSERT_TAIL(&store->found, copy, by_use);
     else if (cache_key_is_valid(file_name) || strncmp(file_name, "part-", strlen("part-")) == 0)
@@ -216,7 +215,7 @@ struct mirror_cache *mirror_cache_new(const struct context *context, const char 
         .job = {.run = run_loading, .done = after_loading},
         .context = context,
         .hooks = *hooks,
-        .worker = thread_pool_new(context->base, 1),
+        .worker = thread_pool_new(context->loop, 1),
         .revalidator = revalidator_new(LEAST_REFRESH_GAP),
         .directory = cache_dir_open(path, FORMAT, error),
     };

@@ -16,7 +16,7 @@ struct copy {
     TAILQ_ENTRY(copy) by_use;
     struct revalidator_page refresh;
     struct copy_facts facts;
-    double checked_at; /* when a mirror last confirmed it, by clock_now() */
+    double checked_at; /* when a mirror last confirmed it, by loop_now() */
     uint64_t checksum; /* of its bytes if they came in one transfer of this run, or else 0 */
     char name[];
 };

@@ -1,6 +1,5 @@
 #include "daemon/origin/fetch.h"
 
-#include "os/clock.h"
 #include "util/bitset.h"
 
 #include <isa-l/crc64.h>
@@ -217,7 +216,7 @@ static enum body_action on_body(void *owner, const char *bytes, size_t size)
         mirror_request->outcome = OUTCOME_NO_ROOM;
         return BODY_ABORT;
     }
-    mirror->progressed_at = clock_now();
+    mirror->progressed_at = loop_now(mirror_request->fetch->origins->context->loop);
     mirror_request->checksum =
         crc64_ecma_refl(mirror_request->checksum, (const uint8_t *)bytes, size);
     if (evbuffer_get_length(mirror_request->unwritten) >= WRITE_SIZE)
@@ -318,7 +317,7 @@ bool mirror_request_start(struct fetch *fetch, unsigned mirror, enum mirror_requ
         .asks_range =
             !fetch->wants_whole && __builtin_popcountll(mirrors->holders[fetch->collection]) > 1,
         .unwritten = evbuffer_new(),
-        .started_at = clock_now(),
+        .started_at = loop_now(fetch->origins->context->loop),
     };
     char name[NAME_SIZE];
     name_encode(fetch->name, name);

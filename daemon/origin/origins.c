@@ -1,8 +1,6 @@
 /* Setting origins up, changing them and taking them down. */
 #include "daemon/origin/fetch.h"
 
-#include "os/clock.h"
-
 #include <stdlib.h>
 
 static void on_loaded(void *origins)
@@ -67,7 +65,7 @@ static void requeue_fetches(struct origins *origins, struct fetch_queue *all)
         fetch->collection = collection < 0 ? 0 : (unsigned)collection;
         fetch->unusable = fetch->failures = 0;
         fetch->was_refused = false;
-        fetch->started_at = clock_now();
+        fetch->started_at = loop_now(origins->context->loop);
         TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);
         if (collection < 0 && fetch->state != FETCH_COMMITTING)
             origins_end_fetch(fetch, RESULT_BUSY);
@@ -94,7 +92,7 @@ bool origins_reconfigure(struct origins *origins)
     requeue_fetches(origins, &recalled);
     http_client_note_reload(origins->http_client);
     mirror_cache_make_room(origins->store, 0);
-    evtimer_del(origins->refresh);
+    timer_stop(&origins->refresh);
     on_loaded(origins);
     return !same;
 }
@@ -128,9 +126,7 @@ void origins_free(struct origins *origins)
     mirrors_free(origins->mirrors);
     mirrors_free(origins->next_mirrors);
     hash_table_release(&origins->fetches);
-    if (origins->dispatch)
-        event_free(origins->dispatch);
-    if (origins->refresh)
-        event_free(origins->refresh);
+    timer_stop(&origins->dispatch);
+    timer_stop(&origins->refresh);
     free(origins);
 }

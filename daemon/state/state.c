@@ -1,7 +1,6 @@
 #include "daemon/state/state.h"
 
 #include "daemon/state/format.h"
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
@@ -30,7 +29,8 @@ struct state {
     struct broadcaster *broadcaster;
     int directory;
     struct thread_pool *writer;
-    struct event *due;
+    struct timer changed;
+    struct timer due;
     bool closing;
     bool failing;
 
@@ -145,9 +145,7 @@ static void end_saving(struct state *state)
 
 static void save_later(struct state *state)
 {
-    struct timeval pause =
-        clock_timeval(fmax(LEAST_PAUSE_SECONDS, (double)state->size / BYTES_PER_SECOND));
-    evtimer_add(state->due, &pause);
+    timer_start(&state->due, fmax(LEAST_PAUSE_SECONDS, (double)state->size / BYTES_PER_SECOND));
 }
 
 static void after_piece(struct job *job)
@@ -165,16 +163,18 @@ static void after_piece(struct job *job)
         save_later(state);
 }
 
-static void on_due(evutil_socket_t fd, short what, void *argument)
+static void on_changed(void *argument)
 {
-    (void)fd;
+    struct state *state = argument;
+    if (!state->saving)
+        save_later(state);
+}
+
+static void on_due(void *argument)
+{
     struct state *state = argument;
     if (state->saving)
         return;
-    if (!(what & EV_TIMEOUT)) {
-        save_later(state);
-        return;
-    }
     begin_saving(state);
     gather_piece(state);
     thread_pool_submit(state->writer, &state->job);
@@ -190,17 +190,18 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
         .context = context,
         .broadcaster = broadcaster,
         .directory = directory,
-        .writer = thread_pool_new(context->base, 1),
-        .due = evtimer_new(context->base, on_due, state),
+        .writer = thread_pool_new(context->loop, 1),
+        .changed = timer_make(context->loop, on_changed, state),
+        .due = timer_make(context->loop, on_due, state),
         .piece = evbuffer_new(),
         .fd = -1,
     };
-    if (!state->writer || !state->due || !state->piece) {
+    if (!state->writer || !state->piece) {
         state_free(state, false);
         return NULL;
     }
     state_restore(context, broadcaster, directory);
-    context->on_state_changed = state->due;
+    context->on_state_changed = &state->changed;
     return state;
 }
 
@@ -220,8 +221,8 @@ void state_free(struct state *state, bool save)
     }
     file_close(state->fd);
     state->context->on_state_changed = NULL;
-    if (state->due)
-        event_free(state->due);
+    timer_stop(&state->changed);
+    timer_stop(&state->due);
     if (state->piece)
         evbuffer_free(state->piece);
     free(state);

@@ -36,8 +36,9 @@ static bool adopt(struct listeners *uplinks, int fd, int type, const struct addr
 static bool open_each(struct listeners *uplinks, const struct address *addresses, size_t count,
                       int type, struct error *error)
 {
+    struct loop *loop = uplinks->connections.context->loop;
     for (size_t i = 0; i < count; i++) {
-        int fd = socket_listen(&addresses[i], type, error);
+        int fd = loop->ops->listen(loop, &addresses[i], type, error);
         if (fd < 0 || !adopt(uplinks, fd, type, &addresses[i], error))
             return config_error_at(uplinks->connections.context->config,
                                    type == SOCK_DGRAM ? "uplink.udp" : "uplink.tcp", error);

@@ -1,7 +1,6 @@
 #include "daemon/uplink/request_handler.h"
 
 #include "daemon/uplink/trace_writer.h"
-#include "os/clock.h"
 #include "util/entropy.h"
 
 #include <inttypes.h>
@@ -109,7 +108,8 @@ static void on_page_ready(struct lookup_callback *callback, struct page *page, e
     struct pending_request *parked = (struct pending_request *)callback;
     struct peer *peer = parked->order.peer;
     if (page)
-        result = place(parked->request_handler, &parked->order, page, clock_now());
+        result = place(parked->request_handler, &parked->order, page,
+                       loop_now(parked->request_handler->context->loop));
     conclude(parked->request_handler, &parked->order, page, result);
     free(parked);
     if (peer) {
@@ -291,7 +291,7 @@ void request_handler_take(struct request_handler *request_handler, struct peer *
 
 void request_handler_begin(struct request_handler *request_handler)
 {
-    request_handler->now = clock_now();
+    request_handler->now = loop_now(request_handler->context->loop);
     stats_mark_time(&request_handler->context->stats, request_handler->now);
     page_table_poll(request_handler->page_table, request_handler->now);
 }

@@ -123,8 +123,8 @@ static bool await(struct connection *connection, short what, bool made_progress)
     struct context *context = connection->all->context;
     if (what != connection->awaited) {
         event_del(connection->event);
-        event_assign(connection->event, context->base, connection->fd, (short)(what | EV_PERSIST),
-                     on_event, connection);
+        event_assign(connection->event, context->loop->base, connection->fd,
+                     (short)(what | EV_PERSIST), on_event, connection);
         connection->awaited = what;
     }
     /* Only a whole line starts the time anew, so that a trickle of bytes holds no place. */
@@ -233,7 +233,7 @@ static void on_event(evutil_socket_t fd, short what, void *argument)
 void tcp_connection_open(struct connections *connections, int fd, const struct address *peer)
 {
     struct connection *connection = malloc(sizeof *connection);
-    struct event *event = event_new(connections->context->base, fd, 0, on_event, connection);
+    struct event *event = event_new(connections->context->loop->base, fd, 0, on_event, connection);
     if (!connection || !event) {
         if (event)
             event_free(event);

@@ -1,6 +1,5 @@
 #include "daemon/uplink/tcp_listener.h"
 
-#include "os/clock.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -19,7 +18,7 @@ struct tcp_listener {
     struct connections *connections;
     int fd;
     struct event *readable;
-    struct event *pause_over;
+    struct timer pause_over;
     size_t most_descriptors;
     struct log_limit refusals;
 };
@@ -43,14 +42,12 @@ static bool find_room(struct tcp_listener *uplink, const struct address *peer)
 static void pause_accepting(struct tcp_listener *uplink)
 {
     log_limited(&uplink->refusals, "cannot accept connections: %s", strerror(errno));
-    struct timeval pause = clock_timeval(PAUSE_SECONDS);
     event_del(uplink->readable);
-    evtimer_add(uplink->pause_over, &pause);
+    timer_start(&uplink->pause_over, PAUSE_SECONDS);
 }
 
-static void on_pause_over(evutil_socket_t fd, short what, void *uplink)
+static void on_pause_over(void *uplink)
 {
-    (void)fd, (void)what;
     event_add(((struct tcp_listener *)uplink)->readable, NULL);
 }
 
@@ -84,17 +81,17 @@ struct tcp_listener *tcp_listener_new(struct connections *connections, int fd)
         file_close(fd);
         return NULL;
     }
-    struct event_base *base = connections->context->base;
+    struct loop *loop = connections->context->loop;
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
     *uplink = (struct tcp_listener){
         .connections = connections,
         .fd = fd,
-        .readable = event_new(base, fd, EV_READ | EV_PERSIST, on_readable, uplink),
-        .pause_over = evtimer_new(base, on_pause_over, uplink),
+        .readable = event_new(loop->base, fd, EV_READ | EV_PERSIST, on_readable, uplink),
+        .pause_over = timer_make(loop, on_pause_over, uplink),
         .most_descriptors = files.rlim_cur - MIN(DESCRIPTORS_KEPT_FREE, files.rlim_cur / 2),
     };
-    if (uplink->readable && uplink->pause_over && event_add(uplink->readable, NULL) == 0)
+    if (uplink->readable && event_add(uplink->readable, NULL) == 0)
         return uplink;
     tcp_listener_free(uplink);
     return NULL;
@@ -106,8 +103,7 @@ void tcp_listener_free(struct tcp_listener *uplink)
         return;
     if (uplink->readable)
         event_free(uplink->readable);
-    if (uplink->pause_over)
-        event_free(uplink->pause_over);
+    timer_stop(&uplink->pause_over);
     file_close(uplink->fd);
     free(uplink);
 }

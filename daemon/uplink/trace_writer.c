@@ -1,6 +1,5 @@
 #include "daemon/uplink/trace_writer.h"
 
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
@@ -26,7 +25,7 @@ struct trace_writer {
     struct job job;
     const struct context *context;
     struct thread_pool *writer;
-    struct event *flush;
+    struct timer flush;
     struct evbuffer *rows;
     double wall_offset;
     struct log_limit failed_writes;
@@ -65,8 +64,7 @@ static bool write_rows(struct job *job)
 
 static void flush_later(struct trace_writer *trace_writer)
 {
-    struct timeval pause = clock_timeval(FLUSH_AFTER_SECONDS);
-    evtimer_add(trace_writer->flush, &pause);
+    timer_start(&trace_writer->flush, FLUSH_AFTER_SECONDS);
 }
 
 static void after_writing(struct job *job)
@@ -89,9 +87,8 @@ static bool take_rows(struct trace_writer *trace_writer)
     return evbuffer_get_length(trace_writer->outgoing) > 0;
 }
 
-static void flush(evutil_socket_t fd, short what, void *argument)
+static void flush(void *argument)
 {
-    (void)fd, (void)what;
     struct trace_writer *trace_writer = argument;
     if (trace_writer->writing || !take_rows(trace_writer))
         return;
@@ -111,7 +108,8 @@ void trace_writer_note(struct trace_writer *trace_writer, const struct page *pag
         return;
     }
     if (unwritten == 0) {
-        trace_writer->wall_offset = clock_wall() - clock_now();
+        trace_writer->wall_offset =
+            loop_wall(trace_writer->context->loop) - loop_now(trace_writer->context->loop);
         flush_later(trace_writer);
     }
     char name[NAME_SIZE];
@@ -120,7 +118,7 @@ void trace_writer_note(struct trace_writer *trace_writer, const struct page *pag
                         arrival + trace_writer->wall_offset, name, page->version.transfer_size,
                         count);
     if (unwritten >= FLUSH_AT)
-        flush(-1, 0, trace_writer);
+        flush(trace_writer);
 }
 
 struct trace_writer *trace_writer_new(const struct context *context)
@@ -130,11 +128,11 @@ struct trace_writer *trace_writer_new(const struct context *context)
         return NULL;
     trace_writer->job = (struct job){.run = write_rows, .done = after_writing};
     trace_writer->context = context;
-    trace_writer->flush = evtimer_new(context->base, flush, trace_writer);
+    trace_writer->flush = timer_make(context->loop, flush, trace_writer);
     trace_writer->rows = evbuffer_new();
     trace_writer->outgoing = evbuffer_new();
-    trace_writer->writer = thread_pool_new(context->base, 1);
-    if (trace_writer->flush && trace_writer->rows && trace_writer->outgoing && trace_writer->writer)
+    trace_writer->writer = thread_pool_new(context->loop, 1);
+    if (trace_writer->rows && trace_writer->outgoing && trace_writer->writer)
         return trace_writer;
     trace_writer_free(trace_writer);
     return NULL;
@@ -149,8 +147,7 @@ void trace_writer_free(struct trace_writer *trace_writer)
         write_rows(&trace_writer->job);
         after_writing(&trace_writer->job);
     }
-    if (trace_writer->flush)
-        event_free(trace_writer->flush);
+    timer_stop(&trace_writer->flush);
     if (trace_writer->rows)
         evbuffer_free(trace_writer->rows);
     if (trace_writer->outgoing)

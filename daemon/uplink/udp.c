@@ -1,8 +1,6 @@
 #include "daemon/uplink/udp.h"
 
-#include "os/clock.h"
 #include "os/file.h"
-#include "os/precise_timer.h"
 #include "os/socket.h"
 
 #include <stdio.h>
@@ -47,7 +45,7 @@ struct uplink_udp {
     struct request_handler *request_handler;
     int fd;
     struct event *readable;
-    struct precise_timer *pause;
+    struct timer pause;
     bool can_pause; /* the receive buffer is large enough */
     double drained_at;
     unsigned batch;
@@ -105,7 +103,8 @@ static void send_reply(struct reply *reply)
         ((struct in_pktinfo *)(void *)CMSG_DATA(control))->ipi_ifindex = 0;
     else if (control)
         ((struct in6_pktinfo *)(void *)CMSG_DATA(control))->ipi6_ifindex = 0;
-    sendmsg(reply->uplink->fd, &message, 0);
+    struct loop *loop = reply->uplink->context->loop;
+    loop->ops->send(loop, reply->uplink->fd, &(struct mmsghdr){.msg_hdr = message}, 1);
     free(reply->text);
     reply->text = NULL;
     reply->used = 0;
@@ -158,7 +157,8 @@ static void prepare_message(struct uplink_udp *uplink, size_t index)
 /* Returns whether more datagrams may be waiting. */
 static bool take_batch(struct uplink_udp *uplink)
 {
-    int count = recvmmsg(uplink->fd, uplink->messages, uplink->batch, MSG_DONTWAIT, NULL);
+    struct loop *loop = uplink->context->loop;
+    int count = loop->ops->receive(loop, uplink->fd, uplink->messages, uplink->batch);
     if (count <= 0)
         return false;
     request_handler_begin(uplink->request_handler);
@@ -182,23 +182,22 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd, (void)what;
     struct uplink_udp *uplink = argument;
-    double started_at = clock_now();
+    double started_at = loop_now(uplink->context->loop);
     bool in_a_rush = started_at - uplink->drained_at < RUSH_SECONDS;
     while (take_batch(uplink))
-        if (clock_now() - started_at > TURN_SECONDS)
+        if (loop_now(uplink->context->loop) - started_at > TURN_SECONDS)
             return;
-    uplink->drained_at = clock_now();
+    uplink->drained_at = loop_now(uplink->context->loop);
     if (in_a_rush && uplink->can_pause) {
         event_del(uplink->readable);
-        precise_timer_set(uplink->pause, uplink->drained_at + PAUSE_SECONDS);
+        timer_start(&uplink->pause, PAUSE_SECONDS);
     }
 }
 
 static void on_pause_over(void *argument)
 {
     struct uplink_udp *uplink = argument;
-    precise_timer_set(uplink->pause, 0);
-    uplink->drained_at = clock_now();
+    uplink->drained_at = loop_now(uplink->context->loop);
     event_add(uplink->readable, NULL);
 }
 
@@ -229,9 +228,10 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct request_handle
         prepare_message(uplink, i);
     ask_where_datagrams_arrive(fd);
     uplink->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
-    uplink->pause = precise_timer_new(context->base, on_pause_over, uplink);
-    uplink->readable = event_new(context->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
-    if (uplink->pause && uplink->readable && event_add(uplink->readable, NULL) == 0)
+    uplink->pause = timer_make(context->loop, on_pause_over, uplink);
+    uplink->readable =
+        event_new(context->loop->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
+    if (uplink->readable && event_add(uplink->readable, NULL) == 0)
         return uplink;
     uplink_udp_free(uplink);
     return NULL;
@@ -243,7 +243,7 @@ void uplink_udp_free(struct uplink_udp *uplink)
         return;
     if (uplink->readable)
         event_free(uplink->readable);
-    precise_timer_free(uplink->pause);
+    timer_stop(&uplink->pause);
     file_close(uplink->fd);
     free(uplink->spare);
     free(uplink);

@@ -1,9 +1,7 @@
 #include "client/client.h"
 
 #include "client/request_timer.h"
-#include "os/clock.h"
 #include "os/keyfile.h"
-#include "util/entropy.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -20,7 +18,7 @@
 
 struct client {
     struct receiver receiver; /* first, so that its hook finds the client */
-    struct event *tick;
+    struct timer tick;
     TAILQ_HEAD(, transfer) transfers;
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
     double waiting_since;    /* for the session to be tuned, or for a wanted page */
@@ -39,7 +37,7 @@ static void notify(const struct client *client, int priority, const struct error
 
 static void tick_soon(struct receiver *receiver)
 {
-    event_active(((struct client *)receiver)->tick, EV_TIMEOUT, 0);
+    timer_start(&((struct client *)receiver)->tick, 0);
 }
 
 static unsigned count_wanted(const struct client *client)
@@ -207,7 +205,7 @@ static void on_answer(void *context, const struct answer *answer)
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (transfer->id == answer->id && transfer->state == TRANSFER_RECEIVING)
-            request_timer_answered(transfer, answer, clock_now());
+            request_timer_answered(transfer, answer, loop_now(client->receiver.loop));
 }
 
 static void on_joined(void *context)
@@ -283,14 +281,12 @@ static void report_ended(struct client *client, double now)
     }
 }
 
-static void on_tick(evutil_socket_t fd, short what, void *argument)
+static void on_tick(void *argument)
 {
-    (void)fd, (void)what;
     struct client *client = argument;
     /* First, as it would undo a tick_soon(). */
-    struct timeval pause = clock_timeval(TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
-    evtimer_add(client->tick, &pause);
-    double now = clock_now();
+    timer_start(&client->tick, TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
+    double now = loop_now(client->receiver.loop);
     bool waiting = false;
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
@@ -305,8 +301,8 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     explain_silence(client, waiting && !client->receiver.hears_only_foreign, now);
 }
 
-static bool start(struct client *client, struct event_base *base,
-                  const struct client_options *options, struct error *error)
+static bool start(struct client *client, struct loop *loop, const struct client_options *options,
+                  struct error *error)
 {
     struct receiver *receiver = &client->receiver;
     if (options->key) {
@@ -314,12 +310,12 @@ static bool start(struct client *client, struct event_base *base,
         if (!receiver->key)
             return false;
     }
-    client->tick = evtimer_new(base, on_tick, client);
-    receiver->workers = thread_pool_new(base, 1); /* one, so that no two land at once */
-    if (!client->tick || !receiver->workers)
+    client->tick = timer_make(loop, on_tick, client);
+    receiver->workers = thread_pool_new(loop, 1); /* one, so that no two land at once */
+    if (!receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
     struct session_hooks hooks = {on_packet, on_answer, on_joined, client};
-    receiver->session = session_new(base, &options->session, &hooks, error);
+    receiver->session = session_new(loop, &options->session, &hooks, error);
     if (!receiver->session)
         return false;
     if (session_is_joined(receiver->session))
@@ -328,7 +324,7 @@ static bool start(struct client *client, struct event_base *base,
     return true;
 }
 
-struct client *client_new(struct event_base *base, const struct client_options *options,
+struct client *client_new(struct loop *loop, const struct client_options *options,
                           const struct client_hooks *hooks, struct error *error)
 {
     struct client *client = calloc(1, sizeof *client);
@@ -336,14 +332,15 @@ struct client *client_new(struct event_base *base, const struct client_options *
         error_set(error, "out of memory");
         return NULL;
     }
+    client->receiver.loop = loop;
     client->receiver.hooks = *hooks;
     client->receiver.resumes = options->resumes;
     client->receiver.ended = tick_soon;
-    client->waiting_since = clock_now();
+    client->waiting_since = loop_now(client->receiver.loop);
     client->backlog_limit = backlog_limit();
-    sprintf(client->receiver.identity, "%016" PRIx64, entropy_u64());
+    sprintf(client->receiver.identity, "%016" PRIx64, loop_random(loop));
     TAILQ_INIT(&client->transfers);
-    if (start(client, base, options, error))
+    if (start(client, loop, options, error))
         return client;
     client_free(client);
     return NULL;
@@ -353,7 +350,7 @@ void client_stop(struct client *client)
 {
     thread_pool_free(client->receiver.workers);
     client->receiver.workers = NULL;
-    report_ended(client, clock_now());
+    report_ended(client, loop_now(client->receiver.loop));
 }
 
 void client_free(struct client *client)
@@ -369,8 +366,7 @@ void client_free(struct client *client)
     session_free(client->receiver.session);
     early_packets_release(&client->receiver.early_packets);
     EVP_PKEY_free(client->receiver.key);
-    if (client->tick)
-        event_free(client->tick);
+    timer_stop(&client->tick);
     free(client);
 }
 
@@ -379,7 +375,7 @@ bool client_want(struct client *client, const char *name, const struct output_pa
 {
     if (count_wanted(client) >= CLIENT_WANTED_MAX)
         return false;
-    double now = clock_now();
+    double now = loop_now(client->receiver.loop);
     struct transfer *transfer = find_receiving(client, name);
     if (!transfer)
         transfer = find_finalizing(client, name);

@@ -51,7 +51,7 @@ struct client_hooks {
 struct client;
 
 /* Returns NULL with an error; session_failure_code() gives its exit code. */
-struct client *client_new(struct event_base *base, const struct client_options *options,
+struct client *client_new(struct loop *loop, const struct client_options *options,
                           const struct client_hooks *hooks, struct error *error);
 
 /*

@@ -1,6 +1,5 @@
 #include "client/multicast_receiver.h"
 
-#include "os/clock.h"
 #include "os/socket.h"
 #include "receive/loss.h"
 
@@ -27,7 +26,7 @@ struct port {
 };
 
 struct multicast_receiver {
-    struct event_base *base;
+    struct loop *loop;
     char interface[IF_NAMESIZE + 1];
     multicast_receiver_hook *hook;
     void *context;
@@ -99,7 +98,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
                                                   .msg_controllen = sizeof controls[i]};
         }
         count = recvmmsg(fd, messages, BATCH, 0, NULL);
-        double now = clock_now();
+        double now = loop_now(port->multicast_receiver->loop);
         for (int i = 0; i < count; i++)
             split_message(port, &messages[i], now);
     }
@@ -129,8 +128,9 @@ static bool open_port(struct multicast_receiver *multicast_receiver, struct addr
     LIST_FOREACH (port, &multicast_receiver->ports, link)
         if (address_equal(&port->address, &address))
             return true;
-    int fd = socket_multicast_receiver(&address, &multicast_receiver->list.source,
-                                       multicast_receiver->interface, error);
+    struct loop *loop = multicast_receiver->loop;
+    int fd = loop->ops->multicast_receiver(loop, &address, &multicast_receiver->list.source,
+                                           multicast_receiver->interface, error);
     if (fd < 0)
         return false;
     multicast_receiver->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
@@ -138,7 +138,7 @@ static bool open_port(struct multicast_receiver *multicast_receiver, struct addr
     port = calloc(1, sizeof *port);
     if (port)
         port->readable =
-            event_new(multicast_receiver->base, fd, EV_READ | EV_PERSIST, on_readable, port);
+            event_new(multicast_receiver->loop->base, fd, EV_READ | EV_PERSIST, on_readable, port);
     if (!port || !port->readable) {
         free(port);
         close(fd);
@@ -197,13 +197,13 @@ bool multicast_receiver_rejoin(struct multicast_receiver *multicast_receiver, st
     return open_all(multicast_receiver, error);
 }
 
-struct multicast_receiver *multicast_receiver_new(struct event_base *base, const char *interface,
+struct multicast_receiver *multicast_receiver_new(struct loop *loop, const char *interface,
                                                   multicast_receiver_hook *hook, void *context)
 {
     struct multicast_receiver *multicast_receiver = calloc(1, sizeof *multicast_receiver);
     if (!multicast_receiver)
         return NULL;
-    multicast_receiver->base = base;
+    multicast_receiver->loop = loop;
     snprintf(multicast_receiver->interface, sizeof multicast_receiver->interface, "%s", interface);
     multicast_receiver->hook = hook;
     multicast_receiver->context = context;

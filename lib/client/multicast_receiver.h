@@ -1,11 +1,9 @@
 /* Listens to the channels of a downlink, and to the repair port of each. */
 #pragma once
 
-#include "os/address.h"
+#include "os/loop.h"
 #include "util/span.h"
 #include "wire/packet.h"
-
-#include <event2/event.h>
 
 enum {
     MULTICAST_RECEIVER_CHANNELS_MAX = 64
@@ -35,7 +33,7 @@ typedef bool multicast_receiver_hook(void *context, const struct packet *packet,
 struct multicast_receiver;
 
 /* Returns NULL when out of memory. */
-struct multicast_receiver *multicast_receiver_new(struct event_base *base, const char *interface,
+struct multicast_receiver *multicast_receiver_new(struct loop *loop, const char *interface,
                                                   multicast_receiver_hook *hook, void *context);
 void multicast_receiver_free(struct multicast_receiver *multicast_receiver);
 

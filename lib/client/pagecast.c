@@ -3,6 +3,7 @@
 
 #include "client/client.h"
 #include "os/clock.h"
+#include "os/system_loop.h"
 #include "util/text.h"
 #include "util/units.h"
 
@@ -32,7 +33,7 @@ struct pagecast {
 
 /* One call under way. */
 struct call {
-    struct event_base *base;
+    struct loop *loop;
     struct output_path target;
     int (*saved)(const char *name, void *context);
     void *context;
@@ -105,7 +106,7 @@ static void on_finished(void *context, const struct outcome *outcome)
         return;
     call->code = outcome->code;
     error_set(&call->problem, "%s: %s", outcome->name, outcome->problem);
-    event_base_loopbreak(call->base);
+    event_base_loopbreak(call->loop->base);
 }
 
 /* Gets the page `name`, or listens if that is NULL. */
@@ -124,25 +125,24 @@ static enum pagecast_status run(struct pagecast *client, struct call *call, cons
         .place = name ? NULL : place, .finished = on_finished, .context = call};
     call->code = EXIT_FAILED;
     error_set(&call->problem, "out of memory");
-    call->base = event_base_new();
+    call->loop = system_loop_new();
     struct client *running = NULL;
-    if (call->base) {
-        running = client_new(call->base, &options, &hooks, &call->problem);
+    if (call->loop) {
+        running = client_new(call->loop, &options, &hooks, &call->problem);
         call->code = running ? EXIT_FAILED : session_failure_code(&call->problem);
     }
     if (running && !name && client->timeout > 0) {
         struct timeval limit = clock_timeval(client->timeout);
-        event_base_loopexit(call->base, &limit);
+        event_base_loopexit(call->loop->base, &limit);
         call->code = EXIT_TIMED_OUT;
         error_set(&call->problem, "the time is up");
     }
     if (running && (!name || client_want(running, name, &call->target, client->timeout))) {
-        event_base_dispatch(call->base);
+        event_base_dispatch(call->loop->base);
         client_stop(running);
     }
     client_free(running);
-    if (call->base)
-        event_base_free(call->base);
+    system_loop_free(call->loop);
     output_path_close(&call->target);
     return conclude(client, call->code, call->problem.text);
 }

@@ -1,6 +1,5 @@
 #include "client/request_timer.h"
 
-#include "util/entropy.h"
 #include "util/units.h"
 
 #include <inttypes.h>
@@ -59,7 +58,8 @@ static void ask(struct transfer *transfer, double now)
     }
     if (transfer->retry.attempts > 0)
         session_refresh_info(session, now);
-    retry_asked(&transfer->retry, now, session_round_trip(session), entropy_fraction());
+    retry_asked(&transfer->retry, now, session_round_trip(session),
+                loop_random_fraction(transfer->receiver->loop));
 }
 
 void request_timer_answered(struct transfer *transfer, const struct answer *answer, double now)

@@ -1,9 +1,7 @@
 #include "client/session.h"
 
-#include "os/clock.h"
 #include "os/socket.h"
 #include "receive/retry.h"
-#include "util/entropy.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -19,6 +17,7 @@ enum {
 };
 
 struct session {
+    struct loop *loop;
     struct session_hooks hooks;
     struct address server;
     struct address source;
@@ -74,7 +73,7 @@ static bool tune(struct session *session, struct span channels, struct span sour
 
 static void take_info(struct session *session, const struct answer *answer)
 {
-    double now = clock_now();
+    double now = loop_now(session->loop);
     if (answer->id == session->info_id)
         session->round_trip = now - session->info_asked_at;
     if (answer->result == RESULT_NEEDS_PADDING && session->info_room < UPLINK_LINE_MAX) {
@@ -100,7 +99,7 @@ static void take_info(struct session *session, const struct answer *answer)
 static void on_answer(void *context, const struct answer *answer)
 {
     struct session *session = context;
-    session->answered_at = clock_now();
+    session->answered_at = loop_now(session->loop);
     if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
         take_info(session, answer);
     else
@@ -116,7 +115,7 @@ static void ask_info(struct session *session, double now)
     session->info_asked_at = now;
     snprintf(line, sizeof line, "INFO id=%u", session->info_id);
     uplink_socket_send(session->uplink_socket, line, session->info_room);
-    retry_asked(&session->info, now, session->round_trip, entropy_fraction());
+    retry_asked(&session->info, now, session->round_trip, loop_random_fraction(session->loop));
 }
 
 void session_poll(struct session *session, bool waiting, double now)
@@ -155,16 +154,16 @@ static bool read_options(struct session *session, const struct session_options *
     return socket_find_interface(session->interface, error) > 0;
 }
 
-static bool start(struct session *session, struct event_base *base,
-                  const struct session_options *options, struct error *error)
+static bool start(struct session *session, struct loop *loop, const struct session_options *options,
+                  struct error *error)
 {
     if (!read_options(session, options, error))
         return false;
     session->multicast_receiver =
-        multicast_receiver_new(base, session->interface, on_packet, session);
+        multicast_receiver_new(loop, session->interface, on_packet, session);
     if (options->server)
         session->uplink_socket =
-            uplink_socket_new(base, &session->server, options->tcp, on_answer, session);
+            uplink_socket_new(loop, &session->server, options->tcp, on_answer, session);
     if (!session->multicast_receiver || (options->server && !session->uplink_socket))
         return error_set(error, "out of memory");
     session->discovers = !options->channels;
@@ -175,7 +174,7 @@ static bool start(struct session *session, struct event_base *base,
     return session->joined;
 }
 
-struct session *session_new(struct event_base *base, const struct session_options *options,
+struct session *session_new(struct loop *loop, const struct session_options *options,
                             const struct session_hooks *hooks, struct error *error)
 {
     struct session *session = calloc(1, sizeof *session);
@@ -183,11 +182,12 @@ struct session *session_new(struct event_base *base, const struct session_option
         error_set(error, "out of memory");
         return NULL;
     }
+    session->loop = loop;
     session->hooks = *hooks;
-    session->last_id = (uint32_t)entropy_u64(); /* so that answers are hard to forge blindly */
+    session->last_id = (uint32_t)loop_random(loop); /* so that answers are hard to forge blindly */
     session->info_room = INFO_ROOM;
-    session->quiet_since = clock_now();
-    if (start(session, base, options, error))
+    session->quiet_since = loop_now(session->loop);
+    if (start(session, loop, options, error))
         return session;
     session_free(session);
     return NULL;

@@ -26,7 +26,7 @@ struct session_hooks {
 struct session;
 
 /* Returns NULL with an error. With `channels`, it is tuned at once and does not report that. */
-struct session *session_new(struct event_base *base, const struct session_options *options,
+struct session *session_new(struct loop *loop, const struct session_options *options,
                             const struct session_hooks *hooks, struct error *error);
 void session_free(struct session *session);
 

@@ -1,6 +1,5 @@
 #include "client/transfer.h"
 
-#include "os/clock.h"
 #include "util/units.h"
 #include "wire/signature.h"
 
@@ -129,7 +128,8 @@ static void after_delivery(struct job *job)
         if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
             transfer->auth_failures = 0;
         transfer->was_corrupt = true;
-        transfer_distrust(transfer, "its bytes do not match the announced digest", clock_now());
+        transfer_distrust(transfer, "its bytes do not match the announced digest",
+                          loop_now(transfer->receiver->loop));
     }
 }
 

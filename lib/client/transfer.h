@@ -10,6 +10,7 @@
 
 /* What the transfers of one client share. */
 struct receiver {
+    struct loop *loop;
     struct client_hooks hooks;
     bool resumes;
     struct session *session;

@@ -15,7 +15,7 @@ enum {
 };
 
 struct uplink_socket {
-    struct event_base *base;
+    struct loop *loop;
     struct address server;
     bool tcp;
     uplink_socket_hook *hook;
@@ -100,15 +100,16 @@ static bool ensure_connected(struct uplink_socket *uplink_socket)
     if (uplink_socket->fd >= 0)
         return true;
     struct error ignored;
-    uplink_socket->fd = socket_connect(&uplink_socket->server,
-                                       uplink_socket->tcp ? SOCK_STREAM : SOCK_DGRAM, &ignored);
+    struct loop *loop = uplink_socket->loop;
+    uplink_socket->fd = loop->ops->connect(loop, &uplink_socket->server,
+                                           uplink_socket->tcp ? SOCK_STREAM : SOCK_DGRAM, &ignored);
     if (uplink_socket->fd < 0) {
         uplink_socket->trouble = errno;
         return false;
     }
-    event_assign(uplink_socket->readable, uplink_socket->base, uplink_socket->fd,
+    event_assign(uplink_socket->readable, uplink_socket->loop->base, uplink_socket->fd,
                  EV_READ | EV_PERSIST, on_readable, uplink_socket);
-    event_assign(uplink_socket->writable, uplink_socket->base, uplink_socket->fd, EV_WRITE,
+    event_assign(uplink_socket->writable, uplink_socket->loop->base, uplink_socket->fd, EV_WRITE,
                  on_writable, uplink_socket);
     return event_add(uplink_socket->readable, NULL) == 0;
 }
@@ -143,21 +144,21 @@ int uplink_socket_trouble(const struct uplink_socket *uplink_socket)
     return uplink_socket->trouble;
 }
 
-struct uplink_socket *uplink_socket_new(struct event_base *base, const struct address *server,
-                                        bool tcp, uplink_socket_hook *hook, void *context)
+struct uplink_socket *uplink_socket_new(struct loop *loop, const struct address *server, bool tcp,
+                                        uplink_socket_hook *hook, void *context)
 {
     struct uplink_socket *uplink_socket = malloc(sizeof *uplink_socket);
     if (!uplink_socket)
         return NULL;
     *uplink_socket = (struct uplink_socket){
-        .base = base,
+        .loop = loop,
         .server = *server,
         .tcp = tcp,
         .hook = hook,
         .context = context,
         .fd = -1,
-        .readable = event_new(base, -1, 0, on_readable, uplink_socket),
-        .writable = event_new(base, -1, 0, on_writable, uplink_socket),
+        .readable = event_new(loop->base, -1, 0, on_readable, uplink_socket),
+        .writable = event_new(loop->base, -1, 0, on_writable, uplink_socket),
         .unsent = evbuffer_new(),
     };
     if (uplink_socket->readable && uplink_socket->writable && uplink_socket->unsent)

@@ -4,18 +4,16 @@
  */
 #pragma once
 
-#include "os/address.h"
+#include "os/loop.h"
 #include "wire/uplink.h"
-
-#include <event2/event.h>
 
 typedef void uplink_socket_hook(void *context, const struct answer *answer);
 
 struct uplink_socket;
 
 /* Returns NULL when out of memory. */
-struct uplink_socket *uplink_socket_new(struct event_base *base, const struct address *server,
-                                        bool tcp, uplink_socket_hook *hook, void *context);
+struct uplink_socket *uplink_socket_new(struct loop *loop, const struct address *server, bool tcp,
+                                        uplink_socket_hook *hook, void *context);
 void uplink_socket_free(struct uplink_socket *uplink_socket);
 
 /* Sends one line, given without its LF. Over UDP it is padded to allow an answer of `room` bytes.

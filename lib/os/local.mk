@@ -8,10 +8,11 @@ lib_libos_la_SOURCES = \
 	lib/os/http_server.c lib/os/http_server.h \
 	lib/os/keyfile.c lib/os/keyfile.h \
 	lib/os/log.c lib/os/log.h \
+	lib/os/loop.c lib/os/loop.h \
 	lib/os/path.c lib/os/path.h \
-	lib/os/precise_timer.c lib/os/precise_timer.h \
 	lib/os/signals.c lib/os/signals.h \
 	lib/os/socket.c lib/os/socket.h \
+	lib/os/system_loop.c lib/os/system_loop.h \
 	lib/os/thread_pool.c lib/os/thread_pool.h \
 	lib/os/unix_socket.c lib/os/unix_socket.h
 lib_libos_la_LIBADD = $(EVENT_LIBS) $(CRYPTO_LIBS) $(HTTP_PARSER_LIBS)

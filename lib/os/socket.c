@@ -109,16 +109,17 @@ static bool aim_v6(int fd, int interface, int ttl, int traffic_class)
            socket_set(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_DO);
 }
 
-int socket_multicast_sender(int family, const struct multicast_sender *sender, struct error *error)
+int socket_multicast_sender(struct multicast_sender sender, struct error *error)
 {
-    unsigned interface = socket_find_interface(sender->interface, error);
+    int family = sender.family;
+    unsigned interface = socket_find_interface(sender.interface, error);
     if (interface == 0)
         return -1;
     int fd = open_socket(family, SOCK_DGRAM);
-    if (fd < 0 || !(family == AF_INET6 ? aim_v6 : aim_v4)(fd, (int)interface, (int)sender->ttl,
-                                                          (int)sender->dscp << 2))
-        return give_up(fd, "send multicast on", sender->interface, error);
-    struct address source = sender->source;
+    if (fd < 0 || !(family == AF_INET6 ? aim_v6 : aim_v4)(fd, (int)interface, (int)sender.ttl,
+                                                          (int)sender.dscp << 2))
+        return give_up(fd, "send multicast on", sender.interface, error);
+    struct address source = sender.source;
     if (family == AF_INET6)
         source.v6.sin6_scope_id = interface;
     if (address_is_set(&source) && bind(fd, &source.any, address_size(&source)) != 0)

@@ -24,14 +24,15 @@ int socket_grow_receive_buffer(int fd, int bytes);
 uint32_t socket_drops(int fd);
 
 struct multicast_sender {
+    int family;
     const char *interface;
     struct address source; /* to send from, if set */
     unsigned ttl;
     unsigned dscp;
 };
 
-/* An unconnected socket for `family` that never fragments. */
-int socket_multicast_sender(int family, const struct multicast_sender *sender, struct error *error);
+/* An unconnected socket that never fragments. */
+int socket_multicast_sender(struct multicast_sender sender, struct error *error);
 
 /* Joins `group`; only for `source`, if set. Sets errno, to EADDRINUSE if it is a member already. */
 bool socket_join(int fd, const struct address *group, const struct address *source,

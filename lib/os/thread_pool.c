@@ -66,6 +66,10 @@ static void report_finished(evutil_socket_t fd, short what, void *argument)
     struct thread_pool *workers = argument;
     eventfd_t ignored;
     eventfd_read(fd, &ignored);
+    for (struct job *job; workers->thread_count == 0 && (job = take_first(&workers->waiting));) {
+        struct job_list *list = job->run(job) ? &workers->finished : &workers->waiting;
+        STAILQ_INSERT_TAIL(list, job, link);
+    }
     pthread_mutex_lock(&workers->lock);
     STAILQ_CONCAT(&workers->unreported, &workers->finished);
     pthread_mutex_unlock(&workers->lock);
@@ -91,8 +95,10 @@ bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *arg
     return failure == 0;
 }
 
-struct thread_pool *thread_pool_new(struct event_base *base, unsigned threads)
+struct thread_pool *thread_pool_new(struct loop *loop, unsigned threads)
 {
+    if (loop->ops->single_threaded)
+        threads = 0;
     struct thread_pool *workers = calloc(1, sizeof *workers + threads * sizeof(pthread_t));
     if (!workers)
         return NULL;
@@ -104,12 +110,12 @@ struct thread_pool *thread_pool_new(struct event_base *base, unsigned threads)
     workers->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (workers->wake_fd >= 0)
         workers->wake =
-            event_new(base, workers->wake_fd, EV_READ | EV_PERSIST, report_finished, workers);
-    if (workers->wake && event_add(workers->wake, NULL) == 0)
-        while (workers->thread_count < threads &&
-               thread_pool_start_thread(&workers->threads[workers->thread_count], work, workers))
-            workers->thread_count++;
-    if (workers->thread_count == threads)
+            event_new(loop->base, workers->wake_fd, EV_READ | EV_PERSIST, report_finished, workers);
+    bool watched = workers->wake && event_add(workers->wake, NULL) == 0;
+    while (watched && workers->thread_count < threads &&
+           thread_pool_start_thread(&workers->threads[workers->thread_count], work, workers))
+        workers->thread_count++;
+    if (watched && workers->thread_count == threads)
         return workers;
     int cause = errno;
     thread_pool_free(workers);
@@ -150,5 +156,7 @@ void thread_pool_submit(struct thread_pool *workers, struct job *job)
     pthread_mutex_lock(&workers->lock);
     STAILQ_INSERT_TAIL(&workers->waiting, job, link);
     pthread_mutex_unlock(&workers->lock);
+    if (workers->thread_count == 0)
+        eventfd_write(workers->wake_fd, 1);
     pthread_cond_signal(&workers->work_arrived);
 }

@@ -1,10 +1,9 @@
 /* Threads that do what the event loop must not wait for. */
 #pragma once
 
-#include <event2/event.h>
+#include "os/loop.h"
+
 #include <pthread.h>
-#include <stdbool.h>
-#include <sys/queue.h>
 
 /* The first member of the caller's own record of the work. */
 struct job {
@@ -19,7 +18,7 @@ struct job {
 struct thread_pool;
 
 /* Returns NULL with errno set. With one thread, jobs start in the order given. */
-struct thread_pool *thread_pool_new(struct event_base *base, unsigned threads);
+struct thread_pool *thread_pool_new(struct loop *loop, unsigned threads);
 
 /* Waits for the steps under way, cancels the rest, and reports every job as done. */
 void thread_pool_free(struct thread_pool *workers);

@@ -12,8 +12,3 @@ uint64_t entropy_u64(void)
             abort(); /* only a kernel older than 3.17 refuses */
     return value;
 }
-
-double entropy_fraction(void)
-{
-    return (double)(entropy_u64() >> 11) * 0x1p-53;
-}

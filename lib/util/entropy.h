@@ -4,6 +4,3 @@
 #include <stdint.h>
 
 uint64_t entropy_u64(void);
-
-/* Uniform in [0, 1). */
-double entropy_fraction(void);

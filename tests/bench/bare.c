@@ -122,8 +122,8 @@ int main(int argc, char **argv)
         return time_ticks(strtod(argv[2], NULL));
     if (argc >= 3 && address_parse(argv[2], 0, &address)) {
         bool listens = strcmp(argv[1], "listen") == 0;
-        struct multicast_sender sender = {.interface = "eth0", .ttl = 1};
-        int fd = argc > 3  ? socket_multicast_sender(AF_INET, &sender, &error)
+        struct multicast_sender sender = {.family = AF_INET, .interface = "eth0", .ttl = 1};
+        int fd = argc > 3  ? socket_multicast_sender(sender, &error)
                  : listens ? listen_to(&address, &error)
                            : socket_listen(&address, SOCK_DGRAM, &error);
         if (fd >= 0)

@@ -1,5 +1,5 @@
 #include "daemon/downlink/send_batch.h"
-#include "os/socket.h"
+#include "os/system_loop.h"
 
 #include <criterion/criterion.h>
 #include <poll.h>
@@ -30,7 +30,9 @@ static bool send_and_check(bool without_checksums)
             .kind = PACKET_SOURCE, .toi = 1, .index = i, .payload = payload, .size = sizes[i]};
         send_batch_add(&batch, &packet, &to, 64);
     }
-    cr_assert_eq(send_batch_send(&batch, sender), 0);
+    struct loop *loop = system_loop_new();
+    cr_assert_eq(send_batch_send(&batch, loop, sender), 0);
+    system_loop_free(loop);
     for (uint32_t i = 0; i < COUNT; i++) {
         uint8_t bytes[4096];
         struct packet packet;

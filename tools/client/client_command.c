@@ -2,7 +2,7 @@
 
 #include "os/log.h"
 #include "os/signals.h"
-#include "os/socket.h"
+#include "os/system_loop.h"
 #include "util/text.h"
 #include "util/units.h"
 
@@ -58,7 +58,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     struct client_command *receiving = argument;
     receiving->stopped_by = number;
     signal(number, SIG_DFL); /* a second one ends a stop that hangs */
-    event_base_loopbreak(receiving->base);
+    event_base_loopbreak(receiving->loop->base);
 }
 
 /* libevent has writes go on after a signal, so a full pipe would keep the loop from seeing it. */
@@ -75,17 +75,12 @@ bool client_command_begin(struct client_command *receiving)
 {
     static const int stops[] = {SIGINT, SIGTERM};
     socket_raise_limit();
-    struct event_config *precise = event_config_new();
-    if (precise) {
-        event_config_set_flag(precise, EVENT_BASE_FLAG_PRECISE_TIMER);
-        receiving->base = event_base_new_with_config(precise);
-        event_config_free(precise);
-    }
-    bool begun = receiving->base != NULL;
+    receiving->loop = system_loop_new();
+    bool begun = receiving->loop != NULL;
     for (size_t i = 0; begun && i < 2; i++) {
         if (!signals_may_catch(stops[i]))
             continue;
-        receiving->signals[i] = evsignal_new(receiving->base, stops[i], on_signal, receiving);
+        receiving->signals[i] = evsignal_new(receiving->loop->base, stops[i], on_signal, receiving);
         begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0 &&
                 let_interrupt(stops[i]);
     }
@@ -101,8 +96,7 @@ void client_command_end(struct client_command *receiving)
     for (size_t i = 0; i < 2; i++)
         if (receiving->signals[i])
             event_free(receiving->signals[i]);
-    if (receiving->base)
-        event_base_free(receiving->base);
+    system_loop_free(receiving->loop);
 }
 
 void client_command_log_notice(void *context, int priority, const char *text)

@@ -41,7 +41,7 @@ enum {
 struct client_command {
     struct client_options options;
     char channels[MULTICAST_RECEIVER_CHANNELS_MAX * 64];
-    struct event_base *base;
+    struct loop *loop;
     struct event *signals[2];
     int stopped_by; /* a signal, or 0 */
 };

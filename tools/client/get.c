@@ -1,4 +1,3 @@
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
@@ -45,21 +44,22 @@ struct get {
     int code;
 
     bool on_terminal;
+    struct timer progress;
     double started_at;
     double finished_bytes;
 };
 
-static void show_progress(evutil_socket_t fd, short what, void *argument)
+static void show_progress(void *argument)
 {
-    (void)fd, (void)what;
     enum {
         WIDTH = 24
     };
-    const struct get *get = argument;
+    struct get *get = argument;
+    timer_start(&get->progress, PROGRESS_EVERY);
     struct progress progress = client_progress(get->client);
     double received = get->finished_bytes + (double)progress.received;
     double size = get->finished_bytes + (double)progress.size;
-    double elapsed = clock_now() - get->started_at;
+    double elapsed = loop_now(get->receiving.loop) - get->started_at;
     if (progress.size == 0) {
         cli_show_progress("waiting for the broadcast, %.0f s", elapsed);
         return;
@@ -110,7 +110,9 @@ static void reject(struct get *get, enum exit_code code, const char *name, const
 static void want_more(struct get *get)
 {
     /* --timeout is for the whole command, so later pages get what is left of it. */
-    double left = get->timeout > 0 ? fmax(get->started_at + get->timeout - clock_now(), 1e-3) : 0;
+    double left = get->timeout > 0
+                      ? fmax(get->started_at + get->timeout - loop_now(get->receiving.loop), 1e-3)
+                      : 0;
     for (; get->next_name && get->under_way < CLIENT_WANTED_MAX;
          get->next_name = json_object_iter_next(get->names, get->next_name)) {
         const char *name = json_object_iter_key(get->next_name);
@@ -124,7 +126,7 @@ static void want_more(struct get *get)
             reject(get, EXIT_FAILED, name, "out of memory");
     }
     if (get->under_way == 0)
-        event_base_loopexit(get->receiving.base, NULL);
+        event_base_loopexit(get->receiving.loop->base, NULL);
 }
 
 static void on_finished(void *context, const struct outcome *outcome)
@@ -155,21 +157,20 @@ static void on_finished(void *context, const struct outcome *outcome)
 static int fetch(struct get *get)
 {
     struct error error;
-    struct event_base *base = get->receiving.base;
+    struct loop *loop = get->receiving.loop;
     struct client_hooks hooks = {
         .finished = on_finished, .notice = client_command_log_notice, .context = get};
-    get->client = client_new(base, &get->receiving.options, &hooks, &error);
+    get->client = client_new(loop, &get->receiving.options, &hooks, &error);
     if (!get->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    struct event *progress = event_new(base, -1, EV_PERSIST, show_progress, get);
-    struct timeval interval = clock_timeval(PROGRESS_EVERY);
-    if (progress && get->on_terminal)
-        event_add(progress, &interval);
+    get->progress = timer_make(loop, show_progress, get);
+    if (get->on_terminal)
+        timer_start(&get->progress, PROGRESS_EVERY);
 
-    get->started_at = clock_now();
+    get->started_at = loop_now(get->receiving.loop);
     get->next_name = json_object_iter(get->names);
     want_more(get);
-    event_base_dispatch(base);
+    event_base_dispatch(loop->base);
     get->next_name = NULL;
     client_stop(get->client);
     cli_erase_progress();
@@ -179,8 +180,7 @@ static int fetch(struct get *get)
         json_object_set(report, "pages", get->pages);
         cli_print_json(report);
     }
-    if (progress)
-        event_free(progress);
+    timer_stop(&get->progress);
     client_free(get->client);
     return get->code;
 }

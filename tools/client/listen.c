@@ -28,6 +28,7 @@ struct listener {
     struct output_path mirror;
     bool json;
     struct log_limit failures;
+    struct timer report;
     uint64_t reported; /* troubles, so that a clean link stays quiet */
 };
 
@@ -60,42 +61,40 @@ static void on_finished(void *context, const struct outcome *outcome)
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
         log_message(LOG_WARNING, "%s: saved, but not printed", outcome->name);
-        event_base_loopbreak(listener->receiving.base);
+        event_base_loopbreak(listener->receiving.loop->base);
     }
 }
 
-static void report_new_trouble(evutil_socket_t fd, short what, void *argument)
+static void report_new_trouble(void *argument)
 {
-    (void)fd, (void)what;
     struct listener *listener = argument;
     struct reception heard = client_reception(listener->client);
     uint64_t troubles = heard.lost + heard.kernel_drops + client_refusals(listener->client);
     if (troubles != listener->reported)
         client_command_report(listener->client);
     listener->reported = troubles;
+    timer_start(&listener->report, REPORT_EVERY);
 }
 
 static int mirror(struct listener *listener)
 {
     struct error error;
-    struct event_base *base = listener->receiving.base;
+    struct loop *loop = listener->receiving.loop;
     struct client_hooks hooks = {.place = place,
                                  .finished = on_finished,
                                  .notice = client_command_log_notice,
                                  .context = listener};
-    listener->client = client_new(base, &listener->receiving.options, &hooks, &error);
+    listener->client = client_new(loop, &listener->receiving.options, &hooks, &error);
     if (!listener->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    struct event *report = event_new(base, -1, EV_PERSIST, report_new_trouble, listener);
-    if (report) {
-        event_add(report, &(struct timeval){.tv_sec = REPORT_EVERY});
-        event_base_dispatch(base);
-        event_free(report);
-        client_stop(listener->client);
-    }
+    listener->report = timer_make(loop, report_new_trouble, listener);
+    timer_start(&listener->report, REPORT_EVERY);
+    event_base_dispatch(loop->base);
+    timer_stop(&listener->report);
+    client_stop(listener->client);
     client_command_report(listener->client);
     client_free(listener->client);
-    return report ? EXIT_DONE : cli_fail(EXIT_FAILED, "out of memory");
+    return EXIT_DONE;
 }
 
 int cmd_listen(int argc, char **argv)

@@ -1,7 +1,6 @@
 #include "tools/gateway/gateway.h"
 
 #include "client/version_record.h"
-#include "os/clock.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
@@ -25,13 +24,13 @@ struct visit {
     TAILQ_ENTRY(visit) link;
     struct gateway *gateway;
     struct http_exchange *exchange;
-    struct event *deadline;
+    struct timer deadline;
     bool lacks_slash; /* it named a directory, if that has the page `name` */
     char name[NAME_SIZE];
 };
 
 struct gateway {
-    struct event_base *base;
+    struct loop *loop;
     const struct gateway_options *options;
     struct gateway_cache *shelf;
     struct client *client;
@@ -116,12 +115,11 @@ static void answer_visit(struct visit *visit, enum http_status status, const cha
     if (visit->lacks_slash ? !redirect_if_held(gateway, visit->exchange, visit->name)
                            : !reply_without_asking(gateway, visit->exchange, visit->name))
         http_reply_text(visit->exchange, status, problem);
-    event_free(visit->deadline);
+    timer_stop(&visit->deadline);
 }
 
-static void on_deadline(evutil_socket_t fd, short what, void *argument)
+static void on_deadline(void *argument)
 {
-    (void)fd, (void)what;
     struct visit *visit = argument;
     answer_visit(
         visit, HTTP_STATUS_GATEWAY_TIMEOUT,
@@ -171,7 +169,7 @@ static void redirect_to_unsolicited(struct gateway *gateway, const char *landed)
     struct visit *visit;
     TAILQ_FOREACH (visit, &gateway->visits, link)
         if (guess_index(visit->name, index) && strcmp(index, landed) == 0)
-            event_active(visit->deadline, EV_TIMEOUT, 0);
+            timer_start(&visit->deadline, 0);
 }
 
 static void on_finished(void *context, const struct outcome *outcome)
@@ -182,7 +180,7 @@ static void on_finished(void *context, const struct outcome *outcome)
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
         gateway_cache_note(gateway->shelf, &key, outcome->announcement->version.size,
-                           outcome->asked, clock_now());
+                           outcome->asked, loop_now(gateway->loop));
         if (!can_ask(gateway))
             redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
@@ -205,16 +203,13 @@ static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchang
         return false;
     *visit = (struct visit){.gateway = gateway,
                             .exchange = exchange,
-                            .deadline = evtimer_new(gateway->base, on_deadline, visit)};
+                            .deadline = timer_make(gateway->loop, on_deadline, visit)};
     snprintf(visit->name, sizeof visit->name, "%s", name);
-    if (!visit->deadline || !want(gateway, name)) {
-        if (visit->deadline)
-            event_free(visit->deadline);
+    if (!want(gateway, name)) {
         free(visit);
         return false;
     }
-    struct timeval left = clock_timeval(timeout);
-    evtimer_add(visit->deadline, &left);
+    timer_start(&visit->deadline, timeout);
     TAILQ_INSERT_TAIL(&gateway->visits, visit, link);
     gateway->visit_count++;
     return true;
@@ -242,8 +237,8 @@ static void on_request(struct http_exchange *exchange, void *context)
     struct cache_key key = cache_key_of(name);
     double checked_at = 0;
     bool cached = gateway_cache_use(gateway->shelf, &key, &checked_at);
-    bool fresh =
-        checked_at > 0 && clock_now() - checked_at < options->max_age && !is_reload(exchange);
+    bool fresh = checked_at > 0 && loop_now(gateway->loop) - checked_at < options->max_age &&
+                 !is_reload(exchange);
     if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
         return;
     double timeout = cached ? fmin(STALE_TIMEOUT, options->timeout) : options->timeout;
@@ -270,7 +265,7 @@ static void release(void *context, uint64_t size)
     gateway_cache_release(((struct gateway *)context)->shelf, size);
 }
 
-struct gateway *gateway_new(struct event_base *base, const struct gateway_options *options,
+struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
                             struct error *error, enum exit_code *code)
 {
     *code = EXIT_FAILED;
@@ -279,18 +274,18 @@ struct gateway *gateway_new(struct event_base *base, const struct gateway_option
         error_set(error, "out of memory");
         return NULL;
     }
-    *gateway = (struct gateway){.base = base, .options = options};
+    *gateway = (struct gateway){.loop = loop, .options = options};
     TAILQ_INIT(&gateway->visits);
     struct client_hooks hooks = {place,   on_finished, client_command_log_notice,
                                  gateway, reserve,     release};
-    gateway->client = client_new(base, &options->client, &hooks, error);
+    gateway->client = client_new(loop, &options->client, &hooks, error);
     if (!gateway->client)
         *code = session_failure_code(error);
     else
         gateway->shelf = gateway_cache_open(options->cache, options->cache_size, error);
     if (gateway->shelf)
         gateway->http =
-            http_new(base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
+            http_new(loop->base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
     if (gateway->http)
         return gateway;
     gateway_free(gateway);

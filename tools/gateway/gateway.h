@@ -15,6 +15,6 @@ struct gateway_options {
 struct gateway;
 
 /* The options must outlive it. Returns NULL with an error, and the exit code that suits it. */
-struct gateway *gateway_new(struct event_base *base, const struct gateway_options *options,
+struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
                             struct error *error, enum exit_code *code);
 void gateway_free(struct gateway *gateway);

@@ -96,11 +96,11 @@ int cmd_gateway(int argc, char **argv)
 
     struct error error;
     enum exit_code code;
-    struct gateway *gateway = gateway_new(receiving.base, &options, &error, &code);
+    struct gateway *gateway = gateway_new(receiving.loop, &options, &error, &code);
     if (gateway) {
         log_message(LOG_INFO, "serving http://%s/ from %s", address_format(&options.listen).text,
                     options.cache);
-        event_base_dispatch(receiving.base);
+        event_base_dispatch(receiving.loop->base);
         gateway_free(gateway);
     }
     client_command_end(&receiving);

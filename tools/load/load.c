@@ -1,4 +1,3 @@
-#include "os/clock.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
@@ -67,7 +66,7 @@ struct load {
     struct request_source script;
     struct wait_meter *wait_meter;
     struct session *session;
-    struct event *tick;
+    struct timer tick;
     double created_at;
     double started_at; /* 0 until the channels are known */
     double stopped_at; /* 0 while asking */
@@ -123,11 +122,11 @@ static void ask_what_is_due(struct load *load, double now)
     }
 }
 
-static void on_tick(evutil_socket_t fd, short what, void *argument)
+static void on_tick(void *argument)
 {
-    (void)fd, (void)what;
     struct load *load = argument;
-    double now = clock_now();
+    double now = loop_now(load->receiving.loop);
+    timer_start(&load->tick, TICK_SECONDS);
     session_poll(load->session, false, now);
     if (load->started_at == 0 && session_is_joined(load->session))
         load->started_at = now;
@@ -136,7 +135,7 @@ static void on_tick(evutil_socket_t fd, short what, void *argument)
     bool drained = load->stopped_at > 0 && (wait_meter_waiting(load->wait_meter) == 0 ||
                                             now - load->stopped_at > load->timeout);
     if (drained || (load->started_at == 0 && now - load->created_at > CONTACT_SECONDS))
-        event_base_loopbreak(load->receiving.base);
+        event_base_loopbreak(load->receiving.loop->base);
     if (now - load->shown_at > 0.5) {
         load->shown_at = now;
         cli_show_progress("%" PRIu64 " requests, %" PRIu64 " waiting", load->requests,
@@ -191,18 +190,18 @@ static int report(const struct load *load)
 static int run(struct load *load)
 {
     struct error error;
-    struct event_base *base = load->receiving.base;
+    struct loop *loop = load->receiving.loop;
     struct session_hooks hooks = {on_packet, on_answer, NULL, load};
-    load->session = session_new(base, &load->receiving.options.session, &hooks, &error);
+    load->session = session_new(loop, &load->receiving.options.session, &hooks, &error);
     if (!load->session)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
     load->wait_meter = wait_meter_new(load->script.names, load->script.pages);
-    load->tick = event_new(base, -1, EV_PERSIST, on_tick, load);
-    struct timeval interval = clock_timeval(TICK_SECONDS);
-    if (!load->wait_meter || !load->tick || event_add(load->tick, &interval) != 0)
+    if (!load->wait_meter)
         return cli_fail(EXIT_FAILED, "out of memory");
-    load->created_at = load->shown_at = clock_now();
-    event_base_dispatch(base);
+    load->tick = timer_make(loop, on_tick, load);
+    timer_start(&load->tick, TICK_SECONDS);
+    load->created_at = load->shown_at = loop_now(load->receiving.loop);
+    event_base_dispatch(loop->base);
     cli_erase_progress();
     if (load->started_at > 0)
         return report(load);
@@ -286,8 +285,7 @@ int cmd_load(int argc, char **argv)
         cli_fail(code, "%s", error.text);
     } else if (client_command_begin(&load.receiving)) {
         code = run(&load);
-        if (load.tick)
-            event_free(load.tick);
+        timer_stop(&load.tick);
         session_free(load.session);
         wait_meter_free(load.wait_meter);
         client_command_end(&load.receiving);
