@@ -163,12 +163,13 @@ static bool hand_over_some(struct carousel_scan *carousel_scan)
         const char *name = (const char *)evbuffer_pullup(carousel_scan->names, -1);
         if (!name)
             return false;
-        struct page *page = page_table_find(carousel_scan->page_table, name);
-        if (page && page_table_is_fresh(carousel_scan->page_table, page))
-            carousel_scan->found(carousel_scan->owner, page);
-        else if (page_table_is_busy(carousel_scan->page_table) ||
-                 !page_table_await(carousel_scan->page_table, name, NULL))
+        struct page *page;
+        enum page_status status =
+            page_table_resolve(carousel_scan->page_table, name, RESOLVE_BACKGROUND, &page);
+        if (status == PAGE_BUSY)
             return false;
+        if (status == PAGE_FRESH)
+            carousel_scan->found(carousel_scan->owner, page);
         evbuffer_drain(carousel_scan->names, strlen(name) + 1);
     }
     return true;

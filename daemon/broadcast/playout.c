@@ -90,9 +90,8 @@ static void prepare(struct playout *playout, unsigned channel, double now)
                     time_of(playout, &order->entries[stage->prepared]) <= now + PREPARE_SECONDS;
          i++) {
         const char *name = order->entries[stage->prepared++].name;
-        struct page *page = page_table_find(broadcaster->page_table, name);
-        if (!page || !page_table_is_fresh(broadcaster->page_table, page))
-            page_table_await(broadcaster->page_table, name, NULL);
+        struct page *page;
+        page_table_resolve(broadcaster->page_table, name, RESOLVE_TRUST, &page);
         if (page && page->has_version)
             stripe_cache_get(broadcaster->packetizer.cache, page, 0);
     }

@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
-#include <xxhash.h>
 
 enum {
     INSPECTORS = 3,
@@ -19,7 +18,7 @@ enum {
 /*
  * How long a look-up holds when inotify reports nothing. Even on a local disk it misses writes
  * through a mapping that stays open. Nor does it see the root being swapped for another, so some
- * page is looked up every second; or a write under another name, for which see page_table_verify().
+ * page is looked up every second; or a write under another name, for which see verify().
  */
 #define TRUST_WATCHED_SECONDS 240.0
 #define TRUST_SECONDS 1.0
@@ -45,24 +44,9 @@ static struct page *page_at(const struct hash_table_link *link)
     return TABLE_RECORD(link, struct page, link);
 }
 
-static uint64_t hash_name(const struct hash_table *table, const char *name)
-{
-    return XXH3_64bits_withSeed(name, strlen(name), table->key);
-}
-
-static uint64_t hash_page(const struct hash_table *table, const struct hash_table_link *link)
-{
-    return hash_name(table, page_at(link)->name);
-}
-
 struct page *page_table_find(const struct page_table *page_table, const char *name)
 {
-    const struct hash_table *pages = &page_table->pages;
-    for (struct hash_table_link *link = *hash_table_bucket(pages, hash_name(pages, name)); link;
-         link = link->next)
-        if (strcmp(page_at(link)->name, name) == 0)
-            return page_at(link);
-    return NULL;
+    return hash_table_find(&page_table->pages, name, HASH_TABLE_STRING);
 }
 
 static void prefetch_page(const struct hash_table_link *link)
@@ -81,8 +65,7 @@ void page_table_prefetch(const struct page_table *page_table, const struct span 
     const struct hash_table *pages = &page_table->pages;
     struct hash_table_link **next[PAGE_TABLE_PREFETCH_MAX];
     for (size_t i = 0; i < count; i++) {
-        next[i] = hash_table_bucket(pages,
-                                    XXH3_64bits_withSeed(names[i].at, names[i].length, pages->key));
+        next[i] = hash_table_bucket(pages, hash_table_hash(pages, names[i].at, names[i].length));
         __builtin_prefetch(next[i]);
         likely[i] = NULL;
     }
@@ -280,7 +263,7 @@ void page_table_poll(struct page_table *page_table, double now)
     }
 }
 
-bool page_table_is_fresh(const struct page_table *page_table, const struct page *page)
+static bool is_fresh(const struct page_table *page_table, const struct page *page)
 {
     return page_table->now < page_table->root_valid_until &&
            page_table->now * TRUST_UNITS_PER_SECOND < page->valid_until &&
@@ -299,9 +282,9 @@ static bool has_same_status(const struct config *config, const struct page *page
                               (uint16_t)config_symbol_size(config)));
 }
 
-bool page_table_verify(const struct page_table *page_table, struct page *page)
+static bool verify(const struct page_table *page_table, struct page *page)
 {
-    if (!page_table_is_fresh(page_table, page))
+    if (!is_fresh(page_table, page))
         return false;
     uint16_t now = in_units(page_table->now);
     if (!page->local || page->mirrored ||
@@ -314,38 +297,48 @@ bool page_table_verify(const struct page_table *page_table, struct page *page)
     return !page->suspect;
 }
 
-bool page_table_await(struct page_table *page_table, const char *name,
-                      struct lookup_callback *callback)
+static bool has_room_for_lookup(const struct page_table *page_table, const struct page *page,
+                                enum resolve_mode mode)
 {
-    struct page *page = page_table_find(page_table, name);
     /* A flood of unknown names can take only half, so that known pages are still served. */
     size_t limit = page && page->has_version ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
-    if (page_table->pending_bytes > limit ||
-        (page && page_extras(page).lookup &&
-         page_extras(page).lookup->callback_bytes > PENDING_BYTES_PER_PAGE))
-        return false;
-    bool added = !page;
-    if (added) {
-        page = page_new(name);
-        if (!page)
-            return false;
-        hash_table_insert(&page_table->pages, &page->link);
-    }
-    if (!start_lookup(page_table, page)) {
-        if (added)
-            forget(page_table, page);
-        return false;
-    }
-    if (callback) {
-        callback->epoch = page_table->service.watch.epoch;
-        add_callback(page_table, page_extras(page).lookup, callback);
-    }
-    return true;
+    const struct lookup *lookup = page ? page_extras(page).lookup : NULL;
+    return page_table->pending_bytes <=
+               (mode == RESOLVE_BACKGROUND ? PENDING_BYTES_MAX / 4 : limit) &&
+           (!lookup || lookup->callback_bytes <= PENDING_BYTES_PER_PAGE);
 }
 
-bool page_table_is_busy(const struct page_table *page_table)
+static struct page *add_and_look_up(struct page_table *page_table, const char *name)
 {
-    return page_table->pending_bytes > PENDING_BYTES_MAX / 4;
+    struct page *page = page_new(name);
+    if (!page)
+        return NULL;
+    hash_table_insert(&page_table->pages, &page->link);
+    if (start_lookup(page_table, page))
+        return page;
+    forget(page_table, page);
+    return NULL;
+}
+
+enum page_status page_table_resolve(struct page_table *page_table, const char *name,
+                                    enum resolve_mode mode, struct page **page)
+{
+    *page = page_table_find(page_table, name);
+    if (*page && (mode == RESOLVE_VERIFY ? verify(page_table, *page) : is_fresh(page_table, *page)))
+        return PAGE_FRESH;
+    if (!has_room_for_lookup(page_table, *page, mode))
+        return PAGE_BUSY;
+    if (*page)
+        return start_lookup(page_table, *page) ? PAGE_PENDING : PAGE_BUSY;
+    *page = add_and_look_up(page_table, name);
+    return *page ? PAGE_PENDING : PAGE_BUSY;
+}
+
+void page_table_await(struct page_table *page_table, struct page *page,
+                      struct lookup_callback *callback)
+{
+    callback->epoch = page_table->service.watch.epoch;
+    add_callback(page_table, page_extras(page).lookup, callback);
 }
 
 struct lookup_callback *page_table_last_callback(const struct page_table *page_table,
@@ -359,7 +352,7 @@ struct lookup_callback *page_table_last_callback(const struct page_table *page_t
 
 void page_table_refresh(struct page_table *page_table, struct page *page)
 {
-    if (!page_table_verify(page_table, page))
+    if (!verify(page_table, page))
         start_lookup(page_table, page);
 }
 
@@ -451,7 +444,9 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
     service->workers = thread_pool_new(context->loop, INSPECTORS);
     service->origins =
         origins_new(context, &(struct origins_hooks){on_copy_changed, is_copy_needed, page_table});
-    if (service->workers && service->origins && hash_table_init(&page_table->pages, hash_page))
+    if (service->workers && service->origins &&
+        hash_table_init(&page_table->pages, offsetof(struct page, link),
+                        offsetof(struct page, name), HASH_TABLE_STRING))
         return page_table;
     page_table_free(page_table);
     return NULL;

@@ -56,22 +56,32 @@ enum {
 void page_table_prefetch(const struct page_table *page_table, const struct span *names,
                          size_t count, const struct page **likely);
 
-/* Whether the page has a version that, as of the last poll, is the file's. */
-bool page_table_is_fresh(const struct page_table *page_table, const struct page *page);
+enum resolve_mode {
+    RESOLVE_TRUST, /* goes by the last poll */
+    /*
+     * Also checks the file's status, once a second, as a file can be written to under a name that
+     * is not watched. For where an old version would show.
+     */
+    RESOLVE_VERIFY,
+    RESOLVE_BACKGROUND, /* as RESOLVE_TRUST, but is refused early, to leave room for requests */
+};
+
+enum page_status {
+    PAGE_FRESH,   /* its version is the file's */
+    PAGE_PENDING, /* a look-up is under way */
+    PAGE_BUSY,    /* too many are, so none was started */
+};
 
 /*
- * The same, but it also looks at the file's status if that was last done a second ago: a file can
- * be written to under a name that is not watched. For where an old version would show.
+ * Finds a page by its clean name, and looks it up unless it is fresh. `*page` may be stale or have
+ * no version unless it is fresh, and may be NULL with PAGE_BUSY.
  */
-bool page_table_verify(const struct page_table *page_table, struct page *page);
+enum page_status page_table_resolve(struct page_table *page_table, const char *name,
+                                    enum resolve_mode mode, struct page **page);
 
-/* Looks a page up, for a waiter or NULL. Returns false, without a call, when too many wait already.
- */
-bool page_table_await(struct page_table *page_table, const char *name,
+/* Right after PAGE_PENDING: has the callback called when that look-up ends. */
+void page_table_await(struct page_table *page_table, struct page *page,
                       struct lookup_callback *callback);
-
-/* Whether look-ups that nobody waits for should hold back, to leave room for requests. */
-bool page_table_is_busy(const struct page_table *page_table);
 
 /* The latest waiter for a page, if a new one would be given the same result; or NULL. */
 struct lookup_callback *page_table_last_callback(const struct page_table *page_table,

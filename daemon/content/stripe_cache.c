@@ -6,7 +6,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <xxhash.h>
 
 enum {
     READERS = 2,
@@ -57,23 +56,9 @@ static uint64_t key_of(uint32_t toi, uint32_t stripe)
     return (uint64_t)toi << 32 | stripe;
 }
 
-static uint64_t hash_key(const struct hash_table *table, uint64_t key)
-{
-    return XXH3_64bits_withSeed(&key, sizeof key, table->key);
-}
-
-static uint64_t hash_chunk(const struct hash_table *table, const struct hash_table_link *link)
-{
-    return hash_key(table, ((const struct chunk *)link)->key);
-}
-
 static struct chunk *find(const struct stripe_cache *cache, uint64_t key)
 {
-    struct hash_table_link *link =
-        *hash_table_bucket(&cache->chunks, hash_key(&cache->chunks, key));
-    while (link && ((struct chunk *)link)->key != key)
-        link = link->next;
-    return (struct chunk *)link;
+    return hash_table_find(&cache->chunks, &key, sizeof key);
 }
 
 static struct chunk *add(struct stripe_cache *cache, uint64_t key)
@@ -287,7 +272,8 @@ struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cach
     *cache = (struct stripe_cache){.context = context, .hook = hook, .owner = owner};
     TAILQ_INIT(&cache->by_use);
     cache->readers = thread_pool_new(context->loop, READERS);
-    if (cache->readers && hash_table_init(&cache->chunks, hash_chunk))
+    if (cache->readers && hash_table_init(&cache->chunks, offsetof(struct chunk, link),
+                                          offsetof(struct chunk, key), sizeof(uint64_t)))
         return cache;
     stripe_cache_free(cache);
     return NULL;

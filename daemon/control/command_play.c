@@ -79,11 +79,14 @@ static bool add_entry(struct review *review, json_t *entry, struct check *check)
                          check->line);
 
     struct page_table *page_table = broadcaster_page_table(subsystems->broadcaster);
-    struct page *page = page_table_find(page_table, check->name);
+    struct page *page;
     review->outstanding++;
-    if (page && page_table_is_fresh(page_table, page))
+    enum page_status status = page_table_resolve(page_table, check->name, RESOLVE_TRUST, &page);
+    if (status == PAGE_FRESH)
         on_page(&check->callback, page, RESULT_OK);
-    else if (!page_table_await(page_table, check->name, &check->callback))
+    else if (status == PAGE_PENDING)
+        page_table_await(page_table, page, &check->callback);
+    else
         on_page(&check->callback, NULL, RESULT_BUSY);
     return true;
 }

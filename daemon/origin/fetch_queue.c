@@ -3,7 +3,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <xxhash.h>
 
 enum {
     FETCHES_MAX = 2048,
@@ -14,23 +13,9 @@ enum {
 #define STALE_SECONDS 5.0    /* for which an old copy is served before mirrors are tried again */
 #define SHORTEST_REFRESH_TICK 0.01
 
-static uint64_t hash_name(const struct hash_table *table, const char *name)
-{
-    return XXH3_64bits_withSeed(name, strlen(name), table->key);
-}
-
-static uint64_t hash_fetch(const struct hash_table *table, const struct hash_table_link *link)
-{
-    return hash_name(table, ((const struct fetch *)link)->name);
-}
-
 static struct fetch *find_fetch(const struct origins *origins, const char *name)
 {
-    struct hash_table_link *link =
-        *hash_table_bucket(&origins->fetches, hash_name(&origins->fetches, name));
-    while (link && strcmp(((struct fetch *)link)->name, name) != 0)
-        link = link->next;
-    return (struct fetch *)link;
+    return hash_table_find(&origins->fetches, name, HASH_TABLE_STRING);
 }
 
 static double expiry_of(const struct origins *origins, const struct copy *copy)
@@ -67,7 +52,7 @@ void origins_end_fetch(struct fetch *fetch, enum result result)
 
     double now = loop_now(origins->context->loop);
     const struct copy *copy = mirror_cache_find(origins->store, fetch->name);
-    uint64_t hash = hash_name(&origins->fetches, fetch->name);
+    uint64_t hash = hash_table_hash(&origins->fetches, fetch->name, strlen(fetch->name));
     struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
     /* The mirrors' last word holds while they are down, for the gateways that ask only then. */
     if (!copy && result == RESULT_UNAVAILABLE && refused->name_hash == hash &&
@@ -133,7 +118,7 @@ void origins_fetch(struct origins *origins, const char *name, struct fetch_callb
 {
     double now = loop_now(origins->context->loop);
     const struct copy *copy = mirror_cache_find(origins->store, name);
-    uint64_t hash = hash_name(&origins->fetches, name);
+    uint64_t hash = hash_table_hash(&origins->fetches, name, strlen(name));
     const struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
     if (copy && now < expiry_of(origins, copy)) {
         hand_over(fetch_callback, copy, expiry_of(origins, copy));
@@ -275,5 +260,6 @@ bool origins_start_queues(struct origins *origins)
     origins->refresh = timer_make(origins->context->loop, on_refresh, origins);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
         TAILQ_INIT(&origins->queues[i]);
-    return hash_table_init(&origins->fetches, hash_fetch);
+    return hash_table_init(&origins->fetches, offsetof(struct fetch, link),
+                           offsetof(struct fetch, name), HASH_TABLE_STRING);
 }

@@ -10,7 +10,6 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #define FORMAT "pagecast-origin-cache 1\n"
 #define LEAST_REFRESH_GAP 1.0
@@ -20,23 +19,9 @@ enum {
     NEEDED_IN_A_ROW_MAX = 1024
 };
 
-static uint64_t hash_name(const struct hash_table *table, const char *name)
-{
-    return XXH3_64bits_withSeed(name, strlen(name), table->key);
-}
-
-static uint64_t hash_copy(const struct hash_table *table, const struct hash_table_link *link)
-{
-    return hash_name(table, ((const struct copy *)link)->name);
-}
-
 struct copy *mirror_cache_find(const struct mirror_cache *store, const char *name)
 {
-    struct hash_table_link *link =
-        *hash_table_bucket(&store->copies, hash_name(&store->copies, name));
-    while (link && strcmp(((struct copy *)link)->name, name) != 0)
-        link = link->next;
-    return (struct copy *)link;
+    return hash_table_find(&store->copies, name, HASH_TABLE_STRING);
 }
 
 void mirror_cache_touch(struct mirror_cache *store, struct copy *copy)
@@ -223,7 +208,9 @@ struct mirror_cache *mirror_cache_new(const struct context *context, const char 
     TAILQ_INIT(&store->by_use);
     TAILQ_INIT(&store->found);
     if (store->directory >= 0 &&
-        ((store->worker && store->revalidator && hash_table_init(&store->copies, hash_copy)) ||
+        ((store->worker && store->revalidator &&
+          hash_table_init(&store->copies, offsetof(struct copy, link), offsetof(struct copy, name),
+                          HASH_TABLE_STRING)) ||
          error_set(error, "cannot start: %s", strerror(errno)))) {
         thread_pool_submit(store->worker, &store->job);
         return store;

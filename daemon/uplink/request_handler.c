@@ -149,7 +149,7 @@ static struct span copy_span(char **room, struct span span)
 }
 
 static bool park(struct request_handler *request_handler, const struct get_request *order,
-                 const char *name)
+                 struct page *page)
 {
     const size_t peer_size = 256; /* about what an uplink keeps for the answer */
     size_t size =
@@ -165,10 +165,7 @@ static bool park(struct request_handler *request_handler, const struct get_reque
     char *room = parked->text;
     parked->order.id = copy_span(&room, order->id);
     parked->order.page_request.need = copy_span(&room, order->page_request.need);
-    if (!page_table_await(request_handler->page_table, name, &parked->callback)) {
-        free(parked);
-        return false;
-    }
+    page_table_await(request_handler->page_table, page, &parked->callback);
     if (order->peer)
         order->peer->waiting++;
     return true;
@@ -194,15 +191,17 @@ static void take_get(struct request_handler *request_handler, struct get_request
                                  request_handler->client_key) |
             1;
 
-    struct page *page = page_table_find(request_handler->page_table, request->name);
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !order->peer && !claim_is_made(&order->claim);
-    if (page && (only_queues ? page_table_is_fresh(request_handler->page_table, page)
-                             : page_table_verify(request_handler->page_table, page)))
+    struct page *page;
+    enum page_status status =
+        page_table_resolve(request_handler->page_table, request->name,
+                           only_queues ? RESOLVE_TRUST : RESOLVE_VERIFY, &page);
+    if (status == PAGE_FRESH)
         conclude(request_handler, order, page,
                  place(request_handler, order, page, request_handler->now));
     else if (!(page && merge_with_last(request_handler, order, page)) &&
-             !park(request_handler, order, request->name))
+             (status == PAGE_BUSY || !park(request_handler, order, page)))
         conclude(request_handler, order, NULL, RESULT_BUSY);
 }
 

@@ -4,6 +4,9 @@
 
 #include <sys/mman.h>
 
+#define XXH_INLINE_ALL /* so that libpagecast needs no further library */
+#include <xxhash.h>
+
 enum {
     FIRST_CAPACITY = 512
 };
@@ -13,8 +16,8 @@ static size_t bytes_for(size_t buckets)
     return buckets * sizeof(struct hash_table_link *);
 }
 
-bool hash_table_init(struct hash_table *table, uint64_t (*hash)(const struct hash_table *table,
-                                                                const struct hash_table_link *link))
+bool hash_table_init(struct hash_table *table, size_t link_offset, size_t key_offset,
+                     size_t key_size)
 {
     *table = (struct hash_table){0};
     void *buckets = mmap(NULL, bytes_for(FIRST_CAPACITY), PROT_READ | PROT_WRITE,
@@ -25,8 +28,10 @@ bool hash_table_init(struct hash_table *table, uint64_t (*hash)(const struct has
         .buckets = buckets,
         .bucket_count = 1,
         .capacity = FIRST_CAPACITY,
-        .hash = hash,
-        .key = entropy_u64(),
+        .link_offset = link_offset,
+        .key_offset = key_offset,
+        .key_size = key_size,
+        .seed = entropy_u64(),
     };
     return true;
 }
@@ -63,9 +68,22 @@ void hash_table_expect(struct hash_table *table, size_t count)
         table->mask = table->mask << 1 | 1;
 }
 
+uint64_t hash_table_hash(const struct hash_table *table, const void *key, size_t length)
+{
+    return XXH3_64bits_withSeed(key, length, table->seed);
+}
+
+static struct hash_table_link **bucket_of(const struct hash_table *table,
+                                          const struct hash_table_link *link)
+{
+    const char *key = (const char *)link - table->link_offset + table->key_offset;
+    return hash_table_bucket(
+        table, hash_table_hash(table, key, table->key_size ? table->key_size : strlen(key)));
+}
+
 static void push(struct hash_table *table, struct hash_table_link *link)
 {
-    struct hash_table_link **bucket = hash_table_bucket(table, table->hash(table, link));
+    struct hash_table_link **bucket = bucket_of(table, link);
     link->next = *bucket;
     *bucket = link;
 }
@@ -93,7 +111,7 @@ void hash_table_insert(struct hash_table *table, struct hash_table_link *link)
 
 void hash_table_remove(struct hash_table *table, struct hash_table_link *link)
 {
-    struct hash_table_link **at = hash_table_bucket(table, table->hash(table, link));
+    struct hash_table_link **at = bucket_of(table, link);
     while (*at != link)
         at = &(*at)->next;
     *at = link->next;

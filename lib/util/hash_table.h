@@ -1,12 +1,14 @@
 /*
  * A hash table of the caller's own records. It grows by one bucket at a time (linear hashing), so
- * no insertion ever has to move them all. Hashes must be keyed, or outsiders can make them collide.
+ * no insertion ever has to move them all. Hashes are seeded at random, so that outsiders cannot
+ * make keys collide.
  */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* A member of each record. */
 struct hash_table_link {
@@ -21,18 +23,28 @@ struct hash_table {
     size_t capacity; /* of `buckets` */
     size_t mask;     /* covers bucket_count */
     size_t count;
-    uint64_t (*hash)(const struct hash_table *table, const struct hash_table_link *link);
-    uint64_t key; /* random, for `hash` */
+    size_t link_offset;
+    size_t key_offset;
+    size_t key_size;
+    uint64_t seed;
 };
 
-/* Returns false with errno set. If memory runs out later, the table only gets slower. */
-bool hash_table_init(struct hash_table *table,
-                     uint64_t (*hash)(const struct hash_table *table,
-                                      const struct hash_table_link *link));
+/* As the size of a key: it is a string, held in the record itself. */
+#define HASH_TABLE_STRING 0
+
+/*
+ * The offsets are those of the link and the key in a record. Returns false with errno set. If
+ * memory runs out later, the table only gets slower.
+ */
+bool hash_table_init(struct hash_table *table, size_t link_offset, size_t key_offset,
+                     size_t key_size);
 void hash_table_release(struct hash_table *table);
 
 /* About so many records are to come. A table that is still empty can spare itself the growing. */
 void hash_table_expect(struct hash_table *table, size_t count);
+
+/* `length` excludes a string's final zero byte. */
+uint64_t hash_table_hash(const struct hash_table *table, const void *key, size_t length);
 
 /* The chain of the records that may have this hash. An insertion can move its head. */
 static inline struct hash_table_link **hash_table_bucket(const struct hash_table *table,
@@ -40,6 +52,20 @@ static inline struct hash_table_link **hash_table_bucket(const struct hash_table
 {
     size_t index = hash & table->mask;
     return &table->buckets[index < table->bucket_count ? index : index & table->mask >> 1];
+}
+
+/* The record with this key, or NULL. `key_size` is the table's, given again so that it inlines. */
+static inline void *hash_table_find(const struct hash_table *table, const void *key,
+                                    size_t key_size)
+{
+    uint64_t hash = hash_table_hash(table, key, key_size ? key_size : strlen(key));
+    for (struct hash_table_link *link = *hash_table_bucket(table, hash); link; link = link->next) {
+        char *record = (char *)link - table->link_offset;
+        const char *other = record + table->key_offset;
+        if ((key_size ? memcmp(other, key, key_size) : strcmp(other, key)) == 0)
+            return record;
+    }
+    return NULL;
 }
 
 /* A record only ever moves to a higher bucket, so a walk up the buckets misses none. */

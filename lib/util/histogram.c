@@ -12,35 +12,36 @@ static size_t bucket_of(double wait)
         return 0;
     int exponent;
     double fraction = frexp(wait / shortest, &exponent);
-    if (exponent > WAITS_DOUBLINGS)
-        return WAITS_STEPS * WAITS_DOUBLINGS - 1;
-    return (size_t)(exponent - 1) * WAITS_STEPS + (size_t)((2 * fraction - 1) * WAITS_STEPS);
+    if (exponent > HISTOGRAM_DOUBLINGS)
+        return HISTOGRAM_STEPS * HISTOGRAM_DOUBLINGS - 1;
+    return (size_t)(exponent - 1) * HISTOGRAM_STEPS +
+           (size_t)((2 * fraction - 1) * HISTOGRAM_STEPS);
 }
 
 static double bucket_end(size_t bucket)
 {
-    double step = (double)(bucket % WAITS_STEPS + 1) / WAITS_STEPS;
-    return ldexp(shortest * (1 + step), (int)(bucket / WAITS_STEPS));
+    double step = (double)(bucket % HISTOGRAM_STEPS + 1) / HISTOGRAM_STEPS;
+    return ldexp(shortest * (1 + step), (int)(bucket / HISTOGRAM_STEPS));
 }
 
-void histogram_add(struct histogram *waits, double wait, uint32_t count, double weight)
+void histogram_add(struct histogram *histogram, double wait, uint32_t count, double weight)
 {
-    waits->count += count;
-    waits->total += wait * count;
-    waits->weighted_total += wait * count * weight;
-    waits->weight += count * weight;
-    if (wait > waits->longest)
-        waits->longest = wait;
-    waits->buckets[bucket_of(wait)] += count;
+    histogram->count += count;
+    histogram->total += wait * count;
+    histogram->weighted_total += wait * count * weight;
+    histogram->weight += count * weight;
+    if (wait > histogram->longest)
+        histogram->longest = wait;
+    histogram->buckets[bucket_of(wait)] += count;
 }
 
-double histogram_quantile(const struct histogram *waits, double part)
+double histogram_quantile(const struct histogram *histogram, double part)
 {
     uint64_t seen = 0;
-    for (size_t bucket = 0; bucket < WAITS_STEPS * WAITS_DOUBLINGS; bucket++) {
-        seen += waits->buckets[bucket];
-        if ((double)seen >= part * (double)waits->count)
-            return fmin(bucket_end(bucket), waits->longest);
+    for (size_t bucket = 0; bucket < HISTOGRAM_STEPS * HISTOGRAM_DOUBLINGS; bucket++) {
+        seen += histogram->buckets[bucket];
+        if ((double)seen >= part * (double)histogram->count)
+            return fmin(bucket_end(bucket), histogram->longest);
     }
-    return waits->longest;
+    return histogram->longest;
 }

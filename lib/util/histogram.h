@@ -4,8 +4,8 @@
 #include <stdint.h>
 
 enum {
-    WAITS_STEPS = 512, /* buckets for each doubling of the wait */
-    WAITS_DOUBLINGS = 64,
+    HISTOGRAM_STEPS = 512, /* buckets for each doubling of the wait */
+    HISTOGRAM_DOUBLINGS = 64,
 };
 
 /* Zeroed, it is empty. */
@@ -15,10 +15,10 @@ struct histogram {
     double weighted_total;
     double weight; /* of all requests */
     double longest;
-    uint64_t buckets[WAITS_STEPS * WAITS_DOUBLINGS];
+    uint64_t buckets[HISTOGRAM_STEPS * HISTOGRAM_DOUBLINGS];
 };
 
-void histogram_add(struct histogram *waits, double wait, uint32_t count, double weight);
+void histogram_add(struct histogram *histogram, double wait, uint32_t count, double weight);
 
 /* The wait that `part` of the requests do not exceed. It is at most 0.2% too high. */
-double histogram_quantile(const struct histogram *waits, double part);
+double histogram_quantile(const struct histogram *histogram, double part);

@@ -62,19 +62,9 @@ struct record {
     uint64_t number;
 };
 
-static uint64_t hash_record(const struct hash_table *table, const struct hash_table_link *link)
-{
-    (void)table;
-    return ((const struct record *)link)->number * 0x9E3779B97F4A7C15 >> 20;
-}
-
 static bool holds(const struct hash_table *table, const struct record *record)
 {
-    const struct hash_table_link *link =
-        *hash_table_bucket(table, hash_record(table, &record->link));
-    while (link && link != &record->link)
-        link = link->next;
-    return link != NULL;
+    return hash_table_find(table, &record->number, sizeof record->number) == record;
 }
 
 static void fill_and_search(size_t announced)
@@ -84,7 +74,8 @@ static void fill_and_search(size_t announced)
     };
     static struct record records[COUNT];
     struct hash_table table;
-    cr_assert(hash_table_init(&table, hash_record));
+    cr_assert(hash_table_init(&table, offsetof(struct record, link),
+                              offsetof(struct record, number), sizeof(uint64_t)));
     hash_table_expect(&table, announced);
     for (size_t i = 0; i < COUNT; i++) {
         records[i].number = i;

@@ -11,7 +11,6 @@
 #include <sys/queue.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #define FORMAT "pagecast-cache 1\n"
 
@@ -43,23 +42,9 @@ struct gateway_cache {
     struct pile asked, unsolicited;
 };
 
-static uint64_t hash_key(const struct hash_table *table, const struct cache_key *key)
-{
-    return XXH3_64bits_withSeed(key->text, sizeof key->text, table->key);
-}
-
-static uint64_t hash_entry(const struct hash_table *table, const struct hash_table_link *link)
-{
-    return hash_key(table, &((const struct entry *)link)->key);
-}
-
 static struct entry *find(const struct gateway_cache *shelf, const struct cache_key *key)
 {
-    struct hash_table_link *link =
-        *hash_table_bucket(&shelf->entries, hash_key(&shelf->entries, key));
-    while (link && strcmp(((struct entry *)link)->key.text, key->text) != 0)
-        link = link->next;
-    return (struct entry *)link;
+    return hash_table_find(&shelf->entries, key->text, HASH_TABLE_STRING);
 }
 
 /* With a block for the announcement, so that even empty pages fill the cache. */
@@ -195,8 +180,9 @@ struct gateway_cache *gateway_cache_open(const char *path, uint64_t capacity, st
                                     .capacity = capacity};
     TAILQ_INIT(&shelf->asked.by_use);
     TAILQ_INIT(&shelf->unsolicited.by_use);
-    if (shelf->directory < 0 ||
-        !(hash_table_init(&shelf->entries, hash_entry) || error_set(error, "out of memory"))) {
+    if (shelf->directory < 0 || !(hash_table_init(&shelf->entries, offsetof(struct entry, link),
+                                                  offsetof(struct entry, key), HASH_TABLE_STRING) ||
+                                  error_set(error, "out of memory"))) {
         gateway_cache_close(shelf);
         return NULL;
     }

@@ -12,7 +12,7 @@ enum {
 
 struct wait_meter;
 
-/* Pages are numbered by their place in `names`, which must outlive it. NULL when out of memory. */
+/* Pages are numbered by their place in `names`. NULL when out of memory. */
 struct wait_meter *wait_meter_new(char *const *names, uint32_t count);
 void wait_meter_free(struct wait_meter *wait_meter);
 
@@ -25,7 +25,7 @@ void wait_meter_heard(struct wait_meter *wait_meter, const struct packet *packet
 
 uint64_t wait_meter_waiting(const struct wait_meter *wait_meter);
 
-/* In seconds. The 99th percentile is exact to 1%. */
+/* In seconds. The 99th percentile is at most 0.2% too high. */
 struct observed {
     uint64_t served;
     double mean_wait;
