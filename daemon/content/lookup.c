@@ -24,9 +24,9 @@ static void end(struct lookup *lookup, enum result result)
     lookup->service->ended(lookup->service, lookup, result);
 }
 
-static const char *type_of(const struct lookup *lookup)
+static struct metadata metadata_of(const struct lookup *lookup)
 {
-    return lookup->type ? lookup->type : name_media_type(lookup->page->name);
+    return lookup->metadata ? *lookup->metadata : metadata_default(lookup->page->name);
 }
 
 static bool needs_signing(const struct lookup *lookup)
@@ -38,9 +38,9 @@ static void describe(const struct lookup *lookup, struct announcement *announcem
 {
     *announcement = (struct announcement){
         .version = lookup->new_version ? lookup->file_digest.version : lookup->page->version,
+        .metadata = metadata_of(lookup),
         .is_signed = lookup->key};
     announcement->version.time = lookup->time;
-    memccpy(announcement->type, type_of(lookup), '\0', FDT_TYPE_SIZE);
     memccpy(announcement->name, lookup->page->name, '\0', NAME_SIZE);
 }
 
@@ -57,9 +57,9 @@ static void install(struct lookup *lookup)
     }
     if (needs_signing(lookup)) {
         page->version.time = lookup->time;
-        free(page_extras(page).type);
-        page->extras->type = lookup->type;
-        lookup->type = NULL;
+        free(page_extras(page).metadata);
+        page->extras->metadata = lookup->metadata;
+        lookup->metadata = NULL;
         free(page_extras(page).signature);
         page->extras->signature = lookup->signature;
         page->key_generation = lookup->key_generation;
@@ -134,8 +134,10 @@ static bool found_same_version(struct lookup *lookup)
 {
     struct page *page = lookup->page;
     struct file_digest *found = &lookup->file_digest;
+    struct metadata before = page_metadata(page);
+    struct metadata now = metadata_of(lookup);
     return version_same_transfer(&page->version, &found->version) &&
-           strcmp(type_of(lookup), page_media_type(page)) == 0 &&
+           metadata_equal(&before, &now) &&
            memcmp(checksums_array(&page->checksums, &page->version),
                   checksums_array(&found->checksums, &found->version),
                   version_layout(&found->version).stripes.parts * sizeof(uint64_t)) == 0;
@@ -184,18 +186,29 @@ static void inspect(struct lookup *lookup, const char *root, const char *name, s
     thread_pool_submit(lookup->service->workers, &lookup->job);
 }
 
+/* Returns false when out of memory. */
+static bool set_metadata(struct lookup *lookup, const struct metadata *from_mirror)
+{
+    struct metadata implied = metadata_default(lookup->page->name);
+    struct metadata merged = metadata_merge(&implied, from_mirror);
+    free(lookup->metadata);
+    lookup->metadata = NULL;
+    if (metadata_equal(&merged, &implied))
+        return true;
+    lookup->metadata = malloc(sizeof merged);
+    if (lookup->metadata)
+        *lookup->metadata = merged;
+    return lookup->metadata != NULL;
+}
+
 static void on_obtained(struct fetch_callback *fetch_callback, enum result result,
                         const struct fetch_result *copy)
 {
     struct lookup *lookup = TABLE_RECORD(fetch_callback, struct lookup, fetch_callback);
-    if (!copy || lookup->service->closing) {
+    if (!copy || lookup->service->closing || !set_metadata(lookup, copy->metadata)) {
         end(lookup, copy ? RESULT_BUSY : result);
         return;
     }
-    free(lookup->type);
-    lookup->type = *copy->type && strcmp(copy->type, name_media_type(lookup->page->name)) != 0
-                       ? strdup(copy->type)
-                       : NULL;
     lookup->copy = copy->file;
     lookup->fresh_until = copy->fresh_until;
     inspect(lookup, lookup->service->context->copies, lookup->copy.text, COPY_TRAILER_SIZE,
@@ -345,6 +358,6 @@ void lookup_free(struct lookup *lookup)
     file_digest_release(&lookup->file_digest);
     EVP_PKEY_free(lookup->key);
     free(lookup->signature);
-    free(lookup->type);
+    free(lookup->metadata);
     free(lookup);
 }

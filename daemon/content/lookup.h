@@ -43,7 +43,7 @@ struct lookup {
     unsigned obtains; /* above 0 for a page from a mirror */
     struct cache_key copy;
     double fresh_until;
-    char *type;
+    struct metadata *metadata; /* as in the page's extras */
 
     struct file_digest file_digest;
     EVP_PKEY *key;

@@ -26,7 +26,7 @@ void page_free(struct page *page)
 {
     checksums_release(&page->checksums, &page->version);
     free(page_extras(page).signature);
-    free(page_extras(page).type);
+    free(page_extras(page).metadata);
     free(page->extras);
     page_pool_free(page, record_size(page->name));
 }
@@ -119,9 +119,17 @@ bool page_is_awaited(const struct page *page)
     return awaited;
 }
 
-const char *page_media_type(const struct page *page)
+struct metadata page_metadata(const struct page *page)
 {
-    return page_extras(page).type ? page_extras(page).type : name_media_type(page->name);
+    return page_extras(page).metadata ? *page->extras->metadata : metadata_default(page->name);
+}
+
+enum claim_match page_compare_claim(const struct page *page, const struct claim *claim)
+{
+    if (!claim_is_made(claim))
+        return CLAIM_NONE;
+    struct metadata metadata = page_metadata(page);
+    return claim_compare(claim, &page->version, &metadata);
 }
 
 void page_announcement(const struct page *page, struct announcement *announcement)
@@ -130,7 +138,7 @@ void page_announcement(const struct page *page, struct announcement *announcemen
     announcement->is_signed = page_extras(page).signature != NULL;
     if (page_extras(page).signature)
         memcpy(announcement->signature, page_extras(page).signature, FDT_SIGNATURE_SIZE);
-    memccpy(announcement->type, page_media_type(page), '\0', sizeof announcement->type);
+    announcement->metadata = page_metadata(page);
     memccpy(announcement->name, page->name, '\0', sizeof announcement->name);
 }
 

@@ -3,7 +3,7 @@
 
 #include "schedule/queue.h"
 #include "util/hash_table.h"
-#include "wire/fdt.h"
+#include "wire/claim.h"
 #include "wire/repair_list.h"
 
 /* The `tag` of a queue. */
@@ -29,7 +29,7 @@ struct page_extras {
     struct extra_queue *queues;
     struct pushed *pushed;
     uint8_t *signature;
-    char *type; /* as its mirror gave it */
+    struct metadata *metadata; /* unless it is what the name implies */
 };
 
 /* One for each stripe. They prove that bytes read later still are those of the version. */
@@ -93,7 +93,8 @@ void page_free_empty_extras(struct page *page);
 /* Whether the page is pushed or staged, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);
 
-const char *page_media_type(const struct page *page);
+struct metadata page_metadata(const struct page *page);
+enum claim_match page_compare_claim(const struct page *page, const struct claim *claim);
 void page_announcement(const struct page *page, struct announcement *announcement);
 
 /* `version` says how many there are. */

@@ -18,7 +18,7 @@ void copy_write_trailer(const char *name, const struct copy_facts *facts,
              FORMAT "\n%s\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%s\n%s\n%" PRIu64
                     "\n",
              encoded, facts->size, facts->modified, facts->lifetime, facts->mirror, facts->etag,
-             facts->type, facts->redirect);
+             facts->metadata.type, facts->redirect);
 }
 
 static bool take_text(struct span *rest, char *text, size_t size)
@@ -30,6 +30,12 @@ static bool take_text(struct span *rest, char *text, size_t size)
     return true;
 }
 
+static bool take_metadata(struct span *rest, struct metadata *metadata)
+{
+    struct span type = span_take(rest, '\n');
+    return type.length == 0 || metadata_set_type(metadata, type);
+}
+
 bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SIZE],
                         struct copy_facts *facts)
 {
@@ -38,7 +44,7 @@ bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SI
     bool is_first = span_is(format, FORMAT_1);
     if (!is_first && !span_is(format, FORMAT))
         return false;
-    facts->redirect = 0;
+    *facts = (struct copy_facts){0};
     struct span encoded = span_take(&rest, '\n');
     return name_decode(encoded.at, encoded.length, name) == NAME_OK &&
            span_number(span_take(&rest, '\n'), LAYOUT_SIZE_MAX, &facts->size) &&
@@ -46,7 +52,6 @@ bool copy_parse_trailer(const char trailer[COPY_TRAILER_SIZE], char name[NAME_SI
            span_number(span_take(&rest, '\n'), INT64_MAX, &facts->lifetime) &&
            span_number(span_take(&rest, '\n'), UINT64_MAX, &facts->mirror) &&
            take_text(&rest, facts->etag, sizeof facts->etag) &&
-           take_text(&rest, facts->type, sizeof facts->type) &&
-           (!*facts->type || fdt_is_media_type(facts->type)) &&
+           take_metadata(&rest, &facts->metadata) &&
            (is_first || span_number(span_take(&rest, '\n'), UINT64_MAX, &facts->redirect));
 }

@@ -17,8 +17,8 @@ struct copy_facts {
     uint64_t lifetime; /* seconds for which the mirror lets it be reused; 0 if it does not say */
     uint64_t mirror;   /* a hash of the URL of the one that sent it */
     uint64_t redirect; /* a hash of the URL that a redirect led to, or 0 */
-    char etag[COPY_ETAG_SIZE]; /* or empty, as may be the type */
-    char type[FDT_TYPE_SIZE];
+    char etag[COPY_ETAG_SIZE]; /* or empty */
+    struct metadata metadata;
 };
 
 void copy_write_trailer(const char *name, const struct copy_facts *facts,

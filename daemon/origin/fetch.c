@@ -181,7 +181,7 @@ static void take_whole(struct fetch *fetch, const struct mirror_request *lead)
     fetch->facts.size = lead->received;
     fetch->checksum = lead->checksum;
     if (copy && copy->checksum == fetch->checksum && copy->facts.size == fetch->facts.size &&
-        strcmp(copy->facts.type, fetch->facts.type) == 0) {
+        metadata_equal(&copy->facts.metadata, &fetch->facts.metadata)) {
         copy->facts = fetch->facts;
         take_unchanged(fetch);
     } else {

@@ -30,7 +30,7 @@ static void hand_over(struct fetch_callback *fetch_callback, const struct copy *
 {
     fetch_callback->done(
         fetch_callback, RESULT_OK,
-        &(struct fetch_result){cache_key_of(copy->name), copy->facts.type, fresh_until});
+        &(struct fetch_result){cache_key_of(copy->name), &copy->facts.metadata, fresh_until});
 }
 
 void origins_pace_refreshes(struct origins *origins)

@@ -55,15 +55,6 @@ static bool read_range(const char *text, struct http_response *response)
            response->first <= response->last && response->last < response->facts.size;
 }
 
-/* Parameters that cannot be announced, such as quoted ones, are left out. */
-static void read_type(const char *text, char type[FDT_TYPE_SIZE])
-{
-    size_t length = fdt_is_media_type(text) ? strlen(text) : strcspn(text, "; ");
-    if (snprintf(type, FDT_TYPE_SIZE, "%.*s", (int)length, text) >= FDT_TYPE_SIZE ||
-        !fdt_is_media_type(type))
-        *type = '\0';
-}
-
 static uint64_t number(CURL *easy, CURLINFO which, bool *is_known)
 {
     curl_off_t value = -1;
@@ -90,6 +81,7 @@ void http_response_read(CURL *easy, struct http_response *response)
     if (text && strlen(text) < COPY_ETAG_SIZE && !strpbrk(text, "\r\n"))
         snprintf(response->facts.etag, COPY_ETAG_SIZE, "%s", text);
     text = header(easy, "Content-Type", 0);
-    if (text)
-        read_type(text, response->facts.type);
+    /* Parameters that cannot be announced, such as quoted ones, are left out. */
+    if (text && !metadata_set_type(&response->facts.metadata, span_of(text)))
+        metadata_set_type(&response->facts.metadata, (struct span){text, strcspn(text, "; ")});
 }

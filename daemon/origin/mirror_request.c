@@ -105,7 +105,8 @@ static const char *without_weakness(const char *etag)
 /* As when a file is rolled back to an older date, or its media type is corrected. */
 static bool describes_another(const struct copy_facts *said, const struct copy_facts *kept)
 {
-    return (*said->type && strcmp(said->type, kept->type) != 0) ||
+    struct metadata updated = metadata_merge(&kept->metadata, &said->metadata);
+    return !metadata_equal(&updated, &kept->metadata) ||
            (*said->etag &&
             strcmp(without_weakness(said->etag), without_weakness(kept->etag)) != 0) ||
            (said->modified > 0 && said->modified < kept->modified);

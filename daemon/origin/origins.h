@@ -8,10 +8,10 @@
 #include <jansson.h>
 #include <sys/queue.h>
 
-/* A copy in the context's directory of them. The type lasts until the hook returns. */
+/* A copy in the context's directory of them. The metadata lasts until the hook returns. */
 struct fetch_result {
-    struct cache_key file; /* the page, followed by COPY_TRAILER_SIZE bytes */
-    const char *type;      /* or empty */
+    struct cache_key file;           /* the page, followed by COPY_TRAILER_SIZE bytes */
+    const struct metadata *metadata; /* as far as the mirror gave it */
     double fresh_until;
 };
 

@@ -80,7 +80,7 @@ static enum result place(struct request_handler *request_handler, const struct g
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
         origins_note_request(page_table_origins(request_handler->page_table), page->name);
-    enum claim_match match = claim_compare(&order->claim, &page->version, page_media_type(page));
+    enum claim_match match = page_compare_claim(page, &order->claim);
     if (match == CLAIM_SAME && page_request.need.length == 0)
         return RESULT_CURRENT;
     if (match == CLAIM_BYTES && page_request.need.length == 0)

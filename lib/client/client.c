@@ -167,7 +167,7 @@ static void take_announcement(struct client *client, const struct packet *packet
     client->heard_announcement = true;
     struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
     if (known && strcmp(known->name, announcement.name) == 0 &&
-        strcmp(known->download->announcement.type, announcement.type) == 0 &&
+        metadata_equal(&known->download->announcement.metadata, &announcement.metadata) &&
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
     struct transfer *transfer = find_receiving(client, announcement.name);

@@ -93,7 +93,8 @@ bool version_record_is_outdated_by(const struct announcement *kept,
 {
     if (offered->version.time != kept->version.time)
         return offered->version.time > kept->version.time || !only_if_newer;
-    return offered->version.toi != kept->version.toi || strcmp(offered->type, kept->type) != 0;
+    return offered->version.toi != kept->version.toi ||
+           !metadata_equal(&offered->metadata, &kept->metadata);
 }
 
 bool version_record_confirm(const struct output_path *target,

@@ -21,8 +21,9 @@ static char *put_bytes(char *at, const struct version *version)
 size_t claim_write_whole(const struct announcement *held, char text[CLAIM_TEXT_SIZE])
 {
     char *at = put_bytes(text, &held->version);
-    return (size_t)(put_hex(at, " meta=", fdt_metadata_digest(held->type).bytes, CLAIM_META_BYTES) -
-                    text);
+    return (
+        size_t)(put_hex(at, " meta=", metadata_digest(&held->metadata).bytes, CLAIM_META_BYTES) -
+                text);
 }
 
 size_t claim_write_part(const struct version *version, char text[CLAIM_TEXT_SIZE])
@@ -66,7 +67,7 @@ bool claim_parse_field(struct claim *claim, struct span key, struct span value)
 }
 
 enum claim_match claim_compare(const struct claim *claim, const struct version *version,
-                               const char *type)
+                               const struct metadata *metadata)
 {
     if (!claim_is_made(claim))
         return CLAIM_NONE;
@@ -76,7 +77,7 @@ enum claim_match claim_compare(const struct claim *claim, const struct version *
         (claim->symbol_size != 0 && (claim->symbol_size != version->symbol_size ||
                                      claim->transfer_size != version->transfer_size)))
         return CLAIM_OTHER;
-    bool same_metadata = !claim->has_meta || memcmp(claim->meta, fdt_metadata_digest(type).bytes,
+    bool same_metadata = !claim->has_meta || memcmp(claim->meta, metadata_digest(metadata).bytes,
                                                     sizeof claim->meta) == 0;
     return same_metadata ? CLAIM_SAME : CLAIM_BYTES;
 }

@@ -44,4 +44,4 @@ static inline bool claim_is_made(const struct claim *claim)
 }
 
 enum claim_match claim_compare(const struct claim *claim, const struct version *version,
-                               const char *type);
+                               const struct metadata *metadata);

@@ -5,7 +5,6 @@
 
 #include <expat.h>
 #include <openssl/evp.h>
-#include <stdio.h>
 
 #define FLUTE_NAMESPACE "urn:IETF:metadata:2005:FLUTE:FDT"
 #define OWN_NAMESPACE "urn:pagecast:1"
@@ -22,22 +21,6 @@ bool version_same_transfer(const struct version *a, const struct version *b)
     return a->symbol_size == b->symbol_size && a->gzip == b->gzip && a->size == b->size &&
            a->transfer_size == b->transfer_size &&
            memcmp(a->sha256, b->sha256, sizeof a->sha256) == 0;
-}
-
-struct metadata_digest fdt_metadata_digest(const char *type)
-{
-    struct metadata_digest digest;
-    return EVP_Digest(type, strlen(type), digest.bytes, NULL, EVP_sha256(), NULL)
-               ? digest
-               : (struct metadata_digest){{0}};
-}
-
-bool fdt_is_media_type(const char *type)
-{
-    for (const char *at = type; *at; at++)
-        if (*at < ' ' || *at > '~' || strchr("\"<>&", *at))
-            return false;
-    return *type && strlen(type) < FDT_TYPE_SIZE;
 }
 
 /*
@@ -77,7 +60,7 @@ size_t fdt_write(const struct announcement *announcement, uint64_t expires, char
     at = put_text(at, " Content-Location=\"" LOCATION_PREFIX, name);
     at = put_number(at, " Content-Length=\"", version->size);
     at = put_number(at, " Transfer-Length=\"", version->transfer_size);
-    at = put_text(at, " Content-Type=\"", announcement->type);
+    at = put_text(at, " Content-Type=\"", announcement->metadata.type);
     if (version->gzip)
         at = put_text(at, " Content-Encoding=\"", "gzip");
     at = put_base64(at, " Content-MD5=\"", version->md5, sizeof version->md5);
@@ -100,8 +83,8 @@ size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed)
                     .transfer_size = size,
                     .time = UINT64_C(1000000000000)},
         .is_signed = is_signed,
+        .metadata = metadata_default(name),
     };
-    snprintf(typical.type, sizeof typical.type, "%s", name_media_type(name));
     if (name_clean(name, strlen(name), typical.name) != NAME_OK)
         typical.name[0] = '\0';
     char xml[FDT_SIZE_MAX];
@@ -165,10 +148,9 @@ static bool read_file(const char **attributes, struct announcement *announcement
     const char *location = attribute(attributes, "Content-Location");
     const char *type = attribute(attributes, "Content-Type");
     if (strncmp(location, LOCATION_PREFIX, strlen(LOCATION_PREFIX)) != 0 ||
-        !fdt_is_media_type(type))
+        !metadata_set_type(&announcement->metadata, span_of(type)))
         return false;
     location += strlen(LOCATION_PREFIX);
-    snprintf(announcement->type, sizeof announcement->type, "%s", type);
     announcement->is_signed =
         read_bytes(attributes, OWN_NAMESPACE " Sig", announcement->signature, FDT_SIGNATURE_SIZE);
     return name_decode(location, strlen(location), announcement->name) == NAME_OK &&

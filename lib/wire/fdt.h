@@ -2,11 +2,11 @@
 #pragma once
 
 #include "wire/layout.h"
+#include "wire/metadata.h"
 #include "wire/name.h"
 
 enum {
     FDT_SIZE_MAX = 2048, /* what fdt_write() needs at most */
-    FDT_TYPE_SIZE = 96,
     FDT_SIGNATURE_SIZE = 64,
     FDT_GZIP_MAX = 16 * 1024 * 1024, /* the largest page that may travel compressed */
 };
@@ -27,7 +27,7 @@ struct announcement {
     struct version version;
     bool is_signed;
     uint8_t signature[FDT_SIGNATURE_SIZE];
-    char type[FDT_TYPE_SIZE];
+    struct metadata metadata;
     char name[NAME_SIZE];
 };
 
@@ -35,15 +35,6 @@ struct layout version_layout(const struct version *version);
 
 /* Whether the packets of one also serve the other, TOI aside. */
 bool version_same_transfer(const struct version *a, const struct version *b);
-
-/* The SHA-256 of a version's metadata, which is its media type. All zeros when out of memory. */
-struct metadata_digest {
-    uint8_t bytes[32];
-};
-struct metadata_digest fdt_metadata_digest(const char *type);
-
-/* Whether a media type is short and plain enough to announce and to repeat in an HTTP header. */
-bool fdt_is_media_type(const char *type);
 
 /* `expires` is in seconds since 1970. Returns the size, which excludes a final zero byte. */
 size_t fdt_write(const struct announcement *announcement, uint64_t expires, char xml[FDT_SIZE_MAX]);

@@ -5,6 +5,7 @@ lib_libwire_la_SOURCES = \
 	lib/wire/fdt_numbers.c lib/wire/fdt_numbers.h \
 	lib/wire/gzip.c lib/wire/gzip.h \
 	lib/wire/layout.c lib/wire/layout.h \
+	lib/wire/metadata.c lib/wire/metadata.h \
 	lib/wire/name.c lib/wire/name.h \
 	lib/wire/packet.c lib/wire/packet.h \
 	lib/wire/parity.c lib/wire/parity.h \

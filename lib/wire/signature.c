@@ -22,7 +22,8 @@ static size_t compose(const struct announcement *announcement, uint8_t message[M
     at = bytes_put(at, version->symbol_size, 2);
     at = bytes_put(at, version->gzip, 1);
     at = mempcpy(at, version->sha256, sizeof version->sha256);
-    at = mempcpy(at, announcement->type, strlen(announcement->type) + 1);
+    at += metadata_encode(&announcement->metadata, at);
+    *at++ = '\0';
     at = mempcpy(at, announcement->name, strlen(announcement->name));
     return (size_t)(at - message);
 }

@@ -16,7 +16,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     size_t written = fdt_write(&first, 0, xml);
     require(written < sizeof xml && fdt_parse(xml, written, &again));
     require(version_same_transfer(&first.version, &again.version) &&
-            strcmp(first.name, again.name) == 0 && strcmp(first.type, again.type) == 0 &&
-            first.is_signed == again.is_signed);
+            strcmp(first.name, again.name) == 0 &&
+            metadata_equal(&first.metadata, &again.metadata) && first.is_signed == again.is_signed);
     return 0;
 }

@@ -93,7 +93,7 @@ Test(fdt, expiry_wraps_with_the_ntp_era_and_the_largest_fields_survive)
         .signature = {[63] = 9},
     };
     memset(sent.name, 'n', NAME_MAX_ENCODED);
-    memset(sent.type, 't', FDT_TYPE_SIZE - 1);
+    memset(sent.metadata.type, 't', METADATA_TYPE_SIZE - 1);
     char xml[FDT_SIZE_MAX];
     const uint64_t second_era = 2085978496; /* 2036-02-07 06:28:16 UTC */
     size_t size = fdt_write(&sent, second_era + 3, xml);

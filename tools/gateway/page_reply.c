@@ -69,8 +69,8 @@ static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE
     char *at = stpcpy(tag, "\"");
     for (size_t i = 0; i < TAG_BYTES; i++)
         at += sprintf(at, "%02x", announcement->version.sha256[i]);
-    if (strcmp(announcement->type, name_media_type(announcement->name)) != 0) {
-        struct metadata_digest digest = fdt_metadata_digest(announcement->type);
+    if (!metadata_is_default(&announcement->metadata, announcement->name)) {
+        struct metadata_digest digest = metadata_digest(&announcement->metadata);
         for (size_t i = 0; i < TAG_METADATA_BYTES; i++)
             at += sprintf(at, "%02x", digest.bytes[i]);
     }
@@ -102,6 +102,6 @@ bool page_reply(struct http_exchange *exchange, const struct output_path *target
                         range.start, range.end - 1, version->size);
     else if (status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
         http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, version->size);
-    http_reply(exchange, status, held.announcement.type);
+    http_reply(exchange, status, held.announcement.metadata.type);
     return true;
 }
