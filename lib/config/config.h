@@ -48,7 +48,7 @@ struct zone_config {
     unsigned line;
     char *name;
     struct address address;
-    CONFIG_LIST(struct flow_lp) networks;
+    CONFIG_LIST(struct network) networks;
     CONFIG_LIST(unsigned) channels; /* counted from 1; none for all */
 };
 
@@ -80,7 +80,7 @@ struct config {
     char *state_dir;
     struct {
         CONFIG_LIST(struct address) udp, tcp;
-        CONFIG_LIST(struct flow_lp) allow, relays;
+        CONFIG_LIST(struct network) allow, relays;
         double rate_limit;
         unsigned max_connections;
         double idle_timeout;

@@ -150,7 +150,7 @@ bool address_is_set(const struct address *address)
 
 bool address_same_host(const struct address *a, const struct address *b)
 {
-    struct flow_lp only_a = {*a, a->any.sa_family == AF_INET6 ? 128 : 32};
+    struct network only_a = {*a, a->any.sa_family == AF_INET6 ? 128 : 32};
     return network_list_contains(&only_a, 1, b);
 }
 
@@ -173,7 +173,7 @@ bool address_is_source_specific(const struct address *address)
     return size == 4 ? host[0] == 232 : host[0] == 0xFF && host[1] >> 4 == 3 && host[3] == 0;
 }
 
-bool network_parse(const char *text, struct flow_lp *network)
+bool network_parse(const char *text, struct network *network)
 {
     char host[HOST_MAX];
     const char *slash = strchrnul(text, '/');
@@ -184,7 +184,7 @@ bool network_parse(const char *text, struct flow_lp *network)
     return !*slash || parse_decimal(slash + 1, network->prefix_bits, &network->prefix_bits);
 }
 
-static bool network_contains(const struct flow_lp *network, const struct address *address)
+static bool network_contains(const struct network *network, const struct address *address)
 {
     if (network->base.any.sa_family != address->any.sa_family)
         return false;
@@ -197,7 +197,7 @@ static bool network_contains(const struct flow_lp *network, const struct address
            (rest == 0 || (base[whole] ^ host[whole]) >> (8 - rest) == 0);
 }
 
-bool network_list_contains(const struct flow_lp *networks, size_t count,
+bool network_list_contains(const struct network *networks, size_t count,
                            const struct address *address)
 {
     for (size_t i = 0; i < count; i++)

@@ -48,12 +48,12 @@ bool address_is_multicast(const struct address *address);
 /* In 232.0.0.0/8 or ff3x::/32, where receivers must name the sender. */
 bool address_is_source_specific(const struct address *address);
 
-struct flow_lp {
+struct network {
     struct address base;
     unsigned prefix_bits;
 };
 
 /* Reads 192.0.2.0/24, 2001:db8::/32 or a single address. */
-bool network_parse(const char *text, struct flow_lp *network);
-bool network_list_contains(const struct flow_lp *networks, size_t count,
+bool network_parse(const char *text, struct network *network);
+bool network_list_contains(const struct network *networks, size_t count,
                            const struct address *address);

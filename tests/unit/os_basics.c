@@ -42,7 +42,7 @@ Test(text, what_a_terminal_would_act_on_is_escaped)
 
 static bool contains(const char *network_text, const char *address_text)
 {
-    struct flow_lp network;
+    struct network network;
     struct address address;
     cr_assert(network_parse(network_text, &network) && address_parse(address_text, 0, &address));
     return network_list_contains(&network, 1, &address);
