@@ -76,7 +76,7 @@ DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 
 sbin_PROGRAMS += daemon/pagecastd
 daemon_pagecastd_SOURCES = daemon/main.c
-daemon_pagecastd_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
+daemon_pagecastd_LDADD = lib/liboptions.la $(daemon_libraries) $(DAEMON_LIBS)
 
 EXTRA_DIST += daemon/control/status_page.html
 daemon/control/status_server.$(OBJEXT): $(srcdir)/daemon/control/status_page.html

@@ -21,9 +21,8 @@ static void exec_beside_self(char **argv)
     }
 }
 
-int cmd_plan(int argc, char **argv)
+int cmd_plan(char **argv)
 {
-    (void)argc;
     argv[0] = (char *)planner;
     exec_beside_self(argv);
     if (errno == ENOENT)

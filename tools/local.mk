@@ -2,8 +2,6 @@ noinst_LIBRARIES += tools/libcommon.a
 tools_libcommon_a_SOURCES = \
 	tools/common/cli.c tools/common/cli.h \
 	tools/common/commands.h \
-	tools/common/option_enum.c tools/common/option_enum.h \
-	tools/common/option_repeat.c tools/common/option_repeat.h \
 	tools/common/progress_meter.c tools/common/progress_meter.h \
 	tools/common/trace_option.c tools/common/trace_option.h
 
@@ -43,7 +41,7 @@ tools_pagecast_SOURCES = \
 	tools/sim/warnings.c \
 	tools/cmd_plan.c \
 	tools/main.c
-tools_pagecast_LDADD = tools/libcommon.a $(sim_libraries) $(client_libraries)
+tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la $(sim_libraries) $(client_libraries)
 
 if HAVE_SOLVER
 bin_PROGRAMS += tools/pagecast-plan
@@ -52,5 +50,5 @@ tools_pagecast_plan_SOURCES = \
 	tools/plan/main.c \
 	tools/plan/options.c tools/plan/options.h \
 	tools/plan/report.c tools/plan/report.h
-tools_pagecast_plan_LDADD = tools/libcommon.a lib/libplan.la $(sim_libraries) $(base_libraries)
+tools_pagecast_plan_LDADD = tools/libcommon.a lib/liboptions.la lib/libplan.la $(sim_libraries) $(base_libraries)
 endif

@@ -8,18 +8,18 @@
 
 static const struct command {
     const char *name;
-    int (*run)(int argc, char **argv);
+    int (*run)(char **argv);
     const char *summary;
 } commands[] = {
     {"get", cmd_get, "ask for pages and receive them"},
-    {"listen", cmd_listen, "mirror whatever is broadcast into a directory"},
+    {"listen", cmd_listen, "save whatever is broadcast into a directory"},
     {"gateway", cmd_gateway, "serve broadcast pages to browsers"},
     {"keygen", cmd_keygen, "make a key pair for signing pages"},
     {"status", cmd_status, "show what a running daemon is doing"},
     {"top", cmd_top, "the same, live"},
     {"reload", cmd_reload, "have it read its configuration again"},
     {"link", cmd_link, "tell it whether a channel reaches a zone"},
-    {"play", cmd_play, "have it air a schedule"},
+    {"play", cmd_play, "have it broadcast a schedule"},
     {"load", cmd_load, "send requests to a daemon and measure the waits"},
     {"plan", cmd_plan, "plan broadcasts for requests that are known ahead"},
     {"sim", cmd_sim, "predict waits on a trace or on generated load"},
@@ -67,15 +67,12 @@ static int dispatch(int argc, char **argv)
     }
     for (size_t i = 0; i < COMMAND_COUNT; i++)
         if (strcmp(argv[1], commands[i].name) == 0)
-            return commands[i].run(argc - 1, argv + 1);
+            return commands[i].run(argv + 1);
     return refuse_unknown(argv[1]);
 }
 
 int main(int argc, char **argv)
 {
     signal(SIGPIPE, SIG_IGN);
-    int code = dispatch(argc, argv);
-    if ((fflush(stdout) != 0 || ferror(stdout)) && code == EXIT_DONE)
-        return cli_fail(EXIT_FAILED, "cannot write to standard output");
-    return code;
+    return cli_finish(dispatch(argc, argv));
 }

@@ -171,7 +171,7 @@ def test_output_for_people(arguments, words):
     ("cycle --zipf 3 --method local", "two items"),
     ("cycle --zipf 3 --method best", "not one of exact"),
     ("cycle --servers 1,2 --method carousel", "not --servers"),
-    ("cycle --servers 1,2 --spread 3", "only with --zipf"),
+    ("cycle --servers 1,2 --spread 3", "--spread needs --zipf"),
     ("cycle --zipf 3 --method carousel --rate 2", "no --rate"),
     (f"cycle --zipf 3 --method refresher --mmpp {BURSTS}", "even --rate"),
     (f"cycle --zipf 3 --rate 2 --mmpp {BURSTS}", "only one of"),

@@ -9,45 +9,20 @@
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 
-static void add_channel(struct client_command *receiving, const char *channel)
+void client_command_read_channel(const struct option_spec *option, const char *text)
 {
-    size_t used = strlen(receiving->channels);
-    size_t room = sizeof receiving->channels - used;
-    if ((size_t)snprintf(receiving->channels + used, room, "%s%s", used ? "," : "", channel) >=
-        room)
-        exit(cli_fail(EXIT_USAGE, "more than %d channels", MULTICAST_RECEIVER_CHANNELS_MAX));
-    receiving->options.session.channels = receiving->channels;
+    struct client_command *command = option->target;
+    size_t used = strlen(command->channels);
+    size_t room = sizeof command->channels - used;
+    if ((size_t)snprintf(command->channels + used, room, "%s%s", used ? "," : "", text) >= room)
+        option_fail("more than %d channels", MULTICAST_RECEIVER_CHANNELS_MAX);
+    command->options.session.channels = command->channels;
 }
 
-void client_command_take_option(struct client_command *receiving, int option)
+void client_command_default_to_local_server(struct client_command *command)
 {
-    struct session_options *session = &receiving->options.session;
-    switch (option) {
-    case 's':
-        session->server = optarg;
-        break;
-    case 'i':
-        session->interface = optarg;
-        break;
-    case RECEIVING_TCP:
-        session->tcp = true;
-        break;
-    case RECEIVING_CHANNEL:
-        add_channel(receiving, optarg);
-        break;
-    case RECEIVING_SOURCE:
-        session->source = optarg;
-        break;
-    default:
-        receiving->options.key = optarg;
-    }
-}
-
-void client_command_default_to_local_server(struct client_command *receiving)
-{
-    struct session_options *session = &receiving->options.session;
+    struct session_options *session = &command->options.session;
     if (!session->server && !session->channels)
         session->server = SESSION_DEFAULT_SERVER;
 }
@@ -55,10 +30,10 @@ void client_command_default_to_local_server(struct client_command *receiving)
 static void on_signal(evutil_socket_t number, short what, void *argument)
 {
     (void)what;
-    struct client_command *receiving = argument;
-    receiving->stopped_by = number;
+    struct client_command *command = argument;
+    command->stopped_by = number;
     signal(number, SIG_DFL); /* a second one ends a stop that hangs */
-    event_base_loopbreak(receiving->loop->base);
+    event_base_loopbreak(command->loop->base);
 }
 
 /* libevent has writes go on after a signal, so a full pipe would keep the loop from seeing it. */
@@ -71,32 +46,32 @@ static bool let_interrupt(int number)
     return sigaction(number, &action, NULL) == 0;
 }
 
-bool client_command_begin(struct client_command *receiving)
+bool client_command_begin(struct client_command *command)
 {
     static const int stops[] = {SIGINT, SIGTERM};
     socket_raise_limit();
-    receiving->loop = system_loop_new();
-    bool begun = receiving->loop != NULL;
+    command->loop = system_loop_new();
+    bool begun = command->loop != NULL;
     for (size_t i = 0; begun && i < 2; i++) {
         if (!signals_may_catch(stops[i]))
             continue;
-        receiving->signals[i] = evsignal_new(receiving->loop->base, stops[i], on_signal, receiving);
-        begun = receiving->signals[i] && evsignal_add(receiving->signals[i], NULL) == 0 &&
+        command->signals[i] = evsignal_new(command->loop->base, stops[i], on_signal, command);
+        begun = command->signals[i] && evsignal_add(command->signals[i], NULL) == 0 &&
                 let_interrupt(stops[i]);
     }
     if (!begun) {
         cli_fail(EXIT_FAILED, "cannot start an event loop");
-        client_command_end(receiving);
+        client_command_end(command);
     }
     return begun;
 }
 
-void client_command_end(struct client_command *receiving)
+void client_command_end(struct client_command *command)
 {
     for (size_t i = 0; i < 2; i++)
-        if (receiving->signals[i])
-            event_free(receiving->signals[i]);
-    system_loop_free(receiving->loop);
+        if (command->signals[i])
+            event_free(command->signals[i]);
+    system_loop_free(command->loop);
 }
 
 void client_command_log_notice(void *context, int priority, const char *text)

@@ -4,38 +4,21 @@
 #include "client/client.h"
 #include "tools/common/cli.h"
 
-enum {
-    RECEIVING_TCP = CLI_LONG_ONLY,
-    RECEIVING_CHANNEL,
-    RECEIVING_SOURCE,
-    RECEIVING_KEY,
-    RECEIVING_OWN_OPTIONS /* a command numbers its own from here */
-};
-
-#define RECEIVING_LINK_OPTIONS                                                                     \
-    {"server", required_argument, NULL, 's'}, {"interface", required_argument, NULL, 'i'},         \
-        {"tcp", no_argument, NULL, RECEIVING_TCP},                                                 \
-        {"channel", required_argument, NULL, RECEIVING_CHANNEL},                                   \
-    {                                                                                              \
-        "source", required_argument, NULL, RECEIVING_SOURCE                                        \
-    }
-
-#define RECEIVING_OPTIONS                                                                          \
-    RECEIVING_LINK_OPTIONS,                                                                        \
-    {                                                                                              \
-        "key", required_argument, NULL, RECEIVING_KEY                                              \
-    }
-
-#define RECEIVING_LINK_HELP                                                                        \
-    "  -s, --server HOST:PORT  the daemon's uplink (default: 127.0.0.1:7411)\n"                    \
-    "      --tcp               ask over TCP instead of UDP\n"                                      \
-    "  -i, --interface IFACE   receive here (default: the one towards the server)\n"               \
-    "      --channel ADDR      a GROUP:PORT to join, without asking; once for each\n"              \
-    "      --source ADDR       hear only this sender\n"
-
-#define RECEIVING_HELP                                                                             \
-    RECEIVING_LINK_HELP "      --key PUB           keep only what this public key's owner "        \
-                        "signed\n"
+/* Rows for a table of options, which fill a struct client_command. */
+/* clang-format off */
+#define CLIENT_LINK_OPTIONS(command) \
+    {"--server", "HOST:PORT", "the daemon's uplink (default: " SESSION_DEFAULT_SERVER ")", \
+     OPTION_TEXT(&(command)->options.session.server), .letter = 's'}, \
+    {"--tcp", NULL, "ask over TCP instead of UDP", OPTION_FLAG(&(command)->options.session.tcp)}, \
+    {"--interface", "IFACE", "receive here (default: the one towards the server)", \
+     OPTION_TEXT(&(command)->options.session.interface), .letter = 'i'}, \
+    {"--channel", "ADDR", "a GROUP:PORT to join, without asking; once for each", \
+     OPTION_CUSTOM(client_command_read_channel, command), .repeats = true}, \
+    {"--source", "ADDR", "hear only this sender", OPTION_TEXT(&(command)->options.session.source)}
+#define CLIENT_OPTIONS(command) CLIENT_LINK_OPTIONS(command), \
+    {"--key", "PUB", "keep only what this public key's owner signed", \
+     OPTION_TEXT(&(command)->options.key)}
+/* clang-format on */
 
 /* Start it zeroed. */
 struct client_command {
@@ -46,15 +29,14 @@ struct client_command {
     int stopped_by; /* a signal, or 0 */
 };
 
-/* Takes one of RECEIVING_OPTIONS, with its value in `optarg`. */
-void client_command_take_option(struct client_command *receiving, int option);
+option_reader client_command_read_channel;
 
 /* For a command that can do without an uplink: it has none only if given just channels. */
-void client_command_default_to_local_server(struct client_command *receiving);
+void client_command_default_to_local_server(struct client_command *command);
 
 /* Makes the event loop, which SIGINT and SIGTERM then stop. On failure it says why. */
-bool client_command_begin(struct client_command *receiving);
-void client_command_end(struct client_command *receiving);
+bool client_command_begin(struct client_command *command);
+void client_command_end(struct client_command *command);
 
 /* A client's `notice` hook. */
 void client_command_log_notice(void *context, int priority, const char *text);

@@ -7,29 +7,19 @@
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
-static const char help[] =
-    "Usage: pagecast get [OPTION...] NAME...\n"
-    "Asks for pages, receives their broadcasts, checks them and saves them.\n"
-    "\n"
-    "  -d, --directory DIR     save each page under its name in DIR (default: .)\n"
-    "  -o, --output FILE       save the one page as FILE; - is standard output\n"
-    "      --timeout DUR       give up after this long (default: when the link is silent)\n"
-    "      --json              print a report of the pages and the loss\n" RECEIVING_HELP "\n"
-    "Example:\n"
-    "  pagecast get -s 127.0.0.1:7411 -o - weather/today.json\n";
-
-enum {
-    OPTION_TIMEOUT = RECEIVING_OWN_OPTIONS,
-    OPTION_JSON
+static const struct usage usage = {
+    .command = "pagecast get",
+    .synopsis = "[OPTION...] NAME...",
+    .description = "Asks for pages, receives their broadcasts, checks them and saves them.",
+    .examples = "-s 127.0.0.1:7411 -o - weather/today.json",
 };
 
 #define PROGRESS_EVERY 0.2
 
 struct get {
-    struct client_command receiving;
+    struct client_command command;
     const char *output;
     const char *directory;
     double timeout;
@@ -59,7 +49,7 @@ static void show_progress(void *argument)
     struct progress progress = client_progress(get->client);
     double received = get->finished_bytes + (double)progress.received;
     double size = get->finished_bytes + (double)progress.size;
-    double elapsed = loop_now(get->receiving.loop) - get->started_at;
+    double elapsed = loop_now(get->command.loop) - get->started_at;
     if (progress.size == 0) {
         cli_show_progress("waiting for the broadcast, %.0f s", elapsed);
         return;
@@ -111,7 +101,7 @@ static void want_more(struct get *get)
 {
     /* --timeout is for the whole command, so later pages get what is left of it. */
     double left = get->timeout > 0
-                      ? fmax(get->started_at + get->timeout - loop_now(get->receiving.loop), 1e-3)
+                      ? fmax(get->started_at + get->timeout - loop_now(get->command.loop), 1e-3)
                       : 0;
     for (; get->next_name && get->under_way < CLIENT_WANTED_MAX;
          get->next_name = json_object_iter_next(get->names, get->next_name)) {
@@ -126,7 +116,7 @@ static void want_more(struct get *get)
             reject(get, EXIT_FAILED, name, "out of memory");
     }
     if (get->under_way == 0)
-        event_base_loopexit(get->receiving.loop->base, NULL);
+        event_base_loopexit(get->command.loop->base, NULL);
 }
 
 static void on_finished(void *context, const struct outcome *outcome)
@@ -157,17 +147,17 @@ static void on_finished(void *context, const struct outcome *outcome)
 static int fetch(struct get *get)
 {
     struct error error;
-    struct loop *loop = get->receiving.loop;
+    struct loop *loop = get->command.loop;
     struct client_hooks hooks = {
         .finished = on_finished, .notice = client_command_log_notice, .context = get};
-    get->client = client_new(loop, &get->receiving.options, &hooks, &error);
+    get->client = client_new(loop, &get->command.options, &hooks, &error);
     if (!get->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
     get->progress = timer_make(loop, show_progress, get);
     if (get->on_terminal)
         timer_start(&get->progress, PROGRESS_EVERY);
 
-    get->started_at = loop_now(get->receiving.loop);
+    get->started_at = loop_now(get->command.loop);
     get->next_name = json_object_iter(get->names);
     want_more(get);
     event_base_dispatch(loop->base);
@@ -195,59 +185,51 @@ static int open_target_and_fetch(struct get *get)
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
     int code = EXIT_FAILED;
-    if (client_command_begin(&get->receiving)) {
+    if (client_command_begin(&get->command)) {
         code = fetch(get);
-        client_command_end(&get->receiving);
+        client_command_end(&get->command);
     }
     output_path_close(&get->target);
     return code;
 }
 
-static void parse_options(struct get *get, int argc, char **argv)
+/* Returns the names. */
+static char **parse_options(struct get *get, char **argv)
 {
-    static const struct option options[] = {
-        {"directory", required_argument, NULL, 'd'},
-        {"output", required_argument, NULL, 'o'},
-        {"timeout", required_argument, NULL, OPTION_TIMEOUT},
-        {"json", no_argument, NULL, OPTION_JSON},
-        RECEIVING_OPTIONS,
-        CLI_COMMON_OPTIONS,
-    };
     bool json = false;
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
-        if (option == 'd')
-            get->directory = optarg;
-        else if (option == 'o')
-            get->output = optarg;
-        else if (option == OPTION_TIMEOUT)
-            get->timeout = cli_duration("--timeout");
-        else if (option == OPTION_JSON)
-            json = true;
-        else
-            client_command_take_option(&get->receiving, option);
-    }
-    if (optind == argc)
-        exit(cli_fail(EXIT_USAGE, "name a page to get; see `pagecast get --help`"));
-    if (get->output && (get->directory || argc - optind > 1))
-        exit(cli_fail(EXIT_USAGE, "-o takes one page; for several, use -d instead"));
+    struct option_spec options[] = {
+        {"--directory", "DIR", "save each page under its name in DIR", OPTION_TEXT(&get->directory),
+         .letter = 'd', .preset = "."},
+        {"--output", "FILE", "save the one page as FILE; - is standard output",
+         OPTION_TEXT(&get->output), .letter = 'o'},
+        {"--timeout", "DUR", "give up after this long (default: when the link is silent)",
+         OPTION_DURATION(&get->timeout)},
+        {"--json", NULL, "print a report of the pages and the loss", OPTION_FLAG(&json)},
+        CLIENT_OPTIONS(&get->command),
+        {0},
+    };
+    char **names = option_parse_operands(&usage, options, argv);
+    if (!names[0])
+        option_fail_usage(&usage, "name a page to get");
+    if (get->output && (option_uses(options, "--directory") > 0 || names[1]))
+        option_fail("-o takes one page; for several, use -d instead");
     if (json && get->output && strcmp(get->output, "-") == 0)
-        exit(cli_fail(EXIT_USAGE, "--json and -o - cannot share standard output"));
-    if (!get->directory)
-        get->directory = ".";
+        option_fail("--json and -o - cannot share standard output");
     get->pages = json ? json_array() : NULL;
+    return names;
 }
 
-int cmd_get(int argc, char **argv)
+int cmd_get(char **argv)
 {
     struct get get = {
-        .receiving.options = {.session.server = SESSION_DEFAULT_SERVER, .resumes = true}};
-    parse_options(&get, argc, argv);
+        .command.options = {.session.server = SESSION_DEFAULT_SERVER, .resumes = true}};
+    char **operands = parse_options(&get, argv);
     get.names = json_object();
-    for (int i = optind; i < argc; i++) {
+    for (size_t i = 0; operands[i]; i++) {
         char name[NAME_SIZE];
-        enum name_status status = name_clean(argv[i], strlen(argv[i]), name);
+        enum name_status status = name_clean(operands[i], strlen(operands[i]), name);
         if (status != NAME_OK)
-            reject(&get, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE, argv[i],
+            reject(&get, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE, operands[i],
                    name_problem(status));
         else if (json_object_set_new_nocheck(get.names, name, json_null()) != 0)
             reject(&get, EXIT_FAILED, name, "out of memory");
@@ -256,9 +238,9 @@ int cmd_get(int argc, char **argv)
     json_decref(get.names);
     json_decref(get.pages);
     /* Dying of the signal is how a shell learns that its script was interrupted. */
-    if (get.receiving.stopped_by) {
+    if (get.command.stopped_by) {
         fflush(stdout);
-        raise(get.receiving.stopped_by);
+        raise(get.command.stopped_by);
         return EXIT_FAILED;
     }
     return code;

@@ -7,26 +7,27 @@
 #include <stdio.h>
 #include <string.h>
 
-static const char help[] =
-    "Usage: pagecast keygen [FILE]\n"
-    "Makes an Ed25519 key pair. The private key goes to FILE (default: signing.pem), for the\n"
-    "daemon's signing.key. The public key goes beside it, ending in .pub, for receivers' --key.\n"
-    "\n"
-    "Example:\n"
-    "  pagecast keygen /etc/pagecast/signing.pem\n";
+static const struct usage usage = {
+    .command = "pagecast keygen",
+    .synopsis = "[FILE]",
+    .description =
+        "Makes an Ed25519 key pair. The private key goes to FILE (default: signing.pem), for the\n"
+        "daemon's signing.key. The public key goes beside it, ending in .pub, for receivers' "
+        "--key.",
+    .examples = "/etc/pagecast/signing.pem",
+};
 
-int cmd_keygen(int argc, char **argv)
+int cmd_keygen(char **argv)
 {
-    static const struct option options[] = {
-        {"output", required_argument, NULL, 'o'},
-        CLI_COMMON_OPTIONS,
-    };
     const char *private_path = NULL;
-    while (cli_next_option(argc, argv, options, help) != -1)
-        private_path = optarg;
+    struct option_spec options[] = {
+        {"--output", "FILE", "another way to name FILE", OPTION_TEXT(&private_path), .letter = 'o'},
+        {0},
+    };
+    char **operands = option_parse_operands(&usage, options, argv);
     if (!private_path)
-        private_path = optind < argc ? argv[optind++] : "signing.pem";
-    cli_expect_no_arguments(argc, argv);
+        private_path = *operands ? *operands++ : "signing.pem";
+    option_refuse_operands(&usage, operands);
 
     size_t stem = strlen(private_path);
     if (stem > 4 && strcmp(private_path + stem - 4, ".pem") == 0)

@@ -6,24 +6,21 @@
 #include <stdio.h>
 #include <unistd.h>
 
-static const char help[] =
-    "Usage: pagecast listen [OPTION...] -d DIR\n"
-    "Mirrors whatever is broadcast into DIR and prints each page's name, until it is stopped.\n"
-    "With --channel and without -s, it sends nothing at all.\n"
-    "\n"
-    "  -d, --directory DIR     where pages go, under their names\n"
-    "      --json              print a JSON line for each page, with the loss so "
-    "far\n" RECEIVING_HELP "\n"
-    "Example:\n"
-    "  pagecast listen --channel 239.255.74.1:7420 -i lo -d mirror\n";
+static const struct usage usage = {
+    .command = "pagecast listen",
+    .synopsis = "[OPTION...] -d DIR",
+    .description =
+        "Saves whatever is broadcast into DIR and prints each page's name, until it is stopped.\n"
+        "With --channel and without -s, it sends nothing at all.",
+    .examples = "--channel 239.255.74.1:7420 -i lo -d mirror",
+};
 
 enum {
-    OPTION_JSON = RECEIVING_OWN_OPTIONS,
     REPORT_EVERY = 600
 };
 
 struct listener {
-    struct client_command receiving;
+    struct client_command command;
     struct client *client;
     struct output_path mirror;
     bool json;
@@ -61,7 +58,7 @@ static void on_finished(void *context, const struct outcome *outcome)
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
         log_message(LOG_WARNING, "%s: saved, but not printed", outcome->name);
-        event_base_loopbreak(listener->receiving.loop->base);
+        event_base_loopbreak(listener->command.loop->base);
     }
 }
 
@@ -79,12 +76,12 @@ static void report_new_trouble(void *argument)
 static int mirror(struct listener *listener)
 {
     struct error error;
-    struct loop *loop = listener->receiving.loop;
+    struct loop *loop = listener->command.loop;
     struct client_hooks hooks = {.place = place,
                                  .finished = on_finished,
                                  .notice = client_command_log_notice,
                                  .context = listener};
-    listener->client = client_new(loop, &listener->receiving.options, &hooks, &error);
+    listener->client = client_new(loop, &listener->command.options, &hooks, &error);
     if (!listener->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
     listener->report = timer_make(loop, report_new_trouble, listener);
@@ -97,42 +94,35 @@ static int mirror(struct listener *listener)
     return EXIT_DONE;
 }
 
-int cmd_listen(int argc, char **argv)
+int cmd_listen(char **argv)
 {
-    static const struct option options[] = {
-        {"directory", required_argument, NULL, 'd'},
-        {"json", no_argument, NULL, OPTION_JSON},
-        RECEIVING_OPTIONS,
-        CLI_COMMON_OPTIONS,
-    };
     struct listener listener = {0};
     const char *directory = NULL;
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
-        if (option == 'd')
-            directory = optarg;
-        else if (option == OPTION_JSON)
-            listener.json = true;
-        else
-            client_command_take_option(&listener.receiving, option);
-    }
-    struct session_options *session = &listener.receiving.options.session;
+    struct option_spec options[] = {
+        {"--directory", "DIR", "where pages go, under their names", OPTION_TEXT(&directory),
+         .letter = 'd'},
+        {"--json", NULL, "print a JSON line for each page, with the loss so far",
+         OPTION_FLAG(&listener.json)},
+        CLIENT_OPTIONS(&listener.command),
+        {0},
+    };
+    char **operands = option_parse_operands(&usage, options, argv);
     /* As in --channel A B C */
-    for (; session->channels && optind < argc; optind++) {
-        optarg = argv[optind];
-        client_command_take_option(&listener.receiving, RECEIVING_CHANNEL);
-    }
-    cli_expect_no_arguments(argc, argv);
+    while (listener.command.options.session.channels && *operands)
+        client_command_read_channel(&(struct option_spec){.target = &listener.command},
+                                    *operands++);
+    option_refuse_operands(&usage, operands);
     if (!directory)
-        return cli_fail(EXIT_USAGE, "name a directory with -d; see `pagecast listen --help`");
-    client_command_default_to_local_server(&listener.receiving);
+        option_fail_usage(&usage, "name a directory with -d");
+    client_command_default_to_local_server(&listener.command);
 
     struct error error;
     if (!output_path_open_directory(&listener.mirror, directory, W_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     int code = EXIT_FAILED;
-    if (client_command_begin(&listener.receiving)) {
+    if (client_command_begin(&listener.command)) {
         code = mirror(&listener);
-        client_command_end(&listener.receiving);
+        client_command_end(&listener.command);
     }
     output_path_close(&listener.mirror);
     return code;

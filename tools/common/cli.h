@@ -1,12 +1,10 @@
-/* What every subcommand does alike: options, messages and exit codes. */
+/* What every subcommand does alike: messages, output and exit codes. */
 #pragma once
 
+#include "options/options.h"
 #include "util/exit_code.h"
 
-#include <getopt.h>
 #include <jansson.h>
-#include <stdbool.h>
-#include <stdint.h>
 
 /* Prints one line on stderr, with outside text escaped, and returns `code`. */
 int cli_fail(int code, const char *format, ...) __attribute__((format(printf, 2, 3)));
@@ -15,32 +13,10 @@ int cli_fail(int code, const char *format, ...) __attribute__((format(printf, 2,
 void cli_show_progress(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void cli_erase_progress(void);
 
-/* Ends every table of long options. */
-#define CLI_COMMON_OPTIONS                                                                         \
-    {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'},                         \
-    {                                                                                              \
-        NULL, 0, NULL, 0                                                                           \
-    }
-
-/* Options without a letter are numbered from here. */
-enum {
-    CLI_LONG_ONLY = 256
-};
-
-/*
- * The next option, as getopt_long() gives it, or -1 after the last. An option whose value is a
- * letter has that short form. --help, --version and wrong options end the process.
- */
-int cli_next_option(int argc, char **argv, const struct option *options, const char *help);
-
-/* Ends the process with EXIT_USAGE if arguments follow the options. */
-void cli_expect_no_arguments(int argc, char **argv);
-
-/* Each reads `optarg` as the value of `flag`, or ends the process with EXIT_USAGE. */
-double cli_duration(const char *flag); /* above 0; a bare number is seconds */
-double cli_size(const char *flag);
-double cli_number(const char *flag, double least, double most);
-uint64_t cli_count(const char *flag, uint64_t least, uint64_t most);
+/* Rows that several tables of options have. */
+#define CLI_OPTION_JSON(to) "--json", NULL, "print the figures as JSON", OPTION_FLAG(to)
+#define CLI_OPTION_SEED(to)                                                                        \
+    "--seed", "N", "of the random numbers", OPTION_COUNT(to, 0, UINT64_MAX), .preset = "1"
 
 /*
  * Before a long run: ends the process if `path`, the value of `flag`, cannot be
@@ -48,5 +24,11 @@ uint64_t cli_count(const char *flag, uint64_t least, uint64_t most);
  */
 void cli_check_output(const char *flag, const char *path, const char *input);
 
-/* Prints a document on stdout and releases it. Returns the exit code. */
+/* Takes over `item`. Returns the array, or releases it and returns NULL if either is NULL. */
+json_t *cli_json_append(json_t *array, json_t *item);
+
+/* Prints a document on stdout and releases it; NULL is out of memory. Returns the exit code. */
 int cli_print_json(json_t *document);
+
+/* What main() returns: `code`, unless that is success and stdout could not be written. */
+int cli_finish(int code);

@@ -4,21 +4,13 @@
 
 #include <stdlib.h>
 
-void trace_option_add(struct trace_input *input, const char *path)
+void trace_option_read(const struct option_spec *option, const char *text)
 {
+    struct trace_input *input = option->target;
     input->paths = reallocarray(input->paths, input->path_count + 1, sizeof *input->paths);
     if (!input->paths)
         exit(cli_fail(EXIT_FAILED, "out of memory"));
-    input->paths[input->path_count++] = path;
-}
-
-void trace_option_finish(struct trace_input *input, int argc, char **argv)
-{
-    while (input->path_count > 0 && optind < argc)
-        trace_option_add(input, argv[optind++]);
-    cli_expect_no_arguments(argc, argv);
-    if (input->keep_query && input->path_count == 0)
-        exit(cli_fail(EXIT_USAGE, "--keep-query needs --trace"));
+    input->paths[input->path_count++] = text;
 }
 
 void trace_option_check_output(const struct trace_input *input, const char *flag, const char *path)

@@ -1,16 +1,18 @@
-/* --trace FILE..., as `pagecast sim` and `pagecast plan` take it. */
+/* The options that name traces, for `pagecast sim`, `plan` and `load`. */
 #pragma once
 
+#include "options/options.h"
 #include "trace/trace.h"
 
-/* Adds a path. The caller frees `input->paths`. Ends the process when out of memory. */
-void trace_option_add(struct trace_input *input, const char *path);
+/* Rows that fill a struct trace_input. The caller frees its paths. */
+#define TRACE_OPTION(input, help)                                                                  \
+    "--trace", "FILE...", help, OPTION_CUSTOM(trace_option_read, input), .repeats = true,          \
+                                                                         .takes_operands = true
+#define TRACE_OPTION_KEEP_QUERY(input)                                                             \
+    "--keep-query", NULL, "... in which each query string is a page of its own",                   \
+        OPTION_FLAG(&(input)->keep_query), .needs = "--trace"
 
-/*
- * After the last option: takes the other arguments as more files, which is how a shell's glob gives
- * them. Without --trace, they end the process, as does --keep-query.
- */
-void trace_option_finish(struct trace_input *input, int argc, char **argv);
+option_reader trace_option_read;
 
 /* cli_check_output() against each file. */
 void trace_option_check_output(const struct trace_input *input, const char *flag, const char *path);

@@ -4,13 +4,14 @@
 
 #include <strings.h>
 
-static const char help[] =
-    "Usage: pagecast link [--socket PATH] [CHANNEL ZONE up|down]\n"
-    "Tells a running daemon whether a channel, counted from 1, reaches a zone. Without those\n"
-    "three words, it reads lines of them from standard input until that ends.\n"
-    "\n" CONSOLE_HELP "\n"
-    "Example:\n"
-    "  pagecast link 2 north down\n";
+static const struct usage usage = {
+    .command = "pagecast link",
+    .synopsis = "[--socket PATH] [CHANNEL ZONE up|down]",
+    .description =
+        "Tells a running daemon whether a channel, counted from 1, reaches a zone. Without those\n"
+        "three words, it reads lines of them from standard input until that ends.",
+    .examples = "2 north down",
+};
 
 enum {
     LINE_SIZE = 1024
@@ -22,7 +23,7 @@ static bool is_word(struct span span, const char *word)
 }
 
 /* `where` goes in front of a complaint. */
-static int change_link(struct control_client *console, const char *line, const char *where)
+static int change_link(struct control_client *client, const char *line, const char *where)
 {
     struct span rest = span_of(line);
     uint64_t channel;
@@ -39,20 +40,20 @@ static int change_link(struct control_client *console, const char *line, const c
     }
     json_t *command = json_pack("{ss si so sb}", "command", "link", "channel", (int)channel, "zone",
                                 name, "up", is_word(state, "up"));
-    bool was_connected = console->answers != NULL;
+    bool was_connected = client->answers != NULL;
     bool refused;
-    json_t *answer = control_client_ask(console, json_incref(command), &refused);
+    json_t *answer = control_client_ask(client, json_incref(command), &refused);
     if (!answer && !refused &&
         was_connected) /* the daemon may have been restarted since the last line */
-        answer = control_client_ask(console, json_incref(command), &refused);
+        answer = control_client_ask(client, json_incref(command), &refused);
     json_decref(command);
     json_decref(answer);
     return answer ? EXIT_DONE
-                  : cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s%s", where, console->problem);
+                  : cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s%s", where, client->error_text);
 }
 
 /* One bad line does not end the stream, since the links would then stay as they were for good. */
-static int follow_input(struct control_client *console)
+static int follow_input(struct control_client *client)
 {
     int code = EXIT_DONE;
     char line[LINE_SIZE];
@@ -66,25 +67,24 @@ static int follow_input(struct control_client *console)
             continue;
         char where[32];
         sprintf(where, "line %lu: ", number);
-        int result = change_link(console, text, where);
+        int result = change_link(client, text, where);
         code = code == EXIT_DONE ? result : code;
     }
     return code;
 }
 
-int cmd_link(int argc, char **argv)
+int cmd_link(char **argv)
 {
-    static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct control_client console = {0};
-    while (cli_next_option(argc, argv, options, help) != -1)
-        console.path = optarg;
-    bool reads_input = optind == argc || (optind + 1 == argc && strcmp(argv[optind], "-") == 0);
-    if (!reads_input && argc - optind != 3)
-        return cli_fail(EXIT_USAGE, "give CHANNEL ZONE up|down; see `pagecast link --help`");
+    struct control_client client = {0};
+    struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
+    char **words = option_parse_operands(&usage, options, argv);
+    bool reads_input = !words[0] || (!words[1] && strcmp(words[0], "-") == 0);
+    if (!reads_input && (!words[1] || !words[2] || words[3]))
+        option_fail_usage(&usage, "give CHANNEL ZONE up|down");
     char line[LINE_SIZE];
     if (!reads_input)
-        snprintf(line, sizeof line, "%s %s %s", argv[optind], argv[optind + 1], argv[optind + 2]);
-    int code = reads_input ? follow_input(&console) : change_link(&console, line, "");
-    control_client_close(&console);
+        snprintf(line, sizeof line, "%s %s %s", words[0], words[1], words[2]);
+    int code = reads_input ? follow_input(&client) : change_link(&client, line, "");
+    control_client_close(&client);
     return code;
 }

@@ -11,23 +11,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char help[] =
-    "Usage: pagecast play [--at TIME] [--slot DUR] [--socket PATH] SCHEDULE\n"
-    "       pagecast play --stop [--socket PATH]\n"
-    "Has a running daemon air a schedule, such as one from `pagecast plan`, in place of any "
-    "other.\n"
-    "\n"
-    "      --at TIME      start at YYYY-MM-DDT06:00:00, at 06:00 today, or at +10min (default: "
-    "now)\n"
-    "      --slot DUR     the length of a slot (default: the file's, or else the daemon's)\n"
-    "      --stop         drop the rest of the schedule\n" CONSOLE_HELP "\n"
-    "Example:\n"
-    "  pagecast play --at +10s morning.csv\n";
-
-enum {
-    OPTION_AT = CONSOLE_OWN_OPTIONS,
-    OPTION_SLOT,
-    OPTION_STOP
+static const struct usage usage = {
+    .command = "pagecast play",
+    .synopsis = "[--at TIME] [--slot DUR] [--socket PATH] SCHEDULE\n"
+                "       pagecast play --stop [--socket PATH]",
+    .description =
+        "Has a running daemon broadcast a schedule, such as one from `pagecast plan`, in\n"
+        "place of any other.",
+    .examples = "--at +10s morning.csv",
 };
 
 enum {
@@ -60,8 +51,12 @@ static double parse_start(const char *text)
             return (double)(timegm(&date) - offset);
         }
     }
-    exit(cli_fail(EXIT_USAGE,
-                  "--at: \"%s\" is not a time such as YYYY-MM-DDT06:00:00, 06:00 or +10min", text));
+    option_fail("--at: \"%s\" is not a time such as YYYY-MM-DDT06:00:00, 06:00 or +10min", text);
+}
+
+static void read_start(const struct option_spec *option, const char *text)
+{
+    *(double *)option->target = parse_start(text);
 }
 
 static json_t *next_part(const struct schedule_file *schedule_file, size_t *sent)
@@ -78,7 +73,7 @@ static json_t *next_part(const struct schedule_file *schedule_file, size_t *sent
                      schedule_file->slot_seconds, "entries", entries);
 }
 
-static int send_schedule(struct control_client *console, const char *path,
+static int send_schedule(struct control_client *client, const char *path,
                          const struct schedule_file *schedule_file, double at)
 {
     bool refused = false;
@@ -86,16 +81,16 @@ static int send_schedule(struct control_client *console, const char *path,
     json_t *answer = json_object();
     for (size_t sent = 0; answer && sent < schedule_file->count;) {
         json_decref(answer);
-        answer = control_client_ask(console, next_part(schedule_file, &sent), &refused);
+        answer = control_client_ask(client, next_part(schedule_file, &sent), &refused);
         overlong += json_integer_value(json_object_get(answer, "overlong"));
     }
     if (answer) {
         json_decref(answer);
-        answer = control_client_ask(
-            console, json_pack("{ss sf}", "command", "play-start", "at", at), &refused);
+        answer = control_client_ask(client, json_pack("{ss sf}", "command", "play-start", "at", at),
+                                    &refused);
     }
     if (!answer)
-        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, console->problem);
+        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, client->error_text);
     json_decref(answer);
     if (overlong > 0)
         log_message(LOG_WARNING,
@@ -105,7 +100,7 @@ static int send_schedule(struct control_client *console, const char *path,
     return EXIT_DONE;
 }
 
-static int play(struct control_client *console, const char *path, double slot_seconds, double at)
+static int play(struct control_client *client, const char *path, double slot_seconds, double at)
 {
     struct error error;
     size_t size;
@@ -118,47 +113,41 @@ static int play(struct control_client *console, const char *path, double slot_se
     free(bytes);
     if (slot_seconds > 0)
         schedule_file.slot_seconds = slot_seconds;
-    int code = parsed ? send_schedule(console, path, &schedule_file, at)
+    int code = parsed ? send_schedule(client, path, &schedule_file, at)
                       : cli_fail(EXIT_USAGE, "%s: %s", path, error.text);
     schedule_file_release(&schedule_file);
     return code;
 }
 
-static int stop(struct control_client *console)
+static int stop(struct control_client *client)
 {
-    json_t *answer = control_client_ask(console, json_pack("{ss}", "command", "play-stop"), NULL);
+    json_t *answer = control_client_ask(client, json_pack("{ss}", "command", "play-stop"), NULL);
     json_decref(answer);
-    return answer ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", console->problem);
+    return answer ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", client->error_text);
 }
 
-int cmd_play(int argc, char **argv)
+int cmd_play(char **argv)
 {
-    static const struct option options[] = {
-        {"at", required_argument, NULL, OPTION_AT},
-        {"slot", required_argument, NULL, OPTION_SLOT},
-        {"stop", no_argument, NULL, OPTION_STOP},
-        CONSOLE_OPTION,
-        CLI_COMMON_OPTIONS,
-    };
-    struct control_client console = {0};
+    struct control_client client = {0};
     double at = 0;
     double slot_seconds = 0;
     bool stops = false;
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
-        if (option == OPTION_AT)
-            at = parse_start(optarg);
-        else if (option == OPTION_SLOT)
-            slot_seconds = cli_duration("--slot");
-        else if (option == OPTION_STOP)
-            stops = true;
-        else
-            console.path = optarg;
-    }
-    if (!stops && optind == argc)
-        return cli_fail(EXIT_USAGE, "name a schedule; see `pagecast play --help`");
-    const char *path = stops ? NULL : argv[optind++];
-    cli_expect_no_arguments(argc, argv);
-    int code = stops ? stop(&console) : play(&console, path, slot_seconds, at);
-    control_client_close(&console);
+    struct option_spec options[] = {
+        {"--at", "TIME",
+         "start at YYYY-MM-DDT06:00:00, at 06:00 today, or at +10min (default: now)",
+         OPTION_CUSTOM(read_start, &at)},
+        {"--slot", "DUR", "the length of a slot (default: the file's, or else the daemon's)",
+         OPTION_DURATION(&slot_seconds)},
+        {"--stop", NULL, "drop the rest of the schedule", OPTION_FLAG(&stops)},
+        {CONTROL_OPTION_SOCKET(&client)},
+        {0},
+    };
+    char **operands = option_parse_operands(&usage, options, argv);
+    if (!stops && !*operands)
+        option_fail_usage(&usage, "name a schedule");
+    const char *path = stops ? NULL : *operands++;
+    option_refuse_operands(&usage, operands);
+    int code = stops ? stop(&client) : play(&client, path, slot_seconds, at);
+    control_client_close(&client);
     return code;
 }

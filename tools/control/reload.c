@@ -2,26 +2,24 @@
 #include "tools/common/commands.h"
 #include "tools/control/control_client.h"
 
-static const char help[] =
-    "Usage: pagecast reload [--socket PATH]\n"
-    "Has a running daemon read its configuration again. A bad file changes nothing.\n"
-    "\n" CONSOLE_HELP "\n"
-    "Example:\n"
-    "  pagecast reload\n";
+static const struct usage usage = {
+    .command = "pagecast reload",
+    .synopsis = "[--socket PATH]",
+    .description = "Has a running daemon read its configuration again. A bad file changes nothing.",
+    .examples = "--socket /run/pagecast/control",
+};
 
-int cmd_reload(int argc, char **argv)
+int cmd_reload(char **argv)
 {
-    static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct control_client console = {0};
-    while (cli_next_option(argc, argv, options, help) != -1)
-        console.path = optarg;
-    cli_expect_no_arguments(argc, argv);
+    struct control_client client = {0};
+    struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
+    option_parse(&usage, options, argv);
 
     bool refused;
-    json_t *answer = control_client_ask(&console, json_pack("{ss}", "command", "reload"), &refused);
-    control_client_close(&console);
+    json_t *answer = control_client_ask(&client, json_pack("{ss}", "command", "reload"), &refused);
+    control_client_close(&client);
     if (!answer)
-        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "not reloaded: %s", console.problem);
+        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "not reloaded: %s", client.error_text);
     const char *warning = json_string_value(json_object_get(answer, "warning"));
     if (warning && *warning)
         log_message(LOG_WARNING, "%s", warning);

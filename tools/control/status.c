@@ -2,39 +2,29 @@
 #include "tools/control/control_client.h"
 #include "tools/control/status_view.h"
 
-static const char help[] = "Usage: pagecast status [--json] [--socket PATH]\n"
-                           "Shows a running daemon's totals, channel use and longest queues.\n"
-                           "\n"
-                           "      --json         print them as JSON\n" CONSOLE_HELP "\n"
-                           "Example:\n"
-                           "  pagecast status --json\n";
+static const struct usage usage = {
+    .command = "pagecast status",
+    .synopsis = "[--json] [--socket PATH]",
+    .description = "Shows a running daemon's totals, channel use and longest queues.",
+    .examples = "--json",
+};
 
 enum {
-    OPTION_JSON = CONSOLE_OWN_OPTIONS,
     QUEUES_SHOWN = 10
 };
 
-int cmd_status(int argc, char **argv)
+int cmd_status(char **argv)
 {
-    static const struct option options[] = {
-        {"json", no_argument, NULL, OPTION_JSON},
-        CONSOLE_OPTION,
-        CLI_COMMON_OPTIONS,
-    };
-    struct control_client console = {0};
+    struct control_client client = {0};
     bool json = false;
-    for (int option; (option = cli_next_option(argc, argv, options, help)) != -1;) {
-        if (option == OPTION_JSON)
-            json = true;
-        else
-            console.path = optarg;
-    }
-    cli_expect_no_arguments(argc, argv);
+    struct option_spec options[] = {
+        {CLI_OPTION_JSON(&json)}, {CONTROL_OPTION_SOCKET(&client)}, {0}};
+    option_parse(&usage, options, argv);
 
-    json_t *status = control_client_ask(&console, json_pack("{ss}", "command", "status"), NULL);
-    control_client_close(&console);
+    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"), NULL);
+    control_client_close(&client);
     if (!status)
-        return cli_fail(EXIT_FAILED, "%s", console.problem);
+        return cli_fail(EXIT_FAILED, "%s", client.error_text);
     if (json)
         return cli_print_json(status);
     status_view_print(stdout, status, QUEUES_SHOWN);

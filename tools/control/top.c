@@ -11,12 +11,12 @@
 #include <termios.h>
 #include <unistd.h>
 
-static const char help[] =
-    "Usage: pagecast top [--socket PATH]\n"
-    "Shows a running daemon's status, anew each second, until q is pressed.\n"
-    "\n" CONSOLE_HELP "\n"
-    "Example:\n"
-    "  pagecast top\n";
+static const struct usage usage = {
+    .command = "pagecast top",
+    .synopsis = "[--socket PATH]",
+    .description = "Shows a running daemon's status, anew each second, until q is pressed.",
+    .examples = "--socket /run/pagecast/control",
+};
 
 #define ENTER_SCREEN                                                                               \
     "\033[?1049h\033[?25l\033[?7l" /* a screen of its own, no cursor, no wrapping */
@@ -34,7 +34,7 @@ static void on_signal(int number)
         stopping = 1;
 }
 
-static void draw(const struct control_client *console, json_t *status)
+static void draw(const struct control_client *client, json_t *status)
 {
     char *frame = NULL;
     size_t size;
@@ -44,7 +44,7 @@ static void draw(const struct control_client *console, json_t *status)
     if (status)
         status_view_print(out, status, SIZE_MAX);
     else
-        fprintf(out, "%s\n", console->problem);
+        fprintf(out, "%s\n", client->error_text);
     fclose(out);
 
     struct winsize window = {0};
@@ -67,7 +67,7 @@ static void wait_for_key_or_time(bool has_keyboard)
 }
 
 /* It outlasts a restart of the daemon. */
-static void follow(struct control_client *console, json_t *status)
+static void follow(struct control_client *client, json_t *status)
 {
     static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
@@ -83,34 +83,32 @@ static void follow(struct control_client *console, json_t *status)
     }
     fputs(ENTER_SCREEN, stdout);
     for (;;) {
-        draw(console, status);
+        draw(client, status);
         json_decref(status);
         if (!stopping)
             wait_for_key_or_time(has_keyboard);
         if (stopping)
             break;
-        status = control_client_ask(console, json_pack("{ss}", "command", "status"), NULL);
+        status = control_client_ask(client, json_pack("{ss}", "command", "status"), NULL);
     }
     fputs(LEAVE_SCREEN, stdout);
     if (has_keyboard)
         tcsetattr(STDIN_FILENO, TCSANOW, &before);
 }
 
-int cmd_top(int argc, char **argv)
+int cmd_top(char **argv)
 {
-    static const struct option options[] = {CONSOLE_OPTION, CLI_COMMON_OPTIONS};
-    struct control_client console = {0};
-    while (cli_next_option(argc, argv, options, help) != -1)
-        console.path = optarg;
-    cli_expect_no_arguments(argc, argv);
+    struct control_client client = {0};
+    struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
+    option_parse(&usage, options, argv);
 
-    json_t *status = control_client_ask(&console, json_pack("{ss}", "command", "status"), NULL);
+    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"), NULL);
     if (status && isatty(STDOUT_FILENO)) {
-        follow(&console, status);
+        follow(&client, status);
     } else if (status) {
         status_view_print(stdout, status, SIZE_MAX);
         json_decref(status);
     }
-    control_client_close(&console);
-    return status ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", console.problem);
+    control_client_close(&client);
+    return status ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", client.error_text);
 }

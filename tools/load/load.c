@@ -1,7 +1,6 @@
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
-#include "tools/common/option_repeat.h"
 #include "tools/common/trace_option.h"
 #include "tools/load/request_source.h"
 #include "tools/load/wait_meter.h"
@@ -12,34 +11,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static const char help[] =
-    "Usage: pagecast load (--trace FILE | --zipf PAGES) [OPTION...]\n"
-    "Sends requests to a daemon, and reports the waits that it sees on the downlink.\n"
-    "\n"
-    "      --trace FILE...     replay traces or a web server's logs\n"
-    "      --speed X           replay it X times as fast\n"
-    "      --zipf PAGES        ask at random for p1, p2, ..., with Zipf popularity\n"
-    "      --rate N            that many requests a second (default: 100)\n"
-    "      --seed N            (default: 1)\n"
-    "      --duration DUR      stop asking after this (default: 10s, or at the trace's end)\n"
-    "      --timeout DUR       then wait this long for the rest (default: 60s)\n"
-    "      --make-pages DIR    first create the missing pages in DIR, the daemon's root\n"
-    "      --page-bytes SIZE   their size, where no trace gives it (default: 1400)\n"
-    "      --json              print the figures as JSON\n" RECEIVING_LINK_HELP "\n"
-    "Example:\n"
-    "  pagecast load --zipf 100 --rate 500 --duration 10s --make-pages site\n";
-
-enum {
-    OPTION_TRACE = RECEIVING_OWN_OPTIONS,
-    OPTION_SPEED,
-    OPTION_ZIPF,
-    OPTION_RATE,
-    OPTION_SEED,
-    OPTION_DURATION,
-    OPTION_TIMEOUT,
-    OPTION_MAKE_PAGES,
-    OPTION_PAGE_BYTES,
-    OPTION_JSON,
+static const struct usage usage = {
+    .command = "pagecast load",
+    .synopsis = "(--trace FILE | --zipf PAGES) [OPTION...]",
+    .description =
+        "Sends requests to a daemon, and reports the waits that it sees on the downlink.",
+    .examples = "--zipf 100 --rate 500 --duration 10s --make-pages site",
 };
 
 enum {
@@ -52,15 +29,14 @@ enum {
 #define LATE_SECONDS 0.25
 
 struct load {
-    struct client_command receiving;
+    struct client_command command;
     struct trace_input trace;
     struct generator_settings zipf;
-    bool zipf_is_tuned; /* by --rate or --seed */
     double speed;
     double duration;
     double timeout;
     const char *make_pages;
-    double page_bytes;
+    uint64_t page_bytes;
     bool json;
 
     struct request_source script;
@@ -125,7 +101,7 @@ static void ask_what_is_due(struct load *load, double now)
 static void on_tick(void *argument)
 {
     struct load *load = argument;
-    double now = loop_now(load->receiving.loop);
+    double now = loop_now(load->command.loop);
     timer_start(&load->tick, TICK_SECONDS);
     session_poll(load->session, false, now);
     if (load->started_at == 0 && session_is_joined(load->session))
@@ -135,7 +111,7 @@ static void on_tick(void *argument)
     bool drained = load->stopped_at > 0 && (wait_meter_waiting(load->wait_meter) == 0 ||
                                             now - load->stopped_at > load->timeout);
     if (drained || (load->started_at == 0 && now - load->created_at > CONTACT_SECONDS))
-        event_base_loopbreak(load->receiving.loop->base);
+        event_base_loopbreak(load->command.loop->base);
     if (now - load->shown_at > 0.5) {
         load->shown_at = now;
         cli_show_progress("%" PRIu64 " requests, %" PRIu64 " waiting", load->requests,
@@ -190,9 +166,9 @@ static int report(const struct load *load)
 static int run(struct load *load)
 {
     struct error error;
-    struct loop *loop = load->receiving.loop;
+    struct loop *loop = load->command.loop;
     struct session_hooks hooks = {on_packet, on_answer, NULL, load};
-    load->session = session_new(loop, &load->receiving.options.session, &hooks, &error);
+    load->session = session_new(loop, &load->command.options.session, &hooks, &error);
     if (!load->session)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
     load->wait_meter = wait_meter_new(load->script.names, load->script.pages);
@@ -200,7 +176,7 @@ static int run(struct load *load)
         return cli_fail(EXIT_FAILED, "out of memory");
     load->tick = timer_make(loop, on_tick, load);
     timer_start(&load->tick, TICK_SECONDS);
-    load->created_at = load->shown_at = loop_now(load->receiving.loop);
+    load->created_at = load->shown_at = loop_now(load->command.loop);
     event_base_dispatch(loop->base);
     cli_erase_progress();
     if (load->started_at > 0)
@@ -209,86 +185,56 @@ static int run(struct load *load)
     return cli_fail(EXIT_TIMED_OUT, "%s", error.text);
 }
 
-static void take_option(struct load *load, int option)
+static void parse_options(struct load *load, char **argv)
 {
-    if (option == OPTION_RATE || option == OPTION_SEED)
-        load->zipf_is_tuned = true;
-    if (option == OPTION_TRACE)
-        trace_option_add(&load->trace, optarg);
-    else if (option == OPTION_SPEED)
-        load->speed = cli_number("--speed", 1e-6, 1e9);
-    else if (option == OPTION_ZIPF)
-        load->zipf.pages = (uint32_t)cli_count("--zipf", 1, 10000000);
-    else if (option == OPTION_RATE)
-        load->zipf.rate = cli_number("--rate", 1e-3, 1e8);
-    else if (option == OPTION_SEED)
-        load->zipf.seed = cli_count("--seed", 0, UINT64_MAX);
-    else if (option == OPTION_DURATION)
-        load->duration = cli_duration("--duration");
-    else if (option == OPTION_TIMEOUT)
-        load->timeout = cli_duration("--timeout");
-    else if (option == OPTION_MAKE_PAGES)
-        load->make_pages = optarg;
-    else if (option == OPTION_PAGE_BYTES)
-        load->page_bytes = cli_size("--page-bytes");
-    else if (option == OPTION_JSON)
-        load->json = true;
-    else
-        client_command_take_option(&load->receiving, option);
-}
-
-static void parse_options(struct load *load, int argc, char **argv)
-{
-    static const struct option options[] = {
-        {"trace", required_argument, NULL, OPTION_TRACE},
-        {"speed", required_argument, NULL, OPTION_SPEED},
-        {"zipf", required_argument, NULL, OPTION_ZIPF},
-        {"rate", required_argument, NULL, OPTION_RATE},
-        {"seed", required_argument, NULL, OPTION_SEED},
-        {"duration", required_argument, NULL, OPTION_DURATION},
-        {"timeout", required_argument, NULL, OPTION_TIMEOUT},
-        {"make-pages", required_argument, NULL, OPTION_MAKE_PAGES},
-        {"page-bytes", required_argument, NULL, OPTION_PAGE_BYTES},
-        {"json", no_argument, NULL, OPTION_JSON},
-        RECEIVING_LINK_OPTIONS,
-        CLI_COMMON_OPTIONS,
+    struct option_spec options[] = {
+        {TRACE_OPTION(&load->trace, "replay traces or a web server's logs")},
+        {"--speed", "X", "replay it X times as fast", OPTION_NUMBER(&load->speed, 1e-6, 1e9),
+         .preset = "1"},
+        {"--zipf", "PAGES", "ask at random for p1, p2, ..., with Zipf popularity",
+         OPTION_COUNT(&load->zipf.pages, 1, 10000000)},
+        {"--rate", "N", "that many requests a second", OPTION_NUMBER(&load->zipf.rate, 1e-3, 1e8),
+         .preset = "100"},
+        {CLI_OPTION_SEED(&load->zipf.seed)},
+        {"--duration", "DUR", "stop asking after this (default: 10s, or at the trace's end)",
+         OPTION_DURATION(&load->duration)},
+        {"--timeout", "DUR", "then wait this long for the rest", OPTION_DURATION(&load->timeout),
+         .preset = "60s"},
+        {"--make-pages", "DIR", "first create the missing pages in DIR, the daemon's root",
+         OPTION_TEXT(&load->make_pages)},
+        {"--page-bytes", "SIZE", "their size, where no trace gives it",
+         OPTION_SIZE(&load->page_bytes), .preset = "1400"},
+        {CLI_OPTION_JSON(&load->json)},
+        CLIENT_LINK_OPTIONS(&load->command),
+        {0},
     };
-    struct option_repeat repeat = {.lists = (const char *const[]){"trace", "channel", NULL}};
-    for (int option; (option = option_repeat_next(&repeat, argc, argv, options, help)) != -1;)
-        take_option(load, option);
-    trace_option_finish(&load->trace, argc, argv);
+    option_parse(&usage, options, argv);
     if (!load->trace.paths == !load->zipf.pages)
-        exit(cli_fail(EXIT_USAGE, "give either --trace or --zipf; see `pagecast load --help`"));
-    if (load->trace.paths && load->zipf_is_tuned)
-        exit(cli_fail(EXIT_USAGE, "--rate and --seed go with --zipf; --speed sets a trace's pace"));
+        option_fail_usage(&usage, "give either --trace or --zipf");
+    if (load->trace.paths && option_uses(options, "--rate") + option_uses(options, "--seed") > 0)
+        option_fail("--rate and --seed go with --zipf; --speed sets a trace's pace");
     if (load->duration == 0)
         load->duration = load->trace.paths ? INFINITY : 10;
 }
 
-int cmd_load(int argc, char **argv)
+int cmd_load(char **argv)
 {
-    struct load load = {
-        .receiving.options.session.server = SESSION_DEFAULT_SERVER,
-        .zipf = {.rate = 100, .seed = 1},
-        .speed = 1,
-        .timeout = 60,
-        .page_bytes = 1400,
-    };
-    parse_options(&load, argc, argv);
+    struct load load = {.command.options.session.server = SESSION_DEFAULT_SERVER};
+    parse_options(&load, argv);
     struct error error;
     int code = EXIT_FAILED;
     if (!(load.trace.paths ? request_source_from_trace(&load.script, &load.trace, &error)
                            : request_source_from_zipf(&load.script, &load.zipf, &error))) {
         code = cli_fail(EXIT_USAGE, "%s", error.text);
-    } else if (load.make_pages && !request_source_make_pages(&load.script, load.make_pages,
-                                                             (uint64_t)load.page_bytes, &error)) {
+    } else if (load.make_pages &&
+               !request_source_make_pages(&load.script, load.make_pages, load.page_bytes, &error)) {
         cli_fail(code, "%s", error.text);
-    } else if (client_command_begin(&load.receiving)) {
+    } else if (client_command_begin(&load.command)) {
         code = run(&load);
         timer_stop(&load.tick);
         session_free(load.session);
         wait_meter_free(load.wait_meter);
-        client_command_end(&load.receiving);
+        client_command_end(&load.command);
     }
     request_source_release(&load.script);
     free(load.trace.paths);

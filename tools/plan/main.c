@@ -116,7 +116,7 @@ static bool run_policy(struct job *job, enum policy policy, struct error *error)
     return online_total(&job->planner.problem, policy, &row->total, error);
 }
 
-static void close_up_rows(struct report *report)
+static void compact_rows(struct report *report)
 {
     for (size_t i = 0; i < METHOD_COUNT + POLICY_COUNT; i++)
         if (report->rows[i].name)
@@ -126,15 +126,15 @@ static void close_up_rows(struct report *report)
 /* What cannot be cut short comes first, and last comes optimal, which takes all that is left. */
 static bool compute(struct job *job, struct error *error)
 {
-    bool going = true;
-    for (enum policy policy = 0; going && job->options.compare && policy < POLICY_COUNT; policy++)
-        going = run_policy(job, policy, error);
-    going = going && find_bound(job, error);
-    for (enum method method = 0; going && method < METHOD_COUNT; method++)
-        going = method == METHOD_OPTIMAL || run_method(job, method, error);
-    going = going && run_method(job, METHOD_OPTIMAL, error);
-    close_up_rows(&job->report);
-    return going;
+    bool ok = true;
+    for (enum policy policy = 0; ok && job->options.compare && policy < POLICY_COUNT; policy++)
+        ok = run_policy(job, policy, error);
+    ok = ok && find_bound(job, error);
+    for (enum method method = 0; ok && method < METHOD_COUNT; method++)
+        ok = method == METHOD_OPTIMAL || run_method(job, method, error);
+    ok = ok && run_method(job, METHOD_OPTIMAL, error);
+    compact_rows(&job->report);
+    return ok;
 }
 
 static int save_schedule(const struct job *job, const char *path)
@@ -149,7 +149,7 @@ static int save_schedule(const struct job *job, const char *path)
     return EXIT_DONE;
 }
 
-static int deliver(const struct job *job)
+static int write_results(const struct job *job)
 {
     const struct options *options = &job->options;
     if (options->schedule_path && strcmp(options->schedule_path, "-") == 0) {
@@ -187,15 +187,14 @@ static int run(struct job *job, const struct trace *trace)
     bool computed = compute(job, &error);
     cli_erase_progress();
     if (computed)
-        return deliver(job);
+        return write_results(job);
     return cli_fail(error.is_temporary ? EXIT_TIMED_OUT : EXIT_FAILED, "%s", error.text);
 }
 
 int main(int argc, char **argv)
 {
-    /* Messages about usage point to `pagecast plan --help`. */
-    argv[0] = (char *)"plan";
-    struct job job = {.started = clock_now(), .options = options_read(argc, argv)};
+    (void)argc;
+    struct job job = {.started = clock_now(), .options = options_read(argv)};
     struct error error;
     struct trace *trace = trace_read(&job.options.trace, &error);
     free(job.options.trace.paths);
@@ -206,7 +205,5 @@ int main(int argc, char **argv)
     schedule_file_release(&job.schedule_file);
     planner_close(&job.planner);
     trace_free(trace);
-    if ((fflush(stdout) != 0 || ferror(stdout)) && code == EXIT_DONE)
-        return cli_fail(EXIT_FAILED, "cannot write to standard output");
-    return code;
+    return cli_finish(code);
 }

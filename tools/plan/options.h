@@ -17,4 +17,4 @@ struct options {
 };
 
 /* Ends the process on wrong usage, --help and --version. */
-struct options options_read(int argc, char **argv);
+struct options options_read(char **argv);

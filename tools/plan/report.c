@@ -80,11 +80,7 @@ int report_print_json(const struct report *report)
         return cli_print_json(describe(report, report->rows));
 
     json_t *array = json_array();
-    for (size_t i = 0; i < report->row_count; i++) {
-        if (json_array_append_new(array, describe(report, &report->rows[i])) != 0) {
-            json_decref(array);
-            return cli_fail(EXIT_FAILED, "out of memory");
-        }
-    }
+    for (size_t i = 0; i < report->row_count; i++)
+        array = cli_json_append(array, describe(report, &report->rows[i]));
     return cli_print_json(array);
 }

@@ -12,25 +12,25 @@ enum {
     TURNS_SHOWN = 40
 };
 
-struct finding {
+struct result {
     enum cycle_method method;
     struct cycle cycle; /* empty for the revalidator and the carousel, which never repeat */
     struct cycle_trial figures;
 };
 
-static enum cycle_status search(const struct cycle_problem *problem, struct finding *finding)
+static enum cycle_status search(const struct cycle_problem *problem, struct result *result)
 {
-    if (finding->method == METHOD_LOCAL)
-        return cycle_local(problem, &finding->cycle);
-    if (finding->method != METHOD_INDEX) {
-        enum cycle_status status = cycle_exact(problem, &finding->cycle);
-        if (status != CYCLE_TOO_LARGE || finding->method == METHOD_EXACT) {
-            finding->method = METHOD_EXACT;
+    if (result->method == METHOD_LOCAL)
+        return cycle_local(problem, &result->cycle);
+    if (result->method != METHOD_INDEX) {
+        enum cycle_status status = cycle_exact(problem, &result->cycle);
+        if (status != CYCLE_TOO_LARGE || result->method == METHOD_EXACT) {
+            result->method = METHOD_EXACT;
             return status;
         }
     }
-    finding->method = METHOD_INDEX;
-    return cycle_index(problem, &finding->cycle);
+    result->method = METHOD_INDEX;
+    return cycle_index(problem, &result->cycle);
 }
 
 static struct gap_cost *costs_of(const struct cycle_options *options)
@@ -46,35 +46,35 @@ static struct gap_cost *costs_of(const struct cycle_options *options)
     return costs;
 }
 
-static enum cycle_status find_cycle(const struct cycle_options *options, struct finding *finding)
+static enum cycle_status find_cycle(const struct cycle_options *options, struct result *result)
 {
     struct gap_cost *costs = costs_of(options);
     if (!costs)
         return CYCLE_NO_MEMORY;
     const struct cycle_problem *problem = gap_cost_problem(costs);
-    enum cycle_status status = search(problem, finding);
+    enum cycle_status status = search(problem, result);
     if (status == CYCLE_FOUND) {
-        finding->figures.cost = finding->cycle.cost;
-        finding->figures.round_robin = cycle_round_robin(problem);
-        if (!cycle_bound(problem, &finding->figures.bound))
+        result->figures.cost = result->cycle.cost;
+        result->figures.round_robin = cycle_round_robin(problem);
+        if (!cycle_bound(problem, &result->figures.bound))
             status = CYCLE_NO_MEMORY;
         /* Rounding can take the bound on a vanishing cost below 0. */
-        finding->figures.bound = fmax(finding->figures.bound, 0);
+        result->figures.bound = fmax(result->figures.bound, 0);
     }
     gap_cost_free(costs);
     return status;
 }
 
-static enum cycle_status find(const struct cycle_options *options, struct finding *finding)
+static enum cycle_status find(const struct cycle_options *options, struct result *result)
 {
     bool done;
     if (options->method == METHOD_REVALIDATOR)
         done = cycle_trial_revalidator(options->items, options->count, options->arrivals.rate,
-                                       options->seed, &finding->figures);
+                                       options->seed, &result->figures);
     else if (options->method == METHOD_CAROUSEL)
-        done = cycle_trial_carousel(options->items, options->count, &finding->figures);
+        done = cycle_trial_carousel(options->items, options->count, &result->figures);
     else
-        return find_cycle(options, finding);
+        return find_cycle(options, result);
     return done ? CYCLE_FOUND : CYCLE_NO_MEMORY;
 }
 
@@ -91,29 +91,16 @@ static int refuse_size(const struct cycle_options *options)
                     CYCLE_EXACT_MAX_STATES);
 }
 
-static json_t *describe_order(const struct cycle *cycle)
+static int print_json(const struct result *result)
 {
-    json_t *order = json_array();
-    for (uint32_t step = 0; step < cycle->length; step++)
-        if (json_array_append_new(order, json_integer(cycle->order[step] + 1)) != 0) {
-            json_decref(order);
-            return NULL;
-        }
-    return order;
-}
-
-static int print_json(const struct finding *finding)
-{
-    const struct cycle_trial *figures = &finding->figures;
-    json_t *document =
-        json_pack("{s:s, s:f, s:f, s:f}", "method", cmd_cycle_method_names[finding->method], "cost",
-                  figures->cost, "round_robin", figures->round_robin, "bound", figures->bound);
-    if (finding->cycle.length > 0 &&
-        json_object_set_new(document, "cycle", describe_order(&finding->cycle)) != 0) {
-        json_decref(document);
-        return cli_fail(EXIT_FAILED, "out of memory");
-    }
-    return cli_print_json(document);
+    const struct cycle_trial *figures = &result->figures;
+    json_t *order = result->cycle.length > 0 ? json_array() : NULL;
+    for (uint32_t step = 0; step < result->cycle.length; step++)
+        order = cli_json_append(order, json_integer(result->cycle.order[step] + 1));
+    return cli_print_json(json_pack(result->cycle.length > 0 ? "{ss sf sf sf so}" : "{ss sf sf sf}",
+                                    "method", cmd_cycle_method_names[result->method], "cost",
+                                    figures->cost, "round_robin", figures->round_robin, "bound",
+                                    figures->bound, "cycle", order));
 }
 
 static void print_row(const char *name, double cost, double bound)
@@ -124,39 +111,39 @@ static void print_row(const char *name, double cost, double bound)
     putchar('\n');
 }
 
-static int print_table(const struct cycle_options *options, const struct finding *finding)
+static int print_table(const struct cycle_options *options, const struct result *result)
 {
-    const struct cycle *cycle = &finding->cycle;
+    const struct cycle *cycle = &result->cycle;
     if (cycle->length > 0) {
         printf("cycle of %u:", cycle->length);
         for (uint32_t step = 0; step < cycle->length && step < TURNS_SHOWN; step++)
             printf(" %u", cycle->order[step] + 1);
         puts(cycle->length > TURNS_SHOWN ? " ...\n" : "\n");
     }
-    const struct cycle_trial *figures = &finding->figures;
+    const struct cycle_trial *figures = &result->figures;
     const char *cost = options->servers ? "share lost" : "share stale";
-    printf("%-12s %12s %12s\n", "order", finding->method == METHOD_CAROUSEL ? "mean wait" : cost,
+    printf("%-12s %12s %12s\n", "order", result->method == METHOD_CAROUSEL ? "mean wait" : cost,
            "above bound");
-    print_row(cmd_cycle_method_names[finding->method], figures->cost, figures->bound);
+    print_row(cmd_cycle_method_names[result->method], figures->cost, figures->bound);
     print_row("round-robin", figures->round_robin, figures->bound);
     printf("%-12s %12.6g\n", "lower bound", figures->bound);
     return EXIT_DONE;
 }
 
-int cmd_cycle(int argc, char **argv)
+int cmd_cycle(char **argv)
 {
-    struct cycle_options options = cmd_cycle_read_options(argc, argv);
-    struct finding finding = {.method = options.method};
-    enum cycle_status status = find(&options, &finding);
+    struct cycle_options options = cmd_cycle_read_options(argv);
+    struct result result = {.method = options.method};
+    enum cycle_status status = find(&options, &result);
 
     int code;
     if (status == CYCLE_FOUND)
-        code = options.json ? print_json(&finding) : print_table(&options, &finding);
+        code = options.json ? print_json(&result) : print_table(&options, &result);
     else if (status == CYCLE_TOO_LARGE)
         code = refuse_size(&options);
     else
         code = cli_fail(EXIT_FAILED, "out of memory");
-    free(finding.cycle.order);
+    free(result.cycle.order);
     free(options.items);
     return code;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cycle/solve/markov_arrivals.h"
+#include "options/options.h"
 #include "sim/cycle_trial.h"
 
 enum cycle_method {
@@ -30,11 +31,10 @@ struct cycle_options {
 /* Each of these ends the process if what it reads is wrong. */
 
 /* The caller frees the items. */
-struct cycle_options cmd_cycle_read_options(int argc, char **argv);
+struct cycle_options cmd_cycle_read_options(char **argv);
 
-/* Sets the items from a list, which it cuts up, or from the file that @FILE names. */
-void cmd_cycle_read_items(struct cycle_options *options, char *list);
+/* Sets the items from a list, or from the file that @FILE names. */
+void cmd_cycle_read_items(struct cycle_options *options, const char *text);
 
-/* Each reads `optarg`. */
-struct markov_arrivals cmd_cycle_read_mmpp(void);
-struct markov_arrivals cmd_cycle_read_map(void);
+/* Each fills a struct markov_arrivals. */
+option_reader cmd_cycle_read_mmpp, cmd_cycle_read_map;

@@ -1,9 +1,7 @@
-#include "tools/common/cli.h"
 #include "tools/sim/cycle.h"
 #include "util/units.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -24,10 +22,9 @@ static struct numbers read_numbers(const char *flag, char *list)
         double value;
         if (!units_parse_number(word + negative, &value) || value > 1e9 ||
             (value > 0 && value < 1e-9))
-            exit(cli_fail(EXIT_USAGE, "%s: \"%s\" is not 0 or a rate of size 1e-9 to 1e9", flag,
-                          word));
+            option_fail("%s: \"%s\" is not 0 or a rate of size 1e-9 to 1e9", flag, word);
         if (numbers.count == MOST_NUMBERS)
-            exit(cli_fail(EXIT_USAGE, "%s takes at most %d phases", flag, ARRIVALS_MAX_PHASES));
+            option_fail("%s takes at most %d phases", flag, ARRIVALS_MAX_PHASES);
         numbers.values[numbers.count++] = negative ? -value : value;
     }
     return numbers;
@@ -40,34 +37,33 @@ static void balance_row(const char *flag, struct markov_arrivals *arrivals, unsi
     for (unsigned column = 0; column < arrivals->phases; column++) {
         double silent = column == row ? 0 : arrivals->silent[row][column];
         if (silent < 0 || arrivals->arriving[row][column] < 0)
-            exit(cli_fail(EXIT_USAGE, "%s: phase %u has a negative rate where none belongs", flag,
-                          row + 1));
+            option_fail("%s: phase %u has a negative rate where none belongs", flag, row + 1);
         leaving += silent + arrivals->arriving[row][column];
     }
     double sum = leaving + arrivals->silent[row][row];
     if (fabs(sum) > 1e-6 * leaving)
-        exit(cli_fail(EXIT_USAGE, "%s: row %u adds up to %g, not to 0", flag, row + 1, sum));
+        option_fail("%s: row %u adds up to %g, not to 0", flag, row + 1, sum);
     arrivals->silent[row][row] = -leaving;
 }
 
-static void settle(const char *flag, struct markov_arrivals *arrivals)
+static void store(const struct option_spec *option, struct markov_arrivals *arrivals)
 {
     for (unsigned row = 0; row < arrivals->phases; row++)
-        balance_row(flag, arrivals, row);
+        balance_row(option->name, arrivals, row);
     if (!markov_arrivals_settle(arrivals))
-        exit(cli_fail(EXIT_USAGE, "%s: every phase must lead to every other, and to arrivals",
-                      flag));
+        option_fail("%s: every phase must lead to every other, and to arrivals", option->name);
+    *(struct markov_arrivals *)option->target = *arrivals;
 }
 
-struct markov_arrivals cmd_cycle_read_mmpp(void)
+void cmd_cycle_read_mmpp(const struct option_spec *option, const char *text)
 {
-    char *rest = optarg;
-    struct numbers rates = read_numbers("--mmpp", strsep(&rest, ":"));
-    struct numbers generator = read_numbers("--mmpp", rest);
+    char *rest = strdupa(text);
+    struct numbers rates = read_numbers(option->name, strsep(&rest, ":"));
+    struct numbers generator = read_numbers(option->name, rest);
     unsigned phases = rates.count;
     if (generator.count != phases * phases)
-        exit(cli_fail(EXIT_USAGE, "--mmpp needs k rates and a generator of k by k numbers, such "
-                                  "as 1,10:-0.1,0.1,0.4,-0.4"));
+        option_fail("--mmpp needs k rates and a generator of k by k numbers, such "
+                    "as 1,10:-0.1,0.1,0.4,-0.4");
 
     struct markov_arrivals arrivals = {.phases = phases};
     for (unsigned row = 0; row < phases; row++) {
@@ -75,25 +71,22 @@ struct markov_arrivals cmd_cycle_read_mmpp(void)
         arrivals.silent[row][row] -= rates.values[row];
         arrivals.arriving[row][row] = rates.values[row];
     }
-    settle("--mmpp", &arrivals);
-    return arrivals;
+    store(option, &arrivals);
 }
 
-struct markov_arrivals cmd_cycle_read_map(void)
+void cmd_cycle_read_map(const struct option_spec *option, const char *text)
 {
-    char *rest = optarg;
-    struct numbers silent = read_numbers("--map", strsep(&rest, ":"));
-    struct numbers arriving = read_numbers("--map", rest);
+    char *rest = strdupa(text);
+    struct numbers silent = read_numbers(option->name, strsep(&rest, ":"));
+    struct numbers arriving = read_numbers(option->name, rest);
     unsigned phases = (unsigned)lround(sqrt(silent.count));
     if (silent.count != phases * phases || arriving.count != silent.count)
-        exit(cli_fail(EXIT_USAGE,
-                      "--map needs two matrices of k by k numbers, such as -2,2,0,-2:0,0,2,0"));
+        option_fail("--map needs two matrices of k by k numbers, such as -2,2,0,-2:0,0,2,0");
 
     struct markov_arrivals arrivals = {.phases = phases};
     for (unsigned row = 0; row < phases; row++) {
         memcpy(arrivals.silent[row], &silent.values[row * phases], phases * sizeof(double));
         memcpy(arrivals.arriving[row], &arriving.values[row * phases], phases * sizeof(double));
     }
-    settle("--map", &arrivals);
-    return arrivals;
+    store(option, &arrivals);
 }

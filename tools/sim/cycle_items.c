@@ -1,6 +1,5 @@
 #include "cycle/solve/cycle.h"
 #include "os/file.h"
-#include "tools/common/cli.h"
 #include "tools/sim/cycle.h"
 #include "util/text.h"
 #include "util/units.h"
@@ -49,7 +48,7 @@ static bool parse_list(struct cycle_options *options, char *list, struct error *
 }
 
 /* A spreadsheet's column with decimal commas would otherwise pass for twice as many items. */
-static bool has_doubtful_comma(const char *text)
+static bool has_ambiguous_comma(const char *text)
 {
     text += strspn(text, " \t\n");
     const char *rest = text + strcspn(text, "\n");
@@ -67,7 +66,7 @@ static char *load_list(const char *path, struct error *error)
     char *bytes = file_load(AT_FDCWD, path, longest_file, &size, error);
     char *text = bytes ? text_decode(bytes, size, error) : NULL;
     free(bytes);
-    if (!text || !has_doubtful_comma(text))
+    if (!text || !has_ambiguous_comma(text))
         return text;
     free(text);
     error_set(error,
@@ -77,16 +76,15 @@ static char *load_list(const char *path, struct error *error)
     return NULL;
 }
 
-void cmd_cycle_read_items(struct cycle_options *options, char *list)
+void cmd_cycle_read_items(struct cycle_options *options, const char *text)
 {
     struct error error;
-    char *loaded = NULL;
-    if (*list == '@')
-        list = loaded = load_list(list + 1, &error);
+    char *loaded = *text == '@' ? load_list(text + 1, &error) : NULL;
+    char *list = *text == '@' ? loaded : strdupa(text);
     bool parsed = list && parse_list(options, list, &error);
     free(loaded);
     if (parsed)
         return;
     free(options->items);
-    exit(cli_fail(EXIT_USAGE, "%s: %s", options->servers ? "--servers" : "--pages", error.text));
+    option_fail("%s: %s", options->servers ? "--servers" : "--pages", error.text);
 }

@@ -1,35 +1,20 @@
 #include "cycle/solve/cycle.h"
 #include "tools/common/cli.h"
-#include "tools/common/option_enum.h"
 #include "tools/sim/cycle.h"
 #include "util/prng.h"
 
 #include <stdlib.h>
 
-static const char help[] =
-    "Usage: pagecast cycle (--servers LIST | --pages LIST | --zipf N) [OPTION...]\n"
-    "Finds the order of turns that loses the fewest jobs or serves the fewest stale pages, and\n"
-    "prints its cost beside round-robin's and a lower bound.\n"
-    "\n"
-    "Up to 100000 items; a LIST has commas, or is @FILE:\n"
-    "  --servers RATE,...   servers without buffers, by the jobs they end in a unit of time\n"
-    "  --pages W:C,...      pages, by weight and changes in a unit of time (carousel: size)\n"
-    "  --zipf N             N pages of Zipf weights\n"
-    "  --spread FACTOR      ... whose changes or sizes differ by up to this (default: 10)\n"
-    "  --seed N             for those, and for the refresher's run (default: 1)\n"
-    "Arrivals of jobs or revalidations, with matrices given row by row:\n"
-    "  --rate R             Poisson (default: 1); for the refresher, evenly spaced\n"
-    "  --mmpp RATES:Q       Markov-modulated Poisson\n"
-    "  --map C:D            a Markovian arrival process\n"
-    "Method and output:\n"
-    "  --method NAME        exact (default where it fits), local (two items) or index;\n"
-    "                       or run the daemon's refresher or carousel\n"
-    "  --json               print the figures, and the whole cycle, as JSON\n"
-    "\n"
-    "Examples:\n"
-    "  pagecast cycle --servers 1,5\n"
-    "  pagecast cycle --pages 5:0.1,1:0.02,1:0.3 --mmpp 1,10:-0.1,0.1,0.4,-0.4\n"
-    "  pagecast cycle --zipf 1000 --method refresher\n";
+static const struct usage usage = {
+    .command = "pagecast cycle",
+    .synopsis = "(--servers LIST | --pages LIST | --zipf N) [OPTION...]",
+    .description = "Finds the order of turns that loses the fewest jobs or serves the fewest stale "
+                   "pages, and\n"
+                   "prints its cost beside round-robin's and a lower bound.",
+    .examples = "--servers 1,5\n"
+                "--pages 5:0.1,1:0.02,1:0.3 --mmpp 1,10:-0.1,0.1,0.4,-0.4\n"
+                "--zipf 1000 --method refresher",
+};
 
 const char *const cmd_cycle_method_names[] = {"exact",     "local",    "index",
                                               "refresher", "carousel", NULL};
@@ -40,41 +25,6 @@ enum {
     MOST_PAGES_REFRESHED = 10000,
 };
 
-enum {
-    OPTION_SERVERS = CLI_LONG_ONLY,
-    OPTION_PAGES,
-    OPTION_ZIPF,
-    OPTION_SPREAD,
-    OPTION_SEED,
-    OPTION_RATE,
-    OPTION_MMPP,
-    OPTION_MAP,
-    OPTION_METHOD,
-    OPTION_JSON,
-};
-
-static const struct option flags[] = {
-    {"servers", required_argument, NULL, OPTION_SERVERS},
-    {"pages", required_argument, NULL, OPTION_PAGES},
-    {"zipf", required_argument, NULL, OPTION_ZIPF},
-    {"spread", required_argument, NULL, OPTION_SPREAD},
-    {"seed", required_argument, NULL, OPTION_SEED},
-    {"rate", required_argument, NULL, OPTION_RATE},
-    {"mmpp", required_argument, NULL, OPTION_MMPP},
-    {"map", required_argument, NULL, OPTION_MAP},
-    {"method", required_argument, NULL, OPTION_METHOD},
-    {"json", no_argument, NULL, OPTION_JSON},
-    CLI_COMMON_OPTIONS,
-};
-
-struct reading {
-    struct cycle_options options;
-    unsigned item_flags;
-    unsigned arrival_flags;
-    char *list;
-    double spread; /* 0 if not given */
-};
-
 static struct markov_arrivals poisson(double rate)
 {
     struct markov_arrivals arrivals = {.phases = 1, .silent = {{-rate}}, .arriving = {{rate}}};
@@ -82,63 +32,24 @@ static struct markov_arrivals poisson(double rate)
     return arrivals;
 }
 
-static void read_option(struct reading *reading, int option)
+static void check_conflicts(const struct cycle_options *options, const struct option_spec *table)
 {
-    struct cycle_options *options = &reading->options;
-    reading->item_flags += option >= OPTION_SERVERS && option <= OPTION_ZIPF;
-    reading->arrival_flags += option >= OPTION_RATE && option <= OPTION_MAP;
-
-    switch (option) {
-    case OPTION_SERVERS:
-    case OPTION_PAGES:
-        options->servers = option == OPTION_SERVERS;
-        reading->list = optarg;
-        break;
-    case OPTION_ZIPF:
-        options->count = (uint32_t)cli_count("--zipf", 1, CYCLE_MAX_ITEMS);
-        break;
-    case OPTION_SPREAD:
-        reading->spread = cli_number("--spread", 1, 1e6);
-        break;
-    case OPTION_SEED:
-        options->seed = cli_count("--seed", 0, UINT64_MAX);
-        break;
-    case OPTION_RATE:
-        options->arrivals = poisson(cli_number("--rate", 1e-6, 1e6));
-        break;
-    case OPTION_MMPP:
-        options->arrivals = cmd_cycle_read_mmpp();
-        break;
-    case OPTION_MAP:
-        options->arrivals = cmd_cycle_read_map();
-        break;
-    case OPTION_METHOD:
-        options->method = option_enum_read("--method", optarg, cmd_cycle_method_names);
-        break;
-    default:
-        options->json = true;
-    }
-}
-
-static const char *find_clash(const struct reading *reading)
-{
-    const struct cycle_options *options = &reading->options;
     bool revalidator = options->method == METHOD_REVALIDATOR;
     bool carousel = options->method == METHOD_CAROUSEL;
+    unsigned lists = option_uses(table, "--servers") + option_uses(table, "--pages");
+    unsigned arrivals =
+        option_uses(table, "--rate") + option_uses(table, "--mmpp") + option_uses(table, "--map");
 
-    if (reading->item_flags != 1)
-        return "give one of --servers, --pages and --zipf; see `pagecast cycle --help`";
-    if (reading->arrival_flags > 1)
-        return "give only one of --rate, --mmpp and --map";
-    if (reading->spread > 0 && reading->list)
-        return "--spread goes only with --zipf";
+    if (lists + option_uses(table, "--zipf") != 1)
+        option_fail_usage(&usage, "give one of --servers, --pages and --zipf");
+    if (arrivals > 1)
+        option_fail("give only one of --rate, --mmpp and --map");
     if (options->servers && (revalidator || carousel))
-        return "the refresher and the carousel take pages, not --servers";
-    if (carousel && reading->arrival_flags)
-        return "the carousel sends without pause, so it takes no --rate, --mmpp or --map";
+        option_fail("the refresher and the carousel take pages, not --servers");
+    if (carousel && arrivals > 0)
+        option_fail("the carousel sends without pause, so it takes no --rate, --mmpp or --map");
     if (revalidator && options->arrivals.phases > 1)
-        return "the refresher runs at an even --rate, and takes no --mmpp or --map";
-    return NULL;
+        option_fail("the refresher runs at an even --rate, and takes no --mmpp or --map");
 }
 
 /* Sizes start at 1. Changes centre on one in the time that round-robin takes at a rate of 1. */
@@ -158,30 +69,56 @@ static void check_count(const struct cycle_options *options)
     if (options->count <= most || !(revalidator || options->arrivals.phases > 1))
         return;
     free(options->items);
-    exit(cli_fail(EXIT_USAGE, "a run with %s takes at most %u items",
-                  revalidator ? "--method refresher" : "--mmpp or --map", most));
+    option_fail("a run with %s takes at most %u items",
+                revalidator ? "--method refresher" : "--mmpp or --map", most);
 }
 
-struct cycle_options cmd_cycle_read_options(int argc, char **argv)
+struct cycle_options cmd_cycle_read_options(char **argv)
 {
-    struct reading reading = {
-        .options = {.arrivals = poisson(1), .method = METHOD_BEST, .seed = 1}};
-    for (int option; (option = cli_next_option(argc, argv, flags, help)) != -1;)
-        read_option(&reading, option);
-    cli_expect_no_arguments(argc, argv);
-    const char *clash = find_clash(&reading);
-    if (clash)
-        exit(cli_fail(EXIT_USAGE, "%s", clash));
+    struct cycle_options options = {.method = METHOD_BEST};
+    const char *list = NULL;
+    double spread = 0;
+    double rate = 0;
+    struct option_spec table[] = {
+        {.help = "Up to 100000 items; a LIST has commas, or is @FILE:"},
+        {"--servers", "RATE,...", "servers without buffers, by the jobs they end in a unit of time",
+         OPTION_TEXT(&list)},
+        {"--pages", "W:C,...", "pages, by weight and changes in a unit of time (carousel: size)",
+         OPTION_TEXT(&list)},
+        {"--zipf", "N", "N pages of Zipf weights",
+         OPTION_COUNT(&options.count, 1, CYCLE_MAX_ITEMS)},
+        {"--spread", "FACTOR", "... whose changes or sizes differ by up to this",
+         OPTION_NUMBER(&spread, 1, 1e6), .preset = "10", .needs = "--zipf"},
+        {CLI_OPTION_SEED(&options.seed)},
+        {.help = "Arrivals of jobs or revalidations, with matrices given row by row:"},
+        {"--rate", "R", "Poisson; for the refresher, evenly spaced",
+         OPTION_NUMBER(&rate, 1e-6, 1e6), .preset = "1"},
+        {"--mmpp", "RATES:Q", "Markov-modulated Poisson",
+         OPTION_CUSTOM(cmd_cycle_read_mmpp, &options.arrivals)},
+        {"--map", "C:D", "a Markovian arrival process",
+         OPTION_CUSTOM(cmd_cycle_read_map, &options.arrivals)},
+        {.help = "Method and output:"},
+        {"--method", "NAME",
+         "by default exact where it fits, or else index; local takes two items, and the last two "
+         "run the daemon's code:",
+         OPTION_ENUM(&options.method, cmd_cycle_method_names)},
+        {"--json", NULL, "print the figures, and the whole cycle, as JSON",
+         OPTION_FLAG(&options.json)},
+        {0},
+    };
+    option_parse(&usage, table, argv);
+    options.servers = option_uses(table, "--servers") > 0;
+    if (options.arrivals.phases == 0)
+        options.arrivals = poisson(rate);
+    check_conflicts(&options, table);
 
-    struct cycle_options *options = &reading.options;
-    options->items = calloc(CYCLE_MAX_ITEMS, sizeof *options->items);
-    if (!options->items)
+    options.items = calloc(CYCLE_MAX_ITEMS, sizeof *options.items);
+    if (!options.items)
         exit(cli_fail(EXIT_FAILED, "out of memory"));
-    if (reading.list)
-        cmd_cycle_read_items(options, reading.list);
+    if (list)
+        cmd_cycle_read_items(&options, list);
     else
-        generate_pages(options, reading.spread > 0 ? reading.spread : 10);
-
-    check_count(options);
-    return *options;
+        generate_pages(&options, spread);
+    check_count(&options);
+    return options;
 }

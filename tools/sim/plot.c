@@ -50,7 +50,7 @@ bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison
     struct line_chart plot = {.point_count = count};
     add_titles(&plot, options, &comparisons[count / 2]);
     for (size_t i = 0; i < options->policies.count; i++)
-        add_series(&plot, policy_names[options->policies.places[i]], options->policies.places[i]);
+        add_series(&plot, policy_names[options->policies.values[i]], options->policies.values[i]);
     if (comparisons->bound > 0)
         add_series(&plot, "lower bound", POLICY_COUNT)->dashed = true;
 

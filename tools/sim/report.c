@@ -36,12 +36,9 @@ static int print_json(const struct sim_options *options, const struct sim_compar
 {
     json_t *array = json_array();
     for (size_t i = 0; i < options->policies.count; i++) {
-        json_t *object = describe(options->policies.places[i], &comparison->results[i],
+        json_t *object = describe(options->policies.values[i], &comparison->results[i],
                                   comparison->bound, comparison->settings.link.slot);
-        if (json_array_append_new(array, object) != 0) {
-            json_decref(array);
-            return cli_fail(EXIT_FAILED, "out of memory");
-        }
+        array = cli_json_append(array, object);
     }
     return cli_print_json(array);
 }
@@ -82,7 +79,7 @@ static void print_table(const struct sim_options *options, const struct sim_comp
 
     print_heading(comparison, weighted);
     for (size_t i = 0; i < options->policies.count; i++) {
-        printf("%-13s", policy_names[options->policies.places[i]]);
+        printf("%-13s", policy_names[options->policies.values[i]]);
         print_wait(settings, results[i].mean_wait);
         if (weighted)
             print_wait(settings, results[i].weighted_mean_wait);

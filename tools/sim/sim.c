@@ -56,7 +56,7 @@ static bool compare(struct experiment *experiment, double factor, struct sim_com
     struct run_settings *settings = &comparison->settings;
     *settings = settings_for(experiment, factor);
     for (size_t i = 0; i < experiment->options.policies.count; i++) {
-        settings->link.settings.policy = experiment->options.policies.places[i];
+        settings->link.settings.policy = experiment->options.policies.values[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
         progress_meter_end_run(&experiment->meter);
@@ -69,7 +69,7 @@ static int run_experiment(struct experiment *experiment)
 {
     struct sim_options *options = &experiment->options;
     if (options->policies.count == 0)
-        options->policies.places[options->policies.count++] =
+        options->policies.values[options->policies.count++] =
             experiment->config ? experiment->config->scheduler.policy : POLICY_WHITTLE;
 
     struct sim_comparison comparisons[PLOT_POINTS];
@@ -110,13 +110,13 @@ static bool load_inputs(struct experiment *experiment, struct error *error)
     return experiment->trace || !experiment->options.trace.paths;
 }
 
-int cmd_sim(int argc, char **argv)
+int cmd_sim(char **argv)
 {
-    cmd_sim_model *model = cmd_sim_find_model(argc, argv);
+    cmd_sim_model *model = cmd_sim_find_model(argv);
     if (model)
-        return model(argc, argv);
+        return model(argv);
 
-    struct experiment experiment = {.options = cmd_sim_read_options(argc, argv)};
+    struct experiment experiment = {.options = cmd_sim_read_options(argv)};
     trace_option_check_output(&experiment.options.trace, "--plot", experiment.options.plot_path);
     cli_check_output("--plot", experiment.options.plot_path, experiment.options.config_path);
     struct error error;

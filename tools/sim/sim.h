@@ -1,8 +1,8 @@
 /* What the parts of `pagecast sim` share. */
 #pragma once
 
+#include "options/options.h"
 #include "sim/run.h"
-#include "tools/common/option_enum.h"
 
 /* The command line. A number that was not given is 0, unless it has a default. */
 struct sim_options {
@@ -27,7 +27,7 @@ struct sim_comparison {
 };
 
 /* Ends the process if the command line is wrong. */
-struct sim_options cmd_sim_read_options(int argc, char **argv);
+struct sim_options cmd_sim_read_options(char **argv);
 
 /* Says on stderr why the figures could mislead, if they could. */
 void cmd_sim_warn(const struct sim_comparison *comparison);
