@@ -7,17 +7,18 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/core/state_dir.c daemon/core/state_dir.h \
 	daemon/core/stats.c daemon/core/stats.h \
 	daemon/core/zone_table.c daemon/core/zone_table.h \
-	daemon/origin/cache_entry.c daemon/origin/cache_entry.h \
+	daemon/origin/cache_trailer.c daemon/origin/cache_trailer.h \
 	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/fetch.c daemon/origin/fetch.h \
-	daemon/origin/fetch_queue.c \
+	daemon/origin/fetch_queue.c daemon/origin/fetch_queue.h \
 	daemon/origin/http_client.c daemon/origin/http_client.h \
 	daemon/origin/http_response.c daemon/origin/http_response.h \
 	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
-	daemon/origin/mirror_request.c \
+	daemon/origin/mirror_request.c daemon/origin/mirror_request.h \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
-	daemon/origin/status.c \
+	daemon/origin/refresher.c daemon/origin/refresher.h \
+	daemon/origin/upstream.c daemon/origin/upstream.h \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \

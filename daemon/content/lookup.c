@@ -211,8 +211,8 @@ static void on_obtained(struct fetch_callback *fetch_callback, enum result resul
     }
     lookup->copy = copy->file;
     lookup->fresh_until = copy->fresh_until;
-    inspect(lookup, lookup->service->context->copies, lookup->copy.text, COPY_TRAILER_SIZE,
-            lookup->page->fingerprint);
+    inspect(lookup, lookup->service->context->mirror_cache_dir, lookup->copy.text,
+            CACHE_TRAILER_SIZE, lookup->page->fingerprint);
 }
 
 static bool may_come_from_mirror(const struct lookup *lookup)

@@ -113,7 +113,7 @@ static struct chunk *keep(struct stripe_cache *cache, uint64_t key, uint8_t *byt
 /* NULL if a reload took it away, and the page is about to be looked up. */
 static const char *root_of(const struct stripe_cache *cache, const struct page *page)
 {
-    return page->mirrored ? cache->context->copies : cache->context->config->content.root;
+    return page->mirrored ? cache->context->mirror_cache_dir : cache->context->config->content.root;
 }
 
 static bool run_read(struct job *job)

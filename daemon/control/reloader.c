@@ -55,8 +55,8 @@ static bool apply(struct reloader *reloader)
     if (fresh->key_is_outdated)
         note_restart(result, "signing.key");
     char cache[PATH_MAX];
-    if (context->copies && fresh->config->origins.mirrors.count > 0 &&
-        strcmp(config_cache_dir(fresh->config, cache), context->copies) != 0)
+    if (context->mirror_cache_dir && fresh->config->origins.mirrors.count > 0 &&
+        strcmp(config_cache_dir(fresh->config, cache), context->mirror_cache_dir) != 0)
         note_restart(result, "origins.cache_dir");
     if (!same_key(fresh->signing_key, context->signing_key) && ++context->key_generation == 0)
         context->key_generation = 1;

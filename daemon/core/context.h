@@ -12,9 +12,9 @@
 struct context {
     struct loop *loop;
     struct config *config;
-    EVP_PKEY *signing_key;   /* or NULL */
-    uint16_t key_generation; /* from 1; it moves on when the key changes */
-    const char *copies;      /* the directory of the origins' cache, once there is one */
+    EVP_PKEY *signing_key;        /* or NULL */
+    uint16_t key_generation;      /* from 1; it moves on when the key changes */
+    const char *mirror_cache_dir; /* NULL until there are mirrors */
     struct zone_table zones;
     struct stats stats;
 

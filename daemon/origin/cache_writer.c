@@ -1,6 +1,5 @@
 #include "daemon/origin/cache_writer.h"
 
-#include "os/cache_dir.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -15,158 +14,153 @@ enum {
 };
 
 struct cache_writer {
-    struct job job; /* of its end */
-    struct mirror_cache *store;
+    struct job job; /* that closes it */
+    struct mirror_cache *cache;
     uint64_t reserved;
-    _Atomic int failure;
+    _Atomic int err;
     char file_name[32];
     int fd; /* the worker's */
 
     cache_writer_hook *done; /* NULL if it is abandoned */
-    void *owner;
+    void *arg;
     struct cache_key key;
     uint64_t size;
-    char trailer[COPY_TRAILER_SIZE];
+    char trailer[CACHE_TRAILER_SIZE];
 };
 
 struct write {
     struct job job;
-    struct cache_writer *cache_writer;
+    struct cache_writer *writer;
     uint64_t offset;
     size_t size;
     char bytes[];
 };
 
-struct cache_writer *cache_writer_new(struct mirror_cache *store)
+struct cache_writer *cache_writer_new(struct mirror_cache *cache)
 {
-    struct cache_writer *cache_writer = calloc(1, sizeof *cache_writer);
-    if (!cache_writer)
+    struct cache_writer *writer = calloc(1, sizeof *writer);
+    if (!writer)
         return NULL;
-    cache_writer->store = store;
-    cache_writer->fd = -1;
-    sprintf(cache_writer->file_name, "part-%" PRIu64, store->writers_made++);
-    return cache_writer;
+    writer->cache = cache;
+    writer->fd = -1;
+    sprintf(writer->file_name, MIRROR_CACHE_PARTIAL "%" PRIu64, cache->writers_made++);
+    return writer;
 }
 
-bool cache_writer_reserve(struct cache_writer *cache_writer, uint64_t size)
+bool cache_writer_reserve(struct cache_writer *writer, uint64_t size)
 {
     uint64_t cost = mirror_cache_cost(size);
-    if (cost <= cache_writer->reserved)
+    if (cost <= writer->reserved)
         return true;
     if (size > LAYOUT_SIZE_MAX ||
-        (double)cost > cache_writer->store->context->config->origins.cache_size ||
-        !mirror_cache_make_room(cache_writer->store, cost - cache_writer->reserved))
+        !disk_cache_reserve(writer->cache->disk, cost - writer->reserved, true))
         return false;
-    cache_writer->store->reserved += cost - cache_writer->reserved;
-    cache_writer->reserved = cost;
+    writer->reserved = cost;
     return true;
 }
 
-static void write_at(struct cache_writer *cache_writer, const void *bytes, size_t size,
-                     uint64_t offset)
+static void write_at(struct cache_writer *writer, const void *bytes, size_t size, uint64_t offset)
 {
-    if (cache_writer->failure)
+    if (writer->err)
         return;
-    if (cache_writer->fd < 0)
-        cache_writer->fd = openat(cache_writer->store->directory, cache_writer->file_name,
-                                  O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (cache_writer->fd < 0 || !file_write_at(cache_writer->fd, bytes, size, offset))
-        cache_writer->failure = errno;
+    if (writer->fd < 0)
+        writer->fd = openat(writer->cache->disk->directory, writer->file_name,
+                            O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (writer->fd < 0 || !file_write_at(writer->fd, bytes, size, offset))
+        writer->err = errno;
 }
 
 static bool run_write(struct job *job)
 {
     const struct write *write = (struct write *)job;
-    write_at(write->cache_writer, write->bytes, write->size, write->offset);
+    write_at(write->writer, write->bytes, write->size, write->offset);
     return true;
 }
 
 static void after_write(struct job *job)
 {
-    struct mirror_cache *store = ((struct write *)job)->cache_writer->store;
-    store->unwritten -= ((struct write *)job)->size;
+    struct mirror_cache *cache = ((struct write *)job)->writer->cache;
+    cache->unwritten -= ((struct write *)job)->size;
     free(job);
-    if (!store->closing && store->unwritten < UNWRITTEN_MAX / 2)
-        store->hooks.written(store->hooks.owner);
+    if (!cache->closing && cache->unwritten < UNWRITTEN_MAX / 2)
+        cache->hooks.written(cache->hooks.arg);
 }
 
-void cache_writer_write(struct cache_writer *cache_writer, uint64_t offset, struct evbuffer *bytes)
+void cache_writer_write(struct cache_writer *writer, uint64_t offset, struct evbuffer *bytes)
 {
     size_t size = evbuffer_get_length(bytes);
     struct write *write = malloc(sizeof *write + size);
     if (!write) {
-        cache_writer->failure = ENOMEM;
+        writer->err = ENOMEM;
         evbuffer_drain(bytes, size);
         return;
     }
-    *write = (struct write){{.run = run_write, .done = after_write}, cache_writer, offset, size};
+    *write = (struct write){{.run = run_write, .done = after_write}, writer, offset, size};
     evbuffer_remove(bytes, write->bytes, size);
-    cache_writer->store->unwritten += size;
-    thread_pool_submit(cache_writer->store->worker, &write->job);
+    writer->cache->unwritten += size;
+    thread_pool_submit(writer->cache->worker, &write->job);
 }
 
-int cache_writer_failure(const struct cache_writer *cache_writer)
+int cache_writer_errno(const struct cache_writer *writer)
 {
-    return cache_writer->failure;
+    return writer->err;
 }
 
-bool cache_writer_is_congested(const struct cache_writer *cache_writer)
+bool cache_writer_is_congested(const struct cache_writer *writer)
 {
-    return cache_writer->store->unwritten > UNWRITTEN_MAX;
+    return writer->cache->unwritten > UNWRITTEN_MAX;
 }
 
-static bool run_ending(struct job *job)
+static bool run_close(struct job *job)
 {
-    struct cache_writer *cache_writer = (struct cache_writer *)job;
-    int directory = cache_writer->store->directory;
-    if (cache_writer->done) {
-        write_at(cache_writer, cache_writer->trailer, sizeof cache_writer->trailer,
-                 cache_writer->size);
-        if (!cache_writer->failure &&
-            (fsync(cache_writer->fd) != 0 ||
-             renameat(directory, cache_writer->file_name, directory, cache_writer->key.text) != 0))
-            cache_writer->failure = errno;
+    struct cache_writer *writer = (struct cache_writer *)job;
+    int directory = writer->cache->disk->directory;
+    if (writer->done) {
+        write_at(writer, writer->trailer, sizeof writer->trailer, writer->size);
+        if (!writer->err && (fsync(writer->fd) != 0 || renameat(directory, writer->file_name,
+                                                                directory, writer->key.text) != 0))
+            writer->err = errno;
     }
-    if (!cache_writer->done || cache_writer->failure)
-        unlinkat(directory, cache_writer->file_name, 0);
-    file_close(cache_writer->fd);
+    if (!writer->done || writer->err)
+        unlinkat(directory, writer->file_name, 0);
+    file_close(writer->fd);
     return true;
 }
 
-static void after_ending(struct job *job)
+static void after_close(struct job *job)
 {
-    struct cache_writer *cache_writer = (struct cache_writer *)job;
+    struct cache_writer *writer = (struct cache_writer *)job;
     if (job->cancelled) {
-        cache_writer->done = NULL;
-        run_ending(job);
+        writer->done = NULL;
+        run_close(job);
     }
-    cache_writer->store->reserved -= cache_writer->reserved;
-    if (cache_writer->done && !cache_writer->store->closing)
-        cache_writer->done(cache_writer->owner, cache_writer->failure);
-    free(cache_writer);
+    disk_cache_release(writer->cache->disk, writer->reserved);
+    if (writer->done && !writer->cache->closing)
+        writer->done(writer->arg, writer->err);
+    free(writer);
 }
 
-static void end(struct cache_writer *cache_writer)
+static void submit_close(struct cache_writer *writer)
 {
-    cache_writer->job = (struct job){.run = run_ending, .done = after_ending};
-    thread_pool_submit(cache_writer->store->worker, &cache_writer->job);
+    writer->job = (struct job){.run = run_close, .done = after_close};
+    thread_pool_submit(writer->cache->worker, &writer->job);
 }
 
-void cache_writer_commit(struct cache_writer *cache_writer, const char *name,
-                         const struct copy_facts *facts, cache_writer_hook *done, void *owner)
+void cache_writer_commit(struct cache_writer *writer, const char *name,
+                         const struct response_info *info, cache_writer_hook *done, void *arg)
 {
-    cache_writer->done = done;
-    cache_writer->owner = owner;
-    cache_writer->key = cache_key_of(name);
-    cache_writer->size = facts->size;
-    copy_write_trailer(name, facts, cache_writer->trailer);
-    end(cache_writer);
+    writer->done = done;
+    writer->arg = arg;
+    writer->key = cache_key_of(name);
+    writer->size = info->size;
+    cache_trailer_write(name, info, writer->trailer);
+    submit_close(writer);
 }
 
 /* The room is free at once for the next cache writer, whose writes come after this one's end. */
-void cache_writer_abandon(struct cache_writer *cache_writer)
+void cache_writer_abandon(struct cache_writer *writer)
 {
-    cache_writer->store->reserved -= cache_writer->reserved;
-    cache_writer->reserved = 0;
-    end(cache_writer);
+    disk_cache_release(writer->cache->disk, writer->reserved);
+    writer->reserved = 0;
+    submit_close(writer);
 }

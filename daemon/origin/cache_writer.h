@@ -1,4 +1,4 @@
-/* A page on its way into the store. It shows under its name only once it is whole and on disk. */
+/* A page on its way into the cache. It shows under its name only once it is whole and on disk. */
 #pragma once
 
 #include "daemon/origin/mirror_cache.h"
@@ -8,24 +8,25 @@
 struct cache_writer;
 
 /* Returns NULL when out of memory. */
-struct cache_writer *cache_writer_new(struct mirror_cache *store);
+struct cache_writer *cache_writer_new(struct mirror_cache *cache);
 
 /* Makes room for a page of this size. Returns false if there is none. */
-bool cache_writer_reserve(struct cache_writer *cache_writer, uint64_t size);
+bool cache_writer_reserve(struct cache_writer *writer, uint64_t size);
 
 /* Takes the bytes out of the buffer. */
-void cache_writer_write(struct cache_writer *cache_writer, uint64_t offset, struct evbuffer *bytes);
+void cache_writer_write(struct cache_writer *writer, uint64_t offset, struct evbuffer *bytes);
 
 /* The errno of a write that failed, or 0. */
-int cache_writer_failure(const struct cache_writer *cache_writer);
+int cache_writer_errno(const struct cache_writer *writer);
 
 /* Whether so much waits for the disk that no more should be read from the network. */
-bool cache_writer_is_congested(const struct cache_writer *cache_writer);
+bool cache_writer_is_congested(const struct cache_writer *writer);
 
-/* `failure` is an errno, or 0. It is not called if the store is freed first. */
-typedef void cache_writer_hook(void *owner, int failure);
+/* `err` is an errno, or 0. It is not called if the cache is freed first. */
+typedef void cache_writer_hook(void *arg, int err);
 
-/* Each of these ends the cache writer. After a commit that succeeds, the owner tells the store. */
-void cache_writer_commit(struct cache_writer *cache_writer, const char *name,
-                         const struct copy_facts *facts, cache_writer_hook *done, void *owner);
-void cache_writer_abandon(struct cache_writer *cache_writer);
+/* Each of these ends the cache writer. After a commit that succeeds, the caller calls
+ * mirror_cache_put(). */
+void cache_writer_commit(struct cache_writer *writer, const char *name,
+                         const struct response_info *info, cache_writer_hook *done, void *arg);
+void cache_writer_abandon(struct cache_writer *writer);

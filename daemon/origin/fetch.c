@@ -1,5 +1,6 @@
 #include "daemon/origin/fetch.h"
 
+#include "util/bitset.h"
 #include "util/units.h"
 
 #include <errno.h>
@@ -11,25 +12,38 @@ enum {
     FAILURES_PER_MIRROR = 3
 };
 
+static void end(struct fetch *fetch, enum result result)
+{
+    fetch->ended(fetch->arg, fetch, result);
+}
+
+/* The page is missing, or must not be broadcast. */
+static void withdraw(struct fetch *fetch, enum result result)
+{
+    struct upstream *upstream = fetch->upstream;
+    if (mirror_cache_remove(upstream->cache, fetch->name))
+        upstream->hooks.changed(upstream->hooks.arg, fetch->name);
+    end(fetch, result);
+}
+
 static uint64_t holders_of(const struct fetch *fetch)
 {
-    return fetch->origins->mirrors->holders[fetch->collection];
+    return fetch->upstream->mirrors->holders[fetch->download.collection];
 }
 
 bool fetch_has_work(const struct fetch *fetch)
 {
-    return fetch->state == FETCH_WANTS_LEAD ||
-           (fetch->state == FETCH_SEGMENTED && fetch->untaken > 0);
+    return fetch->state == FETCH_QUEUED || (fetch->state == FETCH_SEGMENTED && fetch->untaken > 0);
 }
 
 /* Another mirror would have its own ETag, and so send the whole page again. */
 static uint64_t mirrors_to_revalidate_with(const struct fetch *fetch, uint64_t usable)
 {
-    const struct mirrors *mirrors = fetch->origins->mirrors;
-    const struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
-    for (unsigned i = 0; copy && i < mirrors->count; i++)
-        if (usable >> i & 1 && mirrors->items[i].identity == copy->facts.mirror)
-            return UINT64_C(1) << i;
+    const struct mirrors *mirrors = fetch->upstream->mirrors;
+    const struct cache_entry *entry = mirror_cache_find(fetch->upstream->cache, fetch->name);
+    for (unsigned i = 0; entry && i < mirrors->count; i++)
+        if (usable >> i & 1 && mirrors->items[i].identity == entry->info.mirror)
+            return bitset_one(i);
     return usable;
 }
 
@@ -38,283 +52,325 @@ bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up)
     if (!fetch_has_work(fetch))
         return false;
     uint64_t usable = holders_of(fetch) & up & ~fetch->unusable & ~fetch->probing;
-    return (fetch->state == FETCH_WANTS_LEAD ? mirrors_to_revalidate_with(fetch, usable)
-                                             : usable) >>
-               mirror &
-           1;
+    if (fetch->state == FETCH_QUEUED)
+        usable = mirrors_to_revalidate_with(fetch, usable);
+    return usable >> mirror & 1;
 }
 
-static bool start_mirror_request(struct fetch *fetch, unsigned mirror)
+static bool start_request(struct fetch *fetch, unsigned mirror)
 {
-    if (fetch->state == FETCH_WANTS_LEAD) {
-        fetch->state = FETCH_LEADING;
-        fetch->cache_writer = cache_writer_new(fetch->origins->store);
-        return fetch->cache_writer && mirror_request_start(fetch, mirror, MIRROR_REQUEST_LEAD, 0);
+    if (fetch->state == FETCH_QUEUED) {
+        fetch->state = FETCH_STARTED;
+        fetch->download.writer = cache_writer_new(fetch->upstream->cache);
+        return fetch->download.writer && mirror_request_start(fetch->upstream, &fetch->download,
+                                                              mirror, MIRROR_REQUEST_FIRST, 0);
     }
     if (!(fetch->verified >> mirror & 1)) {
-        fetch->probing |= UINT64_C(1) << mirror;
-        return mirror_request_start(fetch, mirror, MIRROR_REQUEST_PROBE, 0);
+        fetch->probing |= bitset_one(mirror);
+        return mirror_request_start(fetch->upstream, &fetch->download, mirror, MIRROR_REQUEST_PROBE,
+                                    0);
     }
-    uint8_t *piece = memchr(fetch->is_taken, false, fetch->pieces);
-    *piece = true;
+    uint8_t *segment = memchr(fetch->is_taken, false, fetch->segments);
+    *segment = true;
     fetch->untaken--;
-    return mirror_request_start(fetch, mirror, MIRROR_REQUEST_PIECE,
-                                (uint64_t)(piece - fetch->is_taken) * FETCH_PIECE);
+    return mirror_request_start(fetch->upstream, &fetch->download, mirror, MIRROR_REQUEST_SEGMENT,
+                                (uint64_t)(segment - fetch->is_taken) * SEGMENT_SIZE);
 }
 
-void fetch_give_mirror_request(struct fetch *fetch, unsigned mirror)
+void fetch_send_request(struct fetch *fetch, unsigned mirror)
 {
-    if (!start_mirror_request(fetch, mirror))
-        origins_end_fetch(fetch, RESULT_BUSY);
+    if (!start_request(fetch, mirror))
+        end(fetch, RESULT_BUSY);
 }
 
-static void cancel_mirror_requests(struct fetch *fetch)
+static void cancel_requests(struct fetch *fetch)
 {
     struct mirror_request *next;
-    for (struct mirror_request *mirror_request = LIST_FIRST(&fetch->mirror_requests);
-         mirror_request; mirror_request = next) {
-        next = LIST_NEXT(mirror_request, link);
-        mirror_request_cancel(mirror_request);
+    for (struct mirror_request *request = LIST_FIRST(&fetch->download.requests); request;
+         request = next) {
+        next = LIST_NEXT(request, link);
+        mirror_request_cancel(request);
     }
 }
 
 void fetch_start_over(struct fetch *fetch)
 {
-    cancel_mirror_requests(fetch);
-    if (fetch->cache_writer)
-        cache_writer_abandon(fetch->cache_writer);
+    cancel_requests(fetch);
+    if (fetch->download.writer)
+        cache_writer_abandon(fetch->download.writer);
     free(fetch->is_taken);
-    fetch->cache_writer = NULL;
+    fetch->download.writer = NULL;
     fetch->is_taken = NULL;
     fetch->verified = fetch->probing = 0;
     if (fetch->state != FETCH_COMMITTING)
-        fetch->state = FETCH_WANTS_LEAD;
+        fetch->state = FETCH_QUEUED;
 }
 
-static void give_up_for_room(struct fetch *fetch, int failure)
+static void fail_for_lack_of_room(struct fetch *fetch, int err)
 {
-    struct origins *origins = fetch->origins;
-    struct mirror_cache *store = origins->store;
-    double capacity = origins->context->config->origins.cache_size;
-    if (failure)
-        log_limited(&origins->logs.no_room, "cannot cache %s in %s: %s", fetch->name, store->path,
-                    strerror(failure));
+    struct upstream *upstream = fetch->upstream;
+    struct mirror_cache *cache = upstream->cache;
+    uint64_t capacity = cache->disk->capacity;
+    if (err)
+        log_limited(&upstream->logs.no_room, "cannot cache %s in %s: %s", fetch->name, cache->path,
+                    strerror(err));
     else
-        log_limited(&origins->logs.no_room,
+        log_limited(&upstream->logs.no_room,
                     "cannot cache %s: it does not fit in origins.cache_size of %s", fetch->name,
-                    units_size(capacity).text);
+                    units_size((double)capacity).text);
     /* The disk is smaller than the cache may be, so half of the cache goes. */
-    bool disk_is_full = failure == ENOSPC || failure == EDQUOT;
-    uint64_t before = store->used;
+    bool disk_is_full = err == ENOSPC || err == EDQUOT;
+    uint64_t before = disk_cache_used(cache->disk);
     if (disk_is_full)
-        mirror_cache_make_room(store,
-                               (uint64_t)capacity - MIN(store->used / 2, (uint64_t)capacity));
-    bool may_fit_later = failure ? store->used < before
-                                 : fetch->facts.size > 0 && fetch->facts.size <= LAYOUT_SIZE_MAX &&
-                                       (double)mirror_cache_cost(fetch->facts.size) <= capacity;
-    origins_end_fetch(fetch, may_fit_later ? RESULT_BUSY : RESULT_UNAVAILABLE);
+        disk_cache_make_room(cache->disk, capacity - MIN(before / 2, capacity));
+    bool may_fit_later = err ? disk_cache_used(cache->disk) < before
+                             : fetch->download.info.size > 0 &&
+                                   fetch->download.info.size <= LAYOUT_SIZE_MAX &&
+                                   mirror_cache_cost(fetch->download.info.size) <= capacity;
+    end(fetch, may_fit_later ? RESULT_BUSY : RESULT_UNAVAILABLE);
 }
 
-static void on_committed(void *owner, int failure)
+static void on_committed(void *arg, int err)
 {
-    struct fetch *fetch = owner;
-    struct origins *origins = fetch->origins;
-    bool replaces = mirror_cache_find(origins->store, fetch->name) != NULL;
-    struct copy *copy =
-        failure ? NULL : mirror_cache_put(origins->store, fetch->name, &fetch->facts);
-    if (!copy) {
-        give_up_for_room(fetch, failure ? failure : ENOMEM);
+    struct fetch *fetch = arg;
+    struct upstream *upstream = fetch->upstream;
+    bool replaces = mirror_cache_find(upstream->cache, fetch->name) != NULL;
+    struct cache_entry *entry =
+        err ? NULL : mirror_cache_put(upstream->cache, fetch->name, &fetch->download.info);
+    if (!entry) {
+        fail_for_lack_of_room(fetch, err ? err : ENOMEM);
         return;
     }
-    copy->checksum = fetch->checksum;
+    entry->checksum = fetch->checksum;
     if (replaces) {
-        revalidator_note_result(origins->store->revalidator, &copy->refresh, true,
-                                loop_now(origins->context->loop));
-        origins->hooks.changed(origins->hooks.owner, fetch->name);
+        revalidator_note_result(upstream->cache->revalidator, &entry->refresh, true,
+                                loop_now(upstream->context->loop));
+        upstream->hooks.changed(upstream->hooks.arg, fetch->name);
     }
-    origins->counts.changed += replaces;
-    origins->counts.fetched += !replaces;
-    origins_end_fetch(fetch, RESULT_OK);
+    upstream->counts.changed += replaces;
+    upstream->counts.fetched += !replaces;
+    end(fetch, RESULT_OK);
 }
 
 static void commit(struct fetch *fetch)
 {
-    cancel_mirror_requests(fetch); /* probes */
+    cancel_requests(fetch); /* probes */
     fetch->state = FETCH_COMMITTING;
-    cache_writer_commit(fetch->cache_writer, fetch->name, &fetch->facts, on_committed, fetch);
-    fetch->cache_writer = NULL;
+    cache_writer_commit(fetch->download.writer, fetch->name, &fetch->download.info, on_committed,
+                        fetch);
+    fetch->download.writer = NULL;
 }
 
-static void begin_pooling(struct fetch *fetch, const struct mirror_request *lead)
+static void begin_segments(struct fetch *fetch, const struct mirror_request *first)
 {
-    fetch->pieces = howmany(fetch->facts.size, FETCH_PIECE);
-    fetch->untaken = fetch->unfinished = fetch->pieces - 1;
-    fetch->is_taken = calloc(fetch->pieces, 1);
+    fetch->segments = howmany(fetch->download.info.size, SEGMENT_SIZE);
+    fetch->untaken = fetch->unfinished = fetch->segments - 1;
+    fetch->is_taken = calloc(fetch->segments, 1);
     if (!fetch->is_taken) {
-        origins_end_fetch(fetch, RESULT_BUSY);
+        end(fetch, RESULT_BUSY);
         return;
     }
     fetch->is_taken[0] = true;
-    fetch->head_checksum = lead->head_checksum;
-    fetch->verified = UINT64_C(1) << lead->mirror;
+    fetch->head_checksum = first->head_checksum;
+    fetch->verified = bitset_one(first->mirror);
     fetch->state = FETCH_SEGMENTED;
 }
 
 static void take_unchanged(struct fetch *fetch)
 {
-    struct origins *origins = fetch->origins;
-    struct copy *copy = mirror_cache_find(origins->store, fetch->name);
-    if (!copy) { /* it was evicted meanwhile */
+    struct upstream *upstream = fetch->upstream;
+    struct cache_entry *entry = mirror_cache_find(upstream->cache, fetch->name);
+    if (!entry) { /* it was evicted meanwhile */
         fetch_start_over(fetch);
         return;
     }
-    copy->checked_at = loop_now(origins->context->loop);
-    revalidator_note_result(origins->store->revalidator, &copy->refresh, false, copy->checked_at);
-    origins->counts.unchanged++;
-    origins_end_fetch(fetch, RESULT_OK);
+    entry->checked_at = loop_now(upstream->context->loop);
+    revalidator_note_result(upstream->cache->revalidator, &entry->refresh, false,
+                            entry->checked_at);
+    upstream->counts.unchanged++;
+    end(fetch, RESULT_OK);
 }
 
 /* A mirror without validators sends the page each time, which is no sign that it has changed. */
-static void take_whole(struct fetch *fetch, const struct mirror_request *lead)
+static void take_whole(struct fetch *fetch, const struct mirror_request *first)
 {
-    struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
-    fetch->facts.size = lead->received;
-    fetch->checksum = lead->checksum;
-    if (copy && copy->checksum == fetch->checksum && copy->facts.size == fetch->facts.size &&
-        metadata_equal(&copy->facts.metadata, &fetch->facts.metadata)) {
-        copy->facts = fetch->facts;
+    struct cache_entry *entry = mirror_cache_find(fetch->upstream->cache, fetch->name);
+    fetch->download.info.size = first->received;
+    fetch->checksum = first->checksum;
+    if (entry && entry->checksum == fetch->checksum &&
+        entry->info.size == fetch->download.info.size &&
+        metadata_equal(&entry->info.metadata, &fetch->download.info.metadata)) {
+        entry->info = fetch->download.info;
         take_unchanged(fetch);
     } else {
         commit(fetch);
     }
 }
 
-static void take_received(struct fetch *fetch, const struct mirror_request *mirror_request)
+static void take_received(struct fetch *fetch, const struct mirror_request *request)
 {
-    if (mirror_request->kind == MIRROR_REQUEST_PROBE) {
-        *(mirror_request->head_checksum == fetch->head_checksum ? &fetch->verified
-                                                                : &fetch->unusable) |=
-            UINT64_C(1) << mirror_request->mirror;
-    } else if (mirror_request->kind == MIRROR_REQUEST_PIECE) {
+    if (request->kind == MIRROR_REQUEST_PROBE) {
+        if (request->head_checksum == fetch->head_checksum)
+            fetch->verified |= bitset_one(request->mirror);
+        else
+            fetch->unusable |= bitset_one(request->mirror);
+    } else if (request->kind == MIRROR_REQUEST_SEGMENT) {
         fetch->failures = 0;
         if (--fetch->unfinished == 0)
             commit(fetch);
-    } else if (mirror_request->is_partial) {
-        begin_pooling(fetch, mirror_request);
+    } else if (request->is_partial) {
+        begin_segments(fetch, request);
     } else {
-        take_whole(fetch, mirror_request);
+        take_whole(fetch, request);
     }
 }
 
-static bool is_unusable(const struct mirror_request *mirror_request)
+static bool is_unusable(const struct mirror_request *request)
 {
-    return mirror_request->outcome == OUTCOME_MIRROR_UNUSABLE ||
-           mirror_request->outcome == OUTCOME_REFUSED;
+    return request->outcome == OUTCOME_MIRROR_UNUSABLE || request->outcome == OUTCOME_REFUSED;
 }
 
-static void note_health(const struct fetch *fetch, const struct mirror_request *mirror_request)
+static void note_health(const struct fetch *fetch, const struct mirror_request *request)
 {
-    struct origins *origins = fetch->origins;
-    const char *name = origins->context->config->origins.mirrors.items[mirror_request->mirror].name;
-    double now = loop_now(origins->context->loop);
-    if (mirror_request->outcome == OUTCOME_MIRROR_FAILED) {
-        if (mirrors_note_failure(origins->mirrors, mirror_request->mirror,
-                                 mirror_request->retry_after, now))
-            log_limited(&origins->logs.mirror_down, "the mirror %s fails: %s", name,
-                        mirror_request->error);
-    } else if (is_unusable(mirror_request)) {
-        origins->mirrors->items[mirror_request->mirror].failures++;
-        log_limited(&origins->logs.mirror_unusable, "not getting %s from the mirror %s: %s",
-                    fetch->name, name, mirror_request->error);
-    } else if (mirrors_note_success(origins->mirrors, mirror_request->mirror,
-                                    mirror_request->started_at, now)) {
+    struct upstream *upstream = fetch->upstream;
+    const char *name = upstream->context->config->origins.mirrors.items[request->mirror].name;
+    double now = loop_now(upstream->context->loop);
+    if (request->outcome == OUTCOME_MIRROR_FAILED) {
+        if (mirrors_note_failure(upstream->mirrors, request->mirror, request->retry_after, now))
+            log_limited(&upstream->logs.mirror_down, "the mirror %s fails: %s", name,
+                        request->error);
+    } else if (is_unusable(request)) {
+        upstream->mirrors->items[request->mirror].failures++;
+        log_limited(&upstream->logs.mirror_unusable, "not getting %s from the mirror %s: %s",
+                    fetch->name, name, request->error);
+    } else if (mirrors_note_success(upstream->mirrors, request->mirror, request->started_at, now)) {
         log_message(LOG_INFO, "the mirror %s answers again", name);
     }
 }
 
-static void take_failure(struct fetch *fetch, const struct mirror_request *mirror_request)
+static void take_failure(struct fetch *fetch, const struct mirror_request *request)
 {
-    fetch->was_refused |= mirror_request->outcome == OUTCOME_REFUSED;
-    if (is_unusable(mirror_request))
-        fetch->unusable |= UINT64_C(1) << mirror_request->mirror;
+    fetch->was_refused |= request->outcome == OUTCOME_REFUSED;
+    if (is_unusable(request))
+        fetch->unusable |= bitset_one(request->mirror);
     else
         fetch->failures++;
-    if (mirror_request->kind == MIRROR_REQUEST_LEAD) {
+    if (request->kind == MIRROR_REQUEST_FIRST) {
         fetch_start_over(fetch);
-    } else if (mirror_request->kind == MIRROR_REQUEST_PIECE) {
-        fetch->is_taken[mirror_request->first / FETCH_PIECE] = false;
+    } else if (request->kind == MIRROR_REQUEST_SEGMENT) {
+        fetch->is_taken[request->offset / SEGMENT_SIZE] = false;
         fetch->untaken++;
     }
 }
 
-void fetch_hear(struct fetch *fetch, const struct mirror_request *mirror_request)
+static void on_request_ended(struct download *download, const struct mirror_request *request)
 {
-    note_health(fetch, mirror_request);
-    if (mirror_request->kind == MIRROR_REQUEST_PROBE)
-        fetch->probing &= ~(UINT64_C(1) << mirror_request->mirror);
-    switch (mirror_request->outcome) {
+    struct fetch *fetch = (struct fetch *)download;
+    note_health(fetch, request);
+    if (request->kind == MIRROR_REQUEST_PROBE)
+        fetch->probing &= ~bitset_one(request->mirror);
+    switch (request->outcome) {
     case OUTCOME_RECEIVED:
-        take_received(fetch, mirror_request);
+        take_received(fetch, request);
         break;
     case OUTCOME_UNCHANGED:
         take_unchanged(fetch);
         break;
     case OUTCOME_NOT_FOUND:
-        origins_withdraw(fetch, RESULT_NOT_FOUND);
+        withdraw(fetch, RESULT_NOT_FOUND);
         break;
     case OUTCOME_PRIVATE:
-        log_limited(&fetch->origins->logs.private_page,
+        log_limited(&fetch->upstream->logs.private_page,
                     "not broadcasting %s, which its mirror marks private or no-store", fetch->name);
-        origins_withdraw(fetch, RESULT_WITHDRAWN);
+        withdraw(fetch, RESULT_WITHDRAWN);
         break;
     case OUTCOME_NO_ROOM:
-        give_up_for_room(fetch, cache_writer_failure(fetch->cache_writer));
+        fail_for_lack_of_room(fetch, cache_writer_errno(fetch->download.writer));
         break;
     case OUTCOME_WANTS_WHOLE:
-        fetch->wants_whole = true;
+        fetch->download.wants_whole = true;
         fetch_start_over(fetch);
         break;
     case OUTCOME_WANTS_UNCONDITIONAL:
-        fetch->is_unconditional = true;
+        fetch->download.is_unconditional = true;
         fetch_start_over(fetch);
         break;
     default:
-        take_failure(fetch, mirror_request);
+        take_failure(fetch, request);
     }
 }
 
-bool fetch_was_refused(const struct fetch *fetch)
+/* A refusal does not count while the mirror that gave the cached page is merely down. */
+static bool is_refused(const struct fetch *fetch)
 {
-    const struct mirrors *mirrors = fetch->origins->mirrors;
-    const struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
+    const struct mirrors *mirrors = fetch->upstream->mirrors;
+    const struct cache_entry *entry = mirror_cache_find(fetch->upstream->cache, fetch->name);
     uint64_t undecided = holders_of(fetch) & ~fetch->unusable;
-    for (unsigned i = 0; copy && i < mirrors->count; i++)
-        if (undecided >> i & 1 && mirrors->items[i].identity == copy->facts.mirror)
+    for (unsigned i = 0; entry && i < mirrors->count; i++)
+        if (undecided >> i & 1 && mirrors->items[i].identity == entry->info.mirror)
             return false;
     return fetch->was_refused;
 }
 
-bool fetch_should_give_up(struct fetch *fetch, uint64_t up)
+static bool should_give_up(struct fetch *fetch, uint64_t up)
 {
-    if (!fetch_has_work(fetch) || !LIST_EMPTY(&fetch->mirror_requests))
+    if (!fetch_has_work(fetch) || !LIST_EMPTY(&fetch->download.requests))
         return false;
     uint64_t holders = holders_of(fetch);
     if (fetch->state == FETCH_SEGMENTED && !(holders & up & ~fetch->unusable)) {
-        /* None that is up has the lead's version, so one of them must send its own, whole. */
+        /* None that is up has the first response's version, so one of them must send its own,
+         * whole. */
         fetch_start_over(fetch);
-        fetch->wants_whole = true;
+        fetch->download.wants_whole = true;
         fetch->unusable = 0;
     }
     holders &= ~fetch->unusable;
-    if (fetch->failures >= FAILURES_PER_MIRROR * (unsigned)__builtin_popcountll(holders))
+    if (fetch->failures >= FAILURES_PER_MIRROR * bitset_count(holders))
         return true;
     if (holders & up)
         return false;
     /* Time spent in the queue of a mirror that worked was no wait for one that is down. */
     double waits_since =
-        fmax(fetch->started_at, mirrors_last_progress(fetch->origins->mirrors, holders));
-    /* An old copy is better than a wait. */
-    return fetch->is_refresh || mirror_cache_find(fetch->origins->store, fetch->name) ||
-           mirrors_next_return(fetch->origins->mirrors, holders) >
-               waits_since + fetch->origins->context->config->origins.timeout;
+        fmax(fetch->started_at, mirrors_last_progress(fetch->upstream->mirrors, holders));
+    /* A stale page is better than a wait. */
+    return fetch->is_refresh || mirror_cache_find(fetch->upstream->cache, fetch->name) ||
+           mirrors_next_return(fetch->upstream->mirrors, holders) >
+               waits_since + fetch->upstream->context->config->origins.timeout;
+}
+
+bool fetch_give_up_if_stuck(struct fetch *fetch, uint64_t up)
+{
+    if (!should_give_up(fetch, up))
+        return false;
+    if (is_refused(fetch))
+        withdraw(fetch, RESULT_WITHDRAWN);
+    else
+        end(fetch, RESULT_UNAVAILABLE);
+    return true;
+}
+
+struct fetch *fetch_new(struct upstream *upstream, const char *name, unsigned collection,
+                        fetch_hook *ended, void *arg)
+{
+    size_t size = strlen(name) + 1;
+    struct fetch *fetch = malloc(sizeof *fetch + size);
+    if (!fetch)
+        return NULL;
+    *fetch = (struct fetch){
+        .download = {.name = fetch->name,
+                     .collection = collection,
+                     .request_ended = on_request_ended},
+        .upstream = upstream,
+        .ended = ended,
+        .arg = arg,
+        .started_at = loop_now(upstream->context->loop),
+    };
+    memcpy(fetch->name, name, size);
+    return fetch;
+}
+
+void fetch_free(struct fetch *fetch)
+{
+    fetch_start_over(fetch);
+    free(fetch);
 }

@@ -1,220 +1,163 @@
-/* Which pages wait to be fetched or revalidated, and which mirror takes which. */
-#include "daemon/origin/fetch.h"
+#include "daemon/origin/fetch_queue.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 enum {
-    FETCHES_MAX = 2048,
-    REFRESHES_MAX = 64
+    FETCHES_MAX = 2048
 };
 
-#define REFUSAL_SECONDS 10.0 /* for which a page that could not be had is not asked for again */
-#define STALE_SECONDS 5.0    /* for which an old copy is served before mirrors are tried again */
-#define SHORTEST_REFRESH_TICK 0.01
+#define NEGATIVE_CACHE_SECONDS 10.0
+#define STALE_SECONDS 5.0 /* for which a stale page is served before mirrors are tried again */
+#define BACKOFF_MARGIN 0.01
 
-static struct fetch *find_fetch(const struct origins *origins, const char *name)
+static double expiry_of(const struct fetch_queue *queue, const struct cache_entry *entry)
 {
-    return hash_table_find(&origins->fetches, name, HASH_TABLE_STRING);
+    double longest = queue->upstream->context->config->origins.max_age;
+    return entry->checked_at +
+           (entry->info.lifetime > 0 ? fmin((double)entry->info.lifetime, longest) : longest);
 }
 
-static double expiry_of(const struct origins *origins, const struct copy *copy)
+static void deliver(struct fetch_callback *callback, const struct cache_entry *entry,
+                    double fresh_until)
 {
-    double longest = origins->context->config->origins.max_age;
-    return copy->checked_at +
-           (copy->facts.lifetime > 0 ? fmin((double)copy->facts.lifetime, longest) : longest);
+    callback->done(
+        callback, RESULT_OK,
+        &(struct fetch_result){cache_key_of(entry->name), &entry->info.metadata, fresh_until});
 }
 
-static void hand_over(struct fetch_callback *fetch_callback, const struct copy *copy,
-                      double fresh_until)
+static uint64_t hash_name(const struct fetch_queue *queue, const char *name)
 {
-    fetch_callback->done(
-        fetch_callback, RESULT_OK,
-        &(struct fetch_result){cache_key_of(copy->name), &copy->facts.metadata, fresh_until});
+    return hash_table_hash(&queue->by_name, name, strlen(name));
 }
 
-void origins_pace_refreshes(struct origins *origins)
+/* Returns the result to give to those who wait. */
+static enum result update_negative_cache(struct fetch_queue *queue, const char *name,
+                                         bool is_cached, enum result result, double now)
 {
-    double budget = origins->context->config->origins.refresh;
-    if (budget == 0 || !origins->mirrors || origins->store->copies.count == 0 ||
-        origins->refresh.pending)
-        return;
-    timer_start(&origins->refresh, fmax(1 / budget, SHORTEST_REFRESH_TICK));
-}
-
-void origins_end_fetch(struct fetch *fetch, enum result result)
-{
-    struct origins *origins = fetch->origins;
-    fetch_start_over(fetch);
-    hash_table_remove(&origins->fetches, &fetch->link);
-    TAILQ_REMOVE(&origins->queues[fetch->collection], fetch, in_queue);
-    origins->refreshes -= fetch->is_refresh;
-
-    double now = loop_now(origins->context->loop);
-    const struct copy *copy = mirror_cache_find(origins->store, fetch->name);
-    uint64_t hash = hash_table_hash(&origins->fetches, fetch->name, strlen(fetch->name));
-    struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
-    /* The mirrors' last word holds while they are down, for the gateways that ask only then. */
-    if (!copy && result == RESULT_UNAVAILABLE && refused->name_hash == hash &&
-        refused->result != RESULT_UNAVAILABLE)
+    uint64_t hash = hash_name(queue, name);
+    struct negative_cache_entry *negative = &queue->negative_cache[hash % NEGATIVE_CACHE_SIZE];
+    /* The mirrors' last answer holds while they are down, for the gateways that ask only then. */
+    if (!is_cached && result == RESULT_UNAVAILABLE && negative->name_hash == hash &&
+        negative->result != RESULT_UNAVAILABLE)
         result = RESULT_WITHDRAWN;
-    if (!copy && result != RESULT_BUSY)
-        *refused = (struct negative_cache_entry){hash, now + REFUSAL_SECONDS, result};
-    else if (copy && refused->name_hash == hash)
-        *refused = (struct negative_cache_entry){0};
+    if (!is_cached && result != RESULT_BUSY)
+        *negative = (struct negative_cache_entry){hash, now + NEGATIVE_CACHE_SECONDS, result};
+    else if (is_cached && negative->name_hash == hash)
+        *negative = (struct negative_cache_entry){0};
+    return result;
+}
+
+/* Those who wait get the cached page if there is one, however stale. */
+static void end_fetch(void *arg, struct fetch *fetch, enum result result)
+{
+    struct fetch_queue *queue = arg;
+    struct upstream *upstream = queue->upstream;
+    hash_table_remove(&queue->by_name, &fetch->link);
+    TAILQ_REMOVE(&queue->by_collection[fetch->download.collection], fetch, in_queue);
+    queue->refreshes -= fetch->is_refresh;
+
+    double now = loop_now(upstream->context->loop);
+    const struct cache_entry *entry = mirror_cache_find(upstream->cache, fetch->name);
+    result = update_negative_cache(queue, fetch->name, entry != NULL, result, now);
     struct fetch_callback *next;
-    for (struct fetch_callback *fetch_callback = STAILQ_FIRST(&fetch->fetch_callbacks);
-         fetch_callback; fetch_callback = next) {
-        next = STAILQ_NEXT(fetch_callback, link);
-        origins->counts.stale += copy && result != RESULT_OK;
-        if (copy)
-            hand_over(fetch_callback, copy,
-                      result == RESULT_OK ? expiry_of(origins, copy) : now + STALE_SECONDS);
+    for (struct fetch_callback *callback = STAILQ_FIRST(&fetch->callbacks); callback;
+         callback = next) {
+        next = STAILQ_NEXT(callback, link);
+        upstream->counts.stale += entry && result != RESULT_OK;
+        if (entry)
+            deliver(callback, entry,
+                    result == RESULT_OK ? expiry_of(queue, entry) : now + STALE_SECONDS);
         else
-            fetch_callback->done(fetch_callback, result, NULL);
+            callback->done(callback, result, NULL);
     }
-    free(fetch);
-    origins_pace_refreshes(origins);
+    fetch_free(fetch);
 }
 
-void origins_evict(struct origins *origins, const char *name)
+static struct fetch *start_fetch(struct fetch_queue *queue, const char *name, unsigned collection)
 {
-    struct copy *copy = mirror_cache_find(origins->store, name);
-    if (copy)
-        mirror_cache_remove(origins->store, copy);
-}
-
-void origins_withdraw(struct fetch *fetch, enum result result)
-{
-    struct origins *origins = fetch->origins;
-    if (mirror_cache_find(origins->store, fetch->name)) {
-        origins_evict(origins, fetch->name);
-        origins->hooks.changed(origins->hooks.owner, fetch->name);
-    }
-    origins_end_fetch(fetch, result);
-}
-
-static struct fetch *start_fetch(struct origins *origins, const char *name, unsigned collection)
-{
-    size_t size = strlen(name) + 1;
-    struct fetch *fetch =
-        origins->fetches.count < FETCHES_MAX ? malloc(sizeof *fetch + size) : NULL;
+    struct upstream *upstream = queue->upstream;
+    struct fetch *fetch = queue->by_name.count < FETCHES_MAX
+                              ? fetch_new(upstream, name, collection, end_fetch, queue)
+                              : NULL;
     if (!fetch)
         return NULL;
-    *fetch = (struct fetch){.origins = origins,
-                            .collection = collection,
-                            .awaits_store = !origins->store->loaded,
-                            .started_at = loop_now(origins->context->loop)};
-    memcpy(fetch->name, name, size);
-    STAILQ_INIT(&fetch->fetch_callbacks);
-    hash_table_insert(&origins->fetches, &fetch->link);
-    TAILQ_INSERT_TAIL(&origins->queues[collection], fetch, in_queue);
-    mirror_balancer_note_arrival(origins->mirrors->allocator, collection, fetch->started_at);
-    origins_dispatch(origins);
+    fetch->awaits_scan = !upstream->cache->is_scanned;
+    STAILQ_INIT(&fetch->callbacks);
+    hash_table_insert(&queue->by_name, &fetch->link);
+    TAILQ_INSERT_TAIL(&queue->by_collection[collection], fetch, in_queue);
+    mirror_balancer_note_arrival(upstream->mirrors->balancer, collection, fetch->started_at);
+    timer_start(&upstream->dispatch, 0);
     return fetch;
 }
 
-void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *fetch_callback)
+void fetch_queue_await(struct fetch_queue *queue, const char *name, struct fetch_callback *callback)
 {
-    double now = loop_now(origins->context->loop);
-    const struct copy *copy = mirror_cache_find(origins->store, name);
-    uint64_t hash = hash_table_hash(&origins->fetches, name, strlen(name));
-    const struct negative_cache_entry *refused = &origins->refused[hash % UNKNOWN_NAMES];
-    if (copy && now < expiry_of(origins, copy)) {
-        hand_over(fetch_callback, copy, expiry_of(origins, copy));
+    const struct context *context = queue->upstream->context;
+    double now = loop_now(context->loop);
+    const struct cache_entry *entry = mirror_cache_find(queue->upstream->cache, name);
+    uint64_t hash = hash_name(queue, name);
+    const struct negative_cache_entry *negative =
+        &queue->negative_cache[hash % NEGATIVE_CACHE_SIZE];
+    if (entry && now < expiry_of(queue, entry)) {
+        deliver(callback, entry, expiry_of(queue, entry));
         return;
     }
-    if (!copy && refused->name_hash == hash && now < refused->until) {
-        fetch_callback->done(fetch_callback, refused->result, NULL);
+    if (!entry && negative->name_hash == hash && now < negative->until) {
+        callback->done(callback, negative->result, NULL);
         return;
     }
-    struct fetch *fetch = find_fetch(origins, name);
+    struct fetch *fetch = hash_table_find(&queue->by_name, name, HASH_TABLE_STRING);
     if (!fetch)
-        fetch = start_fetch(origins, name,
-                            (unsigned)config_collection_of(origins->context->config, name));
+        fetch = start_fetch(queue, name, (unsigned)config_collection_of(context->config, name));
     if (fetch)
-        STAILQ_INSERT_TAIL(&fetch->fetch_callbacks, fetch_callback, link);
+        STAILQ_INSERT_TAIL(&fetch->callbacks, callback, link);
     else
-        fetch_callback->done(fetch_callback, RESULT_BUSY, NULL);
+        callback->done(callback, RESULT_BUSY, NULL);
 }
 
-void origins_note_request(struct origins *origins, const char *name)
+void fetch_queue_refresh(struct fetch_queue *queue, const char *name, unsigned collection)
 {
-    struct copy *copy = mirror_cache_find(origins->store, name);
-    if (!copy)
+    if (hash_table_find(&queue->by_name, name, HASH_TABLE_STRING))
         return;
-    mirror_cache_touch(origins->store, copy);
-    revalidator_note_request(origins->store->revalidator, &copy->refresh);
-}
-
-static void on_refresh(void *argument)
-{
-    struct origins *origins = argument;
-    const struct config *config = origins->context->config;
-    double now = loop_now(origins->context->loop);
-    double budget = config->origins.refresh;
-    origins->refresh_credit = fmin(origins->refresh_credit + budget * (now - origins->refreshed_at),
-                                   1.5 + budget * SHORTEST_REFRESH_TICK);
-    origins->refreshed_at = now;
-    /* One to spare for a long download, and no more, as requests need the mirrors too. */
-    double at_once = fmin(ceil(budget) + 1, REFRESHES_MAX);
-    while (origins->mirrors && origins->refresh_credit >= 1 &&
-           (double)origins->refreshes < at_once) {
-        struct revalidator_page *due = revalidator_next(origins->store->revalidator, now);
-        if (!due)
-            break;
-        origins->refresh_credit--;
-        struct copy *copy = TABLE_RECORD(due, struct copy, refresh);
-        int collection = config_collection_of(config, copy->name);
-        struct fetch *fetch;
-        if (collection < 0) {
-            mirror_cache_remove(origins->store, copy);
-        } else if (!find_fetch(origins, copy->name) &&
-                   (fetch = start_fetch(origins, copy->name, (unsigned)collection))) {
-            fetch->is_refresh = true;
-            origins->refreshes++;
-        }
+    struct fetch *fetch = start_fetch(queue, name, collection);
+    if (fetch) {
+        fetch->is_refresh = true;
+        queue->refreshes++;
     }
-    origins_pace_refreshes(origins);
 }
 
-/* Ends the fetches that need no mirror, or that none can help. Counts those that want an mirror
- * request. */
-static uint32_t review_queue(struct origins *origins, struct fetch_queue *queue, uint64_t up,
-                             double now)
+/* Ends the fetches that need no mirror, or that none can help. Counts those with work to give. */
+static uint32_t review(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now)
 {
     uint32_t wanting = 0;
     struct fetch *next;
-    for (struct fetch *fetch = TAILQ_FIRST(queue); fetch; fetch = next) {
+    for (struct fetch *fetch = TAILQ_FIRST(list); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, in_queue);
-        const struct copy *copy =
-            fetch->awaits_store ? mirror_cache_find(origins->store, fetch->name) : NULL;
-        fetch->awaits_store = false;
-        if (copy && now < expiry_of(origins, copy))
-            origins_end_fetch(fetch, RESULT_OK);
-        else if (!fetch_should_give_up(fetch, up))
+        const struct cache_entry *entry =
+            fetch->awaits_scan ? mirror_cache_find(queue->upstream->cache, fetch->name) : NULL;
+        fetch->awaits_scan = false;
+        if (entry && now < expiry_of(queue, entry))
+            end_fetch(queue, fetch, RESULT_OK);
+        else if (!fetch_give_up_if_stuck(fetch, up))
             wanting += fetch_has_work(fetch);
-        else if (fetch_was_refused(fetch))
-            origins_withdraw(fetch, RESULT_WITHDRAWN);
-        else
-            origins_end_fetch(fetch, RESULT_UNAVAILABLE);
     }
     return wanting;
 }
 
-static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *wanting, uint64_t up,
+static void fill_mirror(struct fetch_queue *queue, unsigned mirror, uint32_t *wanting, uint64_t up,
                         double now)
 {
-    const struct config *config = origins->context->config;
+    const struct upstream *upstream = queue->upstream;
+    const struct config *config = upstream->context->config;
     uint32_t offered[ALLOCATOR_MAX_COLLECTIONS];
     memcpy(offered, wanting, sizeof offered);
-    while (origins->mirrors->items[mirror].transfers <
+    while (upstream->mirrors->items[mirror].transfers <
            config->origins.mirrors.items[mirror].capacity) {
-        int collection = mirror_balancer_pick(origins->mirrors->allocator, mirror, offered, now);
+        int collection = mirror_balancer_pick(upstream->mirrors->balancer, mirror, offered, now);
         if (collection == ALLOCATOR_NONE)
             return;
-        struct fetch_queue *queue = &origins->queues[collection];
-        struct fetch *fetch = TAILQ_FIRST(queue);
+        struct fetch_list *list = &queue->by_collection[collection];
+        struct fetch *fetch = TAILQ_FIRST(list);
         while (fetch && !fetch_can_use(fetch, mirror, up))
             fetch = TAILQ_NEXT(fetch, in_queue);
         if (!fetch) {
@@ -222,44 +165,82 @@ static void fill_mirror(struct origins *origins, unsigned mirror, uint32_t *want
             continue;
         }
         if (fetch->state == FETCH_SEGMENTED) { /* it takes turns with the small pages behind it */
-            TAILQ_REMOVE(queue, fetch, in_queue);
-            TAILQ_INSERT_TAIL(queue, fetch, in_queue);
+            TAILQ_REMOVE(list, fetch, in_queue);
+            TAILQ_INSERT_TAIL(list, fetch, in_queue);
         } else if (wanting[collection] > 0) {
             offered[collection] = --wanting[collection];
         }
-        fetch_give_mirror_request(fetch, mirror);
+        fetch_send_request(fetch, mirror);
     }
 }
 
-static void on_dispatch(void *argument)
+static void on_dispatch(void *arg)
 {
-    struct origins *origins = argument;
-    if (!origins->mirrors || !origins->store->loaded)
+    struct fetch_queue *queue = arg;
+    struct upstream *upstream = queue->upstream;
+    if (!upstream->mirrors || !upstream->cache->is_scanned)
         return;
-    double now = loop_now(origins->context->loop);
-    uint64_t up = mirrors_up(origins->mirrors, now);
+    double now = loop_now(upstream->context->loop);
+    uint64_t up = mirrors_up(upstream->mirrors, now);
     uint32_t wanting[ALLOCATOR_MAX_COLLECTIONS] = {0};
-    for (size_t i = 0; i < origins->context->config->origins.collections.count; i++)
-        wanting[i] = review_queue(origins, &origins->queues[i], up, now);
-    for (unsigned mirror = 0; mirror < origins->mirrors->count; mirror++)
-        fill_mirror(origins, mirror, wanting, up, now);
-    double next_return = mirrors_next_return(origins->mirrors, UINT64_MAX);
-    if (isfinite(next_return) && !origins->dispatch.pending) {
-        timer_start(&origins->dispatch, next_return - now + SHORTEST_REFRESH_TICK);
+    for (size_t i = 0; i < upstream->context->config->origins.collections.count; i++)
+        wanting[i] = review(queue, &queue->by_collection[i], up, now);
+    for (unsigned mirror = 0; mirror < upstream->mirrors->count; mirror++)
+        fill_mirror(queue, mirror, wanting, up, now);
+    double next_return = mirrors_next_return(upstream->mirrors, UINT64_MAX);
+    if (isfinite(next_return) && !upstream->dispatch.pending) {
+        timer_start(&upstream->dispatch, next_return - now + BACKOFF_MARGIN);
     }
 }
 
-void origins_dispatch(struct origins *origins)
+void fetch_queue_suspend(struct fetch_queue *queue)
 {
-    timer_start(&origins->dispatch, 0);
+    struct fetch *fetch;
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+        TAILQ_FOREACH (fetch, &queue->by_collection[i], in_queue)
+            fetch_start_over(fetch);
+    memset(queue->negative_cache, 0, sizeof queue->negative_cache);
 }
 
-bool origins_start_queues(struct origins *origins)
+void fetch_queue_resume(struct fetch_queue *queue)
 {
-    origins->dispatch = timer_make(origins->context->loop, on_dispatch, origins);
-    origins->refresh = timer_make(origins->context->loop, on_refresh, origins);
+    const struct context *context = queue->upstream->context;
+    struct fetch_list all = TAILQ_HEAD_INITIALIZER(all);
     for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
-        TAILQ_INIT(&origins->queues[i]);
-    return hash_table_init(&origins->fetches, offsetof(struct fetch, link),
+        TAILQ_CONCAT(&all, &queue->by_collection[i], in_queue);
+    struct fetch *next;
+    for (struct fetch *fetch = TAILQ_FIRST(&all); fetch; fetch = next) {
+        next = TAILQ_NEXT(fetch, in_queue);
+        int collection = config_collection_of(context->config, fetch->name);
+        fetch->download.collection = collection < 0 ? 0 : (unsigned)collection;
+        fetch->unusable = fetch->failures = 0;
+        fetch->was_refused = false;
+        fetch->started_at = loop_now(context->loop);
+        TAILQ_INSERT_TAIL(&queue->by_collection[fetch->download.collection], fetch, in_queue);
+        if (collection < 0 && fetch->state != FETCH_COMMITTING)
+            end_fetch(queue, fetch, RESULT_BUSY);
+    }
+}
+
+bool fetch_queue_init(struct fetch_queue *queue, struct upstream *upstream)
+{
+    queue->upstream = upstream;
+    upstream->dispatch = timer_make(upstream->context->loop, on_dispatch, queue);
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+        TAILQ_INIT(&queue->by_collection[i]);
+    return hash_table_init(&queue->by_name, offsetof(struct fetch, link),
                            offsetof(struct fetch, name), HASH_TABLE_STRING);
+}
+
+void fetch_queue_release(struct fetch_queue *queue)
+{
+    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
+        struct fetch *next;
+        for (struct fetch *fetch = TAILQ_FIRST(&queue->by_collection[i]); fetch; fetch = next) {
+            next = TAILQ_NEXT(fetch, in_queue);
+            end_fetch(queue, fetch, RESULT_BUSY);
+        }
+    }
+    timer_stop(&queue->upstream->dispatch);
+    hash_table_release(&queue->by_name);
 }

@@ -25,35 +25,35 @@ struct http_client {
 };
 
 struct http_transfer {
-    struct http_client *http_client;
+    struct http_client *client;
     CURL *easy;
     struct curl_slist *headers;
     const struct http_transfer_hooks *hooks;
-    void *owner;
+    void *arg;
     bool head_ended;
-    bool introduced; /* the headers have been handed over */
-    bool declined;
+    bool headers_reported; /* the headers have been handed over */
+    bool aborted;
     bool is_paused;
     LIST_ENTRY(http_transfer) link;
     char error[CURL_ERROR_SIZE];
 };
 
-static void introduce(struct http_transfer *transfer)
+static void report_headers(struct http_transfer *transfer)
 {
-    if (transfer->introduced)
+    if (transfer->headers_reported)
         return;
     struct http_response response;
     http_response_read(transfer->easy, &response);
-    transfer->introduced = true;
-    transfer->hooks->headers(transfer->owner, &response);
+    transfer->headers_reported = true;
+    transfer->hooks->headers(transfer->arg, &response);
 }
 
 /* libcurl calls it a success if the connection ends within the head, so its end is noted here. */
-static size_t on_header(char *line, size_t one, size_t size, void *argument)
+static size_t on_header(char *line, size_t one, size_t size, void *arg)
 {
     (void)one;
     const long first_final_status = 200;
-    struct http_transfer *transfer = argument;
+    struct http_transfer *transfer = arg;
     long status;
     if (size > 0 && (*line == '\r' || *line == '\n') &&
         curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &status) == CURLE_OK)
@@ -61,17 +61,17 @@ static size_t on_header(char *line, size_t one, size_t size, void *argument)
     return size;
 }
 
-static size_t on_bytes(char *bytes, size_t one, size_t size, void *argument)
+static size_t on_bytes(char *bytes, size_t one, size_t size, void *arg)
 {
     (void)one;
-    struct http_transfer *transfer = argument;
-    introduce(transfer);
-    enum body_action body_action = transfer->hooks->body(transfer->owner, bytes, size);
-    transfer->declined = body_action == BODY_ABORT;
-    if (body_action != BODY_PAUSE)
-        return transfer->declined ? 0 : size;
+    struct http_transfer *transfer = arg;
+    report_headers(transfer);
+    enum body_action action = transfer->hooks->body(transfer->arg, bytes, size);
+    transfer->aborted = action == BODY_ABORT;
+    if (action != BODY_PAUSE)
+        return transfer->aborted ? 0 : size;
     if (!transfer->is_paused)
-        LIST_INSERT_HEAD(&transfer->http_client->paused, transfer, link);
+        LIST_INSERT_HEAD(&transfer->client->paused, transfer, link);
     transfer->is_paused = true;
     return CURL_WRITEFUNC_PAUSE;
 }
@@ -80,7 +80,7 @@ void http_client_cancel(struct http_transfer *transfer)
 {
     if (transfer->is_paused)
         LIST_REMOVE(transfer, link);
-    curl_multi_remove_handle(transfer->http_client->multi, transfer->easy);
+    curl_multi_remove_handle(transfer->client->multi, transfer->easy);
     curl_easy_cleanup(transfer->easy);
     curl_slist_free_all(transfer->headers);
     free(transfer);
@@ -92,87 +92,85 @@ static void finish(struct http_transfer *transfer, CURLcode code)
     if (code == CURLE_OK && !transfer->head_ended)
         error = "its answer ends within the headers";
     else if (code == CURLE_OK)
-        introduce(transfer);
-    else if (!transfer->declined)
+        report_headers(transfer);
+    else if (!transfer->aborted)
         error = *transfer->error ? transfer->error : curl_easy_strerror(code);
     char *location = NULL;
     curl_easy_getinfo(transfer->easy, CURLINFO_REDIRECT_URL, &location);
-    transfer->hooks->ended(transfer->owner, error, location);
+    transfer->hooks->ended(transfer->arg, error, location);
     http_client_cancel(transfer);
 }
 
-static void on_event(evutil_socket_t fd, short what, void *argument)
+static void on_event(evutil_socket_t fd, short what, void *arg)
 {
-    struct http_client *http_client = argument;
+    struct http_client *client = arg;
     int count;
     curl_multi_socket_action(
-        http_client->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
+        client->multi, fd < 0 ? CURL_SOCKET_TIMEOUT : fd,
         (what & EV_READ ? CURL_CSELECT_IN : 0) | (what & EV_WRITE ? CURL_CSELECT_OUT : 0), &count);
-    for (const CURLMsg *message; (message = curl_multi_info_read(http_client->multi, &count));) {
+    for (const CURLMsg *message; (message = curl_multi_info_read(client->multi, &count));) {
         char *transfer;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
         finish((struct http_transfer *)(void *)transfer, message->data.result);
     }
 }
 
-static int watch_socket(CURL *easy, curl_socket_t fd, int wanted, void *argument, void *former)
+static int watch_socket(CURL *easy, curl_socket_t fd, int wanted, void *arg, void *former)
 {
     (void)easy;
-    struct http_client *http_client = argument;
+    struct http_client *client = arg;
     if (former)
         event_free(former);
     if (wanted == CURL_POLL_REMOVE)
         return 0;
     int what = EV_PERSIST | (wanted & CURL_POLL_IN ? EV_READ : 0) |
                (wanted & CURL_POLL_OUT ? EV_WRITE : 0);
-    struct event *event =
-        event_new(http_client->context->loop->base, fd, (short)what, on_event, http_client);
-    curl_multi_assign(http_client->multi, fd, event);
+    struct event *event = event_new(client->context->loop->base, fd, (short)what, on_event, client);
+    curl_multi_assign(client->multi, fd, event);
     return event ? event_add(event, NULL) : -1;
 }
 
-static int set_timer(CURLM *multi, long milliseconds, void *argument)
+static int set_timer(CURLM *multi, long milliseconds, void *arg)
 {
     (void)multi;
-    struct http_client *http_client = argument;
+    struct http_client *client = arg;
     struct timeval pause = clock_timeval((double)milliseconds / 1000);
-    return milliseconds < 0 ? evtimer_del(http_client->timer)
-                            : evtimer_add(http_client->timer, &pause);
+    return milliseconds < 0 ? evtimer_del(client->timer) : evtimer_add(client->timer, &pause);
 }
 
 /* libcurl hands over what it has kept at once, and if that fails, never ends the transfer itself.
  */
-static void on_resume(void *argument)
+static void on_resume(void *arg)
 {
-    struct http_client *http_client = argument;
+    struct http_client *client = arg;
     struct http_transfer *transfer;
-    while ((transfer = LIST_FIRST(&http_client->paused))) {
+    while ((transfer = LIST_FIRST(&client->paused))) {
         LIST_REMOVE(transfer, link);
-        LIST_INSERT_HEAD(&http_client->resuming, transfer, link);
+        LIST_INSERT_HEAD(&client->resuming, transfer, link);
     }
-    while ((transfer = LIST_FIRST(&http_client->resuming))) { /* ending one may cancel others */
+    while ((transfer = LIST_FIRST(&client->resuming))) { /* ending one may cancel others */
         LIST_REMOVE(transfer, link);
         transfer->is_paused = false;
         CURLcode code = curl_easy_pause(transfer->easy, CURLPAUSE_CONT);
-        if (code != CURLE_OK || transfer->declined)
+        if (code != CURLE_OK || transfer->aborted)
             finish(transfer, code);
     }
 }
 
-void http_client_resume(struct http_client *http_client)
+void http_client_resume(struct http_client *client)
 {
-    if (!LIST_EMPTY(&http_client->paused))
-        timer_start(&http_client->resume, 0);
+    if (!LIST_EMPTY(&client->paused))
+        timer_start(&client->resume, 0);
 }
 
-void http_client_note_reload(struct http_client *http_client)
+void http_client_note_reload(struct http_client *client)
 {
-    http_client->reloaded_at = clock_now();
+    client->reloaded_at = clock_now();
 }
 
 static bool add_header(struct http_transfer *transfer, const char *name, const char *value)
 {
-    char line[2 * COPY_ETAG_SIZE];
+    char line[2 * ETAG_SIZE];
     snprintf(line, sizeof line, "%s: %s", name, value);
     struct curl_slist *grown = curl_slist_append(transfer->headers, line);
     if (grown)
@@ -184,7 +182,7 @@ static bool add_headers(struct http_transfer *transfer, const struct http_get *g
 {
     char range[64];
     char since[64] = "";
-    const struct copy_facts *validators = get->validators;
+    const struct response_info *validators = get->validators;
     sprintf(range, "bytes=%" PRIu64 "-%" PRIu64, get->first, get->last);
     struct tm date;
     if (validators && validators->modified > 0 &&
@@ -200,7 +198,7 @@ static bool add_headers(struct http_transfer *transfer, const struct http_get *g
 
 static bool configure(struct http_transfer *transfer, const struct http_get *get)
 {
-    const struct config *config = transfer->http_client->context->config;
+    const struct config *config = transfer->client->context->config;
     CURL *easy = transfer->easy;
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
     curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, on_header);
@@ -223,7 +221,7 @@ static bool configure(struct http_transfer *transfer, const struct http_get *get
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
     /* Certificates that were read before the last reload count as expired. */
     curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT,
-                     (long)fmax(fmin(clock_now() - transfer->http_client->reloaded_at, DAY), 1));
+                     (long)fmax(fmin(clock_now() - transfer->client->reloaded_at, DAY), 1));
 #endif
     return add_headers(transfer, get) &&
            curl_easy_setopt(easy, CURLOPT_HTTPHEADER, transfer->headers) == CURLE_OK &&
@@ -235,16 +233,16 @@ static bool configure(struct http_transfer *transfer, const struct http_get *get
             curl_easy_setopt(easy, CURLOPT_CAINFO, config->origins.ca_file) == CURLE_OK);
 }
 
-struct http_transfer *http_client_start(struct http_client *http_client, const struct http_get *get,
-                                        const struct http_transfer_hooks *hooks, void *owner)
+struct http_transfer *http_client_start(struct http_client *client, const struct http_get *get,
+                                        const struct http_transfer_hooks *hooks, void *arg)
 {
     struct http_transfer *transfer = malloc(sizeof *transfer);
     if (!transfer)
         return NULL;
     *transfer = (struct http_transfer){
-        .http_client = http_client, .easy = curl_easy_init(), .hooks = hooks, .owner = owner};
+        .client = client, .easy = curl_easy_init(), .hooks = hooks, .arg = arg};
     if (transfer->easy && configure(transfer, get) &&
-        curl_multi_add_handle(http_client->multi, transfer->easy) == CURLM_OK)
+        curl_multi_add_handle(client->multi, transfer->easy) == CURLM_OK)
         return transfer;
     http_client_cancel(transfer);
     return NULL;
@@ -252,34 +250,34 @@ struct http_transfer *http_client_start(struct http_client *http_client, const s
 
 struct http_client *http_client_new(const struct context *context)
 {
-    struct http_client *http_client = calloc(1, sizeof *http_client);
-    if (!http_client || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
-        free(http_client);
+    struct http_client *client = calloc(1, sizeof *client);
+    if (!client || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
+        free(client);
         return NULL;
     }
-    http_client->context = context;
-    http_client->multi = curl_multi_init();
-    http_client->timer = evtimer_new(context->loop->base, on_event, http_client);
-    http_client->resume = timer_make(context->loop, on_resume, http_client);
-    if (!http_client->multi || !http_client->timer ||
-        curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
-        curl_multi_setopt(http_client->multi, CURLMOPT_SOCKETDATA, http_client) != CURLM_OK ||
-        curl_multi_setopt(http_client->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
-        curl_multi_setopt(http_client->multi, CURLMOPT_TIMERDATA, http_client) != CURLM_OK) {
-        http_client_free(http_client);
+    client->context = context;
+    client->multi = curl_multi_init();
+    client->timer = evtimer_new(context->loop->base, on_event, client);
+    client->resume = timer_make(context->loop, on_resume, client);
+    if (!client->multi || !client->timer ||
+        curl_multi_setopt(client->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) != CURLM_OK ||
+        curl_multi_setopt(client->multi, CURLMOPT_SOCKETDATA, client) != CURLM_OK ||
+        curl_multi_setopt(client->multi, CURLMOPT_TIMERFUNCTION, set_timer) != CURLM_OK ||
+        curl_multi_setopt(client->multi, CURLMOPT_TIMERDATA, client) != CURLM_OK) {
+        http_client_free(client);
         return NULL;
     }
-    return http_client;
+    return client;
 }
 
-void http_client_free(struct http_client *http_client)
+void http_client_free(struct http_client *client)
 {
-    if (!http_client)
+    if (!client)
         return;
-    curl_multi_cleanup(http_client->multi);
-    if (http_client->timer)
-        event_free(http_client->timer);
-    timer_stop(&http_client->resume);
+    curl_multi_cleanup(client->multi);
+    if (client->timer)
+        event_free(client->timer);
+    timer_stop(&client->resume);
     curl_global_cleanup();
-    free(http_client);
+    free(client);
 }

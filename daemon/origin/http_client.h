@@ -11,7 +11,7 @@ struct http_get {
     uint64_t first;
     uint64_t last;
     const char *if_range;
-    const struct copy_facts *validators; /* the page still is this one */
+    const struct response_info *validators; /* of the cached page, to make it conditional */
 };
 
 enum body_action {
@@ -21,32 +21,32 @@ enum body_action {
 };
 
 struct http_transfer_hooks {
-    /* The first two must not start or cancel an exchange. */
-    void (*headers)(void *owner, const struct http_response *response);
+    /* The first two must not start or cancel a transfer. */
+    void (*headers)(void *arg, const struct http_response *response);
     /* With BODY_PAUSE the same bytes come again, after http_client_resume(). */
-    enum body_action (*body)(void *owner, const char *bytes, size_t size);
+    enum body_action (*body)(void *arg, const char *bytes, size_t size);
     /*
-     * `trouble` is NULL if all arrived or a hook had enough; `location` is set for a redirect. The
+     * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect. The
      * exchange is freed afterwards.
      */
-    void (*ended)(void *owner, const char *error, const char *location);
+    void (*ended)(void *arg, const char *error, const char *location);
 };
 
 struct http_client;
 struct http_transfer;
 
-/* These two return NULL when out of memory. The hooks must outlive the exchange. */
+/* These two return NULL when out of memory. The hooks must outlive the transfer. */
 struct http_client *http_client_new(const struct context *context);
-struct http_transfer *http_client_start(struct http_client *http_client, const struct http_get *get,
-                                        const struct http_transfer_hooks *hooks, void *owner);
+struct http_transfer *http_client_start(struct http_client *client, const struct http_get *get,
+                                        const struct http_transfer_hooks *hooks, void *arg);
 
 /* Calls no hook. */
 void http_client_cancel(struct http_transfer *transfer);
 
-void http_client_resume(struct http_client *http_client);
+void http_client_resume(struct http_client *client);
 
 /* Has the trusted certificates read anew. */
-void http_client_note_reload(struct http_client *http_client);
+void http_client_note_reload(struct http_client *client);
 
-/* No exchange may be left. */
-void http_client_free(struct http_client *http_client);
+/* No transfer may be left. */
+void http_client_free(struct http_client *client);

@@ -20,7 +20,8 @@ static bool is_word(struct span span, const char *word)
 
 /*
  * RFC 9111, 5.2.2. A page may be reused for a second even if it says never, for those who wait.
- * Secrecy is looked for anywhere, as people also part directives with semicolons or spaces.
+ * "private" and "no-store" match as substrings, as servers also separate directives with semicolons
+ * or spaces.
  */
 static void read_cache_control(CURL *easy, struct http_response *response)
 {
@@ -34,11 +35,11 @@ static void read_cache_control(CURL *easy, struct http_response *response)
             struct span key = span_take(&value, '=');
             uint64_t seconds;
             if (is_word(key, "no-cache")) {
-                response->facts.lifetime = 1;
+                response->info.lifetime = 1;
                 is_settled = true;
             } else if (!is_settled && (is_word(key, "s-maxage") || is_word(key, "max-age")) &&
                        span_number(value, INT32_MAX, &seconds)) {
-                response->facts.lifetime = MAX(seconds, 1);
+                response->info.lifetime = MAX(seconds, 1);
                 is_settled = is_word(key, "s-maxage");
             }
         }
@@ -51,8 +52,8 @@ static bool read_range(const char *text, struct http_response *response)
     return is_word(span_take(&rest, ' '), "bytes") &&
            span_number(span_take(&rest, '-'), INT64_MAX, &response->first) &&
            span_number(span_take(&rest, '/'), INT64_MAX, &response->last) &&
-           span_number(rest, INT64_MAX, &response->facts.size) &&
-           response->first <= response->last && response->last < response->facts.size;
+           span_number(rest, INT64_MAX, &response->info.size) &&
+           response->first <= response->last && response->last < response->info.size;
 }
 
 static uint64_t number(CURL *easy, CURLINFO which, bool *is_known)
@@ -68,7 +69,7 @@ void http_response_read(CURL *easy, struct http_response *response)
 {
     *response = (struct http_response){
         .retry_after = (double)number(easy, CURLINFO_RETRY_AFTER, NULL),
-        .facts.modified = number(easy, CURLINFO_FILETIME_T, NULL),
+        .info.modified = number(easy, CURLINFO_FILETIME_T, NULL),
     };
     curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &response->status);
     response->length = number(easy, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &response->has_length);
@@ -78,10 +79,10 @@ void http_response_read(CURL *easy, struct http_response *response)
     const char *text = header(easy, "Content-Encoding", 0);
     response->is_encoded = text && *text && strcasecmp(text, "identity") != 0;
     text = header(easy, "ETag", 0);
-    if (text && strlen(text) < COPY_ETAG_SIZE && !strpbrk(text, "\r\n"))
-        snprintf(response->facts.etag, COPY_ETAG_SIZE, "%s", text);
+    if (text && strlen(text) < ETAG_SIZE && !strpbrk(text, "\r\n"))
+        snprintf(response->info.etag, ETAG_SIZE, "%s", text);
     text = header(easy, "Content-Type", 0);
     /* Parameters that cannot be announced, such as quoted ones, are left out. */
-    if (text && !metadata_set_type(&response->facts.metadata, span_of(text)))
-        metadata_set_type(&response->facts.metadata, (struct span){text, strcspn(text, "; ")});
+    if (text && !metadata_set_type(&response->info.metadata, span_of(text)))
+        metadata_set_type(&response->info.metadata, (struct span){text, strcspn(text, "; ")});
 }

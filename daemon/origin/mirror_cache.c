@@ -1,6 +1,5 @@
 #include "daemon/origin/mirror_cache.h"
 
-#include "os/cache_dir.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -11,61 +10,50 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define FORMAT "pagecast-origin-cache 1\n"
-#define LEAST_REFRESH_GAP 1.0
-
-enum {
-    DISK_BLOCK = 4096,
-    NEEDED_IN_A_ROW_MAX = 1024
-};
-
-struct copy *mirror_cache_find(const struct mirror_cache *store, const char *name)
-{
-    return hash_table_find(&store->copies, name, HASH_TABLE_STRING);
-}
-
-void mirror_cache_touch(struct mirror_cache *store, struct copy *copy)
-{
-    TAILQ_REMOVE(&store->by_use, copy, by_use);
-    TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
-}
+#define REFRESH_GAP_MIN 1.0
 
 uint64_t mirror_cache_cost(uint64_t size)
 {
-    return howmany(size + COPY_TRAILER_SIZE, DISK_BLOCK) * DISK_BLOCK;
+    return howmany(size + CACHE_TRAILER_SIZE, DISK_CACHE_BLOCK) * DISK_CACHE_BLOCK;
 }
 
-static struct copy *new_copy(const char *name, const struct copy_facts *facts, double checked_at)
+static struct cache_entry *new_entry(const char *name, const struct response_info *info,
+                                     double checked_at)
 {
     size_t size = strlen(name) + 1;
-    struct copy *copy = malloc(sizeof *copy + size);
-    if (copy) {
-        *copy = (struct copy){.facts = *facts, .checked_at = checked_at};
-        memcpy(copy->name, name, size);
+    struct cache_entry *entry = malloc(sizeof *entry + size);
+    if (entry) {
+        *entry = (struct cache_entry){
+            .disk.cost = mirror_cache_cost(info->size), .info = *info, .checked_at = checked_at};
+        memcpy(entry->name, name, size);
     }
-    return copy;
+    return entry;
 }
 
-static void insert(struct mirror_cache *store, struct copy *copy)
+struct cache_entry *mirror_cache_put(struct mirror_cache *cache, const char *name,
+                                     const struct response_info *info)
 {
-    hash_table_insert(&store->copies, &copy->link);
-    TAILQ_INSERT_TAIL(&store->by_use, copy, by_use);
-    revalidator_add(store->revalidator, &copy->refresh, loop_now(store->context->loop));
-    store->used += mirror_cache_cost(copy->facts.size);
+    double now = loop_now(cache->context->loop);
+    struct cache_entry *entry = mirror_cache_find(cache, name);
+    if (entry) {
+        disk_cache_resize(cache->disk, &entry->disk, mirror_cache_cost(info->size));
+        entry->info = *info;
+        entry->checked_at = now;
+    } else if ((entry = new_entry(name, info, now))) {
+        disk_cache_add(cache->disk, &entry->disk);
+        revalidator_add(cache->revalidator, &entry->refresh, now);
+        cache->hooks.added(cache->hooks.arg);
+    }
+    return entry;
 }
 
-struct copy *mirror_cache_put(struct mirror_cache *store, const char *name,
-                              const struct copy_facts *facts)
+bool mirror_cache_remove(struct mirror_cache *cache, const char *name)
 {
-    struct copy *copy = mirror_cache_find(store, name);
-    if (copy) {
-        store->used += mirror_cache_cost(facts->size) - mirror_cache_cost(copy->facts.size);
-        copy->facts = *facts;
-        copy->checked_at = loop_now(store->context->loop);
-    } else if ((copy = new_copy(name, facts, loop_now(store->context->loop)))) {
-        insert(store, copy);
-    }
-    return copy;
+    struct cache_entry *entry = mirror_cache_find(cache, name);
+    if (!entry)
+        return false;
+    disk_cache_remove(cache->disk, &entry->disk);
+    return true;
 }
 
 struct removal {
@@ -89,150 +77,127 @@ static void after_removal(struct job *job)
     free(job);
 }
 
-void mirror_cache_remove(struct mirror_cache *store, struct copy *copy)
+static void delete_files(const struct disk_cache *disk, struct disk_cache_entry *evicted)
 {
+    struct mirror_cache *cache = disk->arg;
+    struct cache_entry *entry = (struct cache_entry *)evicted;
+    revalidator_remove(cache->revalidator, &entry->refresh);
     struct removal *removal = malloc(sizeof *removal);
-    if (removal) {
-        *removal = (struct removal){{.run = run_removal, .done = after_removal},
-                                    store->directory,
-                                    cache_key_of(copy->name)};
-        thread_pool_submit(store->worker, &removal->job);
-    }
-    store->used -= mirror_cache_cost(copy->facts.size);
-    revalidator_remove(store->revalidator, &copy->refresh);
-    TAILQ_REMOVE(&store->by_use, copy, by_use);
-    hash_table_remove(&store->copies, &copy->link);
-    free(copy);
+    if (!removal)
+        return;
+    *removal = (struct removal){
+        {.run = run_removal, .done = after_removal}, disk->directory, cache_key_of(entry->name)};
+    thread_pool_submit(cache->worker, &removal->job);
 }
 
-static bool fits(const struct mirror_cache *store, uint64_t more)
+static bool is_pinned(const struct disk_cache *disk, const struct disk_cache_entry *entry)
 {
-    return (double)(store->used + store->reserved + more) <=
-               store->context->config->origins.cache_size &&
-           store->copies.count < STORE_COPIES_MAX;
+    const struct mirror_cache *cache = disk->arg;
+    return cache->hooks.is_needed(cache->hooks.arg, ((const struct cache_entry *)entry)->name);
 }
 
-bool mirror_cache_make_room(struct mirror_cache *store, uint64_t more)
+static struct disk_cache_entry *load(const struct disk_cache *disk, const char *file_name)
 {
-    size_t chances = MIN(store->copies.count, NEEDED_IN_A_ROW_MAX);
-    struct copy *next;
-    for (struct copy *copy = TAILQ_FIRST(&store->by_use); copy && chances > 0 && !fits(store, more);
-         copy = next) {
-        next = TAILQ_NEXT(copy, by_use);
-        if (store->hooks.is_needed(store->hooks.owner, copy->name)) {
-            mirror_cache_touch(store, copy);
-            chances--;
-        } else {
-            mirror_cache_remove(store, copy);
-        }
-    }
-    return fits(store, more);
-}
-
-static struct copy *read_copy(const struct mirror_cache *store, const char *file_name)
-{
-    int fd = openat(store->directory, file_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    int fd = openat(disk->directory, file_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     struct stat status;
-    char trailer[COPY_TRAILER_SIZE];
+    char trailer[CACHE_TRAILER_SIZE];
     char name[NAME_SIZE];
-    struct copy_facts facts;
-    bool sound =
-        fd >= 0 && fstat(fd, &status) == 0 && status.st_size >= COPY_TRAILER_SIZE &&
+    struct response_info info;
+    bool is_valid =
+        fd >= 0 && fstat(fd, &status) == 0 && status.st_size >= CACHE_TRAILER_SIZE &&
         file_read_at(fd, trailer, sizeof trailer, (uint64_t)status.st_size - sizeof trailer) &&
-        copy_parse_trailer(trailer, name, &facts) &&
-        facts.size + sizeof trailer == (uint64_t)status.st_size &&
+        cache_trailer_parse(trailer, name, &info) &&
+        info.size + sizeof trailer == (uint64_t)status.st_size &&
         strcmp(cache_key_of(name).text, file_name) == 0;
     file_close(fd);
-    return sound ? new_copy(name, &facts,
-                            loop_now(store->context->loop) -
-                                fmax(loop_wall(store->context->loop) - (double)status.st_mtime, 0))
-                 : NULL;
+    if (!is_valid)
+        return NULL;
+    const struct loop *loop = ((const struct mirror_cache *)disk->arg)->context->loop;
+    double age = fmax(loop_wall(loop) - (double)status.st_mtime, 0);
+    return (struct disk_cache_entry *)new_entry(name, &info, loop_now(loop) - age);
 }
 
-/* What is damaged, or was left half written, can be fetched again. */
-static bool take_stock_of(const char *file_name, void *argument)
+static bool is_partial(const char *file_name)
 {
-    struct mirror_cache *store = argument;
-    struct copy *copy = cache_key_is_valid(file_name) ? read_copy(store, file_name) : NULL;
-    if (copy)
-        TAILQ_INSERT_TAIL(&store->found, copy, by_use);
-    else if (cache_key_is_valid(file_name) || strncmp(file_name, "part-", strlen("part-")) == 0)
-        unlinkat(store->directory, file_name, 0);
+    return strncmp(file_name, MIRROR_CACHE_PARTIAL, strlen(MIRROR_CACHE_PARTIAL)) == 0;
+}
+
+static const struct disk_cache_ops ops = {
+    .format = "pagecast-origin-cache 1\n",
+    .key_offset = offsetof(struct cache_entry, name),
+    .load = load,
+    .is_partial = is_partial,
+    .delete_files = delete_files,
+    .is_pinned = is_pinned,
+};
+
+void mirror_cache_reconfigure(struct mirror_cache *cache)
+{
+    cache->disk->capacity = (uint64_t)cache->context->config->origins.cache_size;
+    disk_cache_make_room(cache->disk, 0);
+}
+
+static bool run_scan(struct job *job)
+{
+    disk_cache_scan(((struct mirror_cache *)job)->disk);
     return true;
 }
 
-static bool run_loading(struct job *job)
+static void after_scan(struct job *job)
 {
-    cache_dir_list(((struct mirror_cache *)job)->directory, take_stock_of, job);
-    return true;
-}
-
-static void after_loading(struct job *job)
-{
-    struct mirror_cache *store = (struct mirror_cache *)job;
-    struct copy *next;
-    for (struct copy *copy = TAILQ_FIRST(&store->found); copy; copy = next) {
-        next = TAILQ_NEXT(copy, by_use);
-        insert(store, copy);
-    }
-    store->loaded = true;
-    if (store->closing)
+    struct mirror_cache *cache = (struct mirror_cache *)job;
+    if (cache->closing)
         return;
-    mirror_cache_make_room(store, 0);
-    store->hooks.loaded(store->hooks.owner);
+    struct disk_cache_entry *entry;
+    TAILQ_FOREACH (entry, &cache->disk->scanned, by_use)
+        revalidator_add(cache->revalidator, &((struct cache_entry *)entry)->refresh,
+                        loop_now(cache->context->loop));
+    disk_cache_add_scanned(cache->disk);
+    cache->is_scanned = true;
+    mirror_cache_reconfigure(cache);
+    cache->hooks.added(cache->hooks.arg);
 }
 
 bool mirror_cache_can_open(const char *path, struct error *error)
 {
-    return cache_dir_can_open(path, FORMAT, error);
+    return cache_dir_can_open(path, ops.format, error);
 }
 
 struct mirror_cache *mirror_cache_new(const struct context *context, const char *path,
                                       const struct mirror_cache_hooks *hooks, struct error *error)
 {
     size_t size = strlen(path) + 1;
-    struct mirror_cache *store = malloc(sizeof *store + size);
-    if (!store) {
+    struct mirror_cache *cache = malloc(sizeof *cache + size);
+    if (!cache) {
         error_set(error, "out of memory");
         return NULL;
     }
-    *store = (struct mirror_cache){
-        .job = {.run = run_loading, .done = after_loading},
+    *cache = (struct mirror_cache){
+        .scan = {.run = run_scan, .done = after_scan},
         .context = context,
         .hooks = *hooks,
+        .disk = disk_cache_open(path, 0, &ops, cache, error),
         .worker = thread_pool_new(context->loop, 1),
-        .revalidator = revalidator_new(LEAST_REFRESH_GAP),
-        .directory = cache_dir_open(path, FORMAT, error),
+        .revalidator = revalidator_new(REFRESH_GAP_MIN),
     };
-    memcpy(store->path, path, size);
-    TAILQ_INIT(&store->by_use);
-    TAILQ_INIT(&store->found);
-    if (store->directory >= 0 &&
-        ((store->worker && store->revalidator &&
-          hash_table_init(&store->copies, offsetof(struct copy, link), offsetof(struct copy, name),
-                          HASH_TABLE_STRING)) ||
-         error_set(error, "cannot start: %s", strerror(errno)))) {
-        thread_pool_submit(store->worker, &store->job);
-        return store;
+    memcpy(cache->path, path, size);
+    if (cache->disk && ((cache->worker && cache->revalidator) ||
+                        error_set(error, "cannot start: %s", strerror(errno)))) {
+        thread_pool_submit(cache->worker, &cache->scan);
+        return cache;
     }
-    mirror_cache_free(store);
+    mirror_cache_free(cache);
     return NULL;
 }
 
-void mirror_cache_free(struct mirror_cache *store)
+void mirror_cache_free(struct mirror_cache *cache)
 {
-    if (!store)
+    if (!cache)
         return;
-    store->closing = true;
-    thread_pool_free(store->worker);
-    struct copy *next;
-    for (struct copy *copy = TAILQ_FIRST(&store->by_use); copy; copy = next) {
-        next = TAILQ_NEXT(copy, by_use);
-        free(copy);
-    }
-    hash_table_release(&store->copies);
-    if (store->revalidator)
-        revalidator_free(store->revalidator);
-    file_close(store->directory);
-    free(store);
+    cache->closing = true;
+    thread_pool_free(cache->worker);
+    disk_cache_close(cache->disk);
+    if (cache->revalidator)
+        revalidator_free(cache->revalidator);
+    free(cache);
 }

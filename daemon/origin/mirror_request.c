@@ -1,4 +1,4 @@
-#include "daemon/origin/fetch.h"
+#include "daemon/origin/mirror_request.h"
 
 #include "util/bitset.h"
 
@@ -28,319 +28,309 @@ enum {
     STATUS_SERVER_ERROR = 500,
 };
 
-static enum outcome unusable(struct mirror_request *mirror_request, const char *reason)
+static enum outcome unusable(struct mirror_request *request, const char *reason)
 {
-    snprintf(mirror_request->error, sizeof mirror_request->error, "%s", reason);
+    snprintf(request->error, sizeof request->error, "%s", reason);
     return OUTCOME_MIRROR_UNUSABLE;
 }
 
-/* A copy says nothing about another URL's file, nor about anything once its mirror has left. */
-static const struct copy *comparable_copy(const struct mirror_request *mirror_request)
+/* A cached page says nothing about another URL's file, nor about anything once its mirror has left.
+ */
+static const struct cache_entry *comparable_entry(const struct mirror_request *request)
 {
-    const struct fetch *fetch = mirror_request->fetch;
-    const struct mirrors *mirrors = fetch->origins->mirrors;
-    const struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
-    if (!copy || copy->facts.redirect != mirror_request->redirect)
+    const struct download *download = request->download;
+    const struct mirrors *mirrors = request->upstream->mirrors;
+    const struct cache_entry *entry = mirror_cache_find(request->upstream->cache, download->name);
+    if (!entry || entry->info.redirect != request->redirect)
         return NULL;
-    for (uint64_t rest = mirrors->holders[fetch->collection]; rest;)
-        if (mirrors->items[bitset_pop(&rest)].identity == copy->facts.mirror)
-            return copy;
+    for (uint64_t rest = mirrors->holders[download->collection]; rest;)
+        if (mirrors->items[bitset_pop(&rest)].identity == entry->info.mirror)
+            return entry;
     return NULL;
 }
 
 /* Mirrors lag, and a page must not swing between the versions of two. */
-static bool is_older_than_copy(const struct mirror_request *mirror_request,
-                               const struct copy_facts *offered)
+static bool is_older_than_cached(const struct mirror_request *request,
+                                 const struct response_info *offered)
 {
-    const struct copy *copy = comparable_copy(mirror_request);
-    return copy && copy->facts.mirror != offered->mirror && offered->modified > 0 &&
-           offered->modified < copy->facts.modified;
+    const struct cache_entry *entry = comparable_entry(request);
+    return entry && entry->info.mirror != offered->mirror && offered->modified > 0 &&
+           offered->modified < entry->info.modified;
 }
 
-static enum outcome check_lead(struct mirror_request *mirror_request,
-                               const struct http_response *response)
+static enum outcome check_first(struct mirror_request *request,
+                                const struct http_response *response)
 {
-    struct fetch *fetch = mirror_request->fetch;
-    fetch->facts = response->facts;
-    fetch->facts.mirror = fetch->origins->mirrors->items[mirror_request->mirror].identity;
-    fetch->facts.redirect = mirror_request->redirect;
-    mirror_request->expected = response->has_length ? response->length : UINT64_MAX;
+    struct download *download = request->download;
+    download->info = response->info;
+    download->info.mirror = request->upstream->mirrors->items[request->mirror].identity;
+    download->info.redirect = request->redirect;
+    request->expected = response->has_length ? response->length : UINT64_MAX;
     if (response->status == STATUS_PARTIAL) {
-        if (!mirror_request->asks_range)
-            return unusable(mirror_request, "it sent a part instead of the page");
-        mirror_request->expected = MIN(FETCH_PIECE, fetch->facts.size);
-        mirror_request->is_partial = fetch->facts.size > FETCH_PIECE;
-        bool is_strong = fetch->facts.etag[0] == '"';
+        if (!request->asks_range)
+            return unusable(request, "it sent a part instead of the page");
+        request->expected = MIN(SEGMENT_SIZE, download->info.size);
+        request->is_partial = download->info.size > SEGMENT_SIZE;
+        bool is_strong = download->info.etag[0] == '"';
         if (!response->has_range || response->first != 0 ||
-            response->last + 1 != mirror_request->expected ||
-            (mirror_request->is_partial && !is_strong))
+            response->last + 1 != request->expected || (request->is_partial && !is_strong))
             return OUTCOME_WANTS_WHOLE;
     } else {
-        fetch->facts.size = response->length;
+        download->info.size = response->length;
     }
-    if (is_older_than_copy(mirror_request, &fetch->facts))
+    if (is_older_than_cached(request, &download->info))
         return OUTCOME_UNCHANGED;
-    return cache_writer_reserve(fetch->cache_writer, fetch->facts.size) ? OUTCOME_RECEIVED
-                                                                        : OUTCOME_NO_ROOM;
+    return cache_writer_reserve(download->writer, download->info.size) ? OUTCOME_RECEIVED
+                                                                       : OUTCOME_NO_ROOM;
 }
 
-static enum outcome check_part(struct mirror_request *mirror_request,
-                               const struct http_response *response)
+static enum outcome check_segment(struct mirror_request *request,
+                                  const struct http_response *response)
 {
-    const struct copy_facts *lead = &mirror_request->fetch->facts;
+    const struct response_info *first = &request->download->info;
     bool same = response->status == STATUS_PARTIAL && response->has_range &&
-                response->first == mirror_request->first &&
-                response->last + 1 == mirror_request->first + mirror_request->expected &&
-                response->facts.size == lead->size && response->facts.modified == lead->modified &&
-                strcmp(response->facts.etag, lead->etag) == 0;
+                response->first == request->offset &&
+                response->last + 1 == request->offset + request->expected &&
+                response->info.size == first->size && response->info.modified == first->modified &&
+                strcmp(response->info.etag, first->etag) == 0;
     return same ? OUTCOME_RECEIVED
-                : unusable(mirror_request, "it holds another version, or ignores ranges");
+                : unusable(request, "it holds another version, or ignores ranges");
 }
 
-static const char *without_weakness(const char *etag)
+static const char *strip_weak_prefix(const char *etag)
 {
     return strncmp(etag, "W/", 2) == 0 ? etag + 2 : etag;
 }
 
 /* As when a file is rolled back to an older date, or its media type is corrected. */
-static bool describes_another(const struct copy_facts *said, const struct copy_facts *kept)
+static bool contradicts(const struct response_info *response, const struct response_info *cached)
 {
-    struct metadata updated = metadata_merge(&kept->metadata, &said->metadata);
-    return !metadata_equal(&updated, &kept->metadata) ||
-           (*said->etag &&
-            strcmp(without_weakness(said->etag), without_weakness(kept->etag)) != 0) ||
-           (said->modified > 0 && said->modified < kept->modified);
+    struct metadata updated = metadata_merge(&cached->metadata, &response->metadata);
+    return !metadata_equal(&updated, &cached->metadata) ||
+           (*response->etag &&
+            strcmp(strip_weak_prefix(response->etag), strip_weak_prefix(cached->etag)) != 0) ||
+           (response->modified > 0 && response->modified < cached->modified);
 }
 
 /* RFC 9111, 4.3.4: what a 304 says replaces what was said before. */
-static enum outcome check_unmodified(const struct mirror_request *mirror_request,
+static enum outcome check_unmodified(const struct mirror_request *request,
                                      const struct http_response *response)
 {
-    struct fetch *fetch = mirror_request->fetch;
-    struct copy *copy = mirror_cache_find(fetch->origins->store, fetch->name);
-    if (copy &&
-        copy->facts.mirror == fetch->origins->mirrors->items[mirror_request->mirror].identity &&
-        describes_another(&response->facts, &copy->facts))
+    struct download *download = request->download;
+    struct cache_entry *entry = mirror_cache_find(request->upstream->cache, download->name);
+    if (entry &&
+        entry->info.mirror == request->upstream->mirrors->items[request->mirror].identity &&
+        contradicts(&response->info, &entry->info))
         return OUTCOME_WANTS_UNCONDITIONAL;
-    if (copy && response->facts.lifetime > 0 && response->facts.lifetime != copy->facts.lifetime) {
-        copy->facts.lifetime = response->facts.lifetime;
-        fetch->origins->hooks.changed(fetch->origins->hooks.owner, fetch->name);
+    if (entry && response->info.lifetime > 0 && response->info.lifetime != entry->info.lifetime) {
+        entry->info.lifetime = response->info.lifetime;
+        request->upstream->hooks.changed(request->upstream->hooks.arg, download->name);
     }
     return OUTCOME_UNCHANGED;
 }
 
-static enum outcome check(struct mirror_request *mirror_request,
-                          const struct http_response *response)
+static enum outcome check(struct mirror_request *request, const struct http_response *response)
 {
     long status = response->status;
-    bool leads = mirror_request->kind == MIRROR_REQUEST_LEAD;
-    snprintf(mirror_request->error, sizeof mirror_request->error, "it answered %ld", status);
-    mirror_request->retry_after = response->retry_after;
-    /* A 500 is about one page, and to rest the mirror for it would hold up all the others. */
+    bool is_first = request->kind == MIRROR_REQUEST_FIRST;
+    snprintf(request->error, sizeof request->error, "it answered %ld", status);
+    request->retry_after = response->retry_after;
+    /* A 500 is about one page, and to back off for it would hold up all the others. */
     if (status > STATUS_SERVER_ERROR || status == STATUS_TOO_MANY || status == STATUS_TIMEOUT)
         return OUTCOME_MIRROR_FAILED;
-    if (leads && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
+    if (is_first && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
         return OUTCOME_NOT_FOUND;
-    if (leads &&
+    if (is_first &&
         (status == STATUS_UNAUTHORIZED || status == STATUS_FORBIDDEN || status == STATUS_ILLEGAL))
         return OUTCOME_REFUSED;
-    if (leads && status == STATUS_BAD_RANGE && mirror_request->asks_range)
+    if (is_first && status == STATUS_BAD_RANGE && request->asks_range)
         return OUTCOME_WANTS_WHOLE;
     if (status / 100 == 3 && status != STATUS_NOT_MODIFIED)
         return OUTCOME_REDIRECTED;
     if (status != STATUS_OK && status != STATUS_PARTIAL &&
-        !(mirror_request->is_conditional && status == STATUS_NOT_MODIFIED))
+        !(request->is_conditional && status == STATUS_NOT_MODIFIED))
         return OUTCOME_MIRROR_UNUSABLE;
     if (response->is_private)
         return OUTCOME_PRIVATE;
     if (status == STATUS_NOT_MODIFIED)
-        return check_unmodified(mirror_request, response);
+        return check_unmodified(request, response);
     if (response->is_encoded)
-        return unusable(mirror_request, "it sent the page in an encoding that was not asked for");
-    return leads ? check_lead(mirror_request, response) : check_part(mirror_request, response);
+        return unusable(request, "it sent the page in an encoding that was not asked for");
+    return is_first ? check_first(request, response) : check_segment(request, response);
 }
 
-/* A short body of no use is still read, as that keeps the connection for the next request. */
-static void on_headers(void *owner, const struct http_response *response)
+/* A short unwanted body is still read, as that keeps the connection for the next request. */
+static void on_headers(void *arg, const struct http_response *response)
 {
-    struct mirror_request *mirror_request = owner;
-    mirror_request->outcome = check(mirror_request, response);
-    if (mirror_request->outcome != OUTCOME_RECEIVED)
-        mirror_request->expected = FETCH_HEAD;
+    struct mirror_request *request = arg;
+    request->outcome = check(request, response);
+    if (request->outcome != OUTCOME_RECEIVED)
+        request->expected = PROBE_SIZE;
 }
 
-static void write_out(struct mirror_request *mirror_request)
+static void write_out(struct mirror_request *request)
 {
-    size_t size = evbuffer_get_length(mirror_request->unwritten);
+    size_t size = evbuffer_get_length(request->unwritten);
     if (size > 0)
-        cache_writer_write(mirror_request->fetch->cache_writer,
-                           mirror_request->first + mirror_request->received - size,
-                           mirror_request->unwritten);
+        cache_writer_write(request->download->writer, request->offset + request->received - size,
+                           request->unwritten);
 }
 
-/* Room is made as such a page comes, so it could empty the cache before it proved too large. */
-static bool is_endless(const struct mirror_request *mirror_request)
+/* Without a length, room is made as the page comes, so it could empty the cache before it proved
+ * too large. */
+static bool exceeds_unsized_limit(const struct mirror_request *request)
 {
-    return mirror_request->expected == UINT64_MAX &&
-           (double)mirror_request->received >
-               mirror_request->fetch->origins->context->config->origins.cache_size / 4;
+    return request->expected == UINT64_MAX &&
+           (double)request->received > request->upstream->context->config->origins.cache_size / 4;
 }
 
-static enum body_action on_body(void *owner, const char *bytes, size_t size)
+static enum body_action on_body(void *arg, const char *bytes, size_t size)
 {
-    struct mirror_request *mirror_request = owner;
-    struct fetch *fetch = mirror_request->fetch;
-    struct mirror *mirror = &fetch->origins->mirrors->items[mirror_request->mirror];
-    bool keeps =
-        mirror_request->outcome == OUTCOME_RECEIVED && mirror_request->kind != MIRROR_REQUEST_PROBE;
-    if (keeps && cache_writer_is_congested(fetch->cache_writer))
+    struct mirror_request *request = arg;
+    struct download *download = request->download;
+    struct mirror *mirror = &request->upstream->mirrors->items[request->mirror];
+    bool keeps = request->outcome == OUTCOME_RECEIVED && request->kind != MIRROR_REQUEST_PROBE;
+    if (keeps && cache_writer_is_congested(download->writer))
         return BODY_PAUSE;
-    if (mirror_request->received < FETCH_HEAD)
-        mirror_request->head_checksum =
-            crc64_ecma_refl(mirror_request->head_checksum, (const uint8_t *)bytes,
-                            MIN(size, FETCH_HEAD - mirror_request->received));
-    mirror_request->received += size;
+    if (request->received < PROBE_SIZE)
+        request->head_checksum = crc64_ecma_refl(request->head_checksum, (const uint8_t *)bytes,
+                                                 MIN(size, PROBE_SIZE - request->received));
+    request->received += size;
     mirror->bytes += size;
-    if (mirror_request->received > mirror_request->expected)
+    if (request->received > request->expected)
         return BODY_ABORT;
     if (!keeps)
         return BODY_CONTINUE;
-    if (is_endless(mirror_request)) {
-        mirror_request->outcome = unusable(
-            mirror_request, "it gave no length, and sent over a quarter of origins.cache_size");
+    if (exceeds_unsized_limit(request)) {
+        request->outcome =
+            unusable(request, "it gave no length, and sent over a quarter of origins.cache_size");
         return BODY_ABORT;
     }
-    if (cache_writer_failure(fetch->cache_writer) ||
-        !cache_writer_reserve(fetch->cache_writer,
-                              mirror_request->first + mirror_request->received) ||
-        evbuffer_add(mirror_request->unwritten, bytes, size) != 0) {
-        mirror_request->outcome = OUTCOME_NO_ROOM;
+    if (cache_writer_errno(download->writer) ||
+        !cache_writer_reserve(download->writer, request->offset + request->received) ||
+        evbuffer_add(request->unwritten, bytes, size) != 0) {
+        request->outcome = OUTCOME_NO_ROOM;
         return BODY_ABORT;
     }
-    mirror->progressed_at = loop_now(mirror_request->fetch->origins->context->loop);
-    mirror_request->checksum =
-        crc64_ecma_refl(mirror_request->checksum, (const uint8_t *)bytes, size);
-    if (evbuffer_get_length(mirror_request->unwritten) >= WRITE_SIZE)
-        write_out(mirror_request);
+    mirror->progressed_at = loop_now(request->upstream->context->loop);
+    request->checksum = crc64_ecma_refl(request->checksum, (const uint8_t *)bytes, size);
+    if (evbuffer_get_length(request->unwritten) >= WRITE_SIZE)
+        write_out(request);
     return BODY_CONTINUE;
 }
 
-static void detach(struct mirror_request *mirror_request)
+static void detach(struct mirror_request *request)
 {
-    LIST_REMOVE(mirror_request, link);
-    mirror_request->fetch->origins->mirrors->items[mirror_request->mirror].transfers--;
-    evbuffer_free(mirror_request->unwritten);
-    origins_dispatch(mirror_request->fetch->origins);
+    LIST_REMOVE(request, link);
+    request->upstream->mirrors->items[request->mirror].transfers--;
+    evbuffer_free(request->unwritten);
+    timer_start(&request->upstream->dispatch, 0);
 }
 
-static enum outcome refuse_redirect(struct mirror_request *mirror_request, const char *location)
+static enum outcome refuse_redirect(struct mirror_request *request, const char *location)
 {
-    if (!location || mirror_request->redirects > REDIRECTS_MAX)
-        return unusable(mirror_request, "it redirects nowhere, or in a circle");
+    if (!location || request->redirects > REDIRECTS_MAX)
+        return unusable(request, "it redirects nowhere, or in a circle");
     /* A relative redirect inherits the password of the mirror's URL. */
     const char *host = strstr(location, "://");
     const char *login = host ? memrchr(host, '@', 3 + strcspn(host + 3, "/")) : NULL;
-    snprintf(mirror_request->error, sizeof mirror_request->error,
+    snprintf(request->error, sizeof request->error,
              "it redirects to %.160s, which is below no mirror's url",
              login ? login + 1 : location);
-    return mirror_request->kind == MIRROR_REQUEST_LEAD
+    return request->kind == MIRROR_REQUEST_FIRST
                ? OUTCOME_REFUSED
-               : OUTCOME_MIRROR_UNUSABLE; /* as to a login */
+               : OUTCOME_MIRROR_UNUSABLE; /* such as to a login page */
 }
 
-static bool ask(struct mirror_request *mirror_request, const char *url);
+static bool send_get(struct mirror_request *request, const char *url);
 
-static void on_ended(void *owner, const char *error, const char *location)
+static void on_ended(void *arg, const char *error, const char *location)
 {
-    struct mirror_request *mirror_request = owner;
-    bool has_outcome = mirror_request->outcome != OUTCOME_RECEIVED;
-    if (!error && !has_outcome && mirror_request->expected != UINT64_MAX &&
-        mirror_request->received != mirror_request->expected)
+    struct mirror_request *request = arg;
+    bool has_outcome = request->outcome != OUTCOME_RECEIVED;
+    if (!error && !has_outcome && request->expected != UINT64_MAX &&
+        request->received != request->expected)
         error = "it sent another length than it announced";
     if (error && !has_outcome) {
-        snprintf(mirror_request->error, sizeof mirror_request->error, "%s", error);
-        mirror_request->outcome = OUTCOME_MIRROR_FAILED;
-    } else if (mirror_request->outcome == OUTCOME_REDIRECTED) {
-        if (location && ++mirror_request->redirects <= REDIRECTS_MAX &&
-            mirrors_cover(mirror_request->fetch->origins->mirrors, location) &&
-            ask(mirror_request, location))
+        snprintf(request->error, sizeof request->error, "%s", error);
+        request->outcome = OUTCOME_MIRROR_FAILED;
+    } else if (request->outcome == OUTCOME_REDIRECTED) {
+        if (location && ++request->redirects <= REDIRECTS_MAX &&
+            mirrors_cover(request->upstream->mirrors, location) && send_get(request, location))
             return;
-        mirror_request->outcome = refuse_redirect(mirror_request, location);
+        request->outcome = refuse_redirect(request, location);
     } else if (!has_outcome) {
-        write_out(mirror_request);
+        write_out(request);
     }
-    detach(mirror_request);
-    fetch_hear(mirror_request->fetch, mirror_request);
-    free(mirror_request);
+    detach(request);
+    request->download->request_ended(request->download, request);
+    free(request);
 }
 
-static bool ask(struct mirror_request *mirror_request, const char *url)
+static bool send_get(struct mirror_request *request, const char *url)
 {
     static const struct http_transfer_hooks hooks = {on_headers, on_body, on_ended};
-    const struct fetch *fetch = mirror_request->fetch;
-    mirror_request->redirect =
-        mirror_request->redirects > 0 ? XXH3_64bits(url, strlen(url)) | 1 : 0;
-    const struct copy *copy = comparable_copy(mirror_request);
-    bool leads = mirror_request->kind == MIRROR_REQUEST_LEAD;
-    mirror_request->outcome = OUTCOME_RECEIVED;
-    mirror_request->is_conditional = leads && copy && !fetch->is_unconditional;
-    mirror_request->received = mirror_request->head_checksum = 0;
-    mirror_request->expected =
-        mirror_request->kind == MIRROR_REQUEST_PROBE ? FETCH_HEAD : FETCH_PIECE;
-    if (!leads)
-        mirror_request->expected =
-            MIN(mirror_request->expected, fetch->facts.size - mirror_request->first);
+    const struct download *download = request->download;
+    request->redirect = request->redirects > 0 ? XXH3_64bits(url, strlen(url)) | 1 : 0;
+    const struct cache_entry *entry = comparable_entry(request);
+    bool is_first = request->kind == MIRROR_REQUEST_FIRST;
+    request->outcome = OUTCOME_RECEIVED;
+    request->is_conditional = is_first && entry && !download->is_unconditional;
+    request->received = request->head_checksum = 0;
+    request->expected = request->kind == MIRROR_REQUEST_PROBE ? PROBE_SIZE : SEGMENT_SIZE;
+    if (!is_first)
+        request->expected = MIN(request->expected, download->info.size - request->offset);
     struct http_get get = {
         .url = url,
-        .has_range = mirror_request->asks_range,
-        .first = mirror_request->first,
-        .last = mirror_request->first + mirror_request->expected - 1,
-        .if_range = leads ? NULL : fetch->facts.etag,
-        .validators = mirror_request->is_conditional ? &copy->facts : NULL,
+        .has_range = request->asks_range,
+        .first = request->offset,
+        .last = request->offset + request->expected - 1,
+        .if_range = is_first ? NULL : download->info.etag,
+        .validators = request->is_conditional ? &entry->info : NULL,
     };
-    mirror_request->transfer =
-        http_client_start(fetch->origins->http_client, &get, &hooks, mirror_request);
-    return mirror_request->transfer != NULL;
+    request->transfer = http_client_start(request->upstream->client, &get, &hooks, request);
+    return request->transfer != NULL;
 }
 
-bool mirror_request_start(struct fetch *fetch, unsigned mirror, enum mirror_request_kind kind,
-                          uint64_t first)
+bool mirror_request_start(struct upstream *upstream, struct download *download, unsigned mirror,
+                          enum mirror_request_kind kind, uint64_t offset)
 {
-    struct mirrors *mirrors = fetch->origins->mirrors;
-    struct mirror_request *mirror_request = malloc(sizeof *mirror_request);
-    if (!mirror_request)
+    struct mirrors *mirrors = upstream->mirrors;
+    struct mirror_request *request = malloc(sizeof *request);
+    if (!request)
         return false;
-    *mirror_request = (struct mirror_request){
-        .fetch = fetch,
+    *request = (struct mirror_request){
+        .upstream = upstream,
+        .download = download,
         .mirror = mirror,
         .kind = kind,
-        .first = first,
+        .offset = offset,
         .asks_range =
-            !fetch->wants_whole && __builtin_popcountll(mirrors->holders[fetch->collection]) > 1,
+            !download->wants_whole && bitset_count(mirrors->holders[download->collection]) > 1,
         .unwritten = evbuffer_new(),
-        .started_at = loop_now(fetch->origins->context->loop),
+        .started_at = loop_now(upstream->context->loop),
     };
     char name[NAME_SIZE];
-    name_encode(fetch->name, name);
+    name_encode(download->name, name);
     char *url = NULL;
-    bool asked = mirror_request->unwritten &&
-                 asprintf(&url, "%s%s", mirrors->items[mirror].base, name) >= 0 &&
-                 ask(mirror_request, url);
+    bool sent = request->unwritten &&
+                asprintf(&url, "%s%s", mirrors->items[mirror].base, name) >= 0 &&
+                send_get(request, url);
     free(url);
-    if (!asked) {
-        if (mirror_request->unwritten)
-            evbuffer_free(mirror_request->unwritten);
-        free(mirror_request);
+    if (!sent) {
+        if (request->unwritten)
+            evbuffer_free(request->unwritten);
+        free(request);
         return false;
     }
-    LIST_INSERT_HEAD(&fetch->mirror_requests, mirror_request, link);
+    LIST_INSERT_HEAD(&download->requests, request, link);
     mirrors->items[mirror].transfers++;
     return true;
 }
 
-void mirror_request_cancel(struct mirror_request *mirror_request)
+void mirror_request_cancel(struct mirror_request *request)
 {
-    http_client_cancel(mirror_request->transfer);
-    detach(mirror_request);
-    free(mirror_request);
+    http_client_cancel(request->transfer);
+    detach(request);
+    free(request);
 }

@@ -10,22 +10,22 @@
 #include <string.h>
 #include <xxhash.h>
 
-#define FIRST_REST 1.0
-#define LONGEST_REST 15.0
-#define LONGEST_RETRY_AFTER 3600.0
+#define BACKOFF_MIN 1.0
+#define BACKOFF_MAX 15.0
+#define RETRY_AFTER_MAX 3600.0
 
 /* One spelling for each URL, without dot segments or a default port. The host keeps its case. */
 static char *normalise(const char *url)
 {
     CURLU *parts = curl_url();
-    char *spelt = NULL;
-    char *copy = NULL;
+    char *normal = NULL;
+    char *result = NULL;
     if (parts && curl_url_set(parts, CURLUPART_URL, url, 0) == CURLUE_OK &&
-        curl_url_get(parts, CURLUPART_URL, &spelt, CURLU_NO_DEFAULT_PORT) == CURLUE_OK)
-        copy = strdup(spelt);
-    curl_free(spelt);
+        curl_url_get(parts, CURLUPART_URL, &normal, CURLU_NO_DEFAULT_PORT) == CURLUE_OK)
+        result = strdup(normal);
+    curl_free(normal);
     curl_url_cleanup(parts);
-    return copy;
+    return result;
 }
 
 bool mirrors_cover(const struct mirrors *mirrors, const char *url)
@@ -90,14 +90,14 @@ static bool fill(struct mirrors *mirrors, const struct config *config, struct er
         mix(&mirrors->tuning, &wanted->cost, sizeof wanted->cost);
     }
     mix(&mirrors->tuning, &config->origins.timeout, sizeof config->origins.timeout);
-    mirrors->allocator = mirror_balancer_new(&(struct mirror_balancer_settings){
+    mirrors->balancer = mirror_balancer_new(&(struct mirror_balancer_settings){
         .mirror_count = mirrors->count,
         .capacities = capacities,
         .collection_count = (unsigned)config->origins.collections.count,
         .collections = collections,
         .timeout = config->origins.timeout,
     });
-    return mirrors->allocator || error_set(error, "out of memory");
+    return mirrors->balancer || error_set(error, "out of memory");
 }
 
 struct mirrors *mirrors_new(const struct config *config, struct error *error)
@@ -115,17 +115,17 @@ void mirrors_free(struct mirrors *mirrors)
         return;
     for (unsigned i = 0; i < mirrors->count; i++)
         free(mirrors->items[i].base);
-    if (mirrors->allocator)
-        mirror_balancer_free(mirrors->allocator);
+    if (mirrors->balancer)
+        mirror_balancer_free(mirrors->balancer);
     free(mirrors);
 }
 
 void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
 {
     if (mirrors->layout == former->layout && mirrors->tuning == former->tuning) {
-        mirror_balancer_free(mirrors->allocator);
-        mirrors->allocator = former->allocator;
-        former->allocator = NULL;
+        mirror_balancer_free(mirrors->balancer);
+        mirrors->balancer = former->balancer;
+        former->balancer = NULL;
     }
     for (unsigned i = 0; i < mirrors->count; i++) {
         struct mirror *mirror = &mirrors->items[i];
@@ -137,7 +137,7 @@ void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
             old->base = NULL; /* as a URL may be listed twice */
             break;
         }
-        mirror_balancer_set_up(mirrors->allocator, i, !mirror->is_down);
+        mirror_balancer_set_up(mirrors->balancer, i, !mirror->is_down);
     }
 }
 
@@ -149,23 +149,23 @@ bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double start
         which->failures_in_a_row = 0;
     which->successes++;
     which->progressed_at = now;
-    mirror_balancer_note_transfer(mirrors->allocator, mirror, now - started_at);
+    mirror_balancer_note_transfer(mirrors->balancer, mirror, now - started_at);
     return recovered;
 }
 
 bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now)
 {
     struct mirror *which = &mirrors->items[mirror];
-    bool was_well = which->failures_in_a_row == 0;
+    bool was_healthy = which->failures_in_a_row == 0;
     which->failures++;
     /* Transfers that fail together count as one failure. */
-    double rest =
-        which->is_down ? 0 : fmin(FIRST_REST * pow(2, which->failures_in_a_row++), LONGEST_REST);
+    double backoff =
+        which->is_down ? 0 : fmin(BACKOFF_MIN * pow(2, which->failures_in_a_row++), BACKOFF_MAX);
     which->down_until = fmax(
-        which->down_until, now + (retry_after > 0 ? fmin(retry_after, LONGEST_RETRY_AFTER) : rest));
+        which->down_until, now + (retry_after > 0 ? fmin(retry_after, RETRY_AFTER_MAX) : backoff));
     which->is_down = true;
-    mirror_balancer_set_up(mirrors->allocator, mirror, false);
-    return was_well;
+    mirror_balancer_set_up(mirrors->balancer, mirror, false);
+    return was_healthy;
 }
 
 uint64_t mirrors_up(struct mirrors *mirrors, double now)
@@ -175,7 +175,7 @@ uint64_t mirrors_up(struct mirrors *mirrors, double now)
         struct mirror *mirror = &mirrors->items[i];
         if (mirror->is_down && now >= mirror->down_until) {
             mirror->is_down = false;
-            mirror_balancer_set_up(mirrors->allocator, i, true);
+            mirror_balancer_set_up(mirrors->balancer, i, true);
         }
         up |= (uint64_t)!mirror->is_down << i;
     }

@@ -19,9 +19,9 @@ struct mirror {
 
 /* Numbered as in the config. A set of mirrors is a mask. */
 struct mirrors {
-    struct mirror_balancer *allocator;
+    struct mirror_balancer *balancer;
     uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
-    uint64_t tuning; /* a hash of the allocator's other settings */
+    uint64_t tuning; /* a hash of the balancer's other settings */
     unsigned count;
     struct mirror items[ALLOCATOR_MAX_MIRRORS];
     uint64_t holders[ALLOCATOR_MAX_COLLECTIONS];
@@ -31,22 +31,22 @@ struct mirrors {
 struct mirrors *mirrors_new(const struct config *config, struct error *error);
 void mirrors_free(struct mirrors *mirrors);
 
-/* Takes over the health and counts of the mirrors that stay, and what the allocator has learned. */
+/* Takes over the health and counts of the mirrors that stay, and what the balancer has learned. */
 void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former);
 
 /* Whether a URL lies below some mirror's, and names a page there. */
 bool mirrors_cover(const struct mirrors *mirrors, const char *url);
 
-/* Returns whether that ends a spell of failures. */
+/* Returns whether that ends a run of failures. */
 bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now);
 
-/* Rests a mirror, for longer each time or for `retry_after`. Returns whether it was well before. */
+/* Backs off, for longer each time or for `retry_after`. Returns whether it was healthy before. */
 bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now);
 
-/* Lets those that have rested be tried again, and returns all that are up. */
+/* Ends the back-offs that have run out, and returns all that are up. */
 uint64_t mirrors_up(struct mirrors *mirrors, double now);
 
-/* When the first of a set that is resting will be tried again; INFINITY if none is. */
+/* When the first back-off in a set of mirrors ends; INFINITY if there is none. */
 double mirrors_next_return(const struct mirrors *mirrors, uint64_t set);
 
 /* When any of a set last sent something of use; 0 if none has. */

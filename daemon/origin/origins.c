@@ -1,38 +1,74 @@
-/* Setting origins up, changing them and taking them down. */
-#include "daemon/origin/fetch.h"
+#include "daemon/origin/origins.h"
+
+#include "daemon/origin/refresher.h"
 
 #include <stdlib.h>
 
-static void on_loaded(void *origins)
+struct origins {
+    struct upstream upstream;
+    struct mirrors *next_mirrors;
+    struct refresher refresher;
+    struct fetch_queue queue;
+};
+
+void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *callback)
 {
-    origins_dispatch(origins);
-    origins_pace_refreshes(origins);
+    fetch_queue_await(&origins->queue, name, callback);
 }
 
-static void on_written(void *origins)
+void origins_evict(struct origins *origins, const char *name)
 {
-    http_client_resume(((struct origins *)origins)->http_client);
+    mirror_cache_remove(origins->upstream.cache, name);
 }
 
-static bool is_needed(void *owner, const char *name)
+void origins_note_request(struct origins *origins, const char *name)
 {
-    const struct origins *origins = owner;
-    return origins->hooks.is_needed(origins->hooks.owner, name);
+    struct mirror_cache *cache = origins->upstream.cache;
+    struct cache_entry *entry = mirror_cache_find(cache, name);
+    if (!entry)
+        return;
+    disk_cache_touch(cache->disk, &entry->disk, true);
+    revalidator_note_request(cache->revalidator, &entry->refresh);
 }
 
-static bool equip(struct origins *origins, const struct config *config, struct error *error)
+json_t *origins_json(const struct origins *origins)
 {
-    if (!origins->http_client)
-        origins->http_client = http_client_new(origins->context);
-    if (!origins->http_client)
+    return upstream_json(&origins->upstream, origins->queue.by_name.count);
+}
+
+static void start_timers(void *arg)
+{
+    struct origins *origins = arg;
+    timer_start(&origins->upstream.dispatch, 0);
+    refresher_start(&origins->refresher);
+}
+
+static void on_written(void *arg)
+{
+    http_client_resume(((struct origins *)arg)->upstream.client);
+}
+
+static bool is_needed(void *arg, const char *name)
+{
+    const struct origins_hooks *hooks = &((struct origins *)arg)->upstream.hooks;
+    return hooks->is_needed(hooks->arg, name);
+}
+
+static bool open_client_and_cache(struct origins *origins, const struct config *config,
+                                  struct error *error)
+{
+    struct upstream *upstream = &origins->upstream;
+    if (!upstream->client)
+        upstream->client = http_client_new(upstream->context);
+    if (!upstream->client)
         return error_set(error, "cannot start libcurl");
     char path[PATH_MAX];
-    origins->store = mirror_cache_new(
-        origins->context, config_cache_dir(config, path),
-        &(struct mirror_cache_hooks){on_loaded, on_written, is_needed, origins}, error);
-    if (!origins->store)
+    struct mirror_cache_hooks hooks = {start_timers, on_written, is_needed, origins};
+    upstream->cache =
+        mirror_cache_new(upstream->context, config_cache_dir(config, path), &hooks, error);
+    if (!upstream->cache)
         return config_error_at(config, "origins.cache_dir", error);
-    origins->context->copies = origins->store->path;
+    upstream->context->mirror_cache_dir = upstream->cache->path;
     return true;
 }
 
@@ -43,58 +79,32 @@ bool origins_prepare(struct origins *origins, const struct config *config, struc
     if (config->origins.mirrors.count == 0)
         return true;
     origins->next_mirrors = mirrors_new(config, error);
-    return origins->next_mirrors && (origins->store || equip(origins, config, error));
-}
-
-/* Takes all fetches off the mirrors and out of the queues. */
-static void recall_fetches(struct origins *origins, struct fetch_queue *all)
-{
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
-        TAILQ_CONCAT(all, &origins->queues[i], in_queue);
-    struct fetch *fetch;
-    TAILQ_FOREACH (fetch, all, in_queue)
-        fetch_start_over(fetch);
-}
-
-static void requeue_fetches(struct origins *origins, struct fetch_queue *all)
-{
-    struct fetch *next;
-    for (struct fetch *fetch = TAILQ_FIRST(all); fetch; fetch = next) {
-        next = TAILQ_NEXT(fetch, in_queue);
-        int collection = config_collection_of(origins->context->config, fetch->name);
-        fetch->collection = collection < 0 ? 0 : (unsigned)collection;
-        fetch->unusable = fetch->failures = 0;
-        fetch->was_refused = false;
-        fetch->started_at = loop_now(origins->context->loop);
-        TAILQ_INSERT_TAIL(&origins->queues[fetch->collection], fetch, in_queue);
-        if (collection < 0 && fetch->state != FETCH_COMMITTING)
-            origins_end_fetch(fetch, RESULT_BUSY);
-    }
+    return origins->next_mirrors &&
+           (origins->upstream.cache || open_client_and_cache(origins, config, error));
 }
 
 bool origins_reconfigure(struct origins *origins)
 {
-    struct mirrors *former = origins->mirrors;
+    struct upstream *upstream = &origins->upstream;
+    struct mirrors *former = upstream->mirrors;
     struct mirrors *next = origins->next_mirrors;
     origins->next_mirrors = NULL;
-    if (!origins->store)
+    if (!upstream->cache)
         return false;
-    bool same = next && former ? next->layout == former->layout : next == former;
-    struct fetch_queue recalled = TAILQ_HEAD_INITIALIZER(recalled);
-    if (!same) {
-        recall_fetches(origins, &recalled);
-        memset(origins->refused, 0, sizeof origins->refused);
-    }
+    bool changed = next && former ? next->layout != former->layout : next != former;
+    if (changed)
+        fetch_queue_suspend(&origins->queue);
     if (next && former)
         mirrors_inherit(next, former);
     mirrors_free(former);
-    origins->mirrors = next;
-    requeue_fetches(origins, &recalled);
-    http_client_note_reload(origins->http_client);
-    mirror_cache_make_room(origins->store, 0);
-    timer_stop(&origins->refresh);
-    on_loaded(origins);
-    return !same;
+    upstream->mirrors = next;
+    if (changed)
+        fetch_queue_resume(&origins->queue);
+    http_client_note_reload(upstream->client);
+    mirror_cache_reconfigure(upstream->cache);
+    timer_stop(&origins->refresher.timer);
+    start_timers(origins);
+    return changed;
 }
 
 struct origins *origins_new(struct context *context, const struct origins_hooks *hooks)
@@ -102,31 +112,24 @@ struct origins *origins_new(struct context *context, const struct origins_hooks 
     struct origins *origins = calloc(1, sizeof *origins);
     if (!origins)
         return NULL;
-    origins->context = context;
-    origins->hooks = *hooks;
-    if (origins_start_queues(origins))
-        return origins;
-    origins_free(origins);
-    return NULL;
+    origins->upstream = (struct upstream){.context = context, .hooks = *hooks};
+    if (!fetch_queue_init(&origins->queue, &origins->upstream)) {
+        free(origins);
+        return NULL;
+    }
+    refresher_init(&origins->refresher, &origins->queue);
+    return origins;
 }
 
 void origins_free(struct origins *origins)
 {
     if (!origins)
         return;
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
-        struct fetch *next;
-        for (struct fetch *fetch = TAILQ_FIRST(&origins->queues[i]); fetch; fetch = next) {
-            next = TAILQ_NEXT(fetch, in_queue);
-            origins_end_fetch(fetch, RESULT_BUSY);
-        }
-    }
-    mirror_cache_free(origins->store);
-    http_client_free(origins->http_client);
-    mirrors_free(origins->mirrors);
+    timer_stop(&origins->refresher.timer);
+    fetch_queue_release(&origins->queue);
+    mirror_cache_free(origins->upstream.cache);
+    http_client_free(origins->upstream.client);
+    mirrors_free(origins->upstream.mirrors);
     mirrors_free(origins->next_mirrors);
-    hash_table_release(&origins->fetches);
-    timer_stop(&origins->dispatch);
-    timer_stop(&origins->refresh);
     free(origins);
 }

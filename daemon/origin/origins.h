@@ -2,31 +2,31 @@
 #pragma once
 
 #include "daemon/core/context.h"
-#include "daemon/origin/cache_entry.h"
+#include "daemon/origin/cache_trailer.h"
 #include "os/cache_dir.h"
 
 #include <jansson.h>
 #include <sys/queue.h>
 
-/* A copy in the context's directory of them. The metadata lasts until the hook returns. */
+/* A page in the context's mirror_cache_dir. The metadata lasts until the hook returns. */
 struct fetch_result {
-    struct cache_key file;           /* the page, followed by COPY_TRAILER_SIZE bytes */
+    struct cache_key file;           /* the page, followed by CACHE_TRAILER_SIZE bytes */
     const struct metadata *metadata; /* as far as the mirror gave it */
     double fresh_until;
 };
 
-/* Someone who waits for a copy; a member of the caller's own record. */
+/* Someone who waits for a page; a member of the caller's own record. */
 struct fetch_callback {
-    /* Called once, perhaps before origins_fetch() returns. `copy` is set with RESULT_OK. */
-    void (*done)(struct fetch_callback *fetch_callback, enum result result,
-                 const struct fetch_result *copy);
+    /* Called once, perhaps before origins_fetch() returns. `cached` is set with RESULT_OK. */
+    void (*done)(struct fetch_callback *callback, enum result result,
+                 const struct fetch_result *cached);
     STAILQ_ENTRY(fetch_callback) link;
 };
 
 struct origins_hooks {
-    void (*changed)(void *owner, const char *name);   /* what was obtained no longer holds */
-    bool (*is_needed)(void *owner, const char *name); /* so that its copy must stay */
-    void *owner;
+    void (*changed)(void *arg, const char *name);   /* an earlier result no longer holds */
+    bool (*is_needed)(void *arg, const char *name); /* so that it must not be evicted */
+    void *arg;
 };
 
 struct origins;
@@ -38,17 +38,16 @@ struct origins *origins_new(struct context *context, const struct origins_hooks 
 void origins_free(struct origins *origins);
 
 /*
- * Takes up a config in two steps: all that can fail, and then, once the context has that config,
- * the rest. The second returns whether the mirrors or collections are others now.
+ * Applies a config in two steps: all that can fail, and then, once the context has that config,
+ * the rest. The second returns whether the mirrors or collections have changed.
  */
 bool origins_prepare(struct origins *origins, const struct config *config, struct error *error);
 bool origins_reconfigure(struct origins *origins);
 
 /* For a name in some collection. */
-void origins_fetch(struct origins *origins, const char *name,
-                   struct fetch_callback *fetch_callback);
+void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *callback);
 
-/* The copy's file has vanished. */
+/* The cached page's file has vanished. */
 void origins_evict(struct origins *origins, const char *name);
 
 /* Demand decides what is evicted and what is revalidated. */

@@ -33,8 +33,7 @@ bool cache_key_is_valid(const char *file_name)
     return strlen(file_name) == KEY_LENGTH && strspn(file_name, "0123456789abcdef") == KEY_LENGTH;
 }
 
-bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *argument),
-                    void *argument)
+bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg)
 {
     int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     DIR *listing = fd < 0 ? NULL : fdopendir(fd);
@@ -42,12 +41,12 @@ bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *ar
         file_close(fd);
         return false;
     }
-    bool going = true;
-    for (const struct dirent *each; going && (each = readdir(listing));)
-        going = strcmp(each->d_name, ".") == 0 || strcmp(each->d_name, "..") == 0 ||
-                visit(each->d_name, argument);
+    bool more = true;
+    for (const struct dirent *entry; more && (entry = readdir(listing));)
+        more = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
+               visit(entry->d_name, arg);
     closedir(listing);
-    return going;
+    return more;
 }
 
 static bool is_negligible(const char *file_name, void *unused)
@@ -77,7 +76,7 @@ static bool cannot_write(const char *path, struct error *error)
     return error_set(error, "cannot write in %s: %s", path, strerror(errno));
 }
 
-static bool claim(int directory, const char *path, const char *format, struct error *error)
+static bool mark(int directory, const char *path, const char *format, struct error *error)
 {
     return is_marked(directory, format) ||
            (check_empty(directory, path, error) &&
@@ -103,7 +102,7 @@ int cache_dir_open(const char *path, const char *format, struct error *error)
     if (directory < 0 || flock(directory, LOCK_EX | LOCK_NB) != 0)
         error_set(error, "cannot use %s: %s", path,
                   errno == EWOULDBLOCK ? "another process has it" : strerror(errno));
-    else if (claim(directory, path, format, error))
+    else if (mark(directory, path, format, error))
         return directory;
     file_close(directory);
     return -1;

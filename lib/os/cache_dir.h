@@ -20,5 +20,4 @@ int cache_dir_open(const char *path, const char *format, struct error *error);
 bool cache_dir_can_open(const char *path, const char *format, struct error *error);
 
 /* Calls `visit` with the name of each entry, until that returns false. */
-bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *argument),
-                    void *argument);
+bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg);

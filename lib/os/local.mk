@@ -3,6 +3,7 @@ lib_libos_la_SOURCES = \
 	lib/os/address.c lib/os/address.h \
 	lib/os/cache_dir.c lib/os/cache_dir.h \
 	lib/os/clock.c lib/os/clock.h \
+	lib/os/disk_cache.c lib/os/disk_cache.h \
 	lib/os/file.c lib/os/file.h \
 	lib/os/http_request.c lib/os/http_request.h \
 	lib/os/http_server.c lib/os/http_server.h \

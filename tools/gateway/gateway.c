@@ -32,7 +32,7 @@ struct visit {
 struct gateway {
     struct loop *loop;
     const struct gateway_options *options;
-    struct gateway_cache *shelf;
+    struct disk_cache *cache;
     struct client *client;
     struct http *http;
     TAILQ_HEAD(, visit) visits;
@@ -42,7 +42,7 @@ struct gateway {
 
 static struct output_path target_of(const struct gateway *gateway, const char *name)
 {
-    return output_path_below(gateway_cache_directory(gateway->shelf), cache_key_of(name).text);
+    return output_path_below(gateway->cache->directory, cache_key_of(name).text);
 }
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
@@ -175,16 +175,17 @@ static void redirect_to_unsolicited(struct gateway *gateway, const char *landed)
 static void on_finished(void *context, const struct outcome *outcome)
 {
     struct gateway *gateway = context;
-    struct cache_key key = cache_key_of(outcome->name);
     enum http_status status =
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
-        gateway_cache_note(gateway->shelf, &key, outcome->announcement->version.size,
-                           outcome->asked, loop_now(gateway->loop));
+        gateway_cache_put(gateway->cache, outcome->name, outcome->announcement->version.size,
+                          outcome->asked, loop_now(gateway->loop));
         if (!can_ask(gateway))
             redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
-        gateway_cache_remove(gateway->shelf, &key);
+        struct gateway_entry *entry = gateway_cache_find(gateway->cache, outcome->name);
+        if (entry)
+            disk_cache_remove(gateway->cache, &entry->disk);
         try_as_directory(gateway, outcome->name);
         status = HTTP_STATUS_NOT_FOUND;
     } else {
@@ -234,9 +235,10 @@ static void on_request(struct http_exchange *exchange, void *context)
                         name_problem(status));
         return;
     }
-    struct cache_key key = cache_key_of(name);
-    double checked_at = 0;
-    bool cached = gateway_cache_use(gateway->shelf, &key, &checked_at);
+    struct gateway_entry *cached = gateway_cache_find(gateway->cache, name);
+    if (cached)
+        disk_cache_touch(gateway->cache, &cached->disk, true);
+    double checked_at = cached ? cached->checked_at : 0;
     bool fresh = checked_at > 0 && loop_now(gateway->loop) - checked_at < options->max_age &&
                  !is_reload(exchange);
     if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
@@ -257,12 +259,12 @@ static bool place(void *context, const struct announcement *announcement,
 
 static bool reserve(void *context, uint64_t size, bool asked)
 {
-    return gateway_cache_reserve(((struct gateway *)context)->shelf, size, asked);
+    return disk_cache_reserve(((struct gateway *)context)->cache, gateway_cache_cost(size), asked);
 }
 
 static void release(void *context, uint64_t size)
 {
-    gateway_cache_release(((struct gateway *)context)->shelf, size);
+    disk_cache_release(((struct gateway *)context)->cache, gateway_cache_cost(size));
 }
 
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
@@ -282,8 +284,8 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
     if (!gateway->client)
         *code = session_failure_code(error);
     else
-        gateway->shelf = gateway_cache_open(options->cache, options->cache_size, error);
-    if (gateway->shelf)
+        gateway->cache = gateway_cache_open(options->cache, options->cache_size, error);
+    if (gateway->cache)
         gateway->http =
             http_new(loop->base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
     if (gateway->http)
@@ -299,6 +301,6 @@ void gateway_free(struct gateway *gateway)
         client_command_report(gateway->client);
     http_free(gateway->http);
     client_free(gateway->client);
-    gateway_cache_close(gateway->shelf);
+    disk_cache_close(gateway->cache);
     free(gateway);
 }

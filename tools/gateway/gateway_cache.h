@@ -1,35 +1,23 @@
-/*
- * Keeps a directory of cached pages within a size, dropping the least recently used. Pages that
- * were only overheard push out others up to half of it, and then only each other. Each file is
- * named by a digest of its page's name. docs/formats.md gives the layout.
- */
+/* The gateway's disk cache, in which the client saves pages. docs/formats.md gives the layout. */
 #pragma once
 
-#include "os/cache_dir.h"
+#include "os/disk_cache.h"
 
-#include <stdint.h>
-
-enum {
-    SHELF_PAGES_MAX = 1 << 20
+struct gateway_entry {
+    struct disk_cache_entry disk;
+    double checked_at; /* when it was last known to be current; 0 if from an earlier run */
+    struct cache_key key;
 };
 
-struct gateway_cache;
+/* Opens the cache with what earlier runs left in it. Returns NULL with an error. */
+struct disk_cache *gateway_cache_open(const char *path, uint64_t capacity, struct error *error);
 
-/* Creates and locks the directory, which must be empty or a cache. Returns NULL with an error. */
-struct gateway_cache *gateway_cache_open(const char *path, uint64_t capacity, struct error *error);
-void gateway_cache_close(struct gateway_cache *shelf);
+/* A page's entry, or NULL. */
+struct gateway_entry *gateway_cache_find(const struct disk_cache *cache, const char *name);
 
-int gateway_cache_directory(const struct gateway_cache *shelf);
+/* The page's file is in place, and was current at `now`. */
+void gateway_cache_put(struct disk_cache *cache, const char *name, uint64_t size, bool requested,
+                       double now);
 
-/* Whether the page is there; that counts as a use. `checked_at` is 0 if from an earlier run. */
-bool gateway_cache_use(struct gateway_cache *shelf, const struct cache_key *key,
-                       double *checked_at);
-
-/* The file is in place, and was current at `now`. */
-void gateway_cache_note(struct gateway_cache *shelf, const struct cache_key *key, uint64_t size,
-                        bool asked, double now);
-void gateway_cache_remove(struct gateway_cache *shelf, const struct cache_key *key);
-
-/* Makes room for a download, unless downloads would then take more than they may. */
-bool gateway_cache_reserve(struct gateway_cache *shelf, uint64_t size, bool asked);
-void gateway_cache_release(struct gateway_cache *shelf, uint64_t size);
+/* What a page of this size takes on disk. */
+uint64_t gateway_cache_cost(uint64_t size);

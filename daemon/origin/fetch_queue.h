@@ -1,0 +1,39 @@
+/* The fetches under way, who waits for each, and which mirror takes which. */
+#pragma once
+
+#include "daemon/origin/fetch.h"
+
+enum {
+    NEGATIVE_CACHE_SIZE = 1 << 14
+};
+
+TAILQ_HEAD(fetch_list, fetch);
+
+struct fetch_queue {
+    struct upstream *upstream;
+    struct hash_table by_name;
+    struct fetch_list by_collection[ALLOCATOR_MAX_COLLECTIONS]; /* each stays until its end */
+    size_t refreshes;
+    struct negative_cache_entry {
+        uint64_t name_hash;
+        double until;
+        enum result result;
+    } negative_cache[NEGATIVE_CACHE_SIZE];
+};
+
+/* For a zeroed queue. It sets the upstream's dispatch timer up. False when out of memory. */
+bool fetch_queue_init(struct fetch_queue *queue, struct upstream *upstream);
+
+/* Whoever waits gets the stale page, or RESULT_BUSY. */
+void fetch_queue_release(struct fetch_queue *queue);
+
+/* As origins_fetch(). */
+void fetch_queue_await(struct fetch_queue *queue, const char *name,
+                       struct fetch_callback *callback);
+
+/* Revalidates a page for nobody, unless it is being fetched. */
+void fetch_queue_refresh(struct fetch_queue *queue, const char *name, unsigned collection);
+
+/* Call these before and after the mirrors or collections change. All fetches then start over. */
+void fetch_queue_suspend(struct fetch_queue *queue);
+void fetch_queue_resume(struct fetch_queue *queue);

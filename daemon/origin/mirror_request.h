@@ -1,0 +1,77 @@
+/* One GET to one mirror: checks the response, follows redirects and writes the body to the cache.
+ */
+#pragma once
+
+#include "daemon/origin/cache_writer.h"
+#include "daemon/origin/upstream.h"
+
+enum {
+    SEGMENT_SIZE = 2 * 1024 * 1024,
+    PROBE_SIZE = 64 * 1024
+};
+
+struct mirror_request;
+
+/* What the requests for one page share. */
+struct download {
+    const char *name;
+    unsigned collection;
+    bool wants_whole;      /* ranges have not worked */
+    bool is_unconditional; /* validators have not */
+    struct cache_writer *writer;
+    struct response_info info; /* set by the first request */
+    LIST_HEAD(, mirror_request) requests;
+    /* The request has its outcome and has left the list. It is freed afterwards. */
+    void (*request_ended)(struct download *download, const struct mirror_request *request);
+};
+
+enum mirror_request_kind {
+    MIRROR_REQUEST_FIRST, /* for the whole page, or its first segment */
+    MIRROR_REQUEST_PROBE, /* for its first bytes, to compare them */
+    MIRROR_REQUEST_SEGMENT,
+};
+
+enum outcome {
+    OUTCOME_RECEIVED,
+    OUTCOME_UNCHANGED,
+    OUTCOME_NOT_FOUND,
+    OUTCOME_PRIVATE,
+    OUTCOME_NO_ROOM,
+    OUTCOME_WANTS_WHOLE,
+    OUTCOME_WANTS_UNCONDITIONAL,
+    OUTCOME_REDIRECTED,
+    OUTCOME_REFUSED,         /* as the next, and it denies access to the page */
+    OUTCOME_MIRROR_UNUSABLE, /* for this page */
+    OUTCOME_MIRROR_FAILED,
+};
+
+struct mirror_request {
+    LIST_ENTRY(mirror_request) link;
+    struct upstream *upstream;
+    struct download *download;
+    struct http_transfer *transfer;
+    unsigned mirror;
+    enum mirror_request_kind kind;
+    uint64_t offset; /* of its first byte */
+    bool asks_range;
+    bool is_conditional;
+    bool is_partial;
+    uint64_t expected; /* bytes, or UINT64_MAX if unknown */
+    uint64_t received;
+    uint64_t checksum;
+    uint64_t head_checksum;
+    struct evbuffer *unwritten;
+    unsigned redirects;
+    uint64_t redirect; /* as in response_info */
+    double started_at;
+    enum outcome outcome;
+    double retry_after;
+    char error[CURL_ERROR_SIZE];
+};
+
+/* Returns false when out of memory. */
+bool mirror_request_start(struct upstream *upstream, struct download *download, unsigned mirror,
+                          enum mirror_request_kind kind, uint64_t offset);
+
+/* Frees the request, without a call of `request_ended`. */
+void mirror_request_cancel(struct mirror_request *request);

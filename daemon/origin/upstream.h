@@ -1,0 +1,33 @@
+/*
+ * What the files of this folder share. They call downwards only, and report upwards by callbacks:
+ *
+ *     origins -> refresher -> fetch_queue -> fetch -> mirror_request -> http_client, cache_writer
+ */
+#pragma once
+
+#include "daemon/origin/http_client.h"
+#include "daemon/origin/mirror_cache.h"
+#include "daemon/origin/mirrors.h"
+#include "daemon/origin/origins.h"
+#include "os/log.h"
+
+struct upstream {
+    struct context *context;
+    struct origins_hooks hooks;
+    struct mirrors *mirrors;    /* NULL while there are none */
+    struct mirror_cache *cache; /* NULL until there first are, as is the client */
+    struct http_client *client;
+    struct timer dispatch; /* start it to have the fetch queue give idle mirrors work */
+    struct {
+        struct log_limit no_room, mirror_down, mirror_unusable, private_page;
+    } logs; /* apart, so that one kind cannot hide another */
+    struct origin_counts {
+        uint64_t fetched;
+        uint64_t unchanged;
+        uint64_t changed;
+        uint64_t stale;
+    } counts;
+};
+
+/* As origins_json(). */
+json_t *upstream_json(const struct upstream *upstream, size_t fetching);
