@@ -22,7 +22,9 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
+	daemon/content/freshness.c daemon/content/freshness.h \
 	daemon/content/lookup.c daemon/content/lookup.h \
+	daemon/content/lookup_commit.c daemon/content/lookup_commit.h \
 	daemon/content/page.c daemon/content/page.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/content/page_table.c daemon/content/page_table.h \

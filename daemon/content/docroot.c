@@ -19,23 +19,23 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-static void add_to_watch(int directory, void *argument)
+static void add_to_watch(int directory, void *arg)
 {
-    struct path_info *path_info = argument;
+    struct path_info *path_info = arg;
     path_info->directory = watch_directory(path_info->watch, directory);
     if (path_info->directory < 0 || !watch_is_local(directory))
         path_info->watched = false;
 }
 
-/* With its birth, as a directory that is made anew often gets its old inode. */
+/* With its birth time, as a directory that is created again often gets its old inode. */
 static uint64_t identity_of(int directory)
 {
     struct statx status = {0};
     if (statx(directory, "", AT_EMPTY_PATH, STATX_INO | STATX_BTIME, &status) != 0)
         return 1;
-    uint64_t facts[] = {status.stx_ino, status.stx_dev_major, status.stx_dev_minor,
-                        (uint64_t)status.stx_btime.tv_sec, status.stx_btime.tv_nsec};
-    return XXH3_64bits(facts, sizeof facts) | 1;
+    uint64_t fields[] = {status.stx_ino, status.stx_dev_major, status.stx_dev_minor,
+                         (uint64_t)status.stx_btime.tv_sec, status.stx_btime.tv_nsec};
+    return XXH3_64bits(fields, sizeof fields) | 1;
 }
 
 static bool is_empty(int directory)
@@ -58,8 +58,9 @@ static void note_root(int top, struct path_info *path_info)
 {
     uint64_t identity = identity_of(top);
     /* That is how a mount point looks without its disk. */
-    bool is_bare = path_info->filled_root && identity != path_info->filled_root && is_empty(top);
-    path_info->root_identity = is_bare ? 0 : identity;
+    bool is_unmounted =
+        path_info->last_good_root && identity != path_info->last_good_root && is_empty(top);
+    path_info->root_identity = is_unmounted ? 0 : identity;
     path_info->watched = true;
 }
 
@@ -91,7 +92,7 @@ bool docroot_status(int parent, const char *name, struct stat *status)
 
 int docroot_open(int parent, const char *name, struct stat *status)
 {
-    /* The look before the open spares devices and pipes, for which opening has effects. */
+    /* Checked first, as opening a device or a pipe has side effects. */
     if (!docroot_status(parent, name, status))
         return -1;
     int fd =
@@ -102,7 +103,7 @@ int docroot_open(int parent, const char *name, struct stat *status)
     return -1;
 }
 
-/* A read lease is refused while there is a writer. One who comes meanwhile raises the signal. */
+/* A read lease is refused while there is a writer. A new writer raises the signal. */
 enum writers docroot_find_writers(int fd)
 {
     const int ignored_by_default = SIGURG;
@@ -113,9 +114,9 @@ enum writers docroot_find_writers(int fd)
     return fcntl(fd, F_SETLEASE, F_UNLCK) == 0 ? WRITERS_NONE : WRITERS_UNKNOWN;
 }
 
-bool docroot_is_absence(int cause)
+bool docroot_is_not_found(int err)
 {
-    return cause == ENOENT || cause == ENOTDIR || cause == ELOOP || cause == ENAMETOOLONG;
+    return err == ENOENT || err == ENOTDIR || err == ELOOP || err == ENAMETOOLONG;
 }
 
 uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size)

@@ -9,16 +9,16 @@
 /* What is learned on the way to a page. */
 struct path_info {
     const struct watch *watch; /* or NULL, and then nothing is learned */
-    uint64_t filled_root;      /* the identity of the last root that had a page, or 0 */
+    uint64_t last_good_root;   /* the identity of the last root that had a page, or 0 */
 
     bool watched;           /* inotify will report changes to it */
     int directory;          /* the watch's number for the one that holds it */
-    uint64_t root_identity; /* 0 if there is no root, or an empty one in the filled one's place */
+    uint64_t root_identity; /* 0 if there is no root, or an empty one in that one's place */
 };
 
 /*
- * Opens the directory of the page `name`, through no symbolic link below the root. With a sighting,
- * every directory on the way is watched from now on.
+ * Opens the directory of the page `name`, through no symbolic link below the root. With
+ * `path_info`, every directory on the way is watched from now on.
  */
 int docroot_open_parent(const char *root, const char *name, struct path_info *path_info);
 
@@ -39,7 +39,7 @@ enum writers docroot_find_writers(int fd);
 bool docroot_status_nowait(const char *root, const char *name, struct stat *status);
 
 /* Whether an errno says that there is no such page, rather than that it cannot be read. */
-bool docroot_is_absence(int cause);
+bool docroot_is_not_found(int err);
 
 /* Reads a whole file of `size` bytes and compresses it into at most `room`; EFBIG if it cannot. */
 uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size);
@@ -47,7 +47,7 @@ uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_s
 /* Memory for a stripe, with the zeros after it that parity_make() wants. */
 uint8_t *docroot_allocate_stripe(const struct layout *layout, const struct stripe *stripe);
 
-/* Reads one stripe of a version as it travels, into memory that the caller frees. */
+/* Reads one stripe of a version as it is sent, into memory that the caller frees. */
 uint8_t *docroot_read_stripe(const char *root, const char *name, const struct version *version,
                              const struct stripe *stripe);
 

@@ -26,8 +26,8 @@ struct file_digest {
     double writer_timeout; /* a file is still changing while it is open and no older than this */
     uint64_t fingerprint;  /* the known one, and afterwards that of what was read */
 
-    enum digest_result digest_result;
-    int cause;              /* the errno of a failure */
+    enum digest_result result;
+    int err;                /* the errno of a failure */
     struct version version; /* but for its TOI and time */
     union checksums checksums;
     enum writers writers;
@@ -39,8 +39,8 @@ struct file_digest {
     unsigned attempts;
 };
 
-/* Does some milliseconds of the work. Returns true once there is a finding. */
-bool file_digest_step(struct file_digest *file_digest);
+/* Does some milliseconds of the work. Returns true once there is a result. */
+bool file_digest_step(struct file_digest *digest);
 
 /* Frees what the caller has not taken. */
-void file_digest_release(struct file_digest *file_digest);
+void file_digest_release(struct file_digest *digest);

@@ -11,7 +11,7 @@ enum {
 
 uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbol_size)
 {
-    int64_t facts[] = {
+    int64_t fields[] = {
         (int64_t)status->st_ino,
         status->st_size,
         status->st_mtim.tv_sec,
@@ -21,7 +21,7 @@ uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbo
         try_gzip,
         symbol_size,
     };
-    return crc64_ecma_refl(0, (const uint8_t *)facts, sizeof facts) | 1;
+    return crc64_ecma_refl(0, (const uint8_t *)fields, sizeof fields) | 1;
 }
 
 uint64_t fingerprint_dated(uint64_t fingerprint, const struct stat *status, bool on_tmpfs,

@@ -1,9 +1,11 @@
-/* Brings one page's record up to date: a worker inspects its file and signs what it finds. A page
- * that is not in the root comes from a mirror, if a collection holds its name. */
+/*
+ * Brings one page's record up to date: a worker checks its file and hashes it if it has changed. A
+ * page that is not in the root comes from a mirror, if a collection holds its name.
+ */
 #pragma once
 
 #include "daemon/content/file_digest.h"
-#include "daemon/content/page_table.h"
+#include "daemon/core/identifiers.h"
 #include "daemon/origin/origins.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
@@ -15,7 +17,7 @@ struct lookup_service {
     struct origins *origins;
     struct thread_pool *workers;
     struct watch watch;
-    uint64_t filled_root; /* the identity of the last root in which a page was found, or 0 */
+    uint64_t last_good_root; /* the identity of the last root in which a page was found, or 0 */
     bool closing;
     /* With RESULT_OK the page is up to date. The hook ends with lookup_free(). */
     void (*ended)(struct lookup_service *service, struct lookup *lookup, enum result result);
@@ -26,7 +28,7 @@ struct lookup {
     struct job job;
     struct lookup_service *service;
     struct page *page;
-    uint32_t epoch; /* every change up to this one is in the finding */
+    uint32_t epoch; /* every change up to this one is in the result */
     double started_at;
     bool new_version;
     uint64_t time;      /* that is signed with the version */
@@ -40,12 +42,12 @@ struct lookup {
     struct path_info path_info; /* in the root */
     bool root_is_missing;
     struct fetch_callback fetch_callback;
-    unsigned obtains; /* above 0 for a page from a mirror */
-    struct cache_key copy;
+    unsigned fetches; /* above 0 for a page from a mirror */
+    struct cache_key cache_file;
     double fresh_until;
     struct metadata *metadata; /* as in the page's extras */
 
-    struct file_digest file_digest;
+    struct file_digest digest;
     EVP_PKEY *key;
     uint16_t key_generation;
     uint8_t *signature;
@@ -55,3 +57,8 @@ struct lookup {
 /* Returns NULL when out of memory. */
 struct lookup *lookup_start(struct lookup_service *service, struct page *page);
 void lookup_free(struct lookup *lookup);
+
+static inline void lookup_end(struct lookup *lookup, enum result result)
+{
+    lookup->service->ended(lookup->service, lookup, result);
+}

@@ -5,7 +5,7 @@
 #include <sys/param.h>
 
 enum {
-    GRAIN = 8,
+    ALIGNMENT = 8,
     BLOCK_SIZE = 256 * 1024,
 #ifdef __SANITIZE_ADDRESS__
     POOLED_MAX = 0, /* so that it sees each record come and go */
@@ -14,11 +14,11 @@ enum {
 #endif
 };
 
-struct vacancy {
-    struct vacancy *next;
+struct free_node {
+    struct free_node *next;
 };
 
-static struct vacancy *vacancies[POOLED_MAX / GRAIN + 1]; /* by size, in grains */
+static struct free_node *free_lists[POOLED_MAX / ALIGNMENT + 1]; /* by size */
 static char *block;
 static size_t block_left;
 
@@ -26,11 +26,11 @@ void *page_pool_alloc(size_t size)
 {
     if (size > POOLED_MAX)
         return calloc(1, size);
-    size = howmany(size, GRAIN) * GRAIN;
-    struct vacancy *vacancy = vacancies[size / GRAIN];
-    if (vacancy) {
-        vacancies[size / GRAIN] = vacancy->next;
-        return memset(vacancy, 0, size);
+    size = howmany(size, ALIGNMENT) * ALIGNMENT;
+    struct free_node *node = free_lists[size / ALIGNMENT];
+    if (node) {
+        free_lists[size / ALIGNMENT] = node->next;
+        return memset(node, 0, size);
     }
     if (block_left < size) {
         block = calloc(1, BLOCK_SIZE);
@@ -48,7 +48,7 @@ void page_pool_free(void *record, size_t size)
         free(record);
         return;
     }
-    struct vacancy *vacancy = record;
-    vacancy->next = vacancies[howmany(size, GRAIN)];
-    vacancies[howmany(size, GRAIN)] = vacancy;
+    struct free_node *node = record;
+    node->next = free_lists[howmany(size, ALIGNMENT)];
+    free_lists[howmany(size, ALIGNMENT)] = node;
 }

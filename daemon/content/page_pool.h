@@ -10,5 +10,5 @@
 /* Zeroed, and aligned to 8 bytes. Returns NULL when out of memory. */
 void *page_pool_alloc(size_t size);
 
-/* With the size that it was taken with. The memory is kept for the next record of that size. */
+/* With the size that it was allocated with. The memory is kept for the next record of that size. */
 void page_pool_free(void *record, size_t size);

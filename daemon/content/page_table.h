@@ -1,6 +1,6 @@
 /*
- * The pages that the daemon knows, and how fresh that knowledge is. A page is first looked up when
- * someone asks for it, so start-up takes no time however large the root is.
+ * The pages that the daemon knows, by name, and who waits for their look-ups. A page is first
+ * looked up when someone asks for it, so start-up takes no time however large the root is.
  */
 #pragma once
 
@@ -14,7 +14,7 @@
 
 /* Someone who waits for a look-up; the first member of the caller's own record. */
 struct lookup_callback {
-    /* Called once. `page` is set with RESULT_OK. The waiter may be freed or wait again. */
+    /* Called once. `page` is set with RESULT_OK. The callback may be freed or added again. */
     void (*ready)(struct lookup_callback *callback, struct page *page, enum result result);
     size_t size; /* of the whole record, which counts against the page table's limit */
     uint32_t epoch;
@@ -23,10 +23,10 @@ struct lookup_callback {
 
 struct page_table_hooks {
     /* A look-up has ended. `bytes`, if not NULL, is the whole page, and the hook's to free. */
-    void (*confirmed)(void *owner, struct page *page, bool new_version, uint8_t *bytes);
+    void (*confirmed)(void *arg, struct page *page, bool new_version, uint8_t *bytes);
     /* The page must leave the air, with all who wait for it. It may be about to be freed. */
-    void (*withdrawn)(void *owner, struct page *page);
-    void *owner;
+    void (*withdrawn)(void *arg, struct page *page);
+    void *arg;
 };
 
 struct page_table;
@@ -35,15 +35,15 @@ struct page_table;
 struct page_table *page_table_new(struct context *context, struct identifiers *identifiers,
                                   const struct page_table_hooks *hooks);
 
-/* Ends all look-ups, whose waiters get RESULT_BUSY, and starts none after that. */
-void page_table_close(struct page_table *page_table);
-void page_table_free(struct page_table *page_table);
+/* Ends all look-ups, whose callbacks get RESULT_BUSY, and starts none after that. */
+void page_table_close(struct page_table *table);
+void page_table_free(struct page_table *table);
 
-/* Takes in the changes to the root so far. Call it after reading requests and before their use. */
-void page_table_poll(struct page_table *page_table, double now);
+/* Reads the changes to the root so far. Call it after reading requests and before their use. */
+void page_table_poll(struct page_table *table, double now);
 
 /* A page by its clean name, or NULL. It may be stale, or not yet have a version. */
-struct page *page_table_find(const struct page_table *page_table, const char *name);
+struct page *page_table_find(const struct page_table *table, const char *name);
 
 enum {
     PAGE_TABLE_PREFETCH_MAX = 64
@@ -53,8 +53,8 @@ enum {
  * Has the CPU load the records of several pages at once, as waiting for memory is most of what a
  * request costs. Gives each name's likely page, or NULL; these are hints, to be used at once.
  */
-void page_table_prefetch(const struct page_table *page_table, const struct span *names,
-                         size_t count, const struct page **likely);
+void page_table_prefetch(const struct page_table *table, const struct span *names, size_t count,
+                         const struct page **likely);
 
 enum resolve_mode {
     RESOLVE_TRUST, /* goes by the last poll */
@@ -76,43 +76,43 @@ enum page_status {
  * Finds a page by its clean name, and looks it up unless it is fresh. `*page` may be stale or have
  * no version unless it is fresh, and may be NULL with PAGE_BUSY.
  */
-enum page_status page_table_resolve(struct page_table *page_table, const char *name,
+enum page_status page_table_resolve(struct page_table *table, const char *name,
                                     enum resolve_mode mode, struct page **page);
 
 /* Right after PAGE_PENDING: has the callback called when that look-up ends. */
-void page_table_await(struct page_table *page_table, struct page *page,
+void page_table_await(struct page_table *table, struct page *page,
                       struct lookup_callback *callback);
 
-/* The latest waiter for a page, if a new one would be given the same result; or NULL. */
-struct lookup_callback *page_table_last_callback(const struct page_table *page_table,
+/* The latest callback for a page, if a new one would be given the same result; or NULL. */
+struct lookup_callback *page_table_last_callback(const struct page_table *table,
                                                  const struct page *page);
 
 /* Looks a page up for nobody, unless it is verified. This calls no hook before it returns. */
-void page_table_refresh(struct page_table *page_table, struct page *page);
+void page_table_refresh(struct page_table *table, struct page *page);
 
 /* The file is not what the page says, whatever its status: has it read again. */
-void page_table_invalidate(struct page_table *page_table, struct page *page);
+void page_table_invalidate(struct page_table *table, struct page *page);
 
-const struct watch *page_table_watch(const struct page_table *page_table);
+const struct watch *page_table_watch(const struct page_table *table);
 
 /* Where the pages that are not in the root come from; NULL once the page table is closed. */
-struct origins *page_table_origins(const struct page_table *page_table);
+struct origins *page_table_origins(const struct page_table *table);
 
-/* No page is fresh any more, as the root or the mirrors are others. */
-void page_table_invalidate_all(struct page_table *page_table);
+/* No page is fresh any more, as the root or the mirrors have changed. */
+void page_table_invalidate_all(struct page_table *table);
 
-/* About so many pages are to be adopted. */
-void page_table_expect(struct page_table *page_table, size_t count);
+/* About this many pages are to be adopted. */
+void page_table_expect(struct page_table *table, size_t count);
 
 /* Takes over a page from an earlier run, unless it has the page or no room. */
-bool page_table_adopt(struct page_table *page_table, struct page *page);
+bool page_table_adopt(struct page_table *table, struct page *page);
 
 /* The pages that have a version. */
-size_t page_table_count(const struct page_table *page_table);
+size_t page_table_count(const struct page_table *table);
 
 /*
  * Visits about `steps` of those, from `*cursor`, which starts at 0. Returns whether more are left.
  * Between calls the page table may change; no page that stays is missed, but one may come twice.
  */
-bool page_table_walk(const struct page_table *page_table, size_t *cursor, size_t steps,
-                     void (*visit)(struct page *page, void *argument), void *argument);
+bool page_table_walk(const struct page_table *table, size_t *cursor, size_t steps,
+                     void (*visit)(struct page *page, void *arg), void *arg);

@@ -22,7 +22,7 @@ struct chunk {
     uint64_t key;
     uint8_t *bytes; /* NULL while it is being read */
     size_t cost;
-    bool passed;
+    bool is_released;
 };
 
 struct read {
@@ -33,15 +33,15 @@ struct read {
     struct stripe stripe;
     uint64_t checksum;
     uint8_t *bytes;
-    const char *root;      /* after the name */
-    struct cache_key copy; /* the file's name if it is not the page's, or else empty */
+    const char *root;            /* after the name */
+    struct cache_key cache_file; /* for a page from a mirror, or else empty */
     char name[];
 };
 
 struct stripe_cache {
     const struct context *context;
     stripe_cache_hook *hook;
-    void *owner;
+    void *arg;
     struct thread_pool *readers;
     struct hash_table chunks;
     TAILQ_HEAD(, chunk) by_use; /* least recently used first */
@@ -73,9 +73,9 @@ static struct chunk *add(struct stripe_cache *cache, uint64_t key)
 
 static void fill(struct stripe_cache *cache, struct chunk *chunk, uint8_t *bytes, size_t size)
 {
-    const size_t bookkeeping = sizeof *chunk + 48; /* two allocations and a bucket */
+    const size_t overhead = sizeof *chunk + 48; /* two allocations and a bucket */
     chunk->bytes = bytes;
-    chunk->cost = size + bookkeeping;
+    chunk->cost = size + overhead;
     cache->used += chunk->cost;
     TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
 }
@@ -119,7 +119,7 @@ static const char *root_of(const struct stripe_cache *cache, const struct page *
 static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    const char *file = *read->copy.text ? read->copy.text : read->name;
+    const char *file = *read->cache_file.text ? read->cache_file.text : read->name;
     read->bytes = checked(docroot_read_stripe(read->root, file, &read->version, &read->stripe),
                           &read->stripe, read->checksum);
     return true;
@@ -134,7 +134,7 @@ static void after_read(struct job *job)
     else
         drop(cache, read->chunk);
     if (!cache->closing)
-        cache->hook(cache->owner, read->name, read->version.toi, read->bytes != NULL);
+        cache->hook(cache->arg, read->name, read->version.toi, read->bytes != NULL);
     free(read);
 }
 
@@ -161,7 +161,7 @@ static void start_read(struct stripe_cache *cache, struct page *page, uint32_t s
         .checksum = checksums_array(&page->checksums, &page->version)[stripe],
     };
     if (page->mirrored)
-        read->copy = cache_key_of(page->name);
+        read->cache_file = cache_key_of(page->name);
     read->root = memcpy(mempcpy(read->name, page->name, name_size), root, root_size);
     thread_pool_submit(cache->readers, &read->job);
 }
@@ -179,10 +179,11 @@ static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, 
         return NULL;
     struct layout layout = version_layout(&page->version);
     struct stripe stripe = layout_stripe(&layout, number);
-    struct cache_key copy = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
-    uint8_t *bytes = checked(
-        docroot_read_nowait(root, page->mirrored ? copy.text : page->name, &page->version, &stripe),
-        &stripe, checksums_array(&page->checksums, &page->version)[number]);
+    struct cache_key cache_file = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
+    uint8_t *bytes =
+        checked(docroot_read_nowait(root, page->mirrored ? cache_file.text : page->name,
+                                    &page->version, &stripe),
+                &stripe, checksums_array(&page->checksums, &page->version)[number]);
     return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
 }
 
@@ -196,7 +197,7 @@ void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, uint32
 const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe)
 {
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
-    /* A page without a fingerprint is about to be read anew, and comes back then. */
+    /* A page without a fingerprint is about to be read again, and comes back then. */
     if (!chunk && page->fingerprint != 0) {
         chunk = read_nowait(cache, page, stripe);
         cache->nowait = chunk ? page->version.toi : 0;
@@ -205,7 +206,7 @@ const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, u
     }
     if (!chunk || !chunk->bytes)
         return NULL;
-    chunk->passed = false;
+    chunk->is_released = false;
     TAILQ_REMOVE(&cache->by_use, chunk, by_use);
     TAILQ_INSERT_TAIL(&cache->by_use, chunk, by_use);
     return chunk->bytes;
@@ -228,7 +229,7 @@ void stripe_cache_release(struct stripe_cache *cache, const struct page *page, u
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     if (!chunk || !chunk->bytes)
         return;
-    chunk->passed = true;
+    chunk->is_released = true;
     TAILQ_REMOVE(&cache->by_use, chunk, by_use);
     TAILQ_INSERT_HEAD(&cache->by_use, chunk, by_use);
 }
@@ -248,7 +249,7 @@ static void trim_to(struct stripe_cache *cache, double limit)
 {
     struct chunk *next;
     for (struct chunk *chunk = TAILQ_FIRST(&cache->by_use);
-         chunk && (chunk->passed || (double)cache->used > limit); chunk = next) {
+         chunk && (chunk->is_released || (double)cache->used > limit); chunk = next) {
         next = TAILQ_NEXT(chunk, by_use);
         drop(cache, chunk);
     }
@@ -264,12 +265,12 @@ void stripe_cache_trim(struct stripe_cache *cache)
 }
 
 struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cache_hook *hook,
-                                      void *owner)
+                                      void *arg)
 {
     struct stripe_cache *cache = malloc(sizeof *cache);
     if (!cache)
         return NULL;
-    *cache = (struct stripe_cache){.context = context, .hook = hook, .owner = owner};
+    *cache = (struct stripe_cache){.context = context, .hook = hook, .arg = arg};
     TAILQ_INIT(&cache->by_use);
     cache->readers = thread_pool_new(context->loop, READERS);
     if (cache->readers && hash_table_init(&cache->chunks, offsetof(struct chunk, link),

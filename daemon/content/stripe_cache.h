@@ -5,13 +5,13 @@
 #include "daemon/core/context.h"
 
 /* A read has ended. If it failed, the file no longer holds that version. */
-typedef void stripe_cache_hook(void *owner, const char *name, uint32_t toi, bool loaded);
+typedef void stripe_cache_hook(void *arg, const char *name, uint32_t toi, bool loaded);
 
 struct stripe_cache;
 
 /* Returns NULL with errno set. */
 struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cache_hook *hook,
-                                      void *owner);
+                                      void *arg);
 void stripe_cache_free(struct stripe_cache *cache);
 
 /* A stripe's bytes, which stay until the next stripe_cache_trim(); or NULL, and a read is under
@@ -26,8 +26,7 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
 
 /*
  * A stripe has been sent. If its page is too large to stay anyway, it goes at the next
- * stripe_cache_trim(), and so leaves the other pages their place, and its memory warm for the next
- * read.
+ * stripe_cache_trim(), so that it evicts no other page and its memory is warm for the next read.
  */
 void stripe_cache_release(struct stripe_cache *cache, const struct page *page, uint32_t stripe);
 

@@ -59,7 +59,7 @@ static size_t bucket_of(const char *leaf)
 
 static void begin_epoch(struct watch *watch)
 {
-    if (++watch->epoch == 0) /* the order is lost at the wrap, so distrust all that came before */
+    if (++watch->epoch == 0) /* the order is lost at the wrap, so all counts as changed */
         *watch = (struct watch){
             .fd = watch->fd, .mounts = watch->mounts, .epoch = 1, .all_changed_at = 1};
 }
@@ -112,12 +112,12 @@ static void take_events(struct watch *watch, const char *bytes, size_t size)
 
 void watch_poll(struct watch *watch)
 {
-    /* A mount hides files without a word from inotify; see proc_pid_mounts(5). */
-    struct pollfd news[] = {{.fd = watch->fd, .events = POLLIN},
-                            {.fd = watch->mounts, .events = POLLPRI}};
-    if (poll(news, 2, 0) == 0)
+    /* A mount hides files without an inotify event; see proc_pid_mounts(5). */
+    struct pollfd fds[] = {{.fd = watch->fd, .events = POLLIN},
+                           {.fd = watch->mounts, .events = POLLPRI}};
+    if (poll(fds, 2, 0) == 0)
         return;
-    if (news[1].revents)
+    if (fds[1].revents)
         watch_mark_all_changed(watch);
     _Alignas(struct inotify_event) char bytes[16384];
     for (int i = 0; i < READS_AT_ONCE; i++) {
@@ -126,7 +126,7 @@ void watch_poll(struct watch *watch)
             return;
         take_events(watch, bytes, (size_t)size);
     }
-    watch_mark_all_changed(watch); /* more is queued, about who knows what */
+    watch_mark_all_changed(watch); /* more is queued, and may concern any file */
 }
 
 bool watch_changed_since(const struct watch *watch, const char *name, uint32_t epoch)

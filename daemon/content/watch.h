@@ -11,7 +11,7 @@ enum {
     WATCH_BUCKETS = 4096
 };
 
-/* The last that was heard of a file's writers. */
+/* The latest event about writes to a file. */
 struct write_event {
     enum write_kind {
         WRITE_UNKNOWN,
@@ -44,7 +44,7 @@ int watch_directory(const struct watch *watch, int directory);
 /* Whether the directory is on a disk of this host, where inotify sees all who write to it. */
 bool watch_is_local(int directory);
 
-/* Takes in what has happened. Changes never wake the daemon by themselves. */
+/* Reads the queued events. Changes never wake the daemon by themselves. */
 void watch_poll(struct watch *watch);
 
 /* One page, or everything, counts as changed. */

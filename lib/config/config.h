@@ -139,7 +139,7 @@ void config_free(struct config *config);
 bool config_error_at(const struct config *config, const char *key, struct error *error);
 
 /*
- * For a reload: settings that only a restart can change trade places with those of the running
+ * For a reload: settings that only a restart can change are swapped with those of the running
  * config. `changed` gets the keys of those that differ, with commas between.
  */
 void config_keep_fixed(struct config *fresh, struct config *running, struct error *changed);
@@ -158,7 +158,7 @@ const struct address *config_destination(const struct config *config, size_t ind
  */
 int config_collection_of(const struct config *config, const char *name);
 
-/* Where copies from mirrors go, if there are mirrors. The result may lie in `room`. */
+/* Where pages from mirrors are cached, if there are mirrors. The result may lie in `room`. */
 const char *config_cache_dir(const struct config *config, char room[PATH_MAX]);
 
 /* The mirrors that hold a collection, as a mask. */

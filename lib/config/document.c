@@ -44,7 +44,7 @@ static bool is_long_integer(const char *token, size_t length)
  * Copies the text, without what trips libconfig: commas that end a list, no-break spaces and long
  * integers. `out` has room for twice the text. Returns where it met an @include, or NULL.
  */
-static const char *tidy(const char *text, char *out)
+static const char *preprocess(const char *text, char *out)
 {
     char *comma = NULL;
     while (*text) {
@@ -140,12 +140,12 @@ static bool explain_syntax_error(const config_t *document, const char *text, str
 static bool parse(config_t *document, const char *text, const char *path, struct error *unclosed,
                   struct error *error)
 {
-    char *tidied = malloc(2 * strlen(text) + 1);
-    if (!tidied)
+    char *preprocessed = malloc(2 * strlen(text) + 1);
+    if (!preprocessed)
         return error_set(error, "out of memory");
-    const char *include = tidy(text, tidied);
-    bool parsed = !include && config_read_string(document, tidied);
-    free(tidied);
+    const char *include = preprocess(text, preprocessed);
+    bool parsed = !include && config_read_string(document, preprocessed);
+    free(preprocessed);
     struct error cause;
     int cause_line = find_unclosed(text, &cause);
     if (cause_line > 0)

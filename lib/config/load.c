@@ -32,7 +32,7 @@ static void full_key(const config_setting_t *node, char key[KEY_SIZE])
     }
 }
 
-static bool blame(const struct loader *loader, const config_setting_t *node)
+static bool locate_error(const struct loader *loader, const config_setting_t *node)
 {
     char key[KEY_SIZE];
     full_key(node, key);
@@ -70,7 +70,7 @@ static bool refuse_unknown(const struct loader *loader, const config_setting_t *
     char key[KEY_SIZE];
     full_key(node, key);
     suggest_key(key, loader->error);
-    return blame(loader, node);
+    return locate_error(loader, node);
 }
 
 /* NOLINTBEGIN(misc-no-recursion): as deep as the tables */
@@ -78,14 +78,14 @@ static bool refuse_unknown(const struct loader *loader, const config_setting_t *
 static bool load_setting(const struct loader *loader, const struct setting *setting,
                          const config_setting_t *node, void *field);
 
-static bool load_fallbacks(const struct loader *loader, const struct setting *table, char *owner)
+static bool load_defaults(const struct loader *loader, const struct setting *table, char *owner)
 {
     bool loaded = true;
     for (; loaded && table->key; table++) {
-        if (!table->fallback)
+        if (!table->default_value)
             continue;
         char text[KEY_SIZE];
-        snprintf(text, sizeof text, "value = %s;", table->fallback);
+        snprintf(text, sizeof text, "value = %s;", table->default_value);
         config_t document;
         config_init(&document);
         loaded = config_read_string(&document, text)
@@ -101,7 +101,7 @@ static bool load_group(const struct loader *loader, const struct setting *member
                        const config_setting_t *group, char *item)
 {
     *(unsigned *)(void *)item = config_setting_source_line(group);
-    if (!load_fallbacks(loader, members, item))
+    if (!load_defaults(loader, members, item))
         return false;
     const config_setting_t *node;
     for (unsigned i = 0; (node = config_setting_get_elem(group, i)); i++) {
@@ -115,7 +115,7 @@ static bool load_group(const struct loader *loader, const struct setting *member
         if (member->required && !config_setting_get_member(group, member->key)) {
             value_describe(member, loader->error);
             error_prefix(loader->error, "\"%s\" is missing; it is ", member->key);
-            return blame(loader, group);
+            return locate_error(loader, group);
         }
     }
     return true;
@@ -129,13 +129,13 @@ static bool load_value(const struct loader *loader, const struct setting *settin
     if (!config_setting_is_scalar(node)) {
         value_describe(setting, loader->error);
         error_prefix(loader->error, "this must be ");
-        return blame(loader, node);
+        return locate_error(loader, node);
     }
     char *text = scalar_text(node);
     bool parsed = text ? value_parse(setting, text, loader->config->file, field, loader->error)
                        : error_set(loader->error, "out of memory");
     free(text);
-    return parsed || blame(loader, node);
+    return parsed || locate_error(loader, node);
 }
 
 static bool load_setting(const struct loader *loader, const struct setting *setting,
@@ -150,7 +150,7 @@ static bool load_setting(const struct loader *loader, const struct setting *sett
     if (list.count > setting->most_items) {
         error_set(loader->error, "%zu items are too many; the limit is %zu", list.count,
                   setting->most_items);
-        return blame(loader, node);
+        return locate_error(loader, node);
     }
     list.items = calloc(list.count + 1, setting->item_size);
     if (!list.items)
@@ -192,7 +192,7 @@ static bool load_entry(const struct loader *loader, const config_setting_t *node
     if (!is_section(key))
         return refuse_unknown(loader, node);
     error_set(loader->error, "this must be a group of settings in { }");
-    return blame(loader, node);
+    return locate_error(loader, node);
 }
 
 static bool load_section(const struct loader *loader, const config_setting_t *section)
@@ -227,7 +227,7 @@ struct config *config_load(const char *path, struct error *error)
         return NULL;
     }
     struct loader loader = {config, error};
-    if (load_fallbacks(&loader, settings, (char *)config) && (!path || load_file(&loader, path)) &&
+    if (load_defaults(&loader, settings, (char *)config) && (!path || load_file(&loader, path)) &&
         check_config(config, error))
         return config;
     if (*config->unclosed.text) { /* the likely cause */
@@ -246,12 +246,4 @@ void config_free(struct config *config)
         setting_release(setting, (char *)config + setting->offset);
     free(config->file);
     free(config);
-}
-
-bool config_error_at(const struct config *config, const char *key, struct error *error)
-{
-    unsigned line = config->lines[settings_find(settings, key) - settings];
-    if (line == 0)
-        return error_prefix(error, "%s: ", key);
-    return error_prefix(error, "%s:%u: %s: ", config->file, line, key);
 }

@@ -151,3 +151,11 @@ void setting_release(const struct setting *setting, void *field)
     free(list.items);
     memset(field, 0, sizeof list);
 }
+
+bool config_error_at(const struct config *config, const char *key, struct error *error)
+{
+    unsigned line = config->lines[settings_find(settings, key) - settings];
+    if (line == 0)
+        return error_prefix(error, "%s: ", key);
+    return error_prefix(error, "%s:%u: %s: ", config->file, line, key);
+}

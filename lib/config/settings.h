@@ -27,7 +27,7 @@ enum setting_type {
 struct setting {
     const char *key;
     size_t offset;
-    const char *fallback; /* in the file's own syntax; NULL leaves it zero */
+    const char *default_value; /* in the file's own syntax; NULL leaves it zero */
     double least;
     double most;
     const char *const *choices;

@@ -10,7 +10,7 @@
 enum {
     KEY_SIZE = 256,
     SUGGESTIONS_MAX = 3,
-    /* What speaks against a candidate. */
+    /* Penalties of a candidate. */
     COST_RELATED_GROUP = 1,
     COST_OTHER_GROUP = 2,
     COST_EDIT = 2,
@@ -40,7 +40,7 @@ static struct key split(const char *whole)
     return key;
 }
 
-/* Whether two groups have the same outermost or innermost name, give or take a slip. */
+/* Whether two groups have the same outermost or innermost name, allowing for a typo. */
 static bool are_related(const char *a, const char *b)
 {
     struct key left = split(a);

@@ -106,11 +106,11 @@ static bool parse_toggle(const char *text, enum toggle *toggle)
     return true;
 }
 
-static bool parse_text(const char *text, const char *beside, char **field)
+static bool parse_text(const char *text, const char *relative_to, char **field)
 {
-    int directory = beside && *text != '/' ? (int)(file_leaf(beside) - beside) : 0;
+    int directory = relative_to && *text != '/' ? (int)(file_leaf(relative_to) - relative_to) : 0;
     char *whole;
-    if (asprintf(&whole, "%.*s%s", directory, beside ? beside : "", text) < 0)
+    if (asprintf(&whole, "%.*s%s", directory, relative_to ? relative_to : "", text) < 0)
         return false;
     free(*field);
     *field = whole;

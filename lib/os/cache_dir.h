@@ -11,8 +11,8 @@ struct cache_key cache_key_of(const char *name);
 bool cache_key_is_valid(const char *file_name);
 
 /*
- * Creates and locks the directory. It must be empty, or marked with the line `format`, so that it
- * is none that the user has other plans for. Returns -1 with an error.
+ * Creates and locks the directory. It must be empty, or marked with the line `format`, so that no
+ * file of the user's is ever evicted. Returns -1 with an error.
  */
 int cache_dir_open(const char *path, const char *format, struct error *error);
 

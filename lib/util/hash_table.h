@@ -40,7 +40,7 @@ bool hash_table_init(struct hash_table *table, size_t link_offset, size_t key_of
                      size_t key_size);
 void hash_table_release(struct hash_table *table);
 
-/* About so many records are to come. A table that is still empty can spare itself the growing. */
+/* Sizes a table that is still empty for about this many records. */
 void hash_table_expect(struct hash_table *table, size_t count);
 
 /* `length` excludes a string's final zero byte. */

@@ -52,7 +52,7 @@ char *text_escape(const char *text, char *out, size_t size)
 }
 
 /* Without a mark, UTF-16 still shows by the zero half of an ASCII first character. */
-static const char *utf16_flavour(const unsigned char *bytes, size_t size)
+static const char *utf16_encoding(const unsigned char *bytes, size_t size)
 {
     if (size < 2)
         return NULL;
@@ -63,9 +63,9 @@ static const char *utf16_flavour(const unsigned char *bytes, size_t size)
     return NULL;
 }
 
-static bool convert(const char *flavour, const char *bytes, size_t *size, char *out, size_t room)
+static bool convert(const char *encoding, const char *bytes, size_t *size, char *out, size_t room)
 {
-    iconv_t converter = iconv_open("UTF-8", flavour);
+    iconv_t converter = iconv_open("UTF-8", encoding);
     if ((intptr_t)converter == -1)
         return false;
     char *in = (char *)bytes;
@@ -78,16 +78,16 @@ static bool convert(const char *flavour, const char *bytes, size_t *size, char *
 
 char *text_decode(const char *bytes, size_t size, struct error *error)
 {
-    const char *flavour = utf16_flavour((const unsigned char *)bytes, size);
-    size_t room = flavour ? size * 2 : size;
+    const char *encoding = utf16_encoding((const unsigned char *)bytes, size);
+    size_t room = encoding ? size * 2 : size;
     char *text = calloc(1, room + 2);
     if (!text) {
         error_set(error, "out of memory");
         return NULL;
     }
-    if (!flavour)
+    if (!encoding)
         memcpy(text, bytes, size);
-    if ((flavour && !convert(flavour, bytes, &size, text, room)) || memchr(text, 0, size)) {
+    if ((encoding && !convert(encoding, bytes, &size, text, room)) || memchr(text, 0, size)) {
         free(text);
         error_set(error, "this is not a text file in UTF-8 or UTF-16");
         return NULL;

@@ -3,6 +3,7 @@ EXTRA_DIST += tests/unit/data
 unit_tests += tests/unit/delivery
 tests_unit_delivery_SOURCES = \
 	tests/unit/os_basics.c \
+	tests/unit/os_disk_cache.c \
 	tests/unit/receive_fixture.c tests/unit/receive_fixture.h \
 	tests/unit/receive_links.c \
 	tests/unit/receive_reassembly.c \

@@ -16,12 +16,12 @@ enum {
     CONNECTIONS_MAX = 1024
 };
 
-/* With an older copy at hand, a browser waits no longer than this for a newer one. */
+/* With a stale page in the cache, a browser waits no longer than this for a newer one. */
 #define STALE_TIMEOUT 5.0
 
 /* A browser that waits for a page. */
-struct visit {
-    TAILQ_ENTRY(visit) link;
+struct pending_request {
+    TAILQ_ENTRY(pending_request) link;
     struct gateway *gateway;
     struct http_exchange *exchange;
     struct timer deadline;
@@ -35,8 +35,8 @@ struct gateway {
     struct disk_cache *cache;
     struct client *client;
     struct http *http;
-    TAILQ_HEAD(, visit) visits;
-    size_t visit_count;
+    TAILQ_HEAD(, pending_request) pending;
+    size_t pending_count;
     struct log_limit failures;
 };
 
@@ -47,27 +47,27 @@ static struct output_path target_of(const struct gateway *gateway, const char *n
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
 {
-    const struct visit *visit;
-    TAILQ_FOREACH (visit, &gateway->visits, link)
-        if (strcmp(visit->name, name) == 0)
+    const struct pending_request *request;
+    TAILQ_FOREACH (request, &gateway->pending, link)
+        if (strcmp(request->name, name) == 0)
             return true;
     return false;
 }
 
-static bool holds(const struct gateway *gateway, const char *name)
+static bool is_cached(const struct gateway *gateway, const char *name)
 {
     struct output_path target = target_of(gateway, name);
-    struct version_record held;
+    struct version_record record;
     /* The cache may date from a run without the key. */
-    return version_record_read(&target, &held) &&
-           client_trusts(gateway->client, &held.announcement);
+    return version_record_read(&target, &record) &&
+           client_trusts(gateway->client, &record.announcement);
 }
 
 static bool reply_from_cache(const struct gateway *gateway, struct http_exchange *exchange,
                              const char *name)
 {
     struct output_path target = target_of(gateway, name);
-    return holds(gateway, name) && page_reply(exchange, &target);
+    return is_cached(gateway, name) && page_reply(exchange, &target);
 }
 
 /* A name without an extension may be a directory that was typed without its slash. */
@@ -78,11 +78,11 @@ static bool guess_index(const char *name, char index[NAME_SIZE])
     return !strchr(file_leaf(name), '.') && name_clean(directory, (size_t)length, index) == NAME_OK;
 }
 
-/* Served in the directory's stead, an index page would have its relative links broken. */
-static bool redirect_if_held(const struct gateway *gateway, struct http_exchange *exchange,
-                             const char *index)
+/* Served under the directory's name, an index page would have its relative links broken. */
+static bool redirect_if_cached(const struct gateway *gateway, struct http_exchange *exchange,
+                               const char *index)
 {
-    if (!holds(gateway, index))
+    if (!is_cached(gateway, index))
         return false;
     char location[1 + NAME_SIZE] = "/";
     name_encode(index, location + 1);
@@ -92,57 +92,59 @@ static bool redirect_if_held(const struct gateway *gateway, struct http_exchange
     return true;
 }
 
-static bool can_ask(const struct gateway *gateway)
+static bool has_uplink(const struct gateway *gateway)
 {
     return gateway->options->client.session.server != NULL;
 }
 
-static bool reply_without_asking(const struct gateway *gateway, struct http_exchange *exchange,
-                                 const char *name)
+static bool reply_locally(const struct gateway *gateway, struct http_exchange *exchange,
+                          const char *name)
 {
     char index[NAME_SIZE];
     return reply_from_cache(gateway, exchange, name) ||
-           (!can_ask(gateway) && guess_index(name, index) &&
-            redirect_if_held(gateway, exchange, index));
+           (!has_uplink(gateway) && guess_index(name, index) &&
+            redirect_if_cached(gateway, exchange, index));
 }
 
-/* Even an old copy is better than the error. */
-static void answer_visit(struct visit *visit, enum http_status status, const char *problem)
+/* Even a stale page is better than the error. */
+static void answer_request(struct pending_request *request, enum http_status status,
+                           const char *error)
 {
-    struct gateway *gateway = visit->gateway;
-    TAILQ_REMOVE(&gateway->visits, visit, link);
-    gateway->visit_count--;
-    if (visit->lacks_slash ? !redirect_if_held(gateway, visit->exchange, visit->name)
-                           : !reply_without_asking(gateway, visit->exchange, visit->name))
-        http_reply_text(visit->exchange, status, problem);
-    timer_stop(&visit->deadline);
+    struct gateway *gateway = request->gateway;
+    TAILQ_REMOVE(&gateway->pending, request, link);
+    gateway->pending_count--;
+    if (request->lacks_slash ? !redirect_if_cached(gateway, request->exchange, request->name)
+                             : !reply_locally(gateway, request->exchange, request->name))
+        http_reply_text(request->exchange, status, error);
+    timer_stop(&request->deadline);
 }
 
-static void on_deadline(void *argument)
+static void on_deadline(void *arg)
 {
-    struct visit *visit = argument;
-    answer_visit(
-        visit, HTTP_STATUS_GATEWAY_TIMEOUT,
+    struct pending_request *request = arg;
+    answer_request(
+        request, HTTP_STATUS_GATEWAY_TIMEOUT,
         "The page has not been broadcast yet. It is kept when it comes, so try again later.");
-    if (!is_awaited(visit->gateway, visit->name))
-        client_unwant(visit->gateway->client, visit->name);
-    free(visit);
+    if (!is_awaited(request->gateway, request->name))
+        client_unwant(request->gateway->client, request->name);
+    free(request);
 }
 
-static void answer_visits(struct gateway *gateway, const char *name, enum http_status status,
-                          const char *problem)
+static void answer_requests(struct gateway *gateway, const char *name, enum http_status status,
+                            const char *error)
 {
-    struct visit *next;
-    for (struct visit *visit = TAILQ_FIRST(&gateway->visits); visit; visit = next) {
-        next = TAILQ_NEXT(visit, link);
-        if (name && strcmp(visit->name, name) != 0)
+    struct pending_request *next;
+    for (struct pending_request *request = TAILQ_FIRST(&gateway->pending); request;
+         request = next) {
+        next = TAILQ_NEXT(request, link);
+        if (name && strcmp(request->name, name) != 0)
             continue;
-        answer_visit(visit, status, problem);
-        free(visit);
+        answer_request(request, status, error);
+        free(request);
     }
 }
 
-static bool want(const struct gateway *gateway, const char *name)
+static bool request_page(const struct gateway *gateway, const char *name)
 {
     struct output_path target = target_of(gateway, name);
     return is_awaited(gateway, name) || client_want(gateway->client, name, &target, INFINITY);
@@ -151,36 +153,37 @@ static bool want(const struct gateway *gateway, const char *name)
 static void try_as_directory(struct gateway *gateway, const char *missing)
 {
     char index[NAME_SIZE];
-    if (!is_awaited(gateway, missing) || !guess_index(missing, index) || !want(gateway, index))
+    if (!is_awaited(gateway, missing) || !guess_index(missing, index) ||
+        !request_page(gateway, index))
         return;
-    struct visit *visit;
-    TAILQ_FOREACH (visit, &gateway->visits, link) {
-        if (strcmp(visit->name, missing) != 0)
+    struct pending_request *request;
+    TAILQ_FOREACH (request, &gateway->pending, link) {
+        if (strcmp(request->name, missing) != 0)
             continue;
-        memcpy(visit->name, index, sizeof index);
-        visit->lacks_slash = true;
+        memcpy(request->name, index, sizeof index);
+        request->lacks_slash = true;
     }
 }
 
 /* Without an uplink, only its index page shows that a name is a directory. */
-static void redirect_to_unsolicited(struct gateway *gateway, const char *landed)
+static void redirect_to_unsolicited(struct gateway *gateway, const char *received)
 {
     char index[NAME_SIZE];
-    struct visit *visit;
-    TAILQ_FOREACH (visit, &gateway->visits, link)
-        if (guess_index(visit->name, index) && strcmp(index, landed) == 0)
-            timer_start(&visit->deadline, 0);
+    struct pending_request *request;
+    TAILQ_FOREACH (request, &gateway->pending, link)
+        if (guess_index(request->name, index) && strcmp(index, received) == 0)
+            timer_start(&request->deadline, 0);
 }
 
-static void on_finished(void *context, const struct outcome *outcome)
+static void on_finished(void *arg, const struct outcome *outcome)
 {
-    struct gateway *gateway = context;
+    struct gateway *gateway = arg;
     enum http_status status =
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
         gateway_cache_put(gateway->cache, outcome->name, outcome->announcement->version.size,
                           outcome->asked, loop_now(gateway->loop));
-        if (!can_ask(gateway))
+        if (!has_uplink(gateway))
             redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
         struct gateway_entry *entry = gateway_cache_find(gateway->cache, outcome->name);
@@ -192,39 +195,41 @@ static void on_finished(void *context, const struct outcome *outcome)
         log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->problem);
     }
     if (outcome->wanted)
-        answer_visits(gateway, outcome->name, status,
-                      outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->problem);
+        answer_requests(gateway, outcome->name, status,
+                        outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->problem);
 }
 
 static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchange, const char *name,
                           double timeout)
 {
-    struct visit *visit = gateway->visit_count < CONNECTIONS_MAX ? malloc(sizeof *visit) : NULL;
-    if (!visit)
+    struct pending_request *request =
+        gateway->pending_count < CONNECTIONS_MAX ? malloc(sizeof *request) : NULL;
+    if (!request)
         return false;
-    *visit = (struct visit){.gateway = gateway,
-                            .exchange = exchange,
-                            .deadline = timer_make(gateway->loop, on_deadline, visit)};
-    snprintf(visit->name, sizeof visit->name, "%s", name);
-    if (!want(gateway, name)) {
-        free(visit);
+    *request =
+        (struct pending_request){.gateway = gateway,
+                                 .exchange = exchange,
+                                 .deadline = timer_make(gateway->loop, on_deadline, request)};
+    snprintf(request->name, sizeof request->name, "%s", name);
+    if (!request_page(gateway, name)) {
+        free(request);
         return false;
     }
-    timer_start(&visit->deadline, timeout);
-    TAILQ_INSERT_TAIL(&gateway->visits, visit, link);
-    gateway->visit_count++;
+    timer_start(&request->deadline, timeout);
+    TAILQ_INSERT_TAIL(&gateway->pending, request, link);
+    gateway->pending_count++;
     return true;
 }
 
 static bool is_reload(struct http_exchange *exchange)
 {
-    const char *wish = http_header(exchange, "Cache-Control");
-    return wish && (strstr(wish, "no-cache") || strstr(wish, "max-age=0"));
+    const char *header = http_header(exchange, "Cache-Control");
+    return header && (strstr(header, "no-cache") || strstr(header, "max-age=0"));
 }
 
-static void on_request(struct http_exchange *exchange, void *context)
+static void on_request(struct http_exchange *exchange, void *arg)
 {
-    struct gateway *gateway = context;
+    struct gateway *gateway = arg;
     const struct gateway_options *options = gateway->options;
     const char *path = http_path(exchange);
     char name[NAME_SIZE];
@@ -241,7 +246,7 @@ static void on_request(struct http_exchange *exchange, void *context)
     double checked_at = cached ? cached->checked_at : 0;
     bool fresh = checked_at > 0 && loop_now(gateway->loop) - checked_at < options->max_age &&
                  !is_reload(exchange);
-    if ((fresh || !can_ask(gateway)) && reply_without_asking(gateway, exchange, name))
+    if ((fresh || !has_uplink(gateway)) && reply_locally(gateway, exchange, name))
         return;
     double timeout = cached ? fmin(STALE_TIMEOUT, options->timeout) : options->timeout;
     if (!wait_for_page(gateway, exchange, name, timeout) &&
@@ -250,21 +255,20 @@ static void on_request(struct http_exchange *exchange, void *context)
                         "too many pages are being waited for");
 }
 
-static bool place(void *context, const struct announcement *announcement,
-                  struct output_path *target)
+static bool place(void *arg, const struct announcement *announcement, struct output_path *target)
 {
-    *target = target_of(context, announcement->name);
+    *target = target_of(arg, announcement->name);
     return true;
 }
 
-static bool reserve(void *context, uint64_t size, bool asked)
+static bool reserve(void *arg, uint64_t size, bool asked)
 {
-    return disk_cache_reserve(((struct gateway *)context)->cache, gateway_cache_cost(size), asked);
+    return disk_cache_reserve(((struct gateway *)arg)->cache, gateway_cache_cost(size), asked);
 }
 
-static void release(void *context, uint64_t size)
+static void release(void *arg, uint64_t size)
 {
-    disk_cache_release(((struct gateway *)context)->cache, gateway_cache_cost(size));
+    disk_cache_release(((struct gateway *)arg)->cache, gateway_cache_cost(size));
 }
 
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
@@ -277,7 +281,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
         return NULL;
     }
     *gateway = (struct gateway){.loop = loop, .options = options};
-    TAILQ_INIT(&gateway->visits);
+    TAILQ_INIT(&gateway->pending);
     struct client_hooks hooks = {place,   on_finished, client_command_log_notice,
                                  gateway, reserve,     release};
     gateway->client = client_new(loop, &options->client, &hooks, error);
@@ -296,7 +300,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
 
 void gateway_free(struct gateway *gateway)
 {
-    answer_visits(gateway, NULL, HTTP_STATUS_SERVICE_UNAVAILABLE, "the gateway is stopping");
+    answer_requests(gateway, NULL, HTTP_STATUS_SERVICE_UNAVAILABLE, "the gateway is stopping");
     if (gateway->client)
         client_command_report(gateway->client);
     http_free(gateway->http);

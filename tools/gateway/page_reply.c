@@ -50,14 +50,14 @@ static bool lists_tag(const char *header, const char *tag)
 static enum http_status choose_status(struct http_exchange *exchange, const char *tag,
                                       struct range *range)
 {
-    const char *expected = http_header(exchange, "If-Match");
-    if (expected && !lists_tag(expected, tag))
+    const char *if_match = http_header(exchange, "If-Match");
+    if (if_match && !lists_tag(if_match, tag))
         return HTTP_STATUS_PRECONDITION_FAILED;
-    const char *known = http_header(exchange, "If-None-Match");
-    if (known && lists_tag(known, tag))
+    const char *if_none_match = http_header(exchange, "If-None-Match");
+    if (if_none_match && lists_tag(if_none_match, tag))
         return HTTP_STATUS_NOT_MODIFIED;
-    const char *range_of = http_header(exchange, "If-Range");
-    if (range_of && strcmp(range_of, tag) != 0)
+    const char *if_range = http_header(exchange, "If-Range");
+    if (if_range && strcmp(if_range, tag) != 0)
         return HTTP_STATUS_OK;
     return apply_range(http_header(exchange, "Range"), range);
 }
@@ -79,15 +79,15 @@ static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE
 
 bool page_reply(struct http_exchange *exchange, const struct output_path *target)
 {
-    struct version_record held;
+    struct version_record record;
     int fd = openat(target->directory, target->path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 || !version_record_read_open(target, fd, &held) || !held.intact) {
+    if (fd < 0 || !version_record_read_open(target, fd, &record) || !record.intact) {
         file_close(fd);
         return false;
     }
-    const struct version *version = &held.announcement.version;
+    const struct version *version = &record.announcement.version;
     char tag[TAG_SIZE];
-    write_tag(&held.announcement, tag);
+    write_tag(&record.announcement, tag);
     struct range range = {0, version->size};
     enum http_status status = choose_status(exchange, tag, &range);
 
@@ -102,6 +102,6 @@ bool page_reply(struct http_exchange *exchange, const struct output_path *target
                         range.start, range.end - 1, version->size);
     else if (status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
         http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, version->size);
-    http_reply(exchange, status, held.announcement.metadata.type);
+    http_reply(exchange, status, record.announcement.metadata.type);
     return true;
 }
