@@ -54,8 +54,7 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     socket_raise_limit();
-    /* Stripes come and go by the thousand a second. Fresh memory for each would cost page faults.
-     */
+    /* Thousands of stripes are allocated a second. A new mapping for each costs page faults. */
     mallopt(M_MMAP_THRESHOLD, 8 * 1024 * 1024);
     mallopt(M_TRIM_THRESHOLD, 16 * 1024 * 1024);
     /* With a heap for each worker, each would grow to hold the whole cache at some time. */

@@ -121,8 +121,8 @@ static bool start_control(struct server *server, const struct host_config_source
     }
     if (!address_is_set(&config->control.http))
         return true;
-    server->web = http_new(server->context.loop->base, &config->control.http, WEB_CONNECTIONS_MAX,
-                           status_server_answer, subsystems, error);
+    server->web = http_new(server->context.loop->base, &config->control.http,
+                           STATUS_SERVER_CONNECTIONS_MAX, status_server_answer, subsystems, error);
     return server->web || config_error_at(config, "control.http", error);
 }
 

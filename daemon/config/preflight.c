@@ -21,10 +21,10 @@ struct listener {
     const struct address *address;
 };
 
-static void warn(struct warnings *warnings, const struct error *cause, const char *consequence)
+static void warn(struct warnings *warnings, const struct error *error, const char *consequence)
 {
     struct error warning;
-    error_set(&warning, "%.900s; %s", cause->text, consequence);
+    error_set(&warning, "%.900s; %s", error->text, consequence);
     warnings_add(warnings, &warning);
 }
 

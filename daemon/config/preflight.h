@@ -1,4 +1,4 @@
-/* Foresees what would stop a start. It changes nothing, and a running daemon is no obstacle. */
+/* Checks for what would stop a start. It changes nothing, and works beside a running daemon. */
 #pragma once
 
 #include "config/config.h"

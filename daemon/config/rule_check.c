@@ -21,37 +21,37 @@ static const char *next_in_pattern(const char *at)
     return end ? end + 1 : at + 1;
 }
 
-static bool check_parts(const char *text, bool is_pattern, struct error *why)
+static bool check_parts(const char *text, bool is_pattern, struct error *error)
 {
     if (strstr(text, "://"))
-        return error_set(why, "it must be a page's name, without scheme and host");
+        return error_set(error, "it must be a page's name, without scheme and host");
     bool part_starts = true;
     for (const char *at = text; *at; at = is_pattern ? next_in_pattern(at) : at + 1) {
         if (part_starts && strncmp(at, "./", 2) == 0)
-            return error_set(why, "names start from the root, so leave out the \"./\"");
+            return error_set(error, "names start from the root, so leave out the \"./\"");
         if (part_starts && (*at == '.' || (is_pattern && (strncmp(at, "\\.", 2) == 0 ||
                                                           strncmp(at, "[.]", 3) == 0))))
-            return error_set(why, "no part of a page's name starts with a dot%s",
+            return error_set(error, "no part of a page's name starts with a dot%s",
                              strstr(at, ".*") ? ", and this is no regular expression" : "");
         if (part_starts && *at == '/')
-            return error_set(why, "no name has two slashes in a row");
+            return error_set(error, "no name has two slashes in a row");
         part_starts = *at == '/';
     }
     return true;
 }
 
 /* What other kinds of pattern have. A name could hold these characters, but hardly does. */
-static bool check_syntax(const char *pattern, struct error *why)
+static bool check_syntax(const char *pattern, struct error *error)
 {
     const char *brace = strchr(pattern, '{');
     const char *comma = brace ? strchr(brace, ',') : NULL;
     const char *last = pattern + strlen(pattern) - 1;
     if ((comma && strchr(comma, '}')) || strchr(pattern, '|'))
-        return error_set(why, "a pattern has no alternatives, so write a rule for each");
+        return error_set(error, "a pattern has no alternatives, so write a rule for each");
     if (*pattern == '^' || *last == '$')
-        return error_set(why, "this is a shell pattern, not a regular expression");
+        return error_set(error, "this is a shell pattern, not a regular expression");
     if (*last == '\\' && (last == pattern || last[-1] != '\\'))
-        return error_set(why, "it ends in a backslash");
+        return error_set(error, "it ends in a backslash");
     return true;
 }
 
@@ -65,7 +65,7 @@ static mode_t type_in_root(const char *root, const char *name, size_t length)
     return found ? status.st_mode & S_IFMT : 0;
 }
 
-static bool check_not_absolute(const char *root, const char *match, struct error *why)
+static bool check_not_absolute(const char *root, const char *match, struct error *error)
 {
     char real[PATH_MAX];
     const char *spellings[] = {root, realpath(root, real)};
@@ -75,17 +75,18 @@ static bool check_not_absolute(const char *root, const char *match, struct error
             length--;
         if (length > 0 && *match == '/' && strncmp(match, spellings[i], length) == 0 &&
             match[length] == '/' && !type_in_root(root, match, length))
-            return error_set(why, "names start from the root, so write \"%s\"", match + length + 1);
+            return error_set(error, "names start from the root, so write \"%s\"",
+                             match + length + 1);
     }
     return true;
 }
 
-static bool check_links(const char *root, const char *pattern, struct error *why)
+static bool check_links(const char *root, const char *pattern, struct error *error)
 {
     size_t fixed = strcspn(pattern, WILDCARDS);
     for (size_t end = 1; end <= fixed && end < PATH_MAX; end++)
         if ((pattern[end] == '/' || !pattern[end]) && type_in_root(root, pattern, end) == S_IFLNK)
-            return error_set(why, "%.*s is a symbolic link, and none is followed", (int)end,
+            return error_set(error, "%.*s is a symbolic link, and none is followed", (int)end,
                              pattern);
     return true;
 }
@@ -114,48 +115,49 @@ static bool is_directory(const struct config *config, const char *name)
     return config->content.root && type_in_root(config->content.root, name, length) == S_IFDIR;
 }
 
-static bool check_match(const struct config *config, const char *match, struct error *why)
+static bool check_match(const struct config *config, const char *match, struct error *error)
 {
     const char *root = config->content.root;
     const char *pattern = relative(match);
-    if (!check_parts(pattern, true, why) || (root && !check_not_absolute(root, match, why)))
+    if (!check_parts(pattern, true, error) || (root && !check_not_absolute(root, match, error)))
         return false;
     if (!*pattern || pattern[strlen(pattern) - 1] == '/')
-        return error_set(why, "no name ends in a slash; for the pages below, write \"%s*\"", match);
+        return error_set(error, "no name ends in a slash; for the pages below, write \"%s*\"",
+                         match);
     if (!strpbrk(pattern, WILDCARDS) && is_directory(config, pattern))
-        return error_set(why, "it is a directory; for the pages below, write \"%s/*\"", match);
-    if (!check_syntax(pattern, why))
+        return error_set(error, "it is a directory; for the pages below, write \"%s/*\"", match);
+    if (!check_syntax(pattern, error))
         return false;
     if (may_be_mirrored(config, pattern))
         return true;
-    return root ? check_links(root, pattern, why)
-                : error_set(why, "there is no content.root, and no collection has such names");
+    return root ? check_links(root, pattern, error)
+                : error_set(error, "there is no content.root, and no collection has such names");
 }
 
-static bool check_prefix(const struct config *config, const char *prefix, struct error *why)
+static bool check_prefix(const struct config *config, const char *prefix, struct error *error)
 {
-    return check_parts(relative(prefix), false, why) &&
+    return check_parts(relative(prefix), false, error) &&
            (!*prefix || config->origins.mirrors.count > 0 ||
-            error_set(why, "there are no origins.mirrors"));
+            error_set(error, "there are no origins.mirrors"));
 }
 
 void rule_check(const struct config *config, struct warnings *warnings)
 {
-    struct error why;
+    struct error error;
     for (size_t i = 0; i < config->pages.count; i++) {
         const struct page_rule *rule = &config->pages.items[i];
-        if (check_match(config, rule->match, &why))
+        if (check_match(config, rule->match, &error))
             continue;
-        error_prefix(&why, "%s:%u: pages.match: \"%.200s\" matches nothing: ", config->file,
+        error_prefix(&error, "%s:%u: pages.match: \"%.200s\" matches nothing: ", config->file,
                      rule->line, rule->match);
-        warnings_add(warnings, &why);
+        warnings_add(warnings, &error);
     }
     for (size_t i = 0; i < config->origins.collections.count; i++) {
         const struct collection_config *collection = &config->origins.collections.items[i];
-        if (check_prefix(config, collection->prefix, &why))
+        if (check_prefix(config, collection->prefix, &error))
             continue;
-        error_prefix(&why, "%s:%u: origins.collections.prefix: \"%.200s\" matches nothing: ",
+        error_prefix(&error, "%s:%u: origins.collections.prefix: \"%.200s\" matches nothing: ",
                      config->file, collection->line, collection->prefix);
-        warnings_add(warnings, &why);
+        warnings_add(warnings, &error);
     }
 }

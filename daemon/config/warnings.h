@@ -1,4 +1,4 @@
-/* Doubts about a configuration that do not refuse it. */
+/* Warnings about a configuration that is valid. */
 #pragma once
 
 #include "util/error.h"

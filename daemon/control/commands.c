@@ -10,7 +10,7 @@
 
 void command_answer(struct command *command, json_t *answer)
 {
-    command->from->reply(command->from, answer);
+    command->source->reply(command->source, answer);
     free(command);
 }
 
@@ -25,7 +25,7 @@ void command_refuse(struct command *command, const char *format, ...)
     command_answer(command, json_pack("{ss}", "error", text_escape(text, escaped, sizeof escaped)));
 }
 
-static void on_surveyed(struct top_queues_request *request, json_t *queues)
+static void on_top_queues(struct top_queues_request *request, json_t *queues)
 {
     struct command *command = (struct command *)request;
     if (queues)
@@ -37,7 +37,7 @@ static void on_surveyed(struct top_queues_request *request, json_t *queues)
 static void run_status(struct command *command, json_t *arguments)
 {
     (void)arguments;
-    command->top_queues.done = on_surveyed;
+    command->top_queues.done = on_top_queues;
     if (!top_queues_start(command->subsystems->top_queues, &command->top_queues))
         command_refuse(command, "too many ask for the status");
 }
@@ -49,7 +49,7 @@ static void on_reloaded(struct reload_request *request, const struct reload_resu
         command_answer(command, json_pack("{ss ss}", "needs_restart", result->needs_restart.text,
                                           "warning", result->warning.text));
     else
-        command_refuse(command, "%s", result->problem.text);
+        command_refuse(command, "%s", result->error.text);
 }
 
 static void run_reload(struct command *command, json_t *arguments)
@@ -87,7 +87,7 @@ static void run_link(struct command *command, json_t *arguments)
     }
 }
 
-void commands_run(const struct subsystems *subsystems, struct command_source *from,
+void commands_run(const struct subsystems *subsystems, struct command_source *source,
                   json_t *arguments)
 {
     static const struct {
@@ -103,10 +103,10 @@ void commands_run(const struct subsystems *subsystems, struct command_source *fr
     };
     struct command *command = malloc(sizeof *command);
     if (!command) {
-        from->reply(from, NULL);
+        source->reply(source, NULL);
         return;
     }
-    *command = (struct command){.from = from, .subsystems = subsystems};
+    *command = (struct command){.source = source, .subsystems = subsystems};
     const char *name = json_string_value(json_object_get(arguments, "command"));
     for (size_t i = 0; name && i < sizeof known / sizeof *known; i++) {
         if (strcmp(name, known[i].name) == 0) {

@@ -8,7 +8,7 @@ struct command {
         struct top_queues_request top_queues;
         struct reload_request reload;
     };
-    struct command_source *from;
+    struct command_source *source;
     const struct subsystems *subsystems;
 };
 
@@ -17,7 +17,7 @@ void command_answer(struct command *command, json_t *answer);
 void command_refuse(struct command *command, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* A schedule comes in parts, and nothing of it is aired before the last has been checked. */
+/* A schedule comes in parts, and nothing of it is sent before the last has been checked. */
 void command_play_part(struct command *command, json_t *arguments);
 void command_play_start(struct command *command, json_t *arguments);
 void command_play_stop(struct command *command, json_t *arguments);

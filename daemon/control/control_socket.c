@@ -15,7 +15,7 @@
 enum {
     CONNECTIONS_MAX = 32,
     COMMAND_MAX = 16 * 1024,
-    UNREAD_SECONDS = 10
+    WRITE_TIMEOUT_SECONDS = 10
 };
 
 /* One connection. It has one command under way at a time. */
@@ -35,7 +35,7 @@ struct control_socket {
     char path[];
 };
 
-static void hang_up(struct connection *connection)
+static void close_connection(struct connection *connection)
 {
     if (connection->stream)
         bufferevent_free(connection->stream);
@@ -44,7 +44,7 @@ static void hang_up(struct connection *connection)
         return;
     LIST_REMOVE(connection, link);
     connection->control->count--;
-    playlist_free(connection->command_source.draft);
+    playlist_free(connection->command_source.playlist);
     free(connection);
 }
 
@@ -55,11 +55,11 @@ static void reply(struct command_source *command_source, json_t *answer)
     if (!connection->stream)
         json_decref(answer);
     if (!connection->stream || !status_write(answer, bufferevent_get_output(connection->stream)))
-        hang_up(connection);
+        close_connection(connection);
 }
 
 /* Also called once an answer is written, which is when the next command may begin. */
-static void take_command(struct bufferevent *stream, void *argument)
+static void read_command(struct bufferevent *stream, void *argument)
 {
     struct connection *connection = argument;
     struct evbuffer *input = bufferevent_get_input(stream);
@@ -69,7 +69,7 @@ static void take_command(struct bufferevent *stream, void *argument)
     char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
     if (!line) {
         if (evbuffer_get_length(input) >= COMMAND_MAX || bufferevent_enable(stream, EV_READ) != 0)
-            hang_up(connection);
+            close_connection(connection);
         return;
     }
     /* So the input stays small, and its end is seen only once all is answered. */
@@ -84,7 +84,7 @@ static void take_command(struct bufferevent *stream, void *argument)
 static void on_end(struct bufferevent *stream, short what, void *connection)
 {
     (void)stream, (void)what;
-    hang_up(connection);
+    close_connection(connection);
 }
 
 static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
@@ -106,8 +106,9 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
     connection->control = control;
     LIST_INSERT_HEAD(&control->connections, connection, link);
     control->count++;
-    bufferevent_setcb(connection->stream, take_command, take_command, on_end, connection);
-    bufferevent_set_timeouts(connection->stream, NULL, &(struct timeval){.tv_sec = UNREAD_SECONDS});
+    bufferevent_setcb(connection->stream, read_command, read_command, on_end, connection);
+    bufferevent_set_timeouts(connection->stream, NULL,
+                             &(struct timeval){.tv_sec = WRITE_TIMEOUT_SECONDS});
     bufferevent_enable(connection->stream, EV_READ);
 }
 
@@ -145,7 +146,7 @@ void control_socket_free(struct control_socket *control)
     for (struct connection *connection = LIST_FIRST(&control->connections); connection;
          connection = next) {
         next = LIST_NEXT(connection, link);
-        hang_up(connection);
+        close_connection(connection);
     }
     free(control);
 }

@@ -12,5 +12,5 @@ struct control_socket;
 struct control_socket *control_socket_new(const struct subsystems *subsystems, const char *path,
                                           struct error *error);
 
-/* No command may still be waiting for a top queues, a reload or a look-up. */
+/* No command may still be waiting for the top queues, a reload or a look-up. */
 void control_socket_free(struct control_socket *control);

@@ -17,7 +17,7 @@ struct reloader {
     struct reload_requests current;
     struct reload_requests next;
     bool reading;
-    bool wanted_again;
+    bool requested_again;
     bool closing;
 
     /* The worker's, while `reading`. */
@@ -29,7 +29,7 @@ static bool read_host_config(struct job *job)
 {
     struct reloader *reloader = (struct reloader *)job;
     struct reload_result *result = &reloader->result;
-    result->applied = host_config_load(reloader->source, &reloader->host_config, &result->problem);
+    result->applied = host_config_load(reloader->source, &reloader->host_config, &result->error);
     result->warning = warnings_summary(&reloader->host_config.warnings);
     return true;
 }
@@ -48,28 +48,28 @@ static bool apply(struct reloader *reloader)
 {
     struct context *context = reloader->context;
     struct reload_result *result = &reloader->result;
-    struct host_config *fresh = &reloader->host_config;
-    if (!broadcaster_prepare(reloader->broadcaster, fresh->config, &result->problem))
+    struct host_config *loaded = &reloader->host_config;
+    if (!broadcaster_prepare(reloader->broadcaster, loaded->config, &result->error))
         return false;
-    config_keep_fixed(fresh->config, context->config, &result->needs_restart);
-    if (fresh->key_is_outdated)
+    config_keep_fixed(loaded->config, context->config, &result->needs_restart);
+    if (loaded->key_is_outdated)
         note_restart(result, "signing.key");
     char cache[PATH_MAX];
-    if (context->mirror_cache_dir && fresh->config->origins.mirrors.count > 0 &&
-        strcmp(config_cache_dir(fresh->config, cache), context->mirror_cache_dir) != 0)
+    if (context->mirror_cache_dir && loaded->config->origins.mirrors.count > 0 &&
+        strcmp(config_cache_dir(loaded->config, cache), context->mirror_cache_dir) != 0)
         note_restart(result, "origins.cache_dir");
-    if (!same_key(fresh->signing_key, context->signing_key) && ++context->key_generation == 0)
+    if (!same_key(loaded->signing_key, context->signing_key) && ++context->key_generation == 0)
         context->key_generation = 1;
 
     struct host_config old = {.config = context->config, .signing_key = context->signing_key};
-    context->config = fresh->config;
-    context->signing_key = fresh->signing_key;
-    *fresh = old;
+    context->config = loaded->config;
+    context->signing_key = loaded->signing_key;
+    *loaded = old;
     broadcaster_reconfigure(reloader->broadcaster, old.config);
     return true;
 }
 
-static void tell_all(struct reload_requests *requests, const struct reload_result *result)
+static void complete_requests(struct reload_requests *requests, const struct reload_result *result)
 {
     struct reload_request *next;
     for (struct reload_request *request = STAILQ_FIRST(requests); request; request = next) {
@@ -82,7 +82,7 @@ static void tell_all(struct reload_requests *requests, const struct reload_resul
 static void begin(struct reloader *reloader)
 {
     reloader->reading = true;
-    reloader->wanted_again = false;
+    reloader->requested_again = false;
     reloader->result = (struct reload_result){0};
     STAILQ_CONCAT(&reloader->current, &reloader->next);
     systemd_reloading();
@@ -100,16 +100,16 @@ static void after_reading(struct job *job)
     reloader->context->stats.reloads += result->applied;
     reloader->context->stats.failed_reloads += !result->applied;
     if (!result->applied)
-        log_message(LOG_ERR, "not reloaded: %s", result->problem.text);
+        log_message(LOG_ERR, "not reloaded: %s", result->error.text);
     else if (*result->needs_restart.text)
         log_message(LOG_WARNING, "reloaded, but these need a restart: %s",
                     result->needs_restart.text);
     else
         log_message(LOG_INFO, "reloaded");
     systemd_ready(reloader->context, reloader->broadcaster);
-    tell_all(&reloader->current, result);
+    complete_requests(&reloader->current, result);
     reloader->reading = false;
-    if (reloader->wanted_again)
+    if (reloader->requested_again)
         begin(reloader);
 }
 
@@ -117,7 +117,7 @@ void reloader_start(struct reloader *reloader, struct reload_request *request)
 {
     if (request)
         STAILQ_INSERT_TAIL(&reloader->next, request, link);
-    reloader->wanted_again = true;
+    reloader->requested_again = true;
     if (!reloader->reading)
         begin(reloader);
 }
@@ -151,6 +151,7 @@ void reloader_free(struct reloader *reloader)
     thread_pool_free(reloader->reader);
     host_config_release(&reloader->host_config);
     STAILQ_CONCAT(&reloader->current, &reloader->next);
-    tell_all(&reloader->current, &(struct reload_result){.problem.text = "the daemon is stopping"});
+    complete_requests(&reloader->current,
+                      &(struct reload_result){.error.text = "the daemon is stopping"});
     free(reloader);
 }

@@ -6,7 +6,7 @@
 
 struct reload_result {
     bool applied;
-    struct error problem;       /* if not */
+    struct error error;         /* if not */
     struct error needs_restart; /* the settings that kept their old values, with commas between */
     struct error warning;       /* as warnings_summary() gives it */
 };

@@ -43,13 +43,13 @@ json_t *status_zones(const struct context *context)
 {
     const struct config *config = context->config;
     json_t *zones = config->zones.count > 0 ? json_array() : NULL;
-    for (size_t place = 0; place < config->zones.count; place++) {
-        unsigned zone = context->zones.numbers[place];
+    for (size_t index = 0; index < config->zones.count; index++) {
+        unsigned zone = context->zones.numbers[index];
         const struct zone_stats *stats = &context->stats.zones[zone];
         uint64_t up = zone_table_links(&context->zones, config, zone);
         json_array_append_new(
-            zones, json_pack("{ss ss so so sI sI sI}", "name", config->zones.items[place].name,
-                             "address", address_format(&config->zones.items[place].address).text,
+            zones, json_pack("{ss ss so so sI sI sI}", "name", config->zones.items[index].name,
+                             "address", address_format(&config->zones.items[index].address).text,
                              "links_up", channel_numbers(up), "links_down",
                              channel_numbers(zone_table_reach(&context->zones, config, zone) & ~up),
                              "waiting_requests", (json_int_t)stats->waiting, "served",

@@ -1,12 +1,11 @@
-/* The daemon's state as JSON, for `pagecast status` and the status page.
- * pagecast-status(1) lists the fields. */
+/* The daemon's state as JSON, for the status command and page. pagecast-status(1) lists it. */
 #pragma once
 
 #include "daemon/control/subsystems.h"
 
 #include <event2/buffer.h>
 
-/* `queues` comes from a top queues. Returns NULL when out of memory. */
+/* `queues` comes from top_queues_start(). Returns NULL when out of memory. */
 json_t *status_json(const struct subsystems *subsystems, json_t *queues);
 
 /* Its field "zones"; NULL without any. */

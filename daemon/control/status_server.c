@@ -20,7 +20,7 @@ struct status_request {
     struct http_exchange *exchange;
 };
 
-static void on_surveyed(struct top_queues_request *top_queues, json_t *queues)
+static void on_top_queues(struct top_queues_request *top_queues, json_t *queues)
 {
     struct status_request *waiting = (struct status_request *)top_queues;
     if (queues &&
@@ -36,7 +36,7 @@ static void answer_status(struct http_exchange *exchange, const struct subsystem
 {
     struct status_request *waiting = malloc(sizeof *waiting);
     if (waiting)
-        *waiting = (struct status_request){{.done = on_surveyed}, subsystems, exchange};
+        *waiting = (struct status_request){{.done = on_top_queues}, subsystems, exchange};
     if (waiting && top_queues_start(subsystems->top_queues, &waiting->top_queues))
         return;
     free(waiting);

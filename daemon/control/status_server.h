@@ -5,8 +5,8 @@
 #include "os/http_server.h"
 
 enum {
-    WEB_CONNECTIONS_MAX = 32
+    STATUS_SERVER_CONNECTIONS_MAX = 32
 };
 
-/* An http_hook, whose context is the `struct parts`. */
+/* An http_hook, whose context is the `struct subsystems`. */
 void status_server_answer(struct http_exchange *exchange, void *subsystems);

@@ -7,8 +7,7 @@ void systemd_ready(const struct context *context, const struct broadcaster *broa
 void systemd_reloading(void);
 void systemd_stopping(void);
 
-/* Feeds the watchdog and brings the status line up to date, for as long as the slots keep coming.
- */
+/* Pings the watchdog and updates the status line, unless the slot clock is stuck. */
 void systemd_alive(const struct context *context, const struct broadcaster *broadcaster);
 
 /* How often to call that, in seconds; 0 if there is no watchdog. */

@@ -8,7 +8,7 @@ enum {
     QUEUES_PER_STEP = 512
 };
 
-/* A copy, as the page may be gone before the top queues ends. */
+/* A copy, as the page may be gone before the scan ends. */
 struct entry {
     uint64_t waiting;
     uint64_t size;
@@ -27,13 +27,13 @@ struct top_queues {
     struct queue_cursor cursor;
     size_t count;
     size_t shortest; /* of the entries, once all are in use */
-    struct entry entries[TOP_QUEUES_QUEUES];
+    struct entry entries[TOP_QUEUES_COUNT];
 };
 
 static void consider(struct top_queues *top_queues, struct queue *queue, double now)
 {
     uint64_t waiting = queue_waiting(queue);
-    bool full = top_queues->count == TOP_QUEUES_QUEUES;
+    bool full = top_queues->count == TOP_QUEUES_COUNT;
     if (full && waiting <= top_queues->entries[top_queues->shortest].waiting)
         return;
     const struct page *page = page_of_queue(queue);
@@ -81,7 +81,7 @@ static json_t *to_json(struct top_queues *top_queues)
     return queues;
 }
 
-static void tell_all(struct top_queues *top_queues, json_t *queues)
+static void complete_requests(struct top_queues *top_queues, json_t *queues)
 {
     struct top_queues_request *request = STAILQ_FIRST(&top_queues->requests);
     STAILQ_INIT(&top_queues->requests);
@@ -101,7 +101,7 @@ static void on_step(void *argument)
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
         struct queue *queue;
         if (!broadcaster_next_waiting(top_queues->broadcaster, &top_queues->cursor, &queue)) {
-            tell_all(top_queues, to_json(top_queues));
+            complete_requests(top_queues, to_json(top_queues));
             return;
         }
         if (queue)
@@ -136,7 +136,7 @@ void top_queues_free(struct top_queues *top_queues)
 {
     if (!top_queues)
         return;
-    tell_all(top_queues, NULL);
+    complete_requests(top_queues, NULL);
     timer_stop(&top_queues->step);
     free(top_queues);
 }

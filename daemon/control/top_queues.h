@@ -6,7 +6,7 @@
 #include <jansson.h>
 
 enum {
-    TOP_QUEUES_QUEUES = 20,
+    TOP_QUEUES_COUNT = 20,
     TOP_QUEUES_REQUESTS_MAX = 256
 };
 

@@ -149,12 +149,12 @@ static void fill_mirror(struct fetch_queue *queue, unsigned mirror, uint32_t *wa
 {
     const struct upstream *upstream = queue->upstream;
     const struct config *config = upstream->context->config;
-    uint32_t offered[ALLOCATOR_MAX_COLLECTIONS];
+    uint32_t offered[MIRROR_BALANCER_MAX_COLLECTIONS];
     memcpy(offered, wanting, sizeof offered);
     while (upstream->mirrors->items[mirror].transfers <
            config->origins.mirrors.items[mirror].capacity) {
         int collection = mirror_balancer_pick(upstream->mirrors->balancer, mirror, offered, now);
-        if (collection == ALLOCATOR_NONE)
+        if (collection == MIRROR_BALANCER_NONE)
             return;
         struct fetch_list *list = &queue->by_collection[collection];
         struct fetch *fetch = TAILQ_FIRST(list);
@@ -182,7 +182,7 @@ static void on_dispatch(void *arg)
         return;
     double now = loop_now(upstream->context->loop);
     uint64_t up = mirrors_up(upstream->mirrors, now);
-    uint32_t wanting[ALLOCATOR_MAX_COLLECTIONS] = {0};
+    uint32_t wanting[MIRROR_BALANCER_MAX_COLLECTIONS] = {0};
     for (size_t i = 0; i < upstream->context->config->origins.collections.count; i++)
         wanting[i] = review(queue, &queue->by_collection[i], up, now);
     for (unsigned mirror = 0; mirror < upstream->mirrors->count; mirror++)
@@ -196,7 +196,7 @@ static void on_dispatch(void *arg)
 void fetch_queue_suspend(struct fetch_queue *queue)
 {
     struct fetch *fetch;
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         TAILQ_FOREACH (fetch, &queue->by_collection[i], in_queue)
             fetch_start_over(fetch);
     memset(queue->negative_cache, 0, sizeof queue->negative_cache);
@@ -206,7 +206,7 @@ void fetch_queue_resume(struct fetch_queue *queue)
 {
     const struct context *context = queue->upstream->context;
     struct fetch_list all = TAILQ_HEAD_INITIALIZER(all);
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         TAILQ_CONCAT(&all, &queue->by_collection[i], in_queue);
     struct fetch *next;
     for (struct fetch *fetch = TAILQ_FIRST(&all); fetch; fetch = next) {
@@ -226,7 +226,7 @@ bool fetch_queue_init(struct fetch_queue *queue, struct upstream *upstream)
 {
     queue->upstream = upstream;
     upstream->dispatch = timer_make(upstream->context->loop, on_dispatch, queue);
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         TAILQ_INIT(&queue->by_collection[i]);
     return hash_table_init(&queue->by_name, offsetof(struct fetch, link),
                            offsetof(struct fetch, name), HASH_TABLE_STRING);
@@ -234,7 +234,7 @@ bool fetch_queue_init(struct fetch_queue *queue, struct upstream *upstream)
 
 void fetch_queue_release(struct fetch_queue *queue)
 {
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++) {
         struct fetch *next;
         for (struct fetch *fetch = TAILQ_FIRST(&queue->by_collection[i]); fetch; fetch = next) {
             next = TAILQ_NEXT(fetch, in_queue);

@@ -12,7 +12,7 @@ TAILQ_HEAD(fetch_list, fetch);
 struct fetch_queue {
     struct upstream *upstream;
     struct hash_table by_name;
-    struct fetch_list by_collection[ALLOCATOR_MAX_COLLECTIONS]; /* each stays until its end */
+    struct fetch_list by_collection[MIRROR_BALANCER_MAX_COLLECTIONS]; /* each stays until its end */
     size_t refreshes;
     struct negative_cache_entry {
         uint64_t name_hash;

@@ -71,8 +71,8 @@ static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *want
 
 static bool fill(struct mirrors *mirrors, const struct config *config, struct error *error)
 {
-    double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
+    double capacities[MIRROR_BALANCER_MAX_MIRRORS];
+    struct mirror_balancer_collection collections[MIRROR_BALANCER_MAX_COLLECTIONS];
     for (size_t i = 0; i < config->origins.mirrors.count; i++) {
         const struct mirror_config *wanted = &config->origins.mirrors.items[i];
         capacities[i] = wanted->capacity;

@@ -23,8 +23,8 @@ struct mirrors {
     uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
     uint64_t tuning; /* a hash of the balancer's other settings */
     unsigned count;
-    struct mirror items[ALLOCATOR_MAX_MIRRORS];
-    uint64_t holders[ALLOCATOR_MAX_COLLECTIONS];
+    struct mirror items[MIRROR_BALANCER_MAX_MIRRORS];
+    uint64_t holders[MIRROR_BALANCER_MAX_COLLECTIONS];
 };
 
 /* The config has at least one mirror. Returns NULL with an error. */

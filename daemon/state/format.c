@@ -37,12 +37,12 @@ static float take_float(const uint8_t **at)
     return isfinite(value) && value > 0 ? value : 0;
 }
 
-struct queue_snapshot state_format_rescale(struct queue_snapshot memory, double factor)
+struct queue_snapshot state_format_rescale(struct queue_snapshot snapshot, double factor)
 {
-    memory.slots_per_tick *= (float)factor;
-    memory.oldest_wait *= (float)factor;
-    memory.mean_wait *= (float)factor;
-    return memory;
+    snapshot.slots_per_tick *= (float)factor;
+    snapshot.oldest_wait *= (float)factor;
+    snapshot.mean_wait *= (float)factor;
+    return snapshot;
 }
 
 bool state_format_put_header(struct evbuffer *out, const struct zone_record *zones, unsigned count)
@@ -53,42 +53,42 @@ bool state_format_put_header(struct evbuffer *out, const struct zone_record *zon
         at = bytes_put(at, zone->number, 1);
         memcpy(at, zone->name, strlen(zone->name));
         at = bytes_put(at + CONFIG_NAME_MAX, zone->down, 8);
-        at = put_float(put_float(at, (float)zone->pace.ticks), (float)zone->pace.slots);
+        at = put_float(put_float(at, (float)zone->clock.ticks), (float)zone->clock.slots);
     }
     return evbuffer_add(out, header, (size_t)(at - header)) == 0;
 }
 
 static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
 {
-    const struct queue_snapshot *memory = &queue->memory;
+    const struct queue_snapshot *snapshot = &queue->snapshot;
     at = bytes_put(at, queue->zone, 1);
-    at = bytes_put(at, memory->requests, 1);
-    at = put_float(at, memory->ticks);
-    at = put_float(at, memory->silence);
-    at = put_float(at, memory->slots_per_tick);
-    at = bytes_put(at, memory->waiting, 4);
-    at = put_float(at, memory->oldest_wait);
-    at = put_float(at, memory->mean_wait);
-    at = bytes_put(at, memory->packets, 4);
-    at = bytes_put(at, memory->position, 4);
-    return bytes_put(at, memory->needs, 4);
+    at = bytes_put(at, snapshot->requests, 1);
+    at = put_float(at, snapshot->ticks);
+    at = put_float(at, snapshot->silence);
+    at = put_float(at, snapshot->slots_per_tick);
+    at = bytes_put(at, snapshot->waiting, 4);
+    at = put_float(at, snapshot->oldest_wait);
+    at = put_float(at, snapshot->mean_wait);
+    at = bytes_put(at, snapshot->packets, 4);
+    at = bytes_put(at, snapshot->position, 4);
+    return bytes_put(at, snapshot->needs, 4);
 }
 
 static void take_queue(const uint8_t **at, unsigned format, struct zone_queue *queue)
 {
-    struct queue_snapshot *memory = &queue->memory;
+    struct queue_snapshot *snapshot = &queue->snapshot;
     queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
-    memory->requests = (uint8_t)take_number(at, 1);
-    memory->ticks = take_float(at);
-    memory->silence = take_float(at);
-    memory->slots_per_tick = take_float(at);
-    memory->waiting = (uint32_t)take_number(at, 4);
-    memory->oldest_wait = take_float(at);
-    memory->mean_wait = take_float(at);
+    snapshot->requests = (uint8_t)take_number(at, 1);
+    snapshot->ticks = take_float(at);
+    snapshot->silence = take_float(at);
+    snapshot->slots_per_tick = take_float(at);
+    snapshot->waiting = (uint32_t)take_number(at, 4);
+    snapshot->oldest_wait = take_float(at);
+    snapshot->mean_wait = take_float(at);
     size_t size = format >= 2 ? 4 : 0;
-    memory->packets = (uint32_t)take_number(at, size);
-    memory->position = (uint32_t)take_number(at, size);
-    memory->needs = (uint32_t)take_number(at, size);
+    snapshot->packets = (uint32_t)take_number(at, size);
+    snapshot->position = (uint32_t)take_number(at, size);
+    snapshot->needs = (uint32_t)take_number(at, size);
 }
 
 bool state_format_put_page(struct evbuffer *out, struct page *page, const struct zone_queue *queues,
@@ -142,8 +142,8 @@ const char *state_format_open(struct span *file, unsigned *format,
         memcpy(zone->name, at, CONFIG_NAME_MAX);
         at += CONFIG_NAME_MAX;
         zone->down = take_number(&at, 8);
-        zone->pace.ticks = take_float(&at);
-        zone->pace.slots = take_float(&at);
+        zone->clock.ticks = take_float(&at);
+        zone->clock.slots = take_float(&at);
     }
     *file = (struct span){file->at + header, size - header};
     return NULL;

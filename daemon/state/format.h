@@ -10,18 +10,17 @@
 
 #define STATE_FILE_NAME "pages"
 
-/* Here, and so in the file, times are in seconds rather than slots, and zones go by their numbers
- * then. */
+/* Times are in seconds rather than slots, and zones have the numbers that they had when saved. */
 struct zone_record {
     unsigned number;
     char name[CONFIG_NAME_MAX + 1];
     uint64_t down;
-    struct clock_snapshot pace;
+    struct clock_snapshot clock;
 };
 
 struct zone_queue {
     unsigned zone;
-    struct queue_snapshot memory;
+    struct queue_snapshot snapshot;
 };
 
 struct page_record {
@@ -34,7 +33,7 @@ struct page_record {
 };
 
 /* Multiplies the times. */
-struct queue_snapshot state_format_rescale(struct queue_snapshot memory, double factor);
+struct queue_snapshot state_format_rescale(struct queue_snapshot snapshot, double factor);
 
 /* These return false when out of memory. */
 bool state_format_put_header(struct evbuffer *out, const struct zone_record *zones, unsigned count);

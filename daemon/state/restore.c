@@ -25,9 +25,9 @@ static void restore_zones(const struct context *context, struct broadcaster *bro
             zone_table_find(&context->zones, span_of(stored->name));
         if (zone == ZONE_NONE)
             continue;
-        struct clock_snapshot pace = {stored->pace.ticks,
-                                      stored->pace.slots / context->config->downlink.slot};
-        scheduler_restore_clock(broadcaster_scheduler(broadcaster, (unsigned)zone), &pace,
+        struct clock_snapshot clock = {stored->clock.ticks,
+                                       stored->clock.slots / context->config->downlink.slot};
+        scheduler_restore_clock(broadcaster_scheduler(broadcaster, (unsigned)zone), &clock,
                                 broadcaster_now(broadcaster));
         broadcaster_set_links_down(broadcaster, (unsigned)zone, stored->down);
     }
@@ -44,15 +44,15 @@ static void restore_page(const struct context *context, struct broadcaster *broa
         return;
     }
     for (unsigned i = 0; i < record->queue_count; i++) {
-        struct queue_snapshot memory =
-            state_format_rescale(record->queues[i].memory, 1 / context->config->downlink.slot);
+        struct queue_snapshot snapshot =
+            state_format_rescale(record->queues[i].snapshot, 1 / context->config->downlink.slot);
         int zone = numbers[record->queues[i].zone];
         if (zone != ZONE_NONE)
-            broadcaster_restore(broadcaster, page, (unsigned)zone, &memory, now);
+            broadcaster_restore(broadcaster, page, (unsigned)zone, &snapshot, now);
     }
 }
 
-/* In batches, so that the cache misses of their places in the page table overlap. */
+/* In batches, so that the cache misses of their buckets in the page table overlap. */
 static void restore_pages(const struct context *context, struct broadcaster *broadcaster,
                           struct span *file, unsigned format, const int numbers[ZONES_MAX])
 {
@@ -77,9 +77,9 @@ static void restore_from(struct context *context, struct broadcaster *broadcaste
     struct zone_record zones[ZONES_MAX];
     unsigned count;
     unsigned format;
-    const char *problem = state_format_open(&file, &format, zones, &count);
-    if (problem) {
-        state_dir_set_aside(directory, STATE_FILE_NAME, problem);
+    const char *error = state_format_open(&file, &format, zones, &count);
+    if (error) {
+        state_dir_set_aside(directory, STATE_FILE_NAME, error);
         return;
     }
     int numbers[ZONES_MAX];

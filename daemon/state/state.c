@@ -19,7 +19,7 @@
 
 enum {
     BUCKETS_PER_STEP = 256,
-    LEAST_PAUSE_SECONDS = 5,
+    MIN_INTERVAL_SECONDS = 5,
     BYTES_PER_SECOND = 256 * 1024, /* a large state is saved more rarely, to spare the disk */
 };
 
@@ -44,7 +44,7 @@ struct state {
     uint64_t checksum;
     int fd;
     uint64_t size;
-    int failure;
+    int err;
 };
 
 static bool commit(struct state *state)
@@ -66,13 +66,13 @@ static bool write_piece(struct job *job)
                            O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     state->checksum = crc64_ecma_refl(state->checksum, bytes, size);
     state->size += size;
-    if (!state->failure && (state->fd < 0 || !file_write_all(state->fd, bytes, size) ||
-                            (state->is_last_piece && !commit(state))))
-        state->failure = errno;
+    if (!state->err && (state->fd < 0 || !file_write_all(state->fd, bytes, size) ||
+                        (state->is_last_piece && !commit(state))))
+        state->err = errno;
     evbuffer_drain(state->piece, size);
-    if (state->failure)
+    if (state->err)
         unlinkat(state->directory, NEW_FILE_NAME, 0);
-    if (state->failure || state->is_last_piece) {
+    if (state->err || state->is_last_piece) {
         file_close(state->fd);
         state->fd = -1;
     }
@@ -94,7 +94,7 @@ static void add_page(struct page *page, void *argument)
                                            state->context->config->downlink.slot)};
     }
     if (!state_format_put_page(state->piece, page, queues, count))
-        state->failure = ENOMEM;
+        state->err = ENOMEM;
 }
 
 static void begin_saving(struct state *state)
@@ -107,8 +107,8 @@ static void begin_saving(struct state *state)
         zones[count] = (struct zone_record){
             .number = zone,
             .down = table->entries[zone].down,
-            .pace = scheduler_snapshot_clock(broadcaster_scheduler(state->broadcaster, zone))};
-        zones[count].pace.slots *= state->context->config->downlink.slot;
+            .clock = scheduler_snapshot_clock(broadcaster_scheduler(state->broadcaster, zone))};
+        zones[count].clock.slots *= state->context->config->downlink.slot;
         memcpy(zones[count].name, table->entries[zone].name, sizeof zones[count].name);
     }
     state->context->state_changed = false;
@@ -118,7 +118,7 @@ static void begin_saving(struct state *state)
     file_close(state->fd);
     state->fd = -1;
     evbuffer_drain(state->piece, SIZE_MAX);
-    state->failure = state_format_put_header(state->piece, zones, count) ? 0 : ENOMEM;
+    state->err = state_format_put_header(state->piece, zones, count) ? 0 : ENOMEM;
 }
 
 static void gather_piece(struct state *state)
@@ -132,12 +132,12 @@ static void gather_piece(struct state *state)
 
 static void end_saving(struct state *state)
 {
-    if (state->failure && !state->failing)
+    if (state->err && !state->failing)
         log_message(LOG_WARNING, "cannot save the state in state_dir: %s; the broadcast goes on",
-                    strerror(state->failure));
-    else if (!state->failure && state->failing)
+                    strerror(state->err));
+    else if (!state->err && state->failing)
         log_message(LOG_INFO, "the state is being saved again");
-    state->failing = state->failure != 0;
+    state->failing = state->err != 0;
     state->context->stats.failed_saves += state->failing;
     state->context->state_changed |= state->failing;
     state->saving = false;
@@ -145,7 +145,7 @@ static void end_saving(struct state *state)
 
 static void save_later(struct state *state)
 {
-    timer_start(&state->due, fmax(LEAST_PAUSE_SECONDS, (double)state->size / BYTES_PER_SECOND));
+    timer_start(&state->due, fmax(MIN_INTERVAL_SECONDS, (double)state->size / BYTES_PER_SECOND));
 }
 
 static void after_piece(struct job *job)
@@ -153,7 +153,7 @@ static void after_piece(struct job *job)
     struct state *state = (struct state *)job;
     if (state->closing)
         return;
-    if (!state->failure && !state->is_last_piece) {
+    if (!state->err && !state->is_last_piece) {
         gather_piece(state);
         thread_pool_submit(state->writer, job);
         return;
@@ -216,7 +216,7 @@ void state_free(struct state *state, bool save)
         do {
             gather_piece(state);
             write_piece(&state->job);
-        } while (!state->failure && !state->is_last_piece);
+        } while (!state->err && !state->is_last_piece);
         end_saving(state);
     }
     file_close(state->fd);

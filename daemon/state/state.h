@@ -1,6 +1,6 @@
 /*
- * Keeps the pages' versions, their learned demand and who waits for them across a restart. It saves
- * a few seconds after a change, a little at a time, through a worker.
+ * Keeps the pages' versions, their learned request rates and their waiters across a restart. It
+ * saves a few seconds after a change, a little at a time, through a worker.
  */
 #pragma once
 

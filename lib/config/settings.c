@@ -50,7 +50,8 @@ static const struct setting mirror_members[] = {
 static const struct setting collection_members[] = {
     {FIELD(struct collection_config, prefix, SETTING_PREFIX), "\"\""},
     {FIELD(struct collection_config, cost, SETTING_NUMBER), "1", RANGE(1e-6, 1e6)},
-    {FIELD(struct collection_config, mirrors, SETTING_NAME), LIST(char *, ALLOCATOR_MAX_MIRRORS)},
+    {FIELD(struct collection_config, mirrors, SETTING_NAME),
+     LIST(char *, MIRROR_BALANCER_MAX_MIRRORS)},
     {0},
 };
 
@@ -95,10 +96,11 @@ const struct setting settings[] = {
     {SETTING(carousel.share, SETTING_SHARE), "\"10%\"", RANGE(0, 0.9)},
     {SETTING(zones, SETTING_GROUP), LIST(struct zone_config, ZONES_MAX), .members = zone_members},
 
-    {SETTING(origins.mirrors, SETTING_GROUP), LIST(struct mirror_config, ALLOCATOR_MAX_MIRRORS),
-     .members = mirror_members},
+    {SETTING(origins.mirrors, SETTING_GROUP),
+     LIST(struct mirror_config, MIRROR_BALANCER_MAX_MIRRORS), .members = mirror_members},
     {SETTING(origins.collections, SETTING_GROUP), "{}",
-     LIST(struct collection_config, ALLOCATOR_MAX_COLLECTIONS), .members = collection_members},
+     LIST(struct collection_config, MIRROR_BALANCER_MAX_COLLECTIONS),
+     .members = collection_members},
     {SETTING(origins.cache_dir, SETTING_PATH)},
     {SETTING(origins.cache_size, SETTING_SIZE), "\"1GiB\"", RANGE(MIB, 1024 * MIB * MIB)},
     {SETTING(origins.refresh, SETTING_NUMBER), "1", RANGE(0, 10000)},

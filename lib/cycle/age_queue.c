@@ -3,71 +3,71 @@
 #include <math.h>
 #include <stddef.h>
 
-static struct age_queue_line *line_of(struct age_queue *age_queue,
-                                      const struct age_queue_entry *entry)
+static struct age_queue_bucket *bucket_of(struct age_queue *queue,
+                                          const struct age_queue_entry *entry)
 {
-    return &age_queue->lines[age_queue->places[entry->class] - 1];
+    return &queue->buckets[queue->positions[entry->class] - 1];
 }
 
-static void join(struct age_queue_line *line, struct age_queue_entry *entry, double since)
+static void insert(struct age_queue_bucket *bucket, struct age_queue_entry *entry, double since)
 {
     entry->node.key = since;
-    heap_insert(&line->oldest, &entry->node);
-    line->since = line->oldest->key;
+    heap_insert(&bucket->oldest, &entry->node);
+    bucket->since = bucket->oldest->key;
 }
 
-void age_queue_add(struct age_queue *age_queue, struct age_queue_entry *entry,
+void age_queue_add(struct age_queue *queue, struct age_queue_entry *entry,
                    struct age_queue_class class, double since)
 {
-    if (age_queue->places[class.number] == 0) {
-        age_queue->lines[age_queue->line_count++] = (struct age_queue_line){.class = class};
-        age_queue->places[class.number] = (uint16_t)age_queue->line_count;
+    if (queue->positions[class.number] == 0) {
+        queue->buckets[queue->bucket_count++] = (struct age_queue_bucket){.class = class};
+        queue->positions[class.number] = (uint16_t)queue->bucket_count;
     }
     entry->class = class.number;
-    join(line_of(age_queue, entry), entry, since);
+    insert(bucket_of(queue, entry), entry, since);
 }
 
-void age_queue_remove(struct age_queue *age_queue, struct age_queue_entry *entry)
+void age_queue_remove(struct age_queue *queue, struct age_queue_entry *entry)
 {
-    struct age_queue_line *line = line_of(age_queue, entry);
-    heap_remove(&line->oldest, &entry->node);
-    if (line->oldest) {
-        line->since = line->oldest->key;
+    struct age_queue_bucket *bucket = bucket_of(queue, entry);
+    heap_remove(&bucket->oldest, &entry->node);
+    if (bucket->oldest) {
+        bucket->since = bucket->oldest->key;
         return;
     }
-    *line = age_queue->lines[--age_queue->line_count];
-    age_queue->places[line->class.number] = age_queue->places[entry->class];
-    age_queue->places[entry->class] = 0;
+    *bucket = queue->buckets[--queue->bucket_count];
+    queue->positions[bucket->class.number] = queue->positions[entry->class];
+    queue->positions[entry->class] = 0;
 }
 
-void age_queue_move(struct age_queue *age_queue, struct age_queue_entry *entry,
+void age_queue_move(struct age_queue *queue, struct age_queue_entry *entry,
                     struct age_queue_class class)
 {
     if (class.number == entry->class)
         return;
-    age_queue_remove(age_queue, entry);
-    age_queue_add(age_queue, entry, class, entry->node.key);
+    age_queue_remove(queue, entry);
+    age_queue_add(queue, entry, class, entry->node.key);
 }
 
-void age_queue_restart(struct age_queue *age_queue, struct age_queue_entry *entry, double now)
+void age_queue_restart(struct age_queue *queue, struct age_queue_entry *entry, double now)
 {
-    struct age_queue_line *line = line_of(age_queue, entry);
-    heap_remove(&line->oldest, &entry->node);
-    join(line, entry, now);
+    struct age_queue_bucket *bucket = bucket_of(queue, entry);
+    heap_remove(&bucket->oldest, &entry->node);
+    insert(bucket, entry, now);
 }
 
-struct age_queue_entry *age_queue_best(const struct age_queue *age_queue, age_queue_index *index,
+struct age_queue_entry *age_queue_best(const struct age_queue *queue, age_queue_index *index,
                                        double least_age, double now)
 {
     struct heap_node *best = NULL;
     double highest = -INFINITY;
-    for (const struct age_queue_line *line = age_queue->lines;
-         line < age_queue->lines + age_queue->line_count; line++) {
-        double age = now - line->since;
-        double value = age >= least_age ? index(&line->class, age) : -INFINITY;
+    for (const struct age_queue_bucket *bucket = queue->buckets;
+         bucket < queue->buckets + queue->bucket_count; bucket++) {
+        double age = now - bucket->since;
+        double value = age >= least_age ? index(&bucket->class, age) : -INFINITY;
         if (value > highest) {
             highest = value;
-            best = line->oldest;
+            best = bucket->oldest;
         }
     }
     return (struct age_queue_entry *)best;
@@ -79,9 +79,9 @@ static double age_alone(const struct age_queue_class *class, double age)
     return age;
 }
 
-struct age_queue_entry *age_queue_oldest(const struct age_queue *age_queue)
+struct age_queue_entry *age_queue_oldest(const struct age_queue *queue)
 {
-    return age_queue_best(age_queue, age_alone, -INFINITY, 0);
+    return age_queue_best(queue, age_alone, -INFINITY, 0);
 }
 
 struct age_queue_class age_queue_class_of_gap(double gap)

@@ -29,7 +29,7 @@ struct age_queue_entry {
 };
 
 /* The entries of one class. */
-struct age_queue_line {
+struct age_queue_bucket {
     struct age_queue_class class;
     double since; /* a copy of the oldest's key, which saves a cache miss */
     struct heap_node *oldest;
@@ -37,29 +37,29 @@ struct age_queue_line {
 
 /* Zeroed, it is empty. */
 struct age_queue {
-    unsigned line_count;
-    struct age_queue_line lines[AGE_QUEUE_CLASSES]; /* none of the first `line_count` is empty */
-    uint16_t places[AGE_QUEUE_CLASSES];             /* by class: 1 + its place in `lines`, or 0 */
+    unsigned bucket_count; /* so many of the first are in use, and none of those is empty */
+    struct age_queue_bucket buckets[AGE_QUEUE_CLASSES];
+    uint16_t positions[AGE_QUEUE_CLASSES]; /* by class: 1 + its index in `buckets`, or 0 */
 };
 
 /* Enters an item whose last turn was at `since`. */
-void age_queue_add(struct age_queue *age_queue, struct age_queue_entry *entry,
+void age_queue_add(struct age_queue *queue, struct age_queue_entry *entry,
                    struct age_queue_class class, double since);
-void age_queue_remove(struct age_queue *age_queue, struct age_queue_entry *entry);
+void age_queue_remove(struct age_queue *queue, struct age_queue_entry *entry);
 
 /* Changes the class of an entry, which keeps its age. */
-void age_queue_move(struct age_queue *age_queue, struct age_queue_entry *entry,
+void age_queue_move(struct age_queue *queue, struct age_queue_entry *entry,
                     struct age_queue_class class);
 
 /* Notes that an entry has had its turn. */
-void age_queue_restart(struct age_queue *age_queue, struct age_queue_entry *entry, double now);
+void age_queue_restart(struct age_queue *queue, struct age_queue_entry *entry, double now);
 
 /* The entry with the highest index among those at least `least_age` old; NULL if none is. */
-struct age_queue_entry *age_queue_best(const struct age_queue *age_queue, age_queue_index *index,
+struct age_queue_entry *age_queue_best(const struct age_queue *queue, age_queue_index *index,
                                        double least_age, double now);
 
 /* The entry whose last turn is longest ago; NULL if there is none. */
-struct age_queue_entry *age_queue_oldest(const struct age_queue *age_queue);
+struct age_queue_entry *age_queue_oldest(const struct age_queue *queue);
 
 /*
  * The index age / gap, which keeps the gaps between turns in given proportions. A gap is rounded

@@ -10,10 +10,10 @@
  *
  * with q = arrivals / others, S = sum of q^j and T = sum of (queued - j) q^j, over 0 <= j < queued.
  */
-double mirror_index_log(const struct mirror_params *terms, uint32_t queued)
+double mirror_index_log(const struct mirror_params *params, uint32_t queued)
 {
     double jobs = queued;
-    double q = terms->arrivals / terms->others;
+    double q = params->arrivals / params->others;
     double growth = jobs * log(q);
 
     double log_s = log(jobs);
@@ -23,6 +23,6 @@ double mirror_index_log(const struct mirror_params *terms, uint32_t queued)
         log_s = growth > 40 ? growth - log(q - 1) : log(expm1(growth) / (q - 1));
         t_over_s = (q - jobs * exp(-log_s)) / (q - 1);
     }
-    double backlog = terms->arrivals / (terms->own + terms->others - terms->arrivals);
-    return log_s + log(terms->cost * terms->own / terms->others * (t_over_s + backlog));
+    double backlog = params->arrivals / (params->own + params->others - params->arrivals);
+    return log_s + log(params->cost * params->own / params->others * (t_over_s + backlog));
 }

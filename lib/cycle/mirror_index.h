@@ -15,4 +15,4 @@ struct mirror_params {
  * The natural logarithm of the index with `queued` jobs, at least 1: the index itself can grow
  * exponentially. The highest is served; the paper's index is its negative, and the lowest is.
  */
-double mirror_index_log(const struct mirror_params *terms, uint32_t queued);
+double mirror_index_log(const struct mirror_params *params, uint32_t queued);

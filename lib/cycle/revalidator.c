@@ -19,11 +19,11 @@ static const double kept_after_no_change = 0.995;
 static const double prior_changes = 0.5;
 
 /*
- * After this many changes in a row, a page is taken to be too restless to keep fresh, and each
- * result counts for many. Their number is limited, or it could never prove to have calmed down.
+ * After this many changes in a row, a page is taken to change too fast to keep fresh, and each
+ * result counts for many. Their number is limited, or the estimate could never fall again.
  */
-static const unsigned restless_after = 12;
-static const double restless_changes = 12;
+static const unsigned volatile_after = 12;
+static const double volatile_changes = 12;
 
 struct revalidator {
     struct age_queue age_queue;
@@ -53,7 +53,7 @@ void revalidator_free(struct revalidator *revalidator)
  */
 static double staleness_index(const struct age_queue_class *class, double age)
 {
-    /* An unknown rate is given the benefit of the doubt: this is the maximum over all rates. */
+    /* For an unknown rate, this is the maximum over all rates. */
     if (class->rate == 0)
         return class->weight * 0.298 * age;
     double changes = class->rate * age;
@@ -128,8 +128,8 @@ static void learn_rate(struct revalidator_page *page, bool changed, double gap)
     double expected = rate_of(page) * gap;
     double changes = changed ? expected / -expm1(-expected) : 0;
     page->changes_in_a_row = changed ? page->changes_in_a_row + 1 : 0;
-    if (page->changes_in_a_row >= restless_after || changes > restless_changes)
-        changes = restless_changes;
+    if (page->changes_in_a_row >= volatile_after || changes > volatile_changes)
+        changes = volatile_changes;
     double kept = changed ? kept_after_change : kept_after_no_change;
     page->changes = (float)(page->changes * kept + changes);
     page->watched = (float)(page->watched * kept + gap);
@@ -162,7 +162,7 @@ struct revalidator_page *revalidator_next(struct revalidator *revalidator, doubl
     /* The index is bounded, so by itself it can leave a page out for ever (ibid., remark 6.1). */
     struct revalidator_page *page =
         (struct revalidator_page *)age_queue_oldest(&revalidator->age_queue);
-    if (revalidator->turns - page->last_turn < REVALIDATOR_TIMEOUT * revalidator->page_count)
+    if (revalidator->turns - page->last_turn < REVALIDATOR_MAX_ROUNDS * revalidator->page_count)
         page = (struct revalidator_page *)best;
     revalidator->turns++;
     restart(revalidator, page, now);

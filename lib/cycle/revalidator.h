@@ -10,9 +10,9 @@
 
 #include <stdbool.h>
 
-/* Among n pages, one that has sat out this many times n turns goes before all that have not. */
+/* Among n pages, one that has had no turn in this many times n goes before all others. */
 enum {
-    REVALIDATOR_TIMEOUT = 32
+    REVALIDATOR_MAX_ROUNDS = 32
 };
 
 /* Embedded in the caller's record of a page, which must not move while added. Private. */

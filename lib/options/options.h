@@ -102,7 +102,7 @@ _Noreturn void option_fail(const char *format, ...) __attribute__((format(printf
 _Noreturn void option_fail_usage(const struct usage *usage, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* For the parts of a custom value. `name` goes in front of a complaint. */
+/* For the parts of a custom value. `name` goes in front of an error message. */
 double option_number(const char *name, const char *text, double least, double most);
 uint64_t option_count(const char *name, const char *text, uint64_t least, uint64_t most);
 unsigned option_enum(const char *name, const char *text, const char *const *words);

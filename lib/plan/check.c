@@ -4,41 +4,42 @@
 #include <string.h>
 
 /* Who waits for one page. */
-struct account {
+struct page_waits {
     const char *name;
     uint64_t waiting;
     uint64_t since; /* the slot up to which their waits are counted */
 };
 
-struct ledger {
-    struct account *accounts; /* by name */
+struct totals {
+    struct page_waits *pages; /* by name */
     uint32_t count;
     uint64_t total;
 };
 
-static int compare_accounts(const void *left, const void *right)
+static int compare_names(const void *left, const void *right)
 {
-    return strcmp(((const struct account *)left)->name, ((const struct account *)right)->name);
+    return strcmp(((const struct page_waits *)left)->name,
+                  ((const struct page_waits *)right)->name);
 }
 
 /* Counts a page's waits up to `slot`. Returns NULL if the trace has no such page. */
-static struct account *settle(struct ledger *ledger, const char *name, uint64_t slot)
+static struct page_waits *count_waits_until(struct totals *totals, const char *name, uint64_t slot)
 {
-    struct account key = {.name = name};
-    struct account *account =
-        bsearch(&key, ledger->accounts, ledger->count, sizeof key, compare_accounts);
-    if (account) {
-        ledger->total += account->waiting * (slot - account->since);
-        account->since = slot;
+    struct page_waits key = {.name = name};
+    struct page_waits *page =
+        bsearch(&key, totals->pages, totals->count, sizeof key, compare_names);
+    if (page) {
+        totals->total += page->waiting * (slot - page->since);
+        page->since = slot;
     }
-    return account;
+    return page;
 }
 
-static bool check_places(const struct schedule_file *schedule_file, unsigned channels,
-                         struct error *error)
+static bool check_slots(const struct schedule_file *schedule, unsigned channels,
+                        struct error *error)
 {
-    for (size_t i = 0; i < schedule_file->count; i++) {
-        const struct schedule_file_entry *entry = &schedule_file->entries[i];
+    for (size_t i = 0; i < schedule->count; i++) {
+        const struct schedule_file_entry *entry = &schedule->entries[i];
         if (entry->channel < 1 || entry->channel > channels)
             return error_set(error, "slot %u uses channel %u of %u", entry->slot, entry->channel,
                              channels);
@@ -50,49 +51,49 @@ static bool check_places(const struct schedule_file *schedule_file, unsigned cha
     return true;
 }
 
-static bool replay(struct ledger *ledger, const struct problem *problem,
-                   const struct schedule_file *schedule_file, struct error *error)
+static bool replay(struct totals *totals, const struct problem *problem,
+                   const struct schedule_file *schedule, struct error *error)
 {
     const struct trace *trace = problem->trace;
-    size_t aired = 0;
+    size_t sent = 0;
     size_t arrived = 0;
 
-    while (aired < schedule_file->count || arrived < trace->arrival_count) {
+    while (sent < schedule->count || arrived < trace->arrival_count) {
         double asked = arrived < trace->arrival_count
                            ? problem_slot_of(problem, &trace->arrivals[arrived])
                            : INFINITY;
-        if (aired < schedule_file->count && schedule_file->entries[aired].slot <= asked) {
-            const struct schedule_file_entry *entry = &schedule_file->entries[aired++];
-            struct account *account = settle(ledger, entry->page, entry->slot);
-            if (!account)
+        if (sent < schedule->count && schedule->entries[sent].slot <= asked) {
+            const struct schedule_file_entry *entry = &schedule->entries[sent++];
+            struct page_waits *page = count_waits_until(totals, entry->page, entry->slot);
+            if (!page)
                 return error_set(error, "page %s is not in the trace", entry->page);
-            account->waiting = 0;
+            page->waiting = 0;
         } else {
             const struct arrival *arrival = &trace->arrivals[arrived++];
-            settle(ledger, trace->pages[arrival->page].name, (uint64_t)asked)->waiting +=
+            count_waits_until(totals, trace->pages[arrival->page].name, (uint64_t)asked)->waiting +=
                 arrival->count;
         }
     }
-    for (uint32_t i = 0; i < ledger->count; i++)
-        if (ledger->accounts[i].waiting > 0)
-            return error_set(error, "a request for %s is never answered", ledger->accounts[i].name);
+    for (uint32_t i = 0; i < totals->count; i++)
+        if (totals->pages[i].waiting > 0)
+            return error_set(error, "a request for %s is never answered", totals->pages[i].name);
     return true;
 }
 
 bool check_schedule(const struct problem *problem, unsigned speed,
-                    const struct schedule_file *schedule_file, uint64_t *total, struct error *error)
+                    const struct schedule_file *schedule, uint64_t *total, struct error *error)
 {
-    struct ledger ledger = {.count = problem->trace->page_count};
-    ledger.accounts = calloc(ledger.count, sizeof *ledger.accounts);
-    if (!ledger.accounts)
+    struct totals totals = {.count = problem->trace->page_count};
+    totals.pages = calloc(totals.count, sizeof *totals.pages);
+    if (!totals.pages)
         return error_set(error, "out of memory");
-    for (uint32_t page = 0; page < ledger.count; page++)
-        ledger.accounts[page].name = problem->trace->pages[page].name;
-    qsort(ledger.accounts, ledger.count, sizeof *ledger.accounts, compare_accounts);
+    for (uint32_t i = 0; i < totals.count; i++)
+        totals.pages[i].name = problem->trace->pages[i].name;
+    qsort(totals.pages, totals.count, sizeof *totals.pages, compare_names);
 
-    bool valid = check_places(schedule_file, speed * problem->channels, error) &&
-                 replay(&ledger, problem, schedule_file, error);
-    free(ledger.accounts);
-    *total = ledger.total;
+    bool valid = check_slots(schedule, speed * problem->channels, error) &&
+                 replay(&totals, problem, schedule, error);
+    free(totals.pages);
+    *total = totals.total;
     return valid;
 }

@@ -1,5 +1,4 @@
-/* Validates and prices a schedule. It sees the trace and the schedule file, and nothing of a
- * method. */
+/* Validates a schedule and totals its waits, independently of the method that made it. */
 #pragma once
 
 #include "plan/problem.h"
@@ -10,5 +9,4 @@
  * first `speed` times K channels once at most, name the trace's pages, and answer every request.
  */
 bool check_schedule(const struct problem *problem, unsigned speed,
-                    const struct schedule_file *schedule_file, uint64_t *total,
-                    struct error *error);
+                    const struct schedule_file *schedule, uint64_t *total, struct error *error);

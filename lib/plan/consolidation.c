@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-static struct merger serve_part(const struct relaxation *relaxation,
-                                const struct rate_estimator *demand, double alpha)
+static struct merger serve_part(const struct relaxation *relaxation, const struct demand *demand,
+                                double alpha)
 {
     const double tolerance = 1e-7;
     struct merger merger = {.deadline = demand->last};
@@ -22,7 +22,7 @@ static struct merger serve_part(const struct relaxation *relaxation,
 bool consolidation_init(struct consolidation *consolidation, const struct relaxation *relaxation,
                         unsigned speed, struct error *error)
 {
-    const struct instance *instance = relaxation->network.instance;
+    const struct instance *instance = relaxation->lp.instance;
     *consolidation = (struct consolidation){
         .instance = instance,
         .speed = speed,
@@ -32,7 +32,7 @@ bool consolidation_init(struct consolidation *consolidation, const struct relaxa
     if (!consolidation->mergers || !consolidation->counts)
         return error_set(error, "out of memory");
 
-    const struct rate_estimator *demands = instance->demands;
+    const struct demand *demands = instance->demands;
     uint32_t kept = instance->demand_count - 1;
     for (uint32_t number = instance->demand_count; number-- > 0;) {
         struct merger merger = serve_part(relaxation, &demands[number], 1.0 / speed);
@@ -52,7 +52,7 @@ void consolidation_release(struct consolidation *consolidation)
 }
 
 /* The paper allows only slots in which the page has a share. Allowing all can only cost less. */
-static void add_arcs(struct flow_lp *network, const struct consolidation *consolidation)
+static void add_arcs(struct flow_lp *lp, const struct consolidation *consolidation)
 {
     const struct instance *instance = consolidation->instance;
     double count = 0;
@@ -63,27 +63,27 @@ static void add_arcs(struct flow_lp *network, const struct consolidation *consol
         count += consolidation->counts[number];
         if (merger->into != number)
             continue;
-        network->sources[number] = true;
+        lp->sources[number] = true;
         for (uint32_t slot = first; slot <= merger->deadline; slot++)
-            network->arcs[network->arc_count++] = (struct arc){
-                .from = number, .to = NETWORK_SINK, .slot = slot, .cost = count * (slot - first)};
+            lp->arcs[lp->arc_count++] = (struct arc){
+                .from = number, .to = FLOW_LP_SINK, .slot = slot, .cost = count * (slot - first)};
         count = 0;
     }
 }
 
 bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
-                            struct solution *draft, struct error *error)
+                            struct solution *solution, struct error *error)
 {
     const struct instance *instance = consolidation->instance;
-    struct flow_lp network;
-    bool done = flow_lp_init(&network, instance, consolidation->speed * instance->channels,
-                             (size_t)instance->choices, error);
+    struct flow_lp lp;
+    bool done = flow_lp_init(&lp, instance, consolidation->speed * instance->channels,
+                             (size_t)instance->variables, error);
     if (done) {
         double cost;
-        add_arcs(&network, consolidation);
-        done = flow_lp_relax(&network, deadline, &cost, error) &&
-               solution_add_flow(draft, &network, error);
+        add_arcs(&lp, consolidation);
+        done =
+            flow_lp_relax(&lp, deadline, &cost, error) && solution_add_flow(solution, &lp, error);
     }
-    flow_lp_release(&network);
+    flow_lp_release(&lp);
     return done;
 }

@@ -28,4 +28,4 @@ void consolidation_release(struct consolidation *consolidation);
  * `counts` as they start, the total response is at most speed / (speed - 1) times the relaxation's.
  */
 bool consolidation_schedule(const struct consolidation *consolidation, double deadline,
-                            struct solution *draft, struct error *error);
+                            struct solution *solution, struct error *error);

@@ -15,7 +15,7 @@ bool deadline_refuse(struct error *error);
 
 /*
  * Has `work` fill the `size` bytes at `result`, which it gets zeroed, or else fails. With a finite
- * deadline the work is done in a child process, which is killed at that time and is deaf to SIGINT.
+ * deadline the work is done in a child process, which is killed at that time and ignores SIGINT.
  */
 bool deadline_enforce(double deadline, void (*work)(const void *task, void *result),
                       const void *task, void *result, size_t size, struct error *error);

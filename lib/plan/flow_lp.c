@@ -46,22 +46,22 @@ struct lp_solution {
     } arcs[];
 };
 
-bool flow_lp_init(struct flow_lp *network, const struct instance *instance, unsigned capacity,
+bool flow_lp_init(struct flow_lp *lp, const struct instance *instance, unsigned capacity,
                   size_t most_arcs, struct error *error)
 {
-    *network = (struct flow_lp){
+    *lp = (struct flow_lp){
         .instance = instance,
         .capacity = capacity,
-        .sources = calloc(instance->demand_count, sizeof *network->sources),
-        .arcs = calloc(most_arcs, sizeof *network->arcs),
+        .sources = calloc(instance->demand_count, sizeof *lp->sources),
+        .arcs = calloc(most_arcs, sizeof *lp->arcs),
     };
-    return (network->sources && network->arcs) || error_set(error, "out of memory");
+    return (lp->sources && lp->arcs) || error_set(error, "out of memory");
 }
 
-void flow_lp_release(struct flow_lp *network)
+void flow_lp_release(struct flow_lp *lp)
 {
-    free(network->sources);
-    free(network->arcs);
+    free(lp->sources);
+    free(lp->arcs);
 }
 
 static void matrix_release(struct matrix *matrix)
@@ -81,11 +81,11 @@ static void matrix_put(struct matrix *matrix, size_t column, uint32_t row, doubl
     matrix->values[at] = value;
 }
 
-static bool matrix_init(struct matrix *matrix, const struct flow_lp *network)
+static bool matrix_init(struct matrix *matrix, const struct flow_lp *lp)
 {
-    uint32_t nodes = network->instance->demand_count;
-    uint32_t rows = nodes + network->instance->slot_count;
-    size_t columns = network->arc_count;
+    uint32_t nodes = lp->instance->demand_count;
+    uint32_t rows = nodes + lp->instance->slot_count;
+    size_t columns = lp->arc_count;
     *matrix = (struct matrix){
         .columns = (int)columns,
         .rows = (int)rows,
@@ -102,15 +102,15 @@ static bool matrix_init(struct matrix *matrix, const struct flow_lp *network)
         return false;
     }
     for (uint32_t row = 0; row < rows; row++) {
-        matrix->row_least[row] = row < nodes ? network->sources[row] : -DBL_MAX;
-        matrix->row_most[row] = row < nodes ? network->sources[row] : network->capacity;
+        matrix->row_least[row] = row < nodes ? lp->sources[row] : -DBL_MAX;
+        matrix->row_most[row] = row < nodes ? lp->sources[row] : lp->capacity;
     }
     for (size_t column = 0; column < columns; column++) {
-        const struct arc *arc = &network->arcs[column];
+        const struct arc *arc = &lp->arcs[column];
         matrix->costs[column] = arc->cost;
         matrix->starts[column + 1] = matrix->starts[column];
         matrix_put(matrix, column, arc->from, 1);
-        if (arc->to != NETWORK_SINK)
+        if (arc->to != FLOW_LP_SINK)
             matrix_put(matrix, column, arc->to, -1);
         matrix_put(matrix, column, nodes + arc->slot, 1);
     }
@@ -118,22 +118,22 @@ static bool matrix_init(struct matrix *matrix, const struct flow_lp *network)
 }
 
 /* Sets the arcs' results if a flow is found. `summary` gets the rest. */
-static bool solve(struct flow_lp *network, void (*solver)(const void *task, void *solution),
+static bool solve(struct flow_lp *lp, void (*solver)(const void *task, void *solution),
                   struct task task, double deadline, struct lp_solution *summary,
                   struct error *error)
 {
-    size_t size = sizeof *summary + network->arc_count * sizeof *summary->arcs;
+    size_t size = sizeof *summary + lp->arc_count * sizeof *summary->arcs;
     struct lp_solution *solution = malloc(size);
-    if (!solution || !matrix_init(&task.matrix, network)) {
+    if (!solution || !matrix_init(&task.matrix, lp)) {
         free(solution);
         return error_set(error, "out of memory");
     }
     bool ended = deadline_enforce(deadline, solver, &task, solution, size, error);
     if (ended)
         *summary = *solution;
-    for (size_t i = 0; ended && solution->found && i < network->arc_count; i++) {
-        network->arcs[i].flow = solution->arcs[i].flow;
-        network->arcs[i].penalty = solution->arcs[i].penalty;
+    for (size_t i = 0; ended && solution->found && i < lp->arc_count; i++) {
+        lp->arcs[i].flow = solution->arcs[i].flow;
+        lp->arcs[i].penalty = solution->arcs[i].penalty;
     }
     matrix_release(&task.matrix);
     free(solution);
@@ -162,10 +162,10 @@ static void run_clp(const void *task, void *result)
     Clp_deleteModel(model);
 }
 
-bool flow_lp_relax(struct flow_lp *network, double deadline, double *cost, struct error *error)
+bool flow_lp_relax(struct flow_lp *lp, double deadline, double *cost, struct error *error)
 {
     struct lp_solution solution = {0};
-    if (!solve(network, run_clp, (struct task){0}, deadline, &solution, error))
+    if (!solve(lp, run_clp, (struct task){0}, deadline, &solution, error))
         return false;
     *cost = solution.cost;
     return solution.found ||
@@ -214,12 +214,12 @@ static void run_cbc(const void *context, void *result)
     Cbc_deleteModel(model);
 }
 
-bool flow_lp_search(struct flow_lp *network, double to_beat, double deadline,
+bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline,
                     struct flow_lp_search *result, struct error *error)
 {
     struct task task = {.to_beat = to_beat, .deadline = deadline_for_stage(deadline)};
     struct lp_solution solution = {0};
-    if (!solve(network, run_cbc, task, deadline, &solution, error) && !error->is_temporary)
+    if (!solve(lp, run_cbc, task, deadline, &solution, error) && !error->is_temporary)
         return false;
     *result = (struct flow_lp_search){solution.found, solution.cost};
     return true;

@@ -6,12 +6,12 @@
 
 #include "plan/instance.h"
 
-#define NETWORK_SINK UINT32_MAX
+#define FLOW_LP_SINK UINT32_MAX
 
 /* A broadcast. The nodes are the numbers of an instance's demands. */
 struct arc {
     uint32_t from;
-    uint32_t to; /* a node, or NETWORK_SINK */
+    uint32_t to; /* a node, or FLOW_LP_SINK */
     uint32_t slot;
     double cost;
     double flow;    /* a result, from 0 to 1 */
@@ -27,15 +27,15 @@ struct flow_lp {
 };
 
 /* Makes room for the arcs; the caller adds them and the sources. Release it even on failure. */
-bool flow_lp_init(struct flow_lp *network, const struct instance *instance, unsigned capacity,
+bool flow_lp_init(struct flow_lp *lp, const struct instance *instance, unsigned capacity,
                   size_t most_arcs, struct error *error);
-void flow_lp_release(struct flow_lp *network);
+void flow_lp_release(struct flow_lp *lp);
 
 /*
  * Finds the cheapest flow. It is whole if all arcs lead to the sink, and else may be fractional.
  * The error is temporary if the deadline came first.
  */
-bool flow_lp_relax(struct flow_lp *network, double deadline, double *cost, struct error *error);
+bool flow_lp_relax(struct flow_lp *lp, double deadline, double *cost, struct error *error);
 
 struct flow_lp_search {
     bool found;   /* the arcs hold a whole flow that costs less than the one to beat */
@@ -43,5 +43,5 @@ struct flow_lp_search {
 };
 
 /* Looks for the cheapest whole flow below the cost `to_beat`, until the deadline. */
-bool flow_lp_search(struct flow_lp *network, double to_beat, double deadline,
+bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline,
                     struct flow_lp_search *result, struct error *error);

@@ -55,26 +55,25 @@ static void gather_demands(struct instance *instance, const struct problem *prob
         if (*end == instance->page_starts[arrival->page] ||
             instance->demands[*end - 1].first != first) {
             instance->by_time[gathered++] = *end;
-            instance->demands[(*end)++] =
-                (struct rate_estimator){.page = arrival->page, .first = first};
+            instance->demands[(*end)++] = (struct demand){.page = arrival->page, .first = first};
         }
         instance->demands[*end - 1].count += arrival->count;
     }
 }
 
-/* Numbers the slots of the spell that by_time[start] opens. Returns where the next one starts. */
-static uint32_t number_spell(struct instance *instance, uint32_t start)
+/* Numbers the slots of the period that by_time[start] opens. Returns where the next one starts. */
+static uint32_t number_busy_period(struct instance *instance, uint32_t start)
 {
     uint32_t opening = instance->slot_count;
     uint32_t real_slot = instance->demands[instance->by_time[start]].first;
     uint32_t end = start;
-    uint32_t pages = 0;   /* asked for in this spell */
+    uint32_t pages = 0;   /* asked for in this period */
     uint32_t waiting = 0; /* at most this many pages, whichever were sent */
 
     do {
         for (; end < instance->demand_count; end++) {
             uint32_t number = instance->by_time[end];
-            struct rate_estimator *demand = &instance->demands[number];
+            struct demand *demand = &instance->demands[number];
             if (demand->first != real_slot)
                 break;
             demand->first = instance->slot_count;
@@ -87,9 +86,9 @@ static uint32_t number_spell(struct instance *instance, uint32_t start)
     } while (waiting > 0);
 
     for (uint32_t i = start; i < end; i++) {
-        struct rate_estimator *demand = &instance->demands[instance->by_time[i]];
+        struct demand *demand = &instance->demands[instance->by_time[i]];
         demand->last = instance->slot_count - 1;
-        instance->choices += demand->last - demand->first + 1;
+        instance->variables += demand->last - demand->first + 1;
     }
     return end;
 }
@@ -107,7 +106,7 @@ static bool fill(struct instance *instance, const struct problem *problem, uint3
 
     gather_demands(instance, problem, scratch);
     for (uint32_t start = 0; start < instance->demand_count;)
-        start = number_spell(instance, start);
+        start = number_busy_period(instance, start);
     return true;
 }
 

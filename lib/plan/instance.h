@@ -2,7 +2,7 @@
  * A problem in the form that the methods work on.
  *
  * Some optimal schedule never idles while a request waits, and all such schedules are done by the
- * end of each busy spell. Only the slots of these spells are kept, and numbered from 0, so quiet
+ * end of each busy period. Only the slots of these periods are kept, and numbered from 0, so quiet
  * hours cost nothing and there are never more slots than demands.
  */
 #pragma once
@@ -14,10 +14,10 @@ enum {
 };
 
 /* The requests for one page that are made in one slot. Served in s, each waits s - first + 1. */
-struct rate_estimator {
+struct demand {
     uint32_t page;
     uint32_t first; /* the first slot that can serve it */
-    uint32_t last;  /* the last slot of its busy spell */
+    uint32_t last;  /* the last slot of its busy period */
     double count;
 };
 
@@ -26,13 +26,13 @@ struct instance {
     uint32_t page_count;
     uint32_t demand_count;
     uint32_t slot_count;
-    struct rate_estimator *demands; /* by page, then by time */
-    uint32_t *page_starts; /* page p has the demands from [p] up to [p + 1], and at least one */
-    uint32_t *by_time;     /* the demands' numbers */
-    uint32_t *real_slots;  /* what the problem calls each slot */
+    struct demand *demands; /* by page, then by time */
+    uint32_t *page_starts;  /* page p has the demands from [p] up to [p + 1], and at least one */
+    uint32_t *by_time;      /* the demands' numbers */
+    uint32_t *real_slots;   /* what the problem calls each slot */
     double requests;
-    double choices; /* pairs of a demand and a slot from its first to its last */
-    double backlog; /* the most pages that can wait in a slot, summed over the slots */
+    double variables; /* pairs of a demand and a slot from its first to its last */
+    double backlog;   /* the most pages that can wait in a slot, summed over the slots */
 };
 
 /* Fails beyond the limits and when out of memory. Release the instance either way. */

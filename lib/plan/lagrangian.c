@@ -14,15 +14,15 @@ bool lagrangian_init(struct lagrangian *lagrangian, const struct instance *insta
         .instance = instance,
         .prices = prices,
         .cheaper = calloc(instance->slot_count, sizeof *lagrangian->cheaper),
-        .purchases = calloc(instance->demand_count, sizeof *lagrangian->purchases),
+        .best = calloc(instance->demand_count, sizeof *lagrangian->best),
     };
-    return (lagrangian->cheaper && lagrangian->purchases) || error_set(error, "out of memory");
+    return (lagrangian->cheaper && lagrangian->best) || error_set(error, "out of memory");
 }
 
 void lagrangian_release(struct lagrangian *lagrangian)
 {
     free(lagrangian->cheaper);
-    free(lagrangian->purchases);
+    free(lagrangian->best);
 }
 
 /* The last slot is its own successor. */
@@ -55,18 +55,18 @@ static uint32_t best_slot(struct lagrangian *lagrangian, uint32_t slot, double w
 
 static double cost_from(const struct lagrangian *lagrangian, uint32_t demand, uint32_t end)
 {
-    return demand < end ? lagrangian->purchases[demand].cost : 0;
+    return demand < end ? lagrangian->best[demand].cost : 0;
 }
 
 /*
  * For `waiting` requests that can be served from `slot` on, tries letting ever more of the demands
  * from `next` up to `end` join them. Waits count from the slot before `slot`.
  */
-static struct purchase best_purchase(struct lagrangian *lagrangian, uint32_t slot, double waiting,
-                                     uint32_t next, uint32_t end)
+static struct next_broadcast best_broadcast(struct lagrangian *lagrangian, uint32_t slot,
+                                            double waiting, uint32_t next, uint32_t end)
 {
-    const struct rate_estimator *demands = lagrangian->instance->demands;
-    struct purchase best = {.cost = INFINITY};
+    const struct demand *demands = lagrangian->instance->demands;
+    struct next_broadcast best = {.cost = INFINITY};
     double waited = waiting; /* if the broadcast is in `slot` */
 
     for (unsigned joined = 0;; joined++, next++) {
@@ -74,7 +74,7 @@ static struct purchase best_purchase(struct lagrangian *lagrangian, uint32_t slo
         uint32_t chosen = best_slot(lagrangian, slot, waiting);
         double cost = waited + waiting * (chosen - slot) + lagrangian->prices[chosen] + rest;
         if (cost < best.cost)
-            best = (struct purchase){cost, chosen, next};
+            best = (struct next_broadcast){cost, chosen, next};
         if (next == end)
             return best;
 
@@ -84,27 +84,27 @@ static struct purchase best_purchase(struct lagrangian *lagrangian, uint32_t slo
             return best;
         /* Giving up at the least that going on could cost keeps the bound valid. */
         if (joined == JOINING_MAX)
-            return (struct purchase){waited + rest, chosen, next};
+            return (struct next_broadcast){waited + rest, chosen, next};
         slot = demands[next].first;
         waiting += demands[next].count;
         waited += demands[next].count;
     }
 }
 
-double lagrangian_clear(struct lagrangian *lagrangian)
+double lagrangian_solve(struct lagrangian *lagrangian)
 {
     const struct instance *instance = lagrangian->instance;
     double bound = 0;
 
     find_hulls(lagrangian);
     for (uint32_t number = instance->demand_count; number-- > 0;) {
-        const struct rate_estimator *demand = &instance->demands[number];
-        lagrangian->purchases[number] =
-            best_purchase(lagrangian, demand->first, demand->count, number + 1,
-                          instance->page_starts[demand->page + 1]);
+        const struct demand *demand = &instance->demands[number];
+        lagrangian->best[number] =
+            best_broadcast(lagrangian, demand->first, demand->count, number + 1,
+                           instance->page_starts[demand->page + 1]);
     }
     for (uint32_t page = 0; page < instance->page_count; page++)
-        bound += lagrangian->purchases[instance->page_starts[page]].cost;
+        bound += lagrangian->best[instance->page_starts[page]].cost;
     for (uint32_t slot = 0; slot < instance->slot_count; slot++)
         bound -= instance->channels * lagrangian->prices[slot];
     return bound;
@@ -116,6 +116,6 @@ double lagrangian_bid(struct lagrangian *lagrangian, uint32_t page, uint32_t nex
     if (slot + 1 == lagrangian->instance->slot_count)
         return INFINITY;
     uint32_t end = lagrangian->instance->page_starts[page + 1];
-    return best_purchase(lagrangian, slot + 1, waiting, next, end).cost -
+    return best_broadcast(lagrangian, slot + 1, waiting, next, end).cost -
            cost_from(lagrangian, next, end);
 }

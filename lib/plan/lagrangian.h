@@ -1,13 +1,13 @@
 /*
  * The problem with prices in place of capacity: any number of pages may use a slot, and each pays
- * its price. Pages then no longer meet, and each finds its cheapest schedule alone.
+ * its price. Pages then no longer compete, and each finds its cheapest schedule alone.
  */
 #pragma once
 
 #include "plan/instance.h"
 
 /* The cheapest way to go on for a page, from some demand. */
-struct purchase {
+struct next_broadcast {
     double cost;   /* of all waits and broadcasts from here on */
     uint32_t slot; /* of the next broadcast */
     uint32_t next; /* the first demand that is left to a later one */
@@ -15,10 +15,10 @@ struct purchase {
 
 struct lagrangian {
     const struct instance *instance;
-    const double *prices;       /* of each slot, and not negative; the caller's */
-    uint32_t *cheaper;          /* the next corner of the lower convex hull of prices from a slot */
-    struct purchase *purchases; /* for each demand, if all before it are served */
-    uint64_t steps;             /* a measure of the work done so far */
+    const double *prices; /* of each slot, and not negative; the caller's */
+    uint32_t *cheaper;    /* the next corner of the lower convex hull of prices from a slot */
+    struct next_broadcast *best; /* for each demand, if all before it are served */
+    uint64_t steps;              /* a measure of the work done so far */
 };
 
 /* Release it even on failure. */
@@ -30,11 +30,11 @@ void lagrangian_release(struct lagrangian *lagrangian);
  * Solves each page at the present prices. Returns the Lagrangian bound, which no schedule can beat
  * whatever the prices: what all pages spend, less K times the price of every slot.
  */
-double lagrangian_clear(struct lagrangian *lagrangian);
+double lagrangian_solve(struct lagrangian *lagrangian);
 
 /*
  * What a page would pay at most to be sent in `slot`, with `waiting` requests before its demand
- * `next`. The lagrangian must be cleared.
+ * `next`. Call lagrangian_solve() first.
  */
 double lagrangian_bid(struct lagrangian *lagrangian, uint32_t page, uint32_t next, double waiting,
                       uint32_t slot);

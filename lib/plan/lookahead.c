@@ -41,10 +41,10 @@ static void score(void *context, uint32_t slot, struct candidate *candidates, ui
 }
 
 bool lookahead_plan(const struct instance *instance, enum lookahead_metric metric,
-                    double top_percent, const struct progress *progress, struct solution *draft,
+                    double top_percent, const struct progress *progress, struct solution *solution,
                     struct error *error)
 {
     double top = fmax(ceil(instance->page_count * top_percent / 100), instance->channels);
     struct lookahead rule = {instance, metric, (uint32_t)top};
-    return sweep_run(instance, (struct sweep_rule){score, &rule}, progress, draft, error);
+    return sweep_run(instance, (struct sweep_rule){score, &rule}, progress, solution, error);
 }

@@ -12,5 +12,5 @@ enum lookahead_metric {
 
 /* Ranks by the metric, among the `top_percent` of all pages that have the largest N. */
 bool lookahead_plan(const struct instance *instance, enum lookahead_metric metric,
-                    double top_percent, const struct progress *progress, struct solution *draft,
+                    double top_percent, const struct progress *progress, struct solution *solution,
                     struct error *error);

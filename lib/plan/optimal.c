@@ -17,7 +17,7 @@ static double round_bound_up(double bound)
 /* Most arcs cost too much to be part of a better schedule, and Cbc is far faster without them. */
 static void copy_promising(struct flow_lp *to, const struct relaxation *relaxation, double to_beat)
 {
-    const struct flow_lp *from = &relaxation->network;
+    const struct flow_lp *from = &relaxation->lp;
     double slack = to_beat - 1 - relaxation->cost + tolerance(to_beat);
     memcpy(to->sources, from->sources, from->instance->demand_count * sizeof *to->sources);
     for (size_t i = 0; i < from->arc_count; i++)
@@ -26,23 +26,22 @@ static void copy_promising(struct flow_lp *to, const struct relaxation *relaxati
 }
 
 bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
-                  struct solution *draft, double *bound, struct error *error)
+                  struct solution *solution, double *bound, struct error *error)
 {
     *bound = fmin(round_bound_up(relaxation->cost), to_beat);
     if (*bound == to_beat)
         return true;
 
-    const struct instance *instance = relaxation->network.instance;
-    struct flow_lp network;
+    const struct instance *instance = relaxation->lp.instance;
+    struct flow_lp lp;
     struct flow_lp_search search = {0};
-    bool going =
-        flow_lp_init(&network, instance, instance->channels, relaxation->network.arc_count, error);
-    if (going) {
-        copy_promising(&network, relaxation, to_beat);
-        going = flow_lp_search(&network, to_beat, deadline, &search, error) &&
-                (!search.found || solution_add_flow(draft, &network, error));
+    bool ok = flow_lp_init(&lp, instance, instance->channels, relaxation->lp.arc_count, error);
+    if (ok) {
+        copy_promising(&lp, relaxation, to_beat);
+        ok = flow_lp_search(&lp, to_beat, deadline, &search, error) &&
+             (!search.found || solution_add_flow(solution, &lp, error));
     }
     *bound = fmin(fmax(*bound, round_bound_up(search.bound)), to_beat);
-    flow_lp_release(&network);
-    return going;
+    flow_lp_release(&lp);
+    return ok;
 }

@@ -15,7 +15,7 @@ const char *const method_names[METHOD_COUNT] = {
 };
 
 /* Near the first, Clp takes some seconds. Near the second, the sweeps take a minute or two. */
-static const double most_choices = 200000;
+static const double most_variables = 200000;
 static const double most_backlog = 1e9;
 
 bool planner_open(struct planner *planner, const struct problem *problem,
@@ -24,7 +24,7 @@ bool planner_open(struct planner *planner, const struct problem *problem,
     *planner = (struct planner){.problem = *problem, .settings = *settings};
     if (!instance_init(&planner->instance, problem, error))
         return false;
-    planner->exact = planner->instance.choices <= most_choices;
+    planner->exact = planner->instance.variables <= most_variables;
     return planner->instance.backlog <= most_backlog ||
            error_set(error,
                      "up to %.0f pairs of a slot and a waiting page are possible, and no method "
@@ -62,7 +62,7 @@ bool planner_admits(const struct planner *planner, enum method method, struct er
     return error_set(error,
                      "too large for %s: the linear program has %.0f variables and the limit is "
                      "%.0f; --method round fits",
-                     method_names[method], planner->instance.choices, most_choices);
+                     method_names[method], planner->instance.variables, most_variables);
 }
 
 static bool find_prices(struct planner *planner, double *bound, struct error *error)
@@ -86,46 +86,45 @@ bool planner_prepare(struct planner *planner, struct error *error)
     return planner->exact || (error->is_temporary && find_prices(planner, &planner->bound, error));
 }
 
-bool planner_offer(const struct planner *planner, struct solution *draft, struct plan *plan,
+bool planner_offer(const struct planner *planner, struct solution *solution, struct plan *plan,
                    struct error *error)
 {
-    struct schedule_file schedule_file = {0};
+    struct schedule_file schedule = {0};
     uint64_t total = 0;
     bool valid =
-        solution_publish(draft, &planner->instance, &planner->problem, &schedule_file, error) &&
-        (check_schedule(&planner->problem, plan->speed, &schedule_file, &total, error) ||
+        solution_to_schedule(solution, &planner->instance, &planner->problem, &schedule, error) &&
+        (check_schedule(&planner->problem, plan->speed, &schedule, &total, error) ||
          error_prefix(error, "the schedule failed its check: "));
-    solution_release(draft);
+    solution_release(solution);
 
-    if (valid && (plan->schedule_file.count == 0 || (double)total < plan->total)) {
-        schedule_file_release(&plan->schedule_file);
-        plan->schedule_file = schedule_file;
+    if (valid && (plan->schedule.count == 0 || (double)total < plan->total)) {
+        schedule_file_release(&plan->schedule);
+        plan->schedule = schedule;
         plan->total = (double)total;
     } else {
-        schedule_file_release(&schedule_file);
+        schedule_file_release(&schedule);
     }
     return valid;
 }
 
-/* Prices that are a little too low starve the rare pages, so higher ones get a try as well. */
-static bool round_all_ways(struct planner *planner, struct solution *draft, struct plan *plan,
+/* Prices that are a little too low starve the rare pages, so higher ones are tried as well. */
+static bool round_all_ways(struct planner *planner, struct solution *solution, struct plan *plan,
                            struct error *error)
 {
     static const double markups[] = {1, 1.02, 1.05, 1.15};
     const struct progress *progress = &planner->settings.progress;
     double weaker_bound;
 
-    /* Clp's dual values round worse than the subgradient's prices, so these are found in any case.
-     */
+    /* Clp's dual values round worse than the subgradient's prices, so find those too. */
     if (!planner->prices && !find_prices(planner, &weaker_bound, error))
         return false;
-    if (planner->exact && !(rounding_by_shares(&planner->relaxation, progress, draft, error) &&
-                            planner_offer(planner, draft, plan, error)))
+    if (planner->exact && !(rounding_by_shares(&planner->relaxation, progress, solution, error) &&
+                            planner_offer(planner, solution, plan, error)))
         return false;
     for (size_t i = 0; i < sizeof markups / sizeof *markups; i++) {
-        if (!rounding_by_prices(&planner->instance, planner->prices, markups[i], progress, draft,
+        if (!rounding_by_prices(&planner->instance, planner->prices, markups[i], progress, solution,
                                 error) ||
-            !planner_offer(planner, draft, plan, error))
+            !planner_offer(planner, solution, plan, error))
             return false;
         if (deadline_has_passed(planner->settings.deadline))
             break;
@@ -133,7 +132,7 @@ static bool round_all_ways(struct planner *planner, struct solution *draft, stru
     return true;
 }
 
-static bool improve(const struct planner *planner, struct solution *draft, struct plan *plan,
+static bool improve(const struct planner *planner, struct solution *solution, struct plan *plan,
                     struct error *error)
 {
     if (!planner->exact) {
@@ -141,12 +140,12 @@ static bool improve(const struct planner *planner, struct solution *draft, struc
         return true;
     }
     progress_report(&planner->settings.progress, "searching for the optimum", 0);
-    return optimal_plan(&planner->relaxation, plan->total, planner->settings.deadline, draft,
+    return optimal_plan(&planner->relaxation, plan->total, planner->settings.deadline, solution,
                         &plan->proven, error);
 }
 
-/* A method may leave its last schedule in the draft. */
-static bool apply(struct planner *planner, enum method method, struct solution *draft,
+/* A method may leave its last schedule in the solution. */
+static bool apply(struct planner *planner, enum method method, struct solution *solution,
                   struct plan *plan, struct error *error)
 {
     const struct planner_settings *settings = &planner->settings;
@@ -156,18 +155,19 @@ static bool apply(struct planner *planner, enum method method, struct solution *
         return deadline_refuse(error);
     switch (method) {
     case METHOD_OPTIMAL:
-        return round_all_ways(planner, draft, plan, error) && improve(planner, draft, plan, error);
+        return round_all_ways(planner, solution, plan, error) &&
+               improve(planner, solution, plan, error);
     case METHOD_ROUND:
-        return round_all_ways(planner, draft, plan, error);
+        return round_all_ways(planner, solution, plan, error);
     case METHOD_ROUND_RANDOM:
-        return rounding_at_random(relaxation, settings->seed, &settings->progress, draft, error);
+        return rounding_at_random(relaxation, settings->seed, &settings->progress, solution, error);
     case METHOD_LOOKAHEAD:
         return lookahead_plan(&planner->instance, LOOKAHEAD_N_TIMES_C, settings->top_percent,
-                              &settings->progress, draft, error);
+                              &settings->progress, solution, error);
     case METHOD_ALPHA:
-        return speedup_alpha(relaxation, settings->speed, settings->deadline, draft, error);
+        return speedup_alpha(relaxation, settings->speed, settings->deadline, solution, error);
     case METHOD_FOUR_SPEED:
-        return speedup_fourfold(relaxation, settings->deadline, draft, error);
+        return speedup_fourfold(relaxation, settings->deadline, solution, error);
     default:
         plan->total = planner->bound;
         return true;
@@ -177,12 +177,12 @@ static bool apply(struct planner *planner, enum method method, struct solution *
 bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                  struct error *error)
 {
-    struct solution draft = {0};
+    struct solution solution = {0};
     *plan = (struct plan){.speed = speed_of(planner, method)};
-    bool done = apply(planner, method, &draft, plan, error) &&
-                (draft.count == 0 || planner_offer(planner, &draft, plan, error));
-    solution_release(&draft);
+    bool done = apply(planner, method, &solution, plan, error) &&
+                (solution.count == 0 || planner_offer(planner, &solution, plan, error));
+    solution_release(&solution);
     if (!done)
-        schedule_file_release(&plan->schedule_file);
+        schedule_file_release(&plan->schedule);
     return done;
 }

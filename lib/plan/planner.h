@@ -1,4 +1,4 @@
-/* Runs the methods on one problem, and lets no schedule out that the checker has not priced. */
+/* Runs the methods on one problem, and checks every schedule before it returns one. */
 #pragma once
 
 #include "plan/progress.h"
@@ -38,10 +38,10 @@ struct planner {
 };
 
 struct plan {
-    unsigned speed;                     /* it uses up to this many times the problem's channels */
-    double total;                       /* response, in slots; for lp, the bound */
-    double proven;                      /* for optimal: no schedule has a lower total */
-    struct schedule_file schedule_file; /* the caller releases it; empty for lp */
+    unsigned speed;                /* it uses up to this many times the problem's channels */
+    double total;                  /* response, in slots; for lp, the bound */
+    double proven;                 /* for optimal: no schedule has a lower total */
+    struct schedule_file schedule; /* the caller releases it; empty for lp */
 };
 
 /* Quick. Fails if the problem is too large for every method. Close the planner either way. */
@@ -62,6 +62,6 @@ bool planner_prepare(struct planner *planner, struct error *error);
 bool planner_run(struct planner *planner, enum method method, struct plan *plan,
                  struct error *error);
 
-/* Checks a draft, empties it, and makes it the plan's schedule unless that has a better one. */
-bool planner_offer(const struct planner *planner, struct solution *draft, struct plan *plan,
+/* Checks a solution, empties it, and makes it the plan's schedule unless that has a better one. */
+bool planner_offer(const struct planner *planner, struct solution *solution, struct plan *plan,
                    struct error *error);

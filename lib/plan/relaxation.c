@@ -5,10 +5,10 @@
 /* Less than this is the solver's rounding error. */
 static const double least_flow = 1e-9;
 
-static void add_arcs(struct flow_lp *network, uint32_t from)
+static void add_arcs(struct flow_lp *lp, uint32_t from)
 {
-    const struct instance *instance = network->instance;
-    const struct rate_estimator *demands = instance->demands;
+    const struct instance *instance = lp->instance;
+    const struct demand *demands = instance->demands;
     uint32_t end = instance->page_starts[demands[from].page + 1];
     uint32_t to = from;
     double waiting = 0;
@@ -18,8 +18,8 @@ static void add_arcs(struct flow_lp *network, uint32_t from)
         if (to < end && demands[to].first == slot)
             waiting += demands[to++].count;
         cost += waiting;
-        network->arcs[network->arc_count++] = (struct arc){
-            .from = from, .to = to < end ? to : NETWORK_SINK, .slot = slot, .cost = cost};
+        lp->arcs[lp->arc_count++] = (struct arc){
+            .from = from, .to = to < end ? to : FLOW_LP_SINK, .slot = slot, .cost = cost};
     }
 }
 
@@ -34,16 +34,16 @@ static int compare_shares(const void *left, const void *right)
 
 static bool collect_shares(struct relaxation *relaxation, struct error *error)
 {
-    const struct flow_lp *network = &relaxation->network;
-    struct share *shares = calloc(network->arc_count + 1, sizeof *shares);
+    const struct flow_lp *lp = &relaxation->lp;
+    struct share *shares = calloc(lp->arc_count + 1, sizeof *shares);
     if (!shares)
         return error_set(error, "out of memory");
 
     size_t count = 0;
-    for (const struct arc *arc = network->arcs; arc < network->arcs + network->arc_count; arc++)
+    for (const struct arc *arc = lp->arcs; arc < lp->arcs + lp->arc_count; arc++)
         if (arc->flow > least_flow)
             shares[count++] =
-                (struct share){network->instance->demands[arc->from].page, arc->slot, arc->flow};
+                (struct share){lp->instance->demands[arc->from].page, arc->slot, arc->flow};
     qsort(shares, count, sizeof *shares, compare_shares);
 
     size_t kept = 0;
@@ -63,20 +63,20 @@ bool relaxation_solve(struct relaxation *relaxation, const struct instance *inst
                       double deadline, struct error *error)
 {
     *relaxation = (struct relaxation){0};
-    struct flow_lp *network = &relaxation->network;
-    if (!flow_lp_init(network, instance, instance->channels, (size_t)instance->choices, error))
+    struct flow_lp *lp = &relaxation->lp;
+    if (!flow_lp_init(lp, instance, instance->channels, (size_t)instance->variables, error))
         return false;
     for (uint32_t page = 0; page < instance->page_count; page++)
-        network->sources[instance->page_starts[page]] = true;
+        lp->sources[instance->page_starts[page]] = true;
     for (uint32_t demand = 0; demand < instance->demand_count; demand++)
-        add_arcs(network, demand);
-    return flow_lp_relax(network, deadline, &relaxation->cost, error) &&
+        add_arcs(lp, demand);
+    return flow_lp_relax(lp, deadline, &relaxation->cost, error) &&
            collect_shares(relaxation, error);
 }
 
 void relaxation_release(struct relaxation *relaxation)
 {
-    flow_lp_release(&relaxation->network);
+    flow_lp_release(&relaxation->lp);
     free(relaxation->shares);
 }
 

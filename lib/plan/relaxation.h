@@ -18,7 +18,7 @@ struct share {
 };
 
 struct relaxation {
-    struct flow_lp network;
+    struct flow_lp lp;
     double cost;
     struct share *shares; /* by page, then by slot; ended by one of no page */
     size_t share_count;

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-struct lottery {
+struct random_rounding {
     const struct relaxation *relaxation;
     struct prng prng;
 };
@@ -14,7 +14,7 @@ struct lottery {
 static double accrued(const struct relaxation *relaxation, const struct candidate *candidate,
                       uint32_t slot)
 {
-    uint32_t since = relaxation->network.instance->demands[candidate->oldest].first;
+    uint32_t since = relaxation->lp.instance->demands[candidate->oldest].first;
     double sum = 0;
     for (const struct share *share = relaxation_share_from(relaxation, candidate->page, since);
          share->page == candidate->page && share->slot <= slot; share++)
@@ -35,10 +35,10 @@ static void score_by_shares(void *context, uint32_t slot, struct candidate *cand
 static void score_at_random(void *context, uint32_t slot, struct candidate *candidates,
                             uint32_t count)
 {
-    struct lottery *lottery = context;
+    struct random_rounding *rounding = context;
     for (struct candidate *each = candidates; each < candidates + count; each++)
         each->score =
-            accrued(lottery->relaxation, each, slot) / prng_exponential(&lottery->prng, 1);
+            accrued(rounding->relaxation, each, slot) / prng_exponential(&rounding->prng, 1);
 }
 
 static void score_by_prices(void *context, uint32_t slot, struct candidate *candidates,
@@ -49,23 +49,23 @@ static void score_by_prices(void *context, uint32_t slot, struct candidate *cand
 }
 
 bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,
-                        struct solution *draft, struct error *error)
+                        struct solution *solution, struct error *error)
 {
     struct sweep_rule rule = {score_by_shares, (void *)relaxation};
-    return sweep_run(relaxation->network.instance, rule, progress, draft, error);
+    return sweep_run(relaxation->lp.instance, rule, progress, solution, error);
 }
 
 bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
-                        const struct progress *progress, struct solution *draft,
+                        const struct progress *progress, struct solution *solution,
                         struct error *error)
 {
-    struct lottery lottery = {relaxation, {seed}};
-    struct sweep_rule rule = {score_at_random, &lottery};
-    return sweep_run(relaxation->network.instance, rule, progress, draft, error);
+    struct random_rounding rounding = {relaxation, {seed}};
+    struct sweep_rule rule = {score_at_random, &rounding};
+    return sweep_run(relaxation->lp.instance, rule, progress, solution, error);
 }
 
 bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
-                        const struct progress *progress, struct solution *draft,
+                        const struct progress *progress, struct solution *solution,
                         struct error *error)
 {
     double *raised = calloc(instance->slot_count, sizeof *raised);
@@ -77,9 +77,9 @@ bool rounding_by_prices(const struct instance *instance, const double *prices, d
     struct lagrangian lagrangian;
     bool done = lagrangian_init(&lagrangian, instance, raised, error);
     if (done) {
-        lagrangian_clear(&lagrangian);
+        lagrangian_solve(&lagrangian);
         struct sweep_rule rule = {score_by_prices, &lagrangian};
-        done = sweep_run(instance, rule, progress, draft, error);
+        done = sweep_run(instance, rule, progress, solution, error);
     }
     lagrangian_release(&lagrangian);
     free(raised);

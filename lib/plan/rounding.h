@@ -1,4 +1,4 @@
-/* Turns a fractional solution into a schedule at the same speed. Each fills an empty draft. */
+/* Turns a fractional solution into a schedule at the same speed. Each fills an empty solution. */
 #pragma once
 
 #include "plan/relaxation.h"
@@ -9,12 +9,12 @@
  * wait. The first sends the pages of largest z, the second draws them in proportion to z.
  */
 bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,
-                        struct solution *draft, struct error *error);
+                        struct solution *solution, struct error *error);
 bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
-                        const struct progress *progress, struct solution *draft,
+                        const struct progress *progress, struct solution *solution,
                         struct error *error);
 
 /* Rounds the dual: each slot goes to the highest bids, with later prices times `markup`. */
 bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
-                        const struct progress *progress, struct solution *draft,
+                        const struct progress *progress, struct solution *solution,
                         struct error *error);

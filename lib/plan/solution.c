@@ -3,33 +3,33 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool solution_add(struct solution *draft, uint32_t slot, uint32_t page, struct error *error)
+bool solution_add(struct solution *solution, uint32_t slot, uint32_t page, struct error *error)
 {
-    if (draft->count == draft->room) {
-        size_t room = 2 * draft->room + 64;
-        struct broadcast *broadcasts = reallocarray(draft->broadcasts, room, sizeof *broadcasts);
+    if (solution->count == solution->room) {
+        size_t room = 2 * solution->room + 64;
+        struct broadcast *broadcasts = reallocarray(solution->broadcasts, room, sizeof *broadcasts);
         if (!broadcasts)
             return error_set(error, "out of memory");
-        draft->broadcasts = broadcasts;
-        draft->room = room;
+        solution->broadcasts = broadcasts;
+        solution->room = room;
     }
-    draft->broadcasts[draft->count++] = (struct broadcast){slot, page};
+    solution->broadcasts[solution->count++] = (struct broadcast){slot, page};
     return true;
 }
 
-bool solution_add_flow(struct solution *draft, const struct flow_lp *network, struct error *error)
+bool solution_add_flow(struct solution *solution, const struct flow_lp *lp, struct error *error)
 {
-    const struct rate_estimator *demands = network->instance->demands;
-    for (const struct arc *arc = network->arcs; arc < network->arcs + network->arc_count; arc++)
-        if (arc->flow > 0.5 && !solution_add(draft, arc->slot, demands[arc->from].page, error))
+    const struct demand *demands = lp->instance->demands;
+    for (const struct arc *arc = lp->arcs; arc < lp->arcs + lp->arc_count; arc++)
+        if (arc->flow > 0.5 && !solution_add(solution, arc->slot, demands[arc->from].page, error))
             return false;
     return true;
 }
 
-void solution_release(struct solution *draft)
+void solution_release(struct solution *solution)
 {
-    free(draft->broadcasts);
-    *draft = (struct solution){0};
+    free(solution->broadcasts);
+    *solution = (struct solution){0};
 }
 
 static int compare_broadcasts(const void *left, const void *right)
@@ -41,30 +41,30 @@ static int compare_broadcasts(const void *left, const void *right)
     return (a->page > b->page) - (a->page < b->page);
 }
 
-bool solution_publish(struct solution *draft, const struct instance *instance,
-                      const struct problem *problem, struct schedule_file *schedule_file,
-                      struct error *error)
+bool solution_to_schedule(struct solution *solution, const struct instance *instance,
+                          const struct problem *problem, struct schedule_file *schedule,
+                          struct error *error)
 {
     uint32_t *unserved = calloc(instance->page_count, sizeof *unserved);
     if (!unserved)
         return error_set(error, "out of memory");
     memcpy(unserved, instance->page_starts, instance->page_count * sizeof *unserved);
-    qsort(draft->broadcasts, draft->count, sizeof *draft->broadcasts, compare_broadcasts);
-    schedule_file->slot_seconds = problem->slot_seconds;
+    qsort(solution->broadcasts, solution->count, sizeof *solution->broadcasts, compare_broadcasts);
+    schedule->slot_seconds = problem->slot_seconds;
 
     bool added = true;
     uint32_t channel = 0;
-    for (size_t i = 0; added && i < draft->count; i++) {
-        uint32_t slot = draft->broadcasts[i].slot;
-        uint32_t page = draft->broadcasts[i].page;
+    for (size_t i = 0; added && i < solution->count; i++) {
+        uint32_t slot = solution->broadcasts[i].slot;
+        uint32_t page = solution->broadcasts[i].page;
         uint32_t oldest = unserved[page];
-        if (i > 0 && slot != draft->broadcasts[i - 1].slot)
+        if (i > 0 && slot != solution->broadcasts[i - 1].slot)
             channel = 0;
         while (unserved[page] < instance->page_starts[page + 1] &&
                instance->demands[unserved[page]].first <= slot)
             unserved[page]++;
         if (unserved[page] > oldest)
-            added = schedule_file_add(schedule_file, instance->real_slots[slot], ++channel,
+            added = schedule_file_add(schedule, instance->real_slots[slot], ++channel,
                                       problem->trace->pages[page].name, error);
     }
     free(unserved);

@@ -16,15 +16,15 @@ struct solution {
     size_t room;
 };
 
-bool solution_add(struct solution *draft, uint32_t slot, uint32_t page, struct error *error);
+bool solution_add(struct solution *solution, uint32_t slot, uint32_t page, struct error *error);
 
 /* Adds the broadcasts of a whole flow. */
-bool solution_add_flow(struct solution *draft, const struct flow_lp *network, struct error *error);
+bool solution_add_flow(struct solution *solution, const struct flow_lp *lp, struct error *error);
 
 /* Leaves it empty. */
-void solution_release(struct solution *draft);
+void solution_release(struct solution *solution);
 
-/* Fills an empty schedule file with the broadcasts that answer somebody. Sorts the draft. */
-bool solution_publish(struct solution *draft, const struct instance *instance,
-                      const struct problem *problem, struct schedule_file *schedule_file,
-                      struct error *error);
+/* Fills an empty schedule file with the broadcasts that answer somebody. Sorts the solution. */
+bool solution_to_schedule(struct solution *solution, const struct instance *instance,
+                          const struct problem *problem, struct schedule_file *schedule,
+                          struct error *error);

@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 /* The merged demands of a page that have come, and that a draw could still serve early. */
-struct hopefuls {
+struct pending_demands {
     uint32_t oldest;
     uint32_t next;
 };
@@ -19,24 +19,24 @@ struct hopefuls {
 struct draws {
     const struct relaxation *relaxation;
     struct consolidation *halves;
-    struct hopefuls *pages;
+    struct pending_demands *pages;
     unsigned per_slot;
 };
 
-/* What the page's hopefuls expect to wait after `slot`, which has `left` more draws. */
+/* What the page's pending demands expect to wait after `slot`, which has `left` more draws. */
 static double expected_wait(const struct draws *draws, uint32_t page, uint32_t slot, unsigned left)
 {
     const struct instance *instance = draws->halves->instance;
-    const struct hopefuls *hopefuls = &draws->pages[page];
-    if (hopefuls->oldest == hopefuls->next)
+    const struct pending_demands *pending = &draws->pages[page];
+    if (pending->oldest == pending->next)
         return 0;
 
-    uint32_t kept = draws->halves->mergers[hopefuls->oldest].into;
+    uint32_t kept = draws->halves->mergers[pending->oldest].into;
     uint32_t end = instance->demands[kept].first;
     uint32_t counted = slot;
     double unserved = 0;
     double wait = 0;
-    for (uint32_t number = hopefuls->oldest; number < hopefuls->next; number++)
+    for (uint32_t number = pending->oldest; number < pending->next; number++)
         unserved += instance->demands[number].count;
 
     for (const struct share *share = relaxation_share_from(draws->relaxation, page, slot);
@@ -49,7 +49,7 @@ static double expected_wait(const struct draws *draws, uint32_t page, uint32_t s
     return wait + unserved * (end - 1 - counted + draws->halves->mergers[kept].wait);
 }
 
-static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct solution *draft,
+static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct solution *solution,
                  struct error *error)
 {
     uint32_t best = 0;
@@ -63,40 +63,40 @@ static bool draw(struct draws *draws, uint32_t slot, unsigned left, struct solut
     }
     if (most == 0)
         return true;
-    for (struct hopefuls *served = &draws->pages[best]; served->oldest < served->next;)
+    for (struct pending_demands *served = &draws->pages[best]; served->oldest < served->next;)
         draws->halves->counts[served->oldest++] = 0;
-    return solution_add(draft, slot, best, error);
+    return solution_add(solution, slot, best, error);
 }
 
-static bool draw_all(struct draws *draws, struct solution *draft, struct error *error)
+static bool draw_all(struct draws *draws, struct solution *solution, struct error *error)
 {
     const struct instance *instance = draws->halves->instance;
-    uint32_t come = 0;
+    uint32_t arrived = 0;
     for (uint32_t page = 0; page < instance->page_count; page++)
         draws->pages[page].oldest = draws->pages[page].next = instance->page_starts[page];
 
     for (uint32_t slot = 0; slot < instance->slot_count; slot++) {
-        for (; come < instance->demand_count; come++) {
-            uint32_t number = instance->by_time[come];
+        for (; arrived < instance->demand_count; arrived++) {
+            uint32_t number = instance->by_time[arrived];
             if (instance->demands[number].first > slot)
                 break;
-            /* Once a kept demand comes, those merged into it are the flow's business. */
-            struct hopefuls *hopefuls = &draws->pages[instance->demands[number].page];
-            hopefuls->next = number + 1;
+            /* Once a kept demand comes, those merged into it are left to the flow. */
+            struct pending_demands *pending = &draws->pages[instance->demands[number].page];
+            pending->next = number + 1;
             if (draws->halves->mergers[number].into == number)
-                hopefuls->oldest = number + 1;
+                pending->oldest = number + 1;
         }
         for (unsigned left = draws->per_slot; left-- > 0;)
-            if (!draw(draws, slot, left, draft, error))
+            if (!draw(draws, slot, left, solution, error))
                 return false;
     }
     return true;
 }
 
-bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct solution *draft,
-                      struct error *error)
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline,
+                      struct solution *solution, struct error *error)
 {
-    const struct instance *instance = relaxation->network.instance;
+    const struct instance *instance = relaxation->lp.instance;
     struct consolidation halves;
     struct draws draws = {
         .relaxation = relaxation,
@@ -107,19 +107,19 @@ bool speedup_fourfold(const struct relaxation *relaxation, double deadline, stru
     if (!draws.pages)
         return error_set(error, "out of memory");
     bool done = consolidation_init(&halves, relaxation, 2, error) &&
-                draw_all(&draws, draft, error) &&
-                consolidation_schedule(&halves, deadline, draft, error);
+                draw_all(&draws, solution, error) &&
+                consolidation_schedule(&halves, deadline, solution, error);
     consolidation_release(&halves);
     free(draws.pages);
     return done;
 }
 
 bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
-                   struct solution *draft, struct error *error)
+                   struct solution *solution, struct error *error)
 {
     struct consolidation consolidation;
     bool done = consolidation_init(&consolidation, relaxation, speed, error) &&
-                consolidation_schedule(&consolidation, deadline, draft, error);
+                consolidation_schedule(&consolidation, deadline, solution, error);
     consolidation_release(&consolidation);
     return done;
 }

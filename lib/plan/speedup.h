@@ -6,8 +6,8 @@
 
 /* On `speed` (2 or more) times K channels, within speed / (speed - 1) of the relaxation. */
 bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
-                   struct solution *draft, struct error *error);
+                   struct solution *solution, struct error *error);
 
 /* On 4 K channels, no worse than the relaxation. */
-bool speedup_fourfold(const struct relaxation *relaxation, double deadline, struct solution *draft,
-                      struct error *error);
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline,
+                      struct solution *solution, struct error *error);

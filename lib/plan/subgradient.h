@@ -5,7 +5,7 @@
 #include "plan/progress.h"
 
 /*
- * Looks for the slot prices that give the highest Lagrangian bound (see market.h), and fills
+ * Looks for the slot prices that give the highest Lagrangian bound (see lagrangian.h), and fills
  * `prices` and `bound` with the best that it met. The bound is valid, and at most the linear
  * program's value. The effort is fixed, so the result depends on the machine's speed only if the
  * deadline presses.

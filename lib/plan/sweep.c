@@ -6,7 +6,7 @@ struct sweep {
     const struct instance *instance;
     struct candidate *candidates;
     uint32_t count;
-    uint32_t *places; /* of each page among the candidates; stale unless it is there */
+    uint32_t *positions; /* of each page among the candidates; stale unless it is there */
     uint32_t admitted;
 };
 
@@ -14,20 +14,21 @@ static void admit(struct sweep *sweep, uint32_t slot)
 {
     const struct instance *instance = sweep->instance;
     for (uint32_t i = 0; i < sweep->count; i++)
-        sweep->places[sweep->candidates[i].page] = i;
+        sweep->positions[sweep->candidates[i].page] = i;
 
     for (; sweep->admitted < instance->demand_count; sweep->admitted++) {
         uint32_t number = instance->by_time[sweep->admitted];
-        const struct rate_estimator *demand = &instance->demands[number];
+        const struct demand *demand = &instance->demands[number];
         if (demand->first > slot)
             break;
-        uint32_t place = sweep->places[demand->page];
-        if (place >= sweep->count || sweep->candidates[place].page != demand->page) {
-            place = sweep->count++;
-            sweep->candidates[place] = (struct candidate){.page = demand->page, .oldest = number};
+        uint32_t position = sweep->positions[demand->page];
+        if (position >= sweep->count || sweep->candidates[position].page != demand->page) {
+            position = sweep->count++;
+            sweep->candidates[position] =
+                (struct candidate){.page = demand->page, .oldest = number};
         }
-        sweep->candidates[place].next = number + 1;
-        sweep->candidates[place].waiting += demand->count;
+        sweep->candidates[position].next = number + 1;
+        sweep->candidates[position].waiting += demand->count;
     }
 }
 
@@ -50,27 +51,26 @@ static uint32_t take_best(struct sweep *sweep)
 }
 
 bool sweep_run(const struct instance *instance, struct sweep_rule rule,
-               const struct progress *progress, struct solution *draft, struct error *error)
+               const struct progress *progress, struct solution *solution, struct error *error)
 {
     struct sweep sweep = {
         .instance = instance,
         .candidates = calloc(instance->page_count, sizeof *sweep.candidates),
-        .places = calloc(instance->page_count, sizeof *sweep.places),
+        .positions = calloc(instance->page_count, sizeof *sweep.positions),
     };
-    bool going = sweep.candidates && sweep.places;
-    if (!going)
+    bool ok = sweep.candidates && sweep.positions;
+    if (!ok)
         error_set(error, "out of memory");
 
-    for (uint32_t slot = 0; going && slot < instance->slot_count; slot++) {
+    for (uint32_t slot = 0; ok && slot < instance->slot_count; slot++) {
         progress_report(progress, "scheduling", (double)slot / instance->slot_count);
         admit(&sweep, slot);
         if (sweep.count > 0)
             rule.score(rule.context, slot, sweep.candidates, sweep.count);
-        for (unsigned channel = 0; going && channel < instance->channels && sweep.count > 0;
-             channel++)
-            going = solution_add(draft, slot, take_best(&sweep), error);
+        for (unsigned channel = 0; ok && channel < instance->channels && sweep.count > 0; channel++)
+            ok = solution_add(solution, slot, take_best(&sweep), error);
     }
     free(sweep.candidates);
-    free(sweep.places);
-    return going;
+    free(sweep.positions);
+    return ok;
 }

@@ -18,6 +18,6 @@ struct sweep_rule {
     void *context;
 };
 
-/* Fills an empty draft. Ties go to the page with more requests. */
+/* Fills an empty solution. Ties go to the page with more requests. */
 bool sweep_run(const struct instance *instance, struct sweep_rule rule,
-               const struct progress *progress, struct solution *draft, struct error *error);
+               const struct progress *progress, struct solution *solution, struct error *error);

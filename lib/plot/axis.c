@@ -21,17 +21,17 @@ static int step_at_or_above(double value)
     return step;
 }
 
-static struct axis linear_scale(double most)
+static struct axis linear_axis(double most)
 {
-    struct axis scale = {0};
+    struct axis axis = {0};
     double spacing = round_value(step_at_or_above(most > 0 ? most / 8 : 1));
-    scale.tick_count = (unsigned)fmax(ceil(most / spacing - slack), 1) + 1;
-    for (unsigned i = 0; i < scale.tick_count; i++)
-        scale.ticks[i] = i * spacing;
-    return scale;
+    axis.tick_count = (unsigned)fmax(ceil(most / spacing - slack), 1) + 1;
+    for (unsigned i = 0; i < axis.tick_count; i++)
+        axis.ticks[i] = i * spacing;
+    return axis;
 }
 
-static struct axis logarithmic_scale(double least, double most)
+static struct axis logarithmic_axis(double least, double most)
 {
     int first = step_at_or_above(least * (1 + 2 * slack)) - 1;
     int last = step_at_or_above(most);
@@ -41,20 +41,20 @@ static struct axis logarithmic_scale(double least, double most)
         stride = 3 * (1 + (last - first) / 27);
     }
 
-    struct axis scale = {.logarithmic = true};
-    for (int step = first; step < last + stride || scale.tick_count < 2; step += stride)
-        scale.ticks[scale.tick_count++] = round_value(step);
-    return scale;
+    struct axis axis = {.logarithmic = true};
+    for (int step = first; step < last + stride || axis.tick_count < 2; step += stride)
+        axis.ticks[axis.tick_count++] = round_value(step);
+    return axis;
 }
 
 struct axis axis_covering(double least, double most, bool logarithmic)
 {
-    return logarithmic ? logarithmic_scale(least, most) : linear_scale(most);
+    return logarithmic ? logarithmic_axis(least, most) : linear_axis(most);
 }
 
-double axis_position(const struct axis *scale, double value)
+double axis_position(const struct axis *axis, double value)
 {
-    double first = scale->ticks[0];
-    double last = scale->ticks[scale->tick_count - 1];
-    return scale->logarithmic ? log(value / first) / log(last / first) : value / last;
+    double first = axis->ticks[0];
+    double last = axis->ticks[axis->tick_count - 1];
+    return axis->logarithmic ? log(value / first) / log(last / first) : value / last;
 }

@@ -45,70 +45,71 @@ static struct units_text label_of(const struct line_chart_axis *axis, double val
     return label;
 }
 
-static void draw_axes(const struct canvas *canvas, const struct line_chart *plot)
+static void draw_axes(const struct canvas *canvas, const struct line_chart *chart)
 {
     FILE *out = canvas->out;
     for (unsigned i = 0; i < canvas->x.tick_count; i++)
         svg_x_tick(out, x_of(canvas, canvas->x.ticks[i]), BOTTOM,
-                   label_of(&plot->x_axis, canvas->x.ticks[i]).text);
+                   label_of(&chart->x_axis, canvas->x.ticks[i]).text);
     for (unsigned i = 0; i < canvas->y.tick_count; i++) {
         double y = y_of(canvas, canvas->y.ticks[i]);
         fprintf(out, "<path d=\"M%d %.1fH%d\" stroke=\"#ddd\"/>\n", LEFT, y, RIGHT);
         svg_text(out, LEFT - 8, y + 4, "text-anchor=\"end\" font-size=\"11\"",
-                 label_of(&plot->y_axis, canvas->y.ticks[i]).text);
+                 label_of(&chart->y_axis, canvas->y.ticks[i]).text);
     }
-    svg_x_title(out, (LEFT + RIGHT) / 2.0, BOTTOM, plot->x_axis.title);
+    svg_x_title(out, (LEFT + RIGHT) / 2.0, BOTTOM, chart->x_axis.title);
     svg_text(out, -(TOP + BOTTOM) / 2.0, 22, "text-anchor=\"middle\" transform=\"rotate(-90)\"",
-             plot->y_axis.title);
+             chart->y_axis.title);
 }
 
-static void draw_series(const struct canvas *canvas, const struct line_chart *plot, size_t number)
+static void draw_series(const struct canvas *canvas, const struct line_chart *chart, size_t number)
 {
     FILE *out = canvas->out;
-    const struct line_chart_series *series = &plot->series[number];
+    const struct line_chart_series *series = &chart->series[number];
     const char *colour = colours[series->colour % (sizeof colours / sizeof *colours)];
     int legend_y = TOP + 8 + LEGEND_SPACING * (int)number;
 
     fprintf(out, "<path fill=\"none\" stroke=\"%s\" stroke-width=\"2\"%s d=\"M%d %dh26", colour,
             series->dashed ? " stroke-dasharray=\"5 4\"" : "", LEGEND_LEFT, legend_y);
-    for (size_t i = 0; i < plot->point_count; i++)
-        fprintf(out, "%c%.1f %.1f", i ? 'L' : 'M', x_of(canvas, plot->x[i]),
+    for (size_t i = 0; i < chart->point_count; i++)
+        fprintf(out, "%c%.1f %.1f", i ? 'L' : 'M', x_of(canvas, chart->x[i]),
                 y_of(canvas, series->y[i]));
     fputs("\"/>\n", out);
 
-    if (!series->dashed && plot->point_count <= MOST_MARKED_POINTS)
-        for (size_t i = 0; i < plot->point_count; i++)
+    if (!series->dashed && chart->point_count <= MOST_MARKED_POINTS)
+        for (size_t i = 0; i < chart->point_count; i++)
             fprintf(out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"3\" fill=\"%s\"/>\n",
-                    x_of(canvas, plot->x[i]), y_of(canvas, series->y[i]), colour);
+                    x_of(canvas, chart->x[i]), y_of(canvas, series->y[i]), colour);
     svg_text(out, LEGEND_LEFT + 34, legend_y + 4, "font-size=\"12\"", series->name);
 }
 
-static struct canvas canvas_for(const struct line_chart *plot, FILE *out)
+static struct canvas canvas_for(const struct line_chart *chart, FILE *out)
 {
     double least = INFINITY;
     double most = 0;
-    for (size_t number = 0; number < plot->series_count; number++) {
-        for (size_t i = 0; i < plot->point_count; i++) {
-            least = fmin(least, plot->series[number].y[i]);
-            most = fmax(most, plot->series[number].y[i]);
+    for (size_t number = 0; number < chart->series_count; number++) {
+        for (size_t i = 0; i < chart->point_count; i++) {
+            least = fmin(least, chart->series[number].y[i]);
+            most = fmax(most, chart->series[number].y[i]);
         }
     }
     return (struct canvas){
         .out = out,
-        .x = axis_covering(plot->x[0], plot->x[plot->point_count - 1], plot->x_axis.logarithmic),
-        .y = axis_covering(least, most, plot->y_axis.logarithmic),
+        .x =
+            axis_covering(chart->x[0], chart->x[chart->point_count - 1], chart->x_axis.logarithmic),
+        .y = axis_covering(least, most, chart->y_axis.logarithmic),
     };
 }
 
-bool line_chart_save(const struct line_chart *plot, const char *path, struct error *error)
+bool line_chart_save(const struct line_chart *chart, const char *path, struct error *error)
 {
-    FILE *out = svg_open(path, HEIGHT, LEFT, plot->title, plot->subtitle, error);
+    FILE *out = svg_open(path, HEIGHT, LEFT, chart->title, chart->subtitle, error);
     if (!out)
         return false;
-    struct canvas canvas = canvas_for(plot, out);
-    draw_axes(&canvas, plot);
+    struct canvas canvas = canvas_for(chart, out);
+    draw_axes(&canvas, chart);
     /* Where lines coincide, the first stays on top. */
-    for (size_t number = plot->series_count; number-- > 0;)
-        draw_series(&canvas, plot, number);
+    for (size_t number = chart->series_count; number-- > 0;)
+        draw_series(&canvas, chart, number);
     return svg_close(out, path, error);
 }

@@ -7,8 +7,8 @@
 #include <stddef.h>
 
 enum {
-    PLOT_MAX_SERIES = 12,
-    PLOT_MAX_POINTS = 200,
+    LINE_CHART_MAX_SERIES = 12,
+    LINE_CHART_MAX_POINTS = 200,
 };
 
 struct line_chart_axis {
@@ -21,7 +21,7 @@ struct line_chart_series {
     char name[48];
     unsigned colour; /* any number; series that belong together share one */
     bool dashed;
-    double y[PLOT_MAX_POINTS];
+    double y[LINE_CHART_MAX_POINTS];
 };
 
 /* Values are finite, and above 0 on a logarithmic axis. Any text is safe to pass. */
@@ -31,10 +31,10 @@ struct line_chart {
     struct line_chart_axis x_axis;
     struct line_chart_axis y_axis;
     size_t point_count;
-    double x[PLOT_MAX_POINTS]; /* rising */
+    double x[LINE_CHART_MAX_POINTS]; /* rising */
     size_t series_count;
-    struct line_chart_series series[PLOT_MAX_SERIES];
+    struct line_chart_series series[LINE_CHART_MAX_SERIES];
 };
 
-/* Writes a plot with at least one series and one point. The error starts with the path. */
-bool line_chart_save(const struct line_chart *plot, const char *path, struct error *error);
+/* Writes a chart with at least one series and one point. The error starts with the path. */
+bool line_chart_save(const struct line_chart *chart, const char *path, struct error *error);

@@ -10,8 +10,7 @@ enum {
     SVG_HEADING_HEIGHT = 70,
 };
 
-/* Creates a file and draws the heading from `left` on. NULL with an error that starts with the
- * path. */
+/* Creates a file and draws the heading from `left` on. An error starts with the path. */
 FILE *svg_open(const char *path, int height, int left, const char *title, const char *subtitle,
                struct error *error);
 

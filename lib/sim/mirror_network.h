@@ -13,7 +13,7 @@ enum {
 
 struct mirror_network {
     unsigned mirror_count;
-    double capacities[ALLOCATOR_MAX_MIRRORS]; /* jobs in a unit of time */
+    double capacities[MIRROR_BALANCER_MAX_MIRRORS]; /* jobs in a unit of time */
     unsigned collection_count;
     struct mirror_balancer_collection
         collections[MIRROR_NETWORK_MAX_COLLECTIONS]; /* rates above 0 */

@@ -15,12 +15,12 @@ const char *const mirror_policy_names[MIRROR_POLICY_COUNT + 1] = {
 struct state {
     const struct mirror_network *network;
     enum mirror_policy policy;
-    struct mirror_balancer *allocator;
+    struct mirror_balancer *balancer;
     struct prng choices;
     double now;
     uint32_t queued[MIRROR_NETWORK_MAX_COLLECTIONS];
     uint64_t drawn; /* the mirrors whose entry in `draws` still stands */
-    int draws[ALLOCATOR_MAX_MIRRORS];
+    int draws[MIRROR_BALANCER_MAX_MIRRORS];
 };
 
 static bool holds(const struct state *state, unsigned mirror, unsigned collection)
@@ -30,7 +30,7 @@ static bool holds(const struct state *state, unsigned mirror, unsigned collectio
 
 static int pick_longest(const struct state *state, unsigned mirror)
 {
-    int longest = ALLOCATOR_NONE;
+    int longest = MIRROR_BALANCER_NONE;
     uint32_t length = 0;
     for (unsigned i = 0; i < state->network->collection_count; i++)
         if (holds(state, mirror, i) && state->queued[i] > length) {
@@ -42,7 +42,7 @@ static int pick_longest(const struct state *state, unsigned mirror)
 
 static int pick_by_share(struct state *state, unsigned mirror)
 {
-    int picked = ALLOCATOR_NONE;
+    int picked = MIRROR_BALANCER_NONE;
     double total = 0;
     for (unsigned i = 0; i < state->network->collection_count; i++) {
         if (!holds(state, mirror, i) || (state->queued[i] == 0 && state->policy != MIRROR_RANDOM))
@@ -59,7 +59,7 @@ static int pick(struct state *state, unsigned mirror)
 {
     switch (state->policy) {
     case MIRROR_WHITTLE:
-        return mirror_balancer_pick(state->allocator, mirror, state->queued, state->now);
+        return mirror_balancer_pick(state->balancer, mirror, state->queued, state->now);
     case MIRROR_MAX_WEIGHT:
         return pick_longest(state, mirror);
     case MIRROR_RANDOM:
@@ -75,20 +75,20 @@ static int pick(struct state *state, unsigned mirror)
 static void tick(struct state *state, unsigned mirror)
 {
     int served = pick(state, mirror);
-    if (served != ALLOCATOR_NONE && state->queued[served] > 0) {
+    if (served != MIRROR_BALANCER_NONE && state->queued[served] > 0) {
         state->queued[served]--;
         state->drawn = 0;
     }
 }
 
 /* `point` lies below the sum of all rates and capacities. Returns whether a job arrived. */
-static bool play_event(struct state *state, double point)
+static bool run_event(struct state *state, double point)
 {
     const struct mirror_network *network = state->network;
     for (unsigned i = 0; i < network->collection_count; i++) {
         point -= network->collections[i].rate;
         if (point < 0) {
-            mirror_balancer_note_arrival(state->allocator, i, state->now);
+            mirror_balancer_note_arrival(state->balancer, i, state->now);
             state->queued[i]++;
             state->drawn = 0;
             return true;
@@ -101,7 +101,7 @@ static bool play_event(struct state *state, double point)
     return false;
 }
 
-static struct mirror_balancer *allocator_for(const struct mirror_run *run)
+static struct mirror_balancer *balancer_for(const struct mirror_run *run)
 {
     struct mirror_network told = run->network;
     for (unsigned i = 0; !run->known_rates && i < told.collection_count; i++)
@@ -127,7 +127,7 @@ static double simulate(const struct mirror_run *run, struct state *state)
         state->now += pause;
         for (unsigned i = 0; i < network->collection_count; i++)
             total += pause * network->collections[i].cost * state->queued[i];
-        jobs += play_event(state, prng_uniform(&events) * event_rate);
+        jobs += run_event(state, prng_uniform(&events) * event_rate);
     }
     return total / state->now;
 }
@@ -141,11 +141,11 @@ bool mirror_run_cost(const struct mirror_run *run, enum mirror_policy policy, do
 
     struct state state = {.network = &run->network,
                           .policy = policy,
-                          .allocator = allocator_for(run),
+                          .balancer = balancer_for(run),
                           .choices = {~run->seed}};
-    if (!state.allocator)
+    if (!state.balancer)
         return false;
     *cost = simulate(run, &state);
-    mirror_balancer_free(state.allocator);
+    mirror_balancer_free(state.balancer);
     return true;
 }

@@ -1,11 +1,11 @@
-/* The mean cost of a stable network of mirrors under the daemon's allocator and its rivals. */
+/* The mean cost of a stable network of mirrors under the daemon's balancer and other policies. */
 #pragma once
 
 #include "sim/mirror_network.h"
 
 /* All but MIRROR_RANDOM pass over empty queues. */
 enum mirror_policy {
-    MIRROR_WHITTLE,    /* the allocator */
+    MIRROR_WHITTLE,    /* the daemon's balancer */
     MIRROR_MAX_WEIGHT, /* the longest queue */
     MIRROR_WEIGHTED,   /* shares in proportion to the arrival rates */
     MIRROR_UNIFORM,    /* equal shares */
@@ -21,7 +21,7 @@ extern const char *const mirror_policy_names[MIRROR_POLICY_COUNT + 1];
 struct mirror_run {
     struct mirror_network network;
     uint32_t jobs; /* the run ends when these have arrived */
-    uint64_t seed; /* all policies meet the same arrivals and the same luck in service */
+    uint64_t seed; /* all policies meet the same arrivals and the same service times */
     bool known_rates;
 };
 

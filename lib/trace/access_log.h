@@ -1,5 +1,5 @@
 /*
- * The lines of each log format. Private to lib/sim. A reader takes one line without its LF and
+ * The lines of each log format. Private to lib/trace. A reader takes one line without its LF and
  * fills a zeroed entry, which points into the line or the reader's state until the next line.
  */
 #pragma once
@@ -25,7 +25,7 @@ struct trace_w3c {
 
 void trace_w3c_read_directive(struct trace_w3c *w3c, char *line, struct trace_columns *columns);
 bool trace_w3c_read(struct trace_w3c *w3c, char *line, struct trace_entry *entry,
-                    struct error *why);
+                    struct error *reason);
 
 /* Start it zeroed, and release `object` after the last line. */
 struct trace_json {
@@ -34,4 +34,4 @@ struct trace_json {
 };
 
 bool trace_json_read(struct trace_json *json, const char *line, struct trace_columns *columns,
-                     struct trace_entry *entry, struct error *why);
+                     struct trace_entry *entry, struct error *reason);

@@ -26,13 +26,13 @@ static bool take_time(struct span *line, struct span *front, double *seconds)
     return false;
 }
 
-enum host_likeness {
+enum host_kind {
     NO_HOST,
     BARE_NAME, /* intranet, or 192.0.2.1:80 */
     HOST_NAME, /* example.org, or intranet:80 */
 };
 
-static enum host_likeness likeness_of(struct span word)
+static enum host_kind host_kind_of(struct span word)
 {
     struct span port = word;
     struct span name = span_take(&port, ':');
@@ -55,7 +55,7 @@ static enum host_likeness likeness_of(struct span word)
 }
 
 /* The words are counted from the last, as syslog puts some in front. */
-static void read_front(struct span front, struct trace_entry *entry)
+static void read_prefix(struct span front, struct trace_entry *entry)
 {
     enum {
         VHOST,
@@ -69,13 +69,13 @@ static void read_front(struct span front, struct trace_entry *entry)
         memmove(words, words + 1, USER * sizeof *words);
 
     /* Without a host in front, one may still stand between the client and the time. */
-    bool shifted = span_is(words[CLIENT], "-") || likeness_of(words[VHOST]) == NO_HOST;
-    if (!shifted && likeness_of(words[VHOST]) == HOST_NAME)
+    bool shifted = span_is(words[CLIENT], "-") || host_kind_of(words[VHOST]) == NO_HOST;
+    if (!shifted && host_kind_of(words[VHOST]) == HOST_NAME)
         entry->host = words[VHOST];
     else if (!shifted)
         entry->possible_host = words[VHOST];
     for (int i = words[VHOST].length > 0 ? CLIENT : IDENT; shifted && i < WORDS; i++)
-        if (likeness_of(words[i]) == HOST_NAME && (i != USER || words[VHOST].length > 0))
+        if (host_kind_of(words[i]) == HOST_NAME && (i != USER || words[VHOST].length > 0))
             entry->possible_host = words[i];
 }
 
@@ -99,22 +99,22 @@ static struct span take_field(struct span *rest)
 }
 
 /* Operators add fields at the end, such as example.org or host="example.org". */
-static void read_back(struct span back, struct trace_entry *entry)
+static void read_suffix(struct span back, struct trace_entry *entry)
 {
     while (back.length > 0 && entry->host.length == 0) {
         struct span field = take_field(&back);
         struct span value = field;
         struct span key = span_take(&value, '=');
-        if (value.length > 0 && likeness_of(key) == BARE_NAME)
+        if (value.length > 0 && host_kind_of(key) == BARE_NAME)
             field = take_field(&value);
-        if (likeness_of(field) == HOST_NAME) {
+        if (host_kind_of(field) == HOST_NAME) {
             entry->possible_host = field;
             return;
         }
     }
 }
 
-static bool take_outcome(struct span *rest, struct trace_entry *entry)
+static bool take_status_and_size(struct span *rest, struct trace_entry *entry)
 {
     struct span status = span_take_word(rest);
     struct span bytes = span_take_word(rest);
@@ -135,14 +135,15 @@ bool trace_common_read(struct span line, struct trace_entry *entry)
         struct span back = {line.at + i + 1, line.length - i - 1};
         if (line.at[i] == '\\') {
             i++;
-        } else if (line.at[i] == '"' && line.at[i + 1] == ' ' && take_outcome(&back, entry)) {
+        } else if (line.at[i] == '"' && line.at[i + 1] == ' ' &&
+                   take_status_and_size(&back, entry)) {
             struct span request = {line.at + 2, i - 2};
             /* A cut line that runs into the next would get the size of that. */
             if (memmem(request.at, request.length, "] \"", 3))
                 return false;
             trace_entry_set_request(entry, request);
-            read_front(front, entry);
-            read_back(back, entry);
+            read_prefix(front, entry);
+            read_suffix(back, entry);
             entry->time_kind = TRACE_TIME_DATE;
             entry->sized = true;
             entry->is_part = entry->status == 206;

@@ -50,18 +50,18 @@ static bool is_from_other_logger(const json_t *object)
 }
 
 bool trace_json_read(struct trace_json *json, const char *line, struct trace_columns *columns,
-                     struct trace_entry *entry, struct error *why)
+                     struct trace_entry *entry, struct error *reason)
 {
-    json_error_t fault;
+    json_error_t json_error;
     json_decref(json->object);
-    json->object = json_loads(line, JSON_DECODE_INT_AS_REAL, &fault);
+    json->object = json_loads(line, JSON_DECODE_INT_AS_REAL, &json_error);
     if (!json->object)
-        return error_set(why, "not one JSON object: %s", fault.text);
+        return error_set(reason, "not one JSON object: %s", json_error.text);
     if (is_from_other_logger(json->object))
-        return error_set(why, "not from the access log");
+        return error_set(reason, "not from the access log");
 
     struct trace_record record = {0};
     offer_all(json, &record, columns);
-    return trace_record_read_time(&record, entry, why) &&
-           trace_record_read_request(&record, '.', entry, why);
+    return trace_record_read_time(&record, entry, reason) &&
+           trace_record_read_request(&record, '.', entry, reason);
 }

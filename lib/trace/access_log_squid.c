@@ -1,5 +1,4 @@
-/* 1286536308.779 180 192.0.2.1 TCP_MISS/200 4110 GET http://host/path - HIER_DIRECT/host text/html
- */
+/* 1286536308.779 180 192.0.2.1 TCP_MISS/200 4110 GET http://host/path - HIER_DIRECT/host ... */
 #include "trace/access_log.h"
 
 #include <math.h>

@@ -5,7 +5,7 @@
 #include <math.h>
 
 /* Returns NULL after the last. */
-static const char *take_cell(char **rest, bool by_tabs)
+static const char *take_field(char **rest, bool by_tabs)
 {
     if (!*rest || by_tabs)
         return strsep(rest, "\t");
@@ -42,24 +42,26 @@ static void add_date(struct trace_w3c *w3c, struct trace_entry *entry)
     w3c->time = entry->time;
 }
 
-bool trace_w3c_read(struct trace_w3c *w3c, char *line, struct trace_entry *entry, struct error *why)
+bool trace_w3c_read(struct trace_w3c *w3c, char *line, struct trace_entry *entry,
+                    struct error *reason)
 {
     struct trace_record record = {0};
     bool by_tabs = strchr(line, '\t') != NULL;
-    size_t place = 0;
-    for (const char *cell; (cell = take_cell(&line, by_tabs));) {
-        if (place < w3c->width)
-            trace_record_offer(&record, w3c->columns[place], cell);
-        place += place < w3c->width || *cell;
+    size_t position = 0;
+    for (const char *text; (text = take_field(&line, by_tabs));) {
+        if (position < w3c->width)
+            trace_record_offer(&record, w3c->columns[position], text);
+        position += position < w3c->width || *text;
     }
-    if (place != w3c->width)
-        return error_set(why, "#Fields names %zu fields, and this line has %zu", w3c->width, place);
-    if (!trace_record_read_time(&record, entry, why))
+    if (position != w3c->width)
+        return error_set(reason, "#Fields names %zu fields, and this line has %zu", w3c->width,
+                         position);
+    if (!trace_record_read_time(&record, entry, reason))
         return false;
     if (entry->unused_date.length > 0)
-        return error_set(why, "date \"%.60s\" is not such as 2024-03-01", entry->unused_date.at);
+        return error_set(reason, "date \"%.60s\" is not such as 2024-03-01", entry->unused_date.at);
     if (entry->time_kind == TRACE_TIME_CLOCK && w3c->time > 0)
         add_date(w3c, entry);
     entry->lacks_zone = false; /* the format prescribes UTC */
-    return trace_record_read_request(&record, '.', entry, why);
+    return trace_record_read_request(&record, '.', entry, reason);
 }

@@ -1,4 +1,4 @@
-/* Requests, as traces and workloads give them. */
+/* Requests, as traces and the generator give them. */
 #pragma once
 
 #include <stdint.h>

@@ -28,10 +28,10 @@ static bool make_room_for_page(struct trace_builder *builder)
     if (!pages)
         return false;
     trace->pages = pages;
-    struct trace_evidence *evidence = reallocarray(builder->evidence, room, sizeof *evidence);
-    if (!evidence)
+    struct trace_page_stats *stats = reallocarray(builder->stats, room, sizeof *stats);
+    if (!stats)
         return false;
-    builder->evidence = evidence;
+    builder->stats = stats;
     uint32_t *table = calloc(2 * (size_t)room, sizeof *table);
     if (!table)
         return false;
@@ -58,14 +58,14 @@ static bool make_room_for_arrival(struct trace_builder *builder)
     return true;
 }
 
-static void add_evidence(struct trace_evidence *evidence, const struct trace_row *row)
+static void add_to_stats(struct trace_page_stats *stats, const struct trace_row *row)
 {
-    evidence->queries_differ |= row->query != evidence->query;
-    evidence->hosts_differ |= row->possible_host != evidence->possible_host;
-    evidence->lost_query |= row->lost_query;
+    stats->queries_differ |= row->query != stats->query;
+    stats->hosts_differ |= row->possible_host != stats->possible_host;
+    stats->lost_query |= row->lost_query;
     if (row->sized && !row->is_part) {
-        evidence->whole_requests += row->count;
-        evidence->whole_bytes += (double)row->bytes * row->count;
+        stats->whole_requests += row->count;
+        stats->whole_bytes += (double)row->bytes * row->count;
     }
 }
 
@@ -81,14 +81,14 @@ bool trace_builder_add(struct trace_builder *builder, const struct trace_row *ro
         char *name = strdup(row->name);
         if (!name)
             return error_set(error, "out of memory");
-        builder->evidence[trace->page_count] =
-            (struct trace_evidence){.query = row->query, .possible_host = row->possible_host};
+        builder->stats[trace->page_count] =
+            (struct trace_page_stats){.query = row->query, .possible_host = row->possible_host};
         trace->pages[trace->page_count++] = (struct trace_page){.name = name};
         *entry = trace->page_count;
     }
 
     struct trace_page *page = &trace->pages[*entry - 1];
-    add_evidence(&builder->evidence[*entry - 1], row);
+    add_to_stats(&builder->stats[*entry - 1], row);
     page->requests += row->count;
     page->sized |= row->sized;
     if (row->bytes > page->bytes)
@@ -139,7 +139,7 @@ static void free_contents(struct trace *trace)
 void trace_builder_free(struct trace_builder *builder)
 {
     free_contents(&builder->trace);
-    free(builder->evidence);
+    free(builder->stats);
     free(builder->table);
 }
 

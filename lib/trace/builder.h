@@ -1,4 +1,4 @@
-/* Collects requests by their page. Private to lib/sim. */
+/* Collects requests by their page. Private to lib/trace. */
 #pragma once
 
 #include "trace/trace.h"
@@ -16,7 +16,7 @@ struct trace_row {
 };
 
 /* What a page's rows tell of whether they are all of one page, and of its size. */
-struct trace_evidence {
+struct trace_page_stats {
     uint64_t query, possible_host; /* of its first row */
     bool queries_differ, hosts_differ, lost_query;
     uint64_t whole_requests; /* that have a size, and not that of a part */
@@ -26,7 +26,7 @@ struct trace_evidence {
 /* Zeroed, it is empty. */
 struct trace_builder {
     struct trace trace;
-    struct trace_evidence *evidence; /* one for each page */
+    struct trace_page_stats *stats; /* one for each page */
     size_t arrival_room;
     uint32_t page_room;
     uint32_t *table; /* twice page_room entries: a page's number plus 1, or 0 */

@@ -1,4 +1,4 @@
-/* What the names of columns mean, in CSV, W3C logs and JSON alike. Private to lib/sim. */
+/* What the names of columns mean, in CSV, W3C logs and JSON alike. Private to lib/trace. */
 #pragma once
 
 #include <stdbool.h>

@@ -20,12 +20,12 @@ static char *take_quoted(struct csv *csv, char *end)
     return NULL;
 }
 
-const char *csv_take_cell(struct csv *csv)
+const char *csv_take_field(struct csv *csv)
 {
     while (is_padding(csv, *csv->at))
         csv->at++;
-    char *cell = csv->at;
-    char *end = *cell == '"' ? take_quoted(csv, cell) : cell;
+    char *text = csv->at;
+    char *end = *text == '"' ? take_quoted(csv, text) : text;
     if (!end)
         return NULL;
     while (*csv->at != csv->separator && *csv->at != '\n')
@@ -33,12 +33,12 @@ const char *csv_take_cell(struct csv *csv)
 
     csv->row_ended = *csv->at++ == '\n';
     csv->line += csv->row_ended;
-    while (end > cell && is_padding(csv, end[-1]))
+    while (end > text && is_padding(csv, end[-1]))
         end--;
     *end = '\0';
-    while (is_padding(csv, *cell))
-        cell++;
-    return cell;
+    while (is_padding(csv, *text))
+        text++;
+    return text;
 }
 
 char *csv_skip_byte_order_mark(char *line)
@@ -49,20 +49,20 @@ char *csv_skip_byte_order_mark(char *line)
 static bool names_columns(struct csv *csv, const struct csv_columns *columns)
 {
     while (!csv->row_ended) {
-        const char *cell = csv_take_cell(csv);
-        if (!cell)
+        const char *text = csv_take_field(csv);
+        if (!text)
             return false;
         csv->width++;
         for (int column = 0; column < columns->count; column++) {
-            if (strcasecmp(cell, columns->names[column]) != 0)
+            if (strcasecmp(text, columns->names[column]) != 0)
                 continue;
-            if (csv->places[column] != 0)
+            if (csv->positions[column] != 0)
                 csv->repeated = columns->names[column];
-            csv->places[column] = csv->width;
+            csv->positions[column] = csv->width;
         }
     }
     for (int column = 0; column < columns->required; column++)
-        if (csv->places[column] == 0)
+        if (csv->positions[column] == 0)
             return false;
     return true;
 }
@@ -83,21 +83,21 @@ bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *t
     return false;
 }
 
-bool csv_take_row(struct csv *csv, const char **cells, bool *blank, struct error *error)
+bool csv_take_row(struct csv *csv, const char **fields, bool *blank, struct error *error)
 {
-    int place = 0;
+    int position = 0;
     *blank = true;
     do {
-        const char *cell = csv_take_cell(csv);
-        if (!cell)
+        const char *text = csv_take_field(csv);
+        if (!text)
             return error_set(error, "a quote is never closed");
-        if (++place > csv->width && *cell)
+        if (++position > csv->width && *text)
             return error_set(error, "more cells than the header has; quote any that holds a '%c'",
                              csv->separator);
-        *blank &= !*cell;
+        *blank &= !*text;
         for (int column = 0; column < CSV_COLUMNS_MAX; column++)
-            if (csv->places[column] == place)
-                cells[column] = cell;
+            if (csv->positions[column] == position)
+                fields[column] = text;
     } while (!csv->row_ended);
     return true;
 }

@@ -21,15 +21,15 @@ struct csv {
     char *at; /* in a string whose every line ends in LF */
     char separator;
     unsigned line;  /* of `at`, counted from 1 */
-    bool row_ended; /* the cell taken last was the last of its row */
+    bool row_ended; /* the field taken last was the last of its row */
 
     int width;
-    int places[CSV_COLUMNS_MAX]; /* of each column in a row, counted from 1; or 0 */
-    const char *repeated;        /* a column that the header names twice */
+    int positions[CSV_COLUMNS_MAX]; /* of each column in a row, counted from 1; or 0 */
+    const char *repeated;           /* a column that the header names twice */
 };
 
-/* Takes one cell, without its quotes and the spaces around it. NULL if a quote is never closed. */
-const char *csv_take_cell(struct csv *csv);
+/* Takes one field, without its quotes and the spaces around it. NULL if a quote is never closed. */
+const char *csv_take_field(struct csv *csv);
 
 /* Files that were joined have one at the start of each part. */
 char *csv_skip_byte_order_mark(char *line);
@@ -41,7 +41,7 @@ char *csv_skip_byte_order_mark(char *line);
 bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line);
 
 /*
- * Takes the next row; `*csv->at` must not be zero. Sets the cells of the columns that it has,
- * without their quotes and the spaces around them. `blank` says that all its cells were empty.
+ * Takes the next row; `*csv->at` must not be zero. Sets the fields of the columns that it has,
+ * without their quotes and the spaces around them. `blank` says that all its fields were empty.
  */
-bool csv_take_row(struct csv *csv, const char **cells, bool *blank, struct error *error);
+bool csv_take_row(struct csv *csv, const char **fields, bool *blank, struct error *error);

@@ -1,4 +1,4 @@
-/* One row of a trace in any format, before it is known to count. Private to lib/sim. */
+/* One row of a trace in any format, before it is known to count. Private to lib/trace. */
 #pragma once
 
 #include "util/span.h"

@@ -13,8 +13,7 @@ struct field_number {
 /* A finite number. Spaces, or the first of two marks, may set off thousands. */
 bool field_read_number(const char *text, struct field_number *number);
 
-/* A whole number up to `limit`. Spaces, or the mark that is not `decimal`, may set off thousands.
- */
+/* An integer up to `limit`. Spaces, or the mark that is not `decimal`, may set off thousands. */
 bool field_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *whole);
 
 /* 2024-03-01T12:30:05.25+01:00 and its looser forms, in seconds since 1970. No zone means UTC. */

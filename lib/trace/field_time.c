@@ -8,9 +8,9 @@
 
 /* Each of these moves `*at` past what it has read. */
 
-static bool take_one_of(const char **at, const char *choices)
+static bool take_one_of(const char **at, const char *set)
 {
-    bool found = **at && strchr(choices, **at);
+    bool found = **at && strchr(set, **at);
     *at += found;
     return found;
 }

@@ -65,7 +65,7 @@ static bool check_format(const char *bytes, size_t size, const char *path, struc
            error_set(error, "this is a workbook; save the sheet as CSV");
 }
 
-static bool refuse_mixture(struct error *error)
+static bool refuse_mixed_data(struct error *error)
 {
     return error_set(error, "gzip data is mixed with other data; name each file after --trace");
 }
@@ -157,7 +157,7 @@ static bool inflate_all(struct trace_file *file, FILE *in, struct inflater *infl
         if (status == Z_STREAM_END && stream->avail_in == 0)
             break;
         if (status == Z_STREAM_END && (*stream->next_in != 0x1F || inflateReset(stream) != Z_OK))
-            return refuse_mixture(error);
+            return refuse_mixed_data(error);
 
         stream->next_out = inflater->plain;
         stream->avail_out = CHUNK;
@@ -243,7 +243,7 @@ static char *decode(struct trace_file *file, char *bytes, size_t size, struct er
     if (is_utf16(bytes, size))
         return text_decode(bytes, file->is_cut ? size - size % 2 : size, error);
     if (memmem(bytes, size, GZIP_SIGNATURE, strlen(GZIP_SIGNATURE))) {
-        refuse_mixture(error);
+        refuse_mixed_data(error);
         return NULL;
     }
     file->has_zeros = memchr(bytes, 0, size) != NULL;

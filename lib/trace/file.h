@@ -1,4 +1,4 @@
-/* The text of one file of a trace, which may be gzipped or a pipe. Private to lib/sim. */
+/* The text of one file of a trace, which may be gzipped or a pipe. Private to lib/trace. */
 #pragma once
 
 #include "util/error.h"

@@ -8,7 +8,7 @@
 
 const char *const popularity_names[POPULARITY_COUNT + 1] = {"zipf", "linear", "concave", NULL};
 
-static const double busy_spell = 500;
+static const double busy_period = 500;
 static const double busy_share = 0.2;
 
 struct page {
@@ -38,69 +38,69 @@ static double popularity_of(const struct generator_settings *settings, uint32_t 
     }
 }
 
-static double total_popularity(const struct generator *workload)
+static double total_popularity(const struct generator *generator)
 {
-    return workload->pages[workload->settings.pages - 1].cumulative;
+    return generator->pages[generator->settings.pages - 1].cumulative;
 }
 
 struct generator *generator_new(const struct generator_settings *settings)
 {
-    struct generator *workload = malloc(sizeof *workload + settings->pages * sizeof(struct page));
-    if (!workload)
+    struct generator *generator = malloc(sizeof *generator + settings->pages * sizeof(struct page));
+    if (!generator)
         return NULL;
 
     double burst = fmax(settings->burst, 1);
-    workload->settings = *settings;
-    workload->prng = (struct prng){settings->seed};
-    workload->now = 0;
-    workload->peak_rate = settings->rate * burst / (1 + busy_share * (burst - 1));
+    generator->settings = *settings;
+    generator->prng = (struct prng){settings->seed};
+    generator->now = 0;
+    generator->peak_rate = settings->rate * burst / (1 + busy_share * (burst - 1));
 
     double cumulative = 0;
     for (uint32_t page = 0; page < settings->pages; page++) {
         cumulative += popularity_of(settings, page);
-        workload->pages[page] = (struct page){.cumulative = cumulative, .checked = -INFINITY};
+        generator->pages[page] = (struct page){.cumulative = cumulative, .checked = -INFINITY};
     }
-    return workload;
+    return generator;
 }
 
-void generator_free(struct generator *workload)
+void generator_free(struct generator *generator)
 {
-    free(workload);
+    free(generator);
 }
 
-static uint32_t draw_page(struct generator *workload)
+static uint32_t draw_page(struct generator *generator)
 {
-    double point = prng_uniform(&workload->prng) * total_popularity(workload);
+    double point = prng_uniform(&generator->prng) * total_popularity(generator);
     uint32_t first = 0;
-    for (uint32_t count = workload->settings.pages; count > 1; count -= count / 2)
-        first += workload->pages[first + count / 2 - 1].cumulative <= point ? count / 2 : 0;
+    for (uint32_t count = generator->settings.pages; count > 1; count -= count / 2)
+        first += generator->pages[first + count / 2 - 1].cumulative <= point ? count / 2 : 0;
     return first;
 }
 
 /* The state of a two-state Markov chain needs drawing only when someone looks at it. */
-static bool is_busy(struct generator *workload, struct page *page)
+static bool is_busy(struct generator *generator, struct page *page)
 {
-    double kept = exp((page->checked - workload->now) / (busy_spell * (1 - busy_share)));
-    page->busy = prng_uniform(&workload->prng) < busy_share + (page->busy - busy_share) * kept;
-    page->checked = workload->now;
+    double kept = exp((page->checked - generator->now) / (busy_period * (1 - busy_share)));
+    page->busy = prng_uniform(&generator->prng) < busy_share + (page->busy - busy_share) * kept;
+    page->checked = generator->now;
     return page->busy;
 }
 
 /* Draws at the peak rate, and thins out the requests for pages that are not busy. */
-struct arrival generator_next(struct generator *workload)
+struct arrival generator_next(struct generator *generator)
 {
-    double burst = workload->settings.burst;
+    double burst = generator->settings.burst;
     for (;;) {
-        workload->now += prng_exponential(&workload->prng, workload->peak_rate);
-        uint32_t page = draw_page(workload);
-        if (burst <= 1 || is_busy(workload, &workload->pages[page]) ||
-            prng_uniform(&workload->prng) * burst < 1)
-            return (struct arrival){workload->now, page, 1};
+        generator->now += prng_exponential(&generator->prng, generator->peak_rate);
+        uint32_t page = draw_page(generator);
+        if (burst <= 1 || is_busy(generator, &generator->pages[page]) ||
+            prng_uniform(&generator->prng) * burst < 1)
+            return (struct arrival){generator->now, page, 1};
     }
 }
 
-double generator_rate(const struct generator *workload, uint32_t page)
+double generator_rate(const struct generator *generator, uint32_t page)
 {
-    return workload->settings.rate * popularity_of(&workload->settings, page) /
-           total_popularity(workload);
+    return generator->settings.rate * popularity_of(&generator->settings, page) /
+           total_popularity(generator);
 }

@@ -21,7 +21,7 @@ struct generator_settings {
     uint64_t seed;
     enum popularity popularity;
     /*
-     * Above 1, each page has busy spells in which it is asked for this many times as often as
+     * Above 1, each page has busy periods in which it is asked for this many times as often as
      * between them. They last 500 units on average, and fill a fifth of the time.
      */
     double burst;
@@ -31,10 +31,10 @@ struct generator;
 
 /* Returns NULL when out of memory. */
 struct generator *generator_new(const struct generator_settings *settings);
-void generator_free(struct generator *workload);
+void generator_free(struct generator *generator);
 
 /* The next request, without end. Time starts at 0. */
-struct arrival generator_next(struct generator *workload);
+struct arrival generator_next(struct generator *generator);
 
 /* A page's mean requests in a unit of time. */
-double generator_rate(const struct generator *workload, uint32_t page);
+double generator_rate(const struct generator *generator, uint32_t page);

@@ -55,14 +55,13 @@ static uint64_t hash_of(struct span text)
     return text.length > 0 ? XXH3_64bits(text.at, text.length) : 0;
 }
 
-/* Joins the parts of a name. Returns false, and leaves `name` alone, if the daemon would refuse it.
- */
-static bool join(char name[NAME_SIZE], const char *first, char glue, struct span second)
+/* Joins the parts of a name. Fails, and leaves `name` alone, if the daemon would refuse it. */
+static bool join(char name[NAME_SIZE], const char *first, char separator, struct span second)
 {
     char joined[2 * NAME_SIZE];
     char clean[NAME_SIZE];
-    int length =
-        snprintf(joined, sizeof joined, "%s%c%.*s", first, glue, (int)second.length, second.at);
+    int length = snprintf(joined, sizeof joined, "%s%c%.*s", first, separator, (int)second.length,
+                          second.at);
     if (length < 0 || length >= (int)sizeof joined ||
         name_clean(joined, (size_t)length, clean) != NAME_OK)
         return false;
@@ -80,9 +79,9 @@ static bool append_query(char name[NAME_SIZE], struct span query)
 
 static void note_host(struct trace_reader *reader, const char *host)
 {
-    size_t place = *reader->hosts[0] && strcmp(reader->hosts[0], host) != 0;
-    if (!*reader->hosts[place])
-        memcpy(reader->hosts[place], host, strlen(host) + 1);
+    size_t position = *reader->hosts[0] && strcmp(reader->hosts[0], host) != 0;
+    if (!*reader->hosts[position])
+        memcpy(reader->hosts[position], host, strlen(host) + 1);
 }
 
 /* Returns false if no page can have the name. */
@@ -194,15 +193,15 @@ bool trace_reader_must_split(const struct trace_reader *reader)
 }
 
 void trace_reader_skip_unreadable(struct trace_reader *reader, unsigned line,
-                                  const struct error *why)
+                                  const struct error *reason)
 {
     if (reader->source->unreadable++ == 0) {
-        reader->fault = *why;
-        error_prefix(&reader->fault, "line %u: ", line);
+        reader->error = *reason;
+        error_prefix(&reader->error, "line %u: ", line);
     }
     if (reader->skipped[TRACE_SKIP_UNREADABLE]++ == 0) {
-        reader->first_fault = reader->fault;
+        reader->first_error = reader->error;
         if (reader->source->file.path)
-            error_prefix(&reader->first_fault, "%s: ", reader->source->file.path);
+            error_prefix(&reader->first_error, "%s: ", reader->source->file.path);
     }
 }

@@ -1,4 +1,4 @@
-/* Decides which entries count and for which page, and keeps the tally. Private to lib/sim. */
+/* Decides which entries count and for which page, and counts the rest. Private to lib/trace. */
 #pragma once
 
 #include "trace/builder.h"
@@ -47,8 +47,8 @@ struct trace_reader {
     double last_clock;
 
     uint64_t skipped[TRACE_SKIPS];
-    struct error fault; /* of the first unreadable row in the file that is being read */
-    struct error first_fault;
+    struct error error; /* of the first unreadable row in the file that is being read */
+    struct error first_error;
     uint64_t part_requests, url_requests, path_requests;
     enum trace_time guessed_unit; /* TRACE_TIME_SECONDS if none was */
     bool has_zones, lacks_zones;
@@ -65,7 +65,7 @@ bool trace_reader_add(struct trace_reader *reader, const struct trace_entry *ent
 bool trace_reader_must_split(const struct trace_reader *reader);
 
 void trace_reader_skip_unreadable(struct trace_reader *reader, unsigned line,
-                                  const struct error *why);
+                                  const struct error *reason);
 
 /* Each takes the text of `reader->source`, as text_decode() gives it, and may overwrite it. */
 bool trace_csv_recognise(char *text);
@@ -74,7 +74,7 @@ bool trace_log_read(char *text, struct trace_reader *reader, struct error *error
 
 /* These write to stderr, and come before trace_builder_finish(). */
 void trace_report_summary(const struct trace_reader *reader);
-void trace_report_doubts(const struct trace_reader *reader);
+void trace_report_warnings(const struct trace_reader *reader);
 
 /* As in "4 (1 unreadable, 3 not GET)". */
 void trace_report_skipped(const struct trace_reader *reader, char *text, size_t size);

@@ -59,8 +59,8 @@ static bool join_date(const char *date, const char *time, struct trace_entry *en
 {
     char joined[96];
     int length = (int)strcspn(date, " T");
-    for (const char *glue = " :"; *glue; glue++)
-        if (snprintf(joined, sizeof joined, "%.*s%c%s", length, date, *glue, time) <
+    for (const char *separator = " :"; *separator; separator++)
+        if (snprintf(joined, sizeof joined, "%.*s%c%s", length, date, *separator, time) <
                 (int)sizeof joined &&
             read_date(joined, entry))
             return true;
@@ -82,7 +82,7 @@ static bool scale_time(double number, double unit, struct trace_entry *entry)
 }
 
 bool trace_record_read_time(const struct trace_record *record, struct trace_entry *entry,
-                            struct error *why)
+                            struct error *reason)
 {
     const char *date = record->values[TRACE_FIELD_DATE];
     const char *time = take(record, TRACE_FIELD_TIME);
@@ -91,16 +91,16 @@ bool trace_record_read_time(const struct trace_record *record, struct trace_entr
         return true;
     }
     if (!*time)
-        return error_set(why, "the time is missing");
+        return error_set(reason, "the time is missing");
 
     struct field_number number;
     if (field_read_number(time, &number)) {
         if (!scale_time(number.value, record->columns[TRACE_FIELD_TIME]->unit, entry))
-            return error_set(why, "time \"%.60s\" is too large", time);
+            return error_set(reason, "time \"%.60s\" is too large", time);
     } else if (field_read_clock(time, &entry->time)) {
         entry->time_kind = TRACE_TIME_CLOCK;
     } else if (!read_date(time, entry)) {
-        return error_set(why,
+        return error_set(reason,
                          "time \"%.60s\" is neither seconds, such as 1234.5, nor a date such as "
                          "2024-03-01 12:30:05",
                          time);
@@ -153,7 +153,7 @@ static void read_target(const struct trace_record *record, struct trace_entry *e
 }
 
 static bool read_status(const struct trace_record *record, struct trace_entry *entry,
-                        struct error *why)
+                        struct error *reason)
 {
     const char *text = record->values[TRACE_FIELD_STATUS];
     entry->status = 200;
@@ -168,7 +168,7 @@ static bool read_status(const struct trace_record *record, struct trace_entry *e
         return true;
     take(record, TRACE_FIELD_STATUS);
     entry->status = status;
-    return is_number || error_set(why, "status \"%.60s\" is not a number", text);
+    return is_number || error_set(reason, "status \"%.60s\" is not a number", text);
 }
 
 static bool read_size(const char *text, double unit, char decimal_mark, uint64_t *bytes)
@@ -188,7 +188,7 @@ static bool read_size(const char *text, double unit, char decimal_mark, uint64_t
 }
 
 static bool read_bytes(const struct trace_record *record, char decimal_mark,
-                       struct trace_entry *entry, struct error *why)
+                       struct trace_entry *entry, struct error *reason)
 {
     const char *total = strchr(take(record, TRACE_FIELD_RANGE), '/');
     const char *text = take(record, TRACE_FIELD_BYTES);
@@ -201,25 +201,25 @@ static bool read_bytes(const struct trace_record *record, char decimal_mark,
     entry->sized = column != NULL;
     entry->is_part = entry->status == 206;
     return !column || read_size(text, column->unit, decimal_mark, &entry->bytes) ||
-           error_set(why, "%s \"%.60s\" is not a whole number of bytes from 0 to %.0f",
+           error_set(reason, "%s \"%.60s\" is not a whole number of bytes from 0 to %.0f",
                      column->name, text, (double)LAYOUT_SIZE_MAX);
 }
 
 bool trace_record_read_request(const struct trace_record *record, char decimal_mark,
-                               struct trace_entry *entry, struct error *why)
+                               struct trace_entry *entry, struct error *reason)
 {
     read_target(record, entry);
-    if (!read_status(record, entry, why))
+    if (!read_status(record, entry, reason))
         return false;
     /* A server that could not parse a request logs no target for it. */
     if (entry->target.length == 0 && entry->status / 100 == 2)
-        return error_set(why, "the page is missing");
+        return error_set(reason, "the page is missing");
 
     const char *text = take(record, TRACE_FIELD_COUNT);
     uint64_t count = 1;
     if (*text && !field_read_whole(text, decimal_mark, COUNT_MAX, &count))
-        return error_set(why, "%s \"%.60s\" is not a whole number from 0 to %d",
+        return error_set(reason, "%s \"%.60s\" is not a whole number from 0 to %d",
                          record->columns[TRACE_FIELD_COUNT]->name, text, COUNT_MAX);
     entry->count = (uint32_t)count;
-    return read_bytes(record, decimal_mark, entry, why);
+    return read_bytes(record, decimal_mark, entry, reason);
 }

@@ -1,4 +1,4 @@
-/* Makes an entry from a row of named columns. Private to lib/sim. */
+/* Makes an entry from a row of named columns. Private to lib/trace. */
 #pragma once
 
 #include "trace/columns.h"
@@ -12,13 +12,12 @@ struct trace_record {
     bool is_csv; /* made by people, so a name such as "status" need not be meant as in HTTP */
 };
 
-/* Returns whether the record now holds `value`, which must then outlive it. `column` may be NULL.
- */
+/* Whether the record now holds `value`, which must then outlive it. `column` may be NULL. */
 bool trace_record_offer(struct trace_record *record, struct trace_column *column,
                         const char *value);
 
 /* Each fills its part of a zeroed entry, or says why the row cannot be read. */
 bool trace_record_read_time(const struct trace_record *record, struct trace_entry *entry,
-                            struct error *why);
+                            struct error *reason);
 bool trace_record_read_request(const struct trace_record *record, char decimal_mark,
-                               struct trace_entry *entry, struct error *why);
+                               struct trace_entry *entry, struct error *reason);

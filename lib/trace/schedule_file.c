@@ -24,13 +24,12 @@ enum column {
 static const char *const column_names[COLUMNS] = {"slot", "channel", "page"};
 
 struct reader {
-    struct schedule_file *schedule_file;
+    struct schedule_file *schedule;
     struct csv csv;
 };
 
-/* A spreadsheet may quote the line and pad it with empty cells. Other lines are passed over. */
-static bool read_signature(struct schedule_file *schedule_file, const char *line,
-                           struct error *error)
+/* A spreadsheet may quote the line and pad it with empty fields. Other lines are passed over. */
+static bool read_signature(struct schedule_file *schedule, const char *line, struct error *error)
 {
     line += strspn(line, CSV_SEPARATORS "\" ");
     if (strncasecmp(line, SIGNATURE, strlen(SIGNATURE)) != 0)
@@ -51,9 +50,9 @@ static bool read_signature(struct schedule_file *schedule_file, const char *line
             continue;
         if (!units_parse_duration(word + strlen("slot="), &seconds) || seconds == 0)
             return error_set(error, "\"%.60s\" is not a slot length such as slot=10ms", word);
-        if (schedule_file->slot_seconds > 0 && schedule_file->slot_seconds != seconds)
+        if (schedule->slot_seconds > 0 && schedule->slot_seconds != seconds)
             return error_set(error, "\"%.60s\" is not the slot length given before", word);
-        schedule_file->slot_seconds = seconds;
+        schedule->slot_seconds = seconds;
     }
     return true;
 }
@@ -62,7 +61,7 @@ static bool find_header(struct reader *reader, char *text, struct error *error)
 {
     static const struct csv_columns columns = {column_names, COLUMNS, COLUMNS};
     for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
-        if (!read_signature(reader->schedule_file, text, error))
+        if (!read_signature(reader->schedule, text, error))
             return error_prefix(error, "line %u: ", line);
         if (csv_take_header(&reader->csv, &columns, text, line))
             return !reader->csv.repeated || error_set(error, "line %u: two columns are named %s",
@@ -72,62 +71,63 @@ static bool find_header(struct reader *reader, char *text, struct error *error)
     return error_set(error, "found no header row with the columns slot, channel and page");
 }
 
-static bool read_whole(const struct reader *reader, const char *const cells[COLUMNS],
+static bool read_whole(const struct reader *reader, const char *const fields[COLUMNS],
                        enum column column, uint32_t least, uint32_t most, uint32_t *whole,
                        struct error *error)
 {
     uint64_t value;
     char decimal = reader->csv.separator == ';' ? ',' : '.';
-    if (!field_read_whole(cells[column], decimal, most, &value) || value < least)
+    if (!field_read_whole(fields[column], decimal, most, &value) || value < least)
         return error_set(error, "%s \"%.60s\" is not a whole number from %" PRIu32 " to %" PRIu32,
-                         column_names[column], cells[column], least, most);
+                         column_names[column], fields[column], least, most);
     *whole = (uint32_t)value;
     return true;
 }
 
-static bool read_name(const char *cell, char name[NAME_SIZE], struct error *error)
+static bool read_name(const char *text, char name[NAME_SIZE], struct error *error)
 {
-    if (!*cell)
+    if (!*text)
         return error_set(error, "the page is missing");
     /* In a legacy code page, the name would silently be that of another file. */
     char printable[4 * NAME_SIZE];
-    if (strcmp(text_escape(cell, printable, sizeof printable), cell) != 0 &&
-        strlen(cell) < NAME_SIZE)
+    if (strcmp(text_escape(text, printable, sizeof printable), text) != 0 &&
+        strlen(text) < NAME_SIZE)
         return error_set(error,
                          "page \"%.60s\" is not plain UTF-8; save the file as UTF-8, or "
                          "percent-encode the name",
                          printable);
     /* As in a trace, a percent sign that starts no escape stands for itself. */
-    enum name_status status = name_decode(cell, strlen(cell), name);
+    enum name_status status = name_decode(text, strlen(text), name);
     if (status == NAME_MALFORMED)
-        status = name_clean(cell, strlen(cell), name);
-    return status == NAME_OK || error_set(error, "page \"%.60s\": %s", cell, name_problem(status));
+        status = name_clean(text, strlen(text), name);
+    return status == NAME_OK || error_set(error, "page \"%.60s\": %s", text, name_problem(status));
 }
 
 static bool read_row(struct reader *reader, struct error *error)
 {
-    struct schedule_file *schedule_file = reader->schedule_file;
+    struct schedule_file *schedule = reader->schedule;
     unsigned line = reader->csv.line;
-    const char *cells[COLUMNS] = {"", "", ""};
+    const char *fields[COLUMNS] = {"", "", ""};
     bool blank;
-    if (!csv_take_row(&reader->csv, cells, &blank, error))
+    if (!csv_take_row(&reader->csv, fields, &blank, error))
         return false;
     /* Files that were joined repeat their first two lines. */
-    if (strncasecmp(cells[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)
-        return read_signature(schedule_file, cells[COLUMN_SLOT], error);
-    if (strcasecmp(cells[COLUMN_SLOT], column_names[COLUMN_SLOT]) == 0 ||
-        (!*cells[COLUMN_SLOT] && !*cells[COLUMN_CHANNEL] && !*cells[COLUMN_PAGE]))
+    if (strncasecmp(fields[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)
+        return read_signature(schedule, fields[COLUMN_SLOT], error);
+    if (strcasecmp(fields[COLUMN_SLOT], column_names[COLUMN_SLOT]) == 0 ||
+        (!*fields[COLUMN_SLOT] && !*fields[COLUMN_CHANNEL] && !*fields[COLUMN_PAGE]))
         return true;
 
     uint32_t slot = 0;
     uint32_t channel = 0;
     char name[NAME_SIZE] = "";
-    if (!read_whole(reader, cells, COLUMN_SLOT, 0, SCHEDULE_FILE_SLOT_MAX, &slot, error) ||
-        !read_whole(reader, cells, COLUMN_CHANNEL, 1, SCHEDULE_FILE_CHANNEL_MAX, &channel, error) ||
-        !read_name(cells[COLUMN_PAGE], name, error) ||
-        !schedule_file_add(schedule_file, slot, channel, name, error))
+    if (!read_whole(reader, fields, COLUMN_SLOT, 0, SCHEDULE_FILE_SLOT_MAX, &slot, error) ||
+        !read_whole(reader, fields, COLUMN_CHANNEL, 1, SCHEDULE_FILE_CHANNEL_MAX, &channel,
+                    error) ||
+        !read_name(fields[COLUMN_PAGE], name, error) ||
+        !schedule_file_add(schedule, slot, channel, name, error))
         return false;
-    schedule_file->entries[schedule_file->count - 1].line = line;
+    schedule->entries[schedule->count - 1].line = line;
     return true;
 }
 
@@ -142,14 +142,13 @@ static int compare_entries(const void *left, const void *right)
     return (a->line > b->line) - (a->line < b->line);
 }
 
-static bool sort_entries(struct schedule_file *schedule_file, struct error *error)
+static bool sort_entries(struct schedule_file *schedule, struct error *error)
 {
-    if (schedule_file->count == 0)
+    if (schedule->count == 0)
         return error_set(error, "no broadcasts follow the header");
-    qsort(schedule_file->entries, schedule_file->count, sizeof *schedule_file->entries,
-          compare_entries);
-    for (size_t i = 1; i < schedule_file->count; i++) {
-        const struct schedule_file_entry *entry = &schedule_file->entries[i];
+    qsort(schedule->entries, schedule->count, sizeof *schedule->entries, compare_entries);
+    for (size_t i = 1; i < schedule->count; i++) {
+        const struct schedule_file_entry *entry = &schedule->entries[i];
         if (entry->slot == entry[-1].slot && entry->channel == entry[-1].channel)
             return error_set(error,
                              "line %u: slot %" PRIu32 " of channel %" PRIu32
@@ -159,9 +158,9 @@ static bool sort_entries(struct schedule_file *schedule_file, struct error *erro
     return true;
 }
 
-static bool read_text(struct schedule_file *schedule_file, char *text, struct error *error)
+static bool read_text(struct schedule_file *schedule, char *text, struct error *error)
 {
-    struct reader reader = {.schedule_file = schedule_file, .csv.at = text};
+    struct reader reader = {.schedule = schedule, .csv.at = text};
     if (!find_header(&reader, text, error))
         return false;
     while (*reader.csv.at) {
@@ -169,13 +168,13 @@ static bool read_text(struct schedule_file *schedule_file, char *text, struct er
         if (!read_row(&reader, error))
             return error_prefix(error, "line %u: ", line);
     }
-    return sort_entries(schedule_file, error);
+    return sort_entries(schedule, error);
 }
 
-bool schedule_file_parse(struct schedule_file *schedule_file, const void *bytes, size_t size,
+bool schedule_file_parse(struct schedule_file *schedule, const void *bytes, size_t size,
                          struct error *error)
 {
-    *schedule_file = (struct schedule_file){0};
+    *schedule = (struct schedule_file){0};
     if (size == 0)
         return error_set(error, "the file is empty");
     if (size > SCHEDULE_FILE_TEXT_MAX)
@@ -185,32 +184,31 @@ bool schedule_file_parse(struct schedule_file *schedule_file, const void *bytes,
         return error_set(error, "this is a workbook or a zip archive; save the sheet as CSV");
 
     char *text = text_decode(bytes, size, error);
-    bool read = text && read_text(schedule_file, text, error);
+    bool read = text && read_text(schedule, text, error);
     free(text);
     if (!read)
-        schedule_file_release(schedule_file);
+        schedule_file_release(schedule);
     return read;
 }
 
-bool schedule_file_add(struct schedule_file *schedule_file, uint32_t slot, uint32_t channel,
+bool schedule_file_add(struct schedule_file *schedule, uint32_t slot, uint32_t channel,
                        const char *page, struct error *error)
 {
-    if (schedule_file->count == SCHEDULE_FILE_ENTRIES_MAX)
+    if (schedule->count == SCHEDULE_FILE_ENTRIES_MAX)
         return error_set(error, "more than the limit of %d broadcasts", SCHEDULE_FILE_ENTRIES_MAX);
-    if (schedule_file->count == schedule_file->room) {
-        size_t room = 2 * schedule_file->room + 64;
+    if (schedule->count == schedule->room) {
+        size_t room = 2 * schedule->room + 64;
         struct schedule_file_entry *entries =
-            reallocarray(schedule_file->entries, room, sizeof *entries);
+            reallocarray(schedule->entries, room, sizeof *entries);
         if (!entries)
             return error_set(error, "out of memory");
-        schedule_file->entries = entries;
-        schedule_file->room = room;
+        schedule->entries = entries;
+        schedule->room = room;
     }
     char *copy = strdup(page);
     if (!copy)
         return error_set(error, "out of memory");
-    schedule_file->entries[schedule_file->count++] =
-        (struct schedule_file_entry){slot, channel, 0, copy};
+    schedule->entries[schedule->count++] = (struct schedule_file_entry){slot, channel, 0, copy};
     return true;
 }
 
@@ -227,24 +225,24 @@ static void write_name(const char *name, FILE *out)
     }
 }
 
-void schedule_file_write(const struct schedule_file *schedule_file, FILE *out)
+void schedule_file_write(const struct schedule_file *schedule, FILE *out)
 {
     fputs(SIGNATURE " " FORMAT_VERSION, out);
-    if (schedule_file->slot_seconds > 0)
-        fprintf(out, " slot=%.15gs", schedule_file->slot_seconds);
+    if (schedule->slot_seconds > 0)
+        fprintf(out, " slot=%.15gs", schedule->slot_seconds);
     fputs("\nslot,channel,page\n", out);
-    for (size_t i = 0; i < schedule_file->count; i++) {
-        const struct schedule_file_entry *entry = &schedule_file->entries[i];
+    for (size_t i = 0; i < schedule->count; i++) {
+        const struct schedule_file_entry *entry = &schedule->entries[i];
         fprintf(out, "%" PRIu32 ",%" PRIu32 ",", entry->slot, entry->channel);
         write_name(entry->page, out);
         fputc('\n', out);
     }
 }
 
-void schedule_file_release(struct schedule_file *schedule_file)
+void schedule_file_release(struct schedule_file *schedule)
 {
-    for (size_t i = 0; i < schedule_file->count; i++)
-        free(schedule_file->entries[i].page);
-    free(schedule_file->entries);
-    *schedule_file = (struct schedule_file){0};
+    for (size_t i = 0; i < schedule->count; i++)
+        free(schedule->entries[i].page);
+    free(schedule->entries);
+    *schedule = (struct schedule_file){0};
 }

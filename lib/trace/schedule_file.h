@@ -30,18 +30,18 @@ struct schedule_file {
 };
 
 /*
- * Reads a file's bytes into a schedule file of at least one entry. On any fault it is left empty,
+ * Reads a file's bytes into a schedule file of at least one entry. On any error it is left empty,
  * and an error about a row starts with "line N: ".
  */
-bool schedule_file_parse(struct schedule_file *schedule_file, const void *bytes, size_t size,
+bool schedule_file_parse(struct schedule_file *schedule, const void *bytes, size_t size,
                          struct error *error);
 
 /* Appends an entry with a copy of `page`; the caller keeps the order. Fails at the limit too. */
-bool schedule_file_add(struct schedule_file *schedule_file, uint32_t slot, uint32_t channel,
+bool schedule_file_add(struct schedule_file *schedule, uint32_t slot, uint32_t channel,
                        const char *page, struct error *error);
 
 /* Writes what schedule_file_parse() reads. The caller checks `out` for errors. */
-void schedule_file_write(const struct schedule_file *schedule_file, FILE *out);
+void schedule_file_write(const struct schedule_file *schedule, FILE *out);
 
 /* Leaves it empty. */
-void schedule_file_release(struct schedule_file *schedule_file);
+void schedule_file_release(struct schedule_file *schedule);

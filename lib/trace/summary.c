@@ -1,4 +1,4 @@
-/* Says what was read, so that the user can hold it against what the files should have. */
+/* Says what was read, so that the user can compare it with what the files should have. */
 #include "os/log.h"
 #include "trace/reader.h"
 #include "util/units.h"
@@ -35,7 +35,7 @@ static void describe_span(const struct trace_reader *reader, char *text, size_t 
     snprintf(text, size, "%s%s", units_duration(last - first).text, start);
 }
 
-static void say_totals(const struct trace_reader *reader)
+static void log_totals(const struct trace_reader *reader)
 {
     const struct trace *trace = &reader->builder.trace;
     uint64_t requests = 0;
@@ -93,13 +93,13 @@ void trace_report_skipped(const struct trace_reader *reader, char *text, size_t 
     for (enum trace_skip reason = 0; reason < TRACE_SKIPS; reason++)
         total += reader->skipped[reason];
     snprintf(text, size, "%" PRIu64, total);
-    const char *glue = " (";
+    const char *separator = " (";
     for (enum trace_skip reason = 0; reason < TRACE_SKIPS; reason++) {
         if (reader->skipped[reason] == 0)
             continue;
-        snprintf(text + strlen(text), size - strlen(text), "%s%" PRIu64 " %s", glue,
+        snprintf(text + strlen(text), size - strlen(text), "%s%" PRIu64 " %s", separator,
                  reader->skipped[reason], reasons[reason]);
-        glue = ", ";
+        separator = ", ";
     }
     if (total > 0)
         snprintf(text + strlen(text), size - strlen(text), ")");
@@ -119,7 +119,7 @@ void trace_report_summary(const struct trace_reader *reader)
     list_columns(&reader->columns, true, ignored);
     trace_report_skipped(reader, skipped, sizeof skipped);
 
-    say_totals(reader);
+    log_totals(reader);
     if (reader->columns.count > 0)
         log_message(LOG_INFO, "columns read: %s", read);
     log_message(LOG_INFO, "columns ignored: %s", ignored);

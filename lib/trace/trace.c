@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-static bool blame(const struct trace_source *source, struct error *error)
+static bool prefix_path(const struct trace_source *source, struct error *error)
 {
     return source->file.path && error_prefix(error, "%s: ", source->file.path);
 }
@@ -19,7 +19,7 @@ static bool measure_sources(struct trace_reader *reader, struct error *error)
     for (size_t i = 0; i < reader->source_count; i++) {
         struct trace_source *source = &reader->sources[i];
         if (!trace_file_measure(&source->file, room, error))
-            return blame(source, error);
+            return prefix_path(source, error);
         room -= source->file.size;
     }
     return true;
@@ -56,7 +56,7 @@ static bool read_sources(struct trace_reader *reader, struct error *error)
         bool read = text && read_text(reader, text, error);
         free(text);
         if (!read)
-            return blame(source, error);
+            return prefix_path(source, error);
     }
     return true;
 }
@@ -83,7 +83,7 @@ static bool check_requests(const struct trace_reader *reader, struct error *erro
         rows += reader->sources[i].rows;
     if (unreadable > 0 && unreadable >= rows)
         return error_set(error, "%.900s (%" PRIu64 " of %" PRIu64 " rows, too many to skip)",
-                         reader->first_fault.text, unreadable, unreadable + rows);
+                         reader->first_error.text, unreadable, unreadable + rows);
     if (reader->builder.trace.arrival_count > 0)
         return true;
 
@@ -100,7 +100,7 @@ static bool check_requests(const struct trace_reader *reader, struct error *erro
         error_set(error, "no requests follow the header");
     else
         error_set(error, file->size == 0 ? "the file is empty" : "the file has no requests");
-    return reader->source_count == 1 && blame(reader->sources, error);
+    return reader->source_count == 1 && prefix_path(reader->sources, error);
 }
 
 static bool check_origins(const struct trace_reader *reader, struct error *error)
@@ -127,7 +127,7 @@ static struct trace *read_trace(struct trace_source *sources, size_t count, bool
         check_requests(&reader, error) && check_origins(&reader, error)) {
         if (reports) {
             trace_report_summary(&reader);
-            trace_report_doubts(&reader);
+            trace_report_warnings(&reader);
         }
         trace = trace_builder_finish(&reader.builder, error);
     }

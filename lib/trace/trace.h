@@ -33,7 +33,7 @@ struct trace_input {
 
 /*
  * Reads one or more files as one trace, and says on stderr what it read, what it left out and what
- * is in doubt. Returns NULL with an error, which starts with the path if one file is to blame.
+ * is ambiguous. Returns NULL with an error, which starts with the path if one file caused it.
  */
 struct trace *trace_read(const struct trace_input *input, struct error *error);
 

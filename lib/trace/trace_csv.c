@@ -7,21 +7,21 @@
 #include <math.h>
 #include <strings.h>
 
-struct hash_table {
+struct csv_table {
     struct trace_reader *reader;
     struct csv csv;
-    struct trace_column *columns[CSV_HEADER_SIZE]; /* by their place in a row */
+    struct trace_column *columns[CSV_HEADER_SIZE]; /* by their position in a row */
 
     bool has_short_rows;
     bool has_times;
     enum trace_time time_kind; /* kinds differ in origin or unit, so a file must keep to one */
     char mark;                 /* the decimal mark of the times so far, or 0 */
     bool mark_is_certain;
-    const char *doubtful; /* the first time that had the mark */
-    unsigned doubtful_line;
+    const char *first_marked; /* the first time that had the mark */
+    unsigned first_marked_line;
 };
 
-/* Starts on a copy of the line, since taking cells overwrites it. */
+/* Starts on a copy of the line, since taking fields overwrites it. */
 static bool start_header(struct csv *csv, char copy[CSV_HEADER_SIZE], const char *line,
                          char separator)
 {
@@ -41,10 +41,10 @@ static char header_separator(const char *line)
     for (const char *separator = CSV_SEPARATORS;
          *separator && start_header(&csv, copy, line, *separator); separator++) {
         bool has[TRACE_FIELDS] = {0};
-        const char *cell = "";
-        while (!csv.row_ended && (cell = csv_take_cell(&csv)))
-            has[trace_column_of(cell).field] = true;
-        if (cell && (has[TRACE_FIELD_TIME] || has[TRACE_FIELD_DATE]) &&
+        const char *text = "";
+        while (!csv.row_ended && (text = csv_take_field(&csv)))
+            has[trace_column_of(text).field] = true;
+        if (text && (has[TRACE_FIELD_TIME] || has[TRACE_FIELD_DATE]) &&
             (has[TRACE_FIELD_TARGET] || has[TRACE_FIELD_REQUEST]))
             return *separator;
     }
@@ -74,19 +74,19 @@ bool trace_csv_recognise(char *text)
 }
 
 /* Of two columns under one name, nothing tells which is meant. */
-static bool check_repeat(const struct hash_table *table, int place, struct error *error)
+static bool check_repeat(const struct csv_table *table, int position, struct error *error)
 {
-    const struct trace_column *column = table->columns[place];
+    const struct trace_column *column = table->columns[position];
     bool matters =
         column && (column->field == TRACE_FIELD_TIME || column->field == TRACE_FIELD_TARGET ||
                    column->field == TRACE_FIELD_BYTES || column->field == TRACE_FIELD_COUNT);
-    for (int i = 0; matters && i < place; i++)
+    for (int i = 0; matters && i < position; i++)
         if (table->columns[i] && strcasecmp(table->columns[i]->name, column->name) == 0)
             return error_set(error, "two columns are named %s", table->columns[i]->name);
     return true;
 }
 
-static bool read_header(struct hash_table *table, const char *line, struct error *error)
+static bool read_header(struct csv_table *table, const char *line, struct error *error)
 {
     char copy[CSV_HEADER_SIZE];
     struct csv header;
@@ -95,43 +95,42 @@ static bool read_header(struct hash_table *table, const char *line, struct error
     for (bool more = start_header(&header, copy, line, table->csv.separator); more;
          more = !header.row_ended) {
         table->columns[table->csv.width] =
-            trace_columns_add(&table->reader->columns, csv_take_cell(&header));
+            trace_columns_add(&table->reader->columns, csv_take_field(&header));
         if (!check_repeat(table, table->csv.width++, error))
             return false;
     }
     return true;
 }
 
-/* Where commas separate cells, points mark decimals; semicolons leave commas free for that. */
-static char usual_mark(const struct hash_table *table)
+/* Where commas separate fields, points mark decimals; semicolons leave commas free for that. */
+static char usual_mark(const struct csv_table *table)
 {
     return table->csv.separator == ';' ? ',' : '.';
 }
 
-static bool note_mark(struct hash_table *table, const char *cell, unsigned line,
-                      struct error *error)
+static bool note_mark(struct csv_table *table, const char *text, unsigned line, struct error *error)
 {
     struct field_number number;
-    if (!cell || !field_read_number(cell, &number) || !number.mark)
+    if (!text || !field_read_number(text, &number) || !number.mark)
         return true;
     if (!table->mark) {
         table->mark = number.mark;
-        table->doubtful = cell;
-        table->doubtful_line = line;
+        table->first_marked = text;
+        table->first_marked_line = line;
     }
     table->mark_is_certain |= !number.ambiguous || number.mark == usual_mark(table);
     return number.mark == table->mark ||
            error_set(error, "time \"%.60s\" has another decimal mark than \"%.60s\" on line %u",
-                     cell, table->doubtful, table->doubtful_line);
+                     text, table->first_marked, table->first_marked_line);
 }
 
-static bool check_mark(const struct hash_table *table, struct error *error)
+static bool check_mark(const struct csv_table *table, struct error *error)
 {
     return !table->mark || table->mark_is_certain ||
            error_set(error,
                      "line %u: in time \"%s\", the '%c' could mark decimals or thousands; "
                      "write decimals with '%c' and leave thousands unmarked",
-                     table->doubtful_line, table->doubtful, table->mark, usual_mark(table));
+                     table->first_marked_line, table->first_marked, table->mark, usual_mark(table));
 }
 
 struct row {
@@ -143,42 +142,42 @@ struct row {
 };
 
 /* Returns false if a quote is never closed. */
-static bool take_row(struct hash_table *table, struct row *row)
+static bool take_row(struct csv_table *table, struct row *row)
 {
     *row = (struct row){.record.is_csv = true, .line = table->csv.line, .is_blank = true};
-    int place = 0;
+    int position = 0;
     do {
-        const char *cell = csv_take_cell(&table->csv);
-        if (!cell)
+        const char *text = csv_take_field(&table->csv);
+        if (!text)
             return false;
-        row->is_blank &= !*cell;
-        if (place < table->csv.width)
-            trace_record_offer(&row->record, table->columns[place++], cell);
+        row->is_blank &= !*text;
+        if (position < table->csv.width)
+            trace_record_offer(&row->record, table->columns[position++], text);
         else
-            row->is_too_wide |= *cell != '\0';
+            row->is_too_wide |= *text != '\0';
     } while (!table->csv.row_ended);
-    row->is_short = place < table->csv.width;
+    row->is_short = position < table->csv.width;
     return true;
 }
 
-static bool read_entry(struct hash_table *table, const struct row *row, struct trace_entry *entry,
-                       struct error *why)
+static bool read_entry(struct csv_table *table, const struct row *row, struct trace_entry *entry,
+                       struct error *reason)
 {
     const char *time = row->record.values[TRACE_FIELD_TIME];
     if (row->is_too_wide)
-        return error_set(why, "more cells than the header has; quote any that holds a '%c'",
+        return error_set(reason, "more cells than the header has; quote any that holds a '%c'",
                          table->csv.separator);
-    /* People leave out empty cells, but not only in a last line that has no end. */
+    /* People leave out empty fields, but not only in a last line that has no end. */
     if (row->is_short && !*table->csv.at && table->reader->source->file.lacks_last_lf &&
         table->has_times && !table->has_short_rows)
-        return error_set(why, "the line is cut short");
-    if (!trace_record_read_time(&row->record, entry, why))
+        return error_set(reason, "the line is cut short");
+    if (!trace_record_read_time(&row->record, entry, reason))
         return false;
     if (table->has_times && table->time_kind != entry->time_kind)
-        return error_set(why, "time \"%.60s\" is not of the same kind as those above it",
+        return error_set(reason, "time \"%.60s\" is not of the same kind as those above it",
                          time ? time : "");
     char decimal_mark = (char)(table->mark ? table->mark : usual_mark(table));
-    if (!trace_record_read_request(&row->record, decimal_mark, entry, why))
+    if (!trace_record_read_request(&row->record, decimal_mark, entry, reason))
         return false;
     table->has_short_rows |= row->is_short;
     table->has_times = true;
@@ -186,7 +185,7 @@ static bool read_entry(struct hash_table *table, const struct row *row, struct t
     return true;
 }
 
-static bool read_row(struct hash_table *table, struct error *error)
+static bool read_row(struct csv_table *table, struct error *error)
 {
     char line[CSV_HEADER_SIZE];
     size_t length = strcspn(table->csv.at, "\n") + 1;
@@ -197,7 +196,7 @@ static bool read_row(struct hash_table *table, struct error *error)
 
     struct row row;
     struct trace_entry entry = {0};
-    struct error why;
+    struct error reason;
     if (!take_row(table, &row)) {
         error_set(error, "a quote is never closed");
         if (is_last)
@@ -208,18 +207,18 @@ static bool read_row(struct hash_table *table, struct error *error)
         return true;
     if (!note_mark(table, row.record.values[TRACE_FIELD_TIME], row.line, error))
         return false;
-    if (read_entry(table, &row, &entry, &why))
+    if (read_entry(table, &row, &entry, &reason))
         return trace_reader_add(table->reader, &entry, error);
     /* Files that were joined each bring their header. */
     if (fits && header_separator(line))
         return read_header(table, line, error);
-    trace_reader_skip_unreadable(table->reader, row.line, &why);
+    trace_reader_skip_unreadable(table->reader, row.line, &reason);
     return true;
 }
 
 /*
- * A spreadsheet keeps dates as days since 1900, and saves them so if the cells lose their format.
- * They show by lying within a year of each other in our era, with long fractions.
+ * A spreadsheet keeps dates as days since 1900, and saves them so if the fields lose their format.
+ * Such numbers are between 2009 and 2050, within a year of each other, and have long fractions.
  */
 static bool looks_like_day_numbers(const struct trace *trace, size_t first)
 {
@@ -239,12 +238,12 @@ static bool check_unreadable(const struct trace_reader *reader, struct error *er
     const struct trace_source *source = reader->source;
     return source->unreadable <= 3 + source->rows / 20 ||
            error_set(error, "%.900s (%" PRIu64 " rows are unreadable, too many to skip)",
-                     reader->fault.text, source->unreadable);
+                     reader->error.text, source->unreadable);
 }
 
 bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error)
 {
-    struct hash_table table = {.reader = reader};
+    struct csv_table table = {.reader = reader};
     size_t first = reader->builder.trace.arrival_count;
     unsigned line;
     char *header = find_header(text, &line, &reader->skipped[TRACE_SKIP_TITLE]);
@@ -257,7 +256,7 @@ bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error
         if (!read_row(&table, error))
             return error_prefix(error, "line %u: ", line);
     }
-    /* A mark that is in doubt is the likelier fault than the numbers read by it. */
+    /* An ambiguous decimal mark is the likelier cause of unreadable rows, so it goes first. */
     if (!check_mark(&table, error) || !check_unreadable(reader, error))
         return false;
     if (table.time_kind == TRACE_TIME_SECONDS &&

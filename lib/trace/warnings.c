@@ -65,79 +65,79 @@ static void warn_of_times(const struct trace_reader *reader)
                     "some times have a zone, and those without one are taken to be UTC");
 }
 
-/* Pages that a doubt applies to. */
-struct suspects {
+/* Pages that a warning applies to. */
+struct affected_pages {
     uint32_t pages;
     uint64_t requests;
     const struct trace_page *busiest;
 };
 
-static void suspect(struct suspects *suspects, const struct trace_page *page, bool applies)
+static void count_if(struct affected_pages *affected, const struct trace_page *page, bool applies)
 {
     if (!applies)
         return;
-    suspects->pages++;
-    suspects->requests += page->requests;
-    if (!suspects->busiest || page->requests > suspects->busiest->requests)
-        suspects->busiest = page;
+    affected->pages++;
+    affected->requests += page->requests;
+    if (!affected->busiest || page->requests > affected->busiest->requests)
+        affected->busiest = page;
 }
 
-static void warn_of_suspects(const struct suspects *suspects, const char *doubt)
+static void warn_of_affected(const struct affected_pages *affected, const char *warning)
 {
-    if (suspects->busiest)
+    if (affected->busiest)
         log_message(LOG_WARNING, "%" PRIu32 " page%s (%s\"%.100s\") with %" PRIu64 " request%s: %s",
-                    suspects->pages, suspects->pages == 1 ? "" : "s",
-                    suspects->pages == 1 ? "" : "such as ", suspects->busiest->name,
-                    suspects->requests, suspects->requests == 1 ? "" : "s", doubt);
+                    affected->pages, affected->pages == 1 ? "" : "s",
+                    affected->pages == 1 ? "" : "such as ", affected->busiest->name,
+                    affected->requests, affected->requests == 1 ? "" : "s", warning);
 }
 
 static void warn_of_pages(const struct trace_builder *builder)
 {
-    struct suspects queries = {0};
-    struct suspects lost_queries = {0};
-    struct suspects hosts = {0};
-    struct suspects parts = {0};
-    struct suspects sizes = {0};
+    struct affected_pages queries = {0};
+    struct affected_pages lost_queries = {0};
+    struct affected_pages hosts = {0};
+    struct affected_pages parts = {0};
+    struct affected_pages sizes = {0};
     double logged = 0;
     double modelled = 0;
     for (uint32_t i = 0; i < builder->trace.page_count; i++) {
         const struct trace_page *page = &builder->trace.pages[i];
-        const struct trace_evidence *evidence = &builder->evidence[i];
-        double at_largest = (double)evidence->whole_requests * (double)page->bytes;
-        suspect(&queries, page, evidence->queries_differ);
-        suspect(&lost_queries, page, evidence->lost_query && page->requests > 1);
-        suspect(&hosts, page, evidence->hosts_differ);
-        suspect(&parts, page, page->sized && evidence->whole_requests == 0);
-        suspect(&sizes, page, at_largest > 1.25 * evidence->whole_bytes);
-        logged += evidence->whole_bytes;
+        const struct trace_page_stats *stats = &builder->stats[i];
+        double at_largest = (double)stats->whole_requests * (double)page->bytes;
+        count_if(&queries, page, stats->queries_differ);
+        count_if(&lost_queries, page, stats->lost_query && page->requests > 1);
+        count_if(&hosts, page, stats->hosts_differ);
+        count_if(&parts, page, page->sized && stats->whole_requests == 0);
+        count_if(&sizes, page, at_largest > 1.25 * stats->whole_bytes);
+        logged += stats->whole_bytes;
         modelled += at_largest;
     }
-    warn_of_suspects(&queries, "the query strings differ and were dropped; if they select "
+    warn_of_affected(&queries, "the query strings differ and were dropped; if they select "
                                "different pages, waits come out too short: use sim or plan with "
                                "--keep-query");
-    warn_of_suspects(&lost_queries, "the query strings were not logged, so different pages may "
+    warn_of_affected(&lost_queries, "the query strings were not logged, so different pages may "
                                     "count as one; see Squid's strip_query_terms");
-    warn_of_suspects(&hosts, "a field that may be a virtual host differs and was ignored; if it "
+    warn_of_affected(&hosts, "a field that may be a virtual host differs and was ignored; if it "
                              "is one, put it first in each log line, or name its column vhost");
-    warn_of_suspects(&parts, "only parts were logged, so the size is too small");
+    warn_of_affected(&parts, "only parts were logged, so the size is too small");
     if (modelled > 1.25 * logged) {
-        char doubt[256];
-        snprintf(doubt, sizeof doubt,
+        char warning[256];
+        snprintf(warning, sizeof warning,
                  "the sizes differ and the largest counts, so the trace asks for %s where %s were "
                  "logged",
                  units_size(modelled).text, units_size(logged).text);
-        warn_of_suspects(&sizes, doubt);
+        warn_of_affected(&sizes, warning);
     }
 }
 
-void trace_report_doubts(const struct trace_reader *reader)
+void trace_report_warnings(const struct trace_reader *reader)
 {
     uint64_t unreadable = reader->skipped[TRACE_SKIP_UNREADABLE];
     for (size_t i = 0; i < reader->source_count; i++)
         warn_of_file(&reader->sources[i]);
     if (unreadable > 0)
         log_message(LOG_WARNING, "skipped %" PRIu64 " unreadable line%s: %s", unreadable,
-                    unreadable == 1 ? "" : "s, first", reader->first_fault.text);
+                    unreadable == 1 ? "" : "s, first", reader->first_error.text);
     warn_of_overlap(reader);
     warn_of_times(reader);
     if (reader->by_host)

@@ -102,26 +102,26 @@ static void time_carousel(struct carousel *carousel)
 
 static struct mirror_balancer *largest_allocator(void)
 {
-    double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
-    for (size_t i = 0; i < ALLOCATOR_MAX_MIRRORS; i++)
+    double capacities[MIRROR_BALANCER_MAX_MIRRORS];
+    struct mirror_balancer_collection collections[MIRROR_BALANCER_MAX_COLLECTIONS];
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_MIRRORS; i++)
         capacities[i] = draw(16);
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         collections[i] = (struct mirror_balancer_collection){draw(10), UINT64_MAX, draw(10)};
     return mirror_balancer_new(&(struct mirror_balancer_settings){
-        ALLOCATOR_MAX_MIRRORS, capacities, ALLOCATOR_MAX_COLLECTIONS, collections, 0});
+        MIRROR_BALANCER_MAX_MIRRORS, capacities, MIRROR_BALANCER_MAX_COLLECTIONS, collections, 0});
 }
 
 /* Every collection waits, and every mirror holds it. */
 static void time_allocator(struct mirror_balancer *allocator, bool outdated)
 {
-    uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
-    for (size_t i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++)
+    uint32_t queued[MIRROR_BALANCER_MAX_COLLECTIONS];
+    for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         queued[i] = (uint32_t)draw(16);
     for (unsigned i = 0; i < CALLS; i++) {
         mirror_balancer_set_up(allocator, 0, !outdated || i % 2);
         double start = microseconds();
-        mirror_balancer_pick(allocator, 1 + i % (ALLOCATOR_MAX_MIRRORS - 1), queued, i);
+        mirror_balancer_pick(allocator, 1 + i % (MIRROR_BALANCER_MAX_MIRRORS - 1), queued, i);
         lap(outdated ? PICK_OUTDATED : PICK, i, start);
     }
 }

@@ -59,11 +59,11 @@ static void note(struct tally *tally, const char *name, double total)
     line->excess[tally->instances] = 100 * (total / tally->optimum - 1);
 }
 
-static double total_of(const struct planner *planner, struct solution *draft)
+static double total_of(const struct planner *planner, struct solution *solution)
 {
     struct plan plan = {.speed = 1};
-    insist(planner_offer(planner, draft, &plan, &error));
-    schedule_file_release(&plan.schedule_file);
+    insist(planner_offer(planner, solution, &plan, &error));
+    schedule_file_release(&plan.schedule);
     return plan.total;
 }
 
@@ -71,14 +71,14 @@ static struct plan figures_of(struct planner *planner, enum method method)
 {
     struct plan plan;
     insist(planner_run(planner, method, &plan, &error));
-    schedule_file_release(&plan.schedule_file);
+    schedule_file_release(&plan.schedule);
     return plan;
 }
 
 static void measure(struct tally *tally, struct planner *planner)
 {
     const struct progress *silent = &planner->settings.progress;
-    struct solution draft = {0};
+    struct solution solution = {0};
     struct plan optimal = figures_of(planner, METHOD_OPTIMAL);
     tally->optimum = optimal.total;
     tally->unproven += optimal.proven < optimal.total;
@@ -87,17 +87,17 @@ static void measure(struct tally *tally, struct planner *planner)
     note(tally, "LP", planner->bound);
     for (size_t i = 0; i < sizeof heuristics / sizeof *heuristics; i++) {
         insist(lookahead_plan(&planner->instance, heuristics[i].metric, heuristics[i].top_percent,
-                              silent, &draft, &error));
-        note(tally, heuristics[i].name, total_of(planner, &draft));
+                              silent, &solution, &error));
+        note(tally, heuristics[i].name, total_of(planner, &solution));
     }
-    insist(rounding_by_shares(&planner->relaxation, silent, &draft, &error));
-    note(tally, "deterministic rounding", total_of(planner, &draft));
+    insist(rounding_by_shares(&planner->relaxation, silent, &solution, &error));
+    note(tally, "deterministic rounding", total_of(planner, &solution));
 
     double sum = 0;
     double best = INFINITY;
     for (uint32_t seed = 1; seed <= RANDOM_RUNS; seed++) {
-        insist(rounding_at_random(&planner->relaxation, seed, silent, &draft, &error));
-        double total = total_of(planner, &draft);
+        insist(rounding_at_random(&planner->relaxation, seed, silent, &solution, &error));
+        double total = total_of(planner, &solution);
         sum += total;
         best = fmin(best, total);
     }

@@ -66,9 +66,9 @@ Test(allocator, serves_only_what_a_mirror_holds_and_only_while_it_is_up)
     start((struct mirror_balancer_collection){1, 3, 0},
           (struct mirror_balancer_collection){9, 6, 0}, 0);
     cr_expect(pick(0, 1, 5, 0) == 0 && pick(1, 1, 5, 0) == 1);
-    cr_expect(pick(0, 0, 5, 0) == ALLOCATOR_NONE);
+    cr_expect(pick(0, 0, 5, 0) == MIRROR_BALANCER_NONE);
     mirror_balancer_set_up(allocator, 1, false);
-    cr_expect(pick(1, 1, 5, 0) == ALLOCATOR_NONE);
+    cr_expect(pick(1, 1, 5, 0) == MIRROR_BALANCER_NONE);
     mirror_balancer_set_up(allocator, 1, true);
     cr_expect(pick(1, 1, 5, 0) == 1);
 }
@@ -119,18 +119,18 @@ Test(allocator, a_flood_shuts_others_out_only_for_the_timeout)
 
 Test(allocator, takes_the_largest_network)
 {
-    double capacities[ALLOCATOR_MAX_MIRRORS];
-    struct mirror_balancer_collection collections[ALLOCATOR_MAX_COLLECTIONS];
-    uint32_t queued[ALLOCATOR_MAX_COLLECTIONS];
-    for (unsigned i = 0; i < ALLOCATOR_MAX_COLLECTIONS; i++) {
-        capacities[i % ALLOCATOR_MAX_MIRRORS] = 4;
+    double capacities[MIRROR_BALANCER_MAX_MIRRORS];
+    struct mirror_balancer_collection collections[MIRROR_BALANCER_MAX_COLLECTIONS];
+    uint32_t queued[MIRROR_BALANCER_MAX_COLLECTIONS];
+    for (unsigned i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++) {
+        capacities[i % MIRROR_BALANCER_MAX_MIRRORS] = 4;
         collections[i] = (struct mirror_balancer_collection){1, UINT64_MAX, 1};
         queued[i] = i;
     }
     allocator = mirror_balancer_new(&(struct mirror_balancer_settings){
-        ALLOCATOR_MAX_MIRRORS, capacities, ALLOCATOR_MAX_COLLECTIONS, collections, 0});
+        MIRROR_BALANCER_MAX_MIRRORS, capacities, MIRROR_BALANCER_MAX_COLLECTIONS, collections, 0});
     cr_assert(allocator);
-    for (unsigned mirror = 0; mirror < ALLOCATOR_MAX_MIRRORS; mirror++)
+    for (unsigned mirror = 0; mirror < MIRROR_BALANCER_MAX_MIRRORS; mirror++)
         cr_expect(mirror_balancer_pick(allocator, mirror, queued, 0) ==
-                  ALLOCATOR_MAX_COLLECTIONS - 1);
+                  MIRROR_BALANCER_MAX_COLLECTIONS - 1);
 }

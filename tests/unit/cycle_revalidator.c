@@ -105,7 +105,7 @@ Test(revalidator, leaves_no_page_out)
     cr_expect(pages[0].turns > 9000);
     for (size_t i = 0; i < PAGES; i++)
         cr_expect(fmax(pages[i].longest_gap, now - pages[i].checked) <=
-                  (REVALIDATOR_TIMEOUT + 1) * PAGES);
+                  (REVALIDATOR_MAX_ROUNDS + 1) * PAGES);
 }
 
 Test(revalidator, offers_each_page_once_in_the_least_gap_even_without_results)
@@ -124,6 +124,6 @@ Test(revalidator, survives_results_without_time_between_them)
     start(0);
     for (unsigned i = 0; i < 10000; i++)
         revalidator_note_result(revalidator, &pages[i % 2].handle, i % 2, now);
-    run(2 * REVALIDATOR_TIMEOUT * PAGES);
+    run(2 * REVALIDATOR_MAX_ROUNDS * PAGES);
     cr_expect(pages[0].turns > 0 && pages[1].turns > 0);
 }

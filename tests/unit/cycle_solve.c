@@ -10,7 +10,7 @@ static struct gap_cost *costs_for(enum gap_cost_kind kind, const struct gap_cost
                                   uint32_t count)
 {
     struct markov_arrivals poisson = {.phases = 1, .silent = {{-1}}, .arriving = {{1}}};
-    cr_assert(markov_arrivals_settle(&poisson));
+    cr_assert(markov_arrivals_solve(&poisson));
     struct gap_cost *costs = gap_cost_new(kind, items, count, &poisson);
     cr_assert(costs);
     return costs;
@@ -121,7 +121,7 @@ Test(arrivals, two_phases_in_a_row_give_erlang_gaps)
 {
     struct markov_arrivals erlang = {
         .phases = 2, .silent = {{-2, 2}, {0, -2}}, .arriving = {{0, 0}, {2, 0}}};
-    cr_assert(markov_arrivals_settle(&erlang));
+    cr_assert(markov_arrivals_solve(&erlang));
     cr_expect_float_eq(erlang.rate, 1, 1e-15);
 
     double step[6];
@@ -142,5 +142,5 @@ Test(arrivals, a_phase_out_of_reach_is_refused)
         .phases = 2, .silent = {{-1, 0}, {1, -2}}, .arriving = {{1, 0}, {0, 1}}};
     struct markov_arrivals never_left = {
         .phases = 2, .silent = {{-2, 1}, {0, -1}}, .arriving = {{1, 0}, {0, 1}}};
-    cr_expect(!markov_arrivals_settle(&never_entered) && !markov_arrivals_settle(&never_left));
+    cr_expect(!markov_arrivals_solve(&never_entered) && !markov_arrivals_solve(&never_left));
 }

@@ -11,16 +11,16 @@
 #define ALL_BUT_LAST HEADER "1,1,B\n2,1,C\n3,1,A\n4,1,B\n"
 
 /* The total, or else the error. */
-static const char *verdict(const char *requests, double slot, unsigned speed, const char *schedule)
+static const char *verdict(const char *requests, double slot, unsigned speed, const char *text)
 {
     static struct error result;
     struct trace *trace = plan_fixture_trace(requests);
-    struct schedule_file schedule_file;
+    struct schedule_file schedule;
     uint64_t total;
-    cr_assert(schedule_file_parse(&schedule_file, schedule, strlen(schedule), &result));
-    if (check_schedule(&(struct problem){trace, slot, 1}, speed, &schedule_file, &total, &result))
+    cr_assert(schedule_file_parse(&schedule, text, strlen(text), &result));
+    if (check_schedule(&(struct problem){trace, slot, 1}, speed, &schedule, &total, &result))
         snprintf(result.text, sizeof result.text, "%" PRIu64, total);
-    schedule_file_release(&schedule_file);
+    schedule_file_release(&schedule);
     trace_free(trace);
     return result.text;
 }
@@ -44,14 +44,13 @@ Test(check, refuses_what_is_no_schedule)
 Test(check, refuses_a_slot_used_twice)
 {
     struct trace *trace = plan_fixture_trace("time,page\n0,A\n0,B\n");
-    struct schedule_file schedule_file = {0};
+    struct schedule_file schedule = {0};
     struct error error;
     uint64_t total;
-    cr_assert(schedule_file_add(&schedule_file, 1, 1, "A", &error));
-    cr_assert(schedule_file_add(&schedule_file, 1, 1, "B", &error));
-    cr_expect_not(
-        check_schedule(&(struct problem){trace, 1, 2}, 1, &schedule_file, &total, &error));
-    schedule_file_release(&schedule_file);
+    cr_assert(schedule_file_add(&schedule, 1, 1, "A", &error));
+    cr_assert(schedule_file_add(&schedule, 1, 1, "B", &error));
+    cr_expect_not(check_schedule(&(struct problem){trace, 1, 2}, 1, &schedule, &total, &error));
+    schedule_file_release(&schedule);
     trace_free(trace);
 }
 

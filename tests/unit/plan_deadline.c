@@ -61,7 +61,7 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
 {
     struct error error;
     struct planner planner;
-    struct solution draft = {0};
+    struct solution solution = {0};
     double proven;
     plan_fixture_open(
         &planner,
@@ -70,8 +70,8 @@ Test(deadline, a_search_without_time_proves_only_the_linear_program)
                                   .path_count = 1},
             &error),
         1);
-    cr_assert(optimal_plan(&planner.relaxation, 40, clock_now(), &draft, &proven, &error));
-    cr_expect_eq(draft.count, 0);
+    cr_assert(optimal_plan(&planner.relaxation, 40, clock_now(), &solution, &proven, &error));
+    cr_expect_eq(solution.count, 0);
     cr_expect_eq(proven, 25);
     plan_fixture_close(&planner);
 }

@@ -32,6 +32,6 @@ struct plan plan_fixture_run(struct planner *planner, enum method method)
     struct error error;
     if (!planner_run(planner, method, &plan, &error))
         cr_assert_fail("%s: %s", method_names[method], error.text);
-    schedule_file_release(&plan.schedule_file);
+    schedule_file_release(&plan.schedule);
     return plan;
 }

@@ -65,12 +65,12 @@ static double search(const struct problem *problem, unsigned slot, const double 
 /* Rounding mostly leaves Cbc nothing to do on such instances, so it also runs without that help. */
 static double search_unaided(const struct planner *planner)
 {
-    struct solution draft = {0};
+    struct solution solution = {0};
     struct plan plan = {.speed = 1};
     struct error error;
-    cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &draft, &plan.proven, &error) &&
-              planner_offer(planner, &draft, &plan, &error));
-    schedule_file_release(&plan.schedule_file);
+    cr_assert(optimal_plan(&planner->relaxation, 1e7, INFINITY, &solution, &plan.proven, &error) &&
+              planner_offer(planner, &solution, &plan, &error));
+    schedule_file_release(&plan.schedule);
     cr_assert_eq(plan.proven, plan.total);
     return plan.total;
 }

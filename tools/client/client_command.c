@@ -83,18 +83,18 @@ void client_command_log_notice(void *context, int priority, const char *text)
 
 void client_command_report(const struct client *client)
 {
-    struct reception heard = client_reception(client);
-    uint64_t sent = heard.received + heard.lost;
-    if (heard.lost > 0)
+    struct reception reception = client_reception(client);
+    uint64_t sent = reception.received + reception.lost;
+    if (reception.lost > 0)
         log_message(LOG_INFO, "loss %.1f%%: %" PRIu64 " of %" PRIu64 " packets",
-                    100 * (double)heard.lost / (double)sent, heard.lost, sent);
-    if (heard.kernel_drops > 0)
+                    100 * (double)reception.lost / (double)sent, reception.lost, sent);
+    if (reception.kernel_drops > 0)
         log_message(LOG_WARNING,
                     "this host dropped %" PRIu64 " datagrams with a receive buffer of %s; a larger "
                     "sysctl net.core.rmem_max allows more",
-                    heard.kernel_drops, units_size(heard.buffer_bytes).text);
-    if (heard.foreign > 0)
-        log_message(LOG_INFO, "ignored %" PRIu64 " packets of another sender", heard.foreign);
+                    reception.kernel_drops, units_size(reception.buffer_bytes).text);
+    if (reception.foreign > 0)
+        log_message(LOG_INFO, "ignored %" PRIu64 " packets of another sender", reception.foreign);
     if (client_refusals(client) > 1)
         log_message(LOG_WARNING, "refused %" PRIu64 " announcements or pages as not authentic",
                     client_refusals(client));
@@ -102,11 +102,12 @@ void client_command_report(const struct client *client)
 
 json_t *client_command_json(const struct client *client)
 {
-    struct reception heard = client_reception(client);
-    return json_pack("{sI sI sI sI sI}", "packets_received", (json_int_t)heard.received,
-                     "packets_lost", (json_int_t)heard.lost, "kernel_drops",
-                     (json_int_t)heard.kernel_drops, "foreign_packets", (json_int_t)heard.foreign,
-                     "not_authentic", (json_int_t)client_refusals(client));
+    struct reception reception = client_reception(client);
+    return json_pack("{sI sI sI sI sI}", "packets_received", (json_int_t)reception.received,
+                     "packets_lost", (json_int_t)reception.lost, "kernel_drops",
+                     (json_int_t)reception.kernel_drops, "foreign_packets",
+                     (json_int_t)reception.foreign, "not_authentic",
+                     (json_int_t)client_refusals(client));
 }
 
 json_t *client_command_outcome_json(const struct outcome *outcome)

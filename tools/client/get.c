@@ -27,7 +27,7 @@ struct get {
 
     json_t *names; /* an object used as an ordered set */
     void *next_name;
-    unsigned under_way;
+    unsigned pending;
     bool timed_out; /* so the time is up or the link is dead, for the names that remain too */
     struct output_path target; /* of the output, or with just the directory */
     struct client *client;
@@ -59,51 +59,50 @@ static void show_progress(void *argument)
                       units_size(received).text, units_size(size).text, elapsed);
 }
 
-static void note_failure(struct get *get, int code, const char *name, const char *problem)
+static void note_failure(struct get *get, int code, const char *name, const char *reason)
 {
-    cli_fail(code, "%s: %s", name, problem);
+    cli_fail(code, "%s: %s", name, reason);
     if (get->code == EXIT_DONE)
         get->code = code;
 }
 
-/* Such names can be those of pages too, so the doubt is raised only now. */
+/* Such names are valid, so the hint is given only once the page is not found. */
 static void note_not_found(struct get *get, const struct outcome *outcome)
 {
     const char *name = outcome->name;
-    struct error problem;
+    struct error reason;
     if (memchr(name, ':', strcspn(name, "/")))
-        error_set(&problem,
-                  "%s; a name is no URL: give the server with -s, and then the path alone",
+        error_set(&reason, "%s; a name is no URL: give the server with -s, and then the path alone",
                   outcome->problem);
     else if (strpbrk(name, "%?#"))
-        error_set(&problem, "%s; a name is written without percent-encoding or a query",
+        error_set(&reason, "%s; a name is written without percent-encoding or a query",
                   outcome->problem);
     else if (strpbrk(name, "*["))
-        error_set(&problem, "%s; a name is no pattern", outcome->problem);
+        error_set(&reason, "%s; a name is no pattern", outcome->problem);
     else if (!strchr(file_leaf(name), '.'))
-        error_set(&problem, "%s; if it is a directory, %s/ gets its index.html", outcome->problem,
+        error_set(&reason, "%s; if it is a directory, %s/ gets its index.html", outcome->problem,
                   name);
     else
-        error_set(&problem, "%s", outcome->problem);
-    note_failure(get, EXIT_NOT_FOUND, name, problem.text);
+        error_set(&reason, "%s", outcome->problem);
+    note_failure(get, EXIT_NOT_FOUND, name, reason.text);
 }
 
 /* A page that is not even asked for. */
-static void reject(struct get *get, enum exit_code code, const char *name, const char *problem)
+static void reject(struct get *get, enum exit_code code, const char *name, const char *reason)
 {
-    note_failure(get, (int)code, name, problem);
+    note_failure(get, (int)code, name, reason);
     if (get->pages)
         json_array_append_new(
             get->pages, client_command_outcome_json(&(struct outcome){.name = name, .code = code}));
 }
 
-static void want_more(struct get *get)
+static void request_more(struct get *get)
 {
     /* --timeout is for the whole command, so later pages get what is left of it. */
     double left = get->timeout > 0
                       ? fmax(get->started_at + get->timeout - loop_now(get->command.loop), 1e-3)
                       : 0;
-    for (; get->next_name && get->under_way < CLIENT_WANTED_MAX;
+    for (; get->next_name && get->pending < CLIENT_WANTED_MAX;
          get->next_name = json_object_iter_next(get->names, get->next_name)) {
         const char *name = json_object_iter_key(get->next_name);
         struct output_path target =
@@ -111,11 +110,11 @@ static void want_more(struct get *get)
         if (get->timed_out)
             reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
         else if (client_want(get->client, name, &target, left))
-            get->under_way++;
+            get->pending++;
         else
             reject(get, EXIT_FAILED, name, "out of memory");
     }
-    if (get->under_way == 0)
+    if (get->pending == 0)
         event_base_loopexit(get->command.loop->base, NULL);
 }
 
@@ -140,8 +139,8 @@ static void on_finished(void *context, const struct outcome *outcome)
     if (get->pages)
         json_array_append_new(get->pages, client_command_outcome_json(outcome));
     get->timed_out |= outcome->code == EXIT_TIMED_OUT;
-    get->under_way--;
-    want_more(get);
+    get->pending--;
+    request_more(get);
 }
 
 static int fetch(struct get *get)
@@ -159,7 +158,7 @@ static int fetch(struct get *get)
 
     get->started_at = loop_now(get->command.loop);
     get->next_name = json_object_iter(get->names);
-    want_more(get);
+    request_more(get);
     event_base_dispatch(loop->base);
     get->next_name = NULL;
     client_stop(get->client);

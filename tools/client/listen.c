@@ -22,17 +22,17 @@ enum {
 struct listener {
     struct client_command command;
     struct client *client;
-    struct output_path mirror;
+    struct output_path output;
     bool json;
     struct log_limit failures;
     struct timer report;
-    uint64_t reported; /* troubles, so that a clean link stays quiet */
+    uint64_t reported; /* errors, so that a clean link stays quiet */
 };
 
 static bool place(void *context, const struct announcement *announcement,
                   struct output_path *target)
 {
-    *target = output_path_below(((struct listener *)context)->mirror.directory, announcement->name);
+    *target = output_path_below(((struct listener *)context)->output.directory, announcement->name);
     return true;
 }
 
@@ -62,18 +62,18 @@ static void on_finished(void *context, const struct outcome *outcome)
     }
 }
 
-static void report_new_trouble(void *argument)
+static void report_new_errors(void *argument)
 {
     struct listener *listener = argument;
-    struct reception heard = client_reception(listener->client);
-    uint64_t troubles = heard.lost + heard.kernel_drops + client_refusals(listener->client);
-    if (troubles != listener->reported)
+    struct reception reception = client_reception(listener->client);
+    uint64_t errors = reception.lost + reception.kernel_drops + client_refusals(listener->client);
+    if (errors != listener->reported)
         client_command_report(listener->client);
-    listener->reported = troubles;
+    listener->reported = errors;
     timer_start(&listener->report, REPORT_EVERY);
 }
 
-static int mirror(struct listener *listener)
+static int receive(struct listener *listener)
 {
     struct error error;
     struct loop *loop = listener->command.loop;
@@ -84,7 +84,7 @@ static int mirror(struct listener *listener)
     listener->client = client_new(loop, &listener->command.options, &hooks, &error);
     if (!listener->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    listener->report = timer_make(loop, report_new_trouble, listener);
+    listener->report = timer_make(loop, report_new_errors, listener);
     timer_start(&listener->report, REPORT_EVERY);
     event_base_dispatch(loop->base);
     timer_stop(&listener->report);
@@ -117,13 +117,13 @@ int cmd_listen(char **argv)
     client_command_default_to_local_server(&listener.command);
 
     struct error error;
-    if (!output_path_open_directory(&listener.mirror, directory, W_OK, &error))
+    if (!output_path_open_directory(&listener.output, directory, W_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     int code = EXIT_FAILED;
     if (client_command_begin(&listener.command)) {
-        code = mirror(&listener);
+        code = receive(&listener);
         client_command_end(&listener.command);
     }
-    output_path_close(&listener.mirror);
+    output_path_close(&listener.output);
     return code;
 }

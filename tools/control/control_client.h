@@ -24,8 +24,8 @@ struct control_client {
 };
 
 /*
- * Sends a command, connecting if need be, and releases it. Returns the answer; or NULL with the
- * problem set, and `*refused` too if it is the daemon's own.
+ * Sends a command, connecting if need be, and releases it. Returns the answer; or NULL with
+ * `error_text` set, and `*refused` too if it is the daemon's own.
  */
 json_t *control_client_ask(struct control_client *client, json_t *command, bool *refused);
 

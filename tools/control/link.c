@@ -22,7 +22,7 @@ static bool is_word(struct span span, const char *word)
     return span.length == strlen(word) && strncasecmp(span.at, word, span.length) == 0;
 }
 
-/* `where` goes in front of a complaint. */
+/* `where` goes in front of an error message. */
 static int change_link(struct control_client *client, const char *line, const char *where)
 {
     struct span rest = span_of(line);
@@ -43,8 +43,8 @@ static int change_link(struct control_client *client, const char *line, const ch
     bool was_connected = client->answers != NULL;
     bool refused;
     json_t *answer = control_client_ask(client, json_incref(command), &refused);
-    if (!answer && !refused &&
-        was_connected) /* the daemon may have been restarted since the last line */
+    /* The daemon may have been restarted since the last line. */
+    if (!answer && !refused && was_connected)
         answer = control_client_ask(client, json_incref(command), &refused);
     json_decref(command);
     json_decref(answer);

@@ -59,29 +59,29 @@ static void read_start(const struct option_spec *option, const char *text)
     *(double *)option->target = parse_start(text);
 }
 
-static json_t *next_part(const struct schedule_file *schedule_file, size_t *sent)
+static json_t *next_part(const struct schedule_file *schedule, size_t *sent)
 {
     json_t *entries = json_array();
-    for (size_t bytes = 0; bytes < PART_BYTES && *sent < schedule_file->count; ++*sent) {
-        const struct schedule_file_entry *entry = &schedule_file->entries[*sent];
+    for (size_t bytes = 0; bytes < PART_BYTES && *sent < schedule->count; ++*sent) {
+        const struct schedule_file_entry *entry = &schedule->entries[*sent];
         char name[NAME_SIZE];
         bytes += ENTRY_BYTES + name_encode(entry->page, name);
         json_array_append_new(entries, json_pack("[iiis]", (int)entry->slot, (int)entry->channel,
                                                  (int)entry->line, name));
     }
-    return json_pack("{ss sf so}", "command", "play-part", "slot_seconds",
-                     schedule_file->slot_seconds, "entries", entries);
+    return json_pack("{ss sf so}", "command", "play-part", "slot_seconds", schedule->slot_seconds,
+                     "entries", entries);
 }
 
 static int send_schedule(struct control_client *client, const char *path,
-                         const struct schedule_file *schedule_file, double at)
+                         const struct schedule_file *schedule, double at)
 {
     bool refused = false;
     json_int_t overlong = 0;
     json_t *answer = json_object();
-    for (size_t sent = 0; answer && sent < schedule_file->count;) {
+    for (size_t sent = 0; answer && sent < schedule->count;) {
         json_decref(answer);
-        answer = control_client_ask(client, next_part(schedule_file, &sent), &refused);
+        answer = control_client_ask(client, next_part(schedule, &sent), &refused);
         overlong += json_integer_value(json_object_get(answer, "overlong"));
     }
     if (answer) {
@@ -96,7 +96,7 @@ static int send_schedule(struct control_client *client, const char *path,
         log_message(LOG_WARNING,
                     "%lld broadcasts take longer than a slot, so those after them may be late",
                     (long long)overlong);
-    log_message(LOG_INFO, "the daemon will air %zu broadcasts", schedule_file->count);
+    log_message(LOG_INFO, "the daemon will air %zu broadcasts", schedule->count);
     return EXIT_DONE;
 }
 
@@ -108,14 +108,14 @@ static int play(struct control_client *client, const char *path, double slot_sec
                             SCHEDULE_FILE_TEXT_MAX, &size, &error);
     if (!bytes)
         return cli_fail(EXIT_USAGE, "%s", error.text);
-    struct schedule_file schedule_file = {0};
-    bool parsed = schedule_file_parse(&schedule_file, bytes, size, &error);
+    struct schedule_file schedule = {0};
+    bool parsed = schedule_file_parse(&schedule, bytes, size, &error);
     free(bytes);
     if (slot_seconds > 0)
-        schedule_file.slot_seconds = slot_seconds;
-    int code = parsed ? send_schedule(client, path, &schedule_file, at)
+        schedule.slot_seconds = slot_seconds;
+    int code = parsed ? send_schedule(client, path, &schedule, at)
                       : cli_fail(EXIT_USAGE, "%s: %s", path, error.text);
-    schedule_file_release(&schedule_file);
+    schedule_file_release(&schedule);
     return code;
 }
 

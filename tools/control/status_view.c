@@ -19,17 +19,17 @@ static const char *text(json_t *object, const char *key)
 
 static void print_refusals(FILE *out, json_t *status)
 {
-    const char *lead = "Refused     ";
+    const char *prefix = "Refused     ";
     const char *result;
     json_t *count;
     json_object_foreach (json_object_get(status, "results"), result, count) {
         if (json_integer_value(count) == 0 || strcmp(result, "ok") == 0 ||
             strcmp(result, "current") == 0)
             continue;
-        fprintf(out, "%s%.0f %s", lead, json_number_value(count), result);
-        lead = ", ";
+        fprintf(out, "%s%.0f %s", prefix, json_number_value(count), result);
+        prefix = ", ";
     }
-    if (*lead == ',')
+    if (*prefix == ',')
         fputc('\n', out);
     if (number(status, "kernel_drops") > 0)
         fprintf(out, "Dropped     %.0f datagrams, by the kernel\n", number(status, "kernel_drops"));
@@ -72,10 +72,11 @@ static void print_channels(FILE *out, json_t *channels)
                 100 * number(channel, "use"));
 }
 
-static void print_links(FILE *out, const char *lead, json_t *channels)
+static void print_links(FILE *out, const char *prefix, json_t *channels)
 {
     for (size_t i = 0; i < json_array_size(channels); i++)
-        fprintf(out, "%s%.0f", i == 0 ? lead : ",", json_number_value(json_array_get(channels, i)));
+        fprintf(out, "%s%.0f", i == 0 ? prefix : ",",
+                json_number_value(json_array_get(channels, i)));
 }
 
 static void print_zones(FILE *out, json_t *zones)
@@ -95,7 +96,7 @@ static void print_zones(FILE *out, json_t *zones)
     }
 }
 
-static void print_unasked(FILE *out, json_t *carousel, json_t *schedule)
+static void print_unsolicited(FILE *out, json_t *carousel, json_t *schedule)
 {
     if (carousel)
         fprintf(out, "Carousel    %.0f pages; %.0f broadcasts, with %s\n",
@@ -147,7 +148,8 @@ static void print_queues(FILE *out, json_t *queues, size_t most)
 void status_view_print(FILE *out, json_t *status, size_t most_queues)
 {
     print_summary(out, status);
-    print_unasked(out, json_object_get(status, "carousel"), json_object_get(status, "schedule"));
+    print_unsolicited(out, json_object_get(status, "carousel"),
+                      json_object_get(status, "schedule"));
     print_channels(out, json_object_get(status, "channels"));
     print_zones(out, json_object_get(status, "zones"));
     print_origins(out, json_object_get(status, "origins"));

@@ -62,8 +62,7 @@ static enum http_status choose_status(struct http_exchange *exchange, const char
     return apply_range(http_header(exchange, "Range"), range);
 }
 
-/* A browser takes no new media type from a 304, so one that the name does not imply is in the tag.
- */
+/* A browser takes no new media type from a 304, so an unusual one is part of the ETag. */
 static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE])
 {
     char *at = stpcpy(tag, "\"");

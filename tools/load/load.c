@@ -39,7 +39,7 @@ struct load {
     uint64_t page_bytes;
     bool json;
 
-    struct request_source script;
+    struct request_source source;
     struct wait_meter *wait_meter;
     struct session *session;
     struct timer tick;
@@ -47,7 +47,7 @@ struct load {
     double started_at; /* 0 until the channels are known */
     double stopped_at; /* 0 while asking */
     double shown_at;
-    double most_late; /* of all requests, in seconds */
+    double max_lateness; /* of all requests, in seconds */
     struct arrival next;
     uint32_t repeats_left; /* of `next`, which can stand for many requests */
     uint64_t requests;
@@ -56,7 +56,7 @@ struct load {
 
 static void on_packet(void *context, const struct packet *packet, double now)
 {
-    wait_meter_heard(((struct load *)context)->wait_meter, packet, now);
+    wait_meter_note_packet(((struct load *)context)->wait_meter, packet, now);
 }
 
 /* An id is the page's number, above those that the session gives out. */
@@ -65,18 +65,18 @@ static void on_packet(void *context, const struct packet *packet, double now)
 static void on_answer(void *context, const struct answer *answer)
 {
     struct load *load = context;
-    if (answer->id - FIRST_ID >= load->script.pages)
+    if (answer->id - FIRST_ID >= load->source.pages)
         return;
     load->answers[answer->result]++;
     if (answer->result > RESULT_CURRENT && answer->result < RESULT_BUSY)
         wait_meter_give_up(load->wait_meter, (uint32_t)(answer->id - FIRST_ID));
 }
 
-static void ask_what_is_due(struct load *load, double now)
+static void send_due_requests(struct load *load, double now)
 {
     double elapsed = now - load->started_at;
     for (int i = 0;; i++, load->repeats_left--) {
-        if (load->repeats_left == 0 && request_source_next(&load->script, &load->next))
+        if (load->repeats_left == 0 && request_source_next(&load->source, &load->next))
             load->repeats_left = load->next.count;
         double due = load->next.time / load->speed;
         /* A short hold-up loses no request, but a rate beyond reach does not prolong the run. */
@@ -87,13 +87,13 @@ static void ask_what_is_due(struct load *load, double now)
         }
         if (due > elapsed || i == LINES_AT_ONCE)
             return;
-        load->most_late = fmax(load->most_late, elapsed - due);
+        load->max_lateness = fmax(load->max_lateness, elapsed - due);
         char name[NAME_SIZE];
         char line[NAME_SIZE + 32];
-        name_encode(load->script.names[load->next.page], name);
+        name_encode(load->source.names[load->next.page], name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
         uplink_socket_send(session_uplink_socket(load->session), line, ANSWER_ROOM);
-        wait_meter_asked(load->wait_meter, load->next.page, now);
+        wait_meter_note_request(load->wait_meter, load->next.page, now);
         load->requests++;
     }
 }
@@ -107,7 +107,7 @@ static void on_tick(void *argument)
     if (load->started_at == 0 && session_is_joined(load->session))
         load->started_at = now;
     if (load->started_at > 0 && load->stopped_at == 0)
-        ask_what_is_due(load, now);
+        send_due_requests(load, now);
     bool drained = load->stopped_at > 0 && (wait_meter_waiting(load->wait_meter) == 0 ||
                                             now - load->stopped_at > load->timeout);
     if (drained || (load->started_at == 0 && now - load->created_at > CONTACT_SECONDS))
@@ -135,30 +135,32 @@ static uint64_t report_refusals(const struct load *load)
 
 static int report(const struct load *load)
 {
-    struct observed seen = wait_meter_result(load->wait_meter);
+    struct wait_meter_result waits = wait_meter_result(load->wait_meter);
     uint64_t refused = report_refusals(load);
     uint64_t unserved = wait_meter_waiting(load->wait_meter);
     uint64_t lost = session_reception(load->session).lost;
     if (load->json)
-        cli_print_json(json_pack(
-            "{sI sI sI sI sI sf sf sf}", "requests", (json_int_t)load->requests, "served",
-            (json_int_t)seen.served, "refused", (json_int_t)refused, "unserved",
-            (json_int_t)unserved, "packets_lost", (json_int_t)lost, "mean_wait_seconds",
-            seen.mean_wait, "p99_wait_seconds", seen.p99_wait, "max_wait_seconds", seen.max_wait));
+        cli_print_json(json_pack("{sI sI sI sI sI sf sf sf}", "requests",
+                                 (json_int_t)load->requests, "served", (json_int_t)waits.served,
+                                 "refused", (json_int_t)refused, "unserved", (json_int_t)unserved,
+                                 "packets_lost", (json_int_t)lost, "mean_wait_seconds",
+                                 waits.mean_wait, "p99_wait_seconds", waits.p99_wait,
+                                 "max_wait_seconds", waits.max_wait));
     else
         printf("requests   %" PRIu64 " (%" PRIu64 " served, %" PRIu64 " refused, %" PRIu64
                " still waiting)\nmean wait  %s\np99 wait   %s\nmax wait   %s\n",
-               load->requests, seen.served, refused, unserved, units_duration(seen.mean_wait).text,
-               units_duration(seen.p99_wait).text, units_duration(seen.max_wait).text);
+               load->requests, waits.served, refused, unserved,
+               units_duration(waits.mean_wait).text, units_duration(waits.p99_wait).text,
+               units_duration(waits.max_wait).text);
     if (lost > 0)
         log_message(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
-    if (load->most_late > LATE_SECONDS)
+    if (load->max_lateness > LATE_SECONDS)
         log_message(LOG_WARNING,
                     "requests went out up to %s late, so the load was not as asked for",
-                    units_duration(load->most_late).text);
-    if (seen.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
+                    units_duration(load->max_lateness).text);
+    if (waits.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
         return EXIT_NOT_FOUND;
-    if (seen.served == 0 && refused > 0)
+    if (waits.served == 0 && refused > 0)
         return EXIT_FAILED;
     return unserved > 0 ? EXIT_TIMED_OUT : EXIT_DONE;
 }
@@ -171,7 +173,7 @@ static int run(struct load *load)
     load->session = session_new(loop, &load->command.options.session, &hooks, &error);
     if (!load->session)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    load->wait_meter = wait_meter_new(load->script.names, load->script.pages);
+    load->wait_meter = wait_meter_new(load->source.names, load->source.pages);
     if (!load->wait_meter)
         return cli_fail(EXIT_FAILED, "out of memory");
     load->tick = timer_make(loop, on_tick, load);
@@ -223,11 +225,11 @@ int cmd_load(char **argv)
     parse_options(&load, argv);
     struct error error;
     int code = EXIT_FAILED;
-    if (!(load.trace.paths ? request_source_from_trace(&load.script, &load.trace, &error)
-                           : request_source_from_zipf(&load.script, &load.zipf, &error))) {
+    if (!(load.trace.paths ? request_source_from_trace(&load.source, &load.trace, &error)
+                           : request_source_from_zipf(&load.source, &load.zipf, &error))) {
         code = cli_fail(EXIT_USAGE, "%s", error.text);
     } else if (load.make_pages &&
-               !request_source_make_pages(&load.script, load.make_pages, load.page_bytes, &error)) {
+               !request_source_make_pages(&load.source, load.make_pages, load.page_bytes, &error)) {
         cli_fail(code, "%s", error.text);
     } else if (client_command_begin(&load.command)) {
         code = run(&load);
@@ -236,7 +238,7 @@ int cmd_load(char **argv)
         wait_meter_free(load.wait_meter);
         client_command_end(&load.command);
     }
-    request_source_release(&load.script);
+    request_source_release(&load.source);
     free(load.trace.paths);
     return code;
 }

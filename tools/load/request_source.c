@@ -10,48 +10,48 @@
 #include <string.h>
 #include <unistd.h>
 
-bool request_source_from_trace(struct request_source *script, const struct trace_input *input,
+bool request_source_from_trace(struct request_source *source, const struct trace_input *input,
                                struct error *error)
 {
-    script->trace = trace_read(input, error);
-    if (!script->trace)
+    source->trace = trace_read(input, error);
+    if (!source->trace)
         return false;
-    script->names = calloc(script->trace->page_count, sizeof *script->names);
-    if (!script->names)
+    source->names = calloc(source->trace->page_count, sizeof *source->names);
+    if (!source->names)
         return error_set(error, "out of memory");
-    for (; script->pages < script->trace->page_count; script->pages++)
-        script->names[script->pages] = script->trace->pages[script->pages].name;
+    for (; source->pages < source->trace->page_count; source->pages++)
+        source->names[source->pages] = source->trace->pages[source->pages].name;
     return true;
 }
 
-bool request_source_from_zipf(struct request_source *script,
+bool request_source_from_zipf(struct request_source *source,
                               const struct generator_settings *settings, struct error *error)
 {
-    script->workload = generator_new(settings);
-    script->names = calloc(settings->pages, sizeof *script->names);
-    while (script->workload && script->names && script->pages < settings->pages &&
-           asprintf(&script->names[script->pages], "p%" PRIu32, script->pages + 1) >= 0)
-        script->pages++;
-    return script->pages == settings->pages || error_set(error, "out of memory");
+    source->generator = generator_new(settings);
+    source->names = calloc(settings->pages, sizeof *source->names);
+    while (source->generator && source->names && source->pages < settings->pages &&
+           asprintf(&source->names[source->pages], "p%" PRIu32, source->pages + 1) >= 0)
+        source->pages++;
+    return source->pages == settings->pages || error_set(error, "out of memory");
 }
 
-void request_source_release(struct request_source *script)
+void request_source_release(struct request_source *source)
 {
-    for (uint32_t i = 0; script->workload && i < script->pages; i++)
-        free(script->names[i]);
-    free(script->names);
-    if (script->workload)
-        generator_free(script->workload);
-    if (script->trace)
-        trace_free(script->trace);
+    for (uint32_t i = 0; source->generator && i < source->pages; i++)
+        free(source->names[i]);
+    free(source->names);
+    if (source->generator)
+        generator_free(source->generator);
+    if (source->trace)
+        trace_free(source->trace);
 }
 
-bool request_source_next(struct request_source *script, struct arrival *arrival)
+bool request_source_next(struct request_source *source, struct arrival *arrival)
 {
-    if (script->workload)
-        *arrival = generator_next(script->workload);
-    else if (script->played < script->trace->arrival_count)
-        *arrival = script->trace->arrivals[script->played++];
+    if (source->generator)
+        *arrival = generator_next(source->generator);
+    else if (source->position < source->trace->arrival_count)
+        *arrival = source->trace->arrivals[source->position++];
     else
         return false;
     return true;
@@ -69,17 +69,17 @@ static bool make_page(int root, const char *name, uint64_t bytes)
     return made;
 }
 
-bool request_source_make_pages(const struct request_source *script, const char *directory,
+bool request_source_make_pages(const struct request_source *source, const char *directory,
                                uint64_t bytes, struct error *error)
 {
     int root = file_make_directory(directory);
     bool made = root >= 0 || error_set(error, "cannot use %s: %s", directory, strerror(errno));
-    for (uint32_t i = 0; made && i < script->pages; i++) {
-        bool sized = script->trace && script->trace->pages[i].sized;
+    for (uint32_t i = 0; made && i < source->pages; i++) {
+        bool sized = source->trace && source->trace->pages[i].sized;
         /* A log may use one name as a page and as a directory. The run reports those as refused. */
-        made = make_page(root, script->names[i], sized ? script->trace->pages[i].bytes : bytes) ||
+        made = make_page(root, source->names[i], sized ? source->trace->pages[i].bytes : bytes) ||
                errno == ENOTDIR || errno == ENAMETOOLONG ||
-               error_set(error, "cannot create %s/%s: %s", directory, script->names[i],
+               error_set(error, "cannot create %s/%s: %s", directory, source->names[i],
                          strerror(errno));
     }
     file_close(root);

@@ -6,22 +6,22 @@
 
 struct request_source {
     struct trace *trace;
-    struct generator *workload;
+    struct generator *generator;
     char **names;
     uint32_t pages;
-    size_t played; /* of the trace */
+    size_t position; /* of the trace */
 };
 
-/* Each starts from a zeroed script, which is to be released even after a failure. */
-bool request_source_from_trace(struct request_source *script, const struct trace_input *input,
+/* Each starts from a zeroed source, which is to be released even after a failure. */
+bool request_source_from_trace(struct request_source *source, const struct trace_input *input,
                                struct error *error);
-bool request_source_from_zipf(struct request_source *script,
+bool request_source_from_zipf(struct request_source *source,
                               const struct generator_settings *settings, struct error *error);
-void request_source_release(struct request_source *script);
+void request_source_release(struct request_source *source);
 
 /* Returns false after the last. Times are in seconds. */
-bool request_source_next(struct request_source *script, struct arrival *arrival);
+bool request_source_next(struct request_source *source, struct arrival *arrival);
 
 /* Creates a file of zeros for each page that has none, of the trace's size or else `bytes`. */
-bool request_source_make_pages(const struct request_source *script, const char *directory,
+bool request_source_make_pages(const struct request_source *source, const char *directory,
                                uint64_t bytes, struct error *error);

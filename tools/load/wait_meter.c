@@ -8,21 +8,21 @@
 #include <string.h>
 #include <sys/queue.h>
 
-struct asking {
-    STAILQ_ENTRY(asking) link;
+struct waiter {
+    STAILQ_ENTRY(waiter) link;
     double at;
     uint64_t done_at; /* in symbols heard of the page */
 };
 
-STAILQ_HEAD(askings, asking);
+STAILQ_HEAD(waiters, waiter);
 
-struct followed {
+struct tracked_page {
     struct hash_table_link by_name;
     struct hash_table_link by_toi;
     uint32_t toi; /* 0 until announced */
-    uint64_t symbols_heard;
-    struct askings unannounced;
-    struct askings receiving;
+    uint64_t symbols_received;
+    struct waiters unannounced;
+    struct waiters receiving;
     char name[];
 };
 
@@ -32,24 +32,24 @@ struct wait_meter {
     uint64_t waiting;
     struct histogram waits;
     uint32_t count;
-    struct followed *pages[];
+    struct tracked_page *pages[];
 };
 
 struct wait_meter *wait_meter_new(char *const *names, uint32_t count)
 {
     struct wait_meter *wait_meter =
-        calloc(1, sizeof *wait_meter + count * sizeof(struct followed *));
+        calloc(1, sizeof *wait_meter + count * sizeof(struct tracked_page *));
     if (!wait_meter ||
-        !hash_table_init(&wait_meter->by_name, offsetof(struct followed, by_name),
-                         offsetof(struct followed, name), HASH_TABLE_STRING) ||
-        !hash_table_init(&wait_meter->by_toi, offsetof(struct followed, by_toi),
-                         offsetof(struct followed, toi), sizeof(uint32_t))) {
+        !hash_table_init(&wait_meter->by_name, offsetof(struct tracked_page, by_name),
+                         offsetof(struct tracked_page, name), HASH_TABLE_STRING) ||
+        !hash_table_init(&wait_meter->by_toi, offsetof(struct tracked_page, by_toi),
+                         offsetof(struct tracked_page, toi), sizeof(uint32_t))) {
         wait_meter_free(wait_meter);
         return NULL;
     }
     for (; wait_meter->count < count; wait_meter->count++) {
         size_t size = strlen(names[wait_meter->count]) + 1;
-        struct followed *page = calloc(1, sizeof *page + size);
+        struct tracked_page *page = calloc(1, sizeof *page + size);
         if (!page) {
             wait_meter_free(wait_meter);
             return NULL;
@@ -65,13 +65,13 @@ struct wait_meter *wait_meter_new(char *const *names, uint32_t count)
 
 void wait_meter_give_up(struct wait_meter *wait_meter, uint32_t page)
 {
-    struct askings *all = &wait_meter->pages[page]->receiving;
+    struct waiters *all = &wait_meter->pages[page]->receiving;
     STAILQ_CONCAT(all, &wait_meter->pages[page]->unannounced);
-    struct asking *next;
-    for (struct asking *asking = STAILQ_FIRST(all); asking; asking = next) {
-        next = STAILQ_NEXT(asking, link);
+    struct waiter *next;
+    for (struct waiter *waiter = STAILQ_FIRST(all); waiter; waiter = next) {
+        next = STAILQ_NEXT(waiter, link);
         wait_meter->waiting--;
-        free(asking);
+        free(waiter);
     }
     STAILQ_INIT(all);
 }
@@ -89,21 +89,21 @@ void wait_meter_free(struct wait_meter *wait_meter)
     free(wait_meter);
 }
 
-void wait_meter_asked(struct wait_meter *wait_meter, uint32_t page, double now)
+void wait_meter_note_request(struct wait_meter *wait_meter, uint32_t page, double now)
 {
-    struct asking *asking =
-        wait_meter->waiting < WAIT_METER_WAITING_MAX ? malloc(sizeof *asking) : NULL;
-    if (!asking)
+    struct waiter *waiter =
+        wait_meter->waiting < WAIT_METER_WAITING_MAX ? malloc(sizeof *waiter) : NULL;
+    if (!waiter)
         return;
-    *asking = (struct asking){.at = now};
-    STAILQ_INSERT_TAIL(&wait_meter->pages[page]->unannounced, asking, link);
+    *waiter = (struct waiter){.at = now};
+    STAILQ_INSERT_TAIL(&wait_meter->pages[page]->unannounced, waiter, link);
     wait_meter->waiting++;
 }
 
 static void take_announcement(struct wait_meter *wait_meter,
                               const struct announcement *announcement)
 {
-    struct followed *page =
+    struct tracked_page *page =
         hash_table_find(&wait_meter->by_name, announcement->name, HASH_TABLE_STRING);
     if (!page)
         return;
@@ -116,21 +116,21 @@ static void take_announcement(struct wait_meter *wait_meter,
         STAILQ_CONCAT(&page->unannounced, &page->receiving);
     }
     uint32_t symbols = version_layout(&announcement->version).symbols;
-    struct asking *asking;
-    STAILQ_FOREACH (asking, &page->unannounced, link)
-        asking->done_at = page->symbols_heard + symbols;
+    struct waiter *waiter;
+    STAILQ_FOREACH (waiter, &page->unannounced, link)
+        waiter->done_at = page->symbols_received + symbols;
     STAILQ_CONCAT(&page->receiving, &page->unannounced);
 }
 
 static void take_symbol(struct wait_meter *wait_meter, uint32_t toi, double now)
 {
-    struct followed *page = hash_table_find(&wait_meter->by_toi, &toi, sizeof toi);
+    struct tracked_page *page = hash_table_find(&wait_meter->by_toi, &toi, sizeof toi);
     if (!page)
         return;
-    page->symbols_heard++;
-    struct asking *next;
-    for (struct asking *first = STAILQ_FIRST(&page->receiving);
-         first && first->done_at <= page->symbols_heard; first = next) {
+    page->symbols_received++;
+    struct waiter *next;
+    for (struct waiter *first = STAILQ_FIRST(&page->receiving);
+         first && first->done_at <= page->symbols_received; first = next) {
         next = STAILQ_NEXT(first, link);
         histogram_add(&wait_meter->waits, now - first->at, 1, 1);
         wait_meter->waiting--;
@@ -139,7 +139,7 @@ static void take_symbol(struct wait_meter *wait_meter, uint32_t toi, double now)
     }
 }
 
-void wait_meter_heard(struct wait_meter *wait_meter, const struct packet *packet, double now)
+void wait_meter_note_packet(struct wait_meter *wait_meter, const struct packet *packet, double now)
 {
     struct announcement announcement;
     if (packet->kind == PACKET_SOURCE)
@@ -154,10 +154,10 @@ uint64_t wait_meter_waiting(const struct wait_meter *wait_meter)
     return wait_meter->waiting;
 }
 
-struct observed wait_meter_result(const struct wait_meter *wait_meter)
+struct wait_meter_result wait_meter_result(const struct wait_meter *wait_meter)
 {
     const struct histogram *waits = &wait_meter->waits;
-    return (struct observed){
+    return (struct wait_meter_result){
         .served = waits->count,
         .mean_wait = waits->count > 0 ? waits->total / (double)waits->count : 0,
         .p99_wait = histogram_quantile(waits, 0.99),

@@ -7,8 +7,8 @@
 #include "wire/packet.h"
 
 enum {
-    WAIT_METER_WAITING_MAX = 1 << 24
-}; /* requests; later ones are sent but not followed */
+    WAIT_METER_WAITING_MAX = 1 << 24 /* requests; later ones are sent but not tracked */
+};
 
 struct wait_meter;
 
@@ -16,21 +16,21 @@ struct wait_meter;
 struct wait_meter *wait_meter_new(char *const *names, uint32_t count);
 void wait_meter_free(struct wait_meter *wait_meter);
 
-void wait_meter_asked(struct wait_meter *wait_meter, uint32_t page, double now);
+void wait_meter_note_request(struct wait_meter *wait_meter, uint32_t page, double now);
 
 /* The server will not send this page, so nobody waits for it. */
 void wait_meter_give_up(struct wait_meter *wait_meter, uint32_t page);
 
-void wait_meter_heard(struct wait_meter *wait_meter, const struct packet *packet, double now);
+void wait_meter_note_packet(struct wait_meter *wait_meter, const struct packet *packet, double now);
 
 uint64_t wait_meter_waiting(const struct wait_meter *wait_meter);
 
 /* In seconds. The 99th percentile is at most 0.2% too high. */
-struct observed {
+struct wait_meter_result {
     uint64_t served;
     double mean_wait;
     double p99_wait;
     double max_wait;
 };
 
-struct observed wait_meter_result(const struct wait_meter *wait_meter);
+struct wait_meter_result wait_meter_result(const struct wait_meter *wait_meter);

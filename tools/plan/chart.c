@@ -28,17 +28,17 @@ static double mean_of(const struct report *report, double total)
     return total / report->planner->instance.requests;
 }
 
-static double x_of(const struct axis *scale, double value)
+static double x_of(const struct axis *axis, double value)
 {
-    return LEFT + (RIGHT - LEFT) * axis_position(scale, value);
+    return LEFT + (RIGHT - LEFT) * axis_position(axis, value);
 }
 
-static void draw_axis(const struct axis *scale, int bottom, FILE *out)
+static void draw_axis(const struct axis *axis, int bottom, FILE *out)
 {
-    for (unsigned i = 0; i < scale->tick_count; i++) {
+    for (unsigned i = 0; i < axis->tick_count; i++) {
         char label[32];
-        snprintf(label, sizeof label, "%g", scale->ticks[i]);
-        svg_x_tick(out, x_of(scale, scale->ticks[i]), bottom, label);
+        snprintf(label, sizeof label, "%g", axis->ticks[i]);
+        svg_x_tick(out, x_of(axis, axis->ticks[i]), bottom, label);
     }
     svg_x_title(out, (LEFT + RIGHT) / 2.0, bottom, "slots");
 }
@@ -49,11 +49,11 @@ static void draw_box(int x, int y, double width, int height, enum row_kind kind,
             width, height, kinds[kind].colour);
 }
 
-static void draw_bar(const struct report *report, const struct axis *scale, int number, FILE *out)
+static void draw_bar(const struct report *report, const struct axis *axis, int number, FILE *out)
 {
     const struct row *row = &report->rows[number];
     double mean = mean_of(report, row->total);
-    double end = x_of(scale, mean);
+    double end = x_of(axis, mean);
     int top = TOP + number * ROW_HEIGHT + (ROW_HEIGHT - BAR_HEIGHT) / 2;
     int baseline = top + BAR_HEIGHT - 4;
 
@@ -87,7 +87,7 @@ bool chart_save(const struct report *report, const char *path, struct error *err
     double most = 0;
     for (size_t i = 0; i < report->row_count; i++)
         most = fmax(most, mean_of(report, report->rows[i].total));
-    struct axis scale = axis_covering(0, most, false);
+    struct axis axis = axis_covering(0, most, false);
     int bottom = TOP + (int)report->row_count * ROW_HEIGHT;
     char subtitle[160];
     report_describe(report, subtitle, sizeof subtitle);
@@ -95,11 +95,11 @@ bool chart_save(const struct report *report, const char *path, struct error *err
     FILE *out = svg_open(path, bottom + FOOT_HEIGHT, LEFT, "Mean response", subtitle, error);
     if (!out)
         return false;
-    draw_axis(&scale, bottom, out);
+    draw_axis(&axis, bottom, out);
     for (size_t i = 0; i < report->row_count; i++)
-        draw_bar(report, &scale, (int)i, out);
+        draw_bar(report, &axis, (int)i, out);
     fprintf(out, "<path d=\"M%.1f %dV%d\" stroke=\"#222\" stroke-dasharray=\"4 3\"/>\n",
-            x_of(&scale, mean_of(report, report->planner->bound)), TOP, bottom);
+            x_of(&axis, mean_of(report, report->planner->bound)), TOP, bottom);
     draw_legend(report, out);
     return svg_close(out, path, error);
 }

@@ -19,9 +19,9 @@ struct job {
     struct planner planner;
     bool wanted[METHOD_COUNT];
     struct report report;
-    struct schedule_file schedule_file; /* of the method that ran last */
-    const char *stage;                  /* that was shown last */
-    double next_progress;               /* by the clock */
+    struct schedule_file schedule; /* of the method that ran last */
+    const char *stage;             /* that was shown last */
+    double next_progress;          /* by the clock */
 };
 
 static void show_progress(void *context, const char *stage, double done)
@@ -98,8 +98,8 @@ static bool run_method(struct job *job, enum method method, struct error *error)
         log_message(LOG_INFO, "left out: %s: %s", method_names[method], error->text);
         return true;
     }
-    schedule_file_release(&job->schedule_file);
-    job->schedule_file = plan.schedule_file;
+    schedule_file_release(&job->schedule);
+    job->schedule = plan.schedule;
 
     enum row_kind kind = plan.speed > 1 ? ROW_FASTER : ROW_PLANNED;
     job->report.rows[method] =
@@ -142,7 +142,7 @@ static int save_schedule(const struct job *job, const char *path)
     FILE *out = fopen(path, "we");
     if (!out)
         return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
-    schedule_file_write(&job->schedule_file, out);
+    schedule_file_write(&job->schedule, out);
     bool failed = ferror(out);
     if (fclose(out) != 0 || failed)
         return cli_fail(EXIT_FAILED, "%s: %s", path, strerror(errno));
@@ -153,7 +153,7 @@ static int write_results(const struct job *job)
 {
     const struct options *options = &job->options;
     if (options->schedule_path && strcmp(options->schedule_path, "-") == 0) {
-        schedule_file_write(&job->schedule_file, stdout);
+        schedule_file_write(&job->schedule, stdout);
         return EXIT_DONE;
     }
     int code = EXIT_DONE;
@@ -202,7 +202,7 @@ int main(int argc, char **argv)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
     int code = run(&job, trace);
-    schedule_file_release(&job.schedule_file);
+    schedule_file_release(&job.schedule);
     planner_close(&job.planner);
     trace_free(trace);
     return cli_finish(code);

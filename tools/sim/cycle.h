@@ -22,7 +22,7 @@ struct cycle_options {
     bool servers; /* the items are servers, whose measure is their rate */
     struct cycle_trial_page *items;
     uint32_t count;
-    struct markov_arrivals arrivals; /* settled */
+    struct markov_arrivals arrivals; /* solved */
     enum cycle_method method;
     uint64_t seed;
     bool json;

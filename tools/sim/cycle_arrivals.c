@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
-    MOST_NUMBERS = ARRIVALS_MAX_PHASES * ARRIVALS_MAX_PHASES
+    MOST_NUMBERS = MARKOV_ARRIVALS_MAX_PHASES * MARKOV_ARRIVALS_MAX_PHASES
 };
 
 struct numbers {
@@ -24,7 +24,7 @@ static struct numbers read_numbers(const char *flag, char *list)
             (value > 0 && value < 1e-9))
             option_fail("%s: \"%s\" is not 0 or a rate of size 1e-9 to 1e9", flag, word);
         if (numbers.count == MOST_NUMBERS)
-            option_fail("%s takes at most %d phases", flag, ARRIVALS_MAX_PHASES);
+            option_fail("%s takes at most %d phases", flag, MARKOV_ARRIVALS_MAX_PHASES);
         numbers.values[numbers.count++] = negative ? -value : value;
     }
     return numbers;
@@ -50,7 +50,7 @@ static void store(const struct option_spec *option, struct markov_arrivals *arri
 {
     for (unsigned row = 0; row < arrivals->phases; row++)
         balance_row(option->name, arrivals, row);
-    if (!markov_arrivals_settle(arrivals))
+    if (!markov_arrivals_solve(arrivals))
         option_fail("%s: every phase must lead to every other, and to arrivals", option->name);
     *(struct markov_arrivals *)option->target = *arrivals;
 }

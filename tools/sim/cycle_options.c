@@ -28,7 +28,7 @@ enum {
 static struct markov_arrivals poisson(double rate)
 {
     struct markov_arrivals arrivals = {.phases = 1, .silent = {{-rate}}, .arriving = {{rate}}};
-    markov_arrivals_settle(&arrivals);
+    markov_arrivals_solve(&arrivals);
     return arrivals;
 }
 

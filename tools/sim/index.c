@@ -16,7 +16,7 @@ static const struct usage usage = {
 };
 
 enum {
-    RATES_MAX = PLOT_MAX_SERIES / 2,
+    RATES_MAX = LINE_CHART_MAX_SERIES / 2,
     WAITING_MAX = 10000,
 };
 
@@ -61,31 +61,31 @@ static int print_json(const struct options *options)
 static bool draw(const struct options *options, struct error *error)
 {
     static const unsigned colours[RATES_MAX] = {0, 6, 2, 7, 5, 8};
-    struct line_chart plot = {
+    struct line_chart chart = {
         .title = "The Whittle index and its closed form for light traffic",
         .x_axis = {.title = "requests waiting"},
         .y_axis = {.title = "index", .logarithmic = true},
-        .point_count = MIN(options->waiting, PLOT_MAX_POINTS),
+        .point_count = MIN(options->waiting, LINE_CHART_MAX_POINTS),
         .series_count = 2 * (size_t)options->rate_count,
     };
-    snprintf(plot.subtitle, sizeof plot.subtitle, "discount %g; rates in requests a slot",
+    snprintf(chart.subtitle, sizeof chart.subtitle, "discount %g; rates in requests a slot",
              options->discount);
 
-    for (size_t number = 0; number < plot.series_count; number++) {
-        struct line_chart_series *series = &plot.series[number];
+    for (size_t number = 0; number < chart.series_count; number++) {
+        struct line_chart_series *series = &chart.series[number];
         double rate = options->rates[number / 2];
         bool light = number % 2;
         snprintf(series->name, sizeof series->name, "%s, rate %g", light ? "light" : "exact", rate);
         series->colour = colours[number / 2];
         series->dashed = light;
-        for (size_t i = 0; i < plot.point_count; i++) {
-            uint64_t waiting = 1 + i * (options->waiting - 1) / MAX(plot.point_count - 1, 1);
-            plot.x[i] = (double)waiting;
+        for (size_t i = 0; i < chart.point_count; i++) {
+            uint64_t waiting = 1 + i * (options->waiting - 1) / MAX(chart.point_count - 1, 1);
+            chart.x[i] = (double)waiting;
             series->y[i] =
                 (light ? whittle_light : whittle_exact)(waiting, rate, options->discount);
         }
     }
-    return line_chart_save(&plot, options->plot_path, error);
+    return line_chart_save(&chart, options->plot_path, error);
 }
 
 int cmd_index(char **argv)

@@ -43,7 +43,7 @@ static void read_collection(const struct option_spec *option, const char *text)
         option_number("the cost of a --collection", strsep(&rest, ":"), least_number, most_number);
     while (rest) {
         uint64_t mirror = option_count("a mirror of a --collection", strsep(&rest, ","), 1,
-                                       ALLOCATOR_MAX_MIRRORS);
+                                       MIRROR_BALANCER_MAX_MIRRORS);
         collection->mirrors |= UINT64_C(1) << (mirror - 1);
     }
 }

@@ -91,22 +91,22 @@ static int print_table(const struct options *options, const double *occupancies)
 static bool draw(const struct options *options, struct progress_meter *meter, struct error *error)
 {
     struct packet_run run = options->run;
-    struct line_chart plot = {
+    struct line_chart chart = {
         .title = "Packets waiting against load",
         .x_axis = {"packets for each queue in a slot", false, NULL},
         .y_axis = {"mean packets in all queues", true, NULL},
         .point_count = PLOT_POINTS,
     };
-    snprintf(plot.subtitle, sizeof plot.subtitle,
+    snprintf(chart.subtitle, sizeof chart.subtitle,
              "queues: %u, servers: %u, connectivity: %g, largest batch: %u, slots: %.0f",
              run.queues, run.servers, run.connectivity, run.batch, (double)run.slots);
     for (unsigned i = 0; i < options->rules.count; i++) {
         unsigned rule = options->rules.values[i];
-        struct line_chart_series *series = &plot.series[plot.series_count++];
+        struct line_chart_series *series = &chart.series[chart.series_count++];
         snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
         series->colour = rule;
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
-            plot.x[point] = run.load = options->run.load * (point + 2) / (PLOT_POINTS + 1);
+            chart.x[point] = run.load = options->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
             progress_meter_end_run(meter);
             if (series->y[point] == 0)
@@ -116,7 +116,7 @@ static bool draw(const struct options *options, struct progress_meter *meter, st
                                  run.load);
         }
     }
-    return line_chart_save(&plot, options->plot_path, error);
+    return line_chart_save(&chart, options->plot_path, error);
 }
 
 int cmd_sim_packets(char **argv)

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 
-static void add_titles(struct line_chart *plot, const struct sim_options *options,
+static void add_titles(struct line_chart *chart, const struct sim_options *options,
                        const struct sim_comparison *comparison)
 {
     const struct run_settings *settings = &comparison->settings;
@@ -20,25 +20,25 @@ static void add_titles(struct line_chart *plot, const struct sim_options *option
         snprintf(source, sizeof source, "%.80s%s, %" PRIu64 " request%s",
                  file_leaf(*options->trace.paths), options->trace.path_count > 1 ? " and more" : "",
                  result->requests, result->requests == 1 ? "" : "s");
-        plot->x_axis = (struct line_chart_axis){"rate of all channels together", true, units_rate};
+        chart->x_axis = (struct line_chart_axis){"rate of all channels together", true, units_rate};
     } else {
         snprintf(source, sizeof source, "%" PRIu32 " pages, %s popularity%s", workload->pages,
                  popularity_names[workload->popularity], workload->burst > 1 ? ", bursts" : "");
-        plot->x_axis = (struct line_chart_axis){"requests a slot", true, NULL};
+        chart->x_axis = (struct line_chart_axis){"requests a slot", true, NULL};
     }
-    plot->y_axis = (struct line_chart_axis){in_seconds ? "seconds" : "slots", true, NULL};
+    chart->y_axis = (struct line_chart_axis){in_seconds ? "seconds" : "slots", true, NULL};
 
     bool weighted = fabs(result->weighted_mean_wait - result->mean_wait) > 1e-9;
-    snprintf(plot->title, sizeof plot->title, "%s wait against %s",
+    snprintf(chart->title, sizeof chart->title, "%s wait against %s",
              weighted ? "Weighted mean" : "Mean", options->trace.paths ? "link rate" : "load");
-    snprintf(plot->subtitle, sizeof plot->subtitle, "%s, %u channel%s, %s rates", source, channels,
-             channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
+    snprintf(chart->subtitle, sizeof chart->subtitle, "%s, %u channel%s, %s rates", source,
+             channels, channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
 }
 
-static struct line_chart_series *add_series(struct line_chart *plot, const char *name,
+static struct line_chart_series *add_series(struct line_chart *chart, const char *name,
                                             unsigned colour)
 {
-    struct line_chart_series *series = &plot->series[plot->series_count++];
+    struct line_chart_series *series = &chart->series[chart->series_count++];
     snprintf(series->name, sizeof series->name, "%s", name);
     series->colour = colour;
     return series;
@@ -47,23 +47,23 @@ static struct line_chart_series *add_series(struct line_chart *plot, const char 
 bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
                   size_t count, struct error *error)
 {
-    struct line_chart plot = {.point_count = count};
-    add_titles(&plot, options, &comparisons[count / 2]);
+    struct line_chart chart = {.point_count = count};
+    add_titles(&chart, options, &comparisons[count / 2]);
     for (size_t i = 0; i < options->policies.count; i++)
-        add_series(&plot, policy_names[options->policies.values[i]], options->policies.values[i]);
+        add_series(&chart, policy_names[options->policies.values[i]], options->policies.values[i]);
     if (comparisons->bound > 0)
-        add_series(&plot, "lower bound", POLICY_COUNT)->dashed = true;
+        add_series(&chart, "lower bound", POLICY_COUNT)->dashed = true;
 
     for (size_t point = 0; point < count; point++) {
         const struct sim_comparison *comparison = &comparisons[point];
         const struct link *link = &comparison->settings.link;
         double unit = options->trace.paths || options->config_path ? link->slot : 1;
 
-        plot.x[point] =
+        chart.x[point] =
             options->trace.paths ? link_rate(link) : comparison->settings.traffic.workload.rate;
         for (size_t i = 0; i < options->policies.count; i++)
-            plot.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
-        plot.series[options->policies.count].y[point] = comparison->bound * unit;
+            chart.series[i].y[point] = comparison->results[i].weighted_mean_wait * unit;
+        chart.series[options->policies.count].y[point] = comparison->bound * unit;
     }
-    return line_chart_save(&plot, options->plot_path, error);
+    return line_chart_save(&chart, options->plot_path, error);
 }

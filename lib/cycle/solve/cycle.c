@@ -9,7 +9,7 @@
  * a lower bound, and it is highest where the turns just fill the steps.
  */
 
-/* An item's best gap at the two prices between which the search is, and at the one on trial. */
+/* An item's best gap at the two prices between which the search is, and at the one being tried. */
 struct bracket {
     uint32_t low;
     uint32_t high;
@@ -89,7 +89,7 @@ bool cycle_bound(const struct cycle_problem *problem, double *bound)
     return true;
 }
 
-/* Items that are torn between two gaps mix them, so that the turns add up to exactly one a step. */
+/* Items with two equally good gaps mix them, so that the turns add up to exactly one a step. */
 static void mix_gaps(const struct bracket *brackets, uint32_t count, double *gaps)
 {
     double most = 0;

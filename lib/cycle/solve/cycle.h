@@ -1,7 +1,7 @@
 /*
  * Periodic orders over items of which one has a turn at each step, and pays a convex cost of the
  * gap since its last: Altman, Bhulai, Gaujal and Hordijk, "Open-loop routeing to M parallel servers
- * with no buffers". These calls can take seconds; rota.h is the index rule for an event loop.
+ * with no buffers". These calls can take seconds; age_queue.h is the index rule for an event loop.
  */
 #pragma once
 

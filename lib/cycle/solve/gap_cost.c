@@ -49,7 +49,7 @@ struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_ite
     costs->arrivals = *arrivals;
     costs->problem = (struct cycle_problem){
         .count = count,
-        .max_gap = REVALIDATOR_TIMEOUT * count + (pages ? 0 : EXTRA_SERVER_GAP),
+        .max_gap = REVALIDATOR_MAX_ROUNDS * count + (pages ? 0 : EXTRA_SERVER_GAP),
         .cost = pages ? staleness : loss,
         .context = costs,
         .base_cost = pages ? 1 : 0,

@@ -17,7 +17,7 @@ struct gap_cost_item {
 
 struct gap_cost;
 
-/* Copies the items and the arrivals, which are settled. Returns NULL when out of memory. */
+/* Copies the items and the arrivals, which are solved. Returns NULL when out of memory. */
 struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
                               uint32_t count, const struct markov_arrivals *arrivals);
 void gap_cost_free(struct gap_cost *costs);

@@ -1,4 +1,4 @@
-/* Runs the age queue at the relaxation's gaps, and closes what it does into a cycle. */
+/* Runs the age queue at the relaxation's gaps, and makes a cycle of its picks. */
 #include "cycle/age_queue.h"
 #include "cycle/solve/cycle.h"
 
@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-/* The seam spoils one gap of each item, so a cycle has to be many gaps long. */
+/* The wrap-around spoils one gap of each item, so a cycle has to be many gaps long. */
 enum {
     STEPS_AN_ITEM = 256,
     FEWEST_STEPS = 1 << 14,
@@ -24,7 +24,7 @@ static struct run *start(const struct cycle_problem *problem)
     const double golden_ratio = 0.6180339887498949;
     double *gaps = cycle_ideal_gaps(problem);
     struct run *run = gaps ? calloc(1, sizeof *run + problem->count * sizeof *run->entries) : NULL;
-    /* Items that started at the same age would come due in a crowd. */
+    /* Items that started at the same age would come due together. */
     for (uint32_t i = 0; run && i < problem->count; i++)
         age_queue_add(&run->age_queue, &run->entries[i], age_queue_class_of_gap(gaps[i]),
                       -gaps[i] * fmod(i * golden_ratio, 1));
@@ -48,7 +48,7 @@ static uint32_t record(struct run *run, uint32_t count, uint32_t steps, uint32_t
     return steps;
 }
 
-/* With few items the rule soon repeats itself, and one period has no seam. */
+/* With few items the rule soon repeats itself, and one period wraps around cleanly. */
 static uint32_t period_of(const uint32_t *order, uint32_t length, uint32_t count)
 {
     for (uint32_t period = count; period <= length / 2; period++)
@@ -71,7 +71,7 @@ enum cycle_status cycle_index(const struct cycle_problem *problem, struct cycle 
     cycle->length = period_of(cycle->order, length, problem->count);
     enum cycle_status status = cycle_finish(problem, cycle);
 
-    /* Where costs fall very steeply, the short gaps at the seam can outweigh all that is gained. */
+    /* Where costs fall very steeply, the short gaps at the wrap-around can outweigh all gains. */
     double round_robin = cycle_round_robin(problem);
     if (status == CYCLE_FOUND && round_robin <= cycle->cost) {
         for (uint32_t item = 0; item < problem->count; item++)

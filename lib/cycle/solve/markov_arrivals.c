@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
-    MOST = ARRIVALS_MAX_PHASES
+    MOST = MARKOV_ARRIVALS_MAX_PHASES
 };
 
 /*
@@ -41,7 +41,7 @@ static bool find_steady_state(unsigned phases, double rates[MOST][MOST], double 
 }
 
 /* With s (C + D) = 0, the rate is s D e and the phase after an arrival is s D / (s D e). */
-bool markov_arrivals_settle(struct markov_arrivals *arrivals)
+bool markov_arrivals_solve(struct markov_arrivals *arrivals)
 {
     double rates[MOST][MOST];
     double shares[MOST];
@@ -111,24 +111,24 @@ static void advance(double *chances, size_t rows, const double *step, size_t pha
     memcpy(chances, after, sizeof *chances * rows * width);
 }
 
-struct fate {
+struct lifetime {
     double chances[MOST + 1]; /* of being alive in each phase, and then of having ended */
 };
 
 /* Lemma 5.2: after_arrival * step^count. */
-static struct fate fate_after(const struct markov_arrivals *arrivals, const double *step,
-                              uint32_t count)
+static struct lifetime lifetime_after(const struct markov_arrivals *arrivals, const double *step,
+                                      uint32_t count)
 {
-    struct fate fate = {0};
+    struct lifetime lifetime = {0};
     double power[MOST * (MOST + 1)] = {0};
-    memcpy(fate.chances, arrivals->after_arrival, sizeof *step * arrivals->phases);
+    memcpy(lifetime.chances, arrivals->after_arrival, sizeof *step * arrivals->phases);
     memcpy(power, step, sizeof *step * markov_arrivals_step_size(arrivals));
     for (; count > 0; count /= 2) {
         if (count % 2)
-            advance(fate.chances, 1, power, arrivals->phases);
+            advance(lifetime.chances, 1, power, arrivals->phases);
         advance(power, arrivals->phases, power, arrivals->phases);
     }
-    return fate;
+    return lifetime;
 }
 
 static double poisson_log_outlasted(const double *step, uint32_t count)
@@ -141,10 +141,10 @@ double markov_arrivals_outlasted(const struct markov_arrivals *arrivals, const d
 {
     if (arrivals->phases == 1)
         return exp(poisson_log_outlasted(step, count));
-    struct fate fate = fate_after(arrivals, step, count);
+    struct lifetime lifetime = lifetime_after(arrivals, step, count);
     double chance = 0;
     for (unsigned phase = 0; phase < arrivals->phases; phase++)
-        chance += fate.chances[phase];
+        chance += lifetime.chances[phase];
     return chance;
 }
 
@@ -153,5 +153,5 @@ double markov_arrivals_ended(const struct markov_arrivals *arrivals, const doubl
 {
     if (arrivals->phases == 1)
         return -expm1(poisson_log_outlasted(step, count));
-    return fate_after(arrivals, step, count).chances[arrivals->phases];
+    return lifetime_after(arrivals, step, count).chances[arrivals->phases];
 }

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 enum {
-    ARRIVALS_MAX_PHASES = 6
+    MARKOV_ARRIVALS_MAX_PHASES = 6
 };
 
 /*
@@ -14,16 +14,15 @@ enum {
  */
 struct markov_arrivals {
     unsigned phases;
-    double silent[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES];   /* the paper's C */
-    double arriving[ARRIVALS_MAX_PHASES][ARRIVALS_MAX_PHASES]; /* the paper's D */
-    /* Set by markov_arrivals_settle(): */
+    double silent[MARKOV_ARRIVALS_MAX_PHASES][MARKOV_ARRIVALS_MAX_PHASES];   /* the paper's C */
+    double arriving[MARKOV_ARRIVALS_MAX_PHASES][MARKOV_ARRIVALS_MAX_PHASES]; /* the paper's D */
+    /* Set by markov_arrivals_solve(): */
     double rate;
-    double after_arrival[ARRIVALS_MAX_PHASES]; /* how likely each phase is then */
+    double after_arrival[MARKOV_ARRIVALS_MAX_PHASES]; /* how likely each phase is then */
 };
 
-/* Finds the steady state. Returns false unless every phase leads to every other, and to arrivals.
- */
-bool markov_arrivals_settle(struct markov_arrivals *arrivals);
+/* Finds the steady state. Fails unless every phase leads to every other, and to arrivals. */
+bool markov_arrivals_solve(struct markov_arrivals *arrivals);
 
 /* How many numbers a `step` has. */
 unsigned markov_arrivals_step_size(const struct markov_arrivals *arrivals);
