@@ -159,14 +159,16 @@ static void on_released(struct peer *peer)
         settle(connection, true);
 }
 
-/* Past the limit, one byte that is not padding stands for all the rest. */
-static void keep_start_of_line(struct bytes *line, struct span more)
+/* Past the limit, one byte that is not padding stands for all the rest. False without memory. */
+static bool keep_start_of_line(struct bytes *line, struct span more)
 {
     size_t kept = MIN(more.length, line->used < LINE_KEPT ? LINE_KEPT - line->used : 0);
-    bytes_add(line, more.at, kept);
+    if (!bytes_add(line, more.at, kept))
+        return false;
     for (size_t i = kept; i < more.length && line->used == LINE_KEPT; i++)
         if (!span_is_padding(more.at[i]))
-            bytes_add(line, " .", 2);
+            return bytes_add(line, " .", 2);
+    return true;
 }
 
 static void take_kept_line(struct connection *connection, const struct acl_result *acl_result)
@@ -176,7 +178,7 @@ static void take_kept_line(struct connection *connection, const struct acl_resul
     bytes_clear(&connection->line);
 }
 
-/* Returns whether a line was ended. */
+/* Returns false when out of memory, as a line with bytes missing would be another request. */
 static bool take_bytes(struct connection *connection, const struct acl_result *acl_result,
                        struct span rest)
 {
@@ -185,14 +187,14 @@ static bool take_bytes(struct connection *connection, const struct acl_result *a
         struct span whole = {rest.at, (size_t)(last_end + 1 - rest.at)};
         rest = (struct span){last_end + 1, rest.length - whole.length};
         if (connection->line.used > 0) {
-            keep_start_of_line(&connection->line, span_take(&whole, '\n'));
+            if (!keep_start_of_line(&connection->line, span_take(&whole, '\n')))
+                return false;
             take_kept_line(connection, acl_result);
         }
         request_handler_take(connection->all->request_handler, &connection->peer, acl_result,
                              whole);
     }
-    keep_start_of_line(&connection->line, rest);
-    return last_end != NULL;
+    return keep_start_of_line(&connection->line, rest);
 }
 
 static void receive(struct connection *connection)
@@ -213,8 +215,10 @@ static void receive(struct connection *connection)
     connection->ended = count == 0;
     if (connection->ended)
         take_kept_line(connection, &acl_result);
-    settle(connection, connection->ended || take_bytes(connection, &acl_result,
-                                                       (struct span){bytes, (size_t)count}));
+    if (take_bytes(connection, &acl_result, (struct span){bytes, (size_t)count}))
+        settle(connection, connection->ended || memchr(bytes, '\n', (size_t)count));
+    else
+        close_connection(connection);
 }
 
 static void on_event(evutil_socket_t fd, short what, void *argument)
