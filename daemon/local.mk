@@ -73,7 +73,8 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/control/subsystems.h \
 	daemon/control/systemd.c daemon/control/systemd.h \
 	daemon/control/top_queues.c daemon/control/top_queues.h \
-	daemon/server.c daemon/server.h
+	daemon/server.c daemon/server.h \
+	daemon/service.c daemon/service.h
 daemon_libraries = daemon/libdaemon.a $(config_libraries) $(base_libraries)
 DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 

@@ -1,5 +1,5 @@
 #include "daemon/config/preflight.h"
-#include "daemon/server.h"
+#include "daemon/service.h"
 #include "options/options.h"
 #include "os/log.h"
 #include "os/socket.h"
@@ -60,7 +60,7 @@ int main(int argc, char **argv)
     /* With a heap for each worker, each would grow to hold the whole cache at some time. */
     mallopt(M_ARENA_MAX, 2);
     bool log_is_threaded = log_start_thread();
-    bool ran = server_run(&source, &host_config, &error);
+    bool ran = service_run(&source, &host_config, &error);
     if (!ran)
         log_message(LOG_ERR, "%s", error.text);
     if (log_is_threaded)

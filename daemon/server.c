@@ -2,29 +2,18 @@
 
 #include "daemon/control/control_socket.h"
 #include "daemon/control/status_server.h"
-#include "daemon/control/systemd.h"
 #include "daemon/core/state_dir.h"
 #include "daemon/state/state.h"
 #include "os/file.h"
-#include "os/signals.h"
-#include "os/system_loop.h"
 #include "os/unix_socket.h"
 #include "util/units.h"
 
 #include <errno.h>
-#include <signal.h>
-
-static const int signals[] = {SIGTERM, SIGINT, SIGHUP};
-
-enum {
-    SIGNAL_COUNT = sizeof signals / sizeof *signals
-};
+#include <stdlib.h>
 
 struct server {
     struct context context;
     struct subsystems subsystems;
-    struct event *signals[SIGNAL_COUNT];
-    struct timer watchdog;
     int state_dir;
     struct identifiers *identifiers;
     struct state *state;
@@ -32,39 +21,6 @@ struct server {
     struct control_socket *control;
     struct http *web;
 };
-
-static void on_signal(evutil_socket_t number, short what, void *argument)
-{
-    (void)what;
-    struct server *server = argument;
-    if (number == SIGHUP)
-        reloader_start(server->subsystems.reloader, NULL);
-    else
-        event_base_loopbreak(server->context.loop->base);
-}
-
-static void on_watchdog(void *argument)
-{
-    struct server *server = argument;
-    systemd_alive(&server->context, server->subsystems.broadcaster);
-    timer_start(&server->watchdog, systemd_watchdog_interval());
-}
-
-static bool start_loop(struct server *server)
-{
-    struct loop *loop = server->context.loop;
-    for (size_t i = 0; i < SIGNAL_COUNT; i++) {
-        if (signals[i] != SIGHUP && !signals_may_catch(signals[i]))
-            continue;
-        server->signals[i] = evsignal_new(loop->base, signals[i], on_signal, server);
-        if (!server->signals[i] || evsignal_add(server->signals[i], NULL) != 0)
-            return false;
-    }
-    server->watchdog = timer_make(loop, on_watchdog, server);
-    if (systemd_watchdog_interval() > 0)
-        timer_start(&server->watchdog, systemd_watchdog_interval());
-    return true;
-}
 
 static bool cannot_start(struct error *error)
 {
@@ -127,8 +83,10 @@ static bool start_control(struct server *server, const struct host_config_source
 }
 
 /* Whatever waits for a worker ends first, as it points into the parts that asked. */
-static void stop(struct server *server)
+void server_free(struct server *server)
 {
+    if (!server)
+        return;
     struct subsystems *subsystems = &server->subsystems;
     top_queues_free(subsystems->top_queues);
     reloader_free(subsystems->reloader);
@@ -144,13 +102,9 @@ static void stop(struct server *server)
     broadcaster_free(subsystems->broadcaster);
     identifiers_free(server->identifiers);
     file_close(server->state_dir);
-    for (size_t i = 0; i < SIGNAL_COUNT; i++)
-        if (server->signals[i])
-            event_free(server->signals[i]);
-    timer_stop(&server->watchdog);
-    system_loop_free(server->context.loop);
     host_config_release(&(struct host_config){.config = server->context.config,
                                               .signing_key = server->context.signing_key});
+    free(server);
 }
 
 static void log_start(const struct server *server)
@@ -165,29 +119,31 @@ static void log_start(const struct server *server)
                 units_rate(config_total_rate(config)).text);
 }
 
-bool server_run(const struct host_config_source *source, struct host_config *host_config,
-                struct error *error)
+struct server *server_new(struct loop *loop, const struct host_config_source *source,
+                          struct host_config *host_config, struct error *error)
 {
-    struct loop *loop = system_loop_new();
-    struct server server = {
-        .context = {.loop = loop,
-                    .config = host_config->config,
-                    .signing_key = host_config->signing_key,
-                    .key_generation = 1,
-                    .stats.started_at = loop ? loop_now(loop) : 0},
-        .subsystems.context = &server.context,
-        .state_dir = -1,
-    };
-    bool started = ((loop && start_loop(&server)) || cannot_start(error)) &&
-                   start_broadcasting(&server, error) && start_control(&server, source, error);
-    if (started) {
-        log_start(&server);
-        systemd_ready(&server.context, server.subsystems.broadcaster);
-        event_base_dispatch(server.context.loop->base);
-        systemd_stopping();
+    struct server *server = calloc(1, sizeof *server);
+    if (!server) {
+        cannot_start(error);
+        host_config_release(host_config);
+        return NULL;
     }
-    stop(&server);
-    if (started)
-        log_message(LOG_INFO, "stopped");
-    return started;
+    server->context = (struct context){.loop = loop,
+                                       .config = host_config->config,
+                                       .signing_key = host_config->signing_key,
+                                       .key_generation = 1,
+                                       .stats.started_at = loop_now(loop)};
+    server->subsystems.context = &server->context;
+    server->state_dir = -1;
+    if (!start_broadcasting(server, error) || !start_control(server, source, error)) {
+        server_free(server);
+        return NULL;
+    }
+    log_start(server);
+    return server;
+}
+
+const struct subsystems *server_subsystems(const struct server *server)
+{
+    return &server->subsystems;
 }

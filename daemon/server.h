@@ -1,9 +1,16 @@
 /* The running daemon: it puts the parts together, and takes them apart again. */
 #pragma once
 
-#include "daemon/config/host_config.h"
+#include "daemon/control/subsystems.h"
 
-/* Serves until SIGTERM or SIGINT. It takes over the host config. Returns false if it cannot start.
+struct server;
+
+/*
+ * Serves for as long as the caller runs the loop. It takes over the host config, even on failure,
+ * and `source` must outlive it. Returns NULL with an error.
  */
-bool server_run(const struct host_config_source *source, struct host_config *host_config,
-                struct error *error);
+struct server *server_new(struct loop *loop, const struct host_config_source *source,
+                          struct host_config *host_config, struct error *error);
+void server_free(struct server *server);
+
+const struct subsystems *server_subsystems(const struct server *server);
