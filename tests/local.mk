@@ -1,6 +1,7 @@
 include tests/bench/local.mk
 include tests/fuzz/local.mk
 include tests/unit/local.mk
+include tests/virtual/local.mk
 
 EXTRA_DIST += tests/lint-includes tests/packages tests/releases tests/system
 

@@ -1,24 +1,14 @@
 """Test hosts in network namespaces that have no name, and so vanish with the test."""
 
-import collections
 import ctypes
-import fcntl
-import heapq
 import itertools
 import os
-import random
 import re
-import select
-import struct
 import subprocess
-import threading
-import time
 
 from harness import wait_for
 
 CLONE_NEWNET = 0x40000000
-FARTHEST_OVERTAKING = 32  # packets
-STALL = 0.08  # seconds
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -98,56 +88,9 @@ class Switch:
         return host
 
 
-class Satellite(threading.Thread):
-    """A link between a sender and a receiver that delays, reorders and repeats packets."""
-
-    def __init__(self, hosts, delay, jitter, duplicates):
-        super().__init__()
-        self.delay, self.jitter, self.duplicates = delay, jitter, duplicates
-        self.ends, self.open = [], True
-        for number, host in enumerate(hosts, 1):
-            with host:
-                self.ends.append(os.open("/dev/net/tun", os.O_RDWR))
-                TUNSETIFF, IFF_TUN_NO_PI = 0x400454CA, 0x1001
-                fcntl.ioctl(self.ends[-1], TUNSETIFF, struct.pack("16sH22x", b"eth0", IFF_TUN_NO_PI))
-            host.address = f"10.99.0.{number}"
-            host.ip(f"address add {host.address}/24 dev eth0", "link set eth0 txqueuelen 9000 up")
-        self.start()
-
-    def run(self):
-        chance, order, flying = random.Random(1), itertools.count(), []
-        # What piles up while this thread stalls must not be shuffled any further than the rest.
-        recent, floor = collections.deque([0] * FARTHEST_OVERTAKING), 0
-        turned_at, deaf_until = time.monotonic(), 0
-        while self.open:
-            pause = min(0.05, max(0, flying[0][0] - time.monotonic())) if flying else 0.05
-            readable = select.select(self.ends, [], [], pause)[0]
-            # Requests that a stall of this thread provoked are lost, as in any outage.
-            if time.monotonic() - turned_at > STALL:
-                deaf_until = time.monotonic() + self.delay + self.jitter + STALL
-            turned_at = time.monotonic()
-            for end in readable:
-                packet = os.read(end, 65536)
-                if end == self.ends[1] and turned_at < deaf_until:
-                    continue
-                for _ in range(1 + (chance.random() < self.duplicates)):
-                    floor = max(floor, recent.popleft())
-                    due = max(floor, time.monotonic() + self.delay + chance.random() * self.jitter)
-                    recent.append(due)
-                    heapq.heappush(flying, (due, next(order), sum(self.ends) - end, packet))
-            while flying and flying[0][0] <= time.monotonic():
-                os.write(*heapq.heappop(flying)[2:])
-
-    def close(self):
-        self.open = False
-        self.join()
-        for end in self.ends:
-            os.close(end)
-
-
 class Network:
     def __init__(self):
-        self.hosts, self.satellites, self.numbers = [], [], itertools.count(1)
+        self.hosts, self.numbers = [], itertools.count(1)
         self.spare = Host()  # so that a lack of privilege shows at once
 
     def host(self):
@@ -162,13 +105,6 @@ class Network:
         switch = self.switch()
         return [switch.plug(self.host()) for _ in range(count)]
 
-    def satellite(self, delay=0.0, jitter=0.0, duplicates=0.0):
-        hosts = [self.host(), self.host()]
-        self.satellites.append(Satellite(hosts, delay, jitter, duplicates))
-        return hosts
-
     def close(self):
-        for satellite in self.satellites:
-            satellite.close()
         for host in self.hosts:
             os.close(host.fd)

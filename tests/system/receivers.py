@@ -3,21 +3,13 @@
 import signal
 
 from flute import Sender
-from harness import PAGECAST, PATIENCE, free_port, new_channel, wait_for
+from harness import PAGECAST, free_port, new_channel, wait_for
 
 LABEL_SIZE = 4096
 
 
 def wait_until_all_is_sent(daemon):
     wait_for(lambda: daemon.status()["waiting_pages"] == 0, "an idle daemon")
-
-
-def with_least_timeout(attempt, came_too_soon):
-    """The result of attempt(timeout), with a longer timeout for as long as it came too soon."""
-    seconds = 0.25
-    while came_too_soon(result := attempt(f"{seconds}s")) and seconds < PATIENCE / 4:
-        seconds *= 4
-    return result
 
 
 def leave_partial_download(daemon, air, out, count, *arguments, number=signal.SIGTERM):

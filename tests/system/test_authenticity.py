@@ -9,7 +9,7 @@ import pytest
 
 from flute import OWN, Sender
 from harness import PAGECAST, SANITIZED, files_in, new_channel, noise, pagecast, run, wait_for
-from receivers import leave_partial_download, with_least_timeout
+from receivers import leave_partial_download
 
 
 @pytest.fixture
@@ -24,10 +24,7 @@ def signed(serve, keys):
 
 
 def get_with_key(daemon, keys, out):
-    """Exit code 4 only means that nothing had come by the timeout."""
-    return with_least_timeout(
-        lambda timeout: daemon.get("--key", keys[1], "--timeout", timeout, "-d", out, "page"),
-        lambda result: result.returncode == 4)
+    return daemon.start_get("--key", keys[1], "-d", out, "page")
 
 
 def test_keygen_makes_a_pair_that_openssl_reads(keys):
@@ -62,20 +59,22 @@ def test_longest_promised_name_fits_the_smallest_signed_packet(serve, keys):
 
 def test_unsigned_or_wrongly_signed_exits_5(serve, keys, out, tmp_path):
     pagecast("keygen", tmp_path / "other.pem")
+    clients = {}
     for settings, reason in [({}, "does not sign"),
                              ({"signing": {"key": tmp_path / "other.pem"}}, "does not match")]:
         daemon = serve(**settings)
         daemon.put("page", b"x")
         assert daemon.fetch("page") == b"x"
-        result = get_with_key(daemon, keys, out)
-        assert result.returncode == 5 and reason in result.stderr
-        assert files_in(out) == []
+        clients[reason] = get_with_key(daemon, keys, out)
+    for reason, client in clients.items():
+        assert client.wait() == 5 and reason in client.log
+    assert files_in(out) == []
 
 
 def test_copy_fetched_without_the_key_is_not_taken_as_current(daemon, keys, out):
     daemon.put("page", b"x")
     assert daemon.get("-d", out, "page").returncode == 0
-    assert get_with_key(daemon, keys, out).returncode == 5
+    assert get_with_key(daemon, keys, out).wait() == 5
 
 
 def test_private_key_is_not_taken_for_the_public_one(signed, keys):
@@ -114,15 +113,9 @@ def test_replayed_and_altered_pages(signed, keys, capture, spawn, out, forgery):
     }[forgery]
     signed.process.stop()
     forger = Sender(signed.channels[0])
-
-    def get(timeout):
-        client = signed.start_get("--channel", signed.channels[0], "--key", keys[1],
-                                  "--timeout", timeout, "-d", out, "page")
-        wait_for(lambda: forger.fdt(fdt) or forger.data(toi, content) or not client.running)
-        return client.wait()
-
-    code = with_least_timeout(get, lambda code: code == 4)
-    assert (code, (out / "page").read_bytes()) == ((0, b"new") if forgery == "none" else (5, held))
+    client = signed.start_get("--channel", signed.channels[0], "--key", keys[1], "-d", out, "page")
+    wait_for(lambda: forger.fdt(fdt) or forger.data(toi, content) or not client.running)
+    assert (client.wait(), (out / "page").read_bytes()) == ((0, b"new") if forgery == "none" else (5, held))
 
 
 def test_forged_announcements_cost_neither_memory_nor_disk(signed, keys, out):
@@ -162,4 +155,4 @@ def test_partial_download_does_not_hide_that_the_server_no_longer_signs(signed, 
     signed.put("page", noise(10_000))
     leave_partial_download(signed, capture(signed), out, 3, "--key", keys[1])
     daemon.put("page", b"other")
-    assert get_with_key(daemon, keys, out).returncode == 5
+    assert get_with_key(daemon, keys, out).wait() == 5

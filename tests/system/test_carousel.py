@@ -3,8 +3,6 @@
 import math
 import time
 
-import pytest
-
 from harness import files_in, noise, wait_for
 from mirrors import Nginx
 
@@ -42,29 +40,6 @@ def test_changes_go_out_without_waiting_for_a_long_page(serve, capture):
     assert len(passes(air, "push/long")) == 1
     (daemon.root / "push/long").unlink()
     wait_for(lambda: daemon.status()["carousel"]["pages"] == 1)
-
-
-def test_requests_take_all_but_the_guaranteed_share(serve, capture):
-    daemon = serve(pages=PUSH, carousel={"share": "20%"})
-    daemon.put("push/page", noise(70_000))
-    air = capture(daemon)
-    air.wait_for_page("push/page")
-
-    def share_of(name):
-        assert daemon.put(name, noise(4_000_000)) == daemon.fetch(name)
-        asked = air.data(name)
-        during = [p for p in air.packets if asked[0].time <= p.time <= asked[-1].time]
-        total = sum(p.air_bytes for p in during)
-        assert total <= 1.02 * 1_250_000 * (asked[-1].time - asked[0].time + 0.02)
-        for before, packet in zip(during, during[1:]):
-            assert packet.toi == 0 or packet.toi == (before.toi or int(before.file["TOI"]))
-        return sum(p.air_bytes for p in asked) / total
-
-    # Stalls shift airtime between the two, so a run that they spoil is repeated.
-    expected, shares = pytest.approx(0.79, abs=0.025), []
-    while expected not in shares and len(shares) < 4:
-        shares.append(share_of(f"asked{len(shares)}"))
-    assert expected in shares
 
 
 def test_mean_wait_is_near_the_square_root_bound(new_daemon, capture):
@@ -139,18 +114,6 @@ def test_page_that_changes_too_fast_does_not_block_the_others(serve, capture):
         return len(passes(air, "push/calm")) >= before + 3
 
     wait_for(calm_came_round)
-
-
-def test_deleted_page_does_not_come_round_again(serve, capture):
-    daemon = serve(rate="1Mbit", pages=[{"match": "push/gone", "push": True, "weight": 1e-4}, *PUSH])
-    air = capture(daemon)
-    daemon.put("push/other", noise(20_000))
-    daemon.put("push/gone", b"withdrawn")
-    air.wait_for_data("push/gone", 2)  # so that its next turn is seconds away
-    (daemon.root / "push/gone").unlink()
-    deleted_at = time.time()
-    wait_for(lambda: daemon.status()["carousel"]["pages"] == 1)
-    assert [p for p in air.data("push/gone") if p.time > deleted_at + 0.1] == []
 
 
 def test_mirror_page_that_a_wildcard_pushes_is_pushed_after_a_restart(serve, capture, spawn, tmp_path):

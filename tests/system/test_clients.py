@@ -20,7 +20,7 @@ import pytest
 from flute import Sender
 from harness import PAGECAST, PATIENCE, files_in, free_port, new_channel, noise, pagecast, wait_for
 from holding import held, worker_of
-from receivers import leave_partial_download, wait_until_all_is_sent, with_least_timeout
+from receivers import leave_partial_download, wait_until_all_is_sent
 
 
 def test_get_saves_under_the_name_by_default(daemon, out):
@@ -115,12 +115,10 @@ def test_wrong_usage(out, arguments, complaint):
 
 
 @pytest.mark.parametrize("transport", [[], ["--tcp"]])
-def test_timeout_says_that_nobody_is_there(out, transport):
-    result = with_least_timeout(
-        lambda timeout: pagecast("get", "-s", f"127.0.0.1:{free_port()}", "--timeout", timeout,
-                                 "-d", out, "a", *transport),
-        lambda result: "no answer" in result.stderr)
-    assert result.returncode == 4 and "is pagecastd running" in result.stderr
+def test_timeout_names_the_server_that_is_not_there(out, transport):
+    server = f"127.0.0.1:{free_port()}"
+    result = pagecast("get", "-s", server, "--timeout", "250ms", "-d", out, "a", *transport)
+    assert result.returncode == 4 and server in result.stderr
 
 
 def test_names_that_remain_at_a_timeout_are_not_asked_for(out):

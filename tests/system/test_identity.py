@@ -66,7 +66,8 @@ def test_partial_download_goes_on_from_a_daemon_that_saw_the_bytes_earlier(signe
     air = capture(standby)
     assert standby.get("--key", key, "-d", out, "page").returncode == 0
     assert (out / "page").read_bytes() == page
-    assert 11 <= sum(packet.toi != 0 for packet in air.packets) < 50
+    assert 11 <= sum(packet.toi != 0 for packet in air.packets)
+    assert len({packet.symbol for packet in air.data("page")}) < 50
 
 
 def test_restored_backup_brings_back_its_version(signed, key, out, tmp_path):
@@ -125,20 +126,6 @@ def test_new_version_is_newer_though_the_clock_was_set_back(signed, key, capture
     before, *_, after = air.announcements("page")
     assert int(after.fdt.get("Expires")) < int(before.fdt.get("Expires")), "the clock was not set back"
     assert int(after.file[f"{{{OWN}}}Time"]) > int(before.file[f"{{{OWN}}}Time"])
-
-
-def test_broadcast_goes_on_where_a_restart_stopped_it(serve, capture, out, tmp_path):
-    daemon = serve(state_dir=tmp_path / "state")
-    air = capture(daemon)
-    page = daemon.put("page", noise(2000 * 1400))
-    client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 600)
-    daemon.process.stop()
-    daemon.start()
-    client.succeed()
-    wait_until_all_is_sent(daemon)
-    assert (out / "page").read_bytes() == page
-    assert len(air.data("page")) < 2400
 
 
 def test_toi_that_passes_to_another_page_spoils_neither(spawn, out):

@@ -1,4 +1,4 @@
-"""Delivery between hosts, over links that lose, delay, repeat and break."""
+"""Delivery between hosts, over links that lose and break. What that costs is tested in tests/virtual/."""
 
 import json
 import signal
@@ -12,7 +12,7 @@ import pytest
 from flute import Sender
 from harness import files_in, noise, wait_for
 from holding import held
-from receivers import wait_until_all_is_sent, with_least_timeout
+from receivers import wait_until_all_is_sent
 
 
 @pytest.fixture
@@ -40,11 +40,10 @@ def report_of(client):
     return json.loads(client.out)
 
 
-@pytest.mark.parametrize("percent, cost", [(0, 1.06), (5, 1.25), (30, 2.2)])
-def test_random_loss_both_ways(network, serve_on, capture, out, percent, cost):
+@pytest.mark.parametrize("percent", [0, 5, 30])
+def test_random_loss_both_ways(network, serve_on, out, percent):
     sender, receiver = network.lan(2)
     daemon = serve_on(sender, rate="30Mbit")
-    air = capture_on(sender, capture, daemon)
     page = daemon.put("page", noise(3_000_000))
     sender.filter(f"udp dport {daemon.address[1]} numgen random mod 100 < {percent} drop")
     receiver.lose(percent)
@@ -52,7 +51,6 @@ def test_random_loss_both_ways(network, serve_on, capture, out, percent, cost):
     assert (out / "page").read_bytes() == page
     seen = 100 * report["packets_lost"] / (report["packets_lost"] + report["packets_received"])
     assert seen == pytest.approx(percent, abs=percent / 5 + 2 * bool(percent))
-    assert air.air_bytes < cost * len(page)
 
 
 def test_bursts_of_loss_are_spread_over_the_blocks(network, serve_on, out):
@@ -88,25 +86,6 @@ def test_repair_ahead_completes_in_one_pass_without_an_uplink(network, serve_on,
     assert "loss 2." in listener.log or "loss 3." in listener.log
 
 
-def test_fifty_lossy_receivers_share_the_repair(network, serve_on, capture, tmp_path):
-    sender, *receivers = network.lan(51)
-    daemon = serve_on(sender, rate="10Mbit")
-    air = capture_on(sender, capture, daemon)
-    page = daemon.put("page", noise(10_000_000))
-    for receiver in receivers:
-        receiver.lose(5)
-    with held(daemon.process.pid):  # until all have joined, so that none needs the start again
-        clients = [get_on(receiver, daemon, tmp_path / f"r{i}", "--channel", daemon.channels[0], "page")
-                   for i, receiver in enumerate(receivers)]
-        for client in clients:
-            wait_for(lambda: f":{daemon.address[1]:04X} " in Path(f"/proc/{client.pid}/net/udp").read_text(),
-                     "a socket towards the server")
-    for i, client in enumerate(clients):
-        report_of(client)
-        assert (tmp_path / f"r{i}/page").read_bytes() == page
-    assert air.air_bytes <= 1.25 * len(page)
-
-
 def test_long_list_of_holes_is_split(network, serve_on, out):
     sender, receiver = network.lan(2)
     daemon = serve_on(sender, rate="200Mbit")
@@ -117,40 +96,13 @@ def test_long_list_of_holes_is_split(network, serve_on, out):
     assert (out / "page").read_bytes() == page
 
 
-def test_reordering_and_duplicates(network, serve_on, capture, out):
-    sender, receiver = network.satellite(jitter=0.02, duplicates=0.1)
-    daemon = serve_on(sender, rate="8Mbit")
-    air = capture_on(sender, capture, daemon)
-    page = daemon.put("page", noise(1_000_000))
-    assert report_of(get_on(receiver, daemon, out, "page"))["packets_lost"] == 0
-    assert (out / "page").read_bytes() == page and air.air_bytes < 1.3 * len(page)
-
-
-def test_long_round_trip_does_not_inflate_the_queues(network, serve_on, capture, out):
-    sender, receiver = network.satellite(delay=0.3)
-    daemon = serve_on(sender, rate="10kbit")  # so that no page ends before the retries
-    air = capture_on(sender, capture, daemon)
-    pages = {f"p{i}": daemon.put(f"p{i}", noise(100_000 + 10_000 * i, i)) for i in range(8)}
-    client = get_on(receiver, daemon, out, *pages)
-    with sender:
-        wait_for(lambda: daemon.metrics()["repeated_requests_total"] >= 2 * len(pages), "retries")
-        assert daemon.status()["waiting_requests"] == len(pages)
-        # A retry that crosses its page on the way is a new request to any server.
-        sender.filter(f"udp dport {daemon.address[1]} drop")
-        daemon.reload(downlink={"channels": [{"address": daemon.channels[0], "rate": "20Mbit"}]})
-    report_of(client)
-    assert {name: (out / name).read_bytes() for name in pages} == pages
-    assert air.air_bytes < 1.1 * sum(map(len, pages.values()))
-
-
-def test_one_way_uplink(network, serve_on, capture, out):
+def test_one_way_uplink(network, serve_on, out):
     sender, receiver = network.lan(2)
     daemon = serve_on(sender)
-    air = capture_on(sender, capture, daemon)
     page = daemon.put("page", noise(2_500_000))
     receiver.filter(f"udp sport {daemon.address[1]} drop", "udp length > 1400 numgen inc mod 50 7 drop")
     report_of(get_on(receiver, daemon, out, "--channel", daemon.channels[0], "page"))
-    assert (out / "page").read_bytes() == page and air.air_bytes < 1.15 * len(page)
+    assert (out / "page").read_bytes() == page
 
 
 @pytest.mark.parametrize("end", ["own", "far"])
@@ -207,9 +159,7 @@ def test_host_with_two_networks_uses_the_right_one(network, serve, spawn, tmp_pa
     with here:
         daemon.start_listen(tmp_path / "wrong", "--channel", daemon.channels[0], "-i", "eth0")
         assert daemon.fetch("page") == b"x"
-        deaf = with_least_timeout(
-            lambda timeout: daemon.get("-i", "eth0", "--timeout", timeout, "-o", "-", "page"),
-            lambda result: "nothing is heard" not in result.stderr)
+        deaf = daemon.get("-i", "eth0", "--channel", daemon.channels[0], "--timeout", "1s", "-o", "-", "page")
     assert deaf.returncode == 4 and "check the interface" in deaf.stderr
     assert files_in(tmp_path / "decoy") == files_in(tmp_path / "wrong") == []
 

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import random
 import time
 from types import SimpleNamespace
 
@@ -43,28 +42,17 @@ def test_options_of_generated_load_are_refused_for_a_trace():
     assert result.returncode == 2 and "--speed" in result.stderr
 
 
-def test_daemon_waits_as_the_simulator_predicts(serve, tmp_path):
-    chance = random.Random(1)
-    sizes = [int(chance.lognormvariate(8, 0.6)) for _ in range(100)]
-    pages = chance.choices(range(100), [(i + 1) ** -0.3 for i in range(100)], k=600)
-    trace = tmp_path / "trace.csv"
-    trace.write_text("time,page,bytes\n" + "".join(
-        f"{chance.uniform(0, 3):.3f},p{page},{sizes[page]}\n" for page in pages))
+def test_trace_is_replayed_on_pages_of_its_sizes(daemon, tmp_path):
+    (tmp_path / "trace.csv").write_text("time,page,bytes\n0,a,3000\n0.2,b,5\n0.3,a,3000\n")
+    assert load(daemon, "--trace", tmp_path / "trace.csv", "--make-pages", daemon.root)["served"] == 3
+    assert [(daemon.root / name).stat().st_size for name in "ab"] == [3000, 5]
 
-    def seen_over_predicted():
-        # The link is slow and the waits long, so that a busy machine's delays hardly count.
-        daemon = serve(rate="400kbit", channels=2, downlink={"repair": "5%"})
-        predicted = json.loads(pagecast("sim", "--config", daemon.config_path, "--trace", trace,
-                                        "--json").stdout)[0]
-        seen = load(daemon, "--trace", trace, "--make-pages", daemon.root)
-        assert seen["served"] == predicted["requests"] == 600
-        return seen["mean_wait_seconds"] / predicted["mean_wait_seconds"]
 
-    # A long stall loses airtime that the simulator cannot know of, so such a run is repeated.
-    ratios = [seen_over_predicted()]
-    while abs(ratios[-1] - 1) > 0.1 and len(ratios) < 4:
-        ratios.append(seen_over_predicted())
-    assert ratios[-1] == pytest.approx(1, rel=0.1), ratios
+def test_wait_is_at_least_the_airtime(serve):
+    daemon = serve(rate="400kbit")
+    report = load(daemon, "--zipf", 1, "--rate", 100, "--duration", "100ms", "--page-bytes", 50_000,
+                  "--make-pages", daemon.root)
+    assert report["max_wait_seconds"] > 0.98
 
 
 @pytest.mark.parametrize("policy, first", [("fcfs", "early"), ("mrf", "crowded")])

@@ -37,14 +37,9 @@ def site(scripted):
 @pytest.fixture
 def web(site, behind, spawn, tmp_path):
     daemon = behind(site, max_age="1s")
-    gateway = Gateway(spawn, tmp_path / "gateway", "-s", daemon.server, "--max-age", "0", "--timeout", "2s")
+    gateway = Gateway(spawn, tmp_path / "gateway", "-s", daemon.server, "--max-age", "0", "--timeout", "1h")
     gateway.daemon = daemon
     return gateway
-
-
-def fetch(web, path):
-    """The timeout is short for the sake of stale copies, and not to be tested here."""
-    return wait_for(lambda: (reply := web.get(path)).status != 504 and reply)
 
 
 @pytest.mark.parametrize("status, headers", [
@@ -52,7 +47,7 @@ def fetch(web, path):
     (302, {"Location": "http://127.0.0.1:9/login"})])
 def test_withdrawn_page_leaves_both_caches(site, web, cache, status, headers):
     site.pages["/page.txt"] = 200, {}, b"secret"
-    assert fetch(web, "/page.txt").body == b"secret"
+    assert web.get("/page.txt").body == b"secret"
     site.pages["/page.txt"] = status, headers, b"no"
     wait_for(lambda: web.get("/page.txt").status != 200)
     assert web.pages() == [] and web.daemon.ask("GET /page.txt").startswith("ERR")
@@ -61,7 +56,7 @@ def test_withdrawn_page_leaves_both_caches(site, web, cache, status, headers):
 
 def test_failing_mirror_withdraws_nothing(site, web):
     site.pages["/page.txt"] = 200, {}, b"kept"
-    fetch(web, "/page.txt")
+    web.get("/page.txt")
     site.pages["/page.txt"] = 500, {}, b""
     wait_for(lambda: web.get("/page.txt") and web.daemon.status()["origins"]["stale"])
     assert web.get("/page.txt").body == b"kept"
@@ -69,7 +64,7 @@ def test_failing_mirror_withdraws_nothing(site, web):
 
 def test_withdrawal_that_comes_after_the_browser_was_served(site, web):
     site.pages["/page.txt"] = 200, {}, b"secret"
-    fetch(web, "/page.txt")
+    web.get("/page.txt")
     site.answering.clear()
     site.pages["/page.txt"] = 403, {}, b""
     wait_for(lambda: web.get("/page.txt").body == b"secret" and len(site.paths) > len(site.validators))
@@ -105,13 +100,13 @@ def test_validators_go_only_to_the_url_that_gave_them(site, behind):
 def test_corrected_media_type_is_a_new_version_that_costs_one_packet(site, web, capture, validators):
     air, page = capture(web.daemon), noise(14_000)
     site.pages["/app"] = 200, {"Content-Type": "text/plain", **validators}, page
-    tag = fetch(web, "/app").getheader("ETag")
+    tag = web.get("/app").getheader("ETag")
     site.pages["/app"] = 200, {"Content-Type": "text/javascript", **validators}, page
     reply = wait_for(lambda: (reply := web.get("/app", If_None_Match=tag)).status != 304 and reply)
     assert (reply.body, reply.getheader("Content-Type")) == (page, "text/javascript")
     first, *_, last = air.announcements("app")
     assert first.file["TOI"] != last.file["TOI"]
-    assert sum(packet.toi == int(last.file["TOI"]) for packet in air.packets) < 10
+    assert len({packet.symbol for packet in air.packets if packet.toi == int(last.file["TOI"])}) == 1
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="mounting needs root")
@@ -166,7 +161,7 @@ def test_redirect_may_spell_the_host_in_another_case(site, behind):
 
 def test_withdrawal_outlasts_the_mirror(site, web):
     site.pages["/page.txt"] = 200, {}, b"secret"
-    fetch(web, "/page.txt")
+    web.get("/page.txt")
     site.pages["/page.txt"] = 410, {}, b""
     wait_for(lambda: web.daemon.ask("GET /page.txt") == "ERR not-found")
     site.pages["/page.txt"] = 500, {}, b""

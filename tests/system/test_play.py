@@ -2,6 +2,8 @@
 
 import csv
 import random
+import re
+import time
 from datetime import datetime, timedelta, timezone
 
 import pytest
@@ -28,33 +30,15 @@ def test_planned_order_is_on_the_wire(serve, capture, tmp_path):
     assert pagecast("plan", "--trace", "trace.csv", "--slot", "50ms", "--channels", 2, "-o", "s.csv",
                     cwd=tmp_path).returncode == 0
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()[1:]))
-    start = datetime.now(timezone(timedelta(hours=5, minutes=30))).replace(microsecond=0) + timedelta(seconds=3)
-    assert daemon.command("play", "--at", start.isoformat(), tmp_path / "s.csv").returncode == 0
+    before = time.time()
+    assert daemon.command("play", tmp_path / "s.csv").returncode == 0
     wait_for(lambda: daemon.status()["schedule"] == {"left": 0, "broadcasts": len(rows), "skipped": 0})
     for channel in 0, 1:
         planned = [row for row in rows if int(row["channel"]) == channel + 1]
         heard = [p for p in air.packets if p.file and p.channel == channel]
         assert [p.name for p in heard] == [row["page"].replace("%20", " ").lstrip("/") for row in planned]
-        assert all(p.time >= start.timestamp() + 0.05 * int(row["slot"]) - 0.001 for p, row in zip(heard, planned))
+        assert all(p.time >= before + 0.05 * int(row["slot"]) - 0.001 for p, row in zip(heard, planned))
     assert all(air.wait_for_page(f"p {i}") == noise(3000, i) for i in range(8))
-
-
-def test_free_slots_go_to_requests_and_a_planned_page_answers_its_waiters(serve, capture, play):
-    daemon = serve(rate="1.6Mbit", scheduler={"policy": "fcfs"})
-    air = capture(daemon)
-    # Within one stripe, so that it never stands aside for a read.
-    live, planned = daemon.put("live", noise(850_000)), daemon.put("planned", noise(20_000))
-    daemon.toi("live")
-    air.wait_for_data("live")
-    for _ in range(5):
-        daemon.toi("planned")
-    assert play(daemon, "2,1,planned\n", "--slot", "100ms").returncode == 0
-    assert air.order_of_completion(["live", "planned"]) == ["planned", "live"]
-    assert (air.wait_for_page("live"), air.wait_for_page("planned")) == (live, planned)
-    status = wait_for(lambda: (s := daemon.status())["served"] == 6 and s)
-    assert (status["broadcasts"], status["waiting_requests"]) == (2, 0)
-    packets = air.packets
-    assert air.air_bytes <= 200_000 * (packets[-1].time - packets[0].time + 0.013) + 2 * 1500
 
 
 @pytest.mark.parametrize("row, complaint", [
@@ -76,15 +60,17 @@ def test_start_in_the_past_is_refused(daemon, play):
     assert result.returncode == 2 and "has passed" in result.stderr
 
 
-def test_long_and_deleted_pages_and_stopping(daemon, capture, play):
-    air = capture(daemon)
-    for name, size in ("long", 400_000), ("deleted", 1), ("next", 1), ("never", 1):
-        daemon.put(name, noise(size))
-    said = play(daemon, "0,1,long\n1,1,deleted\n2,1,next\n90000,1,never\n", "--at", "+2s")
+@pytest.mark.parametrize("absolute", [False, True])
+def test_later_start_long_page_and_stopping(daemon, play, absolute):
+    daemon.put("long", noise(400_000))
+    before = time.time()
+    start = datetime.now(timezone(timedelta(hours=5, minutes=30))).replace(microsecond=0) + timedelta(hours=1)
+    said = play(daemon, "0,1,long\n", "--at", start.isoformat() if absolute else "+1h")
     assert "longer than a slot" in said.stderr
-    (daemon.root / "deleted").unlink()
-    assert air.order_of_completion(["next", "long"]) == ["long", "next"]
-    wait_for(lambda: daemon.status()["schedule"] == {"left": 1, "broadcasts": 2, "skipped": 1})
+    daemon.process.wait_for_log("starting in")
+    lead = int(re.search(r"starting in (\d+) s", daemon.process.log)[1])
+    assert 3598 - (time.time() - before) <= lead <= 3600
+    assert daemon.status()["schedule"] == {"left": 1, "broadcasts": 0, "skipped": 0}
     assert daemon.command("play", "--stop").returncode == 0
     assert daemon.status()["schedule"]["left"] == 0
 

@@ -32,7 +32,7 @@ def crowded(serve):
 
 
 def test_status_shows_the_longest_queues(crowded):
-    status = wait_for(lambda: (s := crowded.status())["channels"][0]["use"] > 0.8 and s)
+    status = wait_for(lambda: (s := crowded.status())["channels"][0]["use"] > 0 and s)
     assert (status["waiting_requests"], status["waiting_pages"]) == (616, 602)
     assert status["results"]["not-found"] == 1
     assert [queue["waiting"] for queue in status["queues"]] == [9, 7] + [1] * 18

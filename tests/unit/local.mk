@@ -4,13 +4,14 @@ unit_tests += tests/unit/delivery
 tests_unit_delivery_SOURCES = \
 	tests/unit/os_basics.c \
 	tests/unit/os_disk_cache.c \
+	tests/unit/os_loop.c \
 	tests/unit/receive_fixture.c tests/unit/receive_fixture.h \
 	tests/unit/receive_links.c \
 	tests/unit/receive_reassembly.c \
 	tests/unit/wire_fdt_numbers.c \
 	tests/unit/wire_formats.c \
 	tests/unit/wire_repair.c
-tests_unit_delivery_LDADD = lib/libreceive.la $(base_libraries) $(CRITERION_LIBS)
+tests_unit_delivery_LDADD = $(client_libraries) $(CRITERION_LIBS)
 
 unit_tests += tests/unit/daemon
 tests_unit_daemon_SOURCES = \

@@ -1,0 +1,16 @@
+unit_tests += tests/virtual/scenarios
+tests_virtual_scenarios_SOURCES = \
+	tests/virtual/network.c tests/virtual/network.h \
+	tests/virtual/scenario.c tests/virtual/scenario.h \
+	tests/virtual/site.c tests/virtual/site.h \
+	tests/virtual/web_server.c tests/virtual/web_server.h \
+	tests/virtual/test_carousel.c \
+	tests/virtual/test_client.c \
+	tests/virtual/test_links.c \
+	tests/virtual/test_mirrors.c \
+	tests/virtual/test_order.c \
+	tests/virtual/test_pacing.c \
+	tests/virtual/test_playout.c \
+	tests/virtual/test_simulator.c
+tests_virtual_scenarios_LDADD = daemon/libdaemon.a $(sim_libraries) $(client_libraries) \
+	$(DAEMON_LIBS) $(CRITERION_LIBS)
