@@ -78,7 +78,7 @@ static bool set_metadata(struct lookup *lookup, const struct metadata *from_mirr
 static void on_fetched(struct fetch_callback *fetch_callback, enum result result,
                        const struct fetch_result *cached)
 {
-    struct lookup *lookup = TABLE_RECORD(fetch_callback, struct lookup, fetch_callback);
+    struct lookup *lookup = CONTAINER_OF(fetch_callback, struct lookup, fetch_callback);
     if (!cached || lookup->service->closing || !set_metadata(lookup, cached->metadata)) {
         lookup_end(lookup, cached ? RESULT_BUSY : result);
         return;

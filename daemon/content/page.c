@@ -33,7 +33,7 @@ void page_free(struct page *page)
 
 struct page *page_of_queue(struct queue *queue)
 {
-    return queue->tag == QUEUE_OF_PAGE ? TABLE_RECORD(queue, struct page, queue)
+    return queue->tag == QUEUE_OF_PAGE ? CONTAINER_OF(queue, struct page, queue)
                                        : ((struct extra_queue *)queue)->page;
 }
 

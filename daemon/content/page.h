@@ -50,11 +50,11 @@ struct page {
     uint32_t valid_until; /* in the page table's units */
     uint32_t checked_epoch;
     uint16_t key_generation;    /* for which it was signed or not; 0 until it is first checked */
-    uint16_t params_generation; /* of the config that its queue's terms follow; 0 for none */
+    uint16_t params_generation; /* of the config that its queue's params follow; 0 for none */
     uint16_t parity_share;      /* of its pass */
     uint16_t verified_at;       /* when its file's status was last seen, in the same units */
     bool suspect : 1;     /* that status was another, so it is not sent until it is looked up */
-    bool mirrored : 1;    /* its file is a copy in the origins' cache */
+    bool mirrored : 1;    /* its file is in the mirror cache */
     bool has_version : 1; /* against content.max_pages */
     bool local : 1;       /* its file is on a disk of this host */
     bool in_playout : 1;  /* a schedule has it on the air */
@@ -90,7 +90,7 @@ static inline struct page_extras page_extras(const struct page *page)
 bool page_ensure_extras(struct page *page);
 void page_free_empty_extras(struct page *page);
 
-/* Whether the page is pushed or staged, or anyone waits for it or for its repair. */
+/* Whether the page is pushed or in playout, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);
 
 struct metadata page_metadata(const struct page *page);

@@ -26,7 +26,7 @@ struct page_table {
 
 static struct page *page_at(const struct hash_table_link *link)
 {
-    return TABLE_RECORD(link, struct page, link);
+    return CONTAINER_OF(link, struct page, link);
 }
 
 struct page *page_table_find(const struct page_table *table, const char *name)

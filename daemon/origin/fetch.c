@@ -318,8 +318,7 @@ static bool should_give_up(struct fetch *fetch, uint64_t up)
         return false;
     uint64_t holders = holders_of(fetch);
     if (fetch->state == FETCH_SEGMENTED && !(holders & up & ~fetch->unusable)) {
-        /* None that is up has the first response's version, so one of them must send its own,
-         * whole. */
+        /* No mirror that is up has this version, so one of them must send its own, whole. */
         fetch_start_over(fetch);
         fetch->download.wants_whole = true;
         fetch->unusable = 0;

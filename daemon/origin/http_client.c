@@ -138,8 +138,7 @@ static int set_timer(CURLM *multi, long milliseconds, void *arg)
     return milliseconds < 0 ? evtimer_del(client->timer) : evtimer_add(client->timer, &pause);
 }
 
-/* libcurl hands over what it has kept at once, and if that fails, never ends the transfer itself.
- */
+/* libcurl delivers its buffer at once, and if that fails, never ends the transfer itself. */
 static void on_resume(void *arg)
 {
     struct http_client *client = arg;

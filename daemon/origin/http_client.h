@@ -27,7 +27,7 @@ struct http_transfer_hooks {
     enum body_action (*body)(void *arg, const char *bytes, size_t size);
     /*
      * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect. The
-     * exchange is freed afterwards.
+     * transfer is freed afterwards.
      */
     void (*ended)(void *arg, const char *error, const char *location);
 };

@@ -34,8 +34,7 @@ static enum outcome unusable(struct mirror_request *request, const char *reason)
     return OUTCOME_MIRROR_UNUSABLE;
 }
 
-/* A cached page says nothing about another URL's file, nor about anything once its mirror has left.
- */
+/* A cached page compares only with the same URL's file, and while its mirror is configured. */
 static const struct cache_entry *comparable_entry(const struct mirror_request *request)
 {
     const struct download *download = request->download;
@@ -176,8 +175,7 @@ static void write_out(struct mirror_request *request)
                            request->unwritten);
 }
 
-/* Without a length, room is made as the page comes, so it could empty the cache before it proved
- * too large. */
+/* Without a length, a page could empty the cache before it proved too large. */
 static bool exceeds_unsized_limit(const struct mirror_request *request)
 {
     return request->expected == UINT64_MAX &&

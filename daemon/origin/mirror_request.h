@@ -1,5 +1,4 @@
-/* One GET to one mirror: checks the response, follows redirects and writes the body to the cache.
- */
+/* One GET to one mirror: checks the response, follows redirects and caches the body. */
 #pragma once
 
 #include "daemon/origin/cache_writer.h"
@@ -40,7 +39,7 @@ enum outcome {
     OUTCOME_WANTS_WHOLE,
     OUTCOME_WANTS_UNCONDITIONAL,
     OUTCOME_REDIRECTED,
-    OUTCOME_REFUSED,         /* as the next, and it denies access to the page */
+    OUTCOME_REFUSED,         /* the mirror denies access to the page */
     OUTCOME_MIRROR_UNUSABLE, /* for this page */
     OUTCOME_MIRROR_FAILED,
 };

@@ -32,7 +32,7 @@ static void on_tick(void *arg)
         if (!due)
             break;
         refresher->tokens--;
-        const char *name = TABLE_RECORD(due, struct cache_entry, refresh)->name;
+        const char *name = CONTAINER_OF(due, struct cache_entry, refresh)->name;
         int collection = config_collection_of(config, name);
         if (collection < 0)
             mirror_cache_remove(upstream->cache, name);

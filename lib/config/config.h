@@ -154,8 +154,7 @@ bool config_pushes(const struct config *config);
  * last. */
 const struct address *config_destination(const struct config *config, size_t index);
 
-/* The collection with the longest prefix of a clean name; -1 if none has one, or without mirrors.
- */
+/* The collection with the longest prefix of a clean name; -1 if none, or without mirrors. */
 int config_collection_of(const struct config *config, const char *name);
 
 /* Where pages from mirrors are cached, if there are mirrors. The result may lie in `room`. */

@@ -15,7 +15,8 @@ struct hash_table_link {
     struct hash_table_link *next;
 };
 
-#define TABLE_RECORD(link, type, member) ((type *)(void *)((char *)(link)-offsetof(type, member)))
+/* The record that holds a member. */
+#define CONTAINER_OF(at, type, member) ((type *)(void *)((char *)(at)-offsetof(type, member)))
 
 struct hash_table {
     struct hash_table_link **buckets;
