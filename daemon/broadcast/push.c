@@ -1,6 +1,6 @@
 #include "daemon/broadcast/push.h"
 
-#include "cycle/carousel.h"
+#include "cycle/carousel_order.h"
 #include "daemon/broadcast/carousel_scan.h"
 #include "daemon/broadcast/solo.h"
 #include "util/bitset.h"
@@ -18,7 +18,7 @@ struct pushed {
     uint16_t params_generation;
     bool restless; /* its last pass was abandoned, so its new versions wait their turn */
     struct seat {
-        struct carousel_page in_carousel;
+        struct carousel_order_page in_carousel;
         struct pushed *pushed;
     } seats[]; /* by zone */
 };
@@ -29,7 +29,7 @@ struct push {
     LIST_HEAD(, pushed) pages;
     uint64_t zones;
     unsigned zone_generation;
-    struct carousel *carousels[ZONES_MAX];
+    struct carousel_order *carousels[ZONES_MAX];
     unsigned prioritized[ZONES_MAX]; /* about how many new versions wait */
     struct belt {
         struct solo regular;
@@ -58,7 +58,7 @@ void push_forget(struct push *push, struct page *page)
     }
     for (uint64_t rest = push->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
-        carousel_remove(push->carousels[zone], &pushed->seats[zone].in_carousel);
+        carousel_order_remove(push->carousels[zone], &pushed->seats[zone].in_carousel);
     }
     LIST_REMOVE(pushed, link);
     free(pushed);
@@ -80,7 +80,7 @@ static struct pushed *enrol(struct push *push, struct page *page)
     for (uint64_t rest = push->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
         pushed->seats[zone].pushed = pushed;
-        carousel_add(push->carousels[zone], &pushed->seats[zone].in_carousel, 1, 1);
+        carousel_order_add(push->carousels[zone], &pushed->seats[zone].in_carousel, 1, 1);
     }
     LIST_INSERT_HEAD(&push->pages, pushed, link);
     page->extras->pushed = pushed;
@@ -106,11 +106,11 @@ void push_confirmed(struct push *push, struct page *page, bool new_version)
         config, page->name, page->version.transfer_size, packetizer_fdt_size(page));
     for (uint64_t rest = push->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
-        struct carousel_page *seat = &pushed->seats[zone].in_carousel;
-        carousel_update(push->carousels[zone], seat, params.weight,
-                        params.announce_bytes + params.packets * params.packet_bytes);
+        struct carousel_order_page *seat = &pushed->seats[zone].in_carousel;
+        carousel_order_update(push->carousels[zone], seat, params.weight,
+                              params.announce_bytes + params.packets * params.packet_bytes);
         if (is_news)
-            carousel_prioritize(push->carousels[zone], seat);
+            carousel_order_prioritize(push->carousels[zone], seat);
         push->prioritized[zone] +=
             is_news && push->prioritized[zone] < stats_of(push)->pushed_pages;
     }
@@ -144,7 +144,7 @@ static void take_next_page(struct push *push, unsigned channel, struct solo *sol
         if (!(push->zones & bitset_one(zone)) || !reaches(push, channel, zone) ||
             (only_news && push->prioritized[zone] == 0))
             continue;
-        const struct seat *seat = (struct seat *)carousel_next(push->carousels[zone]);
+        const struct seat *seat = (struct seat *)carousel_order_next(push->carousels[zone]);
         push->prioritized[zone] -= push->prioritized[zone] > 0;
         if (!seat)
             return;
@@ -232,7 +232,7 @@ void push_free(struct push *push)
     }
     for (unsigned zone = 0; zone < ZONES_MAX; zone++)
         if (push->carousels[zone])
-            carousel_free(push->carousels[zone]);
+            carousel_order_free(push->carousels[zone]);
     free(push);
 }
 
@@ -248,7 +248,7 @@ static struct push *push_new(struct broadcaster *broadcaster)
     push->carousel_scan = carousel_scan_new(context, broadcaster->page_table, on_found, push);
     bool complete = push->carousel_scan && push->zones;
     for (uint64_t rest = push->zones; complete && rest;)
-        complete = (push->carousels[bitset_pop(&rest)] = carousel_new()) != NULL;
+        complete = (push->carousels[bitset_pop(&rest)] = carousel_order_new()) != NULL;
     if (complete)
         return push;
     push_free(push);

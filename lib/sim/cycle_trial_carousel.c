@@ -1,4 +1,4 @@
-#include "cycle/carousel.h"
+#include "cycle/carousel_order.h"
 #include "sim/cycle_trial.h"
 
 #include <math.h>
@@ -11,7 +11,7 @@ enum {
 };
 
 struct pushed {
-    struct carousel_page handle;
+    struct carousel_order_page handle;
     double started;
 };
 
@@ -19,7 +19,7 @@ struct world {
     const struct cycle_trial_page *pages;
     uint32_t count;
     struct pushed *pushed;
-    struct carousel *carousel;
+    struct carousel_order *carousel;
     double now;
 };
 
@@ -44,7 +44,7 @@ static double play_half(struct world *world)
     double start = world->now;
     double total = -waited_in_open_gaps(world);
     for (uint32_t turn = 0; turn < TURNS_A_PAGE * world->count + EXTRA_TURNS; turn++) {
-        struct pushed *next = (struct pushed *)carousel_next(world->carousel);
+        struct pushed *next = (struct pushed *)carousel_order_next(world->carousel);
         uint32_t number = (uint32_t)(next - world->pushed);
         total += waited(world, number);
         next->started = world->now;
@@ -61,7 +61,7 @@ static struct cycle_trial measure(struct world *world)
     double roots = 0;
     for (uint32_t i = 0; i < world->count; i++) {
         const struct cycle_trial_page *page = &world->pages[i];
-        carousel_add(world->carousel, &world->pushed[i].handle, page->weight, page->measure);
+        carousel_order_add(world->carousel, &world->pushed[i].handle, page->weight, page->measure);
         weight += page->weight;
         size += page->measure;
         roots += sqrt(page->weight * page->measure);
@@ -78,11 +78,11 @@ bool cycle_trial_carousel(const struct cycle_trial_page *pages, uint32_t count,
     struct world world = {.pages = pages,
                           .count = count,
                           .pushed = calloc(count, sizeof *world.pushed),
-                          .carousel = carousel_new()};
+                          .carousel = carousel_order_new()};
     bool allocated = world.pushed && world.carousel;
     if (allocated)
         *trial = measure(&world);
-    carousel_free(world.carousel);
+    carousel_order_free(world.carousel);
     free(world.pushed);
     return allocated;
 }

@@ -2,7 +2,7 @@
  * The CPU time of single calls to the revalidator, the carousel and the allocator at full size. The
  * same calls are made in several rounds, and each counts at its fastest: interrupts are not theirs.
  */
-#include "cycle/carousel.h"
+#include "cycle/carousel_order.h"
 #include "cycle/mirror_balancer.h"
 #include "cycle/revalidator.h"
 #include "util/prng.h"
@@ -84,18 +84,18 @@ static void time_revalidator(struct revalidator *revalidator)
     }
 }
 
-static void time_carousel(struct carousel *carousel)
+static void time_carousel(struct carousel_order *carousel)
 {
-    static struct carousel_page pages[PAGES];
+    static struct carousel_order_page pages[PAGES];
     for (size_t i = 0; i < PAGES; i++)
-        carousel_add(carousel, &pages[i], draw(1e6), draw(1e9));
+        carousel_order_add(carousel, &pages[i], draw(1e6), draw(1e9));
 
     for (size_t i = 0; i < CALLS; i++) {
         double weight = draw(1e6);
         double size = draw(1e9);
         double start = microseconds();
-        carousel_update(carousel, &pages[i % PAGES], weight, size);
-        carousel_next(carousel);
+        carousel_order_update(carousel, &pages[i % PAGES], weight, size);
+        carousel_order_next(carousel);
         lap(PUSH, i, start);
     }
 }
@@ -130,7 +130,7 @@ static bool run_round(void)
 {
     prng = (struct prng){1};
     struct revalidator *revalidator = revalidator_new(0);
-    struct carousel *carousel = carousel_new();
+    struct carousel_order *carousel = carousel_order_new();
     struct mirror_balancer *allocator = largest_allocator();
     bool allocated = revalidator && carousel && allocator;
     if (allocated) {
@@ -140,7 +140,7 @@ static bool run_round(void)
         time_allocator(allocator, true);
     }
     revalidator_free(revalidator);
-    carousel_free(carousel);
+    carousel_order_free(carousel);
     mirror_balancer_free(allocator);
     return allocated;
 }

@@ -47,7 +47,7 @@ tests_unit_zones_LDADD = $(sim_libraries) $(base_libraries) $(CRITERION_LIBS)
 unit_tests += tests/unit/cycle
 tests_unit_cycle_SOURCES = \
 	tests/unit/cycle_age_queue.c \
-	tests/unit/cycle_carousel.c \
+	tests/unit/cycle_carousel_order.c \
 	tests/unit/cycle_memory.c \
 	tests/unit/cycle_mirror_balancer.c \
 	tests/unit/cycle_revalidator.c \
