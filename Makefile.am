@@ -22,7 +22,7 @@ EXTRA_DIST = CHANGELOG.md LICENSE README.md dev demo docs
 # Libraries that go together, each before those that it uses.
 base_libraries = lib/libwire.la lib/libos.la lib/libutil.la
 client_libraries = lib/libclient.la lib/libreceive.la $(base_libraries)
-config_libraries = lib/libconfigure.la lib/libcycle.la lib/libschedule.la
+config_libraries = lib/libconfigure.la lib/libschedule.la lib/libcycle.la
 sim_libraries = lib/libsim.la lib/libplot.la lib/libtrace.la lib/libsolve.la $(config_libraries)
 
 include lib/util/local.mk

@@ -39,14 +39,14 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
 	daemon/broadcast/broadcaster_internal.h \
+	daemon/broadcast/carousel.c daemon/broadcast/carousel.h \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
-	daemon/broadcast/enqueue.c \
+	daemon/broadcast/enqueue.c daemon/broadcast/enqueue.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
-	daemon/broadcast/push.c daemon/broadcast/push.h \
 	daemon/broadcast/reconfigure.c \
-	daemon/broadcast/solo.c daemon/broadcast/solo.h \
+	daemon/broadcast/sender.c daemon/broadcast/sender.h \
 	daemon/uplink/acl.c daemon/uplink/acl.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
 	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \

@@ -90,10 +90,8 @@ void server_free(struct server *server)
     struct subsystems *subsystems = &server->subsystems;
     top_queues_free(subsystems->top_queues);
     reloader_free(subsystems->reloader);
-    if (subsystems->broadcaster) {
+    if (subsystems->broadcaster)
         page_table_close(broadcaster_page_table(subsystems->broadcaster));
-        broadcaster_break_off(subsystems->broadcaster);
-    }
     http_free(server->web);
     control_socket_free(server->control);
     listeners_free(subsystems->uplinks);
@@ -116,7 +114,7 @@ static void log_start(const struct server *server)
                 listeners_describe(server->subsystems.uplinks), channels, channels == 1 ? "" : "s",
                 address_format(config_destination(config, 0)).text,
                 config_destination(config, 1) ? " and more" : "", config->downlink.interface,
-                units_rate(config_total_rate(config)).text);
+                units_rate(server->context.rates.total).text);
 }
 
 struct server *server_new(struct loop *loop, const struct host_config_source *source,

@@ -34,11 +34,11 @@ struct carousel_scan {
     struct timer step;
     bool searching;
     bool wanted_again;
-    bool recalling; /* which of the known pages are the mirrors' and to be pushed */
-    size_t recall_cursor;
+    bool walks_table; /* for known pages of the mirrors that a rule pushes */
+    size_t walk_cursor;
     uint32_t searched_epoch;
     double started_at;
-    double rested_at; /* a large root is searched less often */
+    double next_search_at; /* a large root is searched less often */
     struct log_limit overflows;
 
     /* The worker's, while `searching`. Both hold strings, each ended by a zero byte. */
@@ -51,9 +51,9 @@ struct carousel_scan {
 };
 
 /* With `below`, whether a pattern could match something in the directory `path`, with its slash. */
-static bool matches(const struct carousel_scan *carousel_scan, const char *path, bool below)
+static bool matches(const struct carousel_scan *scan, const char *path, bool below)
 {
-    for (struct span rest = carousel_scan->patterns; rest.length > 0;) {
+    for (struct span rest = scan->patterns; rest.length > 0;) {
         const char *pattern = span_take(&rest, '\0').at;
         size_t fixed = strcspn(pattern, WILDCARDS);
         if (below ? strncmp(pattern, path, MIN(fixed, strlen(path))) == 0 &&
@@ -64,26 +64,24 @@ static bool matches(const struct carousel_scan *carousel_scan, const char *path,
     return false;
 }
 
-static void add_name(struct carousel_scan *carousel_scan, const char *path)
+static void add_name(struct carousel_scan *scan, const char *path)
 {
     char name[NAME_SIZE];
-    if (name_clean(path, strlen(path), name) == NAME_OK &&
-        carousel_scan->count++ < CAROUSEL_SCAN_PAGES_MAX)
-        evbuffer_add(carousel_scan->names, name, strlen(name) + 1);
+    if (name_clean(path, strlen(path), name) == NAME_OK && scan->count++ < CAROUSEL_SCAN_PAGES_MAX)
+        evbuffer_add(scan->names, name, strlen(name) + 1);
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): bounded by DEPTH_MAX */
-static void search(struct carousel_scan *carousel_scan, int directory, char path[NAME_SIZE],
-                   int depth)
+static void search(struct carousel_scan *scan, int directory, char path[NAME_SIZE], int depth)
 {
     DIR *listing = directory < 0 ? NULL : fdopendir(directory);
     if (!listing) {
         file_close(directory);
         return;
     }
-    watch_directory(carousel_scan->watch, directory);
+    watch_directory(scan->watch, directory);
     size_t length = strlen(path);
-    for (const struct dirent *each; !carousel_scan->closing && (each = readdir(listing));) {
+    for (const struct dirent *each; !scan->closing && (each = readdir(listing));) {
         struct stat status;
         unsigned char type = each->d_type;
         if (each->d_name[0] == '.' || length + strlen(each->d_name) + 1 >= NAME_SIZE)
@@ -92,10 +90,10 @@ static void search(struct carousel_scan *carousel_scan, int directory, char path
             fstatat(directory, each->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0)
             type = (unsigned char)IFTODT(status.st_mode);
         stpcpy(stpcpy(path + length, each->d_name), type == DT_DIR ? "/" : "");
-        if (type == DT_REG && matches(carousel_scan, path, false))
-            add_name(carousel_scan, path);
-        else if (type == DT_DIR && depth < DEPTH_MAX && matches(carousel_scan, path, true))
-            search(carousel_scan,
+        if (type == DT_REG && matches(scan, path, false))
+            add_name(scan, path);
+        else if (type == DT_DIR && depth < DEPTH_MAX && matches(scan, path, true))
+            search(scan,
                    openat(directory, each->d_name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC),
                    path, depth + 1);
     }
@@ -104,28 +102,27 @@ static void search(struct carousel_scan *carousel_scan, int directory, char path
 
 static bool run_search(struct job *job)
 {
-    struct carousel_scan *carousel_scan = (struct carousel_scan *)job;
-    carousel_scan->patterns = (struct span){(char *)evbuffer_pullup(carousel_scan->rules, -1),
-                                            evbuffer_get_length(carousel_scan->rules)};
-    const char *root = span_take(&carousel_scan->patterns, '\0').at;
+    struct carousel_scan *scan = (struct carousel_scan *)job;
+    scan->patterns =
+        (struct span){(char *)evbuffer_pullup(scan->rules, -1), evbuffer_get_length(scan->rules)};
+    const char *root = span_take(&scan->patterns, '\0').at;
     char path[NAME_SIZE] = "";
     if (root)
-        search(carousel_scan, open(root, O_RDONLY | O_DIRECTORY | O_CLOEXEC), path, 0);
-    evbuffer_pullup(carousel_scan->names, -1);
+        search(scan, open(root, O_RDONLY | O_DIRECTORY | O_CLOEXEC), path, 0);
+    evbuffer_pullup(scan->names, -1);
     return true;
 }
 
 static void after_search(struct job *job)
 {
-    struct carousel_scan *carousel_scan = (struct carousel_scan *)job;
-    double now = loop_now(carousel_scan->context->loop);
-    carousel_scan->searching = false;
-    carousel_scan->rested_at = now + PAUSES_PER_SEARCH * (now - carousel_scan->started_at);
-    if (carousel_scan->count > CAROUSEL_SCAN_PAGES_MAX)
-        log_limited(&carousel_scan->overflows,
-                    "%zu pages match a rule with push = true; only %d are pushed",
-                    carousel_scan->count, CAROUSEL_SCAN_PAGES_MAX);
-    timer_start(&carousel_scan->step, 0);
+    struct carousel_scan *scan = (struct carousel_scan *)job;
+    double now = loop_now(scan->context->loop);
+    scan->searching = false;
+    scan->next_search_at = now + PAUSES_PER_SEARCH * (now - scan->started_at);
+    if (scan->count > CAROUSEL_SCAN_PAGES_MAX)
+        log_limited(&scan->overflows, "%zu pages match a rule with push = true; only %d are pushed",
+                    scan->count, CAROUSEL_SCAN_PAGES_MAX);
+    timer_start(&scan->step, 0);
 }
 
 static void add_string(struct evbuffer *strings, const char *text)
@@ -134,123 +131,121 @@ static void add_string(struct evbuffer *strings, const char *text)
 }
 
 /* Mirrors cannot be listed, so of their pages only those are fetched that a rule names outright. */
-static void begin_search(struct carousel_scan *carousel_scan, double now)
+static void begin_search(struct carousel_scan *scan, double now)
 {
-    const struct config *config = carousel_scan->context->config;
-    carousel_scan->count = 0;
-    evbuffer_drain(carousel_scan->rules, SIZE_MAX);
-    add_string(carousel_scan->rules, config->content.root ? config->content.root : "");
+    const struct config *config = scan->context->config;
+    scan->count = 0;
+    evbuffer_drain(scan->rules, SIZE_MAX);
+    add_string(scan->rules, config->content.root ? config->content.root : "");
     for (size_t i = 0; i < config->pages.count; i++) {
         const struct page_rule *rule = &config->pages.items[i];
         const char *pattern = rule->match + (*rule->match == '/');
         if (rule->push != TOGGLE_ON)
             continue;
-        add_string(carousel_scan->rules, pattern);
+        add_string(scan->rules, pattern);
         if (!strpbrk(pattern, WILDCARDS) && config_collection_of(config, pattern) >= 0)
-            add_name(carousel_scan, pattern);
+            add_name(scan, pattern);
     }
-    carousel_scan->searching = true;
-    carousel_scan->wanted_again = false;
-    carousel_scan->searched_epoch = carousel_scan->watch->epoch;
-    carousel_scan->started_at = now;
-    thread_pool_submit(carousel_scan->searcher, &carousel_scan->job);
+    scan->searching = true;
+    scan->wanted_again = false;
+    scan->searched_epoch = scan->watch->epoch;
+    scan->started_at = now;
+    thread_pool_submit(scan->searcher, &scan->job);
 }
 
 /* Returns false if the page table is too busy for now. */
-static bool hand_over_some(struct carousel_scan *carousel_scan)
+static bool resolve_some(struct carousel_scan *scan)
 {
-    for (int i = 0; i < NAMES_PER_STEP && evbuffer_get_length(carousel_scan->names) > 0; i++) {
-        const char *name = (const char *)evbuffer_pullup(carousel_scan->names, -1);
+    for (int i = 0; i < NAMES_PER_STEP && evbuffer_get_length(scan->names) > 0; i++) {
+        const char *name = (const char *)evbuffer_pullup(scan->names, -1);
         if (!name)
             return false;
         struct page *page;
         enum page_status status =
-            page_table_resolve(carousel_scan->page_table, name, RESOLVE_BACKGROUND, &page);
+            page_table_resolve(scan->page_table, name, RESOLVE_BACKGROUND, &page);
         if (status == PAGE_BUSY)
             return false;
         if (status == PAGE_FRESH)
-            carousel_scan->found(carousel_scan->owner, page);
-        evbuffer_drain(carousel_scan->names, strlen(name) + 1);
+            scan->found(scan->owner, page);
+        evbuffer_drain(scan->names, strlen(name) + 1);
     }
     return true;
 }
 
-static void recall(struct page *page, void *argument)
+static void add_if_mirrored(struct page *page, void *argument)
 {
-    struct carousel_scan *carousel_scan = argument;
-    const struct config *config = carousel_scan->context->config;
-    if (!page_extras(page).pushed && config_collection_of(config, page->name) >= 0 &&
+    struct carousel_scan *scan = argument;
+    const struct config *config = scan->context->config;
+    if (!page_extras(page).in_carousel && config_collection_of(config, page->name) >= 0 &&
         config_rule_for(config, page->name).push == TOGGLE_ON)
-        add_string(carousel_scan->names, page->name);
+        add_string(scan->names, page->name);
 }
 
 static void on_step(void *argument)
 {
-    struct carousel_scan *carousel_scan = argument;
-    if (carousel_scan->searching)
+    struct carousel_scan *scan = argument;
+    if (scan->searching)
         return;
-    double now = loop_now(carousel_scan->context->loop);
-    page_table_poll(carousel_scan->page_table, now);
-    bool has_changed = carousel_scan->watch->epoch != carousel_scan->searched_epoch ||
-                       now - carousel_scan->started_at > SEARCH_ANYWAY_SECONDS;
-    bool recalls = carousel_scan->recalling && !carousel_scan->wanted_again &&
-                   evbuffer_get_length(carousel_scan->names) == 0;
-    if (recalls)
-        carousel_scan->recalling =
-            page_table_walk(carousel_scan->page_table, &carousel_scan->recall_cursor,
-                            BUCKETS_PER_STEP, recall, carousel_scan);
-    if (recalls || (evbuffer_get_length(carousel_scan->names) > 0 && hand_over_some(carousel_scan)))
-        timer_start(&carousel_scan->step, 0);
-    else if (evbuffer_get_length(carousel_scan->names) == 0 &&
-             (carousel_scan->wanted_again || (has_changed && now >= carousel_scan->rested_at)))
-        begin_search(carousel_scan, now);
+    double now = loop_now(scan->context->loop);
+    page_table_poll(scan->page_table, now);
+    bool has_changed = scan->watch->epoch != scan->searched_epoch ||
+                       now - scan->started_at > SEARCH_ANYWAY_SECONDS;
+    bool walks = scan->walks_table && !scan->wanted_again && evbuffer_get_length(scan->names) == 0;
+    if (walks)
+        scan->walks_table = page_table_walk(scan->page_table, &scan->walk_cursor, BUCKETS_PER_STEP,
+                                            add_if_mirrored, scan);
+    if (walks || (evbuffer_get_length(scan->names) > 0 && resolve_some(scan)))
+        timer_start(&scan->step, 0);
+    else if (evbuffer_get_length(scan->names) == 0 &&
+             (scan->wanted_again || (has_changed && now >= scan->next_search_at)))
+        begin_search(scan, now);
     else
-        timer_start(&carousel_scan->step, POLL_SECONDS);
+        timer_start(&scan->step, POLL_SECONDS);
 }
 
-void carousel_scan_look_again(struct carousel_scan *carousel_scan)
+void carousel_scan_look_again(struct carousel_scan *scan)
 {
-    carousel_scan->wanted_again = true;
-    carousel_scan->recalling = carousel_scan->context->config->origins.mirrors.count > 0;
-    carousel_scan->recall_cursor = 0;
-    timer_start(&carousel_scan->step, 0);
+    scan->wanted_again = true;
+    scan->walks_table = scan->context->config->origins.mirrors.count > 0;
+    scan->walk_cursor = 0;
+    timer_start(&scan->step, 0);
 }
 
 struct carousel_scan *carousel_scan_new(const struct context *context,
                                         struct page_table *page_table, carousel_scan_hook *found,
                                         void *owner)
 {
-    struct carousel_scan *carousel_scan = malloc(sizeof *carousel_scan);
-    if (!carousel_scan)
+    struct carousel_scan *scan = malloc(sizeof *scan);
+    if (!scan)
         return NULL;
-    *carousel_scan = (struct carousel_scan){
+    *scan = (struct carousel_scan){
         .job = {.run = run_search, .done = after_search},
         .context = context,
         .page_table = page_table,
         .found = found,
         .owner = owner,
         .searcher = thread_pool_new(context->loop, 1),
-        .step = timer_make(context->loop, on_step, carousel_scan),
+        .step = timer_make(context->loop, on_step, scan),
         .rules = evbuffer_new(),
         .names = evbuffer_new(),
         .watch = page_table_watch(page_table),
     };
-    if (carousel_scan->searcher && carousel_scan->rules && carousel_scan->names)
-        return carousel_scan;
-    carousel_scan_free(carousel_scan);
+    if (scan->searcher && scan->rules && scan->names)
+        return scan;
+    carousel_scan_free(scan);
     return NULL;
 }
 
-void carousel_scan_free(struct carousel_scan *carousel_scan)
+void carousel_scan_free(struct carousel_scan *scan)
 {
-    if (!carousel_scan)
+    if (!scan)
         return;
-    carousel_scan->closing = true;
-    thread_pool_free(carousel_scan->searcher);
-    timer_stop(&carousel_scan->step);
-    if (carousel_scan->rules)
-        evbuffer_free(carousel_scan->rules);
-    if (carousel_scan->names)
-        evbuffer_free(carousel_scan->names);
-    free(carousel_scan);
+    scan->closing = true;
+    thread_pool_free(scan->searcher);
+    timer_stop(&scan->step);
+    if (scan->rules)
+        evbuffer_free(scan->rules);
+    if (scan->names)
+        evbuffer_free(scan->names);
+    free(scan);
 }

@@ -1,5 +1,4 @@
-/* Finds the pages that rules push, and has the page table look them up whenever the root changes.
- */
+/* Finds the pages that rules push, and has them looked up whenever the root changes. */
 #pragma once
 
 #include "daemon/content/page_table.h"
@@ -19,7 +18,7 @@ struct carousel_scan *carousel_scan_new(const struct context *context,
                                         void *owner);
 
 /* Before the page table. */
-void carousel_scan_free(struct carousel_scan *carousel_scan);
+void carousel_scan_free(struct carousel_scan *scan);
 
-/* The rules are others now. */
-void carousel_scan_look_again(struct carousel_scan *carousel_scan);
+/* The rules have changed. */
+void carousel_scan_look_again(struct carousel_scan *scan);

@@ -8,23 +8,23 @@
 #include <stdint.h>
 
 enum {
-    REPEATS_SETS = 1 << 16,
-    REPEATS_WAYS = 4
+    DEDUP_SETS = 1 << 16,
+    DEDUP_WAYS = 4
 };
 
 /* Start it zeroed. */
 struct dedup {
-    struct repeat {
+    struct dedup_entry {
         uint64_t key;
         uint64_t until;
-    } sets[REPEATS_SETS][REPEATS_WAYS];
+    } sets[DEDUP_SETS][DEDUP_WAYS];
 };
 
 /* `client` is a keyed hash of its name. A page's repair is waited for apart from the page. */
 uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, bool repair);
 
 /* Whether the client still waits, now that its queue has sent `sent` packets. */
-bool dedup_is_waiting(const struct dedup *repeats, uint64_t key, uint64_t sent);
+bool dedup_is_waiting(const struct dedup *dedup, uint64_t key, uint64_t sent);
 
 /* The client waits until its queue has sent `until` packets. */
-void dedup_note(struct dedup *repeats, uint64_t key, uint64_t until);
+void dedup_note(struct dedup *dedup, uint64_t key, uint64_t until);

@@ -14,32 +14,32 @@ struct playlist *playlist_new(double slot_seconds)
 void playlist_free(struct playlist *playlist)
 {
     for (size_t channel = 0; playlist && channel < SCHEDULER_MAX_CHANNELS; channel++) {
-        struct running_order *order = &playlist->channels[channel];
-        for (size_t i = 0; i < order->count; i++)
-            free(order->entries[i].name);
-        free(order->entries);
+        struct playlist_channel *list = &playlist->channels[channel];
+        for (size_t i = 0; i < list->count; i++)
+            free(list->entries[i].name);
+        free(list->entries);
     }
     free(playlist);
 }
 
 bool playlist_add(struct playlist *playlist, unsigned channel, uint32_t slot, const char *name)
 {
-    struct running_order *order = &playlist->channels[channel];
+    struct playlist_channel *list = &playlist->channels[channel];
     if (playlist->count == PLAYLIST_ENTRIES_MAX ||
-        (order->count > 0 && slot <= order->entries[order->count - 1].slot))
+        (list->count > 0 && slot <= list->entries[list->count - 1].slot))
         return false;
-    if (order->count == order->room) {
+    if (list->count == list->capacity) {
         struct playlist_entry *grown =
-            reallocarray(order->entries, 2 * order->room + 16, sizeof *grown);
+            reallocarray(list->entries, 2 * list->capacity + 16, sizeof *grown);
         if (!grown)
             return false;
-        order->entries = grown;
-        order->room = 2 * order->room + 16;
+        list->entries = grown;
+        list->capacity = 2 * list->capacity + 16;
     }
     char *copy = strdup(name);
     if (!copy)
         return false;
-    order->entries[order->count++] = (struct playlist_entry){slot, copy};
+    list->entries[list->count++] = (struct playlist_entry){slot, copy};
     playlist->count++;
     return true;
 }

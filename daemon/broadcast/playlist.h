@@ -12,13 +12,13 @@ enum {
 struct playlist {
     double slot_seconds;
     size_t count;
-    struct running_order {
+    struct playlist_channel {
         struct playlist_entry {
             uint32_t slot;
             char *name;
         } * entries;
         size_t count;
-        size_t room;
+        size_t capacity;
     } channels[SCHEDULER_MAX_CHANNELS];
 };
 

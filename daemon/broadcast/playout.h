@@ -1,17 +1,36 @@
-/* Airs a schedule. A planned page goes first on its channel, and answers whoever waits for it. */
+/* Plays a schedule: reads its pages ahead, and hands each to the scheduler when it is due. */
 #pragma once
 
-#include "daemon/broadcast/broadcaster_internal.h"
+#include "daemon/broadcast/playlist.h"
+#include "daemon/broadcast/sender.h"
+#include "os/log.h"
 
-void playout_free(struct playout *playout);
+/* Only `has_played` and `left` are for others to read. */
+struct playout {
+    struct sender *sender;
+    struct playlist *playlist; /* NULL once no entry is left */
+    bool has_played;
+    size_t left;  /* entries that have not begun */
+    double start; /* by loop_now() */
+    struct timer soon_due;
+    struct log_limit skips;
+    struct playout_cursor {
+        size_t next; /* in the channel's list */
+        size_t prepared;
+    } cursors[SCHEDULER_MAX_CHANNELS];
+};
 
-/* The rest need a `playout`. */
+void playout_init(struct playout *playout, struct sender *sender);
 
-/* A page is about to be freed. */
-void playout_forget(struct playout *playout, const struct page *page);
+/* Warns if entries are left. The ends of turns are no longer counted after this. */
+void playout_release(struct playout *playout);
 
-/* Whether the slot clock must run, because a page is on the air or soon due. */
-bool playout_has_work(const struct playout *playout);
+/* Takes over a schedule, or NULL, in place of any other. A page that has begun goes on. */
+void playout_start(struct playout *playout, struct playlist *playlist, double start);
 
 /* Before the scheduler spends a tick. */
-void playout_take_turn(struct playout *playout, double slots, double now);
+void playout_tick(struct playout *playout, double now);
+
+/* What the scheduler's `next_planned` hook does, and `turn_ended` for a planned page. */
+struct queue *playout_next(struct playout *playout, unsigned channel);
+void playout_note_end(struct playout *playout, const struct turn_end *end);

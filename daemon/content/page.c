@@ -112,10 +112,10 @@ void page_free_empty_extras(struct page *page)
 
 bool page_is_awaited(const struct page *page)
 {
-    bool awaited = page_extras(page).pushed || page->in_playout;
+    bool awaited = false;
     for (const struct queue *queue = page_first_queue(page); queue && !awaited;
          queue = page_next_queue(page, queue))
-        awaited = queue_waiting(queue) > 0;
+        awaited = queue_is_active(queue);
     return awaited;
 }
 

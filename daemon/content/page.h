@@ -27,7 +27,7 @@ struct extra_queue {
 struct page_extras {
     struct lookup *lookup; /* under way */
     struct extra_queue *queues;
-    struct pushed *pushed;
+    struct carousel_page *in_carousel;
     uint8_t *signature;
     struct metadata *metadata; /* unless it is what the name implies */
 };
@@ -57,7 +57,6 @@ struct page {
     bool mirrored : 1;    /* its file is in the mirror cache */
     bool has_version : 1; /* against content.max_pages */
     bool local : 1;       /* its file is on a disk of this host */
-    bool in_playout : 1;  /* a schedule has it on the air */
     char name[];
 };
 
@@ -90,7 +89,7 @@ static inline struct page_extras page_extras(const struct page *page)
 bool page_ensure_extras(struct page *page);
 void page_free_empty_extras(struct page *page);
 
-/* Whether the page is pushed or in playout, or anyone waits for it or for its repair. */
+/* Whether the page is in the carousel or planned, or anyone waits for it or for its repair. */
 bool page_is_awaited(const struct page *page);
 
 struct metadata page_metadata(const struct page *page);

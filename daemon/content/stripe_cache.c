@@ -172,10 +172,9 @@ static void start_read(struct stripe_cache *cache, struct page *page, uint32_t s
  */
 static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, uint32_t number)
 {
-    const struct config *config = cache->context->config;
     const char *root = root_of(cache, page);
     if (!root || !(page->local || page->mirrored) || page->version.gzip ||
-        (page->version.size > SMALL_PAGE && config_total_rate(config) < FAST_LINK))
+        (page->version.size > SMALL_PAGE && cache->context->rates.total < FAST_LINK))
         return NULL;
     struct layout layout = version_layout(&page->version);
     struct stripe stripe = layout_stripe(&layout, number);
@@ -239,10 +238,10 @@ static double stripe_bytes(const struct config *config)
     return (double)LAYOUT_STRIPE_SYMBOLS * config_symbol_size(config);
 }
 
-unsigned stripe_cache_read_ahead(const struct config *config)
+unsigned stripe_cache_read_ahead(const struct context *context)
 {
-    double bytes = config_total_rate(config) / 8 * READ_AHEAD_SECONDS;
-    return (unsigned)fmin(ceil(bytes / stripe_bytes(config)), READ_AHEAD_MAX);
+    double bytes = context->rates.total / 8 * READ_AHEAD_SECONDS;
+    return (unsigned)fmin(ceil(bytes / stripe_bytes(context->config)), READ_AHEAD_MAX);
 }
 
 static void trim_to(struct stripe_cache *cache, double limit)
@@ -260,7 +259,7 @@ void stripe_cache_trim(struct stripe_cache *cache)
     const struct config *config = cache->context->config;
     /* With less than this, the pages on the air would evict each other's next stripes. */
     double on_air = (double)config->downlink.channels.count *
-                    (stripe_cache_read_ahead(config) + 2) * stripe_bytes(config);
+                    (stripe_cache_read_ahead(cache->context) + 2) * stripe_bytes(config);
     trim_to(cache, fmax(config->content.cache, on_air));
 }
 

@@ -34,4 +34,4 @@ void stripe_cache_release(struct stripe_cache *cache, const struct page *page, u
 void stripe_cache_trim(struct stripe_cache *cache);
 
 /* How many stripes to read ahead of a page, for the channels never to wait. */
-unsigned stripe_cache_read_ahead(const struct config *config);
+unsigned stripe_cache_read_ahead(const struct context *context);

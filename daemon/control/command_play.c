@@ -44,7 +44,7 @@ static bool overruns_slot(const struct entry_check *check, const struct page *pa
                             fdt_typical_size(page->name, page->version.size, config->signing.key));
     return check->channel < config->downlink.channels.count &&
            8 * (params.announce_bytes + params.packets * params.packet_bytes) >
-               config->downlink.channels.items[check->channel].rate *
+               command->subsystems->context->rates.each[check->channel] *
                    command->source->playlist->slot_seconds;
 }
 
@@ -134,16 +134,14 @@ void command_play_start(struct command *command, json_t *arguments)
     command->source->playlist = NULL;
     log_message(LOG_INFO, "playing a schedule of %zu broadcasts, starting in %.0f s",
                 playlist->count, delay > 0 ? delay : 0);
-    command_answer(command, broadcaster_play(command->subsystems->broadcaster, playlist,
-                                             loop_now(command->subsystems->context->loop) + delay)
-                                ? json_object()
-                                : NULL);
+    broadcaster_play(command->subsystems->broadcaster, playlist,
+                     loop_now(command->subsystems->context->loop) + delay);
+    command_answer(command, json_object());
 }
 
 void command_play_stop(struct command *command, json_t *arguments)
 {
     (void)arguments;
-    command_answer(command, broadcaster_play(command->subsystems->broadcaster, NULL, 0)
-                                ? json_object()
-                                : NULL);
+    broadcaster_play(command->subsystems->broadcaster, NULL, 0);
+    command_answer(command, json_object());
 }

@@ -101,7 +101,7 @@ static void write_downlink(const struct subsystems *subsystems, struct evbuffer 
     for (size_t i = 0; i < config->downlink.channels.count; i++)
         evbuffer_add_printf(out,
                             "pagecast_channel_capacity_bytes_per_second{channel=\"%zu\"} %.17g\n",
-                            i + 1, config->downlink.channels.items[i].rate / 8);
+                            i + 1, subsystems->context->rates.each[i] / 8);
     begin_family(out, "counter", "air_bytes_total", "Bytes sent, with IP and UDP headers.");
     for (size_t i = 0; i < config->downlink.channels.count; i++)
         for (size_t kind = 0; kind < PACKET_KINDS; kind++)
@@ -185,15 +185,16 @@ static void write_zones(json_t *zones, struct evbuffer *out)
     json_decref(zones);
 }
 
-static void write_unsolicited(const struct stats *stats, struct evbuffer *out)
+static void write_unsolicited(const struct subsystems *subsystems, struct evbuffer *out)
 {
+    const struct stats *stats = &subsystems->context->stats;
     write_sample(begin_family(out, "gauge", "carousel_pages", "Pages that are pushed."),
-                 (double)stats->pushed_pages);
+                 (double)broadcaster_status(subsystems->broadcaster).carousel_pages);
     write_sample(begin_family(out, "counter", "carousel_broadcasts_total", "Passes over those."),
-                 (double)stats->pushes);
+                 (double)stats->carousel_passes);
     write_sample(
         begin_family(out, "counter", "carousel_air_bytes_total", "The bytes of those passes."),
-        (double)stats->pushed_bytes);
+        (double)stats->carousel_bytes);
     struct family family = begin_family(out, "counter", "planned_broadcasts_total",
                                         "Entries of schedules, by result.");
     write_labelled(family, "result", "sent", stats->planned_sent);
@@ -206,7 +207,7 @@ void metrics_write(const struct subsystems *subsystems, struct evbuffer *out)
     write_uplink(subsystems, out);
     write_queues(subsystems, out);
     write_downlink(subsystems, out);
-    write_unsolicited(stats, out);
+    write_unsolicited(subsystems, out);
     write_zones(status_zones(subsystems->context), out);
     write_origins(origins_json(page_table_origins(broadcaster_page_table(subsystems->broadcaster))),
                   out);

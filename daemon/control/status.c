@@ -14,8 +14,8 @@ static json_t *channels_json(const struct context *context, const struct totals 
             channels,
             json_pack("{ss* sf sf sI}", "address",
                       config->zones.count > 0 ? NULL : address_format(&channel->address).text,
-                      "bits_per_second", channel->rate, "use",
-                      fmin(recent->air_bytes[i] * 8 / channel->rate, 1), "air_bytes",
+                      "bits_per_second", context->rates.each[i], "use",
+                      fmin(recent->air_bytes[i] * 8 / context->rates.each[i], 1), "air_bytes",
                       (json_int_t)stats_channel_bytes(&context->stats, i)));
     }
     return channels;
@@ -62,14 +62,15 @@ json_t *status_zones(const struct context *context)
 static json_t *features_json(const struct subsystems *subsystems)
 {
     const struct stats *stats = &subsystems->context->stats;
-    json_t *carousel =
-        !config_pushes(subsystems->context->config)
-            ? NULL
-            : json_pack("{sI sI sI}", "pages", (json_int_t)stats->pushed_pages, "broadcasts",
-                        (json_int_t)stats->pushes, "air_bytes", (json_int_t)stats->pushed_bytes);
-    json_t *schedule = !stats->has_schedule
+    struct broadcaster_status status = broadcaster_status(subsystems->broadcaster);
+    json_t *carousel = !config_pushes(subsystems->context->config)
                            ? NULL
-                           : json_pack("{sI sI sI}", "left", (json_int_t)stats->planned_left,
+                           : json_pack("{sI sI sI}", "pages", (json_int_t)status.carousel_pages,
+                                       "broadcasts", (json_int_t)stats->carousel_passes,
+                                       "air_bytes", (json_int_t)stats->carousel_bytes);
+    json_t *schedule = !status.has_played
+                           ? NULL
+                           : json_pack("{sI sI sI}", "left", (json_int_t)status.planned_left,
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",
                                        (json_int_t)stats->planned_skipped);
     return json_pack(

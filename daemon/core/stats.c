@@ -27,7 +27,7 @@ const double lateness_bounds[HISTOGRAM_BOUNDS] = {10e-6,  25e-6,  50e-6,  75e-6,
 
 uint64_t stats_waiting(const struct stats *stats)
 {
-    uint64_t waiting = stats->planned_waiting;
+    uint64_t waiting = 0;
     for (size_t zone = 0; zone < ZONES_MAX; zone++)
         waiting += stats->zones[zone].waiting;
     return waiting;

@@ -1,4 +1,4 @@
-/* What the daemon has done since it started. */
+/* What the daemon has done since it started. It is only reported: nothing is decided by it. */
 #pragma once
 
 #include "schedule/zones.h"
@@ -61,14 +61,10 @@ struct stats {
     uint64_t unsent_packets;   /* that the kernel refused */
     struct histogram lateness; /* in seconds, of the slot clock's ticks */
     struct zone_stats zones[ZONES_MAX];
-    uint64_t pushed_pages;
-    uint64_t pushes;
-    uint64_t pushed_bytes;
-    bool has_schedule; /* or once had */
-    uint64_t planned_left;
+    uint64_t carousel_passes;
+    uint64_t carousel_bytes;
     uint64_t planned_sent;
     uint64_t planned_skipped;
-    uint64_t planned_waiting; /* requests that a planned broadcast under way will answer */
     uint64_t reloads;
     uint64_t failed_reloads;
     uint64_t failed_saves;

@@ -62,14 +62,7 @@ int zone_table_locate(const struct zone_table *table, const struct config *confi
 uint64_t zone_table_reach(const struct zone_table *table, const struct config *config,
                           unsigned zone)
 {
-    uint64_t all = UINT64_MAX >> (SCHEDULER_MAX_CHANNELS - config->downlink.channels.count);
-    if (config->zones.count == 0)
-        return all;
-    const struct zone_config *wanted = &config->zones.items[table->entries[zone].place];
-    uint64_t listed = 0;
-    for (size_t i = 0; i < wanted->channels.count; i++)
-        listed |= bitset_one(wanted->channels.items[i] - 1);
-    return listed ? listed : all;
+    return config_channels_of_zone(config, table->entries[zone].place);
 }
 
 uint64_t zone_table_links(const struct zone_table *table, const struct config *config,

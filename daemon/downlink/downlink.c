@@ -181,6 +181,17 @@ bool downlink_prepare(struct downlink *downlink, const struct config *config, st
     return send_socket_open(&downlink->next_sender, downlink->context->loop, config, error);
 }
 
+void downlink_follow_rates(struct downlink *downlink)
+{
+    const struct context *context = downlink->context;
+    for (size_t i = 0; i < context->rates.count; i++) {
+        double bytes_per_second = context->rates.each[i] / 8;
+        downlink->governors[i].bytes_per_second = bytes_per_second;
+        downlink->segments[i] =
+            (unsigned)fmax(1, bytes_per_second * BURST_SECONDS / context->config->downlink.mtu);
+    }
+}
+
 void downlink_reconfigure(struct downlink *downlink)
 {
     const struct config *config = downlink->context->config;
@@ -190,12 +201,6 @@ void downlink_reconfigure(struct downlink *downlink)
     for (size_t i = 0; config_destination(config, i); i++)
         downlink->destinations[i] =
             destination_at(downlink->context->loop, config_destination(config, i), former);
-    for (size_t i = 0; i < config->downlink.channels.count; i++) {
-        double bytes_per_second = config->downlink.channels.items[i].rate / 8;
-        downlink->governors[i].bytes_per_second = bytes_per_second;
-        downlink->segments[i] =
-            (unsigned)fmax(1, bytes_per_second * BURST_SECONDS / config->downlink.mtu);
-    }
     downlink->carrier_bytes = config_ip_udp_header_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
     send_socket_close(&downlink->sender);

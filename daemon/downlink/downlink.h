@@ -15,6 +15,9 @@ void downlink_free(struct downlink *downlink);
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error);
 void downlink_reconfigure(struct downlink *downlink);
 
+/* Paces the channels at the context's rates from now on. */
+void downlink_follow_rates(struct downlink *downlink);
+
 /* While it is not, nothing should be sent, so that requests keep waiting. */
 bool downlink_is_up(const struct downlink *downlink);
 

@@ -77,7 +77,7 @@ static void send_parity(struct sending *sending, uint32_t fec_block, uint32_t in
 }
 
 /* Gets a stripe's bytes. The announcement waits for the first, so that it never goes alone. */
-static bool turn_to_stripe(struct sending *sending, uint32_t number)
+static bool load_stripe(struct sending *sending, uint32_t number)
 {
     if (sending->bytes && sending->stripe.number == number)
         return true;
@@ -112,17 +112,17 @@ static void send_run(struct sending *sending, const struct pass_run *run)
 
 static void send_pass(struct sending *sending)
 {
-    const struct config *config = sending->packetizer->context->config;
     struct pass pass = pass_of(&sending->layout, sending->page->parity_share);
     while (has_budget(sending)) {
         struct pass_run run =
             pass_run_at(&pass, sending->burst->position + sending->result.packets);
-        if (!turn_to_stripe(sending, run.stripe))
+        if (!load_stripe(sending, run.stripe))
             break;
         send_run(sending, &run);
     }
     uint32_t stripes = sending->layout.stripes.parts;
-    for (uint32_t ahead = 1; ahead < stripes && ahead <= stripe_cache_read_ahead(config); ahead++)
+    const struct context *context = sending->packetizer->context;
+    for (uint32_t ahead = 1; ahead < stripes && ahead <= stripe_cache_read_ahead(context); ahead++)
         stripe_cache_prefetch(sending->packetizer->cache, sending->page,
                               (sending->stripe.number + ahead) % stripes);
 }
@@ -130,23 +130,23 @@ static void send_pass(struct sending *sending)
 static void send_repair(struct sending *sending, struct extra_queue *repair)
 {
     /* Each pass already carries the first few parity symbols. */
-    uint32_t ahead_of_need = pass_of(&sending->layout, sending->page->parity_share).parity /
-                             layout_stripe(&sending->layout, 0).fec_blocks;
+    uint32_t in_each_pass = pass_of(&sending->layout, sending->page->parity_share).parity /
+                            layout_stripe(&sending->layout, 0).fec_blocks;
     while (repair->backlog.packets > 0 && has_budget(sending)) {
         struct repair_list_item item = repair_list_peek(&repair->backlog, &sending->layout);
-        if (!turn_to_stripe(sending, item.stripe))
+        if (!load_stripe(sending, item.stripe))
             break;
         if (item.kind == PACKET_SOURCE) {
             send_source(sending, item.index);
         } else {
             uint8_t *sent = &repair->parity_sent[item.stripe * LAYOUT_FEC_BLOCKS + item.index];
-            send_parity(sending, item.index, (ahead_of_need + *sent) % LAYOUT_BLOCK_PARITY);
+            send_parity(sending, item.index, (in_each_pass + *sent) % LAYOUT_BLOCK_PARITY);
             *sent = (uint8_t)((*sent + 1) % LAYOUT_BLOCK_PARITY);
         }
         repair_list_pop(&repair->backlog, &sending->layout);
         sending->result.packets++;
     }
-    uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context->config);
+    uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context);
     for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
         stripe_cache_prefetch(sending->packetizer->cache, sending->page,
                               repair_list_stripe_at(&repair->backlog, i));

@@ -99,7 +99,7 @@ void slot_clock_wake(struct slot_clock *clock)
 
 void slot_clock_reconfigure(struct slot_clock *clock)
 {
-    unsigned ticks_per_slot = config_ticks_per_slot(clock->context->config);
+    unsigned ticks_per_slot = config_ticks_per_slot(clock->context->config, &clock->context->rates);
     if (ticks_per_slot == clock->ticks_per_slot)
         return;
     double paid_until = time_of(clock, clock->last_tick + 1);
@@ -133,7 +133,7 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
         .timer = timer_make(context->loop, on_timer, clock),
         .origin = loop_now(context->loop),
         .slot = context->config->downlink.slot,
-        .ticks_per_slot = config_ticks_per_slot(context->config),
+        .ticks_per_slot = config_ticks_per_slot(context->config, &context->rates),
     };
     return clock;
 }

@@ -87,7 +87,7 @@ static enum result place(struct request_handler *request_handler, const struct g
         page_request.need = span_of("0"); /* for the sake of the announcement that goes with it */
     if (match == CLAIM_OTHER)
         page_request.need.length = 0; /* those are holes in another version */
-    switch (broadcaster_admit(request_handler->broadcaster, page, &page_request, now)) {
+    switch (broadcaster_enqueue(request_handler->broadcaster, page, &page_request, now)) {
     case ENQUEUE_QUEUED:
         trace_writer_note(request_handler->trace_writer, page, page_request.count,
                           page_request.arrival);

@@ -27,6 +27,13 @@ enum toggle {
         size_t count;                                                                              \
     }
 
+/* The rates at which the channels run, in bit/s. The config gives only the first ones. */
+struct channel_rates {
+    unsigned count;
+    double each[SCHEDULER_MAX_CHANNELS];
+    double total;
+};
+
 /* Each item of a list of groups starts with its line in the file. */
 struct channel_config {
     unsigned line;
@@ -163,16 +170,20 @@ const char *config_cache_dir(const struct config *config, char room[PATH_MAX]);
 /* The mirrors that hold a collection, as a mask. */
 uint64_t config_mirrors_of(const struct config *config, const struct collection_config *collection);
 
-struct scheduler_settings config_scheduler_settings(const struct config *config);
+/* The channels that can reach the zone at a place in the config, as a mask; without zones, all. */
+uint64_t config_channels_of_zone(const struct config *config, size_t place);
+
+/* The configured rates, times `speed`. Nothing else reads them from the config. */
+struct channel_rates config_channel_rates(const struct config *config, double speed);
+
+struct scheduler_settings config_scheduler_settings(const struct config *config,
+                                                    const struct channel_rates *rates);
 
 /*
  * A slot is sent in this many equal ticks, so that the packets are paced. Each tick spends its
  * share of the slot at its start. An idle daemon wakes at the first tick after a request.
  */
-unsigned config_ticks_per_slot(const struct config *config);
-
-/* Of all channels together, in bit/s. */
-double config_total_rate(const struct config *config);
+unsigned config_ticks_per_slot(const struct config *config, const struct channel_rates *rates);
 
 /* The size of the IP and UDP headers of a downlink packet. */
 size_t config_ip_udp_header_bytes(const struct config *config);

@@ -1,6 +1,7 @@
 /* What follows from a configuration, for the daemon and the simulator alike. */
 #include "config/config.h"
 
+#include "util/bitset.h"
 #include "wire/pass.h"
 
 #include <fnmatch.h>
@@ -12,8 +13,11 @@ enum {
     TICK_BYTES = 64 * 1024, /* a burst that a receiver's default socket buffer takes */
 };
 
+/* In seconds. */
 #define SHORTEST_TICK 500e-6
 #define LONGEST_TICK 10e-3
+#define CAROUSEL_PERIOD 2.0
+#define STALL_TIMEOUT 2.0
 
 struct page_rule config_rule_for(const struct config *config, const char *name)
 {
@@ -87,35 +91,51 @@ uint64_t config_mirrors_of(const struct config *config, const struct collection_
     return mask;
 }
 
-struct scheduler_settings config_scheduler_settings(const struct config *config)
+uint64_t config_channels_of_zone(const struct config *config, size_t place)
 {
+    uint64_t listed = 0;
+    for (size_t i = 0; config->zones.count > 0 && i < config->zones.items[place].channels.count;
+         i++)
+        listed |= bitset_one(config->zones.items[place].channels.items[i] - 1);
+    return listed ? listed
+                  : UINT64_MAX >> (SCHEDULER_MAX_CHANNELS - config->downlink.channels.count);
+}
+
+struct channel_rates config_channel_rates(const struct config *config, double speed)
+{
+    struct channel_rates rates = {.count = (unsigned)config->downlink.channels.count};
+    for (unsigned i = 0; i < rates.count; i++) {
+        rates.each[i] = config->downlink.channels.items[i].rate * speed;
+        rates.total += rates.each[i];
+    }
+    return rates;
+}
+
+struct scheduler_settings config_scheduler_settings(const struct config *config,
+                                                    const struct channel_rates *rates)
+{
+    double slot = config->downlink.slot;
     struct scheduler_settings settings = {
         .policy = config->scheduler.policy,
         .discount = config->scheduler.discount,
-        .max_wait = config->scheduler.max_wait / config->downlink.slot,
-        .channels = (unsigned)config->downlink.channels.count,
+        .max_wait = config->scheduler.max_wait / slot,
+        .channels = rates->count,
         .announce_every = CONFIG_ANNOUNCE_EVERY,
+        .carousel_share = config->carousel.share,
+        .carousel_period = CAROUSEL_PERIOD / slot,
+        .stall_timeout = STALL_TIMEOUT / slot,
     };
-    for (unsigned i = 0; i < settings.channels; i++)
-        settings.slot_bytes[i] =
-            config->downlink.channels.items[i].rate / 8 * config->downlink.slot;
+    for (unsigned i = 0; i < rates->count; i++)
+        settings.slot_bytes[i] = rates->each[i] / 8 * slot;
     return settings;
 }
 
-unsigned config_ticks_per_slot(const struct config *config)
+unsigned config_ticks_per_slot(const struct config *config, const struct channel_rates *rates)
 {
     double tick = LONGEST_TICK;
-    for (size_t i = 0; i < config->downlink.channels.count; i++)
-        tick = fmin(tick, TICK_BYTES * 8 / config->downlink.channels.items[i].rate);
+    for (unsigned i = 0; i < rates->count; i++)
+        tick = fmin(tick, TICK_BYTES * 8 / rates->each[i]);
     return (unsigned)ceil(config->downlink.slot / fmax(tick, SHORTEST_TICK) - 1e-6);
-}
-
-double config_total_rate(const struct config *config)
-{
-    double rate = 0;
-    for (size_t i = 0; i < config->downlink.channels.count; i++)
-        rate += config->downlink.channels.items[i].rate;
-    return rate;
 }
 
 size_t config_ip_udp_header_bytes(const struct config *config)
@@ -139,11 +159,11 @@ struct queue_params config_queue_params(const struct config *config, const char 
     struct page_rule rule = config_rule_for(config, name);
     struct layout layout = layout_of(size, config_symbol_size(config));
     struct pass pass = pass_of(&layout, config_repair(config));
-    size_t carrier = config_ip_udp_header_bytes(config);
+    size_t headers = config_ip_udp_header_bytes(config);
     return (struct queue_params){
         .packets = pass.packets,
-        .packet_bytes = (double)pass_bytes(&pass, carrier, fdt_size) / pass.packets,
-        .announce_bytes = (double)(carrier + PACKET_FDT_HEADER + fdt_size),
+        .packet_bytes = (double)pass_bytes(&pass, headers, fdt_size) / pass.packets,
+        .announce_bytes = (double)(headers + PACKET_FDT_HEADER + fdt_size),
         .weight = rule.weight,
         .known_rate = rule.rate * config->downlink.slot,
     };

@@ -39,9 +39,17 @@ void assign_put_back(struct scheduler *scheduler, struct queue *queue)
                      waiters_oldest(queue), scheduler->now);
 }
 
+bool assign_has_work(const struct scheduler *scheduler)
+{
+    bool found = !tournament_is_empty(&scheduler->tournament);
+    for (unsigned i = 0; i < scheduler->channel_count && !found; i++)
+        found = scheduler->channels[i].holder != NULL;
+    return found;
+}
+
 void assign_compete(struct scheduler *scheduler, struct queue *queue)
 {
-    if (!scheduler_has_work(scheduler))
+    if (!assign_has_work(scheduler))
         scheduler->ranking.busy_since = scheduler->shared_period
                                             ? fmin(*scheduler->shared_period, scheduler->now)
                                             : scheduler->now;
@@ -75,6 +83,13 @@ void assign_drop_stalled(struct channel *channel)
     channel->holder->place = PLACE_BLOCKED;
     channel->holder->unannounced = true;
     vacate(channel);
+}
+
+void assign_forget_announced(struct scheduler *scheduler, const struct queue *queue)
+{
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].announced == queue)
+            scheduler->channels[i].announced = NULL;
 }
 
 void assign_forget(struct scheduler *scheduler, struct queue *queue)

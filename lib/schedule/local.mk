@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += lib/libschedule.la
 lib_libschedule_la_SOURCES = \
 	lib/schedule/assign.c \
 	lib/schedule/balance.c lib/schedule/balance.h \
+	lib/schedule/carousel_class.c lib/schedule/carousel_class.h \
 	lib/schedule/line.h \
 	lib/schedule/matching.c lib/schedule/matching.h \
 	lib/schedule/policy.c lib/schedule/policy.h \
@@ -13,10 +14,12 @@ lib_libschedule_la_SOURCES = \
 	lib/schedule/snapshot.c lib/schedule/snapshot.h \
 	lib/schedule/tournament.c lib/schedule/tournament.h \
 	lib/schedule/transmit.c \
+	lib/schedule/turn.c lib/schedule/turn.h \
 	lib/schedule/waiters.c lib/schedule/waiters.h \
 	lib/schedule/whittle.c lib/schedule/whittle.h \
 	lib/schedule/whittle_table.c lib/schedule/whittle_table.h \
 	lib/schedule/zones.c lib/schedule/zones.h \
 	lib/schedule/zones_assign.c \
+	lib/schedule/zones_classes.c \
 	lib/schedule/zones_internal.h \
 	lib/schedule/zones_transmit.c

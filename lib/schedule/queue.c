@@ -16,6 +16,11 @@ uint64_t queue_waiting(const struct queue *queue)
     return waiting;
 }
 
+bool queue_is_active(const struct queue *queue)
+{
+    return queue->groups > 0 || queue->in_carousel || queue->in_turn;
+}
+
 uint64_t queue_sent(const struct queue *queue)
 {
     return queue->sent;
@@ -23,7 +28,7 @@ uint64_t queue_sent(const struct queue *queue)
 
 uint32_t queue_needs(const struct queue *queue)
 {
-    return queue->groups ? waiters_groups(queue)[queue->groups - 1].needs : 0;
+    return waiters_needs(queue);
 }
 
 struct queue_stretch queue_stretch_ahead(const struct queue *queue)

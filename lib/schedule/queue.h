@@ -32,7 +32,8 @@ struct queue {
     uint8_t groups;
     uint8_t place; /* an enum place */
     uint8_t tag;   /* the owner's own, to tell its kinds of queue apart */
-    bool started : 1;
+    bool in_carousel : 1;
+    bool in_turn : 1;     /* some channel has a planned or a carousel's turn at it */
     bool unannounced : 1; /* since the last announcement, someone has joined or it has paused */
 };
 
@@ -48,20 +49,23 @@ struct queue_params {
 /* Prepares an empty queue. scheduler_set_params() must follow before its first request. */
 void queue_init(struct queue *queue);
 
-/* How many requests wait. While none does, the scheduler holds no pointer to the queue. */
+/* How many requests wait. */
 uint64_t queue_waiting(const struct queue *queue);
 
+/* Whether any class of traffic wants the page. If none does, the scheduler holds no pointer to it.
+ */
+bool queue_is_active(const struct queue *queue);
+
 /*
- * Packets sent since queue_init(). A request made now has heard the whole page once this has grown
- * by the packets of one pass.
+ * Packets sent while requests waited, since queue_init(). A request made now has heard the whole
+ * page once this has grown by the packets of one pass.
  */
 uint64_t queue_sent(const struct queue *queue);
 
 /* Packets until all who wait now are served; 0 if nobody does. */
 uint32_t queue_needs(const struct queue *queue);
 
-/* How far the pass is, and how far it will be when they are served, in passes; the second may be
- * past 1. */
+/* How far the pass is, and how far it will be when they are served, in passes; `to` may pass 1. */
 struct queue_stretch {
     double from;
     double to;

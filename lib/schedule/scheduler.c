@@ -1,4 +1,5 @@
 /* A scheduler's life, and the requests that come and go. */
+#include "cycle/carousel_order.h"
 #include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
@@ -15,6 +16,7 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
 
     scheduler->hooks = *hooks;
     scheduler->max_wait = settings->max_wait;
+    scheduler->stall_timeout = settings->stall_timeout;
     scheduler->announce_every = settings->announce_every;
     assign_set_channels(scheduler, settings);
     scheduler->ranking.policy = settings->policy;
@@ -28,6 +30,8 @@ void scheduler_free(struct scheduler *scheduler)
 {
     if (!scheduler)
         return;
+    turn_cancel_channels(scheduler, 0);
+    carousel_order_free(scheduler->carousel);
     for (uint32_t leaf = 0; leaf < scheduler->tournament.leaves; leaf++) {
         struct queue *queue = scheduler->tournament.queues[leaf];
         if (queue) {
@@ -39,7 +43,51 @@ void scheduler_free(struct scheduler *scheduler)
     free(scheduler);
 }
 
-/* Pages on the air are ranked afresh in every slot, and those aside when they return. */
+static bool has_channels(const struct scheduler *scheduler,
+                         const struct scheduler_settings *settings)
+{
+    bool same = scheduler->channel_count == settings->channels;
+    for (unsigned i = 0; same && i < scheduler->channel_count; i++)
+        same = scheduler->channels[i].slot_bytes ==
+               settings->slot_bytes[scheduler->channels[i].number];
+    return same;
+}
+
+/* An overdraft stays with its channel, or changing the rates would be a way to exceed them. */
+static void replace_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
+{
+    turn_cancel_channels(scheduler, settings->channels);
+    double credits[SCHEDULER_MAX_CHANNELS] = {0};
+    for (unsigned i = 0; i < scheduler->channel_count; i++) {
+        struct channel *channel = &scheduler->channels[i];
+        credits[channel->number] = MIN(channel->credit, 0);
+        if (channel->holder)
+            assign_release(scheduler, channel);
+    }
+    assign_set_channels(scheduler, settings);
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        scheduler->channels[i].credit = credits[scheduler->channels[i].number];
+}
+
+void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
+                      double now)
+{
+    scheduler->now = now;
+    scheduler->max_wait = settings->max_wait;
+    scheduler->stall_timeout = settings->stall_timeout;
+    if (settings->max_wait == 0)
+        scheduler->reserve = 0;
+    scheduler->announce_every = settings->announce_every;
+    scheduler->ranking.policy = settings->policy;
+    if (scheduler->ranking.table->discount != settings->discount)
+        whittle_table_init(scheduler->ranking.table, settings->discount);
+    if (!has_channels(scheduler, settings))
+        replace_channels(scheduler, settings);
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        scheduler->channels[i].announced = NULL; /* it may lead elsewhere now */
+}
+
+/* Pages on the air are ranked afresh in every slot, and blocked ones when they return. */
 static void rank_again(struct scheduler *scheduler, struct queue *queue, double now)
 {
     scheduler->now = now;
@@ -50,8 +98,11 @@ static void rank_again(struct scheduler *scheduler, struct queue *queue, double 
 void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
                           const struct queue_params *params, double now)
 {
+    bool resized = params->packets != queue->packets;
     scheduler->backlog -= waiters_airtime(queue);
     waiters_resize(queue, params->packets);
+    if (resized)
+        turn_restart(scheduler, queue);
     queue->packet_bytes = (float)params->packet_bytes;
     queue->announce_bytes = (float)params->announce_bytes;
     queue->weight = (float)params->weight;
@@ -66,9 +117,8 @@ void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double 
     waiters_restart(queue);
     scheduler->backlog += waiters_airtime(queue);
     queue->unannounced = true;
-    for (unsigned i = 0; i < scheduler->channel_count; i++)
-        if (scheduler->channels[i].announced == queue)
-            scheduler->channels[i].announced = NULL;
+    assign_forget_announced(scheduler, queue);
+    turn_restart(scheduler, queue);
     rank_again(scheduler, queue, now);
 }
 
@@ -93,6 +143,8 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
         return true;
     } else if (tournament_join(&scheduler->tournament, queue, &queue->leaf)) {
         queue->place = PLACE_COMPETING;
+        if (queue->in_turn)
+            queue->position = turn_find(scheduler, queue)->position;
     } else {
         return false;
     }
@@ -114,7 +166,9 @@ bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_
 {
     uint64_t needs = queue->packets;
     if (queue->position > 0 && policy_sends_whole_pages(scheduler->ranking.policy))
-        needs = MIN(2 * needs - queue->position, UINT32_MAX);
+        /* Waiting for the next pass would undo what the other classes send meanwhile. */
+        needs = queue->in_carousel || queue->in_turn ? MAX(needs, waiters_needs(queue))
+                                                     : MIN(2 * needs - queue->position, UINT32_MAX);
     return count == 0 || add_requests(scheduler, queue, count, (uint32_t)needs, arrival, now);
 }
 
@@ -132,6 +186,7 @@ void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *q
 
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 {
+    turn_cancel(scheduler, queue, NULL);
     if (queue->place == PLACE_EMPTY)
         return;
     scheduler->backlog -= waiters_airtime(queue);
@@ -151,8 +206,5 @@ void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double n
 
 bool scheduler_has_work(const struct scheduler *scheduler)
 {
-    bool found = !tournament_is_empty(&scheduler->tournament);
-    for (unsigned i = 0; i < scheduler->channel_count && !found; i++)
-        found = scheduler->channels[i].holder != NULL;
-    return found;
+    return assign_has_work(scheduler);
 }

@@ -22,6 +22,33 @@ struct scheduler_settings {
     unsigned channels;
     double slot_bytes[SCHEDULER_MAX_CHANNELS]; /* what each channel may spend in a slot */
     uint32_t announce_every; /* packets between announcements within a long page; 0 for none */
+    double carousel_share;   /* of each channel, even while requests wait */
+    double carousel_period;  /* slots; the share is taken at least this often */
+    double stall_timeout;    /* slots for which a turn waits for a page's bytes */
+};
+
+/*
+ * Why a page is sent. A channel's credit goes to planned pages, then to the carousel's share, then
+ * to requests, and what is left to the carousel again. A packet counts for every class that needs
+ * it, whichever sent it.
+ */
+enum traffic_class {
+    TRAFFIC_REQUESTED,
+    TRAFFIC_PLANNED,
+    TRAFFIC_CAROUSEL,
+};
+
+/* A turn is one whole pass over a page, which a schedule or the carousel gives to a channel. */
+enum turn_result {
+    TURN_DONE,
+    TURN_FAILED,    /* the page changed three times under way, or stalled past `stall_timeout` */
+    TURN_CANCELLED, /* the page or the channel is gone */
+};
+
+struct turn_end {
+    struct queue *queue;
+    enum traffic_class class;
+    enum turn_result result;
 };
 
 /* An order to put a run of one page's packets on one channel. */
@@ -29,11 +56,13 @@ struct burst {
     struct queue *queue;
     unsigned zone;
     unsigned channel;
-    bool announce;     /* an announcement goes first */
-    bool starts;       /* nothing has been sent since the queue was last empty */
-    uint32_t position; /* of the first packet in the pass; 0 whenever `starts` is set */
-    uint32_t packets;  /* at most this many; at least 1, and never past the end of the pass */
-    double budget;     /* stop after the packet that uses this up; above 0 */
+    enum traffic_class class;
+    bool announce;        /* an announcement goes first */
+    bool opens_turn;      /* nothing of its turn has been sent yet */
+    double stalled_since; /* of a turn whose last try sent nothing; else INFINITY */
+    uint32_t position;    /* of the first packet in the pass */
+    uint32_t packets;     /* at most this many; at least 1, and never past the end of the pass */
+    double budget;        /* stop after the packet that uses this up; above 0 */
 };
 
 /* What came of a burst: at least one packet of the page, or nothing at all. */
@@ -49,28 +78,40 @@ struct served {
     double total_wait;
     double longest_wait;
     unsigned zone;
-    bool emptied; /* nobody waits any more, so the hook may free the queue */
+    bool emptied; /* nobody waits any more */
 };
 
-/* Neither hook may call into the scheduler. */
+struct carousel_entry;
+
+/* No hook may call into the scheduler, unless it says so. */
 struct scheduler_hooks {
     /*
-     * Sends a burst. Sending nothing says that the page's bytes are not at hand: the channel keeps
-     * its credit and tries again at the next zones_transmit(). If the next slot begins first, the
-     * page stands aside until scheduler_resume().
+     * Sends a burst. Sending nothing says that the page's bytes are not in memory: the channel
+     * keeps its credit and tries again at the next zones_transmit(). If the next slot begins first,
+     * its requests are blocked until scheduler_resume().
      */
     struct burst_result (*send)(void *context, const struct burst *burst);
     void (*served)(void *context, const struct served *served);
     void *context;
+
+    /*
+     * NULL without a schedule. Gives the page of zone 0 that is due on a channel, or NULL. It is
+     * called when the last has ended and the channel has credit, and may set that page's params.
+     */
+    struct queue *(*next_planned)(void *context, unsigned channel);
+    /* NULL without a carousel. Finds the entry of a queue that is in one, as queues stay small. */
+    struct carousel_entry *(*carousel_entry)(void *context, struct queue *queue);
+    /* May be NULL. */
+    void (*turn_ended)(void *context, const struct turn_end *end);
 };
 
 struct scheduler;
 
-/* Sets or changes a page's terms. Those who wait keep their progress. */
+/* Sets or changes a page's params. Those who wait keep their progress. */
 void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
                           const struct queue_params *params, double now);
 
-/* The page has other bytes now: all who wait need one whole pass, from its start. */
+/* The page has other bytes now: all who wait, and its turns, need one whole pass from its start. */
 void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now);
 
 /*
@@ -91,11 +132,11 @@ bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, ui
 /* A hint that a request for this page is about to come. */
 void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *queue);
 
-/* Drops all who wait for a page, unserved. */
+/* Drops all who wait for a page, unserved, and its turns. Take it out of the carousel first. */
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
 
-/* The page's bytes are at hand again: it no longer stands aside, nor will at the next slot. */
+/* The page's bytes are in memory again: it is no longer blocked, nor will be at the next slot. */
 void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now);
 
-/* Whether a slot would have anything to send: some page waits and does not stand aside. */
+/* Whether requests wait for some page that is not blocked. */
 bool scheduler_has_work(const struct scheduler *scheduler);

@@ -1,9 +1,10 @@
-/* The inside of a scheduler, shared by scheduler.c (requests), assign.c and spend.c (channels). */
+/* The inside of a scheduler, shared by the files of this folder. */
 #pragma once
 
 #include "schedule/rank.h"
 #include "schedule/scheduler.h"
 #include "schedule/tournament.h"
+#include "schedule/turn.h"
 
 /* The part of the airtime that overdue pages get, whatever their rank; and overdue zones too. */
 #define RESERVED_SHARE 0.125
@@ -21,7 +22,7 @@ struct channel {
     double slot_bytes;
     double credit;               /* bytes; below 0 after an overdraft */
     struct queue *holder;        /* the page that has the channel, if any */
-    struct queue *announced;     /* the page that it carried last, if that still has waiters */
+    struct queue *announced;     /* the page that it carried last, if that is still active */
     uint32_t since_announcement; /* packets */
     bool stalled;                /* the holder's bytes were not at hand */
     bool reserved;               /* the holder has it for being overdue */
@@ -32,13 +33,18 @@ struct channel {
 struct scheduler {
     struct scheduler_hooks hooks;
     double max_wait;
+    double stall_timeout;
     uint32_t announce_every;
     struct tournament tournament;
     struct rate_estimator_clock demand_clock;
     double now;     /* the latest time given */
     double reserve; /* bytes of airtime that overdue pages are owed */
     unsigned channel_count;
-    struct channel channels[SCHEDULER_MAX_CHANNELS]; /* fastest first */
+    struct channel channels[SCHEDULER_MAX_CHANNELS];               /* fastest first */
+    struct turn turns[SCHEDULER_MAX_CHANNELS * TURNS_PER_CHANNEL]; /* see turn_of() */
+    unsigned open_turns;
+    struct carousel_order *carousel; /* NULL while it has no pages */
+    unsigned carousel_pages;
     struct ranking ranking;
     unsigned zone;
     uint64_t backlog;                 /* the sum of waiters_airtime() over all queues */
@@ -59,6 +65,9 @@ void scheduler_change(struct scheduler *scheduler, const struct scheduler_settin
 
 /* Lays out the channels, none of which may have a holder. */
 void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings);
+
+/* Whether some page competes or holds a channel. */
+bool assign_has_work(const struct scheduler *scheduler);
 
 /* Lets a queue in which someone waits compete for a channel, or brings its rank up to date. */
 void assign_compete(struct scheduler *scheduler, struct queue *queue);
@@ -87,8 +96,15 @@ void assign_slot(struct scheduler *scheduler);
 /* Books airtime that a channel has used, for or against the overdue pages' share. */
 void assign_account(struct scheduler *scheduler, const struct channel *channel, double bytes);
 
+/* Has each channel announce a page anew before it carries it again. */
+void assign_forget_announced(struct scheduler *scheduler, const struct queue *queue);
+
 /* Drops every reference to a queue in which nobody waits any more. */
 void assign_forget(struct scheduler *scheduler, struct queue *queue);
+
+/* Sends one burst of a turn, and returns its bytes; 0 if the page has stalled. Takes no credit. */
+double transmit_turn(struct scheduler *scheduler, struct channel *channel, struct turn *turn,
+                     double budget);
 
 /* Spends a channel's credit on its holder, and then on the next best pages. */
 void transmit_holders(struct scheduler *scheduler, struct channel *channel);

@@ -5,60 +5,27 @@
 
 #include <sys/param.h>
 
-static bool has_channels(const struct scheduler *scheduler,
-                         const struct scheduler_settings *settings)
+uint32_t zones_count_waiting(const struct zones *zones)
 {
-    bool same = scheduler->channel_count == settings->channels;
-    for (unsigned i = 0; same && i < scheduler->channel_count; i++)
-        same = scheduler->channels[i].slot_bytes ==
-               settings->slot_bytes[scheduler->channels[i].number];
-    return same;
-}
-
-/* An overdraft stays with its channel, or changing the rates would be a way to exceed them. */
-static void replace_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
-{
-    double credits[SCHEDULER_MAX_CHANNELS] = {0};
-    for (unsigned i = 0; i < scheduler->channel_count; i++) {
-        struct channel *channel = &scheduler->channels[i];
-        credits[channel->number] = MIN(channel->credit, 0);
-        if (channel->holder)
-            assign_release(scheduler, channel);
+    uint32_t count = 0;
+    for (unsigned zone = 0; zone < ZONES_MAX; zone++) {
+        const struct scheduler *scheduler = zones_scheduler(zones, zone);
+        count += scheduler ? scheduler->tournament.leaves - scheduler->tournament.vacancies : 0;
     }
-    assign_set_channels(scheduler, settings);
-    for (unsigned i = 0; i < scheduler->channel_count; i++)
-        scheduler->channels[i].credit = credits[scheduler->channels[i].number];
+    return count;
 }
 
-void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
-                      double now)
+bool zones_next_waiting(const struct zones *zones, struct queue_cursor *cursor,
+                        struct queue **queue)
 {
-    scheduler->now = now;
-    scheduler->max_wait = settings->max_wait;
-    if (settings->max_wait == 0)
-        scheduler->reserve = 0;
-    scheduler->announce_every = settings->announce_every;
-    scheduler->ranking.policy = settings->policy;
-    if (scheduler->ranking.table->discount != settings->discount)
-        whittle_table_init(scheduler->ranking.table, settings->discount);
-    if (!has_channels(scheduler, settings))
-        replace_channels(scheduler, settings);
-    for (unsigned i = 0; i < scheduler->channel_count; i++)
-        scheduler->channels[i].announced = NULL; /* it may lead elsewhere now */
-}
-
-uint32_t scheduler_count_waiting(const struct scheduler *scheduler)
-{
-    return scheduler->tournament.leaves - scheduler->tournament.vacancies;
-}
-
-bool scheduler_next_waiting(const struct scheduler *scheduler, uint32_t *cursor,
-                            struct queue **queue)
-{
-    if (*cursor >= scheduler->tournament.leaves)
-        return false;
-    *queue = scheduler->tournament.queues[(*cursor)++];
-    return true;
+    for (; cursor->zone < ZONES_MAX; *cursor = (struct queue_cursor){.zone = cursor->zone + 1}) {
+        const struct scheduler *scheduler = zones_scheduler(zones, cursor->zone);
+        if (scheduler && cursor->leaf < scheduler->tournament.leaves) {
+            *queue = scheduler->tournament.queues[cursor->leaf++];
+            return true;
+        }
+    }
+    return false;
 }
 
 struct queue_view scheduler_view(const struct scheduler *scheduler, const struct queue *queue,

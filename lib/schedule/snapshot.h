@@ -1,17 +1,23 @@
 /* For a scheduler that runs for long: looking inside, and outliving a restart. */
 #pragma once
 
-#include "schedule/scheduler.h"
+#include "schedule/zones.h"
 
-/* The queues in which someone waits. */
-uint32_t scheduler_count_waiting(const struct scheduler *scheduler);
+/* The queues in which someone waits, in all zones. */
+uint32_t zones_count_waiting(const struct zones *zones);
+
+/* Start it zeroed. */
+struct queue_cursor {
+    unsigned zone;
+    uint32_t leaf;
+};
 
 /*
- * Goes through those queues, a few calls at a time if need be; `*cursor` starts at 0. Returns false
- * after the last. `*queue` can be NULL, for a place that is vacant.
+ * Goes through those queues, a few calls at a time if need be. Returns false after the last.
+ * `*queue` can be NULL, for a place that is vacant.
  */
-bool scheduler_next_waiting(const struct scheduler *scheduler, uint32_t *cursor,
-                            struct queue **queue);
+bool zones_next_waiting(const struct zones *zones, struct queue_cursor *cursor,
+                        struct queue **queue);
 
 /* Of a queue in which someone waits. */
 struct queue_view {

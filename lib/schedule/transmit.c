@@ -6,53 +6,38 @@
 #include <stddef.h>
 #include <sys/param.h>
 
-/* To spread, a page must still need as much time as this many of the announcements that it costs.
- */
+/* To spread, a page must still need the time of this many of the announcements that it costs. */
 static const double spread_announcements = 4;
 
-static struct burst plan_burst(const struct scheduler *scheduler, const struct channel *channel,
-                               struct queue *queue)
-{
-    uint32_t every = scheduler->announce_every;
-    struct burst burst = {
-        .queue = queue,
-        .zone = scheduler->zone,
-        .channel = channel->number,
-        .announce = channel->announced != queue || queue->unannounced ||
-                    (every && channel->since_announcement >= every),
-        .starts = !queue->started,
-        .position = queue->position,
-        .packets = MIN(queue->packets - queue->position, queue_needs(queue)),
-        .budget = channel->credit,
-    };
-    if (every)
-        burst.packets =
-            MIN(burst.packets, burst.announce ? every : every - channel->since_announcement);
-    return burst;
-}
-
 /* Takes back a channel that was given for one pass, or for the sake of the oldest waiters. */
-static void end_turn(struct scheduler *scheduler, const struct queue *queue, bool some_served)
+static void release_after_serving(struct scheduler *scheduler, const struct queue *queue)
 {
-    bool pass_ended = queue->position == 0 && policy_sends_whole_pages(scheduler->ranking.policy);
-    if (!pass_ended && !some_served)
-        return;
+    bool one_pass = policy_sends_whole_pages(scheduler->ranking.policy);
     for (unsigned i = 0; i < scheduler->channel_count; i++) {
         struct channel *channel = &scheduler->channels[i];
-        if (channel->holder == queue && (pass_ended || channel->reserved))
+        if (channel->holder == queue && (one_pass || channel->reserved))
             assign_release(scheduler, channel);
     }
 }
 
+/* Counts packets from the queue's position for its requests and its turns. */
 static void note_progress(struct scheduler *scheduler, struct queue *queue, uint32_t packets)
 {
+    uint32_t position = queue->position;
     scheduler->backlog -= waiters_airtime(queue);
     struct group done = waiters_advance(queue, packets);
     scheduler->backlog += waiters_airtime(queue);
     if (queue->groups == 0)
         assign_forget(scheduler, queue);
-    else
-        end_turn(scheduler, queue, done.count > 0);
+    else if (queue->place == PLACE_COMPETING)
+        assign_put_back(scheduler, queue);
+    else if (done.count > 0)
+        release_after_serving(scheduler, queue);
+
+    if (queue->in_turn)
+        turn_advance_all(scheduler, queue, position, packets);
+    else if (queue->in_carousel && done.count > 0)
+        turn_note_other_pass(scheduler, queue);
     if (done.count == 0)
         return;
 
@@ -67,20 +52,68 @@ static void note_progress(struct scheduler *scheduler, struct queue *queue, uint
     scheduler->hooks.served(scheduler->hooks.context, &served);
 }
 
-/* Returns false if the page's bytes are not at hand. The queue may be gone afterwards. */
-static bool send_burst(struct scheduler *scheduler, struct channel *channel, struct queue *queue)
+/* Completes a burst with its channel and its announcement, and sends it. */
+static struct burst_result send_burst(struct scheduler *scheduler, struct channel *channel,
+                                      struct burst *burst)
 {
-    struct burst burst = plan_burst(scheduler, channel, queue);
-    struct burst_result result = scheduler->hooks.send(scheduler->hooks.context, &burst);
-    if (result.packets == 0)
-        return false;
+    struct queue *queue = burst->queue;
+    uint32_t every = scheduler->announce_every;
+    burst->zone = scheduler->zone;
+    burst->channel = channel->number;
+    burst->announce = channel->announced != queue || queue->unannounced || burst->opens_turn ||
+                      (every && channel->since_announcement >= every);
+    burst->packets = MIN(burst->packets, queue->packets - burst->position);
+    if (every)
+        burst->packets =
+            MIN(burst->packets, burst->announce ? every : every - channel->since_announcement);
 
-    if (burst.announce) {
+    struct burst_result result = scheduler->hooks.send(scheduler->hooks.context, burst);
+    if (result.packets > 0 && burst->announce) {
+        channel->interrupted = false;
         channel->announced = queue;
         channel->since_announcement = 0;
         queue->unannounced = false;
     }
     channel->since_announcement += result.packets;
+    return result;
+}
+
+double transmit_turn(struct scheduler *scheduler, struct channel *channel, struct turn *turn,
+                     double budget)
+{
+    struct queue *queue = turn->queue;
+    bool shared = queue->groups > 0;
+    struct burst burst = {
+        .queue = queue,
+        .class = turn->entry ? TRAFFIC_CAROUSEL : TRAFFIC_PLANNED,
+        .opens_turn = !turn->begun,
+        .stalled_since = turn->stalled_since,
+        .position = shared ? queue->position : turn->position,
+        .packets = shared ? MIN(turn->left, waiters_needs(queue)) : turn->left,
+        .budget = budget,
+    };
+    struct burst_result result = send_burst(scheduler, channel, &burst);
+    if (result.packets == 0)
+        turn_note_stall(scheduler, turn);
+    else if (shared)
+        note_progress(scheduler, queue, result.packets);
+    else
+        turn_advance(scheduler, turn, burst.position, result.packets);
+    return result.bytes;
+}
+
+/* Returns false if the page's bytes are not in memory. */
+static bool send_requested(struct scheduler *scheduler, struct channel *channel,
+                           struct queue *queue)
+{
+    struct burst burst = {.queue = queue,
+                          .stalled_since = INFINITY,
+                          .position = queue->position,
+                          .packets = waiters_needs(queue),
+                          .budget = channel->credit};
+    struct burst_result result = send_burst(scheduler, channel, &burst);
+    if (result.packets == 0)
+        return false;
     channel->credit -= result.bytes;
     assign_account(scheduler, channel, result.bytes);
     note_progress(scheduler, queue, result.packets);
@@ -91,7 +124,7 @@ void transmit_holders(struct scheduler *scheduler, struct channel *channel)
 {
     while (channel->credit > 0 && (channel->holder || assign_next(scheduler, channel))) {
         channel->stalled = false;
-        if (!send_burst(scheduler, channel, channel->holder)) {
+        if (!send_requested(scheduler, channel, channel->holder)) {
             channel->stalled = true;
             return;
         }
@@ -135,9 +168,9 @@ bool transmit_spreading(struct scheduler *scheduler, struct channel *channel)
         struct queue *queue = page_to_spread(scheduler, channel);
         if (!queue)
             return false;
-        if (!send_burst(scheduler, channel, queue))
+        if (!send_requested(scheduler, channel, queue))
             break;
-        /* That may have ended the page's turn on its own channel. */
+        /* That may have released the page's own channel. */
         transmit_holders(scheduler, channel);
     }
     return true;

@@ -83,7 +83,7 @@ void waiters_add(struct queue *queue, uint32_t count, uint32_t needs, double arr
 {
     struct group group = {
         .oldest = arrival, .arrival_sum = arrival * count, .count = count, .needs = needs};
-    bool apart = queue->groups == 0 || (count > 0 && needs > queue_needs(queue));
+    bool apart = queue->groups == 0 || (count > 0 && needs > waiters_needs(queue));
 
     if (!apart || !append(queue, &group))
         absorb(&groups_of(queue)[queue->groups - 1], &group);
@@ -107,9 +107,8 @@ struct group waiters_advance(struct queue *queue, uint32_t packets)
         remove_groups(queue, 0, finished);
 
     queue->sent += packets;
-    queue->started = queue->groups > 0;
     queue->position += packets;
-    if (queue->position >= queue->packets || !queue->started)
+    if (queue->position >= queue->packets || queue->groups == 0)
         queue->position = 0;
     return done;
 }
@@ -141,5 +140,4 @@ void waiters_clear(struct queue *queue)
 {
     remove_groups(queue, 0, queue->groups);
     queue->position = 0;
-    queue->started = false;
 }

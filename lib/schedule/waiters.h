@@ -1,5 +1,5 @@
 /*
- * The groups of a queue. A page is sent in a cycle, so a request that arrives in mid-page keeps
+ * The groups of a queue. A page is sent in a loop, so a request that arrives in mid-page keeps
  * what follows and is done one pass later: each group needs at least as much as the one before it.
  */
 #pragma once
@@ -17,13 +17,18 @@ static inline const struct group *waiters_groups(const struct queue *queue)
     return queue->groups > 1 ? queue->many : &queue->only;
 }
 
+/* Packets until all who wait are served. */
+static inline uint32_t waiters_needs(const struct queue *queue)
+{
+    return queue->groups ? waiters_groups(queue)[queue->groups - 1].needs : 0;
+}
+
 /* Bytes until all who wait are served. They are whole, so that a running sum does not drift. */
 static inline uint64_t waiters_airtime(const struct queue *queue)
 {
     if (queue->groups == 0)
         return 0;
-    double packets = waiters_groups(queue)[queue->groups - 1].needs;
-    return (uint64_t)(packets * queue->packet_bytes + queue->announce_bytes);
+    return (uint64_t)((double)waiters_needs(queue) * queue->packet_bytes + queue->announce_bytes);
 }
 
 /* When the request that has waited longest arrived. Someone must wait. */

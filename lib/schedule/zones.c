@@ -180,7 +180,7 @@ double zones_backlog(const struct zones *zones, unsigned zone)
            zones->slot_bytes;
 }
 
-bool zones_has_work(const struct zones *zones)
+bool zones_has_requests(const struct zones *zones)
 {
     for (uint64_t rest = zones->present; rest;) {
         const struct zone *zone = &zones->zone[bitset_pop(&rest)];
@@ -188,4 +188,14 @@ bool zones_has_work(const struct zones *zones)
             return true;
     }
     return false;
+}
+
+bool zones_has_work(const struct zones *zones)
+{
+    for (uint64_t rest = zones->present; rest;) {
+        const struct zone *zone = &zones->zone[bitset_pop(&rest)];
+        if (zone->linked && (zone->scheduler->carousel || zone->scheduler->open_turns > 0))
+            return true;
+    }
+    return zones_has_requests(zones);
 }

@@ -27,7 +27,7 @@ struct zones;
 
 /*
  * Starts without any zone. All zones share the settings, one index table and the hooks, whose
- * arguments name the zone. Neither hook may call into the layer. Returns NULL when out of memory.
+ * arguments name the zone. No hook may call into the layer. Returns NULL when out of memory.
  */
 struct zones *zones_new(const struct scheduler_settings *settings, enum zone_policy policy,
                         const struct scheduler_hooks *hooks);
@@ -77,28 +77,17 @@ double zones_backlog(const struct zones *zones, unsigned zone);
 void zones_begin_slot(struct zones *zones, double now);
 
 /*
- * Credits each channel with `slots` (which may be 0) of its rate, and spends the credit. When a
- * page ends, the next best takes over, in this zone or another that the channel reaches; when none
- * is left, a page on another channel spreads. A channel may overdraw by its last packet, and repays
- * that first, from the time that it stood idle too. Credit that finds no use is not saved up. Waits
- * end at `now`.
+ * Credits each channel with `slots` (which may be 0) of its rate, and spends the credit on the
+ * classes of traffic in their order. When a requested page ends, the next best takes over, in this
+ * zone or another that the channel reaches; when none is left, a page on another channel spreads. A
+ * channel may overdraw by its last packet, and repays that first, from the time that it stood idle
+ * too. Credit that finds no use is not saved up. Waits end at `now`.
  */
 void zones_transmit(struct zones *zones, double slots, double now);
 
 /* From now on, zones_transmit() drops whatever credit a channel would have beyond `bytes`. */
 void zones_limit(struct zones *zones, unsigned channel, double bytes);
 
-/* Whether some zone has both work and a link. Ask again after a link has come up. */
-bool zones_has_work(const struct zones *zones);
-
-/*
- * For traffic that is not the scheduler's. It can go first, from what a channel is about to be
- * credited less its overdraft; or last, from the spare credit that found no use in this tick.
- * Either way it is charged, and the page that it interrupts in the zone is announced again.
+/* Whether some zone has both traffic of any class and a link. Ask again after a link has come up.
  */
-double zones_overdraft(const struct zones *zones, unsigned channel);
-double zones_spare(const struct zones *zones, unsigned channel);
-void zones_charge(struct zones *zones, unsigned channel, unsigned zone, double bytes, double now);
-
-/* Drops the spare credit, before the next tick's traffic. */
-void zones_end_tick(struct zones *zones);
+bool zones_has_work(const struct zones *zones);

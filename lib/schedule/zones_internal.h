@@ -1,6 +1,6 @@
 /*
  * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
- * slot) and zones_transmit.c (the rest of it).
+ * slot), zones_transmit.c (the rest of it) and zones_classes.c (planned pages and the carousel).
  *
  * Every zone's scheduler lists all the channels, in the same order. A place in that order is a
  * lane. Each lane has one owner, in whose list its credit lies; in all the others it is away.
@@ -25,6 +25,14 @@ struct zone {
     double last_given; /* when a slot last began with a lane for it */
 };
 
+/* A channel's place in the zones' carousels. */
+struct carousel_channel {
+    double deficit;  /* bytes of its share that the carousel has yet to get */
+    bool in_quantum; /* it goes before requests until the deficit is paid */
+    unsigned zone;   /* of the latest regular turn */
+    unsigned urgent_zone;
+};
+
 struct zones {
     struct scheduler_settings settings;
     enum zone_policy policy;
@@ -34,9 +42,9 @@ struct zones {
     double reserve;    /* bytes of airtime that overdue zones are owed */
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;
-    uint8_t owners[SCHEDULER_MAX_CHANNELS]; /* by lane */
-    double spare[SCHEDULER_MAX_CHANNELS];   /* by channel */
-    double limits[SCHEDULER_MAX_CHANNELS];  /* by channel */
+    uint8_t owners[SCHEDULER_MAX_CHANNELS];                   /* by lane */
+    struct carousel_channel carousel[SCHEDULER_MAX_CHANNELS]; /* by channel */
+    double limits[SCHEDULER_MAX_CHANNELS];                    /* by channel */
     struct zone zone[ZONES_MAX + 1];
 };
 
@@ -58,3 +66,13 @@ void zones_assign(struct zones *zones, double now);
 
 /* Of some zones in each of which a page competes, the one that the policy serves first. */
 unsigned zones_neediest(struct zones *zones, uint64_t candidates);
+
+/* These spend a channel's credit before requests get it; `slots` is what it was just credited. */
+void zones_send_planned(struct zones *zones, unsigned lane);
+void zones_send_carousel_share(struct zones *zones, unsigned lane, double slots);
+
+/* Offers credit that no request needs to the classes that take idle airtime, and drops the rest. */
+void zones_send_idle(struct zones *zones, unsigned lane);
+
+/* As zones_has_work(), for requests alone. */
+bool zones_has_requests(const struct zones *zones);

@@ -2,7 +2,6 @@
 #include "schedule/zones_internal.h"
 
 #include <math.h>
-#include <string.h>
 
 /* Tells every zone the time, and lets the time that the caller slept pay off overdrafts. */
 static void wake(struct zones *zones, double now)
@@ -98,9 +97,7 @@ static void spread(struct zones *zones, unsigned lane)
             help_zone(zones, lane, number))
             return;
     }
-    struct channel *idle = zones_channel(zones, lane);
-    zones->spare[idle->number] += idle->credit;
-    idle->credit = 0;
+    zones_send_idle(zones, lane);
 }
 
 void zones_limit(struct zones *zones, unsigned channel, double bytes)
@@ -117,7 +114,11 @@ void zones_transmit(struct zones *zones, double slots, double now)
         struct channel *channel = zones_channel(zones, lane);
         channel->credit =
             fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
-        transmit_holders(zones_owner(zones, lane), channel);
+        zones_send_planned(zones, lane);
+        zones_send_carousel_share(zones, lane, slots);
+    }
+    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+        transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
         /* A lane that was given for a zone's backlog first spreads the pages there. */
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
             !scheduler_has_work(zones_owner(zones, lane)))
@@ -129,39 +130,6 @@ void zones_transmit(struct zones *zones, double slots, double now)
 
     /* A zone that wakes joins the others' congestion, and its ranks must compare with theirs. */
     bool several = zones->present & (zones->present - 1);
-    zones->busy_since = several && !zones->resting ? fmin(zones->busy_since, now) : INFINITY;
-}
-
-static unsigned lane_of(const struct zones *zones, unsigned channel)
-{
-    unsigned lane = 0;
-    while (zones_channel(zones, lane)->number != channel)
-        lane++;
-    return lane;
-}
-
-double zones_overdraft(const struct zones *zones, unsigned channel)
-{
-    return fmax(-zones_channel(zones, lane_of(zones, channel))->credit, 0);
-}
-
-double zones_spare(const struct zones *zones, unsigned channel)
-{
-    return zones->spare[channel];
-}
-
-void zones_charge(struct zones *zones, unsigned channel, unsigned zone, double bytes, double now)
-{
-    wake(zones, now);
-    zones->resting = false;
-    unsigned lane = lane_of(zones, channel);
-    double from_spare = fmin(zones->spare[channel], bytes);
-    zones->spare[channel] -= from_spare;
-    zones_channel(zones, lane)->credit -= bytes - from_spare;
-    zones->zone[zone].scheduler->channels[lane].announced = NULL;
-}
-
-void zones_end_tick(struct zones *zones)
-{
-    memset(zones->spare, 0, sizeof zones->spare);
+    zones->busy_since =
+        several && zones_has_requests(zones) ? fmin(zones->busy_since, now) : INFINITY;
 }

@@ -8,18 +8,12 @@
 
 struct link link_of_config(const struct config *config, double speed)
 {
-    struct channel_config channels[SCHEDULER_MAX_CHANNELS];
-    struct config faster = *config;
-    faster.downlink.channels.items = channels;
-    for (size_t i = 0; i < config->downlink.channels.count; i++) {
-        channels[i] = config->downlink.channels.items[i];
-        channels[i].rate *= speed;
-    }
+    struct channel_rates rates = config_channel_rates(config, speed);
     return (struct link){
         .config = config,
-        .settings = config_scheduler_settings(&faster),
+        .settings = config_scheduler_settings(config, &rates),
         .slot = config->downlink.slot,
-        .ticks = config_ticks_per_slot(&faster),
+        .ticks = config_ticks_per_slot(config, &rates),
     };
 }
 
@@ -71,18 +65,18 @@ static struct burst_result send_packets(const struct config *config, uint64_t si
 {
     struct layout layout = layout_of(size, config_symbol_size(config));
     struct pass pass = pass_of(&layout, config_repair(config));
-    size_t carrier = config_ip_udp_header_bytes(config);
-    size_t fdt_size = (size_t)announce_bytes - carrier - PACKET_FDT_HEADER;
+    size_t headers = config_ip_udp_header_bytes(config);
+    size_t fdt_size = (size_t)announce_bytes - headers - PACKET_FDT_HEADER;
     struct burst_result sent = {.bytes = burst->announce ? announce_bytes : 0};
 
     do {
         /* Only a run's last packet can be short, so its first tells how many use up the budget. */
         struct pass_run run = pass_run_at(&pass, burst->position + sent.packets);
-        double each = (double)pass_run_bytes(&pass, &run, 1, carrier, fdt_size);
+        double each = (double)pass_run_bytes(&pass, &run, 1, headers, fdt_size);
         double affordable = fmax(ceil((burst->budget - sent.bytes) / each), 1);
         uint32_t count = (uint32_t)fmin(affordable, MIN(run.count, burst->packets - sent.packets));
         sent.packets += count;
-        sent.bytes += (double)pass_run_bytes(&pass, &run, count, carrier, fdt_size);
+        sent.bytes += (double)pass_run_bytes(&pass, &run, count, headers, fdt_size);
     } while (sent.packets < burst->packets && sent.bytes < burst->budget);
     return sent;
 }

@@ -202,7 +202,7 @@ static bool sum_up(const struct run *run, struct run_result *result, struct erro
 static bool set_up(struct run *run, struct error *error)
 {
     const struct run_settings *settings = run->settings;
-    struct scheduler_hooks hooks = {send_burst, ignore_served, run};
+    struct scheduler_hooks hooks = {.send = send_burst, .served = ignore_served, .context = run};
 
     if (!traffic_open(&run->traffic, &settings->traffic, settings->link.slot))
         return error_set(error, "out of memory");

@@ -145,8 +145,9 @@ static bool set_up(struct world *world)
         .discount = 1, .max_wait = run->max_wait, .channels = run->channels};
     for (unsigned channel = 0; channel < run->channels; channel++)
         settings.slot_bytes[channel] = SLOT_BYTES;
-    world->zones = zones_new(&settings, run->policy,
-                             &(struct scheduler_hooks){send_burst, note_served, world});
+    world->zones = zones_new(
+        &settings, run->policy,
+        &(struct scheduler_hooks){.send = send_burst, .served = note_served, .context = world});
     world->workload = generator_new(
         &(struct generator_settings){.pages = run->pages, .rate = run->load, .seed = run->seed});
     world->queues = calloc((size_t)run->zones * run->pages, sizeof *world->queues);

@@ -76,8 +76,8 @@ int main(int argc, char **argv)
     struct scheduler_settings settings = {.discount = 1, .max_wait = 60000, .channels = CHANNELS};
     for (size_t i = 0; i < CHANNELS; i++)
         settings.slot_bytes[i] = PACKET;
-    struct zones *zones =
-        zones_new_single(&settings, &(struct scheduler_hooks){on_burst, on_served, NULL});
+    struct zones *zones = zones_new_single(
+        &settings, &(struct scheduler_hooks){.send = on_burst, .served = on_served});
     struct generator *workload =
         generator_new(&(struct generator_settings){.pages = pages, .rate = 1});
     struct queue *queues = calloc(pages, sizeof *queues);

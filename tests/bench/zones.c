@@ -86,7 +86,7 @@ static void fill(struct scheduler *scheduler, unsigned zone)
 /* Whole slots, with the choice of pages. */
 static double time_slots(unsigned count, enum zone_policy policy, double connectivity)
 {
-    struct scheduler_hooks hooks = {send_burst, note_served, NULL};
+    struct scheduler_hooks hooks = {.send = send_burst, .served = note_served};
     struct scheduler_settings settings = {.discount = 1, .max_wait = 6000, .channels = CHANNELS};
     for (unsigned channel = 0; channel < CHANNELS; channel++)
         settings.slot_bytes[channel] = PACKET;

@@ -21,7 +21,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     require(file_write_all(fd, data, size));
     struct error error = {.text = ""};
     struct config *config = config_load(path, &error);
-    require(config ? config_ticks_per_slot(config) > 0 : *error.text != '\0');
+    struct channel_rates rates =
+        config ? config_channel_rates(config, 1) : (struct channel_rates){0};
+    require(config ? config_ticks_per_slot(config, &rates) > 0 : *error.text != '\0');
     require(!config || config_queue_params(config, "a/b", 1000000, 500).packets > 0);
     config_free(config);
     file_close(fd);

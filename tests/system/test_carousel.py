@@ -42,6 +42,21 @@ def test_changes_go_out_without_waiting_for_a_long_page(serve, capture):
     wait_for(lambda: daemon.status()["carousel"]["pages"] == 1)
 
 
+def test_pushed_page_is_not_sent_twice_for_a_request(serve, capture):
+    daemon = serve(rate="4Mbit", pages=PUSH, carousel={"share": "50%"})
+    air = capture(daemon)
+    page = daemon.put("push/page", noise(600_000))
+    assert air.wait_for_page("push/page") == page
+    symbols = 1 + max(p.symbol for p in air.data("push/page"))
+    daemon.toi("push/page")
+    wait_for(lambda: daemon.status()["served"] == 1)
+    air.wait_for_data("push/page", len(air.data("push/page")) + 1)
+    heard = [p.symbol for p in air.data("push/page")]
+    # One pass follows another. Only the request's end may cut one short, to begin the next.
+    jumps = [b for a, b in zip(heard, heard[1:]) if b != (a + 1) % symbols]
+    assert jumps in ([], [0])
+
+
 def test_mean_wait_is_near_the_square_root_bound(new_daemon, capture):
     weights = {f"push/{i:03}": 1 / (i + 1) for i in range(100)}
     daemon = new_daemon(rate="40Mbit", pages=[{"match": name, "weight": f"{weight:.6f}", "push": True}

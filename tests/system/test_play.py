@@ -110,3 +110,13 @@ def test_page_that_stalls_does_not_hold_up_the_next(serve, capture, play):
     (daemon.root / ".vast").rename(daemon.root / "stalls")
     assert air.wait_for_page("next") == b"next"
     assert daemon.status()["schedule"]["skipped"] == 1
+
+
+def test_page_that_is_withdrawn_while_due_is_skipped(serve, capture, play):
+    daemon = serve(rate="1Mbit")
+    air = capture(daemon)
+    daemon.put("page", bytes(20_000_000))
+    assert play(daemon, "0,1,page\n1,1,page\n", "--slot", "100ms").returncode == 0
+    air.wait_for_data("page")
+    daemon.root.rename(daemon.root.with_name("moved"))
+    wait_for(lambda: daemon.status()["schedule"] == {"left": 0, "broadcasts": 0, "skipped": 2})

@@ -38,6 +38,7 @@ tests_unit_schedule_LDADD = $(sim_libraries) $(base_libraries) $(CRITERION_LIBS)
 unit_tests += tests/unit/zones
 tests_unit_zones_SOURCES = \
 	tests/unit/zones_balance.c \
+	tests/unit/zones_classes.c \
 	tests/unit/zones_fixture.c tests/unit/zones_fixture.h \
 	tests/unit/zones_random.c \
 	tests/unit/zones_sharing.c

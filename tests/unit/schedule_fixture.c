@@ -17,8 +17,7 @@ static bool keeps_contract(const struct burst *burst, const struct fixture_page 
 {
     return burst->channel < fixture.settings.channels && burst->budget > 0 && burst->packets >= 1 &&
            burst->packets <= page->params.packets - burst->position &&
-           (burst->position == 0 || burst->position == page->position) &&
-           (!burst->starts || (burst->position == 0 && burst->announce));
+           (burst->position == 0 || burst->position == page->position);
 }
 
 static struct burst_result send_burst(void *context, const struct burst *burst)
@@ -41,7 +40,7 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
         record((char)('A' + (page - fixture.pages) % 26));
     } while (++result.packets < burst->packets && result.bytes < burst->budget);
 
-    page->starts += burst->starts;
+    page->starts += burst->position == 0 && burst->announce;
     page->channel = burst->channel;
     page->position = burst->position + result.packets;
     fixture.bytes[burst->channel] += result.bytes;
@@ -71,8 +70,8 @@ void fixture_start(struct scheduler_settings settings)
 
     fixture_stop();
     fixture.settings = settings;
-    fixture.zones =
-        zones_new_single(&settings, &(struct scheduler_hooks){send_burst, note_served, NULL});
+    fixture.zones = zones_new_single(
+        &settings, &(struct scheduler_hooks){.send = send_burst, .served = note_served});
     cr_assert(fixture.zones);
     fixture.scheduler = zones_scheduler(fixture.zones, 0);
     for (unsigned page = 0; page < FIXTURE_PAGES; page++) {

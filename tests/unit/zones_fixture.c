@@ -40,7 +40,7 @@ static void note_served(void *context, const struct served *served)
     page->served += served->count;
 }
 
-const struct scheduler_hooks net_hooks = {send_burst, note_served, NULL};
+const struct scheduler_hooks net_hooks = {.send = send_burst, .served = note_served};
 
 void net_start(unsigned zones, enum zone_policy policy, struct scheduler_settings settings)
 {

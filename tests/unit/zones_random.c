@@ -103,8 +103,8 @@ static void drain(void)
         net_run(1);
     for (unsigned zone = 0; zone < ZONES_MAX; zone++)
         if (zones_scheduler(net.zones, zone))
-            cr_assert(zones_backlog(net.zones, zone) == 0 &&
-                      scheduler_count_waiting(zones_scheduler(net.zones, zone)) == 0);
+            cr_assert(zones_backlog(net.zones, zone) == 0);
+    cr_assert(zones_count_waiting(net.zones) == 0);
 }
 
 Test(zones, links_and_rates_hold_and_all_are_served_whatever_happens)

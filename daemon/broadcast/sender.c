@@ -1,0 +1,91 @@
+#include "daemon/broadcast/sender.h"
+
+#include <math.h>
+
+/* Seconds for which a turn waits for its page's look-up, before it sends the known version. */
+#define LOOKUP_TIMEOUT 1.0
+
+double sender_now(const struct sender *sender)
+{
+    return slot_clock_slots(sender->clock, loop_now(sender->context->loop));
+}
+
+bool sender_can_send(const struct sender *sender)
+{
+    return downlink_is_up(sender->packetizer.downlink) &&
+           (sender->playout_is_due || zones_has_work(sender->zones));
+}
+
+void sender_wake(struct sender *sender)
+{
+    if (!slot_clock_is_running(sender->clock) && sender_can_send(sender))
+        slot_clock_wake(sender->clock);
+}
+
+void sender_transmit(struct sender *sender, double slots)
+{
+    double now = loop_now(sender->context->loop);
+    for (unsigned i = 0; i < sender->context->rates.count; i++)
+        zones_limit(sender->zones, i, downlink_allowance(sender->packetizer.downlink, i, now));
+    zones_transmit(sender->zones, slots, slot_clock_slots(sender->clock, now));
+    downlink_flush(sender->packetizer.downlink);
+    stripe_cache_trim(sender->packetizer.cache);
+}
+
+void sender_set_rates(struct sender *sender, const struct channel_rates *rates)
+{
+    const struct config *config = sender->context->config;
+    struct scheduler_settings settings = config_scheduler_settings(config, rates);
+    sender->context->rates = *rates;
+    zones_change(sender->zones, &settings, config->scheduler.zone_policy, sender_now(sender));
+    downlink_follow_rates(sender->packetizer.downlink);
+    slot_clock_reconfigure(sender->clock);
+    stripe_cache_trim(sender->packetizer.cache);
+}
+
+/* No request has had a turn's page looked up, and it may be gone or changed since its last pass. */
+static bool awaits_lookup(struct sender *sender, struct page *page, double stalled_since)
+{
+    if (stalled_since == INFINITY)
+        page_table_refresh(sender->page_table, page);
+    return page_extras(page).lookup &&
+           (sender_now(sender) - stalled_since) * sender->context->config->downlink.slot <
+               LOOKUP_TIMEOUT;
+}
+
+struct burst_result sender_send(struct sender *sender, const struct burst *burst)
+{
+    struct context *context = sender->context;
+    struct page *page = page_of_queue(burst->queue);
+    if (burst->class == TRAFFIC_REQUESTED || queue_waiting(burst->queue) > 0)
+        context_note_change(context); /* the state says how far the requests' pass is */
+    else if (burst->opens_turn && awaits_lookup(sender, page, burst->stalled_since))
+        return (struct burst_result){0};
+
+    page_table_refresh(sender->page_table, page);
+    if (page->suspect || page->key_generation != context->key_generation)
+        return (struct burst_result){0}; /* until that look-up has checked and signed it */
+    struct burst_result result = packetizer_send(&sender->packetizer, burst);
+    if (result.packets > 0 && burst->position == 0 && burst->queue->tag != QUEUE_OF_REPAIR)
+        context->stats.broadcasts++;
+    if (burst->class == TRAFFIC_CAROUSEL)
+        context->stats.carousel_bytes += (uint64_t)result.bytes;
+    return result;
+}
+
+void sender_note_served(struct sender *sender, const struct served *served)
+{
+    if (served->queue->tag == QUEUE_OF_REPAIR)
+        return;
+    struct context *context = sender->context;
+    struct layout layout = version_layout(&page_of_queue(served->queue)->version);
+    uint64_t one_copy =
+        layout.size +
+        layout.symbols * (config_ip_udp_header_bytes(context->config) + PACKET_HEADER);
+    double slot = context->config->downlink.slot;
+    stats_note_waits(&context->stats, served->count, served->total_wait * slot,
+                     served->longest_wait * slot);
+    context->stats.zones[served->zone].waiting -= served->count;
+    context->stats.zones[served->zone].served += served->count;
+    context->stats.unicast_bytes += (double)served->count * (double)one_copy;
+}

@@ -1,0 +1,147 @@
+/* Spends a channel's credit on the classes of traffic that no request asks for. */
+#include "schedule/carousel_class.h"
+#include "schedule/zones_internal.h"
+
+#include <math.h>
+#include <stddef.h>
+
+/* The share is taken in quanta of about this many bytes, since each costs two announcements. */
+static const double largest_quantum = 32768;
+
+/* Returns false if the turn is still open and has stalled. */
+static bool send_turn(struct zones *zones, unsigned lane, unsigned zone, struct turn *turn,
+                      double budget)
+{
+    struct scheduler *scheduler = zones->zone[zone].scheduler;
+    double bytes = transmit_turn(scheduler, &scheduler->channels[lane], turn, budget);
+    zones_channel(zones, lane)->credit -= bytes;
+    return bytes > 0 || !turn->queue;
+}
+
+void zones_send_planned(struct zones *zones, unsigned lane)
+{
+    struct scheduler *scheduler = zones->zone[0].scheduler;
+    if (!scheduler || !scheduler->hooks.next_planned || !(zones->zone[0].usable & bitset_one(lane)))
+        return;
+    const struct channel *channel = zones_channel(zones, lane);
+    struct turn *turn = turn_of(scheduler, channel->number, TURN_PLANNED);
+    while (channel->credit > 0) {
+        struct queue *due =
+            turn->queue ? NULL
+                        : scheduler->hooks.next_planned(scheduler->hooks.context, channel->number);
+        if (due)
+            turn_open(scheduler, turn, due, NULL);
+        if (!turn->queue || !send_turn(zones, lane, 0, turn, channel->credit))
+            return;
+    }
+}
+
+static struct carousel_entry *next_entry(struct scheduler *scheduler)
+{
+    return (struct carousel_entry *)carousel_order_next(scheduler->carousel);
+}
+
+/* The turn of a new page or version in a zone, which it opens if need be; or NULL. */
+static struct turn *urgent_turn(struct scheduler *scheduler, unsigned channel)
+{
+    struct turn *urgent = turn_of(scheduler, channel, TURN_URGENT);
+    while (!urgent->queue && carousel_order_has_prioritized(scheduler->carousel)) {
+        struct carousel_entry *entry = next_entry(scheduler);
+        if (entry->queue != turn_of(scheduler, channel, TURN_REGULAR)->queue)
+            turn_open(scheduler, urgent, entry->queue, entry);
+    }
+    return urgent->queue ? urgent : NULL;
+}
+
+/* The first of some zones after `zone`, going round. */
+static unsigned zone_after(uint64_t candidates, unsigned zone)
+{
+    uint64_t later = candidates & ~(UINT64_MAX >> (ZONES_MAX - 1 - zone));
+    return bitset_first(later ? later : candidates);
+}
+
+/*
+ * The zones that a channel reaches get a regular turn each, in a round. A turn whose link goes down
+ * stays open, or a page that outlasts its link's uptime would never get through.
+ */
+static struct turn *next_turn(struct zones *zones, unsigned channel, uint64_t reached,
+                              unsigned *zone)
+{
+    unsigned *current = &zones->carousel[channel].zone;
+    if (!(reached & bitset_one(*current)) ||
+        !turn_of(zones->zone[*current].scheduler, channel, TURN_REGULAR)->queue) {
+        *zone = *current = zone_after(reached, *current);
+        struct scheduler *scheduler = zones->zone[*zone].scheduler;
+        struct turn *regular = turn_of(scheduler, channel, TURN_REGULAR);
+        if (!regular->queue) {
+            struct carousel_entry *entry = next_entry(scheduler);
+            turn_open(scheduler, regular, entry->queue, entry);
+        }
+    }
+    struct turn *regular = turn_of(zones->zone[*current].scheduler, channel, TURN_REGULAR);
+    unsigned *urgent_zone = &zones->carousel[channel].urgent_zone;
+    for (uint64_t rest = regular->begun ? reached : 0; rest; rest &= ~bitset_one(*zone)) {
+        bool goes_on = rest & bitset_one(*urgent_zone) &&
+                       turn_of(zones->zone[*urgent_zone].scheduler, channel, TURN_URGENT)->queue;
+        *zone = goes_on ? *urgent_zone : zone_after(rest, *urgent_zone);
+        struct turn *urgent = urgent_turn(zones->zone[*zone].scheduler, channel);
+        if (urgent) {
+            *urgent_zone = *zone;
+            return urgent;
+        }
+    }
+    *zone = *current;
+    return regular;
+}
+
+/* Spends up to `budget` of a channel's credit. Returns false if it reaches no carousel. */
+static bool send_carousel(struct zones *zones, unsigned lane, double budget)
+{
+    uint64_t reached = 0;
+    for (uint64_t rest = zones->present; rest;) {
+        unsigned zone = bitset_pop(&rest);
+        if (zones->zone[zone].scheduler->carousel && zones->zone[zone].usable & bitset_one(lane))
+            reached |= bitset_one(zone);
+    }
+    if (!reached)
+        return false;
+
+    const struct channel *channel = zones_channel(zones, lane);
+    double before = channel->credit;
+    double kept = fmax(before - budget, 0);
+    for (bool can_send = true; can_send && channel->credit > kept;) {
+        unsigned zone;
+        struct turn *turn = next_turn(zones, channel->number, reached, &zone);
+        can_send = send_turn(zones, lane, zone, turn, channel->credit - kept);
+    }
+    zones->carousel[channel->number].deficit -= before - channel->credit;
+    return true;
+}
+
+/* Deficit round robin between the carousel and requests. */
+void zones_send_carousel_share(struct zones *zones, unsigned lane, double slots)
+{
+    const struct channel *channel = zones_channel(zones, lane);
+    struct carousel_channel *carousel = &zones->carousel[channel->number];
+    double share = zones->settings.carousel_share * channel->slot_bytes;
+    double quantum = fmin(largest_quantum, share * zones->settings.carousel_period);
+    double earned = share * slots;
+    carousel->deficit = fmin(carousel->deficit, 2 * quantum + earned) + earned;
+    if (carousel->deficit <= 0 || (!carousel->in_quantum && carousel->deficit < quantum))
+        return;
+    if (!send_carousel(zones, lane, carousel->deficit))
+        carousel->deficit = 0;
+    carousel->in_quantum = carousel->deficit > 0;
+}
+
+void zones_send_idle(struct zones *zones, unsigned lane)
+{
+    struct channel *channel = zones_channel(zones, lane);
+    struct carousel_channel *carousel = &zones->carousel[channel->number];
+    /* A carousel that has stalled keeps the credit until the next slot, as a requested page does.
+     */
+    if (!send_carousel(zones, lane, channel->credit))
+        channel->credit = 0;
+    carousel->deficit = fmax(carousel->deficit, 0); /* idle airtime runs up no debt */
+    carousel->in_quantum &= carousel->deficit > 0;
+}
