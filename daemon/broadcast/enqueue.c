@@ -123,13 +123,13 @@ static enum enqueue add_repair(struct sender *sender, struct page *page,
     struct queue *queue = ready_queue(sender, page, request->zone, true, slots);
     if (!queue)
         return ENQUEUE_FAILED;
-    struct repair_list *backlog = &((struct extra_queue *)queue)->backlog;
+    struct repair_list *repairs = &((struct extra_queue *)queue)->repairs;
     struct layout layout = version_layout(&page->version);
     bool repeat = is_waiting(sender, request, page, queue);
-    repair_list_add(backlog, &layout, request->need);
-    if (backlog->packets == 0 ||
+    repair_list_add(repairs, &layout, request->need);
+    if (repairs->packets == 0 ||
         !scheduler_request_part(sender_scheduler_of(sender, queue), queue,
-                                repeat ? 0 : request->count, backlog->packets, slots)) {
+                                repeat ? 0 : request->count, repairs->packets, slots)) {
         drop_queue(sender, page, queue);
         return ENQUEUE_FAILED;
     }

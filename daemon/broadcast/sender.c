@@ -63,7 +63,7 @@ struct burst_result sender_send(struct sender *sender, const struct burst *burst
         return (struct burst_result){0};
 
     page_table_refresh(sender->page_table, page);
-    if (page->suspect || page->key_generation != context->key_generation)
+    if (page->is_stale || page->key_generation != context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&sender->packetizer, burst);
     if (result.packets > 0 && burst->position == 0 && burst->queue->tag != QUEUE_OF_REPAIR)

@@ -3,7 +3,6 @@
 #include "os/file.h"
 #include "wire/gzip.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -38,28 +37,18 @@ static uint64_t identity_of(int directory)
     return XXH3_64bits(fields, sizeof fields) | 1;
 }
 
-static bool is_empty(int directory)
+static bool is_hidden(const char *file_name, void *unused)
 {
-    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
-    if (!listing) {
-        file_close(fd);
-        return false;
-    }
-    const struct dirent *entry;
-    do
-        entry = readdir(listing);
-    while (entry && entry->d_name[0] == '.');
-    closedir(listing);
-    return !entry;
+    (void)unused;
+    return *file_name == '.';
 }
 
 static void note_root(int top, struct path_info *path_info)
 {
     uint64_t identity = identity_of(top);
-    /* That is how a mount point looks without its disk. */
-    bool is_unmounted =
-        path_info->last_good_root && identity != path_info->last_good_root && is_empty(top);
+    /* An empty directory is how a mount point looks without its disk. */
+    bool is_unmounted = path_info->last_good_root && identity != path_info->last_good_root &&
+                        file_list(top, is_hidden, NULL);
     path_info->root_identity = is_unmounted ? 0 : identity;
     path_info->watched = true;
 }

@@ -77,7 +77,7 @@ void freshness_note_lookup(struct freshness *freshness, const struct lookup *loo
     page->checked_epoch = lookup->epoch;
     page->local = lookup->path_info.watched;
     page->verified_at = in_units(lookup->started_at);
-    page->suspect = false;
+    page->is_stale = false;
     bool was_invalidated = page->fingerprint == 0;
     page->valid_until =
         was_invalidated ? 0 : (uint32_t)(FRESHNESS_UNITS_PER_SECOND * valid_until(lookup));
@@ -102,8 +102,8 @@ bool freshness_verify(const struct freshness *freshness, struct page *page)
         (int16_t)(now - page->verified_at) < VALID_SECONDS * FRESHNESS_UNITS_PER_SECOND)
         return true;
     page->verified_at = now;
-    page->suspect = !has_same_status(freshness->service->context->config, page);
-    if (page->suspect)
+    page->is_stale = !has_same_status(freshness->service->context->config, page);
+    if (page->is_stale)
         page->valid_until = 0;
-    return !page->suspect;
+    return !page->is_stale;
 }

@@ -89,7 +89,7 @@ void page_remove_queue(struct page *page, struct queue *queue)
     while (*at != extra)
         at = &(*at)->next;
     *at = extra->next;
-    repair_list_clear(&extra->backlog);
+    repair_list_clear(&extra->repairs);
     free(extra);
     page_free_empty_extras(page);
 }

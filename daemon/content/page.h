@@ -19,7 +19,7 @@ struct extra_queue {
     struct page *page;
     struct extra_queue *next;
     unsigned zone;
-    struct repair_list backlog;
+    struct repair_list repairs;
     uint8_t parity_sent[]; /* for each repair block, so that what is sent is new to all */
 };
 
@@ -47,13 +47,13 @@ struct page {
 
     struct queue queue;
     struct hash_table_link link;
-    uint32_t valid_until; /* in the page table's units */
+    uint32_t valid_until; /* in the units of freshness.h */
     uint32_t checked_epoch;
     uint16_t key_generation;    /* for which it was signed or not; 0 until it is first checked */
     uint16_t params_generation; /* of the config that its queue's params follow; 0 for none */
     uint16_t parity_share;      /* of its pass */
     uint16_t verified_at;       /* when its file's status was last seen, in the same units */
-    bool suspect : 1;     /* that status was another, so it is not sent until it is looked up */
+    bool is_stale : 1;    /* that status had changed, so it is not sent until it is looked up */
     bool mirrored : 1;    /* its file is in the mirror cache */
     bool has_version : 1; /* against content.max_pages */
     bool local : 1;       /* its file is on a disk of this host */

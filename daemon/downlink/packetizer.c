@@ -132,8 +132,8 @@ static void send_repair(struct sending *sending, struct extra_queue *repair)
     /* Each pass already carries the first few parity symbols. */
     uint32_t in_each_pass = pass_of(&sending->layout, sending->page->parity_share).parity /
                             layout_stripe(&sending->layout, 0).fec_blocks;
-    while (repair->backlog.packets > 0 && has_budget(sending)) {
-        struct repair_list_item item = repair_list_peek(&repair->backlog, &sending->layout);
+    while (repair->repairs.packets > 0 && has_budget(sending)) {
+        struct repair_list_item item = repair_list_peek(&repair->repairs, &sending->layout);
         if (!load_stripe(sending, item.stripe))
             break;
         if (item.kind == PACKET_SOURCE) {
@@ -143,13 +143,13 @@ static void send_repair(struct sending *sending, struct extra_queue *repair)
             send_parity(sending, item.index, (in_each_pass + *sent) % LAYOUT_BLOCK_PARITY);
             *sent = (uint8_t)((*sent + 1) % LAYOUT_BLOCK_PARITY);
         }
-        repair_list_pop(&repair->backlog, &sending->layout);
+        repair_list_pop(&repair->repairs, &sending->layout);
         sending->result.packets++;
     }
     uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context);
-    for (uint32_t i = 1; i < repair->backlog.count && i <= ahead; i++)
+    for (uint32_t i = 1; i < repair->repairs.count && i <= ahead; i++)
         stripe_cache_prefetch(sending->packetizer->cache, sending->page,
-                              repair_list_stripe_at(&repair->backlog, i));
+                              repair_list_stripe_at(&repair->repairs, i));
 }
 
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)

@@ -3,7 +3,6 @@
 #include "os/file.h"
 #include "os/path.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <openssl/sha.h>
@@ -33,22 +32,6 @@ bool cache_key_is_valid(const char *file_name)
     return strlen(file_name) == KEY_LENGTH && strspn(file_name, "0123456789abcdef") == KEY_LENGTH;
 }
 
-bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg)
-{
-    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
-    if (!listing) {
-        file_close(fd);
-        return false;
-    }
-    bool more = true;
-    for (const struct dirent *entry; more && (entry = readdir(listing));)
-        more = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
-               visit(entry->d_name, arg);
-    closedir(listing);
-    return more;
-}
-
 static bool is_negligible(const char *file_name, void *unused)
 {
     (void)unused;
@@ -67,7 +50,7 @@ static bool is_marked(int directory, const char *format)
 
 static bool check_empty(int directory, const char *path, struct error *error)
 {
-    return cache_dir_list(directory, is_negligible, NULL) ||
+    return file_list(directory, is_negligible, NULL) ||
            error_set(error, "%s is neither empty nor a cache that this release knows", path);
 }
 

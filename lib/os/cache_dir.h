@@ -18,6 +18,3 @@ int cache_dir_open(const char *path, const char *format, struct error *error);
 
 /* Whether that would succeed, but for the lock. Changes nothing. */
 bool cache_dir_can_open(const char *path, const char *format, struct error *error);
-
-/* Calls `visit` with the name of each entry, until that returns false. */
-bool cache_dir_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg);

@@ -120,7 +120,7 @@ static bool scan_file(const char *file_name, void *arg)
 
 void disk_cache_scan(struct disk_cache *cache)
 {
-    cache_dir_list(cache->directory, scan_file, cache);
+    file_list(cache->directory, scan_file, cache);
 }
 
 void disk_cache_add_scanned(struct disk_cache *cache)

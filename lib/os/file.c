@@ -2,6 +2,7 @@
 
 #include "util/units.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -152,4 +153,20 @@ const char *file_leaf(const char *path)
 {
     const char *slash = strrchr(path, '/');
     return slash ? slash + 1 : path;
+}
+
+bool file_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg)
+{
+    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    DIR *listing = fd < 0 ? NULL : fdopendir(fd);
+    if (!listing) {
+        file_close(fd);
+        return false;
+    }
+    bool more = true;
+    for (const struct dirent *entry; more && (entry = readdir(listing));)
+        more = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
+               visit(entry->d_name, arg);
+    closedir(listing);
+    return more;
 }

@@ -37,5 +37,8 @@ int file_make_directory(const char *path);
 int file_open_parent(int root, const char *path, bool create, void (*visit)(int fd, void *context),
                      void *context);
 
+/* Calls `visit` with each name in a directory. Returns false if it cannot, or once that does. */
+bool file_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg);
+
 /* What follows the last slash. */
 const char *file_leaf(const char *path);

@@ -73,7 +73,7 @@ static bool remove_file(const char *file_name, void *unused)
 
 static void tear_down(void)
 {
-    cache_dir_list(cache->directory, remove_file, NULL);
+    file_list(cache->directory, remove_file, NULL);
     disk_cache_close(cache);
     rmdir(path);
 }
