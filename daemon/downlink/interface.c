@@ -16,8 +16,8 @@ enum {
 struct interface_watch {
     int fd;
     struct event *readable;
-    void (*changed)(void *owner);
-    void *owner;
+    void (*changed)(void *arg);
+    void *arg;
 };
 
 struct interface_state interface_state(const char *name)
@@ -36,24 +36,24 @@ struct interface_state interface_state(const char *name)
     return state;
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *argument)
+static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
     (void)what;
-    struct interface_watch *watch = argument;
+    struct interface_watch *watch = arg;
     char ignored;
     for (int i = 0; i < READS_AT_ONCE && recv(fd, &ignored, 1, 0) >= 0; i++)
         continue;
-    watch->changed(watch->owner);
+    watch->changed(watch->arg);
 }
 
-struct interface_watch *interface_watch_new(struct event_base *base, void (*changed)(void *owner),
-                                            void *owner)
+struct interface_watch *interface_watch_new(struct event_base *base, void (*changed)(void *arg),
+                                            void *arg)
 {
     struct interface_watch *watch = malloc(sizeof *watch);
     if (!watch)
         return NULL;
     int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE);
-    *watch = (struct interface_watch){.fd = fd, .changed = changed, .owner = owner};
+    *watch = (struct interface_watch){.fd = fd, .changed = changed, .arg = arg};
     struct sockaddr_nl groups = {.nl_family = AF_NETLINK, .nl_groups = RTMGRP_LINK};
     if (fd >= 0 && bind(fd, (struct sockaddr *)&groups, sizeof groups) == 0)
         watch->readable = event_new(base, fd, EV_READ | EV_PERSIST, on_readable, watch);

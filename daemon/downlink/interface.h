@@ -16,6 +16,6 @@ struct interface_state interface_state(const char *name);
 struct interface_watch;
 
 /* Calls `changed` whenever some interface may have. Returns NULL with errno set. */
-struct interface_watch *interface_watch_new(struct event_base *base, void (*changed)(void *owner),
-                                            void *owner);
+struct interface_watch *interface_watch_new(struct event_base *base, void (*changed)(void *arg),
+                                            void *arg);
 void interface_watch_free(struct interface_watch *watch);

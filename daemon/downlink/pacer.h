@@ -1,5 +1,5 @@
 /*
- * The last word on a channel's rate. Credit can be spent later than it was given, after a late
+ * Limits a channel to its rate. Credit can be spent later than it was given, after a late
  * timer, a slow read or a stall of the process, and would then leave as a burst. So this goes by
  * when the bytes did leave: in any span of time, a channel sends at most its rate times that span
  * and PACER_SLACK, plus the packet that overdraws.

@@ -78,9 +78,9 @@ static void compose(struct send_batch *batch, unsigned first, unsigned length,
     memcpy(CMSG_DATA(header), &size, sizeof size);
 }
 
-static bool means_no_offload(int cause)
+static bool means_no_offload(int err)
 {
-    return cause == EIO || cause == EINVAL || cause == ENOPROTOOPT || cause == EOPNOTSUPP;
+    return err == EIO || err == EINVAL || err == ENOPROTOOPT || err == EOPNOTSUPP;
 }
 
 unsigned send_batch_send(struct send_batch *batch, struct loop *loop, int fd)
@@ -88,7 +88,7 @@ unsigned send_batch_send(struct send_batch *batch, struct loop *loop, int fd)
     struct mmsghdr messages[BATCH_PACKETS];
     union segment_control controls[BATCH_PACKETS];
     unsigned refused = 0;
-    int cause = 0;
+    int err = 0;
     for (unsigned done = 0; done < batch->count;) {
         unsigned count = 0;
         for (unsigned first = done, length; first < batch->count; first += length, count++) {
@@ -106,13 +106,13 @@ unsigned send_batch_send(struct send_batch *batch, struct loop *loop, int fd)
             continue;
         }
         /* A firewall refuses single packets; anything else would refuse the rest as well. */
-        cause = errno;
-        length = cause == EPERM ? length : batch->count - done;
+        err = errno;
+        length = err == EPERM ? length : batch->count - done;
         refused += length;
         done += length;
     }
     batch->count = 0;
     batch->scratch_used = 0;
-    errno = cause;
+    errno = err;
     return refused;
 }

@@ -26,8 +26,7 @@ struct send_batch {
 /* Whether another packet, and scratch for it, may not fit. */
 bool send_batch_is_full(const struct send_batch *batch);
 
-/* Room for a payload of up to PACKET_SYMBOL_MAX bytes, if the next packet has no place of its own.
- */
+/* Room for a payload of up to PACKET_SYMBOL_MAX bytes that has no place of its own. */
 uint8_t *send_batch_scratch(struct send_batch *batch);
 
 /* The address and the payload must stay until send_batch_send(). Returns the datagram's size. */

@@ -16,14 +16,13 @@ static struct multicast_sender options_of(const struct config *config)
                                      config->downlink.ttl, config->downlink.dscp};
 }
 
-static bool blame(const struct config *config, struct error *error)
+static bool fail_at_setting(const struct config *config, struct error *error)
 {
     bool of_source = address_is_set(&config->downlink.source);
     return config_error_at(config, of_source ? "downlink.source" : "downlink.interface", error);
 }
 
-/* The interface that a group names itself, as ff02::74%eth1 does, or else 0. It then sends there.
- */
+/* The interface that a group such as ff02::74%eth1 names and is sent on, or else 0. */
 static unsigned scope_of(const struct address *group)
 {
     bool scoped =
@@ -69,7 +68,7 @@ bool send_socket_open(struct send_socket *sender, struct loop *loop, const struc
 {
     int fd = loop->ops->multicast_sender(loop, options_of(config), error);
     if (fd < 0)
-        return blame(config, error);
+        return fail_at_setting(config, error);
     sender->sockets[sender->count++] = fd;
     if (config->downlink.ttl > 0 || keep_on_host(sender, config, error))
         return true;
@@ -92,7 +91,7 @@ bool send_socket_can_open(const struct config *config, struct error *error)
 {
     int probe = socket_multicast_sender(options_of(config), error);
     file_close(probe);
-    return probe >= 0 || blame(config, error);
+    return probe >= 0 || fail_at_setting(config, error);
 }
 
 /* Connecting a datagram socket asks for a route and a source address. */

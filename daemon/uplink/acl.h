@@ -24,7 +24,7 @@ struct acl_result {
     double *spent_until; /* NULL if it has no limit */
 };
 
-/* The acl starts zeroed. */
+/* The ACL starts zeroed. */
 void acl_init(struct acl *acl, struct context *context);
 
 /* The same for every port of a host. */

@@ -17,8 +17,8 @@ enum {
     KERNEL_BUFFER = 64 * 1024,
     UNSENT_MAX = 1024 * 1024,
     ALL_UNSENT_MAX = 16 * 1024 * 1024,
-    HOGGING_LEAD = 8, /* connections more than a newcomer has */
-    HOG_SEARCH = 256,
+    EVICTION_LEAD = 8, /* connections more than a newcomer has */
+    EVICTION_SEARCH = 256,
 };
 
 struct bytes {
@@ -116,7 +116,7 @@ static void drop(struct connection *connection, enum refusal refusal)
     close_connection(connection);
 }
 
-static void on_event(evutil_socket_t fd, short what, void *argument);
+static void on_event(evutil_socket_t fd, short what, void *arg);
 
 static bool await(struct connection *connection, short what, bool made_progress)
 {
@@ -136,16 +136,16 @@ static bool await(struct connection *connection, short what, bool made_progress)
 }
 
 /* Sends what there is, and waits for whatever comes next. While answers are stuck, none is read. */
-static void settle(struct connection *connection, bool made_progress)
+static void send_and_wait(struct connection *connection, bool made_progress)
 {
-    bool sound = send_answers(connection);
+    bool ok = send_answers(connection);
     bool stuck = connection->unsent.used > 0;
     unsigned waiting = connection->peer.waiting;
     bool reads = !connection->ended && waiting <= WAITING_MAX;
     short next = (short)(stuck ? EV_WRITE : reads ? EV_READ : 0);
     if (connection->overflowed || (stuck && connection->all->unsent_bytes > ALL_UNSENT_MAX))
         drop(connection, REFUSAL_UNREAD_ANSWERS);
-    else if (!sound || (connection->ended && !stuck && waiting == 0) ||
+    else if (!ok || (connection->ended && !stuck && waiting == 0) ||
              !await(connection, next, made_progress))
         close_connection(connection);
 }
@@ -156,7 +156,7 @@ static void on_released(struct peer *peer)
     if (connection->fd < 0)
         close_connection(connection);
     else
-        settle(connection, true);
+        send_and_wait(connection, true);
 }
 
 /* Past the limit, one byte that is not padding stands for all the rest. False without memory. */
@@ -202,7 +202,7 @@ static void receive(struct connection *connection)
     char bytes[READ_SIZE];
     ssize_t count = recv(connection->fd, bytes, sizeof bytes, 0);
     if (count < 0 && (errno == EAGAIN || errno == EINTR)) {
-        settle(connection, false);
+        send_and_wait(connection, false);
         return;
     }
     struct acl_result acl_result;
@@ -216,19 +216,19 @@ static void receive(struct connection *connection)
     if (connection->ended)
         take_kept_line(connection, &acl_result);
     if (take_bytes(connection, &acl_result, (struct span){bytes, (size_t)count}))
-        settle(connection, connection->ended || memchr(bytes, '\n', (size_t)count));
+        send_and_wait(connection, connection->ended || memchr(bytes, '\n', (size_t)count));
     else
         close_connection(connection);
 }
 
-static void on_event(evutil_socket_t fd, short what, void *argument)
+static void on_event(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd;
-    struct connection *connection = argument;
+    struct connection *connection = arg;
     if (what & EV_READ)
         receive(connection);
     else if (what & EV_WRITE || connection->peer.waiting > 0)
-        settle(connection, true);
+        send_and_wait(connection, true);
     else
         drop(connection,
              connection->unsent.used ? REFUSAL_UNREAD_ANSWERS : REFUSAL_IDLE_CONNECTION);
@@ -256,14 +256,14 @@ void tcp_connection_open(struct connections *connections, int fd, const struct a
     TAILQ_INSERT_TAIL(&connections->open, connection, link);
     ++*held_by(connections, peer);
     connections->count++;
-    settle(connection, true);
+    send_and_wait(connection, true);
 }
 
 bool connections_make_room(struct connections *connections, const struct address *newcomer)
 {
-    uint32_t too_many = *held_by(connections, newcomer) + HOGGING_LEAD;
+    uint32_t too_many = *held_by(connections, newcomer) + EVICTION_LEAD;
     /* The list turns, so that each search goes on where the last one ended. */
-    for (size_t i = 0; i < MIN(connections->count, HOG_SEARCH); i++) {
+    for (size_t i = 0; i < MIN(connections->count, EVICTION_SEARCH); i++) {
         struct connection *connection = TAILQ_FIRST(&connections->open);
         if (*held_by(connections, &connection->peer.address) >= too_many) {
             log_limited(&connections->evictions,

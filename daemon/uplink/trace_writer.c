@@ -35,7 +35,7 @@ struct trace_writer {
     bool writing;
     struct evbuffer *outgoing;
     char path[PATH_MAX];
-    int failure;
+    int err;
 };
 
 /* A write that fails half-way is taken back, so that the file never holds half a row. */
@@ -45,9 +45,9 @@ static bool append(int fd, struct evbuffer *rows)
     if ((end != 0 || file_write_all(fd, HEADER, strlen(HEADER))) &&
         file_write_all(fd, evbuffer_pullup(rows, -1), evbuffer_get_length(rows)))
         return true;
-    int cause = errno;
+    int err = errno;
     if (ftruncate(fd, end) == 0)
-        errno = cause;
+        errno = err;
     return false;
 }
 
@@ -56,26 +56,21 @@ static bool write_rows(struct job *job)
 {
     struct trace_writer *trace_writer = (struct trace_writer *)job;
     int fd = open(trace_writer->path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0640);
-    trace_writer->failure = fd >= 0 && append(fd, trace_writer->outgoing) ? 0 : errno;
+    trace_writer->err = fd >= 0 && append(fd, trace_writer->outgoing) ? 0 : errno;
     file_close(fd);
     evbuffer_drain(trace_writer->outgoing, SIZE_MAX);
     return true;
-}
-
-static void flush_later(struct trace_writer *trace_writer)
-{
-    timer_start(&trace_writer->flush, FLUSH_AFTER_SECONDS);
 }
 
 static void after_writing(struct job *job)
 {
     struct trace_writer *trace_writer = (struct trace_writer *)job;
     trace_writer->writing = false;
-    if (trace_writer->failure)
+    if (trace_writer->err)
         log_limited(&trace_writer->failed_writes, "uplink.trace: cannot write %s: %s",
-                    trace_writer->path, strerror(trace_writer->failure));
+                    trace_writer->path, strerror(trace_writer->err));
     if (evbuffer_get_length(trace_writer->rows) > 0)
-        flush_later(trace_writer);
+        timer_start(&trace_writer->flush, FLUSH_AFTER_SECONDS);
 }
 
 static bool take_rows(struct trace_writer *trace_writer)
@@ -87,9 +82,9 @@ static bool take_rows(struct trace_writer *trace_writer)
     return evbuffer_get_length(trace_writer->outgoing) > 0;
 }
 
-static void flush(void *argument)
+static void flush(void *arg)
 {
-    struct trace_writer *trace_writer = argument;
+    struct trace_writer *trace_writer = arg;
     if (trace_writer->writing || !take_rows(trace_writer))
         return;
     trace_writer->writing = true;
@@ -110,7 +105,7 @@ void trace_writer_note(struct trace_writer *trace_writer, const struct page *pag
     if (unwritten == 0) {
         trace_writer->wall_offset =
             loop_wall(trace_writer->context->loop) - loop_now(trace_writer->context->loop);
-        flush_later(trace_writer);
+        timer_start(&trace_writer->flush, FLUSH_AFTER_SECONDS);
     }
     char name[NAME_SIZE];
     name_encode(page->name, name);

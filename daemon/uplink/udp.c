@@ -18,13 +18,13 @@ enum {
  * Being woken for each datagram costs more than the datagram. So when they follow each other this
  * closely, reading pauses to let a batch gather.
  */
-#define RUSH_SECONDS 50e-6
+#define CLOSE_GAP_SECONDS 50e-6
 #define PAUSE_SECONDS 500e-6
 
 #define TURN_SECONDS 200e-6 /* of reading, before the loop's other events have theirs */
 
 /* Where a datagram arrived. A host with several addresses must answer from that one. */
-union arrival {
+union packet_info {
     char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
     size_t alignment;
 };
@@ -32,9 +32,9 @@ union arrival {
 /* The reply to one datagram, which goes out once all of its lines are answered. */
 struct reply {
     struct peer peer;
-    struct uplink_udp *uplink;
-    union arrival arrival;
-    size_t arrival_size;
+    struct uplink_udp *udp;
+    union packet_info info;
+    size_t info_size;
     size_t allowance;
     char *text;
     size_t used;
@@ -53,7 +53,7 @@ struct uplink_udp {
     struct mmsghdr messages[BATCH];
     struct iovec parts[BATCH];
     struct address sources[BATCH];
-    union arrival arrivals[BATCH];
+    union packet_info infos[BATCH];
     /* The odd size keeps the buffers' starts from all competing for one set of the CPU's cache. */
     char buffers[BATCH][DATAGRAM_MAX + 192];
 };
@@ -77,7 +77,7 @@ static void add_answer(struct peer *peer, const char *line, size_t length)
         append(reply, line, length);
         return;
     }
-    reply->uplink->context->stats.refusals[REFUSAL_ANSWER_TOO_LONG]++;
+    reply->udp->context->stats.refusals[REFUSAL_ANSWER_TOO_LONG]++;
     char hint[UPLINK_TOKEN_MAX + 16];
     append(reply, hint,
            (size_t)sprintf(hint, "%.*s ERR %s\n", (int)strcspn(line, " "), line,
@@ -94,8 +94,8 @@ static void send_reply(struct reply *reply)
         .msg_namelen = address_size(&reply->peer.address),
         .msg_iov = &part,
         .msg_iovlen = 1,
-        .msg_control = reply->arrival.bytes,
-        .msg_controllen = reply->arrival_size,
+        .msg_control = reply->info.bytes,
+        .msg_controllen = reply->info_size,
     };
     /* The way back may be another interface, as on a link that is one-way. */
     struct cmsghdr *control = CMSG_FIRSTHDR(&message);
@@ -103,8 +103,8 @@ static void send_reply(struct reply *reply)
         ((struct in_pktinfo *)(void *)CMSG_DATA(control))->ipi_ifindex = 0;
     else if (control)
         ((struct in6_pktinfo *)(void *)CMSG_DATA(control))->ipi6_ifindex = 0;
-    struct loop *loop = reply->uplink->context->loop;
-    loop->ops->send(loop, reply->uplink->fd, &(struct mmsghdr){.msg_hdr = message}, 1);
+    struct loop *loop = reply->udp->context->loop;
+    loop->ops->send(loop, reply->udp->fd, &(struct mmsghdr){.msg_hdr = message}, 1);
     free(reply->text);
     reply->text = NULL;
     reply->used = 0;
@@ -118,90 +118,90 @@ static void on_released(struct peer *peer)
     free(peer);
 }
 
-static void take_datagram(struct uplink_udp *uplink, size_t index)
+static void take_datagram(struct uplink_udp *udp, size_t index)
 {
-    const struct mmsghdr *message = &uplink->messages[index];
+    const struct mmsghdr *message = &udp->messages[index];
     struct acl_result acl_result;
-    if (!request_handler_admit(uplink->request_handler, &uplink->sources[index], &acl_result))
+    if (!request_handler_admit(udp->request_handler, &udp->sources[index], &acl_result))
         return;
-    struct reply *reply = uplink->spare ? uplink->spare : malloc(sizeof *reply);
+    struct reply *reply = udp->spare ? udp->spare : malloc(sizeof *reply);
     if (!reply)
         return;
     *reply = (struct reply){
-        .peer = {uplink->sources[index], add_answer, on_released, 0},
-        .uplink = uplink,
-        .arrival = uplink->arrivals[index],
-        .arrival_size = message->msg_hdr.msg_controllen,
+        .peer = {udp->sources[index], add_answer, on_released, 0},
+        .udp = udp,
+        .info = udp->infos[index],
+        .info_size = message->msg_hdr.msg_controllen,
         .allowance = message->msg_len,
     };
-    request_handler_take(uplink->request_handler, &reply->peer, &acl_result,
-                         (struct span){uplink->buffers[index], message->msg_len});
-    uplink->spare = reply->peer.waiting == 0 ? reply : NULL;
-    if (uplink->spare)
+    request_handler_take(udp->request_handler, &reply->peer, &acl_result,
+                         (struct span){udp->buffers[index], message->msg_len});
+    udp->spare = reply->peer.waiting == 0 ? reply : NULL;
+    if (udp->spare)
         send_reply(reply);
 }
 
-static void prepare_message(struct uplink_udp *uplink, size_t index)
+static void prepare_message(struct uplink_udp *udp, size_t index)
 {
-    uplink->parts[index] = (struct iovec){uplink->buffers[index], DATAGRAM_MAX};
-    uplink->messages[index].msg_hdr = (struct msghdr){
-        .msg_name = &uplink->sources[index],
-        .msg_namelen = sizeof uplink->sources[index],
-        .msg_iov = &uplink->parts[index],
+    udp->parts[index] = (struct iovec){udp->buffers[index], DATAGRAM_MAX};
+    udp->messages[index].msg_hdr = (struct msghdr){
+        .msg_name = &udp->sources[index],
+        .msg_namelen = sizeof udp->sources[index],
+        .msg_iov = &udp->parts[index],
         .msg_iovlen = 1,
-        .msg_control = uplink->arrivals[index].bytes,
-        .msg_controllen = sizeof uplink->arrivals[index].bytes,
+        .msg_control = udp->infos[index].bytes,
+        .msg_controllen = sizeof udp->infos[index].bytes,
     };
 }
 
 /* Returns whether more datagrams may be waiting. */
-static bool take_batch(struct uplink_udp *uplink)
+static bool take_batch(struct uplink_udp *udp)
 {
-    struct loop *loop = uplink->context->loop;
-    int count = loop->ops->receive(loop, uplink->fd, uplink->messages, uplink->batch);
+    struct loop *loop = udp->context->loop;
+    int count = loop->ops->receive(loop, udp->fd, udp->messages, udp->batch);
     if (count <= 0)
         return false;
-    request_handler_begin(uplink->request_handler);
+    request_handler_begin(udp->request_handler);
     struct span texts[BATCH];
     size_t bytes = 1;
     for (int i = 0; i < count; i++) {
-        texts[i] = (struct span){uplink->buffers[i], uplink->messages[i].msg_len};
+        texts[i] = (struct span){udp->buffers[i], udp->messages[i].msg_len};
         bytes += texts[i].length;
     }
-    request_handler_prefetch(uplink->request_handler, texts, (size_t)count);
+    request_handler_prefetch(udp->request_handler, texts, (size_t)count);
     for (int i = 0; i < count; i++) {
-        take_datagram(uplink, (size_t)i);
-        prepare_message(uplink, (size_t)i);
+        take_datagram(udp, (size_t)i);
+        prepare_message(udp, (size_t)i);
     }
-    bool was_full = (unsigned)count == uplink->batch;
-    uplink->batch = (unsigned)MIN(BATCH, 1 + BATCH_BYTES * (size_t)count / bytes);
+    bool was_full = (unsigned)count == udp->batch;
+    udp->batch = (unsigned)MIN(BATCH, 1 + BATCH_BYTES * (size_t)count / bytes);
     return was_full;
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *argument)
+static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd, (void)what;
-    struct uplink_udp *uplink = argument;
-    double started_at = loop_now(uplink->context->loop);
-    bool in_a_rush = started_at - uplink->drained_at < RUSH_SECONDS;
-    while (take_batch(uplink))
-        if (loop_now(uplink->context->loop) - started_at > TURN_SECONDS)
+    struct uplink_udp *udp = arg;
+    double started_at = loop_now(udp->context->loop);
+    bool is_busy = started_at - udp->drained_at < CLOSE_GAP_SECONDS;
+    while (take_batch(udp))
+        if (loop_now(udp->context->loop) - started_at > TURN_SECONDS)
             return;
-    uplink->drained_at = loop_now(uplink->context->loop);
-    if (in_a_rush && uplink->can_pause) {
-        event_del(uplink->readable);
-        timer_start(&uplink->pause, PAUSE_SECONDS);
+    udp->drained_at = loop_now(udp->context->loop);
+    if (is_busy && udp->can_pause) {
+        event_del(udp->readable);
+        timer_start(&udp->pause, PAUSE_SECONDS);
     }
 }
 
-static void on_pause_over(void *argument)
+static void on_pause_over(void *arg)
 {
-    struct uplink_udp *uplink = argument;
-    uplink->drained_at = loop_now(uplink->context->loop);
-    event_add(uplink->readable, NULL);
+    struct uplink_udp *udp = arg;
+    udp->drained_at = loop_now(udp->context->loop);
+    event_add(udp->readable, NULL);
 }
 
-static void ask_where_datagrams_arrive(int fd)
+static void enable_packet_info(int fd)
 {
     struct address bound = {.v6 = {0}};
     socklen_t size = sizeof bound;
@@ -215,41 +215,40 @@ static void ask_where_datagrams_arrive(int fd)
 struct uplink_udp *uplink_udp_new(struct context *context, struct request_handler *request_handler,
                                   int fd)
 {
-    struct uplink_udp *uplink = calloc(1, sizeof *uplink);
-    if (!uplink) {
+    struct uplink_udp *udp = calloc(1, sizeof *udp);
+    if (!udp) {
         file_close(fd);
         return NULL;
     }
-    uplink->context = context;
-    uplink->request_handler = request_handler;
-    uplink->fd = fd;
-    uplink->batch = BATCH;
+    udp->context = context;
+    udp->request_handler = request_handler;
+    udp->fd = fd;
+    udp->batch = BATCH;
     for (size_t i = 0; i < BATCH; i++)
-        prepare_message(uplink, i);
-    ask_where_datagrams_arrive(fd);
-    uplink->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
-    uplink->pause = timer_make(context->loop, on_pause_over, uplink);
-    uplink->readable =
-        event_new(context->loop->base, fd, EV_READ | EV_PERSIST, on_readable, uplink);
-    if (uplink->readable && event_add(uplink->readable, NULL) == 0)
-        return uplink;
-    uplink_udp_free(uplink);
+        prepare_message(udp, i);
+    enable_packet_info(fd);
+    udp->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
+    udp->pause = timer_make(context->loop, on_pause_over, udp);
+    udp->readable = event_new(context->loop->base, fd, EV_READ | EV_PERSIST, on_readable, udp);
+    if (udp->readable && event_add(udp->readable, NULL) == 0)
+        return udp;
+    uplink_udp_free(udp);
     return NULL;
 }
 
-void uplink_udp_free(struct uplink_udp *uplink)
+void uplink_udp_free(struct uplink_udp *udp)
 {
-    if (!uplink)
+    if (!udp)
         return;
-    if (uplink->readable)
-        event_free(uplink->readable);
-    timer_stop(&uplink->pause);
-    file_close(uplink->fd);
-    free(uplink->spare);
-    free(uplink);
+    if (udp->readable)
+        event_free(udp->readable);
+    timer_stop(&udp->pause);
+    file_close(udp->fd);
+    free(udp->spare);
+    free(udp);
 }
 
-uint32_t uplink_udp_kernel_drops(const struct uplink_udp *uplink)
+uint32_t uplink_udp_kernel_drops(const struct uplink_udp *udp)
 {
-    return socket_drops(uplink->fd);
+    return socket_drops(udp->fd);
 }

@@ -10,7 +10,7 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct request_handle
                                   int fd);
 
 /* No request may still be waiting at the request handler. */
-void uplink_udp_free(struct uplink_udp *uplink);
+void uplink_udp_free(struct uplink_udp *udp);
 
 /* Datagrams that found the receive buffer full. */
-uint32_t uplink_udp_kernel_drops(const struct uplink_udp *uplink);
+uint32_t uplink_udp_kernel_drops(const struct uplink_udp *udp);

@@ -21,18 +21,18 @@ struct client {
     struct timer tick;
     TAILQ_HEAD(, transfer) transfers;
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
-    double waiting_since;    /* for the session to be tuned, or for a wanted page */
+    double waiting_since;    /* for the session to join, or for a requested page */
     bool silence_explained;
     bool heard_announcement;
     bool heard_foreign_fdt;
     double foreign_since; /* or 0 */
-    unsigned backlog_limit;
+    unsigned write_queue_limit;
 };
 
 static void notify(const struct client *client, int priority, const struct error *message)
 {
     if (client->receiver.hooks.notice)
-        client->receiver.hooks.notice(client->receiver.hooks.context, priority, message->text);
+        client->receiver.hooks.notice(client->receiver.hooks.arg, priority, message->text);
 }
 
 static void tick_soon(struct receiver *receiver)
@@ -40,22 +40,22 @@ static void tick_soon(struct receiver *receiver)
     timer_start(&((struct client *)receiver)->tick, 0);
 }
 
-static unsigned count_wanted(const struct client *client)
+static unsigned count_requested(const struct client *client)
 {
     unsigned count = 0;
     const struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        count += transfer->wanted;
+        count += transfer->requested;
     return count;
 }
 
 /* Each page that waits holds a descriptor, and the rest of the program needs some too. */
-static unsigned backlog_limit(void)
+static unsigned write_queue_limit(void)
 {
     struct rlimit files;
     if (getrlimit(RLIMIT_NOFILE, &files) != 0)
-        return CLIENT_BACKLOG_MAX;
-    return (unsigned)MIN(files.rlim_cur / 4, CLIENT_BACKLOG_MAX);
+        return CLIENT_WRITE_QUEUE_MAX;
+    return (unsigned)MIN(files.rlim_cur / 4, CLIENT_WRITE_QUEUE_MAX);
 }
 
 static struct transfer *find_receiving(const struct client *client, const char *name)
@@ -91,29 +91,29 @@ static struct transfer *find_object(const struct client *client, uint32_t tsi, u
     return transfer;
 }
 
-static void take_out(struct client *client, struct transfer *transfer)
+static void unlink_transfer(struct client *client, struct transfer *transfer)
 {
     TAILQ_REMOVE(&client->transfers, transfer, link);
     client->latest = NULL;
 }
 
-/* Drops the overheard page that has been silent longest, if too many are being received. */
-static void make_room(struct client *client)
+/* Drops the unsolicited page that has been silent longest, if too many are being received. */
+static void limit_unsolicited(struct client *client)
 {
     unsigned count = 0;
-    struct transfer *stalest = NULL;
+    struct transfer *longest_silent = NULL;
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
-        if (transfer->wanted || transfer->state != TRANSFER_RECEIVING)
+        if (transfer->requested || transfer->state != TRANSFER_RECEIVING)
             continue;
         count++;
-        if (!stalest || transfer->active_at < stalest->active_at)
-            stalest = transfer;
+        if (!longest_silent || transfer->active_at < longest_silent->active_at)
+            longest_silent = transfer;
     }
     if (count < CLIENT_UNSOLICITED_MAX)
         return;
-    take_out(client, stalest);
-    transfer_free(stalest);
+    unlink_transfer(client, longest_silent);
+    transfer_free(longest_silent);
 }
 
 static void receive_unsolicited(struct client *client, const struct announcement *announcement,
@@ -121,13 +121,13 @@ static void receive_unsolicited(struct client *client, const struct announcement
 {
     struct output_path target;
     const struct client_hooks *hooks = &client->receiver.hooks;
-    if (!hooks->place(hooks->context, announcement, &target))
+    if (!hooks->choose_path(hooks->arg, announcement, &target))
         return;
-    if (client->receiver.finalizing >= client->backlog_limit) {
-        hooks->finished(hooks->context,
+    if (client->receiver.finalizing >= client->write_queue_limit) {
+        hooks->finished(hooks->arg,
                         &(struct outcome){.name = announcement->name,
                                           .code = EXIT_FAILED,
-                                          .problem = "skipped, as the disk does not keep up"});
+                                          .error = "skipped, as the disk does not keep up"});
         return;
     }
     struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
@@ -138,7 +138,7 @@ static void receive_unsolicited(struct client *client, const struct announcement
         transfer_free(transfer);
         return;
     }
-    make_room(client);
+    limit_unsolicited(client);
     TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     tick_soon(&client->receiver);
 }
@@ -149,7 +149,7 @@ static void refuse(struct client *client, struct transfer *transfer,
     const char *reason = announcement->is_signed ? "its signature does not match the key"
                                                  : "the server does not sign its pages";
     if (transfer)
-        transfer_distrust(transfer, reason, now);
+        transfer_note_auth_failure(transfer, reason, now);
     if (client->receiver.refusals++ > 0)
         return;
     struct error message;
@@ -171,7 +171,7 @@ static void take_announcement(struct client *client, const struct packet *packet
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return;
     struct transfer *transfer = find_receiving(client, announcement.name);
-    if (!transfer && !known && !client->receiver.hooks.place)
+    if (!transfer && !known && !client->receiver.hooks.choose_path)
         return;
     if (!client_trusts(client, &announcement)) {
         refuse(client, transfer, &announcement, now);
@@ -181,13 +181,13 @@ static void take_announcement(struct client *client, const struct packet *packet
         known->toi = 0;
     if (transfer)
         transfer_announced(transfer, &announcement, packet->tsi, now);
-    else if (client->receiver.hooks.place)
+    else if (client->receiver.hooks.choose_path)
         receive_unsolicited(client, &announcement, packet->tsi, now);
 }
 
-static void on_packet(void *context, const struct packet *packet, double now)
+static void on_packet(void *arg, const struct packet *packet, double now)
 {
-    struct client *client = context;
+    struct client *client = arg;
     if (packet->kind == PACKET_FDT) {
         take_announcement(client, packet, now);
         return;
@@ -199,21 +199,21 @@ static void on_packet(void *context, const struct packet *packet, double now)
         transfer_add(transfer, packet, now);
 }
 
-static void on_answer(void *context, const struct answer *answer)
+static void on_answer(void *arg, const struct answer *answer)
 {
-    struct client *client = context;
+    struct client *client = arg;
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (transfer->id == answer->id && transfer->state == TRANSFER_RECEIVING)
             request_timer_answered(transfer, answer, loop_now(client->receiver.loop));
 }
 
-static void on_joined(void *context)
+static void on_joined(void *arg)
 {
-    struct client *client = context;
+    struct client *client = arg;
     struct error message;
     error_set(&message, "listening to %s", session_describe(client->receiver.session));
-    if (client->receiver.hooks.place)
+    if (client->receiver.hooks.choose_path)
         notify(client, LOG_INFO, &message);
     tick_soon(&client->receiver);
 }
@@ -221,20 +221,20 @@ static void on_joined(void *context)
 static void report(const struct client *client, const struct transfer *transfer, double now)
 {
     const struct download *download = transfer->download;
-    if (!transfer->wanted && transfer->code != EXIT_FAILED && transfer->code != EXIT_NOT_FOUND &&
+    if (!transfer->requested && transfer->code != EXIT_FAILED && transfer->code != EXIT_NOT_FOUND &&
         !(transfer->code == EXIT_DONE && download))
         return;
     struct outcome outcome = {
         .name = transfer->name,
-        .wanted = transfer->wanted,
-        .asked = transfer->asked,
+        .requested = transfer->requested,
+        .was_requested = transfer->was_requested,
         .code = transfer->code,
-        .problem = transfer->problem.text,
+        .error = transfer->error.text,
         .unchanged = !download,
         .announcement = download ? &download->announcement : &transfer->held.announcement,
         .seconds = now - transfer->started_at,
     };
-    client->receiver.hooks.finished(client->receiver.hooks.context, &outcome);
+    client->receiver.hooks.finished(client->receiver.hooks.arg, &outcome);
 }
 
 static void explain_silence(struct client *client, bool waiting, double now)
@@ -275,15 +275,15 @@ static void report_ended(struct client *client, double now)
         next = TAILQ_NEXT(transfer, link);
         if (transfer->state != TRANSFER_ENDED)
             continue;
-        take_out(client, transfer);
+        unlink_transfer(client, transfer);
         report(client, transfer, now);
         transfer_free(transfer);
     }
 }
 
-static void on_tick(void *argument)
+static void on_tick(void *arg)
 {
-    struct client *client = argument;
+    struct client *client = arg;
     /* First, as it would undo a tick_soon(). */
     timer_start(&client->tick, TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
     double now = loop_now(client->receiver.loop);
@@ -292,7 +292,7 @@ static void on_tick(void *argument)
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         if (transfer->state == TRANSFER_RECEIVING)
             request_timer_poll(transfer, now);
-        waiting |= transfer->wanted && transfer->state == TRANSFER_RECEIVING &&
+        waiting |= transfer->requested && transfer->state == TRANSFER_RECEIVING &&
                    !request_timer_awaits_server(transfer);
     }
     report_ended(client, now);
@@ -311,7 +311,7 @@ static bool start(struct client *client, struct loop *loop, const struct client_
             return false;
     }
     client->tick = timer_make(loop, on_tick, client);
-    receiver->workers = thread_pool_new(loop, 1); /* one, so that no two land at once */
+    receiver->workers = thread_pool_new(loop, 1); /* one, so that no two are put in place at once */
     if (!receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
     struct session_hooks hooks = {on_packet, on_answer, on_joined, client};
@@ -337,7 +337,7 @@ struct client *client_new(struct loop *loop, const struct client_options *option
     client->receiver.resumes = options->resumes;
     client->receiver.ended = tick_soon;
     client->waiting_since = loop_now(client->receiver.loop);
-    client->backlog_limit = backlog_limit();
+    client->write_queue_limit = write_queue_limit();
     sprintf(client->receiver.identity, "%016" PRIx64, loop_random(loop));
     TAILQ_INIT(&client->transfers);
     if (start(client, loop, options, error))
@@ -370,10 +370,10 @@ void client_free(struct client *client)
     free(client);
 }
 
-bool client_want(struct client *client, const char *name, const struct output_path *target,
-                 double timeout)
+bool client_request(struct client *client, const char *name, const struct output_path *target,
+                    double timeout)
 {
-    if (count_wanted(client) >= CLIENT_WANTED_MAX)
+    if (count_requested(client) >= CLIENT_REQUESTED_MAX)
         return false;
     double now = loop_now(client->receiver.loop);
     struct transfer *transfer = find_receiving(client, name);
@@ -385,18 +385,18 @@ bool client_want(struct client *client, const char *name, const struct output_pa
             return false;
         TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     }
-    transfer_want(transfer, timeout, now);
+    transfer_request(transfer, timeout, now);
     tick_soon(&client->receiver);
     return true;
 }
 
-void client_unwant(struct client *client, const char *name)
+void client_abandon(struct client *client, const char *name)
 {
-    make_room(client);
+    limit_unsolicited(client);
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (strcmp(transfer->name, name) == 0)
-            transfer->wanted = false;
+            transfer->requested = false;
 }
 
 bool client_trusts(const struct client *client, const struct announcement *announcement)
@@ -410,7 +410,7 @@ struct progress client_progress(const struct client *client)
     const struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         const struct download *download = transfer->download;
-        if (!transfer->wanted || !download)
+        if (!transfer->requested || !download)
             continue;
         uint64_t missing =
             (uint64_t)reassembly_missing(download->reassembly) * download->layout.symbol_size;

@@ -40,9 +40,9 @@ bool download_finish(struct download *download)
     return true;
 }
 
-static bool write_symbol(void *context, const uint8_t *bytes, size_t size, uint64_t offset)
+static bool write_symbol(void *arg, const uint8_t *bytes, size_t size, uint64_t offset)
 {
-    struct download *download = context;
+    struct download *download = arg;
     bool follows = offset == download->buffer_offset + download->buffered;
     if ((!follows || download->buffered + size > BUFFER_SIZE) && !flush(download))
         return false;
@@ -53,9 +53,9 @@ static bool write_symbol(void *context, const uint8_t *bytes, size_t size, uint6
     return true;
 }
 
-static bool read_symbol(void *context, uint8_t *bytes, size_t size, uint64_t offset)
+static bool read_symbol(void *arg, uint8_t *bytes, size_t size, uint64_t offset)
 {
-    struct download *download = context;
+    struct download *download = arg;
     return flush(download) && file_read_at(download->fd, bytes, size, offset);
 }
 
@@ -83,12 +83,12 @@ static bool read_label(int fd, char label[LABEL_SIZE], struct span *rest)
     return span_is(span_take(rest, '\n'), FORMAT);
 }
 
-static bool create_file(struct download *download, int parent, bool wanted)
+static bool create_file(struct download *download, int parent, bool requested)
 {
     bool scratch = download->target->stream >= 0;
     download->fd = scratch ? -1 : claim(parent, download->name.name, O_CREAT);
     char label[LABEL_SIZE];
-    if (!wanted && download->fd >= 0 && read_label(download->fd, label, &(struct span){0})) {
+    if (!requested && download->fd >= 0 && read_label(download->fd, label, &(struct span){0})) {
         close(download->fd);
         download->fd = -1;
     }
@@ -137,7 +137,7 @@ static bool has_room(int directory, uint64_t size, struct error *error)
 }
 
 struct download *download_start(const struct output_path *target,
-                                const struct announcement *announcement, bool wanted,
+                                const struct announcement *announcement, bool requested,
                                 struct error *error)
 {
     struct download *download = allocate(target);
@@ -147,7 +147,7 @@ struct download *download_start(const struct output_path *target,
     }
     download->announcement = *announcement;
     int parent = output_path_open_parent(target, true);
-    bool created = parent >= 0 && create_file(download, parent, wanted) && prepare(download);
+    bool created = parent >= 0 && create_file(download, parent, requested) && prepare(download);
     if (!created && errno == ENOTDIR)
         error_set(error, "cannot save it: a file or a symbolic link stands in its path");
     else if (!created)

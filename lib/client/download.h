@@ -23,11 +23,11 @@ struct download {
 };
 
 /*
- * The target must outlive the download. Only a `wanted` one replaces what an earlier process left
- * to be resumed. Returns NULL with an error.
+ * The target must outlive the download. Only a `requested` one replaces what an earlier process
+ * left to be resumed. Returns NULL with an error.
  */
 struct download *download_start(const struct output_path *target,
-                                const struct announcement *announcement, bool wanted,
+                                const struct announcement *announcement, bool requested,
                                 struct error *error);
 
 /* Takes up what an earlier process left of the page `name`, or returns NULL. */

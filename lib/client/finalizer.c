@@ -29,7 +29,7 @@ static enum finalizer_state expand(struct download *download)
     uint8_t *plain = malloc(version->size);
     enum finalizer_state state = FINALIZER_FAILED;
     if (packed && plain && file_read_at(download->fd, packed, version->transfer_size, 0)) {
-        download->resumable = false; /* from here on the trailer would lie */
+        download->resumable = false; /* from here on the trailer would be wrong */
         if (!gzip_expand(packed, version->transfer_size, plain, version->size))
             state = FINALIZER_CORRUPT;
         else if (ftruncate(download->fd, 0) == 0 &&
@@ -86,7 +86,7 @@ static bool is_overtaken(const struct finalizer *finalizer)
            (!finalizer->key || signature_is_valid(&now.announcement, finalizer->key));
 }
 
-static enum finalizer_state conclude_check(struct finalizer *finalizer)
+static enum finalizer_state finish_check(struct finalizer *finalizer)
 {
     struct download *download = finalizer->download;
     uint8_t sha256[sizeof download->announcement.version.sha256];
@@ -124,7 +124,7 @@ static bool advance(struct finalizer *finalizer)
     bool checking = finalizer->state == FINALIZER_CHECKING;
     size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - finalizer->offset);
     if (size == 0) {
-        finalizer->state = checking ? conclude_check(finalizer) : FINALIZER_DONE;
+        finalizer->state = checking ? finish_check(finalizer) : FINALIZER_DONE;
         return true;
     }
     uint8_t piece[PIECE_SIZE];
@@ -149,7 +149,7 @@ bool finalizer_step(struct finalizer *finalizer)
     for (int i = 0; i < PIECES_PER_STEP && finalizer->state < FINALIZER_DONE; i++)
         if (!advance(finalizer))
             break;
-    finalizer->cause = errno;
+    finalizer->err = errno;
     return finalizer->state >= FINALIZER_DONE;
 }
 

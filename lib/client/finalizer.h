@@ -23,7 +23,7 @@ struct finalizer {
     EVP_PKEY *key;                       /* or NULL */
     const struct version_record *before; /* what the target held when the transfer began, or NULL */
     enum finalizer_state state;
-    int cause; /* the errno of a failure */
+    int err; /* the errno of a failure */
     struct error collision;
     uint64_t offset;
     EVP_MD_CTX *digest;

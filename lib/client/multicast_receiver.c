@@ -18,7 +18,7 @@ enum {
 };
 
 struct port {
-    struct multicast_receiver *multicast_receiver;
+    struct multicast_receiver *receiver;
     struct address address;
     struct event *readable;
     struct loss loss;
@@ -29,7 +29,7 @@ struct multicast_receiver {
     struct loop *loop;
     char interface[IF_NAMESIZE + 1];
     multicast_receiver_hook *hook;
-    void *context;
+    void *arg;
     struct channel_list list;
     LIST_HEAD(, port) ports;
     struct reception past; /* without the open ports */
@@ -69,36 +69,36 @@ static size_t segment_size(struct mmsghdr *message)
 
 static void split_message(struct port *port, struct mmsghdr *message, double now)
 {
-    struct multicast_receiver *multicast_receiver = port->multicast_receiver;
+    struct multicast_receiver *receiver = port->receiver;
     const uint8_t *bytes = message->msg_hdr.msg_iov->iov_base;
     size_t step = segment_size(message);
     for (size_t at = 0; at < message->msg_len; at += step) {
         struct packet packet;
         if (packet_parse(bytes + at, MIN(step, message->msg_len - at), &packet) &&
-            multicast_receiver->hook(multicast_receiver->context, &packet, now))
+            receiver->hook(receiver->arg, &packet, now))
             loss_note(&port->loss, packet.counter);
         else
-            multicast_receiver->past.foreign++;
+            receiver->past.foreign++;
     }
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *argument)
+static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
     (void)what;
-    struct port *port = argument;
+    struct port *port = arg;
     struct mmsghdr messages[BATCH];
     struct iovec parts[BATCH];
     _Alignas(struct cmsghdr) char controls[BATCH][CMSG_SPACE(sizeof(int))];
     for (int round = 0, count = BATCH; round < BATCHES_AT_ONCE && count == BATCH; round++) {
         for (int i = 0; i < BATCH; i++) {
-            parts[i] = (struct iovec){port->multicast_receiver->buffers[i], MESSAGE_MAX};
+            parts[i] = (struct iovec){port->receiver->buffers[i], MESSAGE_MAX};
             messages[i].msg_hdr = (struct msghdr){.msg_iov = &parts[i],
                                                   .msg_iovlen = 1,
                                                   .msg_control = controls[i],
                                                   .msg_controllen = sizeof controls[i]};
         }
         count = recvmmsg(fd, messages, BATCH, 0, NULL);
-        double now = loop_now(port->multicast_receiver->loop);
+        double now = loop_now(port->receiver->loop);
         for (int i = 0; i < count; i++)
             split_message(port, &messages[i], now);
     }
@@ -114,39 +114,39 @@ static void add_port_figures(struct reception *sum, const struct port *port)
 static void close_port(struct port *port)
 {
     int fd = event_get_fd(port->readable);
-    add_port_figures(&port->multicast_receiver->past, port);
+    add_port_figures(&port->receiver->past, port);
     LIST_REMOVE(port, link);
     event_free(port->readable);
     close(fd);
     free(port);
 }
 
-static bool open_port(struct multicast_receiver *multicast_receiver, struct address address,
+static bool open_port(struct multicast_receiver *receiver, struct address address,
                       struct error *error)
 {
     struct port *port;
-    LIST_FOREACH (port, &multicast_receiver->ports, link)
+    LIST_FOREACH (port, &receiver->ports, link)
         if (address_equal(&port->address, &address))
             return true;
-    struct loop *loop = multicast_receiver->loop;
-    int fd = loop->ops->multicast_receiver(loop, &address, &multicast_receiver->list.source,
-                                           multicast_receiver->interface, error);
+    struct loop *loop = receiver->loop;
+    int fd = loop->ops->multicast_receiver(loop, &address, &receiver->list.source,
+                                           receiver->interface, error);
     if (fd < 0)
         return false;
-    multicast_receiver->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
+    receiver->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
     socket_set(fd, SOL_UDP, UDP_GRO, 1);
     port = calloc(1, sizeof *port);
     if (port)
         port->readable =
-            event_new(multicast_receiver->loop->base, fd, EV_READ | EV_PERSIST, on_readable, port);
+            event_new(receiver->loop->base, fd, EV_READ | EV_PERSIST, on_readable, port);
     if (!port || !port->readable) {
         free(port);
         close(fd);
         return error_set(error, "out of memory");
     }
-    port->multicast_receiver = multicast_receiver;
+    port->receiver = receiver;
     port->address = address;
-    LIST_INSERT_HEAD(&multicast_receiver->ports, port, link);
+    LIST_INSERT_HEAD(&receiver->ports, port, link);
     return event_add(port->readable, NULL) == 0 || error_set(error, "out of memory");
 }
 
@@ -155,11 +155,11 @@ static struct address repair_address(const struct address *channel)
     return address_with_port(channel, (uint16_t)(address_port(channel) + 1));
 }
 
-static void close_all_but(struct multicast_receiver *multicast_receiver,
-                          const struct address *channels, unsigned count)
+static void close_all_but(struct multicast_receiver *receiver, const struct address *channels,
+                          unsigned count)
 {
     struct port *next;
-    for (struct port *port = LIST_FIRST(&multicast_receiver->ports); port; port = next) {
+    for (struct port *port = LIST_FIRST(&receiver->ports); port; port = next) {
         next = LIST_NEXT(port, link);
         bool stays = false;
         for (unsigned i = 0; i < count && !stays; i++) {
@@ -172,65 +172,64 @@ static void close_all_but(struct multicast_receiver *multicast_receiver,
     }
 }
 
-static bool open_all(struct multicast_receiver *multicast_receiver, struct error *error)
+static bool open_all(struct multicast_receiver *receiver, struct error *error)
 {
-    for (unsigned i = 0; i < multicast_receiver->list.count; i++)
-        if (!open_port(multicast_receiver, multicast_receiver->list.channels[i], error) ||
-            !open_port(multicast_receiver, repair_address(&multicast_receiver->list.channels[i]),
-                       error))
+    for (unsigned i = 0; i < receiver->list.count; i++)
+        if (!open_port(receiver, receiver->list.channels[i], error) ||
+            !open_port(receiver, repair_address(&receiver->list.channels[i]), error))
             return false;
     return true;
 }
 
-bool multicast_receiver_join(struct multicast_receiver *multicast_receiver,
-                             const struct channel_list *list, struct error *error)
+bool multicast_receiver_join(struct multicast_receiver *receiver, const struct channel_list *list,
+                             struct error *error)
 {
-    bool same_source = address_same_host(&list->source, &multicast_receiver->list.source);
-    close_all_but(multicast_receiver, list->channels, same_source ? list->count : 0);
-    multicast_receiver->list = *list;
-    return open_all(multicast_receiver, error);
+    bool same_source = address_same_host(&list->source, &receiver->list.source);
+    close_all_but(receiver, list->channels, same_source ? list->count : 0);
+    receiver->list = *list;
+    return open_all(receiver, error);
 }
 
-bool multicast_receiver_rejoin(struct multicast_receiver *multicast_receiver, struct error *error)
+bool multicast_receiver_rejoin(struct multicast_receiver *receiver, struct error *error)
 {
-    close_all_but(multicast_receiver, NULL, 0);
-    return open_all(multicast_receiver, error);
+    close_all_but(receiver, NULL, 0);
+    return open_all(receiver, error);
 }
 
 struct multicast_receiver *multicast_receiver_new(struct loop *loop, const char *interface,
-                                                  multicast_receiver_hook *hook, void *context)
+                                                  multicast_receiver_hook *hook, void *arg)
 {
-    struct multicast_receiver *multicast_receiver = calloc(1, sizeof *multicast_receiver);
-    if (!multicast_receiver)
+    struct multicast_receiver *receiver = calloc(1, sizeof *receiver);
+    if (!receiver)
         return NULL;
-    multicast_receiver->loop = loop;
-    snprintf(multicast_receiver->interface, sizeof multicast_receiver->interface, "%s", interface);
-    multicast_receiver->hook = hook;
-    multicast_receiver->context = context;
-    return multicast_receiver;
+    receiver->loop = loop;
+    snprintf(receiver->interface, sizeof receiver->interface, "%s", interface);
+    receiver->hook = hook;
+    receiver->arg = arg;
+    return receiver;
 }
 
-void multicast_receiver_free(struct multicast_receiver *multicast_receiver)
+void multicast_receiver_free(struct multicast_receiver *receiver)
 {
-    if (multicast_receiver)
-        close_all_but(multicast_receiver, NULL, 0);
-    free(multicast_receiver);
+    if (receiver)
+        close_all_but(receiver, NULL, 0);
+    free(receiver);
 }
 
-bool multicast_receiver_has_unread(const struct multicast_receiver *multicast_receiver)
+bool multicast_receiver_has_unread(const struct multicast_receiver *receiver)
 {
     const struct port *port;
-    LIST_FOREACH (port, &multicast_receiver->ports, link)
+    LIST_FOREACH (port, &receiver->ports, link)
         if (recv(event_get_fd(port->readable), NULL, 0, MSG_PEEK) >= 0)
             return true;
     return false;
 }
 
-struct reception multicast_receiver_reception(const struct multicast_receiver *multicast_receiver)
+struct reception multicast_receiver_reception(const struct multicast_receiver *receiver)
 {
-    struct reception sum = multicast_receiver->past;
+    struct reception sum = receiver->past;
     const struct port *port;
-    LIST_FOREACH (port, &multicast_receiver->ports, link)
+    LIST_FOREACH (port, &receiver->ports, link)
         add_port_figures(&sum, port);
     return sum;
 }

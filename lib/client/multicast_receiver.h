@@ -26,25 +26,24 @@ struct reception {
     int buffer_bytes;
 };
 
-/* Takes a packet, and says whether it belongs to the session. It must not change the multicast
- * receiver. */
-typedef bool multicast_receiver_hook(void *context, const struct packet *packet, double now);
+/* Takes a packet, and says whether it belongs to the session. It must not change the receiver. */
+typedef bool multicast_receiver_hook(void *arg, const struct packet *packet, double now);
 
 struct multicast_receiver;
 
 /* Returns NULL when out of memory. */
 struct multicast_receiver *multicast_receiver_new(struct loop *loop, const char *interface,
-                                                  multicast_receiver_hook *hook, void *context);
-void multicast_receiver_free(struct multicast_receiver *multicast_receiver);
+                                                  multicast_receiver_hook *hook, void *arg);
+void multicast_receiver_free(struct multicast_receiver *receiver);
 
 /* Joins what is new in the list and leaves what is gone. */
-bool multicast_receiver_join(struct multicast_receiver *multicast_receiver,
-                             const struct channel_list *list, struct error *error);
+bool multicast_receiver_join(struct multicast_receiver *receiver, const struct channel_list *list,
+                             struct error *error);
 
 /* Leaves and joins again, which reminds a switch that has forgotten us. */
-bool multicast_receiver_rejoin(struct multicast_receiver *multicast_receiver, struct error *error);
+bool multicast_receiver_rejoin(struct multicast_receiver *receiver, struct error *error);
 
 /* Whether packets wait in the kernel. */
-bool multicast_receiver_has_unread(const struct multicast_receiver *multicast_receiver);
+bool multicast_receiver_has_unread(const struct multicast_receiver *receiver);
 
-struct reception multicast_receiver_reception(const struct multicast_receiver *multicast_receiver);
+struct reception multicast_receiver_reception(const struct multicast_receiver *receiver);

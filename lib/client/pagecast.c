@@ -28,22 +28,23 @@ static const char *const option_names[OPTION_COUNT] = {
 struct pagecast {
     char *options[OPTION_COUNT];
     double timeout;
-    struct error problem;
+    struct error error;
 };
 
 /* One call under way. */
 struct call {
     struct loop *loop;
     struct output_path target;
-    int (*saved)(const char *name, void *context);
-    void *context;
+    int (*saved)(const char *name, void *arg);
+    void *arg;
     enum exit_code code;
-    struct error problem;
+    struct error error;
 };
 
-static enum pagecast_status conclude(struct pagecast *client, enum exit_code code, const char *text)
+static enum pagecast_status set_result(struct pagecast *client, enum exit_code code,
+                                       const char *text)
 {
-    text_escape(code == EXIT_DONE ? "" : text, client->problem.text, sizeof client->problem.text);
+    text_escape(code == EXIT_DONE ? "" : text, client->error.text, sizeof client->error.text);
     return (enum pagecast_status)code;
 }
 
@@ -61,7 +62,7 @@ void pagecast_free(struct pagecast *client)
 
 const char *pagecast_error(const struct pagecast *client)
 {
-    return client->problem.text;
+    return client->error.text;
 }
 
 enum pagecast_status pagecast_set(struct pagecast *client, const char *option, const char *value)
@@ -71,41 +72,41 @@ enum pagecast_status pagecast_set(struct pagecast *client, const char *option, c
         which++;
     double timeout = 0;
     if (which == OPTION_COUNT)
-        return conclude(client, EXIT_USAGE, "no such option; libpagecast(3) lists them");
+        return set_result(client, EXIT_USAGE, "no such option; libpagecast(3) lists them");
     if (value && which == TRANSPORT && strcmp(value, "udp") != 0 && strcmp(value, "tcp") != 0)
-        return conclude(client, EXIT_USAGE, "the transport is udp or tcp");
+        return set_result(client, EXIT_USAGE, "the transport is udp or tcp");
     if (value && which == TIMEOUT && !units_parse_duration(value, &timeout))
-        return conclude(client, EXIT_USAGE, "the timeout is a duration such as 500ms or 30s");
+        return set_result(client, EXIT_USAGE, "the timeout is a duration such as 500ms or 30s");
     char *copy = value ? strdup(value) : NULL;
     if (value && !copy)
-        return conclude(client, EXIT_FAILED, "out of memory");
+        return set_result(client, EXIT_FAILED, "out of memory");
     free(client->options[which]);
     client->options[which] = copy;
     if (which == TIMEOUT)
         client->timeout = timeout;
-    return conclude(client, EXIT_DONE, "");
+    return set_result(client, EXIT_DONE, "");
 }
 
-static bool place(void *context, const struct announcement *announcement,
-                  struct output_path *target)
+static bool choose_path(void *arg, const struct announcement *announcement,
+                        struct output_path *target)
 {
-    *target = output_path_below(((struct call *)context)->target.directory, announcement->name);
+    *target = output_path_below(((struct call *)arg)->target.directory, announcement->name);
     return true;
 }
 
 static bool ends_call(const struct call *call, const struct outcome *outcome)
 {
-    return outcome->wanted || (outcome->code == EXIT_DONE && call->saved &&
-                               call->saved(outcome->name, call->context) != 0);
+    return outcome->requested || (outcome->code == EXIT_DONE && call->saved &&
+                                  call->saved(outcome->name, call->arg) != 0);
 }
 
-static void on_finished(void *context, const struct outcome *outcome)
+static void on_finished(void *arg, const struct outcome *outcome)
 {
-    struct call *call = context;
+    struct call *call = arg;
     if (!ends_call(call, outcome))
         return;
     call->code = outcome->code;
-    error_set(&call->problem, "%s: %s", outcome->name, outcome->problem);
+    error_set(&call->error, "%s: %s", outcome->name, outcome->error);
     event_base_loopbreak(call->loop->base);
 }
 
@@ -122,29 +123,29 @@ static enum pagecast_status run(struct pagecast *client, struct call *call, cons
     if (!given[SERVER] && (name || !given[CHANNELS]))
         options.session.server = SESSION_DEFAULT_SERVER;
     struct client_hooks hooks = {
-        .place = name ? NULL : place, .finished = on_finished, .context = call};
+        .choose_path = name ? NULL : choose_path, .finished = on_finished, .arg = call};
     call->code = EXIT_FAILED;
-    error_set(&call->problem, "out of memory");
+    error_set(&call->error, "out of memory");
     call->loop = system_loop_new();
     struct client *running = NULL;
     if (call->loop) {
-        running = client_new(call->loop, &options, &hooks, &call->problem);
-        call->code = running ? EXIT_FAILED : session_failure_code(&call->problem);
+        running = client_new(call->loop, &options, &hooks, &call->error);
+        call->code = running ? EXIT_FAILED : session_failure_code(&call->error);
     }
     if (running && !name && client->timeout > 0) {
         struct timeval limit = clock_timeval(client->timeout);
         event_base_loopexit(call->loop->base, &limit);
         call->code = EXIT_TIMED_OUT;
-        error_set(&call->problem, "the time is up");
+        error_set(&call->error, "the time is up");
     }
-    if (running && (!name || client_want(running, name, &call->target, client->timeout))) {
+    if (running && (!name || client_request(running, name, &call->target, client->timeout))) {
         event_base_dispatch(call->loop->base);
         client_stop(running);
     }
     client_free(running);
     system_loop_free(call->loop);
     output_path_close(&call->target);
-    return conclude(client, call->code, call->problem.text);
+    return set_result(client, call->code, call->error.text);
 }
 
 enum pagecast_status pagecast_get(struct pagecast *client, const char *name, const char *path)
@@ -152,19 +153,19 @@ enum pagecast_status pagecast_get(struct pagecast *client, const char *name, con
     char clean[NAME_SIZE];
     enum name_status status = name_clean(name, strlen(name), clean);
     if (status != NAME_OK)
-        return conclude(client, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE,
-                        name_problem(status));
+        return set_result(client, status == NAME_HIDDEN ? EXIT_NOT_FOUND : EXIT_USAGE,
+                          name_problem(status));
     struct call call = {0};
-    if (!output_path_open(&call.target, path, &call.problem))
-        return conclude(client, EXIT_FAILED, call.problem.text);
+    if (!output_path_open(&call.target, path, &call.error))
+        return set_result(client, EXIT_FAILED, call.error.text);
     return run(client, &call, clean);
 }
 
 enum pagecast_status pagecast_listen(struct pagecast *client, const char *directory,
-                                     int (*saved)(const char *name, void *context), void *context)
+                                     int (*saved)(const char *name, void *arg), void *arg)
 {
-    struct call call = {.saved = saved, .context = context};
-    if (!output_path_open_directory(&call.target, directory, W_OK, &call.problem))
-        return conclude(client, EXIT_FAILED, call.problem.text);
+    struct call call = {.saved = saved, .arg = arg};
+    if (!output_path_open_directory(&call.target, directory, W_OK, &call.error))
+        return set_result(client, EXIT_FAILED, call.error.text);
     return run(client, &call, NULL);
 }

@@ -20,11 +20,10 @@ enum {
 };
 
 #define SAVE_EVERY 0.25
-#define SYMBOLS_SAVED_PER_SECOND                                                                   \
-    2e6                /* a save goes through them all, so large pages save less often */
-#define IDLE_AFTER 1.0 /* seconds without a packet */
+#define SYMBOLS_SAVED_PER_SECOND 2e6 /* so that large pages are saved less often */
+#define IDLE_AFTER 1.0               /* seconds without a packet */
 
-static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_t used)
+static void request_repair(struct transfer *transfer, char line[LINE_SIZE], size_t used)
 {
     struct download *download = transfer->download;
     struct version version = download->announcement.version;
@@ -40,7 +39,7 @@ static void ask_for_holes(struct transfer *transfer, char line[LINE_SIZE], size_
         uplink_socket_send(session_uplink_socket(transfer->receiver->session), line, ANSWER_ROOM);
 }
 
-static void ask(struct transfer *transfer, double now)
+static void send_request(struct transfer *transfer, double now)
 {
     struct session *session = transfer->receiver->session;
     const struct download *download = transfer->download;
@@ -50,7 +49,7 @@ static void ask(struct transfer *transfer, double now)
     size_t used = (size_t)sprintf(line, "GET /%s id=%" PRIu32 " client=%s", name, transfer->id,
                                   transfer->receiver->identity);
     if (download && reassembly_missing(download->reassembly) < download->layout.symbols) {
-        ask_for_holes(transfer, line, used);
+        request_repair(transfer, line, used);
     } else {
         if (transfer->holds && transfer->held.intact)
             claim_write_whole(&transfer->held.announcement, line + used);
@@ -75,7 +74,7 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
         transfer_end_if_held(transfer, &transfer->held.announcement);
         break;
     case RESULT_NOT_FOUND:
-        error_set(&transfer->problem, "no such page");
+        error_set(&transfer->error, "no such page");
         transfer_end(transfer, EXIT_NOT_FOUND);
         break;
     case RESULT_BUSY:
@@ -84,15 +83,15 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
         transfer->refused_by_server = answer->result;
         break;
     case RESULT_NO_ZONE:
-        error_set(&transfer->problem, "the server has no zone for this host's address");
+        error_set(&transfer->error, "the server has no zone for this host's address");
         transfer_end(transfer, EXIT_FAILED);
         break;
     case RESULT_TOO_LONG:
-        error_set(&transfer->problem, "the name is too long for the server's packets");
+        error_set(&transfer->error, "the name is too long for the server's packets");
         transfer_end(transfer, EXIT_FAILED);
         break;
     default:
-        error_set(&transfer->problem, "the server answers \"%s\"; its log says why",
+        error_set(&transfer->error, "the server answers \"%s\"; its log says why",
                   uplink_result_name(answer->result));
         transfer_end(transfer, EXIT_FAILED);
     }
@@ -102,10 +101,10 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
 static bool only_forgeries_came(const struct transfer *transfer)
 {
     return transfer->auth_failures > 0 &&
-           (!transfer->download || transfer->active_at < transfer->distrusted_at);
+           (!transfer->download || transfer->active_at < transfer->auth_failed_at);
 }
 
-/* A download that has moved may only be standing back for other pages. */
+/* A download that has moved may only be yielding to other pages. */
 static double forgery_timeout(const struct transfer *transfer)
 {
     return transfer->download && transfer->active_at > transfer->started_at ? SILENCE_TIMEOUT
@@ -117,26 +116,26 @@ bool request_timer_awaits_server(const struct transfer *transfer)
     const struct session *session = transfer->receiver->session;
     return transfer->accepted_at == 0 && !transfer->download && session_is_joined(session) &&
            session_answered_at(session) > 0 &&
-           uplink_socket_trouble(session_uplink_socket(session)) == 0;
+           uplink_socket_err(session_uplink_socket(session)) == 0;
 }
 
 static bool should_give_up(const struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
-    if (!transfer->wanted)
+    if (!transfer->requested)
         return now - transfer->active_at > UNSOLICITED_TIMEOUT ||
-               !(transfer->download || transfer->asked);
+               !(transfer->download || transfer->was_requested);
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
     if (only_forgeries_came(transfer) && transfer->auth_failures > 1 &&
-        now - transfer->distrusted_at > forgery_timeout(transfer))
+        now - transfer->auth_failed_at > forgery_timeout(transfer))
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
      */
-    double sign_of_life =
+    double last_answer =
         transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
     double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
-                                session_is_joined(session) ? sign_of_life : 0);
+                                session_is_joined(session) ? last_answer : 0);
     return silence > (session_is_joined(session) ? SILENCE_TIMEOUT : NO_SERVER_TIMEOUT) &&
            !session_has_unread(session);
 }
@@ -145,51 +144,51 @@ static void give_up(struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
     const struct download *download = transfer->download;
-    struct error *problem = &transfer->problem;
+    struct error *error = &transfer->error;
     if (only_forgeries_came(transfer)) {
         transfer_end(transfer, EXIT_NOT_AUTHENTIC);
         return;
     }
     if (transfer->refused_by_server != RESULT_OK)
-        error_set(problem, "the server answers \"%s\"",
+        error_set(error, "the server answers \"%s\"",
                   uplink_result_name(transfer->refused_by_server));
     else if (request_timer_awaits_server(transfer))
-        error_set(problem, "the server is still fetching or reading the page");
+        error_set(error, "the server is still fetching or reading the page");
     else if (transfer->receiver->hears_only_foreign)
-        session_explain_foreign(session, problem);
+        session_explain_foreign(session, error);
     else if (session_heard_at(session) < transfer->started_at)
-        session_explain_silence(session, problem);
+        session_explain_silence(session, error);
     else if (download)
-        error_set(problem, "%.0f%% of it has arrived",
+        error_set(error, "%.0f%% of it has arrived",
                   floor(100 - 100.0 * reassembly_missing(download->reassembly) /
                                   download->layout.symbols));
     else
-        error_set(problem, "the link is busy with other pages");
-    error_prefix(problem, "timed out after %s: ", units_duration(now - transfer->started_at).text);
+        error_set(error, "the link is busy with other pages");
+    error_prefix(error, "timed out after %s: ", units_duration(now - transfer->started_at).text);
     transfer_end(transfer, EXIT_TIMED_OUT);
 }
 
 /*
- * An overheard page that stands back for others goes on by itself. The server knows only its own
+ * An unsolicited page that yields to others goes on by itself. The server knows only its own
  * waiters' requests for repeats, so ours would have the rest sent twice.
  */
-static bool may_go_on_unasked(const struct transfer *transfer, double now)
+static bool may_resume_by_itself(const struct transfer *transfer, double now)
 {
-    return !transfer->asked && transfer->download &&
-           reassembly_broke_off(transfer->download->reassembly) &&
+    return !transfer->was_requested && transfer->download &&
+           reassembly_was_interrupted(transfer->download->reassembly) &&
            now - session_heard_at(transfer->receiver->session) < IDLE_AFTER &&
            now - transfer->active_at < LONGEST_PAUSE;
 }
 
 /* After the program was held up, what seems to be missing may only be unread. */
-static void ask_once_caught_up(struct transfer *transfer, double now)
+static void request_once_caught_up(struct transfer *transfer, double now)
 {
     bool first = transfer->retry.attempts == 0 && !transfer->download;
     if (!first && session_has_unread(transfer->receiver->session) &&
         transfer->deferrals++ < DEFERRALS_MAX)
         return;
     transfer->deferrals = 0;
-    ask(transfer, now);
+    send_request(transfer, now);
 }
 
 void request_timer_poll(struct transfer *transfer, double now)
@@ -200,8 +199,8 @@ void request_timer_poll(struct transfer *transfer, double now)
         return;
     }
     if (session_uplink_socket(session) && session_is_joined(session) &&
-        now >= transfer->retry.due && !may_go_on_unasked(transfer, now))
-        ask_once_caught_up(transfer, now);
+        now >= transfer->retry.due && !may_resume_by_itself(transfer, now))
+        request_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at &&
         now - transfer->saved_at >=

@@ -10,7 +10,7 @@
 enum {
     INFO_ROOM = 320,       /* enough for a dozen IPv4 channels; the server says if it needs more */
     INFO_EVERY = 30,       /* seconds; a reload may change the channels */
-    INFO_GAP = 2,          /* the least between doubts */
+    INFO_LEAST_GAP = 2,    /* seconds between requests that session_refresh_info() causes */
     INFO_RESET_AFTER = 6,  /* attempts */
     REJOIN_WAITING = 5,    /* seconds of silence */
     REJOIN_LISTENING = 60, /* an idle link is silent too, and a rejoin can cost a packet */
@@ -37,37 +37,37 @@ struct session {
 
     double answered_at;
     char description[160];
-    struct error trouble; /* in joining */
+    struct error join_error;
     double heard_at;
     double quiet_since;
 };
 
-static bool on_packet(void *context, const struct packet *packet, double now)
+static bool on_packet(void *arg, const struct packet *packet, double now)
 {
-    struct session *session = context;
+    struct session *session = arg;
     if (session->discovers && packet->tsi != session->tsi)
         return false;
     session->heard_at = session->quiet_since = now;
-    session->hooks.packet(session->hooks.context, packet, now);
+    session->hooks.packet(session->hooks.arg, packet, now);
     return true;
 }
 
-static bool tune(struct session *session, struct span channels, struct span source)
+static bool join_channels(struct session *session, struct span channels, struct span source)
 {
     struct channel_list list = {.source = session->source};
-    if (!channel_list_add(&list, channels, &session->trouble))
+    if (!channel_list_add(&list, channels, &session->join_error))
         return false;
     char text[64];
     snprintf(text, sizeof text, "%.*s", (int)source.length, source.length ? source.at : "");
     if (!address_is_set(&list.source) && *text && !address_parse(text, 0, &list.source))
-        return error_set(&session->trouble, "the server names \"%s\" as its source", text);
-    if (!multicast_receiver_join(session->multicast_receiver, &list, &session->trouble))
+        return error_set(&session->join_error, "the server names \"%s\" as its source", text);
+    if (!multicast_receiver_join(session->multicast_receiver, &list, &session->join_error))
         return false;
 
     snprintf(text, sizeof text, " and %u more", list.count - 1);
     snprintf(session->description, sizeof session->description, "%s%s on %s",
              address_format(list.channels).text, list.count > 1 ? text : "", session->interface);
-    *session->trouble.text = '\0';
+    *session->join_error.text = '\0';
     return true;
 }
 
@@ -81,32 +81,32 @@ static void take_info(struct session *session, const struct answer *answer)
         session->info.due = now;
     }
     if (answer->result == RESULT_NO_ZONE)
-        error_set(&session->trouble, "%s has no zone for this host's address",
+        error_set(&session->join_error, "%s has no zone for this host's address",
                   address_format(&session->server).text);
     if (answer->result != RESULT_OK)
         return;
     char before[sizeof session->description];
     memcpy(before, session->description, sizeof before);
-    if (!tune(session, answer->channels, answer->source))
+    if (!join_channels(session, answer->channels, answer->source))
         return;
     session->tsi = answer->tsi;
     session->joined = true;
     session->info = (struct retry){.due = now + INFO_EVERY};
     if (session->hooks.joined && strcmp(before, session->description) != 0)
-        session->hooks.joined(session->hooks.context);
+        session->hooks.joined(session->hooks.arg);
 }
 
-static void on_answer(void *context, const struct answer *answer)
+static void on_answer(void *arg, const struct answer *answer)
 {
-    struct session *session = context;
+    struct session *session = arg;
     session->answered_at = loop_now(session->loop);
     if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
         take_info(session, answer);
     else
-        session->hooks.answer(session->hooks.context, answer);
+        session->hooks.answer(session->hooks.arg, answer);
 }
 
-static void ask_info(struct session *session, double now)
+static void request_info(struct session *session, double now)
 {
     if (session->info.attempts > 0 && session->info.attempts % INFO_RESET_AFTER == 0)
         uplink_socket_reset(session->uplink_socket);
@@ -121,20 +121,20 @@ static void ask_info(struct session *session, double now)
 void session_poll(struct session *session, bool waiting, double now)
 {
     if (session->discovers && now >= session->info.due)
-        ask_info(session, now);
+        request_info(session, now);
     if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING) ||
         session_has_unread(session))
         return;
     session->quiet_since = now;
     if (session->joined &&
-        multicast_receiver_rejoin(session->multicast_receiver, &session->trouble))
-        *session->trouble.text = '\0';
+        multicast_receiver_rejoin(session->multicast_receiver, &session->join_error))
+        *session->join_error.text = '\0';
 }
 
 void session_refresh_info(struct session *session, double now)
 {
     if (session->info.attempts == 0)
-        session->info.due = fmax(now, session->info_asked_at + INFO_GAP);
+        session->info.due = fmax(now, session->info_asked_at + INFO_LEAST_GAP);
 }
 
 static bool read_options(struct session *session, const struct session_options *options,
@@ -154,23 +154,23 @@ static bool read_options(struct session *session, const struct session_options *
     return socket_find_interface(session->interface, error) > 0;
 }
 
-static bool start(struct session *session, struct loop *loop, const struct session_options *options,
+static bool start(struct session *session, const struct session_options *options,
                   struct error *error)
 {
     if (!read_options(session, options, error))
         return false;
     session->multicast_receiver =
-        multicast_receiver_new(loop, session->interface, on_packet, session);
+        multicast_receiver_new(session->loop, session->interface, on_packet, session);
     if (options->server)
         session->uplink_socket =
-            uplink_socket_new(loop, &session->server, options->tcp, on_answer, session);
+            uplink_socket_new(session->loop, &session->server, options->tcp, on_answer, session);
     if (!session->multicast_receiver || (options->server && !session->uplink_socket))
         return error_set(error, "out of memory");
     session->discovers = !options->channels;
     if (session->discovers)
         return true;
-    session->joined = tune(session, span_of(options->channels), (struct span){0});
-    *error = session->trouble;
+    session->joined = join_channels(session, span_of(options->channels), (struct span){0});
+    *error = session->join_error;
     return session->joined;
 }
 
@@ -187,7 +187,7 @@ struct session *session_new(struct loop *loop, const struct session_options *opt
     session->last_id = (uint32_t)loop_random(loop); /* so that answers are hard to forge blindly */
     session->info_room = INFO_ROOM;
     session->quiet_since = loop_now(session->loop);
-    if (start(session, loop, options, error))
+    if (start(session, options, error))
         return session;
     session_free(session);
     return NULL;
@@ -249,13 +249,13 @@ const char *session_describe(const struct session *session)
 
 void session_explain_silence(const struct session *session, struct error *error)
 {
-    int trouble = session->uplink_socket ? uplink_socket_trouble(session->uplink_socket) : 0;
+    int err = session->uplink_socket ? uplink_socket_err(session->uplink_socket) : 0;
     struct address_text server = address_format(&session->server);
-    if (*session->trouble.text)
-        *error = session->trouble;
-    else if (trouble)
+    if (*session->join_error.text)
+        *error = session->join_error;
+    else if (err)
         error_set(error, "cannot reach %s: %s; is pagecastd running there?", server.text,
-                  strerror(trouble));
+                  strerror(err));
     else if (session->discovers && session->answered_at == 0)
         error_set(error, "no answer from %s", server.text);
     else if (!session->joined)

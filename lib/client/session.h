@@ -17,15 +17,15 @@ struct session_options {
 };
 
 struct session_hooks {
-    void (*packet)(void *context, const struct packet *packet, double now);
-    void (*answer)(void *context, const struct answer *answer); /* to all but the session's own */
-    void (*joined)(void *context); /* the channels are joined, first or anew; may be NULL */
-    void *context;
+    void (*packet)(void *arg, const struct packet *packet, double now);
+    void (*answer)(void *arg, const struct answer *answer); /* to all but the session's own */
+    void (*joined)(void *arg); /* the channels are joined, first or anew; may be NULL */
+    void *arg;
 };
 
 struct session;
 
-/* Returns NULL with an error. With `channels`, it is tuned at once and does not report that. */
+/* Returns NULL with an error. With `channels`, it joins at once and does not report that. */
 struct session *session_new(struct loop *loop, const struct session_options *options,
                             const struct session_hooks *hooks, struct error *error);
 void session_free(struct session *session);
@@ -51,7 +51,7 @@ double session_heard_at(const struct session *session);    /* the last packet's 
 double session_answered_at(const struct session *session); /* the last answer's */
 struct reception session_reception(const struct session *session);
 
-/* "239.255.74.1:7420 on lo", once tuned. */
+/* "239.255.74.1:7420 on lo", once joined. */
 const char *session_describe(const struct session *session);
 
 /* The likeliest reason why nothing arrives, and what to check. */

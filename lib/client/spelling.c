@@ -31,9 +31,9 @@ struct walk {
     char found[NAME_MAX + 1]; /* the disk's spelling, if it differs only in the case of ASCII */
 };
 
-static void check_next_part(int directory, void *argument)
+static void check_next_part(int directory, void *arg)
 {
-    struct walk *walk = argument;
+    struct walk *walk = arg;
     struct span part = span_take(&walk->rest, '/');
     int fd = walk->differs ? -1 : openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     DIR *listing = fd < 0 ? NULL : fdopendir(fd);

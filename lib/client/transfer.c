@@ -41,7 +41,7 @@ static void free_download(struct transfer *transfer, bool keep)
 {
     const struct client_hooks *hooks = &transfer->receiver->hooks;
     if (transfer->download && hooks->release)
-        hooks->release(hooks->context, transfer->download->announcement.version.size);
+        hooks->release(hooks->arg, transfer->download->announcement.version.size);
     download_free(transfer->download, keep);
     transfer->download = NULL;
     transfer->toi = 0;
@@ -56,13 +56,13 @@ void transfer_free(struct transfer *transfer)
 {
     bool unfinished = transfer->state != TRANSFER_ENDED || transfer->code == EXIT_TIMED_OUT ||
                       transfer->code == EXIT_FAILED;
-    free_download(transfer, transfer->receiver->resumes && transfer->wanted && unfinished);
+    free_download(transfer, transfer->receiver->resumes && transfer->requested && unfinished);
     free(transfer);
 }
 
-void transfer_want(struct transfer *transfer, double timeout, double now)
+void transfer_request(struct transfer *transfer, double timeout, double now)
 {
-    transfer->wanted = transfer->asked = true;
+    transfer->requested = transfer->was_requested = true;
     transfer->started_at = now;
     transfer->deadline = timeout > 0 ? now + timeout : 0;
     transfer->retry = (struct retry){0};
@@ -81,33 +81,33 @@ void transfer_end(struct transfer *transfer, enum exit_code code)
     transfer->receiver->ended(transfer->receiver);
 }
 
-static void fail(struct transfer *transfer, int cause)
+static void fail(struct transfer *transfer, int err)
 {
-    error_set(&transfer->problem, "cannot save it: %s", strerror(cause));
+    error_set(&transfer->error, "cannot save it: %s", strerror(err));
     transfer_end(transfer, EXIT_FAILED);
 }
 
-void transfer_distrust(struct transfer *transfer, const char *reason, double now)
+void transfer_note_auth_failure(struct transfer *transfer, const char *reason, double now)
 {
-    error_set(&transfer->problem, "not authentic: %s", reason);
-    if (transfer->download && transfer->active_at > transfer->distrusted_at)
+    error_set(&transfer->error, "not authentic: %s", reason);
+    if (transfer->download && transfer->active_at > transfer->auth_failed_at)
         transfer->auth_failures = 0;
     if (transfer->auth_failures++ == 0)
-        transfer->distrusted_at = now;
+        transfer->auth_failed_at = now;
 }
 
-static bool run_delivery(struct job *job)
+static bool run_finalizer(struct job *job)
 {
     return finalizer_step(&((struct transfer *)job)->finalizer);
 }
 
-static void after_delivery(struct job *job)
+static void after_finalizer(struct job *job)
 {
     struct transfer *transfer = (struct transfer *)job;
     enum finalizer_state state = transfer->finalizer.state;
-    int cause = transfer->finalizer.cause;
+    int err = transfer->finalizer.err;
     if (state == FINALIZER_COLLIDED)
-        transfer->problem = transfer->finalizer.collision;
+        transfer->error = transfer->finalizer.collision;
     finalizer_release(&transfer->finalizer);
     transfer->state = TRANSFER_RECEIVING;
     transfer->receiver->finalizing--;
@@ -121,19 +121,19 @@ static void after_delivery(struct job *job)
         transfer_drop_download(transfer);
         transfer_end(transfer, EXIT_FAILED);
     } else if (state == FINALIZER_FAILED) {
-        fail(transfer, cause);
+        fail(transfer, err);
     } else if (state == FINALIZER_CORRUPT) {
         transfer_drop_download(transfer);
         transfer->receiver->refusals++;
         if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
             transfer->auth_failures = 0;
         transfer->was_corrupt = true;
-        transfer_distrust(transfer, "its bytes do not match the announced digest",
-                          loop_now(transfer->receiver->loop));
+        transfer_note_auth_failure(transfer, "its bytes do not match the announced digest",
+                                   loop_now(transfer->receiver->loop));
     }
 }
 
-static void deliver_if_whole(struct transfer *transfer)
+static void finalize_if_whole(struct transfer *transfer)
 {
     if (reassembly_missing(transfer->download->reassembly) > 0)
         return;
@@ -146,7 +146,7 @@ static void deliver_if_whole(struct transfer *transfer)
     transfer->finalizer = (struct finalizer){.download = transfer->download,
                                              .key = transfer->receiver->key,
                                              .before = transfer->holds ? &transfer->held : NULL};
-    transfer->job = (struct job){.run = run_delivery, .done = after_delivery};
+    transfer->job = (struct job){.run = run_finalizer, .done = after_finalizer};
     thread_pool_submit(transfer->receiver->workers, &transfer->job);
 }
 
@@ -164,11 +164,11 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
     } else if (step == REASSEMBLY_USEFUL) {
         transfer->active_at = now;
         retry_progressed(&transfer->retry, now);
-        deliver_if_whole(transfer);
+        finalize_if_whole(transfer);
     }
 }
 
-static void take_stashed(struct transfer *transfer, double now)
+static void take_early_packets(struct transfer *transfer, double now)
 {
     struct packet packet;
     unsigned cursor = 0;
@@ -192,9 +192,9 @@ bool transfer_end_if_held(struct transfer *transfer, const struct announcement *
     return true;
 }
 
-/* Compares an announcement with what the target holds. Returns whether that settles it. */
-static bool settle_by_held(struct transfer *transfer, const struct announcement *announcement,
-                           double now)
+/* Compares an announcement with what the target holds. Returns whether that is all to do. */
+static bool check_against_held(struct transfer *transfer, const struct announcement *announcement,
+                               double now)
 {
     const struct version *held = &transfer->held.announcement.version;
     const struct version *offered = &announcement->version;
@@ -204,7 +204,7 @@ static bool settle_by_held(struct transfer *transfer, const struct announcement 
     if (same || !transfer->receiver->key || offered->time >= held->time)
         return false;
     transfer->receiver->refusals++;
-    transfer_distrust(transfer, "it is older than the copy that is here", now);
+    transfer_note_auth_failure(transfer, "it is older than the copy that is here", now);
     return true;
 }
 
@@ -219,18 +219,18 @@ static bool start_download(struct transfer *transfer, const struct announcement 
 {
     const struct client_hooks *hooks = &transfer->receiver->hooks;
     uint64_t size = announcement->version.size;
-    if (hooks->reserve && !hooks->reserve(hooks->context, size, transfer->asked)) {
-        error_set(&transfer->problem, "the cache has no room for its %s",
+    if (hooks->reserve && !hooks->reserve(hooks->arg, size, transfer->was_requested)) {
+        error_set(&transfer->error, "the cache has no room for its %s",
                   units_size((double)size).text);
-        transfer_end(transfer, transfer->wanted ? EXIT_FAILED : EXIT_DONE);
+        transfer_end(transfer, transfer->requested ? EXIT_FAILED : EXIT_DONE);
         return false;
     }
     transfer->download =
-        download_start(&transfer->target, announcement, transfer->wanted, &transfer->problem);
+        download_start(&transfer->target, announcement, transfer->requested, &transfer->error);
     if (transfer->download)
         return true;
     if (hooks->release)
-        hooks->release(hooks->context, size);
+        hooks->release(hooks->arg, size);
     transfer_end(transfer, EXIT_FAILED);
     return false;
 }
@@ -244,10 +244,10 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
         version_same_transfer(&transfer->download->announcement.version, &announcement->version);
     if (transfer->download && !continues && !is_superseded(transfer, &announcement->version, now)) {
         if (transfer->receiver->key)
-            transfer_distrust(transfer, "it is older than the part that is here", now);
+            transfer_note_auth_failure(transfer, "it is older than the part that is here", now);
         return;
     }
-    if (transfer->holds && settle_by_held(transfer, announcement, now))
+    if (transfer->holds && check_against_held(transfer, announcement, now))
         return;
     if (continues) {
         if (version_record_is_outdated_by(&transfer->download->announcement, announcement,
@@ -257,12 +257,12 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
         transfer_drop_download(transfer);
         if (!start_download(transfer, announcement))
             return;
-        if (transfer->distrusted_at == 0) /* or a forger would set the pace of our requests */
+        if (transfer->auth_failed_at == 0) /* or a forger would set the pace of our requests */
             retry_progressed(&transfer->retry, now);
     }
     transfer->tsi = tsi;
     transfer->toi = announcement->version.toi;
     transfer->active_at = now;
-    deliver_if_whole(transfer);
-    take_stashed(transfer, now);
+    finalize_if_whole(transfer);
+    take_early_packets(transfer, now);
 }

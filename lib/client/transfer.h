@@ -20,8 +20,7 @@ struct receiver {
     struct early_packets early_packets;
     uint64_t refusals;
     unsigned finalizing;
-    bool hears_only_foreign; /* packets have come for a while, and none was a pagecast announcement
-                              */
+    bool hears_only_foreign; /* packets have come for a while, but no announcement of ours */
     void (*ended)(struct receiver *receiver); /* some transfer has; look for it soon */
 };
 
@@ -39,8 +38,8 @@ struct transfer {
     struct receiver *receiver;
     char name[NAME_SIZE];
     struct output_path target;
-    bool wanted;
-    bool asked; /* it is wanted, or once was */
+    bool requested;
+    bool was_requested; /* it is requested, or once was */
     enum transfer_state state;
 
     bool holds; /* the target is a known version of this page */
@@ -59,23 +58,23 @@ struct transfer {
     double deadline; /* 0 for none */
     double active_at;
     double saved_at;
-    double distrusted_at;   /* since when only what is not authentic has come, or 0 */
+    double auth_failed_at;  /* since when only what is not authentic has come, or 0 */
     unsigned auth_failures; /* how often that came */
     bool was_corrupt;
 
     enum exit_code code;
-    struct error problem;
+    struct error error;
 };
 
 /* Returns NULL when out of memory. */
 struct transfer *transfer_new(struct receiver *receiver, const char *name,
                               const struct output_path *target, double now);
 
-/* Not while it is delivering. */
+/* Not while it is finalizing. */
 void transfer_free(struct transfer *transfer);
 
-/* Makes it wanted, and takes up a partial download if there is one. */
-void transfer_want(struct transfer *transfer, double timeout, double now);
+/* Makes it requested, and takes up a partial download if there is one. */
+void transfer_request(struct transfer *transfer, double timeout, double now);
 
 /* The rest are for a transfer that is receiving. */
 
@@ -90,7 +89,7 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
 bool transfer_end_if_held(struct transfer *transfer, const struct announcement *announcement);
 
 /* Something claimed to be the page, and was not. */
-void transfer_distrust(struct transfer *transfer, const char *reason, double now);
+void transfer_note_auth_failure(struct transfer *transfer, const char *reason, double now);
 
 void transfer_drop_download(struct transfer *transfer);
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now);

@@ -47,9 +47,9 @@ static int look_up(const char *host, uint16_t port, int flags, struct address *a
 {
     struct addrinfo hints = {.ai_flags = flags, .ai_socktype = SOCK_DGRAM};
     struct addrinfo *found;
-    int failure = getaddrinfo(host, NULL, &hints, &found);
-    if (failure || !found)
-        return failure ? failure : EAI_NONAME;
+    int err = getaddrinfo(host, NULL, &hints, &found);
+    if (err || !found)
+        return err ? err : EAI_NONAME;
     const struct addrinfo *best = found;
     for (const struct addrinfo *each = found; each && best->ai_family != AF_INET;
          each = each->ai_next)
@@ -82,11 +82,11 @@ bool address_resolve(const char *text, uint16_t default_port, struct address *ad
         return true;
     if (!split_host_and_port(text, host, &default_port) || !host[strspn(host, "0123456789.")])
         return error_set(error, "\"%s\" is not HOST:PORT or [IPV6]:PORT", text);
-    int failure = look_up(host, default_port, 0, address);
-    if (!failure)
+    int err = look_up(host, default_port, 0, address);
+    if (!err)
         return true;
-    error_set(error, "cannot resolve \"%s\": %s", host, gai_strerror(failure));
-    error->is_temporary = failure == EAI_AGAIN;
+    error_set(error, "cannot resolve \"%s\": %s", host, gai_strerror(err));
+    error->is_temporary = err == EAI_AGAIN;
     return false;
 }
 

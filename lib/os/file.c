@@ -105,12 +105,12 @@ bool file_replace(int directory, const char *name, const void *bytes, size_t siz
         return false;
     bool replaced = file_write_all(fd, bytes, size) && fsync(fd) == 0 &&
                     renameat(directory, temporary, directory, name) == 0;
-    int cause = errno;
+    int err = errno;
     close(fd);
     if (replaced)
         return fsync(directory) == 0;
     unlinkat(directory, temporary, 0);
-    errno = cause;
+    errno = err;
     return false;
 }
 
@@ -127,13 +127,13 @@ int file_make_directory(const char *path)
     return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
-int file_open_parent(int root, const char *path, bool create, void (*visit)(int fd, void *context),
-                     void *context)
+int file_open_parent(int root, const char *path, bool create, void (*visit)(int fd, void *arg),
+                     void *arg)
 {
     int directory = fcntl(root, F_DUPFD_CLOEXEC, 0);
     while (directory >= 0) {
         if (visit)
-            visit(directory, context);
+            visit(directory, arg);
         const char *slash = strchr(path, '/');
         if (!slash)
             break;

@@ -34,8 +34,8 @@ int file_make_directory(const char *path);
  * the way. `path` has no "." or ".." parts. With `create`, missing directories are made. `visit`,
  * if not NULL, sees each directory before anything in it is opened.
  */
-int file_open_parent(int root, const char *path, bool create, void (*visit)(int fd, void *context),
-                     void *context);
+int file_open_parent(int root, const char *path, bool create, void (*visit)(int fd, void *arg),
+                     void *arg);
 
 /* Calls `visit` with each name in a directory. Returns false if it cannot, or once that does. */
 bool file_list(int directory, bool (*visit)(const char *file_name, void *arg), void *arg);

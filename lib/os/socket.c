@@ -24,7 +24,7 @@ static int open_socket(int family, int type)
     return socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 }
 
-static int give_up(int fd, const char *action, const char *object, struct error *error)
+static int fail(int fd, const char *action, const char *object, struct error *error)
 {
     error_set(error, "cannot %s %s: %s", action, object, strerror(errno));
     file_close(fd);
@@ -49,8 +49,8 @@ static int open_bound(const struct address *address, int type, bool listening, s
         bind(fd, &address->any, address_size(address)) == 0 &&
         (!listening || listen(fd, SOMAXCONN) == 0))
         return fd;
-    return give_up(fd, stream ? "listen on TCP" : "listen on UDP", address_format(address).text,
-                   error);
+    return fail(fd, stream ? "listen on TCP" : "listen on UDP", address_format(address).text,
+                error);
 }
 
 int socket_listen(const struct address *address, int type, struct error *error)
@@ -71,7 +71,7 @@ int socket_connect(const struct address *address, int type, struct error *error)
     if (fd >= 0 && (type != SOCK_STREAM || socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1)) &&
         (connect(fd, &address->any, address_size(address)) == 0 || errno == EINPROGRESS))
         return fd;
-    return give_up(fd, "reach", address_format(address).text, error);
+    return fail(fd, "reach", address_format(address).text, error);
 }
 
 int socket_grow_receive_buffer(int fd, int bytes)
@@ -92,7 +92,7 @@ uint32_t socket_drops(int fd)
     return counters[SK_MEMINFO_DROPS];
 }
 
-static bool aim_v4(int fd, int interface, int ttl, int traffic_class)
+static bool set_multicast_v4(int fd, int interface, int ttl, int traffic_class)
 {
     struct ip_mreqn through = {.imr_ifindex = interface};
     return setsockopt(fd, IPPROTO_IP, IP_MULTICAST_IF, &through, sizeof through) == 0 &&
@@ -101,7 +101,7 @@ static bool aim_v4(int fd, int interface, int ttl, int traffic_class)
            socket_set(fd, IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO);
 }
 
-static bool aim_v6(int fd, int interface, int ttl, int traffic_class)
+static bool set_multicast_v6(int fd, int interface, int ttl, int traffic_class)
 {
     return socket_set(fd, IPPROTO_IPV6, IPV6_MULTICAST_IF, interface) &&
            socket_set(fd, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, ttl) &&
@@ -116,14 +116,14 @@ int socket_multicast_sender(struct multicast_sender sender, struct error *error)
     if (interface == 0)
         return -1;
     int fd = open_socket(family, SOCK_DGRAM);
-    if (fd < 0 || !(family == AF_INET6 ? aim_v6 : aim_v4)(fd, (int)interface, (int)sender.ttl,
-                                                          (int)sender.dscp << 2))
-        return give_up(fd, "send multicast on", sender.interface, error);
+    if (fd < 0 || !(family == AF_INET6 ? set_multicast_v6 : set_multicast_v4)(
+                      fd, (int)interface, (int)sender.ttl, (int)sender.dscp << 2))
+        return fail(fd, "send multicast on", sender.interface, error);
     struct address source = sender.source;
     if (family == AF_INET6)
         source.v6.sin6_scope_id = interface;
     if (address_is_set(&source) && bind(fd, &source.any, address_size(&source)) != 0)
-        return give_up(fd, "send from", address_format(&source).text, error);
+        return fail(fd, "send from", address_format(&source).text, error);
     if (!socket_set(fd, SOL_SOCKET, SO_SNDBUFFORCE, SEND_BUFFER))
         socket_set(fd, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER);
     return fd;
@@ -163,7 +163,7 @@ int socket_multicast_receiver(const struct address *group, const struct address 
         socket_set(fd, level, v6 ? IPV6_MULTICAST_ALL : IP_MULTICAST_ALL, 0) &&
         bind(fd, &bound.any, address_size(&bound)) == 0 && socket_join(fd, group, source, index))
         return fd;
-    return give_up(fd, "join", address_format(group).text, error);
+    return fail(fd, "join", address_format(group).text, error);
 }
 
 bool socket_interface_towards(const struct address *destination, char name[IF_NAMESIZE],

@@ -35,47 +35,47 @@ static struct job *take_first(struct job_list *list)
     return job;
 }
 
-static void *work(void *argument)
+static void *work(void *arg)
 {
-    struct thread_pool *workers = argument;
-    pthread_mutex_lock(&workers->lock);
-    while (!workers->stopping) {
-        struct job *job = take_first(&workers->waiting);
+    struct thread_pool *pool = arg;
+    pthread_mutex_lock(&pool->lock);
+    while (!pool->stopping) {
+        struct job *job = take_first(&pool->waiting);
         if (!job) {
-            pthread_cond_wait(&workers->work_arrived, &workers->lock);
+            pthread_cond_wait(&pool->work_arrived, &pool->lock);
             continue;
         }
-        pthread_mutex_unlock(&workers->lock);
+        pthread_mutex_unlock(&pool->lock);
         bool finished = job->run(job);
-        pthread_mutex_lock(&workers->lock);
-        bool wake = finished && STAILQ_EMPTY(&workers->finished);
-        STAILQ_INSERT_TAIL(finished ? &workers->finished : &workers->waiting, job, link);
+        pthread_mutex_lock(&pool->lock);
+        bool wake = finished && STAILQ_EMPTY(&pool->finished);
+        STAILQ_INSERT_TAIL(finished ? &pool->finished : &pool->waiting, job, link);
         if (wake) {
-            pthread_mutex_unlock(&workers->lock);
-            eventfd_write(workers->wake_fd, 1);
-            pthread_mutex_lock(&workers->lock);
+            pthread_mutex_unlock(&pool->lock);
+            eventfd_write(pool->wake_fd, 1);
+            pthread_mutex_lock(&pool->lock);
         }
     }
-    pthread_mutex_unlock(&workers->lock);
+    pthread_mutex_unlock(&pool->lock);
     return NULL;
 }
 
-static void report_finished(evutil_socket_t fd, short what, void *argument)
+static void report_finished(evutil_socket_t fd, short what, void *arg)
 {
     (void)what;
-    struct thread_pool *workers = argument;
+    struct thread_pool *pool = arg;
     eventfd_t ignored;
     eventfd_read(fd, &ignored);
-    for (struct job *job; workers->thread_count == 0 && (job = take_first(&workers->waiting));) {
-        struct job_list *list = job->run(job) ? &workers->finished : &workers->waiting;
+    for (struct job *job; pool->thread_count == 0 && (job = take_first(&pool->waiting));) {
+        struct job_list *list = job->run(job) ? &pool->finished : &pool->waiting;
         STAILQ_INSERT_TAIL(list, job, link);
     }
-    pthread_mutex_lock(&workers->lock);
-    STAILQ_CONCAT(&workers->unreported, &workers->finished);
-    pthread_mutex_unlock(&workers->lock);
+    pthread_mutex_lock(&pool->lock);
+    STAILQ_CONCAT(&pool->unreported, &pool->finished);
+    pthread_mutex_unlock(&pool->lock);
 
     for (int i = 0; i < REPORTS_AT_ONCE; i++) {
-        struct job *job = take_first(&workers->unreported);
+        struct job *job = take_first(&pool->unreported);
         if (!job)
             return;
         job->done(job);
@@ -83,80 +83,80 @@ static void report_finished(evutil_socket_t fd, short what, void *argument)
     eventfd_write(fd, 1);
 }
 
-bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *argument)
+bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *arg)
 {
     sigset_t all;
     sigset_t before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    int failure = pthread_create(thread, NULL, run, argument);
+    int err = pthread_create(thread, NULL, run, arg);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    errno = failure;
-    return failure == 0;
+    errno = err;
+    return err == 0;
 }
 
 struct thread_pool *thread_pool_new(struct loop *loop, unsigned threads)
 {
     if (loop->ops->single_threaded)
         threads = 0;
-    struct thread_pool *workers = calloc(1, sizeof *workers + threads * sizeof(pthread_t));
-    if (!workers)
+    struct thread_pool *pool = calloc(1, sizeof *pool + threads * sizeof(pthread_t));
+    if (!pool)
         return NULL;
-    pthread_mutex_init(&workers->lock, NULL);
-    pthread_cond_init(&workers->work_arrived, NULL);
-    STAILQ_INIT(&workers->waiting);
-    STAILQ_INIT(&workers->finished);
-    STAILQ_INIT(&workers->unreported);
-    workers->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    if (workers->wake_fd >= 0)
-        workers->wake =
-            event_new(loop->base, workers->wake_fd, EV_READ | EV_PERSIST, report_finished, workers);
-    bool watched = workers->wake && event_add(workers->wake, NULL) == 0;
-    while (watched && workers->thread_count < threads &&
-           thread_pool_start_thread(&workers->threads[workers->thread_count], work, workers))
-        workers->thread_count++;
-    if (watched && workers->thread_count == threads)
-        return workers;
-    int cause = errno;
-    thread_pool_free(workers);
-    errno = cause;
+    pthread_mutex_init(&pool->lock, NULL);
+    pthread_cond_init(&pool->work_arrived, NULL);
+    STAILQ_INIT(&pool->waiting);
+    STAILQ_INIT(&pool->finished);
+    STAILQ_INIT(&pool->unreported);
+    pool->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    if (pool->wake_fd >= 0)
+        pool->wake =
+            event_new(loop->base, pool->wake_fd, EV_READ | EV_PERSIST, report_finished, pool);
+    bool watched = pool->wake && event_add(pool->wake, NULL) == 0;
+    while (watched && pool->thread_count < threads &&
+           thread_pool_start_thread(&pool->threads[pool->thread_count], work, pool))
+        pool->thread_count++;
+    if (watched && pool->thread_count == threads)
+        return pool;
+    int err = errno;
+    thread_pool_free(pool);
+    errno = err;
     return NULL;
 }
 
-void thread_pool_free(struct thread_pool *workers)
+void thread_pool_free(struct thread_pool *pool)
 {
-    if (!workers)
+    if (!pool)
         return;
-    pthread_mutex_lock(&workers->lock);
-    workers->stopping = true;
-    pthread_cond_broadcast(&workers->work_arrived);
-    pthread_mutex_unlock(&workers->lock);
-    for (unsigned i = 0; i < workers->thread_count; i++)
-        pthread_join(workers->threads[i], NULL);
+    pthread_mutex_lock(&pool->lock);
+    pool->stopping = true;
+    pthread_cond_broadcast(&pool->work_arrived);
+    pthread_mutex_unlock(&pool->lock);
+    for (unsigned i = 0; i < pool->thread_count; i++)
+        pthread_join(pool->threads[i], NULL);
 
-    STAILQ_CONCAT(&workers->unreported, &workers->finished);
+    STAILQ_CONCAT(&pool->unreported, &pool->finished);
     struct job *job;
-    while ((job = take_first(&workers->unreported)))
+    while ((job = take_first(&pool->unreported)))
         job->done(job);
-    while ((job = take_first(&workers->waiting))) {
+    while ((job = take_first(&pool->waiting))) {
         job->cancelled = true;
         job->done(job);
     }
-    if (workers->wake)
-        event_free(workers->wake);
-    if (workers->wake_fd >= 0)
-        close(workers->wake_fd);
-    pthread_cond_destroy(&workers->work_arrived);
-    pthread_mutex_destroy(&workers->lock);
-    free(workers);
+    if (pool->wake)
+        event_free(pool->wake);
+    if (pool->wake_fd >= 0)
+        close(pool->wake_fd);
+    pthread_cond_destroy(&pool->work_arrived);
+    pthread_mutex_destroy(&pool->lock);
+    free(pool);
 }
 
-void thread_pool_submit(struct thread_pool *workers, struct job *job)
+void thread_pool_submit(struct thread_pool *pool, struct job *job)
 {
-    pthread_mutex_lock(&workers->lock);
-    STAILQ_INSERT_TAIL(&workers->waiting, job, link);
-    pthread_mutex_unlock(&workers->lock);
-    if (workers->thread_count == 0)
-        eventfd_write(workers->wake_fd, 1);
-    pthread_cond_signal(&workers->work_arrived);
+    pthread_mutex_lock(&pool->lock);
+    STAILQ_INSERT_TAIL(&pool->waiting, job, link);
+    pthread_mutex_unlock(&pool->lock);
+    if (pool->thread_count == 0)
+        eventfd_write(pool->wake_fd, 1);
+    pthread_cond_signal(&pool->work_arrived);
 }

@@ -11,7 +11,7 @@ struct job {
     bool (*run)(struct job *job);
     /* On the loop, exactly once. It may free the job. */
     void (*done)(struct job *job);
-    bool cancelled; /* the workers were freed before it finished */
+    bool cancelled; /* the pool was freed before it finished */
     STAILQ_ENTRY(job) link;
 };
 
@@ -21,10 +21,10 @@ struct thread_pool;
 struct thread_pool *thread_pool_new(struct loop *loop, unsigned threads);
 
 /* Waits for the steps under way, cancels the rest, and reports every job as done. */
-void thread_pool_free(struct thread_pool *workers);
+void thread_pool_free(struct thread_pool *pool);
 
 /* Callers bound the number of their jobs. */
-void thread_pool_submit(struct thread_pool *workers, struct job *job);
+void thread_pool_submit(struct thread_pool *pool, struct job *job);
 
 /* Starts a thread that takes no signals. */
-bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *argument);
+bool thread_pool_start_thread(pthread_t *thread, void *(*run)(void *), void *arg);

@@ -19,7 +19,7 @@ bool unix_socket_default(char path[PATH_MAX])
     if (of_service && *of_service)
         snprintf(path, PATH_MAX, "%s/control", of_service);
     else if (geteuid() == 0)
-        snprintf(path, PATH_MAX, LOCAL_SOCKET_OF_SYSTEM);
+        snprintf(path, PATH_MAX, UNIX_SOCKET_OF_SYSTEM);
     else if (of_user && *of_user)
         snprintf(path, PATH_MAX, "%s/pagecast/control", of_user);
     else
@@ -50,7 +50,7 @@ int unix_socket_connect(const char *path)
     return connect_to(path, 0);
 }
 
-static void clear_the_way(const char *path)
+static void remove_stale_socket(const char *path)
 {
     char directory[PATH_MAX];
     file_close(file_make_directory(path_parent(path, directory)));
@@ -79,7 +79,7 @@ int unix_socket_listen(const char *path, struct error *error)
     struct sockaddr_un address;
     if (!check_length(path, &address, error))
         return -1;
-    clear_the_way(path);
+    remove_stale_socket(path);
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd >= 0 && bind(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
         chmod(path, 0660) == 0 && listen(fd, SOMAXCONN) == 0)

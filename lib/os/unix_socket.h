@@ -5,10 +5,9 @@
 
 #include <limits.h>
 
-#define LOCAL_SOCKET_OF_SYSTEM "/run/pagecast/control"
+#define UNIX_SOCKET_OF_SYSTEM "/run/pagecast/control"
 
-/* Where a daemon of this user listens unless told otherwise. False if the user has no such place.
- */
+/* Where a daemon of this user listens by default. False if the user has no such place. */
 bool unix_socket_default(char path[PATH_MAX]);
 
 /*

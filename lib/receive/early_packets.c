@@ -5,7 +5,7 @@
 
 void early_packets_release(struct early_packets *early_packets)
 {
-    for (unsigned i = 0; i < EARLY_PACKETS_PACKETS; i++)
+    for (unsigned i = 0; i < EARLY_PACKETS_MAX; i++)
         free(early_packets->entries[i].room);
 }
 
@@ -23,15 +23,15 @@ void early_packets_put(struct early_packets *early_packets, const struct packet 
     }
     entry->packet = *packet;
     entry->packet.payload = memcpy(entry->room, packet->payload, packet->size);
-    early_packets->oldest = (early_packets->oldest + 1) % EARLY_PACKETS_PACKETS;
+    early_packets->oldest = (early_packets->oldest + 1) % EARLY_PACKETS_MAX;
 }
 
 bool early_packets_take(struct early_packets *early_packets, uint32_t tsi, uint32_t toi,
                         unsigned *cursor, struct packet *packet)
 {
-    while (*cursor < EARLY_PACKETS_PACKETS) {
+    while (*cursor < EARLY_PACKETS_MAX) {
         struct packet *held =
-            &early_packets->entries[(early_packets->oldest + (*cursor)++) % EARLY_PACKETS_PACKETS]
+            &early_packets->entries[(early_packets->oldest + (*cursor)++) % EARLY_PACKETS_MAX]
                  .packet;
         if (held->toi == toi && held->tsi == tsi) {
             *packet = *held;

@@ -4,7 +4,7 @@
 #include "wire/packet.h"
 
 enum {
-    EARLY_PACKETS_PACKETS = 1024
+    EARLY_PACKETS_MAX = 1024
 };
 
 /* Start it zeroed. */
@@ -13,7 +13,7 @@ struct early_packets {
         struct packet packet; /* TOI 0 marks a free entry */
         uint8_t *room;
         size_t room_size;
-    } entries[EARLY_PACKETS_PACKETS];
+    } entries[EARLY_PACKETS_MAX];
     unsigned oldest;
 };
 

@@ -19,7 +19,7 @@ enum {
     LONGER_THAN_A_BURST = 32 /* symbols */
 };
 
-struct tally {
+struct block_count {
     uint8_t sources;
     uint8_t parity;
 };
@@ -28,9 +28,9 @@ struct reassembly {
     struct layout layout;
     struct reassembly_storage storage;
     uint32_t missing;
-    uint32_t next;         /* the symbol after the latest that came */
-    uint8_t *holds;        /* by symbol */
-    struct tally *tallies; /* by repair block */
+    uint32_t next;                    /* the symbol after the latest that came */
+    uint8_t *holds;                   /* by symbol */
+    struct block_count *block_counts; /* by repair block */
 };
 
 /* A repair block: the symbols first, first + step, and so on. */
@@ -38,7 +38,7 @@ struct block {
     uint32_t first;
     uint32_t step;
     uint32_t count;
-    struct tally *tally;
+    struct block_count *counts;
 };
 
 struct reassembly *reassembly_new(const struct layout *layout,
@@ -52,9 +52,10 @@ struct reassembly *reassembly_new(const struct layout *layout,
         .storage = *storage,
         .missing = layout->size == 0 ? 0 : layout->symbols,
         .holds = calloc(layout->symbols, 1),
-        .tallies = calloc((size_t)layout->stripes.parts * LAYOUT_FEC_BLOCKS, sizeof(struct tally)),
+        .block_counts =
+            calloc((size_t)layout->stripes.parts * LAYOUT_FEC_BLOCKS, sizeof(struct block_count)),
     };
-    if (reassembly->holds && reassembly->tallies)
+    if (reassembly->holds && reassembly->block_counts)
         return reassembly;
     reassembly_free(reassembly);
     return NULL;
@@ -65,7 +66,7 @@ void reassembly_free(struct reassembly *reassembly)
     if (!reassembly)
         return;
     free(reassembly->holds);
-    free(reassembly->tallies);
+    free(reassembly->block_counts);
     free(reassembly);
 }
 
@@ -74,7 +75,7 @@ uint32_t reassembly_missing(const struct reassembly *reassembly)
     return reassembly->missing;
 }
 
-bool reassembly_broke_off(const struct reassembly *reassembly)
+bool reassembly_was_interrupted(const struct reassembly *reassembly)
 {
     return reassembly->layout.symbols - reassembly->next >= LONGER_THAN_A_BURST &&
            !memchr(reassembly->holds + reassembly->next, HOLDS_SOURCE, LONGER_THAN_A_BURST);
@@ -83,9 +84,9 @@ bool reassembly_broke_off(const struct reassembly *reassembly)
 static struct block block_at(struct reassembly *reassembly, const struct stripe *stripe,
                              uint32_t fec_block)
 {
-    return (struct block){stripe->first + fec_block, stripe->fec_blocks,
-                          stripe_fec_block_symbols(stripe, fec_block),
-                          &reassembly->tallies[stripe->number * LAYOUT_FEC_BLOCKS + fec_block]};
+    return (struct block){
+        stripe->first + fec_block, stripe->fec_blocks, stripe_fec_block_symbols(stripe, fec_block),
+        &reassembly->block_counts[stripe->number * LAYOUT_FEC_BLOCKS + fec_block]};
 }
 
 static struct block block_holding(struct reassembly *reassembly, uint32_t symbol)
@@ -122,15 +123,13 @@ static bool store(struct reassembly *reassembly, uint32_t symbol, uint8_t holdin
                   const uint8_t *bytes)
 {
     reassembly->holds[symbol] = holding;
-    return reassembly->storage.write(reassembly->storage.context, bytes,
-                                     held_size(reassembly, symbol),
+    return reassembly->storage.write(reassembly->storage.arg, bytes, held_size(reassembly, symbol),
                                      (uint64_t)symbol * reassembly->layout.symbol_size);
 }
 
 static bool fetch(const struct reassembly *reassembly, uint32_t symbol, uint8_t *bytes)
 {
-    return reassembly->storage.read(reassembly->storage.context, bytes,
-                                    held_size(reassembly, symbol),
+    return reassembly->storage.read(reassembly->storage.arg, bytes, held_size(reassembly, symbol),
                                     (uint64_t)symbol * reassembly->layout.symbol_size);
 }
 
@@ -140,44 +139,44 @@ static bool decode(struct reassembly *reassembly, const struct block *block)
     uint8_t *bytes = calloc(block->count + 1, size);
     const uint8_t *symbols[LAYOUT_BLOCK_SYMBOLS];
     uint8_t numbers[LAYOUT_BLOCK_SYMBOLS];
-    bool sound = bytes != NULL;
-    for (uint32_t i = 0; sound && i < block->count; i++) {
+    bool ok = bytes != NULL;
+    for (uint32_t i = 0; ok && i < block->count; i++) {
         uint8_t holding = reassembly->holds[block_symbol(block, i)];
         numbers[i] = (uint8_t)(holding == HOLDS_SOURCE ? i : block->count + holding - HOLDS_PARITY);
         symbols[i] = bytes + i * size;
-        sound = fetch(reassembly, block_symbol(block, i), bytes + i * size);
+        ok = fetch(reassembly, block_symbol(block, i), bytes + i * size);
     }
     struct reed_solomon code;
-    if (sound)
+    if (ok)
         reed_solomon_prepare(&code, numbers, block->count);
-    for (uint32_t i = 0; sound && i < block->count; i++) {
+    for (uint32_t i = 0; ok && i < block->count; i++) {
         if (numbers[i] == i)
             continue;
         uint8_t *decoded = bytes + block->count * size;
         reed_solomon_compute(&code, symbols, size, i, decoded);
-        sound = store(reassembly, block_symbol(block, i), HOLDS_SOURCE, decoded);
+        ok = store(reassembly, block_symbol(block, i), HOLDS_SOURCE, decoded);
     }
-    *block->tally = (struct tally){.sources = (uint8_t)block->count};
+    *block->counts = (struct block_count){.sources = (uint8_t)block->count};
     free(bytes);
-    return sound;
+    return ok;
 }
 
 static enum reassembly_step after_filling(struct reassembly *reassembly, const struct block *block)
 {
     reassembly->missing--;
-    const struct tally *tally = block->tally;
-    bool decodable = tally->parity > 0 && tally->sources + tally->parity == (int)block->count;
+    const struct block_count *counts = block->counts;
+    bool decodable = counts->parity > 0 && counts->sources + counts->parity == (int)block->count;
     return !decodable || decode(reassembly, block) ? REASSEMBLY_USEFUL : REASSEMBLY_FAILED;
 }
 
-/* A block that still holds parity has a hole left, or it would have been decoded. */
+/* A block that holds parity still misses a symbol, or it would have been decoded. */
 static bool displace_parity(struct reassembly *reassembly, const struct block *block,
                             uint32_t symbol)
 {
     uint8_t bytes[PACKET_SYMBOL_MAX];
-    uint32_t hole;
-    return find_last(reassembly, block, HOLDS_NOTHING, &hole) && fetch(reassembly, symbol, bytes) &&
-           store(reassembly, hole, reassembly->holds[symbol], bytes);
+    uint32_t gap;
+    return find_last(reassembly, block, HOLDS_NOTHING, &gap) && fetch(reassembly, symbol, bytes) &&
+           store(reassembly, gap, reassembly->holds[symbol], bytes);
 }
 
 static enum reassembly_step add_source(struct reassembly *reassembly, const struct packet *packet)
@@ -192,7 +191,7 @@ static enum reassembly_step add_source(struct reassembly *reassembly, const stru
          !displace_parity(reassembly, &block, symbol)) ||
         !store(reassembly, symbol, HOLDS_SOURCE, packet->payload))
         return REASSEMBLY_FAILED;
-    block.tally->sources++;
+    block.counts->sources++;
     reassembly->next = symbol + 1;
     return after_filling(reassembly, &block);
 }
@@ -208,13 +207,13 @@ static enum reassembly_step add_parity(struct reassembly *reassembly, const stru
         return REASSEMBLY_USELESS;
     struct block block = block_at(reassembly, &stripe, packet->block % LAYOUT_FEC_BLOCKS);
     uint8_t holding = (uint8_t)(HOLDS_PARITY + packet->index);
-    uint32_t hole;
-    if (find_last(reassembly, &block, holding, &hole) ||
-        !find_last(reassembly, &block, HOLDS_NOTHING, &hole))
+    uint32_t gap;
+    if (find_last(reassembly, &block, holding, &gap) ||
+        !find_last(reassembly, &block, HOLDS_NOTHING, &gap))
         return REASSEMBLY_USELESS;
-    if (!store(reassembly, hole, holding, packet->payload))
+    if (!store(reassembly, gap, holding, packet->payload))
         return REASSEMBLY_FAILED;
-    block.tally->parity++;
+    block.counts->parity++;
     return after_filling(reassembly, &block);
 }
 
@@ -225,29 +224,31 @@ enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct 
     return (packet->kind == PACKET_PARITY ? add_parity : add_source)(reassembly, packet);
 }
 
-/* Whether some block of a stripe has too many holes for parity. */
+/* Whether some block of a stripe has too many missing symbols for parity. */
 static bool needs_sources(const struct reassembly *reassembly, const struct stripe *stripe)
 {
-    const struct tally *tallies = &reassembly->tallies[stripe->number * LAYOUT_FEC_BLOCKS];
+    const struct block_count *block_counts =
+        &reassembly->block_counts[stripe->number * LAYOUT_FEC_BLOCKS];
     for (uint32_t fec_block = 0; fec_block < stripe->fec_blocks; fec_block++)
-        if (stripe_fec_block_symbols(stripe, fec_block) - tallies[fec_block].sources >
+        if (stripe_fec_block_symbols(stripe, fec_block) - block_counts[fec_block].sources >
             LAYOUT_BLOCK_HOLES)
             return true;
     return false;
 }
 
 /*
- * The next run of holes. In a stripe that needs source symbols, it runs on to the last one missing:
- * a list that left some out, for parity or for lack of room, would get parity for ever.
+ * The next run of missing symbols. In a stripe that needs source symbols, it runs on to the last
+ * one missing: a list that left some out, for parity or for lack of room, would get parity for
+ * ever.
  */
-static bool find_holes(const struct reassembly *reassembly, uint32_t from, uint32_t *first,
-                       uint32_t *last)
+static bool find_missing(const struct reassembly *reassembly, uint32_t from, uint32_t *first,
+                         uint32_t *last)
 {
     const uint8_t *holds = reassembly->holds;
-    const uint8_t *hole = memchr(holds + from, HOLDS_NOTHING, reassembly->layout.symbols - from);
-    if (!hole)
+    const uint8_t *gap = memchr(holds + from, HOLDS_NOTHING, reassembly->layout.symbols - from);
+    if (!gap)
         return false;
-    *first = *last = (uint32_t)(hole - holds);
+    *first = *last = (uint32_t)(gap - holds);
     while (*last + 1 < reassembly->layout.symbols && holds[*last + 1] == HOLDS_NOTHING)
         ++*last;
     struct stripe stripe = layout_stripe_holding(&reassembly->layout, *last);
@@ -266,7 +267,7 @@ size_t reassembly_list_needs(const struct reassembly *reassembly, uint32_t *from
     uint32_t stripe_end = 0;
     uint32_t first;
     uint32_t last;
-    for (; find_holes(reassembly, *from, &first, &last); *from = last + 1) {
+    for (; find_missing(reassembly, *from, &first, &last); *from = last + 1) {
         if (first >= stripe_end) {
             used_at_break = used;
             from_at_break = first;
@@ -302,7 +303,7 @@ void reassembly_restore(struct reassembly *reassembly, const uint8_t *bitmap)
         if (!(bitmap[symbol / 8] >> symbol % 8 & 1))
             continue;
         reassembly->holds[symbol] = HOLDS_SOURCE;
-        block_holding(reassembly, symbol).tally->sources++;
+        block_holding(reassembly, symbol).counts->sources++;
         reassembly->missing--;
     }
 }

@@ -1,6 +1,6 @@
 /*
  * Puts a page together from its packets. The bytes live in the caller's storage, and so does parity
- * until it is used: it waits in a hole of its block. Memory is thus one byte for each symbol.
+ * until it is used: it takes a missing symbol's place. Memory is thus one byte for each symbol.
  */
 #pragma once
 
@@ -9,9 +9,9 @@
 
 /* Holds a whole number of symbols. Only what was written is read. */
 struct reassembly_storage {
-    bool (*write)(void *context, const uint8_t *bytes, size_t size, uint64_t offset);
-    bool (*read)(void *context, uint8_t *bytes, size_t size, uint64_t offset);
-    void *context;
+    bool (*write)(void *arg, const uint8_t *bytes, size_t size, uint64_t offset);
+    bool (*read)(void *arg, uint8_t *bytes, size_t size, uint64_t offset);
+    void *arg;
 };
 
 enum reassembly_step {
@@ -33,13 +33,14 @@ enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct 
 /* The fewest packets that could complete the page; 0 once it is whole. */
 uint32_t reassembly_missing(const struct reassembly *reassembly);
 
-/* Whether a long run of holes follows the latest symbol, as when the sender has paused. */
-bool reassembly_broke_off(const struct reassembly *reassembly);
+/* Whether a long run of missing symbols follows the latest symbol, as when the sender has paused.
+ */
+bool reassembly_was_interrupted(const struct reassembly *reassembly);
 
 /*
- * Writes a `need` list for the holes from symbol `*from` on, and moves `*from` past them. A list
- * ends between stripes where it can, since the sender counts holes by the line. Returns the length,
- * which is 0 when no holes are left. `size` is at least 32.
+ * Writes a `need` list for what is missing from symbol `*from` on, and moves `*from` past them. A
+ * list ends between stripes where it can, since the sender counts them by the line. Returns the
+ * length, which is 0 when none are left. `size` is at least 32.
  */
 size_t reassembly_list_needs(const struct reassembly *reassembly, uint32_t *from, char *list,
                              size_t size);

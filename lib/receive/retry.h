@@ -17,5 +17,5 @@ void retry_asked(struct retry *retry, double now, double round_trip, double rand
 /* The server accepted it, so the page is on its way. */
 void retry_answered(struct retry *retry, double now);
 
-/* A packet filled a hole. While that goes on there is no need to ask, answered or not. */
+/* A missing symbol arrived. While that goes on there is no need to ask, answered or not. */
 void retry_progressed(struct retry *retry, double now);

@@ -62,12 +62,13 @@ def replace(path):
 
 @pytest.mark.parametrize("change", [edit_in_place, replace, lambda path: os.truncate(path, 999_999)])
 def test_change_mid_broadcast_never_mixes_versions(serve, capture, out, change):
-    daemon = serve(rate="20Mbit")
+    daemon = serve(rate="400kbit")  # so that the pass is under way for two minutes
     air = capture(daemon)
     old = daemon.put("page", noise(6_000_000))
     client = daemon.start_get("-d", out, "page")
-    air.wait_for_data("page", 50)
+    air.wait_for_data("page", 10)
     change(daemon.root / "page")
+    daemon.reload(downlink={"channels": [{"address": daemon.channels[0], "rate": "40Mbit"}]})
     client.succeed()
     assert (out / "page").read_bytes() == (daemon.root / "page").read_bytes()
     assert files_in(out) == ["page"]

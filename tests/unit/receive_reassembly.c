@@ -43,15 +43,15 @@ Test(reassembly, only_a_long_run_of_holes_after_the_latest_symbol_is_a_pause)
 {
     struct original *page = original_new(100 * 1400);
     struct copy copy = copy_new(page);
-    cr_expect(reassembly_broke_off(copy.reassembly));
+    cr_expect(reassembly_was_interrupted(copy.reassembly));
     add_source(&copy, page, 67);
-    cr_expect(reassembly_broke_off(copy.reassembly));
+    cr_expect(reassembly_was_interrupted(copy.reassembly));
     add_source(&copy, page, 99);
-    cr_expect_not(reassembly_broke_off(copy.reassembly), "the pass has reached the end");
+    cr_expect_not(reassembly_was_interrupted(copy.reassembly), "the pass has reached the end");
     add_source(&copy, page, 35);
-    cr_expect_not(reassembly_broke_off(copy.reassembly), "31 holes follow");
+    cr_expect_not(reassembly_was_interrupted(copy.reassembly), "31 holes follow");
     add_source(&copy, page, 2);
-    cr_expect(reassembly_broke_off(copy.reassembly), "32 holes follow");
+    cr_expect(reassembly_was_interrupted(copy.reassembly), "32 holes follow");
     copy_finish(&copy, page);
     original_free(page);
 }

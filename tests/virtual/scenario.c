@@ -44,6 +44,8 @@ static void record_packet(struct scenario *scenario, const struct datagram *data
 {
     struct packet packet;
     cr_assert(packet_parse(datagram->bytes, datagram->size, &packet));
+    if (scenario->on_packet)
+        scenario->on_packet(&packet, scenario_now(scenario));
     struct sent sent = {.time = scenario_now(scenario),
                         .channel = 1 + (unsigned)(address_port(&datagram->to) - FIRST_PORT) / 2,
                         .bytes = IP_UDP_HEADERS + datagram->size,

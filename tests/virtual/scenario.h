@@ -54,6 +54,8 @@ struct scenario {
     size_t asked_count;
     char answer[128]; /* the start of the daemon's latest */
 
+    /* Sees each packet on the downlink. May be NULL. */
+    void (*on_packet)(const struct packet *packet, double now);
     /* For what is not on the virtual network; see network_hooks. May be NULL. */
     bool (*is_busy)(struct scenario *scenario);
     SLIST_HEAD(, web_server) web_servers;

@@ -18,7 +18,7 @@ static void on_finished(void *arg, const struct outcome *outcome)
     site->saved += outcome->code == EXIT_DONE;
     site->ended_at = scenario_now(site->scenario);
     site->code = outcome->code;
-    error_set(&site->error, "%s", outcome->code == EXIT_DONE ? "" : outcome->problem);
+    error_set(&site->error, "%s", outcome->code == EXIT_DONE ? "" : outcome->error);
 }
 
 static void on_notice(void *arg, int priority, const char *text)
@@ -45,10 +45,10 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
                     .interface = "lo",
                     .channels = options.knows_channel ? "239.255.74.1:7420" : NULL},
         .key = options.key};
-    struct client_hooks hooks = {.place = options.listens ? place : NULL,
+    struct client_hooks hooks = {.choose_path = options.listens ? place : NULL,
                                  .finished = on_finished,
                                  .notice = on_notice,
-                                 .context = site};
+                                 .arg = site};
     struct error error;
     site->client = client_new(&site->host->loop, &client_options, &hooks, &error);
     cr_assert(site->client, "%s", error.text);
@@ -65,7 +65,7 @@ void site_free(struct site *site)
 void site_get(struct site *site, const char *name, double timeout)
 {
     struct output_path target = output_path_below(site->directory, name);
-    cr_assert(client_want(site->client, name, &target, timeout));
+    cr_assert(client_request(site->client, name, &target, timeout));
 }
 
 bool site_holds(const struct site *site, const char *name, size_t size, unsigned version)

@@ -31,7 +31,7 @@ struct site {
 struct site *site_new(struct scenario *scenario, struct site_options options);
 void site_free(struct site *site);
 
-/* As client_want(). */
+/* As client_request(). */
 void site_get(struct site *site, const char *name, double timeout);
 
 /* Whether it has saved what scenario_put() wrote. */

@@ -1,14 +1,17 @@
-/* The daemon's waits are those that the simulator predicts. */
+/* The waits that the daemon counts, and that a receiver sees, are those of the simulator. */
 #include "sim/run.h"
 #include "tests/virtual/scenario.h"
+#include "tools/load/wait_meter.h"
 
 #include <event2/buffer.h>
 #include <stdio.h>
 
 static struct scenario *s;
+static struct wait_meter *meter; /* of `pagecast load` */
 
 static void finish(void)
 {
+    wait_meter_free(meter);
     scenario_free(s);
 }
 
@@ -41,14 +44,25 @@ static struct trace *make_trace(void)
     return trace;
 }
 
+static void on_packet(const struct packet *packet, double now)
+{
+    wait_meter_note_packet(meter, packet, now);
+}
+
 static void expect_predicted_wait(struct overrides overrides)
 {
     s = scenario_new(overrides);
     struct trace *trace = make_trace();
-    for (size_t i = 0; i < trace->page_count; i++)
+    char *names[PAGES];
+    for (size_t i = 0; i < trace->page_count; i++) {
+        names[i] = trace->pages[i].name;
         scenario_put(s, trace->pages[i].name, trace->pages[i].bytes, 1);
+    }
+    meter = wait_meter_new(names, trace->page_count);
+    s->on_packet = on_packet;
     for (size_t i = 0; i < trace->arrival_count; i++) {
         scenario_run(s, trace->arrivals[i].time - scenario_now(s));
+        wait_meter_note_request(meter, trace->arrivals[i].page, scenario_now(s));
         scenario_ask(s, "GET /%s", trace->pages[trace->arrivals[i].page].name);
     }
     scenario_run(s, 60);
@@ -60,9 +74,11 @@ static void expect_predicted_wait(struct overrides overrides)
     cr_assert(run_simulate(&settings, &predicted, &error), "%s", error.text);
     expect_equal(scenario_status(s, "served"), REQUESTS);
     expect_equal((double)predicted.requests, REQUESTS);
-    expect_between(scenario_status(s, "mean_wait_seconds") /
-                       (predicted.mean_wait * config->downlink.slot),
-                   0.98, 1.02);
+    double wait = predicted.mean_wait * config->downlink.slot;
+    expect_between(scenario_status(s, "mean_wait_seconds") / wait, 0.98, 1.02);
+    struct wait_meter_result seen = wait_meter_result(meter);
+    expect_equal((double)seen.served, REQUESTS);
+    expect_between(seen.mean_wait / wait, 0.97, 1.03);
     trace_free(trace);
 }
 

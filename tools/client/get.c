@@ -73,17 +73,17 @@ static void note_not_found(struct get *get, const struct outcome *outcome)
     struct error reason;
     if (memchr(name, ':', strcspn(name, "/")))
         error_set(&reason, "%s; a name is no URL: give the server with -s, and then the path alone",
-                  outcome->problem);
+                  outcome->error);
     else if (strpbrk(name, "%?#"))
         error_set(&reason, "%s; a name is written without percent-encoding or a query",
-                  outcome->problem);
+                  outcome->error);
     else if (strpbrk(name, "*["))
-        error_set(&reason, "%s; a name is no pattern", outcome->problem);
+        error_set(&reason, "%s; a name is no pattern", outcome->error);
     else if (!strchr(file_leaf(name), '.'))
-        error_set(&reason, "%s; if it is a directory, %s/ gets its index.html", outcome->problem,
+        error_set(&reason, "%s; if it is a directory, %s/ gets its index.html", outcome->error,
                   name);
     else
-        error_set(&reason, "%s", outcome->problem);
+        error_set(&reason, "%s", outcome->error);
     note_failure(get, EXIT_NOT_FOUND, name, reason.text);
 }
 
@@ -102,14 +102,14 @@ static void request_more(struct get *get)
     double left = get->timeout > 0
                       ? fmax(get->started_at + get->timeout - loop_now(get->command.loop), 1e-3)
                       : 0;
-    for (; get->next_name && get->pending < CLIENT_WANTED_MAX;
+    for (; get->next_name && get->pending < CLIENT_REQUESTED_MAX;
          get->next_name = json_object_iter_next(get->names, get->next_name)) {
         const char *name = json_object_iter_key(get->next_name);
         struct output_path target =
             get->output ? get->target : output_path_below(get->target.directory, name);
         if (get->timed_out)
             reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
-        else if (client_want(get->client, name, &target, left))
+        else if (client_request(get->client, name, &target, left))
             get->pending++;
         else
             reject(get, EXIT_FAILED, name, "out of memory");
@@ -125,7 +125,7 @@ static void on_finished(void *context, const struct outcome *outcome)
     if (outcome->code == EXIT_NOT_FOUND) {
         note_not_found(get, outcome);
     } else if (outcome->code != EXIT_DONE) {
-        note_failure(get, (int)outcome->code, outcome->name, outcome->problem);
+        note_failure(get, (int)outcome->code, outcome->name, outcome->error);
     } else if (!outcome->unchanged) {
         const struct version *version = &outcome->announcement->version;
         get->finished_bytes += (double)version->transfer_size;
@@ -148,7 +148,7 @@ static int fetch(struct get *get)
     struct error error;
     struct loop *loop = get->command.loop;
     struct client_hooks hooks = {
-        .finished = on_finished, .notice = client_command_log_notice, .context = get};
+        .finished = on_finished, .notice = client_command_log_notice, .arg = get};
     get->client = client_new(loop, &get->command.options, &hooks, &error);
     if (!get->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);

@@ -55,7 +55,7 @@ static void on_finished(void *context, const struct outcome *outcome)
 {
     struct listener *listener = context;
     if (outcome->code != EXIT_DONE) {
-        log_limited(&listener->failures, "%s: %s", outcome->name, outcome->problem);
+        log_limited(&listener->failures, "%s: %s", outcome->name, outcome->error);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
         log_message(LOG_WARNING, "%s: saved, but not printed", outcome->name);
         event_base_loopbreak(listener->command.loop->base);
@@ -77,10 +77,10 @@ static int receive(struct listener *listener)
 {
     struct error error;
     struct loop *loop = listener->command.loop;
-    struct client_hooks hooks = {.place = place,
+    struct client_hooks hooks = {.choose_path = place,
                                  .finished = on_finished,
                                  .notice = client_command_log_notice,
-                                 .context = listener};
+                                 .arg = listener};
     listener->client = client_new(loop, &listener->command.options, &hooks, &error);
     if (!listener->client)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);

@@ -25,7 +25,7 @@ static bool connect_to_daemon(struct control_client *client)
         client->path =
             unix_socket_default(client->default_path) && access(client->default_path, F_OK) == 0
                 ? client->default_path
-                : LOCAL_SOCKET_OF_SYSTEM;
+                : UNIX_SOCKET_OF_SYSTEM;
     client->fd = unix_socket_connect(client->path);
     if (client->fd >= 0)
         client->answers =

@@ -11,7 +11,7 @@
 #define CONTROL_OPTION_SOCKET(client)                                                              \
     "--socket", "PATH",                                                                            \
         "the daemon's control.socket (default: that of your own daemon, or "                       \
-        "else " LOCAL_SOCKET_OF_SYSTEM ")",                                                        \
+        "else " UNIX_SOCKET_OF_SYSTEM ")",                                                         \
         OPTION_TEXT(&(client)->path)
 
 /* Start it zeroed, but for the path if the user gave one. */

@@ -126,7 +126,7 @@ static void on_deadline(void *arg)
         request, HTTP_STATUS_GATEWAY_TIMEOUT,
         "The page has not been broadcast yet. It is kept when it comes, so try again later.");
     if (!is_awaited(request->gateway, request->name))
-        client_unwant(request->gateway->client, request->name);
+        client_abandon(request->gateway->client, request->name);
     free(request);
 }
 
@@ -147,7 +147,7 @@ static void answer_requests(struct gateway *gateway, const char *name, enum http
 static bool request_page(const struct gateway *gateway, const char *name)
 {
     struct output_path target = target_of(gateway, name);
-    return is_awaited(gateway, name) || client_want(gateway->client, name, &target, INFINITY);
+    return is_awaited(gateway, name) || client_request(gateway->client, name, &target, INFINITY);
 }
 
 static void try_as_directory(struct gateway *gateway, const char *missing)
@@ -182,7 +182,7 @@ static void on_finished(void *arg, const struct outcome *outcome)
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
         gateway_cache_put(gateway->cache, outcome->name, outcome->announcement->version.size,
-                          outcome->asked, loop_now(gateway->loop));
+                          outcome->was_requested, loop_now(gateway->loop));
         if (!has_uplink(gateway))
             redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
@@ -192,11 +192,11 @@ static void on_finished(void *arg, const struct outcome *outcome)
         try_as_directory(gateway, outcome->name);
         status = HTTP_STATUS_NOT_FOUND;
     } else {
-        log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->problem);
+        log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->error);
     }
-    if (outcome->wanted)
+    if (outcome->requested)
         answer_requests(gateway, outcome->name, status,
-                        outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->problem);
+                        outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->error);
 }
 
 static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchange, const char *name,
