@@ -76,23 +76,52 @@ def test_command_can_be_suspended_while_it_waits(spawn):
         control.listen()
         control.settimeout(PATIENCE)
         command = spawn(PAGECAST, "reload", "--socket", f"{short}/control")
-        with control.accept()[0] as console:
-            console.makefile().readline()
-            console.sendall(b'{"needs_restart":')
+        with control.accept()[0] as connection:
+            connection.makefile().readline()
+            connection.sendall(b'{"needs_restart":')
             for state, number in ("S", signal.SIGSTOP), ("T", signal.SIGCONT):
                 wait_for(lambda: f") {state} " in Path(f"/proc/{command.pid}/stat").read_text())
                 command.kill(number)
             wait_for(lambda: ") S " in Path(f"/proc/{command.pid}/stat").read_text() or not command.running)
-            console.sendall(b'""}\n')
+            connection.sendall(b'""}\n')
         command.succeed()
+
+
+def test_top_waits_for_its_answer_through_a_resize_but_not_through_ctrl_c(spawn):
+    ours, theirs = pty.openpty()
+    with tempfile.TemporaryDirectory() as short, socket.socket(socket.AF_UNIX) as control:
+        control.bind(f"{short}/control")
+        control.listen()
+        control.settimeout(PATIENCE)
+        top = spawn(PAGECAST, "top", "--socket", f"{short}/control", stdin=theirs, stdout=theirs)
+
+        def is_waiting():
+            status = Path(f"/proc/{top.pid}/status").read_text()
+            return "State:\tS" in status and "ShdPnd:\t0000000000000000" in status
+
+        with control.accept()[0] as connection, connection.makefile() as commands:
+            connection.settimeout(PATIENCE)
+            assert "status" in commands.readline()
+            connection.sendall(b"{}\n")
+            assert "status" in commands.readline()
+            wait_for(is_waiting)
+            top.kill(signal.SIGWINCH)
+            wait_for(is_waiting)
+            connection.sendall(b"{}\n")
+            assert "status" in commands.readline()
+            wait_for(is_waiting)
+            top.kill(signal.SIGINT)
+            top.succeed()
+    os.close(ours)
+    os.close(theirs)
 
 
 def test_control_socket_is_private_and_survives_nonsense_and_a_crash(daemon):
     assert os.stat(daemon.socket).st_mode & 0o777 == 0o660
     for nonsense in b"\xff\n{}\n[1]\n", b'{"command":"status"}\n', b'{"command":"reload"}\n', b"x" * 20000:
-        with socket.socket(socket.AF_UNIX) as console:
-            console.connect(daemon.socket)
-            console.sendall(nonsense)
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.connect(daemon.socket)
+            connection.sendall(nonsense)
     assert daemon.status()["link_up"]
     daemon.process.stop(signal.SIGKILL)
     assert daemon.start().status()["link_up"]

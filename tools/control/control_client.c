@@ -1,5 +1,6 @@
 #include "tools/control/control_client.h"
 
+#include "os/clock.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -13,10 +14,18 @@ enum {
 };
 
 /* With SO_RCVTIMEO in place of poll(), suspending and resuming the program would fail the read. */
-static ssize_t read_with_timeout(void *client, char *bytes, size_t room)
+static ssize_t read_with_timeout(void *arg, char *bytes, size_t room)
 {
-    struct pollfd wanted = {.fd = ((struct control_client *)client)->fd, .events = POLLIN};
-    return poll(&wanted, 1, TIMEOUT_SECONDS * 1000) == 1 ? read(wanted.fd, bytes, room) : -1;
+    const struct control_client *client = arg;
+    struct pollfd readable = {.fd = client->fd, .events = POLLIN};
+    double deadline = clock_now() + TIMEOUT_SECONDS;
+    while (!client->cancelled || !*client->cancelled) {
+        struct timespec left = clock_timespec(deadline - clock_now());
+        int ready = ppoll(&readable, 1, &left, NULL);
+        if (ready >= 0 || errno != EINTR)
+            return ready == 1 ? read(client->fd, bytes, room) : -1;
+    }
+    return -1;
 }
 
 static bool connect_to_daemon(struct control_client *client)

@@ -5,6 +5,7 @@
 #include "tools/common/cli.h"
 
 #include <limits.h>
+#include <signal.h>
 #include <stdio.h>
 
 /* A row for a table of options. */
@@ -14,9 +15,10 @@
         "else " UNIX_SOCKET_OF_SYSTEM ")",                                                         \
         OPTION_TEXT(&(client)->path)
 
-/* Start it zeroed, but for the path if the user gave one. */
+/* Start it zeroed, but for the first two. */
 struct control_client {
-    const char *path;
+    const char *path;                       /* NULL for the default */
+    const volatile sig_atomic_t *cancelled; /* or NULL; a signal that sets it ends the wait */
     char default_path[PATH_MAX];
     FILE *answers; /* NULL unless connected */
     int fd;

@@ -18,8 +18,8 @@ static const struct usage usage = {
     .examples = "--socket /run/pagecast/control",
 };
 
-#define ENTER_SCREEN                                                                               \
-    "\033[?1049h\033[?25l\033[?7l" /* a screen of its own, no cursor, no wrapping */
+/* The alternate screen, no cursor, no wrapping. */
+#define ENTER_SCREEN "\033[?1049h\033[?25l\033[?7l"
 #define LEAVE_SCREEN "\033[?7h\033[?25h\033[?1049l"
 
 enum {
@@ -66,13 +66,16 @@ static void wait_for_key_or_time(bool has_keyboard)
         stopping = 1;
 }
 
-/* It outlasts a restart of the daemon. */
+/* It survives a restart of the daemon. */
 static void follow(struct control_client *client, json_t *status)
 {
     static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH};
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
         if (signals_may_catch(signals[i]))
-            sigaction(signals[i], &(struct sigaction){.sa_handler = on_signal}, NULL);
+            sigaction(signals[i],
+                      &(struct sigaction){.sa_handler = on_signal,
+                                          .sa_flags = signals[i] == SIGWINCH ? SA_RESTART : 0},
+                      NULL);
     signal(SIGTSTP, SIG_IGN); /* which would leave the terminal as it is here */
     struct termios before;
     bool has_keyboard = tcgetattr(STDIN_FILENO, &before) == 0;
@@ -98,7 +101,7 @@ static void follow(struct control_client *client, json_t *status)
 
 int cmd_top(char **argv)
 {
-    struct control_client client = {0};
+    struct control_client client = {.cancelled = &stopping};
     struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
     option_parse(&usage, options, argv);
 
