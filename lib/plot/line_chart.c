@@ -101,6 +101,15 @@ static struct canvas canvas_for(const struct line_chart *chart, FILE *out)
     };
 }
 
+struct line_chart_series *line_chart_add(struct line_chart *chart, const char *name,
+                                         unsigned colour)
+{
+    struct line_chart_series *series = &chart->series[chart->series_count++];
+    snprintf(series->name, sizeof series->name, "%s", name);
+    series->colour = colour;
+    return series;
+}
+
 bool line_chart_save(const struct line_chart *chart, const char *path, struct error *error)
 {
     FILE *out = svg_open(path, HEIGHT, LEFT, chart->title, chart->subtitle, error);

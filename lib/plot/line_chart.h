@@ -36,5 +36,9 @@ struct line_chart {
     struct line_chart_series series[LINE_CHART_MAX_SERIES];
 };
 
+/* Appends a series, for which there must be room. */
+struct line_chart_series *line_chart_add(struct line_chart *chart, const char *name,
+                                         unsigned colour);
+
 /* Writes a chart with at least one series and one point. The error starts with the path. */
 bool line_chart_save(const struct line_chart *chart, const char *path, struct error *error);

@@ -176,6 +176,14 @@ def test_help_and_version_everywhere():
         assert wrong.returncode == 2 and b"--no-such-option" in wrong.stderr and not wrong.stdout
 
 
+def test_every_command_warns_of_an_option_that_replaces_an_earlier_one():
+    for command in [PAGECASTD, "--root"], [PAGECAST, "get", "--server"], [PAGECAST, "top", "--socket"]:
+        flag = command[-1]
+        result = run(*command, "first", flag[:5], "second", "--version", text=True)
+        assert result.returncode == 0 and f'{flag} is given more than once; "second"' in result.stderr
+    assert not run(PAGECAST, "get", "--channel", "a", "--channel", "b", "--tcp", "--tcp", "--version").stderr
+
+
 def test_directory_is_no_ca_file(new_daemon, tmp_path):
     daemon = new_daemon(origins={"cache_dir": tmp_path / "cache", "ca_file": tmp_path,
                                  "mirrors": [{"name": "m", "url": "https://127.0.0.1:1/"}]})

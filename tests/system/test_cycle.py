@@ -120,7 +120,7 @@ def test_the_ring_has_the_reference_costs():
     assert found == approx(reference, rel=0.04)
 
 
-def test_the_allocator_wins_on_the_trio_and_loses_little_by_learning():
+def test_the_balancer_wins_on_the_trio_and_loses_little_by_learning():
     run = ["--network", "trio", "--jobs", 200000]
     found = costs(*run)
     assert min(found, key=found.get) == "whittle" and "optimum" not in found

@@ -111,7 +111,7 @@ def test_top_waits_for_its_answer_through_a_resize_but_not_through_ctrl_c(spawn)
             assert "status" in commands.readline()
             wait_for(is_waiting)
             top.kill(signal.SIGINT)
-            top.succeed()
+            top.succeed(patience=20)  # it gives up on an answer after 30 s
     os.close(ours)
     os.close(theirs)
 

@@ -98,7 +98,7 @@ static int print_json(const struct result *result)
     for (uint32_t step = 0; step < result->cycle.length; step++)
         order = cli_json_append(order, json_integer(result->cycle.order[step] + 1));
     return cli_print_json(json_pack(result->cycle.length > 0 ? "{ss sf sf sf so}" : "{ss sf sf sf}",
-                                    "method", cmd_cycle_method_names[result->method], "cost",
+                                    "method", cycle_method_names[result->method], "cost",
                                     figures->cost, "round_robin", figures->round_robin, "bound",
                                     figures->bound, "cycle", order));
 }
@@ -124,7 +124,7 @@ static int print_table(const struct cycle_options *options, const struct result 
     const char *cost = options->servers ? "share lost" : "share stale";
     printf("%-12s %12s %12s\n", "order", result->method == METHOD_CAROUSEL ? "mean wait" : cost,
            "above bound");
-    print_row(cmd_cycle_method_names[result->method], figures->cost, figures->bound);
+    print_row(cycle_method_names[result->method], figures->cost, figures->bound);
     print_row("round-robin", figures->round_robin, figures->bound);
     printf("%-12s %12.6g\n", "lower bound", figures->bound);
     return EXIT_DONE;
@@ -132,7 +132,7 @@ static int print_table(const struct cycle_options *options, const struct result 
 
 int cmd_cycle(char **argv)
 {
-    struct cycle_options options = cmd_cycle_read_options(argv);
+    struct cycle_options options = cycle_read_options(argv);
     struct result result = {.method = options.method};
     enum cycle_status status = find(&options, &result);
 

@@ -15,7 +15,7 @@ enum cycle_method {
 };
 
 /* As users write them, without METHOD_BEST, and ended by NULL. */
-extern const char *const cmd_cycle_method_names[];
+extern const char *const cycle_method_names[];
 
 /* The command line. */
 struct cycle_options {
@@ -31,10 +31,10 @@ struct cycle_options {
 /* Each of these ends the process if what it reads is wrong. */
 
 /* The caller frees the items. */
-struct cycle_options cmd_cycle_read_options(char **argv);
+struct cycle_options cycle_read_options(char **argv);
 
 /* Sets the items from a list, or from the file that @FILE names. */
-void cmd_cycle_read_items(struct cycle_options *options, const char *text);
+void cycle_read_items(struct cycle_options *options, const char *text);
 
 /* Each fills a struct markov_arrivals. */
-option_reader cmd_cycle_read_mmpp, cmd_cycle_read_map;
+option_reader cycle_read_mmpp, cycle_read_map;

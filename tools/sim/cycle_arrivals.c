@@ -55,7 +55,7 @@ static void store(const struct option_spec *option, struct markov_arrivals *arri
     *(struct markov_arrivals *)option->target = *arrivals;
 }
 
-void cmd_cycle_read_mmpp(const struct option_spec *option, const char *text)
+void cycle_read_mmpp(const struct option_spec *option, const char *text)
 {
     char *rest = strdupa(text);
     struct numbers rates = read_numbers(option->name, strsep(&rest, ":"));
@@ -74,7 +74,7 @@ void cmd_cycle_read_mmpp(const struct option_spec *option, const char *text)
     store(option, &arrivals);
 }
 
-void cmd_cycle_read_map(const struct option_spec *option, const char *text)
+void cycle_read_map(const struct option_spec *option, const char *text)
 {
     char *rest = strdupa(text);
     struct numbers silent = read_numbers(option->name, strsep(&rest, ":"));

@@ -76,7 +76,7 @@ static char *load_list(const char *path, struct error *error)
     return NULL;
 }
 
-void cmd_cycle_read_items(struct cycle_options *options, const char *text)
+void cycle_read_items(struct cycle_options *options, const char *text)
 {
     struct error error;
     char *loaded = *text == '@' ? load_list(text + 1, &error) : NULL;

@@ -16,13 +16,12 @@ static const struct usage usage = {
                 "--zipf 1000 --method refresher",
 };
 
-const char *const cmd_cycle_method_names[] = {"exact",     "local",    "index",
-                                              "refresher", "carousel", NULL};
+const char *const cycle_method_names[] = {"exact", "local", "index", "refresher", "carousel", NULL};
 
 /* These keep a run to seconds. */
 enum {
     MOST_ITEMS_WITH_PHASES = 1000,
-    MOST_PAGES_REFRESHED = 10000,
+    MOST_PAGES_REVALIDATED = 10000,
 };
 
 static struct markov_arrivals poisson(double rate)
@@ -65,7 +64,7 @@ static void generate_pages(struct cycle_options *options, double spread)
 static void check_count(const struct cycle_options *options)
 {
     bool revalidator = options->method == METHOD_REVALIDATOR;
-    uint32_t most = revalidator ? MOST_PAGES_REFRESHED : MOST_ITEMS_WITH_PHASES;
+    uint32_t most = revalidator ? MOST_PAGES_REVALIDATED : MOST_ITEMS_WITH_PHASES;
     if (options->count <= most || !(revalidator || options->arrivals.phases > 1))
         return;
     free(options->items);
@@ -73,7 +72,7 @@ static void check_count(const struct cycle_options *options)
                 revalidator ? "--method refresher" : "--mmpp or --map", most);
 }
 
-struct cycle_options cmd_cycle_read_options(char **argv)
+struct cycle_options cycle_read_options(char **argv)
 {
     struct cycle_options options = {.method = METHOD_BEST};
     const char *list = NULL;
@@ -94,14 +93,14 @@ struct cycle_options cmd_cycle_read_options(char **argv)
         {"--rate", "R", "Poisson; for the refresher, evenly spaced",
          OPTION_NUMBER(&rate, 1e-6, 1e6), .preset = "1"},
         {"--mmpp", "RATES:Q", "Markov-modulated Poisson",
-         OPTION_CUSTOM(cmd_cycle_read_mmpp, &options.arrivals)},
+         OPTION_CUSTOM(cycle_read_mmpp, &options.arrivals)},
         {"--map", "C:D", "a Markovian arrival process",
-         OPTION_CUSTOM(cmd_cycle_read_map, &options.arrivals)},
+         OPTION_CUSTOM(cycle_read_map, &options.arrivals)},
         {.help = "Method and output:"},
         {"--method", "NAME",
          "by default exact where it fits, or else index; local takes two items, and the last two "
          "run the daemon's code:",
-         OPTION_ENUM(&options.method, cmd_cycle_method_names)},
+         OPTION_ENUM(&options.method, cycle_method_names)},
         {"--json", NULL, "print the figures, and the whole cycle, as JSON",
          OPTION_FLAG(&options.json)},
         {0},
@@ -116,7 +115,7 @@ struct cycle_options cmd_cycle_read_options(char **argv)
     if (!options.items)
         exit(cli_fail(EXIT_FAILED, "out of memory"));
     if (list)
-        cmd_cycle_read_items(&options, list);
+        cycle_read_items(&options, list);
     else
         generate_pages(&options, spread);
     check_count(&options);

@@ -66,17 +66,16 @@ static bool draw(const struct options *options, struct error *error)
         .x_axis = {.title = "requests waiting"},
         .y_axis = {.title = "index", .logarithmic = true},
         .point_count = MIN(options->waiting, LINE_CHART_MAX_POINTS),
-        .series_count = 2 * (size_t)options->rate_count,
     };
     snprintf(chart.subtitle, sizeof chart.subtitle, "discount %g; rates in requests a slot",
              options->discount);
 
-    for (size_t number = 0; number < chart.series_count; number++) {
-        struct line_chart_series *series = &chart.series[number];
+    for (size_t number = 0; number < 2 * (size_t)options->rate_count; number++) {
         double rate = options->rates[number / 2];
         bool light = number % 2;
-        snprintf(series->name, sizeof series->name, "%s, rate %g", light ? "light" : "exact", rate);
-        series->colour = colours[number / 2];
+        char name[sizeof chart.series->name];
+        snprintf(name, sizeof name, "%s, rate %g", light ? "light" : "exact", rate);
+        struct line_chart_series *series = line_chart_add(&chart, name, colours[number / 2]);
         series->dashed = light;
         for (size_t i = 0; i < chart.point_count; i++) {
             uint64_t waiting = 1 + i * (options->waiting - 1) / MAX(chart.point_count - 1, 1);

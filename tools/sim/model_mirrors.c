@@ -1,6 +1,5 @@
 #include "sim/mirror_exact.h"
 #include "sim/mirror_run.h"
-#include "tools/common/cli.h"
 #include "tools/common/progress_meter.h"
 #include "tools/sim/models.h"
 
@@ -55,7 +54,7 @@ static struct options read_options(char **argv)
     struct mirror_network *network = &run->network;
     unsigned named = 0;
     struct option_spec table[] = {
-        {SIM_OPTION_MODEL},
+        {MODEL_OPTION},
         {"--network", "NAME", "one that is built in:", OPTION_ENUM(&named, mirror_network_names)},
         {"--mirrors", "A,B,...",
          "or else the jobs that each of up to 64 mirrors ends in a unit of time",
@@ -150,7 +149,7 @@ static int print_table(const struct options *options, const double *costs, doubl
     return EXIT_DONE;
 }
 
-int cmd_sim_mirrors(char **argv)
+int model_mirrors(char **argv)
 {
     struct options options = read_options(argv);
     double load = check_load(&options.run.network);
@@ -169,6 +168,6 @@ int cmd_sim_mirrors(char **argv)
     if (!ok)
         return cli_fail(EXIT_FAILED, "out of memory");
     return options.json
-               ? cmd_sim_print_figures(&options.policies, mirror_policy_names, "mean_cost", costs)
+               ? model_print_json(&options.policies, mirror_policy_names, "mean_cost", costs)
                : print_table(&options, costs, load);
 }

@@ -35,7 +35,7 @@ static struct options read_options(char **argv)
     struct options options = {0};
     struct packet_run *run = &options.run;
     struct option_spec table[] = {
-        {SIM_OPTION_MODEL},
+        {MODEL_OPTION},
         {"--load", "N", "mean packets that arrive at each queue in a slot",
          OPTION_NUMBER(&run->load, 1e-6, 1000)},
         {"--batch", "N", "they come 1 to N at a time", OPTION_COUNT(&run->batch, 1, 1000),
@@ -102,9 +102,7 @@ static bool draw(const struct options *options, struct progress_meter *meter, st
              run.queues, run.servers, run.connectivity, run.batch, (double)run.slots);
     for (unsigned i = 0; i < options->rules.count; i++) {
         unsigned rule = options->rules.values[i];
-        struct line_chart_series *series = &chart.series[chart.series_count++];
-        snprintf(series->name, sizeof series->name, "%s", balance_rule_names[rule]);
-        series->colour = rule;
+        struct line_chart_series *series = line_chart_add(&chart, balance_rule_names[rule], rule);
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
             chart.x[point] = run.load = options->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
@@ -119,7 +117,7 @@ static bool draw(const struct options *options, struct progress_meter *meter, st
     return line_chart_save(&chart, options->plot_path, error);
 }
 
-int cmd_sim_packets(char **argv)
+int model_packets(char **argv)
 {
     struct options options = read_options(argv);
     check_run(&options.run);
@@ -134,8 +132,8 @@ int cmd_sim_packets(char **argv)
         progress_meter_end_run(&meter);
     }
     cli_erase_progress();
-    int code = options.json ? cmd_sim_print_figures(&options.rules, balance_rule_names,
-                                                    "mean_packets", occupancies)
+    int code = options.json ? model_print_json(&options.rules, balance_rule_names, "mean_packets",
+                                               occupancies)
                             : print_table(&options, occupancies);
     struct error error;
     bool drawn = !options.plot_path || draw(&options, &meter, &error);

@@ -18,7 +18,7 @@ static const struct usage usage = {
 
 /* The daemon's policies, and after them the fixed plan. */
 enum {
-    FIXED_PLAN = ZONE_POLICY_COUNT,
+    POLICY_FIXED_PLAN = ZONE_POLICY_COUNT,
     MODEL_POLICY_COUNT
 };
 
@@ -34,11 +34,11 @@ struct options {
 
 static struct options read_options(char **argv)
 {
-    struct options options = {.names[FIXED_PLAN] = "fixed"};
+    struct options options = {.names[POLICY_FIXED_PLAN] = "fixed"};
     memcpy(options.names, zone_policy_names, ZONE_POLICY_COUNT * sizeof *options.names);
     struct zone_run *run = &options.run;
     struct option_spec table[] = {
-        {SIM_OPTION_MODEL},
+        {MODEL_OPTION},
         {"--load", "N", "requests a slot, in all zones together",
          OPTION_NUMBER(&run->load, 1e-6, 1e5)},
         {"--zones", "N", "up to 64", OPTION_COUNT(&run->zones, 1, ZONES_MAX), .preset = "8"},
@@ -104,7 +104,7 @@ static int print_table(const struct options *options, const struct zone_result *
     return EXIT_DONE;
 }
 
-int cmd_sim_zones(char **argv)
+int model_zones(char **argv)
 {
     struct options options = read_options(argv);
     struct zone_result results[MODEL_POLICY_COUNT] = {0};
@@ -113,8 +113,8 @@ int cmd_sim_zones(char **argv)
     bool ok = true;
     for (unsigned i = 0; ok && i < options.policies.count; i++) {
         unsigned policy = options.policies.values[i];
-        options.run.fixed_plan = policy == FIXED_PLAN;
-        options.run.policy = policy == FIXED_PLAN ? ZONE_POLICY_DEFAULT : policy;
+        options.run.fixed_plan = policy == POLICY_FIXED_PLAN;
+        options.run.policy = policy == POLICY_FIXED_PLAN ? ZONE_POLICY_DEFAULT : policy;
         ok = zone_run_simulate(&options.run, &results[policy], &error);
         progress_meter_end_run(&meter);
     }

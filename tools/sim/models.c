@@ -5,9 +5,9 @@
 const char *const sim_rate_kinds[] = {"learned", "known", NULL};
 
 static const char *const names[] = {"mirrors", "packets", "zones", NULL};
-static cmd_sim_model *const models[] = {cmd_sim_mirrors, cmd_sim_packets, cmd_sim_zones};
+static model_main *const models[] = {model_mirrors, model_packets, model_zones};
 
-cmd_sim_model *cmd_sim_find_model(char **argv)
+model_main *model_find(char **argv)
 {
     static const char joined[] = "--model=";
     const char *chosen = NULL;
@@ -26,8 +26,8 @@ cmd_sim_model *cmd_sim_find_model(char **argv)
     return chosen ? models[option_enum("--model", chosen, names)] : NULL;
 }
 
-int cmd_sim_print_figures(const struct option_enum_list *policies, const char *const *policy_names,
-                          const char *key, const double *figures)
+int model_print_json(const struct option_enum_list *policies, const char *const *policy_names,
+                     const char *key, const double *figures)
 {
     json_t *rows = json_array();
     for (unsigned i = 0; i < policies->count; i++) {

@@ -56,7 +56,7 @@ static void complete_generated_traffic(struct traffic_settings *traffic)
                     load * traffic->slots);
 }
 
-struct sim_options cmd_sim_read_options(char **argv)
+struct sim_options sim_read_options(char **argv)
 {
     struct sim_options sim = {.max_wait = -1};
     struct traffic_settings *traffic = &sim.traffic;

@@ -35,24 +35,16 @@ static void add_titles(struct line_chart *chart, const struct sim_options *optio
              channels, channels == 1 ? "" : "s", options->known_rates ? "known" : "learned");
 }
 
-static struct line_chart_series *add_series(struct line_chart *chart, const char *name,
-                                            unsigned colour)
-{
-    struct line_chart_series *series = &chart->series[chart->series_count++];
-    snprintf(series->name, sizeof series->name, "%s", name);
-    series->colour = colour;
-    return series;
-}
-
-bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
-                  size_t count, struct error *error)
+bool sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
+              size_t count, struct error *error)
 {
     struct line_chart chart = {.point_count = count};
     add_titles(&chart, options, &comparisons[count / 2]);
     for (size_t i = 0; i < options->policies.count; i++)
-        add_series(&chart, policy_names[options->policies.values[i]], options->policies.values[i]);
+        line_chart_add(&chart, policy_names[options->policies.values[i]],
+                       options->policies.values[i]);
     if (comparisons->bound > 0)
-        add_series(&chart, "lower bound", POLICY_COUNT)->dashed = true;
+        line_chart_add(&chart, "lower bound", POLICY_COUNT)->dashed = true;
 
     for (size_t point = 0; point < count; point++) {
         const struct sim_comparison *comparison = &comparisons[point];

@@ -94,7 +94,7 @@ static void print_table(const struct sim_options *options, const struct sim_comp
     }
 }
 
-int cmd_sim_report(const struct sim_options *options, const struct sim_comparison *comparison)
+int sim_report(const struct sim_options *options, const struct sim_comparison *comparison)
 {
     if (options->json)
         return print_json(options, comparison);

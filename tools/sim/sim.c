@@ -89,9 +89,9 @@ static int run_experiment(struct experiment *experiment)
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
-    cmd_sim_warn(&comparisons[middle]);
-    int code = cmd_sim_report(options, &comparisons[middle]);
-    if (options->plot_path && !cmd_sim_plot(options, comparisons, (size_t)count, &error))
+    sim_warn(&comparisons[middle]);
+    int code = sim_report(options, &comparisons[middle]);
+    if (options->plot_path && !sim_plot(options, comparisons, (size_t)count, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     return code;
 }
@@ -112,11 +112,11 @@ static bool load_inputs(struct experiment *experiment, struct error *error)
 
 int cmd_sim(char **argv)
 {
-    cmd_sim_model *model = cmd_sim_find_model(argv);
+    model_main *model = model_find(argv);
     if (model)
         return model(argv);
 
-    struct experiment experiment = {.options = cmd_sim_read_options(argv)};
+    struct experiment experiment = {.options = sim_read_options(argv)};
     trace_option_check_output(&experiment.options.trace, "--plot", experiment.options.plot_path);
     cli_check_output("--plot", experiment.options.plot_path, experiment.options.config_path);
     struct error error;

@@ -27,14 +27,14 @@ struct sim_comparison {
 };
 
 /* Ends the process if the command line is wrong. */
-struct sim_options cmd_sim_read_options(char **argv);
+struct sim_options sim_read_options(char **argv);
 
 /* Says on stderr why the figures could mislead, if they could. */
-void cmd_sim_warn(const struct sim_comparison *comparison);
+void sim_warn(const struct sim_comparison *comparison);
 
 /* Prints the table or the JSON. Returns the exit code. */
-int cmd_sim_report(const struct sim_options *options, const struct sim_comparison *comparison);
+int sim_report(const struct sim_options *options, const struct sim_comparison *comparison);
 
 /* Draws comparisons that differ in their load or, for a trace, in their link's rate. */
-bool cmd_sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
-                  size_t count, struct error *error);
+bool sim_plot(const struct sim_options *options, const struct sim_comparison *comparisons,
+              size_t count, struct error *error);

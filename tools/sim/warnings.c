@@ -61,7 +61,7 @@ static void tell_of_missing_sizes(const struct run_settings *settings)
         log_message(LOG_WARNING, "--page-bytes is not used, as the trace gives every page a size");
 }
 
-void cmd_sim_warn(const struct sim_comparison *comparison)
+void sim_warn(const struct sim_comparison *comparison)
 {
     warn_of_short_run(comparison);
     if (comparison->settings.link.config)
