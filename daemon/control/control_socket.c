@@ -59,9 +59,9 @@ static void reply(struct command_source *command_source, json_t *answer)
 }
 
 /* Also called once an answer is written, which is when the next command may begin. */
-static void read_command(struct bufferevent *stream, void *argument)
+static void read_command(struct bufferevent *stream, void *arg)
 {
-    struct connection *connection = argument;
+    struct connection *connection = arg;
     struct evbuffer *input = bufferevent_get_input(stream);
     if (connection->busy || evbuffer_get_length(bufferevent_get_output(stream)) > 0)
         return;
@@ -88,10 +88,10 @@ static void on_end(struct bufferevent *stream, short what, void *connection)
 }
 
 static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
-                          struct sockaddr *peer, int size, void *argument)
+                          struct sockaddr *peer, int size, void *arg)
 {
     (void)peer, (void)size;
-    struct control_socket *control = argument;
+    struct control_socket *control = arg;
     struct connection *connection =
         control->count < CONNECTIONS_MAX ? calloc(1, sizeof *connection) : NULL;
     if (connection)

@@ -94,9 +94,9 @@ static void complete_requests(struct top_queues *top_queues, json_t *queues)
     json_decref(queues);
 }
 
-static void on_step(void *argument)
+static void on_step(void *arg)
 {
-    struct top_queues *top_queues = argument;
+    struct top_queues *top_queues = arg;
     double now = broadcaster_now(top_queues->broadcaster);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
         struct queue *queue;

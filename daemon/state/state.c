@@ -79,9 +79,9 @@ static bool write_piece(struct job *job)
     return true;
 }
 
-static void add_page(struct page *page, void *argument)
+static void add_page(struct page *page, void *arg)
 {
-    struct state *state = argument;
+    struct state *state = arg;
     struct zone_queue queues[ZONES_MAX];
     unsigned count = 0;
     for (const struct queue *queue = page_first_queue(page); queue;
@@ -163,16 +163,16 @@ static void after_piece(struct job *job)
         save_later(state);
 }
 
-static void on_changed(void *argument)
+static void on_changed(void *arg)
 {
-    struct state *state = argument;
+    struct state *state = arg;
     if (!state->saving)
         save_later(state);
 }
 
-static void on_due(void *argument)
+static void on_due(void *arg)
 {
-    struct state *state = argument;
+    struct state *state = arg;
     if (state->saving)
         return;
     begin_saving(state);

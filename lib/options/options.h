@@ -29,21 +29,21 @@ struct option_spec {
 
     option_reader *read;
     void *target;
+    double least, most;
+    const char *const *words; /* ended by NULL */
+    unsigned *count;          /* of an array's numbers */
+    unsigned capacity;
     enum {
         OPTION_BOOL,
         OPTION_UINT32,
         OPTION_UINT64,
         OPTION_DOUBLE
     } storage;
-    double least, most;
-    const char *const *words; /* ended by NULL */
-    unsigned *count;          /* of an array's numbers */
-    unsigned capacity;
 
-    char letter;
     const char *preset;   /* the value if it is not given */
     const char *needs;    /* the name of an option that must be given too */
     const char *excludes; /* or must not */
+    char letter;          /* of its short form */
     bool allows_zero;     /* of a duration */
     bool repeats;         /* each use adds to the earlier ones, rather than replace them */
     bool takes_operands;  /* as more values, which is how a shell's glob gives them */
@@ -62,7 +62,7 @@ option_reader option_read_flag, option_read_text, option_read_count, option_read
 
 /* clang-format off */
 #define OPTION_CUSTOM(reader, to) .read = (reader), .target = (to)
-#define OPTION_CHECKED(reader, type, to) OPTION_CUSTOM(reader, _Generic(to, type: (to)))
+#define OPTION_CHECKED(reader, type, to) OPTION_CUSTOM(reader, (type){to})
 #define OPTION_SCALAR(reader, to) OPTION_CUSTOM(reader, to), .storage = _Generic(*(to), \
     bool: OPTION_BOOL, uint32_t: OPTION_UINT32, uint64_t: OPTION_UINT64, double: OPTION_DOUBLE)
 

@@ -41,9 +41,10 @@ void option_fail_usage(const struct usage *usage, const char *format, ...)
 
 unsigned option_uses(const struct option_spec *options, const char *name)
 {
-    for (; !options->read || strcmp(options->name, name) != 0; options++)
-        assert(options->name || options->help);
-    return options->uses;
+    for (; options->name || options->help; options++)
+        if (options->name && strcmp(options->name, name) == 0)
+            return options->uses;
+    abort();
 }
 
 static struct getopt_tables make_getopt_tables(const struct option_spec *options)

@@ -179,10 +179,10 @@ static void set_number(Cbc_Model *model, const char *parameter, double value)
     Cbc_setParameter(model, parameter, text);
 }
 
-static void run_cbc(const void *context, void *result)
+static void run_cbc(const void *arg, void *result)
 {
     const double most_seconds = 1e8; /* that Cbc takes as its limit */
-    const struct task *task = context;
+    const struct task *task = arg;
     const struct matrix *matrix = &task->matrix;
     struct lp_solution *solution = result;
     Cbc_Model *model = Cbc_newModel();

@@ -25,9 +25,9 @@ static double slots_until_next(const struct instance *instance, const struct can
     return real[instance->demands[candidate->next].first] - real[slot];
 }
 
-static void score(void *context, uint32_t slot, struct candidate *candidates, uint32_t count)
+static void score(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count)
 {
-    const struct lookahead *rule = context;
+    const struct lookahead *rule = arg;
     double least_waiting = 0;
     if (count > rule->top) {
         qsort(candidates, count, sizeof *candidates, compare_waiting);

@@ -22,30 +22,27 @@ static double accrued(const struct relaxation *relaxation, const struct candidat
     return sum;
 }
 
-static void score_by_shares(void *context, uint32_t slot, struct candidate *candidates,
-                            uint32_t count)
+static void score_by_shares(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count)
 {
     /* Without the grid, the solver's rounding errors would settle what are really ties. */
     const double grid = 1e6;
     for (struct candidate *each = candidates; each < candidates + count; each++)
-        each->score = round(grid * accrued(context, each, slot));
+        each->score = round(grid * accrued(arg, each, slot));
 }
 
 /* In a race of exponential clocks, each wins in proportion to its rate. */
-static void score_at_random(void *context, uint32_t slot, struct candidate *candidates,
-                            uint32_t count)
+static void score_at_random(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count)
 {
-    struct random_rounding *rounding = context;
+    struct random_rounding *rounding = arg;
     for (struct candidate *each = candidates; each < candidates + count; each++)
         each->score =
             accrued(rounding->relaxation, each, slot) / prng_exponential(&rounding->prng, 1);
 }
 
-static void score_by_prices(void *context, uint32_t slot, struct candidate *candidates,
-                            uint32_t count)
+static void score_by_prices(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count)
 {
     for (struct candidate *each = candidates; each < candidates + count; each++)
-        each->score = lagrangian_bid(context, each->page, each->next, each->waiting, slot);
+        each->score = lagrangian_bid(arg, each->page, each->next, each->waiting, slot);
 }
 
 bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,

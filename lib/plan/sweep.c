@@ -66,7 +66,7 @@ bool sweep_run(const struct instance *instance, struct sweep_rule rule,
         progress_report(progress, "scheduling", (double)slot / instance->slot_count);
         admit(&sweep, slot);
         if (sweep.count > 0)
-            rule.score(rule.context, slot, sweep.candidates, sweep.count);
+            rule.score(rule.arg, slot, sweep.candidates, sweep.count);
         for (unsigned channel = 0; ok && channel < instance->channels && sweep.count > 0; channel++)
             ok = solution_add(solution, slot, take_best(&sweep), error);
     }

@@ -14,8 +14,8 @@ struct candidate {
 
 struct sweep_rule {
     /* Called for each slot in which a page waits. It may reorder the candidates. */
-    void (*score)(void *context, uint32_t slot, struct candidate *candidates, uint32_t count);
-    void *context;
+    void (*score)(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count);
+    void *arg;
 };
 
 /* Fills an empty solution. Ties go to the page with more requests. */

@@ -38,9 +38,9 @@ static double fresh_time(const struct simulation *simulation, uint32_t number, d
     return page->weight / total_weight(simulation) * -expm1(-page->measure * gap) / page->measure;
 }
 
-static double gap_cost(const void *context, uint32_t item, uint32_t gap)
+static double gap_cost(const void *arg, uint32_t item, uint32_t gap)
 {
-    const struct simulation *simulation = context;
+    const struct simulation *simulation = arg;
     return -fresh_time(simulation, item, gap / simulation->budget) * simulation->budget;
 }
 
@@ -106,11 +106,8 @@ bool cycle_trial_revalidator(const struct cycle_trial_page *pages, uint32_t coun
             simulation.cache[i].cumulative = cumulative += pages[i].weight;
             revalidator_add(simulation.revalidator, &simulation.cache[i].handle, 0);
         }
-        struct cycle_problem problem = {.count = count,
-                                        .max_gap = count,
-                                        .cost = gap_cost,
-                                        .context = &simulation,
-                                        .base_cost = 1};
+        struct cycle_problem problem = {
+            .count = count, .max_gap = count, .cost = gap_cost, .arg = &simulation, .base_cost = 1};
         trial->cost = measure_staleness(&simulation);
         trial->round_robin = cycle_round_robin(&problem);
         done = cycle_bound(&problem, &trial->bound);

@@ -1,5 +1,5 @@
 /*
- * The CPU time of single calls to the revalidator, the carousel and the allocator at full size. The
+ * The CPU time of single calls to the revalidator, the carousel and the balancer at full size. The
  * same calls are made in several rounds, and each counts at its fastest: interrupts are not theirs.
  */
 #include "cycle/carousel_order.h"
@@ -26,9 +26,9 @@ enum stage {
     STAGES
 };
 
-static const char *const stage_names[STAGES] = {
-    "refresher: request, next, result", "refresher: remove, add", "carousel: update, next",
-    "allocator: pick", "allocator: pick, table outdated"};
+static const char *const stage_names[STAGES] = {"refresher: request, next, result",
+                                                "refresher: remove, add", "carousel: update, next",
+                                                "balancer: pick", "balancer: pick, table outdated"};
 
 static struct prng prng;
 static double times[STAGES][CALLS]; /* 0 until measured */
@@ -100,7 +100,7 @@ static void time_carousel(struct carousel_order *carousel)
     }
 }
 
-static struct mirror_balancer *largest_allocator(void)
+static struct mirror_balancer *largest_balancer(void)
 {
     double capacities[MIRROR_BALANCER_MAX_MIRRORS];
     struct mirror_balancer_collection collections[MIRROR_BALANCER_MAX_COLLECTIONS];
@@ -113,15 +113,15 @@ static struct mirror_balancer *largest_allocator(void)
 }
 
 /* Every collection waits, and every mirror holds it. */
-static void time_allocator(struct mirror_balancer *allocator, bool outdated)
+static void time_balancer(struct mirror_balancer *balancer, bool outdated)
 {
     uint32_t queued[MIRROR_BALANCER_MAX_COLLECTIONS];
     for (size_t i = 0; i < MIRROR_BALANCER_MAX_COLLECTIONS; i++)
         queued[i] = (uint32_t)draw(16);
     for (unsigned i = 0; i < CALLS; i++) {
-        mirror_balancer_set_up(allocator, 0, !outdated || i % 2);
+        mirror_balancer_set_up(balancer, 0, !outdated || i % 2);
         double start = microseconds();
-        mirror_balancer_pick(allocator, 1 + i % (MIRROR_BALANCER_MAX_MIRRORS - 1), queued, i);
+        mirror_balancer_pick(balancer, 1 + i % (MIRROR_BALANCER_MAX_MIRRORS - 1), queued, i);
         lap(outdated ? PICK_OUTDATED : PICK, i, start);
     }
 }
@@ -131,17 +131,17 @@ static bool run_round(void)
     prng = (struct prng){1};
     struct revalidator *revalidator = revalidator_new(0);
     struct carousel_order *carousel = carousel_order_new();
-    struct mirror_balancer *allocator = largest_allocator();
-    bool allocated = revalidator && carousel && allocator;
+    struct mirror_balancer *balancer = largest_balancer();
+    bool allocated = revalidator && carousel && balancer;
     if (allocated) {
         time_revalidator(revalidator);
         time_carousel(carousel);
-        time_allocator(allocator, false);
-        time_allocator(allocator, true);
+        time_balancer(balancer, false);
+        time_balancer(balancer, true);
     }
     revalidator_free(revalidator);
     carousel_order_free(carousel);
-    mirror_balancer_free(allocator);
+    mirror_balancer_free(balancer);
     return allocated;
 }
 

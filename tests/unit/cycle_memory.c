@@ -32,9 +32,9 @@ static void fail_each(bool (*attempt)(unsigned variant), unsigned variants)
     }
 }
 
-static double squared(const void *context, uint32_t item, uint32_t gap)
+static double squared(const void *arg, uint32_t item, uint32_t gap)
 {
-    (void)context;
+    (void)arg;
     return (1.0 + 9 * item) * gap * gap;
 }
 

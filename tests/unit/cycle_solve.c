@@ -51,7 +51,7 @@ static double least_by_trying(const struct cycle_problem *problem, uint32_t leng
             uint32_t gap = 1;
             while (order[(step + gap) % length] != order[step])
                 gap++;
-            total += problem->cost(problem->context, order[step], gap);
+            total += problem->cost(problem->arg, order[step], gap);
         }
         if (seen == 7)
             least = fmin(least, problem->base_cost + total / length);

@@ -27,10 +27,10 @@ void client_command_default_to_local_server(struct client_command *command)
         session->server = SESSION_DEFAULT_SERVER;
 }
 
-static void on_signal(evutil_socket_t number, short what, void *argument)
+static void on_signal(evutil_socket_t number, short what, void *arg)
 {
     (void)what;
-    struct client_command *command = argument;
+    struct client_command *command = arg;
     command->stopped_by = number;
     signal(number, SIG_DFL); /* a second one ends a stop that hangs */
     event_base_loopbreak(command->loop->base);
@@ -74,9 +74,9 @@ void client_command_end(struct client_command *command)
     system_loop_free(command->loop);
 }
 
-void client_command_log_notice(void *context, int priority, const char *text)
+void client_command_log_notice(void *arg, int priority, const char *text)
 {
-    (void)context;
+    (void)arg;
     cli_erase_progress();
     log_message(priority, "%s", text);
 }

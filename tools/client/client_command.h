@@ -39,7 +39,7 @@ bool client_command_begin(struct client_command *command);
 void client_command_end(struct client_command *command);
 
 /* A client's `notice` hook. */
-void client_command_log_notice(void *context, int priority, const char *text);
+void client_command_log_notice(void *arg, int priority, const char *text);
 
 /* Says on stderr what was lost or refused, if anything was. */
 void client_command_report(const struct client *client);

@@ -39,12 +39,12 @@ struct get {
     double finished_bytes;
 };
 
-static void show_progress(void *argument)
+static void show_progress(void *arg)
 {
     enum {
         WIDTH = 24
     };
-    struct get *get = argument;
+    struct get *get = arg;
     timer_start(&get->progress, PROGRESS_EVERY);
     struct progress progress = client_progress(get->client);
     double received = get->finished_bytes + (double)progress.received;
@@ -118,9 +118,9 @@ static void request_more(struct get *get)
         event_base_loopexit(get->command.loop->base, NULL);
 }
 
-static void on_finished(void *context, const struct outcome *outcome)
+static void on_finished(void *arg, const struct outcome *outcome)
 {
-    struct get *get = context;
+    struct get *get = arg;
     cli_erase_progress();
     if (outcome->code == EXIT_NOT_FOUND) {
         note_not_found(get, outcome);

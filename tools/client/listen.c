@@ -29,10 +29,9 @@ struct listener {
     uint64_t reported; /* errors, so that a clean link stays quiet */
 };
 
-static bool place(void *context, const struct announcement *announcement,
-                  struct output_path *target)
+static bool place(void *arg, const struct announcement *announcement, struct output_path *target)
 {
-    *target = output_path_below(((struct listener *)context)->output.directory, announcement->name);
+    *target = output_path_below(((struct listener *)arg)->output.directory, announcement->name);
     return true;
 }
 
@@ -51,9 +50,9 @@ static bool print(const struct listener *listener, const struct outcome *outcome
     return fflush(stdout) == 0;
 }
 
-static void on_finished(void *context, const struct outcome *outcome)
+static void on_finished(void *arg, const struct outcome *outcome)
 {
-    struct listener *listener = context;
+    struct listener *listener = arg;
     if (outcome->code != EXIT_DONE) {
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->error);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
@@ -62,9 +61,9 @@ static void on_finished(void *context, const struct outcome *outcome)
     }
 }
 
-static void report_new_errors(void *argument)
+static void report_new_errors(void *arg)
 {
-    struct listener *listener = argument;
+    struct listener *listener = arg;
     struct reception reception = client_reception(listener->client);
     uint64_t errors = reception.lost + reception.kernel_drops + client_refusals(listener->client);
     if (errors != listener->reported)

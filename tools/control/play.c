@@ -96,7 +96,7 @@ static int send_schedule(struct control_client *client, const char *path,
         log_message(LOG_WARNING,
                     "%lld broadcasts take longer than a slot, so those after them may be late",
                     (long long)overlong);
-    log_message(LOG_INFO, "the daemon will air %zu broadcasts", schedule->count);
+    log_message(LOG_INFO, "the daemon will send %zu broadcasts", schedule->count);
     return EXIT_DONE;
 }
 

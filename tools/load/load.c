@@ -54,17 +54,17 @@ struct load {
     uint64_t answers[RESULT_COUNT];
 };
 
-static void on_packet(void *context, const struct packet *packet, double now)
+static void on_packet(void *arg, const struct packet *packet, double now)
 {
-    wait_meter_note_packet(((struct load *)context)->wait_meter, packet, now);
+    wait_meter_note_packet(((struct load *)arg)->wait_meter, packet, now);
 }
 
 /* An id is the page's number, above those that the session gives out. */
 #define FIRST_ID (UINT64_C(1) << 32)
 
-static void on_answer(void *context, const struct answer *answer)
+static void on_answer(void *arg, const struct answer *answer)
 {
-    struct load *load = context;
+    struct load *load = arg;
     if (answer->id - FIRST_ID >= load->source.pages)
         return;
     load->answers[answer->result]++;
@@ -98,9 +98,9 @@ static void send_due_requests(struct load *load, double now)
     }
 }
 
-static void on_tick(void *argument)
+static void on_tick(void *arg)
 {
-    struct load *load = argument;
+    struct load *load = arg;
     double now = loop_now(load->command.loop);
     timer_start(&load->tick, TICK_SECONDS);
     session_poll(load->session, false, now);

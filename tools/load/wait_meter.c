@@ -11,7 +11,7 @@
 struct waiter {
     STAILQ_ENTRY(waiter) link;
     double at;
-    uint64_t done_at; /* in symbols heard of the page */
+    uint64_t done_at; /* in symbols received of the page */
 };
 
 STAILQ_HEAD(waiters, waiter);

@@ -24,9 +24,9 @@ struct job {
     double next_progress;          /* by the clock */
 };
 
-static void show_progress(void *context, const char *stage, double done)
+static void show_progress(void *arg, const char *stage, double done)
 {
-    struct job *job = context;
+    struct job *job = arg;
     if (stage == job->stage && clock_now() < job->next_progress)
         return;
     job->stage = stage;

@@ -24,8 +24,8 @@ struct relaxation {
 /* Whittle's index: the price at which gaps of n and n + 1 are equally good. */
 static double index_at(const struct cycle_problem *problem, uint32_t item, uint32_t gap)
 {
-    double cost = problem->cost(problem->context, item, gap);
-    return gap * (problem->cost(problem->context, item, gap + 1) - cost) - cost;
+    double cost = problem->cost(problem->arg, item, gap);
+    return gap * (problem->cost(problem->arg, item, gap + 1) - cost) - cost;
 }
 
 static uint32_t best_gap(const struct cycle_problem *problem, uint32_t item, struct bracket bracket,
@@ -82,7 +82,7 @@ bool cycle_bound(const struct cycle_problem *problem, double *bound)
     *bound = -relaxation.price;
     for (uint32_t i = 0; i < problem->count; i++) {
         uint32_t gap = relaxation.brackets[i].low;
-        *bound += (problem->cost(problem->context, i, gap) + relaxation.price) / gap;
+        *bound += (problem->cost(problem->arg, i, gap) + relaxation.price) / gap;
     }
     *bound += problem->base_cost;
     free(relaxation.brackets);
@@ -117,7 +117,7 @@ double cycle_round_robin(const struct cycle_problem *problem)
 {
     double total = 0;
     for (uint32_t i = 0; i < problem->count; i++)
-        total += problem->cost(problem->context, i, problem->count);
+        total += problem->cost(problem->arg, i, problem->count);
     return problem->base_cost + total / problem->count;
 }
 
@@ -135,7 +135,7 @@ enum cycle_status cycle_finish(const struct cycle_problem *problem, struct cycle
     double total = 0;
     for (uint32_t step = cycle->length; step < 2 * cycle->length; step++) {
         uint32_t item = cycle->order[step - cycle->length];
-        total += problem->cost(problem->context, item, step - last[item]);
+        total += problem->cost(problem->arg, item, step - last[item]);
         last[item] = step;
     }
     cycle->cost = problem->base_cost + total / cycle->length;

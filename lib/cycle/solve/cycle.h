@@ -22,8 +22,8 @@ struct cycle_problem {
      * rule aims at this, and can overshoot it.
      */
     uint32_t max_gap;
-    double (*cost)(const void *context, uint32_t item, uint32_t gap); /* convex in gap >= 1 */
-    const void *context;
+    double (*cost)(const void *arg, uint32_t item, uint32_t gap); /* convex in gap >= 1 */
+    const void *arg;
     double base_cost; /* of every step, whatever the order */
 };
 

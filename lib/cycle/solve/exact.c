@@ -70,7 +70,7 @@ static bool add_edge(struct search *search, uint32_t from, uint32_t choice)
     struct state next = search->states[from];
     uint32_t served = item_served(search, from, choice);
 
-    edge->cost = problem->cost(problem->context, served, next.ages[served]);
+    edge->cost = problem->cost(problem->arg, served, next.ages[served]);
     next.ages[served] = 0;
     for (uint32_t i = 0; i < problem->count; i++) {
         if (next.ages[i] < search->caps[i])
@@ -87,8 +87,8 @@ static bool build_graph(struct search *search)
     struct state first = {0};
     for (uint32_t i = 0; i < problem->count; i++) {
         first.ages[i] = MIN(i + 1, search->caps[i]);
-        search->slopes[i] = problem->cost(problem->context, i, search->caps[i] + 1) -
-                            problem->cost(problem->context, i, search->caps[i]);
+        search->slopes[i] = problem->cost(problem->arg, i, search->caps[i] + 1) -
+                            problem->cost(problem->arg, i, search->caps[i]);
     }
     search->state_count = 0;
     memset(search->slots, 0, sizeof search->slots);

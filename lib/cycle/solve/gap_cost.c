@@ -21,9 +21,9 @@ static size_t row_length(const struct markov_arrivals *arrivals)
 }
 
 /* A job is lost if the one before it on its server outlasts the gap (example 2.1). */
-static double loss(const void *context, uint32_t item, uint32_t gap)
+static double loss(const void *arg, uint32_t item, uint32_t gap)
 {
-    const struct gap_cost *costs = context;
+    const struct gap_cost *costs = arg;
     const double *row = &costs->rows[item * row_length(&costs->arrivals)];
     return markov_arrivals_outlasted(&costs->arrivals, row + 1, gap);
 }
@@ -32,9 +32,9 @@ static double loss(const void *context, uint32_t item, uint32_t gap)
  * A copy is stale for all of a gap but ended / rate (remark 6.1). The gaps add up to the
  * same in any order (remark 3.3), so they are the base cost, and only the fresh time counts here.
  */
-static double staleness(const void *context, uint32_t item, uint32_t gap)
+static double staleness(const void *arg, uint32_t item, uint32_t gap)
 {
-    const struct gap_cost *costs = context;
+    const struct gap_cost *costs = arg;
     const double *row = &costs->rows[item * row_length(&costs->arrivals)];
     return -row[0] * markov_arrivals_ended(&costs->arrivals, row + 1, gap);
 }
@@ -51,7 +51,7 @@ struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_ite
         .count = count,
         .max_gap = REVALIDATOR_MAX_ROUNDS * count + (pages ? 0 : EXTRA_SERVER_GAP),
         .cost = pages ? staleness : loss,
-        .context = costs,
+        .arg = costs,
         .base_cost = pages ? 1 : 0,
     };
 

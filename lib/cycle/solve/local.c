@@ -74,7 +74,7 @@ enum cycle_status cycle_local(const struct cycle_problem *problem, struct cycle 
     struct search search = {0};
     for (uint32_t item = 0; item < 2; item++)
         for (uint32_t gap = 1; gap <= CYCLE_LOCAL_MAX_LENGTH; gap++)
-            search.costs[item][gap] = problem->cost(problem->context, item, gap);
+            search.costs[item][gap] = problem->cost(problem->arg, item, gap);
 
     struct word best = descend(&search, 2);
     for (uint32_t length = 3; length <= CYCLE_LOCAL_MAX_LENGTH && length <= problem->max_gap;
