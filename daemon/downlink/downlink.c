@@ -23,12 +23,12 @@ struct destination {
 
 struct downlink {
     struct context *context;
-    void (*returned)(void *owner);
-    void *owner;
+    void (*on_up)(void *arg);
+    void *arg;
     struct destination destinations[SCHEDULER_MAX_CHANNELS]; /* in the config's order */
     unsigned segments[SCHEDULER_MAX_CHANNELS];
-    struct pacer governors[SCHEDULER_MAX_CHANNELS];
-    size_t carrier_bytes;
+    struct pacer pacers[SCHEDULER_MAX_CHANNELS];
+    size_t ip_udp_header_bytes;
 
     struct send_socket sender;
     struct send_socket next_sender; /* for a config that is about to apply */
@@ -70,31 +70,31 @@ static bool is_usable(struct downlink *downlink, struct error *error)
     return send_socket_open(&downlink->sender, downlink->context->loop, config, error);
 }
 
-static void check_link(void *owner)
+static void check_link(void *arg)
 {
-    struct downlink *downlink = owner;
+    struct downlink *downlink = arg;
     struct error error;
     if (!is_usable(downlink, &error)) {
         go_down(downlink, error.text);
     } else if (!downlink->up) {
         downlink->up = true;
-        downlink->returned(downlink->owner);
+        downlink->on_up(downlink->arg);
     }
 }
 
-static void explain_refusal(struct downlink *downlink, int cause)
+static void explain_refusal(struct downlink *downlink, int err)
 {
     const char *interface = downlink->context->config->downlink.interface;
-    if (cause == EMSGSIZE)
+    if (err == EMSGSIZE)
         log_limited(&downlink->refusals, "packets are too large for %s; set downlink.mtu to %u",
                     interface, interface_state(interface).mtu);
-    else if (cause == EAGAIN || cause == ENOBUFS)
+    else if (err == EAGAIN || err == ENOBUFS)
         log_limited(&downlink->refusals, "%s drops packets; it is slower than the channels' rates",
                     interface);
-    else if (cause == EPERM)
+    else if (err == EPERM)
         log_limited(&downlink->refusals, "the firewall drops packets on %s", interface);
     else
-        go_down(downlink, strerror(cause));
+        go_down(downlink, strerror(err));
 }
 
 void downlink_flush(struct downlink *downlink)
@@ -104,14 +104,14 @@ void downlink_flush(struct downlink *downlink)
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
     unsigned refused = send_batch_send(&downlink->batch, downlink->context->loop,
-                                       send_socket_socket(&downlink->sender));
-    int cause = errno;
+                                       send_socket_fd(&downlink->sender));
+    int err = errno;
     double now = loop_now(downlink->context->loop);
     for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
-        pacer_note_left(&downlink->governors[i], now);
+        pacer_note_left(&downlink->pacers[i], now);
     if (refused > 0) {
         downlink->context->stats.unsent_packets += refused;
-        explain_refusal(downlink, cause);
+        explain_refusal(downlink, err);
     } else if (downlink->reported_down && downlink->up) {
         log_message(LOG_INFO, "the downlink on %s is up again", interface);
         downlink->reported_down = false;
@@ -137,9 +137,10 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
     struct port *port = packet->kind == PACKET_PARITY ? &on->repair : &on->data;
     packet->counter = port->counter++;
     packet->tsi = context->config->downlink.tsi;
-    size_t size = downlink->carrier_bytes + send_batch_add(&downlink->batch, packet, &port->address,
-                                                           downlink->segments[channel]);
-    downlink->governors[channel].leaving += (double)size;
+    size_t size =
+        downlink->ip_udp_header_bytes +
+        send_batch_add(&downlink->batch, packet, &port->address, downlink->segments[channel]);
+    downlink->pacers[channel].leaving += (double)size;
     context->stats.air_bytes[channel][packet->kind] += size;
     context->stats.zones[zone].air_bytes += size;
     if (send_batch_is_full(&downlink->batch))
@@ -149,7 +150,7 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
 
 double downlink_allowance(const struct downlink *downlink, unsigned channel, double now)
 {
-    return pacer_allowance(&downlink->governors[channel], now);
+    return pacer_allowance(&downlink->pacers[channel], now);
 }
 
 bool downlink_is_up(const struct downlink *downlink)
@@ -158,8 +159,8 @@ bool downlink_is_up(const struct downlink *downlink)
 }
 
 /* Counters start at random, so that receivers can tell a restart from loss. */
-static struct destination destination_at(struct loop *loop, const struct address *address,
-                                         const struct destination *former)
+static struct destination make_destination(struct loop *loop, const struct address *address,
+                                           const struct destination *former)
 {
     uint16_t repair_port = (uint16_t)(address_port(address) + 1);
     struct destination destination = {
@@ -186,7 +187,7 @@ void downlink_follow_rates(struct downlink *downlink)
     const struct context *context = downlink->context;
     for (size_t i = 0; i < context->rates.count; i++) {
         double bytes_per_second = context->rates.each[i] / 8;
-        downlink->governors[i].bytes_per_second = bytes_per_second;
+        downlink->pacers[i].bytes_per_second = bytes_per_second;
         downlink->segments[i] =
             (unsigned)fmax(1, bytes_per_second * BURST_SECONDS / context->config->downlink.mtu);
     }
@@ -200,8 +201,8 @@ void downlink_reconfigure(struct downlink *downlink)
     memset(downlink->destinations, 0, sizeof former);
     for (size_t i = 0; config_destination(config, i); i++)
         downlink->destinations[i] =
-            destination_at(downlink->context->loop, config_destination(config, i), former);
-    downlink->carrier_bytes = config_ip_udp_header_bytes(config);
+            make_destination(downlink->context->loop, config_destination(config, i), former);
+    downlink->ip_udp_header_bytes = config_ip_udp_header_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
     send_socket_close(&downlink->sender);
     downlink->sender = downlink->next_sender;
@@ -210,14 +211,14 @@ void downlink_reconfigure(struct downlink *downlink)
     check_link(downlink);
 }
 
-struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner)
+struct downlink *downlink_new(struct context *context, void (*on_up)(void *arg), void *arg)
 {
     struct downlink *downlink = calloc(1, sizeof *downlink);
     if (!downlink)
         return NULL;
     downlink->context = context;
-    downlink->returned = returned;
-    downlink->owner = owner;
+    downlink->on_up = on_up;
+    downlink->arg = arg;
     downlink->up = true;
     downlink->retry = timer_make(context->loop, check_link, downlink);
     downlink->watch = interface_watch_new(context->loop->base, check_link, downlink);

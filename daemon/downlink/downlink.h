@@ -5,13 +5,11 @@
 
 struct downlink;
 
-/* `returned` is called when the link is up again. Returns NULL with errno set. */
-struct downlink *downlink_new(struct context *context, void (*returned)(void *owner), void *owner);
+/* `on_up` is called when the link is up again. Returns NULL with errno set. */
+struct downlink *downlink_new(struct context *context, void (*on_up)(void *arg), void *arg);
 void downlink_free(struct downlink *downlink);
 
-/* Takes up a config, first or anew, in two steps: all that can fail, and then, once the context has
- * that config, the rest.
- */
+/* A config applies in two steps: what can fail, and the rest once the context has it. */
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error);
 void downlink_reconfigure(struct downlink *downlink);
 

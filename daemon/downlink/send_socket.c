@@ -82,7 +82,7 @@ void send_socket_close(struct send_socket *sender)
         file_close(sender->sockets[--sender->count]);
 }
 
-int send_socket_socket(const struct send_socket *sender)
+int send_socket_fd(const struct send_socket *sender)
 {
     return sender->count > 0 ? sender->sockets[0] : -1;
 }

@@ -16,7 +16,7 @@ bool send_socket_open(struct send_socket *sender, struct loop *loop, const struc
 void send_socket_close(struct send_socket *sender);
 
 /* The socket to send on; -1 while closed. */
-int send_socket_socket(const struct send_socket *sender);
+int send_socket_fd(const struct send_socket *sender);
 
 /* Whether the kernel would give the config a socket. Like the next, it sends and joins nothing. */
 bool send_socket_can_open(const struct config *config, struct error *error);

@@ -11,7 +11,7 @@
 struct slot_clock {
     struct context *context;
     slot_clock_hook *hook;
-    void *owner;
+    void *arg;
     struct timer timer;
 
     double origin;
@@ -22,7 +22,7 @@ struct slot_clock {
     bool running;
     bool just_woken;
     uint64_t last_tick;
-    uint64_t ticks_owed;
+    uint64_t ticks_missed;
 };
 
 static double tick_seconds(const struct slot_clock *clock)
@@ -56,19 +56,19 @@ static void run_tick(struct slot_clock *clock, double now)
     stats_note_lateness(&clock->context->stats,
                         fmax(now - time_of(clock, clock->last_tick + 1), 0));
     /* Missed ticks are made up for, one with each later tick, as far as the pacer will allow. */
-    uint64_t most_owed = 1 + (uint64_t)(PACER_SLACK / tick_seconds(clock));
-    uint64_t owed = MIN(clock->ticks_owed + current - clock->last_tick, most_owed);
-    uint64_t paid = MIN(owed, 2);
+    uint64_t most_due = 1 + (uint64_t)(PACER_SLACK / tick_seconds(clock));
+    uint64_t due = MIN(clock->ticks_missed + current - clock->last_tick, most_due);
+    uint64_t taken = MIN(due, 2);
     struct tick tick = {
         .begins_slot = clock->just_woken ||
                        current / clock->ticks_per_slot != clock->last_tick / clock->ticks_per_slot,
-        .slots = (double)paid / clock->ticks_per_slot,
+        .slots = (double)taken / clock->ticks_per_slot,
         .now = now,
     };
     clock->just_woken = false;
     clock->last_tick = current;
-    clock->ticks_owed = owed - paid;
-    clock->running = clock->hook(clock->owner, &tick);
+    clock->ticks_missed = due - taken;
+    clock->running = clock->hook(clock->arg, &tick);
     arm(clock);
 }
 
@@ -93,7 +93,7 @@ void slot_clock_wake(struct slot_clock *clock)
 {
     clock->running = clock->just_woken = true;
     clock->last_tick = tick_at(clock, loop_now(clock->context->loop));
-    clock->ticks_owed = 0;
+    clock->ticks_missed = 0;
     arm(clock);
 }
 
@@ -102,10 +102,10 @@ void slot_clock_reconfigure(struct slot_clock *clock)
     unsigned ticks_per_slot = config_ticks_per_slot(clock->context->config, &clock->context->rates);
     if (ticks_per_slot == clock->ticks_per_slot)
         return;
-    double paid_until = time_of(clock, clock->last_tick + 1);
+    double done_until = time_of(clock, clock->last_tick + 1);
     clock->ticks_per_slot = ticks_per_slot;
-    clock->last_tick = MAX(tick_at(clock, paid_until), 1) - 1;
-    clock->ticks_owed = 0;
+    clock->last_tick = MAX(tick_at(clock, done_until), 1) - 1;
+    clock->ticks_missed = 0;
     arm(clock);
 }
 
@@ -121,7 +121,7 @@ double slot_clock_slots(struct slot_clock *clock, double now)
     return clock->latest_slots;
 }
 
-struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *owner)
+struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *arg)
 {
     struct slot_clock *clock = malloc(sizeof *clock);
     if (!clock)
@@ -129,7 +129,7 @@ struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook
     *clock = (struct slot_clock){
         .context = context,
         .hook = hook,
-        .owner = owner,
+        .arg = arg,
         .timer = timer_make(context->loop, on_timer, clock),
         .origin = loop_now(context->loop),
         .slot = context->config->downlink.slot,

@@ -10,12 +10,12 @@ struct tick {
 };
 
 /* Returns whether there is still work, and so a need for the next tick. */
-typedef bool slot_clock_hook(void *owner, const struct tick *tick);
+typedef bool slot_clock_hook(void *arg, const struct tick *tick);
 
 struct slot_clock;
 
 /* Returns NULL with errno set. */
-struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *owner);
+struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *arg);
 void slot_clock_free(struct slot_clock *clock);
 
 bool slot_clock_is_running(const struct slot_clock *clock);

@@ -1,5 +1,6 @@
 #include "tests/virtual/network.h"
 
+#include <assert.h>
 #include <criterion/criterion.h>
 #include <errno.h>
 #include <stdio.h>
@@ -318,6 +319,8 @@ static void run_what_is_due(struct virtual_network *network)
     struct in_flight *packet;
     while ((packet = TAILQ_FIRST(&network->in_flight)) && packet->arrival <= network->now) {
         TAILQ_REMOVE(&network->in_flight, packet, link);
+        /* The analyzer does not see that the head has moved on. */
+        assert(TAILQ_FIRST(&network->in_flight) != packet);
         deliver(network, packet->receiver, &packet->datagram);
         free(packet);
     }

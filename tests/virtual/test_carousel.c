@@ -19,7 +19,7 @@ static void expect_share(int percent, double stall)
     char config[256];
     snprintf(config, sizeof config, PUSH "carousel = { share = \"%d%%\"; };", percent);
     s = scenario_new((struct overrides){.config = config});
-    scenario_put(s, "push-page", 70000, 1);
+    scenario_put(s, "push-page", 7000, 1);
     scenario_put(s, "asked", 4000000, 1);
     scenario_run(s, 2.005);
     expect_between(scenario_sum(s, (struct filter){.from = 1.505}).bytes, 625e3 - 2000,
@@ -32,7 +32,13 @@ static void expect_share(int percent, double stall)
     }
     double all = scenario_sum(s, (struct filter){.from = 2.005}).bytes;
     double pushed = scenario_sum(s, (struct filter){.page = "push-page", .from = 2.005}).bytes;
-    expect_between(100 * pushed / all, percent - 1, percent + (stall > 0 ? 2.5 : 1));
+    /*
+     * The share is paid in quanta of up to 32 KiB, so it lags by at most one. Ticks that are made
+     * up for after a stall earn a share even where the pacer cuts them short.
+     */
+    double earned = percent / 100.0 * all;
+    double made_up = stall > 0 ? percent / 100.0 * 30 * 0.013 * 1250e3 : 0;
+    expect_between(pushed, earned - 32768, earned + 1500 + made_up);
     expect_between(all, 1250e3 * (3 - 30 * stall) - 2000, 1250e3 * 3 + 2000);
     for (size_t i = first; i < s->sent_count; i++)
         cr_assert(s->sent[i].toi == s->sent[i - 1].toi || s->sent[i].kind == PACKET_FDT,
@@ -49,7 +55,7 @@ Test(carousel, requests_take_all_but_a_share_of_a_half)
     expect_share(50, 0);
 }
 
-Test(carousel, stalls_leave_the_share_as_it_is)
+Test(carousel, stalls_take_nothing_from_the_share)
 {
     expect_share(20, 0.037);
 }

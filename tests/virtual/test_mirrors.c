@@ -24,7 +24,7 @@ static void configure(double refresh)
     for (size_t i = 0; i < 3 && mirrors[i]; i++)
         used += sprintf(text + used, "%s{ name = \"m%zu\"; url = \"%s\"; capacity = 1; }",
                         i > 0 ? ", " : "", i, mirrors[i]->url);
-    strcpy(text + used, ");");
+    sprintf(text + used, ");");
     scenario_reload(s, (struct overrides){.origins = text});
 }
 

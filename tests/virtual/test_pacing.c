@@ -13,8 +13,10 @@ TestSuite(pacing, .fini = finish);
 /* What the manual promises for any span: 13 ms ahead, and a last packet with its announcement. */
 static void expect_no_burst(double bytes_per_second)
 {
-    for (double span = 1e-3; span < 2; span *= 10)
-        expect_between(scenario_peak(s, span), 1, bytes_per_second * (span + 0.013) + 2 * 1500);
+    static const double spans[] = {0.001, 0.01, 0.1, 1};
+    for (size_t i = 0; i < sizeof spans / sizeof *spans; i++)
+        expect_between(scenario_peak(s, spans[i]), 1,
+                       bytes_per_second * (spans[i] + 0.013) + 2 * 1500);
 }
 
 static double bytes_between(double from, double until)
