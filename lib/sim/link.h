@@ -15,8 +15,7 @@ struct link {
     double wait_after; /* slots from the sending of a page's last packet to the end of the wait */
 };
 
-/* In both, `speed` multiplies the rate of every channel. The configuration must outlive the link.
- */
+/* In both, `speed` multiplies the rate of every channel. The config must outlive the link. */
 struct link link_of_config(const struct config *config, double speed);
 struct link link_of_textbook(unsigned channels, double slot, double slot_bytes, double speed);
 
@@ -30,6 +29,6 @@ uint64_t link_packet_size(const struct link *link);
 bool link_params(const struct link *link, const char *name, uint64_t size,
                  struct queue_params *params);
 
-/* What the daemon would send of a burst, for a page of this size and these terms. */
+/* What the daemon would send of a burst, for a page of this size and these params. */
 struct burst_result link_send(const struct link *link, uint64_t size,
                               const struct queue_params *params, const struct burst *burst);

@@ -1,7 +1,9 @@
 #include "sim/run.h"
 
+#include "schedule/carousel_class.h"
 #include "schedule/zones.h"
 #include "util/histogram.h"
+#include "util/prng.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -35,15 +37,17 @@ struct run {
     const struct run_settings *settings;
     struct traffic traffic;
     struct zones *zones;
-    struct scheduler *scheduler; /* of the only zone */
-    struct page *pages;
+    unsigned zone_count;
+    struct prng zone_draws;
+    struct page *pages;             /* zone after zone; see page_in_zone() */
+    struct carousel_entry *entries; /* in the same order; NULL unless some rule pushes */
     struct ticket *tickets;
     uint32_t ticket_room;
     uint32_t spare_ticket;
     double now;
     uint64_t steps;
     uint64_t requests;
-    double sent_bytes;
+    double sent_bytes; /* of pages that someone waited for */
     double unicast_bytes;
     struct histogram waits;
 };
@@ -56,7 +60,8 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
     struct burst_result result = link_send(link, page->size, &page->params, burst);
     uint64_t sent = queue_sent(&page->queue) + result.packets;
 
-    run->sent_bytes += result.bytes;
+    if (page->first_ticket)
+        run->sent_bytes += result.bytes;
     while (page->first_ticket && run->tickets[page->first_ticket].done_at <= sent) {
         uint32_t number = page->first_ticket;
         struct ticket *ticket = &run->tickets[number];
@@ -73,6 +78,35 @@ static void ignore_served(void *context, const struct served *served)
 {
     (void)context;
     (void)served;
+}
+
+static struct carousel_entry *entry_of(void *context, struct queue *queue)
+{
+    const struct run *run = context;
+    return &run->entries[(struct page *)queue - run->pages];
+}
+
+/* The other zones copy a page from zone 0 when they first need it, so that few take memory. */
+static struct page *page_in_zone(struct run *run, uint32_t number, unsigned zone)
+{
+    struct page *page = &run->pages[(size_t)zone * run->traffic.page_count + number];
+    if (page->params.packets == 0) {
+        *page = (struct page){.params = run->pages[number].params, .size = run->pages[number].size};
+        queue_init(&page->queue);
+        scheduler_set_params(zones_scheduler(run->zones, zone), &page->queue, &page->params,
+                             run->now);
+    }
+    return page;
+}
+
+static bool add_to_carousels(struct run *run, uint32_t number)
+{
+    for (unsigned zone = 0; zone < run->zone_count; zone++) {
+        struct queue *queue = &page_in_zone(run, number, zone)->queue;
+        if (!carousel_class_add(zones_scheduler(run->zones, zone), entry_of(run, queue), queue))
+            return false;
+    }
+    return true;
 }
 
 static bool add_tickets(struct run *run, struct error *error)
@@ -94,10 +128,12 @@ static bool add_tickets(struct run *run, struct error *error)
 
 static bool admit(struct run *run, struct arrival arrival, struct error *error)
 {
-    struct page *page = &run->pages[arrival.page];
+    unsigned zone = (unsigned)(prng_uniform(&run->zone_draws) * run->zone_count);
+    struct page *page = page_in_zone(run, arrival.page, zone);
     if (!run->spare_ticket && !add_tickets(run, error))
         return false;
-    if (!scheduler_request(run->scheduler, &page->queue, arrival.count, arrival.time, arrival.time))
+    if (!scheduler_request(zones_scheduler(run->zones, zone), &page->queue, arrival.count,
+                           arrival.time, arrival.time))
         return error_set(error, "out of memory");
 
     uint32_t number = run->spare_ticket;
@@ -131,9 +167,12 @@ static bool set_up_pages(struct run *run, struct error *error)
         if (source.weight > 0)
             page->params.weight = source.weight;
         if (run->settings->known_rates)
-            page->params.known_rate = source.rate;
+            page->params.known_rate = source.rate / run->zone_count;
         queue_init(&page->queue);
-        scheduler_set_params(run->scheduler, &page->queue, &page->params, 0);
+        scheduler_set_params(zones_scheduler(run->zones, 0), &page->queue, &page->params, 0);
+        if (run->entries && config_rule_for(link->config, source.name).push == TOGGLE_ON &&
+            !add_to_carousels(run, number))
+            return error_set(error, "out of memory");
         least_bytes += fmin(source.rate * run->traffic.slots, 1) * page->params.packets *
                        page->params.packet_bytes;
     }
@@ -154,21 +193,25 @@ static void step(struct run *run)
         return;
     double arrived = fmin(run->now / run->traffic.slots, 1);
     run->settings->progress(run->settings->context,
-                            arrived * (double)run->waits.count / (double)run->requests);
+                            arrived * (double)run->waits.count / fmax((double)run->requests, 1));
 }
 
-/* Keeps time as the daemon does: in ticks, and asleep until the tick after the next request. */
+/*
+ * Keeps time as the daemon does: in ticks, and asleep until the tick after the next request. A
+ * carousel never sleeps, but only the last of a long silence can matter to that request.
+ */
 static bool play(struct run *run, struct error *error)
 {
     unsigned ticks = run->settings->link.ticks;
     struct arrival next = traffic_next(&run->traffic);
 
     for (uint64_t tick = 0;; tick++) {
-        bool asleep = !scheduler_has_work(run->scheduler);
-        if (asleep) {
+        bool asleep = !zones_has_work(run->zones);
+        if (run->waits.count == run->requests) {
             if (next.time == INFINITY)
                 return true;
-            tick = (uint64_t)fmax(next.time * ticks + 1, (double)tick);
+            double lead = asleep ? 0 : run->settings->link.settings.carousel_period;
+            tick = (uint64_t)fmax((next.time - lead) * ticks + 1, (double)tick);
         }
         run->now = (double)tick / ticks;
         for (; next.time < run->now; next = traffic_next(&run->traffic)) {
@@ -199,18 +242,35 @@ static bool sum_up(const struct run *run, struct run_result *result, struct erro
     return true;
 }
 
+static bool set_up_zones(struct run *run)
+{
+    const struct link *link = &run->settings->link;
+    const struct config *config = link->config;
+    struct scheduler_hooks hooks = {
+        .send = send_burst, .served = ignore_served, .context = run, .carousel_entry = entry_of};
+    run->zone_count = config && config->zones.count > 0 ? (unsigned)config->zones.count : 1;
+    run->zones = zones_new(&link->settings,
+                           config ? config->scheduler.zone_policy : ZONE_POLICY_DEFAULT, &hooks);
+    for (unsigned zone = 0; zone < run->zone_count; zone++) {
+        if (!run->zones || !zones_add(run->zones, zone))
+            return false;
+        zones_set_links(run->zones, zone,
+                        config ? config_channels_of_zone(config, zone) : UINT64_MAX, 0);
+    }
+    return true;
+}
+
 static bool set_up(struct run *run, struct error *error)
 {
-    const struct run_settings *settings = run->settings;
-    struct scheduler_hooks hooks = {.send = send_burst, .served = ignore_served, .context = run};
-
-    if (!traffic_open(&run->traffic, &settings->traffic, settings->link.slot))
+    const struct link *link = &run->settings->link;
+    if (!traffic_open(&run->traffic, &run->settings->traffic, link->slot) || !set_up_zones(run))
         return error_set(error, "out of memory");
-    run->pages = calloc(run->traffic.page_count, sizeof *run->pages);
-    run->zones = zones_new_single(&settings->link.settings, &hooks);
-    if (!run->pages || !run->zones)
+    size_t count = (size_t)run->traffic.page_count * run->zone_count;
+    bool pushes = link->config && config_pushes(link->config);
+    run->pages = calloc(count, sizeof *run->pages);
+    run->entries = pushes ? calloc(count, sizeof *run->entries) : NULL;
+    if (!run->pages || (pushes && !run->entries))
         return error_set(error, "out of memory");
-    run->scheduler = zones_scheduler(run->zones, 0);
     return set_up_pages(run, error);
 }
 
@@ -226,6 +286,7 @@ bool run_simulate(const struct run_settings *settings, struct run_result *result
     zones_free(run->zones);
     traffic_close(&run->traffic);
     free(run->pages);
+    free(run->entries);
     free(run->tickets);
     free(run);
     return done;

@@ -1,4 +1,8 @@
-/* Runs the daemon's scheduler in virtual time, until every request is served. */
+/*
+ * Runs the daemon's scheduler in virtual time, until every request is served.
+ * A config's carousel holds the traffic's pages that its rules push, and each arrival falls in one
+ * of its zones, with equal chances.
+ */
 #pragma once
 
 #include "sim/link.h"

@@ -112,9 +112,6 @@ def test_a_config_gives_policy_and_weights(write):
 
 @pytest.mark.parametrize("config, warning", [
     (link(), None),
-    ('downlink = { channels = ( { rate = "1Mbit"; } ); };\n'
-     'zones = ( { name = "north"; address = "239.1.1.1:7000"; } );', "zones are not modelled"),
-    ('pages = ( { match = "*"; push = true; } );', "carousel is not modelled"),
     ('origins = { cache_dir = "cache"; mirrors = ( { name = "a"; url = "http://127.0.0.1:1/"; } ); };',
      "origins are not modelled"),
 ])
@@ -122,6 +119,36 @@ def test_what_a_config_has_beyond_the_model_is_named(write, config, warning):
     done = pagecast("sim", "--trace", write("t.csv", TRACE), "--config", write("c.conf", config))
     assert done.returncode == 0, done.stderr
     assert warning in done.stderr if warning else "warning" not in done.stderr
+
+
+def test_carousel_takes_its_share_from_other_pages_only(write):
+    trace = write("t.csv", "time,page,bytes\n0,pushed,1\n1000.5,page,10000000\n")
+
+    def longest_wait(pushed):
+        rules = f'pages = ( {{ match = "{pushed}"; push = true; }} ); carousel = {{ share = "50%"; }};'
+        return sim("--trace", trace, "--config", write("c.conf", link() + rules))[0]["max_wait_seconds"]
+
+    alone = longest_wait("absent")
+    assert longest_wait("pushed") == pytest.approx(2 * alone, rel=0.01)
+    assert longest_wait("page") == pytest.approx(alone, rel=0.001)
+
+
+def test_zones_need_a_broadcast_each_from_the_channels_that_reach_them(write):
+    trace = write("t.csv", "time,page,bytes\n" + "0.5,page,1000000\n" * 40)
+
+    def run(channels):
+        zones = ", ".join(f'{{ name = "z{i}"; address = "239.1.1.{i}:7000"; channels = {channels}; }}'
+                          for i in (1, 2, 3, 4))
+        config = write("c.conf", 'downlink = { channels = ( { rate = "8Mbit"; }, { rate = "8Mbit"; } ); };'
+                                 f"zones = ( {zones} );")
+        said = pagecast("sim", "--trace", trace, "--config", config).stderr
+        assert "spread evenly over the 4 zones" in said and "warning" not in said
+        return sim("--trace", trace, "--config", config)[0]
+
+    both, one = run([1, 2]), run([2])
+    assert both["airtime_saved"] == pytest.approx(1 - 4 / 40, abs=0.001)
+    assert one["max_wait_seconds"] == pytest.approx(4 * 1.04, rel=0.02)
+    assert both["max_wait_seconds"] == pytest.approx(2 * 1.04, rel=0.02)
 
 
 def test_whole_seconds_are_pointed_out_where_waits_are_shorter(write):

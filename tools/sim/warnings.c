@@ -12,16 +12,15 @@ static void warn_of_short_run(const struct sim_comparison *comparison)
                     ceil(comparison->bound) * 100);
 }
 
-static void warn_of_what_is_left_out(const struct config *config)
+static void tell_of_config(const struct config *config)
 {
-    if (config->zones.count > 0)
-        log_message(
-            LOG_WARNING,
-            "the config's zones are not modelled: here every broadcast reaches all receivers, "
-            "so real waits will be longer; see `pagecast sim --model zones --help`");
+    if (config->zones.count > 1)
+        log_message(LOG_INFO,
+                    "requests are spread evenly over the %zu zones, and all links stay up",
+                    config->zones.count);
     if (config_pushes(config))
-        log_message(LOG_WARNING, "the config's carousel is not modelled: here pages go out only on "
-                                 "request, and have all of the airtime");
+        log_message(LOG_INFO,
+                    "the carousel holds the pushed pages of this workload, and no others");
     if (config->origins.mirrors.count > 0)
         log_message(LOG_WARNING,
                     "the config's origins are not modelled: here every page is cached");
@@ -65,7 +64,7 @@ void sim_warn(const struct sim_comparison *comparison)
 {
     warn_of_short_run(comparison);
     if (comparison->settings.link.config)
-        warn_of_what_is_left_out(comparison->settings.link.config);
+        tell_of_config(comparison->settings.link.config);
     if (comparison->settings.traffic.trace) {
         tell_of_missing_sizes(&comparison->settings);
         warn_of_coarse_times(comparison);
