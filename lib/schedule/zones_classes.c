@@ -41,18 +41,6 @@ static struct carousel_entry *next_entry(struct scheduler *scheduler)
     return (struct carousel_entry *)carousel_order_next(scheduler->carousel);
 }
 
-/* The turn of a new page or version in a zone, which it opens if need be; or NULL. */
-static struct turn *urgent_turn(struct scheduler *scheduler, unsigned channel)
-{
-    struct turn *urgent = turn_of(scheduler, channel, TURN_URGENT);
-    while (!urgent->queue && carousel_order_has_prioritized(scheduler->carousel)) {
-        struct carousel_entry *entry = next_entry(scheduler);
-        if (entry->queue != turn_of(scheduler, channel, TURN_REGULAR)->queue)
-            turn_open(scheduler, urgent, entry->queue, entry);
-    }
-    return urgent->queue ? urgent : NULL;
-}
-
 /* The first of some zones after `zone`, going round. */
 static unsigned zone_after(uint64_t candidates, unsigned zone)
 {
@@ -64,34 +52,44 @@ static unsigned zone_after(uint64_t candidates, unsigned zone)
  * The zones that a channel reaches get a regular turn each, in a round. A turn whose link goes down
  * stays open, or a page that outlasts its link's uptime would never get through.
  */
-static struct turn *next_turn(struct zones *zones, unsigned channel, uint64_t reached,
-                              unsigned *zone)
+static struct turn *regular_turn(struct zones *zones, unsigned channel, uint64_t reached)
 {
-    unsigned *current = &zones->carousel[channel].zone;
-    if (!(reached & bitset_one(*current)) ||
-        !turn_of(zones->zone[*current].scheduler, channel, TURN_REGULAR)->queue) {
-        *zone = *current = zone_after(reached, *current);
+    unsigned *zone = &zones->carousel[channel].regular_zone;
+    if (!(reached & bitset_one(*zone)) ||
+        !turn_of(zones->zone[*zone].scheduler, channel, TURN_REGULAR)->queue)
+        *zone = zone_after(reached, *zone);
+    struct scheduler *scheduler = zones->zone[*zone].scheduler;
+    struct turn *turn = turn_of(scheduler, channel, TURN_REGULAR);
+    if (!turn->queue) {
+        struct carousel_entry *entry = next_entry(scheduler);
+        turn_open(scheduler, turn, entry->queue, entry);
+    }
+    return turn;
+}
+
+/* The urgent turn that is open, or with `may_open` one for a new page or version; or NULL. */
+static struct turn *urgent_turn(struct zones *zones, unsigned channel, uint64_t reached,
+                                bool may_open)
+{
+    unsigned *zone = &zones->carousel[channel].urgent_zone;
+    if (reached & bitset_one(*zone)) {
+        struct turn *turn = turn_of(zones->zone[*zone].scheduler, channel, TURN_URGENT);
+        if (turn->queue)
+            return turn;
+    }
+    for (uint64_t rest = reached; rest; rest &= ~bitset_one(*zone)) {
+        *zone = zone_after(rest, *zone);
         struct scheduler *scheduler = zones->zone[*zone].scheduler;
-        struct turn *regular = turn_of(scheduler, channel, TURN_REGULAR);
-        if (!regular->queue) {
+        struct turn *turn = turn_of(scheduler, channel, TURN_URGENT);
+        while (may_open && !turn->queue && carousel_order_has_prioritized(scheduler->carousel)) {
             struct carousel_entry *entry = next_entry(scheduler);
-            turn_open(scheduler, regular, entry->queue, entry);
+            if (entry->queue != turn_of(scheduler, channel, TURN_REGULAR)->queue)
+                turn_open(scheduler, turn, entry->queue, entry);
         }
+        if (turn->queue)
+            return turn;
     }
-    struct turn *regular = turn_of(zones->zone[*current].scheduler, channel, TURN_REGULAR);
-    unsigned *urgent_zone = &zones->carousel[channel].urgent_zone;
-    for (uint64_t rest = regular->begun ? reached : 0; rest; rest &= ~bitset_one(*zone)) {
-        bool goes_on = rest & bitset_one(*urgent_zone) &&
-                       turn_of(zones->zone[*urgent_zone].scheduler, channel, TURN_URGENT)->queue;
-        *zone = goes_on ? *urgent_zone : zone_after(rest, *urgent_zone);
-        struct turn *urgent = urgent_turn(zones->zone[*zone].scheduler, channel);
-        if (urgent) {
-            *urgent_zone = *zone;
-            return urgent;
-        }
-    }
-    *zone = *current;
-    return regular;
+    return NULL;
 }
 
 /* Spends up to `budget` of a channel's credit. Returns false if it reaches no carousel. */
@@ -107,14 +105,16 @@ static bool send_carousel(struct zones *zones, unsigned lane, double budget)
         return false;
 
     const struct channel *channel = zones_channel(zones, lane);
+    struct carousel_channel *carousel = &zones->carousel[channel->number];
     double before = channel->credit;
     double kept = fmax(before - budget, 0);
     for (bool can_send = true; can_send && channel->credit > kept;) {
-        unsigned zone;
-        struct turn *turn = next_turn(zones, channel->number, reached, &zone);
-        can_send = send_turn(zones, lane, zone, turn, channel->credit - kept);
+        struct turn *regular = regular_turn(zones, channel->number, reached);
+        struct turn *urgent = urgent_turn(zones, channel->number, reached, regular->begun);
+        can_send = send_turn(zones, lane, urgent ? carousel->urgent_zone : carousel->regular_zone,
+                             urgent ? urgent : regular, channel->credit - kept);
     }
-    zones->carousel[channel->number].deficit -= before - channel->credit;
+    carousel->deficit -= before - channel->credit;
     return true;
 }
 

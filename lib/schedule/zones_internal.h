@@ -27,9 +27,9 @@ struct zone {
 
 /* A channel's place in the zones' carousels. */
 struct carousel_channel {
-    double deficit;  /* bytes of its share that the carousel has yet to get */
-    bool in_quantum; /* it goes before requests until the deficit is paid */
-    unsigned zone;   /* of the latest regular turn */
+    double deficit;        /* bytes of its share that the carousel has yet to get */
+    bool in_quantum;       /* it goes before requests until the deficit is paid */
+    unsigned regular_zone; /* of the latest turn of each kind */
     unsigned urgent_zone;
 };
 

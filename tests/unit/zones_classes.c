@@ -311,6 +311,23 @@ Test(classes, new_version_goes_within_a_long_page)
     cr_expect_str_eq(world.positions, "010120134056");
 }
 
+Test(classes, new_version_goes_on_when_the_page_that_it_interrupted_is_gone)
+{
+    start(1, (struct scheduler_settings){0});
+    struct page *changed = push(make(0, 'A', 4));
+    run(4);
+    push(make(0, 'C', 1));
+    run(1);
+    struct page *interrupted = push(make(0, 'B', 100));
+    run(2);
+    change(changed);
+    run(1);
+    unpush(interrupted);
+    run(3);
+    cr_expect_str_eq(world.air, "AAAACBBAAAA");
+    cr_expect_str_eq(world.positions, "01230010123");
+}
+
 Test(classes, third_change_ends_the_turn_and_the_priority)
 {
     start(1, (struct scheduler_settings){0});
