@@ -39,7 +39,7 @@ static float take_float(const uint8_t **at)
 
 struct queue_snapshot state_format_rescale(struct queue_snapshot snapshot, double factor)
 {
-    snapshot.slots_per_tick *= (float)factor;
+    snapshot.slots_per_step *= (float)factor;
     snapshot.oldest_wait *= (float)factor;
     snapshot.mean_wait *= (float)factor;
     return snapshot;
@@ -53,7 +53,7 @@ bool state_format_put_header(struct evbuffer *out, const struct zone_record *zon
         at = bytes_put(at, zone->number, 1);
         memcpy(at, zone->name, strlen(zone->name));
         at = bytes_put(at + CONFIG_NAME_MAX, zone->down, 8);
-        at = put_float(put_float(at, (float)zone->clock.ticks), (float)zone->clock.slots);
+        at = put_float(put_float(at, (float)zone->clock.steps), (float)zone->clock.slots);
     }
     return evbuffer_add(out, header, (size_t)(at - header)) == 0;
 }
@@ -63,9 +63,9 @@ static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
     const struct queue_snapshot *snapshot = &queue->snapshot;
     at = bytes_put(at, queue->zone, 1);
     at = bytes_put(at, snapshot->requests, 1);
-    at = put_float(at, snapshot->ticks);
+    at = put_float(at, snapshot->steps);
     at = put_float(at, snapshot->silence);
-    at = put_float(at, snapshot->slots_per_tick);
+    at = put_float(at, snapshot->slots_per_step);
     at = bytes_put(at, snapshot->waiting, 4);
     at = put_float(at, snapshot->oldest_wait);
     at = put_float(at, snapshot->mean_wait);
@@ -79,9 +79,9 @@ static void take_queue(const uint8_t **at, unsigned format, struct zone_queue *q
     struct queue_snapshot *snapshot = &queue->snapshot;
     queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
     snapshot->requests = (uint8_t)take_number(at, 1);
-    snapshot->ticks = take_float(at);
+    snapshot->steps = take_float(at);
     snapshot->silence = take_float(at);
-    snapshot->slots_per_tick = take_float(at);
+    snapshot->slots_per_step = take_float(at);
     snapshot->waiting = (uint32_t)take_number(at, 4);
     snapshot->oldest_wait = take_float(at);
     snapshot->mean_wait = take_float(at);
@@ -142,7 +142,7 @@ const char *state_format_open(struct span *file, unsigned *format,
         memcpy(zone->name, at, CONFIG_NAME_MAX);
         at += CONFIG_NAME_MAX;
         zone->down = take_number(&at, 8);
-        zone->clock.ticks = take_float(&at);
+        zone->clock.steps = take_float(&at);
         zone->clock.slots = take_float(&at);
     }
     *file = (struct span){file->at + header, size - header};

@@ -25,7 +25,7 @@ static void restore_zones(const struct context *context, struct broadcaster *bro
             zone_table_find(&context->zones, span_of(stored->name));
         if (zone == ZONE_NONE)
             continue;
-        struct clock_snapshot clock = {stored->clock.ticks,
+        struct clock_snapshot clock = {stored->clock.steps,
                                        stored->clock.slots / context->config->downlink.slot};
         scheduler_restore_clock(broadcaster_scheduler(broadcaster, (unsigned)zone), &clock,
                                 broadcaster_now(broadcaster));

@@ -50,8 +50,8 @@ bool assign_has_work(const struct scheduler *scheduler)
 void assign_compete(struct scheduler *scheduler, struct queue *queue)
 {
     if (!assign_has_work(scheduler))
-        scheduler->ranking.busy_since = scheduler->shared_period
-                                            ? fmin(*scheduler->shared_period, scheduler->now)
+        scheduler->ranking.busy_since = scheduler->shared_busy_since
+                                            ? fmin(*scheduler->shared_busy_since, scheduler->now)
                                             : scheduler->now;
     assign_put_back(scheduler, queue);
 }
@@ -159,7 +159,7 @@ struct contest {
 /* Ends what lasts only until the next slot. Returns whether the channel may change hands. */
 static bool open_channel(struct scheduler *scheduler, struct channel *channel)
 {
-    if (channel->away)
+    if (channel->in_other_zone)
         return false;
     assign_drop_stalled(channel);
     /* On a slow link, a packet of an earlier slot may fill this one too. */

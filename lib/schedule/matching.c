@@ -49,23 +49,23 @@ bool matching_grow(struct matching *matching, unsigned zone)
 
 void matching_settle(struct matching *matching, uint64_t alike, const uint64_t *held)
 {
-    uint8_t owed[MATCHING_MAX]; /* a zone for each channel */
+    uint8_t claims[MATCHING_MAX]; /* a zone for each channel */
     unsigned count = 0;
     uint64_t dealt = matching->taken & alike;
     for (uint64_t rest = dealt; rest;)
-        owed[count++] = matching->zone_of[bitset_pop(&rest)];
+        claims[count++] = matching->zone_of[bitset_pop(&rest)];
     matching->taken &= ~dealt;
     matching->free |= dealt;
 
     unsigned left = 0;
     for (unsigned i = 0; i < count; i++) {
-        uint64_t own = held[owed[i]] & matching->reach[owed[i]] & matching->free & alike;
+        uint64_t own = held[claims[i]] & matching->reach[claims[i]] & matching->free & alike;
         if (own)
-            matching_give(matching, owed[i], bitset_first(own));
+            matching_give(matching, claims[i], bitset_first(own));
         else
-            owed[left++] = owed[i];
+            claims[left++] = claims[i];
     }
     /* These cannot fail: the deal that was just undone shows that all can be had at once. */
     for (unsigned i = 0; i < left; i++)
-        grow_within(matching, owed[i], alike);
+        grow_within(matching, claims[i], alike);
 }

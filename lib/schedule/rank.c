@@ -9,7 +9,7 @@
 /* A curved index is followed in chords, each for as long as the gap takes to grow by this part. */
 static const double chord_growth = 0.25;
 
-/* Small enough for age to decide only between equal crowds. */
+/* Small enough for age to decide only between queues of equal length. */
 static const double tie_break = 0x1p-32;
 
 static struct line scaled(struct line line, double factor)
@@ -65,9 +65,9 @@ static struct line index_line(const struct ranking *ranking, uint64_t waiting, s
 
 /*
  * The index supposes that the link stays congested for ever, so that it pays to keep a popular
- * page waiting for company. But nobody waits past the end of the busy spell, which is taken to go
- * on for twice as long as it has lasted. So in a short spell the rank is waiters over airtime,
- * which is best when no two requests share a broadcast.
+ * page waiting for more requests. But nobody waits past the end of the busy period, which is taken
+ * to go on for twice as long as it has lasted. So in a short period the rank is waiters over
+ * airtime, which is best when no two requests share a broadcast.
  */
 static struct line most_wait_saved(const struct ranking *ranking, double waiting, double now)
 {

@@ -123,8 +123,8 @@ void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double 
 }
 
 /*
- * Whether a crowd has grown in its leading six bits. Less growth than that, at most 1 part in 32,
- * is not worth a new rank, which makes most requests of a flood cost next to nothing.
+ * Whether a count of requests has grown in its leading six bits. Less growth than that, at most 1
+ * part in 32, is not worth a new rank, which makes most requests of a flood cost next to nothing.
  */
 static bool grew_notably(uint64_t before, uint64_t after)
 {

@@ -9,7 +9,7 @@
 /* The part of the airtime that overdue pages get, whatever their rank; and overdue zones too. */
 #define RESERVED_SHARE 0.125
 
-/* Where a queue is. In all but the first place it has a seat in the tournament. */
+/* Where a queue is. In all but the first place it has a leaf in the tournament. */
 enum place {
     PLACE_EMPTY,
     PLACE_COMPETING,
@@ -24,10 +24,10 @@ struct channel {
     struct queue *holder;        /* the page that has the channel, if any */
     struct queue *announced;     /* the page that it carried last, if that is still active */
     uint32_t since_announcement; /* packets */
-    bool stalled;                /* the holder's bytes were not at hand */
+    bool stalled;                /* the holder's bytes were not in memory */
     bool reserved;               /* the holder has it for being overdue */
-    bool away;                   /* it serves another zone, or none, and has no holder here */
-    bool interrupted;            /* it went away while `announced` held it */
+    bool in_other_zone;          /* it serves another zone, or none, and has no holder here */
+    bool interrupted;            /* it left the zone while `announced` held it */
 };
 
 struct scheduler {
@@ -47,8 +47,8 @@ struct scheduler {
     unsigned carousel_pages;
     struct ranking ranking;
     unsigned zone;
-    uint64_t backlog;                 /* the sum of waiters_airtime() over all queues */
-    const double *shared_period;      /* if not NULL, the latest that a busy spell can have begun */
+    uint64_t backlog;                /* the sum of waiters_airtime() over all queues */
+    const double *shared_busy_since; /* if not NULL, the latest that a busy period can have begun */
     struct whittle_table own_table[]; /* one, or none if it uses another scheduler's */
 };
 
@@ -75,7 +75,7 @@ void assign_compete(struct scheduler *scheduler, struct queue *queue);
 /* Takes a channel from its holder, which competes again. */
 void assign_release(struct scheduler *scheduler, struct channel *channel);
 
-/* If the channel's holder has stalled, it stands aside. */
+/* If the channel's holder has stalled, its queue is blocked. */
 void assign_drop_stalled(struct channel *channel);
 
 /* The best page that holds no channel, and its rank; NULL if there is none. */
@@ -84,7 +84,7 @@ struct queue *assign_best_competitor(struct scheduler *scheduler, double *rank);
 /* Takes a page out of the competition, to be put on the air. Returns it. */
 struct queue *assign_take(struct scheduler *scheduler, struct queue *queue);
 
-/* Undoes assign_take(). Unlike assign_compete(), it never begins a busy spell. */
+/* Undoes assign_take(). Unlike assign_compete(), it never begins a busy period. */
 void assign_put_back(struct scheduler *scheduler, struct queue *queue);
 
 /* Gives a free channel to the page whose turn it is. Returns false if none competes. */

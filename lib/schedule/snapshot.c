@@ -45,7 +45,7 @@ struct queue_view scheduler_view(const struct scheduler *scheduler, const struct
 
 struct clock_snapshot scheduler_snapshot_clock(const struct scheduler *scheduler)
 {
-    return (struct clock_snapshot){scheduler->demand_clock.recent_ticks,
+    return (struct clock_snapshot){scheduler->demand_clock.recent_steps,
                                    scheduler->demand_clock.recent_slots};
 }
 
@@ -53,70 +53,70 @@ struct queue_snapshot scheduler_snapshot(const struct scheduler *scheduler,
                                          const struct queue *queue, double now)
 {
     const struct rate_estimator *demand = &queue->demand;
-    struct queue_snapshot memory = {
+    struct queue_snapshot snapshot = {
         .requests = demand->requests,
-        .ticks = demand->ticks,
-        .silence = (float)(scheduler->demand_clock.ticks - demand->last_tick),
-        .slots_per_tick = demand->pace,
+        .steps = demand->steps,
+        .silence = (float)(scheduler->demand_clock.steps - demand->last_step),
+        .slots_per_step = demand->pace,
     };
     uint64_t waiting = queue_waiting(queue);
     if (waiting == 0)
-        return memory;
+        return snapshot;
     double arrivals = 0;
     for (unsigned i = 0; i < queue->groups; i++)
         arrivals += waiters_groups(queue)[i].arrival_sum;
-    memory.waiting = (uint32_t)MIN(waiting, UINT32_MAX);
-    memory.packets = queue->packets;
-    memory.position = queue->position;
-    memory.needs = queue_needs(queue);
-    memory.oldest_wait = (float)(now - waiters_oldest(queue));
-    memory.mean_wait = (float)MAX(now - arrivals / (double)waiting, 0);
-    return memory;
+    snapshot.waiting = (uint32_t)MIN(waiting, UINT32_MAX);
+    snapshot.packets = queue->packets;
+    snapshot.position = queue->position;
+    snapshot.needs = queue_needs(queue);
+    snapshot.oldest_wait = (float)(now - waiters_oldest(queue));
+    snapshot.mean_wait = (float)MAX(now - arrivals / (double)waiting, 0);
+    return snapshot;
 }
 
-void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *pace,
+void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *saved,
                              double now)
 {
     scheduler->demand_clock = (struct rate_estimator_clock){
-        .ticks = pace->ticks,
+        .steps = saved->steps,
         .last_arrival = now,
-        .recent_ticks = pace->ticks,
-        .recent_slots = pace->slots,
+        .recent_steps = saved->steps,
+        .recent_slots = saved->slots,
     };
 }
 
 /* It steps back a little, as the last packets may not have left the host. */
 static void resume_pass(struct scheduler *scheduler, struct queue *queue,
-                        const struct queue_snapshot *memory)
+                        const struct queue_snapshot *snapshot)
 {
     const uint32_t most_repeated = 32;
-    if (memory->packets != queue->packets || memory->position >= queue->packets ||
-        memory->needs == 0)
+    if (snapshot->packets != queue->packets || snapshot->position >= queue->packets ||
+        snapshot->needs == 0)
         return;
-    uint32_t back = MIN(most_repeated, queue->packets - MIN(memory->needs, queue->packets));
+    uint32_t back = MIN(most_repeated, queue->packets - MIN(snapshot->needs, queue->packets));
     scheduler->backlog -= waiters_airtime(queue);
-    queue->position = (memory->position + queue->packets - back) % queue->packets;
-    queue->only.needs = memory->needs + back;
+    queue->position = (snapshot->position + queue->packets - back) % queue->packets;
+    queue->only.needs = snapshot->needs + back;
     scheduler->backlog += waiters_airtime(queue);
 }
 
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
-                       const struct queue_snapshot *memory, double now)
+                       const struct queue_snapshot *snapshot, double now)
 {
     /* These requests have taught the clock before, and must not do so again. */
     struct rate_estimator_clock clock = scheduler->demand_clock;
     bool restored =
-        scheduler_request(scheduler, queue, memory->waiting, now - memory->mean_wait, now);
+        scheduler_request(scheduler, queue, snapshot->waiting, now - snapshot->mean_wait, now);
     scheduler->demand_clock = clock;
     queue->demand = (struct rate_estimator){
-        .last_tick = clock.ticks - memory->silence,
-        .pace = memory->slots_per_tick,
-        .ticks = memory->ticks,
-        .requests = memory->requests,
+        .last_step = clock.steps - snapshot->silence,
+        .pace = snapshot->slots_per_step,
+        .steps = snapshot->steps,
+        .requests = snapshot->requests,
     };
-    if (restored && memory->waiting > 0) {
-        queue->only.oldest = now - memory->oldest_wait;
-        resume_pass(scheduler, queue, memory);
+    if (restored && snapshot->waiting > 0) {
+        queue->only.oldest = now - snapshot->oldest_wait;
+        resume_pass(scheduler, queue, snapshot);
         assign_compete(scheduler, queue);
     }
     return restored;

@@ -29,18 +29,18 @@ struct queue_view {
 struct queue_view scheduler_view(const struct scheduler *scheduler, const struct queue *queue,
                                  double now);
 
-/* What is worth keeping of the clock in demand.h: so many ticks came lately, in so many slots. */
+/* What is worth keeping of the request clock: so many steps came lately, in so many slots. */
 struct clock_snapshot {
-    double ticks;
+    double steps;
     double slots;
 };
 
-/* And of a page: so many requests came within `ticks`, and none in the `silence` ticks since. */
+/* And of a page: so many requests came within `ticks`, and none in the `silence` steps since. */
 struct queue_snapshot {
     uint8_t requests;
-    float ticks;
+    float steps;
     float silence;
-    float slots_per_tick;
+    float slots_per_step;
     uint32_t waiting;
     float oldest_wait;
     float mean_wait;
@@ -53,8 +53,8 @@ struct clock_snapshot scheduler_snapshot_clock(const struct scheduler *scheduler
 struct queue_snapshot scheduler_snapshot(const struct scheduler *scheduler,
                                          const struct queue *queue, double now);
 
-/* For a new scheduler, the pace first. A queue with waiters needs its terms. */
-void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *pace,
+/* For a new scheduler, the clock first. A queue with waiters needs its params. */
+void scheduler_restore_clock(struct scheduler *scheduler, const struct clock_snapshot *saved,
                              double now);
 bool scheduler_restore(struct scheduler *scheduler, struct queue *queue,
-                       const struct queue_snapshot *memory, double now);
+                       const struct queue_snapshot *snapshot, double now);

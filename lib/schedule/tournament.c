@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* Eight players a match keep the tree shallow, and the walk to its top short of cache misses. */
+/* Eight queues a match keep the tree shallow, and the walk to its top short of cache misses. */
 enum {
     FAN_BITS = 3,
     FAN = 1 << FAN_BITS,
@@ -13,13 +13,13 @@ enum {
     MAX_LEAVES = 1 << (FAN_BITS * (TOURNAMENT_LEVELS - 1)),
 };
 
-/* A seat, or the result of a match: a copy of its winner, with the earliest times of all below. */
+/* A leaf, or the result of a match: a copy of its winner, with the earliest times of all below. */
 struct standing {
     double intercept; /* the rank at time 0; -INFINITY if nobody competes */
     double until;     /* the last time at which this is known to hold */
     double since;
     float slope;
-    uint32_t leaf; /* in a vacant seat, the next vacant one */
+    uint32_t leaf; /* in a vacant leaf, the next vacant one */
 };
 
 static const struct standing nobody = {
@@ -69,7 +69,7 @@ static bool same(const struct standing *a, const struct standing *b)
            a->until == b->until && a->since == b->since;
 }
 
-/* Changes a seat, and the matches above it for as far as that makes a difference. */
+/* Changes a leaf, and the matches above it for as far as that makes a difference. */
 static void settle(struct tournament *tournament, uint32_t leaf, struct standing next, double now)
 {
     size_t place = leaf;
@@ -83,7 +83,7 @@ static void settle(struct tournament *tournament, uint32_t leaf, struct standing
         const struct standing *match = &tournament->levels[level + 1][place / FAN];
         bool still_loses = match->leaf != last.leaf && rank_at(&next, now) < rank_at(match, now);
         if (still_loses && next.since <= last.since) {
-            /* The usual case needs no look at the other players. */
+            /* The usual case needs no look at the other queues. */
             next = *match;
             next.until = earlier(match->until, lead_ends(match, standing, now));
             next.since = earlier(match->since, standing->since);

@@ -63,19 +63,20 @@ void zones_free(struct zones *zones)
     free(zones);
 }
 
-static uint64_t lanes_of(const struct scheduler *scheduler, uint64_t channels)
+static uint64_t indexes_of(const struct scheduler *scheduler, uint64_t channels)
 {
-    uint64_t lanes = 0;
-    for (unsigned lane = 0; lane < scheduler->channel_count; lane++)
-        lanes |= (channels >> scheduler->channels[lane].number & 1) << lane;
-    return lanes;
+    uint64_t channel_indexes = 0;
+    for (unsigned channel_index = 0; channel_index < scheduler->channel_count; channel_index++)
+        channel_indexes |= (channels >> scheduler->channels[channel_index].number & 1)
+                           << channel_index;
+    return channel_indexes;
 }
 
-static void mark_away(struct zones *zones, unsigned zone)
+static void mark_owners(struct zones *zones, unsigned zone)
 {
     struct scheduler *scheduler = zones->zone[zone].scheduler;
-    for (unsigned lane = 0; lane < scheduler->channel_count; lane++)
-        scheduler->channels[lane].away = zones->owners[lane] != zone;
+    for (unsigned channel_index = 0; channel_index < scheduler->channel_count; channel_index++)
+        scheduler->channels[channel_index].in_other_zone = zones->owners[channel_index] != zone;
 }
 
 static void change_zone(struct zones *zones, unsigned number, double now)
@@ -83,25 +84,25 @@ static void change_zone(struct zones *zones, unsigned number, double now)
     struct zone *zone = &zones->zone[number];
     struct scheduler *scheduler = zone->scheduler;
     scheduler_change(scheduler, &zones->settings, now);
-    zone->linked = lanes_of(scheduler, zone->links);
-    zone->usable = lanes_of(scheduler, zone->links & ~zone->fresh);
-    mark_away(zones, number);
+    zone->linked = indexes_of(scheduler, zone->links);
+    zone->usable = indexes_of(scheduler, zone->links & ~zone->fresh);
+    mark_owners(zones, number);
 }
 
 void zones_change(struct zones *zones, const struct scheduler_settings *settings,
                   enum zone_policy policy, double now)
 {
     struct scheduler *unassigned = zones->zone[ZONES_UNASSIGNED].scheduler;
-    uint8_t by_channel[SCHEDULER_MAX_CHANNELS];
-    memset(by_channel, ZONES_UNASSIGNED, sizeof by_channel);
-    for (unsigned lane = 0; lane < unassigned->channel_count; lane++)
-        by_channel[unassigned->channels[lane].number] = zones->owners[lane];
+    uint8_t by_number[SCHEDULER_MAX_CHANNELS];
+    memset(by_number, ZONES_UNASSIGNED, sizeof by_number);
+    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++)
+        by_number[unassigned->channels[channel_index].number] = zones->owners[channel_index];
 
-    /* New rates can put the channels in other lanes. */
+    /* New rates can put the channels in another order. */
     adopt_settings(zones, settings, policy);
     scheduler_change(unassigned, settings, now);
-    for (unsigned lane = 0; lane < unassigned->channel_count; lane++)
-        zones->owners[lane] = by_channel[unassigned->channels[lane].number];
+    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++)
+        zones->owners[channel_index] = by_number[unassigned->channels[channel_index].number];
     for (uint64_t rest = zones->present; rest;)
         change_zone(zones, bitset_pop(&rest), now);
 }
@@ -114,10 +115,10 @@ bool zones_add(struct zones *zones, unsigned zone)
     if (!scheduler)
         return false;
     scheduler->zone = zone;
-    scheduler->shared_period = &zones->busy_since;
+    scheduler->shared_busy_since = &zones->busy_since;
     zones->zone[zone] = (struct zone){.scheduler = scheduler, .last_given = -INFINITY};
     zones->present |= bitset_one(zone);
-    mark_away(zones, zone);
+    mark_owners(zones, zone);
     return true;
 }
 
@@ -134,34 +135,34 @@ struct scheduler *zones_scheduler(const struct zones *zones, unsigned zone)
     return zone < ZONES_MAX ? zones->zone[zone].scheduler : NULL;
 }
 
-void zones_move(struct zones *zones, unsigned lane, unsigned zone)
+void zones_move(struct zones *zones, unsigned channel_index, unsigned zone)
 {
-    if (zones->owners[lane] == zone)
+    if (zones->owners[channel_index] == zone)
         return;
-    struct channel *from = zones_channel(zones, lane);
+    struct channel *from = zones_channel(zones, channel_index);
     assign_drop_stalled(from);
     from->interrupted = from->holder && from->holder == from->announced;
     if (from->holder)
-        assign_release(zones_owner(zones, lane), from);
-    from->away = true;
+        assign_release(zones_owner(zones, channel_index), from);
+    from->in_other_zone = true;
 
-    zones->owners[lane] = (uint8_t)zone;
-    struct channel *to = zones_channel(zones, lane);
-    to->away = false;
+    zones->owners[channel_index] = (uint8_t)zone;
+    struct channel *to = zones_channel(zones, channel_index);
+    to->in_other_zone = false;
     to->credit = from->credit;
 }
 
 void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, double now)
 {
     struct zone *state = &zones->zone[zone];
-    uint64_t linked = lanes_of(state->scheduler, channels);
+    uint64_t linked = indexes_of(state->scheduler, channels);
     state->scheduler->now = now;
     for (uint64_t lost = state->linked & ~linked; lost;) {
-        unsigned lane = bitset_pop(&lost);
-        if (zones->owners[lane] == zone)
-            zones_move(zones, lane, ZONES_UNASSIGNED);
+        unsigned channel_index = bitset_pop(&lost);
+        if (zones->owners[channel_index] == zone)
+            zones_move(zones, channel_index, ZONES_UNASSIGNED);
         /* A link fails before anyone says so, and may have lost the announcement. */
-        state->scheduler->channels[lane].announced = NULL;
+        state->scheduler->channels[channel_index].announced = NULL;
     }
     state->fresh |= channels & ~state->links;
     state->links = channels;

@@ -1,5 +1,4 @@
-/* Which zone owns which lane in a slot: as the policy says, but for a share kept for the overdue.
- */
+/* Which zone owns which channel in a slot: by the policy, but for a share kept for the overdue. */
 #include "schedule/balance.h"
 #include "schedule/waiters.h"
 #include "schedule/zones_internal.h"
@@ -7,13 +6,13 @@
 #include <math.h>
 #include <stddef.h>
 
-/* One slot's hand-out. Its matching counts in lanes. */
+/* One slot's assignment. Its matching goes by channel index. */
 struct round {
     struct zones *zones;
     double now;
     struct matching matching;
-    uint64_t held[ZONES_MAX]; /* by zone: the lanes that its pages hold */
-    uint64_t favoured;        /* the zones that got a lane for being overdue */
+    uint64_t held[ZONES_MAX]; /* by zone: the channels that its pages hold */
+    uint64_t favoured;        /* the zones that got a channel for being overdue */
 };
 
 static bool is_overdue(const struct round *round, unsigned zone)
@@ -27,8 +26,8 @@ static bool is_overdue(const struct round *round, unsigned zone)
 }
 
 /*
- * Overdue zones go by how long they have been without a lane. Going by their oldest request would
- * make a small zone wait for as long as an overloaded one does.
+ * Overdue zones go by how long they have been without a channel. Going by their oldest request
+ * would make a small zone wait for as long as an overloaded one does.
  */
 static void favour_overdue(struct round *round)
 {
@@ -39,19 +38,19 @@ static void favour_overdue(struct round *round)
     if (zones->reserve <= 0)
         return;
 
-    double neglect[ZONES_MAX];
+    double unserved_for[ZONES_MAX];
     uint64_t overdue = 0;
     for (uint64_t rest = matching->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
-        neglect[zone] = round->now - zones->zone[zone].last_given;
+        unserved_for[zone] = round->now - zones->zone[zone].last_given;
         if (is_overdue(round, zone))
             overdue |= bitset_one(zone);
     }
     while (overdue && zones->reserve > 0) {
-        unsigned zone = balance_greatest(neglect, overdue);
+        unsigned zone = balance_greatest(unserved_for, overdue);
         uint64_t before = matching->taken;
         if (!matching_grow(matching, zone))
-            break; /* it keeps its turn, or it might miss every one while its lanes are busy */
+            break; /* it keeps its turn, or it might miss every one while its channels are busy */
         overdue &= ~bitset_one(zone);
         round->favoured |= bitset_one(zone);
         zones->reserve -= zones_channel(zones, bitset_first(matching->taken & ~before))->slot_bytes;
@@ -73,33 +72,33 @@ static void assign_by_backlog(struct round *round, enum balance_rule rule)
 /* Goes through each zone's pages from the best down, no further than it must. */
 struct auction {
     uint64_t bidders;
-    double bids[ZONES_MAX];         /* the rank of the zone's best page that has not won yet */
-    struct queue *pages[ZONES_MAX]; /* that page, if it competes */
-    unsigned lanes[ZONES_MAX];      /* or else the lane that it holds */
-    uint64_t holders;               /* the lanes whose holders have not won yet */
+    double bids[ZONES_MAX];              /* the rank of the zone's best page that has not won yet */
+    struct queue *pages[ZONES_MAX];      /* that page, if it competes */
+    unsigned channel_indexes[ZONES_MAX]; /* or else the channel that it holds */
+    uint64_t holders;                    /* the channels whose holders have not won yet */
     double holder_ranks[SCHEDULER_MAX_CHANNELS];
-    unsigned lifted_count; /* winners that are out of their competition, to show the next best */
+    unsigned taken_count; /* winners that are out of their competition, to show the next best */
     struct {
         struct scheduler *scheduler;
         struct queue *queue;
-    } lifted[SCHEDULER_MAX_CHANNELS];
+    } taken[SCHEDULER_MAX_CHANNELS];
 };
 
 static void place_bid(const struct round *round, struct auction *auction, unsigned zone)
 {
     double *bid = &auction->bids[zone];
     auction->pages[zone] = assign_best_competitor(round->zones->zone[zone].scheduler, bid);
-    uint64_t lanes = round->held[zone] & auction->holders;
-    if (!lanes) {
+    uint64_t channel_indexes = round->held[zone] & auction->holders;
+    if (!channel_indexes) {
         if (!auction->pages[zone])
             auction->bidders &= ~bitset_one(zone);
         return;
     }
-    unsigned lane = balance_greatest(auction->holder_ranks, lanes);
-    if (!auction->pages[zone] || auction->holder_ranks[lane] >= *bid) {
-        *bid = auction->holder_ranks[lane];
+    unsigned channel_index = balance_greatest(auction->holder_ranks, channel_indexes);
+    if (!auction->pages[zone] || auction->holder_ranks[channel_index] >= *bid) {
+        *bid = auction->holder_ranks[channel_index];
         auction->pages[zone] = NULL;
-        auction->lanes[zone] = lane;
+        auction->channel_indexes[zone] = channel_index;
     }
 }
 
@@ -107,11 +106,10 @@ static void accept_bid(const struct round *round, struct auction *auction, unsig
 {
     struct scheduler *scheduler = round->zones->zone[zone].scheduler;
     if (auction->pages[zone]) {
-        auction->lifted[auction->lifted_count].scheduler = scheduler;
-        auction->lifted[auction->lifted_count++].queue =
-            assign_take(scheduler, auction->pages[zone]);
+        auction->taken[auction->taken_count].scheduler = scheduler;
+        auction->taken[auction->taken_count++].queue = assign_take(scheduler, auction->pages[zone]);
     } else {
-        auction->holders &= ~bitset_one(auction->lanes[zone]);
+        auction->holders &= ~bitset_one(auction->channel_indexes[zone]);
     }
     place_bid(round, auction, zone);
 }
@@ -123,10 +121,11 @@ static void assign_by_index(struct round *round)
     for (uint64_t rest = matching->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
         const struct scheduler *scheduler = round->zones->zone[zone].scheduler;
-        for (uint64_t lanes = round->held[zone]; lanes;) {
-            unsigned lane = bitset_pop(&lanes);
-            auction.holder_ranks[lane] =
-                rank_queue(&scheduler->ranking, scheduler->channels[lane].holder, true, round->now)
+        for (uint64_t channel_indexes = round->held[zone]; channel_indexes;) {
+            unsigned channel_index = bitset_pop(&channel_indexes);
+            auction.holder_ranks[channel_index] =
+                rank_queue(&scheduler->ranking, scheduler->channels[channel_index].holder, true,
+                           round->now)
                     .value;
         }
         place_bid(round, &auction, zone);
@@ -141,19 +140,20 @@ static void assign_by_index(struct round *round)
         else if (matching->free)
             accept_bid(round, &auction, zone);
     }
-    for (unsigned i = 0; i < auction.lifted_count; i++)
-        assign_put_back(auction.lifted[i].scheduler, auction.lifted[i].queue);
+    for (unsigned i = 0; i < auction.taken_count; i++)
+        assign_put_back(auction.taken[i].scheduler, auction.taken[i].queue);
 }
 
 /* A page that changes channels costs an announcement, so zones keep theirs among equal rates. */
-static void keep_lanes(struct round *round)
+static void keep_channels(struct round *round)
 {
     const struct scheduler *unassigned = round->zones->zone[ZONES_UNASSIGNED].scheduler;
     uint64_t alike = 0;
-    for (unsigned lane = 0; lane < unassigned->channel_count; lane++) {
-        alike |= bitset_one(lane);
-        if (lane + 1 == unassigned->channel_count ||
-            unassigned->channels[lane + 1].slot_bytes != unassigned->channels[lane].slot_bytes) {
+    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++) {
+        alike |= bitset_one(channel_index);
+        if (channel_index + 1 == unassigned->channel_count ||
+            unassigned->channels[channel_index + 1].slot_bytes !=
+                unassigned->channels[channel_index].slot_bytes) {
             matching_settle(&round->matching, alike, round->held);
             alike = 0;
         }
@@ -163,14 +163,14 @@ static void keep_lanes(struct round *round)
 static void share_out(struct zones *zones, uint64_t working, double now)
 {
     struct round round = {.zones = zones, .now = now, .matching.zones = working};
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
         /* On a slow link, a packet of an earlier slot may fill this one too. */
-        const struct channel *channel = zones_channel(zones, lane);
+        const struct channel *channel = zones_channel(zones, channel_index);
         if (channel->credit + channel->slot_bytes <= 0)
             continue;
-        round.matching.free |= bitset_one(lane);
+        round.matching.free |= bitset_one(channel_index);
         if (channel->holder)
-            round.held[zones->owners[lane]] |= bitset_one(lane);
+            round.held[zones->owners[channel_index]] |= bitset_one(channel_index);
     }
     for (uint64_t rest = working; rest;) {
         unsigned zone = bitset_pop(&rest);
@@ -184,12 +184,12 @@ static void share_out(struct zones *zones, uint64_t working, double now)
     else
         assign_by_backlog(&round, zones->policy == ZONE_POLICY_LCSF_LCQ ? BALANCE_LCSF_LCQ
                                                                         : BALANCE_MOST_BALANCING);
-    keep_lanes(&round);
+    keep_channels(&round);
 
     for (uint64_t rest = round.matching.taken; rest;) {
-        unsigned lane = bitset_pop(&rest);
-        zones_move(zones, lane, round.matching.zone_of[lane]);
-        zones->zone[zones->owners[lane]].last_given = now;
+        unsigned channel_index = bitset_pop(&rest);
+        zones_move(zones, channel_index, round.matching.zone_of[channel_index]);
+        zones->zone[zones->owners[channel_index]].last_given = now;
     }
 }
 
@@ -210,14 +210,14 @@ void zones_assign(struct zones *zones, double now)
         unsigned only = bitset_first(working);
         zones->zone[only].last_given = now;
         for (uint64_t rest = zones->zone[only].usable; rest;) {
-            unsigned lane = bitset_pop(&rest);
-            if (zones->owners[lane] != only)
-                zones_move(zones, lane, only);
+            unsigned channel_index = bitset_pop(&rest);
+            if (zones->owners[channel_index] != only)
+                zones_move(zones, channel_index, only);
         }
     }
 }
 
-unsigned zones_neediest(struct zones *zones, uint64_t candidates)
+unsigned zones_most_urgent(struct zones *zones, uint64_t candidates)
 {
     double needs[ZONES_MAX];
     for (uint64_t rest = candidates; rest;) {

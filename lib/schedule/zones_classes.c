@@ -9,21 +9,22 @@
 static const double largest_quantum = 32768;
 
 /* Returns false if the turn is still open and has stalled. */
-static bool send_turn(struct zones *zones, unsigned lane, unsigned zone, struct turn *turn,
+static bool send_turn(struct zones *zones, unsigned channel_index, unsigned zone, struct turn *turn,
                       double budget)
 {
     struct scheduler *scheduler = zones->zone[zone].scheduler;
-    double bytes = transmit_turn(scheduler, &scheduler->channels[lane], turn, budget);
-    zones_channel(zones, lane)->credit -= bytes;
+    double bytes = transmit_turn(scheduler, &scheduler->channels[channel_index], turn, budget);
+    zones_channel(zones, channel_index)->credit -= bytes;
     return bytes > 0 || !turn->queue;
 }
 
-void zones_send_planned(struct zones *zones, unsigned lane)
+void zones_send_planned(struct zones *zones, unsigned channel_index)
 {
     struct scheduler *scheduler = zones->zone[0].scheduler;
-    if (!scheduler || !scheduler->hooks.next_planned || !(zones->zone[0].usable & bitset_one(lane)))
+    if (!scheduler || !scheduler->hooks.next_planned ||
+        !(zones->zone[0].usable & bitset_one(channel_index)))
         return;
-    const struct channel *channel = zones_channel(zones, lane);
+    const struct channel *channel = zones_channel(zones, channel_index);
     struct turn *turn = turn_of(scheduler, channel->number, TURN_PLANNED);
     while (channel->credit > 0) {
         struct queue *due =
@@ -31,7 +32,7 @@ void zones_send_planned(struct zones *zones, unsigned lane)
                         : scheduler->hooks.next_planned(scheduler->hooks.context, channel->number);
         if (due)
             turn_open(scheduler, turn, due, NULL);
-        if (!turn->queue || !send_turn(zones, lane, 0, turn, channel->credit))
+        if (!turn->queue || !send_turn(zones, channel_index, 0, turn, channel->credit))
             return;
     }
 }
@@ -93,35 +94,37 @@ static struct turn *urgent_turn(struct zones *zones, unsigned channel, uint64_t 
 }
 
 /* Spends up to `budget` of a channel's credit. Returns false if it reaches no carousel. */
-static bool send_carousel(struct zones *zones, unsigned lane, double budget)
+static bool send_carousel(struct zones *zones, unsigned channel_index, double budget)
 {
     uint64_t reached = 0;
     for (uint64_t rest = zones->present; rest;) {
         unsigned zone = bitset_pop(&rest);
-        if (zones->zone[zone].scheduler->carousel && zones->zone[zone].usable & bitset_one(lane))
+        if (zones->zone[zone].scheduler->carousel &&
+            zones->zone[zone].usable & bitset_one(channel_index))
             reached |= bitset_one(zone);
     }
     if (!reached)
         return false;
 
-    const struct channel *channel = zones_channel(zones, lane);
+    const struct channel *channel = zones_channel(zones, channel_index);
     struct carousel_channel *carousel = &zones->carousel[channel->number];
     double before = channel->credit;
     double kept = fmax(before - budget, 0);
     for (bool can_send = true; can_send && channel->credit > kept;) {
         struct turn *regular = regular_turn(zones, channel->number, reached);
         struct turn *urgent = urgent_turn(zones, channel->number, reached, regular->begun);
-        can_send = send_turn(zones, lane, urgent ? carousel->urgent_zone : carousel->regular_zone,
-                             urgent ? urgent : regular, channel->credit - kept);
+        can_send =
+            send_turn(zones, channel_index, urgent ? carousel->urgent_zone : carousel->regular_zone,
+                      urgent ? urgent : regular, channel->credit - kept);
     }
     carousel->deficit -= before - channel->credit;
     return true;
 }
 
 /* Deficit round robin between the carousel and requests. */
-void zones_send_carousel_share(struct zones *zones, unsigned lane, double slots)
+void zones_send_carousel_share(struct zones *zones, unsigned channel_index, double slots)
 {
-    const struct channel *channel = zones_channel(zones, lane);
+    const struct channel *channel = zones_channel(zones, channel_index);
     struct carousel_channel *carousel = &zones->carousel[channel->number];
     double share = zones->settings.carousel_share * channel->slot_bytes;
     double quantum = fmin(largest_quantum, share * zones->settings.carousel_period);
@@ -129,18 +132,18 @@ void zones_send_carousel_share(struct zones *zones, unsigned lane, double slots)
     carousel->deficit = fmin(carousel->deficit, 2 * quantum + earned) + earned;
     if (carousel->deficit <= 0 || (!carousel->in_quantum && carousel->deficit < quantum))
         return;
-    if (!send_carousel(zones, lane, carousel->deficit))
+    if (!send_carousel(zones, channel_index, carousel->deficit))
         carousel->deficit = 0;
     carousel->in_quantum = carousel->deficit > 0;
 }
 
-void zones_send_idle(struct zones *zones, unsigned lane)
+void zones_send_idle(struct zones *zones, unsigned channel_index)
 {
-    struct channel *channel = zones_channel(zones, lane);
+    struct channel *channel = zones_channel(zones, channel_index);
     struct carousel_channel *carousel = &zones->carousel[channel->number];
     /* A carousel that has stalled keeps the credit until the next slot, as a requested page does.
      */
-    if (!send_carousel(zones, lane, channel->credit))
+    if (!send_carousel(zones, channel_index, channel->credit))
         channel->credit = 0;
     carousel->deficit = fmax(carousel->deficit, 0); /* idle airtime runs up no debt */
     carousel->in_quantum &= carousel->deficit > 0;

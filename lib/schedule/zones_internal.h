@@ -2,8 +2,9 @@
  * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
  * slot), zones_transmit.c (the rest of it) and zones_classes.c (planned pages and the carousel).
  *
- * Every zone's scheduler lists all the channels, in the same order. A place in that order is a
- * lane. Each lane has one owner, in whose list its credit lies; in all the others it is away.
+ * Every zone's scheduler lists all the channels, in the same order. A channel's place in that order
+ * is its index, which need not be its number. Each channel has one owner, the zone in whose list
+ * its credit lies.
  */
 #pragma once
 
@@ -11,18 +12,18 @@
 #include "schedule/zones.h"
 #include "util/bitset.h"
 
-/* A zone without requests. It owns the index table, and the lanes that no other zone does. */
+/* A zone without requests. It owns the index table, and the channels that no other zone does. */
 enum {
     ZONES_UNASSIGNED = ZONES_MAX
 };
 
 struct zone {
     struct scheduler *scheduler;
-    uint64_t links;    /* channels */
+    uint64_t links;    /* by number */
     uint64_t fresh;    /* those that came up since the slot began */
-    uint64_t linked;   /* `links`, as lanes */
+    uint64_t linked;   /* `links`, by index */
     uint64_t usable;   /* the same, without the fresh ones */
-    double last_given; /* when a slot last began with a lane for it */
+    double last_given; /* when a slot last began with a channel for it */
 };
 
 /* A channel's place in the zones' carousels. */
@@ -38,41 +39,41 @@ struct zones {
     enum zone_policy policy;
     double slot_bytes; /* of all channels together */
     double paid_until; /* the time up to which the channels have had their credit */
-    bool resting;      /* the last zones_transmit() left no work, so the caller may sleep */
+    bool is_idle;      /* the last zones_transmit() left no work, so the caller may sleep */
     double reserve;    /* bytes of airtime that overdue zones are owed */
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;
-    uint8_t owners[SCHEDULER_MAX_CHANNELS];                   /* by lane */
-    struct carousel_channel carousel[SCHEDULER_MAX_CHANNELS]; /* by channel */
-    double limits[SCHEDULER_MAX_CHANNELS];                    /* by channel */
+    uint8_t owners[SCHEDULER_MAX_CHANNELS];                   /* by index */
+    struct carousel_channel carousel[SCHEDULER_MAX_CHANNELS]; /* by number */
+    double limits[SCHEDULER_MAX_CHANNELS];                    /* by number */
     struct zone zone[ZONES_MAX + 1];
 };
 
-static inline struct scheduler *zones_owner(const struct zones *zones, unsigned lane)
+static inline struct scheduler *zones_owner(const struct zones *zones, unsigned channel_index)
 {
-    return zones->zone[zones->owners[lane]].scheduler;
+    return zones->zone[zones->owners[channel_index]].scheduler;
 }
 
-static inline struct channel *zones_channel(const struct zones *zones, unsigned lane)
+static inline struct channel *zones_channel(const struct zones *zones, unsigned channel_index)
 {
-    return &zones_owner(zones, lane)->channels[lane];
+    return &zones_owner(zones, channel_index)->channels[channel_index];
 }
 
-/* Hands a lane over, with its credit. The page that held it competes again in its own zone. */
-void zones_move(struct zones *zones, unsigned lane, unsigned zone);
+/* Hands a channel over, with its credit. The page that held it competes again in its own zone. */
+void zones_move(struct zones *zones, unsigned channel_index, unsigned zone);
 
-/* Decides which zone owns each lane in a new slot. */
+/* Decides which zone owns each channel in a new slot. */
 void zones_assign(struct zones *zones, double now);
 
 /* Of some zones in each of which a page competes, the one that the policy serves first. */
-unsigned zones_neediest(struct zones *zones, uint64_t candidates);
+unsigned zones_most_urgent(struct zones *zones, uint64_t candidates);
 
 /* These spend a channel's credit before requests get it; `slots` is what it was just credited. */
-void zones_send_planned(struct zones *zones, unsigned lane);
-void zones_send_carousel_share(struct zones *zones, unsigned lane, double slots);
+void zones_send_planned(struct zones *zones, unsigned channel_index);
+void zones_send_carousel_share(struct zones *zones, unsigned channel_index, double slots);
 
 /* Offers credit that no request needs to the classes that take idle airtime, and drops the rest. */
-void zones_send_idle(struct zones *zones, unsigned lane);
+void zones_send_idle(struct zones *zones, unsigned channel_index);
 
 /* As zones_has_work(), for requests alone. */
 bool zones_has_requests(const struct zones *zones);

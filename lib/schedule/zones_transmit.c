@@ -8,10 +8,10 @@ static void wake(struct zones *zones, double now)
 {
     for (uint64_t rest = zones->present; rest;)
         zones->zone[bitset_pop(&rest)].scheduler->now = now;
-    if (!zones->resting || now <= zones->paid_until)
+    if (!zones->is_idle || now <= zones->paid_until)
         return;
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        struct channel *channel = zones_channel(zones, lane);
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+        struct channel *channel = zones_channel(zones, channel_index);
         channel->credit =
             fmin(channel->credit + (now - zones->paid_until) * channel->slot_bytes, 0);
     }
@@ -30,74 +30,78 @@ static void end_interruption(struct scheduler *scheduler, struct channel *channe
 void zones_begin_slot(struct zones *zones, double now)
 {
     wake(zones, now);
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        struct channel *channel = zones_channel(zones, lane);
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+        struct channel *channel = zones_channel(zones, channel_index);
         channel->credit = fmin(channel->credit, 0); /* what a stalled page has left over */
         assign_drop_stalled(channel);
     }
     zones_assign(zones, now);
 
     uint64_t owners = 0;
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        if (zones->owners[lane] == ZONES_UNASSIGNED)
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+        if (zones->owners[channel_index] == ZONES_UNASSIGNED)
             continue;
-        end_interruption(zones_owner(zones, lane), zones_channel(zones, lane));
-        owners |= bitset_one(zones->owners[lane]);
+        end_interruption(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
+        owners |= bitset_one(zones->owners[channel_index]);
     }
     while (owners)
         assign_slot(zones->zone[bitset_pop(&owners)].scheduler);
 }
 
-/* The other zones that a lane reaches in which a page waits for a channel. */
-static uint64_t others_wanting(const struct zones *zones, unsigned lane)
+/* The other zones that a channel reaches in which a page waits for a channel. */
+static uint64_t others_wanting(const struct zones *zones, unsigned channel_index)
 {
     uint64_t wanting = 0;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != zones->owners[lane] && zone->usable & bitset_one(lane) &&
+        if (number != zones->owners[channel_index] && zone->usable & bitset_one(channel_index) &&
             !tournament_is_empty(&zone->scheduler->tournament))
             wanting |= bitset_one(number);
     }
     return wanting;
 }
 
-/* Offers a lane's credit to pages that wait in other zones. Returns false if some is left over. */
-static bool pass_on(struct zones *zones, unsigned lane)
+/* Offers a channel's credit to pages that wait in other zones. Returns false if some is left over.
+ */
+static bool pass_on(struct zones *zones, unsigned channel_index)
 {
-    while (zones_channel(zones, lane)->credit > 0 && !zones_channel(zones, lane)->holder) {
-        uint64_t wanting = others_wanting(zones, lane);
+    while (zones_channel(zones, channel_index)->credit > 0 &&
+           !zones_channel(zones, channel_index)->holder) {
+        uint64_t wanting = others_wanting(zones, channel_index);
         if (!wanting)
             return false;
-        zones_move(zones, lane, zones_neediest(zones, wanting));
-        transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
+        zones_move(zones, channel_index, zones_most_urgent(zones, wanting));
+        transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
     }
     return true;
 }
 
 /* Returns false if credit is left that the zone does not need. */
-static bool help_zone(struct zones *zones, unsigned lane, unsigned zone)
+static bool help_zone(struct zones *zones, unsigned channel_index, unsigned zone)
 {
-    zones_move(zones, lane, zone);
-    transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
-    return transmit_spreading(zones_owner(zones, lane), zones_channel(zones, lane));
+    zones_move(zones, channel_index, zone);
+    transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
+    return transmit_spreading(zones_owner(zones, channel_index),
+                              zones_channel(zones, channel_index));
 }
 
-/* A lane without a page of its own helps in its zone, or else in any other that it reaches. */
-static void spread(struct zones *zones, unsigned lane)
+/* A channel without a page of its own helps in its zone, or else in any other that it reaches. */
+static void spread(struct zones *zones, unsigned channel_index)
 {
-    unsigned tried = zones->owners[lane];
-    if (transmit_spreading(zones_owner(zones, lane), zones_channel(zones, lane)) ||
-        pass_on(zones, lane))
+    unsigned tried = zones->owners[channel_index];
+    if (transmit_spreading(zones_owner(zones, channel_index),
+                           zones_channel(zones, channel_index)) ||
+        pass_on(zones, channel_index))
         return;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != tried && zone->usable & bitset_one(lane) && zone->scheduler->backlog > 0 &&
-            help_zone(zones, lane, number))
+        if (number != tried && zone->usable & bitset_one(channel_index) &&
+            zone->scheduler->backlog > 0 && help_zone(zones, channel_index, number))
             return;
     }
-    zones_send_idle(zones, lane);
+    zones_send_idle(zones, channel_index);
 }
 
 void zones_limit(struct zones *zones, unsigned channel, double bytes)
@@ -110,23 +114,23 @@ void zones_transmit(struct zones *zones, double slots, double now)
     wake(zones, now);
     zones->paid_until = fmax(zones->paid_until, now + slots);
 
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        struct channel *channel = zones_channel(zones, lane);
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+        struct channel *channel = zones_channel(zones, channel_index);
         channel->credit =
             fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
-        zones_send_planned(zones, lane);
-        zones_send_carousel_share(zones, lane, slots);
+        zones_send_planned(zones, channel_index);
+        zones_send_carousel_share(zones, channel_index, slots);
     }
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++) {
-        transmit_holders(zones_owner(zones, lane), zones_channel(zones, lane));
-        /* A lane that was given for a zone's backlog first spreads the pages there. */
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+        transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
+        /* A channel that was given for a zone's backlog first spreads the pages there. */
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
-            !scheduler_has_work(zones_owner(zones, lane)))
-            pass_on(zones, lane);
+            !scheduler_has_work(zones_owner(zones, channel_index)))
+            pass_on(zones, channel_index);
     }
-    for (unsigned lane = 0; lane < zones->settings.channels; lane++)
-        spread(zones, lane);
-    zones->resting = !zones_has_work(zones);
+    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++)
+        spread(zones, channel_index);
+    zones->is_idle = !zones_has_work(zones);
 
     /* A zone that wakes joins the others' congestion, and its ranks must compare with theirs. */
     bool several = zones->present & (zones->present - 1);

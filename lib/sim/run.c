@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 enum {
-    TICKETS_MAX = 1 << 26,
+    WAITERS_MAX = 1 << 26,
     STEPS_PER_PROGRESS = 1 << 16,
 };
 
@@ -18,19 +18,19 @@ static const double longest_span = 1e13;
 static const double most_busy_ticks = 5e10;
 
 /* The scheduler knows only groups, so each arrival is followed here for its own exact wait. */
-struct ticket {
+struct waiter {
     double arrival;
     uint64_t done_at; /* the queue_sent() at which it has heard the whole page */
     uint32_t count;
-    uint32_t next; /* for the same page, or among the spare ones; 0 for none */
+    uint32_t next; /* for the same page, or among the free ones; 0 for none */
 };
 
 struct page {
     struct queue queue; /* first, so that a burst's queue is its page */
     struct queue_params params;
     uint64_t size;
-    uint32_t first_ticket;
-    uint32_t last_ticket;
+    uint32_t first_waiter;
+    uint32_t last_waiter;
 };
 
 struct run {
@@ -41,9 +41,9 @@ struct run {
     struct prng zone_draws;
     struct page *pages;             /* zone after zone; see page_in_zone() */
     struct carousel_entry *entries; /* in the same order; NULL unless some rule pushes */
-    struct ticket *tickets;
-    uint32_t ticket_room;
-    uint32_t spare_ticket;
+    struct waiter *waiters;
+    uint32_t waiter_capacity;
+    uint32_t free_waiter;
     double now;
     uint64_t steps;
     uint64_t requests;
@@ -60,16 +60,16 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
     struct burst_result result = link_send(link, page->size, &page->params, burst);
     uint64_t sent = queue_sent(&page->queue) + result.packets;
 
-    if (page->first_ticket)
+    if (page->first_waiter)
         run->sent_bytes += result.bytes;
-    while (page->first_ticket && run->tickets[page->first_ticket].done_at <= sent) {
-        uint32_t number = page->first_ticket;
-        struct ticket *ticket = &run->tickets[number];
-        histogram_add(&run->waits, run->now + link->wait_after - ticket->arrival, ticket->count,
+    while (page->first_waiter && run->waiters[page->first_waiter].done_at <= sent) {
+        uint32_t number = page->first_waiter;
+        struct waiter *waiter = &run->waiters[number];
+        histogram_add(&run->waits, run->now + link->wait_after - waiter->arrival, waiter->count,
                       page->params.weight);
-        page->first_ticket = ticket->next;
-        ticket->next = run->spare_ticket;
-        run->spare_ticket = number;
+        page->first_waiter = waiter->next;
+        waiter->next = run->free_waiter;
+        run->free_waiter = number;
     }
     return result;
 }
@@ -109,42 +109,42 @@ static bool add_to_carousels(struct run *run, uint32_t number)
     return true;
 }
 
-static bool add_tickets(struct run *run, struct error *error)
+static bool grow_waiters(struct run *run, struct error *error)
 {
-    if (run->ticket_room == TICKETS_MAX)
-        return error_set(error, "more than %d requests wait at once; lower the load", TICKETS_MAX);
-    uint32_t room = run->ticket_room ? 2 * run->ticket_room : 1024;
-    struct ticket *tickets = reallocarray(run->tickets, room, sizeof *tickets);
-    if (!tickets)
+    if (run->waiter_capacity == WAITERS_MAX)
+        return error_set(error, "more than %d requests wait at once; lower the load", WAITERS_MAX);
+    uint32_t capacity = run->waiter_capacity ? 2 * run->waiter_capacity : 1024;
+    struct waiter *waiters = reallocarray(run->waiters, capacity, sizeof *waiters);
+    if (!waiters)
         return error_set(error, "out of memory");
 
-    run->spare_ticket = run->ticket_room ? run->ticket_room : 1;
-    for (uint32_t i = run->spare_ticket; i < room; i++)
-        tickets[i].next = i + 1 < room ? i + 1 : 0;
-    run->tickets = tickets;
-    run->ticket_room = room;
+    run->free_waiter = run->waiter_capacity ? run->waiter_capacity : 1;
+    for (uint32_t i = run->free_waiter; i < capacity; i++)
+        waiters[i].next = i + 1 < capacity ? i + 1 : 0;
+    run->waiters = waiters;
+    run->waiter_capacity = capacity;
     return true;
 }
 
-static bool admit(struct run *run, struct arrival arrival, struct error *error)
+static bool add_arrival(struct run *run, struct arrival arrival, struct error *error)
 {
     unsigned zone = (unsigned)(prng_uniform(&run->zone_draws) * run->zone_count);
     struct page *page = page_in_zone(run, arrival.page, zone);
-    if (!run->spare_ticket && !add_tickets(run, error))
+    if (!run->free_waiter && !grow_waiters(run, error))
         return false;
     if (!scheduler_request(zones_scheduler(run->zones, zone), &page->queue, arrival.count,
                            arrival.time, arrival.time))
         return error_set(error, "out of memory");
 
-    uint32_t number = run->spare_ticket;
-    run->spare_ticket = run->tickets[number].next;
-    run->tickets[number] = (struct ticket){
+    uint32_t number = run->free_waiter;
+    run->free_waiter = run->waiters[number].next;
+    run->waiters[number] = (struct waiter){
         arrival.time, queue_sent(&page->queue) + queue_needs(&page->queue), arrival.count, 0};
-    if (page->first_ticket)
-        run->tickets[page->last_ticket].next = number;
+    if (page->first_waiter)
+        run->waiters[page->last_waiter].next = number;
     else
-        page->first_ticket = number;
-    page->last_ticket = number;
+        page->first_waiter = number;
+    page->last_waiter = number;
 
     run->requests += arrival.count;
     run->unicast_bytes += arrival.count * (page->params.announce_bytes +
@@ -200,7 +200,7 @@ static void step(struct run *run)
  * Keeps time as the daemon does: in ticks, and asleep until the tick after the next request. A
  * carousel never sleeps, but only the last of a long silence can matter to that request.
  */
-static bool play(struct run *run, struct error *error)
+static bool run_ticks(struct run *run, struct error *error)
 {
     unsigned ticks = run->settings->link.ticks;
     struct arrival next = traffic_next(&run->traffic);
@@ -215,7 +215,7 @@ static bool play(struct run *run, struct error *error)
         }
         run->now = (double)tick / ticks;
         for (; next.time < run->now; next = traffic_next(&run->traffic)) {
-            if (!admit(run, next, error))
+            if (!add_arrival(run, next, error))
                 return false;
             step(run);
         }
@@ -282,12 +282,12 @@ bool run_simulate(const struct run_settings *settings, struct run_result *result
         return error_set(error, "out of memory");
     run->settings = settings;
 
-    bool done = set_up(run, error) && play(run, error) && sum_up(run, result, error);
+    bool done = set_up(run, error) && run_ticks(run, error) && sum_up(run, result, error);
     zones_free(run->zones);
     traffic_close(&run->traffic);
     free(run->pages);
     free(run->entries);
-    free(run->tickets);
+    free(run->waiters);
     free(run);
     return done;
 }
