@@ -42,18 +42,6 @@ struct zones *zones_new(const struct scheduler_settings *settings, enum zone_pol
     return zones;
 }
 
-struct zones *zones_new_single(const struct scheduler_settings *settings,
-                               const struct scheduler_hooks *hooks)
-{
-    struct zones *zones = zones_new(settings, ZONE_POLICY_DEFAULT, hooks);
-    if (!zones || !zones_add(zones, 0)) {
-        zones_free(zones);
-        return NULL;
-    }
-    zones_set_links(zones, 0, UINT64_MAX, 0);
-    return zones;
-}
-
 void zones_free(struct zones *zones)
 {
     if (!zones)

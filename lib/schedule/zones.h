@@ -32,10 +32,6 @@ struct zones;
 struct zones *zones_new(const struct scheduler_settings *settings, enum zone_policy policy,
                         const struct scheduler_hooks *hooks);
 
-/* For a link without zones: all is zone 0, which every channel reaches. */
-struct zones *zones_new_single(const struct scheduler_settings *settings,
-                               const struct scheduler_hooks *hooks);
-
 /* Drops whatever still waits, so the queues must outlive this call. */
 void zones_free(struct zones *zones);
 

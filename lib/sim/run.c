@@ -248,7 +248,6 @@ static bool set_up_zones(struct run *run)
     const struct config *config = link->config;
     struct scheduler_hooks hooks = {
         .send = send_burst, .served = ignore_served, .context = run, .carousel_entry = entry_of};
-    run->zone_count = config && config->zones.count > 0 ? (unsigned)config->zones.count : 1;
     run->zones = zones_new(&link->settings,
                            config ? config->scheduler.zone_policy : ZONE_POLICY_DEFAULT, &hooks);
     for (unsigned zone = 0; zone < run->zone_count; zone++) {
@@ -262,14 +261,15 @@ static bool set_up_zones(struct run *run)
 
 static bool set_up(struct run *run, struct error *error)
 {
-    const struct link *link = &run->settings->link;
-    if (!traffic_open(&run->traffic, &run->settings->traffic, link->slot) || !set_up_zones(run))
+    const struct config *config = run->settings->link.config;
+    if (!traffic_open(&run->traffic, &run->settings->traffic, run->settings->link.slot))
         return error_set(error, "out of memory");
+    run->zone_count = config && config->zones.count > 0 ? (unsigned)config->zones.count : 1;
     size_t count = (size_t)run->traffic.page_count * run->zone_count;
-    bool pushes = link->config && config_pushes(link->config);
+    bool pushes = config && config_pushes(config);
     run->pages = calloc(count, sizeof *run->pages);
     run->entries = pushes ? calloc(count, sizeof *run->entries) : NULL;
-    if (!run->pages || (pushes && !run->entries))
+    if (!run->pages || (pushes && !run->entries) || !set_up_zones(run))
         return error_set(error, "out of memory");
     return set_up_pages(run, error);
 }

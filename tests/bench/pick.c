@@ -76,13 +76,15 @@ int main(int argc, char **argv)
     struct scheduler_settings settings = {.discount = 1, .max_wait = 60000, .channels = CHANNELS};
     for (size_t i = 0; i < CHANNELS; i++)
         settings.slot_bytes[i] = PACKET;
-    struct zones *zones = zones_new_single(
-        &settings, &(struct scheduler_hooks){.send = on_burst, .served = on_served});
+    struct zones *zones =
+        zones_new(&settings, ZONE_POLICY_DEFAULT,
+                  &(struct scheduler_hooks){.send = on_burst, .served = on_served});
     struct generator *workload =
         generator_new(&(struct generator_settings){.pages = pages, .rate = 1});
     struct queue *queues = calloc(pages, sizeof *queues);
-    if (!zones || !workload || !queues)
+    if (!zones || !zones_add(zones, 0) || !workload || !queues)
         abort();
+    zones_set_links(zones, 0, UINT64_MAX, 0);
     struct scheduler *scheduler = zones_scheduler(zones, 0);
     const struct queue_params params = {.packets = 1, .packet_bytes = PACKET, .weight = 1};
     double now = 0;

@@ -70,9 +70,10 @@ void fixture_start(struct scheduler_settings settings)
 
     fixture_stop();
     fixture.settings = settings;
-    fixture.zones = zones_new_single(
-        &settings, &(struct scheduler_hooks){.send = send_burst, .served = note_served});
-    cr_assert(fixture.zones);
+    fixture.zones = zones_new(&settings, ZONE_POLICY_DEFAULT,
+                              &(struct scheduler_hooks){.send = send_burst, .served = note_served});
+    cr_assert(fixture.zones && zones_add(fixture.zones, 0));
+    zones_set_links(fixture.zones, 0, UINT64_MAX, 0);
     fixture.scheduler = zones_scheduler(fixture.zones, 0);
     for (unsigned page = 0; page < FIXTURE_PAGES; page++) {
         queue_init(&fixture.pages[page].queue);
