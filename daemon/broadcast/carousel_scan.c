@@ -1,10 +1,12 @@
 #include "daemon/broadcast/carousel_scan.h"
 
+#include "daemon/content/docroot.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "os/thread_pool.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <event2/buffer.h>
 #include <fcntl.h>
 #include <fnmatch.h>
@@ -40,6 +42,7 @@ struct carousel_scan {
     double started_at;
     double next_search_at; /* a large root is searched less often */
     struct log_limit overflows;
+    struct error logged; /* `unlisted`, of the search before */
 
     /* The worker's, while `searching`. Both hold strings, each ended by a zero byte. */
     struct evbuffer *rules; /* the root, then the patterns */
@@ -47,6 +50,7 @@ struct carousel_scan {
     const struct watch *watch;
     struct span patterns;
     size_t count;
+    struct error unlisted; /* the last directory that could not be listed, or empty */
     _Atomic bool closing;
 };
 
@@ -76,6 +80,8 @@ static void search(struct carousel_scan *scan, int directory, char path[NAME_SIZ
 {
     DIR *listing = directory < 0 ? NULL : fdopendir(directory);
     if (!listing) {
+        if (!docroot_is_not_found(errno))
+            error_set(&scan->unlisted, "cannot list /%s in the root: %s", path, strerror(errno));
         file_close(directory);
         return;
     }
@@ -122,6 +128,9 @@ static void after_search(struct job *job)
     if (scan->count > CAROUSEL_SCAN_PAGES_MAX)
         log_limited(&scan->overflows, "%zu pages match a rule with push = true; only %d are pushed",
                     scan->count, CAROUSEL_SCAN_PAGES_MAX);
+    if (*scan->unlisted.text && strcmp(scan->unlisted.text, scan->logged.text) != 0)
+        log_message(LOG_WARNING, "%s; its pages are not pushed", scan->unlisted.text);
+    scan->logged = scan->unlisted;
     timer_start(&scan->step, 0);
 }
 
@@ -135,6 +144,7 @@ static void begin_search(struct carousel_scan *scan, double now)
 {
     const struct config *config = scan->context->config;
     scan->count = 0;
+    *scan->unlisted.text = '\0';
     evbuffer_drain(scan->rules, SIZE_MAX);
     add_string(scan->rules, config->content.root ? config->content.root : "");
     for (size_t i = 0; i < config->pages.count; i++) {

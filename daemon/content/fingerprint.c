@@ -6,7 +6,7 @@
 enum {
     DIRTY_SECONDS = 60,
     DATES = 256,
-    DATED_SIZE_MAX = 1 << 30 /* requests wait while a page is read */
+    DATED_SIZE_MAX = 64 << 20 /* requests wait while a page is read */
 };
 
 uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbol_size)

@@ -1,9 +1,10 @@
 """Pages that are broadcast unasked."""
 
 import math
+import os
 import time
 
-from harness import files_in, noise, wait_for
+from harness import PAGECASTD, files_in, noise, wait_for
 from mirrors import Nginx
 
 PUSH = [{"match": "push/*", "push": True}]
@@ -141,3 +142,11 @@ def test_mirror_page_that_a_wildcard_pushes_is_pushed_after_a_restart(serve, cap
     air = capture(daemon)
     daemon.start()
     assert air.wait_for_page("push/page") == page
+
+
+def test_directory_that_cannot_be_listed_is_logged(new_daemon):
+    daemon = new_daemon(pages=PUSH)
+    (daemon.root / "push/locked").mkdir(0, parents=True)
+    unprivileged = ["setpriv", "--bounding-set", "-all"] if os.geteuid() == 0 else []
+    daemon.process = daemon.spawn(*unprivileged, PAGECASTD, "-c", daemon.config_path)
+    daemon.process.wait_for_log("cannot list /push/locked/ in the root: Permission denied")
