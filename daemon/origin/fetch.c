@@ -116,8 +116,9 @@ static void fail_for_lack_of_room(struct fetch *fetch, int err)
                     strerror(err));
     else
         log_limited(&upstream->logs.no_room,
-                    "cannot cache %s: it does not fit in origins.cache_size of %s", fetch->name,
-                    units_size((double)capacity).text);
+                    "cannot cache %s: it does not fit in origins.cache_size of %s, beside the "
+                    "pages that are pushed, awaited or being fetched",
+                    fetch->name, units_size((double)capacity).text);
     /* The disk is smaller than the cache may be, so half of the cache goes. */
     bool disk_is_full = err == ENOSPC || err == EDQUOT;
     uint64_t before = disk_cache_used(cache->disk);

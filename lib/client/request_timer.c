@@ -50,6 +50,7 @@ static void send_request(struct transfer *transfer, double now)
                                   transfer->receiver->identity);
     if (download && reassembly_missing(download->reassembly) < download->layout.symbols) {
         request_repair(transfer, line, used);
+        transfer->asked_repair = true;
     } else {
         if (transfer->holds && transfer->held.intact)
             claim_write_whole(&transfer->held.announcement, line + used);

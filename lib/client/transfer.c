@@ -45,6 +45,7 @@ static void free_download(struct transfer *transfer, bool keep)
     download_free(transfer->download, keep);
     transfer->download = NULL;
     transfer->toi = 0;
+    transfer->pass_repeats = transfer->asked_repair = false;
 }
 
 void transfer_drop_download(struct transfer *transfer)
@@ -163,8 +164,12 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
         fail(transfer, errno);
     } else if (step == REASSEMBLY_USEFUL) {
         transfer->active_at = now;
-        retry_progressed(&transfer->retry, now);
+        /* Repair is sooner than the rest of another pass, so that does not put it off. */
+        if (!transfer->pass_repeats || transfer->asked_repair)
+            retry_progressed(&transfer->retry, now);
         finalize_if_whole(transfer);
+    } else if (packet->kind == PACKET_SOURCE) {
+        transfer->pass_repeats = transfer->requested;
     }
 }
 

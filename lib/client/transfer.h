@@ -52,6 +52,8 @@ struct transfer {
     uint32_t id;
     unsigned deferrals; /* of the request that is due */
     struct retry retry;
+    bool pass_repeats; /* a symbol has come twice, so the missing ones were lost */
+    bool asked_repair;
     double accepted_at;            /* when the server first said OK, or 0 */
     enum result refused_by_server; /* for now; RESULT_OK if not */
     double started_at;

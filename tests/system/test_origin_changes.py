@@ -106,7 +106,8 @@ def test_corrected_media_type_is_a_new_version_that_costs_one_packet(site, web, 
     assert (reply.body, reply.getheader("Content-Type")) == (page, "text/javascript")
     first, *_, last = air.announcements("app")
     assert first.file["TOI"] != last.file["TOI"]
-    assert len({packet.symbol for packet in air.packets if packet.toi == int(last.file["TOI"])}) == 1
+    sent = wait_for(lambda: [packet for packet in air.packets if packet.toi == int(last.file["TOI"])])
+    assert all(packet.on_repair_port for packet in sent)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="mounting needs root")

@@ -1,5 +1,5 @@
 /* The carousel's share of the link, and how soon it follows the files. */
-#include "tests/virtual/scenario.h"
+#include "tests/virtual/site.h"
 
 #include <stdio.h>
 
@@ -86,4 +86,33 @@ Test(carousel, deleted_page_does_not_come_round_again)
     scenario_run(s, 5);
     expect_equal(scenario_sum(s, (struct filter){.page = "push-gone", .from = 3.005}).bytes, 0);
     expect_equal(scenario_status(s, "carousel.pages"), 1);
+}
+
+static double mean_time_under_loss(const char *config)
+{
+    const int runs = 8;
+    double total = 0;
+    for (int seed = 0; seed < runs; seed++) {
+        if (s)
+            scenario_free(s);
+        s = scenario_new(
+            (struct overrides){.rate = "2Mbit", .config = config, .seed = (uint64_t)seed});
+        scenario_put(s, "push-page", 500000, 1);
+        scenario_run(s, 3);
+        struct site *site = site_new(s, (struct site_options){.link = {.delay = 0.005}});
+        site_get(site, "push-page", 0);
+        scenario_run(s, 0.1);
+        site->host->link.loss = 0.1;
+        scenario_run(s, 20);
+        cr_assert(site_holds(site, "push-page", 500000, 1));
+        total += site->ended_at - 3;
+        site_free(site);
+    }
+    return total / runs;
+}
+
+Test(carousel, repair_does_not_wait_for_the_next_pass)
+{
+    double requested_only = mean_time_under_loss(NULL);
+    expect_between(mean_time_under_loss(PUSH), 2, 1.1 * requested_only);
 }
