@@ -6,7 +6,7 @@
 #include <string.h>
 #include <xxhash.h>
 
-/* The entry that holds the name, or the empty one where it belongs. */
+/* The cell that holds the name, or the empty one where it belongs. */
 static uint32_t *find(const struct trace_builder *builder, const char *name)
 {
     size_t mask = 2 * (size_t)builder->page_room - 1;
@@ -58,42 +58,48 @@ static bool make_room_for_arrival(struct trace_builder *builder)
     return true;
 }
 
-static void add_to_stats(struct trace_page_stats *stats, const struct trace_row *row)
+static uint64_t hash_of(struct span text)
 {
-    stats->queries_differ |= row->query != stats->query;
-    stats->hosts_differ |= row->possible_host != stats->possible_host;
-    stats->lost_query |= row->lost_query;
-    if (row->sized && !row->is_part) {
-        stats->whole_requests += row->count;
-        stats->whole_bytes += (double)row->bytes * row->count;
+    return text.length > 0 ? XXH3_64bits(text.at, text.length) : 0;
+}
+
+static void add_to_stats(struct trace_page_stats *stats, const struct trace_entry *entry)
+{
+    stats->queries_differ |= hash_of(entry->query) != stats->query;
+    stats->hosts_differ |= hash_of(entry->possible_host) != stats->possible_host;
+    stats->lost_query |= entry->lost_query;
+    if (entry->sized && !entry->is_part) {
+        stats->whole_requests += entry->count;
+        stats->whole_bytes += (double)entry->bytes * entry->count;
     }
 }
 
-bool trace_builder_add(struct trace_builder *builder, const struct trace_row *row,
-                       struct error *error)
+bool trace_builder_add(struct trace_builder *builder, const struct trace_entry *entry,
+                       const char *name, struct error *error)
 {
     struct trace *trace = &builder->trace;
     if (!make_room_for_page(builder) || !make_room_for_arrival(builder))
         return error_set(error, "out of memory");
 
-    uint32_t *entry = find(builder, row->name);
-    if (!*entry) {
-        char *name = strdup(row->name);
-        if (!name)
+    uint32_t *number = find(builder, name);
+    if (!*number) {
+        char *copy = strdup(name);
+        if (!copy)
             return error_set(error, "out of memory");
-        builder->stats[trace->page_count] =
-            (struct trace_page_stats){.query = row->query, .possible_host = row->possible_host};
-        trace->pages[trace->page_count++] = (struct trace_page){.name = name};
-        *entry = trace->page_count;
+        builder->stats[trace->page_count] = (struct trace_page_stats){
+            .query = hash_of(entry->query), .possible_host = hash_of(entry->possible_host)};
+        trace->pages[trace->page_count++] = (struct trace_page){.name = copy};
+        *number = trace->page_count;
     }
 
-    struct trace_page *page = &trace->pages[*entry - 1];
-    add_to_stats(&builder->stats[*entry - 1], row);
-    page->requests += row->count;
-    page->sized |= row->sized;
-    if (row->bytes > page->bytes)
-        page->bytes = row->bytes;
-    trace->arrivals[trace->arrival_count++] = (struct arrival){row->time, *entry - 1, row->count};
+    struct trace_page *page = &trace->pages[*number - 1];
+    add_to_stats(&builder->stats[*number - 1], entry);
+    page->requests += entry->count;
+    page->sized |= entry->sized;
+    if (entry->bytes > page->bytes)
+        page->bytes = entry->bytes;
+    trace->arrivals[trace->arrival_count++] =
+        (struct arrival){entry->time, *number - 1, entry->count};
     return true;
 }
 

@@ -1,7 +1,6 @@
 #include "trace/csv.h"
 
 #include <string.h>
-#include <strings.h>
 
 static bool is_padding(const struct csv *csv, char byte)
 {
@@ -20,7 +19,7 @@ static char *take_quoted(struct csv *csv, char *end)
     return NULL;
 }
 
-const char *csv_take_field(struct csv *csv)
+static const char *take_field(struct csv *csv, bool *row_ended)
 {
     while (is_padding(csv, *csv->at))
         csv->at++;
@@ -31,8 +30,8 @@ const char *csv_take_field(struct csv *csv)
     while (*csv->at != csv->separator && *csv->at != '\n')
         *end++ = *csv->at++;
 
-    csv->row_ended = *csv->at++ == '\n';
-    csv->line += csv->row_ended;
+    *row_ended = *csv->at++ == '\n';
+    csv->line += *row_ended;
     while (end > text && is_padding(csv, end[-1]))
         end--;
     *end = '\0';
@@ -46,58 +45,41 @@ char *csv_skip_byte_order_mark(char *line)
     return strncmp(line, "\xEF\xBB\xBF", 3) == 0 ? line + 3 : line;
 }
 
-static bool names_columns(struct csv *csv, const struct csv_columns *columns)
+bool csv_take_row(struct csv *csv, struct csv_row *row)
 {
-    while (!csv->row_ended) {
-        const char *text = csv_take_field(csv);
+    row->count = 0;
+    row->is_blank = true;
+    row->is_too_wide = false;
+    for (bool ended = false; !ended;) {
+        const char *text = take_field(csv, &ended);
         if (!text)
             return false;
-        csv->width++;
-        for (int column = 0; column < columns->count; column++) {
-            if (strcasecmp(text, columns->names[column]) != 0)
-                continue;
-            if (csv->positions[column] != 0)
-                csv->repeated = columns->names[column];
-            csv->positions[column] = csv->width;
-        }
+        row->is_blank &= !*text;
+        if (row->count < csv->width)
+            row->fields[row->count++] = text;
+        else
+            row->is_too_wide |= *text != '\0';
     }
-    for (int column = 0; column < columns->required; column++)
-        if (csv->positions[column] == 0)
-            return false;
     return true;
 }
 
-bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line)
+bool csv_check_width(const struct csv *csv, const struct csv_row *row, struct error *error)
 {
-    char copy[CSV_HEADER_SIZE];
-    size_t length = strcspn(text, "\n") + 1;
-    for (const char *separator = CSV_SEPARATORS; *separator && length < sizeof copy; separator++) {
-        *(char *)mempcpy(copy, text, length) = '\0';
-        struct csv tried = {.at = copy, .separator = *separator, .line = line};
-        if (names_columns(&tried, columns)) {
-            tried.at = text + length;
-            *csv = tried;
+    return !row->is_too_wide ||
+           error_set(error, "more cells than the header has; quote any that holds a '%c'",
+                     csv->separator);
+}
+
+bool csv_read_header(struct csv_header *header, const char *line,
+                     bool (*is_header)(const struct csv_row *names))
+{
+    size_t length = strcspn(line, "\n") + 1;
+    for (const char *tried = CSV_SEPARATORS; *tried && length < sizeof header->text; tried++) {
+        *(char *)mempcpy(header->text, line, length) = '\0';
+        header->separator = *tried;
+        struct csv csv = {.at = header->text, .separator = *tried, .width = CSV_HEADER_SIZE};
+        if (csv_take_row(&csv, &header->row) && is_header(&header->row))
             return true;
-        }
     }
     return false;
-}
-
-bool csv_take_row(struct csv *csv, const char **fields, bool *blank, struct error *error)
-{
-    int position = 0;
-    *blank = true;
-    do {
-        const char *text = csv_take_field(csv);
-        if (!text)
-            return error_set(error, "a quote is never closed");
-        if (++position > csv->width && *text)
-            return error_set(error, "more cells than the header has; quote any that holds a '%c'",
-                             csv->separator);
-        *blank &= !*text;
-        for (int column = 0; column < CSV_COLUMNS_MAX; column++)
-            if (csv->positions[column] == position)
-                fields[column] = text;
-    } while (!csv->row_ended);
-    return true;
 }

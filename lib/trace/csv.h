@@ -1,4 +1,4 @@
-/* Reads CSV (RFC 4180, with any usual separator) by the names of its columns, where it lies. */
+/* Reads CSV (RFC 4180, with any usual separator) in place. */
 #pragma once
 
 #include "util/error.h"
@@ -6,42 +6,39 @@
 #define CSV_SEPARATORS ",;\t|"
 
 enum {
-    CSV_COLUMNS_MAX = 4,
     CSV_HEADER_SIZE = 8192,
     CSV_HEADER_SEARCH_LINES = 100, /* titles and notes may stand above the header */
-};
-
-struct csv_columns {
-    const char *const *names;
-    int count;
-    int required; /* so many of the first */
 };
 
 struct csv {
     char *at; /* in a string whose every line ends in LF */
     char separator;
-    unsigned line;  /* of `at`, counted from 1 */
-    bool row_ended; /* the field taken last was the last of its row */
-
-    int width;
-    int positions[CSV_COLUMNS_MAX]; /* of each column in a row, counted from 1; or 0 */
-    const char *repeated;           /* a column that the header names twice */
+    unsigned line; /* of `at`, counted from 1 */
+    int width;     /* of the header */
 };
 
-/* Takes one field, without its quotes and the spaces around it. NULL if a quote is never closed. */
-const char *csv_take_field(struct csv *csv);
+struct csv_row {
+    int count; /* at most the header's width */
+    bool is_blank;
+    bool is_too_wide;                    /* a field past that width is not empty */
+    const char *fields[CSV_HEADER_SIZE]; /* without their quotes and the spaces around them */
+};
+
+struct csv_header {
+    struct csv_row row;
+    char separator;
+    char text[CSV_HEADER_SIZE]; /* a copy of the line, since taking fields overwrites it */
+};
 
 /* Files that were joined have one at the start of each part. */
 char *csv_skip_byte_order_mark(char *line);
 
-/*
- * Whether the line at `text` names the required columns. If so, it has told the separator, and
- * `csv` stands at the first row.
- */
-bool csv_take_header(struct csv *csv, const struct csv_columns *columns, char *text, unsigned line);
+/* Whether some separator splits the line into names that `is_header` accepts. */
+bool csv_read_header(struct csv_header *header, const char *line,
+                     bool (*is_header)(const struct csv_row *names));
 
-/*
- * Takes the next row; `*csv->at` must not be zero. Sets the fields of the columns that it has,
- * without their quotes and the spaces around them. `blank` says that all its fields were empty.
- */
-bool csv_take_row(struct csv *csv, const char **fields, bool *blank, struct error *error);
+/* Takes the next row; `*csv->at` must not be zero. Returns false if a quote is never closed. */
+bool csv_take_row(struct csv *csv, struct csv_row *row);
+
+/* Fails on a row that is too wide. */
+bool csv_check_width(const struct csv *csv, const struct csv_row *row, struct error *error);

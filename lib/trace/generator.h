@@ -1,7 +1,7 @@
 /* Generated requests. The same settings always give the same arrivals. */
 #pragma once
 
-#include "trace/arrival.h"
+#include "trace/trace.h"
 
 /* How the rate of page i of n falls with i, which counts from 0. */
 enum popularity {

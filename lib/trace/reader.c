@@ -10,32 +10,23 @@
 #include <strings.h>
 #include <xxhash.h>
 
-struct url {
-    struct span authority; /* empty for a plain path */
-    struct span path;
-    struct span query;
-    bool lost_query; /* Squid logs the "?" and no more */
-};
-
-static struct url split_target(const struct trace_entry *entry)
+/* Leaves only the path in the target. */
+static void split_target(struct trace_entry *entry)
 {
-    struct url url = {.path = entry->target, .query = entry->query};
     if (entry->is_name || entry->target.length == 0)
-        return url;
-
+        return;
     struct span rest = entry->target;
-    url.path = span_take(&rest, '?');
+    struct span path = span_take(&rest, '?');
     if (rest.length > 0)
-        url.query = rest;
-    url.lost_query = url.query.length == 0 && url.path.length < entry->target.length;
+        entry->query = rest;
+    entry->lost_query = entry->query.length == 0 && path.length < entry->target.length;
 
-    const char *slashes = memmem(url.path.at, url.path.length, "://", 3);
-    if (slashes && *url.path.at != '/') {
-        url.path =
-            (struct span){slashes + 3, url.path.length - (size_t)(slashes + 3 - url.path.at)};
-        url.authority = span_take(&url.path, '/');
+    const char *slashes = memmem(path.at, path.length, "://", 3);
+    if (slashes && *path.at != '/') {
+        path = (struct span){slashes + 3, path.length - (size_t)(slashes + 3 - path.at)};
+        entry->url_host = span_take(&path, '/');
     }
-    return url;
+    entry->target = path;
 }
 
 /* One site has one name, whatever the letter case. Another port may be another site. */
@@ -48,11 +39,6 @@ static void clean_host(struct span given, char host[TRACE_HOST_SIZE])
     char *port = strrchr(host, ':');
     if (port && (strcmp(port, ":80") == 0 || strcmp(port, ":443") == 0))
         *port = '\0';
-}
-
-static uint64_t hash_of(struct span text)
-{
-    return text.length > 0 ? XXH3_64bits(text.at, text.length) : 0;
 }
 
 /* Joins the parts of a name. Fails, and leaves `name` alone, if the daemon would refuse it. */
@@ -73,7 +59,7 @@ static bool join(char name[NAME_SIZE], const char *first, char separator, struct
 static bool append_query(char name[NAME_SIZE], struct span query)
 {
     char hash[17];
-    snprintf(hash, sizeof hash, "%016" PRIx64, hash_of(query));
+    snprintf(hash, sizeof hash, "%016" PRIx64, XXH3_64bits(query.at, query.length));
     return join(name, name, '?', query) || join(name, name, '?', span_of(hash));
 }
 
@@ -86,20 +72,20 @@ static void note_host(struct trace_reader *reader, const char *host)
 
 /* Returns false if no page can have the name. */
 static bool name_page(struct trace_reader *reader, const struct trace_entry *entry,
-                      const struct url *url, char name[NAME_SIZE])
+                      char name[NAME_SIZE])
 {
-    enum name_status status = name_decode(url->path.at, url->path.length, name);
+    enum name_status status = name_decode(entry->target.at, entry->target.length, name);
     /* In a name, a percent sign that starts no escape stands for itself. */
     if (status == NAME_MALFORMED && entry->is_name)
-        status = name_clean(url->path.at, url->path.length, name);
+        status = name_clean(entry->target.at, entry->target.length, name);
     if (status != NAME_OK ||
-        (reader->keep_query && url->query.length > 0 && !append_query(name, url->query)))
+        (reader->keep_query && entry->query.length > 0 && !append_query(name, entry->query)))
         return false;
 
     char host[TRACE_HOST_SIZE];
     char proxied[TRACE_HOST_SIZE];
     clean_host(entry->host, host);
-    clean_host(url->authority, proxied);
+    clean_host(entry->url_host, proxied);
     if (*proxied && strcmp(proxied, host) != 0) {
         reader->url_requests++;
         return join(name, proxied, '/', span_of(name));
@@ -153,8 +139,7 @@ static bool skip(struct trace_reader *reader, enum trace_skip reason)
     return true;
 }
 
-bool trace_reader_add(struct trace_reader *reader, const struct trace_entry *entry,
-                      struct error *error)
+bool trace_reader_add(struct trace_reader *reader, struct trace_entry *entry, struct error *error)
 {
     reader->source->rows++;
     if (entry->method.length != 3 || strncasecmp(entry->method.at, "GET", 3) != 0)
@@ -164,27 +149,16 @@ bool trace_reader_add(struct trace_reader *reader, const struct trace_entry *ent
     if (entry->count == 0)
         return skip(reader, TRACE_SKIP_NO_COUNT);
 
-    struct url url = split_target(entry);
+    split_target(entry);
     char name[NAME_SIZE];
-    if (entry->bytes > LAYOUT_SIZE_MAX || !name_page(reader, entry, &url, name))
+    if (entry->bytes > LAYOUT_SIZE_MAX || !name_page(reader, entry, name))
         return skip(reader, TRACE_SKIP_REFUSED);
     if (trace_reader_must_split(reader) || !note_time(reader, entry, error))
         return false;
 
     if (entry->status == 206 || entry->is_part)
         reader->part_requests += entry->count;
-    struct trace_row row = {
-        .time = entry->time,
-        .name = name,
-        .bytes = entry->bytes,
-        .sized = entry->sized,
-        .count = entry->count,
-        .is_part = entry->is_part,
-        .lost_query = url.lost_query,
-        .query = hash_of(url.query),
-        .possible_host = hash_of(entry->possible_host),
-    };
-    return trace_builder_add(&reader->builder, &row, error);
+    return trace_builder_add(&reader->builder, entry, name, error);
 }
 
 bool trace_reader_must_split(const struct trace_reader *reader)

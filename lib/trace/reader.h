@@ -3,7 +3,6 @@
 
 #include "trace/builder.h"
 #include "trace/columns.h"
-#include "trace/entry.h"
 #include "trace/file.h"
 
 enum trace_skip {
@@ -60,21 +59,22 @@ struct trace_reader {
  * Counts the entry as a request or as skipped. Fails with an error; or with
  * trace_reader_must_split() true, and then all must be read again `by_host`.
  */
-bool trace_reader_add(struct trace_reader *reader, const struct trace_entry *entry,
-                      struct error *error);
+bool trace_reader_add(struct trace_reader *reader, struct trace_entry *entry, struct error *error);
 bool trace_reader_must_split(const struct trace_reader *reader);
 
 void trace_reader_skip_unreadable(struct trace_reader *reader, unsigned line,
                                   const struct error *reason);
+
+/* Whether the line shows that its file is a log. */
+bool trace_log_recognise(struct span line);
 
 /* Each takes the text of `reader->source`, as text_decode() gives it, and may overwrite it. */
 bool trace_csv_recognise(char *text);
 bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error);
 bool trace_log_read(char *text, struct trace_reader *reader, struct error *error);
 
-/* These write to stderr, and come before trace_builder_finish(). */
-void trace_report_summary(const struct trace_reader *reader);
-void trace_report_warnings(const struct trace_reader *reader);
+/* Writes to stderr. Call it before trace_builder_finish(). */
+void trace_report(const struct trace_reader *reader);
 
 /* As in "4 (1 unreadable, 3 not GET)". */
 void trace_report_skipped(const struct trace_reader *reader, char *text, size_t size);

@@ -1,4 +1,4 @@
-#include "trace/record.h"
+#include "trace/entry.h"
 
 #include "trace/field.h"
 #include "util/units.h"

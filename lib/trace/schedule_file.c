@@ -26,6 +26,7 @@ static const char *const column_names[COLUMNS] = {"slot", "channel", "page"};
 struct reader {
     struct schedule_file *schedule;
     struct csv csv;
+    int positions[COLUMNS];
 };
 
 /* A spreadsheet may quote the line and pad it with empty fields. Other lines are passed over. */
@@ -57,16 +58,39 @@ static bool read_signature(struct schedule_file *schedule, const char *line, str
     return true;
 }
 
+/* Of the first name from `from` on that is the column's, or -1. */
+static int position_of(const struct csv_row *names, enum column column, int from)
+{
+    for (int i = from; i < names->count; i++)
+        if (strcasecmp(names->fields[i], column_names[column]) == 0)
+            return i;
+    return -1;
+}
+
+static bool is_header(const struct csv_row *names)
+{
+    return position_of(names, COLUMN_SLOT, 0) >= 0 && position_of(names, COLUMN_CHANNEL, 0) >= 0 &&
+           position_of(names, COLUMN_PAGE, 0) >= 0;
+}
+
 static bool find_header(struct reader *reader, char *text, struct error *error)
 {
-    static const struct csv_columns columns = {column_names, COLUMNS, COLUMNS};
+    struct csv_header header;
     for (unsigned line = 1; *text && line <= CSV_HEADER_SEARCH_LINES; line++) {
         if (!read_signature(reader->schedule, text, error))
             return error_prefix(error, "line %u: ", line);
-        if (csv_take_header(&reader->csv, &columns, text, line))
-            return !reader->csv.repeated || error_set(error, "line %u: two columns are named %s",
-                                                      line, reader->csv.repeated);
+        bool found = csv_read_header(&header, text, is_header);
         text += strcspn(text, "\n") + 1;
+        if (!found)
+            continue;
+        reader->csv = (struct csv){text, header.separator, line + 1, header.row.count};
+        for (enum column column = 0; column < COLUMNS; column++) {
+            reader->positions[column] = position_of(&header.row, column, 0);
+            if (position_of(&header.row, column, reader->positions[column] + 1) >= 0)
+                return error_set(error, "line %u: two columns are named %s", line,
+                                 column_names[column]);
+        }
+        return true;
     }
     return error_set(error, "found no header row with the columns slot, channel and page");
 }
@@ -107,10 +131,16 @@ static bool read_row(struct reader *reader, struct error *error)
 {
     struct schedule_file *schedule = reader->schedule;
     unsigned line = reader->csv.line;
-    const char *fields[COLUMNS] = {"", "", ""};
-    bool blank;
-    if (!csv_take_row(&reader->csv, fields, &blank, error))
+    struct csv_row row;
+    bool closed = csv_take_row(&reader->csv, &row);
+    if (!csv_check_width(&reader->csv, &row, error))
         return false;
+    if (!closed)
+        return error_set(error, "a quote is never closed");
+    const char *fields[COLUMNS];
+    for (enum column column = 0; column < COLUMNS; column++)
+        fields[column] =
+            reader->positions[column] < row.count ? row.fields[reader->positions[column]] : "";
     /* Files that were joined repeat their first two lines. */
     if (strncasecmp(fields[COLUMN_SLOT], SIGNATURE, strlen(SIGNATURE)) == 0)
         return read_signature(schedule, fields[COLUMN_SLOT], error);

@@ -125,10 +125,8 @@ static struct trace *read_trace(struct trace_source *sources, size_t count, bool
     struct trace *trace = NULL;
     if (measure_sources(&reader, error) && read_sites(&reader, error) &&
         check_requests(&reader, error) && check_origins(&reader, error)) {
-        if (reports) {
-            trace_report_summary(&reader);
-            trace_report_warnings(&reader);
-        }
+        if (reports)
+            trace_report(&reader);
         trace = trace_builder_finish(&reader.builder, error);
     }
     trace_builder_free(&reader.builder);

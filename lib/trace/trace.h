@@ -1,10 +1,16 @@
 /* Recorded requests, read from CSV or from logs. pagecast-sim(1) gives the formats. */
 #pragma once
 
-#include "trace/arrival.h"
 #include "util/error.h"
 
 #include <stddef.h>
+#include <stdint.h>
+
+struct arrival {
+    double time;
+    uint32_t page;  /* counted from 0 */
+    uint32_t count; /* at least 1 */
+};
 
 enum {
     TRACE_TEXT_MAX = 1024 * 1024 * 1024 /* bytes of all files together, after decompression */

@@ -1,4 +1,3 @@
-#include "trace/access_log.h"
 #include "trace/csv.h"
 #include "trace/field.h"
 #include "trace/reader.h"
@@ -21,44 +20,28 @@ struct csv_table {
     unsigned first_marked_line;
 };
 
-/* Starts on a copy of the line, since taking fields overwrites it. */
-static bool start_header(struct csv *csv, char copy[CSV_HEADER_SIZE], const char *line,
-                         char separator)
+static bool names_time_and_page(const struct csv_row *names)
 {
-    size_t length = strcspn(line, "\n") + 1;
-    if (length >= CSV_HEADER_SIZE)
-        return false;
-    *(char *)mempcpy(copy, line, length) = '\0';
-    *csv = (struct csv){.at = csv_skip_byte_order_mark(copy), .separator = separator};
-    return true;
+    bool has[TRACE_FIELDS] = {0};
+    for (int i = 0; i < names->count; i++)
+        has[trace_column_of(names->fields[i]).field] = true;
+    return (has[TRACE_FIELD_TIME] || has[TRACE_FIELD_DATE]) &&
+           (has[TRACE_FIELD_TARGET] || has[TRACE_FIELD_REQUEST]);
 }
 
-/* The separator by which the line names a time and a page, or 0. */
-static char header_separator(const char *line)
+static bool is_header(struct csv_header *header, char *line)
 {
-    char copy[CSV_HEADER_SIZE];
-    struct csv csv;
-    for (const char *separator = CSV_SEPARATORS;
-         *separator && start_header(&csv, copy, line, *separator); separator++) {
-        bool has[TRACE_FIELDS] = {0};
-        const char *text = "";
-        while (!csv.row_ended && (text = csv_take_field(&csv)))
-            has[trace_column_of(text).field] = true;
-        if (text && (has[TRACE_FIELD_TIME] || has[TRACE_FIELD_DATE]) &&
-            (has[TRACE_FIELD_TARGET] || has[TRACE_FIELD_REQUEST]))
-            return *separator;
-    }
-    return 0;
+    return csv_read_header(header, csv_skip_byte_order_mark(line), names_time_and_page);
 }
 
 /* Returns NULL if there is none. Counts the lines up to it, and those of them that have text. */
-static char *find_header(char *text, unsigned *line, uint64_t *titles)
+static char *find_header(char *text, struct csv_header *header, unsigned *line, uint64_t *titles)
 {
     for (*line = 1; *text && *line <= CSV_HEADER_SEARCH_LINES; ++*line) {
         size_t length = strcspn(text, "\n");
         if (trace_log_recognise((struct span){text, length}))
             return NULL;
-        if (header_separator(text))
+        if (is_header(header, text))
             return text;
         *titles += strspn(text, " " CSV_SEPARATORS) < length;
         text += length + 1;
@@ -70,7 +53,8 @@ bool trace_csv_recognise(char *text)
 {
     unsigned line;
     uint64_t titles = 0;
-    return find_header(text, &line, &titles) != NULL;
+    struct csv_header header;
+    return find_header(text, &header, &line, &titles) != NULL;
 }
 
 /* Of two columns under one name, nothing tells which is meant. */
@@ -86,17 +70,14 @@ static bool check_repeat(const struct csv_table *table, int position, struct err
     return true;
 }
 
-static bool read_header(struct csv_table *table, const char *line, struct error *error)
+static bool use_header(struct csv_table *table, const struct csv_header *header,
+                       struct error *error)
 {
-    char copy[CSV_HEADER_SIZE];
-    struct csv header;
-    table->csv.separator = header_separator(line);
-    table->csv.width = 0;
-    for (bool more = start_header(&header, copy, line, table->csv.separator); more;
-         more = !header.row_ended) {
-        table->columns[table->csv.width] =
-            trace_columns_add(&table->reader->columns, csv_take_field(&header));
-        if (!check_repeat(table, table->csv.width++, error))
+    table->csv.separator = header->separator;
+    table->csv.width = header->row.count;
+    for (int i = 0; i < header->row.count; i++) {
+        table->columns[i] = trace_columns_add(&table->reader->columns, header->row.fields[i]);
+        if (!check_repeat(table, i, error))
             return false;
     }
     return true;
@@ -133,53 +114,23 @@ static bool check_mark(const struct csv_table *table, struct error *error)
                      table->first_marked_line, table->first_marked, table->mark, usual_mark(table));
 }
 
-struct row {
-    struct trace_record record;
-    unsigned line;
-    bool is_blank;
-    bool is_too_wide;
-    bool is_short;
-};
-
-/* Returns false if a quote is never closed. */
-static bool take_row(struct csv_table *table, struct row *row)
+static bool read_entry(struct csv_table *table, const struct trace_record *record, bool is_short,
+                       struct trace_entry *entry, struct error *reason)
 {
-    *row = (struct row){.record.is_csv = true, .line = table->csv.line, .is_blank = true};
-    int position = 0;
-    do {
-        const char *text = csv_take_field(&table->csv);
-        if (!text)
-            return false;
-        row->is_blank &= !*text;
-        if (position < table->csv.width)
-            trace_record_offer(&row->record, table->columns[position++], text);
-        else
-            row->is_too_wide |= *text != '\0';
-    } while (!table->csv.row_ended);
-    row->is_short = position < table->csv.width;
-    return true;
-}
-
-static bool read_entry(struct csv_table *table, const struct row *row, struct trace_entry *entry,
-                       struct error *reason)
-{
-    const char *time = row->record.values[TRACE_FIELD_TIME];
-    if (row->is_too_wide)
-        return error_set(reason, "more cells than the header has; quote any that holds a '%c'",
-                         table->csv.separator);
+    const char *time = record->values[TRACE_FIELD_TIME];
     /* People leave out empty fields, but not only in a last line that has no end. */
-    if (row->is_short && !*table->csv.at && table->reader->source->file.lacks_last_lf &&
+    if (is_short && !*table->csv.at && table->reader->source->file.lacks_last_lf &&
         table->has_times && !table->has_short_rows)
         return error_set(reason, "the line is cut short");
-    if (!trace_record_read_time(&row->record, entry, reason))
+    if (!trace_record_read_time(record, entry, reason))
         return false;
     if (table->has_times && table->time_kind != entry->time_kind)
         return error_set(reason, "time \"%.60s\" is not of the same kind as those above it",
                          time ? time : "");
     char decimal_mark = (char)(table->mark ? table->mark : usual_mark(table));
-    if (!trace_record_read_request(&row->record, decimal_mark, entry, reason))
+    if (!trace_record_read_request(record, decimal_mark, entry, reason))
         return false;
-    table->has_short_rows |= row->is_short;
+    table->has_short_rows |= is_short;
     table->has_times = true;
     table->time_kind = entry->time_kind;
     return true;
@@ -194,25 +145,32 @@ static bool read_row(struct csv_table *table, struct error *error)
     if (fits)
         *(char *)mempcpy(line, table->csv.at, length) = '\0';
 
-    struct row row;
+    unsigned number = table->csv.line;
+    struct csv_row row;
+    struct trace_record record = {.is_csv = true};
     struct trace_entry entry = {0};
     struct error reason;
-    if (!take_row(table, &row)) {
+    bool closed = csv_take_row(&table->csv, &row);
+    for (int i = 0; i < row.count; i++)
+        trace_record_offer(&record, table->columns[i], row.fields[i]);
+    if (!closed) {
         error_set(error, "a quote is never closed");
         if (is_last)
-            trace_reader_skip_unreadable(table->reader, row.line, error);
+            trace_reader_skip_unreadable(table->reader, number, error);
         return is_last;
     }
     if (row.is_blank)
         return true;
-    if (!note_mark(table, row.record.values[TRACE_FIELD_TIME], row.line, error))
+    if (!note_mark(table, record.values[TRACE_FIELD_TIME], number, error))
         return false;
-    if (read_entry(table, &row, &entry, &reason))
+    if (csv_check_width(&table->csv, &row, &reason) &&
+        read_entry(table, &record, row.count < table->csv.width, &entry, &reason))
         return trace_reader_add(table->reader, &entry, error);
     /* Files that were joined each bring their header. */
-    if (fits && header_separator(line))
-        return read_header(table, line, error);
-    trace_reader_skip_unreadable(table->reader, row.line, &reason);
+    struct csv_header header;
+    if (fits && is_header(&header, line))
+        return use_header(table, &header, error);
+    trace_reader_skip_unreadable(table->reader, number, &reason);
     return true;
 }
 
@@ -246,11 +204,12 @@ bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error
     struct csv_table table = {.reader = reader};
     size_t first = reader->builder.trace.arrival_count;
     unsigned line;
-    char *header = find_header(text, &line, &reader->skipped[TRACE_SKIP_TITLE]);
-    if (!read_header(&table, header, error))
+    struct csv_header header;
+    text = find_header(text, &header, &line, &reader->skipped[TRACE_SKIP_TITLE]);
+    if (!use_header(&table, &header, error))
         return error_prefix(error, "line %u: ", line);
 
-    table.csv.at = header + strcspn(header, "\n") + 1;
+    table.csv.at = text + strcspn(text, "\n") + 1;
     for (table.csv.line = line + 1; *table.csv.at;) {
         line = table.csv.line;
         if (!read_row(&table, error))

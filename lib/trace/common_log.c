@@ -1,5 +1,5 @@
 /* [vhost] client ident user [01/Aug/1995:00:00:01 -0400] "GET /path HTTP/1.0" 200 1839 ... */
-#include "trace/access_log.h"
+#include "trace/entry.h"
 #include "trace/field.h"
 
 #include <ctype.h>
