@@ -13,7 +13,7 @@ tools_pagecast_SOURCES = \
 	tools/client/listen.c \
 	tools/gateway/gateway.c tools/gateway/gateway.h \
 	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
-	tools/gateway/options.c \
+	tools/gateway/command.c \
 	tools/gateway/page_reply.c tools/gateway/page_reply.h \
 	tools/control/control_client.c tools/control/control_client.h \
 	tools/control/link.c \
@@ -23,7 +23,6 @@ tools_pagecast_SOURCES = \
 	tools/control/status_view.c tools/control/status_view.h \
 	tools/control/top.c \
 	tools/load/load.c \
-	tools/load/request_source.c tools/load/request_source.h \
 	tools/load/wait_meter.c tools/load/wait_meter.h \
 	tools/sim/cycle.c tools/sim/cycle.h \
 	tools/sim/cycle_arrivals.c \
@@ -39,7 +38,7 @@ tools_pagecast_SOURCES = \
 	tools/sim/report.c \
 	tools/sim/sim.c tools/sim/sim.h \
 	tools/sim/warnings.c \
-	tools/cmd_plan.c \
+	tools/plan_launcher.c \
 	tools/main.c
 tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la $(sim_libraries) $(client_libraries)
 

@@ -10,5 +10,4 @@ lib_libsim_la_SOURCES = \
 	lib/sim/mirror_run.c lib/sim/mirror_run.h \
 	lib/sim/packet_run.c lib/sim/packet_run.h \
 	lib/sim/run.c lib/sim/run.h \
-	lib/sim/traffic.c lib/sim/traffic.h \
 	lib/sim/zone_run.c lib/sim/zone_run.h

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "sim/link.h"
-#include "sim/traffic.h"
+#include "trace/traffic.h"
 
 struct run_settings {
     struct link link;

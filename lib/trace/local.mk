@@ -15,5 +15,6 @@ lib_libtrace_la_SOURCES = \
 	lib/trace/schedule_file.c lib/trace/schedule_file.h \
 	lib/trace/report.c \
 	lib/trace/trace.c lib/trace/trace.h \
-	lib/trace/trace_csv.c
+	lib/trace/trace_csv.c \
+	lib/trace/traffic.c lib/trace/traffic.h
 lib_libtrace_la_LIBADD = $(ZLIB_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS)

@@ -14,7 +14,7 @@
      OPTION_TEXT(&(command)->options.session.interface), .letter = 'i'}, \
     {"--channel", "ADDR", "a GROUP:PORT to join, without asking; once for each", \
      OPTION_CUSTOM(client_command_read_channel, command), .repeats = true}, \
-    {"--source", "ADDR", "hear only this sender", OPTION_TEXT(&(command)->options.session.source)}
+    {"--source", "ADDR", "receive only from this sender", OPTION_TEXT(&(command)->options.session.source)}
 #define CLIENT_OPTIONS(command) CLIENT_LINK_OPTIONS(command), \
     {"--key", "PUB", "keep only what this public key's owner signed", \
      OPTION_TEXT(&(command)->options.key)}

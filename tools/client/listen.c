@@ -12,7 +12,7 @@ static const struct usage usage = {
     .description =
         "Saves whatever is broadcast into DIR and prints each page's name, until it is stopped.\n"
         "With --channel and without -s, it sends nothing at all.",
-    .examples = "--channel 239.255.74.1:7420 -i lo -d mirror",
+    .examples = "--channel 239.255.74.1:7420 -i lo -d pages",
 };
 
 enum {
@@ -29,7 +29,8 @@ struct listener {
     uint64_t reported; /* errors, so that a clean link stays quiet */
 };
 
-static bool place(void *arg, const struct announcement *announcement, struct output_path *target)
+static bool choose_path(void *arg, const struct announcement *announcement,
+                        struct output_path *target)
 {
     *target = output_path_below(((struct listener *)arg)->output.directory, announcement->name);
     return true;
@@ -76,7 +77,7 @@ static int receive(struct listener *listener)
 {
     struct error error;
     struct loop *loop = listener->command.loop;
-    struct client_hooks hooks = {.choose_path = place,
+    struct client_hooks hooks = {.choose_path = choose_path,
                                  .finished = on_finished,
                                  .notice = client_command_log_notice,
                                  .arg = listener};

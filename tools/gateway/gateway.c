@@ -255,15 +255,16 @@ static void on_request(struct http_exchange *exchange, void *arg)
                         "too many pages are being waited for");
 }
 
-static bool place(void *arg, const struct announcement *announcement, struct output_path *target)
+static bool choose_path(void *arg, const struct announcement *announcement,
+                        struct output_path *target)
 {
     *target = target_of(arg, announcement->name);
     return true;
 }
 
-static bool reserve(void *arg, uint64_t size, bool asked)
+static bool reserve(void *arg, uint64_t size, bool requested)
 {
-    return disk_cache_reserve(((struct gateway *)arg)->cache, gateway_cache_cost(size), asked);
+    return disk_cache_reserve(((struct gateway *)arg)->cache, gateway_cache_cost(size), requested);
 }
 
 static void release(void *arg, uint64_t size)
@@ -282,8 +283,8 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
     }
     *gateway = (struct gateway){.loop = loop, .options = options};
     TAILQ_INIT(&gateway->pending);
-    struct client_hooks hooks = {place,   on_finished, client_command_log_notice,
-                                 gateway, reserve,     release};
+    struct client_hooks hooks = {choose_path, on_finished, client_command_log_notice,
+                                 gateway,     reserve,     release};
     gateway->client = client_new(loop, &options->client, &hooks, error);
     if (!gateway->client)
         *code = session_failure_code(error);

@@ -1,15 +1,18 @@
+#include "os/file.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
 #include "tools/common/trace_option.h"
-#include "tools/load/request_source.h"
 #include "tools/load/wait_meter.h"
 #include "util/units.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static const struct usage usage = {
     .command = "pagecast load",
@@ -31,15 +34,14 @@ enum {
 struct load {
     struct client_command command;
     struct trace_input trace;
-    struct generator_settings zipf;
+    struct traffic_settings settings; /* with slots of a second */
     double speed;
     double duration;
     double timeout;
     const char *make_pages;
-    uint64_t page_bytes;
     bool json;
 
-    struct request_source source;
+    struct traffic traffic;
     struct wait_meter *wait_meter;
     struct session *session;
     struct timer tick;
@@ -65,7 +67,7 @@ static void on_packet(void *arg, const struct packet *packet, double now)
 static void on_answer(void *arg, const struct answer *answer)
 {
     struct load *load = arg;
-    if (answer->id - FIRST_ID >= load->source.pages)
+    if (answer->id - FIRST_ID >= load->traffic.page_count)
         return;
     load->answers[answer->result]++;
     if (answer->result > RESULT_CURRENT && answer->result < RESULT_BUSY)
@@ -76,10 +78,12 @@ static void send_due_requests(struct load *load, double now)
 {
     double elapsed = now - load->started_at;
     for (int i = 0;; i++, load->repeats_left--) {
-        if (load->repeats_left == 0 && request_source_next(&load->source, &load->next))
+        if (load->repeats_left == 0) {
+            load->next = traffic_next(&load->traffic);
             load->repeats_left = load->next.count;
+        }
         double due = load->next.time / load->speed;
-        /* A short hold-up loses no request, but a rate beyond reach does not prolong the run. */
+        /* A short delay loses no request, but a rate beyond reach does not prolong the run. */
         if (load->repeats_left == 0 || due > load->duration ||
             (i == LINES_AT_ONCE && elapsed > load->duration)) {
             load->stopped_at = now;
@@ -90,7 +94,8 @@ static void send_due_requests(struct load *load, double now)
         load->max_lateness = fmax(load->max_lateness, elapsed - due);
         char name[NAME_SIZE];
         char line[NAME_SIZE + 32];
-        name_encode(load->source.names[load->next.page], name);
+        char buffer[TRAFFIC_NAME_SIZE];
+        name_encode(traffic_page(&load->traffic, load->next.page, buffer).name, name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
         uplink_socket_send(session_uplink_socket(load->session), line, ANSWER_ROOM);
         wait_meter_note_request(load->wait_meter, load->next.page, now);
@@ -173,7 +178,7 @@ static int run(struct load *load)
     load->session = session_new(loop, &load->command.options.session, &hooks, &error);
     if (!load->session)
         return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    load->wait_meter = wait_meter_new(load->source.names, load->source.pages);
+    load->wait_meter = wait_meter_new(&load->traffic);
     if (!load->wait_meter)
         return cli_fail(EXIT_FAILED, "out of memory");
     load->tick = timer_make(loop, on_tick, load);
@@ -187,6 +192,35 @@ static int run(struct load *load)
     return cli_fail(EXIT_TIMED_OUT, "%s", error.text);
 }
 
+static bool make_page(int root, const char *name, uint64_t bytes)
+{
+    int parent = file_open_parent(root, name, true, NULL, NULL);
+    if (parent < 0)
+        return false;
+    int fd = openat(parent, file_leaf(name), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    bool made = fd < 0 ? errno == EEXIST : ftruncate(fd, (off_t)bytes) == 0;
+    file_close(fd);
+    file_close(parent);
+    return made;
+}
+
+/* Creates a file of zeros for each page that has none. */
+static bool make_pages(const struct traffic *traffic, const char *directory, struct error *error)
+{
+    int root = file_make_directory(directory);
+    bool made = root >= 0 || error_set(error, "cannot use %s: %s", directory, strerror(errno));
+    for (uint32_t i = 0; made && i < traffic->page_count; i++) {
+        char buffer[TRAFFIC_NAME_SIZE];
+        struct traffic_page page = traffic_page(traffic, i, buffer);
+        /* A log may use one name as a page and as a directory. The run reports those as refused. */
+        made = make_page(root, page.name, page.bytes) || errno == ENOTDIR ||
+               errno == ENAMETOOLONG ||
+               error_set(error, "cannot create %s/%s: %s", directory, page.name, strerror(errno));
+    }
+    file_close(root);
+    return made;
+}
+
 static void parse_options(struct load *load, char **argv)
 {
     struct option_spec options[] = {
@@ -194,10 +228,10 @@ static void parse_options(struct load *load, char **argv)
         {"--speed", "X", "replay it X times as fast", OPTION_NUMBER(&load->speed, 1e-6, 1e9),
          .preset = "1"},
         {"--zipf", "PAGES", "ask at random for p1, p2, ..., with Zipf popularity",
-         OPTION_COUNT(&load->zipf.pages, 1, 10000000)},
-        {"--rate", "N", "that many requests a second", OPTION_NUMBER(&load->zipf.rate, 1e-3, 1e8),
-         .preset = "100"},
-        {CLI_OPTION_SEED(&load->zipf.seed)},
+         OPTION_COUNT(&load->settings.workload.pages, 1, 10000000)},
+        {"--rate", "N", "that many requests a second",
+         OPTION_NUMBER(&load->settings.workload.rate, 1e-3, 1e8), .preset = "100"},
+        {CLI_OPTION_SEED(&load->settings.workload.seed)},
         {"--duration", "DUR", "stop asking after this (default: 10s, or at the trace's end)",
          OPTION_DURATION(&load->duration)},
         {"--timeout", "DUR", "then wait this long for the rest", OPTION_DURATION(&load->timeout),
@@ -205,13 +239,13 @@ static void parse_options(struct load *load, char **argv)
         {"--make-pages", "DIR", "first create the missing pages in DIR, the daemon's root",
          OPTION_TEXT(&load->make_pages)},
         {"--page-bytes", "SIZE", "their size, where no trace gives it",
-         OPTION_SIZE(&load->page_bytes), .preset = "1400"},
+         OPTION_SIZE(&load->settings.page_bytes), .preset = "1400"},
         {CLI_OPTION_JSON(&load->json)},
         CLIENT_LINK_OPTIONS(&load->command),
         {0},
     };
     option_parse(&usage, options, argv);
-    if (!load->trace.paths == !load->zipf.pages)
+    if (!load->trace.paths == !load->settings.workload.pages)
         option_fail_usage(&usage, "give either --trace or --zipf");
     if (load->trace.paths && option_uses(options, "--rate") + option_uses(options, "--seed") > 0)
         option_fail("--rate and --seed go with --zipf; --speed sets a trace's pace");
@@ -221,15 +255,18 @@ static void parse_options(struct load *load, char **argv)
 
 int cmd_load(char **argv)
 {
-    struct load load = {.command.options.session.server = SESSION_DEFAULT_SERVER};
+    struct load load = {.command.options.session.server = SESSION_DEFAULT_SERVER,
+                        .settings.slots = INFINITY};
     parse_options(&load, argv);
     struct error error;
     int code = EXIT_FAILED;
-    if (!(load.trace.paths ? request_source_from_trace(&load.source, &load.trace, &error)
-                           : request_source_from_zipf(&load.source, &load.zipf, &error))) {
+    struct trace *trace = load.trace.paths ? trace_read(&load.trace, &error) : NULL;
+    load.settings.trace = trace;
+    if (load.trace.paths && !trace) {
         code = cli_fail(EXIT_USAGE, "%s", error.text);
-    } else if (load.make_pages &&
-               !request_source_make_pages(&load.source, load.make_pages, load.page_bytes, &error)) {
+    } else if (!traffic_open(&load.traffic, &load.settings, 1)) {
+        cli_fail(code, "out of memory");
+    } else if (load.make_pages && !make_pages(&load.traffic, load.make_pages, &error)) {
         cli_fail(code, "%s", error.text);
     } else if (client_command_begin(&load.command)) {
         code = run(&load);
@@ -238,7 +275,8 @@ int cmd_load(char **argv)
         wait_meter_free(load.wait_meter);
         client_command_end(&load.command);
     }
-    request_source_release(&load.source);
+    traffic_close(&load.traffic);
+    trace_free(trace);
     free(load.trace.paths);
     return code;
 }

@@ -35,8 +35,9 @@ struct wait_meter {
     struct tracked_page *pages[];
 };
 
-struct wait_meter *wait_meter_new(char *const *names, uint32_t count)
+struct wait_meter *wait_meter_new(const struct traffic *traffic)
 {
+    uint32_t count = traffic->page_count;
     struct wait_meter *wait_meter =
         calloc(1, sizeof *wait_meter + count * sizeof(struct tracked_page *));
     if (!wait_meter ||
@@ -48,14 +49,16 @@ struct wait_meter *wait_meter_new(char *const *names, uint32_t count)
         return NULL;
     }
     for (; wait_meter->count < count; wait_meter->count++) {
-        size_t size = strlen(names[wait_meter->count]) + 1;
+        char buffer[TRAFFIC_NAME_SIZE];
+        const char *name = traffic_page(traffic, wait_meter->count, buffer).name;
+        size_t size = strlen(name) + 1;
         struct tracked_page *page = calloc(1, sizeof *page + size);
         if (!page) {
             wait_meter_free(wait_meter);
             return NULL;
         }
         wait_meter->pages[wait_meter->count] = page;
-        memcpy(page->name, names[wait_meter->count], size);
+        memcpy(page->name, name, size);
         STAILQ_INIT(&page->unannounced);
         STAILQ_INIT(&page->receiving);
         hash_table_insert(&wait_meter->by_name, &page->by_name);

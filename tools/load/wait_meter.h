@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "trace/traffic.h"
 #include "wire/packet.h"
 
 enum {
@@ -12,8 +13,8 @@ enum {
 
 struct wait_meter;
 
-/* Pages are numbered by their place in `names`. NULL when out of memory. */
-struct wait_meter *wait_meter_new(char *const *names, uint32_t count);
+/* Pages are numbered as in the traffic. NULL when out of memory. */
+struct wait_meter *wait_meter_new(const struct traffic *traffic);
 void wait_meter_free(struct wait_meter *wait_meter);
 
 void wait_meter_note_request(struct wait_meter *wait_meter, uint32_t page, double now);

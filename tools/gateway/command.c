@@ -12,7 +12,7 @@ static const struct usage usage = {
     .command = "pagecast gateway",
     .synopsis = "[OPTION...]",
     .description =
-        "Serves broadcast pages to browsers over HTTP, from a cache of all that it hears.",
+        "Serves broadcast pages to browsers over HTTP, from a cache of all that it receives.",
     .examples = "-s 127.0.0.1:7411      # then open http://127.0.0.1:7480/",
 };
 

@@ -1,4 +1,4 @@
-#include "sim/traffic.h"
+#include "trace/traffic.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -44,5 +44,5 @@ void traffic_close(struct traffic *traffic);
 struct traffic_page traffic_page(const struct traffic *traffic, uint32_t number,
                                  char buffer[TRAFFIC_NAME_SIZE]);
 
-/* After the last arrival, the time is INFINITY. */
+/* After the last arrival, the time is INFINITY and the count is 0. */
 struct arrival traffic_next(struct traffic *traffic);
