@@ -2,7 +2,6 @@ noinst_LIBRARIES += tools/libcommon.a
 tools_libcommon_a_SOURCES = \
 	tools/common/cli.c tools/common/cli.h \
 	tools/common/commands.h \
-	tools/common/progress_meter.c tools/common/progress_meter.h \
 	tools/common/trace_option.c tools/common/trace_option.h
 
 bin_PROGRAMS += tools/pagecast
@@ -26,7 +25,6 @@ tools_pagecast_SOURCES = \
 	tools/load/wait_meter.c tools/load/wait_meter.h \
 	tools/sim/cycle.c tools/sim/cycle.h \
 	tools/sim/cycle_arrivals.c \
-	tools/sim/cycle_items.c \
 	tools/sim/cycle_options.c \
 	tools/sim/index.c \
 	tools/sim/model_mirrors.c \
@@ -37,7 +35,6 @@ tools_pagecast_SOURCES = \
 	tools/sim/plot.c \
 	tools/sim/report.c \
 	tools/sim/sim.c tools/sim/sim.h \
-	tools/sim/warnings.c \
 	tools/plan_launcher.c \
 	tools/main.c
 tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la $(sim_libraries) $(client_libraries)

@@ -62,25 +62,24 @@ option_reader option_read_flag, option_read_text, option_read_count, option_read
 
 /* clang-format off */
 #define OPTION_CUSTOM(reader, to) .read = (reader), .target = (to)
-#define OPTION_CHECKED(reader, type, to) OPTION_CUSTOM(reader, (type){to})
 #define OPTION_SCALAR(reader, to) OPTION_CUSTOM(reader, to), .storage = _Generic(*(to), \
     bool: OPTION_BOOL, uint32_t: OPTION_UINT32, uint64_t: OPTION_UINT64, double: OPTION_DOUBLE)
 
 /* The types. Each stores through the pointer `to`. */
-#define OPTION_FLAG(to) OPTION_CHECKED(option_read_flag, bool *, to)
-#define OPTION_TEXT(to) OPTION_CHECKED(option_read_text, const char **, to)
+#define OPTION_FLAG(to) OPTION_CUSTOM(option_read_flag, (bool *){(to)})
+#define OPTION_TEXT(to) OPTION_CUSTOM(option_read_text, (const char **){(to)})
 #define OPTION_COUNT(to, low, high) \
     OPTION_SCALAR(option_read_count, to), .least = (low), .most = (double)(high)
 #define OPTION_NUMBER(to, low, high) \
     OPTION_SCALAR(option_read_number, to), .least = (low), .most = (high)
 #define OPTION_NUMBERS(array, length, low, high) \
-    OPTION_CHECKED(option_read_numbers, double *, array), .count = (length), \
+    OPTION_CUSTOM(option_read_numbers, (double *){(array)}), .count = (length), \
     .capacity = sizeof(array) / sizeof(double), .least = (low), .most = (high)
 #define OPTION_DURATION(to) OPTION_SCALAR(option_read_duration, to) /* a bare number is seconds */
 #define OPTION_SIZE(to) OPTION_SCALAR(option_read_size, to)
 #define OPTION_ENUM(to, names) OPTION_SCALAR(option_read_enum, to), .words = (names)
 #define OPTION_ENUM_LIST(to, names) /* words with commas between; "all" stands for every one */ \
-    OPTION_CHECKED(option_read_enum_list, struct option_enum_list *, to), .words = (names), \
+    OPTION_CUSTOM(option_read_enum_list, (struct option_enum_list *){(to)}), .words = (names), \
     .repeats = true
 /* clang-format on */
 
@@ -93,8 +92,6 @@ void option_refuse_operands(const struct usage *usage, char **operands);
 
 /* How often the option of this name, which must be in the table, was given. */
 unsigned option_uses(const struct option_spec *options, const char *name);
-
-void option_print_help(const struct usage *usage, const struct option_spec *options);
 
 _Noreturn void option_fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -4,7 +4,7 @@
  * price, the pages' costs less K times the price are a lower bound, and it is tightest where the
  * pages use just K broadcasts a slot.
  */
-#include "sim/bound.h"
+#include "sim/run.h"
 
 #include "schedule/whittle.h"
 

@@ -1,13 +1,7 @@
 /* Runs the daemon's revalidator and carousel in virtual time, beside round-robin. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-
-struct cycle_trial_page {
-    double weight;  /* above 0 */
-    double measure; /* the revalidator's: changes in a unit of time. The carousel's: size */
-};
+#include "cycle/solve/gap_cost.h"
 
 struct cycle_trial {
     double cost;
@@ -21,12 +15,12 @@ struct cycle_trial {
  * each. It learns during the first half of the run, and is judged on the second. Returns false
  * when out of memory.
  */
-bool cycle_trial_revalidator(const struct cycle_trial_page *pages, uint32_t count, double budget,
+bool cycle_trial_revalidator(const struct gap_cost_item *pages, uint32_t count, double budget,
                              uint64_t seed, struct cycle_trial *trial);
 
 /*
  * The cost is the weighted mean wait until a page starts, in the time that a size of 1 takes.
  * Returns false when out of memory.
  */
-bool cycle_trial_carousel(const struct cycle_trial_page *pages, uint32_t count,
+bool cycle_trial_carousel(const struct gap_cost_item *pages, uint32_t count,
                           struct cycle_trial *trial);

@@ -16,7 +16,7 @@ struct entry {
 };
 
 struct simulation {
-    const struct cycle_trial_page *pages;
+    const struct gap_cost_item *pages;
     uint32_t count;
     struct entry *entries;
     struct carousel_order *carousel;
@@ -60,7 +60,7 @@ static struct cycle_trial measure(struct simulation *simulation)
     double size = 0;
     double roots = 0;
     for (uint32_t i = 0; i < simulation->count; i++) {
-        const struct cycle_trial_page *page = &simulation->pages[i];
+        const struct gap_cost_item *page = &simulation->pages[i];
         carousel_order_add(simulation->carousel, &simulation->entries[i].handle, page->weight,
                            page->measure);
         weight += page->weight;
@@ -73,7 +73,7 @@ static struct cycle_trial measure(struct simulation *simulation)
                                 .bound = roots * roots / weight / 2};
 }
 
-bool cycle_trial_carousel(const struct cycle_trial_page *pages, uint32_t count,
+bool cycle_trial_carousel(const struct gap_cost_item *pages, uint32_t count,
                           struct cycle_trial *trial)
 {
     struct simulation simulation = {.pages = pages,

@@ -18,7 +18,7 @@ struct cached_page {
 };
 
 struct simulation {
-    const struct cycle_trial_page *pages;
+    const struct gap_cost_item *pages;
     uint32_t count;
     double budget;
     struct cached_page *cache;
@@ -34,7 +34,7 @@ static double total_weight(const struct simulation *simulation)
 /* The expected time for which a copy stays fresh during a gap, times its share of the demand. */
 static double fresh_time(const struct simulation *simulation, uint32_t number, double gap)
 {
-    const struct cycle_trial_page *page = &simulation->pages[number];
+    const struct gap_cost_item *page = &simulation->pages[number];
     return page->weight / total_weight(simulation) * -expm1(-page->measure * gap) / page->measure;
 }
 
@@ -90,7 +90,7 @@ static double measure_staleness(struct simulation *simulation)
     return 1 - (fresh + fresh_time_of_open_gaps(simulation, 2 * duration)) / duration;
 }
 
-bool cycle_trial_revalidator(const struct cycle_trial_page *pages, uint32_t count, double budget,
+bool cycle_trial_revalidator(const struct gap_cost_item *pages, uint32_t count, double budget,
                              uint64_t seed, struct cycle_trial *trial)
 {
     struct simulation simulation = {.pages = pages,

@@ -1,4 +1,4 @@
-#include "sim/mirror_exact.h"
+#include "sim/mirrors.h"
 
 #include <math.h>
 #include <stdlib.h>

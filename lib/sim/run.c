@@ -20,7 +20,7 @@ static const double most_busy_ticks = 5e10;
 /* The scheduler knows only groups, so each arrival is followed here for its own exact wait. */
 struct waiter {
     double arrival;
-    uint64_t done_at; /* the queue_sent() at which it has heard the whole page */
+    uint64_t done_at; /* the queue_sent() at which it has received the whole page */
     uint32_t count;
     uint32_t next; /* for the same page, or among the free ones; 0 for none */
 };
@@ -192,13 +192,12 @@ static void step(struct run *run)
     if (++run->steps % STEPS_PER_PROGRESS != 0 || !run->settings->progress)
         return;
     double arrived = fmin(run->now / run->traffic.slots, 1);
-    run->settings->progress(run->settings->context,
-                            arrived * (double)run->waits.count / fmax((double)run->requests, 1));
+    run->settings->progress(arrived * (double)run->waits.count / fmax((double)run->requests, 1));
 }
 
 /*
  * Keeps time as the daemon does: in ticks, and asleep until the tick after the next request. A
- * carousel never sleeps, but only the last of a long silence can matter to that request.
+ * carousel never sleeps, but only the last of a long idle time can matter to that request.
  */
 static bool run_ticks(struct run *run, struct error *error)
 {

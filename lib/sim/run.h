@@ -13,8 +13,7 @@ struct run_settings {
     struct traffic_settings traffic;
     bool known_rates; /* the scheduler is told each page's true mean rate */
     /* If not NULL, called many times a second with the part of the run that is done. */
-    void (*progress)(void *context, double done);
-    void *context;
+    void (*progress)(double done);
 };
 
 /* Waits are in slots. */
@@ -30,3 +29,11 @@ struct run_result {
 /* Fails on a run that has no request or is beyond the limits, and when out of memory. */
 bool run_simulate(const struct run_settings *settings, struct run_result *result,
                   struct error *error);
+
+/* The wait below which no policy can get in the long run, unless it sees the future. */
+
+/* The bound holds for Poisson arrivals and pages of one slot, in the textbook model. */
+bool bound_applies(const struct run_settings *settings);
+
+/* On the weighted mean wait, in slots. Fails only when out of memory. */
+bool bound_compute(const struct run_settings *settings, double *wait, struct error *error);

@@ -11,7 +11,7 @@ struct zone_run {
     unsigned zones;      /* 1 to ZONES_MAX */
     unsigned channels;   /* 1 to SCHEDULER_MAX_CHANNELS */
     double connectivity; /* the part of the time that a link is up; above 0 */
-    double spell;        /* mean slots between draws of a link's state; at least 1 */
+    double link_hold;    /* mean slots between draws of a link's state; at least 1 */
     uint32_t pages;      /* in each zone, with Zipf popularity */
     uint32_t page_slots; /* sizes run from 1 to this, evenly on a logarithmic scale */
     double load;         /* requests a slot, in all zones together */

@@ -1,6 +1,6 @@
 /* Fails each allocation in turn. The linker sends the libraries' calls here. */
 #include "sim/cycle_trial.h"
-#include "sim/mirror_run.h"
+#include "sim/mirrors.h"
 
 #include "cycle/solve/cycle.h"
 
@@ -52,7 +52,7 @@ static bool search(unsigned variant)
 
 static bool try_pages(unsigned variant)
 {
-    const struct cycle_trial_page pages[] = {{1, 1}, {2, 1}};
+    const struct gap_cost_item pages[] = {{1, 1}, {2, 1}};
     struct cycle_trial trial;
     return variant ? cycle_trial_carousel(pages, 2, &trial)
                    : cycle_trial_revalidator(pages, 2, 1, 1, &trial);

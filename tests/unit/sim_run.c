@@ -1,5 +1,4 @@
 /* Scenarios in virtual time. The expected waits come from an independent simulator. */
-#include "sim/bound.h"
 #include "sim/run.h"
 
 #include <criterion/criterion.h>

@@ -1,10 +1,12 @@
 #include "tools/common/cli.h"
 
+#include "os/clock.h"
 #include "os/log.h"
 
 #include <errno.h>
 #include <libgen.h>
 #include <limits.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +14,8 @@
 #include <unistd.h>
 
 static bool progress_is_shown;
+static size_t run_count, runs_done;
+static double next_progress_at;
 
 void cli_show_progress(const char *format, ...)
 {
@@ -30,6 +34,27 @@ void cli_erase_progress(void)
     if (progress_is_shown)
         fputs("\r\033[K", stderr);
     progress_is_shown = false;
+}
+
+void cli_begin_runs(size_t count)
+{
+    run_count = count;
+    next_progress_at = clock_now() + 0.5;
+}
+
+void cli_show_run(double done)
+{
+    if (clock_now() < next_progress_at)
+        return;
+    next_progress_at = clock_now() + 0.1;
+    cli_show_progress("simulating: %3.0f%%",
+                      floor(100 * ((double)runs_done + done) / (double)run_count));
+}
+
+void cli_end_run(void)
+{
+    runs_done++;
+    cli_show_run(0);
 }
 
 int cli_fail(int code, const char *format, ...)

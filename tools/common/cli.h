@@ -13,6 +13,11 @@ int cli_fail(int code, const char *format, ...) __attribute__((format(printf, 2,
 void cli_show_progress(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void cli_erase_progress(void);
 
+/* The same for a batch of simulations, once it has taken a while. `done` is of the present run. */
+void cli_begin_runs(size_t count);
+void cli_show_run(double done);
+void cli_end_run(void);
+
 /* Rows that several tables of options have. */
 #define CLI_OPTION_JSON(to) "--json", NULL, "print the figures as JSON", OPTION_FLAG(to)
 #define CLI_OPTION_SEED(to)                                                                        \

@@ -1,6 +1,5 @@
 #include "tools/sim/cycle.h"
 
-#include "cycle/solve/gap_cost.h"
 #include "tools/common/cli.h"
 #include "tools/common/commands.h"
 
@@ -33,25 +32,13 @@ static enum cycle_status search(const struct cycle_problem *problem, struct resu
     return cycle_index(problem, &result->cycle);
 }
 
-static struct gap_cost *costs_of(const struct cycle_options *options)
-{
-    struct gap_cost_item *items = calloc(options->count, sizeof *items);
-    if (!items)
-        return NULL;
-    for (uint32_t i = 0; i < options->count; i++)
-        items[i] = (struct gap_cost_item){options->items[i].weight, options->items[i].measure};
-    struct gap_cost *costs = gap_cost_new(options->servers ? GAP_COST_LOSS : GAP_COST_STALENESS,
-                                          items, options->count, &options->arrivals);
-    free(items);
-    return costs;
-}
-
 static enum cycle_status find_cycle(const struct cycle_options *options, struct result *result)
 {
-    struct gap_cost *costs = costs_of(options);
-    if (!costs)
+    struct cycle_problem *problem =
+        gap_cost_new(options->servers ? GAP_COST_LOSS : GAP_COST_STALENESS, options->items,
+                     options->count, &options->arrivals);
+    if (!problem)
         return CYCLE_NO_MEMORY;
-    const struct cycle_problem *problem = gap_cost_problem(costs);
     enum cycle_status status = search(problem, result);
     if (status == CYCLE_FOUND) {
         result->figures.cost = result->cycle.cost;
@@ -61,7 +48,7 @@ static enum cycle_status find_cycle(const struct cycle_options *options, struct 
         /* Rounding can take the bound on a vanishing cost below 0. */
         result->figures.bound = fmax(result->figures.bound, 0);
     }
-    gap_cost_free(costs);
+    free(problem);
     return status;
 }
 

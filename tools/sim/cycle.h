@@ -1,7 +1,6 @@
 /* What the parts of `pagecast cycle` share. */
 #pragma once
 
-#include "cycle/solve/markov_arrivals.h"
 #include "options/options.h"
 #include "sim/cycle_trial.h"
 
@@ -20,7 +19,7 @@ extern const char *const cycle_method_names[];
 /* The command line. */
 struct cycle_options {
     bool servers; /* the items are servers, whose measure is their rate */
-    struct cycle_trial_page *items;
+    struct gap_cost_item *items;
     uint32_t count;
     struct markov_arrivals arrivals; /* solved */
     enum cycle_method method;
@@ -32,9 +31,6 @@ struct cycle_options {
 
 /* The caller frees the items. */
 struct cycle_options cycle_read_options(char **argv);
-
-/* Sets the items from a list, or from the file that @FILE names. */
-void cycle_read_items(struct cycle_options *options, const char *text);
 
 /* Each fills a struct markov_arrivals. */
 option_reader cycle_read_mmpp, cycle_read_map;

@@ -1,6 +1,4 @@
-#include "sim/mirror_exact.h"
-#include "sim/mirror_run.h"
-#include "tools/common/progress_meter.h"
+#include "sim/mirrors.h"
 #include "tools/sim/models.h"
 
 #include <stdio.h>
@@ -157,12 +155,12 @@ int model_mirrors(char **argv)
     check_optimum(&options, load);
 
     double costs[MIRROR_POLICY_COUNT] = {0};
-    struct progress_meter meter = progress_meter_start(options.policies.count);
+    cli_begin_runs(options.policies.count);
     bool ok = true;
     for (unsigned i = 0; ok && i < options.policies.count; i++) {
         unsigned policy = options.policies.values[i];
         ok = mirror_run_cost(&options.run, policy, &costs[policy]);
-        progress_meter_end_run(&meter);
+        cli_end_run();
     }
     cli_erase_progress();
     if (!ok)

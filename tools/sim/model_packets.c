@@ -1,8 +1,6 @@
 #include "os/log.h"
 #include "plot/line_chart.h"
 #include "sim/packet_run.h"
-#include "tools/common/cli.h"
-#include "tools/common/progress_meter.h"
 #include "tools/sim/models.h"
 
 #include <stdio.h>
@@ -88,7 +86,7 @@ static int print_table(const struct options *options, const double *occupancies)
     return EXIT_DONE;
 }
 
-static bool draw(const struct options *options, struct progress_meter *meter, struct error *error)
+static bool draw(const struct options *options, struct error *error)
 {
     struct packet_run run = options->run;
     struct line_chart chart = {
@@ -106,7 +104,7 @@ static bool draw(const struct options *options, struct progress_meter *meter, st
         for (unsigned point = 0; point < PLOT_POINTS; point++) {
             chart.x[point] = run.load = options->run.load * (point + 2) / (PLOT_POINTS + 1);
             series->y[point] = packet_run_occupancy(&run, rule);
-            progress_meter_end_run(meter);
+            cli_end_run();
             if (series->y[point] == 0)
                 return error_set(error,
                                  "no packet arrived at a load of %g, so there is nothing to plot; "
@@ -123,20 +121,19 @@ int model_packets(char **argv)
     check_run(&options.run);
     cli_check_output("--plot", options.plot_path, NULL);
 
-    struct progress_meter meter = progress_meter_start((size_t)options.rules.count *
-                                                       (options.plot_path ? 1 + PLOT_POINTS : 1));
+    cli_begin_runs((size_t)options.rules.count * (options.plot_path ? 1 + PLOT_POINTS : 1));
     double occupancies[BALANCE_RULE_COUNT] = {0};
     for (unsigned i = 0; i < options.rules.count; i++) {
         unsigned rule = options.rules.values[i];
         occupancies[rule] = packet_run_occupancy(&options.run, rule);
-        progress_meter_end_run(&meter);
+        cli_end_run();
     }
     cli_erase_progress();
     int code = options.json ? model_print_json(&options.rules, balance_rule_names, "mean_packets",
                                                occupancies)
                             : print_table(&options, occupancies);
     struct error error;
-    bool drawn = !options.plot_path || draw(&options, &meter, &error);
+    bool drawn = !options.plot_path || draw(&options, &error);
     cli_erase_progress();
     return drawn ? code : cli_fail(EXIT_FAILED, "%s", error.text);
 }

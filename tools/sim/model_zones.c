@@ -1,6 +1,4 @@
 #include "sim/zone_run.h"
-#include "tools/common/cli.h"
-#include "tools/common/progress_meter.h"
 #include "tools/sim/models.h"
 
 #include <inttypes.h>
@@ -53,7 +51,7 @@ static struct options read_options(char **argv)
         {"--connectivity", "P", "the part of the time that a link is up",
          OPTION_NUMBER(&run->connectivity, 0.001, 1), .preset = "0.8"},
         {"--spell", "N", "mean slots between draws of a link's state",
-         OPTION_NUMBER(&run->spell, 1, 10000), .preset = "100"},
+         OPTION_NUMBER(&run->link_hold, 1, 10000), .preset = "100"},
         {"--policy", "A,B|all", "", OPTION_ENUM_LIST(&options.policies, options.names),
          .preset = "all"},
         {"--max-wait-slots", "N", "as scheduler.max_wait; 0 is off",
@@ -108,7 +106,7 @@ int model_zones(char **argv)
 {
     struct options options = read_options(argv);
     struct zone_result results[MODEL_POLICY_COUNT] = {0};
-    struct progress_meter meter = progress_meter_start(options.policies.count);
+    cli_begin_runs(options.policies.count);
     struct error error;
     bool ok = true;
     for (unsigned i = 0; ok && i < options.policies.count; i++) {
@@ -116,7 +114,7 @@ int model_zones(char **argv)
         options.run.fixed_plan = policy == POLICY_FIXED_PLAN;
         options.run.policy = policy == POLICY_FIXED_PLAN ? ZONE_POLICY_DEFAULT : policy;
         ok = zone_run_simulate(&options.run, &results[policy], &error);
-        progress_meter_end_run(&meter);
+        cli_end_run();
     }
     cli_erase_progress();
     if (!ok)

@@ -3,16 +3,11 @@
 
 #include "tools/common/cli.h"
 
-/* For a model's table of options. model_find() has used the value. */
+/* For a model's table of options. cmd_sim() has used the value. */
 #define MODEL_OPTION "--model", "NAME", OPTION_TEXT(&(const char *){NULL}), .repeats = true
 
 /* The values of --rates: "learned", "known" and NULL. */
 extern const char *const sim_rate_kinds[];
-
-typedef int model_main(char **argv);
-
-/* The model that --model names, or NULL. An unknown name, or two that differ, end the process. */
-model_main *model_find(char **argv);
 
 int model_mirrors(char **argv);
 int model_packets(char **argv);

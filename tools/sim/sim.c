@@ -1,15 +1,15 @@
 #include "tools/sim/sim.h"
 
 #include "os/log.h"
-#include "sim/bound.h"
+#include "sim/run.h"
 #include "tools/common/cli.h"
 #include "tools/common/commands.h"
-#include "tools/common/progress_meter.h"
 #include "tools/common/trace_option.h"
 #include "tools/sim/models.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* A plot doubles and halves the load, or the link's rate, this many times. */
 enum {
@@ -21,16 +21,10 @@ struct experiment {
     struct sim_options options;
     struct config *config;
     struct trace *trace;
-    struct progress_meter meter;
 };
 
-static void show_progress(void *meter, double done)
-{
-    progress_meter_show(meter, done);
-}
-
 /* `factor` multiplies the link's rate for a trace, and else the load. */
-static struct run_settings settings_for(struct experiment *experiment, double factor)
+static struct run_settings settings_for(const struct experiment *experiment, double factor)
 {
     const struct sim_options *options = &experiment->options;
     double speed = experiment->trace ? factor : 1;
@@ -40,8 +34,7 @@ static struct run_settings settings_for(struct experiment *experiment, double fa
                                                       options->slot_bytes, speed),
         .traffic = options->traffic,
         .known_rates = options->known_rates,
-        .progress = show_progress,
-        .context = &experiment->meter,
+        .progress = cli_show_run,
     };
     settings.traffic.trace = experiment->trace;
     settings.traffic.workload.rate *= factor;
@@ -50,8 +43,8 @@ static struct run_settings settings_for(struct experiment *experiment, double fa
     return settings;
 }
 
-static bool compare(struct experiment *experiment, double factor, struct sim_comparison *comparison,
-                    struct error *error)
+static bool compare(const struct experiment *experiment, double factor,
+                    struct sim_comparison *comparison, struct error *error)
 {
     struct run_settings *settings = &comparison->settings;
     *settings = settings_for(experiment, factor);
@@ -59,7 +52,7 @@ static bool compare(struct experiment *experiment, double factor, struct sim_com
         settings->link.settings.policy = experiment->options.policies.values[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
-        progress_meter_end_run(&experiment->meter);
+        cli_end_run();
     }
     comparison->bound = 0;
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
@@ -75,7 +68,7 @@ static int run_experiment(struct experiment *experiment)
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
     int count = 2 * middle + 1;
-    experiment->meter = progress_meter_start((size_t)count * options->policies.count);
+    cli_begin_runs((size_t)count * options->policies.count);
 
     struct error error;
     bool compared = compare(experiment, 1, &comparisons[middle], &error);
@@ -89,7 +82,6 @@ static int run_experiment(struct experiment *experiment)
     if (!compared)
         return cli_fail(EXIT_USAGE, "%s", error.text);
 
-    sim_warn(&comparisons[middle]);
     int code = sim_report(options, &comparisons[middle]);
     if (options->plot_path && !sim_plot(options, comparisons, (size_t)count, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
@@ -110,11 +102,33 @@ static bool load_inputs(struct experiment *experiment, struct error *error)
     return experiment->trace || !experiment->options.trace.paths;
 }
 
+/* The value of --model, or NULL. It decides which options the rest of the line may have. */
+static const char *find_model(char **argv)
+{
+    static const char joined[] = "--model=";
+    const char *chosen = NULL;
+    for (int i = 1; argv[i]; i++) {
+        const char *name;
+        if (strcmp(argv[i], "--model") == 0)
+            name = argv[i + 1] ? argv[i + 1] : "";
+        else if (strncmp(argv[i], joined, strlen(joined)) == 0)
+            name = argv[i] + strlen(joined);
+        else
+            continue;
+        if (chosen && strcmp(name, chosen) != 0)
+            option_fail("--model is given as both \"%s\" and \"%s\"", chosen, name);
+        chosen = name;
+    }
+    return chosen;
+}
+
 int cmd_sim(char **argv)
 {
-    model_main *model = model_find(argv);
+    static const char *const names[] = {"mirrors", "packets", "zones", NULL};
+    static int (*const models[])(char **argv) = {model_mirrors, model_packets, model_zones};
+    const char *model = find_model(argv);
     if (model)
-        return model(argv);
+        return models[option_enum("--model", model, names)](argv);
 
     struct experiment experiment = {.options = sim_read_options(argv)};
     trace_option_check_output(&experiment.options.trace, "--plot", experiment.options.plot_path);

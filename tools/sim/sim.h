@@ -29,10 +29,7 @@ struct sim_comparison {
 /* Ends the process if the command line is wrong. */
 struct sim_options sim_read_options(char **argv);
 
-/* Says on stderr why the figures could mislead, if they could. */
-void sim_warn(const struct sim_comparison *comparison);
-
-/* Prints the table or the JSON. Returns the exit code. */
+/* Prints the table or the JSON, and warns where that could mislead. Returns the exit code. */
 int sim_report(const struct sim_options *options, const struct sim_comparison *comparison);
 
 /* Draws comparisons that differ in their load or, for a trace, in their link's rate. */

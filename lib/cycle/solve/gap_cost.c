@@ -10,7 +10,7 @@ enum {
 };
 
 struct gap_cost {
-    struct cycle_problem problem;
+    struct cycle_problem problem; /* first, so that freeing it frees all */
     struct markov_arrivals arrivals;
     double rows[]; /* for each item, the factor of its staleness and then its step */
 };
@@ -39,8 +39,8 @@ static double staleness(const void *arg, uint32_t item, uint32_t gap)
     return -row[0] * markov_arrivals_ended(&costs->arrivals, row + 1, gap);
 }
 
-struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
-                              uint32_t count, const struct markov_arrivals *arrivals)
+struct cycle_problem *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
+                                   uint32_t count, const struct markov_arrivals *arrivals)
 {
     struct gap_cost *costs = malloc(sizeof *costs + count * row_length(arrivals) * sizeof(double));
     if (!costs)
@@ -60,18 +60,8 @@ struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_ite
         demand += items[i].weight;
     for (uint32_t i = 0; i < count; i++) {
         double *row = &costs->rows[i * row_length(arrivals)];
-        row[0] = pages ? items[i].weight / demand * arrivals->rate / items[i].rate : 0;
-        markov_arrivals_prepare(arrivals, items[i].rate, row + 1);
+        row[0] = pages ? items[i].weight / demand * arrivals->rate / items[i].measure : 0;
+        markov_arrivals_prepare(arrivals, items[i].measure, row + 1);
     }
-    return costs;
-}
-
-void gap_cost_free(struct gap_cost *costs)
-{
-    free(costs);
-}
-
-const struct cycle_problem *gap_cost_problem(const struct gap_cost *costs)
-{
     return &costs->problem;
 }

@@ -11,16 +11,11 @@ enum gap_cost_kind {
 
 /* Both are above 0. */
 struct gap_cost_item {
-    double weight; /* a page's demand; unused for a server */
-    double rate;   /* at which a server ends jobs, or a page changes */
+    double weight;  /* a page's demand; unused for a server */
+    double measure; /* the rate at which a server ends jobs or a page changes; in a carousel, its
+                       size */
 };
 
-struct gap_cost;
-
-/* Copies the items and the arrivals, which are solved. Returns NULL when out of memory. */
-struct gap_cost *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
-                              uint32_t count, const struct markov_arrivals *arrivals);
-void gap_cost_free(struct gap_cost *costs);
-
-/* Valid for as long as `costs` is. */
-const struct cycle_problem *gap_cost_problem(const struct gap_cost *costs);
+/* Copies the items and the solved arrivals. The caller frees it. NULL when out of memory. */
+struct cycle_problem *gap_cost_new(enum gap_cost_kind kind, const struct gap_cost_item *items,
+                                   uint32_t count, const struct markov_arrivals *arrivals);
