@@ -42,9 +42,8 @@ tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la $(sim_libraries) $(cl
 if HAVE_SOLVER
 bin_PROGRAMS += tools/pagecast-plan
 tools_pagecast_plan_SOURCES = \
-	tools/plan/chart.c tools/plan/chart.h \
+	tools/plan/chart.c \
 	tools/plan/main.c \
-	tools/plan/options.c tools/plan/options.h \
 	tools/plan/report.c tools/plan/report.h
 tools_pagecast_plan_LDADD = tools/libcommon.a lib/liboptions.la lib/libplan.la $(sim_libraries) $(base_libraries)
 endif

@@ -2,11 +2,10 @@
 
 #include "plan/check.h"
 #include "plan/deadline.h"
-#include "plan/lookahead.h"
 #include "plan/optimal.h"
-#include "plan/rounding.h"
 #include "plan/speedup.h"
 #include "plan/subgradient.h"
+#include "plan/sweep.h"
 
 #include <stdlib.h>
 

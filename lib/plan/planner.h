@@ -1,7 +1,6 @@
 /* Runs the methods on one problem, and checks every schedule before it returns one. */
 #pragma once
 
-#include "plan/progress.h"
 #include "plan/relaxation.h"
 #include "plan/solution.h"
 

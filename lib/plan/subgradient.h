@@ -2,7 +2,6 @@
 #pragma once
 
 #include "plan/instance.h"
-#include "plan/progress.h"
 
 /*
  * Looks for the slot prices that give the highest Lagrangian bound (see lagrangian.h), and fills

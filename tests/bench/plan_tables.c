@@ -1,7 +1,6 @@
 /* Reruns Tables 1 and 2 of Gandhi, Khuller, Kim and Wan. */
-#include "plan/lookahead.h"
 #include "plan/planner.h"
-#include "plan/rounding.h"
+#include "plan/sweep.h"
 #include "plan_workload.h"
 #include "util/span.h"
 

@@ -1,4 +1,4 @@
-#include "tools/plan/chart.h"
+#include "tools/plan/report.h"
 
 #include "plot/axis.h"
 #include "plot/svg.h"

@@ -1,4 +1,4 @@
-/* The planner's figures, as a table or as JSON. */
+/* The planner's figures, as a table, as JSON or as a chart. */
 #pragma once
 
 #include "plan/planner.h"
@@ -34,3 +34,6 @@ void report_print_table(const struct report *report);
 
 /* An object for a single row, or else an array of them. Returns the exit code. */
 int report_print_json(const struct report *report);
+
+/* Draws a comparison as SVG bars. The error starts with the path. */
+bool chart_save(const struct report *report, const char *path, struct error *error);
