@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 struct trace_file {
-    const char *path;   /* "-" is standard input; NULL if there is only `copy` */
+    const char *path;   /* "-" is standard input */
     FILE *copy;         /* of what cannot be opened twice; the caller closes it */
     size_t size;        /* after decompression */
     bool is_cut;        /* the gzip data ends early */

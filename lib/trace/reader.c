@@ -175,7 +175,6 @@ void trace_reader_skip_unreadable(struct trace_reader *reader, unsigned line,
     }
     if (reader->skipped[TRACE_SKIP_UNREADABLE]++ == 0) {
         reader->first_error = reader->error;
-        if (reader->source->file.path)
-            error_prefix(&reader->first_error, "%s: ", reader->source->file.path);
+        error_prefix(&reader->first_error, "%s: ", reader->source->file.path);
     }
 }

@@ -9,7 +9,7 @@
 
 static bool prefix_path(const struct trace_source *source, struct error *error)
 {
-    return source->file.path && error_prefix(error, "%s: ", source->file.path);
+    return error_prefix(error, "%s: ", source->file.path);
 }
 
 /* All files are measured before any is read, so that too much is refused before it takes memory. */
@@ -103,7 +103,7 @@ static bool check_requests(const struct trace_reader *reader, struct error *erro
     return reader->source_count == 1 && prefix_path(reader->sources, error);
 }
 
-static bool check_origins(const struct trace_reader *reader, struct error *error)
+static bool check_dated_alike(const struct trace_reader *reader, struct error *error)
 {
     const struct trace_source *examples[2] = {0};
     for (size_t i = 0; i < reader->source_count; i++)
@@ -116,48 +116,31 @@ static bool check_origins(const struct trace_reader *reader, struct error *error
                      examples[true]->file.path, examples[false]->file.path);
 }
 
-/* Closes the sources' copies. */
-static struct trace *read_trace(struct trace_source *sources, size_t count, bool keep_query,
-                                bool reports, struct error *error)
-{
-    struct trace_reader reader = {
-        .sources = sources, .source_count = count, .keep_query = keep_query};
-    struct trace *trace = NULL;
-    if (measure_sources(&reader, error) && read_sites(&reader, error) &&
-        check_requests(&reader, error) && check_origins(&reader, error)) {
-        if (reports)
-            trace_report(&reader);
-        trace = trace_builder_finish(&reader.builder, error);
-    }
-    trace_builder_free(&reader.builder);
-    for (size_t i = 0; i < count; i++)
-        if (sources[i].file.copy)
-            fclose(sources[i].file.copy);
-    return trace;
-}
-
 struct trace *trace_read(const struct trace_input *input, struct error *error)
 {
-    struct trace_source *sources = calloc(input->path_count, sizeof *sources);
-    if (!sources) {
+    struct trace_reader reader = {.sources = calloc(input->path_count, sizeof *reader.sources),
+                                  .source_count = input->path_count,
+                                  .keep_query = input->keep_query};
+    if (!reader.sources) {
         error_set(error, "out of memory");
         return NULL;
     }
     for (size_t i = 0; i < input->path_count; i++)
-        sources[i].file.path = input->paths[i];
-    struct trace *trace = read_trace(sources, input->path_count, input->keep_query, true, error);
-    free(sources);
-    return trace;
-}
+        reader.sources[i].file.path = input->paths[i];
 
-struct trace *trace_parse(const void *bytes, size_t size, struct error *error)
-{
-    struct trace_source source = {.file.copy = fmemopen((void *)bytes, size, "r")};
-    if (!source.file.copy) {
-        error_set(error, "out of memory");
-        return NULL;
+    struct trace *trace = NULL;
+    if (measure_sources(&reader, error) && read_sites(&reader, error) &&
+        check_requests(&reader, error) && check_dated_alike(&reader, error)) {
+        if (!input->quiet)
+            trace_report(&reader);
+        trace = trace_builder_finish(&reader.builder, error);
     }
-    return read_trace(&source, 1, false, false, error);
+    trace_builder_free(&reader.builder);
+    for (size_t i = 0; i < input->path_count; i++)
+        if (reader.sources[i].file.copy)
+            fclose(reader.sources[i].file.copy);
+    free(reader.sources);
+    return trace;
 }
 
 double trace_time_in_slots(const struct arrival *arrival, double slot_seconds)

@@ -35,6 +35,7 @@ struct trace_input {
     const char **paths; /* "-" is standard input */
     size_t path_count;
     bool keep_query; /* each query string of a path is a page of its own */
+    bool quiet;      /* nothing is said on stderr */
 };
 
 /*
@@ -42,9 +43,6 @@ struct trace_input {
  * is ambiguous. Returns NULL with an error, which starts with the path if one file caused it.
  */
 struct trace *trace_read(const struct trace_input *input, struct error *error);
-
-/* The same for a file's bytes, in silence. An error about a row starts with "line N: ". */
-struct trace *trace_parse(const void *bytes, size_t size, struct error *error);
 
 void trace_free(struct trace *trace);
 

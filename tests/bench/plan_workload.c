@@ -1,5 +1,5 @@
 #include "plan_workload.h"
-
+#include "tests/unit/trace_parse.h"
 #include "util/prng.h"
 
 #include <math.h>

@@ -1,6 +1,6 @@
 /* An accepted trace is in order, and names only its own pages. */
-#include "trace/trace.h"
 #include "fuzz.h"
+#include "tests/unit/trace_parse.h"
 
 #include <math.h>
 

@@ -6,17 +6,17 @@
 
 typedef enum cycle_status method(const struct cycle_problem *problem, struct cycle *cycle);
 
-static struct gap_cost *costs_for(enum gap_cost_kind kind, const struct gap_cost_item *items,
-                                  uint32_t count)
+static struct cycle_problem *costs_for(enum gap_cost_kind kind, const struct gap_cost_item *items,
+                                       uint32_t count)
 {
     struct markov_arrivals poisson = {.phases = 1, .silent = {{-1}}, .arriving = {{1}}};
     cr_assert(markov_arrivals_solve(&poisson));
-    struct gap_cost *costs = gap_cost_new(kind, items, count, &poisson);
+    struct cycle_problem *costs = gap_cost_new(kind, items, count, &poisson);
     cr_assert(costs);
     return costs;
 }
 
-static struct gap_cost *draw_costs(struct prng *prng, enum gap_cost_kind kind, uint32_t count)
+static struct cycle_problem *draw_costs(struct prng *prng, enum gap_cost_kind kind, uint32_t count)
 {
     struct gap_cost_item items[CYCLE_EXACT_MAX_ITEMS];
     for (uint32_t i = 0; i < count; i++) {
@@ -27,10 +27,10 @@ static struct gap_cost *draw_costs(struct prng *prng, enum gap_cost_kind kind, u
 }
 
 /* The result has no order. */
-static struct cycle find(method *search, const struct gap_cost *costs)
+static struct cycle find(method *search, const struct cycle_problem *costs)
 {
     struct cycle cycle = {0};
-    cr_assert(search(gap_cost_problem(costs), &cycle) == CYCLE_FOUND);
+    cr_assert(search(costs, &cycle) == CYCLE_FOUND);
     free(cycle.order);
     return (struct cycle){.length = cycle.length, .cost = cycle.cost};
 }
@@ -64,11 +64,11 @@ Test(cycle, gains_a_turn_for_the_faster_server_at_each_threshold)
     const double thresholds[] = {2.4142, 4.8533, 9.1407, 16.7712};
     for (uint32_t i = 0; i < 8; i++) {
         double rate = thresholds[i / 2] + (i % 2 ? 1e-4 : -1e-4);
-        struct gap_cost *costs =
+        struct cycle_problem *costs =
             costs_for(GAP_COST_LOSS, (struct gap_cost_item[]){{1, 1}, {1, rate}}, 2);
         cr_expect(find(cycle_exact, costs).length == 2 + i / 2 + i % 2);
         cr_expect(find(cycle_local, costs).length == 2 + i / 2 + i % 2);
-        gap_cost_free(costs);
+        free(costs);
     }
 }
 
@@ -78,15 +78,15 @@ Test(cycle, exact_is_the_best_of_all_short_orders)
     const uint32_t longest = 8;
     unsigned matched = 0;
     for (unsigned i = 0; i < 20; i++) {
-        struct gap_cost *costs = draw_costs(&prng, i % 2, 3);
+        struct cycle_problem *costs = draw_costs(&prng, i % 2, 3);
         struct cycle exact = find(cycle_exact, costs);
         double least = INFINITY;
         for (uint32_t length = 3; length <= longest; length++)
-            least = fmin(least, least_by_trying(gap_cost_problem(costs), length));
+            least = fmin(least, least_by_trying(costs, length));
         cr_expect(exact.cost <= least + 1e-12);
         cr_expect(exact.length > longest || exact.cost >= least - 1e-12);
         matched += exact.length <= longest;
-        gap_cost_free(costs);
+        free(costs);
     }
     cr_expect(matched >= 10);
 }
@@ -96,25 +96,25 @@ Test(cycle, methods_lie_between_the_bound_and_round_robin)
     struct prng prng = {2};
     for (uint32_t i = 0; i < 20; i++) {
         uint32_t count = 1 + i % 5;
-        struct gap_cost *costs = draw_costs(&prng, i % 2, count);
+        struct cycle_problem *costs = draw_costs(&prng, i % 2, count);
         double bound = 0;
-        cr_assert(cycle_bound(gap_cost_problem(costs), &bound));
+        cr_assert(cycle_bound(costs, &bound));
         double exact = find(cycle_exact, costs).cost;
         double index = find(cycle_index, costs).cost;
         cr_expect(bound <= exact + 1e-12 && exact <= index + 1e-12);
-        cr_expect(index <= cycle_round_robin(gap_cost_problem(costs)));
+        cr_expect(index <= cycle_round_robin(costs));
         if (count == 2)
             cr_expect_float_eq(find(cycle_local, costs).cost, exact, 1e-12);
-        gap_cost_free(costs);
+        free(costs);
     }
 }
 
 Test(cycle, a_page_that_is_best_left_out_still_has_its_turn)
 {
-    struct gap_cost *costs =
+    struct cycle_problem *costs =
         costs_for(GAP_COST_STALENESS, (struct gap_cost_item[]){{1, 0.5}, {1, 1000}}, 2);
-    cr_expect(find(cycle_exact, costs).length == gap_cost_problem(costs)->max_gap);
-    gap_cost_free(costs);
+    cr_expect(find(cycle_exact, costs).length == costs->max_gap);
+    free(costs);
 }
 
 Test(arrivals, two_phases_in_a_row_give_erlang_gaps)

@@ -1,4 +1,4 @@
-EXTRA_DIST += tests/unit/data
+EXTRA_DIST += tests/unit/data tests/unit/trace_parse.h
 
 unit_tests += tests/unit/delivery
 tests_unit_delivery_SOURCES = \

@@ -1,4 +1,5 @@
 #include "plan_fixture.h"
+#include "tests/unit/trace_parse.h"
 
 #include <criterion/criterion.h>
 #include <string.h>

@@ -15,7 +15,7 @@ enum {
 
 static const double tolerance = 1e-6;
 
-/* From sparse, with idle spells, to dense, and from equal counts to very unequal ones. */
+/* From sparse, with idle periods, to dense, and from equal counts to very unequal ones. */
 static void open_random(struct planner *planner, uint32_t seed, unsigned most_pages,
                         unsigned last_time)
 {

@@ -1,5 +1,6 @@
 /* Scenarios in virtual time. The expected waits come from an independent simulator. */
 #include "sim/run.h"
+#include "tests/unit/trace_parse.h"
 
 #include <criterion/criterion.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "trace/trace.h"
+#include "tests/unit/trace_parse.h"
 
 #include <criterion/criterion.h>
 #include <inttypes.h>

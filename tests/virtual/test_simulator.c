@@ -1,5 +1,6 @@
 /* The waits that the daemon counts, and that a receiver sees, are those of the simulator. */
 #include "sim/run.h"
+#include "tests/unit/trace_parse.h"
 #include "tests/virtual/scenario.h"
 #include "tools/load/wait_meter.h"
 
@@ -53,12 +54,13 @@ static void expect_predicted_wait(struct overrides overrides)
 {
     s = scenario_new(overrides);
     struct trace *trace = make_trace();
-    char *names[PAGES];
-    for (size_t i = 0; i < trace->page_count; i++) {
-        names[i] = trace->pages[i].name;
+    for (size_t i = 0; i < trace->page_count; i++)
         scenario_put(s, trace->pages[i].name, trace->pages[i].bytes, 1);
-    }
-    meter = wait_meter_new(names, trace->page_count);
+    struct traffic traffic;
+    struct traffic_settings requests = {.trace = trace};
+    cr_assert(traffic_open(&traffic, &requests, 1));
+    meter = wait_meter_new(&traffic);
+    traffic_close(&traffic);
     s->on_packet = on_packet;
     for (size_t i = 0; i < trace->arrival_count; i++) {
         scenario_run(s, trace->arrivals[i].time - scenario_now(s));
@@ -76,9 +78,9 @@ static void expect_predicted_wait(struct overrides overrides)
     expect_equal((double)predicted.requests, REQUESTS);
     double wait = predicted.mean_wait * config->downlink.slot;
     expect_between(scenario_status(s, "mean_wait_seconds") / wait, 0.98, 1.02);
-    struct wait_meter_result seen = wait_meter_result(meter);
-    expect_equal((double)seen.served, REQUESTS);
-    expect_between(seen.mean_wait / wait, 0.97, 1.03);
+    const struct histogram *seen = wait_meter_waits(meter);
+    expect_equal((double)seen->count, REQUESTS);
+    expect_between(seen->total / REQUESTS / wait, 0.97, 1.03);
     trace_free(trace);
 }
 

@@ -140,32 +140,32 @@ static uint64_t report_refusals(const struct load *load)
 
 static int report(const struct load *load)
 {
-    struct wait_meter_result waits = wait_meter_result(load->wait_meter);
+    const struct histogram *waits = wait_meter_waits(load->wait_meter);
+    double mean = waits->count > 0 ? waits->total / (double)waits->count : 0;
+    double p99 = histogram_quantile(waits, 0.99);
     uint64_t refused = report_refusals(load);
     uint64_t unserved = wait_meter_waiting(load->wait_meter);
     uint64_t lost = session_reception(load->session).lost;
     if (load->json)
         cli_print_json(json_pack("{sI sI sI sI sI sf sf sf}", "requests",
-                                 (json_int_t)load->requests, "served", (json_int_t)waits.served,
+                                 (json_int_t)load->requests, "served", (json_int_t)waits->count,
                                  "refused", (json_int_t)refused, "unserved", (json_int_t)unserved,
-                                 "packets_lost", (json_int_t)lost, "mean_wait_seconds",
-                                 waits.mean_wait, "p99_wait_seconds", waits.p99_wait,
-                                 "max_wait_seconds", waits.max_wait));
+                                 "packets_lost", (json_int_t)lost, "mean_wait_seconds", mean,
+                                 "p99_wait_seconds", p99, "max_wait_seconds", waits->longest));
     else
         printf("requests   %" PRIu64 " (%" PRIu64 " served, %" PRIu64 " refused, %" PRIu64
                " still waiting)\nmean wait  %s\np99 wait   %s\nmax wait   %s\n",
-               load->requests, waits.served, refused, unserved,
-               units_duration(waits.mean_wait).text, units_duration(waits.p99_wait).text,
-               units_duration(waits.max_wait).text);
+               load->requests, waits->count, refused, unserved, units_duration(mean).text,
+               units_duration(p99).text, units_duration(waits->longest).text);
     if (lost > 0)
         log_message(LOG_WARNING, "%" PRIu64 " packets were lost, which lengthens the waits", lost);
     if (load->max_lateness > LATE_SECONDS)
         log_message(LOG_WARNING,
                     "requests went out up to %s late, so the load was not as asked for",
                     units_duration(load->max_lateness).text);
-    if (waits.served == 0 && load->answers[RESULT_NOT_FOUND] > 0)
+    if (waits->count == 0 && load->answers[RESULT_NOT_FOUND] > 0)
         return EXIT_NOT_FOUND;
-    if (waits.served == 0 && refused > 0)
+    if (waits->count == 0 && refused > 0)
         return EXIT_FAILED;
     return unserved > 0 ? EXIT_TIMED_OUT : EXIT_DONE;
 }
@@ -268,7 +268,8 @@ int cmd_load(char **argv)
         cli_fail(code, "out of memory");
     } else if (load.make_pages && !make_pages(&load.traffic, load.make_pages, &error)) {
         cli_fail(code, "%s", error.text);
-    } else if (client_command_begin(&load.command)) {
+    } else {
+        client_command_begin(&load.command);
         code = run(&load);
         timer_stop(&load.tick);
         session_free(load.session);

@@ -1,7 +1,6 @@
 #include "tools/load/wait_meter.h"
 
 #include "util/hash_table.h"
-#include "util/histogram.h"
 #include "wire/fdt.h"
 
 #include <stdlib.h>
@@ -157,13 +156,7 @@ uint64_t wait_meter_waiting(const struct wait_meter *wait_meter)
     return wait_meter->waiting;
 }
 
-struct wait_meter_result wait_meter_result(const struct wait_meter *wait_meter)
+const struct histogram *wait_meter_waits(const struct wait_meter *wait_meter)
 {
-    const struct histogram *waits = &wait_meter->waits;
-    return (struct wait_meter_result){
-        .served = waits->count,
-        .mean_wait = waits->count > 0 ? waits->total / (double)waits->count : 0,
-        .p99_wait = histogram_quantile(waits, 0.99),
-        .max_wait = waits->longest,
-    };
+    return &wait_meter->waits;
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "trace/traffic.h"
+#include "util/histogram.h"
 #include "wire/packet.h"
 
 enum {
@@ -26,12 +27,5 @@ void wait_meter_note_packet(struct wait_meter *wait_meter, const struct packet *
 
 uint64_t wait_meter_waiting(const struct wait_meter *wait_meter);
 
-/* In seconds. The 99th percentile is at most 0.2% too high. */
-struct wait_meter_result {
-    uint64_t served;
-    double mean_wait;
-    double p99_wait;
-    double max_wait;
-};
-
-struct wait_meter_result wait_meter_result(const struct wait_meter *wait_meter);
+/* Of the requests that were served, in seconds. */
+const struct histogram *wait_meter_waits(const struct wait_meter *wait_meter);
