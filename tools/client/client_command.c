@@ -9,6 +9,7 @@
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 void client_command_read_channel(const struct option_spec *option, const char *text)
 {
@@ -46,7 +47,7 @@ static bool let_interrupt(int number)
     return sigaction(number, &action, NULL) == 0;
 }
 
-bool client_command_begin(struct client_command *command)
+void client_command_begin(struct client_command *command, const struct client_hooks *hooks)
 {
     static const int stops[] = {SIGINT, SIGTERM};
     socket_raise_limit();
@@ -59,15 +60,17 @@ bool client_command_begin(struct client_command *command)
         begun = command->signals[i] && evsignal_add(command->signals[i], NULL) == 0 &&
                 let_interrupt(stops[i]);
     }
-    if (!begun) {
-        cli_fail(EXIT_FAILED, "cannot start an event loop");
-        client_command_end(command);
-    }
-    return begun;
+    if (!begun)
+        exit(cli_fail(EXIT_FAILED, "cannot start an event loop"));
+    struct error error;
+    command->client = hooks ? client_new(command->loop, &command->options, hooks, &error) : NULL;
+    if (hooks && !command->client)
+        exit(cli_fail((int)session_failure_code(&error), "%s", error.text));
 }
 
 void client_command_end(struct client_command *command)
 {
+    client_free(command->client);
     for (size_t i = 0; i < 2; i++)
         if (command->signals[i])
             event_free(command->signals[i]);

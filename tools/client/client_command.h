@@ -25,6 +25,7 @@ struct client_command {
     struct client_options options;
     char channels[MULTICAST_RECEIVER_CHANNELS_MAX * 64];
     struct loop *loop;
+    struct client *client; /* or NULL */
     struct event *signals[2];
     int stopped_by; /* a signal, or 0 */
 };
@@ -34,8 +35,11 @@ option_reader client_command_read_channel;
 /* For a command that can do without an uplink: it has none only if given just channels. */
 void client_command_default_to_local_server(struct client_command *command);
 
-/* Makes the event loop, which SIGINT and SIGTERM then stop. On failure it says why. */
-bool client_command_begin(struct client_command *command);
+/*
+ * Makes the event loop, which SIGINT and SIGTERM then stop, and a client if there are hooks for
+ * one. Ends the process if it cannot.
+ */
+void client_command_begin(struct client_command *command, const struct client_hooks *hooks);
 void client_command_end(struct client_command *command);
 
 /* A client's `notice` hook. */

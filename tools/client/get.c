@@ -28,9 +28,8 @@ struct get {
     json_t *names; /* an object used as an ordered set */
     void *next_name;
     unsigned pending;
-    bool timed_out; /* so the time is up or the link is dead, for the names that remain too */
+    bool timed_out; /* so the time is up or the link is down, for the names that remain too */
     struct output_path target; /* of the output, or with just the directory */
-    struct client *client;
     int code;
 
     bool on_terminal;
@@ -46,7 +45,7 @@ static void show_progress(void *arg)
     };
     struct get *get = arg;
     timer_start(&get->progress, PROGRESS_EVERY);
-    struct progress progress = client_progress(get->client);
+    struct progress progress = client_progress(get->command.client);
     double received = get->finished_bytes + (double)progress.received;
     double size = get->finished_bytes + (double)progress.size;
     double elapsed = loop_now(get->command.loop) - get->started_at;
@@ -109,7 +108,7 @@ static void request_more(struct get *get)
             get->output ? get->target : output_path_below(get->target.directory, name);
         if (get->timed_out)
             reject(get, EXIT_TIMED_OUT, name, "not asked for, as earlier pages timed out");
-        else if (client_request(get->client, name, &target, left))
+        else if (client_request(get->command.client, name, &target, left))
             get->pending++;
         else
             reject(get, EXIT_FAILED, name, "out of memory");
@@ -146,50 +145,36 @@ static void on_finished(void *arg, const struct outcome *outcome)
 static int fetch(struct get *get)
 {
     struct error error;
-    struct loop *loop = get->command.loop;
-    struct client_hooks hooks = {
-        .finished = on_finished, .notice = client_command_log_notice, .arg = get};
-    get->client = client_new(loop, &get->command.options, &hooks, &error);
-    if (!get->client)
-        return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    get->progress = timer_make(loop, show_progress, get);
-    if (get->on_terminal)
-        timer_start(&get->progress, PROGRESS_EVERY);
-
-    get->started_at = loop_now(get->command.loop);
-    get->next_name = json_object_iter(get->names);
-    request_more(get);
-    event_base_dispatch(loop->base);
-    get->next_name = NULL;
-    client_stop(get->client);
-    cli_erase_progress();
-    client_command_report(get->client);
-    if (get->pages) {
-        json_t *report = client_command_json(get->client);
-        json_object_set(report, "pages", get->pages);
-        cli_print_json(report);
-    }
-    timer_stop(&get->progress);
-    client_free(get->client);
-    return get->code;
-}
-
-static int open_target_and_fetch(struct get *get)
-{
-    struct error error;
     /* Pages that are current need no writing. */
     if (get->output ? !output_path_open(&get->target, get->output, &error)
                     : !output_path_open_directory(&get->target, get->directory, X_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     /* A page that goes to the same terminal would be torn by the bar. */
     get->on_terminal = isatty(STDERR_FILENO) && !isatty(get->target.stream);
-    int code = EXIT_FAILED;
-    if (client_command_begin(&get->command)) {
-        code = fetch(get);
-        client_command_end(&get->command);
+    struct client_hooks hooks = {
+        .finished = on_finished, .notice = client_command_log_notice, .arg = get};
+    client_command_begin(&get->command, &hooks);
+    get->progress = timer_make(get->command.loop, show_progress, get);
+    if (get->on_terminal)
+        timer_start(&get->progress, PROGRESS_EVERY);
+
+    get->started_at = loop_now(get->command.loop);
+    get->next_name = json_object_iter(get->names);
+    request_more(get);
+    event_base_dispatch(get->command.loop->base);
+    get->next_name = NULL;
+    client_stop(get->command.client);
+    cli_erase_progress();
+    client_command_report(get->command.client);
+    if (get->pages) {
+        json_t *report = client_command_json(get->command.client);
+        json_object_set(report, "pages", get->pages);
+        cli_print_json(report);
     }
+    timer_stop(&get->progress);
+    client_command_end(&get->command);
     output_path_close(&get->target);
-    return code;
+    return get->code;
 }
 
 /* Returns the names. */
@@ -233,7 +218,7 @@ int cmd_get(char **argv)
         else if (json_object_set_new_nocheck(get.names, name, json_null()) != 0)
             reject(&get, EXIT_FAILED, name, "out of memory");
     }
-    int code = open_target_and_fetch(&get);
+    int code = fetch(&get);
     json_decref(get.names);
     json_decref(get.pages);
     /* Dying of the signal is how a shell learns that its script was interrupted. */

@@ -21,7 +21,6 @@ enum {
 
 struct listener {
     struct client_command command;
-    struct client *client;
     struct output_path output;
     bool json;
     struct log_limit failures;
@@ -40,7 +39,7 @@ static bool print(const struct listener *listener, const struct outcome *outcome
 {
     if (listener->json) {
         json_t *line = client_command_outcome_json(outcome);
-        json_object_update_new(line, client_command_json(listener->client));
+        json_object_update_new(line, client_command_json(listener->command.client));
         json_dumpf(line, stdout, JSON_REAL_PRECISION(6));
         json_decref(line);
     } else {
@@ -65,33 +64,13 @@ static void on_finished(void *arg, const struct outcome *outcome)
 static void report_new_errors(void *arg)
 {
     struct listener *listener = arg;
-    struct reception reception = client_reception(listener->client);
-    uint64_t errors = reception.lost + reception.kernel_drops + client_refusals(listener->client);
+    struct reception reception = client_reception(listener->command.client);
+    uint64_t errors =
+        reception.lost + reception.kernel_drops + client_refusals(listener->command.client);
     if (errors != listener->reported)
-        client_command_report(listener->client);
+        client_command_report(listener->command.client);
     listener->reported = errors;
     timer_start(&listener->report, REPORT_EVERY);
-}
-
-static int receive(struct listener *listener)
-{
-    struct error error;
-    struct loop *loop = listener->command.loop;
-    struct client_hooks hooks = {.choose_path = choose_path,
-                                 .finished = on_finished,
-                                 .notice = client_command_log_notice,
-                                 .arg = listener};
-    listener->client = client_new(loop, &listener->command.options, &hooks, &error);
-    if (!listener->client)
-        return cli_fail((int)session_failure_code(&error), "%s", error.text);
-    listener->report = timer_make(loop, report_new_errors, listener);
-    timer_start(&listener->report, REPORT_EVERY);
-    event_base_dispatch(loop->base);
-    timer_stop(&listener->report);
-    client_stop(listener->client);
-    client_command_report(listener->client);
-    client_free(listener->client);
-    return EXIT_DONE;
 }
 
 int cmd_listen(char **argv)
@@ -119,11 +98,16 @@ int cmd_listen(char **argv)
     struct error error;
     if (!output_path_open_directory(&listener.output, directory, W_OK, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
-    int code = EXIT_FAILED;
-    if (client_command_begin(&listener.command)) {
-        code = receive(&listener);
-        client_command_end(&listener.command);
-    }
+    struct client_hooks hooks = {choose_path, on_finished, client_command_log_notice,
+                                 .arg = &listener};
+    client_command_begin(&listener.command, &hooks);
+    listener.report = timer_make(listener.command.loop, report_new_errors, &listener);
+    timer_start(&listener.report, REPORT_EVERY);
+    event_base_dispatch(listener.command.loop->base);
+    timer_stop(&listener.report);
+    client_stop(listener.command.client);
+    client_command_report(listener.command.client);
+    client_command_end(&listener.command);
     output_path_close(&listener.output);
-    return code;
+    return EXIT_DONE;
 }

@@ -67,14 +67,13 @@ static json_t *exchange(struct control_client *client, const json_t *command)
     return answer;
 }
 
-json_t *control_client_ask(struct control_client *client, json_t *command, bool *refused)
+json_t *control_client_ask(struct control_client *client, json_t *command)
 {
     json_t *answer =
         client->answers || connect_to_daemon(client) ? exchange(client, command) : NULL;
     json_decref(command);
     const char *error = json_string_value(json_object_get(answer, "error"));
-    if (refused)
-        *refused = error != NULL;
+    client->error_code = error ? EXIT_USAGE : EXIT_FAILED;
     if (!error)
         return answer;
     snprintf(client->error_text, sizeof client->error_text, "%s", error);

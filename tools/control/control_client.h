@@ -23,12 +23,10 @@ struct control_client {
     FILE *answers; /* NULL unless connected */
     int fd;
     char error_text[4096];
+    int error_code; /* EXIT_USAGE if the daemon refused the command, and else EXIT_FAILED */
 };
 
-/*
- * Sends a command, connecting if need be, and releases it. Returns the answer; or NULL with
- * `error_text` set, and `*refused` too if it is the daemon's own.
- */
-json_t *control_client_ask(struct control_client *client, json_t *command, bool *refused);
+/* Sends a command, connecting if need be, and releases it. Returns the answer, or NULL. */
+json_t *control_client_ask(struct control_client *client, json_t *command);
 
 void control_client_close(struct control_client *client);

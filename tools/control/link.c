@@ -41,15 +41,13 @@ static int change_link(struct control_client *client, const char *line, const ch
     json_t *command = json_pack("{ss si so sb}", "command", "link", "channel", (int)channel, "zone",
                                 name, "up", is_word(state, "up"));
     bool was_connected = client->answers != NULL;
-    bool refused;
-    json_t *answer = control_client_ask(client, json_incref(command), &refused);
+    json_t *answer = control_client_ask(client, json_incref(command));
     /* The daemon may have been restarted since the last line. */
-    if (!answer && !refused && was_connected)
-        answer = control_client_ask(client, json_incref(command), &refused);
+    if (!answer && client->error_code == EXIT_FAILED && was_connected)
+        answer = control_client_ask(client, json_incref(command));
     json_decref(command);
     json_decref(answer);
-    return answer ? EXIT_DONE
-                  : cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s%s", where, client->error_text);
+    return answer ? EXIT_DONE : cli_fail(client->error_code, "%s%s", where, client->error_text);
 }
 
 /* One bad line does not end the stream, since the links would then stay as they were for good. */

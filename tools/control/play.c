@@ -76,21 +76,20 @@ static json_t *next_part(const struct schedule_file *schedule, size_t *sent)
 static int send_schedule(struct control_client *client, const char *path,
                          const struct schedule_file *schedule, double at)
 {
-    bool refused = false;
     json_int_t overlong = 0;
     json_t *answer = json_object();
     for (size_t sent = 0; answer && sent < schedule->count;) {
         json_decref(answer);
-        answer = control_client_ask(client, next_part(schedule, &sent), &refused);
+        answer = control_client_ask(client, next_part(schedule, &sent));
         overlong += json_integer_value(json_object_get(answer, "overlong"));
     }
     if (answer) {
         json_decref(answer);
-        answer = control_client_ask(client, json_pack("{ss sf}", "command", "play-start", "at", at),
-                                    &refused);
+        answer =
+            control_client_ask(client, json_pack("{ss sf}", "command", "play-start", "at", at));
     }
     if (!answer)
-        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "%s: %s", path, client->error_text);
+        return cli_fail(client->error_code, "%s: %s", path, client->error_text);
     json_decref(answer);
     if (overlong > 0)
         log_message(LOG_WARNING,
@@ -121,7 +120,7 @@ static int play(struct control_client *client, const char *path, double slot_sec
 
 static int stop(struct control_client *client)
 {
-    json_t *answer = control_client_ask(client, json_pack("{ss}", "command", "play-stop"), NULL);
+    json_t *answer = control_client_ask(client, json_pack("{ss}", "command", "play-stop"));
     json_decref(answer);
     return answer ? EXIT_DONE : cli_fail(EXIT_FAILED, "%s", client->error_text);
 }

@@ -15,11 +15,10 @@ int cmd_reload(char **argv)
     struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
     option_parse(&usage, options, argv);
 
-    bool refused;
-    json_t *answer = control_client_ask(&client, json_pack("{ss}", "command", "reload"), &refused);
+    json_t *answer = control_client_ask(&client, json_pack("{ss}", "command", "reload"));
     control_client_close(&client);
     if (!answer)
-        return cli_fail(refused ? EXIT_USAGE : EXIT_FAILED, "not reloaded: %s", client.error_text);
+        return cli_fail(client.error_code, "not reloaded: %s", client.error_text);
     const char *warning = json_string_value(json_object_get(answer, "warning"));
     if (warning && *warning)
         log_message(LOG_WARNING, "%s", warning);

@@ -21,7 +21,7 @@ int cmd_status(char **argv)
         {CLI_OPTION_JSON(&json)}, {CONTROL_OPTION_SOCKET(&client)}, {0}};
     option_parse(&usage, options, argv);
 
-    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"), NULL);
+    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"));
     control_client_close(&client);
     if (!status)
         return cli_fail(EXIT_FAILED, "%s", client.error_text);

@@ -92,7 +92,7 @@ static void follow(struct control_client *client, json_t *status)
             wait_for_key_or_time(has_keyboard);
         if (stopping)
             break;
-        status = control_client_ask(client, json_pack("{ss}", "command", "status"), NULL);
+        status = control_client_ask(client, json_pack("{ss}", "command", "status"));
     }
     fputs(LEAVE_SCREEN, stdout);
     if (has_keyboard)
@@ -105,7 +105,7 @@ int cmd_top(char **argv)
     struct option_spec options[] = {{CONTROL_OPTION_SOCKET(&client)}, {0}};
     option_parse(&usage, options, argv);
 
-    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"), NULL);
+    json_t *status = control_client_ask(&client, json_pack("{ss}", "command", "status"));
     if (status && isatty(STDOUT_FILENO)) {
         follow(&client, status);
     } else if (status) {

@@ -69,8 +69,7 @@ int cmd_gateway(char **argv)
     char cache[PATH_MAX];
     if (!options.cache)
         options.cache = default_cache(cache);
-    if (!client_command_begin(&command))
-        return EXIT_FAILED;
+    client_command_begin(&command, NULL);
 
     struct error error;
     enum exit_code code;

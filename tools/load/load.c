@@ -269,7 +269,7 @@ int cmd_load(char **argv)
     } else if (load.make_pages && !make_pages(&load.traffic, load.make_pages, &error)) {
         cli_fail(code, "%s", error.text);
     } else {
-        client_command_begin(&load.command);
+        client_command_begin(&load.command, NULL);
         code = run(&load);
         timer_stop(&load.tick);
         session_free(load.session);
