@@ -214,13 +214,13 @@ static void run_cbc(const void *arg, void *result)
     Cbc_deleteModel(model);
 }
 
-bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline,
-                    struct flow_lp_search *result, struct error *error)
+bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline, double *bound,
+                    struct error *error)
 {
     struct task task = {.to_beat = to_beat, .deadline = deadline_for_stage(deadline)};
     struct lp_solution solution = {0};
     if (!solve(lp, run_cbc, task, deadline, &solution, error) && !error->is_temporary)
         return false;
-    *result = (struct flow_lp_search){solution.found, solution.cost};
+    *bound = solution.cost;
     return true;
 }

@@ -37,11 +37,9 @@ void flow_lp_release(struct flow_lp *lp);
  */
 bool flow_lp_relax(struct flow_lp *lp, double deadline, double *cost, struct error *error);
 
-struct flow_lp_search {
-    bool found;   /* the arcs hold a whole flow that costs less than the one to beat */
-    double bound; /* no whole flow costs less than both this and the one to beat */
-};
-
-/* Looks for the cheapest whole flow below the cost `to_beat`, until the deadline. */
-bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline,
-                    struct flow_lp_search *result, struct error *error);
+/*
+ * Looks for the cheapest whole flow below the cost `to_beat`, until the deadline. The arcs' flow
+ * stays as it was if none is found. No whole flow costs less than both `bound` and `to_beat`.
+ */
+bool flow_lp_search(struct flow_lp *lp, double to_beat, double deadline, double *bound,
+                    struct error *error);

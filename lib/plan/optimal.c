@@ -1,4 +1,4 @@
-#include "plan/optimal.h"
+#include "plan/methods.h"
 
 #include <string.h>
 
@@ -21,8 +21,10 @@ static void copy_promising(struct flow_lp *to, const struct relaxation *relaxati
     double slack = to_beat - 1 - relaxation->cost + tolerance(to_beat);
     memcpy(to->sources, from->sources, from->instance->demand_count * sizeof *to->sources);
     for (size_t i = 0; i < from->arc_count; i++)
-        if (from->arcs[i].penalty <= slack)
-            to->arcs[to->arc_count++] = from->arcs[i];
+        if (from->arcs[i].penalty <= slack) {
+            to->arcs[to->arc_count] = from->arcs[i];
+            to->arcs[to->arc_count++].flow = 0;
+        }
 }
 
 bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
@@ -34,14 +36,14 @@ bool optimal_plan(const struct relaxation *relaxation, double to_beat, double de
 
     const struct instance *instance = relaxation->lp.instance;
     struct flow_lp lp;
-    struct flow_lp_search search = {0};
+    double searched = 0;
     bool ok = flow_lp_init(&lp, instance, instance->channels, relaxation->lp.arc_count, error);
     if (ok) {
         copy_promising(&lp, relaxation, to_beat);
-        ok = flow_lp_search(&lp, to_beat, deadline, &search, error) &&
-             (!search.found || solution_add_flow(solution, &lp, error));
+        ok = flow_lp_search(&lp, to_beat, deadline, &searched, error) &&
+             solution_add_flow(solution, &lp, error);
     }
-    *bound = fmin(fmax(*bound, round_bound_up(search.bound)), to_beat);
+    *bound = fmin(fmax(*bound, round_bound_up(searched)), to_beat);
     flow_lp_release(&lp);
     return ok;
 }

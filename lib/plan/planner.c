@@ -2,10 +2,8 @@
 
 #include "plan/check.h"
 #include "plan/deadline.h"
-#include "plan/optimal.h"
-#include "plan/speedup.h"
+#include "plan/methods.h"
 #include "plan/subgradient.h"
-#include "plan/sweep.h"
 
 #include <stdlib.h>
 

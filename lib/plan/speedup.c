@@ -1,4 +1,4 @@
-#include "plan/speedup.h"
+#include "plan/methods.h"
 
 #include <stdlib.h>
 

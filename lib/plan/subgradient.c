@@ -2,7 +2,7 @@
 
 #include "os/clock.h"
 #include "plan/lagrangian.h"
-#include "plan/sweep.h"
+#include "plan/methods.h"
 
 #include <stdlib.h>
 #include <string.h>

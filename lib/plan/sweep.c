@@ -1,4 +1,5 @@
-#include "plan/sweep.h"
+/* Builds a schedule slot by slot, giving the channels to the waiting pages that score highest. */
+#include "plan/methods.h"
 
 #include "plan/lagrangian.h"
 #include "util/prng.h"
@@ -13,11 +14,8 @@ struct candidate {
     double score;    /* for the rule to set */
 };
 
-struct sweep_rule {
-    /* Called for each slot in which a page waits. It may reorder the candidates. */
-    void (*score)(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count);
-    void *arg;
-};
+/* Called for each slot in which a page waits. It may reorder the candidates. */
+typedef void sweep_rule(void *arg, uint32_t slot, struct candidate *candidates, uint32_t count);
 
 struct sweep {
     const struct instance *instance;
@@ -68,7 +66,7 @@ static uint32_t take_best(struct sweep *sweep)
 }
 
 /* Ties go to the page with more requests. */
-static bool sweep_run(const struct instance *instance, struct sweep_rule rule,
+static bool sweep_run(const struct instance *instance, sweep_rule *score, void *arg,
                       const struct progress *progress, struct solution *solution,
                       struct error *error)
 {
@@ -77,15 +75,13 @@ static bool sweep_run(const struct instance *instance, struct sweep_rule rule,
         .candidates = calloc(instance->page_count, sizeof *sweep.candidates),
         .positions = calloc(instance->page_count, sizeof *sweep.positions),
     };
-    bool ok = sweep.candidates && sweep.positions;
-    if (!ok)
-        error_set(error, "out of memory");
+    bool ok = (sweep.candidates && sweep.positions) || error_set(error, "out of memory");
 
     for (uint32_t slot = 0; ok && slot < instance->slot_count; slot++) {
         progress_report(progress, "scheduling", (double)slot / instance->slot_count);
         admit(&sweep, slot);
         if (sweep.count > 0)
-            rule.score(rule.arg, slot, sweep.candidates, sweep.count);
+            score(arg, slot, sweep.candidates, sweep.count);
         for (unsigned channel = 0; ok && channel < instance->channels && sweep.count > 0; channel++)
             ok = solution_add(solution, slot, take_best(&sweep), error);
     }
@@ -139,8 +135,7 @@ bool lookahead_plan(const struct instance *instance, enum lookahead_metric metri
 {
     double top = fmax(ceil(instance->page_count * top_percent / 100), instance->channels);
     struct lookahead rule = {instance, metric, (uint32_t)top};
-    return sweep_run(instance, (struct sweep_rule){score_by_lookahead, &rule}, progress, solution,
-                     error);
+    return sweep_run(instance, score_by_lookahead, &rule, progress, solution, error);
 }
 
 struct random_rounding {
@@ -186,8 +181,8 @@ static void score_by_prices(void *arg, uint32_t slot, struct candidate *candidat
 bool rounding_by_shares(const struct relaxation *relaxation, const struct progress *progress,
                         struct solution *solution, struct error *error)
 {
-    struct sweep_rule rule = {score_by_shares, (void *)relaxation};
-    return sweep_run(relaxation->lp.instance, rule, progress, solution, error);
+    return sweep_run(relaxation->lp.instance, score_by_shares, (void *)relaxation, progress,
+                     solution, error);
 }
 
 bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
@@ -195,8 +190,8 @@ bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
                         struct error *error)
 {
     struct random_rounding rounding = {relaxation, {seed}};
-    struct sweep_rule rule = {score_at_random, &rounding};
-    return sweep_run(relaxation->lp.instance, rule, progress, solution, error);
+    return sweep_run(relaxation->lp.instance, score_at_random, &rounding, progress, solution,
+                     error);
 }
 
 bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
@@ -213,8 +208,7 @@ bool rounding_by_prices(const struct instance *instance, const double *prices, d
     bool done = lagrangian_init(&lagrangian, instance, raised, error);
     if (done) {
         lagrangian_solve(&lagrangian);
-        struct sweep_rule rule = {score_by_prices, &lagrangian};
-        done = sweep_run(instance, rule, progress, solution, error);
+        done = sweep_run(instance, score_by_prices, &lagrangian, progress, solution, error);
     }
     lagrangian_release(&lagrangian);
     free(raised);

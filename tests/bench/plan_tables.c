@@ -1,6 +1,6 @@
 /* Reruns Tables 1 and 2 of Gandhi, Khuller, Kim and Wan. */
+#include "plan/methods.h"
 #include "plan/planner.h"
-#include "plan/sweep.h"
 #include "plan_workload.h"
 #include "util/span.h"
 

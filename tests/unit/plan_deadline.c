@@ -2,7 +2,7 @@
 
 #include "os/clock.h"
 #include "plan/deadline.h"
-#include "plan/optimal.h"
+#include "plan/methods.h"
 
 #include <criterion/criterion.h>
 #include <unistd.h>

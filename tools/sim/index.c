@@ -29,33 +29,25 @@ struct options {
     const char *plot_path;
 };
 
-static int print_table(const struct options *options)
+static int print_rows(const struct options *options)
 {
-    printf("%10s %8s %16s %16s\n", "rate", "waiting", "exact", "light");
-    for (size_t i = 0; i < options->rate_count; i++) {
-        double rate = options->rates[i];
-        for (uint64_t waiting = 1; waiting <= options->waiting; waiting++)
-            printf("%10g %8" PRIu64 " %#16.7g %#16.7g\n", rate, waiting,
-                   whittle_exact(waiting, rate, options->discount),
-                   whittle_light(waiting, rate, options->discount));
-    }
-    return EXIT_DONE;
-}
-
-static int print_json(const struct options *options)
-{
-    json_t *rows = json_array();
+    json_t *rows = options->json ? json_array() : NULL;
+    if (!options->json)
+        printf("%10s %8s %16s %16s\n", "rate", "waiting", "exact", "light");
     for (size_t i = 0; i < options->rate_count; i++) {
         double rate = options->rates[i];
         for (uint64_t waiting = 1; waiting <= options->waiting; waiting++) {
-            json_t *row =
-                json_pack("{s:f, s:I, s:f, s:f}", "rate", rate, "waiting", (json_int_t)waiting,
-                          "exact", whittle_exact(waiting, rate, options->discount), "light",
-                          whittle_light(waiting, rate, options->discount));
-            rows = cli_json_append(rows, row);
+            double exact = whittle_exact(waiting, rate, options->discount);
+            double light = whittle_light(waiting, rate, options->discount);
+            if (options->json)
+                rows = cli_json_append(rows, json_pack("{sf sI sf sf}", "rate", rate, "waiting",
+                                                       (json_int_t)waiting, "exact", exact, "light",
+                                                       light));
+            else
+                printf("%10g %8" PRIu64 " %#16.7g %#16.7g\n", rate, waiting, exact, light);
         }
     }
-    return cli_print_json(rows);
+    return options->json ? cli_print_json(rows) : EXIT_DONE;
 }
 
 static bool draw(const struct options *options, struct error *error)
@@ -104,7 +96,7 @@ int cmd_index(char **argv)
     option_parse(&usage, table, argv);
     cli_check_output("--plot", options.plot_path, NULL);
 
-    int code = options.json ? print_json(&options) : print_table(&options);
+    int code = print_rows(&options);
     struct error error;
     if (options.plot_path && !draw(&options, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);

@@ -17,39 +17,31 @@ enum {
     PLOT_POINTS = 2 * PLOT_DOUBLINGS + 1,
 };
 
-struct experiment {
-    struct sim_options options;
-    struct config *config;
-    struct trace *trace;
-};
-
 /* `factor` multiplies the link's rate for a trace, and else the load. */
-static struct run_settings settings_for(const struct experiment *experiment, double factor)
+static struct run_settings settings_for(const struct sim_options *options, double factor)
 {
-    const struct sim_options *options = &experiment->options;
-    double speed = experiment->trace ? factor : 1;
+    double speed = options->traffic.trace ? factor : 1;
     struct run_settings settings = {
-        .link = experiment->config ? link_of_config(experiment->config, speed)
-                                   : link_of_textbook(options->channels, options->slot,
-                                                      options->slot_bytes, speed),
+        .link = options->config ? link_of_config(options->config, speed)
+                                : link_of_textbook(options->channels, options->slot,
+                                                   options->slot_bytes, speed),
         .traffic = options->traffic,
         .known_rates = options->known_rates,
         .progress = cli_show_run,
     };
-    settings.traffic.trace = experiment->trace;
     settings.traffic.workload.rate *= factor;
     if (options->max_wait >= 0)
         settings.link.settings.max_wait = options->max_wait / settings.link.slot;
     return settings;
 }
 
-static bool compare(const struct experiment *experiment, double factor,
+static bool compare(const struct sim_options *options, double factor,
                     struct sim_comparison *comparison, struct error *error)
 {
     struct run_settings *settings = &comparison->settings;
-    *settings = settings_for(experiment, factor);
-    for (size_t i = 0; i < experiment->options.policies.count; i++) {
-        settings->link.settings.policy = experiment->options.policies.values[i];
+    *settings = settings_for(options, factor);
+    for (size_t i = 0; i < options->policies.count; i++) {
+        settings->link.settings.policy = options->policies.values[i];
         if (!run_simulate(settings, &comparison->results[i], error))
             return false;
         cli_end_run();
@@ -58,12 +50,11 @@ static bool compare(const struct experiment *experiment, double factor,
     return !bound_applies(settings) || bound_compute(settings, &comparison->bound, error);
 }
 
-static int run_experiment(struct experiment *experiment)
+static int run_experiment(struct sim_options *options)
 {
-    struct sim_options *options = &experiment->options;
     if (options->policies.count == 0)
         options->policies.values[options->policies.count++] =
-            experiment->config ? experiment->config->scheduler.policy : POLICY_WHITTLE;
+            options->config ? options->config->scheduler.policy : POLICY_WHITTLE;
 
     struct sim_comparison comparisons[PLOT_POINTS];
     int middle = options->plot_path ? PLOT_DOUBLINGS : 0;
@@ -71,12 +62,12 @@ static int run_experiment(struct experiment *experiment)
     cli_begin_runs((size_t)count * options->policies.count);
 
     struct error error;
-    bool compared = compare(experiment, 1, &comparisons[middle], &error);
+    bool compared = compare(options, 1, &comparisons[middle], &error);
     for (int i = 0; compared && i < count; i++) {
         double factor = ldexp(1, i - middle);
-        compared = i == middle || compare(experiment, factor, &comparisons[i], &error) ||
+        compared = i == middle || compare(options, factor, &comparisons[i], &error) ||
                    error_prefix(&error, "--plot, at %g times the %s: ", factor,
-                                experiment->trace ? "link's rate" : "load");
+                                options->traffic.trace ? "link's rate" : "load");
     }
     cli_erase_progress();
     if (!compared)
@@ -86,20 +77,6 @@ static int run_experiment(struct experiment *experiment)
     if (options->plot_path && !sim_plot(options, comparisons, (size_t)count, &error))
         return cli_fail(EXIT_FAILED, "%s", error.text);
     return code;
-}
-
-static bool load_inputs(struct experiment *experiment, struct error *error)
-{
-    if (experiment->options.config_path) {
-        experiment->config = config_load(experiment->options.config_path, error);
-        if (!experiment->config)
-            return false;
-        if (*experiment->config->unclosed.text)
-            log_message(LOG_WARNING, "%s", experiment->config->unclosed.text);
-    }
-    if (experiment->options.trace.paths)
-        experiment->trace = trace_read(&experiment->options.trace, error);
-    return experiment->trace || !experiment->options.trace.paths;
 }
 
 /* The value of --model, or NULL. It decides which options the rest of the line may have. */
@@ -130,14 +107,22 @@ int cmd_sim(char **argv)
     if (model)
         return models[option_enum("--model", model, names)](argv);
 
-    struct experiment experiment = {.options = sim_read_options(argv)};
-    trace_option_check_output(&experiment.options.trace, "--plot", experiment.options.plot_path);
-    cli_check_output("--plot", experiment.options.plot_path, experiment.options.config_path);
+    struct sim_options options = sim_read_options(argv);
+    trace_option_check_output(&options.trace, "--plot", options.plot_path);
+    cli_check_output("--plot", options.plot_path, options.config_path);
     struct error error;
-    int code = load_inputs(&experiment, &error) ? run_experiment(&experiment)
-                                                : cli_fail(EXIT_USAGE, "%s", error.text);
-    trace_free(experiment.trace);
-    config_free(experiment.config);
-    free(experiment.options.trace.paths);
+    struct config *config = options.config_path ? config_load(options.config_path, &error) : NULL;
+    bool loaded = config || !options.config_path;
+    if (config && *config->unclosed.text)
+        log_message(LOG_WARNING, "%s", config->unclosed.text);
+    struct trace *trace = loaded && options.trace.paths ? trace_read(&options.trace, &error) : NULL;
+    loaded = loaded && (trace || !options.trace.paths);
+
+    options.config = config;
+    options.traffic.trace = trace;
+    int code = loaded ? run_experiment(&options) : cli_fail(EXIT_USAGE, "%s", error.text);
+    trace_free(trace);
+    config_free(config);
+    free(options.trace.paths);
     return code;
 }

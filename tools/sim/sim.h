@@ -9,7 +9,8 @@ struct sim_options {
     struct trace_input trace; /* the caller frees its paths */
     const char *config_path;
     const char *plot_path;
-    struct traffic_settings traffic; /* without its trace */
+    const struct config *config;     /* NULL until it is loaded */
+    struct traffic_settings traffic; /* likewise its trace */
     unsigned channels;
     double slot;
     double slot_bytes;

@@ -1,7 +1,4 @@
-/*
- * The methods that build a schedule slot by slot, giving the channels to the waiting pages that
- * score highest. Each fills an empty solution.
- */
+/* The ways to make a schedule. Each fills an empty solution. */
 #pragma once
 
 #include "plan/relaxation.h"
@@ -33,3 +30,19 @@ bool rounding_at_random(const struct relaxation *relaxation, uint32_t seed,
 bool rounding_by_prices(const struct instance *instance, const double *prices, double markup,
                         const struct progress *progress, struct solution *solution,
                         struct error *error);
+
+/* On `speed` (2 or more) times K channels, within speed / (speed - 1) of the relaxation. */
+bool speedup_alpha(const struct relaxation *relaxation, unsigned speed, double deadline,
+                   struct solution *solution, struct error *error);
+
+/* On 4 K channels, no worse than the relaxation (section 7). */
+bool speedup_fourfold(const struct relaxation *relaxation, double deadline,
+                      struct solution *solution, struct error *error);
+
+/*
+ * The paper's integer program. Searches until the deadline for the best schedule with a total
+ * response below `to_beat`, which some known schedule has. The solution stays empty if none is
+ * found. No schedule has a total below `bound`.
+ */
+bool optimal_plan(const struct relaxation *relaxation, double to_beat, double deadline,
+                  struct solution *solution, double *bound, struct error *error);
