@@ -2,7 +2,6 @@
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
 #include "tools/gateway/gateway.h"
-#include "util/units.h"
 
 #include <limits.h>
 #include <stdio.h>

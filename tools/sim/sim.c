@@ -1,7 +1,6 @@
 #include "tools/sim/sim.h"
 
 #include "os/log.h"
-#include "sim/run.h"
 #include "tools/common/cli.h"
 #include "tools/common/commands.h"
 #include "tools/common/trace_option.h"
