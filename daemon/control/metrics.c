@@ -31,7 +31,8 @@ static void write_labelled(struct family family, const char *label, const char *
                         label_value, value);
 }
 
-static void histogram(struct family family, const struct histogram *values, const double *bounds)
+static void histogram(struct family family, const struct stats_histogram *values,
+                      const double *bounds)
 {
     for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++)
         evbuffer_add_printf(family.out, "pagecast_%s_bucket{le=\"%g\"} %" PRIu64 "\n", family.name,

@@ -27,7 +27,7 @@ enum {
 extern const double wait_bounds[HISTOGRAM_BOUNDS];
 extern const double lateness_bounds[HISTOGRAM_BOUNDS];
 
-struct histogram {
+struct stats_histogram {
     uint64_t up_to[HISTOGRAM_BOUNDS]; /* each bound, and so cumulative */
     uint64_t count;
     double sum;
@@ -54,12 +54,12 @@ struct stats {
     uint64_t repeats; /* accepted, but from a client that already waits */
     uint64_t repair_requests;
 
-    uint64_t broadcasts;    /* passes begun */
-    struct histogram waits; /* in seconds, of the requests served */
-    double unicast_bytes;   /* what sending each served request its own copy would have taken */
+    uint64_t broadcasts;          /* passes begun */
+    struct stats_histogram waits; /* in seconds, of the requests served */
+    double unicast_bytes; /* what sending each served request its own copy would have taken */
     uint64_t air_bytes[SCHEDULER_MAX_CHANNELS][PACKET_KINDS];
-    uint64_t unsent_packets;   /* that the kernel refused */
-    struct histogram lateness; /* in seconds, of the slot clock's ticks */
+    uint64_t unsent_packets;         /* that the kernel refused */
+    struct stats_histogram lateness; /* in seconds, of the slot clock's ticks */
     struct zone_stats zones[ZONES_MAX];
     uint64_t carousel_passes;
     uint64_t carousel_bytes;

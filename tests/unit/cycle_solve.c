@@ -21,7 +21,7 @@ static struct cycle_problem *draw_costs(struct prng *prng, enum gap_cost_kind ki
     struct gap_cost_item items[CYCLE_EXACT_MAX_ITEMS];
     for (uint32_t i = 0; i < count; i++) {
         items[i].weight = pow(3, prng_uniform(prng));
-        items[i].rate = (kind == GAP_COST_LOSS ? 0.5 : 0.02) * pow(8, prng_uniform(prng));
+        items[i].measure = (kind == GAP_COST_LOSS ? 0.5 : 0.02) * pow(8, prng_uniform(prng));
     }
     return costs_for(kind, items, count);
 }
