@@ -13,7 +13,7 @@ lib_libplan_la_SOURCES = \
 	lib/plan/relaxation.c lib/plan/relaxation.h \
 	lib/plan/solution.c lib/plan/solution.h \
 	lib/plan/speedup.c \
-	lib/plan/subgradient.c lib/plan/subgradient.h \
+	lib/plan/subgradient.c \
 	lib/plan/sweep.c lib/plan/methods.h
 lib_libplan_la_LIBADD = $(SOLVER_LIBS)
 AM_CPPFLAGS += $(SOLVER_CFLAGS)

@@ -13,7 +13,7 @@ bool online_total(const struct problem *problem, enum policy policy, double *tot
     plain.pages = calloc(trace->page_count, sizeof *plain.pages);
     plain.arrivals = calloc(trace->arrival_count, sizeof *plain.arrivals);
 
-    bool done = (plain.pages && plain.arrivals) || error_set(error, "out of memory");
+    bool done = plain.pages && plain.arrivals;
     for (uint32_t page = 0; done && page < trace->page_count; page++) {
         plain.pages[page] = trace->pages[page];
         plain.pages[page].sized = false;
@@ -28,7 +28,7 @@ bool online_total(const struct problem *problem, enum policy policy, double *tot
                                     .traffic.trace = &plain};
     settings.link.settings.policy = policy;
     struct run_result result = {0};
-    done = done && run_simulate(&settings, &result, error);
+    done = done ? run_simulate(&settings, &result, error) : error_set(error, "out of memory");
     /* The simulator counts to the end of the broadcast's slot, which is one more. */
     *total = round((result.mean_wait - 1) * (double)result.requests);
     free(plain.pages);

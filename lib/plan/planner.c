@@ -2,8 +2,8 @@
 
 #include "plan/check.h"
 #include "plan/deadline.h"
+#include "plan/lagrangian.h"
 #include "plan/methods.h"
-#include "plan/subgradient.h"
 
 #include <stdlib.h>
 

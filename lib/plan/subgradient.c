@@ -1,4 +1,3 @@
-#include "plan/subgradient.h"
 
 #include "os/clock.h"
 #include "plan/lagrangian.h"

@@ -75,7 +75,9 @@ static bool sweep_run(const struct instance *instance, sweep_rule *score, void *
         .candidates = calloc(instance->page_count, sizeof *sweep.candidates),
         .positions = calloc(instance->page_count, sizeof *sweep.positions),
     };
-    bool ok = (sweep.candidates && sweep.positions) || error_set(error, "out of memory");
+    bool ok = sweep.candidates && sweep.positions;
+    if (!ok)
+        error_set(error, "out of memory");
 
     for (uint32_t slot = 0; ok && slot < instance->slot_count; slot++) {
         progress_report(progress, "scheduling", (double)slot / instance->slot_count);

@@ -86,8 +86,7 @@ bool field_read_whole(const char *text, char decimal, uint64_t limit, uint64_t *
     return true;
 }
 
-/* strptime() is no help for times: it has no fractions, follows the locale and takes 31 February.
- */
+/* Times. strptime() has no fractions, follows the locale and takes 31 February. */
 
 /* Each take_ function moves `*at` past what it has read. */
 

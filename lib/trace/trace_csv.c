@@ -2,6 +2,7 @@
 #include "trace/field.h"
 #include "trace/reader.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <math.h>
 #include <strings.h>
@@ -206,6 +207,7 @@ bool trace_csv_read(char *text, struct trace_reader *reader, struct error *error
     unsigned line;
     struct csv_header header;
     text = find_header(text, &header, &line, &reader->skipped[TRACE_SKIP_TITLE]);
+    assert(text);
     if (!use_header(&table, &header, error))
         return error_prefix(error, "line %u: ", line);
 

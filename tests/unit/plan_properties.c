@@ -1,8 +1,8 @@
 /* Each guarantee, on random instances. The planner has every schedule checked on the way. */
 #include "../bench/plan_workload.h"
+#include "plan/lagrangian.h"
 #include "plan/methods.h"
 #include "plan/online.h"
-#include "plan/subgradient.h"
 #include "plan_fixture.h"
 #include "util/prng.h"
 
