@@ -38,14 +38,12 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
-	daemon/broadcast/broadcaster_internal.h \
 	daemon/broadcast/carousel.c daemon/broadcast/carousel.h \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/enqueue.c daemon/broadcast/enqueue.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
-	daemon/broadcast/reconfigure.c \
 	daemon/broadcast/sender.c daemon/broadcast/sender.h \
 	daemon/uplink/acl.c daemon/uplink/acl.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
@@ -62,9 +60,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/config/preflight.c daemon/config/preflight.h \
 	daemon/config/rule_check.c daemon/config/rule_check.h \
 	daemon/config/warnings.c daemon/config/warnings.h \
-	daemon/control/command_play.c \
 	daemon/control/commands.c daemon/control/commands.h \
-	daemon/control/commands_internal.h \
 	daemon/control/control_socket.c daemon/control/control_socket.h \
 	daemon/control/metrics.c daemon/control/metrics.h \
 	daemon/control/reloader.c daemon/control/reloader.h \

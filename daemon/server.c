@@ -14,6 +14,7 @@
 struct server {
     struct context context;
     struct subsystems subsystems;
+    struct broadcaster broadcaster;
     int state_dir;
     struct identifiers *identifiers;
     struct state *state;
@@ -38,17 +39,16 @@ static bool start_broadcasting(struct server *server, struct error *error)
     server->identifiers = identifiers_new(context->loop, server->state_dir);
     if (!server->identifiers)
         return cannot_start(error);
-    server->subsystems.broadcaster = broadcaster_new(context, server->identifiers, error);
-    if (!server->subsystems.broadcaster)
+    if (!broadcaster_init(&server->broadcaster, context, server->identifiers, error))
         return false;
-    server->request_handler = request_handler_new(context, server->subsystems.broadcaster);
+    server->request_handler = request_handler_new(server->subsystems.sender);
     if (!server->request_handler)
         return cannot_start(error);
     server->subsystems.uplinks = listeners_new(context, server->request_handler, error);
     if (!server->subsystems.uplinks)
         return false;
     if (server->state_dir >= 0)
-        server->state = state_new(context, server->subsystems.broadcaster, server->state_dir);
+        server->state = state_new(server->subsystems.sender, server->state_dir);
     return server->state_dir < 0 || server->state || cannot_start(error);
 }
 
@@ -58,7 +58,7 @@ static bool start_control(struct server *server, const struct host_config_source
     struct subsystems *subsystems = &server->subsystems;
     const struct config *config = server->context.config;
     subsystems->reloader = reloader_new(subsystems->context, subsystems->broadcaster, source);
-    subsystems->top_queues = top_queues_new(subsystems->context, subsystems->broadcaster);
+    subsystems->top_queues = top_queues_new(subsystems->sender);
     if (!subsystems->reloader || !subsystems->top_queues)
         return cannot_start(error);
 
@@ -90,14 +90,14 @@ void server_free(struct server *server)
     struct subsystems *subsystems = &server->subsystems;
     top_queues_free(subsystems->top_queues);
     reloader_free(subsystems->reloader);
-    if (subsystems->broadcaster)
-        page_table_close(broadcaster_page_table(subsystems->broadcaster));
+    if (subsystems->sender->page_table)
+        page_table_close(subsystems->sender->page_table);
     http_free(server->web);
     control_socket_free(server->control);
     listeners_free(subsystems->uplinks);
     request_handler_free(server->request_handler);
     state_free(server->state, true);
-    broadcaster_free(subsystems->broadcaster);
+    broadcaster_release(&server->broadcaster);
     identifiers_free(server->identifiers);
     file_close(server->state_dir);
     host_config_release(&(struct host_config){.config = server->context.config,
@@ -131,7 +131,9 @@ struct server *server_new(struct loop *loop, const struct host_config_source *so
                                        .signing_key = host_config->signing_key,
                                        .key_generation = 1,
                                        .stats.started_at = loop_now(loop)};
-    server->subsystems.context = &server->context;
+    server->subsystems = (struct subsystems){.context = &server->context,
+                                             .broadcaster = &server->broadcaster,
+                                             .sender = &server->broadcaster.sender};
     server->state_dir = -1;
     if (!start_broadcasting(server, error) || !start_control(server, source, error)) {
         server_free(server);

@@ -46,7 +46,7 @@ static bool catch_signals(struct service *service)
 static void on_watchdog(void *arg)
 {
     struct service *service = arg;
-    systemd_alive(service->subsystems->context, service->subsystems->broadcaster);
+    systemd_alive(service->subsystems->sender);
     timer_start(&service->watchdog, systemd_watchdog_interval());
 }
 
@@ -67,7 +67,7 @@ bool service_run(const struct host_config_source *source, struct host_config *ho
         service.watchdog = timer_make(service.loop, on_watchdog, &service);
         if (systemd_watchdog_interval() > 0)
             timer_start(&service.watchdog, systemd_watchdog_interval());
-        systemd_ready(service.subsystems->context, service.subsystems->broadcaster);
+        systemd_ready(service.subsystems->sender);
         event_base_dispatch(service.loop->base);
         systemd_stopping();
         server_free(server);

@@ -1,20 +1,12 @@
-/* Builds the sender, and passes the events of the clock, the page table and the scheduler on. */
-#include "daemon/broadcast/broadcaster_internal.h"
+#include "daemon/broadcast/broadcaster.h"
+
+#include "util/bitset.h"
 
 #include <errno.h>
-#include <stdlib.h>
 
-static struct burst_result on_burst(void *arg, const struct burst *burst)
-{
-    struct broadcaster *broadcaster = arg;
-    return sender_send(&broadcaster->sender, burst);
-}
-
-static void on_served(void *arg, const struct served *served)
-{
-    struct broadcaster *broadcaster = arg;
-    sender_note_served(&broadcaster->sender, served);
-}
+enum {
+    PAGES_PER_STEP = 64
+};
 
 static struct queue *next_planned(void *arg, unsigned channel)
 {
@@ -98,84 +90,121 @@ static void on_withdrawn(void *arg, struct page *page)
     enqueue_drop(&broadcaster->sender, page, UINT64_MAX);
 }
 
-enum enqueue broadcaster_enqueue(struct broadcaster *broadcaster, struct page *page,
-                                 const struct page_request *request, double now)
+/* Pages that no class of traffic wants now get their new params when one does. */
+static void reconfigure_step(void *arg)
 {
-    return enqueue_request(&broadcaster->sender, page, request, now);
+    struct broadcaster *broadcaster = arg;
+    struct sender *sender = &broadcaster->sender;
+    for (int i = 0; i < PAGES_PER_STEP; i++) {
+        struct queue *queue = NULL;
+        if (!zones_next_waiting(sender->zones, &broadcaster->reconfigure_cursor, &queue) &&
+            !carousel_update_next(broadcaster->carousel))
+            return;
+        if (queue)
+            enqueue_set_params(sender, page_of_queue(queue), sender_now(sender));
+    }
+    timer_start(&broadcaster->reconfigure, 0);
 }
 
-void broadcaster_restore(struct broadcaster *broadcaster, struct page *page, unsigned zone,
-                         const struct queue_snapshot *snapshot, double slots)
+struct removal {
+    struct sender *sender;
+    uint64_t zones;
+};
+
+static void drop_removed_zones(struct page *page, void *arg)
 {
-    enqueue_restore(&broadcaster->sender, page, zone, snapshot, slots);
+    const struct removal *removal = arg;
+    enqueue_drop(removal->sender, page, removal->zones);
 }
 
-void broadcaster_play(struct broadcaster *broadcaster, struct playlist *playlist, double start)
+static bool follow_zones(struct sender *sender, uint64_t removed, uint64_t added)
 {
-    playout_start(&broadcaster->playout, playlist, start);
+    struct context *context = sender->context;
+    if (removed) /* in one go, as its number may be another zone's in a moment */
+        page_table_walk(sender->page_table, &(size_t){0}, SIZE_MAX, drop_removed_zones,
+                        &(struct removal){sender, removed});
+    while (removed)
+        zones_remove(sender->zones, bitset_pop(&removed));
+    bool complete = true;
+    while (added) {
+        unsigned zone = bitset_pop(&added);
+        context->stats.zones[zone] = (struct zone_stats){0};
+        if (!zones_add(sender->zones, zone)) {
+            context->zones.present &= ~bitset_one(zone);
+            complete = false;
+        }
+    }
+    for (uint64_t rest = context->zones.present; rest;)
+        sender_apply_links(sender, bitset_pop(&rest));
+    return complete;
 }
 
-void broadcaster_keep_time(struct broadcaster *broadcaster)
-{
-    slot_clock_poll(broadcaster->sender.clock);
-}
-
-struct page_table *broadcaster_page_table(const struct broadcaster *broadcaster)
-{
-    return broadcaster->sender.page_table;
-}
-
-struct scheduler *broadcaster_scheduler(const struct broadcaster *broadcaster, unsigned zone)
-{
-    return zones_scheduler(broadcaster->sender.zones, zone);
-}
-
-uint32_t broadcaster_count_waiting(const struct broadcaster *broadcaster)
-{
-    return zones_count_waiting(broadcaster->sender.zones);
-}
-
-bool broadcaster_next_waiting(const struct broadcaster *broadcaster, struct queue_cursor *cursor,
-                              struct queue **queue)
-{
-    return zones_next_waiting(broadcaster->sender.zones, cursor, queue);
-}
-
-double broadcaster_now(const struct broadcaster *broadcaster)
-{
-    return sender_now(&broadcaster->sender);
-}
-
-struct broadcaster_status broadcaster_status(const struct broadcaster *broadcaster)
-{
-    return (struct broadcaster_status){carousel_count(broadcaster->carousel),
-                                       broadcaster->playout.has_played, broadcaster->playout.left};
-}
-
-bool broadcaster_link_is_up(const struct broadcaster *broadcaster)
-{
-    return downlink_is_up(broadcaster->sender.packetizer.downlink);
-}
-
-bool broadcaster_is_stuck(const struct broadcaster *broadcaster)
-{
-    return slot_clock_is_stuck(broadcaster->sender.clock);
-}
-
-static bool start(struct broadcaster *broadcaster, struct identifiers *identifiers,
-                  struct error *error)
+/* Brings rates, zones, origins and the carousel in line with the config; false if out of memory. */
+static bool follow_config(struct broadcaster *broadcaster)
 {
     struct sender *sender = &broadcaster->sender;
-    struct context *context = sender->context;
+    const struct config *config = sender->context->config;
+    struct channel_rates rates = config_channel_rates(config, 1);
+    sender_set_rates(sender, &rates);
+
+    uint64_t removed;
+    uint64_t added;
+    zone_table_update(&sender->context->zones, config, &removed, &added);
+    if (removed || added || !config_pushes(config)) {
+        carousel_free(broadcaster->carousel);
+        broadcaster->carousel = NULL;
+    }
+    bool has_zones = follow_zones(sender, removed, added);
+    downlink_reconfigure(sender->packetizer.downlink);
+    if (origins_reconfigure(page_table_origins(sender->page_table)))
+        page_table_invalidate_all(sender->page_table);
+
+    if (!config_pushes(config))
+        return has_zones;
+    if (!broadcaster->carousel && !(broadcaster->carousel = carousel_new(sender)))
+        return false;
+    carousel_search(broadcaster->carousel);
+    return has_zones;
+}
+
+bool broadcaster_prepare(struct broadcaster *broadcaster, const struct config *config,
+                         struct error *error)
+{
+    return origins_prepare(page_table_origins(broadcaster->sender.page_table), config, error) &&
+           downlink_prepare(broadcaster->sender.packetizer.downlink, config, error);
+}
+
+void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct config *former)
+{
+    struct sender *sender = &broadcaster->sender;
+    const char *roots[] = {former->content.root, sender->context->config->content.root};
+    if (roots[0] && roots[1] ? strcmp(roots[0], roots[1]) != 0 : roots[0] != roots[1])
+        page_table_invalidate_all(sender->page_table);
+    if (++sender->params_generation == 0)
+        sender->params_generation = 1;
+    if (!follow_config(broadcaster))
+        log_message(LOG_ERR,
+                    "out of memory: some zones or pushed pages are missing until the next reload");
+    context_note_change(sender->context);
+    broadcaster->reconfigure_cursor = (struct queue_cursor){0};
+    reconfigure_step(broadcaster);
+    sender_wake(sender);
+}
+
+bool broadcaster_init(struct broadcaster *broadcaster, struct context *context,
+                      struct identifiers *identifiers, struct error *error)
+{
+    struct sender *sender = &broadcaster->sender;
+    sender->context = context;
     struct packetizer *packetizer = &sender->packetizer;
-    /* Without channels until reconfigure_follow_config() sets their rates. */
+    /* Without channels until follow_config() sets their rates. */
     struct scheduler_settings settings =
         config_scheduler_settings(context->config, &context->rates);
     sender->zones =
         zones_new(&settings, context->config->scheduler.zone_policy,
-                  &(struct scheduler_hooks){on_burst, on_served, broadcaster, next_planned,
-                                            carousel_entry_of, on_turn_ended});
-    sender->clock = slot_clock_new(context, on_tick, broadcaster);
+                  &(struct scheduler_hooks){sender_send, sender_note_served, broadcaster,
+                                            next_planned, carousel_entry_of, on_turn_ended});
+    slot_clock_init(&sender->clock, context, on_tick, broadcaster);
     sender->page_table = page_table_new(
         context, identifiers, &(struct page_table_hooks){on_confirmed, on_withdrawn, broadcaster});
     sender->params_generation = 1;
@@ -185,32 +214,14 @@ static bool start(struct broadcaster *broadcaster, struct identifiers *identifie
     packetizer->downlink = downlink_new(context, on_link_returned, sender);
     playout_init(&broadcaster->playout, sender);
     broadcaster->reconfigure = timer_make(context->loop, reconfigure_step, broadcaster);
-    if (!sender->zones || !sender->clock || !sender->page_table || !packetizer->cache ||
-        !packetizer->downlink)
+    if (!sender->zones || !sender->page_table || !packetizer->cache || !packetizer->downlink)
         return error_set(error, "cannot start: %s", strerror(errno));
     return broadcaster_prepare(broadcaster, context->config, error) &&
-           (reconfigure_follow_config(broadcaster) || error_set(error, "out of memory"));
+           (follow_config(broadcaster) || error_set(error, "out of memory"));
 }
 
-struct broadcaster *broadcaster_new(struct context *context, struct identifiers *identifiers,
-                                    struct error *error)
+void broadcaster_release(struct broadcaster *broadcaster)
 {
-    struct broadcaster *broadcaster = calloc(1, sizeof *broadcaster);
-    if (!broadcaster) {
-        error_set(error, "out of memory");
-        return NULL;
-    }
-    broadcaster->sender.context = context;
-    if (start(broadcaster, identifiers, error))
-        return broadcaster;
-    broadcaster_free(broadcaster);
-    return NULL;
-}
-
-void broadcaster_free(struct broadcaster *broadcaster)
-{
-    if (!broadcaster)
-        return;
     struct sender *sender = &broadcaster->sender;
     carousel_free(broadcaster->carousel);
     broadcaster->carousel = NULL;
@@ -220,6 +231,5 @@ void broadcaster_free(struct broadcaster *broadcaster)
     zones_free(sender->zones);
     downlink_free(sender->packetizer.downlink);
     timer_stop(&broadcaster->reconfigure);
-    slot_clock_free(sender->clock);
-    free(broadcaster);
+    timer_stop(&sender->clock.timer);
 }

@@ -1,6 +1,5 @@
 #include "daemon/broadcast/enqueue.h"
 
-#include "daemon/broadcast/sender.h"
 #include "util/bitset.h"
 
 #include <sys/param.h>
@@ -105,7 +104,7 @@ static enum enqueue note_queued(struct sender *sender, const struct page_request
 static enum enqueue add_whole(struct sender *sender, struct page *page,
                               const struct page_request *request, double now)
 {
-    double slots = slot_clock_slots(sender->clock, now);
+    double slots = slot_clock_slots(&sender->clock, now);
     double waited = now > request->arrival
                         ? (now - request->arrival) / sender->context->config->downlink.slot
                         : 0;
@@ -119,7 +118,7 @@ static enum enqueue add_whole(struct sender *sender, struct page *page,
 static enum enqueue add_repair(struct sender *sender, struct page *page,
                                const struct page_request *request, double now)
 {
-    double slots = slot_clock_slots(sender->clock, now);
+    double slots = slot_clock_slots(&sender->clock, now);
     struct queue *queue = ready_queue(sender, page, request->zone, true, slots);
     if (!queue)
         return ENQUEUE_FAILED;
@@ -155,7 +154,7 @@ static enum enqueue add_to_the_rest(struct sender *sender, struct page *page, st
                                     const struct page_request *request, double now)
 {
     if (!scheduler_request_part(sender_scheduler_of(sender, whole), whole, request->count,
-                                queue_needs(whole), slot_clock_slots(sender->clock, now)))
+                                queue_needs(whole), slot_clock_slots(&sender->clock, now)))
         return ENQUEUE_FAILED;
     return note_queued(sender, request, page, whole);
 }

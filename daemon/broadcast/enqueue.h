@@ -1,7 +1,7 @@
 /* Puts requests into a page's queue for their zone, or into that of its repair. */
 #pragma once
 
-#include "daemon/content/page.h"
+#include "daemon/broadcast/sender.h"
 #include "schedule/snapshot.h"
 #include "util/span.h"
 
@@ -20,8 +20,6 @@ enum enqueue {
     ENQUEUE_REPEAT, /* the client waits already */
     ENQUEUE_FAILED, /* out of memory */
 };
-
-struct sender;
 
 /* `now` is from loop_now(); in the rest, `slots` is from sender_now(). */
 enum enqueue enqueue_request(struct sender *sender, struct page *page,

@@ -3,14 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct playlist *playlist_new(double slot_seconds)
-{
-    struct playlist *playlist = calloc(1, sizeof *playlist);
-    if (playlist)
-        playlist->slot_seconds = slot_seconds;
-    return playlist;
-}
-
 void playlist_free(struct playlist *playlist)
 {
     for (size_t channel = 0; playlist && channel < SCHEDULER_MAX_CHANNELS; channel++) {

@@ -9,6 +9,7 @@ enum {
     PLAYLIST_ENTRIES_MAX = 1000000
 };
 
+/* It comes from calloc(). */
 struct playlist {
     double slot_seconds;
     size_t count;
@@ -22,10 +23,7 @@ struct playlist {
     } channels[SCHEDULER_MAX_CHANNELS];
 };
 
-/* Returns NULL when out of memory. */
-struct playlist *playlist_new(double slot_seconds);
 void playlist_free(struct playlist *playlist);
 
-/* Returns false past the limit, out of memory, or for a slot that is not after the channel's last.
- */
+/* False past the limit, out of memory, or for a slot that is not after the channel's last. */
 bool playlist_add(struct playlist *playlist, unsigned channel, uint32_t slot, const char *name);

@@ -5,9 +5,9 @@
 /* Seconds for which a turn waits for its page's look-up, before it sends the known version. */
 #define LOOKUP_TIMEOUT 1.0
 
-double sender_now(const struct sender *sender)
+double sender_now(struct sender *sender)
 {
-    return slot_clock_slots(sender->clock, loop_now(sender->context->loop));
+    return slot_clock_slots(&sender->clock, loop_now(sender->context->loop));
 }
 
 bool sender_can_send(const struct sender *sender)
@@ -18,8 +18,8 @@ bool sender_can_send(const struct sender *sender)
 
 void sender_wake(struct sender *sender)
 {
-    if (!slot_clock_is_running(sender->clock) && sender_can_send(sender))
-        slot_clock_wake(sender->clock);
+    if (!sender->clock.running && sender_can_send(sender))
+        slot_clock_wake(&sender->clock);
 }
 
 void sender_transmit(struct sender *sender, double slots)
@@ -27,7 +27,7 @@ void sender_transmit(struct sender *sender, double slots)
     double now = loop_now(sender->context->loop);
     for (unsigned i = 0; i < sender->context->rates.count; i++)
         zones_limit(sender->zones, i, downlink_allowance(sender->packetizer.downlink, i, now));
-    zones_transmit(sender->zones, slots, slot_clock_slots(sender->clock, now));
+    zones_transmit(sender->zones, slots, slot_clock_slots(&sender->clock, now));
     downlink_flush(sender->packetizer.downlink);
     stripe_cache_trim(sender->packetizer.cache);
 }
@@ -39,8 +39,23 @@ void sender_set_rates(struct sender *sender, const struct channel_rates *rates)
     sender->context->rates = *rates;
     zones_change(sender->zones, &settings, config->scheduler.zone_policy, sender_now(sender));
     downlink_follow_rates(sender->packetizer.downlink);
-    slot_clock_reconfigure(sender->clock);
+    slot_clock_reconfigure(&sender->clock);
     stripe_cache_trim(sender->packetizer.cache);
+}
+
+void sender_apply_links(struct sender *sender, unsigned zone)
+{
+    const struct context *context = sender->context;
+    zones_set_links(sender->zones, zone, zone_table_links(&context->zones, context->config, zone),
+                    sender_now(sender));
+}
+
+void sender_set_links_down(struct sender *sender, unsigned zone, uint64_t channels)
+{
+    sender->context->zones.entries[zone].down = channels;
+    sender_apply_links(sender, zone);
+    context_note_change(sender->context);
+    sender_wake(sender);
 }
 
 /* No request has had a turn's page looked up, and it may be gone or changed since its last pass. */
@@ -53,8 +68,9 @@ static bool awaits_lookup(struct sender *sender, struct page *page, double stall
                LOOKUP_TIMEOUT;
 }
 
-struct burst_result sender_send(struct sender *sender, const struct burst *burst)
+struct burst_result sender_send(void *arg, const struct burst *burst)
 {
+    struct sender *sender = arg;
     struct context *context = sender->context;
     struct page *page = page_of_queue(burst->queue);
     if (burst->class == TRAFFIC_REQUESTED || queue_waiting(burst->queue) > 0)
@@ -73,11 +89,11 @@ struct burst_result sender_send(struct sender *sender, const struct burst *burst
     return result;
 }
 
-void sender_note_served(struct sender *sender, const struct served *served)
+void sender_note_served(void *sender, const struct served *served)
 {
     if (served->queue->tag == QUEUE_OF_REPAIR)
         return;
-    struct context *context = sender->context;
+    struct context *context = ((struct sender *)sender)->context;
     struct layout layout = version_layout(&page_of_queue(served->queue)->version);
     uint64_t one_copy =
         layout.size +

@@ -1,5 +1,4 @@
-/* The scheduler with the clock and the downlink that it drives: what all classes of traffic share.
- */
+/* What all classes of traffic share: the scheduler, its clock and the downlink. */
 #pragma once
 
 #include "daemon/broadcast/dedup.h"
@@ -12,7 +11,7 @@ struct sender {
     struct context *context;
     struct page_table *page_table;
     struct zones *zones;
-    struct slot_clock *clock;
+    struct slot_clock clock;
     struct packetizer packetizer; /* with the cache and the downlink */
     uint16_t params_generation;   /* from 1; it moves on with each reload */
     bool playout_is_due;          /* so the clock must run, though the scheduler has nothing yet */
@@ -20,7 +19,7 @@ struct sender {
 };
 
 /* The present time, in slots. */
-double sender_now(const struct sender *sender);
+double sender_now(struct sender *sender);
 
 /* The scheduler of a queue's zone; NULL if that zone is gone. */
 static inline struct scheduler *sender_scheduler_of(const struct sender *sender,
@@ -41,6 +40,10 @@ void sender_transmit(struct sender *sender, double slots);
 /* Gives the rates, and the config's other settings, to the scheduler, the pacers and the clock. */
 void sender_set_rates(struct sender *sender, const struct channel_rates *rates);
 
-/* What the scheduler's `send` and `served` hooks do. */
-struct burst_result sender_send(struct sender *sender, const struct burst *burst);
-void sender_note_served(struct sender *sender, const struct served *served);
+/* Tells the scheduler which channels reach a zone, by the zone table; the second changes that. */
+void sender_apply_links(struct sender *sender, unsigned zone);
+void sender_set_links_down(struct sender *sender, unsigned zone, uint64_t channels);
+
+/* The scheduler's `send` and `served` hooks, whose argument is the sender. */
+struct burst_result sender_send(void *arg, const struct burst *burst);
+void sender_note_served(void *sender, const struct served *served);

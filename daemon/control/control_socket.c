@@ -1,6 +1,5 @@
 #include "daemon/control/control_socket.h"
 
-#include "daemon/broadcast/playlist.h"
 #include "daemon/control/commands.h"
 #include "daemon/control/status.h"
 #include "os/file.h"
@@ -77,7 +76,7 @@ static void read_command(struct bufferevent *stream, void *arg)
     json_t *command = json_loadb(line, length, 0, NULL);
     free(line);
     connection->busy = true;
-    commands_run(connection->control->subsystems, &connection->command_source, command);
+    commands_run(&connection->command_source, command);
     json_decref(command);
 }
 
@@ -102,7 +101,8 @@ static void on_connection(struct evconnlistener *listener, evutil_socket_t fd,
         close(fd);
         return;
     }
-    connection->command_source.reply = reply;
+    connection->command_source =
+        (struct command_source){.subsystems = control->subsystems, .reply = reply};
     connection->control = control;
     LIST_INSERT_HEAD(&control->connections, connection, link);
     control->count++;

@@ -18,9 +18,11 @@ static struct family begin_family(struct evbuffer *out, const char *type, const 
     return (struct family){out, name};
 }
 
-static void write_sample(struct family family, double value)
+static void write_single(struct evbuffer *out, const char *type, const char *name, const char *help,
+                         double value)
 {
-    evbuffer_add_printf(family.out, "pagecast_%s %.17g\n", family.name, value);
+    begin_family(out, type, name, help);
+    evbuffer_add_printf(out, "pagecast_%s %.17g\n", name, value);
 }
 
 /* Label values are the daemon's own words, or names from the config that need no escaping. */
@@ -31,8 +33,8 @@ static void write_labelled(struct family family, const char *label, const char *
                         label_value, value);
 }
 
-static void histogram(struct family family, const struct stats_histogram *values,
-                      const double *bounds)
+static void write_histogram(struct family family, const struct stats_histogram *values,
+                            const double *bounds)
 {
     for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++)
         evbuffer_add_printf(family.out, "pagecast_%s_bucket{le=\"%g\"} %" PRIu64 "\n", family.name,
@@ -52,17 +54,15 @@ static void write_uplink(const struct subsystems *subsystems, struct evbuffer *o
     for (enum result result = 0; result < RESULT_COUNT; result++)
         if (result != RESULT_NEEDS_PADDING)
             write_labelled(family, "result", uplink_result_name(result), stats->results[result]);
-    write_sample(begin_family(out, "counter", "repeated_requests_total",
-                              "Requests from a client that already waited."),
-                 (double)stats->repeats);
-    write_sample(
-        begin_family(out, "counter", "repair_requests_total", "Requests for the holes in a page."),
-        (double)stats->repair_requests);
+    write_single(out, "counter", "repeated_requests_total",
+                 "Requests from a client that already waited.", (double)stats->repeats);
+    write_single(out, "counter", "repair_requests_total", "Requests for the holes in a page.",
+                 (double)stats->repair_requests);
     family =
         begin_family(out, "counter", "refusals_total", "Other refusals on the uplink, by reason.");
     for (size_t i = 0; i < REFUSAL_KINDS; i++)
         write_labelled(family, "reason", refusal_names[i], stats->refusals[i]);
-    write_sample(begin_family(out, "gauge", "connections", "Open TCP connections."),
+    write_single(out, "gauge", "connections", "Open TCP connections.",
                  (double)listeners_connections(subsystems->uplinks));
     family = begin_family(out, "counter", "kernel_drops_total",
                           "Datagrams that the kernel dropped or refused.");
@@ -73,30 +73,26 @@ static void write_uplink(const struct subsystems *subsystems, struct evbuffer *o
 static void write_queues(const struct subsystems *subsystems, struct evbuffer *out)
 {
     const struct stats *stats = &subsystems->context->stats;
-    write_sample(
-        begin_family(out, "gauge", "known_pages", "Pages that the daemon keeps a record of."),
-        (double)page_table_count(broadcaster_page_table(subsystems->broadcaster)));
-    write_sample(begin_family(out, "gauge", "waiting_pages",
-                              "Pages, and repairs of pages, that someone waits for."),
-                 broadcaster_count_waiting(subsystems->broadcaster));
-    write_sample(
-        begin_family(out, "gauge", "waiting_requests", "Requests that wait for a whole page."),
-        (double)stats_waiting(stats));
-    histogram(begin_family(out, "histogram", "wait_seconds",
-                           "From a request to the last packet it needed."),
-              &stats->waits, wait_bounds);
+    write_single(out, "gauge", "known_pages", "Pages that the daemon keeps a record of.",
+                 (double)page_table_count(subsystems->sender->page_table));
+    write_single(out, "gauge", "waiting_pages",
+                 "Pages, and repairs of pages, that someone waits for.",
+                 zones_count_waiting(subsystems->sender->zones));
+    write_single(out, "gauge", "waiting_requests", "Requests that wait for a whole page.",
+                 (double)stats_waiting(stats));
+    write_histogram(begin_family(out, "histogram", "wait_seconds",
+                                 "From a request to the last packet it needed."),
+                    &stats->waits, wait_bounds);
 }
 
 static void write_downlink(const struct subsystems *subsystems, struct evbuffer *out)
 {
     const struct stats *stats = &subsystems->context->stats;
     const struct config *config = subsystems->context->config;
-    write_sample(
-        begin_family(out, "gauge", "link_up", "Whether the downlink's interface is usable."),
-        broadcaster_link_is_up(subsystems->broadcaster));
-    write_sample(
-        begin_family(out, "counter", "broadcasts_total", "Passes over a page that were begun."),
-        (double)stats->broadcasts);
+    write_single(out, "gauge", "link_up", "Whether the downlink's interface is usable.",
+                 downlink_is_up(subsystems->sender->packetizer.downlink));
+    write_single(out, "counter", "broadcasts_total", "Passes over a page that were begun.",
+                 (double)stats->broadcasts);
     begin_family(out, "gauge", "channel_capacity_bytes_per_second",
                  "The configured rate of a channel.");
     for (size_t i = 0; i < config->downlink.channels.count; i++)
@@ -109,14 +105,13 @@ static void write_downlink(const struct subsystems *subsystems, struct evbuffer 
             evbuffer_add_printf(
                 out, "pagecast_air_bytes_total{channel=\"%zu\",kind=\"%s\"} %" PRIu64 "\n", i + 1,
                 packet_kind_names[kind], stats->air_bytes[i][kind]);
-    write_sample(begin_family(out, "counter", "unicast_bytes_total",
-                              "What a copy for each served request would take."),
-                 stats->unicast_bytes);
-    write_sample(begin_family(out, "gauge", "saved_bytes", "Unicast bytes less the bytes sent."),
+    write_single(out, "counter", "unicast_bytes_total",
+                 "What a copy for each served request would take.", stats->unicast_bytes);
+    write_single(out, "gauge", "saved_bytes", "Unicast bytes less the bytes sent.",
                  stats->unicast_bytes - (double)stats_total_air_bytes(stats));
-    histogram(begin_family(out, "histogram", "slot_lateness_seconds",
-                           "How late the slot clock's ticks ran."),
-              &stats->lateness, lateness_bounds);
+    write_histogram(begin_family(out, "histogram", "slot_lateness_seconds",
+                                 "How late the slot clock's ticks ran."),
+                    &stats->lateness, lateness_bounds);
 }
 
 static uint64_t json_count(json_t *object, const char *key)
@@ -154,12 +149,11 @@ static void write_origins(json_t *origins, struct evbuffer *out)
         mirrors, "mirror", "failures");
     write_for_each(begin_family(out, "counter", "mirror_bytes_total", "Bytes received."), mirrors,
                    "mirror", "bytes");
-    write_sample(begin_family(out, "gauge", "fetching_pages",
-                              "Pages that wait for a mirror or come from one."),
+    write_single(out, "gauge", "fetching_pages", "Pages that wait for a mirror or come from one.",
                  (double)json_count(origins, "fetching"));
-    write_sample(begin_family(out, "gauge", "cached_pages", "Copies in the disk cache."),
+    write_single(out, "gauge", "cached_pages", "Copies in the disk cache.",
                  (double)json_count(origins, "cached_pages"));
-    write_sample(begin_family(out, "gauge", "cached_bytes", "The disk that those take."),
+    write_single(out, "gauge", "cached_bytes", "The disk that those take.",
                  (double)json_count(origins, "cached_bytes"));
     static const char *const results[] = {"fetched", "unchanged", "changed", "stale"};
     struct family family =
@@ -189,13 +183,12 @@ static void write_zones(json_t *zones, struct evbuffer *out)
 static void write_unsolicited(const struct subsystems *subsystems, struct evbuffer *out)
 {
     const struct stats *stats = &subsystems->context->stats;
-    write_sample(begin_family(out, "gauge", "carousel_pages", "Pages that are pushed."),
-                 (double)broadcaster_status(subsystems->broadcaster).carousel_pages);
-    write_sample(begin_family(out, "counter", "carousel_broadcasts_total", "Passes over those."),
+    write_single(out, "gauge", "carousel_pages", "Pages that are pushed.",
+                 (double)carousel_count(subsystems->broadcaster->carousel));
+    write_single(out, "counter", "carousel_broadcasts_total", "Passes over those.",
                  (double)stats->carousel_passes);
-    write_sample(
-        begin_family(out, "counter", "carousel_air_bytes_total", "The bytes of those passes."),
-        (double)stats->carousel_bytes);
+    write_single(out, "counter", "carousel_air_bytes_total", "The bytes of those passes.",
+                 (double)stats->carousel_bytes);
     struct family family = begin_family(out, "counter", "planned_broadcasts_total",
                                         "Entries of schedules, by result.");
     write_labelled(family, "result", "sent", stats->planned_sent);
@@ -210,12 +203,10 @@ void metrics_write(const struct subsystems *subsystems, struct evbuffer *out)
     write_downlink(subsystems, out);
     write_unsolicited(subsystems, out);
     write_zones(status_zones(subsystems->context), out);
-    write_origins(origins_json(page_table_origins(broadcaster_page_table(subsystems->broadcaster))),
-                  out);
+    write_origins(origins_json(page_table_origins(subsystems->sender->page_table)), out);
     struct family family = begin_family(out, "counter", "reloads_total", "Reloads, by result.");
     write_labelled(family, "result", "ok", stats->reloads);
     write_labelled(family, "result", "failed", stats->failed_reloads);
-    write_sample(begin_family(out, "counter", "state_save_failures_total",
-                              "Times that the state could not be saved."),
-                 (double)stats->failed_saves);
+    write_single(out, "counter", "state_save_failures_total",
+                 "Times that the state could not be saved.", (double)stats->failed_saves);
 }

@@ -106,7 +106,7 @@ static void after_reading(struct job *job)
                     result->needs_restart.text);
     else
         log_message(LOG_INFO, "reloaded");
-    systemd_ready(reloader->context, reloader->broadcaster);
+    systemd_ready(&reloader->broadcaster->sender);
     complete_requests(&reloader->current, result);
     reloader->reading = false;
     if (reloader->requested_again)

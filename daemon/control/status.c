@@ -62,21 +62,21 @@ json_t *status_zones(const struct context *context)
 static json_t *features_json(const struct subsystems *subsystems)
 {
     const struct stats *stats = &subsystems->context->stats;
-    struct broadcaster_status status = broadcaster_status(subsystems->broadcaster);
+    const struct playout *playout = &subsystems->broadcaster->playout;
+    size_t pages = carousel_count(subsystems->broadcaster->carousel);
     json_t *carousel = !config_pushes(subsystems->context->config)
                            ? NULL
-                           : json_pack("{sI sI sI}", "pages", (json_int_t)status.carousel_pages,
-                                       "broadcasts", (json_int_t)stats->carousel_passes,
-                                       "air_bytes", (json_int_t)stats->carousel_bytes);
-    json_t *schedule = !status.has_played
+                           : json_pack("{sI sI sI}", "pages", (json_int_t)pages, "broadcasts",
+                                       (json_int_t)stats->carousel_passes, "air_bytes",
+                                       (json_int_t)stats->carousel_bytes);
+    json_t *schedule = !playout->has_played
                            ? NULL
-                           : json_pack("{sI sI sI}", "left", (json_int_t)status.planned_left,
+                           : json_pack("{sI sI sI}", "left", (json_int_t)playout->left,
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",
                                        (json_int_t)stats->planned_skipped);
-    return json_pack(
-        "{so* so* so* so*}", "zones", status_zones(subsystems->context), "origins",
-        origins_json(page_table_origins(broadcaster_page_table(subsystems->broadcaster))),
-        "carousel", carousel, "schedule", schedule);
+    return json_pack("{so* so* so* so*}", "zones", status_zones(subsystems->context), "origins",
+                     origins_json(page_table_origins(subsystems->sender->page_table)), "carousel",
+                     carousel, "schedule", schedule);
 }
 
 static double mean(double sum, double count)
@@ -92,7 +92,7 @@ json_t *status_json(const struct subsystems *subsystems, json_t *queues)
     json_t *status = json_pack("{ss sf ss sb}", "version", PACKAGE_VERSION, "uptime_seconds",
                                now - stats->started_at, "policy",
                                policy_names[subsystems->context->config->scheduler.policy],
-                               "link_up", broadcaster_link_is_up(subsystems->broadcaster));
+                               "link_up", downlink_is_up(subsystems->sender->packetizer.downlink));
     const struct {
         const char *key;
         uint64_t value;
@@ -100,8 +100,8 @@ json_t *status_json(const struct subsystems *subsystems, json_t *queues)
         {"requests", stats_requests(stats)},
         {"served", stats->waits.count},
         {"waiting_requests", stats_waiting(stats)},
-        {"waiting_pages", broadcaster_count_waiting(subsystems->broadcaster)},
-        {"known_pages", page_table_count(broadcaster_page_table(subsystems->broadcaster))},
+        {"waiting_pages", zones_count_waiting(subsystems->sender->zones)},
+        {"known_pages", page_table_count(subsystems->sender->page_table)},
         {"broadcasts", stats->broadcasts},
         {"air_bytes", stats_total_air_bytes(stats)},
         {"unicast_bytes", (uint64_t)fmin(stats->unicast_bytes, 0x1p62)},

@@ -45,9 +45,9 @@ static void answer_status(struct http_exchange *exchange, const struct subsystem
 
 static void answer_health(struct http_exchange *exchange, const struct subsystems *subsystems)
 {
-    if (!broadcaster_link_is_up(subsystems->broadcaster))
+    if (!downlink_is_up(subsystems->sender->packetizer.downlink))
         http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the downlink is down");
-    else if (broadcaster_is_stuck(subsystems->broadcaster))
+    else if (slot_clock_is_stuck(&subsystems->sender->clock))
         http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE, "the slot clock is stuck");
     else
         http_reply_text(exchange, HTTP_STATUS_OK, "ok");

@@ -8,6 +8,7 @@
 struct subsystems {
     struct context *context;
     struct broadcaster *broadcaster;
+    struct sender *sender; /* the broadcaster's */
     struct listeners *uplinks;
     struct reloader *reloader;
     struct top_queues *top_queues;

@@ -5,17 +5,16 @@
 #include <inttypes.h>
 #include <systemd/sd-daemon.h>
 
-static void notify_with_status(const char *notice, const struct context *context,
-                               const struct broadcaster *broadcaster)
+static void notify_with_status(const char *notice, const struct sender *sender)
 {
     sd_notifyf(0, "%s\nSTATUS=%s; %" PRIu64 " requests served, %" PRIu64 " waiting", notice,
-               broadcaster_link_is_up(broadcaster) ? "Serving" : "The downlink is down",
-               context->stats.waits.count, stats_waiting(&context->stats));
+               downlink_is_up(sender->packetizer.downlink) ? "Serving" : "The downlink is down",
+               sender->context->stats.waits.count, stats_waiting(&sender->context->stats));
 }
 
-void systemd_ready(const struct context *context, const struct broadcaster *broadcaster)
+void systemd_ready(const struct sender *sender)
 {
-    notify_with_status("READY=1", context, broadcaster);
+    notify_with_status("READY=1", sender);
 }
 
 void systemd_reloading(void)
@@ -28,10 +27,10 @@ void systemd_stopping(void)
     sd_notify(0, "STOPPING=1\nSTATUS=Stopping");
 }
 
-void systemd_alive(const struct context *context, const struct broadcaster *broadcaster)
+void systemd_alive(const struct sender *sender)
 {
-    if (!broadcaster_is_stuck(broadcaster))
-        notify_with_status("WATCHDOG=1", context, broadcaster);
+    if (!slot_clock_is_stuck(&sender->clock))
+        notify_with_status("WATCHDOG=1", sender);
 }
 
 double systemd_watchdog_interval(void)

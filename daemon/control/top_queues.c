@@ -19,8 +19,7 @@ struct entry {
 };
 
 struct top_queues {
-    struct context *context;
-    struct broadcaster *broadcaster;
+    struct sender *sender;
     struct timer step;
     STAILQ_HEAD(, top_queues_request) requests;
     size_t request_count;
@@ -41,10 +40,10 @@ static void consider(struct top_queues *top_queues, struct queue *queue, double 
     entry->waiting = waiting;
     entry->size = page->version.size;
     entry->is_repair = queue->tag == QUEUE_OF_REPAIR;
-    memcpy(entry->zone, top_queues->context->zones.entries[page_zone_of(queue)].name,
+    memcpy(entry->zone, top_queues->sender->context->zones.entries[page_zone_of(queue)].name,
            sizeof entry->zone);
-    entry->view = scheduler_view(
-        broadcaster_scheduler(top_queues->broadcaster, page_zone_of(queue)), queue, now);
+    entry->view =
+        scheduler_view(zones_scheduler(top_queues->sender->zones, page_zone_of(queue)), queue, now);
     memccpy(entry->name, page->name, '\0', sizeof entry->name);
     for (size_t i = 0; i < top_queues->count; i++)
         if (top_queues->entries[i].waiting < top_queues->entries[top_queues->shortest].waiting)
@@ -63,7 +62,7 @@ static int longest_first(const void *left, const void *right)
 
 static json_t *to_json(struct top_queues *top_queues)
 {
-    double slot = top_queues->context->config->downlink.slot;
+    double slot = top_queues->sender->context->config->downlink.slot;
     qsort(top_queues->entries, top_queues->count, sizeof *top_queues->entries, longest_first);
     json_t *queues = json_array();
     for (const struct entry *entry = top_queues->entries;
@@ -97,10 +96,10 @@ static void complete_requests(struct top_queues *top_queues, json_t *queues)
 static void on_step(void *arg)
 {
     struct top_queues *top_queues = arg;
-    double now = broadcaster_now(top_queues->broadcaster);
+    double now = sender_now(top_queues->sender);
     for (int i = 0; i < QUEUES_PER_STEP; i++) {
         struct queue *queue;
-        if (!broadcaster_next_waiting(top_queues->broadcaster, &top_queues->cursor, &queue)) {
+        if (!zones_next_waiting(top_queues->sender->zones, &top_queues->cursor, &queue)) {
             complete_requests(top_queues, to_json(top_queues));
             return;
         }
@@ -120,15 +119,14 @@ bool top_queues_start(struct top_queues *top_queues, struct top_queues_request *
     return true;
 }
 
-struct top_queues *top_queues_new(struct context *context, struct broadcaster *broadcaster)
+struct top_queues *top_queues_new(struct sender *sender)
 {
     struct top_queues *top_queues = calloc(1, sizeof *top_queues);
     if (!top_queues)
         return NULL;
-    top_queues->context = context;
-    top_queues->broadcaster = broadcaster;
+    top_queues->sender = sender;
     STAILQ_INIT(&top_queues->requests);
-    top_queues->step = timer_make(context->loop, on_step, top_queues);
+    top_queues->step = timer_make(sender->context->loop, on_step, top_queues);
     return top_queues;
 }
 

@@ -1,7 +1,7 @@
 /* Finds the longest queues. It looks at a few at a time, since a million may be waiting. */
 #pragma once
 
-#include "daemon/broadcast/broadcaster.h"
+#include "daemon/broadcast/enqueue.h"
 
 #include <jansson.h>
 
@@ -20,7 +20,7 @@ struct top_queues_request {
 struct top_queues;
 
 /* Returns NULL when out of memory. */
-struct top_queues *top_queues_new(struct context *context, struct broadcaster *broadcaster);
+struct top_queues *top_queues_new(struct sender *sender);
 void top_queues_free(struct top_queues *top_queues);
 
 /* Returns false, without a call, if too many wait already. It never calls before it returns. */

@@ -3,27 +3,9 @@
 #include "daemon/downlink/pacer.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <sys/param.h>
 
 #define STUCK_SECONDS 2.0
-
-struct slot_clock {
-    struct context *context;
-    slot_clock_hook *hook;
-    void *arg;
-    struct timer timer;
-
-    double origin;
-    double slot;
-    unsigned ticks_per_slot;
-    double latest_slots;
-
-    bool running;
-    bool just_woken;
-    uint64_t last_tick;
-    uint64_t ticks_missed;
-};
 
 static double tick_seconds(const struct slot_clock *clock)
 {
@@ -72,21 +54,12 @@ static void run_tick(struct slot_clock *clock, double now)
     arm(clock);
 }
 
-void slot_clock_poll(struct slot_clock *clock)
+void slot_clock_poll(void *arg)
 {
+    struct slot_clock *clock = arg;
     double now = loop_now(clock->context->loop);
     if (clock->running && tick_at(clock, now) > clock->last_tick)
         run_tick(clock, now);
-}
-
-static void on_timer(void *clock)
-{
-    slot_clock_poll(clock);
-}
-
-bool slot_clock_is_running(const struct slot_clock *clock)
-{
-    return clock->running;
 }
 
 void slot_clock_wake(struct slot_clock *clock)
@@ -121,26 +94,16 @@ double slot_clock_slots(struct slot_clock *clock, double now)
     return clock->latest_slots;
 }
 
-struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *arg)
+void slot_clock_init(struct slot_clock *clock, struct context *context, slot_clock_hook *hook,
+                     void *arg)
 {
-    struct slot_clock *clock = malloc(sizeof *clock);
-    if (!clock)
-        return NULL;
     *clock = (struct slot_clock){
         .context = context,
         .hook = hook,
         .arg = arg,
-        .timer = timer_make(context->loop, on_timer, clock),
+        .timer = timer_make(context->loop, slot_clock_poll, clock),
         .origin = loop_now(context->loop),
         .slot = context->config->downlink.slot,
         .ticks_per_slot = config_ticks_per_slot(context->config, &context->rates),
     };
-    return clock;
-}
-
-void slot_clock_free(struct slot_clock *clock)
-{
-    if (clock)
-        timer_stop(&clock->timer);
-    free(clock);
 }

@@ -12,19 +12,32 @@ struct tick {
 /* Returns whether there is still work, and so a need for the next tick. */
 typedef bool slot_clock_hook(void *arg, const struct tick *tick);
 
-struct slot_clock;
+/* Others may read `running`, and must stop the timer before its memory goes. */
+struct slot_clock {
+    struct context *context;
+    slot_clock_hook *hook;
+    void *arg;
+    struct timer timer;
 
-/* Returns NULL with errno set. */
-struct slot_clock *slot_clock_new(struct context *context, slot_clock_hook *hook, void *arg);
-void slot_clock_free(struct slot_clock *clock);
+    double origin;
+    double slot;
+    unsigned ticks_per_slot;
+    double latest_slots;
 
-bool slot_clock_is_running(const struct slot_clock *clock);
+    bool running;
+    bool just_woken;
+    uint64_t last_tick;
+    uint64_t ticks_missed;
+};
+
+void slot_clock_init(struct slot_clock *clock, struct context *context, slot_clock_hook *hook,
+                     void *arg);
 
 /* There is work: starts a clock that is not running, from the next tick on. */
 void slot_clock_wake(struct slot_clock *clock);
 
-/* Runs a tick that is due. For work that would otherwise keep the loop from its events. */
-void slot_clock_poll(struct slot_clock *clock);
+/* Runs a tick that is due, also from within a long stretch of other work. It frees no page. */
+void slot_clock_poll(void *arg);
 
 /* Follows new rates. The slot stays as it was. */
 void slot_clock_reconfigure(struct slot_clock *clock);

@@ -15,49 +15,49 @@ enum {
 };
 
 /* Fills in each zone's number now, by its number in the file. */
-static void restore_zones(const struct context *context, struct broadcaster *broadcaster,
-                          const struct zone_record *zones, unsigned count, int numbers[ZONES_MAX])
+static void restore_zones(struct sender *sender, const struct zone_record *zones, unsigned count,
+                          int numbers[ZONES_MAX])
 {
     for (size_t i = 0; i < ZONES_MAX; i++)
         numbers[i] = ZONE_NONE;
     for (const struct zone_record *stored = zones; stored < zones + count; stored++) {
         int zone = numbers[stored->number] =
-            zone_table_find(&context->zones, span_of(stored->name));
+            zone_table_find(&sender->context->zones, span_of(stored->name));
         if (zone == ZONE_NONE)
             continue;
-        struct clock_snapshot clock = {stored->clock.steps,
-                                       stored->clock.slots / context->config->downlink.slot};
-        scheduler_restore_clock(broadcaster_scheduler(broadcaster, (unsigned)zone), &clock,
-                                broadcaster_now(broadcaster));
-        broadcaster_set_links_down(broadcaster, (unsigned)zone, stored->down);
+        struct clock_snapshot clock = {
+            stored->clock.steps, stored->clock.slots / sender->context->config->downlink.slot};
+        scheduler_restore_clock(zones_scheduler(sender->zones, (unsigned)zone), &clock,
+                                sender_now(sender));
+        sender_set_links_down(sender, (unsigned)zone, stored->down);
     }
 }
 
-static void restore_page(const struct context *context, struct broadcaster *broadcaster,
-                         const struct page_record *record, const int numbers[ZONES_MAX], double now)
+static void restore_page(struct sender *sender, const struct page_record *record,
+                         const int numbers[ZONES_MAX], double now)
 {
     struct page *page = state_format_make_page(record);
     if (!page)
         return;
-    if (!page_table_adopt(broadcaster_page_table(broadcaster), page)) {
+    if (!page_table_adopt(sender->page_table, page)) {
         page_free(page);
         return;
     }
     for (unsigned i = 0; i < record->queue_count; i++) {
-        struct queue_snapshot snapshot =
-            state_format_rescale(record->queues[i].snapshot, 1 / context->config->downlink.slot);
+        struct queue_snapshot snapshot = state_format_rescale(
+            record->queues[i].snapshot, 1 / sender->context->config->downlink.slot);
         int zone = numbers[record->queues[i].zone];
         if (zone != ZONE_NONE)
-            broadcaster_restore(broadcaster, page, (unsigned)zone, &snapshot, now);
+            enqueue_restore(sender, page, (unsigned)zone, &snapshot, now);
     }
 }
 
 /* In batches, so that the cache misses of their buckets in the page table overlap. */
-static void restore_pages(const struct context *context, struct broadcaster *broadcaster,
-                          struct span *file, unsigned format, const int numbers[ZONES_MAX])
+static void restore_pages(struct sender *sender, struct span *file, unsigned format,
+                          const int numbers[ZONES_MAX])
 {
-    double now = broadcaster_now(broadcaster);
-    page_table_expect(broadcaster_page_table(broadcaster), file->length / TYPICAL_RECORD);
+    double now = sender_now(sender);
+    page_table_expect(sender->page_table, file->length / TYPICAL_RECORD);
     struct page_record records[BATCH];
     struct span names[BATCH];
     const struct page *neighbours[BATCH];
@@ -65,14 +65,13 @@ static void restore_pages(const struct context *context, struct broadcaster *bro
         for (count = 0; count < BATCH && state_format_take_page(file, format, &records[count]);
              count++)
             names[count] = span_of(records[count].name);
-        page_table_prefetch(broadcaster_page_table(broadcaster), names, count, neighbours);
+        page_table_prefetch(sender->page_table, names, count, neighbours);
         for (size_t i = 0; i < count; i++)
-            restore_page(context, broadcaster, &records[i], numbers, now);
+            restore_page(sender, &records[i], numbers, now);
     }
 }
 
-static void restore_from(struct context *context, struct broadcaster *broadcaster, int directory,
-                         struct span file)
+static void restore_from(struct sender *sender, int directory, struct span file)
 {
     struct zone_record zones[ZONES_MAX];
     unsigned count;
@@ -83,14 +82,14 @@ static void restore_from(struct context *context, struct broadcaster *broadcaste
         return;
     }
     int numbers[ZONES_MAX];
-    restore_zones(context, broadcaster, zones, count, numbers);
-    restore_pages(context, broadcaster, &file, format, numbers);
-    context->state_changed = false;
+    restore_zones(sender, zones, count, numbers);
+    restore_pages(sender, &file, format, numbers);
+    sender->context->state_changed = false;
     if (file.length > 0)
         state_dir_set_aside(directory, STATE_FILE_NAME, "a part of it makes no sense");
 }
 
-void state_restore(struct context *context, struct broadcaster *broadcaster, int directory)
+void state_restore(struct sender *sender, int directory)
 {
     int fd = openat(directory, STATE_FILE_NAME, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (fd < 0 && errno == ENOENT)
@@ -103,7 +102,7 @@ void state_restore(struct context *context, struct broadcaster *broadcaster, int
         state_dir_set_aside(directory, STATE_FILE_NAME,
                             fd >= 0 && status.st_size == 0 ? "it is empty" : strerror(errno));
     } else {
-        restore_from(context, broadcaster, directory, (struct span){bytes, (size_t)status.st_size});
+        restore_from(sender, directory, (struct span){bytes, (size_t)status.st_size});
         munmap(bytes, (size_t)status.st_size);
     }
     file_close(fd);

@@ -26,7 +26,7 @@ enum {
 struct state {
     struct job job;
     struct context *context;
-    struct broadcaster *broadcaster;
+    struct sender *sender;
     int directory;
     struct thread_pool *writer;
     struct timer changed;
@@ -87,7 +87,7 @@ static void add_page(struct page *page, void *arg)
     for (const struct queue *queue = page_first_queue(page); queue;
          queue = page_next_queue(page, queue)) {
         unsigned zone = page_zone_of(queue);
-        const struct scheduler *scheduler = broadcaster_scheduler(state->broadcaster, zone);
+        const struct scheduler *scheduler = zones_scheduler(state->sender->zones, zone);
         if (scheduler && queue->tag != QUEUE_OF_REPAIR)
             queues[count++] = (struct zone_queue){
                 zone, state_format_rescale(scheduler_snapshot(scheduler, queue, state->now),
@@ -107,7 +107,7 @@ static void begin_saving(struct state *state)
         zones[count] = (struct zone_record){
             .number = zone,
             .down = table->entries[zone].down,
-            .clock = scheduler_snapshot_clock(broadcaster_scheduler(state->broadcaster, zone))};
+            .clock = scheduler_snapshot_clock(zones_scheduler(state->sender->zones, zone))};
         zones[count].clock.slots *= state->context->config->downlink.slot;
         memcpy(zones[count].name, table->entries[zone].name, sizeof zones[count].name);
     }
@@ -125,9 +125,9 @@ static void gather_piece(struct state *state)
 {
     if (state->zone_generation != state->context->zones.generation) /* the header names others */
         begin_saving(state);
-    state->now = broadcaster_now(state->broadcaster);
-    state->is_last_piece = !page_table_walk(broadcaster_page_table(state->broadcaster),
-                                            &state->cursor, BUCKETS_PER_STEP, add_page, state);
+    state->now = sender_now(state->sender);
+    state->is_last_piece = !page_table_walk(state->sender->page_table, &state->cursor,
+                                            BUCKETS_PER_STEP, add_page, state);
 }
 
 static void end_saving(struct state *state)
@@ -180,19 +180,19 @@ static void on_due(void *arg)
     thread_pool_submit(state->writer, &state->job);
 }
 
-struct state *state_new(struct context *context, struct broadcaster *broadcaster, int directory)
+struct state *state_new(struct sender *sender, int directory)
 {
     struct state *state = malloc(sizeof *state);
     if (!state)
         return NULL;
     *state = (struct state){
         .job = {.run = write_piece, .done = after_piece},
-        .context = context,
-        .broadcaster = broadcaster,
+        .context = sender->context,
+        .sender = sender,
         .directory = directory,
-        .writer = thread_pool_new(context->loop, 1),
-        .changed = timer_make(context->loop, on_changed, state),
-        .due = timer_make(context->loop, on_due, state),
+        .writer = thread_pool_new(sender->context->loop, 1),
+        .changed = timer_make(sender->context->loop, on_changed, state),
+        .due = timer_make(sender->context->loop, on_due, state),
         .piece = evbuffer_new(),
         .fd = -1,
     };
@@ -200,8 +200,8 @@ struct state *state_new(struct context *context, struct broadcaster *broadcaster
         state_free(state, false);
         return NULL;
     }
-    state_restore(context, broadcaster, directory);
-    context->on_state_changed = &state->changed;
+    state_restore(sender, directory);
+    sender->context->on_state_changed = &state->changed;
     return state;
 }
 

@@ -4,15 +4,15 @@
  */
 #pragma once
 
-#include "daemon/broadcast/broadcaster.h"
+#include "daemon/broadcast/enqueue.h"
 
 struct state;
 
 /* Restores what is in the state directory. Returns NULL with errno set. */
-struct state *state_new(struct context *context, struct broadcaster *broadcaster, int directory);
+struct state *state_new(struct sender *sender, int directory);
 
 /* With `save`, it saves once more, and waits for that. */
 void state_free(struct state *state, bool save);
 
 /* The first half of state_new(). */
-void state_restore(struct context *context, struct broadcaster *broadcaster, int directory);
+void state_restore(struct sender *sender, int directory);

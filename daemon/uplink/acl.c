@@ -1,15 +1,7 @@
 #include "daemon/uplink/acl.h"
 
-#include "util/entropy.h"
-
 #include <math.h>
 #include <xxhash.h>
-
-void acl_init(struct acl *acl, struct context *context)
-{
-    acl->context = context;
-    acl->key = entropy_u64();
-}
 
 size_t acl_bucket(uint64_t key, const struct address *source)
 {

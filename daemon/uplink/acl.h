@@ -9,6 +9,7 @@ enum {
     ACL_BUCKETS = 1 << 16
 };
 
+/* It starts zeroed, but for the context and a random key. */
 struct acl {
     struct context *context;
     uint64_t key;
@@ -23,9 +24,6 @@ struct acl_result {
     int zone;            /* by its networks, or ZONE_NONE */
     double *spent_until; /* NULL if it has no limit */
 };
-
-/* The ACL starts zeroed. */
-void acl_init(struct acl *acl, struct context *context);
 
 /* The same for every port of a host. */
 size_t acl_bucket(uint64_t key, const struct address *source);

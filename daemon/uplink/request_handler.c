@@ -16,8 +16,7 @@ enum {
 
 struct request_handler {
     struct context *context;
-    struct broadcaster *broadcaster;
-    struct page_table *page_table;
+    struct sender *sender;
     struct trace_writer *trace_writer;
     uint64_t client_key;
     double now;
@@ -74,11 +73,11 @@ static enum result enqueue(struct request_handler *handler, const struct get_req
                            struct page *page, double now)
 {
     struct page_request page_request = get->page_request;
-    if (!broadcaster_scheduler(handler->broadcaster, page_request.zone) ||
+    if (!zones_scheduler(handler->sender->zones, page_request.zone) ||
         get->zone_generation != handler->context->zones.entries[page_request.zone].generation)
         return RESULT_BUSY; /* its zone went while it waited */
     if (page->mirrored)
-        origins_note_request(page_table_origins(handler->page_table), page->name);
+        origins_note_request(page_table_origins(handler->sender->page_table), page->name);
     enum claim_match match = page_compare_claim(page, &get->claim);
     if (match == CLAIM_SAME && page_request.need.length == 0)
         return RESULT_CURRENT;
@@ -86,7 +85,7 @@ static enum result enqueue(struct request_handler *handler, const struct get_req
         page_request.need = span_of("0"); /* for the sake of the announcement that goes with it */
     if (match == CLAIM_OTHER)
         page_request.need.length = 0; /* those are symbols of another version */
-    switch (broadcaster_enqueue(handler->broadcaster, page, &page_request, now)) {
+    switch (enqueue_request(handler->sender, page, &page_request, now)) {
     case ENQUEUE_QUEUED:
         trace_writer_note(handler->trace_writer, page, page_request.count, page_request.arrival);
         return RESULT_OK;
@@ -127,7 +126,7 @@ static bool merge_with_last(struct request_handler *handler, const struct get_re
                             const struct page *page)
 {
     struct pending_request *last =
-        (struct pending_request *)page_table_last_callback(handler->page_table, page);
+        (struct pending_request *)page_table_last_callback(handler->sender->page_table, page);
     if (!last || last->callback.ready != on_page_ready || !is_anonymous(get) ||
         !is_anonymous(&last->get) || last->get.page_request.zone != get->page_request.zone ||
         last->get.zone_generation != get->zone_generation ||
@@ -162,7 +161,7 @@ static bool await_page(struct request_handler *handler, const struct get_request
     char *room = pending->text;
     pending->get.id = copy_span(&room, get->id);
     pending->get.page_request.need = copy_span(&room, get->page_request.need);
-    page_table_await(handler->page_table, page, &pending->callback);
+    page_table_await(handler->sender->page_table, page, &pending->callback);
     if (get->peer)
         get->peer->waiting++;
     return true;
@@ -187,8 +186,9 @@ static void take_get(struct request_handler *handler, struct get_request *get,
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !get->peer && !claim_is_made(&get->claim);
     struct page *page;
-    enum page_status status = page_table_resolve(
-        handler->page_table, request->name, only_queues ? RESOLVE_TRUST : RESOLVE_VERIFY, &page);
+    enum page_status status =
+        page_table_resolve(handler->sender->page_table, request->name,
+                           only_queues ? RESOLVE_TRUST : RESOLVE_VERIFY, &page);
     if (status == PAGE_FRESH)
         send_result(handler, get, page, enqueue(handler, get, page, handler->now));
     else if (!(page && merge_with_last(handler, get, page)) &&
@@ -252,8 +252,8 @@ void request_handler_prefetch(const struct request_handler *handler, const struc
         names[i] = (struct span){texts[i].at + start, end - start};
     }
     const struct page *likely[PAGE_TABLE_PREFETCH_MAX];
-    page_table_prefetch(handler->page_table, names, count, likely);
-    const struct scheduler *scheduler = broadcaster_scheduler(handler->broadcaster, 0);
+    page_table_prefetch(handler->sender->page_table, names, count, likely);
+    const struct scheduler *scheduler = zones_scheduler(handler->sender->zones, 0);
     for (size_t i = 0; scheduler && i < count; i++)
         if (likely[i])
             scheduler_prefetch(scheduler, &likely[i]->queue);
@@ -273,7 +273,7 @@ void request_handler_take(struct request_handler *handler, struct peer *peer,
         handler->lines += count;
         if (handler->lines >= LINES_BETWEEN_TICKS) {
             handler->lines = 0;
-            broadcaster_keep_time(handler->broadcaster);
+            slot_clock_poll(&handler->sender->clock);
         }
     }
 }
@@ -282,7 +282,7 @@ void request_handler_begin(struct request_handler *handler)
 {
     handler->now = loop_now(handler->context->loop);
     stats_mark_time(&handler->context->stats, handler->now);
-    page_table_poll(handler->page_table, handler->now);
+    page_table_poll(handler->sender->page_table, handler->now);
 }
 
 bool request_handler_admit(struct request_handler *handler, const struct address *source,
@@ -292,18 +292,17 @@ bool request_handler_admit(struct request_handler *handler, const struct address
     return acl_admit(&handler->acl, &plain, acl_result, handler->now);
 }
 
-struct request_handler *request_handler_new(struct context *context,
-                                            struct broadcaster *broadcaster)
+struct request_handler *request_handler_new(struct sender *sender)
 {
     struct request_handler *handler = calloc(1, sizeof *handler);
     if (!handler)
         return NULL;
-    handler->context = context;
-    handler->broadcaster = broadcaster;
-    handler->page_table = broadcaster_page_table(broadcaster);
+    handler->context = sender->context;
+    handler->sender = sender;
     handler->client_key = entropy_u64();
-    acl_init(&handler->acl, context);
-    handler->trace_writer = trace_writer_new(context);
+    handler->acl.context = sender->context;
+    handler->acl.key = entropy_u64();
+    handler->trace_writer = trace_writer_new(sender->context);
     if (handler->trace_writer)
         return handler;
     free(handler);

@@ -1,7 +1,7 @@
 /* Where the lines of all uplinks end up: each is checked, looked up, queued and answered. */
 #pragma once
 
-#include "daemon/broadcast/broadcaster.h"
+#include "daemon/broadcast/enqueue.h"
 #include "daemon/uplink/acl.h"
 
 /* The other end of a datagram or a connection; the first member of the uplink's own record. */
@@ -17,8 +17,7 @@ struct peer {
 struct request_handler;
 
 /* Returns NULL with errno set. */
-struct request_handler *request_handler_new(struct context *context,
-                                            struct broadcaster *broadcaster);
+struct request_handler *request_handler_new(struct sender *sender);
 void request_handler_free(struct request_handler *handler);
 
 /* Call it after each read from a socket, and before handing over what was read. */

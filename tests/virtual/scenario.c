@@ -236,11 +236,11 @@ void scenario_command(struct scenario *scenario, const char *format, ...)
     va_end(arguments);
     json_t *commands = json_loads(json_string_value(text), 0, NULL);
     cr_assert(json_array_size(commands) > 0);
-    struct commander commander = {.source.reply = on_reply};
+    struct commander commander = {
+        .source = {.subsystems = server_subsystems(scenario->server), .reply = on_reply}};
     for (size_t i = 0; i < json_array_size(commands); i++) {
         commander.answer = NULL;
-        commands_run(server_subsystems(scenario->server), &commander.source,
-                     json_array_get(commands, i));
+        commands_run(&commander.source, json_array_get(commands, i));
         scenario_run(scenario, 0);
         const char *error = json_string_value(json_object_get(commander.answer, "error"));
         cr_assert(commander.answer && !error, "%s", error ? error : "no answer");

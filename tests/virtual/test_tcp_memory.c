@@ -22,8 +22,7 @@ static void send_parts(size_t failing, const char *expected)
     static const char *const parts[] = {"GET /a", "b", "c id=1\n"};
     struct scenario *s = scenario_new((struct overrides){0});
     const struct subsystems *subsystems = server_subsystems(s->server);
-    struct request_handler *handler =
-        request_handler_new(subsystems->context, subsystems->broadcaster);
+    struct request_handler *handler = request_handler_new(subsystems->sender);
     struct connections *connections = calloc(1, sizeof *connections);
     int ends[2];
     cr_assert(handler && connections &&
