@@ -17,8 +17,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/origin/mirror_request.c daemon/origin/mirror_request.h \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
-	daemon/origin/refresher.c daemon/origin/refresher.h \
-	daemon/origin/upstream.c daemon/origin/upstream.h \
+	daemon/origin/upstream.h \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
@@ -69,8 +68,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/control/subsystems.h \
 	daemon/control/systemd.c daemon/control/systemd.h \
 	daemon/control/top_queues.c daemon/control/top_queues.h \
-	daemon/server.c daemon/server.h \
-	daemon/service.c daemon/service.h
+	daemon/server.c daemon/server.h
 daemon_libraries = daemon/libdaemon.a $(config_libraries) $(base_libraries)
 DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 

@@ -49,7 +49,7 @@ static void resume(struct sender *sender, struct page *page)
     if (!page_is_awaited(page))
         return;
     double now = sender_now(sender);
-    for (struct queue *queue = page_first_queue(page); queue; queue = page_next_queue(page, queue))
+    for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             scheduler_resume(sender_scheduler_of(sender, queue), queue, now);
     /* But not after a look-up that failed, which would start the next, and so on without pause. */

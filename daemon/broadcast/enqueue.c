@@ -15,8 +15,7 @@ void enqueue_set_params(struct sender *sender, struct page *page, double slots)
     bool parity_changed = page->parity_share != config_repair(config);
     page->parity_share = config_repair(config);
     page->params_generation = sender->params_generation;
-    for (struct queue *queue = page_first_queue(page); queue;
-         queue = page_next_queue(page, queue)) {
+    for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
         struct scheduler *scheduler = sender_scheduler_of(sender, queue);
         if (!scheduler)
             continue;
@@ -38,7 +37,7 @@ static void drop_queue(struct sender *sender, struct page *page, struct queue *q
 
 void enqueue_drop(struct sender *sender, struct page *page, uint64_t zones)
 {
-    for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
+    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (zones & bitset_one(page_zone_of(queue)))
             drop_queue(sender, page, queue);
@@ -49,7 +48,7 @@ void enqueue_drop(struct sender *sender, struct page *page, uint64_t zones)
 void enqueue_restart(struct sender *sender, struct page *page, double slots)
 {
     enqueue_set_params(sender, page, slots);
-    for (struct queue *queue = page_first_queue(page), *next; queue; queue = next) {
+    for (struct queue *queue = &page->queue, *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (queue->tag == QUEUE_OF_REPAIR)
             drop_queue(sender, page, queue);

@@ -55,7 +55,7 @@ static bool is_among(const char *descriptor, const struct sockets *sockets)
     return false;
 }
 
-static bool read_program(const char *descriptor, struct port_owner *owner)
+static bool read_program(const char *descriptor, char program[PORT_OWNER_SIZE])
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%.*s/comm", (int)(strstr(descriptor, "/fd/") - descriptor),
@@ -63,10 +63,10 @@ static bool read_program(const char *descriptor, struct port_owner *owner)
     FILE *file = fopen(path, "re");
     if (!file)
         return false;
-    bool found = fgets(owner->program, sizeof owner->program, file) != NULL;
+    bool found = fgets(program, PORT_OWNER_SIZE, file) != NULL;
     fclose(file);
     if (found)
-        owner->program[strcspn(owner->program, "\n")] = '\0';
+        program[strcspn(program, "\n")] = '\0';
     return found;
 }
 
@@ -76,7 +76,7 @@ static bool is_ours(const char *program)
            strcmp(program, "systemd") == 0;
 }
 
-bool port_owner_find_other(int type, uint16_t port, struct port_owner *owner)
+bool port_owner_find_other(int type, uint16_t port, char program[PORT_OWNER_SIZE])
 {
     bool stream = type == SOCK_STREAM;
     long state = stream ? TCP_LISTEN : TCP_CLOSE; /* the latter is that of unconnected UDP */
@@ -89,9 +89,9 @@ bool port_owner_find_other(int type, uint16_t port, struct port_owner *owner)
     bool ours = false;
     for (size_t i = 0; listed && !ours && i < descriptors.gl_pathc; i++) {
         if (is_among(descriptors.gl_pathv[i], &sockets) &&
-            read_program(descriptors.gl_pathv[i], owner)) {
+            read_program(descriptors.gl_pathv[i], program)) {
             found = true;
-            ours = is_ours(owner->program);
+            ours = is_ours(program);
         }
     }
     globfree(&descriptors);

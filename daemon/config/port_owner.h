@@ -4,12 +4,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-struct port_owner {
-    char program[32];
+enum {
+    PORT_OWNER_SIZE = 32
 };
 
 /*
  * Finds a program that has a SOCK_DGRAM or SOCK_STREAM port. Returns false if none can be seen, or
  * if pagecastd has the port, or systemd, which passes its sockets on.
  */
-bool port_owner_find_other(int type, uint16_t port, struct port_owner *owner);
+bool port_owner_find_other(int type, uint16_t port, char program[PORT_OWNER_SIZE]);

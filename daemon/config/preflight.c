@@ -56,10 +56,9 @@ static bool can_listen(const struct listener *all, size_t index, struct error *e
         return true;
     if (errno != EADDRINUSE)
         return false;
-    struct port_owner owner;
-    return !port_owner_find_other(listener->type, address_port(listener->address), &owner) ||
-           error_set(error, "%s is in use by %s", address_format(listener->address).text,
-                     owner.program);
+    char owner[PORT_OWNER_SIZE];
+    return !port_owner_find_other(listener->type, address_port(listener->address), owner) ||
+           error_set(error, "%s is in use by %s", address_format(listener->address).text, owner);
 }
 
 static void check_listeners(const struct config *config, struct warnings *warnings)

@@ -10,7 +10,6 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
 #include <sys/vfs.h>
 
 /* A file this new may be half written, and a further write might not even change its time. */

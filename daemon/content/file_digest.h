@@ -5,7 +5,6 @@
 #include "daemon/content/page.h"
 
 #include <openssl/evp.h>
-#include <sys/stat.h>
 
 enum digest_result {
     DIGEST_PENDING,

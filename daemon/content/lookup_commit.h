@@ -1,5 +1,4 @@
-/* The last step of a look-up: gives what it found a TOI and a signature, and puts it in the page.
- */
+/* The last step of a look-up: puts what it found in the page, with a TOI and a signature. */
 #pragma once
 
 #include "daemon/content/lookup.h"

@@ -42,11 +42,6 @@ unsigned page_zone_of(const struct queue *queue)
     return queue->tag == QUEUE_OF_PAGE ? 0 : ((const struct extra_queue *)queue)->zone;
 }
 
-struct queue *page_first_queue(const struct page *page)
-{
-    return (struct queue *)&page->queue;
-}
-
 struct queue *page_next_queue(const struct page *page, const struct queue *queue)
 {
     return (struct queue *)(queue->tag == QUEUE_OF_PAGE
@@ -113,7 +108,7 @@ void page_free_empty_extras(struct page *page)
 bool page_is_awaited(const struct page *page)
 {
     bool awaited = false;
-    for (const struct queue *queue = page_first_queue(page); queue && !awaited;
+    for (const struct queue *queue = &page->queue; queue && !awaited;
          queue = page_next_queue(page, queue))
         awaited = queue_is_active(queue);
     return awaited;

@@ -20,7 +20,7 @@ struct extra_queue {
     struct extra_queue *next;
     unsigned zone;
     struct repair_list repairs;
-    uint8_t parity_sent[]; /* for each repair block, so that what is sent is new to all */
+    uint8_t parity_sent[]; /* for each FEC block, so that what is sent is new to all */
 };
 
 /* What most pages do without, most of the time. Each may be NULL. */
@@ -55,7 +55,7 @@ struct page {
     uint16_t verified_at;       /* when its file's status was last seen, in the same units */
     bool is_stale : 1;    /* that status had changed, so it is not sent until it is looked up */
     bool mirrored : 1;    /* its file is in the mirror cache */
-    bool has_version : 1; /* against content.max_pages */
+    bool has_version : 1; /* so it counts against content.max_pages */
     bool local : 1;       /* its file is on a disk of this host */
     char name[];
 };
@@ -67,8 +67,7 @@ void page_free(struct page *page);
 struct page *page_of_queue(struct queue *queue);
 unsigned page_zone_of(const struct queue *queue);
 
-/* These go through all of a page's queues, starting from its own. */
-struct queue *page_first_queue(const struct page *page);
+/* Goes through all of a page's queues, starting from its own. */
 struct queue *page_next_queue(const struct page *page, const struct queue *queue);
 
 /* Each returns NULL if there is none, or no memory for one. */
@@ -84,8 +83,7 @@ static inline struct page_extras page_extras(const struct page *page)
     return page->extras ? *page->extras : (struct page_extras){0};
 }
 
-/* For writing; returns false when out of memory. page_free_empty_extras() frees them if all are
- * NULL. */
+/* For writing. The first returns false when out of memory. */
 bool page_ensure_extras(struct page *page);
 void page_free_empty_extras(struct page *page);
 

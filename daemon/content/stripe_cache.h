@@ -14,8 +14,7 @@ struct stripe_cache *stripe_cache_new(const struct context *context, stripe_cach
                                       void *arg);
 void stripe_cache_free(struct stripe_cache *cache);
 
-/* A stripe's bytes, which stay until the next stripe_cache_trim(); or NULL, and a read is under
- * way. */
+/* A stripe's bytes, valid until the next stripe_cache_trim(); NULL while they are being read. */
 const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe);
 
 /* A stripe will soon be needed. */

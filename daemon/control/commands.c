@@ -68,7 +68,7 @@ static void run_link(struct command_source *source, json_t *arguments)
     } else if (channel < 1 || (size_t)channel > channels) {
         refuse(source, "there is no channel %d; they are numbered from 1 to %zu", channel,
                channels);
-    } else if (!(zone_table_reach(&context->zones, context->config, (unsigned)zone) >>
+    } else if (!(zone_table_channels(&context->zones, context->config, (unsigned)zone) >>
                      (channel - 1) &
                  1)) {
         refuse(source, "channel %d is not among the channels of the zone %s", channel, name);

@@ -48,12 +48,13 @@ json_t *status_zones(const struct context *context)
         const struct zone_stats *stats = &context->stats.zones[zone];
         uint64_t up = zone_table_links(&context->zones, config, zone);
         json_array_append_new(
-            zones, json_pack("{ss ss so so sI sI sI}", "name", config->zones.items[index].name,
-                             "address", address_format(&config->zones.items[index].address).text,
-                             "links_up", channel_numbers(up), "links_down",
-                             channel_numbers(zone_table_reach(&context->zones, config, zone) & ~up),
-                             "waiting_requests", (json_int_t)stats->waiting, "served",
-                             (json_int_t)stats->served, "air_bytes", (json_int_t)stats->air_bytes));
+            zones,
+            json_pack("{ss ss so so sI sI sI}", "name", config->zones.items[index].name, "address",
+                      address_format(&config->zones.items[index].address).text, "links_up",
+                      channel_numbers(up), "links_down",
+                      channel_numbers(zone_table_channels(&context->zones, config, zone) & ~up),
+                      "waiting_requests", (json_int_t)stats->waiting, "served",
+                      (json_int_t)stats->served, "air_bytes", (json_int_t)stats->air_bytes));
     }
     return zones;
 }

@@ -8,5 +8,5 @@ enum {
     STATUS_SERVER_CONNECTIONS_MAX = 32
 };
 
-/* An http_hook, whose context is the `struct subsystems`. */
+/* An http_hook, whose argument is the `struct subsystems`. */
 void status_server_answer(struct http_exchange *exchange, void *subsystems);

@@ -1,5 +1,6 @@
 #include "daemon/control/top_queues.h"
 
+#include "schedule/snapshot.h"
 #include "util/text.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Finds the longest queues. It looks at a few at a time, since a million may be waiting. */
 #pragma once
 
-#include "daemon/broadcast/enqueue.h"
+#include "daemon/broadcast/sender.h"
 
 #include <jansson.h>
 

@@ -18,8 +18,7 @@ enum {
     /* Each run skips some, so that a restored or cloned directory does not lead to the same. */
     TOI_SKIP_MAX = 1 << 20,
     TIME_LAG_MS = 10000, /* by which the stored time may be behind */
-    SHORT_LIFETIME =
-        60, /* seconds; such instances come too fast to write each block of them down */
+    SHORT_LIFETIME = 60, /* seconds; such instances come too fast to record each block */
 };
 
 struct identifiers {
@@ -38,7 +37,7 @@ struct identifiers {
     bool writing;
     /* The worker's, while `writing`. */
     struct identifiers_record written;
-    int failure;
+    int err;
 };
 
 static bool run_writing(struct job *job)
@@ -47,7 +46,7 @@ static bool run_writing(struct job *job)
     char text[IDENTIFIERS_TEXT_SIZE];
     size_t size = identifiers_format_write(&identifiers->written, text);
     bool written = file_replace(identifiers->directory, FILE_NAME, text, size, 0600);
-    identifiers->failure = written ? 0 : errno;
+    identifiers->err = written ? 0 : errno;
     return true;
 }
 
@@ -55,9 +54,9 @@ static bool run_writing(struct job *job)
 static void note_written(struct identifiers *identifiers)
 {
     identifiers->reserved = identifiers->written.reserved;
-    if (identifiers->failure)
+    if (identifiers->err)
         log_limited(&identifiers->failures, "cannot write \"" FILE_NAME "\" in state_dir: %s",
-                    strerror(identifiers->failure));
+                    strerror(identifiers->err));
 }
 
 static void write_now(struct identifiers *identifiers)
@@ -93,12 +92,12 @@ static bool read_record(int directory, struct identifiers_record *record)
     char *text = file_load(directory, FILE_NAME, IDENTIFIERS_TEXT_SIZE, &size, &error);
     if (!text && errno == ENOENT)
         return false;
-    const char *problem =
+    const char *damage =
         text ? identifiers_format_read((struct span){text, size}, record) : error.text;
     free(text);
-    if (problem)
-        state_dir_set_aside(directory, FILE_NAME, problem);
-    return !problem;
+    if (damage)
+        state_dir_set_aside(directory, FILE_NAME, damage);
+    return !damage;
 }
 
 /* After a crash, the block that was in use may have been used up, and at any time until now. */
@@ -135,7 +134,7 @@ static void resume(struct identifiers *identifiers)
         reserve_from(identifiers, stored.reserved + by_chance % TOI_SKIP_MAX);
     }
     /* If the file could not move on, the next run would start near the same number. */
-    if (!resumed || identifiers->failure)
+    if (!resumed || identifiers->err)
         reserve_from(identifiers, by_chance);
 }
 

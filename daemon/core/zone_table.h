@@ -14,11 +14,11 @@ enum {
 
 struct zone_table {
     uint64_t present;
-    uint8_t numbers[ZONES_MAX]; /* by place in the config */
+    uint8_t numbers[ZONES_MAX]; /* by index in the config */
     unsigned generation;        /* it moves on when zones come or go */
     struct zone_entry {
         char name[CONFIG_NAME_MAX + 1];
-        uint8_t place;
+        uint8_t config_index;
         unsigned generation; /* the generation in which this zone took the number */
         uint64_t down;       /* the channels whose links were reported down */
     } entries[ZONES_MAX];
@@ -35,7 +35,7 @@ int zone_table_locate(const struct zone_table *table, const struct config *confi
                       const struct address *source);
 
 /* The channels that can reach a zone, and those of them that do now. */
-uint64_t zone_table_reach(const struct zone_table *table, const struct config *config,
-                          unsigned zone);
+uint64_t zone_table_channels(const struct zone_table *table, const struct config *config,
+                             unsigned zone);
 uint64_t zone_table_links(const struct zone_table *table, const struct config *config,
                           unsigned zone);

@@ -30,10 +30,10 @@ struct downlink {
     struct pacer pacers[SCHEDULER_MAX_CHANNELS];
     size_t ip_udp_header_bytes;
 
-    struct send_socket sender;
-    struct send_socket next_sender; /* for a config that is about to apply */
+    struct send_socket socket;
+    struct send_socket next_socket; /* for a config that is about to apply */
     unsigned interface;             /* the index that the socket sends on */
-    struct interface_watch *watch;
+    struct event *interface_events;
     struct timer retry;
     bool up;
     bool reported_down;
@@ -65,9 +65,9 @@ static bool is_usable(struct downlink *downlink, struct error *error)
      * It may have been made anew, as a modem's can be, even under its old index. The old sockets go
      * first, as closing them would then cancel the memberships of the new ones.
      */
-    send_socket_close(&downlink->sender);
+    send_socket_close(&downlink->socket);
     downlink->interface = state.index;
-    return send_socket_open(&downlink->sender, downlink->context->loop, config, error);
+    return send_socket_open(&downlink->socket, downlink->context->loop, config, error);
 }
 
 static void check_link(void *arg)
@@ -80,6 +80,13 @@ static void check_link(void *arg)
         downlink->up = true;
         downlink->on_up(downlink->arg);
     }
+}
+
+static void on_interface_events(evutil_socket_t fd, short what, void *downlink)
+{
+    (void)what;
+    interface_discard_events(fd);
+    check_link(downlink);
 }
 
 static void explain_refusal(struct downlink *downlink, int err)
@@ -104,7 +111,7 @@ void downlink_flush(struct downlink *downlink)
     const char *interface = downlink->context->config->downlink.interface;
     bool offloaded = downlink->batch.offload;
     unsigned refused = send_batch_send(&downlink->batch, downlink->context->loop,
-                                       send_socket_fd(&downlink->sender));
+                                       send_socket_fd(&downlink->socket));
     int err = errno;
     double now = loop_now(downlink->context->loop);
     for (size_t i = 0; i < downlink->context->config->downlink.channels.count; i++)
@@ -130,11 +137,10 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
                      struct packet *packet)
 {
     struct context *context = downlink->context;
-    struct destination *on =
-        &downlink
-             ->destinations[context->config->zones.count > 0 ? context->zones.entries[zone].place
-                                                             : channel];
-    struct port *port = packet->kind == PACKET_PARITY ? &on->repair : &on->data;
+    size_t index =
+        context->config->zones.count > 0 ? context->zones.entries[zone].config_index : channel;
+    struct destination *to = &downlink->destinations[index];
+    struct port *port = packet->kind == PACKET_PARITY ? &to->repair : &to->data;
     packet->counter = port->counter++;
     packet->tsi = context->config->downlink.tsi;
     size_t size =
@@ -178,8 +184,8 @@ static struct destination make_destination(struct loop *loop, const struct addre
 
 bool downlink_prepare(struct downlink *downlink, const struct config *config, struct error *error)
 {
-    send_socket_close(&downlink->next_sender);
-    return send_socket_open(&downlink->next_sender, downlink->context->loop, config, error);
+    send_socket_close(&downlink->next_socket);
+    return send_socket_open(&downlink->next_socket, downlink->context->loop, config, error);
 }
 
 void downlink_follow_rates(struct downlink *downlink)
@@ -204,9 +210,9 @@ void downlink_reconfigure(struct downlink *downlink)
             make_destination(downlink->context->loop, config_destination(config, i), former);
     downlink->ip_udp_header_bytes = config_ip_udp_header_bytes(config);
     downlink->batch.offload = config->downlink.offload == TOGGLE_ON;
-    send_socket_close(&downlink->sender);
-    downlink->sender = downlink->next_sender;
-    downlink->next_sender = (struct send_socket){0};
+    send_socket_close(&downlink->socket);
+    downlink->socket = downlink->next_socket;
+    downlink->next_socket = (struct send_socket){0};
     downlink->interface = interface_state(config->downlink.interface).index;
     check_link(downlink);
 }
@@ -221,8 +227,9 @@ struct downlink *downlink_new(struct context *context, void (*on_up)(void *arg),
     downlink->arg = arg;
     downlink->up = true;
     downlink->retry = timer_make(context->loop, check_link, downlink);
-    downlink->watch = interface_watch_new(context->loop->base, check_link, downlink);
-    if (downlink->watch)
+    downlink->interface_events =
+        loop_watch(context->loop, interface_open_events(), on_interface_events, downlink);
+    if (downlink->interface_events)
         return downlink;
     downlink_free(downlink);
     return NULL;
@@ -232,9 +239,9 @@ void downlink_free(struct downlink *downlink)
 {
     if (!downlink)
         return;
-    interface_watch_free(downlink->watch);
+    loop_unwatch(downlink->interface_events);
     timer_stop(&downlink->retry);
-    send_socket_close(&downlink->sender);
-    send_socket_close(&downlink->next_sender);
+    send_socket_close(&downlink->socket);
+    send_socket_close(&downlink->next_socket);
     free(downlink);
 }

@@ -1,7 +1,6 @@
 /* The state of the downlink's network interface. */
 #pragma once
 
-#include <event2/event.h>
 #include <stdbool.h>
 
 struct interface_state {
@@ -13,9 +12,6 @@ struct interface_state {
 
 struct interface_state interface_state(const char *name);
 
-struct interface_watch;
-
-/* Calls `changed` whenever some interface may have. Returns NULL with errno set. */
-struct interface_watch *interface_watch_new(struct event_base *base, void (*changed)(void *arg),
-                                            void *arg);
-void interface_watch_free(struct interface_watch *watch);
+/* A socket that is readable whenever some interface may have changed; -1 with errno set. */
+int interface_open_events(void);
+void interface_discard_events(int fd);

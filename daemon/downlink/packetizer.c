@@ -3,8 +3,6 @@
 #include "os/clock.h"
 #include "wire/pass.h"
 
-#include <sys/param.h>
-
 /* One burst on its way out. */
 struct sending {
     struct packetizer *packetizer;

@@ -31,22 +31,22 @@ static unsigned scope_of(const struct address *group)
 }
 
 /* A socket holds only so many memberships, 20 by default. Being unbound, it receives nothing. */
-static bool join(struct send_socket *sender, const struct address *group, unsigned interface)
+static bool join(struct send_socket *sockets, const struct address *group, unsigned interface)
 {
     const struct address any_source = {.v6 = {0}};
-    if (sender->count > 1 &&
-        (socket_join(sender->sockets[sender->count - 1], group, &any_source, interface) ||
+    if (sockets->count > 1 &&
+        (socket_join(sockets->fds[sockets->count - 1], group, &any_source, interface) ||
          errno == EADDRINUSE))
         return true;
     int fd = socket(group->any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return false;
-    sender->sockets[sender->count++] = fd;
+    sockets->fds[sockets->count++] = fd;
     return socket_join(fd, group, &any_source, interface);
 }
 
 /* Linux holds back a packet with TTL 0 only if this host is a member of its group. */
-static bool keep_on_host(struct send_socket *sender, const struct config *config,
+static bool keep_on_host(struct send_socket *sockets, const struct config *config,
                          struct error *error)
 {
     struct interface_state interface = interface_state(config->downlink.interface);
@@ -54,7 +54,7 @@ static bool keep_on_host(struct send_socket *sender, const struct config *config
     for (size_t i = 0; (group = config_destination(config, i)); i++) {
         unsigned scope = scope_of(group);
         if ((scope || !interface.is_loopback) &&
-            !join(sender, group, scope ? scope : interface.index)) {
+            !join(sockets, group, scope ? scope : interface.index)) {
             error_set(error, "cannot join %s, which keeps its packets on this host: %s",
                       address_format(group).text, strerror(errno));
             return config_error_at(config, "downlink.ttl", error);
@@ -63,28 +63,28 @@ static bool keep_on_host(struct send_socket *sender, const struct config *config
     return true;
 }
 
-bool send_socket_open(struct send_socket *sender, struct loop *loop, const struct config *config,
+bool send_socket_open(struct send_socket *sockets, struct loop *loop, const struct config *config,
                       struct error *error)
 {
     int fd = loop->ops->multicast_sender(loop, options_of(config), error);
     if (fd < 0)
         return fail_at_setting(config, error);
-    sender->sockets[sender->count++] = fd;
-    if (config->downlink.ttl > 0 || keep_on_host(sender, config, error))
+    sockets->fds[sockets->count++] = fd;
+    if (config->downlink.ttl > 0 || keep_on_host(sockets, config, error))
         return true;
-    send_socket_close(sender);
+    send_socket_close(sockets);
     return false;
 }
 
-void send_socket_close(struct send_socket *sender)
+void send_socket_close(struct send_socket *sockets)
 {
-    while (sender->count > 0)
-        file_close(sender->sockets[--sender->count]);
+    while (sockets->count > 0)
+        file_close(sockets->fds[--sockets->count]);
 }
 
-int send_socket_fd(const struct send_socket *sender)
+int send_socket_fd(const struct send_socket *sockets)
 {
-    return sender->count > 0 ? sender->sockets[0] : -1;
+    return sockets->count > 0 ? sockets->fds[0] : -1;
 }
 
 bool send_socket_can_open(const struct config *config, struct error *error)

@@ -25,8 +25,7 @@ bool cache_writer_is_congested(const struct cache_writer *writer);
 /* `err` is an errno, or 0. It is not called if the cache is freed first. */
 typedef void cache_writer_hook(void *arg, int err);
 
-/* Each of these ends the cache writer. After a commit that succeeds, the caller calls
- * mirror_cache_put(). */
+/* Each of these ends the writer. Follow a commit that succeeds with mirror_cache_put(). */
 void cache_writer_commit(struct cache_writer *writer, const char *name,
                          const struct response_info *info, cache_writer_hook *done, void *arg);
 void cache_writer_abandon(struct cache_writer *writer);

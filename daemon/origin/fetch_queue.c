@@ -127,7 +127,7 @@ void fetch_queue_refresh(struct fetch_queue *queue, const char *name, unsigned c
 }
 
 /* Ends the fetches that need no mirror, or that none can help. Counts those with work to give. */
-static uint32_t review(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now)
+static uint32_t sweep(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now)
 {
     uint32_t wanting = 0;
     struct fetch *next;
@@ -184,13 +184,12 @@ static void on_dispatch(void *arg)
     uint64_t up = mirrors_up(upstream->mirrors, now);
     uint32_t wanting[MIRROR_BALANCER_MAX_COLLECTIONS] = {0};
     for (size_t i = 0; i < upstream->context->config->origins.collections.count; i++)
-        wanting[i] = review(queue, &queue->by_collection[i], up, now);
+        wanting[i] = sweep(queue, &queue->by_collection[i], up, now);
     for (unsigned mirror = 0; mirror < upstream->mirrors->count; mirror++)
         fill_mirror(queue, mirror, wanting, up, now);
     double next_return = mirrors_next_return(upstream->mirrors, UINT64_MAX);
-    if (isfinite(next_return) && !upstream->dispatch.pending) {
+    if (isfinite(next_return) && !upstream->dispatch.pending)
         timer_start(&upstream->dispatch, next_return - now + BACKOFF_MARGIN);
-    }
 }
 
 void fetch_queue_suspend(struct fetch_queue *queue)

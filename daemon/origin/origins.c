@@ -1,13 +1,19 @@
 #include "daemon/origin/origins.h"
 
-#include "daemon/origin/refresher.h"
+#include "daemon/origin/fetch_queue.h"
 
+#include <math.h>
 #include <stdlib.h>
+
+#define REFRESHES_MAX 64
+#define REFRESH_INTERVAL_MIN 0.01
 
 struct origins {
     struct upstream upstream;
     struct mirrors *next_mirrors;
-    struct refresher refresher;
+    struct timer refresh;
+    double tokens; /* for refreshes */
+    double refilled_at;
     struct fetch_queue queue;
 };
 
@@ -31,16 +37,80 @@ void origins_note_request(struct origins *origins, const char *name)
     revalidator_note_request(cache->revalidator, &entry->refresh);
 }
 
+static json_t *mirrors_json(const struct upstream *upstream)
+{
+    json_t *mirrors = json_array();
+    for (unsigned i = 0; i < upstream->mirrors->count; i++) {
+        const struct mirror *mirror = &upstream->mirrors->items[i];
+        const struct mirror_config *wanted = &upstream->context->config->origins.mirrors.items[i];
+        json_array_append_new(mirrors, json_pack("{ss sb si si sI sI sI}", "name", wanted->name,
+                                                 "up", mirror->failures_in_a_row == 0, "transfers",
+                                                 mirror->transfers, "capacity", wanted->capacity,
+                                                 "answers", (json_int_t)mirror->successes,
+                                                 "failures", (json_int_t)mirror->failures, "bytes",
+                                                 (json_int_t)mirror->bytes));
+    }
+    return mirrors;
+}
+
 json_t *origins_json(const struct origins *origins)
 {
-    return upstream_json(&origins->upstream, origins->queue.by_name.count);
+    const struct upstream *upstream = &origins->upstream;
+    if (!upstream->mirrors)
+        return NULL;
+    const struct origin_counts *counts = &upstream->counts;
+    return json_pack("{so sI sI sI sI sI sI sI}", "mirrors", mirrors_json(upstream), "fetching",
+                     (json_int_t)origins->queue.by_name.count, "cached_pages",
+                     (json_int_t)upstream->cache->disk->entries.count, "cached_bytes",
+                     (json_int_t)disk_cache_used(upstream->cache->disk), "fetched",
+                     (json_int_t)counts->fetched, "unchanged", (json_int_t)counts->unchanged,
+                     "changed", (json_int_t)counts->changed, "stale", (json_int_t)counts->stale);
+}
+
+/* It stops by itself while there is nothing to revalidate. Harmless if it is running. */
+static void start_refreshing(struct origins *origins)
+{
+    const struct upstream *upstream = &origins->upstream;
+    double rate = upstream->context->config->origins.refresh;
+    if (rate > 0 && upstream->mirrors && upstream->cache->disk->entries.count > 0 &&
+        !origins->refresh.pending)
+        timer_start(&origins->refresh, fmax(1 / rate, REFRESH_INTERVAL_MIN));
+}
+
+/* Revalidates cached pages in the background, at the rate of origins.refresh. */
+static void refresh_some(void *arg)
+{
+    struct origins *origins = arg;
+    const struct upstream *upstream = &origins->upstream;
+    const struct config *config = upstream->context->config;
+    double now = loop_now(upstream->context->loop);
+    double rate = config->origins.refresh;
+    origins->tokens = fmin(origins->tokens + rate * (now - origins->refilled_at),
+                           1.5 + rate * REFRESH_INTERVAL_MIN);
+    origins->refilled_at = now;
+    /* One to spare for a long download, and no more, as requests need the mirrors too. */
+    double at_once = fmin(ceil(rate) + 1, REFRESHES_MAX);
+    while (upstream->mirrors && origins->tokens >= 1 &&
+           (double)origins->queue.refreshes < at_once) {
+        struct revalidator_page *due = revalidator_next(upstream->cache->revalidator, now);
+        if (!due)
+            break;
+        origins->tokens--;
+        const char *name = CONTAINER_OF(due, struct cache_entry, refresh)->name;
+        int collection = config_collection_of(config, name);
+        if (collection < 0)
+            mirror_cache_remove(upstream->cache, name);
+        else
+            fetch_queue_refresh(&origins->queue, name, (unsigned)collection);
+    }
+    start_refreshing(origins);
 }
 
 static void start_timers(void *arg)
 {
     struct origins *origins = arg;
     timer_start(&origins->upstream.dispatch, 0);
-    refresher_start(&origins->refresher);
+    start_refreshing(origins);
 }
 
 static void on_written(void *arg)
@@ -102,7 +172,7 @@ bool origins_reconfigure(struct origins *origins)
         fetch_queue_resume(&origins->queue);
     http_client_note_reload(upstream->client);
     mirror_cache_reconfigure(upstream->cache);
-    timer_stop(&origins->refresher.timer);
+    timer_stop(&origins->refresh);
     start_timers(origins);
     return changed;
 }
@@ -117,7 +187,7 @@ struct origins *origins_new(struct context *context, const struct origins_hooks 
         free(origins);
         return NULL;
     }
-    refresher_init(&origins->refresher, &origins->queue);
+    origins->refresh = timer_make(context->loop, refresh_some, origins);
     return origins;
 }
 
@@ -125,7 +195,7 @@ void origins_free(struct origins *origins)
 {
     if (!origins)
         return;
-    timer_stop(&origins->refresher.timer);
+    timer_stop(&origins->refresh);
     fetch_queue_release(&origins->queue);
     mirror_cache_free(origins->upstream.cache);
     http_client_free(origins->upstream.client);

@@ -1,7 +1,7 @@
 /*
  * What the files of this folder share. They call downwards only, and report upwards by callbacks:
  *
- *     origins -> refresher -> fetch_queue -> fetch -> mirror_request -> http_client, cache_writer
+ *     origins -> fetch_queue -> fetch -> mirror_request -> http_client, cache_writer
  */
 #pragma once
 
@@ -28,6 +28,3 @@ struct upstream {
         uint64_t stale;
     } counts;
 };
-
-/* As origins_json(). */
-json_t *upstream_json(const struct upstream *upstream, size_t fetching);

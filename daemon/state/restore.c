@@ -1,5 +1,6 @@
 #include "daemon/state/state.h"
 
+#include "daemon/broadcast/enqueue.h"
 #include "daemon/core/state_dir.h"
 #include "daemon/state/format.h"
 #include "os/file.h"

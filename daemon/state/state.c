@@ -84,8 +84,7 @@ static void add_page(struct page *page, void *arg)
     struct state *state = arg;
     struct zone_queue queues[ZONES_MAX];
     unsigned count = 0;
-    for (const struct queue *queue = page_first_queue(page); queue;
-         queue = page_next_queue(page, queue)) {
+    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
         unsigned zone = page_zone_of(queue);
         const struct scheduler *scheduler = zones_scheduler(state->sender->zones, zone);
         if (scheduler && queue->tag != QUEUE_OF_REPAIR)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/broadcast/enqueue.h"
+#include "daemon/broadcast/sender.h"
 
 struct state;
 

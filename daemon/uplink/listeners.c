@@ -2,7 +2,6 @@
 
 #include "daemon/uplink/tcp_listener.h"
 #include "daemon/uplink/udp.h"
-#include "os/socket.h"
 
 #include <stdio.h>
 #include <stdlib.h>

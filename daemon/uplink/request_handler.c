@@ -1,5 +1,6 @@
 #include "daemon/uplink/request_handler.h"
 
+#include "daemon/broadcast/enqueue.h"
 #include "daemon/uplink/trace_writer.h"
 #include "util/entropy.h"
 
@@ -201,7 +202,7 @@ static void take_info(const struct request_handler *handler, const struct get_re
     const struct config *config = handler->context->config;
     char fields[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
     char *end = fields + sprintf(fields, "tsi=%u channels=", config->downlink.tsi);
-    size_t first = handler->context->zones.entries[get->page_request.zone].place;
+    size_t first = handler->context->zones.entries[get->page_request.zone].config_index;
     size_t count = config->zones.count > 0 ? 1 : config->downlink.channels.count;
     for (size_t i = first; i < first + count; i++)
         end += sprintf(end, "%s%s", i > first ? "," : "",

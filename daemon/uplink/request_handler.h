@@ -1,7 +1,7 @@
 /* Where the lines of all uplinks end up: each is checked, looked up, queued and answered. */
 #pragma once
 
-#include "daemon/broadcast/enqueue.h"
+#include "daemon/broadcast/sender.h"
 #include "daemon/uplink/acl.h"
 
 /* The other end of a datagram or a connection; the first member of the uplink's own record. */

@@ -127,7 +127,7 @@ static bool await(struct connection *connection, short what, bool made_progress)
                      (short)(what | EV_PERSIST), on_event, connection);
         connection->awaited = what;
     }
-    /* Only a whole line starts the time anew, so that a trickle of bytes holds no place. */
+    /* Only a whole line starts the time anew, so that a trickle of bytes cannot keep it open. */
     double now = clock_now();
     if (made_progress)
         connection->idle_at = now + context->config->uplink.idle_timeout;
@@ -262,7 +262,7 @@ void tcp_connection_open(struct connections *connections, int fd, const struct a
 bool connections_make_room(struct connections *connections, const struct address *newcomer)
 {
     uint32_t too_many = *held_by(connections, newcomer) + EVICTION_LEAD;
-    /* The list turns, so that each search goes on where the last one ended. */
+    /* The list rotates, so that each search goes on where the last one ended. */
     for (size_t i = 0; i < MIN(connections->count, EVICTION_SEARCH); i++) {
         struct connection *connection = TAILQ_FIRST(&connections->open);
         if (*held_by(connections, &connection->peer.address) >= too_many) {

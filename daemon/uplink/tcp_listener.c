@@ -16,7 +16,6 @@ enum {
 
 struct tcp_listener {
     struct connections *connections;
-    int fd;
     struct event *readable;
     struct timer pause_over;
     size_t most_descriptors;
@@ -87,14 +86,13 @@ struct tcp_listener *tcp_listener_new(struct connections *connections, int fd)
     getrlimit(RLIMIT_NOFILE, &files);
     *listener = (struct tcp_listener){
         .connections = connections,
-        .fd = fd,
-        .readable = event_new(loop->base, fd, EV_READ | EV_PERSIST, on_readable, listener),
+        .readable = loop_watch(loop, fd, on_readable, listener),
         .pause_over = timer_make(loop, on_pause_over, listener),
         .most_descriptors = files.rlim_cur - MIN(DESCRIPTORS_KEPT_FREE, files.rlim_cur / 2),
     };
-    if (listener->readable && event_add(listener->readable, NULL) == 0)
+    if (listener->readable)
         return listener;
-    tcp_listener_free(listener);
+    free(listener);
     return NULL;
 }
 
@@ -102,9 +100,7 @@ void tcp_listener_free(struct tcp_listener *listener)
 {
     if (!listener)
         return;
-    if (listener->readable)
-        event_free(listener->readable);
+    loop_unwatch(listener->readable);
     timer_stop(&listener->pause_over);
-    file_close(listener->fd);
     free(listener);
 }

@@ -229,10 +229,10 @@ struct uplink_udp *uplink_udp_new(struct context *context, struct request_handle
     enable_packet_info(fd);
     udp->can_pause = socket_grow_receive_buffer(fd, RECEIVE_BUFFER) >= RECEIVE_BUFFER / 4;
     udp->pause = timer_make(context->loop, on_pause_over, udp);
-    udp->readable = event_new(context->loop->base, fd, EV_READ | EV_PERSIST, on_readable, udp);
-    if (udp->readable && event_add(udp->readable, NULL) == 0)
+    udp->readable = loop_watch(context->loop, fd, on_readable, udp);
+    if (udp->readable)
         return udp;
-    uplink_udp_free(udp);
+    free(udp);
     return NULL;
 }
 
@@ -240,10 +240,8 @@ void uplink_udp_free(struct uplink_udp *udp)
 {
     if (!udp)
         return;
-    if (udp->readable)
-        event_free(udp->readable);
+    loop_unwatch(udp->readable);
     timer_stop(&udp->pause);
-    file_close(udp->fd);
     free(udp->spare);
     free(udp);
 }

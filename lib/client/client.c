@@ -212,7 +212,7 @@ static void on_joined(void *arg)
 {
     struct client *client = arg;
     struct error message;
-    error_set(&message, "listening to %s", session_describe(client->receiver.session));
+    error_set(&message, "listening to %s", client->receiver.session->description);
     if (client->receiver.hooks.choose_path)
         notify(client, LOG_INFO, &message);
     tick_soon(&client->receiver);
@@ -240,7 +240,7 @@ static void report(const struct client *client, const struct transfer *transfer,
 static void explain_silence(struct client *client, bool waiting, double now)
 {
     const struct session *session = client->receiver.session;
-    if (session_is_joined(session) && (!waiting || session_heard_at(session) > 0))
+    if (session->joined && (!waiting || session->heard_at > 0))
         client->waiting_since = now;
     if (client->silence_explained || now - client->waiting_since < EXPLAIN_SILENCE_AFTER)
         return;
@@ -318,7 +318,7 @@ static bool start(struct client *client, struct loop *loop, const struct client_
     receiver->session = session_new(loop, &options->session, &hooks, error);
     if (!receiver->session)
         return false;
-    if (session_is_joined(receiver->session))
+    if (receiver->session->joined)
         on_joined(client);
     tick_soon(receiver);
     return true;
@@ -422,7 +422,7 @@ struct progress client_progress(const struct client *client)
 
 struct reception client_reception(const struct client *client)
 {
-    return session_reception(client->receiver.session);
+    return multicast_receiver_reception(client->receiver.session->multicast_receiver);
 }
 
 uint64_t client_refusals(const struct client *client)

@@ -8,7 +8,6 @@
 #include <stdlib.h>
 #include <sys/param.h>
 #include <sys/queue.h>
-#include <unistd.h>
 
 enum {
     BATCH = 16,
@@ -113,11 +112,9 @@ static void add_port_figures(struct reception *sum, const struct port *port)
 
 static void close_port(struct port *port)
 {
-    int fd = event_get_fd(port->readable);
     add_port_figures(&port->receiver->past, port);
     LIST_REMOVE(port, link);
-    event_free(port->readable);
-    close(fd);
+    loop_unwatch(port->readable);
     free(port);
 }
 
@@ -135,19 +132,16 @@ static bool open_port(struct multicast_receiver *receiver, struct address addres
         return false;
     receiver->past.buffer_bytes = socket_grow_receive_buffer(fd, RECEIVE_BUFFER);
     socket_set(fd, SOL_UDP, UDP_GRO, 1);
-    port = calloc(1, sizeof *port);
-    if (port)
-        port->readable =
-            event_new(receiver->loop->base, fd, EV_READ | EV_PERSIST, on_readable, port);
-    if (!port || !port->readable) {
+    port = malloc(sizeof *port);
+    struct event *readable = loop_watch(loop, fd, on_readable, port);
+    if (!port || !readable) {
+        loop_unwatch(readable);
         free(port);
-        close(fd);
         return error_set(error, "out of memory");
     }
-    port->receiver = receiver;
-    port->address = address;
+    *port = (struct port){.receiver = receiver, .address = address, .readable = readable};
     LIST_INSERT_HEAD(&receiver->ports, port, link);
-    return event_add(port->readable, NULL) == 0 || error_set(error, "out of memory");
+    return true;
 }
 
 static struct address repair_address(const struct address *channel)

@@ -43,7 +43,7 @@ bool multicast_receiver_join(struct multicast_receiver *receiver, const struct c
 /* Leaves and joins again, which reminds a switch that has forgotten us. */
 bool multicast_receiver_rejoin(struct multicast_receiver *receiver, struct error *error);
 
-/* Whether packets wait in the kernel. */
+/* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
 bool multicast_receiver_has_unread(const struct multicast_receiver *receiver);
 
 struct reception multicast_receiver_reception(const struct multicast_receiver *receiver);

@@ -36,7 +36,7 @@ static void request_repair(struct transfer *transfer, char line[LINE_SIZE], size
          lines < LINES_PER_ROUND &&
          reassembly_list_needs(download->reassembly, &from, line + used, LINE_SIZE - used);
          lines++)
-        uplink_socket_send(session_uplink_socket(transfer->receiver->session), line, ANSWER_ROOM);
+        uplink_socket_send(transfer->receiver->session->uplink_socket, line, ANSWER_ROOM);
 }
 
 static void send_request(struct transfer *transfer, double now)
@@ -54,11 +54,11 @@ static void send_request(struct transfer *transfer, double now)
     } else {
         if (transfer->holds && transfer->held.intact)
             claim_write_whole(&transfer->held.announcement, line + used);
-        uplink_socket_send(session_uplink_socket(session), line, ANSWER_ROOM);
+        uplink_socket_send(session->uplink_socket, line, ANSWER_ROOM);
     }
     if (transfer->retry.attempts > 0)
         session_refresh_info(session, now);
-    retry_asked(&transfer->retry, now, session_round_trip(session),
+    retry_asked(&transfer->retry, now, session->round_trip,
                 loop_random_fraction(transfer->receiver->loop));
 }
 
@@ -115,9 +115,8 @@ static double forgery_timeout(const struct transfer *transfer)
 bool request_timer_awaits_server(const struct transfer *transfer)
 {
     const struct session *session = transfer->receiver->session;
-    return transfer->accepted_at == 0 && !transfer->download && session_is_joined(session) &&
-           session_answered_at(session) > 0 &&
-           uplink_socket_err(session_uplink_socket(session)) == 0;
+    return transfer->accepted_at == 0 && !transfer->download && session->joined &&
+           session->answered_at > 0 && uplink_socket_err(session->uplink_socket) == 0;
 }
 
 static bool should_give_up(const struct transfer *transfer, double now)
@@ -133,12 +132,11 @@ static bool should_give_up(const struct transfer *transfer, double now)
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
      */
-    double last_answer =
-        transfer->accepted_at > 0 ? transfer->accepted_at : session_answered_at(session);
-    double silence = now - fmax(fmax(transfer->started_at, session_heard_at(session)),
-                                session_is_joined(session) ? last_answer : 0);
-    return silence > (session_is_joined(session) ? SILENCE_TIMEOUT : NO_SERVER_TIMEOUT) &&
-           !session_has_unread(session);
+    double last_answer = transfer->accepted_at > 0 ? transfer->accepted_at : session->answered_at;
+    double silence = now - fmax(fmax(transfer->started_at, session->heard_at),
+                                session->joined ? last_answer : 0);
+    return silence > (session->joined ? SILENCE_TIMEOUT : NO_SERVER_TIMEOUT) &&
+           !multicast_receiver_has_unread(session->multicast_receiver);
 }
 
 static void give_up(struct transfer *transfer, double now)
@@ -157,7 +155,7 @@ static void give_up(struct transfer *transfer, double now)
         error_set(error, "the server is still fetching or reading the page");
     else if (transfer->receiver->hears_only_foreign)
         session_explain_foreign(session, error);
-    else if (session_heard_at(session) < transfer->started_at)
+    else if (session->heard_at < transfer->started_at)
         session_explain_silence(session, error);
     else if (download)
         error_set(error, "%.0f%% of it has arrived",
@@ -177,7 +175,7 @@ static bool may_resume_by_itself(const struct transfer *transfer, double now)
 {
     return !transfer->was_requested && transfer->download &&
            reassembly_was_interrupted(transfer->download->reassembly) &&
-           now - session_heard_at(transfer->receiver->session) < IDLE_AFTER &&
+           now - transfer->receiver->session->heard_at < IDLE_AFTER &&
            now - transfer->active_at < LONGEST_PAUSE;
 }
 
@@ -185,7 +183,7 @@ static bool may_resume_by_itself(const struct transfer *transfer, double now)
 static void request_once_caught_up(struct transfer *transfer, double now)
 {
     bool first = transfer->retry.attempts == 0 && !transfer->download;
-    if (!first && session_has_unread(transfer->receiver->session) &&
+    if (!first && multicast_receiver_has_unread(transfer->receiver->session->multicast_receiver) &&
         transfer->deferrals++ < DEFERRALS_MAX)
         return;
     transfer->deferrals = 0;
@@ -199,8 +197,8 @@ void request_timer_poll(struct transfer *transfer, double now)
         give_up(transfer, now);
         return;
     }
-    if (session_uplink_socket(session) && session_is_joined(session) &&
-        now >= transfer->retry.due && !may_resume_by_itself(transfer, now))
+    if (session->uplink_socket && session->joined && now >= transfer->retry.due &&
+        !may_resume_by_itself(transfer, now))
         request_once_caught_up(transfer, now);
     if (transfer->receiver->resumes && transfer->download &&
         transfer->active_at > transfer->saved_at &&

@@ -1,7 +1,6 @@
 #include "client/session.h"
 
 #include "os/socket.h"
-#include "receive/retry.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -14,32 +13,6 @@ enum {
     INFO_RESET_AFTER = 6,  /* attempts */
     REJOIN_WAITING = 5,    /* seconds of silence */
     REJOIN_LISTENING = 60, /* an idle link is silent too, and a rejoin can cost a packet */
-};
-
-struct session {
-    struct loop *loop;
-    struct session_hooks hooks;
-    struct address server;
-    struct address source;
-    char interface[IF_NAMESIZE + 1];
-    struct uplink_socket *uplink_socket;
-    struct multicast_receiver *multicast_receiver;
-    uint32_t last_id;
-
-    bool joined;
-    bool discovers; /* the channels come from INFO */
-    struct retry info;
-    uint32_t info_id;
-    uint32_t tsi;
-    double info_asked_at;
-    size_t info_room;
-    double round_trip;
-
-    double answered_at;
-    char description[160];
-    struct error join_error;
-    double heard_at;
-    double quiet_since;
 };
 
 static bool on_packet(void *arg, const struct packet *packet, double now)
@@ -111,7 +84,7 @@ static void request_info(struct session *session, double now)
     if (session->info.attempts > 0 && session->info.attempts % INFO_RESET_AFTER == 0)
         uplink_socket_reset(session->uplink_socket);
     char line[32];
-    session->info_id = session_new_id(session);
+    session->info_id = ++session->last_id;
     session->info_asked_at = now;
     snprintf(line, sizeof line, "INFO id=%u", session->info_id);
     uplink_socket_send(session->uplink_socket, line, session->info_room);
@@ -123,7 +96,7 @@ void session_poll(struct session *session, bool waiting, double now)
     if (session->discovers && now >= session->info.due)
         request_info(session, now);
     if (now - session->quiet_since < (waiting ? REJOIN_WAITING : REJOIN_LISTENING) ||
-        session_has_unread(session))
+        multicast_receiver_has_unread(session->multicast_receiver))
         return;
     session->quiet_since = now;
     if (session->joined &&
@@ -200,51 +173,6 @@ void session_free(struct session *session)
     uplink_socket_free(session->uplink_socket);
     multicast_receiver_free(session->multicast_receiver);
     free(session);
-}
-
-struct uplink_socket *session_uplink_socket(const struct session *session)
-{
-    return session->uplink_socket;
-}
-
-uint32_t session_new_id(struct session *session)
-{
-    return ++session->last_id;
-}
-
-bool session_is_joined(const struct session *session)
-{
-    return session->joined;
-}
-
-bool session_has_unread(const struct session *session)
-{
-    return multicast_receiver_has_unread(session->multicast_receiver);
-}
-
-double session_round_trip(const struct session *session)
-{
-    return session->round_trip;
-}
-
-double session_heard_at(const struct session *session)
-{
-    return session->heard_at;
-}
-
-double session_answered_at(const struct session *session)
-{
-    return session->answered_at;
-}
-
-struct reception session_reception(const struct session *session)
-{
-    return multicast_receiver_reception(session->multicast_receiver);
-}
-
-const char *session_describe(const struct session *session)
-{
-    return session->description;
 }
 
 void session_explain_silence(const struct session *session, struct error *error)

@@ -3,6 +3,7 @@
 
 #include "client/multicast_receiver.h"
 #include "client/uplink_socket.h"
+#include "receive/retry.h"
 #include "util/exit_code.h"
 
 #define SESSION_DEFAULT_SERVER "127.0.0.1:7411"
@@ -23,7 +24,32 @@ struct session_hooks {
     void *arg;
 };
 
-struct session;
+/* Others only read it, but for `last_id`. */
+struct session {
+    struct loop *loop;
+    struct session_hooks hooks;
+    struct address server;
+    struct address source;
+    char interface[IF_NAMESIZE + 1];
+    struct uplink_socket *uplink_socket; /* NULL without an uplink */
+    struct multicast_receiver *multicast_receiver;
+    uint32_t last_id; /* of a request; whoever sends one takes the next */
+
+    bool joined;
+    bool discovers; /* the channels come from INFO */
+    struct retry info;
+    uint32_t info_id;
+    uint32_t tsi;
+    double info_asked_at;
+    size_t info_room;
+    double round_trip; /* 0 while unknown */
+
+    double answered_at;    /* the last answer's time, or 0 */
+    char description[160]; /* "239.255.74.1:7420 on lo", once joined */
+    struct error join_error;
+    double heard_at; /* the last packet's time, or 0 */
+    double quiet_since;
+};
 
 /* Returns NULL with an error. With `channels`, it joins at once and does not report that. */
 struct session *session_new(struct loop *loop, const struct session_options *options,
@@ -35,24 +61,6 @@ void session_poll(struct session *session, bool waiting, double now);
 
 /* A request had no effect, so the server may have been restarted on other channels. */
 void session_refresh_info(struct session *session, double now);
-
-/* NULL without an uplink. */
-struct uplink_socket *session_uplink_socket(const struct session *session);
-
-/* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
-bool session_has_unread(const struct session *session);
-
-/* A number for the id of a request. */
-uint32_t session_new_id(struct session *session);
-
-bool session_is_joined(const struct session *session);
-double session_round_trip(const struct session *session);  /* 0 while unknown */
-double session_heard_at(const struct session *session);    /* the last packet's time, or 0 */
-double session_answered_at(const struct session *session); /* the last answer's */
-struct reception session_reception(const struct session *session);
-
-/* "239.255.74.1:7420 on lo", once joined. */
-const char *session_describe(const struct session *session);
 
 /* The likeliest reason why nothing arrives, and what to check. */
 void session_explain_silence(const struct session *session, struct error *error);

@@ -32,7 +32,7 @@ struct transfer *transfer_new(struct receiver *receiver, const char *name,
     transfer->target = *target;
     transfer->holds = version_record_read(target, &transfer->held) &&
                       is_trusted(transfer, &transfer->held.announcement);
-    transfer->id = session_new_id(receiver->session);
+    transfer->id = ++receiver->session->last_id;
     transfer->started_at = transfer->active_at = transfer->saved_at = now;
     return transfer;
 }

@@ -1,7 +1,5 @@
 #include "client/uplink_socket.h"
 
-#include "os/socket.h"
-
 #include <errno.h>
 #include <event2/buffer.h>
 #include <stdlib.h>

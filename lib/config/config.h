@@ -157,8 +157,7 @@ struct page_rule config_rule_for(const struct config *config, const char *name);
 /* Whether some rule says push = true. */
 bool config_pushes(const struct config *config);
 
-/* Where packets go: to the zones' addresses, or without zones to the channels'. NULL after the
- * last. */
+/* The zones' addresses, or without zones the channels'. NULL after the last. */
 const struct address *config_destination(const struct config *config, size_t index);
 
 /* The collection with the longest prefix of a clean name; -1 if none, or without mirrors. */
@@ -170,8 +169,8 @@ const char *config_cache_dir(const struct config *config, char room[PATH_MAX]);
 /* The mirrors that hold a collection, as a mask. */
 uint64_t config_mirrors_of(const struct config *config, const struct collection_config *collection);
 
-/* The channels that can reach the zone at a place in the config, as a mask; without zones, all. */
-uint64_t config_channels_of_zone(const struct config *config, size_t place);
+/* The channels that can reach the zone at an index in the config, as a mask; without zones, all. */
+uint64_t config_channels_of_zone(const struct config *config, size_t config_index);
 
 /* The configured rates, times `speed`. Nothing else reads them from the config. */
 struct channel_rates config_channel_rates(const struct config *config, double speed);

@@ -91,14 +91,13 @@ uint64_t config_mirrors_of(const struct config *config, const struct collection_
     return mask;
 }
 
-uint64_t config_channels_of_zone(const struct config *config, size_t place)
+uint64_t config_channels_of_zone(const struct config *config, size_t config_index)
 {
     uint64_t listed = 0;
-    for (size_t i = 0; config->zones.count > 0 && i < config->zones.items[place].channels.count;
-         i++)
-        listed |= bitset_one(config->zones.items[place].channels.items[i] - 1);
-    return listed ? listed
-                  : UINT64_MAX >> (SCHEDULER_MAX_CHANNELS - config->downlink.channels.count);
+    for (size_t i = 0;
+         config->zones.count > 0 && i < config->zones.items[config_index].channels.count; i++)
+        listed |= bitset_one(config->zones.items[config_index].channels.items[i] - 1);
+    return listed ? listed : bitset_below((unsigned)config->downlink.channels.count);
 }
 
 struct channel_rates config_channel_rates(const struct config *config, double speed)

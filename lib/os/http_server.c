@@ -49,7 +49,7 @@ struct http {
     struct event_base *base;
     struct evconnlistener *listener;
     http_hook *hook;
-    void *context;
+    void *arg;
     size_t most_connections;
     size_t count;
     TAILQ_HEAD(, http_exchange) connections; /* oldest first */
@@ -126,7 +126,7 @@ static bool take_request(struct http_exchange *exchange)
     if (exchange->request.refusal)
         refuse(exchange, exchange->request.refusal);
     else
-        exchange->http->hook(exchange, exchange->http->context);
+        exchange->http->hook(exchange, exchange->http->arg);
     return true;
 }
 
@@ -136,10 +136,10 @@ static bool is_retriable(void)
 }
 
 /* It reads on while a request is answered, to learn of a client that leaves. */
-static void on_readable(evutil_socket_t fd, short what, void *argument)
+static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
     (void)what;
-    struct http_exchange *exchange = argument;
+    struct http_exchange *exchange = arg;
     struct http_request *request = &exchange->request;
     if (exchange->phase == PHASE_LINGERING)
         request->received = 0;
@@ -197,10 +197,10 @@ static bool end_reply(struct http_exchange *exchange)
     return set_deadline(exchange, IDLE_SECONDS) && take_request(exchange);
 }
 
-static void on_writable(evutil_socket_t fd, short what, void *argument)
+static void on_writable(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd, (void)what;
-    struct http_exchange *exchange = argument;
+    struct http_exchange *exchange = arg;
     bool stays = !exchange->out_of_memory && send_some(exchange);
     if (stays && evbuffer_get_length(exchange->output) == 0 && exchange->file_left == 0)
         stays = end_reply(exchange);
@@ -217,10 +217,10 @@ static void on_deadline(evutil_socket_t fd, short what, void *exchange)
 }
 
 static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *peer,
-                        int peer_size, void *argument)
+                        int peer_size, void *arg)
 {
     (void)listener, (void)peer, (void)peer_size;
-    struct http *http = argument;
+    struct http *http = arg;
     struct http_exchange *exchange = calloc(1, sizeof *exchange);
     if (!exchange) {
         close(fd);
@@ -246,7 +246,7 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
 }
 
 struct http *http_new(struct event_base *base, const struct address *address,
-                      size_t most_connections, http_hook *hook, void *context, struct error *error)
+                      size_t most_connections, http_hook *hook, void *arg, struct error *error)
 {
     int fd = socket_listen(address, SOCK_STREAM, error);
     if (fd < 0)
@@ -258,7 +258,7 @@ struct http *http_new(struct event_base *base, const struct address *address,
             .listener = evconnlistener_new(base, on_accepted, http,
                                            LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd),
             .hook = hook,
-            .context = context,
+            .arg = arg,
             .most_connections = most_connections,
             .connections = TAILQ_HEAD_INITIALIZER(http->connections),
         };
@@ -280,7 +280,7 @@ void http_free(struct http *http)
     for (struct http_exchange *each = TAILQ_FIRST(&http->connections); each; each = next) {
         next = TAILQ_NEXT(each, link);
         if (each->phase == PHASE_WRITING && !each->out_of_memory)
-            send_some(each); /* such as the word that the program stops */
+            send_some(each); /* such as the notice that the program stops */
         disconnect(each);
     }
     evconnlistener_free(http->listener);

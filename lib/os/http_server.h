@@ -14,13 +14,13 @@
 struct http_exchange;
 
 /* Answers now or later, but before http_free(). */
-typedef void http_hook(struct http_exchange *exchange, void *context);
+typedef void http_hook(struct http_exchange *exchange, void *arg);
 
 struct http;
 
 /* Past `most_connections`, new ones wait in the kernel. Returns NULL with an error. */
 struct http *http_new(struct event_base *base, const struct address *address,
-                      size_t most_connections, http_hook *hook, void *context, struct error *error);
+                      size_t most_connections, http_hook *hook, void *arg, struct error *error);
 void http_free(struct http *http);
 
 /* The path of the URL, still percent-encoded. */

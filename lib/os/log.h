@@ -29,6 +29,5 @@ struct log_limit {
 void log_limited(struct log_limit *limit, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* For hot paths: whether log_limited() would speak at `now`. If not, the message counts as
- * withheld. */
+/* For hot paths: whether log_limited() would log at `now`. If not, it counts as withheld. */
 bool log_is_due(struct log_limit *limit, double now);

@@ -1,6 +1,29 @@
 #include "os/loop.h"
 
+#include "os/file.h"
+
 #include <math.h>
+
+struct event *loop_watch(struct loop *loop, int fd, event_callback_fn on_readable, void *arg)
+{
+    struct event *watch =
+        fd < 0 ? NULL : event_new(loop->base, fd, EV_READ | EV_PERSIST, on_readable, arg);
+    if (watch && event_add(watch, NULL) == 0)
+        return watch;
+    if (watch)
+        event_free(watch);
+    file_close(fd);
+    return NULL;
+}
+
+void loop_unwatch(struct event *watch)
+{
+    if (!watch)
+        return;
+    int fd = event_get_fd(watch);
+    event_free(watch);
+    file_close(fd);
+}
 
 void loop_run_timers(struct loop *loop)
 {

@@ -62,8 +62,11 @@ static inline double loop_random_fraction(struct loop *loop)
     return (double)(loop_random(loop) >> 11) * 0x1p-53;
 }
 
-/* For implementations: fires the timers that are due. Those that they start wait for the next call.
- */
+/* Takes over `fd`, which may be -1, until loop_unwatch(). Returns NULL with errno set. */
+struct event *loop_watch(struct loop *loop, int fd, event_callback_fn on_readable, void *arg);
+void loop_unwatch(struct event *watch);
+
+/* For implementations: fires the timers that are due. Those that they start wait for the next. */
 void loop_run_timers(struct loop *loop);
 
 /* Fires once for each start, exact to microseconds. Stop it before its memory goes. */

@@ -1,7 +1,6 @@
 #include "os/system_loop.h"
 
 #include "os/clock.h"
-#include "os/file.h"
 #include "util/entropy.h"
 
 #include <math.h>
@@ -108,13 +107,12 @@ struct loop *system_loop_new(void)
     struct loop *loop = &system->loop;
     *loop = (struct loop){.ops = &ops, .base = event_base_new()};
     TAILQ_INIT(&loop->timers);
-    system->timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
-    if (loop->base && system->timer_fd >= 0) {
-        system->expired =
-            event_new(loop->base, system->timer_fd, EV_READ | EV_PERSIST, on_wake, loop);
+    if (loop->base) {
+        system->timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+        system->expired = loop_watch(loop, system->timer_fd, on_wake, loop);
         system->at_once = evtimer_new(loop->base, on_wake, loop);
     }
-    if (system->expired && system->at_once && event_add(system->expired, NULL) == 0)
+    if (system->expired && system->at_once)
         return loop;
     system_loop_free(loop);
     return NULL;
@@ -125,12 +123,10 @@ void system_loop_free(struct loop *loop)
     struct system_loop *system = (struct system_loop *)loop;
     if (!system)
         return;
-    if (system->expired)
-        event_free(system->expired);
+    loop_unwatch(system->expired);
     if (system->at_once)
         event_free(system->at_once);
     if (loop->base)
         event_base_free(loop->base);
-    file_close(system->timer_fd);
     free(system);
 }

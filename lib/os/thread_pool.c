@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
-#include <unistd.h>
 
 /* Reports per turn of the loop, so that its other events are not kept waiting. */
 enum {
@@ -108,14 +107,11 @@ struct thread_pool *thread_pool_new(struct loop *loop, unsigned threads)
     STAILQ_INIT(&pool->finished);
     STAILQ_INIT(&pool->unreported);
     pool->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    if (pool->wake_fd >= 0)
-        pool->wake =
-            event_new(loop->base, pool->wake_fd, EV_READ | EV_PERSIST, report_finished, pool);
-    bool watched = pool->wake && event_add(pool->wake, NULL) == 0;
-    while (watched && pool->thread_count < threads &&
+    pool->wake = loop_watch(loop, pool->wake_fd, report_finished, pool);
+    while (pool->wake && pool->thread_count < threads &&
            thread_pool_start_thread(&pool->threads[pool->thread_count], work, pool))
         pool->thread_count++;
-    if (watched && pool->thread_count == threads)
+    if (pool->wake && pool->thread_count == threads)
         return pool;
     int err = errno;
     thread_pool_free(pool);
@@ -142,10 +138,7 @@ void thread_pool_free(struct thread_pool *pool)
         job->cancelled = true;
         job->done(job);
     }
-    if (pool->wake)
-        event_free(pool->wake);
-    if (pool->wake_fd >= 0)
-        close(pool->wake_fd);
+    loop_unwatch(pool->wake);
     pthread_cond_destroy(&pool->work_arrived);
     pthread_mutex_destroy(&pool->lock);
     free(pool);

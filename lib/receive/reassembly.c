@@ -30,10 +30,10 @@ struct reassembly {
     uint32_t missing;
     uint32_t next;                    /* the symbol after the latest that came */
     uint8_t *holds;                   /* by symbol */
-    struct block_count *block_counts; /* by repair block */
+    struct block_count *block_counts; /* by FEC block */
 };
 
-/* A repair block: the symbols first, first + step, and so on. */
+/* A FEC block: the symbols first, first + step, and so on. */
 struct block {
     uint32_t first;
     uint32_t step;
@@ -231,7 +231,7 @@ static bool needs_sources(const struct reassembly *reassembly, const struct stri
         &reassembly->block_counts[stripe->number * LAYOUT_FEC_BLOCKS];
     for (uint32_t fec_block = 0; fec_block < stripe->fec_blocks; fec_block++)
         if (stripe_fec_block_symbols(stripe, fec_block) - block_counts[fec_block].sources >
-            LAYOUT_BLOCK_HOLES)
+            LAYOUT_BLOCK_MISSING_MAX)
             return true;
     return false;
 }

@@ -8,18 +8,6 @@
 /* An overdue page may run this many announcements' worth into debt, to make its own pay off. */
 static const double reserved_turn = 64;
 
-void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
-{
-    scheduler->channel_count = settings->channels;
-    for (unsigned number = 0; number < settings->channels; number++) {
-        double slot_bytes = settings->slot_bytes[number];
-        unsigned i = number;
-        for (; i > 0 && scheduler->channels[i - 1].slot_bytes < slot_bytes; i--)
-            scheduler->channels[i] = scheduler->channels[i - 1];
-        scheduler->channels[i] = (struct channel){.number = number, .slot_bytes = slot_bytes};
-    }
-}
-
 static struct line rank_off_air(const void *ranking, const struct queue *queue, double now)
 {
     return rank_queue(ranking, queue, false, now);
@@ -39,7 +27,7 @@ void assign_put_back(struct scheduler *scheduler, struct queue *queue)
                      waiters_oldest(queue), scheduler->now);
 }
 
-bool assign_has_work(const struct scheduler *scheduler)
+bool scheduler_has_work(const struct scheduler *scheduler)
 {
     bool found = !tournament_is_empty(&scheduler->tournament);
     for (unsigned i = 0; i < scheduler->channel_count && !found; i++)
@@ -49,7 +37,7 @@ bool assign_has_work(const struct scheduler *scheduler)
 
 void assign_compete(struct scheduler *scheduler, struct queue *queue)
 {
-    if (!assign_has_work(scheduler))
+    if (!scheduler_has_work(scheduler))
         scheduler->ranking.busy_since = scheduler->shared_busy_since
                                             ? fmin(*scheduler->shared_busy_since, scheduler->now)
                                             : scheduler->now;
@@ -99,13 +87,10 @@ void assign_forget(struct scheduler *scheduler, struct queue *queue)
     tournament_leave(&scheduler->tournament, queue->leaf);
     queue->place = PLACE_EMPTY;
 
-    for (unsigned i = 0; i < scheduler->channel_count; i++) {
-        struct channel *channel = &scheduler->channels[i];
-        if (channel->holder == queue)
-            vacate(channel);
-        if (channel->announced == queue)
-            channel->announced = NULL;
-    }
+    for (unsigned i = 0; i < scheduler->channel_count; i++)
+        if (scheduler->channels[i].holder == queue)
+            vacate(&scheduler->channels[i]);
+    assign_forget_announced(scheduler, queue);
 }
 
 void assign_account(struct scheduler *scheduler, const struct channel *channel, double bytes)

@@ -1,7 +1,5 @@
 #include "schedule/queue.h"
 
-#include "schedule/waiters.h"
-
 void queue_init(struct queue *queue)
 {
     *queue = (struct queue){0};
@@ -9,7 +7,7 @@ void queue_init(struct queue *queue)
 
 uint64_t queue_waiting(const struct queue *queue)
 {
-    const struct group *groups = waiters_groups(queue);
+    const struct group *groups = queue_groups(queue);
     uint64_t waiting = 0;
     for (unsigned i = 0; i < queue->groups; i++)
         waiting += groups[i].count;
@@ -24,11 +22,6 @@ bool queue_is_active(const struct queue *queue)
 uint64_t queue_sent(const struct queue *queue)
 {
     return queue->sent;
-}
-
-uint32_t queue_needs(const struct queue *queue)
-{
-    return waiters_needs(queue);
 }
 
 struct queue_stretch queue_stretch_ahead(const struct queue *queue)

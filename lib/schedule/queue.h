@@ -62,8 +62,17 @@ bool queue_is_active(const struct queue *queue);
  */
 uint64_t queue_sent(const struct queue *queue);
 
+/* The queue's `groups` groups, oldest first. */
+static inline const struct group *queue_groups(const struct queue *queue)
+{
+    return queue->groups > 1 ? queue->many : &queue->only;
+}
+
 /* Packets until all who wait now are served; 0 if nobody does. */
-uint32_t queue_needs(const struct queue *queue);
+static inline uint32_t queue_needs(const struct queue *queue)
+{
+    return queue->groups ? queue_groups(queue)[queue->groups - 1].needs : 0;
+}
 
 /* How far the pass is, and how far it will be when they are served, in passes; `to` may pass 1. */
 struct queue_stretch {

@@ -110,7 +110,7 @@ static struct line expected_gap(const struct queue *queue, double now)
 static struct line rank_by_airtime(const struct ranking *ranking, const struct queue *queue,
                                    bool on_air, double now)
 {
-    const struct group *groups = waiters_groups(queue);
+    const struct group *groups = queue_groups(queue);
     struct line gap = expected_gap(queue, now);
     double overhead = on_air ? 0 : queue->announce_bytes;
     struct group served = {0};

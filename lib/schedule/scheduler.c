@@ -3,7 +3,6 @@
 #include "schedule/scheduler_internal.h"
 #include "schedule/waiters.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -15,14 +14,10 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
         return NULL;
 
     scheduler->hooks = *hooks;
-    scheduler->max_wait = settings->max_wait;
-    scheduler->stall_timeout = settings->stall_timeout;
-    scheduler->announce_every = settings->announce_every;
-    assign_set_channels(scheduler, settings);
-    scheduler->ranking.policy = settings->policy;
     scheduler->ranking.table = table ? table : scheduler->own_table;
     if (!table)
         whittle_table_init(scheduler->own_table, settings->discount);
+    scheduler_change(scheduler, settings, 0);
     return scheduler;
 }
 
@@ -53,6 +48,18 @@ static bool has_channels(const struct scheduler *scheduler,
     return same;
 }
 
+static void sort_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
+{
+    scheduler->channel_count = settings->channels;
+    for (unsigned number = 0; number < settings->channels; number++) {
+        double slot_bytes = settings->slot_bytes[number];
+        unsigned i = number;
+        for (; i > 0 && scheduler->channels[i - 1].slot_bytes < slot_bytes; i--)
+            scheduler->channels[i] = scheduler->channels[i - 1];
+        scheduler->channels[i] = (struct channel){.number = number, .slot_bytes = slot_bytes};
+    }
+}
+
 /* An overdraft stays with its channel, or changing the rates would be a way to exceed them. */
 static void replace_channels(struct scheduler *scheduler, const struct scheduler_settings *settings)
 {
@@ -64,7 +71,7 @@ static void replace_channels(struct scheduler *scheduler, const struct scheduler
         if (channel->holder)
             assign_release(scheduler, channel);
     }
-    assign_set_channels(scheduler, settings);
+    sort_channels(scheduler, settings);
     for (unsigned i = 0; i < scheduler->channel_count; i++)
         scheduler->channels[i].credit = credits[scheduler->channels[i].number];
 }
@@ -136,7 +143,7 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
 {
     bool notable = true;
     if (queue->place != PLACE_EMPTY) {
-        const struct group *newest = &waiters_groups(queue)[queue->groups - 1];
+        const struct group *newest = &queue_groups(queue)[queue->groups - 1];
         notable = needs != newest->needs || arrival < newest->oldest ||
                   grew_notably(newest->count, newest->count + count);
     } else if (count == 0) {
@@ -167,7 +174,7 @@ bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_
     uint64_t needs = queue->packets;
     if (queue->position > 0 && policy_sends_whole_pages(scheduler->ranking.policy))
         /* Waiting for the next pass would undo what the other classes send meanwhile. */
-        needs = queue->in_carousel || queue->in_turn ? MAX(needs, waiters_needs(queue))
+        needs = queue->in_carousel || queue->in_turn ? MAX(needs, queue_needs(queue))
                                                      : MIN(2 * needs - queue->position, UINT32_MAX);
     return count == 0 || add_requests(scheduler, queue, count, (uint32_t)needs, arrival, now);
 }
@@ -202,9 +209,4 @@ void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double n
     for (unsigned i = 0; i < scheduler->channel_count; i++)
         if (scheduler->channels[i].holder == queue)
             scheduler->channels[i].stalled = false;
-}
-
-bool scheduler_has_work(const struct scheduler *scheduler)
-{
-    return assign_has_work(scheduler);
 }

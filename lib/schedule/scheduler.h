@@ -90,19 +90,19 @@ struct scheduler_hooks {
      * keeps its credit and tries again at the next zones_transmit(). If the next slot begins first,
      * its requests are blocked until scheduler_resume().
      */
-    struct burst_result (*send)(void *context, const struct burst *burst);
-    void (*served)(void *context, const struct served *served);
-    void *context;
+    struct burst_result (*send)(void *arg, const struct burst *burst);
+    void (*served)(void *arg, const struct served *served);
+    void *arg;
 
     /*
      * NULL without a schedule. Gives the page of zone 0 that is due on a channel, or NULL. It is
      * called when the last has ended and the channel has credit, and may set that page's params.
      */
-    struct queue *(*next_planned)(void *context, unsigned channel);
+    struct queue *(*next_planned)(void *arg, unsigned channel);
     /* NULL without a carousel. Finds the entry of a queue that is in one, as queues stay small. */
-    struct carousel_entry *(*carousel_entry)(void *context, struct queue *queue);
+    struct carousel_entry *(*carousel_entry)(void *arg, struct queue *queue);
     /* May be NULL. */
-    void (*turn_ended)(void *context, const struct turn_end *end);
+    void (*turn_ended)(void *arg, const struct turn_end *end);
 };
 
 struct scheduler;

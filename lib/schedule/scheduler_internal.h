@@ -38,7 +38,7 @@ struct scheduler {
     struct tournament tournament;
     struct rate_estimator_clock demand_clock;
     double now;     /* the latest time given */
-    double reserve; /* bytes of airtime that overdue pages are owed */
+    double reserve; /* bytes of airtime reserved for overdue pages */
     unsigned channel_count;
     struct channel channels[SCHEDULER_MAX_CHANNELS];               /* fastest first */
     struct turn turns[SCHEDULER_MAX_CHANNELS * TURNS_PER_CHANNEL]; /* see turn_of() */
@@ -62,12 +62,6 @@ void scheduler_free(struct scheduler *scheduler);
 /* Its part of zones_change(). */
 void scheduler_change(struct scheduler *scheduler, const struct scheduler_settings *settings,
                       double now);
-
-/* Lays out the channels, none of which may have a holder. */
-void assign_set_channels(struct scheduler *scheduler, const struct scheduler_settings *settings);
-
-/* Whether some page competes or holds a channel. */
-bool assign_has_work(const struct scheduler *scheduler);
 
 /* Lets a queue in which someone waits compete for a channel, or brings its rank up to date. */
 void assign_compete(struct scheduler *scheduler, struct queue *queue);

@@ -64,7 +64,7 @@ struct queue_snapshot scheduler_snapshot(const struct scheduler *scheduler,
         return snapshot;
     double arrivals = 0;
     for (unsigned i = 0; i < queue->groups; i++)
-        arrivals += waiters_groups(queue)[i].arrival_sum;
+        arrivals += queue_groups(queue)[i].arrival_sum;
     snapshot.waiting = (uint32_t)MIN(waiting, UINT32_MAX);
     snapshot.packets = queue->packets;
     snapshot.position = queue->position;

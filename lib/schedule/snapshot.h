@@ -35,7 +35,7 @@ struct clock_snapshot {
     double slots;
 };
 
-/* And of a page: so many requests came within `ticks`, and none in the `silence` steps since. */
+/* And of a page: so many requests came within `steps`, and none in the `silence` steps since. */
 struct queue_snapshot {
     uint8_t requests;
     float steps;

@@ -49,7 +49,7 @@ static void note_progress(struct scheduler *scheduler, struct queue *queue, uint
         .longest_wait = scheduler->now - done.oldest,
         .emptied = queue->groups == 0,
     };
-    scheduler->hooks.served(scheduler->hooks.context, &served);
+    scheduler->hooks.served(scheduler->hooks.arg, &served);
 }
 
 /* Completes a burst with its channel and its announcement, and sends it. */
@@ -67,7 +67,7 @@ static struct burst_result send_burst(struct scheduler *scheduler, struct channe
         burst->packets =
             MIN(burst->packets, burst->announce ? every : every - channel->since_announcement);
 
-    struct burst_result result = scheduler->hooks.send(scheduler->hooks.context, burst);
+    struct burst_result result = scheduler->hooks.send(scheduler->hooks.arg, burst);
     if (result.packets > 0 && burst->announce) {
         channel->interrupted = false;
         channel->announced = queue;
@@ -89,7 +89,7 @@ double transmit_turn(struct scheduler *scheduler, struct channel *channel, struc
         .opens_turn = !turn->begun,
         .stalled_since = turn->stalled_since,
         .position = shared ? queue->position : turn->position,
-        .packets = shared ? MIN(turn->left, waiters_needs(queue)) : turn->left,
+        .packets = shared ? MIN(turn->left, queue_needs(queue)) : turn->left,
         .budget = budget,
     };
     struct burst_result result = send_burst(scheduler, channel, &burst);
@@ -109,7 +109,7 @@ static bool send_requested(struct scheduler *scheduler, struct channel *channel,
     struct burst burst = {.queue = queue,
                           .stalled_since = INFINITY,
                           .position = queue->position,
-                          .packets = waiters_needs(queue),
+                          .packets = queue_needs(queue),
                           .budget = channel->credit};
     struct burst_result result = send_burst(scheduler, channel, &burst);
     if (result.packets == 0)

@@ -2,7 +2,6 @@
 
 #include "schedule/carousel_class.h"
 #include "schedule/scheduler_internal.h"
-#include "schedule/waiters.h"
 
 #include <math.h>
 #include <sys/param.h>
@@ -40,7 +39,7 @@ void turn_open(struct scheduler *scheduler, struct turn *turn, struct queue *que
                           .stalled_since = INFINITY};
     /* The pass that the oldest requests are hearing is a whole one for all who listen. */
     if (entry && queue->groups > 0)
-        turn->left = MIN(turn->left, waiters_groups(queue)->needs);
+        turn->left = MIN(turn->left, queue_groups(queue)->needs);
     queue->in_turn = true;
     scheduler->open_turns++;
 }
@@ -49,7 +48,7 @@ void turn_note_other_pass(struct scheduler *scheduler, struct queue *queue)
 {
     if (!queue->in_carousel || queue->in_turn)
         return;
-    struct carousel_entry *entry = scheduler->hooks.carousel_entry(scheduler->hooks.context, queue);
+    struct carousel_entry *entry = scheduler->hooks.carousel_entry(scheduler->hooks.arg, queue);
     entry->last_turn_failed = false;
     carousel_order_note_sent(scheduler->carousel, &entry->in_order);
 }
@@ -69,7 +68,7 @@ static void end(struct scheduler *scheduler, struct turn *turn, enum turn_result
         turn_note_other_pass(scheduler, queue);
     if (scheduler->hooks.turn_ended)
         scheduler->hooks.turn_ended(
-            scheduler->hooks.context,
+            scheduler->hooks.arg,
             &(struct turn_end){queue, turn->entry ? TRAFFIC_CAROUSEL : TRAFFIC_PLANNED, result});
 }
 

@@ -71,7 +71,7 @@ static bool append(struct queue *queue, const struct group *group)
 double waiters_oldest(const struct queue *queue)
 {
     /* A request can be dated back, so the first group need not hold the oldest. */
-    const struct group *groups = waiters_groups(queue);
+    const struct group *groups = queue_groups(queue);
     double oldest = groups[0].oldest;
     for (unsigned i = 1; i < queue->groups; i++)
         if (groups[i].oldest < oldest)
@@ -83,7 +83,7 @@ void waiters_add(struct queue *queue, uint32_t count, uint32_t needs, double arr
 {
     struct group group = {
         .oldest = arrival, .arrival_sum = arrival * count, .count = count, .needs = needs};
-    bool apart = queue->groups == 0 || (count > 0 && needs > waiters_needs(queue));
+    bool apart = queue->groups == 0 || (count > 0 && needs > queue_needs(queue));
 
     if (!apart || !append(queue, &group))
         absorb(&groups_of(queue)[queue->groups - 1], &group);

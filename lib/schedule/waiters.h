@@ -11,24 +11,12 @@ enum {
     WAITERS_MAX_GROUPS = 16
 };
 
-/* The queue's `groups` groups, oldest first. */
-static inline const struct group *waiters_groups(const struct queue *queue)
-{
-    return queue->groups > 1 ? queue->many : &queue->only;
-}
-
-/* Packets until all who wait are served. */
-static inline uint32_t waiters_needs(const struct queue *queue)
-{
-    return queue->groups ? waiters_groups(queue)[queue->groups - 1].needs : 0;
-}
-
 /* Bytes until all who wait are served. They are whole, so that a running sum does not drift. */
 static inline uint64_t waiters_airtime(const struct queue *queue)
 {
     if (queue->groups == 0)
         return 0;
-    return (uint64_t)((double)waiters_needs(queue) * queue->packet_bytes + queue->announce_bytes);
+    return (uint64_t)((double)queue_needs(queue) * queue->packet_bytes + queue->announce_bytes);
 }
 
 /* When the request that has waited longest arrived. Someone must wait. */

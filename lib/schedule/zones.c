@@ -53,18 +53,17 @@ void zones_free(struct zones *zones)
 
 static uint64_t indexes_of(const struct scheduler *scheduler, uint64_t channels)
 {
-    uint64_t channel_indexes = 0;
-    for (unsigned channel_index = 0; channel_index < scheduler->channel_count; channel_index++)
-        channel_indexes |= (channels >> scheduler->channels[channel_index].number & 1)
-                           << channel_index;
-    return channel_indexes;
+    uint64_t indexes = 0;
+    for (unsigned index = 0; index < scheduler->channel_count; index++)
+        indexes |= (channels >> scheduler->channels[index].number & 1) << index;
+    return indexes;
 }
 
 static void mark_owners(struct zones *zones, unsigned zone)
 {
     struct scheduler *scheduler = zones->zone[zone].scheduler;
-    for (unsigned channel_index = 0; channel_index < scheduler->channel_count; channel_index++)
-        scheduler->channels[channel_index].in_other_zone = zones->owners[channel_index] != zone;
+    for (unsigned index = 0; index < scheduler->channel_count; index++)
+        scheduler->channels[index].in_other_zone = zones->owners[index] != zone;
 }
 
 static void change_zone(struct zones *zones, unsigned number, double now)
@@ -83,14 +82,14 @@ void zones_change(struct zones *zones, const struct scheduler_settings *settings
     struct scheduler *unassigned = zones->zone[ZONES_UNASSIGNED].scheduler;
     uint8_t by_number[SCHEDULER_MAX_CHANNELS];
     memset(by_number, ZONES_UNASSIGNED, sizeof by_number);
-    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++)
-        by_number[unassigned->channels[channel_index].number] = zones->owners[channel_index];
+    for (unsigned index = 0; index < unassigned->channel_count; index++)
+        by_number[unassigned->channels[index].number] = zones->owners[index];
 
     /* New rates can put the channels in another order. */
     adopt_settings(zones, settings, policy);
     scheduler_change(unassigned, settings, now);
-    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++)
-        zones->owners[channel_index] = by_number[unassigned->channels[channel_index].number];
+    for (unsigned index = 0; index < unassigned->channel_count; index++)
+        zones->owners[index] = by_number[unassigned->channels[index].number];
     for (uint64_t rest = zones->present; rest;)
         change_zone(zones, bitset_pop(&rest), now);
 }
@@ -123,19 +122,19 @@ struct scheduler *zones_scheduler(const struct zones *zones, unsigned zone)
     return zone < ZONES_MAX ? zones->zone[zone].scheduler : NULL;
 }
 
-void zones_move(struct zones *zones, unsigned channel_index, unsigned zone)
+void zones_move(struct zones *zones, unsigned index, unsigned zone)
 {
-    if (zones->owners[channel_index] == zone)
+    if (zones->owners[index] == zone)
         return;
-    struct channel *from = zones_channel(zones, channel_index);
+    struct channel *from = zones_channel(zones, index);
     assign_drop_stalled(from);
     from->interrupted = from->holder && from->holder == from->announced;
     if (from->holder)
-        assign_release(zones_owner(zones, channel_index), from);
+        assign_release(zones_owner(zones, index), from);
     from->in_other_zone = true;
 
-    zones->owners[channel_index] = (uint8_t)zone;
-    struct channel *to = zones_channel(zones, channel_index);
+    zones->owners[index] = (uint8_t)zone;
+    struct channel *to = zones_channel(zones, index);
     to->in_other_zone = false;
     to->credit = from->credit;
 }
@@ -146,11 +145,11 @@ void zones_set_links(struct zones *zones, unsigned zone, uint64_t channels, doub
     uint64_t linked = indexes_of(state->scheduler, channels);
     state->scheduler->now = now;
     for (uint64_t lost = state->linked & ~linked; lost;) {
-        unsigned channel_index = bitset_pop(&lost);
-        if (zones->owners[channel_index] == zone)
-            zones_move(zones, channel_index, ZONES_UNASSIGNED);
+        unsigned index = bitset_pop(&lost);
+        if (zones->owners[index] == zone)
+            zones_move(zones, index, ZONES_UNASSIGNED);
         /* A link fails before anyone says so, and may have lost the announcement. */
-        state->scheduler->channels[channel_index].announced = NULL;
+        state->scheduler->channels[index].announced = NULL;
     }
     state->fresh |= channels & ~state->links;
     state->links = channels;

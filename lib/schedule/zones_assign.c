@@ -72,10 +72,10 @@ static void assign_by_backlog(struct round *round, enum balance_rule rule)
 /* Goes through each zone's pages from the best down, no further than it must. */
 struct auction {
     uint64_t bidders;
-    double bids[ZONES_MAX];              /* the rank of the zone's best page that has not won yet */
-    struct queue *pages[ZONES_MAX];      /* that page, if it competes */
-    unsigned channel_indexes[ZONES_MAX]; /* or else the channel that it holds */
-    uint64_t holders;                    /* the channels whose holders have not won yet */
+    double bids[ZONES_MAX];         /* the rank of the zone's best page that has not won yet */
+    struct queue *pages[ZONES_MAX]; /* that page, if it competes */
+    unsigned indexes[ZONES_MAX];    /* or else the channel that it holds */
+    uint64_t holders;               /* the channels whose holders have not won yet */
     double holder_ranks[SCHEDULER_MAX_CHANNELS];
     unsigned taken_count; /* winners that are out of their competition, to show the next best */
     struct {
@@ -88,17 +88,17 @@ static void place_bid(const struct round *round, struct auction *auction, unsign
 {
     double *bid = &auction->bids[zone];
     auction->pages[zone] = assign_best_competitor(round->zones->zone[zone].scheduler, bid);
-    uint64_t channel_indexes = round->held[zone] & auction->holders;
-    if (!channel_indexes) {
+    uint64_t indexes = round->held[zone] & auction->holders;
+    if (!indexes) {
         if (!auction->pages[zone])
             auction->bidders &= ~bitset_one(zone);
         return;
     }
-    unsigned channel_index = balance_greatest(auction->holder_ranks, channel_indexes);
-    if (!auction->pages[zone] || auction->holder_ranks[channel_index] >= *bid) {
-        *bid = auction->holder_ranks[channel_index];
+    unsigned index = balance_greatest(auction->holder_ranks, indexes);
+    if (!auction->pages[zone] || auction->holder_ranks[index] >= *bid) {
+        *bid = auction->holder_ranks[index];
         auction->pages[zone] = NULL;
-        auction->channel_indexes[zone] = channel_index;
+        auction->indexes[zone] = index;
     }
 }
 
@@ -109,7 +109,7 @@ static void accept_bid(const struct round *round, struct auction *auction, unsig
         auction->taken[auction->taken_count].scheduler = scheduler;
         auction->taken[auction->taken_count++].queue = assign_take(scheduler, auction->pages[zone]);
     } else {
-        auction->holders &= ~bitset_one(auction->channel_indexes[zone]);
+        auction->holders &= ~bitset_one(auction->indexes[zone]);
     }
     place_bid(round, auction, zone);
 }
@@ -121,11 +121,10 @@ static void assign_by_index(struct round *round)
     for (uint64_t rest = matching->zones; rest;) {
         unsigned zone = bitset_pop(&rest);
         const struct scheduler *scheduler = round->zones->zone[zone].scheduler;
-        for (uint64_t channel_indexes = round->held[zone]; channel_indexes;) {
-            unsigned channel_index = bitset_pop(&channel_indexes);
-            auction.holder_ranks[channel_index] =
-                rank_queue(&scheduler->ranking, scheduler->channels[channel_index].holder, true,
-                           round->now)
+        for (uint64_t indexes = round->held[zone]; indexes;) {
+            unsigned index = bitset_pop(&indexes);
+            auction.holder_ranks[index] =
+                rank_queue(&scheduler->ranking, scheduler->channels[index].holder, true, round->now)
                     .value;
         }
         place_bid(round, &auction, zone);
@@ -149,11 +148,10 @@ static void keep_channels(struct round *round)
 {
     const struct scheduler *unassigned = round->zones->zone[ZONES_UNASSIGNED].scheduler;
     uint64_t alike = 0;
-    for (unsigned channel_index = 0; channel_index < unassigned->channel_count; channel_index++) {
-        alike |= bitset_one(channel_index);
-        if (channel_index + 1 == unassigned->channel_count ||
-            unassigned->channels[channel_index + 1].slot_bytes !=
-                unassigned->channels[channel_index].slot_bytes) {
+    for (unsigned index = 0; index < unassigned->channel_count; index++) {
+        alike |= bitset_one(index);
+        if (index + 1 == unassigned->channel_count ||
+            unassigned->channels[index + 1].slot_bytes != unassigned->channels[index].slot_bytes) {
             matching_settle(&round->matching, alike, round->held);
             alike = 0;
         }
@@ -163,14 +161,14 @@ static void keep_channels(struct round *round)
 static void share_out(struct zones *zones, uint64_t working, double now)
 {
     struct round round = {.zones = zones, .now = now, .matching.zones = working};
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
         /* On a slow link, a packet of an earlier slot may fill this one too. */
-        const struct channel *channel = zones_channel(zones, channel_index);
+        const struct channel *channel = zones_channel(zones, index);
         if (channel->credit + channel->slot_bytes <= 0)
             continue;
-        round.matching.free |= bitset_one(channel_index);
+        round.matching.free |= bitset_one(index);
         if (channel->holder)
-            round.held[zones->owners[channel_index]] |= bitset_one(channel_index);
+            round.held[zones->owners[index]] |= bitset_one(index);
     }
     for (uint64_t rest = working; rest;) {
         unsigned zone = bitset_pop(&rest);
@@ -187,9 +185,9 @@ static void share_out(struct zones *zones, uint64_t working, double now)
     keep_channels(&round);
 
     for (uint64_t rest = round.matching.taken; rest;) {
-        unsigned channel_index = bitset_pop(&rest);
-        zones_move(zones, channel_index, round.matching.zone_of[channel_index]);
-        zones->zone[zones->owners[channel_index]].last_given = now;
+        unsigned index = bitset_pop(&rest);
+        zones_move(zones, index, round.matching.zone_of[index]);
+        zones->zone[zones->owners[index]].last_given = now;
     }
 }
 
@@ -210,9 +208,9 @@ void zones_assign(struct zones *zones, double now)
         unsigned only = bitset_first(working);
         zones->zone[only].last_given = now;
         for (uint64_t rest = zones->zone[only].usable; rest;) {
-            unsigned channel_index = bitset_pop(&rest);
-            if (zones->owners[channel_index] != only)
-                zones_move(zones, channel_index, only);
+            unsigned index = bitset_pop(&rest);
+            if (zones->owners[index] != only)
+                zones_move(zones, index, only);
         }
     }
 }

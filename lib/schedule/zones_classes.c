@@ -1,4 +1,4 @@
-/* Spends a channel's credit on the classes of traffic that no request asks for. */
+/* Spends a channel's credit on planned pages and the carousel. */
 #include "schedule/carousel_class.h"
 #include "schedule/zones_internal.h"
 
@@ -29,7 +29,7 @@ void zones_send_planned(struct zones *zones, unsigned channel_index)
     while (channel->credit > 0) {
         struct queue *due =
             turn->queue ? NULL
-                        : scheduler->hooks.next_planned(scheduler->hooks.context, channel->number);
+                        : scheduler->hooks.next_planned(scheduler->hooks.arg, channel->number);
         if (due)
             turn_open(scheduler, turn, due, NULL);
         if (!turn->queue || !send_turn(zones, channel_index, 0, turn, channel->credit))

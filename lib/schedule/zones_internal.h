@@ -40,7 +40,7 @@ struct zones {
     double slot_bytes; /* of all channels together */
     double paid_until; /* the time up to which the channels have had their credit */
     bool is_idle;      /* the last zones_transmit() left no work, so the caller may sleep */
-    double reserve;    /* bytes of airtime that overdue zones are owed */
+    double reserve;    /* bytes of airtime reserved for overdue zones */
     double busy_since; /* of several zones together; INFINITY when at rest or with one zone */
     uint64_t present;
     uint8_t owners[SCHEDULER_MAX_CHANNELS];                   /* by index */

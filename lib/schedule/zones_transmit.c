@@ -10,8 +10,8 @@ static void wake(struct zones *zones, double now)
         zones->zone[bitset_pop(&rest)].scheduler->now = now;
     if (!zones->is_idle || now <= zones->paid_until)
         return;
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
-        struct channel *channel = zones_channel(zones, channel_index);
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
+        struct channel *channel = zones_channel(zones, index);
         channel->credit =
             fmin(channel->credit + (now - zones->paid_until) * channel->slot_bytes, 0);
     }
@@ -30,32 +30,32 @@ static void end_interruption(struct scheduler *scheduler, struct channel *channe
 void zones_begin_slot(struct zones *zones, double now)
 {
     wake(zones, now);
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
-        struct channel *channel = zones_channel(zones, channel_index);
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
+        struct channel *channel = zones_channel(zones, index);
         channel->credit = fmin(channel->credit, 0); /* what a stalled page has left over */
         assign_drop_stalled(channel);
     }
     zones_assign(zones, now);
 
     uint64_t owners = 0;
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
-        if (zones->owners[channel_index] == ZONES_UNASSIGNED)
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
+        if (zones->owners[index] == ZONES_UNASSIGNED)
             continue;
-        end_interruption(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
-        owners |= bitset_one(zones->owners[channel_index]);
+        end_interruption(zones_owner(zones, index), zones_channel(zones, index));
+        owners |= bitset_one(zones->owners[index]);
     }
     while (owners)
         assign_slot(zones->zone[bitset_pop(&owners)].scheduler);
 }
 
 /* The other zones that a channel reaches in which a page waits for a channel. */
-static uint64_t others_wanting(const struct zones *zones, unsigned channel_index)
+static uint64_t others_wanting(const struct zones *zones, unsigned index)
 {
     uint64_t wanting = 0;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != zones->owners[channel_index] && zone->usable & bitset_one(channel_index) &&
+        if (number != zones->owners[index] && zone->usable & bitset_one(index) &&
             !tournament_is_empty(&zone->scheduler->tournament))
             wanting |= bitset_one(number);
     }
@@ -64,44 +64,41 @@ static uint64_t others_wanting(const struct zones *zones, unsigned channel_index
 
 /* Offers a channel's credit to pages that wait in other zones. Returns false if some is left over.
  */
-static bool pass_on(struct zones *zones, unsigned channel_index)
+static bool pass_on(struct zones *zones, unsigned index)
 {
-    while (zones_channel(zones, channel_index)->credit > 0 &&
-           !zones_channel(zones, channel_index)->holder) {
-        uint64_t wanting = others_wanting(zones, channel_index);
+    while (zones_channel(zones, index)->credit > 0 && !zones_channel(zones, index)->holder) {
+        uint64_t wanting = others_wanting(zones, index);
         if (!wanting)
             return false;
-        zones_move(zones, channel_index, zones_most_urgent(zones, wanting));
-        transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
+        zones_move(zones, index, zones_most_urgent(zones, wanting));
+        transmit_holders(zones_owner(zones, index), zones_channel(zones, index));
     }
     return true;
 }
 
 /* Returns false if credit is left that the zone does not need. */
-static bool help_zone(struct zones *zones, unsigned channel_index, unsigned zone)
+static bool help_zone(struct zones *zones, unsigned index, unsigned zone)
 {
-    zones_move(zones, channel_index, zone);
-    transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
-    return transmit_spreading(zones_owner(zones, channel_index),
-                              zones_channel(zones, channel_index));
+    zones_move(zones, index, zone);
+    transmit_holders(zones_owner(zones, index), zones_channel(zones, index));
+    return transmit_spreading(zones_owner(zones, index), zones_channel(zones, index));
 }
 
 /* A channel without a page of its own helps in its zone, or else in any other that it reaches. */
-static void spread(struct zones *zones, unsigned channel_index)
+static void spread(struct zones *zones, unsigned index)
 {
-    unsigned tried = zones->owners[channel_index];
-    if (transmit_spreading(zones_owner(zones, channel_index),
-                           zones_channel(zones, channel_index)) ||
-        pass_on(zones, channel_index))
+    unsigned tried = zones->owners[index];
+    if (transmit_spreading(zones_owner(zones, index), zones_channel(zones, index)) ||
+        pass_on(zones, index))
         return;
     for (uint64_t rest = zones->present; rest;) {
         unsigned number = bitset_pop(&rest);
         const struct zone *zone = &zones->zone[number];
-        if (number != tried && zone->usable & bitset_one(channel_index) &&
-            zone->scheduler->backlog > 0 && help_zone(zones, channel_index, number))
+        if (number != tried && zone->usable & bitset_one(index) && zone->scheduler->backlog > 0 &&
+            help_zone(zones, index, number))
             return;
     }
-    zones_send_idle(zones, channel_index);
+    zones_send_idle(zones, index);
 }
 
 void zones_limit(struct zones *zones, unsigned channel, double bytes)
@@ -114,22 +111,22 @@ void zones_transmit(struct zones *zones, double slots, double now)
     wake(zones, now);
     zones->paid_until = fmax(zones->paid_until, now + slots);
 
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
-        struct channel *channel = zones_channel(zones, channel_index);
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
+        struct channel *channel = zones_channel(zones, index);
         channel->credit =
             fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
-        zones_send_planned(zones, channel_index);
-        zones_send_carousel_share(zones, channel_index, slots);
+        zones_send_planned(zones, index);
+        zones_send_carousel_share(zones, index, slots);
     }
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++) {
-        transmit_holders(zones_owner(zones, channel_index), zones_channel(zones, channel_index));
+    for (unsigned index = 0; index < zones->settings.channels; index++) {
+        transmit_holders(zones_owner(zones, index), zones_channel(zones, index));
         /* A channel that was given for a zone's backlog first spreads the pages there. */
         if (zones->policy == ZONE_POLICY_HIGHEST_INDEX ||
-            !scheduler_has_work(zones_owner(zones, channel_index)))
-            pass_on(zones, channel_index);
+            !scheduler_has_work(zones_owner(zones, index)))
+            pass_on(zones, index);
     }
-    for (unsigned channel_index = 0; channel_index < zones->settings.channels; channel_index++)
-        spread(zones, channel_index);
+    for (unsigned index = 0; index < zones->settings.channels; index++)
+        spread(zones, index);
     zones->is_idle = !zones_has_work(zones);
 
     /* A zone that wakes joins the others' congestion, and its ranks must compare with theirs. */

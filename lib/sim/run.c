@@ -246,7 +246,7 @@ static bool set_up_zones(struct run *run)
     const struct link *link = &run->settings->link;
     const struct config *config = link->config;
     struct scheduler_hooks hooks = {
-        .send = send_burst, .served = ignore_served, .context = run, .carousel_entry = entry_of};
+        .send = send_burst, .served = ignore_served, .arg = run, .carousel_entry = entry_of};
     run->zones = zones_new(&link->settings,
                            config ? config->scheduler.zone_policy : ZONE_POLICY_DEFAULT, &hooks);
     for (unsigned zone = 0; zone < run->zone_count; zone++) {

@@ -146,7 +146,7 @@ static bool set_up(struct simulation *sim)
     settings.max_wait = run->max_wait;
     sim->zones = zones_new(
         &settings, run->policy,
-        &(struct scheduler_hooks){.send = send_burst, .served = note_served, .context = sim});
+        &(struct scheduler_hooks){.send = send_burst, .served = note_served, .arg = sim});
     sim->workload = generator_new(
         &(struct generator_settings){.pages = run->pages, .rate = run->load, .seed = run->seed});
     sim->queues = calloc((size_t)run->zones * run->pages, sizeof *sim->queues);

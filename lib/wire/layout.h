@@ -3,7 +3,7 @@
  * the air are in pass.h.
  *
  * FLUTE numbers symbols within source blocks. Repair groups them differently: a stripe is a run of
- * up to 640 symbols, dealt in turn to up to 4 repair blocks, so that a burst of loss is shared
+ * up to 640 symbols, dealt in turn to up to 4 FEC blocks, so that a burst of loss is shared
  * among the blocks.
  */
 #pragma once
@@ -15,10 +15,11 @@
 #define LAYOUT_SIZE_MAX (UINT64_C(64) << 30)
 
 enum {
-    LAYOUT_FEC_BLOCKS = 4,      /* repair blocks in a full stripe */
-    LAYOUT_BLOCK_SYMBOLS = 160, /* at most, in a repair block */
+    LAYOUT_FEC_BLOCKS = 4,      /* FEC blocks in a full stripe */
+    LAYOUT_BLOCK_SYMBOLS = 160, /* at most, in a FEC block */
     LAYOUT_BLOCK_PARITY = 96,   /* the different parity symbols that a block has */
-    LAYOUT_BLOCK_HOLES = 64,    /* with more, parity would run out, and source symbols are sent */
+    LAYOUT_BLOCK_MISSING_MAX =
+        64, /* with more, parity would run out, and source symbols are sent */
     LAYOUT_STRIPE_SYMBOLS = LAYOUT_FEC_BLOCKS * LAYOUT_BLOCK_SYMBOLS,
 };
 
@@ -41,7 +42,7 @@ struct stripe {
     uint32_t number;
     uint32_t first; /* symbol */
     uint32_t symbols;
-    uint32_t fec_blocks; /* symbol first + i belongs to lane i % lanes */
+    uint32_t fec_blocks; /* symbol first + i belongs to block i % fec_blocks */
     uint64_t offset;
     size_t size;
 };
@@ -63,7 +64,7 @@ bool layout_find_symbol(const struct layout *layout, uint32_t block, uint32_t in
 struct stripe layout_stripe(const struct layout *layout, uint32_t number);
 struct stripe layout_stripe_holding(const struct layout *layout, uint32_t symbol);
 
-/* The symbols in one repair block. On the wire, its number is stripe × LAYOUT_FEC_BLOCKS + lane. */
+/* The symbols in one FEC block. Its number on the wire is stripe × LAYOUT_FEC_BLOCKS + block. */
 uint32_t stripe_fec_block_symbols(const struct stripe *stripe, uint32_t fec_block);
 
 /* The part that holds `item`, and the item's place in it. */

@@ -28,7 +28,7 @@ struct packet {
     uint32_t toi;         /* 0 in an FDT packet */
     uint32_t instance;    /* of an FDT; the low 20 bits travel */
     uint16_t symbol_size; /* of an FDT packet's own object */
-    uint32_t block;       /* a source block's number, or a repair block's */
+    uint32_t block;       /* a source block's number, or a FEC block's */
     uint32_t index;       /* of the symbol in its block, or among the block's parity */
     const uint8_t *payload;
     size_t size;

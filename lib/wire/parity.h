@@ -1,4 +1,4 @@
-/* Makes the parity symbols of a page's repair blocks. */
+/* Makes the parity symbols of a page's FEC blocks. */
 #pragma once
 
 #include "wire/layout.h"
@@ -10,7 +10,7 @@ struct parity_maker {
 };
 
 /*
- * Writes parity symbol `index` (below LAYOUT_BLOCK_PARITY) of one lane. `bytes` is the stripe,
+ * Writes parity symbol `index` (below LAYOUT_BLOCK_PARITY) of one FEC block. `bytes` is the stripe,
  * followed by zeros up to a multiple of layout_parity_size().
  */
 void parity_make(struct parity_maker *maker, const struct layout *layout,

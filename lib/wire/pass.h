@@ -18,7 +18,7 @@ struct pass {
 struct pass_run {
     enum packet_kind kind;
     uint32_t stripe;
-    uint32_t first; /* a symbol of the page; or among the stripe's parity, where lanes alternate */
+    uint32_t first; /* a symbol of the page; or of the stripe's parity, whose blocks alternate */
     uint32_t count;
 };
 

@@ -8,16 +8,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* What can be worked out from knowing only which symbols are at hand. */
+/* What can be worked out from knowing only which symbols are present. */
 struct reed_solomon {
     unsigned count;
     uint8_t points[256];
     uint8_t weights[256];
 };
 
-/* `numbers` are the k different symbols at hand; NULL stands for the source symbols. */
+/* `numbers` are the k different symbols present; NULL stands for the source symbols. */
 void reed_solomon_prepare(struct reed_solomon *code, const uint8_t *numbers, unsigned k);
 
-/* Computes the symbol `wanted`, which is not among those at hand. All have `size` bytes. */
+/* Computes the symbol `wanted`, which is not among those present. All have `size` bytes. */
 void reed_solomon_compute(const struct reed_solomon *code, const uint8_t *const symbols[],
                           size_t size, unsigned wanted, uint8_t *out);

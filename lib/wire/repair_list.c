@@ -16,17 +16,17 @@ struct repair_list_stripe {
 };
 
 /* What one request lacks of one stripe. */
-struct holes {
+struct missing {
     struct stripe stripe;
     uint32_t in_fec_block[LAYOUT_FEC_BLOCKS];
     uint16_t places[LAYOUT_STRIPE_SYMBOLS];
     uint32_t count;
 };
 
-void repair_list_clear(struct repair_list *backlog)
+void repair_list_clear(struct repair_list *list)
 {
-    free(backlog->stripes);
-    *backlog = (struct repair_list){0};
+    free(list->stripes);
+    *list = (struct repair_list){0};
 }
 
 uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end)
@@ -40,108 +40,107 @@ uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end)
     return count;
 }
 
-static uint32_t owed(const struct repair_list_stripe *debt)
+static uint32_t packets_in(const struct repair_list_stripe *queued)
 {
     uint32_t packets = 0;
     for (size_t i = 0; i < LAYOUT_FEC_BLOCKS; i++)
-        packets += debt->parity[i];
+        packets += queued->parity[i];
     for (size_t i = 0; i < WORDS; i++)
-        packets += (uint32_t)__builtin_popcountll(debt->sources[i]);
+        packets += (uint32_t)__builtin_popcountll(queued->sources[i]);
     return packets;
 }
 
-static struct repair_list_stripe *find_or_add(struct repair_list *backlog, uint32_t number)
+static struct repair_list_stripe *find_or_add(struct repair_list *list, uint32_t number)
 {
-    for (uint32_t i = 0; i < backlog->count; i++)
-        if (backlog->stripes[i].number == number)
-            return &backlog->stripes[i];
-    if (backlog->count == BACKLOG_STRIPES_MAX)
+    for (uint32_t i = 0; i < list->count; i++)
+        if (list->stripes[i].number == number)
+            return &list->stripes[i];
+    if (list->count == REPAIR_LIST_STRIPES_MAX)
         return NULL;
-    struct repair_list_stripe *grown =
-        reallocarray(backlog->stripes, backlog->count + 1, sizeof *grown);
+    struct repair_list_stripe *grown = reallocarray(list->stripes, list->count + 1, sizeof *grown);
     if (!grown)
         return NULL;
-    backlog->stripes = grown;
-    grown[backlog->count] = (struct repair_list_stripe){.number = number};
-    return &grown[backlog->count++];
+    list->stripes = grown;
+    grown[list->count] = (struct repair_list_stripe){.number = number};
+    return &grown[list->count++];
 }
 
-static bool add_holes(struct repair_list *backlog, const struct holes *holes)
+static bool add_missing(struct repair_list *list, const struct missing *missing)
 {
-    if (holes->count == 0)
+    if (missing->count == 0)
         return true;
-    struct repair_list_stripe *debt = find_or_add(backlog, holes->stripe.number);
-    if (!debt)
+    struct repair_list_stripe *queued = find_or_add(list, missing->stripe.number);
+    if (!queued)
         return false;
-    backlog->packets -= owed(debt);
-    for (uint32_t i = 0; i < holes->count; i++) {
-        uint32_t place = holes->places[i];
-        uint32_t fec_block = place % holes->stripe.fec_blocks;
-        if (holes->in_fec_block[fec_block] > LAYOUT_BLOCK_HOLES)
-            debt->sources[place / 64] |= UINT64_C(1) << place % 64;
+    list->packets -= packets_in(queued);
+    for (uint32_t i = 0; i < missing->count; i++) {
+        uint32_t place = missing->places[i];
+        uint32_t fec_block = place % missing->stripe.fec_blocks;
+        if (missing->in_fec_block[fec_block] > LAYOUT_BLOCK_MISSING_MAX)
+            queued->sources[place / 64] |= UINT64_C(1) << place % 64;
         else
-            debt->parity[fec_block] =
-                (uint8_t)MAX(debt->parity[fec_block], holes->in_fec_block[fec_block]);
+            queued->parity[fec_block] =
+                (uint8_t)MAX(queued->parity[fec_block], missing->in_fec_block[fec_block]);
     }
-    backlog->packets += owed(debt);
+    list->packets += packets_in(queued);
     return true;
 }
 
-void repair_list_add(struct repair_list *backlog, const struct layout *layout, struct span need)
+void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need)
 {
-    struct holes holes = {.stripe = layout_stripe(layout, 0)};
+    struct missing missing = {.stripe = layout_stripe(layout, 0)};
     uint32_t first;
     uint32_t last;
     while (uplink_take_range(&need, &first, &last)) {
         for (uint32_t symbol = first; symbol <= last && symbol < layout->symbols; symbol++) {
-            if (symbol - holes.stripe.first >= holes.stripe.symbols) {
-                if (!add_holes(backlog, &holes))
+            if (symbol - missing.stripe.first >= missing.stripe.symbols) {
+                if (!add_missing(list, &missing))
                     return;
-                holes = (struct holes){.stripe = layout_stripe_holding(layout, symbol)};
+                missing = (struct missing){.stripe = layout_stripe_holding(layout, symbol)};
             }
-            uint32_t place = symbol - holes.stripe.first;
-            holes.in_fec_block[place % holes.stripe.fec_blocks]++;
-            holes.places[holes.count++] = (uint16_t)place;
+            uint32_t place = symbol - missing.stripe.first;
+            missing.in_fec_block[place % missing.stripe.fec_blocks]++;
+            missing.places[missing.count++] = (uint16_t)place;
         }
     }
-    add_holes(backlog, &holes);
+    add_missing(list, &missing);
 }
 
-struct repair_list_item repair_list_peek(const struct repair_list *backlog,
+struct repair_list_item repair_list_peek(const struct repair_list *list,
                                          const struct layout *layout)
 {
-    const struct repair_list_stripe *debt = backlog->stripes;
+    const struct repair_list_stripe *queued = list->stripes;
     for (uint32_t i = 0; i < WORDS; i++) {
-        if (debt->sources[i] == 0)
+        if (queued->sources[i] == 0)
             continue;
-        uint32_t place = i * 64 + (uint32_t)__builtin_ctzll(debt->sources[i]);
-        return (struct repair_list_item){PACKET_SOURCE, debt->number,
-                                         layout_stripe(layout, debt->number).first + place};
+        uint32_t place = i * 64 + (uint32_t)__builtin_ctzll(queued->sources[i]);
+        return (struct repair_list_item){PACKET_SOURCE, queued->number,
+                                         layout_stripe(layout, queued->number).first + place};
     }
-    /* Always the largest debt, which interleaves the lanes. */
+    /* Always the block with the most queued, which interleaves the blocks. */
     uint32_t fec_block = 0;
     for (uint32_t i = 1; i < LAYOUT_FEC_BLOCKS; i++)
-        if (debt->parity[i] > debt->parity[fec_block])
+        if (queued->parity[i] > queued->parity[fec_block])
             fec_block = i;
-    return (struct repair_list_item){PACKET_PARITY, debt->number, fec_block};
+    return (struct repair_list_item){PACKET_PARITY, queued->number, fec_block};
 }
 
-void repair_list_pop(struct repair_list *backlog, const struct layout *layout)
+void repair_list_pop(struct repair_list *list, const struct layout *layout)
 {
-    struct repair_list_stripe *debt = backlog->stripes;
-    struct repair_list_item item = repair_list_peek(backlog, layout);
+    struct repair_list_stripe *queued = list->stripes;
+    struct repair_list_item item = repair_list_peek(list, layout);
     if (item.kind == PACKET_PARITY) {
-        debt->parity[item.index]--;
+        queued->parity[item.index]--;
     } else {
         uint32_t place = item.index - layout_stripe(layout, item.stripe).first;
-        debt->sources[place / 64] &= ~(UINT64_C(1) << place % 64);
+        queued->sources[place / 64] &= ~(UINT64_C(1) << place % 64);
     }
-    backlog->packets--;
-    if (owed(debt) == 0)
-        memmove(debt, debt + 1, --backlog->count * sizeof *debt);
+    list->packets--;
+    if (packets_in(queued) == 0)
+        memmove(queued, queued + 1, --list->count * sizeof *queued);
 }
 
-uint32_t repair_list_stripe_at(const struct repair_list *backlog, uint32_t place)
+uint32_t repair_list_stripe_at(const struct repair_list *list, uint32_t place)
 {
-    return backlog->stripes[place].number;
+    return list->stripes[place].number;
 }

@@ -1,6 +1,6 @@
 /*
- * The repair that a sender owes for one page. A block is owed as much parity as its worst-off
- * receiver lacks, since any parity symbol fills any hole. So a repeated request adds nothing.
+ * The repair that is queued for one page. A block gets as much parity as its worst-off
+ * receiver lacks, since any parity symbol replaces any missing one. So a repeat adds nothing.
  */
 #pragma once
 
@@ -9,8 +9,8 @@
 #include "wire/packet.h"
 
 enum {
-    /* Stripes that one page can owe; what is asked past that must be asked again. */
-    BACKLOG_STRIPES_MAX = 256,
+    /* Stripes that can be queued for one page; what is asked past that must be asked again. */
+    REPAIR_LIST_STRIPES_MAX = 256,
 };
 
 struct repair_list_stripe;
@@ -19,27 +19,27 @@ struct repair_list_stripe;
 struct repair_list {
     struct repair_list_stripe *stripes; /* oldest debt first */
     uint32_t count;
-    uint32_t packets; /* owed in all */
+    uint32_t packets; /* in all */
 };
 
 struct repair_list_item {
     enum packet_kind kind; /* source or parity */
     uint32_t stripe;
-    uint32_t index; /* a symbol of the page, or the lane that is owed parity */
+    uint32_t index; /* a symbol of the page, or for parity its FEC block */
 };
 
-void repair_list_clear(struct repair_list *backlog);
+void repair_list_clear(struct repair_list *list);
 
 /* How many symbols a valid `need` list names from `from` up to, but without, `end`. */
 uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end);
 
 /* Adds a valid `need` list, as far as the limit and memory allow. */
-void repair_list_add(struct repair_list *backlog, const struct layout *layout, struct span need);
+void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need);
 
-/* The next packet to send, and its removal. Some packet must be owed. */
-struct repair_list_item repair_list_peek(const struct repair_list *backlog,
+/* The next packet to send, and its removal. Some packet must be queued. */
+struct repair_list_item repair_list_peek(const struct repair_list *list,
                                          const struct layout *layout);
-void repair_list_pop(struct repair_list *backlog, const struct layout *layout);
+void repair_list_pop(struct repair_list *list, const struct layout *layout);
 
 /* The number of the stripe whose turn comes after `place` others; `place` is below the count. */
-uint32_t repair_list_stripe_at(const struct repair_list *backlog, uint32_t place);
+uint32_t repair_list_stripe_at(const struct repair_list *list, uint32_t place);

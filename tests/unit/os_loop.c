@@ -88,7 +88,7 @@ static void expect_refusal_to_be_explained(bool tcp)
     struct session *session = session_new(loop, &options, &(struct session_hooks){0}, &error);
     cr_assert(session, "%s", error.text);
     session_poll(session, true, loop_now(loop));
-    while (uplink_socket_err(session_uplink_socket(session)) == 0)
+    while (uplink_socket_err(session->uplink_socket) == 0)
         event_base_loop(loop->base, EVLOOP_ONCE);
     session_explain_silence(session, &error);
     cr_expect(strstr(error.text, "Connection refused; is pagecastd running"), "%s", error.text);

@@ -97,7 +97,7 @@ static void send_due_requests(struct load *load, double now)
         char buffer[TRAFFIC_NAME_SIZE];
         name_encode(traffic_page(&load->traffic, load->next.page, buffer).name, name);
         sprintf(line, "GET /%s id=%" PRIu64, name, FIRST_ID + load->next.page);
-        uplink_socket_send(session_uplink_socket(load->session), line, ANSWER_ROOM);
+        uplink_socket_send(load->session->uplink_socket, line, ANSWER_ROOM);
         wait_meter_note_request(load->wait_meter, load->next.page, now);
         load->requests++;
     }
@@ -109,7 +109,7 @@ static void on_tick(void *arg)
     double now = loop_now(load->command.loop);
     timer_start(&load->tick, TICK_SECONDS);
     session_poll(load->session, false, now);
-    if (load->started_at == 0 && session_is_joined(load->session))
+    if (load->started_at == 0 && load->session->joined)
         load->started_at = now;
     if (load->started_at > 0 && load->stopped_at == 0)
         send_due_requests(load, now);
@@ -145,7 +145,7 @@ static int report(const struct load *load)
     double p99 = histogram_quantile(waits, 0.99);
     uint64_t refused = report_refusals(load);
     uint64_t unserved = wait_meter_waiting(load->wait_meter);
-    uint64_t lost = session_reception(load->session).lost;
+    uint64_t lost = multicast_receiver_reception(load->session->multicast_receiver).lost;
     if (load->json)
         cli_print_json(json_pack("{sI sI sI sI sI sf sf sf}", "requests",
                                  (json_int_t)load->requests, "served", (json_int_t)waits->count,
