@@ -29,6 +29,7 @@ struct reassembly {
     struct reassembly_storage storage;
     uint32_t missing;
     uint32_t next;                    /* the symbol after the latest that came */
+    bool parity_repeats;              /* the latest parity symbol was one that is held already */
     uint8_t *holds;                   /* by symbol */
     struct block_count *block_counts; /* by FEC block */
 };
@@ -208,8 +209,10 @@ static enum reassembly_step add_parity(struct reassembly *reassembly, const stru
     struct block block = block_at(reassembly, &stripe, packet->block % LAYOUT_FEC_BLOCKS);
     uint8_t holding = (uint8_t)(HOLDS_PARITY + packet->index);
     uint32_t gap;
-    if (find_last(reassembly, &block, holding, &gap) ||
-        !find_last(reassembly, &block, HOLDS_NOTHING, &gap))
+    if (block.counts->sources == block.count)
+        return REASSEMBLY_USELESS;
+    reassembly->parity_repeats = find_last(reassembly, &block, holding, &gap);
+    if (reassembly->parity_repeats || !find_last(reassembly, &block, HOLDS_NOTHING, &gap))
         return REASSEMBLY_USELESS;
     if (!store(reassembly, gap, holding, packet->payload))
         return REASSEMBLY_FAILED;
@@ -236,6 +239,14 @@ static bool needs_sources(const struct reassembly *reassembly, const struct stri
     return false;
 }
 
+/* A restarted server numbers parity from the start, and must be asked for enough to get past ours.
+ */
+static bool is_needed(const struct reassembly *reassembly, uint32_t symbol)
+{
+    uint8_t holds = reassembly->holds[symbol];
+    return holds == HOLDS_NOTHING || (reassembly->parity_repeats && holds != HOLDS_SOURCE);
+}
+
 /*
  * The next run of missing symbols. In a stripe that needs source symbols, it runs on to the last
  * one missing: a list that left some out, for parity or for lack of room, would get parity for
@@ -245,11 +256,12 @@ static bool find_missing(const struct reassembly *reassembly, uint32_t from, uin
                          uint32_t *last)
 {
     const uint8_t *holds = reassembly->holds;
-    const uint8_t *gap = memchr(holds + from, HOLDS_NOTHING, reassembly->layout.symbols - from);
-    if (!gap)
+    uint32_t symbols = reassembly->layout.symbols;
+    for (*first = from; *first < symbols && !is_needed(reassembly, *first);)
+        ++*first;
+    if (*first == symbols)
         return false;
-    *first = *last = (uint32_t)(gap - holds);
-    while (*last + 1 < reassembly->layout.symbols && holds[*last + 1] == HOLDS_NOTHING)
+    for (*last = *first; *last + 1 < symbols && is_needed(reassembly, *last + 1);)
         ++*last;
     struct stripe stripe = layout_stripe_holding(&reassembly->layout, *last);
     if (needs_sources(reassembly, &stripe))

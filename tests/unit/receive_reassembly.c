@@ -80,6 +80,25 @@ Test(reassembly, needs_leave_out_what_parity_covers_and_a_saved_map_does_not)
     original_free(page);
 }
 
+Test(reassembly, needs_reach_past_the_parity_that_a_restarted_server_repeats)
+{
+    struct original *page = original_new(20 * 1400);
+    struct copy copy = copy_new(page);
+    for (uint32_t symbol = 0; symbol < 15; symbol++)
+        add_source(&copy, page, symbol);
+    for (uint32_t i = 0; i < 3; i++)
+        add_parity(&copy, page, i);
+    char list[64];
+    add_parity(&copy, page, 0);
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, sizeof list);
+    cr_assert_str_eq(list, "15-19");
+    add_parity(&copy, page, 3);
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, sizeof list);
+    cr_assert_str_eq(list, "15");
+    copy_finish(&copy, page);
+    original_free(page);
+}
+
 Test(reassembly, a_block_that_parity_cannot_complete_asks_for_its_sources)
 {
     struct original *page = original_new(160 * 1400);
