@@ -144,9 +144,9 @@ static bool set_up(struct simulation *sim)
     const struct zone_run *run = sim->run;
     struct scheduler_settings settings = link_of_textbook(run->channels, 1, SLOT_BYTES, 1).settings;
     settings.max_wait = run->max_wait;
-    sim->zones = zones_new(
-        &settings, run->policy,
-        &(struct scheduler_hooks){.send = send_burst, .served = note_served, .arg = sim});
+    sim->zones =
+        zones_new(&settings, run->policy,
+                  &(struct scheduler_hooks){.send = send_burst, .served = note_served, .arg = sim});
     sim->workload = generator_new(
         &(struct generator_settings){.pages = run->pages, .rate = run->load, .seed = run->seed});
     sim->queues = calloc((size_t)run->zones * run->pages, sizeof *sim->queues);
