@@ -48,12 +48,13 @@ static void resume(struct sender *sender, struct page *page)
 {
     if (!page_is_awaited(page))
         return;
+    bool lookup_failed = page->valid_until == 0;
     double now = sender_now(sender);
     for (struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue))
         if (queue_waiting(queue) > 0)
             scheduler_resume(sender_scheduler_of(sender, queue), queue, now);
     /* But not after a look-up that failed, which would start the next, and so on without pause. */
-    if (sender_can_send(sender) && page->valid_until != 0)
+    if (sender_can_send(sender) && !lookup_failed)
         sender_transmit(sender, 0);
     sender_wake(sender);
 }

@@ -37,12 +37,12 @@ static void drop_queue(struct sender *sender, struct page *page, struct queue *q
 
 void enqueue_drop(struct sender *sender, struct page *page, uint64_t zones)
 {
+    page->params_generation = 0;
     for (struct queue *queue = &page->queue, *next; queue; queue = next) {
         next = page_next_queue(page, queue);
         if (zones & bitset_one(page_zone_of(queue)))
             drop_queue(sender, page, queue);
     }
-    page->params_generation = 0;
 }
 
 void enqueue_restart(struct sender *sender, struct page *page, double slots)

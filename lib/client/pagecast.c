@@ -162,9 +162,9 @@ enum pagecast_status pagecast_get(struct pagecast *client, const char *name, con
 }
 
 enum pagecast_status pagecast_listen(struct pagecast *client, const char *directory,
-                                     int (*saved)(const char *name, void *arg), void *arg)
+                                     int (*saved)(const char *name, void *context), void *context)
 {
-    struct call call = {.saved = saved, .arg = arg};
+    struct call call = {.saved = saved, .arg = context};
     if (!output_path_open_directory(&call.target, directory, W_OK, &call.error))
         return set_result(client, EXIT_FAILED, call.error.text);
     return run(client, &call, NULL);

@@ -14,6 +14,8 @@
 #include <sys/sendfile.h>
 #include <unistd.h>
 
+#define PLAIN_TEXT "text/plain; charset=utf-8"
+
 enum {
     IDLE_SECONDS = 30, /* for a request's whole head, and for any progress with a reply */
     LINGER_SECONDS = 5,
@@ -107,13 +109,52 @@ static bool set_deadline(struct http_exchange *exchange, time_t seconds)
     return evtimer_add(exchange->deadline, &(struct timeval){.tv_sec = seconds}) == 0;
 }
 
+static void add_usual_headers(struct http_exchange *exchange, enum http_status status,
+                              const char *type)
+{
+    char date[64];
+    evutil_date_rfc1123(date, sizeof date, NULL);
+    http_add_header(exchange, "Date", "%s", date);
+    http_add_header(exchange, "Content-Type", "%s", type);
+    http_add_header(exchange, "X-Content-Type-Options", "nosniff");
+    http_add_header(exchange, "Cache-Control", "no-cache");
+    if (status != HTTP_STATUS_NOT_MODIFIED)
+        http_add_header(exchange, "Content-Length", "%" PRIu64,
+                        evbuffer_get_length(exchange->body) + exchange->file_left);
+    if (!exchange->request.keep_alive)
+        http_add_header(exchange, "Connection", "close");
+    else if (exchange->request.parser.http_minor == 0)
+        http_add_header(exchange, "Connection", "keep-alive");
+}
+
+static void begin_reply(struct http_exchange *exchange, enum http_status status, const char *type)
+{
+    add_usual_headers(exchange, status, type);
+    if (exchange->request.parser.method == HTTP_HEAD) {
+        evbuffer_drain(exchange->body, evbuffer_get_length(exchange->body));
+        close_file(exchange);
+    }
+    char line[64];
+    int length = snprintf(line, sizeof line, "HTTP/1.1 %d %s\r\n", status, http_status_str(status));
+    exchange->out_of_memory |= evbuffer_prepend(exchange->output, line, (size_t)length) != 0 ||
+                               evbuffer_add(exchange->output, "\r\n", 2) != 0 ||
+                               evbuffer_add_buffer(exchange->output, exchange->body) != 0;
+    exchange->phase = PHASE_WRITING;
+    event_active(exchange->writable, EV_WRITE, 0);
+}
+
+static void add_line(struct http_exchange *exchange, const char *text)
+{
+    exchange->out_of_memory |= evbuffer_add_printf(exchange->body, "%s\n", text) < 0;
+}
+
 static void refuse(struct http_exchange *exchange, enum http_status status)
 {
     bool is_method = status == HTTP_STATUS_METHOD_NOT_ALLOWED;
     if (is_method)
         http_add_header(exchange, "Allow", "GET, HEAD");
-    http_reply_text(exchange, status,
-                    is_method ? "only GET and HEAD are allowed" : http_status_str(status));
+    add_line(exchange, is_method ? "only GET and HEAD are allowed" : http_status_str(status));
+    begin_reply(exchange, status, PLAIN_TEXT);
 }
 
 /* Returns false if no further request can come. */
@@ -319,46 +360,16 @@ void http_add_file(struct http_exchange *exchange, int fd, uint64_t offset, uint
     exchange->file_left = size;
 }
 
-static void add_usual_headers(struct http_exchange *exchange, enum http_status status,
-                              const char *type)
-{
-    char date[64];
-    evutil_date_rfc1123(date, sizeof date, NULL);
-    http_add_header(exchange, "Date", "%s", date);
-    http_add_header(exchange, "Content-Type", "%s", type);
-    http_add_header(exchange, "X-Content-Type-Options", "nosniff");
-    http_add_header(exchange, "Cache-Control", "no-cache");
-    if (status != HTTP_STATUS_NOT_MODIFIED)
-        http_add_header(exchange, "Content-Length", "%" PRIu64,
-                        evbuffer_get_length(exchange->body) + exchange->file_left);
-    if (!exchange->request.keep_alive)
-        http_add_header(exchange, "Connection", "close");
-    else if (exchange->request.parser.http_minor == 0)
-        http_add_header(exchange, "Connection", "keep-alive");
-}
-
 void http_reply(struct http_exchange *exchange, enum http_status status, const char *type)
 {
-    if (exchange->socket < 0) {
+    if (exchange->socket < 0)
         free_exchange(exchange);
-        return;
-    }
-    add_usual_headers(exchange, status, type);
-    if (exchange->request.parser.method == HTTP_HEAD) {
-        evbuffer_drain(exchange->body, evbuffer_get_length(exchange->body));
-        close_file(exchange);
-    }
-    char line[64];
-    int length = snprintf(line, sizeof line, "HTTP/1.1 %d %s\r\n", status, http_status_str(status));
-    exchange->out_of_memory |= evbuffer_prepend(exchange->output, line, (size_t)length) != 0 ||
-                               evbuffer_add(exchange->output, "\r\n", 2) != 0 ||
-                               evbuffer_add_buffer(exchange->output, exchange->body) != 0;
-    exchange->phase = PHASE_WRITING;
-    event_active(exchange->writable, EV_WRITE, 0);
+    else
+        begin_reply(exchange, status, type);
 }
 
 void http_reply_text(struct http_exchange *exchange, enum http_status status, const char *text)
 {
-    exchange->out_of_memory |= evbuffer_add_printf(exchange->body, "%s\n", text) < 0;
-    http_reply(exchange, status, "text/plain; charset=utf-8");
+    add_line(exchange, text);
+    http_reply(exchange, status, PLAIN_TEXT);
 }
