@@ -140,7 +140,7 @@ size_t downlink_send(struct downlink *downlink, unsigned channel, unsigned zone,
     size_t index =
         context->config->zones.count > 0 ? context->zones.entries[zone].config_index : channel;
     struct destination *to = &downlink->destinations[index];
-    struct port *port = packet->kind == PACKET_PARITY ? &to->repair : &to->data;
+    struct port *port = packet_is_flute(packet) ? &to->data : &to->repair;
     packet->counter = port->counter++;
     packet->tsi = context->config->downlink.tsi;
     size_t size =

@@ -16,6 +16,34 @@ struct layout version_layout(const struct version *version)
     return layout_of(version->transfer_size, version->symbol_size);
 }
 
+struct layout version_form_layout(const struct version *version,
+                                  const struct supplement *supplement, enum form form)
+{
+    return layout_of(form == FORM_ZSTD ? supplement->zstd_size : version->transfer_size,
+                     version->symbol_size);
+}
+
+struct piece_list version_piece_list(const struct version *version,
+                                     const struct supplement *supplement)
+{
+    if (!supplement->has_list)
+        return (struct piece_list){0};
+    struct layout plain = version_layout(version);
+    return piece_list_of(&plain, supplement->zstd_size > 0);
+}
+
+bool version_has_md5(const struct version *version)
+{
+    static const uint8_t unknown[sizeof version->md5];
+    return memcmp(version->md5, unknown, sizeof unknown) != 0;
+}
+
+bool supplement_equal(const struct supplement *a, const struct supplement *b)
+{
+    return a->has_list == b->has_list && a->zstd_size == b->zstd_size &&
+           (!a->has_list || hash_equal(&a->list_root, &b->list_root));
+}
+
 bool version_same_transfer(const struct version *a, const struct version *b)
 {
     return a->symbol_size == b->symbol_size && a->gzip == b->gzip && a->size == b->size &&
@@ -48,6 +76,18 @@ static char *put_base64(char *at, const char *opening, const uint8_t *bytes, siz
     return stpcpy(at + EVP_EncodeBlock((unsigned char *)at, bytes, (int)size), "\"");
 }
 
+static char *put_supplement(char *at, const struct announcement *announcement)
+{
+    const struct supplement *supplement = &announcement->supplement;
+    if (supplement->has_list)
+        at = put_base64(at, " p:List=\"", supplement->list_root.bytes, sizeof(struct hash));
+    if (supplement->zstd_size > 0)
+        at = put_number(at, " p:Zstd=\"", supplement->zstd_size);
+    if (announcement->is_signed && !supplement_is_empty(supplement))
+        at = put_base64(at, " p:Sig2=\"", announcement->supplement_signature, FDT_SIGNATURE_SIZE);
+    return at;
+}
+
 size_t fdt_write(const struct announcement *announcement, uint64_t expires, char xml[FDT_SIZE_MAX])
 {
     const struct version *version = &announcement->version;
@@ -63,7 +103,8 @@ size_t fdt_write(const struct announcement *announcement, uint64_t expires, char
     at = put_text(at, " Content-Type=\"", announcement->metadata.type);
     if (version->gzip)
         at = put_text(at, " Content-Encoding=\"", "gzip");
-    at = put_base64(at, " Content-MD5=\"", version->md5, sizeof version->md5);
+    if (version_has_md5(version))
+        at = put_base64(at, " Content-MD5=\"", version->md5, sizeof version->md5);
     at = put_text(at, " FEC-OTI-FEC-Encoding-ID=\"", "0");
     at = put_number(at, " FEC-OTI-Encoding-Symbol-Length=\"", version->symbol_size);
     at = put_number(at, " FEC-OTI-Maximum-Source-Block-Length=\"", PACKET_BLOCK_SYMBOLS);
@@ -71,6 +112,7 @@ size_t fdt_write(const struct announcement *announcement, uint64_t expires, char
     at = put_number(at, " p:Time=\"", version->time);
     if (announcement->is_signed)
         at = put_base64(at, " p:Sig=\"", announcement->signature, FDT_SIGNATURE_SIZE);
+    at = put_supplement(at, announcement);
     return (size_t)(stpcpy(at, "/></FDT-Instance>") - xml);
 }
 
@@ -81,7 +123,9 @@ size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed)
                     .symbol_size = 1400,
                     .size = size,
                     .transfer_size = size,
-                    .time = UINT64_C(1000000000000)},
+                    .time = UINT64_C(1000000000000),
+                    .md5 = {1}},
+        .supplement = {.has_list = layout_of(size, 1400).symbols > FRAME_SYMBOLS},
         .is_signed = is_signed,
         .metadata = metadata_default(name),
     };
@@ -89,6 +133,27 @@ size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed)
         typical.name[0] = '\0';
     char xml[FDT_SIZE_MAX];
     return fdt_write(&typical, 0, xml);
+}
+
+bool fdt_has_room_for_supplement(const char *name, const struct metadata *metadata,
+                                 uint16_t symbol_size)
+{
+    struct announcement longest = {
+        .version = {.toi = UINT32_MAX,
+                    .symbol_size = symbol_size,
+                    .gzip = true,
+                    .size = LAYOUT_SIZE_MAX,
+                    .transfer_size = LAYOUT_SIZE_MAX,
+                    .time = INT64_MAX,
+                    .md5 = {1}},
+        .is_signed = true,
+        .supplement = {.has_list = true, .zstd_size = LAYOUT_SIZE_MAX},
+        .metadata = *metadata,
+    };
+    if (!memccpy(longest.name, name, '\0', sizeof longest.name))
+        return false;
+    char xml[FDT_SIZE_MAX];
+    return fdt_write(&longest, 0, xml) <= symbol_size;
 }
 
 static const char *attribute(const char **attributes, const char *key)
@@ -137,10 +202,34 @@ static bool read_version(const char **attributes, struct version *version)
         return false;
     version->toi = (uint32_t)toi;
     version->symbol_size = (uint16_t)symbol_size;
+    memset(version->md5, 0, sizeof version->md5);
     return read_number(attributes, OWN_NAMESPACE " Time", 0, INT64_MAX, &version->time) &&
            read_bytes(attributes, OWN_NAMESPACE " SHA256", version->sha256,
                       sizeof version->sha256) &&
-           read_bytes(attributes, "Content-MD5", version->md5, sizeof version->md5);
+           (!*attribute(attributes, "Content-MD5") ||
+            read_bytes(attributes, "Content-MD5", version->md5, sizeof version->md5));
+}
+
+static bool read_supplement(const char **attributes, struct announcement *announcement)
+{
+    const struct version *version = &announcement->version;
+    struct supplement *supplement = &announcement->supplement;
+    *supplement = (struct supplement){.has_list = *attribute(attributes, OWN_NAMESPACE " List")};
+    bool is_large = version_layout(version).symbols > FRAME_SYMBOLS;
+    if (supplement->has_list &&
+        (!is_large || !read_bytes(attributes, OWN_NAMESPACE " List", supplement->list_root.bytes,
+                                  sizeof(struct hash))))
+        return false;
+    /* Only the list says where a large page's frames are. */
+    if (*attribute(attributes, OWN_NAMESPACE " Zstd") &&
+        (version->gzip || version->size == 0 || is_large != supplement->has_list ||
+         !read_number(attributes, OWN_NAMESPACE " Zstd", 1, version->size - 1,
+                      &supplement->zstd_size)))
+        return false;
+    if (!read_bytes(attributes, OWN_NAMESPACE " Sig2", announcement->supplement_signature,
+                    FDT_SIGNATURE_SIZE))
+        memset(announcement->supplement_signature, 0, FDT_SIGNATURE_SIZE);
+    return true;
 }
 
 static bool read_file(const char **attributes, struct announcement *announcement)
@@ -154,7 +243,8 @@ static bool read_file(const char **attributes, struct announcement *announcement
     announcement->is_signed =
         read_bytes(attributes, OWN_NAMESPACE " Sig", announcement->signature, FDT_SIGNATURE_SIZE);
     return name_decode(location, strlen(location), announcement->name) == NAME_OK &&
-           read_version(attributes, &announcement->version);
+           read_version(attributes, &announcement->version) &&
+           read_supplement(attributes, announcement);
 }
 
 struct reading {

@@ -17,22 +17,36 @@ enum {
 enum packet_kind {
     PACKET_FDT,
     PACKET_SOURCE,
-    PACKET_PARITY, /* these alone travel on the repair port */
+    PACKET_PARITY,
+    PACKET_HASHES, /* a section of the piece list */
+    PACKET_SUMS,   /* a section's block sums */
     PACKET_KINDS
+};
+
+/* The bytes that a page's symbols are cut from. Its forms share a TOI. */
+enum form {
+    FORM_PLAIN, /* the FLUTE object, which may be gzip */
+    FORM_ZSTD,
+    FORMS
 };
 
 struct packet {
     enum packet_kind kind;
+    enum form form;   /* of a symbol, or of those that an announcement opens */
+    bool partial;     /* an announcement that only parts of the page will follow */
     uint32_t counter; /* of the packets sent to this address and port */
     uint32_t tsi;
-    uint32_t toi;         /* 0 in an FDT packet */
+    uint32_t toi;         /* 0 in FLUTE's FDT packet, else the page's */
     uint32_t instance;    /* of an FDT; the low 20 bits travel */
     uint16_t symbol_size; /* of an FDT packet's own object */
-    uint32_t block;       /* a source block's number, or a FEC block's */
+    uint32_t block;       /* a source block's number, a FEC block's, or a section's */
     uint32_t index;       /* of the symbol in its block, or among the block's parity */
     const uint8_t *payload;
     size_t size;
 };
+
+/* Whether it is standard FLUTE. All others travel on the repair port. */
+bool packet_is_flute(const struct packet *packet);
 
 /* Writes what precedes the payload, and returns its size. */
 size_t packet_write_header(const struct packet *packet, uint8_t header[PACKET_FDT_HEADER]);

@@ -1,16 +1,20 @@
 /*
  * One pass over a page: each stripe's symbols in order and, with repair ahead of need, its parity
- * after them. A pass with repair ends in a second announcement, in case the first was lost.
+ * after them. Before a stripe come the sections of the piece list that check it. A pass with repair
+ * ends in a second announcement, in case the first was lost.
  */
 #pragma once
 
 #include "wire/layout.h"
 #include "wire/packet.h"
+#include "wire/piece_list.h"
 
 struct pass {
     struct layout layout;
-    uint32_t parity;          /* packets after each stripe */
-    struct partition stripes; /* of the positions in the pass */
+    enum form form;
+    uint32_t parity; /* packets after each stripe */
+    uint32_t sections;
+    size_t section_size;
     uint32_t packets;
 };
 
@@ -18,12 +22,19 @@ struct pass {
 struct pass_run {
     enum packet_kind kind;
     uint32_t stripe;
-    uint32_t first; /* a symbol of the page; or of the stripe's parity, whose blocks alternate */
+    uint32_t first; /* a section; a symbol; or one of the stripe's parity, whose blocks alternate */
     uint32_t count;
 };
 
 /* `repair` is the parity to send ahead of need, in thousandths, up to 500. */
 struct pass pass_of(const struct layout *layout, unsigned repair);
+
+/* The same for a page that may have a piece list. `layout` is that of the form. */
+struct pass pass_with_list(const struct layout *layout, enum form form,
+                           const struct piece_list *list, unsigned repair);
+
+/* The position of a source symbol. */
+uint32_t pass_position_of(const struct pass *pass, uint32_t symbol);
 
 /* The run that goes on from `position`, which is below pass->packets. */
 struct pass_run pass_run_at(const struct pass *pass, uint32_t position);

@@ -3,6 +3,7 @@
 static const char *const result_names[RESULT_COUNT] = {
     [RESULT_OK] = "ok",
     [RESULT_CURRENT] = "current",
+    [RESULT_WAIT] = "wait",
     [RESULT_NOT_FOUND] = "not-found",
     [RESULT_BAD_REQUEST] = "bad-request",
     [RESULT_TOO_LONG] = "too-long",
@@ -11,6 +12,8 @@ static const char *const result_names[RESULT_COUNT] = {
     [RESULT_RATE_LIMITED] = "rate-limited",
     [RESULT_NO_ZONE] = "no-zone",
     [RESULT_NEEDS_PADDING] = "pad",
+    [RESULT_TOO_LARGE] = "too-large",
+    [RESULT_ABANDONED] = "abandoned",
 };
 
 const char *uplink_result_name(enum result result)
@@ -27,33 +30,60 @@ static bool parse_u32(struct span text, uint32_t limit, uint32_t *number)
     return true;
 }
 
-bool uplink_take_range(struct span *need, uint32_t *first, uint32_t *last)
+static bool take_range(struct span *list, uint64_t limit, uint64_t *first, uint64_t *last)
 {
-    struct span rest = *need;
+    struct span rest = *list;
     struct span range = span_take(&rest, ',');
     size_t length = range.length;
     struct span start = span_take(&range, '-');
-    if (!parse_u32(start, UINT32_MAX, first))
+    if (!span_number(start, limit, first))
         return false;
     *last = *first;
-    if (start.length < length && (!parse_u32(range, UINT32_MAX, last) || *last < *first))
+    if (start.length < length && (!span_number(range, limit, last) || *last < *first))
         return false;
-    *need = rest;
+    *list = rest;
     return true;
 }
 
+bool uplink_take_range(struct span *need, uint32_t *first, uint32_t *last)
+{
+    uint64_t wide_first;
+    uint64_t wide_last;
+    if (!take_range(need, UINT32_MAX, &wide_first, &wide_last))
+        return false;
+    *first = (uint32_t)wide_first;
+    *last = (uint32_t)wide_last;
+    return true;
+}
+
+bool uplink_take_byte_range(struct span *bytes, uint64_t *first, uint64_t *last)
+{
+    return take_range(bytes, INT64_MAX, first, last);
+}
+
 /* Ranges must ascend, which bounds the work for a line by the size of the page. */
-static bool is_need_list(struct span need)
+static bool parse_list(struct span value, uint64_t limit, struct span *list)
 {
     uint64_t lowest = 0;
-    uint32_t first;
-    uint32_t last;
+    uint64_t first;
+    uint64_t last;
+    *list = value;
     do {
-        if (!uplink_take_range(&need, &first, &last) || first < lowest)
+        if (!take_range(&value, limit, &first, &last) || first < lowest)
             return false;
-        lowest = (uint64_t)last + 1;
-    } while (need.length > 0);
+        lowest = last + 1;
+    } while (value.length > 0);
     return true;
+}
+
+static bool parse_want(struct span value, enum want *want)
+{
+    static const char *const names[] = {
+        [WANT_HEAD] = "head", [WANT_PART] = "part", [WANT_UPDATE] = "update"};
+    for (*want = WANT_UPDATE; *want != WANT_WHOLE; (*want)--)
+        if (span_is(value, names[*want]))
+            return true;
+    return false;
 }
 
 /* An id comes back in the answer, so it holds nothing that a terminal would act on. */
@@ -79,10 +109,27 @@ static bool parse_field(struct span field, struct request *request)
         return parse_token(field, &request->zone);
     if (span_is(key, "count"))
         return parse_u32(field, UPLINK_COUNT_MAX, &request->count) && request->count > 0;
-    if (span_is(key, "need")) {
-        request->need = field;
-        return is_need_list(field);
-    }
+    if (span_is(key, "need"))
+        return parse_list(field, UINT32_MAX, &request->need);
+    if (span_is(key, "hashes"))
+        return parse_list(field, UINT32_MAX, &request->hashes);
+    if (span_is(key, "sums"))
+        return parse_list(field, UINT32_MAX, &request->sums);
+    if (span_is(key, "bytes"))
+        return parse_list(field, INT64_MAX, &request->bytes);
+    if (span_is(key, "v"))
+        return parse_u32(field, UINT32_MAX, &request->version);
+    if (span_is(key, "want"))
+        return parse_want(field, &request->want);
+    if (span_is(key, "room"))
+        return span_number(field, UINT64_MAX, &request->room);
+    if (span_is(key, "rtt"))
+        return parse_u32(field, UINT32_MAX, &request->round_trip);
+    /* Every client takes the plain form, so an unknown one is no fault. */
+    if (span_is(key, "form"))
+        request->form = span_is(field, "zstd") ? FORM_ZSTD : FORM_PLAIN;
+    else if (span_is(key, "heard"))
+        request->heard = span_is(field, "1");
     return claim_parse_field(&request->claim, key, field);
 }
 
@@ -92,6 +139,10 @@ static enum verb parse_verb(struct span word)
         return VERB_GET;
     if (span_is(word, "INFO"))
         return VERB_INFO;
+    if (span_is(word, "KEEP"))
+        return VERB_KEEP;
+    if (span_is(word, "CANCEL"))
+        return VERB_CANCEL;
     return word.length == 0 ? VERB_NONE : VERB_UNKNOWN;
 }
 
@@ -107,8 +158,14 @@ enum result uplink_parse_request(struct span line, struct request *request)
         line.length--;
     bool too_long = line.length > UPLINK_LINE_MAX;
     request->id = request->client = request->need = request->zone = (struct span){0};
+    request->bytes = request->hashes = request->sums = (struct span){0};
     request->claim = (struct claim){0};
-    request->count = 1;
+    request->count = request->version = 1;
+    request->want = WANT_WHOLE;
+    request->form = FORM_PLAIN;
+    request->room = UINT64_MAX;
+    request->round_trip = 0;
+    request->heard = false;
     request->verb = parse_verb(span_take_word(&line));
 
     struct span path = {0};
@@ -121,9 +178,11 @@ enum result uplink_parse_request(struct span line, struct request *request)
     }
     if (too_long)
         return RESULT_TOO_LONG;
-    if (!well_formed || (request->verb == VERB_GET && !path.at))
+    bool is_about_interest = request->verb == VERB_KEEP || request->verb == VERB_CANCEL;
+    bool names_page = request->verb == VERB_GET || is_about_interest;
+    if (!well_formed || (names_page && !path.at) || (is_about_interest && !request->client.at))
         return RESULT_BAD_REQUEST;
-    if (request->verb != VERB_GET)
+    if (!names_page)
         return RESULT_OK;
     return by_name_status[name_decode(path.at, path.length, request->name)];
 }
@@ -146,6 +205,8 @@ bool uplink_parse_answer(struct span line, struct answer *answer)
         answer->result = parse_reason(span_take_word(&line));
     else if (span_is(status, "CURRENT"))
         answer->result = RESULT_CURRENT;
+    else if (span_is(status, "WAIT"))
+        answer->result = RESULT_WAIT;
     else if (!span_is(status, "OK"))
         return false;
 
@@ -158,6 +219,14 @@ bool uplink_parse_answer(struct span line, struct answer *answer)
             well_formed = parse_u32(field, UINT32_MAX, &answer->tsi);
         else if (span_is(key, "size"))
             well_formed = span_number(field, UINT64_MAX, &answer->size);
+        else if (span_is(key, "v"))
+            well_formed = parse_u32(field, UINT32_MAX, &answer->version);
+        else if (span_is(key, "lease"))
+            well_formed = parse_u32(field, UINT32_MAX, &answer->lease);
+        else if (span_is(key, "done"))
+            well_formed = span_number(field, UINT64_MAX, &answer->done);
+        else if (span_is(key, "rate"))
+            well_formed = span_number(field, UINT64_MAX, &answer->rate);
         else if (span_is(key, "channels"))
             answer->channels = field;
         else if (span_is(key, "source"))
