@@ -15,6 +15,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char xml[FDT_SIZE_MAX];
     size_t written = fdt_write(&first, 0, xml);
     require(written < sizeof xml && fdt_parse(xml, written, &again));
+    require(supplement_equal(&first.supplement, &again.supplement));
     require(version_same_transfer(&first.version, &again.version) &&
             strcmp(first.name, again.name) == 0 &&
             metadata_equal(&first.metadata, &again.metadata) && first.is_signed == again.is_signed);

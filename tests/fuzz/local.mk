@@ -4,6 +4,7 @@ if FUZZERS
 fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair tests/fuzz/trace \
 	tests/fuzz/uplink
 fuzzers += tests/fuzz/http tests/fuzz/schedule_file
+fuzzers += tests/fuzz/section
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 

@@ -17,6 +17,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     require(packet_parse(written, header + packet.size, &again));
     require(again.kind == packet.kind && again.counter == packet.counter &&
             again.tsi == packet.tsi && again.toi == packet.toi && again.block == packet.block &&
-            again.index == packet.index && again.size == packet.size);
+            again.index == packet.index && again.size == packet.size && again.form == packet.form &&
+            again.partial == packet.partial);
     return 0;
 }
