@@ -15,7 +15,9 @@ enum {
 struct client_options {
     struct session_options session;
     const char *key; /* a public key's file; with it, only what it signed is kept */
-    bool resumes;    /* what has arrived of a requested page stays on disk if it is not finished */
+    bool resumes;    /* what has arrived of a page stays on disk if it is not finished */
+    double
+        least_overheard; /* the fraction of an unsolicited page from which its rest is asked for */
 };
 
 /* The end of a page's transfer. It is valid during the hook. */
@@ -43,6 +45,8 @@ struct client_hooks {
     /* Optional: whether a download may take this much disk, and that it no longer does. */
     bool (*reserve)(void *arg, uint64_t size, bool was_requested);
     void (*release)(void *arg, uint64_t size);
+    /* Optional: the largest page that `reserve` could ever allow. */
+    uint64_t (*room)(void *arg);
 };
 
 struct client;
@@ -67,6 +71,12 @@ void client_free(struct client *client);
  */
 bool client_request(struct client *client, const char *name, const struct output_path *target,
                     double timeout);
+
+/*
+ * Takes up what an earlier process left of a page, as an unsolicited one, and asks for the rest.
+ * Returns false if there is nothing to take up.
+ */
+bool client_resume(struct client *client, const char *name, const struct output_path *target);
 
 /* From now on the page is received as an unsolicited one is: within their limit, and for a while.
  */

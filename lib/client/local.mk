@@ -5,6 +5,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/multicast_receiver.c lib/client/multicast_receiver.h \
 	lib/client/output_path.c lib/client/output_path.h \
+	lib/client/reader.h \
 	lib/client/request_timer.c lib/client/request_timer.h \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \

@@ -283,8 +283,8 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
     }
     *gateway = (struct gateway){.loop = loop, .options = options};
     TAILQ_INIT(&gateway->pending);
-    struct client_hooks hooks = {choose_path, on_finished, client_command_log_notice,
-                                 gateway,     reserve,     release};
+    struct client_hooks hooks = {
+        choose_path, on_finished, client_command_log_notice, gateway, reserve, release, NULL};
     gateway->client = client_new(loop, &options->client, &hooks, error);
     if (!gateway->client)
         *code = session_failure_code(error);

@@ -1,0 +1,85 @@
+/*
+ * Reads a page while it arrives. The readers of one page share its transfer. Each stays with one
+ * version, and is given only bytes that have been checked.
+ */
+#pragma once
+
+#include "client/client.h"
+
+#define READER_TO_END UINT64_MAX
+
+enum {
+    READERS_MAX = 4096 /* of one client; their pages count towards CLIENT_REQUESTED_MAX */
+};
+
+struct reader_options {
+    const char *name;                 /* clean */
+    const struct output_path *target; /* as for client_request(); the same for all of a page */
+    /*
+     * The bytes to read, without `end`, and clipped to the page. With none, only the announcement
+     * is asked for. Without `whole`, only they are, a little ahead of the reader.
+     */
+    uint64_t position;
+    uint64_t end;
+    bool whole;
+    double max_age; /* seconds for which an unfinished download counts as current without asking */
+    /*
+     * The state has changed, or there are bytes at the position. It comes from the loop, never from
+     * within a call below, and may open, move and close any reader.
+     */
+    void (*changed)(void *arg);
+    void *arg;
+};
+
+enum reader_state {
+    READER_WAITING, /* for the version */
+    READER_READY,   /* the version is known: it is arriving, or the target has it */
+    READER_FAILED,  /* also if the page changes before the reader has all its bytes */
+};
+
+struct reader_status {
+    enum reader_state state;
+    const struct announcement *announcement; /* once ready; it lasts as long as the reader */
+    bool unchanged;                          /* the target held this version already */
+    enum exit_code code;                     /* of a failure */
+    const char *error;
+    double progressed_at; /* when it opened or sought, or the page last came nearer */
+};
+
+/* Checked bytes from the position on. They lie in the file at their offset in the page. */
+struct reader_bytes {
+    int fd; /* dup() it to keep it past the next call or turn of the loop; the bytes then stay */
+    uint64_t offset;
+    uint64_t size; /* 0 if there are none yet, or none are left; more may follow at once */
+};
+
+struct reader;
+
+/*
+ * A reader never times out. The client's `finished` hook still reports the transfer's end, before
+ * the readers hear of it. Returns NULL past a limit, or out of memory.
+ */
+struct reader *reader_open(struct client *client, const struct reader_options *options);
+
+/*
+ * When the page's last reader closes, the server is told to stop. What has arrived stays for a
+ * while, for the next reader. Close all readers before client_free().
+ */
+void reader_close(struct reader *reader);
+
+/* Closes it, but the request stands, as after client_abandon(). */
+void reader_abandon(struct reader *reader);
+
+struct reader_status reader_status(const struct reader *reader);
+
+/* After a size of 0, `changed` tells when there are more. */
+struct reader_bytes reader_peek(struct reader *reader);
+
+/* Moves past bytes that reader_peek() gave. Read-ahead grows with them. */
+void reader_advance(struct reader *reader, uint64_t size);
+
+/* Goes on with other bytes of the same version, also after it was opened for none. */
+void reader_seek(struct reader *reader, uint64_t position, uint64_t end);
+
+/* From now on the whole page is asked for, as if it had been opened with `whole`. */
+void reader_want_whole(struct reader *reader);
