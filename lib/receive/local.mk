@@ -1,5 +1,6 @@
 noinst_LTLIBRARIES += lib/libreceive.la
 lib_libreceive_la_SOURCES = \
+	lib/receive/block_finder.c lib/receive/block_finder.h \
 	lib/receive/early_packets.c lib/receive/early_packets.h \
 	lib/receive/loss.c lib/receive/loss.h \
 	lib/receive/reassembly.c lib/receive/reassembly.h \

@@ -5,6 +5,7 @@ fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair t
 	tests/fuzz/uplink
 fuzzers += tests/fuzz/http tests/fuzz/schedule_file
 fuzzers += tests/fuzz/section
+fuzzers += tests/fuzz/block_finder
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 

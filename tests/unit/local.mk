@@ -5,6 +5,7 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/os_basics.c \
 	tests/unit/os_disk_cache.c \
 	tests/unit/os_loop.c \
+	tests/unit/receive_block_finder.c \
 	tests/unit/receive_fixture.c tests/unit/receive_fixture.h \
 	tests/unit/receive_links.c \
 	tests/unit/receive_reassembly.c \
