@@ -1,6 +1,8 @@
 """Measures the daemon beside its peers and bare loops. docs/performance.md gives the method.
 
-Usage: ./dev bench [--tenfold] [uplink downlink pick lateness flood memory idle clients]
+Usage: ./dev bench [--tenfold | --tenth] [uplink downlink updates pick lateness flood memory idle clients]
+
+--tenth shrinks only the updates.
 """
 
 import filecmp
@@ -10,6 +12,7 @@ import sys
 import time
 from statistics import median
 
+import updates
 from stage import Stage, cpu_seconds, finish, page_name, tool
 from harness import run, wait_for
 
@@ -171,6 +174,11 @@ def downlink(stage):
         page.unlink()
 
 
+def updated(stage):
+    """Updates, in bytes on the air"""
+    updates.measure(stage, show, 20 * 10**6 if "--tenth" in sys.argv else 200 * 10**6)
+
+
 def pick(stage):
     """Choosing a slot's pages, K = 16"""
     fewer = None
@@ -296,8 +304,8 @@ def clients(stage):
 
 def main():
     parts = {"uplink": uplink, "downlink": downlink, "pick": pick, "lateness": lateness,
-             "flood": flooded, "memory": memory, "idle": idle, "clients": clients}
-    chosen = [word for word in sys.argv[1:] if word != "--tenfold"] or parts
+             "flood": flooded, "memory": memory, "idle": idle, "clients": clients, "updates": updated}
+    chosen = [word for word in sys.argv[1:] if word not in ("--tenfold", "--tenth")] or parts
     if not set(chosen) <= set(parts) or os.geteuid() != 0:
         sys.exit(__doc__ + "It needs root, to make network namespaces.")
     with Stage() as stage:
