@@ -33,7 +33,7 @@ static void prepare(struct playout *playout, unsigned channel, double now)
         struct page *page;
         page_table_resolve(playout->sender->page_table, name, RESOLVE_TRUST, &page);
         if (page && page->has_version)
-            stripe_cache_get(playout->sender->packetizer.cache, page, 0);
+            stripe_cache_get(playout->sender->packetizer.cache, page, FORM_PLAIN, 0);
     }
 }
 

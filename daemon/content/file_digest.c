@@ -183,6 +183,7 @@ static bool hash_next_stripe(struct file_digest *digest)
         return false;
     checksums_array(&digest->checksums, &digest->version)[stripe.number] =
         checksum_of(reading->buffer, stripe.size);
+    *digest->progress += stripe.size;
     return digest_both(reading, stripe.size);
 }
 

@@ -24,6 +24,7 @@ struct file_digest {
     bool try_gzip;
     double writer_timeout; /* a file is still changing while it is open and no older than this */
     uint64_t fingerprint;  /* the known one, and afterwards that of what was read */
+    _Atomic uint64_t *progress; /* grows by the bytes read */
 
     enum digest_result result;
     int err;                /* the errno of a failure */

@@ -56,6 +56,7 @@ static void start_digest(struct lookup *lookup, const char *root, const char *na
         .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
         .writer_timeout = is_pushed_file(lookup) ? OPEN_FILE_QUIET : 0,
         .fingerprint = fingerprint,
+        .progress = &lookup->bytes_read,
     };
     thread_pool_submit(lookup->service->workers, &lookup->job);
 }

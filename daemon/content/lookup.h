@@ -35,6 +35,8 @@ struct lookup {
     bool is_withheld;   /* the page cannot be had for now, and has not gone either */
     double retry_after; /* seconds after which that ends without an event, or 0 */
     unsigned rereads;
+    uint64_t fetched; /* bytes, when that was last asked */
+    _Atomic uint64_t bytes_read;
     STAILQ_HEAD(, lookup_callback) callbacks;
     struct lookup_callback *last_callback;
     size_t callback_bytes;

@@ -127,9 +127,28 @@ enum claim_match page_compare_claim(const struct page *page, const struct claim 
     return claim_compare(claim, &page->version, &metadata);
 }
 
+struct supplement page_supplement(const struct page *page)
+{
+    (void)page;
+    return (struct supplement){0};
+}
+
+struct layout page_layout(const struct page *page, enum form form)
+{
+    struct supplement supplement = page_supplement(page);
+    return version_form_layout(&page->version, &supplement, form);
+}
+
+struct piece_list page_piece_list(const struct page *page)
+{
+    struct supplement supplement = page_supplement(page);
+    return version_piece_list(&page->version, &supplement);
+}
+
 void page_announcement(const struct page *page, struct announcement *announcement)
 {
     announcement->version = page->version;
+    announcement->supplement = page_supplement(page);
     announcement->is_signed = page_extras(page).signature != NULL;
     if (page_extras(page).signature)
         memcpy(announcement->signature, page_extras(page).signature, FDT_SIGNATURE_SIZE);

@@ -92,6 +92,11 @@ bool page_is_awaited(const struct page *page);
 
 struct metadata page_metadata(const struct page *page);
 enum claim_match page_compare_claim(const struct page *page, const struct claim *claim);
+struct supplement page_supplement(const struct page *page);
+
+/* The page must have that form. */
+struct layout page_layout(const struct page *page, enum form form);
+struct piece_list page_piece_list(const struct page *page);
 void page_announcement(const struct page *page, struct announcement *announcement);
 
 /* `version` says how many there are. */

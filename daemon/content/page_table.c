@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
     LOOKUP_THREADS = 3,
@@ -207,6 +208,7 @@ static struct page *add_and_look_up(struct page_table *table, const char *name)
 enum page_status page_table_resolve(struct page_table *table, const char *name,
                                     enum resolve_mode mode, struct page **page)
 {
+    mode &= ~(unsigned)RESOLVE_WITHOUT_MD5;
     *page = page_table_find(table, name);
     if (*page && (mode == RESOLVE_VERIFY ? freshness_verify(&table->freshness, *page)
                                          : freshness_holds(&table->freshness, *page)))
@@ -232,6 +234,17 @@ struct lookup_callback *page_table_last_callback(const struct page_table *table,
         page_extras(page).lookup ? page_extras(page).lookup->last_callback : NULL;
     return last && !watch_changed_since(&table->service.watch, page->name, last->epoch) ? last
                                                                                         : NULL;
+}
+
+uint64_t page_table_progress(const struct page_table *table, const struct page *page)
+{
+    struct lookup *lookup = page_extras(page).lookup;
+    if (!lookup)
+        return 0;
+    if (lookup->fetches > 0 && table->service.origins)
+        lookup->fetched =
+            MAX(lookup->fetched, origins_progress(table->service.origins, page->name));
+    return lookup->fetched + lookup->bytes_read;
 }
 
 void page_table_refresh(struct page_table *table, struct page *page)

@@ -16,7 +16,8 @@
 struct lookup_callback {
     /* Called once. `page` is set with RESULT_OK. The callback may be freed or added again. */
     void (*ready)(struct lookup_callback *callback, struct page *page, enum result result);
-    size_t size; /* of the whole record, which counts against the page table's limit */
+    size_t size;      /* of the whole record, which counts against the page table's limit */
+    bool without_md5; /* as RESOLVE_WITHOUT_MD5 */
     uint32_t epoch;
     STAILQ_ENTRY(lookup_callback) link;
 };
@@ -64,6 +65,8 @@ enum resolve_mode {
      */
     RESOLVE_VERIFY,
     RESOLVE_BACKGROUND, /* as RESOLVE_TRUST, but is refused early, to leave room for requests */
+    /* Added to any of those: the version will do before its MD5 is known. */
+    RESOLVE_WITHOUT_MD5 = 4,
 };
 
 enum page_status {
@@ -86,6 +89,9 @@ void page_table_await(struct page_table *table, struct page *page,
 /* The latest callback for a page, if a new one would be given the same result; or NULL. */
 struct lookup_callback *page_table_last_callback(const struct page_table *table,
                                                  const struct page *page);
+
+/* The bytes that the page's look-up has fetched, plus those that it has read. It never falls. */
+uint64_t page_table_progress(const struct page_table *table, const struct page *page);
 
 /* Looks a page up for nobody, unless it is verified. This calls no hook before it returns. */
 void page_table_refresh(struct page_table *table, struct page *page);

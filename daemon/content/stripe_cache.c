@@ -186,15 +186,19 @@ static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, 
     return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
 }
 
-void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, uint32_t stripe)
+void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, enum form form,
+                           uint32_t stripe)
 {
+    (void)form;
     if (page->version.toi != cache->nowait && page->fingerprint != 0 &&
         !find(cache, key_of(page->version.toi, stripe)))
         start_read(cache, page, stripe);
 }
 
-const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, uint32_t stripe)
+const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, enum form form,
+                                uint32_t stripe)
 {
+    (void)form;
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
     /* A page without a fingerprint is about to be read again, and comes back then. */
     if (!chunk && page->fingerprint != 0) {
@@ -211,6 +215,13 @@ const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, u
     return chunk->bytes;
 }
 
+const uint8_t *stripe_cache_section(struct stripe_cache *cache, struct page *page,
+                                    enum packet_kind kind, uint32_t section)
+{
+    (void)cache, (void)page, (void)kind, (void)section;
+    return NULL; /* no page has a list */
+}
+
 void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8_t *bytes)
 {
     uint64_t key = key_of(page->version.toi, 0);
@@ -221,8 +232,10 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
     stripe_cache_trim(cache);
 }
 
-void stripe_cache_release(struct stripe_cache *cache, const struct page *page, uint32_t stripe)
+void stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
+                          uint32_t stripe)
 {
+    (void)form;
     if ((double)page->version.transfer_size <= cache->context->config->content.cache)
         return;
     struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));

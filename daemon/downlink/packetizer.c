@@ -80,9 +80,10 @@ static bool load_stripe(struct sending *sending, uint32_t number)
     if (sending->bytes && sending->stripe.number == number)
         return true;
     if (sending->bytes)
-        stripe_cache_release(sending->packetizer->cache, sending->page, sending->stripe.number);
+        stripe_cache_release(sending->packetizer->cache, sending->page, FORM_PLAIN,
+                             sending->stripe.number);
     const uint8_t *bytes = sending->bytes =
-        stripe_cache_get(sending->packetizer->cache, sending->page, number);
+        stripe_cache_get(sending->packetizer->cache, sending->page, FORM_PLAIN, number);
     sending->stripe = layout_stripe(&sending->layout, number);
     if (sending->bytes && sending->burst->announce && sending->result.packets == 0)
         send_fdt(sending);
@@ -121,7 +122,7 @@ static void send_pass(struct sending *sending)
     uint32_t stripes = sending->layout.stripes.parts;
     const struct context *context = sending->packetizer->context;
     for (uint32_t ahead = 1; ahead < stripes && ahead <= stripe_cache_read_ahead(context); ahead++)
-        stripe_cache_prefetch(sending->packetizer->cache, sending->page,
+        stripe_cache_prefetch(sending->packetizer->cache, sending->page, FORM_PLAIN,
                               (sending->stripe.number + ahead) % stripes);
 }
 
@@ -146,7 +147,7 @@ static void send_repair(struct sending *sending, struct extra_queue *repair)
     }
     uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context);
     for (uint32_t i = 1; i < repair->repairs.count && i <= ahead; i++)
-        stripe_cache_prefetch(sending->packetizer->cache, sending->page,
+        stripe_cache_prefetch(sending->packetizer->cache, sending->page, FORM_PLAIN,
                               repair_list_stripe_at(&repair->repairs, i));
 }
 

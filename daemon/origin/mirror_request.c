@@ -194,6 +194,7 @@ static enum body_action on_body(void *arg, const char *bytes, size_t size)
         request->head_checksum = crc64_ecma_refl(request->head_checksum, (const uint8_t *)bytes,
                                                  MIN(size, PROBE_SIZE - request->received));
     request->received += size;
+    request->download->received += size;
     mirror->bytes += size;
     if (request->received > request->expected)
         return BODY_ABORT;

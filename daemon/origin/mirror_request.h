@@ -17,6 +17,7 @@ struct download {
     unsigned collection;
     bool wants_whole;      /* ranges have not worked */
     bool is_unconditional; /* validators have not */
+    uint64_t received;     /* bytes, including those that had to be fetched again */
     struct cache_writer *writer;
     struct response_info info; /* set by the first request */
     LIST_HEAD(, mirror_request) requests;

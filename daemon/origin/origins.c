@@ -22,6 +22,12 @@ void origins_fetch(struct origins *origins, const char *name, struct fetch_callb
     fetch_queue_await(&origins->queue, name, callback);
 }
 
+uint64_t origins_progress(const struct origins *origins, const char *name)
+{
+    const struct fetch *fetch = hash_table_find(&origins->queue.by_name, name, HASH_TABLE_STRING);
+    return fetch ? fetch->download.received : 0;
+}
+
 void origins_evict(struct origins *origins, const char *name)
 {
     mirror_cache_remove(origins->upstream.cache, name);

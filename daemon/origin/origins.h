@@ -47,6 +47,9 @@ bool origins_reconfigure(struct origins *origins);
 /* For a name in some collection. */
 void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *callback);
 
+/* The bytes received so far by the fetch of a page; 0 if there is none. */
+uint64_t origins_progress(const struct origins *origins, const char *name);
+
 /* The cached page's file has vanished. */
 void origins_evict(struct origins *origins, const char *name);
 
