@@ -22,12 +22,17 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/content/file_digest.c daemon/content/file_digest.h \
 	daemon/content/fingerprint.c daemon/content/fingerprint.h \
 	daemon/content/freshness.c daemon/content/freshness.h \
+	daemon/content/hasher.c daemon/content/hasher.h \
 	daemon/content/lookup.c daemon/content/lookup.h \
 	daemon/content/lookup_commit.c daemon/content/lookup_commit.h \
+	daemon/content/md5_jobs.c daemon/content/md5_jobs.h \
 	daemon/content/page.c daemon/content/page.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/content/page_table.c daemon/content/page_table.h \
+	daemon/content/section_table.c daemon/content/section_table.h \
+	daemon/content/spool.c daemon/content/spool.h \
 	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
+	daemon/content/version_reader.c daemon/content/version_reader.h \
 	daemon/content/watch.c daemon/content/watch.h \
 	daemon/downlink/downlink.c daemon/downlink/downlink.h \
 	daemon/downlink/interface.c daemon/downlink/interface.h \
@@ -53,6 +58,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/uplink/udp.c daemon/uplink/udp.h \
 	daemon/state/format.c daemon/state/format.h \
 	daemon/state/restore.c \
+	daemon/state/sections_format.c daemon/state/sections_format.h \
 	daemon/state/state.c daemon/state/state.h \
 	daemon/config/host_config.c daemon/config/host_config.h \
 	daemon/config/port_owner.c daemon/config/port_owner.h \

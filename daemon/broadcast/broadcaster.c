@@ -181,6 +181,9 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     const char *roots[] = {former->content.root, sender->context->config->content.root};
     if (roots[0] && roots[1] ? strcmp(roots[0], roots[1]) != 0 : roots[0] != roots[1])
         page_table_invalidate_all(sender->page_table);
+    if (!config_same_encodings(former, sender->context->config))
+        page_table_recheck_all(sender->page_table);
+    spool_reconfigure(sender->context->spool, (uint64_t)sender->context->config->content.spool);
     if (++sender->params_generation == 0)
         sender->params_generation = 1;
     if (!follow_config(broadcaster))

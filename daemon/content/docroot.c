@@ -1,7 +1,6 @@
 #include "daemon/content/docroot.h"
 
 #include "os/file.h"
-#include "wire/gzip.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -108,58 +107,12 @@ bool docroot_is_not_found(int err)
     return err == ENOENT || err == ENOTDIR || err == ELOOP || err == ENAMETOOLONG;
 }
 
-uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size)
-{
-    uint8_t *plain = malloc(size);
-    uint8_t *packed = malloc(room);
-    *compressed_size = 0;
-    if (plain && packed && file_read_at(fd, plain, size, 0)) {
-        *compressed_size = gzip_compress(plain, size, packed, room);
-        errno = EFBIG;
-    }
-    free(plain);
-    if (*compressed_size > 0)
-        return packed;
-    free(packed);
-    return NULL;
-}
-
 uint8_t *docroot_allocate_stripe(const struct layout *layout, const struct stripe *stripe)
 {
     size_t padded = stripe->symbols * layout_parity_size(layout);
     uint8_t *bytes = malloc(MAX(padded, 1));
     if (bytes)
         memset(bytes + stripe->size, 0, padded - stripe->size);
-    return bytes;
-}
-
-static bool read_compressed(int fd, const struct version *version, const struct stripe *stripe,
-                            uint8_t *bytes)
-{
-    size_t size;
-    uint8_t *packed = docroot_compress(fd, version->size, version->size, &size);
-    bool same = packed && size == version->transfer_size;
-    if (same)
-        memcpy(bytes, packed + stripe->offset, stripe->size);
-    free(packed);
-    return same;
-}
-
-uint8_t *docroot_read_stripe(const char *root, const char *name, const struct version *version,
-                             const struct stripe *stripe)
-{
-    struct stat status;
-    struct layout layout = version_layout(version);
-    int parent = docroot_open_parent(root, name, NULL);
-    int fd = parent < 0 ? -1 : docroot_open(parent, name, &status);
-    uint8_t *bytes = fd < 0 ? NULL : docroot_allocate_stripe(&layout, stripe);
-    if (bytes && !(version->gzip ? read_compressed(fd, version, stripe, bytes)
-                                 : file_read_at(fd, bytes, stripe->size, stripe->offset))) {
-        free(bytes);
-        bytes = NULL;
-    }
-    file_close(fd);
-    file_close(parent);
     return bytes;
 }
 

@@ -41,16 +41,9 @@ bool docroot_status_nowait(const char *root, const char *name, struct stat *stat
 /* Whether an errno says that there is no such page, rather than that it cannot be read. */
 bool docroot_is_not_found(int err);
 
-/* Reads a whole file of `size` bytes and compresses it into at most `room`; EFBIG if it cannot. */
-uint8_t *docroot_compress(int fd, size_t size, size_t room, size_t *compressed_size);
-
 /* Memory for a stripe, with the zeros after it that parity_make() wants. */
 uint8_t *docroot_allocate_stripe(const struct layout *layout, const struct stripe *stripe);
 
-/* Reads one stripe of a version as it is sent, into memory that the caller frees. */
-uint8_t *docroot_read_stripe(const char *root, const char *name, const struct version *version,
-                             const struct stripe *stripe);
-
-/* The same for a page that is not compressed, but only if that takes no waiting for a disk. */
+/* Reads a stripe of a page that is not compressed, if that takes no waiting for a disk. */
 uint8_t *docroot_read_nowait(const char *root, const char *name, const struct version *version,
                              const struct stripe *stripe);

@@ -1,15 +1,16 @@
 #include "daemon/content/file_digest.h"
 
+#include "config/config.h"
 #include "daemon/content/fingerprint.h"
+#include "daemon/content/hasher.h"
 #include "os/clock.h"
 #include "os/file.h"
+#include "wire/gzip.h"
 
 #include <errno.h>
 #include <linux/magic.h>
 #include <math.h>
-#include <pthread.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/vfs.h>
 
 /* A file this new may be half written, and a further write might not even change its time. */
@@ -17,23 +18,23 @@
 
 enum {
     ATTEMPTS = 5,
-    STRIPES_PER_STEP = 2
+    /* Past this, the MD5 takes long enough to matter. Older receivers that overhear need it. */
+    MD5_AT_ONCE_MAX = 32 << 20,
 };
 
 struct reading {
     int fd;
     struct stat status;
-    struct layout layout;
-    uint32_t next_stripe;
     EVP_MD_CTX *sha256;
-    EVP_MD_CTX *md5;
-    uint8_t *buffer;
+    EVP_MD_CTX *md5;      /* NULL if it is left for later */
+    uint8_t *packed;      /* the gzip form */
+    struct hasher hasher; /* has no layout until the first step */
 };
 
 static uint64_t take_fingerprint(const struct file_digest *digest, int parent,
                                  const struct stat *status)
 {
-    uint64_t plain = fingerprint_of(status, digest->try_gzip, digest->symbol_size);
+    uint64_t plain = fingerprint_of(status, digest->encodings, digest->symbol_size);
     if (digest->trailer > 0) /* nobody writes to the mirror cache */
         return plain;
     struct statfs disk;
@@ -49,7 +50,8 @@ static void stop_reading(struct file_digest *digest)
     file_close(reading->fd);
     EVP_MD_CTX_free(reading->sha256);
     EVP_MD_CTX_free(reading->md5);
-    free(reading->buffer);
+    hasher_release(&reading->hasher);
+    free(reading->packed);
     free(reading);
     digest->reading = NULL;
 }
@@ -57,7 +59,8 @@ static void stop_reading(struct file_digest *digest)
 void file_digest_release(struct file_digest *digest)
 {
     stop_reading(digest);
-    checksums_release(&digest->checksums, &digest->version);
+    section_table_release(digest->sections);
+    digest->sections = NULL;
     free(digest->bytes);
     digest->bytes = NULL;
 }
@@ -95,6 +98,15 @@ static void wait_if_just_written(const struct stat *status)
     nanosleep(&pause, NULL);
 }
 
+static EVP_MD_CTX *start_digest(const EVP_MD *algorithm)
+{
+    EVP_MD_CTX *context = EVP_MD_CTX_new();
+    if (context && EVP_DigestInit(context, algorithm))
+        return context;
+    EVP_MD_CTX_free(context);
+    return NULL;
+}
+
 static bool prepare_reading(struct file_digest *digest)
 {
     struct reading *reading = digest->reading;
@@ -104,16 +116,10 @@ static bool prepare_reading(struct file_digest *digest)
         return false;
     digest->version =
         (struct version){.symbol_size = digest->symbol_size, .size = size, .transfer_size = size};
-    reading->layout = version_layout(&digest->version);
-    struct stripe largest = layout_stripe(&reading->layout, 0);
-    reading->buffer = docroot_allocate_stripe(&reading->layout, &largest);
-    reading->sha256 = EVP_MD_CTX_new();
-    reading->md5 = EVP_MD_CTX_new();
     errno = ENOMEM;
-    return reading->buffer && reading->sha256 && reading->md5 &&
-           EVP_DigestInit(reading->sha256, EVP_sha256()) &&
-           EVP_DigestInit(reading->md5, EVP_md5()) &&
-           checksums_allocate(&digest->checksums, &digest->version);
+    return (reading->sha256 = start_digest(EVP_sha256())) &&
+           ((digest->may_skip_md5 && size > MD5_AT_ONCE_MAX) ||
+            (reading->md5 = start_digest(EVP_md5())));
 }
 
 static enum digest_result open_if_changed(struct file_digest *digest, int parent)
@@ -149,86 +155,87 @@ static enum digest_result begin(struct file_digest *digest)
     return result;
 }
 
-struct digest_update {
-    EVP_MD_CTX *context;
-    const uint8_t *bytes;
-    size_t size;
-};
+_Static_assert((int)FDT_GZIP_MAX <= (int)MD5_AT_ONCE_MAX,
+               "a gzip page's MD5 is never left for later");
 
-static void *run_update(void *arg)
+/* If that succeeds, the digests have had the whole page, and the rest is about the gzip form. */
+static bool gzip_if_it_saves(struct file_digest *digest)
 {
-    const struct digest_update *update = arg;
-    return EVP_DigestUpdate(update->context, update->bytes, update->size) ? arg : NULL;
-}
-
-/* MD5 takes twice as long as all else together, so for a large page the two run side by side. */
-static bool digest_both(const struct reading *reading, size_t size)
-{
-    struct digest_update sha256 = {reading->sha256, reading->buffer, size};
-    struct digest_update md5 = {reading->md5, reading->buffer, size};
-    pthread_t thread;
-    if (reading->layout.stripes.parts == 1 ||
-        pthread_create(&thread, NULL, run_update, &sha256) != 0)
-        return run_update(&sha256) && run_update(&md5);
-    void *md5_done = run_update(&md5);
-    void *sha256_done;
-    return pthread_join(thread, &sha256_done) == 0 && sha256_done && md5_done;
-}
-
-static bool hash_next_stripe(struct file_digest *digest)
-{
-    struct reading *reading = digest->reading;
-    struct stripe stripe = layout_stripe(&reading->layout, reading->next_stripe++);
-    if (!file_read_at(reading->fd, reading->buffer, stripe.size, stripe.offset))
-        return false;
-    checksums_array(&digest->checksums, &digest->version)[stripe.number] =
-        checksum_of(reading->buffer, stripe.size);
-    *digest->progress += stripe.size;
-    return digest_both(reading, stripe.size);
-}
-
-/* Has the version sent as `packed`. Returns false when out of memory. */
-static bool adopt_compressed(struct file_digest *digest, const uint8_t *packed, size_t size)
-{
+    const size_t attribute_size = sizeof " Content-Encoding=\"gzip\"" * 2;
     struct reading *reading = digest->reading;
     struct version *version = &digest->version;
-    checksums_release(&digest->checksums, version);
-    version->gzip = true;
-    version->transfer_size = size;
-    reading->layout = version_layout(version);
-    struct stripe first = layout_stripe(&reading->layout, 0);
-    free(reading->buffer);
-    reading->buffer = docroot_allocate_stripe(&reading->layout, &first);
-    if (!reading->buffer || !checksums_allocate(&digest->checksums, version))
-        return false;
-    memcpy(reading->buffer, packed, first.size);
-    for (uint32_t i = 0; i < reading->layout.stripes.parts; i++) {
-        struct stripe stripe = layout_stripe(&reading->layout, i);
-        checksums_array(&digest->checksums, version)[i] =
-            checksum_of(packed + stripe.offset, stripe.size);
+    if (!(digest->encodings & ENCODING_GZIP) || version->size <= attribute_size ||
+        version->size > FDT_GZIP_MAX)
+        return true;
+    size_t size = (size_t)version->size;
+    uint8_t *plain = malloc(size);
+    reading->packed = malloc(size);
+    bool ok = plain && reading->packed && file_read_at(reading->fd, plain, size, 0);
+    size_t packed_size =
+        ok ? gzip_compress(plain, size, reading->packed, size - attribute_size) : 0;
+    if (packed_size > 0) {
+        version->gzip = true;
+        version->transfer_size = packed_size;
+        errno = ENOMEM;
+        ok = EVP_DigestUpdate(reading->sha256, plain, size) &&
+             EVP_DigestUpdate(reading->md5, plain, size);
     }
+    free(plain);
+    return ok;
+}
+
+static bool has_room_for_supplement(const struct file_digest *digest)
+{
+    struct metadata metadata =
+        digest->metadata ? *digest->metadata : metadata_default(digest->page_name);
+    return fdt_has_room_for_supplement(digest->page_name, &metadata, digest->symbol_size);
+}
+
+static bool start_hasher(struct file_digest *digest)
+{
+    if (!gzip_if_it_saves(digest))
+        return false;
+    struct reading *reading = digest->reading;
+    const struct version *version = &digest->version;
+    struct layout layout = version_layout(version);
+    bool has_list = piece_list_of(&layout, false).sections > 0;
+    bool has_frames = digest->encodings & ENCODING_ZSTD && !version->gzip && version->size > 0;
+    if ((has_list || has_frames) && !has_room_for_supplement(digest))
+        has_list = has_frames = false;
+    if ((has_list || has_frames || section_table_is_needed(version)) &&
+        !(digest->sections = section_table_new(&layout, has_list, has_frames)))
+        return false;
+    reading->hasher = (struct hasher){
+        .fd = reading->fd,
+        .memory = version->gzip ? reading->packed : NULL,
+        .layout = layout,
+        .spool = digest->spool,
+        .sha256 = version->gzip ? NULL : reading->sha256,
+        .md5 = version->gzip ? NULL : reading->md5,
+        .table = digest->sections,
+    };
     return true;
 }
 
-static bool compress_if_it_saves(struct file_digest *digest)
+/* Spools the gzip form, or drops a table that has turned out to hold nothing. */
+static void finish_table(struct file_digest *digest)
 {
-    const size_t attribute_size = sizeof " Content-Encoding=\"gzip\"" * 2;
-    uint64_t size = digest->version.size;
-    if (!digest->try_gzip || size <= attribute_size || size > FDT_GZIP_MAX)
-        return true;
-    size_t packed_size;
-    uint8_t *packed =
-        docroot_compress(digest->reading->fd, size, size - attribute_size, &packed_size);
-    bool ok = !packed || adopt_compressed(digest, packed, packed_size);
-    free(packed);
-    return ok;
+    struct supplement supplement = section_table_supplement(digest->sections);
+    if (supplement_is_empty(&supplement) && !section_table_is_needed(&digest->version)) {
+        section_table_release(digest->sections);
+        digest->sections = NULL;
+    } else if (digest->version.gzip) {
+        digest->sections->gzip_position = spool_put(digest->spool, digest->reading->packed,
+                                                    (size_t)digest->version.transfer_size);
+    }
 }
 
 static enum digest_result finish(struct file_digest *digest)
 {
     struct reading *reading = digest->reading;
+    errno = ENOMEM;
     if (!EVP_DigestFinal(reading->sha256, digest->version.sha256, NULL) ||
-        !EVP_DigestFinal(reading->md5, digest->version.md5, NULL) || !compress_if_it_saves(digest))
+        (reading->md5 && !EVP_DigestFinal(reading->md5, digest->version.md5, NULL)))
         return fail(digest);
     if (was_written_to(reading))
         return start_over(digest);
@@ -236,24 +243,24 @@ static enum digest_result finish(struct file_digest *digest)
     digest->written_at = (double)status->st_mtim.tv_sec + (double)status->st_mtim.tv_nsec * 1e-9;
     digest->was_last_written = status->st_mtim.tv_sec == status->st_ctim.tv_sec &&
                                status->st_mtim.tv_nsec == status->st_ctim.tv_nsec;
-    if (reading->layout.stripes.parts == 1) {
-        digest->bytes = reading->buffer;
-        reading->buffer = NULL;
-    }
+    finish_table(digest);
+    digest->checksum = reading->hasher.checksum;
+    digest->bytes = reading->hasher.bytes;
+    reading->hasher.bytes = NULL;
     stop_reading(digest);
     return DIGEST_READ;
 }
 
 static enum digest_result read_step(struct file_digest *digest)
 {
-    struct reading *reading = digest->reading;
-    for (int i = 0; i < STRIPES_PER_STEP; i++) {
-        if (!hash_next_stripe(digest))
-            return errno == ENODATA ? start_over(digest) : fail(digest);
-        if (reading->next_stripe == reading->layout.stripes.parts)
-            return finish(digest);
-    }
-    return was_written_to(reading) ? start_over(digest) : DIGEST_PENDING;
+    struct hasher *hasher = &digest->reading->hasher;
+    uint64_t before = hasher->done;
+    if ((hasher->layout.symbols == 0 && !start_hasher(digest)) || !hasher_step(hasher))
+        return errno == ENODATA ? start_over(digest) : fail(digest);
+    *digest->progress += hasher->done - before;
+    if (hasher->done == hasher->layout.size)
+        return finish(digest);
+    return was_written_to(digest->reading) ? start_over(digest) : DIGEST_PENDING;
 }
 
 bool file_digest_step(struct file_digest *digest)

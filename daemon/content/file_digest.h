@@ -4,8 +4,6 @@
 #include "daemon/content/docroot.h"
 #include "daemon/content/page.h"
 
-#include <openssl/evp.h>
-
 enum digest_result {
     DIGEST_PENDING,
     DIGEST_UNTOUCHED, /* the fingerprint is the one given */
@@ -17,19 +15,24 @@ enum digest_result {
 struct file_digest {
     /* The caller sets these and zeroes the rest. What they point to outlives the file digest. */
     const char *root;
-    const char *name;
-    size_t trailer;             /* bytes at the file's end that are not the page's */
-    struct path_info path_info; /* its watch */
+    const char *name; /* of the file */
+    const char *page_name;
+    const struct metadata *metadata; /* or NULL for what the page's name implies */
+    size_t trailer;                  /* bytes at the file's end that are not the page's */
+    struct path_info path_info;      /* its watch */
     uint16_t symbol_size;
-    bool try_gzip;
+    unsigned encodings; /* to try */
+    bool may_skip_md5;  /* if the page is large */
+    struct spool *spool;
     double writer_timeout; /* a file is still changing while it is open and no older than this */
     uint64_t fingerprint;  /* the known one, and afterwards that of what was read */
     _Atomic uint64_t *progress; /* grows by the bytes read */
 
     enum digest_result result;
-    int err;                /* the errno of a failure */
-    struct version version; /* but for its TOI and time */
-    union checksums checksums;
+    int err;                        /* the errno of a failure */
+    struct version version;         /* but for its TOI and time */
+    struct section_table *sections; /* or NULL */
+    uint64_t checksum;              /* of the first stripe */
     enum writers writers;
     double written_at;     /* wall time */
     bool was_last_written; /* and not renamed, linked or the like after that */

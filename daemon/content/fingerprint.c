@@ -9,7 +9,7 @@ enum {
     DATED_SIZE_MAX = 64 << 20 /* requests wait while a page is read */
 };
 
-uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbol_size)
+uint64_t fingerprint_of(const struct stat *status, unsigned encodings, uint16_t symbol_size)
 {
     int64_t fields[] = {
         (int64_t)status->st_ino,
@@ -18,7 +18,7 @@ uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbo
         status->st_mtim.tv_nsec,
         status->st_ctim.tv_sec,
         status->st_ctim.tv_nsec,
-        try_gzip,
+        encodings,
         symbol_size,
     };
     return crc64_ecma_refl(0, (const uint8_t *)fields, sizeof fields) | 1;

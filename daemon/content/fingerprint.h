@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 /* With the settings that the version depends on. It is never 0. */
-uint64_t fingerprint_of(const struct stat *status, bool try_gzip, uint16_t symbol_size);
+uint64_t fingerprint_of(const struct stat *status, unsigned encodings, uint16_t symbol_size);
 
 /*
  * A write through a mapping leaves the status alone while its memory page is dirty: on a disk for

@@ -87,10 +87,9 @@ static bool has_same_status(const struct config *config, const struct page *page
 {
     struct stat status;
     return docroot_status_nowait(config->content.root, page->name, &status) &&
-           fingerprint_same_status(
-               page->fingerprint,
-               fingerprint_of(&status, config_rule_for(config, page->name).gzip == TOGGLE_ON,
-                              (uint16_t)config_symbol_size(config)));
+           fingerprint_same_status(page->fingerprint,
+                                   fingerprint_of(&status, config_encodings_for(config, page->name),
+                                                  (uint16_t)config_symbol_size(config)));
 }
 
 bool freshness_verify(const struct freshness *freshness, struct page *page)

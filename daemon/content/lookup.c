@@ -45,16 +45,21 @@ static void start_digest(struct lookup *lookup, const char *root, const char *na
                          uint64_t fingerprint)
 {
     const struct config *config = lookup->service->context->config;
+    bool is_pushed = config_rule_for(config, lookup->page->name).push == TOGGLE_ON;
     lookup->job = (struct job){.run = run_digest, .done = after_digest};
     lookup->digest = (struct file_digest){
         .root = root,
         .name = name,
         .trailer = trailer,
+        .metadata = lookup->metadata,
+        .page_name = lookup->page->name,
         .path_info.watch = trailer == 0 ? &lookup->service->watch : NULL,
         .path_info.last_good_root = lookup->service->last_good_root,
         .symbol_size = (uint16_t)config_symbol_size(config),
-        .try_gzip = config_rule_for(config, lookup->page->name).gzip == TOGGLE_ON,
-        .writer_timeout = is_pushed_file(lookup) ? OPEN_FILE_QUIET : 0,
+        .encodings = config_encodings_for(config, lookup->page->name),
+        .may_skip_md5 = lookup->may_skip_md5 && !is_pushed,
+        .spool = lookup->service->context->spool,
+        .writer_timeout = is_pushed && lookup->fetches == 0 ? OPEN_FILE_QUIET : 0,
         .fingerprint = fingerprint,
         .progress = &lookup->bytes_read,
     };
@@ -199,7 +204,7 @@ static void after_digest(struct job *job)
         take_digest_result(lookup);
 }
 
-struct lookup *lookup_start(struct lookup_service *service, struct page *page)
+struct lookup *lookup_start(struct lookup_service *service, struct page *page, bool may_skip_md5)
 {
     /* Without a root, every open fails with ENOENT. */
     const char *root =
@@ -211,13 +216,14 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page)
     *lookup = (struct lookup){
         .service = service,
         .page = page,
+        .may_skip_md5 = may_skip_md5,
         .epoch = service->watch.epoch,
         .started_at = loop_now(service->context->loop),
         .key = service->context->signing_key,
         .key_generation = service->context->key_generation,
     };
     memcpy(lookup->root, root, root_size);
-    STAILQ_INIT(&lookup->callbacks);
+    STAILQ_INIT(&lookup->callbacks.items);
     if (lookup->key)
         EVP_PKEY_up_ref(lookup->key);
     start_digest(lookup, lookup->root, page->name, 0, page->fingerprint);

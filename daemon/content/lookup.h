@@ -24,12 +24,20 @@ struct lookup_service {
     struct log_limit failures;
 };
 
+/* Those who wait for one thing. */
+struct callback_list {
+    STAILQ_HEAD(, lookup_callback) items;
+    struct lookup_callback *last;
+    size_t bytes;
+};
+
 struct lookup {
     struct job job;
     struct lookup_service *service;
     struct page *page;
     uint32_t epoch; /* every change up to this one is in the result */
     double started_at;
+    bool may_skip_md5;
     bool new_version;
     uint64_t time;      /* that is signed with the version */
     bool is_withheld;   /* the page cannot be had for now, and has not gone either */
@@ -37,9 +45,7 @@ struct lookup {
     unsigned rereads;
     uint64_t fetched; /* bytes, when that was last asked */
     _Atomic uint64_t bytes_read;
-    STAILQ_HEAD(, lookup_callback) callbacks;
-    struct lookup_callback *last_callback;
-    size_t callback_bytes;
+    struct callback_list callbacks;
 
     struct path_info path_info; /* in the root */
     bool root_is_missing;
@@ -52,12 +58,12 @@ struct lookup {
     struct file_digest digest;
     EVP_PKEY *key;
     uint16_t key_generation;
-    uint8_t *signature;
+    uint8_t *signature; /* as in the page's extras */
     char root[];
 };
 
 /* Returns NULL when out of memory. */
-struct lookup *lookup_start(struct lookup_service *service, struct page *page);
+struct lookup *lookup_start(struct lookup_service *service, struct page *page, bool may_skip_md5);
 void lookup_free(struct lookup *lookup);
 
 static inline void lookup_end(struct lookup *lookup, enum result result)

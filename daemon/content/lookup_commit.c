@@ -21,6 +21,8 @@ static void describe(const struct lookup *lookup, struct announcement *announcem
                                                                          : lookup->page->version,
                                           .metadata = metadata_of(lookup),
                                           .is_signed = lookup->key};
+    announcement->supplement = section_table_supplement(
+        lookup->new_version ? lookup->digest.sections : page_sections(lookup->page));
     announcement->version.time = lookup->time;
     memccpy(announcement->name, lookup->page->name, '\0', NAME_SIZE);
 }
@@ -30,11 +32,15 @@ static void install(struct lookup *lookup)
 {
     struct page *page = lookup->page;
     struct file_digest *digest = &lookup->digest;
-    if (lookup->new_version) {
-        checksums_release(&page->checksums, &page->version);
+    if (lookup->new_version)
         page->version = digest->version;
-        page->checksums = digest->checksums;
-        digest->checksums = (union checksums){0};
+    if (digest->result == DIGEST_READ) {
+        /* Of the same version too, as this table's positions in the spool are the newer. */
+        page_set_sections(page, digest->sections, digest->checksum);
+        digest->sections = NULL;
+        page->fingerprint = digest->fingerprint;
+        if (version_has_md5(&digest->version))
+            memcpy(page->version.md5, digest->version.md5, sizeof page->version.md5);
     }
     if (needs_signing(lookup)) {
         page->version.time = lookup->time;
@@ -47,8 +53,6 @@ static void install(struct lookup *lookup)
         lookup->signature = NULL;
     }
     page->mirrored = lookup->fetches > 0;
-    if (digest->result == DIGEST_READ)
-        page->fingerprint = digest->fingerprint;
     lookup_end(lookup, RESULT_OK);
 }
 
@@ -57,10 +61,14 @@ static bool run_signing(struct job *job)
     struct lookup *lookup = (struct lookup *)job;
     struct announcement announcement;
     describe(lookup, &announcement);
+    bool has_supplement = !supplement_is_empty(&announcement.supplement);
     if (signature_add(&announcement, lookup->key))
-        lookup->signature = malloc(FDT_SIGNATURE_SIZE);
+        lookup->signature = malloc(has_supplement ? 2 * FDT_SIGNATURE_SIZE : FDT_SIGNATURE_SIZE);
     if (lookup->signature)
         memcpy(lookup->signature, announcement.signature, FDT_SIGNATURE_SIZE);
+    if (lookup->signature && has_supplement)
+        memcpy(lookup->signature + FDT_SIGNATURE_SIZE, announcement.supplement_signature,
+               FDT_SIGNATURE_SIZE);
     return true;
 }
 
@@ -79,6 +87,7 @@ static bool fits_one_packet(const struct lookup *lookup)
     char xml[FDT_SIZE_MAX];
     describe(lookup, &announcement);
     announcement.version.toi = UINT32_MAX; /* so that a name works always or never */
+    announcement.version.md5[0] = 1;
     return fdt_write(&announcement, 0, xml) <= announcement.version.symbol_size;
 }
 
@@ -100,28 +109,41 @@ static void sign_and_install(struct lookup *lookup)
     }
 }
 
+static bool found_same_bytes(const struct lookup *lookup)
+{
+    struct metadata before = page_metadata(lookup->page);
+    struct metadata now = metadata_of(lookup);
+    return version_same_transfer(&lookup->page->version, &lookup->digest.version) &&
+           metadata_equal(&before, &now) &&
+           page_checksum(lookup->page, 0) == lookup->digest.checksum;
+}
+
+/* Receivers can adopt a first supplement, but what they hold of another would go bad. */
+static bool only_gains_supplement(const struct lookup *lookup)
+{
+    struct supplement before = page_supplement(lookup->page);
+    struct supplement now = section_table_supplement(lookup->digest.sections);
+    return supplement_is_empty(&before) && !supplement_is_empty(&now) && found_same_bytes(lookup);
+}
+
 void lookup_commit_new_version(struct lookup *lookup)
 {
     struct version *version = &lookup->digest.version;
     lookup->new_version = true;
-    version->toi = identifiers_take_toi(lookup->service->identifiers);
+    if (only_gains_supplement(lookup))
+        *version = lookup->page->version;
+    else
+        version->toi = identifiers_take_toi(lookup->service->identifiers);
     if (version->toi == 0)
         lookup_end(lookup, RESULT_BUSY);
     else
         sign_and_install(lookup);
 }
 
-bool lookup_found_same_version(struct lookup *lookup)
+bool lookup_found_same_version(const struct lookup *lookup)
 {
-    struct page *page = lookup->page;
-    struct file_digest *found = &lookup->digest;
-    struct metadata before = page_metadata(page);
-    struct metadata now = metadata_of(lookup);
-    return version_same_transfer(&page->version, &found->version) &&
-           metadata_equal(&before, &now) &&
-           memcmp(checksums_array(&page->checksums, &page->version),
-                  checksums_array(&found->checksums, &found->version),
-                  version_layout(&found->version).stripes.parts * sizeof(uint64_t)) == 0;
+    return found_same_bytes(lookup) &&
+           section_table_equal(page_sections(lookup->page), lookup->digest.sections);
 }
 
 void lookup_commit_same_version(struct lookup *lookup)

@@ -3,8 +3,9 @@
 
 #include "daemon/content/lookup.h"
 
-/* Whether the bytes that were read, and the metadata, are those of the page's version. */
-bool lookup_found_same_version(struct lookup *lookup);
+/* Whether the bytes that were read, their supplement and the metadata are those of the page's
+ * version. */
+bool lookup_found_same_version(const struct lookup *lookup);
 
 /* Each ends the look-up, at once or after a worker has signed. */
 void lookup_commit_new_version(struct lookup *lookup);

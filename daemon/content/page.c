@@ -2,7 +2,6 @@
 
 #include "daemon/content/page_pool.h"
 
-#include <isa-l/crc64.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -24,7 +23,7 @@ struct page *page_new(const char *name)
 
 void page_free(struct page *page)
 {
-    checksums_release(&page->checksums, &page->version);
+    section_table_release(page_sections(page));
     free(page_extras(page).signature);
     free(page_extras(page).metadata);
     free(page->extras);
@@ -129,8 +128,7 @@ enum claim_match page_compare_claim(const struct page *page, const struct claim 
 
 struct supplement page_supplement(const struct page *page)
 {
-    (void)page;
-    return (struct supplement){0};
+    return section_table_supplement(page_sections(page));
 }
 
 struct layout page_layout(const struct page *page, enum form form)
@@ -152,36 +150,24 @@ void page_announcement(const struct page *page, struct announcement *announcemen
     announcement->is_signed = page_extras(page).signature != NULL;
     if (page_extras(page).signature)
         memcpy(announcement->signature, page_extras(page).signature, FDT_SIGNATURE_SIZE);
+    if (page_extras(page).signature && !supplement_is_empty(&announcement->supplement))
+        memcpy(announcement->supplement_signature, page->extras->signature + FDT_SIGNATURE_SIZE,
+               FDT_SIGNATURE_SIZE);
     announcement->metadata = page_metadata(page);
     memccpy(announcement->name, page->name, '\0', sizeof announcement->name);
 }
 
-static bool has_many(const struct version *version)
+void page_set_sections(struct page *page, struct section_table *sections, uint64_t checksum)
 {
-    return version->transfer_size > (uint64_t)LAYOUT_STRIPE_SYMBOLS * version->symbol_size;
+    section_table_release(page_sections(page));
+    page->has_sections = sections != NULL;
+    if (sections)
+        page->sections = sections;
+    else
+        page->checksum = checksum;
 }
 
-uint64_t *checksums_array(union checksums *checksums, const struct version *version)
+uint64_t page_checksum(const struct page *page, uint32_t stripe)
 {
-    return has_many(version) ? checksums->many : &checksums->only;
-}
-
-bool checksums_allocate(union checksums *checksums, const struct version *version)
-{
-    if (!has_many(version))
-        return true;
-    checksums->many = calloc(version_layout(version).stripes.parts, sizeof(uint64_t));
-    return checksums->many != NULL;
-}
-
-void checksums_release(union checksums *checksums, const struct version *version)
-{
-    if (has_many(version))
-        free(checksums->many);
-    *checksums = (union checksums){0};
-}
-
-uint64_t checksum_of(const uint8_t *bytes, size_t size)
-{
-    return crc64_ecma_refl(0, bytes, size);
+    return page->has_sections ? page->sections->stripe_checksums[stripe] : page->checksum;
 }

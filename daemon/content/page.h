@@ -1,6 +1,7 @@
 /* The daemon's record of one page. There can be millions, so it is kept small. */
 #pragma once
 
+#include "daemon/content/section_table.h"
 #include "schedule/queue.h"
 #include "util/hash_table.h"
 #include "wire/claim.h"
@@ -28,20 +29,17 @@ struct page_extras {
     struct lookup *lookup; /* under way */
     struct extra_queue *queues;
     struct carousel_page *in_carousel;
-    uint8_t *signature;
+    uint8_t *signature;        /* followed by that of the supplement, if there is one */
     struct metadata *metadata; /* unless it is what the name implies */
-};
-
-/* One for each stripe. They prove that bytes read later still are those of the version. */
-union checksums {
-    uint64_t only;
-    uint64_t *many;
 };
 
 /* What every request needs comes last, next to the name, to take few lines of the CPU's cache. */
 struct page {
     struct version version; /* its TOI is 0 until the page is first read */
-    union checksums checksums;
+    union {
+        uint64_t checksum; /* proves that the one stripe, read later, still is the version's */
+        struct section_table *sections;
+    };
     uint64_t fingerprint; /* of the file's status when it was read; 0 to read it again */
     struct page_extras *extras;
 
@@ -53,10 +51,11 @@ struct page {
     uint16_t params_generation; /* of the config that its queue's params follow; 0 for none */
     uint16_t parity_share;      /* of its pass */
     uint16_t verified_at;       /* when its file's status was last seen, in the same units */
-    bool is_stale : 1;    /* that status had changed, so it is not sent until it is looked up */
-    bool mirrored : 1;    /* its file is in the mirror cache */
-    bool has_version : 1; /* so it counts against content.max_pages */
-    bool local : 1;       /* its file is on a disk of this host */
+    bool is_stale : 1;     /* that status had changed, so it is not sent until it is looked up */
+    bool mirrored : 1;     /* its file is in the mirror cache */
+    bool has_version : 1;  /* so it counts against content.max_pages */
+    bool local : 1;        /* its file is on a disk of this host */
+    bool has_sections : 1; /* and not just a checksum */
     char name[];
 };
 
@@ -99,8 +98,14 @@ struct layout page_layout(const struct page *page, enum form form);
 struct piece_list page_piece_list(const struct page *page);
 void page_announcement(const struct page *page, struct announcement *announcement);
 
-/* `version` says how many there are. */
-uint64_t *checksums_array(union checksums *checksums, const struct version *version);
-bool checksums_allocate(union checksums *checksums, const struct version *version);
-void checksums_release(union checksums *checksums, const struct version *version);
-uint64_t checksum_of(const uint8_t *bytes, size_t size);
+/* NULL for most small pages. */
+static inline struct section_table *page_sections(const struct page *page)
+{
+    return page->has_sections ? page->sections : NULL;
+}
+
+/* Takes over the table. The checksum counts only without one. */
+void page_set_sections(struct page *page, struct section_table *sections, uint64_t checksum);
+
+/* Of a stripe of the plain form. */
+uint64_t page_checksum(const struct page *page, uint32_t stripe);

@@ -1,6 +1,7 @@
 #include "daemon/content/page_table.h"
 
 #include "daemon/content/freshness.h"
+#include "daemon/content/md5_jobs.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -16,7 +17,9 @@ enum {
 
 struct page_table {
     struct lookup_service service; /* first, so that its hook finds the page table */
+    struct context *context;
     struct freshness freshness;
+    struct md5_jobs md5_jobs;
     struct page_table_hooks hooks;
     struct hash_table pages;
     size_t known; /* pages with a version */
@@ -111,21 +114,37 @@ static size_t lookup_cost(const char *name)
     return sizeof(struct lookup) + sizeof(struct page) + strlen(name);
 }
 
-static bool start_lookup(struct page_table *table, struct page *page)
+static bool start_lookup_of(struct page_table *table, struct page *page, bool may_skip_md5)
 {
     if (!page_extras(page).lookup && !table->service.closing && page_ensure_extras(page)) {
-        page->extras->lookup = lookup_start(&table->service, page);
+        page->extras->lookup =
+            lookup_start(&table->service, page, may_skip_md5 && !page_is_awaited(page));
         table->pending_bytes += page_extras(page).lookup ? lookup_cost(page->name) : 0;
     }
     return page_extras(page).lookup != NULL;
 }
 
-static void add_callback(struct page_table *table, struct lookup *lookup,
+static bool start_lookup(struct page_table *table, struct page *page)
+{
+    return start_lookup_of(table, page, false);
+}
+
+/* Those who wait for the page's look-up, or else for its MD5; NULL if neither is under way. */
+static struct callback_list *callbacks_of(const struct page_table *table, const struct page *page)
+{
+    if (page_extras(page).lookup)
+        return &page->extras->lookup->callbacks;
+    struct md5_job *job = md5_jobs_find(&table->md5_jobs, page);
+    return job ? &job->callbacks : NULL;
+}
+
+static void add_callback(struct page_table *table, const struct page *page,
                          struct lookup_callback *callback)
 {
-    STAILQ_INSERT_TAIL(&lookup->callbacks, callback, link);
-    lookup->last_callback = callback;
-    lookup->callback_bytes += callback->size;
+    struct callback_list *list = callbacks_of(table, page);
+    STAILQ_INSERT_TAIL(&list->items, callback, link);
+    list->last = callback;
+    list->bytes += callback->size;
     table->pending_bytes += callback->size;
 }
 
@@ -133,16 +152,54 @@ static void release_callbacks(struct page_table *table, struct lookup *lookup, e
 {
     struct page *page = lookup->page;
     struct lookup_callback *next;
-    for (struct lookup_callback *callback = STAILQ_FIRST(&lookup->callbacks); callback;
+    for (struct lookup_callback *callback = STAILQ_FIRST(&lookup->callbacks.items); callback;
          callback = next) {
         next = STAILQ_NEXT(callback, link);
         /* A callback added after a change that the look-up may have missed needs another. */
-        if (callback->epoch != lookup->epoch &&
-            watch_changed_since(&table->service.watch, page->name, lookup->epoch) &&
-            start_lookup(table, page))
-            add_callback(table, page_extras(page).lookup, callback);
+        bool may_be_stale = callback->epoch != lookup->epoch &&
+                            watch_changed_since(&table->service.watch, page->name, lookup->epoch);
+        bool lacks_md5 =
+            result == RESULT_OK && !callback->without_md5 && !version_has_md5(&page->version);
+        if ((may_be_stale && start_lookup_of(table, page, callback->without_md5)) ||
+            (lacks_md5 && callbacks_of(table, page)))
+            add_callback(table, page, callback);
+        else if (lacks_md5)
+            callback->ready(callback, NULL, RESULT_BUSY);
         else
             callback->ready(callback, result == RESULT_OK ? page : NULL, result);
+    }
+}
+
+static bool is_md5_wanted(struct md5_jobs *jobs, const struct md5_job *job)
+{
+    const struct page *page =
+        page_table_find(CONTAINER_OF(jobs, struct page_table, md5_jobs), job->name);
+    return page && page->version.toi == job->toi && !version_has_md5(&page->version);
+}
+
+/* The file may have changed meanwhile, so those who wait get a look-up like anyone else. */
+static void on_md5_ended(struct md5_jobs *jobs, struct md5_job *job, bool has_result)
+{
+    struct page_table *table = CONTAINER_OF(jobs, struct page_table, md5_jobs);
+    struct page *page = page_table_find(table, job->name);
+    table->pending_bytes -= job->callbacks.bytes;
+    if (has_result) {
+        memcpy(page->version.md5, job->md5, sizeof job->md5);
+        page->params_generation = 0; /* its announcement has grown */
+        table->hooks.confirmed(table->hooks.arg, page, false, NULL);
+        context_note_change(table->context);
+    } else if (page && page->version.toi == job->toi && job->failed &&
+               !STAILQ_EMPTY(&job->callbacks.items)) {
+        page_table_invalidate(table, page);
+    }
+    struct lookup_callback *next;
+    for (struct lookup_callback *callback = STAILQ_FIRST(&job->callbacks.items); callback;
+         callback = next) {
+        next = STAILQ_NEXT(callback, link);
+        if (page && start_lookup(table, page))
+            add_callback(table, page, callback);
+        else
+            callback->ready(callback, NULL, RESULT_BUSY);
     }
 }
 
@@ -151,12 +208,23 @@ void page_table_poll(struct page_table *table, double now)
     freshness_poll(&table->freshness, now);
 }
 
+static void log_spool_failure(struct page_table *table)
+{
+    int err = spool_take_error(table->service.context->spool);
+    if (err)
+        log_message(LOG_WARNING,
+                    "keeping a small spool in memory until the next reload, as it cannot be "
+                    "written to disk: %s",
+                    strerror(err));
+}
+
 static void on_lookup_ended(struct lookup_service *service, struct lookup *lookup,
                             enum result result)
 {
     struct page_table *table = (struct page_table *)service;
     struct page *page = lookup->page;
-    table->pending_bytes -= lookup_cost(page->name) + lookup->callback_bytes;
+    table->pending_bytes -= lookup_cost(page->name) + lookup->callbacks.bytes;
+    log_spool_failure(table);
     freshness_note_lookup(&table->freshness, lookup, result);
     if (result == RESULT_OK && !page->has_version)
         result = admit_new_page(table, page);
@@ -177,6 +245,8 @@ static void on_lookup_ended(struct lookup_service *service, struct lookup *looku
         table->hooks.confirmed(table->hooks.arg, page, result == RESULT_OK && lookup->new_version,
                                bytes);
     }
+    if (result == RESULT_OK && !version_has_md5(&page->version))
+        md5_jobs_start(&table->md5_jobs, page);
     release_callbacks(table, lookup, result);
     lookup_free(lookup);
     if (!stays && !page_extras(page).lookup)
@@ -188,18 +258,18 @@ static bool has_room_for_lookup(const struct page_table *table, const struct pag
 {
     /* A flood of unknown names can take only half, so that known pages are still served. */
     size_t limit = page && page->has_version ? 2 * PENDING_BYTES_MAX : PENDING_BYTES_MAX;
-    const struct lookup *lookup = page ? page_extras(page).lookup : NULL;
+    const struct callback_list *callbacks = page ? callbacks_of(table, page) : NULL;
     return table->pending_bytes <= (mode == RESOLVE_BACKGROUND ? PENDING_BYTES_MAX / 4 : limit) &&
-           (!lookup || lookup->callback_bytes <= PENDING_BYTES_PER_PAGE);
+           (!callbacks || callbacks->bytes <= PENDING_BYTES_PER_PAGE);
 }
 
-static struct page *add_and_look_up(struct page_table *table, const char *name)
+static struct page *add_and_look_up(struct page_table *table, const char *name, bool may_skip_md5)
 {
     struct page *page = page_new(name);
     if (!page)
         return NULL;
     hash_table_insert(&table->pages, &page->link);
-    if (start_lookup(table, page))
+    if (start_lookup_of(table, page, may_skip_md5))
         return page;
     remove_page(table, page);
     return NULL;
@@ -208,30 +278,34 @@ static struct page *add_and_look_up(struct page_table *table, const char *name)
 enum page_status page_table_resolve(struct page_table *table, const char *name,
                                     enum resolve_mode mode, struct page **page)
 {
+    bool without_md5 = mode & RESOLVE_WITHOUT_MD5;
     mode &= ~(unsigned)RESOLVE_WITHOUT_MD5;
     *page = page_table_find(table, name);
-    if (*page && (mode == RESOLVE_VERIFY ? freshness_verify(&table->freshness, *page)
-                                         : freshness_holds(&table->freshness, *page)))
+    bool holds = *page && (mode == RESOLVE_VERIFY ? freshness_verify(&table->freshness, *page)
+                                                  : freshness_holds(&table->freshness, *page));
+    if (holds && (without_md5 || !(*page)->has_sections || version_has_md5(&(*page)->version)))
         return PAGE_FRESH;
     if (!has_room_for_lookup(table, *page, mode))
         return PAGE_BUSY;
+    if (holds)
+        return md5_jobs_start(&table->md5_jobs, *page) ? PAGE_PENDING : PAGE_BUSY;
     if (*page)
-        return start_lookup(table, *page) ? PAGE_PENDING : PAGE_BUSY;
-    *page = add_and_look_up(table, name);
+        return start_lookup_of(table, *page, without_md5) ? PAGE_PENDING : PAGE_BUSY;
+    *page = add_and_look_up(table, name, without_md5);
     return *page ? PAGE_PENDING : PAGE_BUSY;
 }
 
 void page_table_await(struct page_table *table, struct page *page, struct lookup_callback *callback)
 {
     callback->epoch = table->service.watch.epoch;
-    add_callback(table, page_extras(page).lookup, callback);
+    add_callback(table, page, callback);
 }
 
 struct lookup_callback *page_table_last_callback(const struct page_table *table,
                                                  const struct page *page)
 {
-    struct lookup_callback *last =
-        page_extras(page).lookup ? page_extras(page).lookup->last_callback : NULL;
+    const struct callback_list *callbacks = callbacks_of(table, page);
+    struct lookup_callback *last = callbacks ? callbacks->last : NULL;
     return last && !watch_changed_since(&table->service.watch, page->name, last->epoch) ? last
                                                                                         : NULL;
 }
@@ -262,6 +336,11 @@ void page_table_invalidate(struct page_table *table, struct page *page)
 void page_table_invalidate_all(struct page_table *table)
 {
     table->service.last_good_root = 0;
+    watch_mark_all_changed(&table->service.watch);
+}
+
+void page_table_recheck_all(struct page_table *table)
+{
     watch_mark_all_changed(&table->service.watch);
 }
 
@@ -329,7 +408,10 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
     struct page_table *table = calloc(1, sizeof *table);
     if (!table)
         return NULL;
+    table->context = context;
     table->hooks = *hooks;
+    context->spool =
+        spool_new(context->config->state_dir, (uint64_t)context->config->content.spool);
     struct lookup_service *service = &table->service;
     table->freshness.service = service;
     service->context = context;
@@ -339,9 +421,14 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
         log_message(LOG_WARNING, "changes to pages will show up to a second late: no inotify: %s",
                     strerror(errno));
     service->workers = thread_pool_new(context->loop, LOOKUP_THREADS);
+    table->md5_jobs = (struct md5_jobs){.context = context,
+                                        .workers = service->workers,
+                                        .background = thread_pool_new(context->loop, 1),
+                                        .is_wanted = is_md5_wanted,
+                                        .ended = on_md5_ended};
     service->origins = origins_new(
         context, &(struct origins_hooks){on_mirrored_page_changed, is_mirrored_page_needed, table});
-    if (service->workers && service->origins &&
+    if (context->spool && service->workers && table->md5_jobs.background && service->origins &&
         hash_table_init(&table->pages, offsetof(struct page, link), offsetof(struct page, name),
                         HASH_TABLE_STRING))
         return table;
@@ -352,6 +439,9 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
 void page_table_close(struct page_table *table)
 {
     table->service.closing = true;
+    table->md5_jobs.workers = NULL;
+    thread_pool_free(table->md5_jobs.background);
+    table->md5_jobs.background = NULL;
     thread_pool_free(table->service.workers);
     table->service.workers = NULL;
     origins_free(table->service.origins);
@@ -373,5 +463,7 @@ void page_table_free(struct page_table *table)
     }
     hash_table_release(&table->pages);
     watch_release(&table->service.watch);
+    spool_free(table->context->spool);
+    table->context->spool = NULL;
     free(table);
 }

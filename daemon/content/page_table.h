@@ -23,7 +23,8 @@ struct lookup_callback {
 };
 
 struct page_table_hooks {
-    /* A look-up has ended. `bytes`, if not NULL, is the whole page, and the hook's to free. */
+    /* A look-up or an MD5 has ended. `bytes`, if not NULL, is the whole page, and the hook's to
+     * free. */
     void (*confirmed)(void *arg, struct page *page, bool new_version, uint8_t *bytes);
     /* The page must leave the air, with all who wait for it. It may be about to be freed. */
     void (*withdrawn)(void *arg, struct page *page);
@@ -71,7 +72,7 @@ enum resolve_mode {
 
 enum page_status {
     PAGE_FRESH,   /* its version is the file's */
-    PAGE_PENDING, /* a look-up is under way */
+    PAGE_PENDING, /* a look-up is under way, or its MD5 is being computed */
     PAGE_BUSY,    /* too many are, so none was started */
 };
 
@@ -106,6 +107,9 @@ struct origins *page_table_origins(const struct page_table *table);
 
 /* No page is fresh any more, as the root or the mirrors have changed. */
 void page_table_invalidate_all(struct page_table *table);
+
+/* The same, as the rules for encoding them have changed. */
+void page_table_recheck_all(struct page_table *table);
 
 /* About this many pages are to be adopted. */
 void page_table_expect(struct page_table *table, size_t count);

@@ -1,16 +1,25 @@
 #include "daemon/content/stripe_cache.h"
 
-#include "daemon/content/docroot.h"
-#include "os/cache_dir.h"
+#include "daemon/content/version_reader.h"
 #include "os/thread_pool.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
     READERS = 2,
     READ_AHEAD_MAX = 8,
-    SMALL_PAGE = 64 * 1024
+    SMALL_PAGE = 64 * 1024,
+    SECTIONS_PER_CHUNK = 16,
+};
+
+/* What a chunk holds: a stripe of a form, or the payloads of some sections. */
+enum chunk_kind {
+    CHUNK_PLAIN = FORM_PLAIN,
+    CHUNK_ZSTD = FORM_ZSTD,
+    CHUNK_HASHES,
+    CHUNK_SUMS,
 };
 
 #define READ_AHEAD_SECONDS 0.005
@@ -29,12 +38,13 @@ struct read {
     struct job job;
     struct stripe_cache *cache;
     struct chunk *chunk;
-    struct version version;
-    struct stripe stripe;
-    uint64_t checksum;
+    struct version_reader *reader;
+    uint32_t toi;
+    enum chunk_kind kind;
+    uint32_t number;
+    uint32_t sections; /* if it is of those */
+    size_t size;
     uint8_t *bytes;
-    const char *root;            /* after the name */
-    struct cache_key cache_file; /* for a page from a mirror, or else empty */
     char name[];
 };
 
@@ -51,9 +61,9 @@ struct stripe_cache {
 };
 
 /* A TOI names one version of one page, so a chunk needs no pointer to a page that may go. */
-static uint64_t key_of(uint32_t toi, uint32_t stripe)
+static uint64_t key_of(const struct page *page, enum chunk_kind kind, uint32_t number)
 {
-    return (uint64_t)toi << 32 | stripe;
+    return (uint64_t)page->version.toi << 32 | number << 2 | kind;
 }
 
 static struct chunk *find(const struct stripe_cache *cache, uint64_t key)
@@ -90,15 +100,6 @@ static void drop(struct stripe_cache *cache, struct chunk *chunk)
     free(chunk);
 }
 
-/* Returns a stripe's bytes if they still are the version's, and else frees them. */
-static uint8_t *checked(uint8_t *bytes, const struct stripe *stripe, uint64_t checksum)
-{
-    if (bytes && checksum_of(bytes, stripe->size) == checksum)
-        return bytes;
-    free(bytes);
-    return NULL;
-}
-
 /* Takes over the bytes. Returns NULL when out of memory. */
 static struct chunk *keep(struct stripe_cache *cache, uint64_t key, uint8_t *bytes, size_t size)
 {
@@ -110,18 +111,19 @@ static struct chunk *keep(struct stripe_cache *cache, uint64_t key, uint8_t *byt
     return chunk;
 }
 
-/* NULL if a reload took it away, and the page is about to be looked up. */
-static const char *root_of(const struct stripe_cache *cache, const struct page *page)
+static enum packet_kind packet_kind_of(enum chunk_kind kind)
 {
-    return page->mirrored ? cache->context->mirror_cache_dir : cache->context->config->content.root;
+    return kind == CHUNK_HASHES ? PACKET_HASHES : PACKET_SUMS;
 }
 
 static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    const char *file = *read->cache_file.text ? read->cache_file.text : read->name;
-    read->bytes = checked(docroot_read_stripe(read->root, file, &read->version, &read->stripe),
-                          &read->stripe, read->checksum);
+    read->bytes = read->sections > 0
+                      ? version_reader_sections(read->reader, packet_kind_of(read->kind),
+                                                read->number * SECTIONS_PER_CHUNK, read->sections)
+                      : version_reader_stripe(read->reader, (enum form)read->kind, read->number);
+    version_reader_pause(read->reader);
     return true;
 }
 
@@ -130,39 +132,54 @@ static void after_read(struct job *job)
     struct read *read = (struct read *)job;
     struct stripe_cache *cache = read->cache;
     if (read->bytes)
-        fill(cache, read->chunk, read->bytes, read->stripe.size);
+        fill(cache, read->chunk, read->bytes, read->size);
     else
         drop(cache, read->chunk);
+    version_reader_free(read->reader);
     if (!cache->closing)
-        cache->hook(cache->arg, read->name, read->version.toi, read->bytes != NULL);
+        cache->hook(cache->arg, read->name, read->toi, read->bytes != NULL);
     free(read);
 }
 
-static void start_read(struct stripe_cache *cache, struct page *page, uint32_t stripe)
+static void measure(struct read *read, const struct page *page)
 {
-    const char *root = root_of(cache, page);
-    if (!root)
+    if (read->kind == CHUNK_HASHES || read->kind == CHUNK_SUMS) {
+        struct piece_list list = page_piece_list(page);
+        read->sections = MIN(SECTIONS_PER_CHUNK, list.sections - read->number * SECTIONS_PER_CHUNK);
+        read->size = read->sections * version_reader_stride(&list, packet_kind_of(read->kind));
+    } else {
+        struct layout layout = page_layout(page, (enum form)read->kind);
+        read->size = layout_stripe(&layout, read->number).size;
+    }
+}
+
+/* A page without a fingerprint is about to be read again, and comes back then. */
+static void read_if_missing(struct stripe_cache *cache, const struct page *page,
+                            enum chunk_kind kind, uint32_t number)
+{
+    uint64_t key = key_of(page, kind, number);
+    if (page->fingerprint == 0 || find(cache, key))
         return;
     size_t name_size = strlen(page->name) + 1;
-    size_t root_size = strlen(root) + 1;
-    struct read *read = malloc(sizeof *read + name_size + root_size);
-    struct chunk *chunk = read ? add(cache, key_of(page->version.toi, stripe)) : NULL;
+    struct version_reader *reader = version_reader_new(cache->context, page);
+    struct read *read = reader ? malloc(sizeof *read + name_size) : NULL;
+    struct chunk *chunk = read ? add(cache, key) : NULL;
     if (!chunk) {
+        version_reader_free(reader);
         free(read);
         return;
     }
-    struct layout layout = version_layout(&page->version);
     *read = (struct read){
         .job = {.run = run_read, .done = after_read},
         .cache = cache,
         .chunk = chunk,
-        .version = page->version,
-        .stripe = layout_stripe(&layout, stripe),
-        .checksum = checksums_array(&page->checksums, &page->version)[stripe],
+        .reader = reader,
+        .toi = page->version.toi,
+        .kind = kind,
+        .number = number,
     };
-    if (page->mirrored)
-        read->cache_file = cache_key_of(page->name);
-    read->root = memcpy(mempcpy(read->name, page->name, name_size), root, root_size);
+    memcpy(read->name, page->name, name_size);
+    measure(read, page);
     thread_pool_submit(cache->readers, &read->job);
 }
 
@@ -172,41 +189,24 @@ static void start_read(struct stripe_cache *cache, struct page *page, uint32_t s
  */
 static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, uint32_t number)
 {
-    const char *root = root_of(cache, page);
-    if (!root || !(page->local || page->mirrored) || page->version.gzip ||
-        (page->version.size > SMALL_PAGE && cache->context->rates.total < FAST_LINK))
+    if (page->version.size > SMALL_PAGE && cache->context->rates.total < FAST_LINK)
         return NULL;
+    uint8_t *bytes = version_reader_stripe_nowait(cache->context, page, number);
     struct layout layout = version_layout(&page->version);
-    struct stripe stripe = layout_stripe(&layout, number);
-    struct cache_key cache_file = page->mirrored ? cache_key_of(page->name) : (struct cache_key){0};
-    uint8_t *bytes =
-        checked(docroot_read_nowait(root, page->mirrored ? cache_file.text : page->name,
-                                    &page->version, &stripe),
-                &stripe, checksums_array(&page->checksums, &page->version)[number]);
-    return bytes ? keep(cache, key_of(page->version.toi, number), bytes, stripe.size) : NULL;
+    return bytes ? keep(cache, key_of(page, CHUNK_PLAIN, number), bytes,
+                        layout_stripe(&layout, number).size)
+                 : NULL;
 }
 
 void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, enum form form,
                            uint32_t stripe)
 {
-    (void)form;
-    if (page->version.toi != cache->nowait && page->fingerprint != 0 &&
-        !find(cache, key_of(page->version.toi, stripe)))
-        start_read(cache, page, stripe);
+    if (form != FORM_PLAIN || page->version.toi != cache->nowait)
+        read_if_missing(cache, page, (enum chunk_kind)form, stripe);
 }
 
-const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, enum form form,
-                                uint32_t stripe)
+static const uint8_t *use(struct stripe_cache *cache, struct chunk *chunk)
 {
-    (void)form;
-    struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
-    /* A page without a fingerprint is about to be read again, and comes back then. */
-    if (!chunk && page->fingerprint != 0) {
-        chunk = read_nowait(cache, page, stripe);
-        cache->nowait = chunk ? page->version.toi : 0;
-        if (!chunk)
-            start_read(cache, page, stripe);
-    }
     if (!chunk || !chunk->bytes)
         return NULL;
     chunk->is_released = false;
@@ -215,16 +215,37 @@ const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, e
     return chunk->bytes;
 }
 
+const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, enum form form,
+                                uint32_t stripe)
+{
+    struct chunk *chunk = find(cache, key_of(page, (enum chunk_kind)form, stripe));
+    if (!chunk && form == FORM_PLAIN && page->fingerprint != 0) {
+        chunk = read_nowait(cache, page, stripe);
+        cache->nowait = chunk ? page->version.toi : 0;
+    }
+    if (!chunk)
+        read_if_missing(cache, page, (enum chunk_kind)form, stripe);
+    return use(cache, chunk);
+}
+
 const uint8_t *stripe_cache_section(struct stripe_cache *cache, struct page *page,
                                     enum packet_kind kind, uint32_t section)
 {
-    (void)cache, (void)page, (void)kind, (void)section;
-    return NULL; /* no page has a list */
+    enum chunk_kind chunk_kind = kind == PACKET_HASHES ? CHUNK_HASHES : CHUNK_SUMS;
+    uint32_t number = section / SECTIONS_PER_CHUNK;
+    struct piece_list list = page_piece_list(page);
+    const uint8_t *payloads = use(cache, find(cache, key_of(page, chunk_kind, number)));
+    if (!payloads)
+        read_if_missing(cache, page, chunk_kind, number);
+    if ((number + 1) * SECTIONS_PER_CHUNK < list.sections)
+        read_if_missing(cache, page, chunk_kind, number + 1);
+    return payloads ? payloads + section % SECTIONS_PER_CHUNK * version_reader_stride(&list, kind)
+                    : NULL;
 }
 
 void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8_t *bytes)
 {
-    uint64_t key = key_of(page->version.toi, 0);
+    uint64_t key = key_of(page, CHUNK_PLAIN, 0);
     if (find(cache, key))
         free(bytes);
     else
@@ -235,10 +256,9 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
 void stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
                           uint32_t stripe)
 {
-    (void)form;
-    if ((double)page->version.transfer_size <= cache->context->config->content.cache)
+    if ((double)page_layout(page, form).size <= cache->context->config->content.cache)
         return;
-    struct chunk *chunk = find(cache, key_of(page->version.toi, stripe));
+    struct chunk *chunk = find(cache, key_of(page, (enum chunk_kind)form, stripe));
     if (!chunk || !chunk->bytes)
         return;
     chunk->is_released = true;

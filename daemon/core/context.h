@@ -15,6 +15,7 @@ struct context {
     EVP_PKEY *signing_key;        /* or NULL */
     uint16_t key_generation;      /* from 1; it moves on when the key changes */
     const char *mirror_cache_dir; /* NULL until there are mirrors */
+    struct spool *spool;          /* the page table's */
     struct channel_rates rates;   /* only sender_set_rates() changes them */
     struct zone_table zones;
     struct stats stats;

@@ -5,14 +5,20 @@
 
 #include <math.h>
 
-#define FORMAT "pagecast-pages 2\n"
-#define FORMAT_1 "pagecast-pages 1\n"
+#define FORMAT_NAME "pagecast-pages "
+#define FORMAT FORMAT_NAME "3\n"
 
 enum {
     ZONE_SIZE = 1 + CONFIG_NAME_MAX + 8 + 8,
-    FIXED_SIZE = 2 + 31 + 48 + 8 + 1, /* a page's record, but for its name, queues and checksums */
+    FIXED_SIZE = 2 + 31 + 48 + 8 + 1, /* a page's record, but for its name, queues and sections */
     QUEUE_SIZE_1 = 26,
     QUEUE_SIZE = QUEUE_SIZE_1 + 12,
+};
+
+enum {
+    FLAG_GZIP = 1,
+    FLAG_LIST = 2,
+    FLAG_ZSTD = 4
 };
 
 static uint8_t *put_float(uint8_t *at, float value)
@@ -96,15 +102,20 @@ bool state_format_put_page(struct evbuffer *out, struct page *page, const struct
 {
     const struct version *version = &page->version;
     size_t name_length = strlen(page->name);
-    uint32_t stripes = version_layout(version).stripes.parts;
-    size_t size = FIXED_SIZE + name_length + QUEUE_SIZE * count + 8 * (size_t)stripes;
+    struct supplement supplement = page_supplement(page);
+    struct sections_shape shape = {version_layout(version), supplement.has_list,
+                                   supplement.zstd_size > 0};
+    size_t size = FIXED_SIZE + name_length + QUEUE_SIZE * count + sections_format_size(&shape);
     struct evbuffer_iovec room;
     if (evbuffer_reserve_space(out, (ev_ssize_t)size, &room, 1) != 1)
         return false;
     uint8_t *at = mempcpy(bytes_put(room.iov_base, name_length, 2), page->name, name_length);
     at = bytes_put(at, version->toi, 4);
     at = bytes_put(at, version->symbol_size, 2);
-    at = bytes_put(at, version->gzip, 1);
+    at = bytes_put(at,
+                   (version->gzip ? FLAG_GZIP : 0U) | (shape.has_list ? FLAG_LIST : 0U) |
+                       (shape.has_frames ? FLAG_ZSTD : 0U),
+                   1);
     at = bytes_put(at, version->size, 8);
     at = bytes_put(at, version->transfer_size, 8);
     at = bytes_put(at, version->time, 8);
@@ -114,8 +125,7 @@ bool state_format_put_page(struct evbuffer *out, struct page *page, const struct
     at = bytes_put(at, count, 1);
     for (unsigned i = 0; i < count; i++)
         at = put_queue(at, &queues[i]);
-    for (uint32_t i = 0; i < stripes; i++)
-        at = bytes_put(at, checksums_array(&page->checksums, version)[i], 8);
+    sections_format_put(page, at);
     room.iov_len = size;
     return evbuffer_commit_space(out, &room, 1) == 0;
 }
@@ -129,8 +139,10 @@ const char *state_format_open(struct span *file, unsigned *format,
     size_t size = file->length - STATE_TRAILER_SIZE;
     if (checksum_of(bytes, size) != bytes_get(bytes + size, STATE_TRAILER_SIZE))
         return "its checksum is wrong";
-    *format = memcmp(bytes, FORMAT_1, strlen(FORMAT_1)) == 0 ? 1 : 2;
-    if (*format != 1 && memcmp(bytes, FORMAT, strlen(FORMAT)) != 0)
+    const uint8_t *number = bytes + strlen(FORMAT_NAME);
+    *format = (unsigned)(*number - '0');
+    if (memcmp(bytes, FORMAT_NAME, strlen(FORMAT_NAME)) != 0 || *format < 1 || *format > 3 ||
+        number[1] != '\n')
         return "a later release wrote it";
     const uint8_t *at = bytes + strlen(FORMAT);
     *count = (unsigned)take_number(&at, 1);
@@ -149,11 +161,15 @@ const char *state_format_open(struct span *file, unsigned *format,
     return NULL;
 }
 
-static bool take_version(const uint8_t **at, struct version *version)
+static bool take_version(const uint8_t **at, struct page_record *record)
 {
+    struct version *version = &record->version;
     version->toi = (uint32_t)take_number(at, 4);
     version->symbol_size = (uint16_t)take_number(at, 2);
-    version->gzip = take_number(at, 1);
+    uint64_t flags = take_number(at, 1);
+    version->gzip = flags & FLAG_GZIP;
+    record->shape.has_list = flags & FLAG_LIST;
+    record->shape.has_frames = flags & FLAG_ZSTD;
     version->size = take_number(at, 8);
     version->transfer_size = take_number(at, 8);
     version->time = take_number(at, 8);
@@ -175,18 +191,23 @@ bool state_format_take_page(struct span *records, unsigned format, struct page_r
         name_clean((const char *)at, name_length, record->name) != NAME_OK)
         return false;
     at += name_length;
-    if (!take_version(&at, &record->version))
+    if (!take_version(&at, record))
         return false;
     record->fingerprint = take_number(&at, 8);
+    record->shape.layout = version_layout(&record->version);
+    if (format < 3 && piece_list_of(&record->shape.layout, false).sections > 0)
+        record->fingerprint = 0; /* it is read again for its piece list, and keeps its TOI */
     record->queue_count = (unsigned)take_number(&at, 1);
     size_t size = FIXED_SIZE + name_length +
                   (format == 1 ? QUEUE_SIZE_1 : QUEUE_SIZE) * record->queue_count +
-                  8 * (size_t)version_layout(&record->version).stripes.parts;
+                  sections_format_size(&record->shape);
     if (record->queue_count > ZONES_MAX || records->length < size)
         return false;
     for (unsigned i = 0; i < record->queue_count; i++)
         take_queue(&at, format, &record->queues[i]);
-    record->checksums = at;
+    record->sections = at;
+    if (!sections_format_is_valid(&record->shape, &record->version, at))
+        return false;
     *records = (struct span){records->at + size, records->length - size};
     return true;
 }
@@ -196,15 +217,10 @@ struct page *state_format_make_page(const struct page_record *record)
     struct page *page = page_new(record->name);
     if (!page)
         return NULL;
-    if (!checksums_allocate(&page->checksums, &record->version)) {
-        page_free(page);
-        return NULL;
-    }
     page->version = record->version;
     page->fingerprint = record->fingerprint;
-    uint32_t stripes = version_layout(&page->version).stripes.parts;
-    for (size_t i = 0; i < stripes; i++)
-        checksums_array(&page->checksums, &page->version)[i] =
-            bytes_get(record->checksums + 8 * i, 8);
-    return page;
+    if (sections_format_take(&record->shape, record->sections, page))
+        return page;
+    page_free(page);
+    return NULL;
 }

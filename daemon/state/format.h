@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "daemon/content/page.h"
+#include "daemon/state/sections_format.h"
 #include "schedule/snapshot.h"
 #include "util/span.h"
 
@@ -26,7 +26,8 @@ struct zone_queue {
 struct page_record {
     struct version version;
     uint64_t fingerprint;
-    const uint8_t *checksums; /* as stored */
+    struct sections_shape shape;
+    const uint8_t *sections; /* as stored */
     unsigned queue_count;
     struct zone_queue queues[ZONES_MAX];
     char name[NAME_SIZE];

@@ -48,6 +48,7 @@ struct page_rule {
     double weight;
     double rate; /* requests a second */
     enum toggle gzip;
+    enum toggle compress;
     enum toggle push;
 };
 
@@ -82,6 +83,7 @@ struct config {
     struct {
         char *root;
         double cache;
+        double spool;
         unsigned max_pages;
     } content;
     char *state_dir;
@@ -153,6 +155,18 @@ void config_keep_fixed(struct config *fresh, struct config *running, struct erro
 
 /* All rules that match a name, merged: for each key, the first rule that sets it wins. */
 struct page_rule config_rule_for(const struct config *config, const char *name);
+
+/* The state file has these numbers, in each page's fingerprint. */
+enum {
+    ENCODING_GZIP = 1,
+    ENCODING_ZSTD = 2
+};
+
+/* Those that the rules allow for a page. */
+unsigned config_encodings_for(const struct config *config, const char *name);
+
+/* Whether the rules that set encodings are the same. */
+bool config_same_encodings(const struct config *a, const struct config *b);
 
 /* Whether some rule says push = true. */
 bool config_pushes(const struct config *config);

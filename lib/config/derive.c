@@ -21,7 +21,8 @@ enum {
 
 struct page_rule config_rule_for(const struct config *config, const char *name)
 {
-    struct page_rule merged = {.weight = 1, .gzip = TOGGLE_OFF, .push = TOGGLE_OFF};
+    struct page_rule merged = {
+        .weight = 1, .gzip = TOGGLE_OFF, .compress = TOGGLE_OFF, .push = TOGGLE_OFF};
     name += *name == '/';
     for (size_t i = config->pages.count; i-- > 0;) {
         const struct page_rule *rule = &config->pages.items[i];
@@ -33,10 +34,43 @@ struct page_rule config_rule_for(const struct config *config, const char *name)
             merged.rate = rule->rate;
         if (rule->gzip != TOGGLE_UNSET)
             merged.gzip = rule->gzip;
+        if (rule->compress != TOGGLE_UNSET)
+            merged.compress = rule->compress;
         if (rule->push != TOGGLE_UNSET)
             merged.push = rule->push;
     }
     return merged;
+}
+
+unsigned config_encodings_for(const struct config *config, const char *name)
+{
+    struct page_rule rule = config_rule_for(config, name);
+    return (rule.gzip == TOGGLE_ON ? ENCODING_GZIP : 0U) |
+           (rule.compress == TOGGLE_ON ? ENCODING_ZSTD : 0U);
+}
+
+/* The next rule that sets an encoding, from `*index` on; or NULL. */
+static const struct page_rule *next_encoding_rule(const struct config *config, size_t *index)
+{
+    while (*index < config->pages.count) {
+        const struct page_rule *rule = &config->pages.items[(*index)++];
+        if (rule->gzip != TOGGLE_UNSET || rule->compress != TOGGLE_UNSET)
+            return rule;
+    }
+    return NULL;
+}
+
+bool config_same_encodings(const struct config *a, const struct config *b)
+{
+    for (size_t in_a = 0, in_b = 0;;) {
+        const struct page_rule *one = next_encoding_rule(a, &in_a);
+        const struct page_rule *other = next_encoding_rule(b, &in_b);
+        if (!one || !other)
+            return one == other;
+        if (one->gzip != other->gzip || one->compress != other->compress ||
+            strcmp(one->match, other->match) != 0)
+            return false;
+    }
 }
 
 bool config_pushes(const struct config *config)

@@ -27,6 +27,7 @@ static const struct setting rule_members[] = {
     {FIELD(struct page_rule, weight, SETTING_NUMBER), RANGE(1e-6, 1e6)},
     {FIELD(struct page_rule, rate, SETTING_NUMBER), RANGE(1e-9, 1e9)},
     {FIELD(struct page_rule, gzip, SETTING_TOGGLE)},
+    {FIELD(struct page_rule, compress, SETTING_TOGGLE)},
     {FIELD(struct page_rule, push, SETTING_TOGGLE)},
     {0},
 };
@@ -58,6 +59,7 @@ static const struct setting collection_members[] = {
 const struct setting settings[] = {
     {SETTING(content.root, SETTING_PATH)},
     {SETTING(content.cache, SETTING_SIZE), "\"32MiB\"", RANGE(MIB, MIB *MIB)},
+    {SETTING(content.spool, SETTING_SIZE), "\"256MiB\"", RANGE(16 * MIB, MIB *MIB)},
     {SETTING(content.max_pages, SETTING_COUNT), "2000000", RANGE(1, 1e8)},
     {SETTING(state_dir, SETTING_PATH), FIXED},
 
