@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <openssl/sha.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -21,9 +20,9 @@ struct cache_key cache_key_of(const char *name)
 {
     uint8_t digest[SHA256_DIGEST_LENGTH];
     SHA256((const uint8_t *)name, strlen(name), digest);
-    struct cache_key key;
-    for (size_t i = 0; i < KEY_LENGTH / 2; i++)
-        sprintf(key.text + 2 * i, "%02x", digest[i]);
+    struct cache_key key = {0};
+    for (size_t i = 0; i < KEY_LENGTH; i++)
+        key.text[i] = "0123456789abcdef"[i % 2 ? digest[i / 2] & 15 : digest[i / 2] >> 4];
     return key;
 }
 

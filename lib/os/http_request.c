@@ -1,5 +1,6 @@
 #include "os/http_request.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -64,19 +65,35 @@ static void terminate(struct http_text *text)
         text->at[text->length] = '\0';
 }
 
-static bool cut_to_path(struct http_text *target)
+static struct span url_part(const struct http_text *target, const struct http_parser_url *url,
+                            enum http_parser_url_fields part)
 {
+    return (struct span){target->at + url->field_data[part].off, url->field_data[part].len};
+}
+
+static bool split_target(struct http_request *request)
+{
+    const struct http_text *target = &request->target;
     if (*target->at == '/') {
-        target->length = strcspn(target->at, "?#");
+        request->path = (struct span){target->at, strcspn(target->at, "?#")};
         return true;
     }
     struct http_parser_url url;
     http_parser_url_init(&url);
     if (*target->at == '*' || http_parser_parse_url(target->at, target->length, false, &url) != 0)
         return false;
-    *target =
-        (struct http_text){target->at + url.field_data[UF_PATH].off, url.field_data[UF_PATH].len};
+    request->path = url_part(target, &url, UF_PATH);
+    const char *host = url_part(target, &url, UF_HOST).at;
+    host -= host > target->at && host[-1] == '[';
+    request->authority = (struct span){host, strcspn(host, "/?#")};
     return true;
+}
+
+static bool announces_body(const struct http_field *field)
+{
+    return strcasecmp(field->name.at, "Transfer-Encoding") == 0 ||
+           (strcasecmp(field->name.at, "Content-Length") == 0 &&
+            !span_is((struct span){field->value.at, field->value.length}, "0"));
 }
 
 static enum http_status finish(struct http_request *request)
@@ -86,18 +103,14 @@ static enum http_status finish(struct http_request *request)
          field++) {
         terminate(&field->name);
         terminate(&field->value);
+        if (field->name.length > 0 && announces_body(field))
+            request->keep_alive = false;
     }
-    const char *length = http_request_header(request, "Content-Length");
-    if (http_request_header(request, "Transfer-Encoding") || (length && strcmp(length, "0") != 0))
-        request->keep_alive = false;
     if (request->parser.http_major != 1)
         return HTTP_STATUS_HTTP_VERSION_NOT_SUPPORTED;
     if (request->parser.method != HTTP_GET && request->parser.method != HTTP_HEAD)
         return HTTP_STATUS_METHOD_NOT_ALLOWED;
-    if (!cut_to_path(&request->target))
-        return HTTP_STATUS_BAD_REQUEST;
-    terminate(&request->target);
-    return 0;
+    return split_target(request) ? 0 : HTTP_STATUS_BAD_REQUEST;
 }
 
 bool http_request_parse(struct http_request *request)
@@ -121,7 +134,7 @@ bool http_request_parse(struct http_request *request)
         request->refusal = HTTP_STATUS_NOT_IMPLEMENTED;
     else if (error != HPE_OK && !request->refusal)
         request->refusal = HTTP_STATUS_BAD_REQUEST;
-    else if (request->received == HTTP_HEAD_MAX)
+    else if (request->received == HTTP_HEAD_MAX && !request->refusal)
         request->refusal = HTTP_STATUS_REQUEST_HEADER_FIELDS_TOO_LARGE;
     if (request->refusal) {
         request->complete = true;
@@ -130,13 +143,8 @@ bool http_request_parse(struct http_request *request)
     return request->complete;
 }
 
-void http_request_init(struct http_request *request)
-{
-    request->parsed = request->received = 0;
-    http_request_next(request);
-}
-
-void http_request_next(struct http_request *request)
+/* Drops what was parsed, and keeps the input that follows it. */
+static void restart(struct http_request *request)
 {
     request->received -= request->parsed;
     memmove(request->input, request->input + request->parsed, request->received);
@@ -144,20 +152,62 @@ void http_request_next(struct http_request *request)
     request->complete = request->keep_alive = false;
     request->refusal = 0;
     request->target = (struct http_text){0};
+    request->path = request->authority = (struct span){0};
     http_parser_init(&request->parser, HTTP_REQUEST);
     request->parser.data = request;
 }
 
-const char *http_request_path(const struct http_request *request)
+void http_request_init(struct http_request *request)
 {
-    return request->target.length > 0 ? request->target.at : "/";
+    request->parsed = request->received = 0;
+    restart(request);
 }
 
-const char *http_request_header(const struct http_request *request, const char *name)
+static const char *copy_text(char **space, const char *at, size_t length)
 {
-    for (const struct http_field *field = request->fields;
-         field < request->fields + request->field_count; field++)
-        if (field->name.length > 0 && strcasecmp(field->name.at, name) == 0)
-            return field->value.length > 0 ? field->value.at : "";
+    if (length == 0)
+        return "";
+    char *copy = memcpy(*space, at, length);
+    copy[length] = '\0';
+    *space += length + 1;
+    return copy;
+}
+
+struct http_head *http_request_take(struct http_request *request)
+{
+    unsigned count = request->refusal ? 0 : request->field_count;
+    /* In the input, each text has a separator after it. The target's parts are kept twice. */
+    size_t size = sizeof(struct http_head) + count * sizeof(struct http_head_field) +
+                  request->parsed + request->target.length + 2;
+    struct http_head *head = malloc(size);
+    if (!head)
+        return NULL;
+    *head = (struct http_head){.size = size,
+                               .refusal = request->refusal,
+                               .method = request->parser.method,
+                               .minor_version = request->parser.http_minor,
+                               .keep_alive = request->keep_alive,
+                               .field_count = count};
+    char *space = (char *)(head->fields + count);
+    for (unsigned i = 0; i < count; i++) {
+        const struct http_field *field = &request->fields[i];
+        head->fields[i].name = copy_text(&space, field->name.at, field->name.length);
+        head->fields[i].value = copy_text(&space, field->value.at, field->value.length);
+    }
+    head->target = copy_text(&space, request->target.at, request->target.length);
+    head->path =
+        request->path.length ? copy_text(&space, request->path.at, request->path.length) : "/";
+    head->host = request->authority.length
+                     ? copy_text(&space, request->authority.at, request->authority.length)
+                     : http_head_find(head, "Host");
+    restart(request);
+    return head;
+}
+
+const char *http_head_find(const struct http_head *head, const char *name)
+{
+    for (unsigned i = 0; i < head->field_count; i++)
+        if (strcasecmp(head->fields[i].name, name) == 0)
+            return head->fields[i].value;
     return NULL;
 }

@@ -1,49 +1,42 @@
 #include "os/http_server.h"
 
-#include "os/file.h"
-#include "os/http_request.h"
+#include "os/http_exchange.h"
 #include "os/socket.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <netinet/tcp.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/queue.h>
-#include <sys/sendfile.h>
 #include <unistd.h>
 
-#define PLAIN_TEXT "text/plain; charset=utf-8"
-
 enum {
-    IDLE_SECONDS = 30, /* for a request's whole head, and for any progress with a reply */
+    IDLE_SECONDS = 30, /* for a request's whole head, and for the client to take any of a reply */
     LINGER_SECONDS = 5,
-    SENDFILE_MAX = 2 * 1024 * 1024 /* at once, so that a fast client does not hold up the loop */
+    RESET_POLL_MICROSECONDS = 200 * 1000,
+    TURN_BYTES = 2 * 1024 * 1024, /* at once, so that a fast client does not hold up the loop */
+    PIPELINE_BYTES = 64 * 1024    /* past which a connection's further requests wait unparsed */
 };
 
+/* What a connection waits for. */
 enum phase {
-    PHASE_READING,
-    PHASE_WAITING, /* for the hook's answer */
-    PHASE_WRITING,
+    PHASE_REQUEST,
+    PHASE_HANDLER,
+    PHASE_SOCKET,
     PHASE_LINGERING, /* to close with input unread would reset the connection, and cut the reply */
 };
 
-/* A connection has one exchange at a time, so this is also the connection's record. */
-struct http_exchange {
-    TAILQ_ENTRY(http_exchange) link;
+struct connection {
+    TAILQ_ENTRY(connection) link;
     struct http *http;
-    int socket; /* -1 once it is closed */
+    int socket;
+    struct address peer;
     struct event *readable, *writable, *deadline;
     enum phase phase;
+    bool is_serving; /* so what a handler adds now is sent without another turn of the loop */
     bool input_ended;
-
-    struct evbuffer *output; /* the reply's headers, and once it is answered all but its file */
-    struct evbuffer *body;
-    bool out_of_memory;
-    int file;
-    off_t file_offset;
-    uint64_t file_left;
+    bool took_last_request;
+    TAILQ_HEAD(, http_exchange) exchanges; /* in the order of their requests */
+    unsigned exchange_count;
     struct http_request request;
 };
 
@@ -51,43 +44,46 @@ struct http {
     struct event_base *base;
     struct evconnlistener *listener;
     http_hook *hook;
+    void (*on_result)(const struct http_result *result, void *arg);
     void *arg;
     size_t most_connections;
     size_t count;
-    TAILQ_HEAD(, http_exchange) connections; /* oldest first */
+    size_t pipelined; /* exchanges behind another; there may be as many as connections */
+    TAILQ_HEAD(, connection) connections; /* oldest first */
 };
 
-static void close_file(struct http_exchange *exchange)
+static void end_exchange(struct connection *connection)
 {
-    file_close(exchange->file);
-    exchange->file = -1;
-    exchange->file_left = 0;
+    struct http *http = connection->http;
+    struct http_exchange *exchange = TAILQ_FIRST(&connection->exchanges);
+    TAILQ_REMOVE(&connection->exchanges, exchange, link);
+    http->pipelined -= --connection->exchange_count > 0;
+    if (http->on_result) {
+        struct http_result result = http_exchange_result(exchange);
+        http->on_result(&result, http->arg);
+    }
+    http_exchange_end(exchange);
 }
 
-static void free_exchange(struct http_exchange *exchange)
+static void end_exchanges(struct connection *connection)
 {
-    close_file(exchange);
-    if (exchange->output)
-        evbuffer_free(exchange->output);
-    if (exchange->body)
-        evbuffer_free(exchange->body);
-    free(exchange);
+    while (connection->exchange_count > 0)
+        end_exchange(connection);
 }
 
-static void disconnect(struct http_exchange *exchange)
+static void disconnect(struct connection *connection)
 {
-    struct http *http = exchange->http;
-    struct event *events[] = {exchange->readable, exchange->writable, exchange->deadline};
+    struct http *http = connection->http;
+    end_exchanges(connection);
+    struct event *events[] = {connection->readable, connection->writable, connection->deadline};
     for (size_t i = 0; i < sizeof events / sizeof(struct event *); i++)
         if (events[i])
             event_free(events[i]);
-    close(exchange->socket);
-    exchange->socket = -1;
-    TAILQ_REMOVE(&http->connections, exchange, link);
+    close(connection->socket);
+    TAILQ_REMOVE(&http->connections, connection, link);
     if (http->count-- == http->most_connections)
         evconnlistener_enable(http->listener);
-    if (exchange->phase != PHASE_WAITING)
-        free_exchange(exchange);
+    free(connection);
 }
 
 /* A client that has left looks like one that only sends no more, so such ones give way. */
@@ -96,194 +92,195 @@ static void enforce_limit(struct http *http)
     if (http->count < http->most_connections)
         return;
     evconnlistener_disable(http->listener);
-    struct http_exchange *exchange;
-    TAILQ_FOREACH (exchange, &http->connections, link)
-        if (exchange->phase == PHASE_WAITING && exchange->input_ended) {
-            disconnect(exchange);
+    struct connection *connection;
+    TAILQ_FOREACH (connection, &http->connections, link)
+        if (connection->phase == PHASE_HANDLER && connection->input_ended) {
+            disconnect(connection);
             return;
         }
 }
 
-static bool set_deadline(struct http_exchange *exchange, time_t seconds)
+static bool set_deadline(struct connection *connection, time_t seconds, suseconds_t microseconds)
 {
-    return evtimer_add(exchange->deadline, &(struct timeval){.tv_sec = seconds}) == 0;
+    return event_add(connection->deadline, &(struct timeval){seconds, microseconds}) == 0;
 }
 
-static void add_usual_headers(struct http_exchange *exchange, enum http_status status,
-                              const char *type)
+static void wake(void *arg)
 {
-    char date[64];
-    evutil_date_rfc1123(date, sizeof date, NULL);
-    http_add_header(exchange, "Date", "%s", date);
-    http_add_header(exchange, "Content-Type", "%s", type);
-    http_add_header(exchange, "X-Content-Type-Options", "nosniff");
-    http_add_header(exchange, "Cache-Control", "no-cache");
-    if (status != HTTP_STATUS_NOT_MODIFIED)
-        http_add_header(exchange, "Content-Length", "%" PRIu64,
-                        evbuffer_get_length(exchange->body) + exchange->file_left);
-    if (!exchange->request.keep_alive)
-        http_add_header(exchange, "Connection", "close");
-    else if (exchange->request.parser.http_minor == 0)
-        http_add_header(exchange, "Connection", "keep-alive");
-}
-
-static void begin_reply(struct http_exchange *exchange, enum http_status status, const char *type)
-{
-    add_usual_headers(exchange, status, type);
-    if (exchange->request.parser.method == HTTP_HEAD) {
-        evbuffer_drain(exchange->body, evbuffer_get_length(exchange->body));
-        close_file(exchange);
-    }
-    char line[64];
-    int length = snprintf(line, sizeof line, "HTTP/1.1 %d %s\r\n", status, http_status_str(status));
-    exchange->out_of_memory |= evbuffer_prepend(exchange->output, line, (size_t)length) != 0 ||
-                               evbuffer_add(exchange->output, "\r\n", 2) != 0 ||
-                               evbuffer_add_buffer(exchange->output, exchange->body) != 0;
-    exchange->phase = PHASE_WRITING;
-    event_active(exchange->writable, EV_WRITE, 0);
-}
-
-static void add_line(struct http_exchange *exchange, const char *text)
-{
-    exchange->out_of_memory |= evbuffer_add_printf(exchange->body, "%s\n", text) < 0;
+    struct connection *connection = arg;
+    if (!connection->is_serving && connection->phase == PHASE_HANDLER)
+        event_active(connection->writable, EV_WRITE, 0);
 }
 
 static void refuse(struct http_exchange *exchange, enum http_status status)
 {
     bool is_method = status == HTTP_STATUS_METHOD_NOT_ALLOWED;
     if (is_method)
-        http_add_header(exchange, "Allow", "GET, HEAD");
-    add_line(exchange, is_method ? "only GET and HEAD are allowed" : http_status_str(status));
-    begin_reply(exchange, status, PLAIN_TEXT);
+        http_add_header_text(exchange, "Allow", "GET, HEAD");
+    http_reply_text(exchange, status,
+                    is_method ? "only GET and HEAD are allowed" : http_status_str(status));
 }
 
-/* Returns false if no further request can come. */
-static bool take_request(struct http_exchange *exchange)
+static bool may_take_request(const struct connection *connection)
 {
-    if (!http_request_parse(&exchange->request))
-        return !exchange->input_ended;
-    exchange->phase = PHASE_WAITING;
-    evtimer_del(exchange->deadline);
-    if (exchange->request.refusal)
-        refuse(exchange, exchange->request.refusal);
+    if (connection->took_last_request)
+        return false;
+    size_t memory = 0;
+    const struct http_exchange *exchange;
+    TAILQ_FOREACH (exchange, &connection->exchanges, link)
+        memory += http_exchange_memory(exchange);
+    return connection->exchange_count == 0 ||
+           (connection->exchange_count < HTTP_PIPELINE_MAX && memory < PIPELINE_BYTES &&
+            connection->http->pipelined < connection->http->most_connections);
+}
+
+/* Returns false when out of memory. */
+static bool take_request(struct connection *connection)
+{
+    struct http *http = connection->http;
+    struct http_exchange *exchange = http_exchange_new(http_request_take(&connection->request),
+                                                       &connection->peer, wake, connection);
+    if (!exchange)
+        return false;
+    TAILQ_INSERT_TAIL(&connection->exchanges, exchange, link);
+    http->pipelined += connection->exchange_count++ > 0;
+    connection->took_last_request = !exchange->request->keep_alive;
+    if (exchange->request->refusal)
+        refuse(exchange, exchange->request->refusal);
     else
-        exchange->http->hook(exchange, exchange->http->arg);
+        http->hook(exchange, http->arg);
     return true;
 }
 
-static bool is_retriable(void)
+static bool set_watched(struct event *event, bool watched)
 {
-    return errno == EAGAIN || errno == EINTR;
+    return (watched ? event_add(event, NULL) : event_del(event)) == 0;
 }
 
-/* It reads on while a request is answered, to learn of a client that leaves. */
-static void on_readable(evutil_socket_t fd, short what, void *arg)
+static bool linger(struct connection *connection)
 {
-    (void)what;
-    struct http_exchange *exchange = arg;
-    struct http_request *request = &exchange->request;
-    if (exchange->phase == PHASE_LINGERING)
-        request->received = 0;
-    size_t room = sizeof request->input - request->received;
-    ssize_t count = room > 0 ? recv(fd, request->input + request->received, room, 0) : 0;
-    if (count < 0 && is_retriable())
-        return;
-    if (count == 0)
-        event_del(exchange->readable);
-    exchange->input_ended = count == 0 && room > 0;
-    request->received += (size_t)MAX(count, 0);
-    if (count < 0 || (exchange->phase == PHASE_LINGERING && exchange->input_ended) ||
-        (exchange->phase == PHASE_READING && !take_request(exchange)))
-        disconnect(exchange);
-    else if (exchange->input_ended)
-        enforce_limit(exchange->http);
+    connection->phase = PHASE_LINGERING;
+    end_exchanges(connection);
+    return !connection->input_ended && shutdown(connection->socket, SHUT_WR) == 0 &&
+           set_watched(connection->writable, false) && set_watched(connection->readable, true) &&
+           set_deadline(connection, LINGER_SECONDS, 0);
 }
 
-/* Sends what the socket takes. Returns false if the reply can never be finished. */
-static bool send_some(struct http_exchange *exchange)
+/* It reads on while requests are answered, to learn of more of them and of a client that leaves. */
+static bool await(struct connection *connection, enum phase phase, bool progressed)
 {
-    size_t size = evbuffer_get_length(exchange->output);
-    if (size > 0) {
-        const void *bytes = evbuffer_pullup(exchange->output, -1);
-        if (!bytes)
-            return false;
-        ssize_t count = send(exchange->socket, bytes, size, exchange->file_left ? MSG_MORE : 0);
-        if (count < 0)
-            return is_retriable();
-        evbuffer_drain(exchange->output, (size_t)count);
-        size -= (size_t)count;
-    }
-    if (size > 0 || exchange->file_left == 0)
-        return true;
-    ssize_t count = sendfile(exchange->socket, exchange->file, &exchange->file_offset,
-                             (size_t)MIN(exchange->file_left, SENDFILE_MAX));
-    exchange->file_left -= (uint64_t)MAX(count, 0);
-    return count > 0 || (count < 0 && is_retriable()); /* 0 if the file was cut */
-}
-
-/* Returns false if the connection is done with. */
-static bool end_reply(struct http_exchange *exchange)
-{
-    close_file(exchange);
-    event_del(exchange->writable);
-    if (!exchange->input_ended && event_add(exchange->readable, NULL) != 0)
+    bool reads = !connection->input_ended && connection->request.received < HTTP_HEAD_MAX;
+    bool is_new = phase != connection->phase;
+    connection->phase = phase;
+    if (!set_watched(connection->readable, reads) ||
+        !set_watched(connection->writable, phase == PHASE_SOCKET))
         return false;
-    if (!exchange->request.keep_alive) {
-        exchange->phase = PHASE_LINGERING;
-        return !exchange->input_ended && shutdown(exchange->socket, SHUT_WR) == 0 &&
-               set_deadline(exchange, LINGER_SECONDS);
+    if (phase == PHASE_HANDLER)
+        return reads ? evtimer_del(connection->deadline) == 0
+                     : set_deadline(connection, 0, RESET_POLL_MICROSECONDS);
+    if (phase == PHASE_REQUEST && connection->input_ended)
+        return false;
+    return !(is_new || progressed) || set_deadline(connection, IDLE_SECONDS, 0);
+}
+
+/* Sends replies and takes requests for as long as it can. Returns false if all is over. */
+static bool serve(struct connection *connection)
+{
+    int64_t allowance = TURN_BYTES;
+    enum http_progress progress = HTTP_AWAITS_HANDLER;
+    for (;;) {
+        struct http_exchange *first = TAILQ_FIRST(&connection->exchanges);
+        if (first && progress != HTTP_AWAITS_SOCKET)
+            progress = http_exchange_send(first, connection->socket, &allowance);
+        if (progress == HTTP_BROKEN)
+            return false;
+        if (first &&
+            (progress == HTTP_SENT_SHORT || (progress == HTTP_SENT && !first->request->keep_alive)))
+            return linger(connection);
+        if (first && progress == HTTP_SENT) {
+            end_exchange(connection);
+        } else if (may_take_request(connection) && http_request_parse(&connection->request)) {
+            if (!take_request(connection))
+                return false;
+        } else {
+            enum phase phase = progress == HTTP_AWAITS_SOCKET ? PHASE_SOCKET : PHASE_HANDLER;
+            return await(connection, first ? phase : PHASE_REQUEST, allowance < TURN_BYTES);
+        }
     }
-    exchange->phase = PHASE_READING;
-    http_request_next(&exchange->request);
-    return set_deadline(exchange, IDLE_SECONDS) && take_request(exchange);
 }
 
 static void on_writable(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd, (void)what;
-    struct http_exchange *exchange = arg;
-    bool stays = !exchange->out_of_memory && send_some(exchange);
-    if (stays && evbuffer_get_length(exchange->output) == 0 && exchange->file_left == 0)
-        stays = end_reply(exchange);
-    else if (stays)
-        stays = event_add(exchange->writable, NULL) == 0 && set_deadline(exchange, IDLE_SECONDS);
+    struct connection *connection = arg;
+    connection->is_serving = true;
+    bool stays = serve(connection);
+    connection->is_serving = false;
     if (!stays)
-        disconnect(exchange);
+        disconnect(connection);
+    else if (connection->input_ended)
+        enforce_limit(connection->http);
 }
 
-static void on_deadline(evutil_socket_t fd, short what, void *exchange)
+static void on_readable(evutil_socket_t fd, short what, void *arg)
+{
+    struct connection *connection = arg;
+    struct http_request *request = &connection->request;
+    bool lingers = connection->phase == PHASE_LINGERING;
+    if (lingers || connection->took_last_request)
+        request->received = 0;
+    ssize_t count =
+        recv(fd, request->input + request->received, HTTP_HEAD_MAX - request->received, 0);
+    if (count < 0 && (errno == EAGAIN || errno == EINTR))
+        return;
+    connection->input_ended = count == 0;
+    request->received += (size_t)MAX(count, 0);
+    if (count < 0 || (lingers && count == 0))
+        disconnect(connection);
+    else if (!lingers)
+        on_writable(fd, what, connection);
+}
+
+/* Once a socket is no longer read, only asking shows that its client has reset it. */
+static void on_deadline(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd, (void)what;
-    disconnect(exchange);
+    struct connection *connection = arg;
+    int error = 0;
+    if (connection->phase != PHASE_HANDLER ||
+        getsockopt(connection->socket, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) ||
+        error || !set_deadline(connection, 0, RESET_POLL_MICROSECONDS))
+        disconnect(connection);
 }
 
 static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *peer,
                         int peer_size, void *arg)
 {
-    (void)listener, (void)peer, (void)peer_size;
+    (void)listener;
     struct http *http = arg;
-    struct http_exchange *exchange = calloc(1, sizeof *exchange);
-    if (!exchange) {
+    struct connection *connection = calloc(1, sizeof *connection);
+    if (!connection) {
         close(fd);
         return;
     }
-    exchange->http = http;
-    exchange->socket = fd;
-    exchange->file = -1;
-    exchange->readable = event_new(http->base, fd, EV_READ | EV_PERSIST, on_readable, exchange);
-    exchange->writable = event_new(http->base, fd, EV_WRITE | EV_PERSIST, on_writable, exchange);
-    exchange->deadline = evtimer_new(http->base, on_deadline, exchange);
-    exchange->output = evbuffer_new();
-    exchange->body = evbuffer_new();
-    http_request_init(&exchange->request);
-    TAILQ_INSERT_TAIL(&http->connections, exchange, link);
+    struct address address = {0};
+    memcpy(&address, peer, MIN((size_t)peer_size, sizeof address));
+    connection->peer = address_unmapped(&address);
+    connection->http = http;
+    connection->socket = fd;
+    connection->readable = event_new(http->base, fd, EV_READ | EV_PERSIST, on_readable, connection);
+    connection->writable =
+        event_new(http->base, fd, EV_WRITE | EV_PERSIST, on_writable, connection);
+    connection->deadline = evtimer_new(http->base, on_deadline, connection);
+    TAILQ_INIT(&connection->exchanges);
+    http_request_init(&connection->request);
+    TAILQ_INSERT_TAIL(&http->connections, connection, link);
     http->count++;
-    if (exchange->readable && exchange->writable && exchange->deadline && exchange->output &&
-        exchange->body && socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
-        event_add(exchange->readable, NULL) == 0 && set_deadline(exchange, IDLE_SECONDS))
+    if (connection->readable && connection->writable && connection->deadline &&
+        socket_set(fd, IPPROTO_TCP, TCP_NODELAY, 1) && await(connection, PHASE_REQUEST, true))
         enforce_limit(http);
     else
-        disconnect(exchange);
+        disconnect(connection);
 }
 
 struct http *http_new(struct event_base *base, const struct address *address,
@@ -313,63 +310,23 @@ struct http *http_new(struct event_base *base, const struct address *address,
     return http;
 }
 
+void http_on_result(struct http *http, void (*hook)(const struct http_result *result, void *arg))
+{
+    http->on_result = hook;
+}
+
 void http_free(struct http *http)
 {
     if (!http)
         return;
-    struct http_exchange *next;
-    for (struct http_exchange *each = TAILQ_FIRST(&http->connections); each; each = next) {
+    struct connection *next;
+    for (struct connection *each = TAILQ_FIRST(&http->connections); each; each = next) {
         next = TAILQ_NEXT(each, link);
-        if (each->phase == PHASE_WRITING && !each->out_of_memory)
-            send_some(each); /* such as the notice that the program stops */
+        each->took_last_request = true;
+        if (each->exchange_count > 0)
+            serve(each); /* such as the notice that the program stops */
         disconnect(each);
     }
     evconnlistener_free(http->listener);
     free(http);
-}
-
-const char *http_path(const struct http_exchange *exchange)
-{
-    return http_request_path(&exchange->request);
-}
-
-const char *http_header(const struct http_exchange *exchange, const char *name)
-{
-    return http_request_header(&exchange->request, name);
-}
-
-void http_add_header(struct http_exchange *exchange, const char *name, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    exchange->out_of_memory |= evbuffer_add_printf(exchange->output, "%s: ", name) < 0 ||
-                               evbuffer_add_vprintf(exchange->output, format, arguments) < 0 ||
-                               evbuffer_add(exchange->output, "\r\n", 2) != 0;
-    va_end(arguments);
-}
-
-struct evbuffer *http_body(struct http_exchange *exchange)
-{
-    return exchange->body;
-}
-
-void http_add_file(struct http_exchange *exchange, int fd, uint64_t offset, uint64_t size)
-{
-    exchange->file = fd;
-    exchange->file_offset = (off_t)offset;
-    exchange->file_left = size;
-}
-
-void http_reply(struct http_exchange *exchange, enum http_status status, const char *type)
-{
-    if (exchange->socket < 0)
-        free_exchange(exchange);
-    else
-        begin_reply(exchange, status, type);
-}
-
-void http_reply_text(struct http_exchange *exchange, enum http_status status, const char *text)
-{
-    add_line(exchange, text);
-    http_reply(exchange, status, PLAIN_TEXT);
 }

@@ -5,6 +5,8 @@ lib_libos_la_SOURCES = \
 	lib/os/clock.c lib/os/clock.h \
 	lib/os/disk_cache.c lib/os/disk_cache.h \
 	lib/os/file.c lib/os/file.h \
+	lib/os/http_exchange.c lib/os/http_exchange.h \
+	lib/os/http_range.c lib/os/http_range.h \
 	lib/os/http_request.c lib/os/http_request.h \
 	lib/os/http_server.c lib/os/http_server.h \
 	lib/os/keyfile.c lib/os/keyfile.h \

@@ -1,6 +1,6 @@
 """Measures the daemon beside its peers and bare loops. docs/performance.md gives the method.
 
-Usage: ./dev bench [--tenfold | --tenth] [uplink downlink updates pick lateness flood memory idle clients]
+Usage: ./dev bench [--tenfold | --tenth] [uplink downlink updates pick lateness flood memory idle clients hits]
 
 --tenth shrinks only the updates.
 """
@@ -13,17 +13,14 @@ import time
 from statistics import median
 
 import updates
-from stage import Stage, cpu_seconds, finish, page_name, tool
+from stage import Stage, cpu_seconds, finish, page_name, show, tool
 from harness import run, wait_for
+from web import hits
 
 RUNS = 3
 SECONDS = 3
 FLAT_OUT = 1e9
 SCALE = 10 if "--tenfold" in sys.argv else 1
-
-
-def show(what, figure, against=""):
-    print(f"  {what:<46} {figure:<24} {against}", flush=True)
 
 
 def medians(measure):
@@ -304,7 +301,8 @@ def clients(stage):
 
 def main():
     parts = {"uplink": uplink, "downlink": downlink, "pick": pick, "lateness": lateness,
-             "flood": flooded, "memory": memory, "idle": idle, "clients": clients, "updates": updated}
+             "flood": flooded, "memory": memory, "idle": idle, "clients": clients,
+             "hits": hits, "updates": updated}
     chosen = [word for word in sys.argv[1:] if word not in ("--tenfold", "--tenth")] or parts
     if not set(chosen) <= set(parts) or os.geteuid() != 0:
         sys.exit(__doc__ + "It needs root, to make network namespaces.")

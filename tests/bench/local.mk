@@ -2,6 +2,7 @@ bench_programs = tests/bench/bare tests/bench/flood tests/bench/pick
 EXTRA_PROGRAMS += $(bench_programs)
 CLEANFILES += $(bench_programs)
 EXTRA_DIST += tests/bench/bench.py tests/bench/plan_real_size.py tests/bench/stage.py
+EXTRA_DIST += tests/bench/web.py
 EXTRA_DIST += tests/bench/updates.py
 tests_bench_bare_LDADD = $(base_libraries)
 tests_bench_flood_LDADD = $(base_libraries)

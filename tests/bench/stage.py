@@ -18,6 +18,10 @@ from network import Network, checked, libc
 CLONE_NEWNS = 0x20000
 
 
+def show(what, figure, against=""):
+    print(f"  {what:<46} {figure:<24} {against}", flush=True)
+
+
 def tool(name):
     return BUILD / "tests/bench" / name
 

@@ -1,16 +1,31 @@
-/* Whatever the fragments, an accepted request has a path, and no header of it spans lines. */
+/* Whatever the fragments, an accepted request has a path, no header of it spans lines, and its
+ * ranges lie within the page. */
 #include "fuzz.h"
+#include "os/http_range.h"
 #include "os/http_request.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 
-static void check(const struct http_request *request)
+static void check_ranges(const char *header, uint64_t size)
 {
-    const char *path = http_request_path(request);
-    const char *range = http_request_header(request, "Range");
-    require(*path == '/' && !strpbrk(path, "?#\r\n"));
-    require(!range || !strpbrk(range, "\r\n"));
+    struct http_range ranges[HTTP_RANGES_MAX];
+    size_t count = http_range_resolve(ranges, http_range_parse(header, ranges), size);
+    for (size_t i = 0; i < count; i++)
+        require(!ranges[i].is_suffix && ranges[i].start < ranges[i].end && ranges[i].end <= size);
+}
+
+static void check(const struct http_head *head)
+{
+    require(*head->path == '/' && !strpbrk(head->path, "?#\r\n"));
+    require(!strpbrk(head->target, " \r\n"));
+    require(!head->host || !strpbrk(head->host, "\r\n"));
+    for (unsigned i = 0; i < head->field_count; i++)
+        require(!strpbrk(head->fields[i].value, "\r\n"));
+    check_ranges(http_head_find(head, "Range"), 0);
+    check_ranges(http_head_find(head, "Range"), 1000);
+    check_ranges(http_head_find(head, "Range"), INT64_MAX);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -22,10 +37,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         count = MIN(MIN(fragment, size - at), sizeof request.input - request.received);
         memcpy(request.input + request.received, data + at, count);
         request.received += count;
-        for (; http_request_parse(&request); http_request_next(&request)) {
-            if (request.refusal)
+        while (http_request_parse(&request)) {
+            struct http_head *head = http_request_take(&request);
+            require(head);
+            bool is_refused = head->refusal;
+            if (!is_refused)
+                check(head);
+            free(head);
+            if (is_refused)
                 return 0;
-            check(&request);
         }
     }
     return 0;

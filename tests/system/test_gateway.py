@@ -58,8 +58,10 @@ def test_directory_without_its_slash_is_redirected(daemon, gateway):
     ("bytes=10-19", 206, slice(10, 20)), ("bytes=9990-", 206, slice(9990, None)),
     ("bytes=-5", 206, slice(-5, None)), ("bytes=5000-99999", 206, slice(5000, None)),
     ("bytes=10000-", 416, slice(0)), ("bytes=-0", 416, slice(0)),
-    ("bytes=5-1", 200, slice(None)), ("bytes=1-2,4-5", 200, slice(None)),
-])
+    ("bytes=5-1", 200, slice(None)), ("bytes=0-,1-", 200, slice(None)),
+    ("bytes=20000-,, 7-99999999999999999999", 206, slice(7, None)),
+    ("bytes=" + ",".join(["1-1"] * 201), 200, slice(None)),
+], ids=lambda value: str(value)[:20])
 def test_ranges(daemon, gateway, header, status, part):
     page = daemon.put("page", noise(10_000))
     response = gateway().get("/page", Range=header)

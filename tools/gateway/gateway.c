@@ -1,6 +1,5 @@
 #include "tools/gateway/gateway.h"
 
-#include "client/version_record.h"
 #include "os/file.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
@@ -32,7 +31,7 @@ struct pending_request {
 struct gateway {
     struct loop *loop;
     const struct gateway_options *options;
-    struct disk_cache *cache;
+    struct gateway_cache cache;
     struct client *client;
     struct http *http;
     TAILQ_HEAD(, pending_request) pending;
@@ -42,7 +41,7 @@ struct gateway {
 
 static struct output_path target_of(const struct gateway *gateway, const char *name)
 {
-    return output_path_below(gateway->cache->directory, cache_key_of(name).text);
+    return gateway_cache_target(&gateway->cache, name);
 }
 
 static bool is_awaited(const struct gateway *gateway, const char *name)
@@ -54,20 +53,18 @@ static bool is_awaited(const struct gateway *gateway, const char *name)
     return false;
 }
 
-static bool is_cached(const struct gateway *gateway, const char *name)
+static struct open_page *cached_page(struct gateway *gateway, const char *name)
 {
-    struct output_path target = target_of(gateway, name);
-    struct version_record record;
-    /* The cache may date from a run without the key. */
-    return version_record_read(&target, &record) &&
-           client_trusts(gateway->client, &record.announcement);
+    return gateway_cache_page(&gateway->cache, gateway_cache_find(&gateway->cache, name));
 }
 
-static bool reply_from_cache(const struct gateway *gateway, struct http_exchange *exchange,
+static bool reply_from_cache(struct gateway *gateway, struct http_exchange *exchange,
                              const char *name)
 {
-    struct output_path target = target_of(gateway, name);
-    return is_cached(gateway, name) && page_reply(exchange, &target);
+    struct open_page *page = cached_page(gateway, name);
+    if (page)
+        open_page_reply(page, exchange);
+    return page != NULL;
 }
 
 /* A name without an extension may be a directory that was typed without its slash. */
@@ -79,10 +76,10 @@ static bool guess_index(const char *name, char index[NAME_SIZE])
 }
 
 /* Served under the directory's name, an index page would have its relative links broken. */
-static bool redirect_if_cached(const struct gateway *gateway, struct http_exchange *exchange,
+static bool redirect_if_cached(struct gateway *gateway, struct http_exchange *exchange,
                                const char *index)
 {
-    if (!is_cached(gateway, index))
+    if (!cached_page(gateway, index))
         return false;
     char location[1 + NAME_SIZE] = "/";
     name_encode(index, location + 1);
@@ -97,8 +94,7 @@ static bool has_uplink(const struct gateway *gateway)
     return gateway->options->client.session.server != NULL;
 }
 
-static bool reply_locally(const struct gateway *gateway, struct http_exchange *exchange,
-                          const char *name)
+static bool reply_locally(struct gateway *gateway, struct http_exchange *exchange, const char *name)
 {
     char index[NAME_SIZE];
     return reply_from_cache(gateway, exchange, name) ||
@@ -113,6 +109,7 @@ static void answer_request(struct pending_request *request, enum http_status sta
     struct gateway *gateway = request->gateway;
     TAILQ_REMOVE(&gateway->pending, request, link);
     gateway->pending_count--;
+    http_attach(request->exchange, NULL, NULL);
     if (request->lacks_slash ? !redirect_if_cached(gateway, request->exchange, request->name)
                              : !reply_locally(gateway, request->exchange, request->name))
         http_reply_text(request->exchange, status, error);
@@ -181,14 +178,14 @@ static void on_finished(void *arg, const struct outcome *outcome)
     enum http_status status =
         outcome->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT : HTTP_STATUS_BAD_GATEWAY;
     if (outcome->code == EXIT_DONE) {
-        gateway_cache_put(gateway->cache, outcome->name, outcome->announcement->version.size,
+        gateway_cache_put(&gateway->cache, outcome->name, outcome->announcement->version.size,
                           outcome->was_requested, loop_now(gateway->loop));
         if (!has_uplink(gateway))
             redirect_to_unsolicited(gateway, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
-        struct gateway_entry *entry = gateway_cache_find(gateway->cache, outcome->name);
+        struct gateway_entry *entry = gateway_cache_find(&gateway->cache, outcome->name);
         if (entry)
-            disk_cache_remove(gateway->cache, &entry->disk);
+            disk_cache_remove(gateway->cache.disk, &entry->disk);
         try_as_directory(gateway, outcome->name);
         status = HTTP_STATUS_NOT_FOUND;
     } else {
@@ -197,6 +194,18 @@ static void on_finished(void *arg, const struct outcome *outcome)
     if (outcome->requested)
         answer_requests(gateway, outcome->name, status,
                         outcome->code == EXIT_DONE ? "the cache lost the page" : outcome->error);
+}
+
+static void on_left(void *arg)
+{
+    struct pending_request *request = arg;
+    struct gateway *gateway = request->gateway;
+    TAILQ_REMOVE(&gateway->pending, request, link);
+    gateway->pending_count--;
+    timer_stop(&request->deadline);
+    if (!is_awaited(gateway, request->name))
+        client_abandon(gateway->client, request->name);
+    free(request);
 }
 
 static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchange, const char *name,
@@ -216,6 +225,8 @@ static bool wait_for_page(struct gateway *gateway, struct http_exchange *exchang
         return false;
     }
     timer_start(&request->deadline, timeout);
+    static const struct http_producer producer = {.release = on_left};
+    http_attach(exchange, &producer, request);
     TAILQ_INSERT_TAIL(&gateway->pending, request, link);
     gateway->pending_count++;
     return true;
@@ -240,9 +251,9 @@ static void on_request(struct http_exchange *exchange, void *arg)
                         name_problem(status));
         return;
     }
-    struct gateway_entry *cached = gateway_cache_find(gateway->cache, name);
+    struct gateway_entry *cached = gateway_cache_find(&gateway->cache, name);
     if (cached)
-        disk_cache_touch(gateway->cache, &cached->disk, true);
+        disk_cache_touch(gateway->cache.disk, &cached->disk, true);
     double checked_at = cached ? cached->checked_at : 0;
     bool fresh = checked_at > 0 && loop_now(gateway->loop) - checked_at < options->max_age &&
                  !is_reload(exchange);
@@ -264,12 +275,13 @@ static bool choose_path(void *arg, const struct announcement *announcement,
 
 static bool reserve(void *arg, uint64_t size, bool requested)
 {
-    return disk_cache_reserve(((struct gateway *)arg)->cache, gateway_cache_cost(size), requested);
+    return disk_cache_reserve(((struct gateway *)arg)->cache.disk, gateway_cache_cost(size),
+                              requested);
 }
 
 static void release(void *arg, uint64_t size)
 {
-    disk_cache_release(((struct gateway *)arg)->cache, gateway_cache_cost(size));
+    disk_cache_release(((struct gateway *)arg)->cache.disk, gateway_cache_cost(size));
 }
 
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
@@ -288,9 +300,8 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
     gateway->client = client_new(loop, &options->client, &hooks, error);
     if (!gateway->client)
         *code = session_failure_code(error);
-    else
-        gateway->cache = gateway_cache_open(options->cache, options->cache_size, error);
-    if (gateway->cache)
+    else if (gateway_cache_open(&gateway->cache, options->cache, options->cache_size,
+                                gateway->client, error))
         gateway->http =
             http_new(loop->base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
     if (gateway->http)
@@ -306,6 +317,6 @@ void gateway_free(struct gateway *gateway)
         client_command_report(gateway->client);
     http_free(gateway->http);
     client_free(gateway->client);
-    disk_cache_close(gateway->cache);
+    gateway_cache_close(&gateway->cache);
     free(gateway);
 }

@@ -1,6 +1,6 @@
 #include "tools/gateway/gateway_cache.h"
 
-#include "client/output_path.h"
+#include "os/socket.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -24,22 +24,59 @@ static struct gateway_entry *new_entry(const char *key, uint64_t size)
     return entry;
 }
 
-struct gateway_entry *gateway_cache_find(const struct disk_cache *cache, const char *name)
+struct output_path gateway_cache_target(const struct gateway_cache *cache, const char *name)
 {
-    return disk_cache_find(cache, cache_key_of(name).text);
+    return output_path_below(cache->disk->directory, cache_key_of(name).text);
 }
 
-void gateway_cache_put(struct disk_cache *cache, const char *name, uint64_t size, bool requested,
+struct gateway_entry *gateway_cache_find(const struct gateway_cache *cache, const char *name)
+{
+    return disk_cache_find(cache->disk, cache_key_of(name).text);
+}
+
+static void close_page(struct gateway_cache *cache, struct gateway_entry *entry)
+{
+    if (!entry->open)
+        return;
+    TAILQ_REMOVE(&cache->open_pages, entry->open, by_use);
+    cache->open_count--;
+    open_page_release(entry->open);
+    entry->open = NULL;
+}
+
+struct open_page *gateway_cache_page(struct gateway_cache *cache, struct gateway_entry *entry)
+{
+    if (!entry)
+        return NULL;
+    if (entry->open && open_page_is_intact(entry->open)) {
+        TAILQ_REMOVE(&cache->open_pages, entry->open, by_use);
+    } else {
+        close_page(cache, entry);
+        if (cache->open_count == cache->open_limit)
+            close_page(cache, TAILQ_FIRST(&cache->open_pages)->entry);
+        struct output_path target = output_path_below(cache->disk->directory, entry->key.text);
+        entry->open = open_page_new(&target, cache->client);
+        if (!entry->open)
+            return NULL;
+        entry->open->entry = entry;
+        cache->open_count++;
+    }
+    TAILQ_INSERT_TAIL(&cache->open_pages, entry->open, by_use);
+    return entry->open;
+}
+
+void gateway_cache_put(struct gateway_cache *cache, const char *name, uint64_t size, bool requested,
                        double now)
 {
     struct cache_key key = cache_key_of(name);
-    struct gateway_entry *entry = disk_cache_find(cache, key.text);
+    struct gateway_entry *entry = disk_cache_find(cache->disk, key.text);
     if (entry) {
-        disk_cache_resize(cache, &entry->disk, gateway_cache_cost(size));
-        disk_cache_touch(cache, &entry->disk, requested);
+        close_page(cache, entry);
+        disk_cache_resize(cache->disk, &entry->disk, gateway_cache_cost(size));
+        disk_cache_touch(cache->disk, &entry->disk, requested);
     } else if ((entry = new_entry(key.text, size))) {
         entry->disk.is_unsolicited = !requested;
-        disk_cache_add(cache, &entry->disk);
+        disk_cache_add(cache->disk, &entry->disk);
     }
     if (entry)
         entry->checked_at = now;
@@ -61,13 +98,15 @@ static bool is_partial(const char *file_name)
 
 static void delete_files(const struct disk_cache *cache, struct disk_cache_entry *entry)
 {
+    close_page(cache->arg, (struct gateway_entry *)entry);
     const char *key = ((struct gateway_entry *)entry)->key.text;
     struct output_path target = output_path_below(cache->directory, key);
     unlinkat(cache->directory, key, 0);
     unlinkat(cache->directory, output_path_sibling(&target, "held").name, 0);
 }
 
-struct disk_cache *gateway_cache_open(const char *path, uint64_t capacity, struct error *error)
+bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t capacity,
+                        const struct client *client, struct error *error)
 {
     static const struct disk_cache_ops ops = {
         .format = "pagecast-cache 1\n",
@@ -76,11 +115,23 @@ struct disk_cache *gateway_cache_open(const char *path, uint64_t capacity, struc
         .is_partial = is_partial,
         .delete_files = delete_files,
     };
-    struct disk_cache *cache = disk_cache_open(path, capacity, &ops, NULL, error);
-    if (cache) {
-        disk_cache_scan(cache);
-        disk_cache_add_scanned(cache);
-        disk_cache_make_room(cache, 0);
-    }
-    return cache;
+    *cache = (struct gateway_cache){
+        .disk = disk_cache_open(path, capacity, &ops, cache, error),
+        .client = client,
+        .open_pages = TAILQ_HEAD_INITIALIZER(cache->open_pages),
+        .open_limit = (size_t)MIN(socket_raise_limit() / 8 + 1, GATEWAY_OPEN_PAGES_MAX),
+    };
+    if (!cache->disk)
+        return false;
+    disk_cache_scan(cache->disk);
+    disk_cache_add_scanned(cache->disk);
+    disk_cache_make_room(cache->disk, 0);
+    return true;
+}
+
+void gateway_cache_close(struct gateway_cache *cache)
+{
+    while (cache->open_count > 0)
+        close_page(cache, TAILQ_FIRST(&cache->open_pages)->entry);
+    disk_cache_close(cache->disk);
 }

@@ -2,21 +2,46 @@
 #pragma once
 
 #include "os/disk_cache.h"
+#include "tools/gateway/open_page.h"
+
+enum {
+    GATEWAY_OPEN_PAGES_MAX = 1024 /* and at most an eighth of the descriptors */
+};
 
 struct gateway_entry {
     struct disk_cache_entry disk;
-    double checked_at; /* when it was last known to be current; 0 if from an earlier run */
+    double checked_at; /* when it was last known to be current; 0 if not in this run */
+    struct open_page *open;
     struct cache_key key;
 };
 
-/* Opens the cache with what earlier runs left in it. Returns NULL with an error. */
-struct disk_cache *gateway_cache_open(const char *path, uint64_t capacity, struct error *error);
+struct gateway_cache {
+    struct disk_cache *disk;
+    const struct client *client;        /* which knows what to trust */
+    TAILQ_HEAD(, open_page) open_pages; /* least recently used first */
+    size_t open_count;
+    size_t open_limit;
+};
+
+/* Opens the cache with what earlier runs left in it. */
+bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t capacity,
+                        const struct client *client, struct error *error);
+
+/* Harmless if it is zeroed. */
+void gateway_cache_close(struct gateway_cache *cache);
+
+/* Where a page is kept. */
+struct output_path gateway_cache_target(const struct gateway_cache *cache, const char *name);
 
 /* A page's entry, or NULL. */
-struct gateway_entry *gateway_cache_find(const struct disk_cache *cache, const char *name);
+struct gateway_entry *gateway_cache_find(const struct gateway_cache *cache, const char *name);
+
+/* The page of an entry, or NULL if there is none that can be served. The cache holds the reference.
+ */
+struct open_page *gateway_cache_page(struct gateway_cache *cache, struct gateway_entry *entry);
 
 /* The page's file is in place, and was current at `now`. */
-void gateway_cache_put(struct disk_cache *cache, const char *name, uint64_t size, bool requested,
+void gateway_cache_put(struct gateway_cache *cache, const char *name, uint64_t size, bool requested,
                        double now);
 
 /* What a page of this size takes on disk. */

@@ -1,71 +1,24 @@
 #include "tools/gateway/page_reply.h"
 
-#include "client/version_record.h"
-#include "os/file.h"
-#include "util/span.h"
-
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <strings.h>
-#include <sys/param.h>
+#include <stdlib.h>
+
+#define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64
 
 enum {
     TAG_BYTES = 16,
     TAG_METADATA_BYTES = 4,
-    TAG_SIZE = 2 * (TAG_BYTES + TAG_METADATA_BYTES) + sizeof "\"\""
+    BOUNDARY_LENGTH = 2 * TAG_BYTES,
+    DELIMITER_SIZE = 256 + METADATA_TYPE_SIZE
 };
-
-struct range {
-    uint64_t start;
-    uint64_t end; /* exclusive */
-};
-
-/* RFC 9110, 14.2. A header that is malformed, or names several ranges, gets the whole page. */
-static enum http_status apply_range(const char *header, struct range *range)
-{
-    uint64_t size = range->end;
-    if (!header || strncasecmp(header, "bytes=", strlen("bytes=")) != 0 || !strchr(header, '-'))
-        return HTTP_STATUS_OK;
-    struct span to = span_of(header + strlen("bytes="));
-    struct span from = span_take(&to, '-');
-    uint64_t first = 0;
-    uint64_t last = INT64_MAX;
-    if ((from.length > 0 && !span_number(from, INT64_MAX, &first)) ||
-        ((to.length > 0 || from.length == 0) && !span_number(to, INT64_MAX, &last)) || last < first)
-        return HTTP_STATUS_OK;
-    if (from.length == 0)
-        *range = (struct range){size - MIN(last, size), size};
-    else
-        *range = (struct range){first, MIN(last + 1, size)};
-    return range->start < range->end ? HTTP_STATUS_PARTIAL_CONTENT
-                                     : HTTP_STATUS_RANGE_NOT_SATISFIABLE;
-}
-
-static bool lists_tag(const char *header, const char *tag)
-{
-    return strstr(header, tag) || strcmp(header, "*") == 0;
-}
-
-static enum http_status choose_status(struct http_exchange *exchange, const char *tag,
-                                      struct range *range)
-{
-    const char *if_match = http_header(exchange, "If-Match");
-    if (if_match && !lists_tag(if_match, tag))
-        return HTTP_STATUS_PRECONDITION_FAILED;
-    const char *if_none_match = http_header(exchange, "If-None-Match");
-    if (if_none_match && lists_tag(if_none_match, tag))
-        return HTTP_STATUS_NOT_MODIFIED;
-    const char *if_range = http_header(exchange, "If-Range");
-    if (if_range && strcmp(if_range, tag) != 0)
-        return HTTP_STATUS_OK;
-    return apply_range(http_header(exchange, "Range"), range);
-}
 
 /* A browser takes no new media type from a 304, so an unusual one is part of the ETag. */
-static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE])
+struct page_head page_head_of(const struct announcement *announcement)
 {
-    char *at = stpcpy(tag, "\"");
+    struct page_head head = {.size = announcement->version.size,
+                             .metadata = announcement->metadata};
+    char *at = stpcpy(head.tag, "\"");
     for (size_t i = 0; i < TAG_BYTES; i++)
         at += sprintf(at, "%02x", announcement->version.sha256[i]);
     if (!metadata_is_default(&announcement->metadata, announcement->name)) {
@@ -74,33 +27,131 @@ static void write_tag(const struct announcement *announcement, char tag[TAG_SIZE
             at += sprintf(at, "%02x", digest.bytes[i]);
     }
     stpcpy(at, "\"");
+    return head;
 }
 
-bool page_reply(struct http_exchange *exchange, const struct output_path *target)
+static bool lists_tag(const char *header, const char *tag)
 {
-    struct version_record record;
-    int fd = openat(target->directory, target->path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
-    if (fd < 0 || !version_record_read_open(target, fd, &record) || !record.intact) {
-        file_close(fd);
-        return false;
-    }
-    const struct version *version = &record.announcement.version;
-    char tag[TAG_SIZE];
-    write_tag(&record.announcement, tag);
-    struct range range = {0, version->size};
-    enum http_status status = choose_status(exchange, tag, &range);
+    return strstr(header, tag) || strcmp(header, "*") == 0;
+}
 
-    if (status == HTTP_STATUS_OK || status == HTTP_STATUS_PARTIAL_CONTENT)
-        http_add_file(exchange, fd, range.start, range.end - range.start);
+static enum http_status apply_conditions(const struct http_exchange *exchange, const char *tag)
+{
+    const char *if_match = http_header(exchange, "If-Match");
+    if (if_match && !lists_tag(if_match, tag))
+        return HTTP_STATUS_PRECONDITION_FAILED;
+    const char *if_none_match = http_header(exchange, "If-None-Match");
+    return if_none_match && lists_tag(if_none_match, tag) ? HTTP_STATUS_NOT_MODIFIED
+                                                          : HTTP_STATUS_OK;
+}
+
+/* Ranges that overlap could make a small request cost many times the page. */
+static bool exceed_page(const struct http_range *ranges, size_t count, uint64_t size)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (ranges[i].end - ranges[i].start > size)
+            return true;
+        size -= ranges[i].end - ranges[i].start;
+    }
+    return false;
+}
+
+static enum http_status choose_ranges(const struct http_exchange *exchange,
+                                      const struct page_head *head,
+                                      struct http_range ranges[HTTP_RANGES_MAX], size_t *count)
+{
+    const char *if_range = http_header(exchange, "If-Range");
+    size_t named = if_range && strcmp(if_range, head->tag) != 0
+                       ? 0
+                       : http_range_parse(http_header(exchange, "Range"), ranges);
+    *count = http_range_resolve(ranges, named, head->size);
+    if (named > 0 && !exceed_page(ranges, *count, head->size))
+        return *count > 0 ? HTTP_STATUS_PARTIAL_CONTENT : HTTP_STATUS_RANGE_NOT_SATISFIABLE;
+    ranges[0] = (struct http_range){.end = head->size};
+    *count = head->size > 0;
+    return HTTP_STATUS_OK;
+}
+
+struct page_reply *page_reply_new(struct http_exchange *exchange, const struct page_head *head)
+{
+    struct http_range ranges[HTTP_RANGES_MAX];
+    size_t count = 0;
+    enum http_status status = apply_conditions(exchange, head->tag);
+    if (status == HTTP_STATUS_OK)
+        status = choose_ranges(exchange, head, ranges, &count);
+    struct page_reply *reply = malloc(sizeof *reply + count * sizeof *ranges);
+    if (reply) {
+        *reply = (struct page_reply){
+            .exchange = exchange, .head = head, .status = status, .count = count};
+        memcpy(reply->ranges, ranges, count * sizeof *ranges);
+    }
+    return reply;
+}
+
+/* No page contains its own digest, so that is the boundary. */
+static const char *boundary_of(const struct page_reply *reply)
+{
+    return reply->head->tag + 1;
+}
+
+/* What comes before range `i` of multipart/byteranges, or after the last. Returns its length. */
+static size_t write_delimiter(const struct page_reply *reply, size_t i, char text[DELIMITER_SIZE])
+{
+    int length = sprintf(text, "\r\n--%.*s", BOUNDARY_LENGTH, boundary_of(reply));
+    if (i == reply->count)
+        length += sprintf(text + length, "--\r\n");
     else
-        file_close(fd);
-    http_add_header(exchange, "ETag", "%s", tag);
-    http_add_header(exchange, "Accept-Ranges", "bytes");
-    if (status == HTTP_STATUS_PARTIAL_CONTENT)
-        http_add_header(exchange, "Content-Range", "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64,
-                        range.start, range.end - 1, version->size);
-    else if (status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
-        http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, version->size);
-    http_reply(exchange, status, record.announcement.metadata.type);
-    return true;
+        length += sprintf(text + length,
+                          "\r\nContent-Type: %s\r\nContent-Range: " CONTENT_RANGE "\r\n\r\n",
+                          reply->head->metadata.type, reply->ranges[i].start,
+                          reply->ranges[i].end - 1, reply->head->size);
+    return (size_t)length;
+}
+
+static uint64_t body_length(const struct page_reply *reply)
+{
+    uint64_t length = 0;
+    char text[DELIMITER_SIZE];
+    for (size_t i = 0; i < reply->count; i++)
+        length += reply->ranges[i].end - reply->ranges[i].start;
+    for (size_t i = 0; reply->count > 1 && i <= reply->count; i++)
+        length += write_delimiter(reply, i, text);
+    return length;
+}
+
+void page_reply_begin(struct page_reply *reply)
+{
+    struct http_exchange *exchange = reply->exchange;
+    const struct page_head *head = reply->head;
+    if (reply->count > 1)
+        http_add_header(exchange, "Content-Type", "multipart/byteranges; boundary=%.*s",
+                        BOUNDARY_LENGTH, boundary_of(reply));
+    else
+        http_add_header_text(exchange, "Content-Type", head->metadata.type);
+    if (reply->status == HTTP_STATUS_PARTIAL_CONTENT && reply->count == 1)
+        http_add_header(exchange, "Content-Range", CONTENT_RANGE, reply->ranges[0].start,
+                        reply->ranges[0].end - 1, head->size);
+    else if (reply->status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
+        http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, head->size);
+    http_add_header_text(exchange, "ETag", head->tag);
+    http_add_header_text(exchange, "Accept-Ranges", "bytes");
+    http_add_header_text(exchange, "X-Content-Type-Options", "nosniff");
+    http_add_header_text(exchange, "Cache-Control", "no-cache");
+    http_begin(exchange, reply->status, body_length(reply));
+}
+
+struct http_range *page_reply_unsent(struct page_reply *reply)
+{
+    if (reply->unsent.start < reply->unsent.end || reply->next > reply->count)
+        return &reply->unsent;
+    char text[DELIMITER_SIZE];
+    if (reply->count > 1 && evbuffer_add(http_body(reply->exchange), text,
+                                         write_delimiter(reply, reply->next, text)) != 0) {
+        http_abort(reply->exchange);
+        return &reply->unsent;
+    }
+    if (reply->next < reply->count)
+        reply->unsent = reply->ranges[reply->next];
+    reply->next++;
+    return &reply->unsent;
 }

@@ -1,0 +1,29 @@
+/* A cached page whose record was read and trusted once, kept open for the replies that follow. */
+#pragma once
+
+#include "client/client.h"
+#include "tools/gateway/page_reply.h"
+
+#include <sys/queue.h>
+
+struct open_page {
+    TAILQ_ENTRY(open_page) by_use; /* these two are the cache's */
+    struct gateway_entry *entry;
+    unsigned references;
+    int fd;
+    struct timespec changed;
+    struct page_head head;
+};
+
+/* With one reference. NULL if the file is gone, is not what was received, or is not trusted. */
+struct open_page *open_page_new(const struct output_path *target, const struct client *client);
+void open_page_release(struct open_page *page);
+
+/* Whether its file is still in place and untouched. */
+bool open_page_is_intact(const struct open_page *page);
+
+/* Adds the next part of a reply for this page. */
+void open_page_fill(const struct open_page *page, struct page_reply *reply);
+
+/* Answers an exchange that has no producer yet. */
+void open_page_reply(struct open_page *page, struct http_exchange *exchange);
