@@ -39,6 +39,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/downlink/pacer.c daemon/downlink/pacer.h \
 	daemon/downlink/packetizer.c daemon/downlink/packetizer.h \
 	daemon/downlink/send_batch.c daemon/downlink/send_batch.h \
+	daemon/downlink/send_log.c daemon/downlink/send_log.h \
 	daemon/downlink/send_socket.c daemon/downlink/send_socket.h \
 	daemon/downlink/slot_clock.c daemon/downlink/slot_clock.h \
 	daemon/broadcast/broadcaster.c daemon/broadcast/broadcaster.h \
@@ -46,11 +47,17 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/enqueue.c daemon/broadcast/enqueue.h \
+	daemon/broadcast/interests.c daemon/broadcast/interests.h \
+	daemon/broadcast/page_request.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/broadcast/sender.c daemon/broadcast/sender.h \
+	daemon/broadcast/streams.c daemon/broadcast/streams.h \
 	daemon/uplink/acl.c daemon/uplink/acl.h \
+	daemon/uplink/get_request.c daemon/uplink/get_request.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
+	daemon/uplink/peer.h \
+	daemon/uplink/pending_requests.c daemon/uplink/pending_requests.h \
 	daemon/uplink/request_handler.c daemon/uplink/request_handler.h \
 	daemon/uplink/tcp_connection.c daemon/uplink/tcp_connection.h \
 	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \

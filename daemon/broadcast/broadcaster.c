@@ -76,7 +76,7 @@ static void on_confirmed(void *arg, struct page *page, bool new_version, uint8_t
     struct sender *sender = &broadcaster->sender;
     if (bytes)
         stripe_cache_put(sender->packetizer.cache, page, bytes);
-    if (new_version) {
+    if (new_version || enqueue_is_outdated(page)) {
         enqueue_restart(sender, page, sender_now(sender));
         context_note_change(sender->context);
     }
@@ -217,6 +217,7 @@ bool broadcaster_init(struct broadcaster *broadcaster, struct context *context,
     packetizer->cache = stripe_cache_new(context, on_stripe_read, sender);
     packetizer->downlink = downlink_new(context, on_link_returned, sender);
     playout_init(&broadcaster->playout, sender);
+    interests_init(sender);
     broadcaster->reconfigure = timer_make(context->loop, reconfigure_step, broadcaster);
     if (!sender->zones || !sender->page_table || !packetizer->cache || !packetizer->downlink)
         return error_set(error, "cannot start: %s", strerror(errno));
@@ -235,5 +236,6 @@ void broadcaster_release(struct broadcaster *broadcaster)
     zones_free(sender->zones);
     downlink_free(sender->packetizer.downlink);
     timer_stop(&broadcaster->reconfigure);
+    timer_stop(&sender->interests.sweep);
     timer_stop(&sender->clock.timer);
 }

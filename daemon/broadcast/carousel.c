@@ -44,7 +44,8 @@ static struct carousel_page *add(struct carousel *carousel, struct page *page, u
 {
     for (uint64_t rest = zones; rest;) {
         unsigned zone = bitset_pop(&rest);
-        if (!page_find_queue(page, zone, false) && !page_add_queue(page, zone, false))
+        if (!page_find_queue(page, zone, QUEUE_OF_PASS, FORM_PLAIN) &&
+            !page_add_queue(page, zone, QUEUE_OF_PASS, FORM_PLAIN))
             return NULL;
         page->params_generation = 0;
     }
@@ -88,7 +89,7 @@ void carousel_update(struct carousel *carousel, struct page *page, bool new_vers
         struct scheduler *scheduler = zones_scheduler(sender->zones, zone);
         if (record->zones & bitset_one(zone) ||
             carousel_class_add(scheduler, &record->entries[zone],
-                               page_find_queue(page, zone, false))) {
+                               page_find_queue(page, zone, QUEUE_OF_PASS, FORM_PLAIN))) {
             record->zones |= bitset_one(zone);
             carousel_class_update(scheduler, &record->entries[zone], is_new);
         }

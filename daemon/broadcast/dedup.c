@@ -3,9 +3,9 @@
 #include <string.h>
 #include <xxhash.h>
 
-uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, bool repair)
+uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, enum form form, bool repair)
 {
-    uint64_t object = (uint64_t)toi << 32 | zone << 1 | repair;
+    uint64_t object = (uint64_t)toi << 32 | zone << 2 | form << 1 | repair;
     return XXH3_64bits_withSeed(&object, sizeof object, client);
 }
 

@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "wire/packet.h"
 
 enum {
     DEDUP_SETS = 1 << 16,
@@ -21,7 +20,7 @@ struct dedup {
 };
 
 /* `client` is a keyed hash of its name. A page's repair is waited for apart from the page. */
-uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, bool repair);
+uint64_t dedup_key(uint64_t client, uint32_t toi, unsigned zone, enum form form, bool repair);
 
 /* Whether the client still waits, now that its queue has sent `sent` packets. */
 bool dedup_is_waiting(const struct dedup *dedup, uint64_t key, uint64_t sent);

@@ -82,8 +82,10 @@ struct burst_result sender_send(void *arg, const struct burst *burst)
     if (page->is_stale || page->key_generation != context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
     struct burst_result result = packetizer_send(&sender->packetizer, burst);
-    if (result.packets > 0 && burst->position == 0 && burst->queue->tag != QUEUE_OF_REPAIR)
+    if (result.packets > 0 && burst->position == 0 && page_is_pass(burst->queue))
         context->stats.broadcasts++;
+    if (burst->class == TRAFFIC_STREAM)
+        context->stats.stream_bytes += (uint64_t)result.bytes;
     if (burst->class == TRAFFIC_CAROUSEL)
         context->stats.carousel_bytes += (uint64_t)result.bytes;
     return result;
@@ -91,8 +93,11 @@ struct burst_result sender_send(void *arg, const struct burst *burst)
 
 void sender_note_served(void *sender, const struct served *served)
 {
-    if (served->queue->tag == QUEUE_OF_REPAIR)
+    if (served->queue->tag == QUEUE_OF_REPAIR) {
+        if (served->emptied) /* what is left was for clients that have gone */
+            repair_list_clear(&((struct extra_queue *)served->queue)->repairs);
         return;
+    }
     struct context *context = ((struct sender *)sender)->context;
     struct layout layout = version_layout(&page_of_queue(served->queue)->version);
     uint64_t one_copy =

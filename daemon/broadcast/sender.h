@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/broadcast/dedup.h"
+#include "daemon/broadcast/interests.h"
 #include "daemon/content/page_table.h"
 #include "daemon/downlink/packetizer.h"
 #include "daemon/downlink/slot_clock.h"
@@ -15,6 +16,7 @@ struct sender {
     struct packetizer packetizer; /* with the cache and the downlink */
     uint16_t params_generation;   /* from 1; it moves on with each reload */
     bool playout_is_due;          /* so the clock must run, though the scheduler has nothing yet */
+    struct interests interests;
     struct dedup dedup;
 };
 

@@ -48,23 +48,40 @@ struct queue *page_next_queue(const struct page *page, const struct queue *queue
                                 : ((const struct extra_queue *)queue)->next);
 }
 
-struct queue *page_find_queue(struct page *page, unsigned zone, bool repair)
+enum form page_form_of(const struct queue *queue)
 {
-    struct queue *queue = &page->queue;
-    while (queue && (page_zone_of(queue) != zone || (queue->tag == QUEUE_OF_REPAIR) != repair))
-        queue = page_next_queue(page, queue);
-    return queue;
+    return queue->tag == QUEUE_OF_PAGE ? FORM_PLAIN : ((const struct extra_queue *)queue)->form;
 }
 
-struct queue *page_add_queue(struct page *page, unsigned zone, bool repair)
+uint64_t page_supplement_key(const struct page *page)
 {
-    size_t blocks =
-        repair ? (size_t)version_layout(&page->version).stripes.parts * LAYOUT_FEC_BLOCKS : 0;
+    struct supplement supplement = page_supplement(page);
+    return supplement.zstd_size << 1 | supplement.has_list;
+}
+
+struct queue *page_find_queue(struct page *page, unsigned zone, enum queue_kind kind,
+                              enum form form)
+{
+    if (zone == 0 && kind == QUEUE_OF_PASS && form == FORM_PLAIN)
+        return &page->queue;
+    struct extra_queue *extra = page_extras(page).queues;
+    while (extra && (extra->zone != zone || extra->queue.tag != kind || extra->form != form))
+        extra = extra->next;
+    return (struct queue *)extra;
+}
+
+struct queue *page_add_queue(struct page *page, unsigned zone, enum queue_kind kind, enum form form)
+{
+    size_t blocks = kind == QUEUE_OF_REPAIR
+                        ? (size_t)page_layout(page, form).stripes.parts * LAYOUT_FEC_BLOCKS
+                        : 0;
     struct extra_queue *extra = page_ensure_extras(page) ? calloc(1, sizeof *extra + blocks) : NULL;
     if (!extra)
         return NULL;
     queue_init(&extra->queue);
-    extra->queue.tag = repair ? QUEUE_OF_REPAIR : QUEUE_OF_ZONE;
+    extra->queue.tag = (uint8_t)kind;
+    extra->form = form;
+    extra->supplement_key = page_supplement_key(page);
     extra->page = page;
     extra->zone = zone;
     extra->next = page->extras->queues;
@@ -84,6 +101,7 @@ void page_remove_queue(struct page *page, struct queue *queue)
         at = &(*at)->next;
     *at = extra->next;
     repair_list_clear(&extra->repairs);
+    stream_list_clear(&extra->streams);
     free(extra);
     page_free_empty_extras(page);
 }

@@ -6,12 +6,14 @@
 #include "util/hash_table.h"
 #include "wire/claim.h"
 #include "wire/repair_list.h"
+#include "wire/stream_list.h"
 
 /* The `tag` of a queue. */
 enum queue_kind {
-    QUEUE_OF_PAGE, /* the page's own, for zone 0 */
-    QUEUE_OF_ZONE,
+    QUEUE_OF_PAGE, /* the page's own: the plain pass in zone 0 */
+    QUEUE_OF_PASS, /* any other */
     QUEUE_OF_REPAIR,
+    QUEUE_OF_STREAM, /* for the parts of both forms; it counts as plain */
 };
 
 /* Any other queue than the page's own. The last two fields are for repair. */
@@ -20,6 +22,9 @@ struct extra_queue {
     struct page *page;
     struct extra_queue *next;
     unsigned zone;
+    enum form form;
+    uint64_t supplement_key; /* that it was made for */
+    struct stream_list streams;
     struct repair_list repairs;
     uint8_t parity_sent[]; /* for each FEC block, so that what is sent is new to all */
 };
@@ -28,6 +33,7 @@ struct extra_queue {
 struct page_extras {
     struct lookup *lookup; /* under way */
     struct extra_queue *queues;
+    struct audience *audiences;
     struct carousel_page *in_carousel;
     uint8_t *signature;        /* followed by that of the supplement, if there is one */
     struct metadata *metadata; /* unless it is what the name implies */
@@ -65,13 +71,29 @@ void page_free(struct page *page);
 
 struct page *page_of_queue(struct queue *queue);
 unsigned page_zone_of(const struct queue *queue);
+enum form page_form_of(const struct queue *queue);
+
+static inline bool page_is_pass(const struct queue *queue)
+{
+    return queue->tag == QUEUE_OF_PAGE || queue->tag == QUEUE_OF_PASS;
+}
+
+static inline struct stream_list *page_streams_of(struct queue *queue)
+{
+    return &((struct extra_queue *)queue)->streams;
+}
+
+/* It changes whenever the packets do that one version can be sent in. */
+uint64_t page_supplement_key(const struct page *page);
 
 /* Goes through all of a page's queues, starting from its own. */
 struct queue *page_next_queue(const struct page *page, const struct queue *queue);
 
-/* Each returns NULL if there is none, or no memory for one. */
-struct queue *page_find_queue(struct page *page, unsigned zone, bool repair);
-struct queue *page_add_queue(struct page *page, unsigned zone, bool repair);
+/* Each returns NULL if there is none, or no memory for one. A pass may be the page's own. */
+struct queue *page_find_queue(struct page *page, unsigned zone, enum queue_kind kind,
+                              enum form form);
+struct queue *page_add_queue(struct page *page, unsigned zone, enum queue_kind kind,
+                             enum form form);
 
 /* Nobody may wait in it. The page's own is only emptied of what it has learned. */
 void page_remove_queue(struct page *page, struct queue *queue);

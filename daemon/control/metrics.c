@@ -58,6 +58,11 @@ static void write_uplink(const struct subsystems *subsystems, struct evbuffer *o
                  "Requests from a client that already waited.", (double)stats->repeats);
     write_single(out, "counter", "repair_requests_total", "Requests for the holes in a page.",
                  (double)stats->repair_requests);
+    write_single(out, "counter", "part_requests_total",
+                 "Requests for only ranges, sections or the announcement of a page.",
+                 (double)stats->part_requests);
+    write_single(out, "counter", "cancels_total", "Clients that gave up a page.",
+                 (double)stats->cancels);
     family =
         begin_family(out, "counter", "refusals_total", "Other refusals on the uplink, by reason.");
     for (size_t i = 0; i < REFUSAL_KINDS; i++)
@@ -80,6 +85,13 @@ static void write_queues(const struct subsystems *subsystems, struct evbuffer *o
                  zones_count_waiting(subsystems->sender->zones));
     write_single(out, "gauge", "waiting_requests", "Requests that wait for a whole page.",
                  (double)stats_waiting(stats));
+    write_single(out, "gauge", "leases", "Clients that hold a lease on a page.",
+                 (double)subsystems->sender->interests.leases);
+    write_single(out, "counter", "expired_leases_total", "Clients that vanished while they waited.",
+                 (double)stats->expired_leases);
+    write_single(out, "counter", "abandoned_pages_total",
+                 "Pages that left the air because all who asked had gone.",
+                 (double)stats->abandoned);
     write_histogram(begin_family(out, "histogram", "wait_seconds",
                                  "From a request to the last packet it needed."),
                     &stats->waits, wait_bounds);
@@ -105,6 +117,9 @@ static void write_downlink(const struct subsystems *subsystems, struct evbuffer 
             evbuffer_add_printf(
                 out, "pagecast_air_bytes_total{channel=\"%zu\",kind=\"%s\"} %" PRIu64 "\n", i + 1,
                 packet_kind_names[kind], stats->air_bytes[i][kind]);
+    write_single(out, "counter", "stream_air_bytes_total",
+                 "The bytes of those that went ahead of requests, as streams.",
+                 (double)stats->stream_bytes);
     write_single(out, "counter", "unicast_bytes_total",
                  "What a copy for each served request would take.", stats->unicast_bytes);
     write_single(out, "gauge", "saved_bytes", "Unicast bytes less the bytes sent.",

@@ -53,6 +53,10 @@ struct stats {
     uint64_t refusals[REFUSAL_KINDS];
     uint64_t repeats; /* accepted, but from a client that already waits */
     uint64_t repair_requests;
+    uint64_t part_requests; /* that want neither a pass nor repair */
+    uint64_t cancels;
+    uint64_t expired_leases; /* of clients that were still owed packets */
+    uint64_t abandoned;      /* pages that left the air as nobody wanted them any more */
 
     uint64_t broadcasts;          /* passes begun */
     struct stats_histogram waits; /* in seconds, of the requests served */
@@ -61,6 +65,7 @@ struct stats {
     uint64_t unsent_packets;         /* that the kernel refused */
     struct stats_histogram lateness; /* in seconds, of the slot clock's ticks */
     struct zone_stats zones[ZONES_MAX];
+    uint64_t stream_bytes;
     uint64_t carousel_passes;
     uint64_t carousel_bytes;
     uint64_t planned_sent;

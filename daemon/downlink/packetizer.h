@@ -4,7 +4,10 @@
 #include "daemon/content/stripe_cache.h"
 #include "daemon/core/identifiers.h"
 #include "daemon/downlink/downlink.h"
+#include "daemon/downlink/send_log.h"
+#include "wire/block_sums.h"
 #include "wire/parity.h"
+#include "wire/pass.h"
 
 /* The caller sets the first four and zeroes the rest. */
 struct packetizer {
@@ -13,10 +16,14 @@ struct packetizer {
     struct downlink *downlink;
     struct identifiers *identifiers;
     struct parity_maker parity;
+    struct send_log log;
 };
 
-/* As the `send` of scheduler_hooks, for a page or for its repair. */
+/* As the `send` of scheduler_hooks, for any of a page's queues. */
 struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst);
+
+/* The page must have that form. */
+struct pass packetizer_pass(const struct page *page, enum form form);
 
 /* The size of a page's announcement, without headers. */
 size_t packetizer_fdt_size(const struct page *page);

@@ -79,6 +79,17 @@ static bool write_piece(struct job *job)
     return true;
 }
 
+/* A zone has one record, so those who wait for the zstd form are restored to a whole plain pass. */
+static void join_passes(struct queue_snapshot *kept, struct queue_snapshot other)
+{
+    if (kept->waiting > 0 && other.waiting > 0) {
+        kept->waiting += other.waiting < UINT32_MAX - kept->waiting ? other.waiting : 0;
+        kept->packets = 0;
+    } else if (other.waiting > 0 || (kept->waiting == 0 && other.requests > kept->requests)) {
+        *kept = other;
+    }
+}
+
 static void add_page(struct page *page, void *arg)
 {
     struct state *state = arg;
@@ -87,10 +98,20 @@ static void add_page(struct page *page, void *arg)
     for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
         unsigned zone = page_zone_of(queue);
         const struct scheduler *scheduler = zones_scheduler(state->sender->zones, zone);
-        if (scheduler && queue->tag != QUEUE_OF_REPAIR)
-            queues[count++] = (struct zone_queue){
-                zone, state_format_rescale(scheduler_snapshot(scheduler, queue, state->now),
-                                           state->context->config->downlink.slot)};
+        if (!scheduler || !page_is_pass(queue))
+            continue;
+        struct queue_snapshot snapshot =
+            state_format_rescale(scheduler_snapshot(scheduler, queue, state->now),
+                                 state->context->config->downlink.slot);
+        if (page_form_of(queue) != FORM_PLAIN)
+            snapshot.packets = 0;
+        unsigned place = 0;
+        while (place < count && queues[place].zone != zone)
+            place++;
+        if (place == count)
+            queues[count++] = (struct zone_queue){zone, snapshot};
+        else
+            join_passes(&queues[place].snapshot, snapshot);
     }
     if (!state_format_put_page(state->piece, page, queues, count))
         state->err = ENOMEM;

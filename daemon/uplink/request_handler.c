@@ -1,10 +1,8 @@
 #include "daemon/uplink/request_handler.h"
 
-#include "daemon/broadcast/enqueue.h"
-#include "daemon/uplink/trace_writer.h"
+#include "daemon/uplink/pending_requests.h"
 #include "util/entropy.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/param.h>
@@ -12,204 +10,108 @@
 
 enum {
     LINES_BETWEEN_TICKS = 64,
-    ANSWER_MAX = UPLINK_LINE_MAX
+    ROUND_TRIP_MAX = 10000, /* ms */
 };
 
 struct request_handler {
     struct context *context;
     struct sender *sender;
     struct trace_writer *trace_writer;
+    struct pending_requests pending;
     uint64_t client_key;
     double now;
     size_t lines; /* since the slot clock was last looked at */
     struct acl acl;
 };
 
-/* A GET, without its name. */
-struct get_request {
-    struct peer *peer; /* NULL if it wants no answer */
-    struct span id;
-    struct claim claim;
-    unsigned zone_generation;
-    uint32_t lines; /* that were merged into it */
-    struct page_request page_request;
-};
-
-/* A GET that waits for its page to be looked up. */
-struct pending_request {
-    struct lookup_callback callback;
-    struct request_handler *handler;
-    struct get_request get;
-    char text[]; /* of its spans */
-};
-
-static void answer(struct peer *peer, struct span id, const char *words, const char *more)
+static uint64_t client_of(const struct request_handler *handler, const struct request *request)
 {
-    char line[ANSWER_MAX];
-    int length = snprintf(line, sizeof line, "%.*s %s%s\n", (int)id.length, id.at, words, more);
-    peer->answer(peer, line, (size_t)length);
-}
-
-static void send_result(struct request_handler *handler, const struct get_request *get,
-                        const struct page *page, enum result result)
-{
-    /* Gateways keep their copy of a page that is unavailable. */
-    if (result == RESULT_WITHDRAWN)
-        result = claim_is_made(&get->claim) ? RESULT_NOT_FOUND : RESULT_UNAVAILABLE;
-    handler->context->stats.results[result] += get->lines;
-    if (!get->peer)
-        return;
-    if (page && result == RESULT_OK) {
-        char fields[64];
-        sprintf(fields, "toi=%" PRIu32 " size=%" PRIu64, page->version.toi, page->version.size);
-        answer(get->peer, get->id, "OK ", fields);
-    } else if (result == RESULT_CURRENT) {
-        answer(get->peer, get->id, "CURRENT", "");
-    } else {
-        answer(get->peer, get->id, "ERR ", uplink_result_name(result));
-    }
-}
-
-static enum result enqueue(struct request_handler *handler, const struct get_request *get,
-                           struct page *page, double now)
-{
-    struct page_request page_request = get->page_request;
-    if (!zones_scheduler(handler->sender->zones, page_request.zone) ||
-        get->zone_generation != handler->context->zones.entries[page_request.zone].generation)
-        return RESULT_BUSY; /* its zone went while it waited */
-    if (page->mirrored)
-        origins_note_request(page_table_origins(handler->sender->page_table), page->name);
-    enum claim_match match = page_compare_claim(page, &get->claim);
-    if (match == CLAIM_SAME && page_request.need.length == 0)
-        return RESULT_CURRENT;
-    if (match == CLAIM_BYTES && page_request.need.length == 0)
-        page_request.need = span_of("0"); /* for the sake of the announcement that goes with it */
-    if (match == CLAIM_OTHER)
-        page_request.need.length = 0; /* those are symbols of another version */
-    switch (enqueue_request(handler->sender, page, &page_request, now)) {
-    case ENQUEUE_QUEUED:
-        trace_writer_note(handler->trace_writer, page, page_request.count, page_request.arrival);
-        return RESULT_OK;
-    case ENQUEUE_REPAIR:
-        handler->context->stats.repair_requests++;
-        return RESULT_OK;
-    case ENQUEUE_REPEAT:
-        handler->context->stats.repeats++;
-        return RESULT_OK;
-    default:
-        return RESULT_BUSY;
-    }
-}
-
-static void on_page_ready(struct lookup_callback *callback, struct page *page, enum result result)
-{
-    struct pending_request *pending = (struct pending_request *)callback;
-    struct peer *peer = pending->get.peer;
-    if (page)
-        result = enqueue(pending->handler, &pending->get, page,
-                         loop_now(pending->handler->context->loop));
-    send_result(pending->handler, &pending->get, page, result);
-    free(pending);
-    if (peer) {
-        peer->waiting--;
-        peer->released(peer);
-    }
-}
-
-static bool is_anonymous(const struct get_request *get)
-{
-    return !get->peer && !claim_is_made(&get->claim) && !get->page_request.client &&
-           get->page_request.need.length == 0;
-}
-
-/* Anonymous requests differ only in their count, so a crowd of them takes the room of one. */
-static bool merge_with_last(struct request_handler *handler, const struct get_request *get,
-                            const struct page *page)
-{
-    struct pending_request *last =
-        (struct pending_request *)page_table_last_callback(handler->sender->page_table, page);
-    if (!last || last->callback.ready != on_page_ready || !is_anonymous(get) ||
-        !is_anonymous(&last->get) || last->get.page_request.zone != get->page_request.zone ||
-        last->get.zone_generation != get->zone_generation ||
-        last->get.page_request.count > UINT32_MAX - get->page_request.count)
-        return false;
-    last->get.page_request.count += get->page_request.count;
-    last->get.lines++;
-    return true;
-}
-
-static struct span copy_span(char **room, struct span span)
-{
-    struct span copy = {*room, span.length};
-    if (span.length > 0)
-        *room = mempcpy(*room, span.at, span.length);
-    return copy;
-}
-
-static bool await_page(struct request_handler *handler, const struct get_request *get,
-                       struct page *page)
-{
-    const size_t peer_size = 256; /* about what an uplink keeps for the answer */
-    size_t size = sizeof(struct pending_request) + get->id.length + get->page_request.need.length;
-    struct pending_request *pending = malloc(size);
-    if (!pending)
-        return false;
-    *pending = (struct pending_request){
-        .callback = {.ready = on_page_ready, .size = size + (get->peer ? peer_size : 0)},
-        .handler = handler,
-        .get = *get,
-    };
-    char *room = pending->text;
-    pending->get.id = copy_span(&room, get->id);
-    pending->get.page_request.need = copy_span(&room, get->page_request.need);
-    page_table_await(handler->sender->page_table, page, &pending->callback);
-    if (get->peer)
-        get->peer->waiting++;
-    return true;
+    if (request->client.length == 0)
+        return 0;
+    return XXH3_64bits_withSeed(request->client.at, request->client.length, handler->client_key) |
+           1;
 }
 
 static void take_get(struct request_handler *handler, struct get_request *get,
                      const struct request *request, const struct acl_result *acl_result)
 {
     get->claim = request->claim;
+    get->room = request->room;
     get->zone_generation = handler->context->zones.entries[get->page_request.zone].generation;
     get->page_request = (struct page_request){
-        .count = 1, .zone = get->page_request.zone, .need = request->need, .arrival = handler->now};
-    if (acl_result->is_relay)
-        get->page_request.count = request->count;
-    else if (request->count != 1)
+        .count = acl_result->is_relay ? request->count : 1,
+        .zone = get->page_request.zone,
+        .client = client_of(handler, request),
+        .arrival = handler->now,
+        .want = request->want,
+        .form = request->form,
+        .can_leave = get->is_v2 && request->client.length > 0,
+        .heard = request->heard,
+        .round_trip = MIN(request->round_trip, ROUND_TRIP_MAX) * 1e-3,
+        .need = request->need,
+        .bytes = request->bytes,
+        .hashes = request->hashes,
+        .sums = request->sums,
+    };
+    if (get->page_request.count != request->count)
         handler->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
-    if (request->client.length > 0)
-        get->page_request.client =
-            XXH3_64bits_withSeed(request->client.at, request->client.length, handler->client_key) |
-            1;
 
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !get->peer && !claim_is_made(&get->claim);
+    enum resolve_mode mode = only_queues ? RESOLVE_TRUST : RESOLVE_VERIFY;
     struct page *page;
     enum page_status status =
         page_table_resolve(handler->sender->page_table, request->name,
-                           only_queues ? RESOLVE_TRUST : RESOLVE_VERIFY, &page);
+                           get->is_v2 ? mode | RESOLVE_WITHOUT_MD5 : mode, &page);
     if (status == PAGE_FRESH)
-        send_result(handler, get, page, enqueue(handler, get, page, handler->now));
-    else if (!(page && merge_with_last(handler, get, page)) &&
-             (status == PAGE_BUSY || !await_page(handler, get, page)))
-        send_result(handler, get, NULL, RESULT_BUSY);
+        get_request_serve(get, handler->sender, handler->trace_writer, page, handler->now);
+    else if (!(page && pending_requests_merge(&handler->pending, get, page)) &&
+             (status == PAGE_BUSY || !pending_requests_add(&handler->pending, get, page)))
+        get_request_refuse(get, handler->context, RESULT_BUSY);
+}
+
+/* KEEP or CANCEL. Neither looks a page up, and it is no error if the client has no interest. */
+static void take_interest(struct request_handler *handler, const struct get_request *get,
+                          const struct request *request)
+{
+    uint64_t client = client_of(handler, request);
+    if (!client) {
+        get_request_refuse(get, handler->context, RESULT_BAD_REQUEST);
+        return;
+    }
+    struct page *page = page_table_find(handler->sender->page_table, request->name);
+    unsigned zone = get->page_request.zone;
+    double lease = 0;
+    if (page && request->verb == VERB_KEEP) {
+        lease = interests_keep(handler->sender, page, zone, client);
+    } else if (page) {
+        handler->context->stats.cancels++;
+        pending_requests_cancel(page, zone, client);
+        interests_cancel(handler->sender, page, zone, client);
+    }
+    char words[32] = "OK";
+    if (lease > 0)
+        sprintf(words, "OK lease=%u", (unsigned)(lease * 1000));
+    if (get->peer)
+        get_request_answer(get, words);
 }
 
 static void take_info(const struct request_handler *handler, const struct get_request *get)
 {
     const struct config *config = handler->context->config;
-    char fields[ANSWER_MAX - 2 * UPLINK_TOKEN_MAX];
-    char *end = fields + sprintf(fields, "tsi=%u channels=", config->downlink.tsi);
+    char words[UPLINK_LINE_MAX - 2 * UPLINK_TOKEN_MAX];
+    char *end = words + sprintf(words, "OK tsi=%u channels=", config->downlink.tsi);
     size_t first = handler->context->zones.entries[get->page_request.zone].config_index;
     size_t count = config->zones.count > 0 ? 1 : config->downlink.channels.count;
     for (size_t i = first; i < first + count; i++)
         end += sprintf(end, "%s%s", i > first ? "," : "",
                        address_format(config_destination(config, i)).text);
     if (address_is_set(&config->downlink.source))
-        sprintf(end, " source=%s", address_format(&config->downlink.source).text);
-    answer(get->peer, get->id, "OK ", fields);
+        end += sprintf(end, " source=%s", address_format(&config->downlink.source).text);
+    const struct channel_rates *rates = &handler->context->rates;
+    if (get->is_v2)
+        sprintf(end, " rate=%.0f", rates->total / rates->count);
+    get_request_answer(get, words);
 }
 
 static void take_line(struct request_handler *handler, struct peer *peer,
@@ -219,8 +121,10 @@ static void take_line(struct request_handler *handler, struct peer *peer,
     enum result result = uplink_parse_request(line, &request);
     if (request.verb == VERB_NONE)
         return;
-    struct get_request get = {
-        .peer = request.id.length ? peer : NULL, .id = request.id, .lines = 1};
+    struct get_request get = {.peer = request.id.length ? peer : NULL,
+                              .id = request.id,
+                              .is_v2 = request.version >= 2,
+                              .lines = 1};
     if (!acl_charge(&handler->acl, acl_result, &peer->address, handler->now))
         result = RESULT_RATE_LIMITED;
     const struct context *context = handler->context;
@@ -231,9 +135,11 @@ static void take_line(struct request_handler *handler, struct peer *peer,
     if (result == RESULT_OK && zone == ZONE_NONE)
         result = RESULT_NO_ZONE;
     if (result != RESULT_OK)
-        send_result(handler, &get, NULL, result);
+        get_request_refuse(&get, handler->context, result);
     else if (request.verb == VERB_GET)
         take_get(handler, &get, &request, acl_result);
+    else if (request.verb != VERB_INFO)
+        take_interest(handler, &get, &request);
     else if (get.peer)
         take_info(handler, &get);
 }
@@ -304,6 +210,7 @@ struct request_handler *request_handler_new(struct sender *sender)
     handler->acl.context = sender->context;
     handler->acl.key = entropy_u64();
     handler->trace_writer = trace_writer_new(sender->context);
+    pending_requests_init(&handler->pending, sender, handler->trace_writer);
     if (handler->trace_writer)
         return handler;
     free(handler);
@@ -312,7 +219,9 @@ struct request_handler *request_handler_new(struct sender *sender)
 
 void request_handler_free(struct request_handler *handler)
 {
-    if (handler)
-        trace_writer_free(handler->trace_writer);
+    if (!handler)
+        return;
+    timer_stop(&handler->pending.wait_due);
+    trace_writer_free(handler->trace_writer);
     free(handler);
 }

@@ -3,16 +3,7 @@
 
 #include "daemon/broadcast/sender.h"
 #include "daemon/uplink/acl.h"
-
-/* The other end of a datagram or a connection; the first member of the uplink's own record. */
-struct peer {
-    struct address address;
-    /* Takes one answer, with its LF. */
-    void (*answer)(struct peer *peer, const char *line, size_t length);
-    /* A request that had to wait is done with. The record must stay while `waiting` is above 0. */
-    void (*released)(struct peer *peer);
-    unsigned waiting;
-};
+#include "daemon/uplink/peer.h"
 
 struct request_handler;
 

@@ -150,6 +150,14 @@ static void send_and_wait(struct connection *connection, bool made_progress)
         close_connection(connection);
 }
 
+static void send_interim(struct peer *peer, const char *line, size_t length, size_t reserve)
+{
+    (void)reserve;
+    add_answer(peer, line, length);
+    if (((struct connection *)peer)->fd >= 0)
+        send_and_wait((struct connection *)peer, true);
+}
+
 static void on_released(struct peer *peer)
 {
     struct connection *connection = (struct connection *)peer;
@@ -246,7 +254,7 @@ void tcp_connection_open(struct connections *connections, int fd, const struct a
         return;
     }
     *connection = (struct connection){
-        .peer = {*peer, add_answer, on_released, 0},
+        .peer = {*peer, add_answer, on_released, send_interim, 0},
         .all = connections,
         .fd = fd,
         .event = event,

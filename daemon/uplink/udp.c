@@ -110,6 +110,17 @@ static void send_reply(struct reply *reply)
     reply->used = 0;
 }
 
+/* All the replies to a datagram together are no larger than it is. */
+static void send_interim(struct peer *peer, const char *line, size_t length, size_t reserve)
+{
+    struct reply *reply = (struct reply *)peer;
+    if (reply->used + length + peer->waiting * reserve > reply->allowance)
+        return;
+    append(reply, line, length);
+    reply->allowance -= reply->used;
+    send_reply(reply);
+}
+
 static void on_released(struct peer *peer)
 {
     if (peer->waiting > 0)
@@ -128,7 +139,7 @@ static void take_datagram(struct uplink_udp *udp, size_t index)
     if (!reply)
         return;
     *reply = (struct reply){
-        .peer = {udp->sources[index], add_answer, on_released, 0},
+        .peer = {udp->sources[index], add_answer, on_released, send_interim, 0},
         .udp = udp,
         .info = udp->infos[index],
         .info_size = message->msg_hdr.msg_controllen,

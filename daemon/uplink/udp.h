@@ -1,4 +1,4 @@
-/* The uplink over UDP. A datagram gets at most one reply, and never one larger than itself. */
+/* The uplink over UDP. The replies to a datagram are never larger, together, than it is. */
 #pragma once
 
 #include "daemon/uplink/request_handler.h"

@@ -209,3 +209,9 @@ uint32_t config_symbol_size(const struct config *config);
 /* What the scheduler must know of a page that takes `size` bytes and an FDT of `fdt_size`. */
 struct queue_params config_queue_params(const struct config *config, const char *name,
                                         uint64_t size, size_t fdt_size);
+
+/* The same for any pass, and the one that it supposes. */
+struct pass;
+struct queue_params config_pass_params(const struct config *config, const char *name,
+                                       const struct pass *pass, size_t fdt_size);
+struct pass config_plain_pass(const struct config *config, uint64_t size);

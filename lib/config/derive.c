@@ -17,6 +17,7 @@ enum {
 #define SHORTEST_TICK 500e-6
 #define LONGEST_TICK 10e-3
 #define CAROUSEL_PERIOD 2.0
+#define STREAM_BURST 1.0
 #define STALL_TIMEOUT 2.0
 
 struct page_rule config_rule_for(const struct config *config, const char *name)
@@ -156,6 +157,7 @@ struct scheduler_settings config_scheduler_settings(const struct config *config,
         .announce_every = CONFIG_ANNOUNCE_EVERY,
         .carousel_share = config->carousel.share,
         .carousel_period = CAROUSEL_PERIOD / slot,
+        .stream_burst = STREAM_BURST / slot,
         .stall_timeout = STALL_TIMEOUT / slot,
     };
     for (unsigned i = 0; i < rates->count; i++)
@@ -186,18 +188,30 @@ uint32_t config_symbol_size(const struct config *config)
     return config->downlink.mtu - PACKET_MTU_MARGIN;
 }
 
-struct queue_params config_queue_params(const struct config *config, const char *name,
-                                        uint64_t size, size_t fdt_size)
+struct pass config_plain_pass(const struct config *config, uint64_t size)
+{
+    struct layout layout = layout_of(size, config_symbol_size(config));
+    struct piece_list list = piece_list_of(&layout, false);
+    return pass_with_list(&layout, FORM_PLAIN, &list, config_repair(config));
+}
+
+struct queue_params config_pass_params(const struct config *config, const char *name,
+                                       const struct pass *pass, size_t fdt_size)
 {
     struct page_rule rule = config_rule_for(config, name);
-    struct layout layout = layout_of(size, config_symbol_size(config));
-    struct pass pass = pass_of(&layout, config_repair(config));
     size_t headers = config_ip_udp_header_bytes(config);
     return (struct queue_params){
-        .packets = pass.packets,
-        .packet_bytes = (double)pass_bytes(&pass, headers, fdt_size) / pass.packets,
+        .packets = pass->packets,
+        .packet_bytes = (double)pass_bytes(pass, headers, fdt_size) / pass->packets,
         .announce_bytes = (double)(headers + PACKET_FDT_HEADER + fdt_size),
         .weight = rule.weight,
         .known_rate = rule.rate * config->downlink.slot,
     };
+}
+
+struct queue_params config_queue_params(const struct config *config, const char *name,
+                                        uint64_t size, size_t fdt_size)
+{
+    struct pass pass = config_plain_pass(config, size);
+    return config_pass_params(config, name, &pass, fdt_size);
 }

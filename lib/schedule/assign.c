@@ -86,6 +86,8 @@ void assign_forget(struct scheduler *scheduler, struct queue *queue)
         tournament_withdraw(&scheduler->tournament, queue->leaf, scheduler->now);
     tournament_leave(&scheduler->tournament, queue->leaf);
     queue->place = PLACE_EMPTY;
+    if (queue->in_stream)
+        stream_class_remove(scheduler, queue);
 
     for (unsigned i = 0; i < scheduler->channel_count; i++)
         if (scheduler->channels[i].holder == queue)

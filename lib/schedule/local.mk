@@ -12,6 +12,7 @@ lib_libschedule_la_SOURCES = \
 	lib/schedule/scheduler.c lib/schedule/scheduler.h \
 	lib/schedule/scheduler_internal.h \
 	lib/schedule/snapshot.c lib/schedule/snapshot.h \
+	lib/schedule/stream_class.c lib/schedule/stream_class.h \
 	lib/schedule/tournament.c lib/schedule/tournament.h \
 	lib/schedule/transmit.c \
 	lib/schedule/turn.c lib/schedule/turn.h \

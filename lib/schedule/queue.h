@@ -33,7 +33,8 @@ struct queue {
     uint8_t place; /* an enum place */
     uint8_t tag;   /* the owner's own, to tell its kinds of queue apart */
     bool in_carousel : 1;
-    bool in_turn : 1;     /* some channel has a planned or a carousel's turn at it */
+    bool in_turn : 1; /* some channel has a planned or a carousel's turn at it */
+    bool in_stream : 1;
     bool unannounced : 1; /* since the last announcement, someone has joined or it has paused */
 };
 
@@ -72,6 +73,29 @@ static inline const struct group *queue_groups(const struct queue *queue)
 static inline uint32_t queue_needs(const struct queue *queue)
 {
     return queue->groups ? queue_groups(queue)[queue->groups - 1].needs : 0;
+}
+
+/* Whether a pass is asked for or on the air. */
+static inline bool queue_is_under_way(const struct queue *queue)
+{
+    return queue->groups > 0 || queue->in_turn;
+}
+
+/* Whether all who have joined were sent an announcement since. */
+static inline bool queue_is_announced(const struct queue *queue)
+{
+    return !queue->unannounced;
+}
+
+/* The length of its pass, 0 before it has params; and the next packet for those who wait. */
+static inline uint32_t queue_packets(const struct queue *queue)
+{
+    return queue->packets;
+}
+
+static inline uint32_t queue_position(const struct queue *queue)
+{
+    return queue->position;
 }
 
 /* How far the pass is, and how far it will be when they are served, in passes; `to` may pass 1. */

@@ -14,6 +14,7 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
         return NULL;
 
     scheduler->hooks = *hooks;
+    TAILQ_INIT(&scheduler->streams);
     scheduler->ranking.table = table ? table : scheduler->own_table;
     if (!table)
         whittle_table_init(scheduler->own_table, settings->discount);
@@ -26,6 +27,7 @@ void scheduler_free(struct scheduler *scheduler)
     if (!scheduler)
         return;
     turn_cancel_channels(scheduler, 0);
+    stream_class_clear(scheduler);
     carousel_order_free(scheduler->carousel);
     for (uint32_t leaf = 0; leaf < scheduler->tournament.leaves; leaf++) {
         struct queue *queue = scheduler->tournament.queues[leaf];
@@ -191,14 +193,28 @@ void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *q
         tournament_prefetch(&scheduler->tournament, queue->leaf);
 }
 
+uint64_t scheduler_shorten(struct scheduler *scheduler, struct queue *queue, uint32_t packets,
+                           double now)
+{
+    if (queue->place == PLACE_EMPTY)
+        return 0;
+    uint64_t waiting = queue_waiting(queue);
+    scheduler->now = now;
+    scheduler->backlog -= waiters_airtime(queue);
+    waiters_shorten(queue, packets);
+    scheduler->backlog += waiters_airtime(queue);
+    if (queue->groups == 0)
+        assign_forget(scheduler, queue);
+    else
+        rank_again(scheduler, queue, now);
+    return waiting - queue_waiting(queue);
+}
+
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 {
     turn_cancel(scheduler, queue, NULL);
-    if (queue->place == PLACE_EMPTY)
-        return;
-    scheduler->backlog -= waiters_airtime(queue);
-    waiters_clear(queue);
-    assign_forget(scheduler, queue);
+    stream_class_remove(scheduler, queue);
+    scheduler_shorten(scheduler, queue, 0, scheduler->now);
 }
 
 void scheduler_resume(struct scheduler *scheduler, struct queue *queue, double now)

@@ -24,18 +24,20 @@ struct scheduler_settings {
     uint32_t announce_every; /* packets between announcements within a long page; 0 for none */
     double carousel_share;   /* of each channel, even while requests wait */
     double carousel_period;  /* slots; the share is taken at least this often */
+    double stream_burst;     /* slots for which streams may have a channel to themselves */
     double stall_timeout;    /* slots for which a turn waits for a page's bytes */
 };
 
 /*
  * Why a page is sent. A channel's credit goes to planned pages, then to the carousel's share, then
- * to requests, and what is left to the carousel again. A packet counts for every class that needs
- * it, whichever sent it.
+ * to the streams', then to requests, and what is left to streams and the carousel again. A packet
+ * counts for every class that needs it, whichever sent it.
  */
 enum traffic_class {
     TRAFFIC_REQUESTED,
     TRAFFIC_PLANNED,
     TRAFFIC_CAROUSEL,
+    TRAFFIC_STREAM,
 };
 
 /* A turn is one whole pass over a page, which a schedule or the carousel gives to a channel. */
@@ -69,6 +71,7 @@ struct burst {
 struct burst_result {
     uint32_t packets;
     double bytes; /* the announcement included */
+    bool drained; /* a stream has no packets of its own left */
 };
 
 /* Requests for one page that were answered together. */
@@ -131,6 +134,13 @@ bool scheduler_request_part(struct scheduler *scheduler, struct queue *queue, ui
 
 /* A hint that a request for this page is about to come. */
 void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *queue);
+
+/*
+ * Drops, unserved, all but those who wait for about the next `packets`, and returns how many they
+ * were. The page's turns go on.
+ */
+uint64_t scheduler_shorten(struct scheduler *scheduler, struct queue *queue, uint32_t packets,
+                           double now);
 
 /* Drops all who wait for a page, unserved, and its turns. Take it out of the carousel first. */
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);

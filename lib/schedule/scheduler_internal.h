@@ -3,8 +3,11 @@
 
 #include "schedule/rank.h"
 #include "schedule/scheduler.h"
+#include "schedule/stream_class.h"
 #include "schedule/tournament.h"
 #include "schedule/turn.h"
+
+#include <sys/queue.h>
 
 /* The part of the airtime that overdue pages get, whatever their rank; and overdue zones too. */
 #define RESERVED_SHARE 0.125
@@ -45,6 +48,8 @@ struct scheduler {
     unsigned open_turns;
     struct carousel_order *carousel; /* NULL while it has no pages */
     unsigned carousel_pages;
+    TAILQ_HEAD(, stream) streams; /* in their turn */
+    unsigned stream_count;
     struct ranking ranking;
     unsigned zone;
     uint64_t backlog;                /* the sum of waiters_airtime() over all queues */
@@ -99,6 +104,12 @@ void assign_forget(struct scheduler *scheduler, struct queue *queue);
 /* Sends one burst of a turn, and returns its bytes; 0 if the page has stalled. Takes no credit. */
 double transmit_turn(struct scheduler *scheduler, struct channel *channel, struct turn *turn,
                      double budget);
+
+/* The same for up to `packets` of a stream. */
+struct burst_result transmit_stream(struct scheduler *scheduler, struct channel *channel,
+                                    struct queue *queue, uint32_t packets, double budget);
+
+void stream_class_clear(struct scheduler *scheduler);
 
 /* Spends a channel's credit on its holder, and then on the next best pages. */
 void transmit_holders(struct scheduler *scheduler, struct channel *channel);

@@ -102,6 +102,22 @@ double transmit_turn(struct scheduler *scheduler, struct channel *channel, struc
     return result.bytes;
 }
 
+struct burst_result transmit_stream(struct scheduler *scheduler, struct channel *channel,
+                                    struct queue *queue, uint32_t packets, double budget)
+{
+    bool hurried = queue->groups > 0;
+    struct burst burst = {.queue = queue,
+                          .class = TRAFFIC_STREAM,
+                          .stalled_since = INFINITY,
+                          .position = queue->position,
+                          .packets = hurried ? MIN(packets, queue_needs(queue)) : packets,
+                          .budget = budget};
+    struct burst_result result = send_burst(scheduler, channel, &burst);
+    if (hurried && result.packets > 0)
+        note_progress(scheduler, queue, result.packets);
+    return result;
+}
+
 /* Returns false if the page's bytes are not in memory. */
 static bool send_requested(struct scheduler *scheduler, struct channel *channel,
                            struct queue *queue)

@@ -136,6 +136,19 @@ void waiters_restart(struct queue *queue)
     queue->position = 0;
 }
 
+void waiters_shorten(struct queue *queue, uint32_t packets)
+{
+    if (packets == 0) {
+        waiters_clear(queue);
+        return;
+    }
+    unsigned kept = 1;
+    while (kept < queue->groups && queue_groups(queue)[kept - 1].needs < packets)
+        kept++;
+    if (kept < queue->groups)
+        remove_groups(queue, kept, queue->groups - kept);
+}
+
 void waiters_clear(struct queue *queue)
 {
     remove_groups(queue, 0, queue->groups);

@@ -37,4 +37,7 @@ void waiters_resize(struct queue *queue, uint32_t packets);
 /* All need one whole pass, from its start. */
 void waiters_restart(struct queue *queue);
 
+/* Keeps the groups up to the first that needs at least `packets`; none for 0. */
+void waiters_shorten(struct queue *queue, uint32_t packets);
+
 void waiters_clear(struct queue *queue);

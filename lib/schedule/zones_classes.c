@@ -42,13 +42,6 @@ static struct carousel_entry *next_entry(struct scheduler *scheduler)
     return (struct carousel_entry *)carousel_order_next(scheduler->carousel);
 }
 
-/* The first of some zones after `zone`, going round. */
-static unsigned zone_after(uint64_t candidates, unsigned zone)
-{
-    uint64_t later = candidates & ~(UINT64_MAX >> (ZONES_MAX - 1 - zone));
-    return bitset_first(later ? later : candidates);
-}
-
 /*
  * The zones that a channel reaches get a regular turn each, in a round. A turn whose link goes down
  * stays open, or a page that outlasts its link's uptime would never get through.
@@ -58,7 +51,7 @@ static struct turn *regular_turn(struct zones *zones, unsigned channel, uint64_t
     unsigned *zone = &zones->carousel[channel].regular_zone;
     if (!(reached & bitset_one(*zone)) ||
         !turn_of(zones->zone[*zone].scheduler, channel, TURN_REGULAR)->queue)
-        *zone = zone_after(reached, *zone);
+        *zone = zones_after(reached, *zone);
     struct scheduler *scheduler = zones->zone[*zone].scheduler;
     struct turn *turn = turn_of(scheduler, channel, TURN_REGULAR);
     if (!turn->queue) {
@@ -79,7 +72,7 @@ static struct turn *urgent_turn(struct zones *zones, unsigned channel, uint64_t 
             return turn;
     }
     for (uint64_t rest = reached; rest; rest &= ~bitset_one(*zone)) {
-        *zone = zone_after(rest, *zone);
+        *zone = zones_after(rest, *zone);
         struct scheduler *scheduler = zones->zone[*zone].scheduler;
         struct turn *turn = turn_of(scheduler, channel, TURN_URGENT);
         while (may_open && !turn->queue && carousel_order_has_prioritized(scheduler->carousel)) {
@@ -141,9 +134,10 @@ void zones_send_idle(struct zones *zones, unsigned channel_index)
 {
     struct channel *channel = zones_channel(zones, channel_index);
     struct carousel_channel *carousel = &zones->carousel[channel->number];
-    /* A carousel that has stalled keeps the credit until the next slot, as a requested page does.
-     */
-    if (!send_carousel(zones, channel_index, channel->credit))
+    bool has_streams = zones_send_streams_idle(zones, channel_index);
+    /* A class that has stalled keeps the credit until the next slot, as a requested page does. */
+    if (!send_carousel(zones, channel_index, channel->credit) && !has_streams &&
+        channel->credit > 0)
         channel->credit = 0;
     carousel->deficit = fmax(carousel->deficit, 0); /* idle airtime runs up no debt */
     carousel->in_quantum &= carousel->deficit > 0;

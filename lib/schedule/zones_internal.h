@@ -1,6 +1,7 @@
 /*
  * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
- * slot), zones_transmit.c (the rest of it) and zones_classes.c (planned pages and the carousel).
+ * slot), zones_transmit.c (the rest of it), zones_classes.c (planned pages and the carousel) and
+ * stream_class.c.
  *
  * Every zone's scheduler lists all the channels, in the same order. A channel's place in that order
  * is its index, which need not be its number. Each channel has one owner, the zone in whose list
@@ -34,6 +35,14 @@ struct carousel_channel {
     unsigned urgent_zone;
 };
 
+/* A channel's place in the zones' streams. */
+struct stream_channel {
+    double debt;     /* bytes that they have had beyond their share */
+    bool is_resting; /* until some of that is paid */
+    unsigned zone;
+    bool turn_is_over;
+};
+
 struct zones {
     struct scheduler_settings settings;
     enum zone_policy policy;
@@ -45,6 +54,7 @@ struct zones {
     uint64_t present;
     uint8_t owners[SCHEDULER_MAX_CHANNELS];                   /* by index */
     struct carousel_channel carousel[SCHEDULER_MAX_CHANNELS]; /* by number */
+    struct stream_channel streams[SCHEDULER_MAX_CHANNELS];    /* by number */
     double limits[SCHEDULER_MAX_CHANNELS];                    /* by number */
     struct zone zone[ZONES_MAX + 1];
 };
@@ -59,6 +69,13 @@ static inline struct channel *zones_channel(const struct zones *zones, unsigned 
     return &zones_owner(zones, channel_index)->channels[channel_index];
 }
 
+/* The first of some zones after `zone`, going round. */
+static inline unsigned zones_after(uint64_t candidates, unsigned zone)
+{
+    uint64_t later = candidates & ~(UINT64_MAX >> (ZONES_MAX - 1 - zone));
+    return bitset_first(later ? later : candidates);
+}
+
 /* Hands a channel over, with its credit. The page that held it competes again in its own zone. */
 void zones_move(struct zones *zones, unsigned channel_index, unsigned zone);
 
@@ -71,6 +88,10 @@ unsigned zones_most_urgent(struct zones *zones, uint64_t candidates);
 /* These spend a channel's credit before requests get it; `slots` is what it was just credited. */
 void zones_send_planned(struct zones *zones, unsigned channel_index);
 void zones_send_carousel_share(struct zones *zones, unsigned channel_index, double slots);
+void zones_send_stream_share(struct zones *zones, unsigned channel_index, double slots);
+
+/* Offers the streams credit that no request needs. Returns whether any that it reaches are left. */
+bool zones_send_streams_idle(struct zones *zones, unsigned channel_index);
 
 /* Offers credit that no request needs to the classes that take idle airtime, and drops the rest. */
 void zones_send_idle(struct zones *zones, unsigned channel_index);

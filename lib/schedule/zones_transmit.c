@@ -117,6 +117,7 @@ void zones_transmit(struct zones *zones, double slots, double now)
             fmin(channel->credit + slots * channel->slot_bytes, zones->limits[channel->number]);
         zones_send_planned(zones, index);
         zones_send_carousel_share(zones, index, slots);
+        zones_send_stream_share(zones, index, slots);
     }
     for (unsigned index = 0; index < zones->settings.channels; index++) {
         transmit_holders(zones_owner(zones, index), zones_channel(zones, index));

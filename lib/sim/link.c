@@ -63,8 +63,7 @@ bool link_params(const struct link *link, const char *name, uint64_t size,
 static struct burst_result send_packets(const struct config *config, uint64_t size,
                                         double announce_bytes, const struct burst *burst)
 {
-    struct layout layout = layout_of(size, config_symbol_size(config));
-    struct pass pass = pass_of(&layout, config_repair(config));
+    struct pass pass = config_plain_pass(config, size);
     size_t headers = config_ip_udp_header_bytes(config);
     size_t fdt_size = (size_t)announce_bytes - headers - PACKET_FDT_HEADER;
     struct burst_result sent = {.bytes = burst->announce ? announce_bytes : 0};
@@ -86,5 +85,5 @@ struct burst_result link_send(const struct link *link, uint64_t size,
 {
     if (link->config)
         return send_packets(link->config, size, params->announce_bytes, burst);
-    return (struct burst_result){1, params->packet_bytes};
+    return (struct burst_result){.packets = 1, .bytes = params->packet_bytes};
 }

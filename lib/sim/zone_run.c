@@ -34,7 +34,7 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
 {
     (void)context;
     (void)burst;
-    return (struct burst_result){1, SLOT_BYTES};
+    return (struct burst_result){.packets = 1, .bytes = SLOT_BYTES};
 }
 
 static void note_served(void *context, const struct served *served)

@@ -16,6 +16,7 @@ lib_libwire_la_SOURCES = \
 	lib/wire/reed_solomon.c lib/wire/reed_solomon.h \
 	lib/wire/repair_list.c lib/wire/repair_list.h \
 	lib/wire/signature.c lib/wire/signature.h \
+	lib/wire/stream_list.c lib/wire/stream_list.h \
 	lib/wire/uplink.c lib/wire/uplink.h \
 	lib/wire/zstd_frame.c lib/wire/zstd_frame.h
 lib_libwire_la_LIBADD = $(EXPAT_LIBS) $(CRYPTO_LIBS) $(ISAL_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \

@@ -18,7 +18,7 @@ struct repair_list_stripe {
 /* What one request lacks of one stripe. */
 struct missing {
     struct stripe stripe;
-    uint32_t in_fec_block[LAYOUT_FEC_BLOCKS];
+
     uint16_t places[LAYOUT_STRIPE_SYMBOLS];
     uint32_t count;
 };
@@ -50,13 +50,22 @@ static uint32_t packets_in(const struct repair_list_stripe *queued)
     return packets;
 }
 
+static struct repair_list_stripe *find(struct repair_list *list, uint32_t number)
+{
+    for (uint32_t i = 0; i < list->count; i++, list->found++) {
+        if (list->found >= list->count)
+            list->found = 0;
+        if (list->stripes[list->found].number == number)
+            return &list->stripes[list->found];
+    }
+    return NULL;
+}
+
 static struct repair_list_stripe *find_or_add(struct repair_list *list, uint32_t number)
 {
-    for (uint32_t i = 0; i < list->count; i++)
-        if (list->stripes[i].number == number)
-            return &list->stripes[i];
-    if (list->count == REPAIR_LIST_STRIPES_MAX)
-        return NULL;
+    struct repair_list_stripe *found = find(list, number);
+    if (found || list->count == REPAIR_LIST_STRIPES_MAX)
+        return found;
     struct repair_list_stripe *grown = reallocarray(list->stripes, list->count + 1, sizeof *grown);
     if (!grown)
         return NULL;
@@ -65,45 +74,98 @@ static struct repair_list_stripe *find_or_add(struct repair_list *list, uint32_t
     return &grown[list->count++];
 }
 
-static bool add_missing(struct repair_list *list, const struct missing *missing)
+static bool has_source(const struct repair_list_stripe *stripe, uint32_t place)
 {
-    if (missing->count == 0)
+    return stripe->sources[place / 64] >> place % 64 & 1;
+}
+
+static void set_source(struct repair_list_stripe *stripe, uint32_t place)
+{
+    stripe->sources[place / 64] |= UINT64_C(1) << place % 64;
+}
+
+/* What would make up for the missing symbols, after the packets in `sent`. */
+static struct repair_list_stripe repair_for(const struct missing *missing,
+                                            const struct repair_list_stripe *sent)
+{
+    uint32_t blocks = missing->stripe.fec_blocks;
+    uint32_t in_block[LAYOUT_FEC_BLOCKS] = {0};
+    for (uint32_t i = 0; i < missing->count; i++)
+        in_block[missing->places[i] % blocks] += !has_source(sent, missing->places[i]);
+    struct repair_list_stripe repair = {0};
+    for (uint32_t i = 0; i < missing->count; i++) {
+        uint32_t place = missing->places[i];
+        uint32_t lacked = in_block[place % blocks];
+        if (lacked <= LAYOUT_BLOCK_MISSING_MAX)
+            repair.parity[place % blocks] =
+                (uint8_t)(lacked - MIN(lacked, sent->parity[place % blocks]));
+        else if (!has_source(sent, place))
+            set_source(&repair, place);
+    }
+    return repair;
+}
+
+static bool add_missing(struct repair_list *list, const struct missing *missing,
+                        struct repair_list *sent)
+{
+    const struct repair_list_stripe *crossed = find(sent, missing->stripe.number);
+    struct repair_list_stripe repair =
+        repair_for(missing, crossed ? crossed : &(struct repair_list_stripe){0});
+    if (packets_in(&repair) == 0)
         return true;
     struct repair_list_stripe *queued = find_or_add(list, missing->stripe.number);
     if (!queued)
         return false;
     list->packets -= packets_in(queued);
-    for (uint32_t i = 0; i < missing->count; i++) {
-        uint32_t place = missing->places[i];
-        uint32_t fec_block = place % missing->stripe.fec_blocks;
-        if (missing->in_fec_block[fec_block] > LAYOUT_BLOCK_MISSING_MAX)
-            queued->sources[place / 64] |= UINT64_C(1) << place % 64;
-        else
-            queued->parity[fec_block] =
-                (uint8_t)MAX(queued->parity[fec_block], missing->in_fec_block[fec_block]);
-    }
+    for (size_t i = 0; i < LAYOUT_FEC_BLOCKS; i++)
+        queued->parity[i] = MAX(queued->parity[i], repair.parity[i]);
+    for (size_t i = 0; i < WORDS; i++)
+        queued->sources[i] |= repair.sources[i];
     list->packets += packets_in(queued);
     return true;
 }
 
-void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need)
+void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
+                            struct repair_list *sent)
 {
     struct missing missing = {.stripe = layout_stripe(layout, 0)};
+    uint32_t stripes = 0;
     uint32_t first;
     uint32_t last;
     while (uplink_take_range(&need, &first, &last)) {
         for (uint32_t symbol = first; symbol <= last && symbol < layout->symbols; symbol++) {
             if (symbol - missing.stripe.first >= missing.stripe.symbols) {
-                if (!add_missing(list, &missing))
+                stripes += missing.count > 0;
+                if (!add_missing(list, &missing, sent) || stripes == REPAIR_LIST_STRIPES_MAX)
                     return;
                 missing = (struct missing){.stripe = layout_stripe_holding(layout, symbol)};
             }
-            uint32_t place = symbol - missing.stripe.first;
-            missing.in_fec_block[place % missing.stripe.fec_blocks]++;
-            missing.places[missing.count++] = (uint16_t)place;
+            missing.places[missing.count++] = (uint16_t)(symbol - missing.stripe.first);
         }
     }
-    add_missing(list, &missing);
+    add_missing(list, &missing, sent);
+}
+
+void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need)
+{
+    repair_list_add_except(list, layout, need, &(struct repair_list){0});
+}
+
+void repair_list_note(struct repair_list *sent, const struct layout *layout, enum packet_kind kind,
+                      uint32_t first, uint32_t count)
+{
+    struct repair_list_stripe *noted;
+    if (kind == PACKET_PARITY && (noted = find_or_add(sent, first / LAYOUT_FEC_BLOCKS))) {
+        uint8_t *parity = &noted->parity[first % LAYOUT_FEC_BLOCKS];
+        *parity = (uint8_t)MIN(*parity + count, LAYOUT_BLOCK_PARITY);
+    }
+    for (uint32_t symbol = first; kind == PACKET_SOURCE && symbol < first + count;) {
+        struct stripe stripe = layout_stripe_holding(layout, symbol);
+        if (!(noted = find_or_add(sent, stripe.number)))
+            return;
+        for (; symbol < MIN(first + count, stripe.first + stripe.symbols); symbol++)
+            set_source(noted, symbol - stripe.first);
+    }
 }
 
 struct repair_list_item repair_list_peek(const struct repair_list *list,

@@ -10,7 +10,7 @@
 
 enum {
     /* Stripes that can be queued for one page; what is asked past that must be asked again. */
-    REPAIR_LIST_STRIPES_MAX = 256,
+    REPAIR_LIST_STRIPES_MAX = 8192,
 };
 
 struct repair_list_stripe;
@@ -20,6 +20,7 @@ struct repair_list {
     struct repair_list_stripe *stripes; /* oldest debt first */
     uint32_t count;
     uint32_t packets; /* in all */
+    uint32_t found;   /* where the last search ended, as lists go through the stripes in order */
 };
 
 struct repair_list_item {
@@ -35,6 +36,17 @@ uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end)
 
 /* Adds a valid `need` list, as far as the limit and memory allow. */
 void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need);
+
+/* The same, less the packets in `sent`, which the receiver has had since. */
+void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
+                            struct repair_list *sent);
+
+/*
+ * Makes such a list: adds source symbols from `first`, or parity of the FEC block with that number
+ * on the wire. Other kinds add nothing.
+ */
+void repair_list_note(struct repair_list *sent, const struct layout *layout, enum packet_kind kind,
+                      uint32_t first, uint32_t count);
 
 /* The next packet to send, and its removal. Some packet must be queued. */
 struct repair_list_item repair_list_peek(const struct repair_list *list,

@@ -25,7 +25,7 @@ static size_t served_count;
 static struct burst_result on_burst(void *context, const struct burst *burst)
 {
     (void)context, (void)burst;
-    return (struct burst_result){1, PACKET};
+    return (struct burst_result){.packets = 1, .bytes = PACKET};
 }
 
 static void on_served(void *context, const struct served *served)

@@ -63,7 +63,7 @@ static struct burst_result send_burst(void *context, const struct burst *burst)
 {
     (void)context;
     (void)burst;
-    return (struct burst_result){1, PACKET};
+    return (struct burst_result){.packets = 1, .bytes = PACKET};
 }
 
 static void note_served(void *context, const struct served *served)

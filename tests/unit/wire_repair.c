@@ -51,9 +51,9 @@ Test(backlog, owes_the_worst_off_receiver_and_not_the_sum)
 
 Test(backlog, sends_a_long_gap_as_it_is_and_only_up_to_its_limit)
 {
-    struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 1000, 1400);
+    struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 10000, 1400);
     struct repair_list backlog = {0};
-    repair_list_add(&backlog, &layout, span_of("640-4000000"));
+    repair_list_add(&backlog, &layout, span_of("640-8000000"));
     cr_assert_eq(backlog.packets, REPAIR_LIST_STRIPES_MAX * LAYOUT_STRIPE_SYMBOLS);
     for (uint32_t symbol = 640; symbol < 2000; symbol++) {
         struct repair_list_item item = repair_list_peek(&backlog, &layout);
