@@ -11,7 +11,7 @@ enum {
      * A strong sum that finds nothing new costs this many bytes of credit, and each byte searched
      * earns one. So neither forged sums nor repetitive data make each offset cost a block's work.
      */
-    WASTE_COST = 32,
+    WASTE_COST = 64,
     CREDIT_MAX = 1 << 16,
 };
 
@@ -205,10 +205,12 @@ static bool has_credit(struct search *search, size_t offset)
 static bool match(struct search *search, size_t offset, uint32_t weak)
 {
     struct block_finder *finder = search->finder;
+    if (!has_credit(search, offset))
+        return false;
     uint32_t bucket = slot_of(weak, finder->buckets);
     uint32_t end = finder->starts[bucket + 1];
     uint32_t first = first_place(finder, finder->starts[bucket], end, (uint64_t)weak << 32, false);
-    if (first == end || key_at(finder, first) >> 32 != weak || !has_credit(search, offset))
+    if (first == end || key_at(finder, first) >> 32 != weak)
         return false;
     uint64_t key = key_of(
         (struct block_sum){weak, block_sum_strong(search->bytes + offset, finder->block_size)});

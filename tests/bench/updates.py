@@ -6,7 +6,6 @@ import os
 import random
 import shutil
 import socket
-import subprocess
 import time
 
 from stage import finish
@@ -43,15 +42,6 @@ def unpack_package(directory, package):
     return run("dpkg-deb", "--fsys-tarfile", *directory.glob("*.deb"), check=True).stdout
 
 
-def find_nginx(stage):
-    """Unpacked and not installed, as installing it would start a web server on this machine."""
-    directory = stage.directory / "nginx"
-    if not (installed := shutil.which("nginx")):
-        assert (tar := unpack_package(directory, "nginx")), "cannot download nginx; run apt-get update"
-        subprocess.run(["tar", "-x", "-C", directory], input=tar, check=True)
-    return installed or directory / "usr/sbin/nginx"
-
-
 def real_pair(stage):
     for package in PACKAGES:
         rows = [line.split("|") for line in run("apt-cache", "madison", package, text=True).stdout.splitlines()]
@@ -66,8 +56,8 @@ def real_pair(stage):
 class Trial:
     """A new version on both servers."""
 
-    def __init__(self, stage, nginx, new):
-        self.stage, self.nginx = stage, nginx
+    def __init__(self, stage, new):
+        self.stage = stage
         self.root = stage.directory / "versions"
         shutil.rmtree(self.root, ignore_errors=True)
         self.root.mkdir()
@@ -107,7 +97,7 @@ class Trial:
         stage, address = self.stage, self.stage.server.address
         run("zsyncmake", "-u", "image", "image", cwd=self.root, check=True)
         (self.root / "nginx.conf").write_text(NGINX_CONF.format(address=address))
-        server = stage.on(stage.server, self.nginx, "-e", "stderr", "-p", self.root, "-c", "nginx.conf")
+        server = stage.on(stage.server, "nginx", "-e", "stderr", "-p", self.root, "-c", "nginx.conf")
 
         def is_up():
             with stage.client, socket.socket() as probe:
@@ -124,13 +114,11 @@ class Trial:
 
 
 def measure(stage, show, size):
-    nginx = find_nginx(stage)
-
     def megabytes(cost):
         return f"{cost[0] / 1e6:.2f} MB; {cost[1]:.1f} s"
 
     def beside_zsync(what, old, new):
-        trial = Trial(stage, nginx, new)
+        trial = Trial(stage, new)
         ours, theirs = trial.pagecast(old), trial.zsync(old)
         show(what, megabytes(ours), f"{ours[0] / theirs[0]:.2f} × zsync's {megabytes(theirs)}")
         return trial, ours[0]
