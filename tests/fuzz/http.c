@@ -39,7 +39,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         request.received += count;
         while (http_request_parse(&request)) {
             struct http_head *head = http_request_take(&request);
-            require(head);
+            require(head != NULL);
             bool is_refused = head->refusal;
             if (!is_refused)
                 check(head);

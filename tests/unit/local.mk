@@ -4,6 +4,7 @@ unit_tests += tests/unit/delivery
 tests_unit_delivery_SOURCES = \
 	tests/unit/os_basics.c \
 	tests/unit/os_disk_cache.c \
+	tests/unit/os_http.c \
 	tests/unit/os_loop.c \
 	tests/unit/receive_block_finder.c \
 	tests/unit/receive_fixture.c tests/unit/receive_fixture.h \
