@@ -14,7 +14,7 @@ from statistics import median
 
 import updates
 from stage import Stage, cpu_seconds, finish, page_name, show, tool
-from harness import run, wait_for
+from harness import pagecast, run, wait_for
 from web import hits
 
 RUNS = 3
@@ -73,48 +73,57 @@ def uplink(stage):
             show(f"{what}, {pages:,} pages", f"{rate / 1e6:.2f} million", f"{rate / yardstick:.2f} × bare")
 
 
-def timed_copy(source, copy, start_sender, receiver=None):
-    """The seconds that a transfer takes, and the CPU seconds of the process that was started."""
+def timed_copy(source, copy, start, others=lambda: 0):
+    """The seconds that a transfer takes, the CPU seconds of the process that was started, and what
+    `others` gives once that has ended: the CPU seconds of the other end."""
     started = time.monotonic()
-    used = finish(start_sender())
-    if receiver:
-        receiver.succeed()
+    used = finish(start()), others()
     seconds = time.monotonic() - started
     assert filecmp.cmp(source, copy, shallow=False)
     copy.unlink()
-    return seconds, used
+    return seconds, *used
 
 
 def peers(stage, page, copy):
+    """The least of their seconds, their senders' CPU seconds and their receivers'."""
     def udpcast():
         common = ["--interface", "eth0", "--nokbd", "--no-progress"]
         receiver = stage.on(stage.client, "udp-receiver", *common, "--file", copy)
         return timed_copy(page, copy, lambda: stage.on(
-            stage.server, "udp-sender", *common, "--nopointopoint", "--min-receivers", 1, "--file", page), receiver)
+            stage.server, "udp-sender", *common, "--nopointopoint", "--min-receivers", 1, "--file", page),
+            lambda: finish(receiver))
 
     def uftp():
         receiver = stage.on(stage.client, "uftpd", "-d", "-I", "eth0", "-D", copy.parent, "-B", 2**25)
         time.sleep(1)
         result = timed_copy(page, copy, lambda: stage.on(
             stage.server, "uftp", "-I", "eth0", "-R", -1, "-Y", "none", "-b", 1400, "-r", "0.01:0.01:0.5",
-            "-B", 2**22, page.name, cwd=page.parent))
+            "-B", 2**22, page.name, cwd=page.parent), lambda: cpu_seconds(receiver))
         receiver.stop()
         return result
 
     results = {peer.__name__: medians(peer) for peer in (udpcast, uftp)}
-    for name, (seconds, used) in results.items():
-        show(name, f"{8e-9 * page.stat().st_size / used:.2f} Gbit; {seconds:.2f} s")
+    gigabytes = page.stat().st_size / 1e9
+    for name, (seconds, sending, receiving) in results.items():
+        show(name, f"{8 * gigabytes / sending:.2f} Gbit; {seconds:.2f} s",
+             f"its receiver takes {receiving / gigabytes:.2f} CPU-s a GB")
     return [min(column) for column in zip(*results.values())]
 
 
 def downlink(stage):
-    """Downlink, in bits for each CPU-second of the sender; and seconds to a checked copy"""
+    """Downlink, in bits for each CPU-second of the sender; and seconds to a checked copy. Pages are signed"""
     size = 10**9 * SCALE
     page = stage.large_page(size)
     copy = stage.directory / "copies" / page.name
     copy.parent.mkdir(exist_ok=True)
     usual = stage.large_page(10**9)
-    peer_seconds, peer_cpu = (SCALE * figure for figure in peers(stage, usual, copy.with_name(usual.name)))
+    peer_seconds, peer_cpu, peer_receiving = (
+        SCALE * figure for figure in peers(stage, usual, copy.with_name(usual.name)))
+    key = stage.directory / "signing.pem"
+    pagecast("keygen", key, check=True)
+
+    def serving(rate, **content):
+        return stage.daemon(rate, content={"root": page.parent, **content}, signing={"key": key})
 
     def bare(*file):
         loop = stage.on(stage.server, tool("bare"), "send", "239.1.1.1:7000", 1, *file)
@@ -139,11 +148,12 @@ def downlink(stage):
     def get(daemon):
         started = cpu_seconds(daemon.process)
         with stage.client:
-            seconds, _ = timed_copy(page, copy, lambda: daemon.start_get("-o", copy, page.name))
-        return seconds, cpu_seconds(daemon.process) - started
+            return timed_copy(
+                page, copy, lambda: daemon.start_get("--key", key.with_suffix(".pub"), "-o", copy, page.name),
+                lambda: cpu_seconds(daemon.process) - started)
 
     def first_get():
-        with stage.daemon("10Gbit", content={"root": page.parent}) as daemon:
+        with serving("10Gbit") as daemon:
             return get(daemon)
 
     (yardstick,) = medians(bare)
@@ -151,7 +161,7 @@ def downlink(stage):
     (reading,) = medians(lambda: bare(page))
     show("the same, reading the page as it goes", f"{reading / 1e9:.1f} Gbit", f"{reading / yardstick:.2f} × bare")
     for cache in ["32MiB"] + ["2GiB"] * (SCALE == 1):
-        with stage.daemon("20Gbit", content={"root": page.parent, "cache": cache}) as daemon:
+        with serving("20Gbit", cache=cache) as daemon:
             unheard(daemon)
             (rate,) = medians(lambda: unheard(daemon))
         show(f"nobody listening, content.cache {cache}", f"{rate / 1e9:.1f} Gbit", f"{rate / yardstick:.2f} × bare, {rate / reading:.2f} × reading")
@@ -159,13 +169,16 @@ def downlink(stage):
     show("bare offload loop, to a bare receiver", f"{yardstick / 1e9:.1f} Gbit")
     (reading,) = medians(lambda: bare_heard(page))
     show("the same, reading the page as it goes", f"{reading / 1e9:.1f} Gbit", f"{reading / yardstick:.2f} × bare")
-    with stage.daemon("10Gbit", content={"root": page.parent}) as daemon:
+    with serving("10Gbit") as daemon:
         unheard(daemon)
-        seconds, used = medians(lambda: get(daemon))
+        seconds, receiving, used = medians(lambda: get(daemon))
     show("to a receiver", f"{8e-9 * size / used:.1f} Gbit",
-         f"{peer_cpu / used:.1f} × the better peer, {8 * size / used / yardstick:.2f} × bare")
+         f"{peer_cpu / used:.1f} × the better peer, {8 * size / used / yardstick:.2f} × bare, "
+         f"{8 * size / used / reading:.2f} × reading")
+    show("the receiver, checking all against the key", f"{receiving / SCALE:.2f} CPU-s a GB",
+         f"{receiving / peer_receiving:.2f} × the better peer")
     show(f"get {SCALE} GB, already hashed", f"{seconds:.2f} s", f"{seconds / peer_seconds:.2f} × the better peer")
-    seconds, _ = medians(first_get)
+    seconds, *_ = medians(first_get)
     show(f"get {SCALE} GB, first request", f"{seconds:.2f} s", f"{seconds / peer_seconds:.2f} × the better peer")
     if SCALE > 1:
         page.unlink()
