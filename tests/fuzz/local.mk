@@ -4,13 +4,14 @@ if FUZZERS
 fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair tests/fuzz/trace \
 	tests/fuzz/uplink
 fuzzers += tests/fuzz/http tests/fuzz/schedule_file
-fuzzers += tests/fuzz/section
+fuzzers += tests/fuzz/section tests/fuzz/state
 fuzzers += tests/fuzz/block_finder
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 
 # Each is built from the one C file of its name.
 LDADD = lib/libreceive.la $(sim_libraries) $(base_libraries)
+tests_fuzz_state_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
 AM_LDFLAGS += -fsanitize=fuzzer
 
 fuzz: $(fuzzers)
