@@ -14,7 +14,7 @@ const char *const refusal_names[REFUSAL_KINDS] = {
 
 const char *const packet_kind_names[PACKET_KINDS] = {
     [PACKET_FDT] = "announcement", [PACKET_SOURCE] = "data", [PACKET_PARITY] = "parity",
-    [PACKET_HASHES] = "hashes",    [PACKET_SUMS] = "sums",
+    [PACKET_HASHES] = "hashes",    [PACKET_SUMS] = "sums",   [PACKET_HEAD] = "head",
 };
 
 const double wait_bounds[HISTOGRAM_BOUNDS] = {0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1,   2.5,

@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+#include <strings.h>
 
 struct span {
     const char *at;
@@ -19,6 +20,16 @@ static inline struct span span_of(const char *text)
 static inline bool span_is(struct span span, const char *text)
 {
     return span.length == strlen(text) && memcmp(span.at, text, span.length) == 0;
+}
+
+static inline bool span_equal_caseless(struct span a, struct span b)
+{
+    return a.length == b.length && (a.length == 0 || strncasecmp(a.at, b.at, a.length) == 0);
+}
+
+static inline bool span_is_caseless(struct span span, const char *text)
+{
+    return span_equal_caseless(span, span_of(text));
 }
 
 /* Takes what comes before `separator`, or all, off the front; the separator goes too. */

@@ -242,7 +242,7 @@ static bool read_file(const char **attributes, struct announcement *announcement
     location += strlen(LOCATION_PREFIX);
     announcement->is_signed =
         read_bytes(attributes, OWN_NAMESPACE " Sig", announcement->signature, FDT_SIGNATURE_SIZE);
-    return name_decode(location, strlen(location), announcement->name) == NAME_OK &&
+    return name_decode_any(location, strlen(location), announcement->name) == NAME_OK &&
            read_version(attributes, &announcement->version) &&
            read_supplement(attributes, announcement);
 }
@@ -268,7 +268,7 @@ static void refuse_doctype(void *context, const char *name, const char *system_i
     XML_StopParser(((struct reading *)context)->parser, XML_FALSE);
 }
 
-bool fdt_parse(const char *xml, size_t size, struct announcement *announcement)
+bool fdt_parse_any(const char *xml, size_t size, struct announcement *announcement)
 {
     if (size > PACKET_SYMBOL_MAX)
         return false;
@@ -281,4 +281,9 @@ bool fdt_parse(const char *xml, size_t size, struct announcement *announcement)
     bool parsed = XML_Parse(reading.parser, xml, (int)size, XML_TRUE) == XML_STATUS_OK;
     XML_ParserFree(reading.parser);
     return parsed && reading.found;
+}
+
+bool fdt_parse(const char *xml, size_t size, struct announcement *announcement)
+{
+    return fdt_parse_any(xml, size, announcement) && !name_is_web(span_of(announcement->name));
 }

@@ -76,3 +76,6 @@ size_t fdt_typical_size(const char *name, uint64_t size, bool is_signed);
 
 /* Returns false unless this announces a page within all of our limits, under a clean name. */
 bool fdt_parse(const char *xml, size_t size, struct announcement *announcement);
+
+/* The same, but it also takes a web name, which only a gateway has a use for. */
+bool fdt_parse_any(const char *xml, size_t size, struct announcement *announcement);

@@ -63,6 +63,26 @@ enum name_status name_decode(const char *encoded, size_t length, char name[NAME_
     return clean(encoded, length, true, name);
 }
 
+bool name_is_web(struct span name)
+{
+    size_t prefix = strlen(NAME_WEB_PREFIX);
+    if (name.length != prefix + NAME_WEB_DIGITS || memcmp(name.at, NAME_WEB_PREFIX, prefix) != 0)
+        return false;
+    for (size_t i = prefix; i < name.length; i++)
+        if (!name.at[i] || !strchr("0123456789abcdef", name.at[i]))
+            return false;
+    return true;
+}
+
+enum name_status name_decode_any(const char *encoded, size_t length, char name[NAME_SIZE])
+{
+    size_t slash = length > 0 && *encoded == '/';
+    if (!name_is_web((struct span){encoded + slash, length - slash}))
+        return name_decode(encoded, length, name);
+    *(char *)mempcpy(name, encoded + slash, length - slash) = '\0';
+    return NAME_OK;
+}
+
 size_t name_encode(const char *name, char encoded[NAME_SIZE])
 {
     static const char digits[] = "0123456789ABCDEF";

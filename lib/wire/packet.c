@@ -28,19 +28,26 @@ enum {
     TYPE_SUMS = 201,
     TYPE_ZSTD_FDT = 202,
     TYPE_PARTIAL_FDT = 203,
+    TYPE_WEB_FDT = 204,
+    TYPE_HEAD = 205,
 };
 
 bool packet_is_flute(const struct packet *packet)
 {
     return packet->form == FORM_PLAIN &&
-           (packet->kind == PACKET_SOURCE || (packet->kind == PACKET_FDT && !packet->partial));
+           (packet->kind == PACKET_SOURCE ||
+            (packet->kind == PACKET_FDT && !packet->partial && !packet->is_web));
 }
 
 static uint32_t own_payload_id(const struct packet *packet)
 {
     switch (packet->kind) {
     case PACKET_FDT:
-        return packet->partial ? TYPE_PARTIAL_FDT : TYPE_ZSTD_FDT;
+        return packet->partial             ? TYPE_PARTIAL_FDT
+               : packet->form == FORM_ZSTD ? TYPE_ZSTD_FDT
+                                           : TYPE_WEB_FDT;
+    case PACKET_HEAD:
+        return packet->block << 16 | packet->index << 8 | TYPE_HEAD;
     case PACKET_SOURCE:
         return packet->block << 24 | packet->index << 8 | (TYPE_ZSTD_SOURCE + (packet->block >> 8));
     case PACKET_PARITY:
@@ -70,6 +77,13 @@ static bool read_own_payload_id(uint32_t id, struct packet *packet)
         packet->kind = PACKET_FDT;
         packet->partial = id == TYPE_PARTIAL_FDT;
         packet->form = packet->partial ? FORM_PLAIN : FORM_ZSTD;
+    } else if (id == TYPE_WEB_FDT) {
+        packet->kind = PACKET_FDT;
+        packet->is_web = true;
+    } else if (type == TYPE_HEAD) {
+        packet->kind = PACKET_HEAD;
+        packet->block = id >> 16;
+        packet->index = id >> 8 & 0xFF;
     } else {
         return false;
     }

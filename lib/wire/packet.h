@@ -20,6 +20,7 @@ enum packet_kind {
     PACKET_PARITY,
     PACKET_HASHES, /* a section of the piece list */
     PACKET_SUMS,   /* a section's block sums */
+    PACKET_HEAD, /* a part of a response's head: `index` of `block` parts, and its number as TOI */
     PACKET_KINDS
 };
 
@@ -34,6 +35,7 @@ struct packet {
     enum packet_kind kind;
     enum form form;   /* of a symbol, or of those that an announcement opens */
     bool partial;     /* an announcement that only parts of the page will follow */
+    bool is_web;      /* an announcement of a web name, which must not go out as FLUTE */
     uint32_t counter; /* of the packets sent to this address and port */
     uint32_t tsi;
     uint32_t toi;         /* 0 in FLUTE's FDT packet, else the page's */

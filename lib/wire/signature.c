@@ -11,6 +11,27 @@ enum {
     MESSAGE_MAX = sizeof plain_label + sizeof(struct announcement)
 };
 
+bool signature_make(const uint8_t *message, size_t size, EVP_PKEY *private_key,
+                    uint8_t signature[FDT_SIGNATURE_SIZE])
+{
+    size_t signature_size = FDT_SIGNATURE_SIZE;
+    EVP_MD_CTX *context = EVP_MD_CTX_new();
+    bool done = context && EVP_DigestSignInit(context, NULL, NULL, NULL, private_key) == 1 &&
+                EVP_DigestSign(context, signature, &signature_size, message, size) == 1;
+    EVP_MD_CTX_free(context);
+    return done;
+}
+
+bool signature_check(const uint8_t *message, size_t size, EVP_PKEY *public_key,
+                     const uint8_t signature[FDT_SIGNATURE_SIZE])
+{
+    EVP_MD_CTX *context = EVP_MD_CTX_new();
+    bool valid = context && EVP_DigestVerifyInit(context, NULL, NULL, NULL, public_key) == 1 &&
+                 EVP_DigestVerify(context, signature, FDT_SIGNATURE_SIZE, message, size) == 1;
+    EVP_MD_CTX_free(context);
+    return valid;
+}
+
 /* Everything that a receiver acts on, so that no field can be swapped under a valid signature. */
 static size_t compose(const struct announcement *announcement, bool with_supplement,
                       uint8_t message[MESSAGE_MAX])
@@ -44,12 +65,7 @@ static bool sign(struct announcement *announcement, bool with_supplement, EVP_PK
     size_t size = compose(announcement, with_supplement, message);
     uint8_t *signature =
         with_supplement ? announcement->supplement_signature : announcement->signature;
-    size_t signature_size = FDT_SIGNATURE_SIZE;
-    EVP_MD_CTX *context = EVP_MD_CTX_new();
-    bool done = context && EVP_DigestSignInit(context, NULL, NULL, NULL, private_key) == 1 &&
-                EVP_DigestSign(context, signature, &signature_size, message, size) == 1;
-    EVP_MD_CTX_free(context);
-    return done;
+    return signature_make(message, size, private_key, signature);
 }
 
 bool signature_add(struct announcement *announcement, EVP_PKEY *private_key)
@@ -69,9 +85,5 @@ bool signature_is_valid(const struct announcement *announcement, EVP_PKEY *publi
         with_supplement ? announcement->supplement_signature : announcement->signature;
     uint8_t message[MESSAGE_MAX];
     size_t size = compose(announcement, with_supplement, message);
-    EVP_MD_CTX *context = EVP_MD_CTX_new();
-    bool valid = context && EVP_DigestVerifyInit(context, NULL, NULL, NULL, public_key) == 1 &&
-                 EVP_DigestVerify(context, signature, FDT_SIGNATURE_SIZE, message, size) == 1;
-    EVP_MD_CTX_free(context);
-    return valid;
+    return signature_check(message, size, public_key, signature);
 }

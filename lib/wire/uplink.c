@@ -1,5 +1,7 @@
 #include "wire/uplink.h"
 
+#include "wire/head.h"
+
 static const char *const result_names[RESULT_COUNT] = {
     [RESULT_OK] = "ok",
     [RESULT_CURRENT] = "current",
@@ -14,6 +16,8 @@ static const char *const result_names[RESULT_COUNT] = {
     [RESULT_NEEDS_PADDING] = "pad",
     [RESULT_TOO_LARGE] = "too-large",
     [RESULT_ABANDONED] = "abandoned",
+    [RESULT_NO_SITE] = "no-site",
+    [RESULT_PRIVATE] = "private",
 };
 
 const char *uplink_result_name(enum result result)
@@ -125,9 +129,15 @@ static bool parse_field(struct span field, struct request *request)
         return span_number(field, UINT64_MAX, &request->room);
     if (span_is(key, "rtt"))
         return parse_u32(field, UINT32_MAX, &request->round_trip);
+    if (span_is(key, "max-age"))
+        return parse_u32(field, CACHE_UNSET, &request->max_age);
+    if (span_is(key, "waited"))
+        return parse_u32(field, UINT32_MAX, &request->waited);
     /* Every client takes the plain form, so an unknown one is no fault. */
     if (span_is(key, "form"))
         request->form = span_is(field, "zstd") ? FORM_ZSTD : FORM_PLAIN;
+    else if (span_is(key, "fresh"))
+        request->wants_fresh = span_is(field, "1");
     else if (span_is(key, "heard"))
         request->heard = span_is(field, "1");
     return claim_parse_field(&request->claim, key, field);
@@ -143,7 +153,16 @@ static enum verb parse_verb(struct span word)
         return VERB_KEEP;
     if (span_is(word, "CANCEL"))
         return VERB_CANCEL;
+    if (span_is(word, "URL"))
+        return VERB_URL;
     return word.length == 0 ? VERB_NONE : VERB_UNKNOWN;
+}
+
+static enum result check_key(struct span key)
+{
+    if (key.length > URL_MAX)
+        return RESULT_TOO_LONG;
+    return span_is(key, HEAD_SITES_KEY) || url_is_key(key) ? RESULT_OK : RESULT_BAD_REQUEST;
 }
 
 enum result uplink_parse_request(struct span line, struct request *request)
@@ -166,7 +185,11 @@ enum result uplink_parse_request(struct span line, struct request *request)
     request->room = UINT64_MAX;
     request->round_trip = 0;
     request->heard = false;
+    request->max_age = CACHE_UNSET;
+    request->waited = 0;
+    request->wants_fresh = false;
     request->verb = parse_verb(span_take_word(&line));
+    request->key = request->verb == VERB_URL ? span_take_word(&line) : (struct span){0};
 
     struct span path = {0};
     bool well_formed = request->verb != VERB_UNKNOWN;
@@ -183,8 +206,10 @@ enum result uplink_parse_request(struct span line, struct request *request)
     if (!well_formed || (names_page && !path.at) || (is_about_interest && !request->client.at))
         return RESULT_BAD_REQUEST;
     if (!names_page)
-        return RESULT_OK;
-    return by_name_status[name_decode(path.at, path.length, request->name)];
+        return request->verb == VERB_URL ? check_key(request->key) : RESULT_OK;
+    bool knows_web = request->version >= UPLINK_VERSION;
+    return by_name_status[(knows_web ? name_decode_any : name_decode)(path.at, path.length,
+                                                                      request->name)];
 }
 
 static enum result parse_reason(struct span word)
@@ -227,6 +252,8 @@ bool uplink_parse_answer(struct span line, struct answer *answer)
             well_formed = span_number(field, UINT64_MAX, &answer->done);
         else if (span_is(key, "rate"))
             well_formed = span_number(field, UINT64_MAX, &answer->rate);
+        else if (span_is(key, "head"))
+            well_formed = span_number(field, UINT64_MAX, &answer->head);
         else if (span_is(key, "channels"))
             answer->channels = field;
         else if (span_is(key, "source"))

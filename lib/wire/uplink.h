@@ -1,6 +1,7 @@
 /* The lines of the uplink: requests and their answers. docs/protocol.md is the specification. */
 #pragma once
 
+#include "wire/cache_policy.h"
 #include "wire/claim.h"
 
 enum {
@@ -26,6 +27,8 @@ enum result {
     RESULT_NEEDS_PADDING,
     RESULT_TOO_LARGE, /* for the client's `room` */
     RESULT_ABANDONED, /* whoever asked for the page has gone */
+    RESULT_NO_SITE,   /* no mirror serves the URL's host */
+    RESULT_PRIVATE,   /* the response must not be broadcast */
     RESULT_COUNT,
     RESULT_WITHDRAWN = RESULT_COUNT + 1 /* by its origin; it is answered as one of the above */
 };
@@ -38,6 +41,7 @@ enum verb {
     VERB_INFO,
     VERB_KEEP,
     VERB_CANCEL,
+    VERB_URL,
     VERB_UNKNOWN
 };
 
@@ -66,6 +70,10 @@ struct request {
     uint64_t room;       /* UINT64_MAX unless given */
     uint32_t round_trip; /* ms; 0 unless given */
     bool heard;          /* the client only overheard the page */
+    struct span key;     /* with VERB_URL, in place of the name: a URL's key, or HEAD_SITES_KEY */
+    uint32_t max_age;    /* seconds; CACHE_UNSET unless given */
+    uint32_t waited;     /* ms since the gateway first sent this request; 0 unless given */
+    bool wants_fresh;    /* nothing stale will do */
     char name[NAME_SIZE];
 };
 
@@ -89,6 +97,7 @@ struct answer {
     uint32_t lease;       /* ms for which a KEEP holds */
     uint64_t done;        /* with WAIT, the bytes fetched or read so far */
     uint64_t rate;        /* bit/s of one channel */
+    uint64_t head;        /* the time of the head that answers a URL */
     struct span channels; /* with commas between */
     struct span source;
 };

@@ -6,6 +6,7 @@ fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair t
 fuzzers += tests/fuzz/http tests/fuzz/schedule_file
 fuzzers += tests/fuzz/section tests/fuzz/state
 fuzzers += tests/fuzz/block_finder
+fuzzers += tests/fuzz/head tests/fuzz/url
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 

@@ -31,7 +31,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct request request;
         struct answer answer;
         if (uplink_parse_request(line, &request) == RESULT_OK && request.verb == VERB_GET) {
-            check_name(request.name);
+            if (!name_is_web(span_of(request.name)))
+                check_name(request.name);
             drain_needs(request.need);
         }
         require(request.id.length <= UPLINK_TOKEN_MAX);

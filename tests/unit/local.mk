@@ -12,6 +12,8 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/receive_reassembly.c \
 	tests/unit/wire_fdt_numbers.c \
 	tests/unit/wire_formats.c \
+	tests/unit/wire_head.c \
+	tests/unit/wire_http.c \
 	tests/unit/wire_piece_list.c \
 	tests/unit/wire_repair.c
 tests_unit_delivery_LDADD = $(client_libraries) $(CRITERION_LIBS)
