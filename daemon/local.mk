@@ -29,6 +29,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/content/page.c daemon/content/page.h \
 	daemon/content/page_pool.c daemon/content/page_pool.h \
 	daemon/content/page_table.c daemon/content/page_table.h \
+	daemon/content/page_table_internal.h daemon/content/page_table_lookups.c \
 	daemon/content/section_table.c daemon/content/section_table.h \
 	daemon/content/spool.c daemon/content/spool.h \
 	daemon/content/stripe_cache.c daemon/content/stripe_cache.h \
