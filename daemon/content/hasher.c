@@ -75,7 +75,7 @@ static bool add_frames(struct lane *lane, uint32_t number, const uint8_t *bytes,
     struct hasher *hasher = lane->round->hasher;
     struct section_frames *frames = &hasher->table->frames[number];
     if (!lane->zstd)
-        lane->zstd = ZSTD_createCCtx();
+        lane->zstd = section_frames_context(hasher->layout.size);
     if (!lane->frames)
         lane->frames = malloc(section_frames_room(&hasher->layout));
     if (!lane->zstd || !lane->frames ||

@@ -7,6 +7,13 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* On HTML, the higher level saves a further tenth and takes four times as long. */
+enum {
+    THOROUGH_SIZE_MAX = 16 << 20,
+    THOROUGH_LEVEL = 9,
+    QUICK_LEVEL = 3
+};
+
 bool section_table_is_needed(const struct version *version)
 {
     uint64_t symbol_size = version->symbol_size;
@@ -128,6 +135,16 @@ bool section_digests_make(const uint8_t *bytes, size_t size, uint32_t symbol_siz
 static size_t frame_room(uint32_t symbol_size)
 {
     return ZSTD_compressBound((size_t)FRAME_SYMBOLS * symbol_size);
+}
+
+ZSTD_CCtx *section_frames_context(uint64_t size)
+{
+    ZSTD_CCtx *context = ZSTD_createCCtx();
+    int level = size <= THOROUGH_SIZE_MAX ? THOROUGH_LEVEL : QUICK_LEVEL;
+    if (context && !ZSTD_isError(ZSTD_CCtx_setParameter(context, ZSTD_c_compressionLevel, level)))
+        return context;
+    ZSTD_freeCCtx(context);
+    return NULL;
 }
 
 bool section_frames_make(ZSTD_CCtx *context, const uint8_t *bytes, size_t size,

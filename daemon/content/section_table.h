@@ -73,6 +73,9 @@ void section_table_write_leaf(const struct section_table *table, const struct pi
 bool section_digests_make(const uint8_t *bytes, size_t size, uint32_t symbol_size,
                           struct section_digests *digests);
 
+/* The context for a page of `size` bytes; NULL when out of memory. */
+ZSTD_CCtx *section_frames_context(uint64_t size);
+
 /* `frames` has section_frames_room() bytes. */
 bool section_frames_make(ZSTD_CCtx *context, const uint8_t *bytes, size_t size,
                          uint32_t symbol_size, uint8_t *frames, uint32_t sizes[SECTION_FRAMES]);

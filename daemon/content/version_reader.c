@@ -160,7 +160,7 @@ static bool read_frames(struct version_reader *reader, uint32_t number, uint8_t 
         return true;
     struct extent extent = piece_list_extent(layout, SECTION_SYMBOLS, number);
     uint8_t *plain = malloc(extent.size);
-    ZSTD_CCtx *zstd = ZSTD_createCCtx();
+    ZSTD_CCtx *zstd = section_frames_context(layout->size);
     uint32_t sizes[SECTION_FRAMES];
     bool ok = plain && zstd && read_file(reader, plain, extent) &&
               section_frames_make(zstd, plain, extent.size, layout->symbol_size, bytes, sizes) &&

@@ -3,7 +3,7 @@
 size_t zstd_frame_compress(ZSTD_CCtx *context, const uint8_t *bytes, size_t size, uint8_t *frame,
                            size_t room)
 {
-    size_t result = ZSTD_compressCCtx(context, frame, room, bytes, size, ZSTD_CLEVEL_DEFAULT);
+    size_t result = ZSTD_compress2(context, frame, room, bytes, size);
     return ZSTD_isError(result) ? 0 : result;
 }
 

@@ -6,7 +6,10 @@
 #include <stdint.h>
 #include <zstd.h>
 
-/* Returns the frame's size, or 0 on failure. ZSTD_compressBound() is always enough room. */
+/*
+ * Compresses at the context's level. Returns the frame's size, or 0 on failure.
+ * ZSTD_compressBound() is always enough room.
+ */
 size_t zstd_frame_compress(ZSTD_CCtx *context, const uint8_t *bytes, size_t size, uint8_t *frame,
                            size_t room);
 
