@@ -1,6 +1,9 @@
 #include "client/client.h"
 
+#include "client/reader_internal.h"
 #include "client/request_timer.h"
+#include "client/stream_copy.h"
+#include "client/windows.h"
 #include "os/keyfile.h"
 
 #include <errno.h>
@@ -13,6 +16,7 @@
 
 #define BUSY_TICK 0.02
 #define IDLE_TICK 0.5
+#define TRY_KEY_EVERY 1.0
 #define EXPLAIN_SILENCE_AFTER 3.0
 #define EXPLAIN_FOREIGN_AFTER 1.0
 
@@ -20,6 +24,7 @@ struct client {
     struct receiver receiver; /* first, so that its hook finds the client */
     struct timer tick;
     TAILQ_HEAD(, transfer) transfers;
+    struct stream_copies stream_copies;
     struct transfer *latest; /* to take a packet, and so most likely to take the next */
     double waiting_since;    /* for the session to join, or for a requested page */
     bool silence_explained;
@@ -37,7 +42,9 @@ static void notify(const struct client *client, int priority, const struct error
 
 static void tick_soon(struct receiver *receiver)
 {
-    timer_start(&((struct client *)receiver)->tick, 0);
+    struct timer *tick = &((struct client *)receiver)->tick;
+    if (!tick->pending || tick->due > loop_now(receiver->loop))
+        timer_start(tick, 0);
 }
 
 static unsigned count_requested(const struct client *client)
@@ -45,7 +52,7 @@ static unsigned count_requested(const struct client *client)
     unsigned count = 0;
     const struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        count += transfer->requested;
+        count += transfer_is_awaited(transfer);
     return count;
 }
 
@@ -98,13 +105,14 @@ static void unlink_transfer(struct client *client, struct transfer *transfer)
 }
 
 /* Drops the unsolicited page that has been silent longest, if too many are being received. */
-static void limit_unsolicited(struct client *client)
+void receiver_limit_unsolicited(struct receiver *receiver)
 {
+    struct client *client = (struct client *)receiver;
     unsigned count = 0;
     struct transfer *longest_silent = NULL;
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
-        if (transfer->requested || transfer->state != TRANSFER_RECEIVING)
+        if (transfer_is_awaited(transfer) || transfer->state != TRANSFER_RECEIVING)
             continue;
         count++;
         if (!longest_silent || transfer->active_at < longest_silent->active_at)
@@ -117,7 +125,7 @@ static void limit_unsolicited(struct client *client)
 }
 
 static void receive_unsolicited(struct client *client, const struct announcement *announcement,
-                                uint32_t tsi, double now)
+const struct packet *packet, double now)
 {
     struct output_path target;
     const struct client_hooks *hooks = &client->receiver.hooks;
@@ -133,12 +141,13 @@ static void receive_unsolicited(struct client *client, const struct announcement
     struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
     if (!transfer)
         return;
-    transfer_announced(transfer, announcement, tsi, now);
+    transfer_resume(transfer, now);
+    transfer_announced(transfer, announcement, packet, now);
     if (!transfer->download && transfer->code != EXIT_FAILED) {
         transfer_free(transfer);
         return;
     }
-    limit_unsolicited(client);
+    receiver_limit_unsolicited(&client->receiver);
     TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     tick_soon(&client->receiver);
 }
@@ -149,12 +158,31 @@ static void refuse(struct client *client, struct transfer *transfer,
     const char *reason = announcement->is_signed ? "its signature does not match the key"
                                                  : "the server does not sign its pages";
     if (transfer)
-        transfer_note_auth_failure(transfer, reason, now);
+        transfer_note_forgery(transfer, announcement->version.toi, reason, now);
     if (client->receiver.refusals++ > 0)
         return;
     struct error message;
     error_set(&message, "refused an announcement of %s: %s", announcement->name, reason);
     notify(client, LOG_WARNING, &message);
+}
+
+/* Whether it adds nothing to what is known, and so need not be verified. */
+static bool is_repeat(const struct announcement *known, const struct announcement *offered)
+{
+    return strcmp(known->name, offered->name) == 0 &&
+           metadata_equal(&known->metadata, &offered->metadata) &&
+           version_same_transfer(&known->version, &offered->version) &&
+           version_has_md5(&known->version) >= version_has_md5(&offered->version) &&
+           (supplement_is_empty(&offered->supplement) ||
+            supplement_equal(&known->supplement, &offered->supplement));
+}
+
+/* While forgeries come, another page's signature shows that the key is the server's. */
+static void try_key(struct receiver *receiver, const struct announcement *announcement, double now)
+{
+    if (receiver->key && receiver->refusals > 0 && now - receiver->authentic_at >= TRY_KEY_EVERY &&
+        receiver_trusts(receiver, announcement))
+        receiver->authentic_at = now;
 }
 
 static void take_announcement(struct client *client, const struct packet *packet, double now)
@@ -166,23 +194,28 @@ static void take_announcement(struct client *client, const struct packet *packet
     }
     client->heard_announcement = true;
     struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
-    if (known && strcmp(known->name, announcement.name) == 0 &&
-        metadata_equal(&known->download->announcement.metadata, &announcement.metadata) &&
-        version_same_transfer(&known->download->announcement.version, &announcement.version))
+    if (known && is_repeat(&known->download->announcement, &announcement)) {
+        transfer_confirm(known, packet->partial, now);
         return;
+    }
     struct transfer *transfer = find_receiving(client, announcement.name);
-    if (!transfer && !known && !client->receiver.hooks.choose_path)
+    if (!transfer && !known && (!client->receiver.hooks.choose_path || packet->partial)) {
+        try_key(&client->receiver, &announcement, now);
         return;
+    }
     if (!client_trusts(client, &announcement)) {
         refuse(client, transfer, &announcement, now);
         return;
     }
-    if (known) /* another run of the server has given its TOI to something else */
+    if (known && !transfer && strcmp(known->name, announcement.name) == 0 &&
+        version_same_transfer(&known->download->announcement.version, &announcement.version))
+        return; /* it is whole already */
+    if (known && (known != transfer || !version_same_transfer(&known->download->announcement.version, &announcement.version))) /* another run of the server has given its TOI to something else */
         known->toi = 0;
     if (transfer)
-        transfer_announced(transfer, &announcement, packet->tsi, now);
-    else if (client->receiver.hooks.choose_path)
-        receive_unsolicited(client, &announcement, packet->tsi, now);
+        transfer_announced(transfer, &announcement, packet, now);
+    else if (client->receiver.hooks.choose_path && !packet->partial)
+        receive_unsolicited(client, &announcement, packet, now);
 }
 
 static void on_packet(void *arg, const struct packet *packet, double now)
@@ -221,12 +254,15 @@ static void on_joined(void *arg)
 static void report(const struct client *client, const struct transfer *transfer, double now)
 {
     const struct download *download = transfer->download;
-    if (!transfer->requested && transfer->code != EXIT_FAILED && transfer->code != EXIT_NOT_FOUND &&
+    bool awaited = transfer_is_awaited(transfer);
+    if (transfer->target.stream >= 0) /* its stream copy reports */
+        return;
+    if (!awaited && transfer->code != EXIT_FAILED && transfer->code != EXIT_NOT_FOUND &&
         !(transfer->code == EXIT_DONE && download))
         return;
     struct outcome outcome = {
         .name = transfer->name,
-        .requested = transfer->requested,
+        .requested = awaited,
         .was_requested = transfer->was_requested,
         .code = transfer->code,
         .error = transfer->error.text,
@@ -270,15 +306,26 @@ static void explain_foreign(struct client *client, double now)
 
 static void report_ended(struct client *client, double now)
 {
-    struct transfer *next;
-    for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
-        next = TAILQ_NEXT(transfer, link);
-        if (transfer->state != TRANSFER_ENDED)
-            continue;
+    /* From the start each time, as a hook that closes a reader can free another transfer. */
+    for (;;) {
+        struct transfer *transfer;
+        TAILQ_FOREACH (transfer, &client->transfers, link)
+            if (transfer->state == TRANSFER_ENDED)
+                break;
+        if (!transfer)
+            return;
         unlink_transfer(client, transfer);
         report(client, transfer, now);
+        readers_end(transfer);
         transfer_free(transfer);
     }
+}
+
+/* A reader that has paused does not make the link's silence a fault. */
+static bool awaits_packets(const struct transfer *transfer)
+{
+    return transfer_is_awaited(transfer) && !request_timer_awaits_server(transfer) &&
+           (!transfer->only_parts || !transfer->download || windows_unfilled(transfer) > 0);
 }
 
 static void on_tick(void *arg)
@@ -291,9 +338,10 @@ static void on_tick(void *arg)
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         if (transfer->state == TRANSFER_RECEIVING)
+            transfer_poll(transfer, now);
+        if (transfer->state == TRANSFER_RECEIVING)
             request_timer_poll(transfer, now);
-        waiting |= transfer->requested && transfer->state == TRANSFER_RECEIVING &&
-                   !request_timer_awaits_server(transfer);
+        waiting |= awaits_packets(transfer) && transfer->state == TRANSFER_RECEIVING;
     }
     report_ended(client, now);
     session_poll(client->receiver.session, waiting, now);
@@ -335,7 +383,8 @@ struct client *client_new(struct loop *loop, const struct client_options *option
     client->receiver.loop = loop;
     client->receiver.hooks = *hooks;
     client->receiver.resumes = options->resumes;
-    client->receiver.ended = tick_soon;
+    client->receiver.least_overheard = options->least_overheard;
+    client->receiver.poll_soon = tick_soon;
     client->waiting_since = loop_now(client->receiver.loop);
     client->write_queue_limit = write_queue_limit();
     sprintf(client->receiver.identity, "%016" PRIx64, loop_random(loop));
@@ -357,7 +406,9 @@ void client_free(struct client *client)
 {
     if (!client)
         return;
+    client->receiver.closing = true;
     thread_pool_free(client->receiver.workers);
+    stream_copies_free(&client->stream_copies);
     struct transfer *next;
     for (struct transfer *transfer = TAILQ_FIRST(&client->transfers); transfer; transfer = next) {
         next = TAILQ_NEXT(transfer, link);
@@ -370,33 +421,67 @@ void client_free(struct client *client)
     free(client);
 }
 
-bool client_request(struct client *client, const char *name, const struct output_path *target,
-                    double timeout)
+struct transfer *client_transfer(struct client *client, const char *name,
+                                 const struct output_path *target)
 {
-    if (count_requested(client) >= CLIENT_REQUESTED_MAX)
-        return false;
-    double now = loop_now(client->receiver.loop);
     struct transfer *transfer = find_receiving(client, name);
     if (!transfer)
         transfer = find_finalizing(client, name);
+    if (transfer && transfer_is_awaited(transfer))
+        return transfer;
+    if (count_requested(client) >= CLIENT_REQUESTED_MAX)
+        return NULL;
     if (!transfer) {
-        transfer = transfer_new(&client->receiver, name, target, now);
-        if (!transfer)
-            return false;
-        TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
+        transfer = transfer_new(&client->receiver, name, target, loop_now(client->receiver.loop));
+        if (transfer)
+            TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     }
-    transfer_request(transfer, timeout, now);
+    return transfer;
+}
+
+bool client_request(struct client *client, const char *name, const struct output_path *target,
+                    double timeout)
+{
+    if (target->stream >= 0)
+        return stream_copy_start(&client->stream_copies, client, name, target, timeout);
+    struct transfer *transfer = client_transfer(client, name, target);
+    if (!transfer)
+        return false;
+    transfer->requested = true;
+    transfer_await(transfer, timeout, loop_now(client->receiver.loop));
+    tick_soon(&client->receiver);
+    return true;
+}
+
+bool client_resume(struct client *client, const char *name, const struct output_path *target)
+{
+    double now = loop_now(client->receiver.loop);
+    bool is_known = find_receiving(client, name) || find_finalizing(client, name);
+    struct transfer *transfer = is_known ? NULL : transfer_new(&client->receiver, name, target, now);
+    if (!transfer)
+        return false;
+    transfer_resume(transfer, now);
+    if (!transfer->download) {
+        transfer_free(transfer);
+        return false;
+    }
+    /* Whoever wanted it may have wanted only parts, and has gone. */
+    transfer->only_parts = transfer->was_requested = transfer->download->requested;
+    receiver_limit_unsolicited(&client->receiver);
+    TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
     tick_soon(&client->receiver);
     return true;
 }
 
 void client_abandon(struct client *client, const char *name)
 {
-    limit_unsolicited(client);
+    receiver_limit_unsolicited(&client->receiver);
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
-        if (strcmp(transfer->name, name) == 0)
+        if (transfer->requested && strcmp(transfer->name, name) == 0) {
             transfer->requested = false;
+            transfer->stands = true;
+        }
 }
 
 bool client_trusts(const struct client *client, const struct announcement *announcement)
@@ -410,12 +495,11 @@ struct progress client_progress(const struct client *client)
     const struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         const struct download *download = transfer->download;
-        if (!transfer->requested || !download)
+        if (!transfer_is_awaited(transfer) || !download)
             continue;
-        uint64_t missing =
-            (uint64_t)reassembly_missing(download->reassembly) * download->layout.symbol_size;
         sum.size += download->layout.size;
-        sum.received += missing < download->layout.size ? download->layout.size - missing : 0;
+        sum.received +=
+            (uint64_t)(assembly_fraction(download->assembly) * (double)download->layout.size);
     }
     return sum;
 }

@@ -32,7 +32,7 @@ struct outcome {
     double seconds;
 };
 
-/* Only `finished` may call client_request(), and none may free the client. */
+/* Only `finished` may request pages or open and close readers, and none may free the client. */
 struct client_hooks {
     /* Whether to keep a page that was not asked for, and where. NULL keeps none. */
     bool (*choose_path)(void *arg, const struct announcement *announcement,
@@ -85,7 +85,7 @@ void client_abandon(struct client *client, const char *name);
 /* Whether the key, if there is one, signed this. */
 bool client_trusts(const struct client *client, const struct announcement *announcement);
 
-/* Over the requested pages that are under way, in bytes on the air. */
+/* Over the requested pages that are under way, in bytes of the plain form. */
 struct progress {
     uint64_t received;
     uint64_t size;

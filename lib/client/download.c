@@ -1,66 +1,108 @@
 #include "client/download.h"
 
+#include "client/partial_file.h"
 #include "os/file.h"
 #include "util/entropy.h"
-#include "util/span.h"
-#include "util/units.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/file.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#define FORMAT "pagecast-partial 1"
-
 enum {
-    BUFFER_SIZE = 128 * 1024,
-    LABEL_SIZE = 4096
+    BUFFER_PIECES = 8, /* so that a piece is mostly hashed where it lies in the buffer */
+    BUFFER_MAX = 512 * 1024,
+    COPY_SIZE = 64 * 1024,
 };
 
-static bool flush(struct download *download)
+static bool flush_form(struct download *download, enum form form)
 {
-    if (!file_write_at(download->fd, download->buffer, download->buffered, download->buffer_offset))
+    struct download_buffer *buffer = &download->buffers[form];
+    if (buffer->used > 0 && !file_write_at(download->fd, buffer->bytes, buffer->used,
+                                           partial_file_offset(download, form) + buffer->offset))
         return false;
-    download->buffered = 0;
+    buffer->used = 0;
     return true;
+}
+
+bool download_flush(struct download *download)
+{
+    return flush_form(download, FORM_PLAIN) && flush_form(download, FORM_ZSTD);
+}
+
+static void free_buffers(struct download *download)
+{
+    for (enum form form = FORM_PLAIN; form < FORMS; form++) {
+        free(download->buffers[form].bytes);
+        download->buffers[form] = (struct download_buffer){0};
+    }
 }
 
 bool download_finish(struct download *download)
 {
-    if (!flush(download))
+    if (!download_flush(download))
         return false;
-    free(download->buffer);
-    download->buffer = NULL;
+    free_buffers(download);
     return true;
 }
 
-static bool write_symbol(void *arg, const uint8_t *bytes, size_t size, uint64_t offset)
+static bool write_symbol(void *arg, enum form form, const uint8_t *bytes, size_t size,
+                         uint64_t offset)
 {
     struct download *download = arg;
-    bool follows = offset == download->buffer_offset + download->buffered;
-    if ((!follows || download->buffered + size > BUFFER_SIZE) && !flush(download))
+    struct download_buffer *buffer = &download->buffers[form];
+    size_t piece = (size_t)PIECE_SYMBOLS * download->layout.symbol_size;
+    if (!buffer->bytes) {
+        buffer->size = (size_t)MIN(piece * MIN(BUFFER_PIECES, BUFFER_MAX / piece),
+                                   download->layout.size + PACKET_SYMBOL_MAX);
+        buffer->bytes = malloc(buffer->size);
+        if (!buffer->bytes)
+            return false;
+    }
+    bool follows = offset == buffer->offset + buffer->used;
+    size_t coming = offset % piece == 0 ? piece : size;
+    if ((!follows || buffer->used + coming > buffer->size) && !flush_form(download, form))
         return false;
-    if (download->buffered == 0)
-        download->buffer_offset = offset;
-    memcpy(download->buffer + download->buffered, bytes, size);
-    download->buffered += size;
+    if (buffer->used == 0)
+        buffer->offset = offset;
+    memcpy(buffer->bytes + buffer->used, bytes, size);
+    buffer->used += size;
     return true;
 }
 
-static bool read_symbol(void *arg, uint8_t *bytes, size_t size, uint64_t offset)
+static const uint8_t *read_symbols(void *arg, enum form form, uint8_t *room, size_t size,
+                                   uint64_t offset)
 {
     struct download *download = arg;
-    return flush(download) && file_read_at(download->fd, bytes, size, offset);
+    const struct download_buffer *buffer = &download->buffers[form];
+    uint64_t buffer_end = buffer->offset + buffer->used;
+    if (buffer->used > 0 && offset >= buffer->offset && offset + size <= buffer_end)
+        return buffer->bytes + (offset - buffer->offset);
+    bool overlaps = offset < buffer_end && offset + size > buffer->offset;
+    if (overlaps && !flush_form(download, form))
+        return NULL;
+    return file_read_at(download->fd, room, size, partial_file_offset(download, form) + offset)
+               ? room
+               : NULL;
 }
 
-/* Opens the file of the usual name, unless another process has it or another user made it. */
-static int claim(int parent, const char *name, int create)
+/* Where the file system cannot, the zstd form takes its room until the page is whole. */
+static void discard_zstd(void *arg, uint64_t offset, size_t size)
+{
+    struct download *download = arg;
+    if (download->announcement.supplement.zstd_size > BUFFER_MAX && flush_form(download, FORM_ZSTD))
+        fallocate(download->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                  (off_t)(partial_file_offset(download, FORM_ZSTD) + offset), (off_t)size);
+}
+
+int download_claim(int parent, const char *name, int create)
 {
     int fd = openat(parent, name, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC | create, 0666);
     struct stat opened;
@@ -73,36 +115,42 @@ static int claim(int parent, const char *name, int create)
     return -1;
 }
 
-/* Gives what follows the label's first line. */
-static bool read_label(int fd, char label[LABEL_SIZE], struct span *rest)
-{
-    off_t end = lseek(fd, 0, SEEK_END);
-    if (end < LABEL_SIZE || !file_read_at(fd, label, LABEL_SIZE, (uint64_t)end - LABEL_SIZE))
-        return false;
-    *rest = (struct span){label, strnlen(label, LABEL_SIZE)};
-    return span_is(span_take(rest, '\n'), FORMAT);
-}
-
-static bool create_file(struct download *download, int parent, bool requested)
+static int create_random(const struct download *download, int parent,
+                         struct output_path_sibling *name)
 {
     bool scratch = download->target->stream >= 0;
-    download->fd = scratch ? -1 : claim(parent, download->name.name, O_CREAT);
-    char label[LABEL_SIZE];
-    if (!requested && download->fd >= 0 && read_label(download->fd, label, &(struct span){0})) {
+    char suffix[16];
+    snprintf(suffix, sizeof suffix, "%08" PRIx32, (uint32_t)entropy_u64());
+    *name = output_path_sibling(download->target, suffix);
+    int fd =
+        openat(parent, name->name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, scratch ? 0600 : 0666);
+    if (fd >= 0 && scratch && unlinkat(parent, name->name, 0) == 0)
+        name->name[0] = '\0';
+    if (fd >= 0)
+        flock(fd, LOCK_EX | LOCK_NB); /* which shows that it is no orphan */
+    return fd;
+}
+
+static bool create_file(struct download *download, int parent)
+{
+    if (download->target->stream < 0)
+        download->fd = download_claim(parent, download->name.name, O_CREAT);
+    struct announcement left;
+    bool was_requested;
+    if (!download->requested && download->fd >= 0 &&
+        download_read_label(download->fd, &left, &was_requested) && was_requested) {
         close(download->fd);
         download->fd = -1;
     }
+    if (download->fd >= 0 && lseek(download->fd, 0, SEEK_END) > 0) {
+        /* Not truncated, as an update or a reader may still have it open. */
+        unlinkat(parent, download->name.name, 0);
+        close(download->fd);
+        download->fd = download_claim(parent, download->name.name, O_CREAT | O_EXCL);
+    }
     download->resumable = download->fd >= 0;
-    if (download->resumable)
-        return ftruncate(download->fd, 0) == 0;
-
-    char suffix[16];
-    snprintf(suffix, sizeof suffix, "%08" PRIx32, (uint32_t)entropy_u64());
-    download->name = output_path_sibling(download->target, suffix);
-    download->fd = openat(parent, download->name.name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
-                          scratch ? 0600 : 0666);
-    if (download->fd >= 0 && scratch && unlinkat(parent, download->name.name, 0) == 0)
-        download->name.name[0] = '\0';
+    if (!download->resumable)
+        download->fd = create_random(download, parent, &download->name);
     return download->fd >= 0;
 }
 
@@ -117,28 +165,26 @@ static struct download *allocate(const struct output_path *target)
     return download;
 }
 
-static bool prepare(struct download *download)
+static bool prepare(struct download *download, struct rival_budget *budget)
 {
+    struct assembly_storage storage = {write_symbol, read_symbols, discard_zstd, download};
     download->layout = version_layout(&download->announcement.version);
-    download->reassembly = reassembly_new(
-        &download->layout, &(struct reassembly_storage){write_symbol, read_symbol, download});
-    download->buffer = malloc(MIN(BUFFER_SIZE, download->layout.size + PACKET_SYMBOL_MAX));
-    return download->reassembly && download->buffer;
+    download->assembly = assembly_new(&download->announcement, &storage, budget);
+    return download->assembly != NULL;
 }
 
-static bool has_room(int directory, uint64_t size, struct error *error)
+uint64_t download_room(const struct output_path *target)
 {
     struct statvfs disk;
-    if (fstatvfs(directory, &disk) != 0 || disk.f_blocks == 0)
-        return true;
-    double room = (double)disk.f_bavail * (double)disk.f_frsize;
-    return (double)size <= room || error_set(error, "it takes %s, and the disk has %s free",
-                                             units_size((double)size).text, units_size(room).text);
+    int parent = output_path_open_parent(target, false);
+    bool known = fstatvfs(parent >= 0 ? parent : target->directory, &disk) == 0 && disk.f_blocks > 0;
+    file_close(parent);
+    return known ? (uint64_t)disk.f_bavail * disk.f_frsize : UINT64_MAX;
 }
 
 struct download *download_start(const struct output_path *target,
                                 const struct announcement *announcement, bool requested,
-                                struct error *error)
+                                struct rival_budget *budget, struct error *error)
 {
     struct download *download = allocate(target);
     if (!download) {
@@ -146,89 +192,107 @@ struct download *download_start(const struct output_path *target,
         return NULL;
     }
     download->announcement = *announcement;
+    download->requested = requested;
     int parent = output_path_open_parent(target, true);
-    bool created = parent >= 0 && create_file(download, parent, requested) && prepare(download);
+    bool created = parent >= 0 && create_file(download, parent) && prepare(download, budget);
     if (!created && errno == ENOTDIR)
         error_set(error, "cannot save it: a file or a symbolic link stands in its path");
     else if (!created)
         error_set(error, "cannot save it: %s", strerror(errno));
     file_close(parent);
-    if (created && has_room(download->fd, announcement->version.size, error))
+    if (created)
         return download;
     download_free(download, false);
     return NULL;
 }
 
-static uint64_t trailer_offset(const struct download *download)
-{
-    return (uint64_t)download->layout.symbols * download->layout.symbol_size;
-}
-
-static size_t bitmap_size(const struct download *download)
-{
-    return howmany(download->layout.symbols, 8);
-}
-
-bool download_save_progress(struct download *download)
-{
-    if (!download->resumable)
-        return true;
-    size_t size = bitmap_size(download) + LABEL_SIZE;
-    uint8_t *trailer = calloc(size, 1);
-    if (!trailer)
-        return false;
-    reassembly_save(download->reassembly, trailer);
-    char *label = (char *)trailer + bitmap_size(download);
-    fdt_write(&download->announcement, 0, stpcpy(label, FORMAT "\n"));
-    bool saved =
-        flush(download) && file_write_at(download->fd, trailer, size, trailer_offset(download));
-    free(trailer);
-    return saved;
-}
-
-static bool read_trailer(struct download *download, const char *name)
-{
-    char label[LABEL_SIZE];
-    struct span rest;
-    if (!read_label(download->fd, label, &rest) ||
-        !fdt_parse(rest.at, rest.length, &download->announcement) ||
-        strcmp(download->announcement.name, name) != 0 || !prepare(download) ||
-        download->layout.size == 0)
-        return false;
-    uint8_t *bitmap = malloc(bitmap_size(download));
-    bool read = bitmap &&
-                file_read_at(download->fd, bitmap, bitmap_size(download), trailer_offset(download));
-    if (read) {
-        /* With one symbol left to ask for, the server always confirms that the page is current. */
-        bitmap[0] &= 0xFE;
-        reassembly_restore(download->reassembly, bitmap);
-    }
-    free(bitmap);
-    return read;
-}
-
-struct download *download_resume(const struct output_path *target, const char *name)
+struct download *download_resume(const struct output_path *target, const char *name,
+                                 struct rival_budget *budget)
 {
     struct download *download = target->stream < 0 ? allocate(target) : NULL;
     if (!download)
         return NULL;
     int parent = output_path_open_parent(target, false);
-    download->fd = parent < 0 ? -1 : claim(parent, download->name.name, 0);
+    download->fd = parent < 0 ? -1 : download_claim(parent, download->name.name, 0);
     download->resumable = true;
     file_close(parent);
-    if (download->fd >= 0 && read_trailer(download, name))
+    if (download->fd >= 0 &&
+        download_read_label(download->fd, &download->announcement, &download->requested) &&
+        strcmp(download->announcement.name, name) == 0 && prepare(download, budget) &&
+        download->layout.size > 0 && partial_file_read_bitmaps(download))
         return download;
     download_free(download, false);
     return NULL;
+}
+
+bool download_adopt(struct download *download, const struct announcement *announcement)
+{
+    bool differs = !supplement_equal(&announcement->supplement, &download->announcement.supplement);
+    download->announcement = *announcement;
+    if (!differs)
+        return true;
+    /* The trailer moves, and must stay the file's end. */
+    download->buffers[FORM_ZSTD].used = 0;
+    return ftruncate(download->fd, (off_t)partial_file_offset(download, FORM_ZSTD)) == 0 &&
+           assembly_adopt(download->assembly, &announcement->supplement);
+}
+
+bool download_offer(struct download *download, uint32_t first, const uint8_t *bytes, size_t size)
+{
+    return assembly_offer(download->assembly, first, bytes, size);
+}
+
+bool download_save_progress(struct download *download)
+{
+    return !download->resumable || (download_flush(download) && partial_file_write_trailer(download));
+}
+
+/* What lies past the end of `from` has not arrived. */
+static bool copy_extent(int from, int to, struct extent extent)
+{
+    uint8_t bytes[COPY_SIZE];
+    for (size_t done = 0; done < extent.size;) {
+        ssize_t count =
+            pread(from, bytes, MIN(sizeof bytes, extent.size - done), (off_t)(extent.offset + done));
+        if (count <= 0)
+            return count == 0;
+        if (!file_write_at(to, bytes, (size_t)count, extent.offset + done))
+            return false;
+        done += (size_t)count;
+    }
+    return true;
+}
+
+bool download_shed(struct download *download, bool (*keeps)(void *arg, uint32_t frame), void *arg)
+{
+    struct output_path_sibling name = {""};
+    int parent = download_flush(download) ? output_path_open_parent(download->target, false) : -1;
+    int fd = parent < 0 ? -1 : create_random(download, parent, &name);
+    bool ok = fd >= 0;
+    for (uint32_t frame = 0; ok && frame < download->assembly->frames; frame++) {
+        struct extent extent = piece_list_extent(&download->layout, FRAME_SYMBOLS, frame);
+        extent.size = roundup(extent.size, download->layout.symbol_size); /* parity is not short */
+        ok = !keeps(arg, frame) || copy_extent(download->fd, fd, extent);
+    }
+    ok = ok && (!*name.name || renameat(parent, name.name, parent, download->name.name) == 0);
+    int err = errno;
+    if (!ok && fd >= 0 && *name.name)
+        unlinkat(parent, name.name, 0);
+    file_close(parent);
+    file_close(ok ? download->fd : fd);
+    if (ok) {
+        download->fd = fd;
+        assembly_shed(download->assembly, keeps, arg);
+    }
+    errno = err;
+    return ok;
 }
 
 void download_free(struct download *download, bool keep)
 {
     if (!download)
         return;
-    keep = keep && download->resumable &&
-           reassembly_missing(download->reassembly) < download->layout.symbols;
-    if (keep) {
+    if (keep && download->resumable && !assembly_is_empty(download->assembly)) {
         download_save_progress(download); /* if this fails, the last trailer still holds */
     } else if (download->fd >= 0 && *download->name.name) {
         int parent = output_path_open_parent(download->target, false);
@@ -236,7 +300,7 @@ void download_free(struct download *download, bool keep)
         file_close(parent);
     }
     file_close(download->fd);
-    reassembly_free(download->reassembly);
-    free(download->buffer);
+    assembly_free(download->assembly);
+    free_buffers(download);
     free(download);
 }

@@ -7,8 +7,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,9 +15,8 @@
 #include <unistd.h>
 
 enum {
-    PIECE_SIZE = 128 * 1024,
-    PIECES_PER_STEP = 64,
-    READER_TIMEOUT_MS = 50
+    CHUNK_SIZE = 128 * 1024,
+    CHUNKS_PER_STEP = 64
 };
 
 static enum finalizer_state expand(struct download *download)
@@ -39,16 +36,6 @@ static enum finalizer_state expand(struct download *download)
     free(packed);
     free(plain);
     return state;
-}
-
-static enum finalizer_state begin(struct finalizer *finalizer)
-{
-    struct download *download = finalizer->download;
-    finalizer->digest = EVP_MD_CTX_new();
-    errno = ENOMEM;
-    if (!finalizer->digest || !EVP_DigestInit(finalizer->digest, EVP_sha256()))
-        return FINALIZER_FAILED;
-    return download->announcement.version.gzip ? expand(download) : FINALIZER_CHECKING;
 }
 
 static bool install(struct download *download)
@@ -86,16 +73,11 @@ static bool is_overtaken(const struct finalizer *finalizer)
            (!finalizer->key || signature_is_valid(&now.announcement, finalizer->key));
 }
 
-static enum finalizer_state finish_check(struct finalizer *finalizer)
+static enum finalizer_state put_in_place(struct finalizer *finalizer)
 {
     struct download *download = finalizer->download;
-    uint8_t sha256[sizeof download->announcement.version.sha256];
-    if (!EVP_DigestFinal(finalizer->digest, sha256, NULL) ||
-        memcmp(sha256, download->announcement.version.sha256, sizeof sha256) != 0)
-        return FINALIZER_CORRUPT;
-    finalizer->offset = 0;
     if (download->target->stream >= 0)
-        return FINALIZER_COPYING;
+        return FINALIZER_DONE;
     if (spelling_collides(download, &finalizer->collision))
         return FINALIZER_COLLIDED;
     if (is_overtaken(finalizer))
@@ -103,52 +85,48 @@ static enum finalizer_state finish_check(struct finalizer *finalizer)
     return install(download) ? FINALIZER_DONE : FINALIZER_FAILED;
 }
 
-/* Never blocks for long, or a reader that has paused would keep the program from stopping. */
-static ssize_t write_what_fits(int stream, const uint8_t *bytes, size_t size)
+static enum finalizer_state begin(struct finalizer *finalizer)
 {
-    size_t done = 0;
-    struct pollfd room = {.fd = stream, .events = POLLOUT};
-    while (done < size && poll(&room, 1, READER_TIMEOUT_MS) > 0) {
-        ssize_t count = write(stream, bytes + done, MIN(size - done, PIPE_BUF));
-        if (count < 0 && errno != EAGAIN && errno != EINTR)
-            return -1;
-        done += (size_t)MAX(count, 0);
+    struct download *download = finalizer->download;
+    const struct assembly *assembly = download->assembly;
+    if (assembly->version.gzip) {
+        enum finalizer_state state = expand(download);
+        if (state != FINALIZER_CHECKING)
+            return state;
+    } else if (assembly_is_checked(assembly) && (finalizer->key || assembly->frames == 1)) {
+        /* Only a signature ties a list to the digest under which the file will be known. */
+        return put_in_place(finalizer);
     }
-    return (ssize_t)done;
+    finalizer->digest = EVP_MD_CTX_new();
+    errno = ENOMEM;
+    return finalizer->digest && EVP_DigestInit(finalizer->digest, EVP_sha256()) ? FINALIZER_CHECKING
+                                                                                : FINALIZER_FAILED;
 }
 
-/* Hashes or copies the next piece. Returns whether to go straight on. */
-static bool advance(struct finalizer *finalizer)
+static enum finalizer_state check_chunk(struct finalizer *finalizer)
 {
     const struct download *download = finalizer->download;
-    bool checking = finalizer->state == FINALIZER_CHECKING;
-    size_t size = (size_t)MIN(PIECE_SIZE, download->announcement.version.size - finalizer->offset);
+    const struct version *version = &download->announcement.version;
+    uint8_t chunk[CHUNK_SIZE];
+    size_t size = (size_t)MIN(CHUNK_SIZE, version->size - finalizer->offset);
     if (size == 0) {
-        finalizer->state = checking ? finish_check(finalizer) : FINALIZER_DONE;
-        return true;
+        bool matches = EVP_DigestFinal(finalizer->digest, chunk, NULL) &&
+                       memcmp(chunk, version->sha256, sizeof version->sha256) == 0;
+        return matches ? put_in_place(finalizer) : FINALIZER_CORRUPT;
     }
-    uint8_t piece[PIECE_SIZE];
-    ssize_t taken = -1;
-    if (file_read_at(download->fd, piece, size, finalizer->offset)) {
-        if (!checking)
-            taken = write_what_fits(download->target->stream, piece, size);
-        else if (EVP_DigestUpdate(finalizer->digest, piece, size))
-            taken = (ssize_t)size;
-    }
-    if (taken < 0)
-        finalizer->state = FINALIZER_FAILED;
-    else
-        finalizer->offset += (uint64_t)taken;
-    return taken == (ssize_t)size;
+    if (!file_read_at(download->fd, chunk, size, finalizer->offset) ||
+        !EVP_DigestUpdate(finalizer->digest, chunk, size))
+        return FINALIZER_FAILED;
+    finalizer->offset += size;
+    return FINALIZER_CHECKING;
 }
 
 bool finalizer_step(struct finalizer *finalizer)
 {
     if (finalizer->state == FINALIZER_BEGINNING)
         finalizer->state = begin(finalizer);
-    for (int i = 0; i < PIECES_PER_STEP && finalizer->state < FINALIZER_DONE; i++)
-        if (!advance(finalizer))
-            break;
+    for (int i = 0; i < CHUNKS_PER_STEP && finalizer->state == FINALIZER_CHECKING; i++)
+        finalizer->state = check_chunk(finalizer);
     finalizer->err = errno;
     return finalizer->state >= FINALIZER_DONE;
 }

@@ -1,4 +1,5 @@
-/* Checks a whole download against its digest and puts it in place. This is work for a worker. */
+/* Checks a whole download against its digest, unless its pieces vouch for it, and puts it in place.
+ * This is work for a worker. */
 #pragma once
 
 #include "client/download.h"
@@ -9,7 +10,6 @@
 enum finalizer_state {
     FINALIZER_BEGINNING,
     FINALIZER_CHECKING,
-    FINALIZER_COPYING,
     FINALIZER_DONE,
     FINALIZER_OVERTAKEN, /* a newer version has taken the place meanwhile */
     FINALIZER_CORRUPT,   /* the bytes are not the announced ones */

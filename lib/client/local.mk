@@ -5,7 +5,12 @@ lib_libclient_la_SOURCES = \
 	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/multicast_receiver.c lib/client/multicast_receiver.h \
 	lib/client/output_path.c lib/client/output_path.h \
-	lib/client/reader.h \
+	lib/client/partial_file.c lib/client/partial_file.h \
+	lib/client/reader.c lib/client/reader.h lib/client/reader_internal.h \
+	lib/client/request.c lib/client/request.h lib/client/request_line.c \
+	lib/client/room.c lib/client/room.h \
+	lib/client/stream_copy.c lib/client/stream_copy.h \
+	lib/client/windows.c lib/client/windows.h \
 	lib/client/request_timer.c lib/client/request_timer.h \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \

@@ -1,65 +1,55 @@
 #include "client/request_timer.h"
 
+#include "client/reader_internal.h"
+#include "client/request.h"
+#include "client/room.h"
+#include "client/windows.h"
 #include "util/units.h"
 
-#include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
+#include <sys/param.h>
 
 enum {
-    LINE_SIZE = 1200, /* fits any IPv6 path */
-    ANSWER_ROOM = 64,
-    LINES_PER_ROUND = 32,
     DEFERRALS_MAX = 50, /* ticks; on a fast link, something may always be unread */
     LONGEST_PAUSE = 60, /* seconds */
+    KEEPS_PER_LEASE = 4,
+    MISMATCHES_MAX = 64, /* in a row, of a page that the server has accepted */
     /* Seconds, when the user set no timeout: */
     NO_SERVER_TIMEOUT = 10,
     FORGERY_TIMEOUT = 10,
     SILENCE_TIMEOUT = 60,
     UNSOLICITED_TIMEOUT = 600,
+    EMPTY_TIMEOUT = 10, /* for what a reader left of a page of which nothing came */
 };
 
-#define SAVE_EVERY 0.25
-#define SYMBOLS_SAVED_PER_SECOND 2e6 /* so that large pages are saved less often */
-#define IDLE_AFTER 1.0               /* seconds without a packet */
+#define IDLE_AFTER 1.0 /* seconds without a packet */
 
-static void request_repair(struct transfer *transfer, char line[LINE_SIZE], size_t used)
+static void take_ok(struct transfer *transfer, const struct answer *answer, double now)
 {
-    struct download *download = transfer->download;
-    struct version version = download->announcement.version;
-    if (transfer->toi != 0)
-        version.toi = transfer->toi;
-    used += claim_write_part(&version, line + used);
-    used += (size_t)sprintf(line + used, " need=");
-    uint32_t from = 0;
-    for (int lines = 0;
-         lines < LINES_PER_ROUND &&
-         reassembly_list_needs(download->reassembly, &from, line + used, LINE_SIZE - used);
-         lines++)
-        uplink_socket_send(transfer->receiver->session->uplink_socket, line, ANSWER_ROOM);
+    if (transfer->accepted_at == 0)
+        transfer->accepted_at = now;
+    transfer->accepted_toi = answer->toi;
+    retry_answered(&transfer->retry, now);
+    if (transfer->toi != 0 && answer->toi == transfer->toi)
+        transfer_confirm(transfer, true, now);
+    if (answer->lease == 0 || !(transfer->asked_whole || windows_are_open(transfer)))
+        return;
+    bool is_first = transfer->lease == 0;
+    transfer->lease = answer->lease / 1000.0;
+    if (is_first)
+        request_keep(transfer, now);
 }
 
-static void send_request(struct transfer *transfer, double now)
+static void take_wait(struct transfer *transfer, const struct answer *answer, double now)
 {
-    struct session *session = transfer->receiver->session;
-    const struct download *download = transfer->download;
-    char name[NAME_SIZE];
-    char line[LINE_SIZE];
-    name_encode(transfer->name, name);
-    size_t used = (size_t)sprintf(line, "GET /%s id=%" PRIu32 " client=%s", name, transfer->id,
-                                  transfer->receiver->identity);
-    if (download && reassembly_missing(download->reassembly) < download->layout.symbols) {
-        request_repair(transfer, line, used);
-        transfer->asked_repair = true;
-    } else {
-        if (transfer->holds && transfer->held.intact)
-            claim_write_whole(&transfer->held.announcement, line + used);
-        uplink_socket_send(session->uplink_socket, line, ANSWER_ROOM);
+    if (!transfer->told_to_wait || answer->done != transfer->server_done) {
+        transfer->progressed_at = now;
+        /* Only a repeat brings news, so it must not get rare. */
+        transfer->retry.attempts = MIN(transfer->retry.attempts, 2);
     }
-    if (transfer->retry.attempts > 0)
-        session_refresh_info(session, now);
-    retry_asked(&transfer->retry, now, session->round_trip,
-                loop_random_fraction(transfer->receiver->loop));
+    transfer->told_to_wait = true;
+    transfer->server_done = answer->done;
+    retry_answered(&transfer->retry, now);
 }
 
 void request_timer_answered(struct transfer *transfer, const struct answer *answer, double now)
@@ -67,12 +57,25 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
     transfer->refused_by_server = RESULT_OK;
     switch (answer->result) {
     case RESULT_OK:
-        if (transfer->accepted_at == 0)
-            transfer->accepted_at = now;
-        retry_answered(&transfer->retry, now);
+        take_ok(transfer, answer, now);
+        break;
+    case RESULT_WAIT:
+        take_wait(transfer, answer, now);
         break;
     case RESULT_CURRENT:
-        transfer_end_if_held(transfer, &transfer->held.announcement);
+        if (transfer->claimed_held)
+            transfer_end_if_held(transfer, &transfer->held.announcement);
+        break;
+    case RESULT_TOO_LARGE:
+        if (!transfer->only_parts)
+            room_refuse(transfer, answer->size, now);
+        break;
+    case RESULT_ABANDONED: /* what has come stays, for another pass or a request */
+        if (!transfer_is_awaited(transfer) && !transfer->stands) {
+            transfer->only_parts = true;
+            transfer->asked_whole = false;
+            transfer->lease = 0;
+        }
         break;
     case RESULT_NOT_FOUND:
         error_set(&transfer->error, "no such page");
@@ -98,18 +101,38 @@ void request_timer_answered(struct transfer *transfer, const struct answer *answ
     }
 }
 
-/* Forgeries beside a download that moves on do not count against it. */
+/*
+ * Forgeries beside a download that moves on do not count against it. Nor do any once the server has
+ * taken the request, unless they look like its own announcements, which are then badly signed.
+ */
 static bool only_forgeries_came(const struct transfer *transfer)
 {
-    return transfer->auth_failures > 0 &&
-           (!transfer->download || transfer->active_at < transfer->auth_failed_at);
+    const struct suspicion *forgeries = &transfer->forgeries;
+    if (forgeries->count == 0 || (transfer->download && transfer->active_at >= forgeries->since))
+        return false;
+    if (transfer->accepted_at == 0)
+        return !transfer->told_to_wait;
+    return transfer->forged_toi == transfer->accepted_toi && transfer->toi != transfer->accepted_toi;
 }
 
-/* A download that has moved may only be yielding to other pages. */
-static double forgery_timeout(const struct transfer *transfer)
+static bool forgeries_persist(const struct transfer *transfer, double now)
 {
-    return transfer->download && transfer->active_at > transfer->started_at ? SILENCE_TIMEOUT
-                                                                            : FORGERY_TIMEOUT;
+    /* A download that has moved may only be yielding to other pages. */
+    bool has_moved = transfer->download && transfer->active_at > transfer->started_at;
+    double since = transfer->forgeries.since;
+    if (transfer->accepted_at > 0 && !transfer->was_corrupt)
+        since = fmax(since, transfer->receiver->authentic_at);
+    return only_forgeries_came(transfer) && transfer->forgeries.count > 1 &&
+           now - since > (has_moved ? SILENCE_TIMEOUT : FORGERY_TIMEOUT);
+}
+
+static bool mismatches_persist(const struct transfer *transfer, double now)
+{
+    const struct suspicion *mismatches = &transfer->mismatches;
+    if (transfer->accepted_at > 0)
+        return mismatches->count > MISMATCHES_MAX && now - mismatches->since > SILENCE_TIMEOUT &&
+               transfer->download->assembly->checked_pieces == 0 && transfer->retry.attempts > 0;
+    return mismatches->count > 1 && now - mismatches->since > FORGERY_TIMEOUT;
 }
 
 bool request_timer_awaits_server(const struct transfer *transfer)
@@ -122,13 +145,15 @@ bool request_timer_awaits_server(const struct transfer *transfer)
 static bool should_give_up(const struct transfer *transfer, double now)
 {
     const struct session *session = transfer->receiver->session;
-    if (!transfer->requested)
-        return now - transfer->active_at > UNSOLICITED_TIMEOUT ||
-               !(transfer->download || transfer->was_requested);
+    if (!transfer_is_awaited(transfer)) {
+        bool is_empty = !transfer->download || assembly_is_empty(transfer->download->assembly);
+        double idle = now - fmax(transfer->active_at, transfer->cancelled_at);
+        return idle > (transfer->only_parts && is_empty ? EMPTY_TIMEOUT : UNSOLICITED_TIMEOUT) ||
+               !(transfer->download || transfer->stands);
+    }
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
-    if (only_forgeries_came(transfer) && transfer->auth_failures > 1 &&
-        now - transfer->auth_failed_at > forgery_timeout(transfer))
+    if (forgeries_persist(transfer, now) || mismatches_persist(transfer, now))
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
      */
@@ -144,7 +169,8 @@ static void give_up(struct transfer *transfer, double now)
     const struct session *session = transfer->receiver->session;
     const struct download *download = transfer->download;
     struct error *error = &transfer->error;
-    if (only_forgeries_came(transfer)) {
+    if (only_forgeries_came(transfer) ||
+        (transfer->mismatches.count > 0 && download->assembly->checked_pieces == 0)) {
         transfer_end(transfer, EXIT_NOT_AUTHENTIC);
         return;
     }
@@ -159,8 +185,7 @@ static void give_up(struct transfer *transfer, double now)
         session_explain_silence(session, error);
     else if (download)
         error_set(error, "%.0f%% of it has arrived",
-                  floor(100 - 100.0 * reassembly_missing(download->reassembly) /
-                                  download->layout.symbols));
+                  floor(100 * assembly_fraction(download->assembly)));
     else
         error_set(error, "the link is busy with other pages");
     error_prefix(error, "timed out after %s: ", units_duration(now - transfer->started_at).text);
@@ -173,38 +198,55 @@ static void give_up(struct transfer *transfer, double now)
  */
 static bool may_resume_by_itself(const struct transfer *transfer, double now)
 {
-    return !transfer->was_requested && transfer->download &&
-           reassembly_was_interrupted(transfer->download->reassembly) &&
+    return request_pass_has_paused(transfer) &&
            now - transfer->receiver->session->heard_at < IDLE_AFTER &&
            now - transfer->active_at < LONGEST_PAUSE;
+}
+
+static bool has_something_to_ask(const struct transfer *transfer, double now)
+{
+    const struct download *download = transfer->download;
+    if (download && download->assembly->backlog > 0)
+        return false;
+    if (transfer->only_parts)
+        return readers_await_version(transfer);
+    if (transfer_is_awaited(transfer) || transfer->stands)
+        return true;
+    /* A small page costs little, however much of it is missing. */
+    return download && !may_resume_by_itself(transfer, now) &&
+           (download->assembly->frames == 1 ||
+            assembly_fraction(download->assembly) >= transfer->receiver->least_overheard);
 }
 
 /* After the program was held up, what seems to be missing may only be unread. */
 static void request_once_caught_up(struct transfer *transfer, double now)
 {
-    bool first = transfer->retry.attempts == 0 && !transfer->download;
-    if (!first && multicast_receiver_has_unread(transfer->receiver->session->multicast_receiver) &&
+    struct session *session = transfer->receiver->session;
+    bool first = transfer->retry.attempts == 0 && (!transfer->download || transfer->only_parts);
+    if (!first && multicast_receiver_has_unread(session->multicast_receiver) &&
         transfer->deferrals++ < DEFERRALS_MAX)
         return;
     transfer->deferrals = 0;
-    send_request(transfer, now);
+    request_send(transfer);
+    if (transfer->retry.attempts > 0)
+        session_refresh_info(session, now);
+    retry_asked(&transfer->retry, now, session->round_trip,
+                loop_random_fraction(transfer->receiver->loop));
 }
 
 void request_timer_poll(struct transfer *transfer, double now)
 {
-    struct session *session = transfer->receiver->session;
+    const struct session *session = transfer->receiver->session;
     if (should_give_up(transfer, now)) {
         give_up(transfer, now);
         return;
     }
-    if (session->uplink_socket && session->joined && now >= transfer->retry.due &&
-        !may_resume_by_itself(transfer, now))
+    if (!session->uplink_socket || !session->joined)
+        return;
+    if (now >= transfer->retry.due && has_something_to_ask(transfer, now))
         request_once_caught_up(transfer, now);
-    if (transfer->receiver->resumes && transfer->download &&
-        transfer->active_at > transfer->saved_at &&
-        now - transfer->saved_at >=
-            fmax(SAVE_EVERY, transfer->download->layout.symbols / SYMBOLS_SAVED_PER_SECOND)) {
-        transfer->saved_at = now;
-        download_save_progress(transfer->download); /* a full disk shows at the next symbol */
-    }
+    if (transfer->download)
+        windows_poll(transfer, now);
+    if (transfer->lease > 0 && now - transfer->kept_at >= transfer->lease / KEEPS_PER_LEASE)
+        request_keep(transfer, now);
 }

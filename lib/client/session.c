@@ -63,6 +63,7 @@ static void take_info(struct session *session, const struct answer *answer)
     if (!join_channels(session, answer->channels, answer->source))
         return;
     session->tsi = answer->tsi;
+    session->rate = answer->rate;
     session->joined = true;
     session->info = (struct retry){.due = now + INFO_EVERY};
     if (session->hooks.joined && strcmp(before, session->description) != 0)
@@ -73,6 +74,8 @@ static void on_answer(void *arg, const struct answer *answer)
 {
     struct session *session = arg;
     session->answered_at = loop_now(session->loop);
+    if (answer->result == RESULT_OK || answer->version > 0)
+        session->server_version = answer->version > 0 ? answer->version : 1;
     if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
         take_info(session, answer);
     else
@@ -86,7 +89,7 @@ static void request_info(struct session *session, double now)
     char line[32];
     session->info_id = ++session->last_id;
     session->info_asked_at = now;
-    snprintf(line, sizeof line, "INFO id=%u", session->info_id);
+    snprintf(line, sizeof line, "INFO id=%u v=%d", session->info_id, UPLINK_VERSION);
     uplink_socket_send(session->uplink_socket, line, session->info_room);
     retry_asked(&session->info, now, session->round_trip, loop_random_fraction(session->loop));
 }

@@ -43,6 +43,8 @@ struct session {
     double info_asked_at;
     size_t info_room;
     double round_trip; /* 0 while unknown */
+    uint64_t rate;     /* bit/s of one channel; likewise */
+    uint32_t server_version; /* of its protocol; likewise */
 
     double answered_at;    /* the last answer's time, or 0 */
     char description[160]; /* "239.255.74.1:7420 on lo", once joined */

@@ -1,14 +1,24 @@
 #include "client/transfer.h"
 
-#include "util/units.h"
+#include "client/reader_internal.h"
+#include "client/request.h"
+#include "client/room.h"
+#include "client/windows.h"
 #include "wire/signature.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 /* Without a key, an older version is believed after this silence: clocks can be set back. */
 #define SUPERSEDE_AFTER 2.0
+#define SAVE_EVERY 0.25
+#define SYMBOLS_SAVED_PER_SECOND 2e6 /* so that large pages are saved less often */
+#define CANCEL_TAKES 5.0 /* seconds, after which a pass on the air is somebody else's */
+
+static const char changed[] = "the page changed while it was being read";
+static const char mismatch[] = "its bytes do not match the announced digest";
 
 bool receiver_trusts(const struct receiver *receiver, const struct announcement *announcement)
 {
@@ -39,13 +49,17 @@ struct transfer *transfer_new(struct receiver *receiver, const char *name,
 
 static void free_download(struct transfer *transfer, bool keep)
 {
-    const struct client_hooks *hooks = &transfer->receiver->hooks;
-    if (transfer->download && hooks->release)
-        hooks->release(hooks->arg, transfer->download->announcement.version.size);
+    if (!transfer->download)
+        return;
+    room_release(transfer);
+    windows_release(&transfer->windows);
     download_free(transfer->download, keep);
     transfer->download = NULL;
     transfer->toi = 0;
+    transfer->confirmed_at = 0;
+    transfer->mismatches.count = 0;
     transfer->pass_repeats = transfer->asked_repair = false;
+    transfer->has_symbols = transfer->needs_list = false;
 }
 
 void transfer_drop_download(struct transfer *transfer)
@@ -55,46 +69,104 @@ void transfer_drop_download(struct transfer *transfer)
 
 void transfer_free(struct transfer *transfer)
 {
+    const struct receiver *receiver = transfer->receiver;
+    if (transfer->state == TRANSFER_RECEIVING)
+        request_cancel(transfer, loop_now(receiver->loop));
     bool unfinished = transfer->state != TRANSFER_ENDED || transfer->code == EXIT_TIMED_OUT ||
                       transfer->code == EXIT_FAILED;
-    free_download(transfer, transfer->receiver->resumes && transfer->requested && unfinished);
+    free_download(transfer,
+                  receiver->resumes && unfinished && (transfer->requested || receiver->closing));
     free(transfer);
 }
 
-void transfer_request(struct transfer *transfer, double timeout, double now)
+void transfer_resume(struct transfer *transfer, double now)
 {
-    transfer->requested = transfer->was_requested = true;
+    struct receiver *receiver = transfer->receiver;
+    if (transfer->download || !receiver->resumes)
+        return;
+    transfer->download = download_resume(&transfer->target, transfer->name, &receiver->rival_budget);
+    transfer->active_at = now - SUPERSEDE_AFTER;
+    if (!transfer->download)
+        return;
+    /* What another program asked for is its own to finish. */
+    bool is_anothers = transfer->download->requested && !transfer->was_requested &&
+                       !receiver->hooks.reserve;
+    if (is_anothers || !is_trusted(transfer, &transfer->download->announcement))
+        free_download(transfer, is_anothers);
+}
+
+void transfer_await(struct transfer *transfer, double timeout, double now)
+{
+    transfer->was_requested = true;
     transfer->started_at = now;
     transfer->deadline = timeout > 0 ? now + timeout : 0;
     transfer->retry = (struct retry){0};
-    if (transfer->download || !transfer->receiver->resumes)
+    if (transfer->state != TRANSFER_RECEIVING)
         return;
-    transfer->download = download_resume(&transfer->target, transfer->name);
-    transfer->active_at = now - SUPERSEDE_AFTER;
-    if (transfer->download && !is_trusted(transfer, &transfer->download->announcement))
-        transfer_drop_download(transfer);
+    transfer_resume(transfer, now);
+    if (transfer->download)
+        transfer->download->requested = true;
 }
 
 void transfer_end(struct transfer *transfer, enum exit_code code)
 {
+    /* The server cannot know that windows have brought what its pass still has to send. */
+    if (code == EXIT_DONE ? transfer->windows.beside_pass : code != EXIT_NOT_FOUND)
+        request_cancel(transfer, loop_now(transfer->receiver->loop));
     transfer->state = TRANSFER_ENDED;
     transfer->code = code;
-    transfer->receiver->ended(transfer->receiver);
+    transfer->receiver->poll_soon(transfer->receiver);
 }
 
-static void fail(struct transfer *transfer, int err)
+void transfer_fail(struct transfer *transfer, int err)
 {
     error_set(&transfer->error, "cannot save it: %s", strerror(err));
     transfer_end(transfer, EXIT_FAILED);
 }
 
-void transfer_note_auth_failure(struct transfer *transfer, const char *reason, double now)
+/* The download's map may now claim a symbol that is not there. */
+static void fail_storage(struct transfer *transfer)
+{
+    transfer->download->resumable = false;
+    transfer_fail(transfer, errno);
+}
+
+static void suspect(struct transfer *transfer, struct suspicion *suspicion, const char *reason,
+                    double now)
 {
     error_set(&transfer->error, "not authentic: %s", reason);
-    if (transfer->download && transfer->active_at > transfer->auth_failed_at)
-        transfer->auth_failures = 0;
-    if (transfer->auth_failures++ == 0)
-        transfer->auth_failed_at = now;
+    if (suspicion->count++ == 0)
+        suspicion->since = now;
+}
+
+void transfer_note_forgery(struct transfer *transfer, uint32_t toi, const char *reason, double now)
+{
+    if (transfer->download && transfer->active_at > transfer->forgeries.since)
+        transfer->forgeries.count = 0;
+    transfer->forged_toi = toi;
+    suspect(transfer, &transfer->forgeries, reason, now);
+}
+
+static void reject_whole(struct transfer *transfer, double now)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    if (assembly->known_count < assembly->list.sections && !assembly->version.gzip &&
+        !transfer->needs_list) {
+        transfer->needs_list = true;
+        transfer->retry.due = now;
+        return;
+    }
+    uint32_t toi = transfer->toi;
+    if (assembly->checked_pieces > 0 && !assembly->version.gzip) {
+        error_set(&transfer->error, "not authentic: %s", mismatch);
+        readers_lose_version(transfer, EXIT_NOT_AUTHENTIC, transfer->error.text);
+    }
+    transfer_drop_download(transfer);
+    transfer->receiver->refusals++;
+    if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
+        transfer->forgeries.count = 0;
+    transfer->was_corrupt = true;
+    transfer_note_forgery(transfer, toi, mismatch, now);
 }
 
 static bool run_finalizer(struct job *job)
@@ -122,24 +194,21 @@ static void after_finalizer(struct job *job)
         transfer_drop_download(transfer);
         transfer_end(transfer, EXIT_FAILED);
     } else if (state == FINALIZER_FAILED) {
-        fail(transfer, err);
+        transfer_fail(transfer, err);
     } else if (state == FINALIZER_CORRUPT) {
-        transfer_drop_download(transfer);
-        transfer->receiver->refusals++;
-        if (!transfer->was_corrupt) /* once may be an accident, such as a power cut */
-            transfer->auth_failures = 0;
-        transfer->was_corrupt = true;
-        transfer_note_auth_failure(transfer, "its bytes do not match the announced digest",
-                                   loop_now(transfer->receiver->loop));
+        reject_whole(transfer, loop_now(transfer->receiver->loop));
     }
 }
 
+/* Pieces whose sections have not come are left to the digest of the whole. */
 static void finalize_if_whole(struct transfer *transfer)
 {
-    if (reassembly_missing(transfer->download->reassembly) > 0)
+    const struct assembly *assembly = transfer->download->assembly;
+    if (!assembly_is_whole(assembly) || assembly->backlog > 0 ||
+        (transfer->needs_list && assembly->known_count < assembly->list.sections))
         return;
     if (!download_finish(transfer->download)) {
-        fail(transfer, errno);
+        transfer_fail(transfer, errno);
         return;
     }
     transfer->state = TRANSFER_FINALIZING;
@@ -156,20 +225,107 @@ bool transfer_is_object(const struct transfer *transfer, uint32_t tsi, uint32_t 
     return transfer->toi == toi && transfer->tsi == tsi;
 }
 
+void transfer_progressed(struct transfer *transfer, double now)
+{
+    transfer->active_at = transfer->progressed_at = now;
+    if (transfer->download->assembly->backlog > 0)
+        transfer->receiver->poll_soon(transfer->receiver);
+    readers_update(transfer);
+    finalize_if_whole(transfer);
+}
+
+static void note_checks(struct transfer *transfer, uint32_t checked_before,
+                        uint32_t failures_before, double now)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    transfer->receiver->refusals += failures_before == 0 && assembly->failures > 0;
+    if (assembly->checked_pieces > checked_before)
+        transfer->mismatches.count = 0;
+    else if (assembly->failures > failures_before)
+        suspect(transfer, &transfer->mismatches, mismatch, now);
+}
+
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
 {
-    enum reassembly_step step = reassembly_add(transfer->download->reassembly, packet);
+    struct assembly *assembly = transfer->download->assembly;
+    uint32_t checked = assembly->checked_pieces;
+    uint32_t failures = assembly->failures;
+    enum reassembly_step step = assembly_add(assembly, packet);
     if (step == REASSEMBLY_FAILED) {
-        transfer->download->resumable = false; /* its map now claims a symbol that is not there */
-        fail(transfer, errno);
-    } else if (step == REASSEMBLY_USEFUL) {
-        transfer->active_at = now;
-        /* Repair is sooner than the rest of another pass, so that does not put it off. */
-        if (!transfer->pass_repeats || transfer->asked_repair)
-            retry_progressed(&transfer->retry, now);
-        finalize_if_whole(transfer);
-    } else if (packet->kind == PACKET_SOURCE) {
-        transfer->pass_repeats = transfer->requested;
+        fail_storage(transfer);
+        return;
+    }
+    if (step == REASSEMBLY_USELESS) {
+        /* Windows repeat symbols of the pass, and so do forgers. */
+        if (packet->kind == PACKET_SOURCE && !transfer->windows.asked_at && assembly->failures == 0)
+            transfer->pass_repeats = transfer_is_awaited(transfer);
+        return;
+    }
+    note_checks(transfer, checked, failures, now);
+    if (packet->kind == PACKET_SOURCE && !windows_note_symbol(transfer, now)) {
+        transfer->has_symbols = true;
+        transfer->latest_form = packet->form;
+    }
+    /* Repair is sooner than the rest of another pass, so that does not put it off. */
+    bool is_answer = transfer->asked_whole || !transfer_is_awaited(transfer) || !transfer->windows.asked_at;
+    if (!transfer->only_parts && is_answer && (!transfer->pass_repeats || transfer->asked_repair))
+        retry_progressed(&transfer->retry, now);
+    transfer_progressed(transfer, now);
+}
+
+void transfer_choose_scope(struct transfer *transfer, double now)
+{
+    if (!transfer_is_awaited(transfer))
+        return;
+    const struct assembly *assembly = transfer->download ? transfer->download->assembly : NULL;
+    const struct session *session = transfer->receiver->session;
+    bool has_parts = session->uplink_socket && session->server_version != 1 &&
+                     (!assembly || (assembly->list.sections > 0 && !assembly->version.gzip));
+    bool whole = transfer->requested || transfer->stands;
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link)
+        whole |= reader->whole || (!has_parts && reader->position < reader->end);
+    if (whole == !transfer->only_parts)
+        return;
+    if (!whole && transfer->asked_whole)
+        request_cancel(transfer, now);
+    /* For a page without parts, the request for one has brought the whole. */
+    if (whole && has_parts)
+        transfer->retry = (struct retry){0};
+    else if (whole)
+        transfer->retry.due = fmin(transfer->retry.due, now + session->round_trip + SAVE_EVERY);
+    transfer->only_parts = !whole;
+}
+
+static void check_backlog(struct transfer *transfer, double now)
+{
+    struct assembly *assembly = transfer->download->assembly;
+    uint32_t checked = assembly->checked_pieces;
+    uint32_t failures = assembly->failures;
+    if (!assembly_check_backlog(assembly)) {
+        fail_storage(transfer);
+        return;
+    }
+    note_checks(transfer, checked, failures, now);
+    transfer_progressed(transfer, now);
+}
+
+void transfer_poll(struct transfer *transfer, double now)
+{
+    transfer_choose_scope(transfer, now);
+    if (!transfer->download)
+        return;
+    /* A partial download may be of another version, and of another size. */
+    if (transfer->toi != 0 || !transfer_is_awaited(transfer))
+        room_reserve(transfer, now);
+    if (transfer->state == TRANSFER_RECEIVING && transfer->download->assembly->backlog > 0)
+        check_backlog(transfer, now);
+    if (transfer->state == TRANSFER_RECEIVING && transfer->receiver->resumes &&
+        transfer->active_at > transfer->saved_at &&
+        now - transfer->saved_at >=
+            fmax(SAVE_EVERY, transfer->download->layout.symbols / SYMBOLS_SAVED_PER_SECOND)) {
+        transfer->saved_at = now;
+        download_save_progress(transfer->download); /* a full disk shows at the next symbol */
     }
 }
 
@@ -209,7 +365,7 @@ static bool check_against_held(struct transfer *transfer, const struct announcem
     if (same || !transfer->receiver->key || offered->time >= held->time)
         return false;
     transfer->receiver->refusals++;
-    transfer_note_auth_failure(transfer, "it is older than the copy that is here", now);
+    transfer_note_forgery(transfer, offered->toi, "it is older than the copy that is here", now);
     return true;
 }
 
@@ -220,54 +376,83 @@ static bool is_superseded(const struct transfer *transfer, const struct version 
            (!transfer->receiver->key && now - transfer->active_at >= SUPERSEDE_AFTER);
 }
 
-static bool start_download(struct transfer *transfer, const struct announcement *announcement)
+static void start_download(struct transfer *transfer, const struct announcement *announcement,
+                           double now)
 {
-    const struct client_hooks *hooks = &transfer->receiver->hooks;
-    uint64_t size = announcement->version.size;
-    if (hooks->reserve && !hooks->reserve(hooks->arg, size, transfer->was_requested)) {
-        error_set(&transfer->error, "the cache has no room for its %s",
-                  units_size((double)size).text);
-        transfer_end(transfer, transfer->requested ? EXIT_FAILED : EXIT_DONE);
-        return false;
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link)
+        if (reader->state == READER_READY &&
+            memcmp(reader->announcement.version.sha256, announcement->version.sha256,
+                   sizeof announcement->version.sha256) != 0)
+            break;
+    if (reader)
+        readers_lose_version(transfer, EXIT_FAILED, changed);
+    transfer_drop_download(transfer);
+    transfer->download = download_start(&transfer->target, announcement, transfer->was_requested,
+                                        &transfer->receiver->rival_budget, &transfer->error);
+    if (!transfer->download) {
+        transfer_end(transfer, EXIT_FAILED);
+        return;
     }
-    transfer->download =
-        download_start(&transfer->target, announcement, transfer->requested, &transfer->error);
-    if (transfer->download)
-        return true;
-    if (hooks->release)
-        hooks->release(hooks->arg, size);
-    transfer_end(transfer, EXIT_FAILED);
-    return false;
+    windows_start(transfer, now);
+    if (transfer->forgeries.since == 0) /* or a forger would set the pace of our requests */
+        retry_progressed(&transfer->retry, now);
+}
+
+/* The same version may be announced with less than is known of it, and later with more. */
+static bool should_adopt(const struct transfer *transfer, const struct announcement *offered)
+{
+    const struct announcement *kept = &transfer->download->announcement;
+    if (supplement_is_empty(&offered->supplement) && !supplement_is_empty(&kept->supplement) &&
+        offered->version.toi == kept->version.toi)
+        return false;
+    return version_record_is_outdated_by(kept, offered, transfer->receiver->key != NULL) ||
+           (offered->version.time == kept->version.time &&
+            (!supplement_equal(&offered->supplement, &kept->supplement) ||
+             version_has_md5(&offered->version) > version_has_md5(&kept->version)));
+}
+
+void transfer_confirm(struct transfer *transfer, bool partial, double now)
+{
+    transfer->confirmed_at = now;
+    if (!partial && !transfer_is_awaited(transfer) && now - transfer->cancelled_at > CANCEL_TAKES)
+        transfer->only_parts = false;
+    readers_update(transfer);
 }
 
 void transfer_announced(struct transfer *transfer, const struct announcement *announcement,
-                        uint32_t tsi, double now)
+                        const struct packet *packet, double now)
 {
     /* The same bytes can come under any TOI and time, from another run or another server. */
-    bool continues =
-        transfer->download &&
-        version_same_transfer(&transfer->download->announcement.version, &announcement->version);
-    if (transfer->download && !continues && !is_superseded(transfer, &announcement->version, now)) {
+    const struct version *offered = &announcement->version;
+    bool continues = transfer->download &&
+                     version_same_transfer(&transfer->download->announcement.version, offered);
+    if (transfer->download && !continues && !is_superseded(transfer, offered, now)) {
         if (transfer->receiver->key)
-            transfer_note_auth_failure(transfer, "it is older than the part that is here", now);
+            transfer_note_forgery(transfer, offered->toi, "it is older than the part that is here",
+                                  now);
         return;
     }
     if (transfer->holds && check_against_held(transfer, announcement, now))
         return;
-    if (continues) {
-        if (version_record_is_outdated_by(&transfer->download->announcement, announcement,
-                                          transfer->receiver->key != NULL))
-            transfer->download->announcement = *announcement;
-    } else {
-        transfer_drop_download(transfer);
-        if (!start_download(transfer, announcement))
-            return;
-        if (transfer->auth_failed_at == 0) /* or a forger would set the pace of our requests */
-            retry_progressed(&transfer->retry, now);
+    if (!continues) {
+        transfer->only_parts |= packet->partial && !transfer_is_awaited(transfer) && !transfer->stands;
+        start_download(transfer, announcement, now);
+    } else if (should_adopt(transfer, announcement)) {
+        if (!supplement_equal(&announcement->supplement, &transfer->download->assembly->supplement))
+            transfer->saved_at = 0;
+        if (!download_adopt(transfer->download, announcement))
+            fail_storage(transfer);
     }
-    transfer->tsi = tsi;
-    transfer->toi = announcement->version.toi;
-    transfer->active_at = now;
-    finalize_if_whole(transfer);
+    if (transfer->state != TRANSFER_RECEIVING)
+        return;
+    transfer->tsi = packet->tsi;
+    transfer->toi = offered->toi;
+    transfer_choose_scope(transfer, now);
+    room_reserve(transfer, now);
+    if (transfer->state != TRANSFER_RECEIVING)
+        return;
+    transfer_confirm(transfer, packet->partial, now);
+    transfer_progressed(transfer, now);
     take_early_packets(transfer, now);
 }

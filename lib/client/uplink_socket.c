@@ -167,6 +167,8 @@ void uplink_socket_free(struct uplink_socket *uplink)
 {
     if (!uplink)
         return;
+    if (uplink->fd >= 0 && evbuffer_get_length(uplink->unsent) > 0) /* such as a CANCEL */
+        on_writable(uplink->fd, EV_WRITE, uplink);
     disconnect(uplink, 0);
     if (uplink->readable)
         event_free(uplink->readable);

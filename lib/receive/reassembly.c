@@ -29,6 +29,7 @@ struct reassembly {
     struct reassembly_storage storage;
     uint32_t missing;
     uint32_t next;                    /* the symbol after the latest that came */
+    struct symbol_range written;
     bool parity_repeats;              /* the latest parity symbol was one that is held already */
     uint8_t *holds;                   /* by symbol */
     struct block_count *block_counts; /* by FEC block */
@@ -124,6 +125,11 @@ static bool store(struct reassembly *reassembly, uint32_t symbol, uint8_t holdin
                   const uint8_t *bytes)
 {
     reassembly->holds[symbol] = holding;
+    struct symbol_range *written = &reassembly->written;
+    if (holding == HOLDS_SOURCE) {
+        written->first = written->end > 0 ? MIN(written->first, symbol) : symbol;
+        written->end = MAX(written->end, symbol + 1);
+    }
     return reassembly->storage.write(reassembly->storage.arg, bytes, held_size(reassembly, symbol),
                                      (uint64_t)symbol * reassembly->layout.symbol_size);
 }
@@ -180,6 +186,55 @@ static bool displace_parity(struct reassembly *reassembly, const struct block *b
            store(reassembly, gap, reassembly->holds[symbol], bytes);
 }
 
+static enum reassembly_step fill(struct reassembly *reassembly, uint32_t symbol,
+                                 const uint8_t *bytes)
+{
+    struct block block = block_holding(reassembly, symbol);
+    if ((reassembly->holds[symbol] != HOLDS_NOTHING &&
+         !displace_parity(reassembly, &block, symbol)) ||
+        !store(reassembly, symbol, HOLDS_SOURCE, bytes))
+        return REASSEMBLY_FAILED;
+    block.counts->sources++;
+    return after_filling(reassembly, &block);
+}
+
+bool reassembly_put(struct reassembly *reassembly, uint32_t symbol, const uint8_t *bytes)
+{
+    if (reassembly->holds[symbol] == HOLDS_SOURCE)
+        return store(reassembly, symbol, HOLDS_SOURCE, bytes);
+    return fill(reassembly, symbol, bytes) != REASSEMBLY_FAILED;
+}
+
+void reassembly_forget(struct reassembly *reassembly, struct symbol_range symbols)
+{
+    for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++) {
+        if (reassembly->holds[symbol] == HOLDS_NOTHING)
+            continue;
+        struct block_count *counts = block_holding(reassembly, symbol).counts;
+        if (reassembly->holds[symbol] == HOLDS_SOURCE)
+            counts->sources--;
+        else
+            counts->parity--;
+        reassembly->holds[symbol] = HOLDS_NOTHING;
+        reassembly->missing++;
+    }
+}
+
+struct symbol_range reassembly_take_written(struct reassembly *reassembly)
+{
+    struct symbol_range written = reassembly->written;
+    reassembly->written = (struct symbol_range){0};
+    return written;
+}
+
+uint32_t reassembly_lacks(const struct reassembly *reassembly, struct symbol_range symbols)
+{
+    uint32_t count = 0;
+    for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++)
+        count += reassembly->holds[symbol] != HOLDS_SOURCE;
+    return count;
+}
+
 static enum reassembly_step add_source(struct reassembly *reassembly, const struct packet *packet)
 {
     uint32_t symbol;
@@ -187,14 +242,8 @@ static enum reassembly_step add_source(struct reassembly *reassembly, const stru
         reassembly->holds[symbol] == HOLDS_SOURCE ||
         packet->size != layout_symbol_size(&reassembly->layout, symbol))
         return REASSEMBLY_USELESS;
-    struct block block = block_holding(reassembly, symbol);
-    if ((reassembly->holds[symbol] != HOLDS_NOTHING &&
-         !displace_parity(reassembly, &block, symbol)) ||
-        !store(reassembly, symbol, HOLDS_SOURCE, packet->payload))
-        return REASSEMBLY_FAILED;
-    block.counts->sources++;
     reassembly->next = symbol + 1;
-    return after_filling(reassembly, &block);
+    return fill(reassembly, symbol, packet->payload);
 }
 
 static enum reassembly_step add_parity(struct reassembly *reassembly, const struct packet *packet)

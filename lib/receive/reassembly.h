@@ -20,6 +20,11 @@ enum reassembly_step {
     REASSEMBLY_FAILED, /* the storage failed; the reassembly is of no further use */
 };
 
+struct symbol_range {
+    uint32_t first;
+    uint32_t end; /* not included */
+};
+
 struct reassembly;
 
 /* Returns NULL when out of memory. */
@@ -29,6 +34,23 @@ void reassembly_free(struct reassembly *reassembly);
 
 /* Takes a source or parity packet of the page. */
 enum reassembly_step reassembly_add(struct reassembly *reassembly, const struct packet *packet);
+
+/* Writes a source symbol over whatever is in its place. Returns false if the storage fails. */
+bool reassembly_put(struct reassembly *reassembly, uint32_t symbol, const uint8_t *bytes);
+
+/* Empties these places, of parity too. */
+void reassembly_forget(struct reassembly *reassembly, struct symbol_range symbols);
+
+/* Spans the source symbols that were written since the last call. It may be empty. */
+struct symbol_range reassembly_take_written(struct reassembly *reassembly);
+
+/* How many of these source symbols are not there. */
+uint32_t reassembly_lacks(const struct reassembly *reassembly, struct symbol_range symbols);
+
+static inline bool reassembly_has(const struct reassembly *reassembly, uint32_t symbol)
+{
+    return reassembly_lacks(reassembly, (struct symbol_range){symbol, symbol + 1}) == 0;
+}
 
 /* The fewest packets that could complete the page; 0 once it is whole. */
 uint32_t reassembly_missing(const struct reassembly *reassembly);

@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#define ASSUMED_ROUND_TRIP 0.6 /* a geostationary satellite's */
 #define FIRST_TIMEOUT 0.25
 #define LONGEST_TIMEOUT 10.0
 #define BACKOFF 1.5
@@ -12,7 +11,7 @@
 
 void retry_asked(struct retry *retry, double now, double round_trip, double random)
 {
-    double in_flight = 1.5 * (round_trip > 0 ? round_trip : ASSUMED_ROUND_TRIP);
+    double in_flight = 1.5 * (round_trip > 0 ? round_trip : RETRY_ASSUMED_ROUND_TRIP);
     double timeout = fmin(FIRST_TIMEOUT * pow(BACKOFF, retry->attempts++), LONGEST_TIMEOUT);
     retry->jitter = 1 + random / 2;
     retry->earliest = now + in_flight;

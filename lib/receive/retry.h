@@ -1,6 +1,8 @@
 /* When to ask again. Times are in seconds, and `round_trip` is 0 while it is unknown. */
 #pragma once
 
+#define RETRY_ASSUMED_ROUND_TRIP 0.6 /* a geostationary satellite's */
+
 /* Zeroed, it is due at once. */
 struct retry {
     double due;

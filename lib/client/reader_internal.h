@@ -1,0 +1,47 @@
+/* Readers, as their transfer sees them. */
+#pragma once
+
+#include "client/reader.h"
+#include "client/transfer.h"
+
+struct reader {
+    LIST_ENTRY(reader) link;
+    struct receiver *receiver;
+    struct transfer *transfer; /* NULL once it has nothing more for this reader */
+    void (*changed)(void *arg);
+    void *arg;
+    struct timer wake;
+
+    enum reader_state state;
+    double current_since; /* a download that was confirmed from then on will do */
+    struct announcement announcement;
+    bool unchanged;
+    bool whole;
+    bool starved; /* it has not been told of the bytes at its position */
+    uint64_t position;
+    uint64_t end;
+    uint64_t in_a_row; /* bytes read since it opened or sought */
+    double moved_at;
+
+    /* Without a transfer, this file has these bytes. */
+    int fd;
+    uint64_t kept_start;
+    uint64_t kept_end;
+    enum exit_code code; /* of the transfer */
+    struct error error;
+    bool lost_version;
+};
+
+/* Tells those who wait of the version, and of bytes. */
+void readers_update(struct transfer *transfer);
+
+bool readers_await_version(const struct transfer *transfer);
+
+/* The download is about to go. Those who have been told of its version can go no further. */
+void readers_lose_version(struct transfer *transfer, enum exit_code code, const char *reason);
+
+/* Fails those who want the whole page, with the transfer's error. */
+void readers_fail_whole(struct transfer *transfer);
+
+/* The transfer has ended, and leaves them its file or its error. */
+void readers_end(struct transfer *transfer);

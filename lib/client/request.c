@@ -1,0 +1,251 @@
+#include "client/request.h"
+
+#include "client/reader_internal.h"
+#include "client/windows.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/param.h>
+
+enum {
+    REPAIR_LINES_MAX = 32, /* in one round */
+    /* In one round. The rivals of this many frames fit their budget. */
+    CONTESTED_BYTES_MAX = RIVALS_BYTES_MAX / 3,
+    FRAMES_BYTES_MAX = 64 * 1024 * 1024,
+};
+
+/* Less than this is not worth leaving out of a pass, which others can share. */
+#define LITTLE 0.1
+
+static enum form best_form(const struct transfer *transfer)
+{
+    return transfer->download && assembly_is_contested(transfer->download->assembly) ? FORM_PLAIN
+                                                                                     : FORM_ZSTD;
+}
+
+static void start_part_list(struct request_list *list, struct transfer *transfer, enum form form,
+                            const char *key)
+{
+    request_line_start(&list->line, transfer, WANT_PART, form);
+    request_line_claim_download(&list->line);
+    request_list_start(list, key);
+}
+
+void request_frames_start(struct request_frames *frames, struct transfer *transfer)
+{
+    start_part_list(&frames->bytes, transfer, best_form(transfer), "bytes");
+    start_part_list(&frames->hashes, transfer, FORM_PLAIN, "hashes");
+    for (enum form form = FORM_PLAIN; form < FORMS; form++)
+        start_part_list(&frames->need[form], transfer, form, "need");
+    frames->count = 0;
+}
+
+static uint32_t count_lacking(const struct assembly *assembly, enum form form, uint32_t frame)
+{
+    return reassembly_lacks(assembly->forms[form].reassembly,
+                            assembly_frame_symbols(assembly, form, frame));
+}
+
+void request_frames_add(struct request_frames *frames, uint32_t frame)
+{
+    const struct transfer *transfer = frames->bytes.line.transfer;
+    const struct assembly *assembly = transfer->download->assembly;
+    struct symbol_range plain = assembly_frame_symbols(assembly, FORM_PLAIN, frame);
+    uint32_t lacking = count_lacking(assembly, FORM_PLAIN, frame);
+    uint32_t section = frame / SECTION_FRAMES;
+    frames->count++;
+    if (assembly->list.sections > 0 && !assembly_section(assembly, section)) {
+        struct extent bytes = piece_list_extent(&transfer->download->layout, FRAME_SYMBOLS, frame);
+        if (lacking == plain.end - plain.first) {
+            request_list_add(&frames->bytes, bytes.offset, bytes.offset + bytes.size);
+            return;
+        }
+        request_list_add(&frames->hashes, section, section + 1);
+    }
+    uint32_t lacking_zstd = count_lacking(assembly, FORM_ZSTD, frame);
+    enum form form = lacking_zstd > 0 && lacking_zstd < lacking ? best_form(transfer) : FORM_PLAIN;
+    struct symbol_range symbols = assembly_frame_symbols(assembly, form, frame);
+    for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++)
+        if (!reassembly_has(assembly->forms[form].reassembly, symbol))
+            request_list_add(&frames->need[form], symbol, symbol + 1);
+}
+
+void request_frames_send(struct request_frames *frames)
+{
+    request_list_send(&frames->hashes);
+    for (enum form form = FORM_PLAIN; form < FORMS; form++)
+        request_list_send(&frames->need[form]);
+    request_list_send(&frames->bytes);
+}
+
+static size_t frame_size(const struct assembly *assembly)
+{
+    return (size_t)FRAME_SYMBOLS * assembly->version.symbol_size;
+}
+
+/* One wrong parity symbol spoils all that is decoded with it, so these are source symbols. */
+static bool request_contested(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    struct request_frames frames;
+    request_frames_start(&frames, transfer);
+    for (uint32_t frame = 0;
+         frame < assembly->frames && frames.count * frame_size(assembly) < CONTESTED_BYTES_MAX;
+         frame++)
+        if (!assembly_frame_is_checked(assembly, frame))
+            request_frames_add(&frames, frame);
+    request_frames_send(&frames);
+    return frames.count > 0;
+}
+
+/* The packets that a frame takes in the zstd form, as known or on average. */
+static uint32_t zstd_cost(const struct assembly *assembly, uint32_t frame)
+{
+    uint32_t lacking = count_lacking(assembly, FORM_ZSTD, frame);
+    if (assembly_section(assembly, frame / SECTION_FRAMES))
+        return lacking > 0 ? lacking : UINT32_MAX;
+    return assembly->forms[FORM_ZSTD].layout.symbols / assembly->frames + 2;
+}
+
+/*
+ * Asks for the frames that are cheaper in the zstd form, if that saves enough to be worth a round
+ * of its own. Parity for the rest is of no use before they are there.
+ */
+static bool request_cheaper_frames(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    uint32_t saved = 0;
+    for (uint32_t frame = 0; frame < assembly->frames; frame++) {
+        uint32_t plain = count_lacking(assembly, FORM_PLAIN, frame);
+        saved += plain - MIN(plain, zstd_cost(assembly, frame));
+    }
+    if (saved < MAX(FRAME_SYMBOLS, assembly_missing(assembly, FORM_PLAIN) / 4))
+        return false;
+    struct request_frames frames;
+    request_frames_start(&frames, transfer);
+    for (uint32_t frame = 0;
+         frame < assembly->frames && frames.count * frame_size(assembly) < FRAMES_BYTES_MAX; frame++)
+        if (zstd_cost(assembly, frame) < count_lacking(assembly, FORM_PLAIN, frame))
+            request_frames_add(&frames, frame);
+    request_frames_send(&frames);
+    return true;
+}
+
+bool request_pass_has_paused(const struct transfer *transfer)
+{
+    const struct reassembly *latest =
+        transfer->download->assembly->forms[transfer->latest_form].reassembly;
+    return transfer->toi != 0 && latest && reassembly_was_interrupted(latest);
+}
+
+/* Returns whether any is missing. */
+static bool request_sections(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    uint32_t end = assembly->list.sections;
+    if (assembly->known_count == end || transfer->receiver->session->server_version == 1)
+        return false;
+    if (transfer->has_symbols && request_pass_has_paused(transfer) && transfer->retry.attempts == 0)
+        end = MIN(end, assembly->latest_frame / SECTION_FRAMES + 1);
+    struct request_list list;
+    start_part_list(&list, transfer, FORM_PLAIN, "hashes");
+    for (uint32_t section = 0; section < end; section++)
+        if (!assembly_section(assembly, section))
+            request_list_add(&list, section, section + 1);
+    request_list_send(&list);
+    return true;
+}
+
+static void request_repair(struct transfer *transfer, enum form form)
+{
+    struct request_line line;
+    request_line_start(&line, transfer, WANT_WHOLE, form);
+    request_line_claim_download(&line);
+    line.used += (size_t)sprintf(line.text + line.used, " need=");
+    const struct reassembly *reassembly = transfer->download->assembly->forms[form].reassembly;
+    uint32_t from = 0;
+    for (int lines = 0; lines < REPAIR_LINES_MAX &&
+                        reassembly_list_needs(reassembly, &from, line.text + line.used,
+                                              line.limit - line.used);
+         lines++)
+        request_line_send(&line);
+}
+
+static void request_rest(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    transfer->asked_repair = true;
+    transfer->claimed_held = false;
+    if (request_knows_parts(transfer) && assembly_is_contested(assembly) &&
+        request_contested(transfer))
+        return;
+    bool lacks_sections = request_sections(transfer);
+    enum form form = FORM_PLAIN;
+    if (request_knows_parts(transfer) && assembly->forms[FORM_ZSTD].reassembly) {
+        uint32_t missing = assembly_missing(assembly, FORM_ZSTD);
+        bool paused = request_pass_has_paused(transfer);
+        if (missing == 0 && lacks_sections)
+            return;
+        if (paused && transfer->has_symbols && transfer->latest_form == FORM_PLAIN && transfer->retry.attempts < 2)
+            form = FORM_PLAIN;
+        else if (missing > 0 && missing <= assembly_missing(assembly, FORM_PLAIN))
+            form = FORM_ZSTD;
+        else if (request_cheaper_frames(transfer))
+            return;
+    }
+    request_repair(transfer, form);
+}
+
+/* The request that needs no knowledge of the version. */
+static void request_first(struct transfer *transfer)
+{
+    uint64_t start = 0;
+    uint64_t end = 0;
+    bool may_be_current = transfer->holds && transfer->held.intact && !transfer->download;
+    if (!transfer->download && !(transfer->only_parts && may_be_current))
+        windows_choose_first(transfer, &start, &end);
+    enum want want = !transfer->only_parts ? WANT_WHOLE : end > 0 ? WANT_PART : WANT_HEAD;
+    struct request_line line;
+    request_line_start(&line, transfer, want, best_form(transfer));
+    request_line_claim_held(&line);
+    if (end > 0)
+        sprintf(line.text + line.used, " bytes=%" PRIu64 "-%" PRIu64, start, end - 1);
+    request_line_send(&line);
+}
+
+void request_send(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download ? transfer->download->assembly : NULL;
+    bool has_only_windows = assembly && !transfer->asked_whole && transfer->windows.asked_at &&
+                            assembly_fraction(assembly) < LITTLE;
+    if (transfer->only_parts || !assembly || assembly_is_empty(assembly) || has_only_windows)
+        request_first(transfer);
+    else
+        request_rest(transfer);
+    transfer->asked_whole |= !transfer->only_parts;
+}
+
+static void send_verb(const struct transfer *transfer, const char *verb)
+{
+    char name[NAME_SIZE];
+    char line[UPLINK_LINE_MAX];
+    name_encode(transfer->name, name);
+    sprintf(line, "%s /%s client=%s", verb, name, transfer->receiver->identity);
+    uplink_socket_send(transfer->receiver->session->uplink_socket, line, 0);
+}
+
+void request_keep(struct transfer *transfer, double now)
+{
+    transfer->kept_at = now;
+    send_verb(transfer, "KEEP");
+}
+
+void request_cancel(struct transfer *transfer, double now)
+{
+    if (request_knows_parts(transfer) && (transfer->asked_whole || windows_are_open(transfer)))
+        send_verb(transfer, "CANCEL");
+    transfer->cancelled_at = now;
+    transfer->asked_whole = transfer->stands = false;
+    transfer->lease = 0;
+    windows_release(&transfer->windows);
+}

@@ -1,0 +1,250 @@
+#include "client/windows.h"
+
+#include "client/reader_internal.h"
+#include "client/request.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+#define ASSUMED_RATE 10e6
+#define SLACK 0.06       /* seconds that both ends add to a round trip */
+#define STALE_AFTER 2.0  /* seconds by which later requests have been served before one */
+#define TYPICAL_FRAME (FRAME_SYMBOLS * 1400.0)
+
+enum {
+    WINDOW_MAX = 16 * 1024 * 1024,
+    BATCHES = 4, /* a window moves on by this part of itself, to save requests */
+};
+
+struct frame_range {
+    uint32_t first;
+    uint32_t end;
+};
+
+static double round_trip(const struct transfer *transfer)
+{
+    double measured = transfer->receiver->session->round_trip;
+    return measured > 0 ? measured : RETRY_ASSUMED_ROUND_TRIP;
+}
+
+static uint64_t window_size(const struct reader *reader)
+{
+    const struct transfer *transfer = reader->transfer;
+    const struct session *session = transfer->receiver->session;
+    const struct assembly *assembly = transfer->download ? transfer->download->assembly : NULL;
+    double rate = session->rate > 0 ? (double)session->rate : ASSUMED_RATE;
+    double in_flight = rate / 8 * (round_trip(transfer) + SLACK);
+    double frame = assembly ? (double)FRAME_SYMBOLS * assembly->version.symbol_size : TYPICAL_FRAME;
+    if (assembly && assembly->forms[FORM_ZSTD].reassembly)
+        in_flight *= (double)assembly->version.size / (double)assembly->supplement.zstd_size;
+    /* A reader stands still while a loss is repaired, and the link should not. */
+    double most = (transfer->windows.lossy || session->rate == 0 ? 5 : 1.5) * in_flight + 3 * frame;
+    double size = fmin(fmin(in_flight + frame + (double)reader->in_a_row, most), WINDOW_MAX);
+    const struct client_hooks *hooks = &transfer->receiver->hooks;
+    if (hooks->room)
+        size = fmin(size, fmax(frame, (double)hooks->room(hooks->arg) / 4));
+    return (uint64_t)size;
+}
+
+static uint64_t window_end(const struct reader *reader)
+{
+    if (reader->position >= MIN(reader->end, LAYOUT_SIZE_MAX))
+        return 0;
+    return MIN(reader->end, reader->position + window_size(reader));
+}
+
+static struct frame_range frames_of(const struct download *download, uint64_t start, uint64_t end)
+{
+    uint64_t frame = (uint64_t)FRAME_SYMBOLS * download->layout.symbol_size;
+    end = MIN(end, download->layout.size);
+    if (start >= end)
+        return (struct frame_range){0};
+    return (struct frame_range){(uint32_t)(start / frame), (uint32_t)howmany(end, frame)};
+}
+
+static struct frame_range window_of(const struct reader *reader)
+{
+    return frames_of(reader->transfer->download, reader->position, window_end(reader));
+}
+
+void windows_choose_first(struct transfer *transfer, uint64_t *start, uint64_t *end)
+{
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link) {
+        if (window_end(reader) == 0)
+            continue;
+        *start = transfer->windows.first_start = reader->position;
+        *end = transfer->windows.first_end = window_end(reader);
+    }
+}
+
+static bool prepare(struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    if (assembly->list.sections == 0 || assembly->version.gzip)
+        return false;
+    if (!transfer->windows.asked_at)
+        transfer->windows.asked_at = calloc(assembly->frames, sizeof(double));
+    return transfer->windows.asked_at != NULL;
+}
+
+void windows_start(struct transfer *transfer, double now)
+{
+    struct windows *windows = &transfer->windows;
+    /* The server sends whole pieces, so the frames at the ends may not come whole. */
+    struct frame_range first =
+        frames_of(transfer->download, windows->first_start, windows->first_end);
+    windows->first_end = 0;
+    if (first.end == 0 || !prepare(transfer))
+        return;
+    for (uint32_t frame = first.first; frame < first.end; frame++)
+        windows->asked_at[frame] = now - round_trip(transfer);
+    retry_asked(&windows->retry, now, round_trip(transfer), 0);
+}
+
+bool windows_note_symbol(struct transfer *transfer, double now)
+{
+    struct windows *windows = &transfer->windows;
+    uint32_t frame = transfer->download->assembly->latest_frame;
+    if (windows->asked_at && windows->asked_at[frame] > 0) {
+        windows->latest.asked_frame = frame;
+        retry_progressed(&windows->retry, now);
+        return true;
+    }
+    windows->latest.pass_frame = frame;
+    windows->latest.has_pass = true;
+    return false;
+}
+
+/* The server sends in the order of the requests or of the frames. Either way, this was passed. */
+static bool is_lost(const struct transfer *transfer, uint32_t frame, double now)
+{
+    const struct windows *windows = &transfer->windows;
+    double asked_at = windows->asked_at[frame];
+    uint32_t served = windows->settled.asked_frame;
+    if (now - asked_at < round_trip(transfer) + SLACK)
+        return false;
+    return (served > frame && windows->asked_at[served] >= asked_at) ||
+           windows->asked_at[served] > asked_at + STALE_AFTER + round_trip(transfer);
+}
+
+static bool pass_brings(const struct reader *reader, uint32_t frame, uint32_t window_frames)
+{
+    const struct windows *windows = &reader->transfer->windows;
+    if (!reader->whole)
+        return false;
+    if (!windows->settled.has_pass)
+        return reader->position == 0 || reader->in_a_row > 0;
+    return frame >= windows->settled.pass_frame &&
+           frame <= windows->latest.pass_frame + 2 * window_frames;
+}
+
+/* Returns whether it asked for anything. With `overdue`, all that was asked for counts as lost. */
+static bool fill_window(const struct reader *reader, bool overdue, double now)
+{
+    struct transfer *transfer = reader->transfer;
+    struct windows *windows = &transfer->windows;
+    const struct assembly *assembly = transfer->download->assembly;
+    struct frame_range window = window_of(reader);
+    uint32_t length = window.end - window.first;
+    uint32_t last = frames_of(transfer->download, reader->position, reader->end).end;
+    struct request_frames frames;
+    bool started = false;
+    bool moves = window.end == last;
+    for (uint32_t frame = window.first; frame < window.end; frame++) {
+        if (assembly_frame_is_checked(assembly, frame))
+            continue;
+        if (windows->asked_at[frame] > 0) {
+            if (windows->asked_at[frame] == now || !(overdue || is_lost(transfer, frame, now)))
+                continue;
+            windows->lossy = true;
+        } else {
+            moves |= window.end - frame >= length / BATCHES;
+            if (!moves || pass_brings(reader, frame, length))
+                continue;
+            windows->beside_pass |= reader->whole;
+        }
+        if (!started)
+            request_frames_start(&frames, transfer);
+        started = true;
+        request_frames_add(&frames, frame);
+        windows->asked_at[frame] = now;
+    }
+    if (started)
+        request_frames_send(&frames);
+    return started;
+}
+
+void windows_poll(struct transfer *transfer, double now)
+{
+    struct windows *windows = &transfer->windows;
+    const struct session *session = transfer->receiver->session;
+    if (LIST_EMPTY(&transfer->readers) || !request_knows_parts(transfer) || !prepare(transfer) ||
+        transfer->download->assembly->backlog > 0)
+        return;
+    bool overdue =
+        now >= windows->retry.due && !multicast_receiver_has_unread(session->multicast_receiver);
+    bool asked = false;
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link)
+        asked |= fill_window(reader, overdue, now);
+    if (asked) {
+        /* Only silence is a reason to back off. */
+        if (!overdue)
+            windows->retry.attempts = 0;
+        retry_asked(&windows->retry, now, session->round_trip,
+                    loop_random_fraction(transfer->receiver->loop));
+    }
+    windows->settled = windows->latest;
+}
+
+bool windows_are_open(const struct transfer *transfer)
+{
+    const struct windows *windows = &transfer->windows;
+    for (uint32_t frame = 0; windows->asked_at && frame < transfer->download->assembly->frames;
+         frame++)
+        if (windows->asked_at[frame] > 0 &&
+            !assembly_frame_is_checked(transfer->download->assembly, frame))
+            return true;
+    return windows->first_end > 0;
+}
+
+bool windows_cover(const struct transfer *transfer, uint32_t frame)
+{
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link) {
+        struct frame_range window = window_of(reader);
+        if (frame >= window.first && frame < window.end)
+            return true;
+    }
+    return false;
+}
+
+uint64_t windows_unfilled(const struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    uint64_t symbols = 0;
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link) {
+        struct frame_range window = window_of(reader);
+        for (uint32_t frame = window.first; frame < window.end; frame++)
+            symbols += reassembly_lacks(assembly->forms[FORM_PLAIN].reassembly,
+                                        assembly_frame_symbols(assembly, FORM_PLAIN, frame));
+    }
+    return symbols * assembly->version.symbol_size;
+}
+
+void windows_forget_unread(struct transfer *transfer)
+{
+    double *asked_at = transfer->windows.asked_at;
+    for (uint32_t frame = 0; asked_at && frame < transfer->download->assembly->frames; frame++)
+        if (asked_at[frame] > 0 && !windows_cover(transfer, frame))
+            asked_at[frame] = 0;
+}
+
+void windows_release(struct windows *windows)
+{
+    free(windows->asked_at);
+    *windows = (struct windows){0};
+}
