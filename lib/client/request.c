@@ -9,7 +9,7 @@
 
 enum {
     REPAIR_LINES_MAX = 32, /* in one round */
-    /* In one round. The rivals of this many frames fit their budget. */
+    /* In one round. The rivals of this much fit their budget. */
     CONTESTED_BYTES_MAX = RIVALS_BYTES_MAX / 3,
     FRAMES_BYTES_MAX = 64 * 1024 * 1024,
 };
@@ -31,13 +31,13 @@ static void start_part_list(struct request_list *list, struct transfer *transfer
     request_list_start(list, key);
 }
 
-void request_frames_start(struct request_frames *frames, struct transfer *transfer)
+void request_pieces_start(struct request_pieces *pieces, struct transfer *transfer)
 {
-    start_part_list(&frames->bytes, transfer, best_form(transfer), "bytes");
-    start_part_list(&frames->hashes, transfer, FORM_PLAIN, "hashes");
+    start_part_list(&pieces->bytes, transfer, best_form(transfer), "bytes");
+    start_part_list(&pieces->hashes, transfer, FORM_PLAIN, "hashes");
     for (enum form form = FORM_PLAIN; form < FORMS; form++)
-        start_part_list(&frames->need[form], transfer, form, "need");
-    frames->count = 0;
+        start_part_list(&pieces->need[form], transfer, form, "need");
+    pieces->count = pieces->zstd_end = 0;
 }
 
 static uint32_t count_lacking(const struct assembly *assembly, enum form form, uint32_t frame)
@@ -46,56 +46,67 @@ static uint32_t count_lacking(const struct assembly *assembly, enum form form, u
                             assembly_frame_symbols(assembly, form, frame));
 }
 
-void request_frames_add(struct request_frames *frames, uint32_t frame)
+static void add_missing(struct request_list *list, const struct reassembly *reassembly,
+                        struct symbol_range symbols)
 {
-    const struct transfer *transfer = frames->bytes.line.transfer;
+    for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++)
+        if (!reassembly_has(reassembly, symbol))
+            request_list_add(list, symbol, symbol + 1);
+}
+
+void request_pieces_add(struct request_pieces *pieces, uint32_t piece)
+{
+    const struct transfer *transfer = pieces->bytes.line.transfer;
     const struct assembly *assembly = transfer->download->assembly;
-    struct symbol_range plain = assembly_frame_symbols(assembly, FORM_PLAIN, frame);
-    uint32_t lacking = count_lacking(assembly, FORM_PLAIN, frame);
-    uint32_t section = frame / SECTION_FRAMES;
-    frames->count++;
+    const struct reassembly *plain = assembly->forms[FORM_PLAIN].reassembly;
+    struct symbol_range symbols = assembly_piece_symbols(assembly, piece);
+    uint32_t frame = piece / FRAME_PIECES;
+    uint32_t section = piece / SECTION_PIECES;
+    pieces->count++;
     if (assembly->list.sections > 0 && !assembly_section(assembly, section)) {
-        struct extent bytes = piece_list_extent(&transfer->download->layout, FRAME_SYMBOLS, frame);
-        if (lacking == plain.end - plain.first) {
-            request_list_add(&frames->bytes, bytes.offset, bytes.offset + bytes.size);
+        struct extent bytes = piece_list_extent(&transfer->download->layout, PIECE_SYMBOLS, piece);
+        if (reassembly_lacks(plain, symbols) == symbols.end - symbols.first) {
+            request_list_add(&pieces->bytes, bytes.offset, bytes.offset + bytes.size);
             return;
         }
-        request_list_add(&frames->hashes, section, section + 1);
+        request_list_add(&pieces->hashes, section, section + 1);
     }
     uint32_t lacking_zstd = count_lacking(assembly, FORM_ZSTD, frame);
-    enum form form = lacking_zstd > 0 && lacking_zstd < lacking ? best_form(transfer) : FORM_PLAIN;
-    struct symbol_range symbols = assembly_frame_symbols(assembly, form, frame);
-    for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++)
-        if (!reassembly_has(assembly->forms[form].reassembly, symbol))
-            request_list_add(&frames->need[form], symbol, symbol + 1);
+    if (best_form(transfer) == FORM_PLAIN || lacking_zstd == 0 ||
+        lacking_zstd >= count_lacking(assembly, FORM_PLAIN, frame)) {
+        add_missing(&pieces->need[FORM_PLAIN], plain, symbols);
+    } else if (frame >= pieces->zstd_end) {
+        add_missing(&pieces->need[FORM_ZSTD], assembly->forms[FORM_ZSTD].reassembly,
+                    assembly_frame_symbols(assembly, FORM_ZSTD, frame));
+        pieces->zstd_end = frame + 1;
+    }
 }
 
-void request_frames_send(struct request_frames *frames)
+void request_pieces_send(struct request_pieces *pieces)
 {
-    request_list_send(&frames->hashes);
+    request_list_send(&pieces->hashes);
     for (enum form form = FORM_PLAIN; form < FORMS; form++)
-        request_list_send(&frames->need[form]);
-    request_list_send(&frames->bytes);
+        request_list_send(&pieces->need[form]);
+    request_list_send(&pieces->bytes);
 }
 
-static size_t frame_size(const struct assembly *assembly)
+static size_t bytes_listed(const struct request_pieces *pieces, const struct assembly *assembly)
 {
-    return (size_t)FRAME_SYMBOLS * assembly->version.symbol_size;
+    return (size_t)pieces->count * assembly->piece_symbols * assembly->version.symbol_size;
 }
 
 /* One wrong parity symbol spoils all that is decoded with it, so these are source symbols. */
 static bool request_contested(struct transfer *transfer)
 {
     const struct assembly *assembly = transfer->download->assembly;
-    struct request_frames frames;
-    request_frames_start(&frames, transfer);
-    for (uint32_t frame = 0;
-         frame < assembly->frames && frames.count * frame_size(assembly) < CONTESTED_BYTES_MAX;
-         frame++)
-        if (!assembly_frame_is_checked(assembly, frame))
-            request_frames_add(&frames, frame);
-    request_frames_send(&frames);
-    return frames.count > 0;
+    struct request_pieces pieces;
+    request_pieces_start(&pieces, transfer);
+    for (uint32_t piece = 0;
+         piece < assembly->pieces && bytes_listed(&pieces, assembly) < CONTESTED_BYTES_MAX; piece++)
+        if (!assembly_piece_is_checked(assembly, piece))
+            request_pieces_add(&pieces, piece);
+    request_pieces_send(&pieces);
+    return pieces.count > 0;
 }
 
 /* The packets that a frame takes in the zstd form, as known or on average. */
@@ -121,13 +132,15 @@ static bool request_cheaper_frames(struct transfer *transfer)
     }
     if (saved < MAX(FRAME_SYMBOLS, assembly_missing(assembly, FORM_PLAIN) / 4))
         return false;
-    struct request_frames frames;
-    request_frames_start(&frames, transfer);
-    for (uint32_t frame = 0;
-         frame < assembly->frames && frames.count * frame_size(assembly) < FRAMES_BYTES_MAX; frame++)
+    struct request_pieces pieces;
+    request_pieces_start(&pieces, transfer);
+    for (uint32_t piece = 0;
+         piece < assembly->pieces && bytes_listed(&pieces, assembly) < FRAMES_BYTES_MAX; piece++) {
+        uint32_t frame = piece / FRAME_PIECES;
         if (zstd_cost(assembly, frame) < count_lacking(assembly, FORM_PLAIN, frame))
-            request_frames_add(&frames, frame);
-    request_frames_send(&frames);
+            request_pieces_add(&pieces, piece);
+    }
+    request_pieces_send(&pieces);
     return true;
 }
 
@@ -146,7 +159,7 @@ static bool request_sections(struct transfer *transfer)
     if (assembly->known_count == end || transfer->receiver->session->server_version == 1)
         return false;
     if (transfer->has_symbols && request_pass_has_paused(transfer) && transfer->retry.attempts == 0)
-        end = MIN(end, assembly->latest_frame / SECTION_FRAMES + 1);
+        end = MIN(end, assembly->latest_piece / SECTION_PIECES + 1);
     struct request_list list;
     start_part_list(&list, transfer, FORM_PLAIN, "hashes");
     for (uint32_t section = 0; section < end; section++)
@@ -164,9 +177,9 @@ static void request_repair(struct transfer *transfer, enum form form)
     line.used += (size_t)sprintf(line.text + line.used, " need=");
     const struct reassembly *reassembly = transfer->download->assembly->forms[form].reassembly;
     uint32_t from = 0;
-    for (int lines = 0; lines < REPAIR_LINES_MAX &&
-                        reassembly_list_needs(reassembly, &from, line.text + line.used,
-                                              line.limit - line.used);
+    for (int lines = 0;
+         lines < REPAIR_LINES_MAX &&
+         reassembly_list_needs(reassembly, &from, line.text + line.used, line.limit - line.used);
          lines++)
         request_line_send(&line);
 }
@@ -186,7 +199,8 @@ static void request_rest(struct transfer *transfer)
         bool paused = request_pass_has_paused(transfer);
         if (missing == 0 && lacks_sections)
             return;
-        if (paused && transfer->has_symbols && transfer->latest_form == FORM_PLAIN && transfer->retry.attempts < 2)
+        if (paused && transfer->has_symbols && transfer->latest_form == FORM_PLAIN &&
+            transfer->retry.attempts < 2)
             form = FORM_PLAIN;
         else if (missing > 0 && missing <= assembly_missing(assembly, FORM_PLAIN))
             form = FORM_ZSTD;

@@ -42,17 +42,18 @@ void request_list_start(struct request_list *list, const char *key);
 void request_list_add(struct request_list *list, uint64_t first, uint64_t end);
 void request_list_send(struct request_list *list);
 
-/* Asks for frames, in rising order, with want=part: each for exactly what is missing of it. */
-struct request_frames {
+/* Asks for pieces, in rising order, with want=part: each for exactly what is missing of it. */
+struct request_pieces {
     struct request_list bytes;
     struct request_list hashes;
     struct request_list need[FORMS];
     unsigned count;
+    uint32_t zstd_end; /* the frame after the last that is listed in that form */
 };
 
-void request_frames_start(struct request_frames *frames, struct transfer *transfer);
-void request_frames_add(struct request_frames *frames, uint32_t frame);
-void request_frames_send(struct request_frames *frames);
+void request_pieces_start(struct request_pieces *pieces, struct transfer *transfer);
+void request_pieces_add(struct request_pieces *pieces, uint32_t piece);
+void request_pieces_send(struct request_pieces *pieces);
 
 /* Asks for the version, and for all that is wanted of the page or as much as one round can. */
 void request_send(struct transfer *transfer);

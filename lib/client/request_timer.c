@@ -112,7 +112,8 @@ static bool only_forgeries_came(const struct transfer *transfer)
         return false;
     if (transfer->accepted_at == 0)
         return !transfer->told_to_wait;
-    return transfer->forged_toi == transfer->accepted_toi && transfer->toi != transfer->accepted_toi;
+    return transfer->forged_toi == transfer->accepted_toi &&
+           transfer->toi != transfer->accepted_toi;
 }
 
 static bool forgeries_persist(const struct transfer *transfer, double now)
@@ -131,7 +132,7 @@ static bool mismatches_persist(const struct transfer *transfer, double now)
     const struct suspicion *mismatches = &transfer->mismatches;
     if (transfer->accepted_at > 0)
         return mismatches->count > MISMATCHES_MAX && now - mismatches->since > SILENCE_TIMEOUT &&
-               transfer->download->assembly->checked_pieces == 0 && transfer->retry.attempts > 0;
+               transfer->download->assembly->checked_pieces == 0;
     return mismatches->count > 1 && now - mismatches->since > FORGERY_TIMEOUT;
 }
 

@@ -92,7 +92,7 @@ static uint64_t room_for_parts(const struct transfer *transfer)
 {
     const struct download *download = transfer->download;
     uint64_t size = assembly_stored(download->assembly) + windows_unfilled(transfer);
-    return MIN(roundup(size, PARTS_STEP), download->announcement.version.size);
+    return MIN(howmany(size, PARTS_STEP) * PARTS_STEP, download->announcement.version.size);
 }
 
 static bool is_in_window(void *arg, uint32_t frame)
@@ -104,8 +104,7 @@ static void reserve_parts(struct transfer *transfer)
 {
     if (grow(transfer, room_for_parts(transfer)))
         return;
-    if (transfer_is_awaited(transfer) &&
-        !download_shed(transfer->download, is_in_window, transfer))
+    if (transfer_is_awaited(transfer) && !download_shed(transfer->download, is_in_window, transfer))
         transfer_fail(transfer, errno);
     else if (!transfer_is_awaited(transfer) || !grow(transfer, room_for_parts(transfer)))
         give_up(transfer, room_for_parts(transfer));

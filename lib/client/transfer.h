@@ -39,13 +39,13 @@ enum transfer_state {
 
 /* What has been asked for on behalf of readers; see windows.h. */
 struct windows {
-    double *asked_at;     /* by frame; 0 if it is not asked for */
+    double *asked_at;     /* by piece; 0 if it is not asked for */
     uint64_t first_start; /* the bytes that were asked for before the version was known */
     uint64_t first_end;
     struct retry retry;
     struct windows_arrivals {
-        uint32_t asked_frame; /* the latest to get a symbol, of those that are asked for */
-        uint32_t pass_frame;  /* and of the others */
+        uint32_t asked_piece; /* the latest to get a symbol, of those that are asked for */
+        uint32_t pass_piece;  /* and of the others */
         bool has_pass;
     } latest, settled; /* now and one poll ago, since the two ports are read in any order */
     bool lossy;
@@ -77,7 +77,7 @@ struct transfer {
     bool has_reserved;
     uint64_t reserved; /* bytes */
     uint32_t tsi;
-    uint32_t toi; /* under which the download's packets come, or 0 while that is not known */
+    uint32_t toi;        /* under which the download's packets come, or 0 while that is not known */
     double confirmed_at; /* when the download was last known to be current, or 0 */
     bool has_symbols;    /* from the air, the latest of them in `latest_form` */
     enum form latest_form;
@@ -91,9 +91,9 @@ struct transfer {
     bool pass_repeats; /* a symbol has come twice, so the missing ones were lost */
     bool asked_whole;  /* or for all that is missing; since the last CANCEL */
     bool asked_repair;
-    bool claimed_held;             /* so the answer CURRENT speaks of the target */
-    double accepted_at;            /* when the server first said OK, or 0 */
-    uint32_t accepted_toi;         /* in its latest OK */
+    bool claimed_held;     /* so the answer CURRENT speaks of the target */
+    double accepted_at;    /* when the server first said OK, or 0 */
+    uint32_t accepted_toi; /* in its latest OK */
     bool told_to_wait;
     uint64_t server_done;          /* by its latest WAIT */
     enum result refused_by_server; /* for now; RESULT_OK if not */

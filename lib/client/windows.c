@@ -8,8 +8,8 @@
 #include <sys/param.h>
 
 #define ASSUMED_RATE 10e6
-#define SLACK 0.06       /* seconds that both ends add to a round trip */
-#define STALE_AFTER 2.0  /* seconds by which later requests have been served before one */
+#define SLACK 0.06      /* seconds that both ends add to a round trip */
+#define STALE_AFTER 2.0 /* seconds by which later requests have been served before one */
 #define TYPICAL_FRAME (FRAME_SYMBOLS * 1400.0)
 
 enum {
@@ -17,7 +17,7 @@ enum {
     BATCHES = 4, /* a window moves on by this part of itself, to save requests */
 };
 
-struct frame_range {
+struct piece_range {
     uint32_t first;
     uint32_t end;
 };
@@ -54,18 +54,22 @@ static uint64_t window_end(const struct reader *reader)
     return MIN(reader->end, reader->position + window_size(reader));
 }
 
-static struct frame_range frames_of(const struct download *download, uint64_t start, uint64_t end)
+/* The zstd form comes in whole frames. */
+static struct piece_range pieces_of(const struct download *download, uint64_t start, uint64_t end)
 {
-    uint64_t frame = (uint64_t)FRAME_SYMBOLS * download->layout.symbol_size;
+    uint32_t run = download->assembly->forms[FORM_ZSTD].reassembly ? FRAME_PIECES : 1;
+    uint64_t run_size = (uint64_t)run * PIECE_SYMBOLS * download->layout.symbol_size;
     end = MIN(end, download->layout.size);
-    if (start >= end)
-        return (struct frame_range){0};
-    return (struct frame_range){(uint32_t)(start / frame), (uint32_t)howmany(end, frame)};
+    if (start >= end || download->assembly->list.sections == 0)
+        return (struct piece_range){0};
+    return (struct piece_range){
+        (uint32_t)(start / run_size) * run,
+        MIN((uint32_t)howmany(end, run_size) * run, download->assembly->pieces)};
 }
 
-static struct frame_range window_of(const struct reader *reader)
+static struct piece_range window_of(const struct reader *reader)
 {
-    return frames_of(reader->transfer->download, reader->position, window_end(reader));
+    return pieces_of(reader->transfer->download, reader->position, window_end(reader));
 }
 
 void windows_choose_first(struct transfer *transfer, uint64_t *start, uint64_t *end)
@@ -85,59 +89,58 @@ static bool prepare(struct transfer *transfer)
     if (assembly->list.sections == 0 || assembly->version.gzip)
         return false;
     if (!transfer->windows.asked_at)
-        transfer->windows.asked_at = calloc(assembly->frames, sizeof(double));
+        transfer->windows.asked_at = calloc(assembly->pieces, sizeof(double));
     return transfer->windows.asked_at != NULL;
 }
 
 void windows_start(struct transfer *transfer, double now)
 {
     struct windows *windows = &transfer->windows;
-    /* The server sends whole pieces, so the frames at the ends may not come whole. */
-    struct frame_range first =
-        frames_of(transfer->download, windows->first_start, windows->first_end);
+    struct piece_range first =
+        pieces_of(transfer->download, windows->first_start, windows->first_end);
     windows->first_end = 0;
     if (first.end == 0 || !prepare(transfer))
         return;
-    for (uint32_t frame = first.first; frame < first.end; frame++)
-        windows->asked_at[frame] = now - round_trip(transfer);
+    for (uint32_t piece = first.first; piece < first.end; piece++)
+        windows->asked_at[piece] = now - round_trip(transfer);
     retry_asked(&windows->retry, now, round_trip(transfer), 0);
 }
 
 bool windows_note_symbol(struct transfer *transfer, double now)
 {
     struct windows *windows = &transfer->windows;
-    uint32_t frame = transfer->download->assembly->latest_frame;
-    if (windows->asked_at && windows->asked_at[frame] > 0) {
-        windows->latest.asked_frame = frame;
+    uint32_t piece = transfer->download->assembly->latest_piece;
+    if (windows->asked_at && windows->asked_at[piece] > 0) {
+        windows->latest.asked_piece = piece;
         retry_progressed(&windows->retry, now);
         return true;
     }
-    windows->latest.pass_frame = frame;
+    windows->latest.pass_piece = piece;
     windows->latest.has_pass = true;
     return false;
 }
 
-/* The server sends in the order of the requests or of the frames. Either way, this was passed. */
-static bool is_lost(const struct transfer *transfer, uint32_t frame, double now)
+/* The server sends in the order of the requests or of the pieces. Either way, this was passed. */
+static bool is_lost(const struct transfer *transfer, uint32_t piece, double now)
 {
     const struct windows *windows = &transfer->windows;
-    double asked_at = windows->asked_at[frame];
-    uint32_t served = windows->settled.asked_frame;
+    double asked_at = windows->asked_at[piece];
+    uint32_t served = windows->settled.asked_piece;
     if (now - asked_at < round_trip(transfer) + SLACK)
         return false;
-    return (served > frame && windows->asked_at[served] >= asked_at) ||
+    return (served > piece && windows->asked_at[served] >= asked_at) ||
            windows->asked_at[served] > asked_at + STALE_AFTER + round_trip(transfer);
 }
 
-static bool pass_brings(const struct reader *reader, uint32_t frame, uint32_t window_frames)
+static bool pass_brings(const struct reader *reader, uint32_t piece, uint32_t window_pieces)
 {
     const struct windows *windows = &reader->transfer->windows;
     if (!reader->whole)
         return false;
     if (!windows->settled.has_pass)
         return reader->position == 0 || reader->in_a_row > 0;
-    return frame >= windows->settled.pass_frame &&
-           frame <= windows->latest.pass_frame + 2 * window_frames;
+    return piece >= windows->settled.pass_piece &&
+           piece <= windows->latest.pass_piece + 2 * window_pieces;
 }
 
 /* Returns whether it asked for anything. With `overdue`, all that was asked for counts as lost. */
@@ -146,33 +149,33 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
     struct transfer *transfer = reader->transfer;
     struct windows *windows = &transfer->windows;
     const struct assembly *assembly = transfer->download->assembly;
-    struct frame_range window = window_of(reader);
+    struct piece_range window = window_of(reader);
     uint32_t length = window.end - window.first;
-    uint32_t last = frames_of(transfer->download, reader->position, reader->end).end;
-    struct request_frames frames;
+    uint32_t last = pieces_of(transfer->download, reader->position, reader->end).end;
+    struct request_pieces pieces;
     bool started = false;
     bool moves = window.end == last;
-    for (uint32_t frame = window.first; frame < window.end; frame++) {
-        if (assembly_frame_is_checked(assembly, frame))
+    for (uint32_t piece = window.first; piece < window.end; piece++) {
+        if (assembly_piece_is_checked(assembly, piece))
             continue;
-        if (windows->asked_at[frame] > 0) {
-            if (windows->asked_at[frame] == now || !(overdue || is_lost(transfer, frame, now)))
+        if (windows->asked_at[piece] > 0) {
+            if (windows->asked_at[piece] == now || !(overdue || is_lost(transfer, piece, now)))
                 continue;
             windows->lossy = true;
         } else {
-            moves |= window.end - frame >= length / BATCHES;
-            if (!moves || pass_brings(reader, frame, length))
+            moves |= window.end - piece >= length / BATCHES;
+            if (!moves || pass_brings(reader, piece, length))
                 continue;
             windows->beside_pass |= reader->whole;
         }
         if (!started)
-            request_frames_start(&frames, transfer);
+            request_pieces_start(&pieces, transfer);
         started = true;
-        request_frames_add(&frames, frame);
-        windows->asked_at[frame] = now;
+        request_pieces_add(&pieces, piece);
+        windows->asked_at[piece] = now;
     }
     if (started)
-        request_frames_send(&frames);
+        request_pieces_send(&pieces);
     return started;
 }
 
@@ -202,10 +205,10 @@ void windows_poll(struct transfer *transfer, double now)
 bool windows_are_open(const struct transfer *transfer)
 {
     const struct windows *windows = &transfer->windows;
-    for (uint32_t frame = 0; windows->asked_at && frame < transfer->download->assembly->frames;
-         frame++)
-        if (windows->asked_at[frame] > 0 &&
-            !assembly_frame_is_checked(transfer->download->assembly, frame))
+    for (uint32_t piece = 0; windows->asked_at && piece < transfer->download->assembly->pieces;
+         piece++)
+        if (windows->asked_at[piece] > 0 &&
+            !assembly_piece_is_checked(transfer->download->assembly, piece))
             return true;
     return windows->first_end > 0;
 }
@@ -214,8 +217,8 @@ bool windows_cover(const struct transfer *transfer, uint32_t frame)
 {
     const struct reader *reader;
     LIST_FOREACH (reader, &transfer->readers, link) {
-        struct frame_range window = window_of(reader);
-        if (frame >= window.first && frame < window.end)
+        struct piece_range window = window_of(reader);
+        if (frame >= window.first / FRAME_PIECES && frame * FRAME_PIECES < window.end)
             return true;
     }
     return false;
@@ -227,10 +230,10 @@ uint64_t windows_unfilled(const struct transfer *transfer)
     uint64_t symbols = 0;
     const struct reader *reader;
     LIST_FOREACH (reader, &transfer->readers, link) {
-        struct frame_range window = window_of(reader);
-        for (uint32_t frame = window.first; frame < window.end; frame++)
+        struct piece_range window = window_of(reader);
+        for (uint32_t piece = window.first; piece < window.end; piece++)
             symbols += reassembly_lacks(assembly->forms[FORM_PLAIN].reassembly,
-                                        assembly_frame_symbols(assembly, FORM_PLAIN, frame));
+                                        assembly_piece_symbols(assembly, piece));
     }
     return symbols * assembly->version.symbol_size;
 }
@@ -238,9 +241,9 @@ uint64_t windows_unfilled(const struct transfer *transfer)
 void windows_forget_unread(struct transfer *transfer)
 {
     double *asked_at = transfer->windows.asked_at;
-    for (uint32_t frame = 0; asked_at && frame < transfer->download->assembly->frames; frame++)
-        if (asked_at[frame] > 0 && !windows_cover(transfer, frame))
-            asked_at[frame] = 0;
+    for (uint32_t piece = 0; asked_at && piece < transfer->download->assembly->pieces; piece++)
+        if (asked_at[piece] > 0 && !windows_cover(transfer, piece / FRAME_PIECES))
+            asked_at[piece] = 0;
 }
 
 void windows_release(struct windows *windows)

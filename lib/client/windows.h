@@ -8,13 +8,14 @@
 
 #include "client/transfer.h"
 
-/* The window for a request that precedes the announcement. It is empty without a reader of bytes. */
+/* The window for a request that precedes the announcement. It is empty without a reader of bytes.
+ */
 void windows_choose_first(struct transfer *transfer, uint64_t *start, uint64_t *end);
 
 /* A download has started, for which that window is on its way. */
 void windows_start(struct transfer *transfer, double now);
 
-/* A useful symbol has arrived. Returns whether it was of a frame that is asked for. */
+/* A useful symbol has arrived. Returns whether it was of a piece that is asked for. */
 bool windows_note_symbol(struct transfer *transfer, double now);
 
 /* Asks for what is new in the windows, and what was lost. */

@@ -48,8 +48,8 @@ static void close_supplement(struct assembly *assembly)
 
 static bool open_pieces(struct assembly *assembly, uint32_t pieces, uint32_t piece_symbols)
 {
-    assembly->piece_states = calloc(pieces, 1);
-    if (!assembly->piece_states)
+    assembly->piece_checked = calloc(pieces, 1);
+    if (!assembly->piece_checked)
         return false;
     assembly->pieces = assembly->rivals.pieces = pieces;
     assembly->piece_symbols = piece_symbols;
@@ -108,7 +108,7 @@ void assembly_free(struct assembly *assembly)
     rivals_release(&assembly->rivals);
     reassembly_free(assembly->forms[FORM_PLAIN].reassembly);
     ZSTD_freeDCtx(assembly->zstd);
-    free(assembly->piece_states);
+    free(assembly->piece_checked);
     free(assembly);
 }
 
@@ -153,9 +153,10 @@ static enum reassembly_step add_symbol(struct assembly *assembly, const struct p
         return REASSEMBLY_USELESS;
     uint32_t checked_before = assembly->checked_pieces;
     uint32_t symbol = 0;
-    bool is_plain_source = packet->kind == PACKET_SOURCE && packet->form == FORM_PLAIN &&
-                           layout_find_symbol(&form->layout, packet->block, packet->index, &symbol) &&
-                           packet->size == layout_symbol_size(&form->layout, symbol);
+    bool is_plain_source =
+        packet->kind == PACKET_SOURCE && packet->form == FORM_PLAIN &&
+        layout_find_symbol(&form->layout, packet->block, packet->index, &symbol) &&
+        packet->size == layout_symbol_size(&form->layout, symbol);
     if (is_plain_source && assembly->pieces > 0 &&
         !assembly_contest(assembly, symbol, packet->payload))
         return REASSEMBLY_FAILED;
@@ -165,7 +166,7 @@ static enum reassembly_step add_symbol(struct assembly *assembly, const struct p
     if (step == REASSEMBLY_FAILED || !assembly_check_written(assembly))
         return REASSEMBLY_FAILED;
     if (is_plain_source)
-        assembly->latest_frame = symbol / FRAME_SYMBOLS;
+        assembly->latest_piece = symbol / PIECE_SYMBOLS;
     return REASSEMBLY_USEFUL;
 }
 
@@ -214,8 +215,8 @@ void assembly_shed(struct assembly *assembly, bool (*keeps)(void *arg, uint32_t 
                           assembly_run(assembly, FRAME_SYMBOLS, frame));
         for (uint32_t piece = frame * FRAME_PIECES;
              piece < MIN((frame + 1) * FRAME_PIECES, assembly->pieces); piece++) {
-            assembly->checked_pieces -= assembly->piece_states[piece] == PIECE_CHECKED;
-            assembly->piece_states[piece] = PIECE_UNCHECKED;
+            assembly->checked_pieces -= assembly->piece_checked[piece];
+            assembly->piece_checked[piece] = false;
             rivals_drop(&assembly->rivals, piece);
         }
     }
@@ -255,27 +256,26 @@ uint64_t assembly_checked_from(const struct assembly *assembly, uint64_t offset,
     limit = MIN(limit, plain->size - offset);
     uint64_t piece_size = (uint64_t)assembly->piece_symbols * plain->symbol_size;
     uint64_t piece = offset / piece_size;
-    while (piece * piece_size < offset + limit && assembly->piece_states[piece] == PIECE_CHECKED)
+    while (piece * piece_size < offset + limit && assembly->piece_checked[piece])
         piece++;
     return piece * piece_size > offset ? MIN(piece * piece_size - offset, limit) : 0;
 }
 
-static bool frame_has(const struct assembly *assembly, uint32_t frame, enum piece_state state)
+bool assembly_piece_is_checked(const struct assembly *assembly, uint32_t piece)
 {
-    uint32_t first = frame * FRAME_PIECES;
-    return first < assembly->pieces && memchr(assembly->piece_states + first, (int)state,
-                                              MIN(FRAME_PIECES, assembly->pieces - first));
-}
-
-bool assembly_frame_has_failed(const struct assembly *assembly, uint32_t frame)
-{
-    return frame_has(assembly, frame, PIECE_FAILED);
+    return piece < assembly->pieces && assembly->piece_checked[piece];
 }
 
 bool assembly_frame_is_checked(const struct assembly *assembly, uint32_t frame)
 {
-    return assembly->pieces > 0 && !frame_has(assembly, frame, PIECE_UNCHECKED) &&
-           !frame_has(assembly, frame, PIECE_FAILED);
+    uint32_t first = frame * FRAME_PIECES;
+    return first < assembly->pieces && !memchr(assembly->piece_checked + first, false,
+                                               MIN(FRAME_PIECES, assembly->pieces - first));
+}
+
+struct symbol_range assembly_piece_symbols(const struct assembly *assembly, uint32_t piece)
+{
+    return assembly_run(assembly, assembly->piece_symbols, piece);
 }
 
 const struct section *assembly_section(const struct assembly *assembly, uint32_t number)

@@ -35,10 +35,10 @@ struct assembly {
     uint32_t pieces; /* 0 if they cannot be checked */
     uint32_t frames; /* runs of FRAME_SYMBOLS, with or without a zstd form */
     uint32_t checked_pieces;
-    uint32_t latest_frame; /* that a useful source symbol was of, as far as is known */
+    uint32_t latest_piece; /* of a useful source symbol; in the zstd form, the first of its frame */
     uint32_t failures;     /* of a piece or a frame to match its hash */
     unsigned distrust;     /* rises with each failure, and falls with each match */
-    uint8_t *piece_states;
+    bool *piece_checked;
 
     struct section *sections;
     uint8_t *section_states;
@@ -47,7 +47,7 @@ struct assembly {
     uint32_t backlog; /* sections whose symbols await checking */
 
     ZSTD_DCtx *zstd;
-    uint32_t *expanded; /* bytes, by stripe of the zstd form */
+    uint32_t *expanded;     /* bytes, by stripe of the zstd form */
     uint32_t latest_failed; /* piece */
     struct rivals rivals;
 };
@@ -91,8 +91,9 @@ uint64_t assembly_checked_from(const struct assembly *assembly, uint64_t offset,
 
 bool assembly_frame_is_checked(const struct assembly *assembly, uint32_t frame);
 
-/* Whether a piece of the frame has failed its check, and has not passed it since. */
-bool assembly_frame_has_failed(const struct assembly *assembly, uint32_t frame);
+bool assembly_piece_is_checked(const struct assembly *assembly, uint32_t piece);
+
+struct symbol_range assembly_piece_symbols(const struct assembly *assembly, uint32_t piece);
 
 /* NULL until it has arrived. */
 const struct section *assembly_section(const struct assembly *assembly, uint32_t number);

@@ -54,7 +54,7 @@ static bool matches(const struct assembly *assembly, uint32_t piece, const uint8
 
 static void mark_checked(struct assembly *assembly, uint32_t piece)
 {
-    assembly->piece_states[piece] = PIECE_CHECKED;
+    assembly->piece_checked[piece] = true;
     assembly->checked_pieces++;
     rivals_drop(&assembly->rivals, piece);
 }
@@ -62,9 +62,9 @@ static void mark_checked(struct assembly *assembly, uint32_t piece)
 /* Stores a piece whose bytes are known to be right. */
 static bool put_piece(struct assembly *assembly, uint32_t piece, const uint8_t *bytes)
 {
-    if (assembly->piece_states[piece] == PIECE_CHECKED)
+    if (assembly->piece_checked[piece])
         return true;
-    struct symbol_range symbols = assembly_run(assembly, assembly->piece_symbols, piece);
+    struct symbol_range symbols = assembly_piece_symbols(assembly, piece);
     for (uint32_t symbol = symbols.first; symbol < symbols.end; symbol++) {
         if (!reassembly_put(assembly->forms[FORM_PLAIN].reassembly, symbol, bytes))
             return false;
@@ -91,14 +91,13 @@ static bool settle(struct assembly *assembly, uint32_t piece)
 static bool reject_piece(struct assembly *assembly, uint32_t piece, const uint8_t *bytes)
 {
     const struct assembly_form *plain = &assembly->forms[FORM_PLAIN];
-    struct symbol_range symbols = assembly_run(assembly, assembly->piece_symbols, piece);
+    struct symbol_range symbols = assembly_piece_symbols(assembly, piece);
     bool had_rivals = rivals_contest(&assembly->rivals, piece);
     for (uint32_t place = 0; place < symbols.end - symbols.first; place++)
         rivals_add(&assembly->rivals, piece, place,
                    bytes + (size_t)place * plain->layout.symbol_size,
                    layout_symbol_size(&plain->layout, symbols.first + place), false);
     reassembly_forget(plain->reassembly, symbols);
-    assembly->piece_states[piece] = PIECE_FAILED;
     assembly->latest_failed = piece;
     return !had_rivals || settle(assembly, piece);
 }
@@ -106,8 +105,8 @@ static bool reject_piece(struct assembly *assembly, uint32_t piece, const uint8_
 static bool check_piece(struct assembly *assembly, uint32_t piece)
 {
     const struct reassembly *plain = assembly->forms[FORM_PLAIN].reassembly;
-    struct symbol_range symbols = assembly_run(assembly, assembly->piece_symbols, piece);
-    if (assembly->piece_states[piece] == PIECE_CHECKED || !reassembly_has(plain, symbols.end - 1) ||
+    struct symbol_range symbols = assembly_piece_symbols(assembly, piece);
+    if (assembly->piece_checked[piece] || !reassembly_has(plain, symbols.end - 1) ||
         reassembly_lacks(plain, symbols) > 0 || !find_hash(assembly, piece, &(struct hash){0}))
         return true;
     struct extent extent = piece_extent(assembly, piece);
@@ -134,7 +133,7 @@ bool assembly_contest(struct assembly *assembly, uint32_t symbol, const uint8_t 
     struct rivals *rivals = &assembly->rivals;
     uint32_t piece = symbol / assembly->piece_symbols;
     uint32_t place = symbol % assembly->piece_symbols;
-    if (assembly->piece_states[piece] == PIECE_CHECKED)
+    if (assembly->piece_checked[piece])
         return true;
     rivals_earn(rivals);
     size_t size = layout_symbol_size(&plain->layout, symbol);
@@ -273,7 +272,7 @@ static bool check_written_frames(struct assembly *assembly)
             if (symbols.first >= written.end || symbols.end <= written.first)
                 continue;
             if (written.end - written.first == 1)
-                assembly->latest_frame = frame;
+                assembly->latest_piece = frame * FRAME_PIECES;
             if (!check_frame(assembly, frame))
                 return false;
         }

@@ -5,12 +5,6 @@
 
 #include <sys/param.h>
 
-enum piece_state {
-    PIECE_UNCHECKED,
-    PIECE_FAILED,
-    PIECE_CHECKED
-};
-
 enum section_state {
     SECTION_UNKNOWN,
     SECTION_KNOWN,
