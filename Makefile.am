@@ -4,7 +4,7 @@ AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DSYSCONFDIR='"$(sysconfdir)"
 	-I$(srcdir) -I$(srcdir)/lib \
 	$(EVENT_CFLAGS) $(LIBCONFIG_CFLAGS) $(SYSTEMD_CFLAGS) $(EXPAT_CFLAGS) $(CRYPTO_CFLAGS) \
 	$(ISAL_CFLAGS) $(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(XXHASH_CFLAGS) $(JANSSON_CFLAGS) $(CURL_CFLAGS) \
-	$(CRITERION_CFLAGS)
+	$(LIBXML_CFLAGS) $(CRITERION_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wundef \
 	-Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wvla $(WERROR)
 AM_LDFLAGS = -Wl,--as-needed
@@ -30,6 +30,7 @@ include lib/util/local.mk
 include lib/os/local.mk
 include lib/options/local.mk
 include lib/wire/local.mk
+include lib/links/local.mk
 include lib/receive/local.mk
 include lib/schedule/local.mk
 include lib/cycle/local.mk

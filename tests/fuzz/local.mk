@@ -6,12 +6,13 @@ fuzzers = tests/fuzz/config tests/fuzz/fdt tests/fuzz/packet tests/fuzz/repair t
 fuzzers += tests/fuzz/http tests/fuzz/schedule_file
 fuzzers += tests/fuzz/section tests/fuzz/state
 fuzzers += tests/fuzz/block_finder
+fuzzers += tests/fuzz/links
 fuzzers += tests/fuzz/head tests/fuzz/url
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 
 # Each is built from the one C file of its name.
-LDADD = lib/libreceive.la $(sim_libraries) $(base_libraries)
+LDADD = lib/liblinks.la lib/libreceive.la $(sim_libraries) $(base_libraries)
 tests_fuzz_state_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
 AM_LDFLAGS += -fsanitize=fuzzer
 

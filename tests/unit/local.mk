@@ -18,6 +18,10 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/wire_repair.c
 tests_unit_delivery_LDADD = $(client_libraries) $(CRITERION_LIBS)
 
+unit_tests += tests/unit/links
+tests_unit_links_SOURCES = tests/unit/links.c
+tests_unit_links_LDADD = lib/liblinks.la $(base_libraries) $(CRITERION_LIBS)
+
 unit_tests += tests/unit/daemon
 tests_unit_daemon_SOURCES = \
 	tests/unit/daemon_fingerprint.c \
