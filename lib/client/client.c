@@ -20,6 +20,10 @@
 #define EXPLAIN_SILENCE_AFTER 3.0
 #define EXPLAIN_FOREIGN_AFTER 1.0
 
+enum {
+    PARTIAL_ANNOUNCEMENTS = 8
+};
+
 struct client {
     struct receiver receiver; /* first, so that its hook finds the client */
     struct timer tick;
@@ -32,6 +36,12 @@ struct client {
     bool heard_foreign_fdt;
     double foreign_since; /* or 0 */
     unsigned write_queue_limit;
+    /* The latest, unchecked, of pages that have no transfer. Sums may follow, for an update. */
+    struct partial_announcement {
+        struct packet packet; /* without its payload; TOI 0 marks a free entry */
+        struct announcement announcement;
+    } partial_announcements[PARTIAL_ANNOUNCEMENTS];
+    unsigned oldest_partial;
 };
 
 static void notify(const struct client *client, int priority, const struct error *message)
@@ -125,7 +135,7 @@ void receiver_limit_unsolicited(struct receiver *receiver)
 }
 
 static void receive_unsolicited(struct client *client, const struct announcement *announcement,
-const struct packet *packet, double now)
+                                const struct packet *packet, double now)
 {
     struct output_path target;
     const struct client_hooks *hooks = &client->receiver.hooks;
@@ -141,8 +151,10 @@ const struct packet *packet, double now)
     struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
     if (!transfer)
         return;
-    transfer_resume(transfer, now);
-    transfer_announced(transfer, announcement, packet, now);
+    if (!packet->partial || update_has_old_copy(transfer)) {
+        transfer_resume(transfer, now);
+        transfer_announced(transfer, announcement, packet, now);
+    }
     if (!transfer->download && transfer->code != EXIT_FAILED) {
         transfer_free(transfer);
         return;
@@ -201,6 +213,11 @@ static void take_announcement(struct client *client, const struct packet *packet
     struct transfer *transfer = find_receiving(client, announcement.name);
     if (!transfer && !known && (!client->receiver.hooks.choose_path || packet->partial)) {
         try_key(&client->receiver, &announcement, now);
+        if (client->receiver.hooks.choose_path)
+            client->partial_announcements[client->oldest_partial++ % PARTIAL_ANNOUNCEMENTS] =
+                (struct partial_announcement){
+                    {.partial = true, .tsi = packet->tsi, .toi = announcement.version.toi},
+                    announcement};
         return;
     }
     if (!client_trusts(client, &announcement)) {
@@ -210,12 +227,34 @@ static void take_announcement(struct client *client, const struct packet *packet
     if (known && !transfer && strcmp(known->name, announcement.name) == 0 &&
         version_same_transfer(&known->download->announcement.version, &announcement.version))
         return; /* it is whole already */
-    if (known && (known != transfer || !version_same_transfer(&known->download->announcement.version, &announcement.version))) /* another run of the server has given its TOI to something else */
+    if (known &&
+        (known != transfer ||
+         !version_same_transfer(&known->download->announcement.version,
+                                &announcement.version))) /* another run of the server has given its
+                                                            TOI to something else */
         known->toi = 0;
     if (transfer)
         transfer_announced(transfer, &announcement, packet, now);
     else if (client->receiver.hooks.choose_path && !packet->partial)
         receive_unsolicited(client, &announcement, packet, now);
+}
+
+/* Sums show that another receiver updates the page. With an old copy, so can this one. */
+static void follow_update(struct client *client, const struct packet *sums, double now)
+{
+    for (size_t i = 0; i < PARTIAL_ANNOUNCEMENTS; i++) {
+        struct partial_announcement *heard = &client->partial_announcements[i];
+        if (heard->packet.toi != sums->toi || heard->packet.tsi != sums->tsi || sums->toi == 0)
+            continue;
+        if (!find_receiving(client, heard->announcement.name) &&
+            client_trusts(client, &heard->announcement)) {
+            receive_unsolicited(client, &heard->announcement, &heard->packet, now);
+            struct transfer *transfer = find_receiving(client, heard->announcement.name);
+            if (transfer) /* as for a pass, so that the rest is asked for */
+                transfer_confirm(transfer, false, now);
+        }
+        heard->packet.toi = 0;
+    }
 }
 
 static void on_packet(void *arg, const struct packet *packet, double now)
@@ -225,6 +264,8 @@ static void on_packet(void *arg, const struct packet *packet, double now)
         take_announcement(client, packet, now);
         return;
     }
+    if (packet->kind == PACKET_SUMS)
+        follow_update(client, packet, now);
     struct transfer *transfer = client->latest = find_object(client, packet->tsi, packet->toi);
     if (!transfer)
         early_packets_put(&client->receiver.early_packets, packet);
@@ -457,7 +498,8 @@ bool client_resume(struct client *client, const char *name, const struct output_
 {
     double now = loop_now(client->receiver.loop);
     bool is_known = find_receiving(client, name) || find_finalizing(client, name);
-    struct transfer *transfer = is_known ? NULL : transfer_new(&client->receiver, name, target, now);
+    struct transfer *transfer =
+        is_known ? NULL : transfer_new(&client->receiver, name, target, now);
     if (!transfer)
         return false;
     transfer_resume(transfer, now);

@@ -3,6 +3,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/client.c lib/client/client.h \
 	lib/client/download.c lib/client/download.h \
 	lib/client/finalizer.c lib/client/finalizer.h \
+	lib/client/leftovers.c lib/client/leftovers.h \
 	lib/client/multicast_receiver.c lib/client/multicast_receiver.h \
 	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/partial_file.c lib/client/partial_file.h \
@@ -15,6 +16,8 @@ lib_libclient_la_SOURCES = \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \
 	lib/client/transfer.c lib/client/transfer.h \
+	lib/client/update.c lib/client/update.h \
+	lib/client/update_search.c lib/client/update_search.h \
 	lib/client/uplink_socket.c lib/client/uplink_socket.h \
 	lib/client/version_record.c lib/client/version_record.h
 lib_libclient_la_LIBADD = $(XXHASH_LIBS)

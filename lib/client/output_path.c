@@ -13,6 +13,8 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+#define SIBLING_PREFIX ".pagecast-"
+
 struct output_path output_path_below(int directory, const char *name)
 {
     struct output_path target = {.directory = directory, .stream = -1};
@@ -85,11 +87,28 @@ int output_path_open_parent(const struct output_path *target, bool create)
     return file_open_parent(target->directory, target->path, create, NULL, NULL);
 }
 
+int output_path_open_beside(const struct output_path *target, const char *name, int flags)
+{
+    int parent = output_path_open_parent(target, false);
+    int fd =
+        parent < 0 ? -1 : openat(parent, name, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666);
+    file_close(parent);
+    return fd;
+}
+
 struct output_path_sibling output_path_sibling(const struct output_path *target, const char *suffix)
 {
     const char *leaf = file_leaf(target->path);
     struct output_path_sibling sibling;
-    snprintf(sibling.name, sizeof sibling.name, ".pagecast-%016" PRIx64 ".%s",
+    snprintf(sibling.name, sizeof sibling.name, SIBLING_PREFIX "%016" PRIx64 ".%s",
              (uint64_t)XXH3_64bits(leaf, strlen(leaf)), suffix);
     return sibling;
+}
+
+const char *output_path_sibling_suffix(const char *file_name)
+{
+    if (strncmp(file_name, SIBLING_PREFIX, strlen(SIBLING_PREFIX)) != 0)
+        return NULL;
+    const char *hash = file_name + strlen(SIBLING_PREFIX);
+    return strspn(hash, "0123456789abcdef") == 16 && hash[16] == '.' ? hash + 17 : NULL;
 }

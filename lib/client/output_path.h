@@ -30,9 +30,15 @@ void output_path_close(struct output_path *target);
 /* Opens the directory that holds the page. Returns -1 with errno set. */
 int output_path_open_parent(const struct output_path *target, bool create);
 
+/* Opens a file of that directory, unless it is a symbolic link. Returns -1 with errno set. */
+int output_path_open_beside(const struct output_path *target, const char *name, int flags);
+
 /* A hidden name beside the page, the same each time: ".pagecast-HASH.SUFFIX". */
 struct output_path_sibling {
     char name[48];
 };
 struct output_path_sibling output_path_sibling(const struct output_path *target,
                                                const char *suffix);
+
+/* The SUFFIX of such a name, or NULL for any other. */
+const char *output_path_sibling_suffix(const char *file_name);

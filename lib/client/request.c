@@ -232,11 +232,13 @@ void request_send(struct transfer *transfer)
     const struct assembly *assembly = transfer->download ? transfer->download->assembly : NULL;
     bool has_only_windows = assembly && !transfer->asked_whole && transfer->windows.asked_at &&
                             assembly_fraction(assembly) < LITTLE;
+    transfer->asked_whole |= !transfer->only_parts;
+    if (update_request_version(transfer))
+        return;
     if (transfer->only_parts || !assembly || assembly_is_empty(assembly) || has_only_windows)
         request_first(transfer);
     else
         request_rest(transfer);
-    transfer->asked_whole |= !transfer->only_parts;
 }
 
 static void send_verb(const struct transfer *transfer, const char *verb)

@@ -154,6 +154,8 @@ static bool should_give_up(const struct transfer *transfer, double now)
     }
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
+    if (update_is_searching(&transfer->update))
+        return false;
     if (forgeries_persist(transfer, now) || mismatches_persist(transfer, now))
         return true;
     /* A server that answers, and has not yet accepted the request, is fetching or hashing the page.
@@ -242,11 +244,15 @@ void request_timer_poll(struct transfer *transfer, double now)
         give_up(transfer, now);
         return;
     }
-    if (!session->uplink_socket || !session->joined)
+    if (!session->joined)
         return;
-    if (now >= transfer->retry.due && has_something_to_ask(transfer, now))
+    bool is_due = now >= transfer->retry.due && has_something_to_ask(transfer, now);
+    bool is_updating = update_poll(transfer, is_due, now);
+    if (!session->uplink_socket)
+        return;
+    if (is_due && !is_updating)
         request_once_caught_up(transfer, now);
-    if (transfer->download)
+    if (transfer->download && !update_holds_windows(&transfer->update, now))
         windows_poll(transfer, now);
     if (transfer->lease > 0 && now - transfer->kept_at >= transfer->lease / KEEPS_PER_LEASE)
         request_keep(transfer, now);

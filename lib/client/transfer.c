@@ -15,7 +15,7 @@
 #define SUPERSEDE_AFTER 2.0
 #define SAVE_EVERY 0.25
 #define SYMBOLS_SAVED_PER_SECOND 2e6 /* so that large pages are saved less often */
-#define CANCEL_TAKES 5.0 /* seconds, after which a pass on the air is somebody else's */
+#define CANCEL_TAKES 5.0             /* seconds, after which a pass on the air is somebody else's */
 
 static const char changed[] = "the page changed while it was being read";
 static const char mismatch[] = "its bytes do not match the announced digest";
@@ -42,6 +42,7 @@ struct transfer *transfer_new(struct receiver *receiver, const char *name,
     transfer->target = *target;
     transfer->holds = version_record_read(target, &transfer->held) &&
                       is_trusted(transfer, &transfer->held.announcement);
+    update_init(&transfer->update);
     transfer->id = ++receiver->session->last_id;
     transfer->started_at = transfer->active_at = transfer->saved_at = now;
     return transfer;
@@ -51,6 +52,7 @@ static void free_download(struct transfer *transfer, bool keep)
 {
     if (!transfer->download)
         return;
+    update_reset(transfer);
     room_release(transfer);
     windows_release(&transfer->windows);
     download_free(transfer->download, keep);
@@ -76,6 +78,7 @@ void transfer_free(struct transfer *transfer)
                       transfer->code == EXIT_FAILED;
     free_download(transfer,
                   receiver->resumes && unfinished && (transfer->requested || receiver->closing));
+    update_release(&transfer->update);
     free(transfer);
 }
 
@@ -84,13 +87,14 @@ void transfer_resume(struct transfer *transfer, double now)
     struct receiver *receiver = transfer->receiver;
     if (transfer->download || !receiver->resumes)
         return;
-    transfer->download = download_resume(&transfer->target, transfer->name, &receiver->rival_budget);
+    transfer->download =
+        download_resume(&transfer->target, transfer->name, &receiver->rival_budget);
     transfer->active_at = now - SUPERSEDE_AFTER;
     if (!transfer->download)
         return;
     /* What another program asked for is its own to finish. */
-    bool is_anothers = transfer->download->requested && !transfer->was_requested &&
-                       !receiver->hooks.reserve;
+    bool is_anothers =
+        transfer->download->requested && !transfer->was_requested && !receiver->hooks.reserve;
     if (is_anothers || !is_trusted(transfer, &transfer->download->announcement))
         free_download(transfer, is_anothers);
 }
@@ -124,8 +128,7 @@ void transfer_fail(struct transfer *transfer, int err)
     transfer_end(transfer, EXIT_FAILED);
 }
 
-/* The download's map may now claim a symbol that is not there. */
-static void fail_storage(struct transfer *transfer)
+void transfer_fail_storage(struct transfer *transfer)
 {
     transfer->download->resumable = false;
     transfer_fail(transfer, errno);
@@ -247,12 +250,16 @@ static void note_checks(struct transfer *transfer, uint32_t checked_before,
 
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
 {
+    if (packet->kind == PACKET_SUMS) {
+        update_add_sums(transfer, packet, now);
+        return;
+    }
     struct assembly *assembly = transfer->download->assembly;
     uint32_t checked = assembly->checked_pieces;
     uint32_t failures = assembly->failures;
     enum reassembly_step step = assembly_add(assembly, packet);
     if (step == REASSEMBLY_FAILED) {
-        fail_storage(transfer);
+        transfer_fail_storage(transfer);
         return;
     }
     if (step == REASSEMBLY_USELESS) {
@@ -267,7 +274,8 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
         transfer->latest_form = packet->form;
     }
     /* Repair is sooner than the rest of another pass, so that does not put it off. */
-    bool is_answer = transfer->asked_whole || !transfer_is_awaited(transfer) || !transfer->windows.asked_at;
+    bool is_answer =
+        transfer->asked_whole || !transfer_is_awaited(transfer) || !transfer->windows.asked_at;
     if (!transfer->only_parts && is_answer && (!transfer->pass_repeats || transfer->asked_repair))
         retry_progressed(&transfer->retry, now);
     transfer_progressed(transfer, now);
@@ -303,7 +311,7 @@ static void check_backlog(struct transfer *transfer, double now)
     uint32_t checked = assembly->checked_pieces;
     uint32_t failures = assembly->failures;
     if (!assembly_check_backlog(assembly)) {
-        fail_storage(transfer);
+        transfer_fail_storage(transfer);
         return;
     }
     note_checks(transfer, checked, failures, now);
@@ -387,6 +395,7 @@ static void start_download(struct transfer *transfer, const struct announcement 
             break;
     if (reader)
         readers_lose_version(transfer, EXIT_FAILED, changed);
+    update_keep_superseded(transfer, announcement, now);
     transfer_drop_download(transfer);
     transfer->download = download_start(&transfer->target, announcement, transfer->was_requested,
                                         &transfer->receiver->rival_budget, &transfer->error);
@@ -436,13 +445,14 @@ void transfer_announced(struct transfer *transfer, const struct announcement *an
     if (transfer->holds && check_against_held(transfer, announcement, now))
         return;
     if (!continues) {
-        transfer->only_parts |= packet->partial && !transfer_is_awaited(transfer) && !transfer->stands;
+        transfer->only_parts |=
+            packet->partial && !transfer_is_awaited(transfer) && !transfer->stands;
         start_download(transfer, announcement, now);
     } else if (should_adopt(transfer, announcement)) {
         if (!supplement_equal(&announcement->supplement, &transfer->download->assembly->supplement))
             transfer->saved_at = 0;
         if (!download_adopt(transfer->download, announcement))
-            fail_storage(transfer);
+            transfer_fail_storage(transfer);
     }
     if (transfer->state != TRANSFER_RECEIVING)
         return;

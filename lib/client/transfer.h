@@ -3,6 +3,7 @@
 
 #include "client/client.h"
 #include "client/finalizer.h"
+#include "client/update.h"
 #include "client/version_record.h"
 #include "os/thread_pool.h"
 #include "receive/early_packets.h"
@@ -23,6 +24,7 @@ struct receiver {
     uint64_t refusals;
     double authentic_at; /* when the key last fitted the announcement of a page not asked for */
     unsigned finalizing;
+    unsigned searches; /* of old copies */
     unsigned readers;
     bool closing;
     bool hears_only_foreign; /* packets have come for a while, but no announcement of ours */
@@ -82,6 +84,7 @@ struct transfer {
     bool has_symbols;    /* from the air, the latest of them in `latest_form` */
     enum form latest_form;
     bool needs_list; /* the whole page failed its digest, so each piece must be checked */
+    struct update update;
     struct finalizer finalizer;
 
     uint32_t id;
@@ -171,4 +174,8 @@ void transfer_poll(struct transfer *transfer, double now);
 
 /* Ends it, as the disk has failed with this errno. */
 void transfer_fail(struct transfer *transfer, int err);
+
+/* The same by errno, after which the download's map may claim a symbol that is not there. */
+void transfer_fail_storage(struct transfer *transfer);
+
 void transfer_end(struct transfer *transfer, enum exit_code code);

@@ -29,21 +29,13 @@ static bool stamp_of(int fd, char stamp[STAMP_SIZE], uint64_t *size)
     return true;
 }
 
-static int open_beside(const struct output_path *target, const char *name, int flags)
-{
-    int parent = output_path_open_parent(target, false);
-    int fd =
-        parent < 0 ? -1 : openat(parent, name, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666);
-    file_close(parent);
-    return fd;
-}
-
 bool version_record_read_open(const struct output_path *target, int fd, struct version_record *held)
 {
     char record[RECORD_SIZE];
     ssize_t length = fgetxattr(fd, ATTRIBUTE, record, sizeof record);
     if (length < 0) {
-        int sibling = open_beside(target, output_path_sibling(target, "held").name, O_RDONLY);
+        int sibling =
+            output_path_open_beside(target, output_path_sibling(target, "held").name, O_RDONLY);
         length = sibling < 0 ? -1 : read(sibling, record, sizeof record);
         file_close(sibling);
     }
@@ -63,7 +55,8 @@ bool version_record_read_open(const struct output_path *target, int fd, struct v
 
 bool version_record_read(const struct output_path *target, struct version_record *held)
 {
-    int fd = target->stream < 0 ? open_beside(target, file_leaf(target->path), O_RDONLY) : -1;
+    int fd = target->stream < 0 ? output_path_open_beside(target, file_leaf(target->path), O_RDONLY)
+                                : -1;
     bool known = fd >= 0 && version_record_read_open(target, fd, held);
     file_close(fd);
     return known;
@@ -81,8 +74,8 @@ void version_record_write(const struct output_path *target, int fd,
     length += fdt_write(announcement, 0, record + length);
     if (fsetxattr(fd, ATTRIBUTE, record, length, 0) == 0)
         return;
-    int sibling =
-        open_beside(target, output_path_sibling(target, "held").name, O_WRONLY | O_CREAT | O_TRUNC);
+    int sibling = output_path_open_beside(target, output_path_sibling(target, "held").name,
+                                          O_WRONLY | O_CREAT | O_TRUNC);
     if (sibling >= 0)
         file_write_all(sibling, record, length);
     file_close(sibling);
@@ -101,7 +94,7 @@ bool version_record_confirm(const struct output_path *target,
                             const struct announcement *announcement, bool only_if_newer)
 {
     const struct version *offered = &announcement->version;
-    int fd = open_beside(target, file_leaf(target->path), O_RDONLY);
+    int fd = output_path_open_beside(target, file_leaf(target->path), O_RDONLY);
     struct version_record held;
     bool same =
         fd >= 0 && version_record_read_open(target, fd, &held) && held.intact &&

@@ -16,7 +16,8 @@ enum {
 };
 
 enum {
-    LONGER_THAN_A_BURST = 32 /* symbols */
+    LONGER_THAN_A_BURST = 32, /* symbols */
+    RANGE_LENGTH_MAX = 18,    /* in a list, with its comma */
 };
 
 struct block_count {
@@ -28,7 +29,7 @@ struct reassembly {
     struct layout layout;
     struct reassembly_storage storage;
     uint32_t missing;
-    uint32_t next;                    /* the symbol after the latest that came */
+    uint32_t next; /* the symbol after the latest that came */
     struct symbol_range written;
     bool parity_repeats;              /* the latest parity symbol was one that is held already */
     uint8_t *holds;                   /* by symbol */
@@ -296,26 +297,66 @@ static bool is_needed(const struct reassembly *reassembly, uint32_t symbol)
     return holds == HOLDS_NOTHING || (reassembly->parity_repeats && holds != HOLDS_SOURCE);
 }
 
-/*
- * The next run of missing symbols. In a stripe that needs source symbols, it runs on to the last
- * one missing: a list that left some out, for parity or for lack of room, would get parity for
- * ever.
- */
-static bool find_missing(const struct reassembly *reassembly, uint32_t from, uint32_t *first,
-                         uint32_t *last)
+/* What a `need` list names of one stripe. */
+struct stripe_needs {
+    const struct reassembly *reassembly;
+    uint32_t runs_max; /* that surely fit a list */
+    struct stripe stripe;
+    bool is_listed[LAYOUT_STRIPE_SYMBOLS];
+};
+
+/* Joins the runs that at most `gap` symbols part. Returns how many are left. */
+static uint32_t join_runs(struct stripe_needs *needs, uint32_t gap)
 {
-    const uint8_t *holds = reassembly->holds;
-    uint32_t symbols = reassembly->layout.symbols;
-    for (*first = from; *first < symbols && !is_needed(reassembly, *first);)
-        ++*first;
-    if (*first == symbols)
+    uint32_t runs = 0;
+    for (uint32_t place = 0, end = 0; place < needs->stripe.symbols; place++) {
+        if (!needs->is_listed[place])
+            continue;
+        if (runs > 0 && place - end <= gap)
+            memset(needs->is_listed + end, true, place - end);
+        else
+            runs++;
+        end = place + 1;
+    }
+    return runs;
+}
+
+/*
+ * A stripe that needs source symbols must have them all in one list, even at the cost of some that
+ * are held: a list that left some out, for parity or for lack of room, would get parity for ever.
+ */
+static void list_stripe(struct stripe_needs *needs, uint32_t symbol)
+{
+    const struct reassembly *reassembly = needs->reassembly;
+    struct stripe stripe = needs->stripe = layout_stripe_holding(&reassembly->layout, symbol);
+    bool sources = needs_sources(reassembly, &stripe);
+    for (uint32_t place = 0; place < stripe.symbols; place++)
+        needs->is_listed[place] = sources ? reassembly->holds[stripe.first + place] != HOLDS_SOURCE
+                                          : is_needed(reassembly, stripe.first + place);
+    for (uint32_t gap = 0; sources && join_runs(needs, gap) > needs->runs_max;)
+        gap = 2 * gap + 1;
+}
+
+static bool is_listed(struct stripe_needs *needs, uint32_t symbol)
+{
+    if (symbol >= needs->reassembly->layout.symbols)
         return false;
-    for (*last = *first; *last + 1 < symbols && is_needed(reassembly, *last + 1);)
-        ++*last;
-    struct stripe stripe = layout_stripe_holding(&reassembly->layout, *last);
-    if (needs_sources(reassembly, &stripe))
-        for (*last = stripe.first + stripe.symbols - 1; holds[*last] == HOLDS_SOURCE;)
-            --*last;
+    if (symbol - needs->stripe.first >= needs->stripe.symbols)
+        list_stripe(needs, symbol);
+    return needs->is_listed[symbol - needs->stripe.first];
+}
+
+/* The next run. It goes on only into stripes that it covers, so that a list can end before others.
+ */
+static bool find_missing(struct stripe_needs *needs, uint32_t from, uint32_t *first, uint32_t *last)
+{
+    for (*first = from; !is_listed(needs, *first); ++*first)
+        if (*first >= needs->reassembly->layout.symbols)
+            return false;
+    for (*last = *first; is_listed(needs, *last + 1); ++*last)
+        if (*last + 1 == needs->stripe.first &&
+            memchr(needs->is_listed, false, needs->stripe.symbols))
+            break;
     return true;
 }
 
@@ -328,7 +369,8 @@ size_t reassembly_list_needs(const struct reassembly *reassembly, uint32_t *from
     uint32_t stripe_end = 0;
     uint32_t first;
     uint32_t last;
-    for (; find_missing(reassembly, *from, &first, &last); *from = last + 1) {
+    struct stripe_needs needs = {reassembly, .runs_max = (uint32_t)(size - 1) / RANGE_LENGTH_MAX};
+    for (; find_missing(&needs, *from, &first, &last); *from = last + 1) {
         if (first >= stripe_end) {
             used_at_break = used;
             from_at_break = first;

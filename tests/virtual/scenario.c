@@ -178,21 +178,27 @@ uint8_t *scenario_content(size_t size, unsigned version)
     return bytes;
 }
 
-void scenario_put(struct scenario *scenario, const char *name, size_t size, unsigned version)
+void scenario_put_bytes(struct scenario *scenario, const char *name, const uint8_t *bytes,
+                        size_t size, unsigned version)
 {
     char temporary[128];
     char path[128];
     snprintf(temporary, sizeof temporary, "%s/new", scenario->directory);
     snprintf(path, sizeof path, "%s/root/%s", scenario->directory, name);
-    uint8_t *bytes = scenario_content(size, version);
     int fd = open(temporary, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
     cr_assert_eq(write(fd, bytes, size), (ssize_t)size);
     /* Written long ago by either clock, so that the daemon does not wait for a writer. */
     struct timespec long_ago = {.tv_sec = 1000000000 + version};
     cr_assert_eq(futimens(fd, (struct timespec[]){long_ago, long_ago}), 0);
     close(fd);
-    free(bytes);
     cr_assert_eq(rename(temporary, path), 0);
+}
+
+void scenario_put(struct scenario *scenario, const char *name, size_t size, unsigned version)
+{
+    uint8_t *bytes = scenario_content(size, version);
+    scenario_put_bytes(scenario, name, bytes, size, version);
+    free(bytes);
 }
 
 void scenario_delete(struct scenario *scenario, const char *name)

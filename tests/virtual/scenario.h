@@ -81,6 +81,8 @@ uint8_t *scenario_content(size_t size, unsigned version);
 
 /* Adds or replaces a page in one step. */
 void scenario_put(struct scenario *scenario, const char *name, size_t size, unsigned version);
+void scenario_put_bytes(struct scenario *scenario, const char *name, const uint8_t *bytes,
+                        size_t size, unsigned version);
 void scenario_delete(struct scenario *scenario, const char *name);
 
 /* Sends the daemon a datagram, and lets it handle that. */

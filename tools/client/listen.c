@@ -1,9 +1,12 @@
+#include "client/leftovers.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/common/commands.h"
 #include "util/text.h"
 
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static const struct usage usage = {
@@ -23,6 +26,8 @@ struct listener {
     struct client_command command;
     struct output_path output;
     bool json;
+    char first_saved[NAME_SIZE];
+    bool came_round; /* that page has been announced again */
     struct log_limit failures;
     struct timer report;
     uint64_t reported; /* errors, so that a clean link stays quiet */
@@ -31,7 +36,19 @@ struct listener {
 static bool choose_path(void *arg, const struct announcement *announcement,
                         struct output_path *target)
 {
-    *target = output_path_below(((struct listener *)arg)->output.directory, announcement->name);
+    struct listener *listener = arg;
+    listener->came_round |= strcmp(announcement->name, listener->first_saved) == 0;
+    *target = output_path_below(listener->output.directory, announcement->name);
+    return true;
+}
+
+/* Without a server, a download is taken up when its page is next announced. */
+static bool keeps_leftover(void *arg, const char *name, bool requested)
+{
+    struct listener *listener = arg;
+    struct output_path target = output_path_below(listener->output.directory, name);
+    if (!requested && listener->command.options.session.server)
+        client_resume(listener->command.client, name, &target);
     return true;
 }
 
@@ -53,6 +70,8 @@ static bool print(const struct listener *listener, const struct outcome *outcome
 static void on_finished(void *arg, const struct outcome *outcome)
 {
     struct listener *listener = arg;
+    if (outcome->code == EXIT_DONE && !*listener->first_saved)
+        snprintf(listener->first_saved, sizeof listener->first_saved, "%s", outcome->name);
     if (outcome->code != EXIT_DONE) {
         log_limited(&listener->failures, "%s: %s", outcome->name, outcome->error);
     } else if (ferror(stdout) || !print(listener, outcome)) { /* main() says why */
@@ -100,12 +119,21 @@ int cmd_listen(char **argv)
         return cli_fail(EXIT_FAILED, "%s", error.text);
     struct client_hooks hooks = {choose_path, on_finished, client_command_log_notice,
                                  .arg = &listener};
+    listener.command.options.resumes = true;
     client_command_begin(&listener.command, &hooks);
+    struct leftovers *leftovers =
+        leftovers_new(listener.command.loop, listener.output.directory, keeps_leftover, &listener);
+    if (!leftovers)
+        exit(cli_fail(EXIT_FAILED, "out of memory"));
     listener.report = timer_make(listener.command.loop, report_new_errors, &listener);
     timer_start(&listener.report, REPORT_EVERY);
     event_base_dispatch(listener.command.loop->base);
     timer_stop(&listener.report);
     client_stop(listener.command.client);
+    /* A short run must not cost a page its progress, just because its turn had not come. */
+    if (listener.came_round)
+        leftovers_remove_unused(leftovers);
+    leftovers_free(leftovers);
     client_command_report(listener.command.client);
     client_command_end(&listener.command);
     output_path_close(&listener.output);
