@@ -85,6 +85,8 @@ static void write_queues(const struct subsystems *subsystems, struct evbuffer *o
                  zones_count_waiting(subsystems->sender->zones));
     write_single(out, "gauge", "waiting_requests", "Requests that wait for a whole page.",
                  (double)stats_waiting(stats));
+    write_single(out, "gauge", "streaming_pages", "Pages of which parts go ahead of requests.",
+                 zones_count_streams(subsystems->sender->zones));
     write_single(out, "gauge", "leases", "Clients that hold a lease on a page.",
                  (double)subsystems->sender->interests.leases);
     write_single(out, "counter", "expired_leases_total", "Clients that vanished while they waited.",

@@ -100,6 +100,9 @@ json_t *status_json(const struct subsystems *subsystems, json_t *queues)
     } counts[] = {
         {"requests", stats_requests(stats)},
         {"served", stats->waits.count},
+        {"streaming_pages", zones_count_streams(subsystems->sender->zones)},
+        {"leases", subsystems->sender->interests.leases},
+        {"abandoned_pages", stats->abandoned},
         {"waiting_requests", stats_waiting(stats)},
         {"waiting_pages", zones_count_waiting(subsystems->sender->zones)},
         {"known_pages", page_table_count(subsystems->sender->page_table)},

@@ -15,6 +15,16 @@ uint32_t zones_count_waiting(const struct zones *zones)
     return count;
 }
 
+uint32_t zones_count_streams(const struct zones *zones)
+{
+    uint32_t count = 0;
+    for (unsigned zone = 0; zone < ZONES_MAX; zone++) {
+        const struct scheduler *scheduler = zones_scheduler(zones, zone);
+        count += scheduler ? scheduler->stream_count : 0;
+    }
+    return count;
+}
+
 bool zones_next_waiting(const struct zones *zones, struct queue_cursor *cursor,
                         struct queue **queue)
 {

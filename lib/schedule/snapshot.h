@@ -6,6 +6,9 @@
 /* The queues in which someone waits, in all zones. */
 uint32_t zones_count_waiting(const struct zones *zones);
 
+/* The queues that are sent as streams, in all zones. */
+uint32_t zones_count_streams(const struct zones *zones);
+
 /* Start it zeroed. */
 struct queue_cursor {
     unsigned zone;

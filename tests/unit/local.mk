@@ -15,7 +15,8 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/wire_head.c \
 	tests/unit/wire_http.c \
 	tests/unit/wire_piece_list.c \
-	tests/unit/wire_repair.c
+	tests/unit/wire_repair.c \
+	tests/unit/wire_stream_list.c
 tests_unit_delivery_LDADD = $(client_libraries) $(CRITERION_LIBS)
 
 unit_tests += tests/unit/links

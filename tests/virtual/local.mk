@@ -6,12 +6,14 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/web_server.c tests/virtual/web_server.h \
 	tests/virtual/test_carousel.c \
 	tests/virtual/test_client.c \
+	tests/virtual/test_interests.c \
 	tests/virtual/test_links.c \
 	tests/virtual/test_mirrors.c \
 	tests/virtual/test_order.c \
 	tests/virtual/test_pacing.c \
 	tests/virtual/test_playout.c \
 	tests/virtual/test_simulator.c \
+	tests/virtual/test_streams.c \
 	tests/virtual/test_tcp_memory.c \
 	tests/virtual/test_updates.c \
 	tools/load/wait_meter.c

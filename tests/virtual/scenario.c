@@ -50,6 +50,7 @@ static void record_packet(struct scenario *scenario, const struct datagram *data
                         .channel = 1 + (unsigned)(address_port(&datagram->to) - FIRST_PORT) / 2,
                         .bytes = IP_UDP_HEADERS + datagram->size,
                         .kind = packet.kind,
+                        .form = packet.form,
                         .symbol = packet.index,
                         .toi = packet.toi};
     if (packet.kind == PACKET_FDT) {
@@ -100,9 +101,13 @@ static void write_config(const struct scenario *scenario, struct overrides overr
             "           allow = [\"192.0.2.0/24\"]; };\n"
             "downlink = { %s channels = (",
             here, here, overrides.downlink ? overrides.downlink : "");
-    for (unsigned i = 0; i == 0 || i < overrides.channels; i++)
-        fprintf(file, "%s{ address = \"239.255.74.1:%u\"; rate = \"%s\"; }", i > 0 ? ", " : "",
-                FIRST_PORT + 2 * i, overrides.rate ? overrides.rate : "10Mbit");
+    for (unsigned i = 0; i == 0 || i < overrides.channels; i++) {
+        fprintf(file, "%s{ rate = \"%s\"; ", i > 0 ? ", " : "",
+                overrides.rate ? overrides.rate : "10Mbit");
+        if (!overrides.has_zones)
+            fprintf(file, "address = \"239.255.74.1:%u\"; ", FIRST_PORT + 2 * i);
+        fputs("}", file);
+    }
     fprintf(file, "); };\n%s\n", overrides.config ? overrides.config : "");
     if (overrides.origins)
         fprintf(file, "origins = { cache_dir = \"%s/cache\"; %s };\n", here, overrides.origins);

@@ -19,6 +19,7 @@ struct overrides {
     const char *config;   /* further sections */
     const char *origins;  /* the settings of that section, but for cache_dir */
     bool keeps_state;
+    bool has_zones; /* in `config`, so the channels get no addresses */
     uint64_t seed;
 };
 
@@ -28,6 +29,7 @@ struct sent {
     unsigned channel;
     size_t bytes; /* with the IP and UDP headers */
     enum packet_kind kind;
+    enum form form;
     uint32_t symbol;
     uint32_t toi; /* for an announcement, the one that it announces */
     char page[32];

@@ -1,0 +1,200 @@
+/* When a page leaves the air because nobody waits for it any more, and when it must not. */
+#include "tests/virtual/scenario.h"
+
+enum {
+    SYMBOLS = 3200,
+};
+
+#define PASS_SECONDS 37.2 /* at 1 Mbit/s */
+#define PADDING "                                                                "
+#define ZONES                                                                                      \
+    "zones = ({ name = \"n\"; address = \"239.255.74.1:7420\"; },"                                 \
+    "         { name = \"s\"; address = \"239.255.74.1:7422\"; });"
+
+static struct scenario *s;
+
+static void finish(void)
+{
+    scenario_free(s);
+}
+
+TestSuite(interests, .fini = finish);
+
+static void start(struct overrides overrides)
+{
+    if (!overrides.rate)
+        overrides.rate = "1Mbit";
+    s = scenario_new(overrides);
+    scenario_put(s, "page", 1400 * SYMBOLS, 1);
+}
+
+/* Lets the link fall idle, and returns the time of its last packet. */
+static double air_ends(void)
+{
+    scenario_run(s, 100);
+    expect_equal(scenario_status(s, "waiting_pages"), 0);
+    expect_equal(scenario_status(s, "waiting_requests"), 0);
+    return scenario_sum(s, (struct filter){0}).last;
+}
+
+static void expect_answer(const char *line, const char *part)
+{
+    scenario_ask(s, "%s id=1" PADDING, line);
+    cr_expect(strstr(s->answer, part), "%s: %s", line, s->answer);
+}
+
+Test(interests, cancel_ends_a_pass_repair_or_stream_at_once)
+{
+    const char *wants[] = {"", "need=100-3000", "want=part bytes=0-9999999", "bytes=700000-999999"};
+    for (size_t i = 0; i < sizeof wants / sizeof *wants; i++) {
+        if (i > 0)
+            finish();
+        start((struct overrides){0});
+        scenario_ask(s, "GET /page v=2 client=a %s", wants[i]);
+        scenario_run(s, 1);
+        scenario_ask(s, "CANCEL /page client=a");
+        expect_between(air_ends(), 0.98, 1);
+    }
+}
+
+Test(interests, page_stays_for_just_as_long_as_another_waits)
+{
+    const char *others[] = {"", "client=old", "v=2", "v=2 client=one-way"};
+    for (size_t i = 0; i < 2 * sizeof others / sizeof *others; i++) {
+        bool is_first = i % 2;
+        if (i > 0)
+            finish();
+        start((struct overrides){0});
+        scenario_ask(s, "GET /page %s", is_first ? others[i / 2] : "v=2 client=a");
+        scenario_run(s, 5);
+        scenario_ask(s, "GET /page %s", is_first ? "v=2 client=a" : others[i / 2]);
+        scenario_run(s, 1);
+        scenario_ask(s, "CANCEL /page client=a");
+        scenario_ask(s, "CANCEL /page client=old");
+        expect_between(air_ends() - (is_first ? 0 : 5), PASS_SECONDS - 0.2, PASS_SECONDS + 0.2);
+    }
+}
+
+Test(interests, client_that_returns_gets_a_whole_pass)
+{
+    start((struct overrides){0});
+    scenario_ask(s, "GET /page");
+    scenario_run(s, 5);
+    scenario_ask(s, "GET /page v=2 client=a");
+    scenario_ask(s, "CANCEL /page client=a");
+    scenario_run(s, 5);
+    scenario_ask(s, "GET /page v=2 client=a");
+    expect_between(air_ends() - 10, PASS_SECONDS - 0.2, PASS_SECONDS + 0.2);
+}
+
+Test(interests, lease_holds_while_it_is_renewed_and_scales_with_the_link)
+{
+    const struct {
+        const char *rate;
+        const char *answer;
+        double lease;
+    } links[] = {{"1Mbit", "lease=10000 ", 10}, {"64kbit", "lease=35000 ", 35}};
+    for (size_t i = 0; i < 2; i++) {
+        if (i > 0)
+            finish();
+        start((struct overrides){.rate = links[i].rate});
+        expect_answer("GET /page v=2 client=a", links[i].answer);
+        for (int keeps = 0; keeps < 3; keeps++) {
+            scenario_ask(s, "KEEP /page client=a");
+            scenario_run(s, 8);
+        }
+        expect_equal(scenario_status(s, "leases"), 1);
+        expect_between(air_ends() - 16, links[i].lease - 0.2, links[i].lease + 0.5);
+        expect_equal(scenario_status(s, "leases"), 0);
+        expect_equal(scenario_status(s, "abandoned_pages"), 1);
+    }
+}
+
+Test(interests, who_overheard_does_not_keep_an_abandoned_page_on_the_air)
+{
+    start((struct overrides){0});
+    scenario_ask(s, "GET /page v=2 client=a");
+    scenario_run(s, 1);
+    expect_answer("GET /page v=2 client=l heard=1 need=0-999", "OK");
+    scenario_ask(s, "CANCEL /page client=a");
+    expect_between(air_ends(), 0.98, 1);
+    expect_answer("GET /page v=2 client=l heard=1 need=100-3199", "ERR abandoned");
+    scenario_ask(s, "GET /page");
+    expect_answer("GET /page v=2 client=l heard=1 need=5", "OK");
+}
+
+Test(interests, client_that_has_the_page_abandons_nothing)
+{
+    start((struct overrides){.downlink = "repair = 0.1;"});
+    scenario_ask(s, "GET /page v=2 client=a");
+    scenario_ask(s, "KEEP /page client=b");
+    while (scenario_sum(s, (struct filter){0}).packets[PACKET_SOURCE] < SYMBOLS)
+        scenario_run(s, 0.25);
+    scenario_ask(s, "CANCEL /page client=a");
+    air_ends();
+    expect_equal(scenario_sum(s, (struct filter){0}).packets[PACKET_PARITY], 5 * 4 * 17);
+    expect_answer("GET /page v=2 client=l heard=1 need=5", "OK");
+}
+
+Test(interests, outlast_a_new_version)
+{
+    for (int has_other = 0; has_other < 2; has_other++) {
+        if (has_other)
+            finish();
+        start((struct overrides){0});
+        if (has_other)
+            scenario_ask(s, "GET /page");
+        scenario_ask(s, "GET /page v=2 client=a");
+        scenario_run(s, 30);
+        scenario_put(s, "page", 1400 * SYMBOLS, 2);
+        scenario_run(s, 10);
+        scenario_ask(s, "CANCEL /page client=a");
+        double end = has_other ? 30 + PASS_SECONDS : 40;
+        expect_between(air_ends(), end - 0.2, end + 0.2);
+    }
+}
+
+Test(interests, request_is_cancelled_while_its_page_is_looked_up)
+{
+    start((struct overrides){0});
+    expect_answer("CANCEL /unknown v=2 client=a", "1 OK v=2");
+    scenario_ask(s, "GET /page v=2 client=a id=2\nCANCEL /page client=a" PADDING);
+    scenario_run(s, 5);
+    cr_expect_str_eq(s->answer, "2 ERR abandoned v=2\n");
+    cr_expect_eq(s->sent_count, 0);
+}
+
+Test(interests, cancel_holds_for_one_zone)
+{
+    start((struct overrides){.config = ZONES, .has_zones = true});
+    scenario_ask(s, "GET /page v=2 client=a zone=n");
+    scenario_ask(s, "GET /page v=2 client=a zone=s");
+    scenario_ask(s, "GET /page v=2 client=a zone=s want=part need=3000-3099");
+    scenario_run(s, 4);
+    scenario_ask(s, "CANCEL /page client=a zone=s");
+    air_ends();
+    expect_equal(scenario_sum(s, (struct filter){.channel = 1}).packets[PACKET_SOURCE], SYMBOLS);
+    expect_between(scenario_sum(s, (struct filter){.channel = 2}).last, 1, 4);
+}
+
+Test(interests, carousel_goes_on)
+{
+    start((struct overrides){.config = "pages = ({ match = \"*\"; push = true; });"});
+    scenario_ask(s, "GET /page v=2 client=a");
+    scenario_run(s, 10);
+    scenario_ask(s, "CANCEL /page client=a");
+    scenario_run(s, 10);
+    expect_between(scenario_sum(s, (struct filter){.from = 10}).bytes, 1.24e6, 1.26e6);
+    expect_equal(scenario_sum(s, (struct filter){0}).passes, 1);
+    expect_answer("GET /page v=2 client=l heard=1 need=5", "OK");
+}
+
+Test(interests, clients_past_the_limit_keep_the_page_on_the_air)
+{
+    start((struct overrides){0});
+    for (int client = 0; client <= INTERESTS_PAGE_MAX; client++)
+        scenario_ask(s, "GET /page v=2 client=%d", client);
+    for (int client = 0; client < INTERESTS_PAGE_MAX; client++)
+        scenario_ask(s, "CANCEL /page client=%d", client);
+    expect_between(air_ends(), PASS_SECONDS - 0.2, PASS_SECONDS + 0.2);
+}
