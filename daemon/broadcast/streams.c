@@ -146,6 +146,21 @@ static void remove_crossed(struct parts *parts)
                                                               .count = sent->count});
 }
 
+/* A stream that finds its bytes unread gives up its tick to other pages, so reading starts now. */
+static void read_first_packets(const struct parts *parts)
+{
+    struct stripe_cache *cache = parts->sender->packetizer.cache;
+    for (uint32_t i = 0; i < MIN(parts->runs.count, 2); i++) {
+        const struct stream_run *run = &parts->runs.runs[i];
+        struct layout layout = page_layout(parts->page, run->form);
+        if (run->kind == PACKET_SOURCE)
+            stripe_cache_prefetch(cache, parts->page, run->form,
+                                  layout_stripe_holding(&layout, run->first).number);
+        else if (run->kind != PACKET_FDT)
+            stripe_cache_section(cache, parts->page, run->kind, run->first);
+    }
+}
+
 static bool queue_parts(const struct parts *parts)
 {
     struct sender *sender = parts->sender;
@@ -157,7 +172,8 @@ static bool queue_parts(const struct parts *parts)
     while (added < parts->runs.count &&
            stream_list_add(page_streams_of(queue), &parts->runs.runs[added]))
         added++;
-    return added > 0;
+    if (added > 0) read_first_packets(parts);
+ return added > 0;
 }
 
 bool streams_request(struct sender *sender, struct page *page, const struct page_request *request,

@@ -115,7 +115,7 @@ def test_packets_follow_the_profile(daemon, capture):
     toi = daemon.toi("a%20b&c.html")
     assert air.wait_for_page("a b&c.html") == page
 
-    packets = air.packets
+    packets = [p for p in air.packets if not p.on_repair_port]
     assert [(p.counter - packets[0].counter) % 2**32 for p in packets] == list(range(len(packets)))
     for p in air.data("a b&c.html"):
         assert p.raw[:4] == b"\x10\xa0\x04\x00" and (p.tsi, p.toi, p.block) == (1, toi, 0)
@@ -131,6 +131,7 @@ def test_packets_follow_the_profile(daemon, capture):
     assert 3600 < (int(announced[0].fdt.get("Expires")) - 2208988800 - time.time()) % 2**32 < 1e6
     file = dict(announced[0].file)
     assert abs(int(file.pop(f"{{{OWN}}}Time")) / 1000 - time.time()) < 600
+    assert len(base64.b64decode(file.pop(f"{{{OWN}}}List"))) == 32
     assert file == {
         "TOI": str(toi), "Content-Location": "file:///a%20b%26c.html",
         "Content-Length": str(len(page)), "Transfer-Length": str(len(page)),
@@ -157,7 +158,7 @@ def test_tshark_decodes_every_packet(daemon, capture, tmp_path):
     air = capture(daemon)
     for name, size in [("empty", 0), ("one", 1), ("päge <&>.html", 100_000)]:
         assert daemon.put(name, noise(size)) == daemon.fetch(name) == air.wait_for_page(name)
-    packets = air.packets
+    packets = [p for p in air.packets if not p.on_repair_port]
     write_pcap(tmp_path / "air.pcap", packets, daemon.channels[0])
     fields = ["rmt-lct.toi", "rmt-fec.esi", "_ws.malformed", "_ws.expert", "xml.attribute"]
     decoded = run("tshark", "-r", tmp_path / "air.pcap", "-T", "fields",

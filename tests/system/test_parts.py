@@ -6,12 +6,12 @@ import re
 import struct
 import threading
 import zlib
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from flute import OWN
 from harness import PATIENCE, noise, run, wait_for
+from mirrors import behind, cache, scripted  # noqa: F401
 
 E = 1400
 PIECE, FRAME, SECTION = 16 * E, 64 * E, 256 * E
@@ -168,42 +168,25 @@ def test_page_leaves_the_air_when_its_client_cancels(serve):
                                        "cancels_total", "abandoned_pages_total")] == [0, 0, 0, 1, 1]
 
 
-@pytest.fixture
-def held_origin():
-    """Sends half of any page, and the rest once its event is set."""
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response(200)
-            self.send_header("Content-Length", len(TEXT))
-            self.send_header("Cache-Control", "max-age=600")
-            self.end_headers()
-            self.wfile.write(TEXT[:len(TEXT) // 2])
-            release.wait(PATIENCE)
-            self.wfile.write(TEXT[len(TEXT) // 2:])
+def test_wait_tells_of_progress_and_the_answer_follows(behind, scripted):
+    def answer(handler):
+        handler.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(TEXT))
+        handler.wfile.write(TEXT[:len(TEXT) // 2])
+        release.wait(PATIENCE)
+        handler.wfile.write(TEXT[len(TEXT) // 2:])
 
     release = threading.Event()
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        yield f"http://127.0.0.1:{server.server_port}/", release
-        release.set()
-        server.shutdown()
-
-
-def test_wait_tells_of_progress_and_the_answer_follows(serve, held_origin, tmp_path):
-    url, release = held_origin
-    daemon = serve(rate="100Mbit", origins={"cache_dir": tmp_path / "cache",
-                                            "mirrors": [{"name": "m", "url": url}],
-                                            "collections": [{"prefix": "m/", "mirrors": ["m"]}]})
+    daemon = behind(scripted(answer))
     with daemon.udp() as udp, daemon.udp() as tight, daemon.udp() as old, daemon.tcp() as tcp:
-        old.send(b"GET /m/page id=1".ljust(200))
-        tight.send(b"GET /m/page id=1 v=2".ljust(64))
-        udp.send(b"GET /m/page id=1 v=2 client=a".ljust(128))
-        tcp.send(b"GET /m/page id=1 v=2\n")
+        old.send(b"GET /page id=1".ljust(200))
+        tight.send(b"GET /page id=1 v=2".ljust(64))
+        udp.send(b"GET /page id=1 v=2 client=a".ljust(128))
+        tcp.send(b"GET /page id=1 v=2\n")
         for uplink in udp, tcp:
             assert re.fullmatch(rb"1 WAIT done=\d+ v=2\n", uplink.recv(200))
 
         def done():
-            udp.send(b"GET /m/page id=2 v=2 client=a".ljust(64))
+            udp.send(b"GET /page id=2 v=2 client=a".ljust(64))
             return int(re.fullmatch(rb"2 WAIT done=(\d+) v=2\n", udp.recv(200))[1])
 
         wait_for(lambda: done() == len(TEXT) // 2, "half of the page")

@@ -137,7 +137,8 @@ def test_metrics_agree_with_the_wire(serve, capture):
         sent = [p for p in air.packets if p.channel == channel]
         for kind, packets in [("announcement", [p for p in sent if p.toi == 0]),
                               ("data", [p for p in sent if p.toi and not p.on_repair_port]),
-                              ("parity", [p for p in sent if p.on_repair_port])]:
+                              ("parity", [p for p in sent if p.on_repair_port and p.raw[19] < 96]),
+                              ("hashes", [p for p in sent if p.on_repair_port and p.raw[19] == 200])]:
             assert metrics[f'air_bytes_total{{channel="{channel + 1}",kind="{kind}"}}'] == \
                 sum(p.air_bytes for p in packets)
     assert metrics["saved_bytes"] == 10 * 100 * 1448 - air.air_bytes

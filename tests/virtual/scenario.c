@@ -215,13 +215,11 @@ void scenario_delete(struct scenario *scenario, const char *name)
 
 void scenario_ask(struct scenario *scenario, const char *format, ...)
 {
-    char line[256];
-    va_list arguments;
-    va_start(arguments, format);
-    int length = vsnprintf(line, sizeof line, format, arguments);
+    char line[UPLINK_LINE_MAX];
+ va_list arguments; va_start(arguments, format); int length = vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     memset(line + length, ' ', sizeof line - (size_t)length); /* room for the answer */
-    struct datagram datagram = {.size = sizeof line, .bytes = (const uint8_t *)line};
+    struct datagram datagram = {.size = length > 256 ? (size_t)length : 256, .bytes = (const uint8_t *)line};
     cr_assert(address_parse("192.0.2.254:4000", 0, &datagram.from) &&
               address_parse(SCENARIO_SERVER, 0, &datagram.to));
     *scenario->answer = '\0';

@@ -6,7 +6,6 @@ enum {
 };
 
 #define PASS_SECONDS 37.2 /* at 1 Mbit/s */
-#define PADDING "                                                                "
 #define ZONES                                                                                      \
     "zones = ({ name = \"n\"; address = \"239.255.74.1:7420\"; },"                                 \
     "         { name = \"s\"; address = \"239.255.74.1:7422\"; });"
@@ -39,7 +38,7 @@ static double air_ends(void)
 
 static void expect_answer(const char *line, const char *part)
 {
-    scenario_ask(s, "%s id=1" PADDING, line);
+    scenario_ask(s, "%s id=1", line);
     cr_expect(strstr(s->answer, part), "%s: %s", line, s->answer);
 }
 
@@ -125,7 +124,7 @@ Test(interests, who_overheard_does_not_keep_an_abandoned_page_on_the_air)
 
 Test(interests, client_that_has_the_page_abandons_nothing)
 {
-    start((struct overrides){.downlink = "repair = 0.1;"});
+    start((struct overrides){.downlink = "repair = \"10%\";"});
     scenario_ask(s, "GET /page v=2 client=a");
     scenario_ask(s, "KEEP /page client=b");
     while (scenario_sum(s, (struct filter){0}).packets[PACKET_SOURCE] < SYMBOLS)
@@ -158,7 +157,7 @@ Test(interests, request_is_cancelled_while_its_page_is_looked_up)
 {
     start((struct overrides){0});
     expect_answer("CANCEL /unknown v=2 client=a", "1 OK v=2");
-    scenario_ask(s, "GET /page v=2 client=a id=2\nCANCEL /page client=a" PADDING);
+    scenario_ask(s, "GET /page v=2 client=a id=2\nCANCEL /page client=a");
     scenario_run(s, 5);
     cr_expect_str_eq(s->answer, "2 ERR abandoned v=2\n");
     cr_expect_eq(s->sent_count, 0);

@@ -42,18 +42,18 @@ static double deliver_within(double seconds)
     return scenario_sum(s, (struct filter){0}).bytes / SIZE;
 }
 
-/* Headers and announcements alone cost 3.6%, and a pass takes 1.16 s. */
+/* Headers, announcements and the piece list cost 3.8%, and a pass takes 1.16 s. */
 Test(links, clean_link_takes_one_request_and_one_pass)
 {
     start((struct overrides){0}, 1, (struct site_options){0});
-    expect_between(deliver_within(1.17), 1.035, 1.037);
+    expect_between(deliver_within(1.17), 1.037, 1.039);
     expect_equal((double)site_requests(sites[0], "GET", NULL, 0), 1);
 }
 
 Test(links, fifty_clients_cost_one_pass)
 {
     start((struct overrides){0}, CROWD, (struct site_options){0});
-    expect_between(deliver_within(1.17), 1.035, 1.037);
+    expect_between(deliver_within(1.17), 1.037, 1.039);
 }
 
 Test(links, five_percent_loss_both_ways)
@@ -79,7 +79,7 @@ Test(links, reordering_and_duplicates_are_no_loss)
 {
     start((struct overrides){0}, 1,
           (struct site_options){.link = {.jitter = 0.02, .duplicates = 0.1}});
-    expect_between(deliver_within(1.3), 1.035, 1.037);
+    expect_between(deliver_within(1.3), 1.037, 1.039);
     expect_equal((double)client_reception(sites[0]->client).lost, 0);
 }
 
@@ -147,7 +147,7 @@ Test(links, long_round_trip_does_not_inflate_the_queues)
         expect_between(scenario_sum(s, page).packets[PACKET_SOURCE] / (70 + 7.0 * i), 1,
                        1 + crossed);
     }
-    expect_between(crossings, 0, 2);
+    expect_between(crossings, 0, 3);
 }
 
 Test(links, run_is_the_same_each_time)

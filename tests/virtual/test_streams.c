@@ -67,8 +67,9 @@ Test(streams, long_stream_leaves_others_half)
     scenario_ask(s, "GET /film " PART " bytes=0-99999999");
     scenario_run(s, 10);
     double link = 10e6 / 8;
-    expect_between(scenario_sum(s, (struct filter){"other"}).first, 0, 1.05);
-    expect_between(scenario_sum(s, (struct filter){"other", .from = 2}).bytes / link, 3.9, 4.1);
+    expect_between(scenario_sum(s, (struct filter){.page = "other"}).first, 0, 1.05);
+    expect_between(scenario_sum(s, (struct filter){.page = "other", .from = 2}).bytes / link, 3.9,
+                   4.1);
     struct traffic_sum both = all_from(2);
     expect_between(both.packets[PACKET_SOURCE] * SYMBOL / link, 8 * 0.95, 8);
     expect_between(scenario_peak(s, 1), 0, 1.02 * link);
@@ -98,7 +99,8 @@ Test(streams, clients_and_pages_take_turns)
     scenario_run(s, 4);
     expect_between(time_of(6400), 0.5, 0.65);
     expect_between(time_of(6400 + 640), 3.4, 3.8); /* a quarter of the link */
-    expect_between(scenario_sum(s, (struct filter){"other"}).bytes / all_from(0).bytes, 0.47, 0.53);
+    expect_between(scenario_sum(s, (struct filter){.page = "other"}).bytes / all_from(0).bytes,
+                   0.47, 0.53);
 }
 
 Test(streams, clients_share_the_packets_that_both_want)
@@ -123,7 +125,7 @@ Test(streams, start_of_a_pass_is_hurried_and_not_sent_twice)
     scenario_run(s, 20);
     expect_between(time_of(511), 1.59, 1.63);
     expect_between(time_of(512), 4, 4.2); /* after the other page, which is shorter */
-    expect_equal(scenario_sum(s, (struct filter){"film"}).packets[PACKET_SOURCE], SYMBOLS);
+    expect_equal(scenario_sum(s, (struct filter){.page = "film"}).packets[PACKET_SOURCE], SYMBOLS);
 }
 
 Test(streams, lost_symbol_goes_before_its_client_s_read_ahead)
