@@ -117,8 +117,7 @@ static struct audience *add_audience(struct interests *interests, struct page *p
     interests->count++;
     for (struct queue *queue = NULL; (queue = next_queue(audience, queue));)
         interests_note_waiting(&audience->fixed, queue);
-    if (!interests->sweep.pending)
-        timer_start(&interests->sweep, SWEEP_SECONDS);
+
     return audience;
 }
 
@@ -170,6 +169,9 @@ struct interest *interests_admit(struct sender *sender, struct page *page,
         audience = add_audience(&sender->interests, page, request->zone);
     if (!audience)
         return NULL;
+    struct timer *sweep = &sender->interests.sweep;
+    if (!sweep->pending || sweep->due > loop_now(sender->context->loop) + SWEEP_SECONDS)
+        timer_start(sweep, SWEEP_SECONDS);
     if (request->want != WANT_PART)
         audience->abandoned_at = 0;
     if (!request->can_leave)
@@ -283,9 +285,11 @@ static void sweep(void *arg)
                 remove_interest(interests, audience, interest);
             }
         }
-        if (audience->count > 0 ||
-            (audience->abandoned_at > 0 && now < audience->abandoned_at + ABANDONED_SECONDS))
-            next_sweep = now + SWEEP_SECONDS;
+        double forgotten_at = audience->abandoned_at + ABANDONED_SECONDS;
+        if (audience->count > 0)
+            next_sweep = fmin(next_sweep, now + SWEEP_SECONDS);
+        else if (audience->abandoned_at > 0 && now < forgotten_at)
+            next_sweep = fmin(next_sweep, forgotten_at);
         else
             remove_audience(interests, audience);
     }

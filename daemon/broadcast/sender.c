@@ -29,6 +29,10 @@ void sender_transmit(struct sender *sender, double slots)
         zones_limit(sender->zones, i, downlink_allowance(sender->packetizer.downlink, i, now));
     zones_transmit(sender->zones, slots, slot_clock_slots(&sender->clock, now));
     downlink_flush(sender->packetizer.downlink);
+    for (struct extra_queue *drained; (drained = sender->drained);) {
+        sender->drained = drained->next_drained;
+        page_remove_queue(drained->page, &drained->queue);
+    }
     stripe_cache_trim(sender->packetizer.cache);
 }
 
@@ -84,6 +88,10 @@ struct burst_result sender_send(void *arg, const struct burst *burst)
     struct burst_result result = packetizer_send(&sender->packetizer, burst);
     if (result.packets > 0 && burst->position == 0 && page_is_pass(burst->queue))
         context->stats.broadcasts++;
+    if (result.drained) {
+        ((struct extra_queue *)burst->queue)->next_drained = sender->drained;
+        sender->drained = (struct extra_queue *)burst->queue;
+    }
     if (burst->class == TRAFFIC_STREAM)
         context->stats.stream_bytes += (uint64_t)result.bytes;
     if (burst->class == TRAFFIC_CAROUSEL)

@@ -16,6 +16,7 @@ struct sender {
     struct packetizer packetizer; /* with the cache and the downlink */
     uint16_t params_generation;   /* from 1; it moves on with each reload */
     bool playout_is_due;          /* so the clock must run, though the scheduler has nothing yet */
+    struct extra_queue *drained;  /* stream queues to free once the scheduler has returned */
     struct interests interests;
     struct dedup dedup;
 };

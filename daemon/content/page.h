@@ -16,14 +16,15 @@ enum queue_kind {
     QUEUE_OF_STREAM, /* for the parts of both forms; it counts as plain */
 };
 
-/* Any other queue than the page's own. The last two fields are for repair. */
+/* Any other queue than the page's own. The lists are for streams and for repair. */
 struct extra_queue {
     struct queue queue;
     struct page *page;
     struct extra_queue *next;
     unsigned zone;
     enum form form;
-    uint64_t supplement_key; /* that it was made for */
+    uint64_t supplement_key;          /* that it was made for */
+    struct extra_queue *next_drained; /* in the sender's list */
     struct stream_list streams;
     struct repair_list repairs;
     uint8_t parity_sent[]; /* for each FEC block, so that what is sent is new to all */

@@ -15,17 +15,21 @@ struct repair_list_stripe {
     uint64_t sources[WORDS]; /* a bit for each symbol of the stripe */
 };
 
-/* What one request lacks of one stripe. */
-struct missing {
+/* One request's list, as it is added stripe by stripe. */
+struct adding {
+    struct repair_list *list;
+    const struct layout *layout;
+    const struct repair_list *sent;
     struct stripe stripe;
-
-    uint16_t places[LAYOUT_STRIPE_SYMBOLS];
-    uint32_t count;
+    uint64_t missing[WORDS];
+    uint32_t blocks; /* that the masks are for */
+    uint64_t masks[LAYOUT_FEC_BLOCKS][WORDS];
 };
 
 void repair_list_clear(struct repair_list *list)
 {
     free(list->stripes);
+    free(list->places);
     *list = (struct repair_list){0};
 }
 
@@ -50,70 +54,85 @@ static uint32_t packets_in(const struct repair_list_stripe *queued)
     return packets;
 }
 
-static struct repair_list_stripe *find(struct repair_list *list, uint32_t number)
+static struct repair_list_stripe *find(const struct repair_list *list, uint32_t number)
 {
-    for (uint32_t i = 0; i < list->count; i++, list->found++) {
-        if (list->found >= list->count)
-            list->found = 0;
-        if (list->stripes[list->found].number == number)
-            return &list->stripes[list->found];
-    }
-    return NULL;
+    uint32_t place = list->places ? list->places[number] : 0;
+    return place > list->done ? &list->stripes[place - list->done - 1] : NULL;
 }
 
-static struct repair_list_stripe *find_or_add(struct repair_list *list, uint32_t number)
+static struct repair_list_stripe *find_or_add(struct repair_list *list, const struct layout *layout,
+                                              uint32_t number)
 {
     struct repair_list_stripe *found = find(list, number);
     if (found || list->count == REPAIR_LIST_STRIPES_MAX)
         return found;
+    if (!list->places && !(list->places = calloc(layout->stripes.parts, sizeof *list->places)))
+        return NULL;
     struct repair_list_stripe *grown = reallocarray(list->stripes, list->count + 1, sizeof *grown);
     if (!grown)
         return NULL;
     list->stripes = grown;
     grown[list->count] = (struct repair_list_stripe){.number = number};
-    return &grown[list->count++];
+    list->places[number] = list->done + ++list->count;
+    return &grown[list->count - 1];
 }
 
-static bool has_source(const struct repair_list_stripe *stripe, uint32_t place)
+/* Sets the bits of the symbols from `first` up to `end`, as far as the stripe goes. Returns how
+ * far. */
+static uint32_t set_symbols(uint64_t bits[WORDS], const struct stripe *stripe, uint32_t first,
+                            uint32_t end)
 {
-    return stripe->sources[place / 64] >> place % 64 & 1;
+    end = MIN(end, stripe->first + stripe->symbols);
+    for (uint32_t place = first - stripe->first, count; place < end - stripe->first;
+         place += count) {
+        count = MIN(64 - place % 64, end - stripe->first - place);
+        bits[place / 64] |= UINT64_MAX >> (64 - count) << place % 64;
+    }
+    return end;
 }
 
-static void set_source(struct repair_list_stripe *stripe, uint32_t place)
+static void make_masks(struct adding *adding)
 {
-    stripe->sources[place / 64] |= UINT64_C(1) << place % 64;
+    adding->blocks = adding->stripe.fec_blocks;
+    memset(adding->masks, 0, sizeof adding->masks);
+    for (uint32_t block = 0; block < adding->blocks; block++)
+        for (uint32_t place = block; place < LAYOUT_STRIPE_SYMBOLS; place += adding->blocks)
+            adding->masks[block][place / 64] |= UINT64_C(1) << place % 64;
 }
 
 /* What would make up for the missing symbols, after the packets in `sent`. */
-static struct repair_list_stripe repair_for(const struct missing *missing,
+static struct repair_list_stripe repair_for(const struct adding *adding,
                                             const struct repair_list_stripe *sent)
 {
-    uint32_t blocks = missing->stripe.fec_blocks;
-    uint32_t in_block[LAYOUT_FEC_BLOCKS] = {0};
-    for (uint32_t i = 0; i < missing->count; i++)
-        in_block[missing->places[i] % blocks] += !has_source(sent, missing->places[i]);
     struct repair_list_stripe repair = {0};
-    for (uint32_t i = 0; i < missing->count; i++) {
-        uint32_t place = missing->places[i];
-        uint32_t lacked = in_block[place % blocks];
-        if (lacked <= LAYOUT_BLOCK_MISSING_MAX)
-            repair.parity[place % blocks] =
-                (uint8_t)(lacked - MIN(lacked, sent->parity[place % blocks]));
-        else if (!has_source(sent, place))
-            set_source(&repair, place);
+    for (uint32_t block = 0; block < adding->blocks; block++) {
+        uint64_t lacked[WORDS];
+        uint32_t count = 0;
+        for (size_t i = 0; i < WORDS; i++) {
+            lacked[i] = adding->missing[i] & adding->masks[block][i] & ~sent->sources[i];
+            count += (uint32_t)__builtin_popcountll(lacked[i]);
+        }
+        if (count <= LAYOUT_BLOCK_MISSING_MAX)
+            repair.parity[block] = (uint8_t)(count - MIN(count, sent->parity[block]));
+        for (size_t i = 0; count > LAYOUT_BLOCK_MISSING_MAX && i < WORDS; i++)
+            repair.sources[i] |= lacked[i];
     }
     return repair;
 }
 
-static bool add_missing(struct repair_list *list, const struct missing *missing,
-                        struct repair_list *sent)
+/* Queues what is missing of the present stripe. Returns false if the list is full. */
+static bool add_stripe(struct adding *adding)
 {
-    const struct repair_list_stripe *crossed = find(sent, missing->stripe.number);
+    if (adding->blocks != adding->stripe.fec_blocks)
+        make_masks(adding);
+    const struct repair_list_stripe *sent = find(adding->sent, adding->stripe.number);
     struct repair_list_stripe repair =
-        repair_for(missing, crossed ? crossed : &(struct repair_list_stripe){0});
+        repair_for(adding, sent ? sent : &(struct repair_list_stripe){0});
+    memset(adding->missing, 0, sizeof adding->missing);
     if (packets_in(&repair) == 0)
         return true;
-    struct repair_list_stripe *queued = find_or_add(list, missing->stripe.number);
+    struct repair_list *list = adding->list;
+    struct repair_list_stripe *queued = find_or_add(list, adding->layout, adding->stripe.number);
     if (!queued)
         return false;
     list->packets -= packets_in(queued);
@@ -126,24 +145,22 @@ static bool add_missing(struct repair_list *list, const struct missing *missing,
 }
 
 void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
-                            struct repair_list *sent)
+                            const struct repair_list *sent)
 {
-    struct missing missing = {.stripe = layout_stripe(layout, 0)};
-    uint32_t stripes = 0;
-    uint32_t first;
+    struct adding adding = {list, layout, sent, .stripe = layout_stripe(layout, 0)};
+    uint32_t symbol;
     uint32_t last;
-    while (uplink_take_range(&need, &first, &last)) {
-        for (uint32_t symbol = first; symbol <= last && symbol < layout->symbols; symbol++) {
-            if (symbol - missing.stripe.first >= missing.stripe.symbols) {
-                stripes += missing.count > 0;
-                if (!add_missing(list, &missing, sent) || stripes == REPAIR_LIST_STRIPES_MAX)
+    while (uplink_take_range(&need, &symbol, &last)) {
+        for (uint32_t end = MIN(last, layout->symbols - 1) + 1; symbol < end;) {
+            if (symbol - adding.stripe.first >= adding.stripe.symbols) {
+                if (!add_stripe(&adding))
                     return;
-                missing = (struct missing){.stripe = layout_stripe_holding(layout, symbol)};
+                adding.stripe = layout_stripe_holding(layout, symbol);
             }
-            missing.places[missing.count++] = (uint16_t)(symbol - missing.stripe.first);
+            symbol = set_symbols(adding.missing, &adding.stripe, symbol, end);
         }
     }
-    add_missing(list, &missing, sent);
+    add_stripe(&adding);
 }
 
 void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need)
@@ -155,16 +172,17 @@ void repair_list_note(struct repair_list *sent, const struct layout *layout, enu
                       uint32_t first, uint32_t count)
 {
     struct repair_list_stripe *noted;
-    if (kind == PACKET_PARITY && (noted = find_or_add(sent, first / LAYOUT_FEC_BLOCKS))) {
+    if (kind == PACKET_PARITY && first / LAYOUT_FEC_BLOCKS < layout->stripes.parts &&
+        (noted = find_or_add(sent, layout, first / LAYOUT_FEC_BLOCKS))) {
         uint8_t *parity = &noted->parity[first % LAYOUT_FEC_BLOCKS];
         *parity = (uint8_t)MIN(*parity + count, LAYOUT_BLOCK_PARITY);
     }
-    for (uint32_t symbol = first; kind == PACKET_SOURCE && symbol < first + count;) {
-        struct stripe stripe = layout_stripe_holding(layout, symbol);
-        if (!(noted = find_or_add(sent, stripe.number)))
+    uint32_t end = kind == PACKET_SOURCE ? MIN(first + count, layout->symbols) : 0;
+    while (first < end) {
+        struct stripe stripe = layout_stripe_holding(layout, first);
+        if (!(noted = find_or_add(sent, layout, stripe.number)))
             return;
-        for (; symbol < MIN(first + count, stripe.first + stripe.symbols); symbol++)
-            set_source(noted, symbol - stripe.first);
+        first = set_symbols(noted->sources, &stripe, first, end);
     }
 }
 
@@ -198,8 +216,10 @@ void repair_list_pop(struct repair_list *list, const struct layout *layout)
         queued->sources[place / 64] &= ~(UINT64_C(1) << place % 64);
     }
     list->packets--;
-    if (packets_in(queued) == 0)
-        memmove(queued, queued + 1, --list->count * sizeof *queued);
+    if (packets_in(queued) > 0)
+        return;
+    memmove(queued, queued + 1, --list->count * sizeof *queued);
+    list->done++;
 }
 
 uint32_t repair_list_stripe_at(const struct repair_list *list, uint32_t place)

@@ -15,12 +15,13 @@ enum {
 
 struct repair_list_stripe;
 
-/* Start it zeroed. */
+/* Start it zeroed, and clear it before it is used with another layout. */
 struct repair_list {
     struct repair_list_stripe *stripes; /* oldest debt first */
     uint32_t count;
     uint32_t packets; /* in all */
-    uint32_t found;   /* where the last search ended, as lists go through the stripes in order */
+    uint32_t *places; /* by stripe, counted from 1 over all that were ever added; or 0 */
+    uint32_t done;    /* how many of those are gone */
 };
 
 struct repair_list_item {
@@ -39,7 +40,7 @@ void repair_list_add(struct repair_list *list, const struct layout *layout, stru
 
 /* The same, less the packets in `sent`, which the receiver has had since. */
 void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
-                            struct repair_list *sent);
+                            const struct repair_list *sent);
 
 /*
  * Makes such a list: adds source symbols from `first`, or parity of the FEC block with that number

@@ -182,3 +182,23 @@ def test_program_that_was_linked_with_the_released_library(release, released, ne
     use(daemon, release if "daemon" in released else TODAY, TODAY).start()
     output_of(run(program, daemon.server, daemon.channels[0], public, cwd=out, env=environment, text=True))
     assert {name: (out / name).read_bytes() for name in pages} == pages
+
+
+def test_released_clients_get_the_plain_form_amid_zstd_and_parts(new_daemon, release, capture, tmp_path):
+    daemon = use(new_daemon(rate="40Mbit", pages=[{"match": "*", "compress": True}]), TODAY, release)
+    daemon.start()
+    air = capture(daemon)
+    page = daemon.put("page", noise(1_000_000).hex().encode())
+    daemon.put("unseen", page)
+    daemon.start_listen(heard := tmp_path / "heard")
+    lines = ["v=2 form=zstd", "v=2 want=update", "v=2 want=part bytes=0-999999",
+             "v=2 form=zstd need=0-99"]
+    for line in lines:
+        assert daemon.ask(f"GET /unseen {line}").startswith("OK")
+    client = daemon.start_get("-d", tmp_path, "page")
+    for line in lines:
+        daemon.tell(f"GET /page {line}")
+    client.succeed()
+    wait_for((heard / "page").exists, "the overheard page")
+    assert (tmp_path / "page").read_bytes() == (heard / "page").read_bytes() == page
+    assert files_in(heard) == ["page"] and air.announcements("unseen") == []

@@ -2,6 +2,7 @@
 #include "wire/repair_list.h"
 
 #include <criterion/criterion.h>
+#include <stdio.h>
 
 /* The block and its two parity symbols as zfec and OpenFEC compute them. */
 static const uint8_t known[5][4] = {{0x01, 0x02, 0x03, 0x04},
@@ -60,5 +61,35 @@ Test(backlog, sends_a_long_gap_as_it_is_and_only_up_to_its_limit)
         cr_assert(item.kind == PACKET_SOURCE && item.index == symbol);
         repair_list_pop(&backlog, &layout);
     }
+    repair_list_clear(&backlog);
+}
+
+Test(backlog, leaves_out_what_crossed_the_request)
+{
+    struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 3, 1400);
+    struct repair_list sent = {0};
+    repair_list_note(&sent, &layout, PACKET_PARITY, 1, 2);
+    repair_list_note(&sent, &layout, PACKET_SOURCE, 1000, 300);
+    repair_list_note(&sent, &layout, PACKET_HASHES, 0, 8);
+    struct repair_list backlog = {0};
+    repair_list_add_except(&backlog, &layout, span_of("0,1,5,9,640-1309"), &sent);
+    cr_expect_eq(backlog.packets, 1 + (3 - 2) + 360 + 10);
+    repair_list_clear(&backlog);
+    repair_list_clear(&sent);
+}
+
+Test(backlog, holds_an_update_of_5_gib_for_many_receivers_at_the_cost_of_one)
+{
+    struct layout layout = layout_of(UINT64_C(5) << 30, 1400);
+    struct repair_list backlog = {0};
+    for (uint32_t receiver = 0; receiver < 20; receiver++) {
+        for (uint32_t number = layout.stripes.parts; number-- > 0;) {
+            char need[32];
+            uint32_t first = layout_stripe(&layout, number).first + 30 * receiver;
+            sprintf(need, "%u-%u", first, first + 7);
+            repair_list_add(&backlog, &layout, span_of(need));
+        }
+    }
+    cr_expect_eq(backlog.packets, 8 * layout.stripes.parts);
     repair_list_clear(&backlog);
 }

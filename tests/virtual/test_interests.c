@@ -39,6 +39,7 @@ static double air_ends(void)
 static void expect_answer(const char *line, const char *part)
 {
     scenario_ask(s, "%s id=1", line);
+    scenario_run(s, 0.001);
     cr_expect(strstr(s->answer, part), "%s: %s", line, s->answer);
 }
 
@@ -117,6 +118,9 @@ Test(interests, who_overheard_does_not_keep_an_abandoned_page_on_the_air)
     expect_answer("GET /page v=2 client=l heard=1 need=0-999", "OK");
     scenario_ask(s, "CANCEL /page client=a");
     expect_between(air_ends(), 0.98, 1);
+    uint64_t wake_ups = s->host->wake_ups;
+    scenario_run(s, 100);
+    expect_equal((double)(s->host->wake_ups - wake_ups), 0);
     expect_answer("GET /page v=2 client=l heard=1 need=100-3199", "ERR abandoned");
     scenario_ask(s, "GET /page");
     expect_answer("GET /page v=2 client=l heard=1 need=5", "OK");
@@ -196,4 +200,65 @@ Test(interests, clients_past_the_limit_keep_the_page_on_the_air)
     for (int client = 0; client < INTERESTS_PAGE_MAX; client++)
         scenario_ask(s, "CANCEL /page client=%d", client);
     expect_between(air_ends(), PASS_SECONDS - 0.2, PASS_SECONDS + 0.2);
+}
+
+static unsigned below(struct prng *prng, unsigned limit)
+{
+    return (unsigned)(prng_uniform(prng) * limit);
+}
+
+static void ask_at_random(struct prng *prng)
+{
+    const char *verbs[] = {"GET", "GET", "GET", "GET", "KEEP", "CANCEL"};
+    const char *fields[] = {"want=part", "want=part", "want=head", "want=update", "form=zstd",
+                            "form=zstd", "heard=1",   "rtt=300",   "id=1",        "have=1"};
+    const char *lists[] = {"need", "bytes", "hashes", "sums"};
+    const unsigned ends[] = {600, 800000, 3, 3};
+    char line[256];
+    char *at =
+        line + sprintf(line, "%s /%u client=%u zone=%c v=%d", verbs[below(prng, 6)], below(prng, 3),
+                       below(prng, 4), "ns"[below(prng, 2)], below(prng, 20) ? 2 : 1);
+    for (unsigned i = below(prng, 4); i > 0; i--)
+        at += sprintf(at, " %s", fields[below(prng, 10)]);
+    for (size_t i = 0; i < 4; i++) {
+        unsigned first = below(prng, ends[i]);
+        if (below(prng, 3) == 0)
+            at += sprintf(at, " %s=%u-%u", lists[i], first, first + below(prng, ends[i]));
+    }
+    scenario_ask(s, "%s", line);
+}
+
+Test(interests, any_mix_of_requests_changes_and_reloads_comes_to_rest)
+{
+    const size_t sizes[] = {0, 3000, 89600, 89601, 500000, 1000000};
+    const struct overrides configs[] = {
+        {.rate = "2Mbit",
+         .channels = 2,
+         .has_zones = true,
+         .config = ZONES "pages = ({ match = \"*\"; compress = true; });"},
+        {.rate = "1Mbit",
+         .has_zones = true,
+         .downlink = "repair = \"10%\";",
+         .config = ZONES "pages = ({ match = \"1\"; gzip = true; });"},
+        {.rate = "1Mbit",
+         .has_zones = true,
+         .config = "zones = ({ name = \"s\"; address = \"239.255.74.1:7422\"; });"},
+    };
+    struct prng prng = {1};
+    s = scenario_new(configs[0]);
+    for (unsigned step = 0; step < 3000; step++) {
+        unsigned action = below(&prng, 100);
+        const char name[] = {(char)('0' + below(&prng, 3)), '\0'};
+        if (action < 3)
+            scenario_put(s, name, sizes[below(&prng, 6)], step);
+        else if (action == 3)
+            scenario_reload(s, configs[below(&prng, 2) ? 0 : 1 + below(&prng, 2)]);
+        else
+            ask_at_random(&prng);
+        scenario_run(s, below(&prng, 4) * 0.01);
+    }
+    expect_between(air_ends(), 40, scenario_now(s) - 30);
+    expect_equal(scenario_status(s, "streaming_pages"), 0);
+    expect_equal(scenario_status(s, "leases"), 0);
+    expect_between(scenario_status(s, "abandoned_pages"), 1, INFINITY);
 }
