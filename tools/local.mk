@@ -13,6 +13,9 @@ tools_pagecast_SOURCES = \
 	tools/gateway/gateway.c tools/gateway/gateway.h \
 	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
 	tools/gateway/command.c \
+	tools/gateway/fetch.c tools/gateway/fetch.h \
+	tools/gateway/local_reply.c tools/gateway/local_reply.h \
+	tools/gateway/page_stream.c tools/gateway/page_stream.h \
 	tools/gateway/open_page.c tools/gateway/open_page.h \
 	tools/gateway/page_reply.c tools/gateway/page_reply.h \
 	tools/control/control_client.c tools/control/control_client.h \

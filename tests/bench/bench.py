@@ -1,6 +1,6 @@
 """Measures the daemon beside its peers and bare loops. docs/performance.md gives the method.
 
-Usage: ./dev bench [--tenfold | --tenth] [uplink downlink updates pick lateness flood memory idle clients hits]
+Usage: ./dev bench [--tenfold | --tenth] [uplink downlink updates pick lateness flood memory idle clients hits stream]
 
 --tenth shrinks only the updates.
 """
@@ -15,7 +15,7 @@ from statistics import median
 import updates
 from stage import Stage, cpu_seconds, finish, page_name, show, tool
 from harness import pagecast, run, wait_for
-from web import hits
+from web import hits, stream
 
 RUNS = 3
 SECONDS = 3
@@ -315,7 +315,7 @@ def clients(stage):
 def main():
     parts = {"uplink": uplink, "downlink": downlink, "pick": pick, "lateness": lateness,
              "flood": flooded, "memory": memory, "idle": idle, "clients": clients,
-             "hits": hits, "updates": updated}
+             "hits": hits, "stream": stream, "updates": updated}
     chosen = [word for word in sys.argv[1:] if word not in ("--tenfold", "--tenth")] or parts
     if not set(chosen) <= set(parts) or os.geteuid() != 0:
         sys.exit(__doc__ + "It needs root, to make network namespaces.")

@@ -47,7 +47,7 @@ static void parse_options(struct gateway_options *gateway, struct client_command
         {"--cache-size", "SIZE", "", OPTION_SIZE(&gateway->cache_size), .preset = "1GiB"},
         {"--max-age", "DUR", "ask if a page is current once it is this old",
          OPTION_DURATION(&gateway->max_age), .allows_zero = true, .preset = "10s"},
-        {"--timeout", "DUR", "answer 504 after this long", OPTION_DURATION(&gateway->timeout),
+        {"--timeout", "DUR", "give up after this long without progress", OPTION_DURATION(&gateway->timeout),
          .preset = "30s"},
         CLIENT_OPTIONS(command),
         {0},

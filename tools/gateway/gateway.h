@@ -9,7 +9,7 @@ struct gateway_options {
     const char *cache;
     uint64_t cache_size;
     double max_age; /* seconds for which a page is served without asking whether it is current */
-    double timeout; /* that a browser waits */
+    double timeout; /* seconds without progress */
 };
 
 struct gateway;
