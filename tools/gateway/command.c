@@ -15,6 +15,9 @@ static const struct usage usage = {
     .examples = "-s 127.0.0.1:7411      # then open http://127.0.0.1:7480/",
 };
 
+/* The rest of a page that nobody here asked for is worth airtime only if most of it has come. */
+#define LEAST_OVERHEARD 0.5
+
 enum {
     DEFAULT_PORT = 7480
 };
@@ -58,6 +61,8 @@ static void parse_options(struct gateway_options *gateway, struct client_command
         option_fail("--listen: %s", error.text);
     client_command_default_to_local_server(command);
     gateway->client = command->options;
+    gateway->client.resumes = true;
+    gateway->client.least_overheard = LEAST_OVERHEARD;
 }
 
 int cmd_gateway(char **argv)

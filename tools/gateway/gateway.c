@@ -94,6 +94,11 @@ static void release(void *arg, uint64_t size)
     disk_cache_release(((struct gateway *)arg)->cache.disk, gateway_cache_cost(size));
 }
 
+static uint64_t room(void *arg)
+{
+    return gateway_cache_largest_page(&((struct gateway *)arg)->cache);
+}
+
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
                             struct error *error, enum exit_code *code)
 {
@@ -104,8 +109,13 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
         return NULL;
     }
     *gateway = (struct gateway){.loop = loop, .options = options};
-    struct client_hooks hooks = {
-        choose_path, on_finished, client_command_log_notice, gateway, reserve, release, NULL};
+    struct client_hooks hooks = {.choose_path = choose_path,
+                                 .finished = on_finished,
+                                 .notice = client_command_log_notice,
+                                 .arg = gateway,
+                                 .reserve = reserve,
+                                 .release = release,
+                                 .room = room};
     gateway->client = client_new(loop, &options->client, &hooks, error);
     gateway->fetches = (struct fetches){.loop = loop,
                                         .options = options,

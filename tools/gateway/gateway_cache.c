@@ -14,6 +14,11 @@ uint64_t gateway_cache_cost(uint64_t size)
     return (howmany(size, DISK_CACHE_BLOCK) + 1) * DISK_CACHE_BLOCK;
 }
 
+uint64_t gateway_cache_largest_page(const struct gateway_cache *cache)
+{
+    return (MAX(cache->disk->capacity / DISK_CACHE_BLOCK, 1) - 1) * DISK_CACHE_BLOCK;
+}
+
 static struct gateway_entry *new_entry(const char *key, uint64_t size)
 {
     struct gateway_entry *entry = calloc(1, sizeof *entry);

@@ -46,3 +46,5 @@ void gateway_cache_put(struct gateway_cache *cache, const char *name, uint64_t s
 
 /* What a page of this size takes on disk. */
 uint64_t gateway_cache_cost(uint64_t size);
+
+uint64_t gateway_cache_largest_page(const struct gateway_cache *cache);
