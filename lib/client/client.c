@@ -1,6 +1,7 @@
 #include "client/client.h"
 
 #include "client/reader_internal.h"
+#include "client/request.h"
 #include "client/request_timer.h"
 #include "client/stream_copy.h"
 #include "client/windows.h"
@@ -132,6 +133,23 @@ void receiver_limit_unsolicited(struct receiver *receiver)
         return;
     unlink_transfer(client, longest_silent);
     transfer_free(longest_silent);
+}
+
+bool receiver_drop_unawaited(struct receiver *receiver, const struct transfer *except)
+{
+    struct transfer *longest_silent = NULL;
+    struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &((struct client *)receiver)->transfers, link)
+        if (transfer != except && transfer->has_reserved && !transfer_is_awaited(transfer) &&
+            transfer->state == TRANSFER_RECEIVING &&
+            (!longest_silent || transfer->active_at < longest_silent->active_at))
+            longest_silent = transfer;
+    if (!longest_silent)
+        return false;
+    request_cancel(longest_silent, loop_now(receiver->loop));
+    transfer_drop_download(longest_silent);
+    transfer_end(longest_silent, EXIT_DONE);
+    return true;
 }
 
 static void receive_unsolicited(struct client *client, const struct announcement *announcement,

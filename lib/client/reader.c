@@ -124,7 +124,8 @@ void readers_fail_whole(struct transfer *transfer)
     }
 }
 
-/* Opens what the transfer has saved or found current. Returns -1 if the target has changed since. */
+/* Opens what the transfer has saved or found current. Returns -1 if the target has changed since.
+ */
 static int open_result(const struct transfer *transfer, struct version_record *record)
 {
     if (transfer->download) {
@@ -164,18 +165,6 @@ static void finish(struct reader *reader)
     }
 }
 
-void readers_end(struct transfer *transfer)
-{
-    struct reader *next;
-    for (struct reader *reader = LIST_FIRST(&transfer->readers); reader; reader = next) {
-        next = LIST_NEXT(reader, link);
-        if (transfer->code == EXIT_DONE)
-            finish(reader);
-        else
-            fail(reader, transfer->code, transfer->error.text);
-    }
-}
-
 /* What the reader wants has changed. */
 static void reconsider(struct reader *reader)
 {
@@ -192,6 +181,49 @@ static void reconsider(struct reader *reader)
     wake(reader);
 }
 
+static void join(struct reader *reader, struct transfer *transfer)
+{
+    reader->transfer = transfer;
+    reader->came_late = transfer->state != TRANSFER_RECEIVING &&
+                        transfer->confirmed_at < reader->current_since &&
+                        reader->receiver->session->uplink_socket;
+    bool was_awaited = transfer_is_awaited(transfer);
+    bool was_asking = readers_await_version(transfer);
+    LIST_INSERT_HEAD(&transfer->readers, reader, link);
+    if (!was_awaited)
+        transfer_await(transfer, INFINITY, loop_now(reader->receiver->loop));
+    reconsider(reader);
+    if (reader->state == READER_WAITING && !was_asking && transfer->only_parts)
+        transfer->retry = (struct retry){0};
+}
+
+/* Now that the page is in place, asking whether it is current costs no airtime. */
+static bool ask_anew(struct reader *reader)
+{
+    const struct transfer *ended = reader->transfer;
+    struct transfer *transfer =
+        client_transfer((struct client *)reader->receiver, ended->name, &ended->target);
+    if (!transfer)
+        return false;
+    LIST_REMOVE(reader, link);
+    join(reader, transfer);
+    return true;
+}
+
+void readers_end(struct transfer *transfer)
+{
+    struct reader *next;
+    for (struct reader *reader = LIST_FIRST(&transfer->readers); reader; reader = next) {
+        next = LIST_NEXT(reader, link);
+        if (reader->state == READER_WAITING && reader->came_late && ask_anew(reader))
+            continue;
+        if (transfer->code == EXIT_DONE)
+            finish(reader);
+        else
+            fail(reader, transfer->code, transfer->error.text);
+    }
+}
+
 struct reader *reader_open(struct client *client, const struct reader_options *options)
 {
     struct reader *reader = malloc(sizeof *reader);
@@ -204,7 +236,6 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
     struct receiver *receiver = transfer->receiver;
     double now = loop_now(receiver->loop);
     *reader = (struct reader){.receiver = receiver,
-                              .transfer = transfer,
                               .changed = options->changed,
                               .arg = options->arg,
                               .wake = timer_make(receiver->loop, on_wake, reader),
@@ -213,15 +244,8 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
                               .position = options->position,
                               .end = options->end,
                               .fd = -1};
-    bool was_awaited = transfer_is_awaited(transfer);
-    bool was_asking = readers_await_version(transfer);
-    LIST_INSERT_HEAD(&transfer->readers, reader, link);
     receiver->readers++;
-    if (!was_awaited)
-        transfer_await(transfer, INFINITY, now);
-    reconsider(reader);
-    if (reader->state == READER_WAITING && !was_asking && transfer->only_parts)
-        transfer->retry = (struct retry){0};
+    join(reader, transfer);
     return reader;
 }
 

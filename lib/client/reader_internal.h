@@ -14,6 +14,7 @@ struct reader {
 
     enum reader_state state;
     double current_since; /* a download that was confirmed from then on will do */
+    bool came_late;       /* to a transfer that was whole already, and confirmed before then */
     struct announcement announcement;
     bool unchanged;
     bool whole;

@@ -44,7 +44,11 @@ static bool grow(struct transfer *transfer, uint64_t size)
     bool is_wanted = transfer_is_awaited(transfer) || transfer->stands;
     bool had_reserved = transfer->has_reserved;
     room_release(transfer);
-    if (!hooks->reserve || hooks->reserve(hooks->arg, size, is_wanted)) {
+    bool fits = !hooks->reserve || hooks->reserve(hooks->arg, size, is_wanted);
+    while (!fits && transfer_is_awaited(transfer) && size <= room_limit(transfer) &&
+           receiver_drop_unawaited(transfer->receiver, transfer))
+        fits = hooks->reserve(hooks->arg, size, is_wanted);
+    if (fits) {
         transfer->reserved = size;
         return transfer->has_reserved = true;
     }

@@ -131,6 +131,9 @@ struct transfer *client_transfer(struct client *client, const char *name,
 /* Call it before a transfer ceases to be awaited, as it then counts as unsolicited. */
 void receiver_limit_unsolicited(struct receiver *receiver);
 
+/* Frees the disk of one download that nobody waits for. Returns false if there is none. */
+bool receiver_drop_unawaited(struct receiver *receiver, const struct transfer *except);
+
 static inline bool transfer_is_awaited(const struct transfer *transfer)
 {
     return transfer->requested || !LIST_EMPTY(&transfer->readers);

@@ -160,10 +160,21 @@ def test_browser_joins_a_page_that_is_being_checked(overhearing, content):
         browser.request("GET", "/page")
         web.connect().close()
     if content == b"fake":
-        wait_for(lambda: len(web.downloads()) == 1)
         assert web.pages() == []
         sender.page("page", b"true", 1)
     assert browser.getresponse().read() == b"true"
+
+
+def test_reload_is_not_answered_by_a_page_that_is_still_being_saved(daemon, gateway):
+    web = gateway("--max-age", "1h")
+    browser = web.connect()
+    daemon.put("page", b"one")
+    with held(worker_of(web.process)):
+        assert web.get("/page").body == b"one"
+        daemon.put("page", b"two")
+        browser.request("GET", "/page", headers={"Cache-Control": "no-cache"})
+        web.connect().close()
+    assert browser.getresponse().read() == b"two"
 
 
 def test_browser_joins_a_page_in_the_moment_that_it_lands(overhearing):

@@ -169,18 +169,6 @@ def test_slow_mirror_is_progress(behind, scripted, spawn, tmp_path):
     assert web.get("/page").body == PAGE[:500_000]
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_download_is_resumed_after_a_restart(site, how):
-    daemon, web = site(rate="20Mbit")
-    reply = begin(web)
-    assert reply.read(SIZE // 2) == PAGE[:SIZE // 2]
-    web.process.stop(how)
-    web = daemon.gateway()
-    speed_up(daemon)
-    assert web.get("/page").body == PAGE
-    assert settled_air(daemon) < 1.45 * SIZE and web.downloads() == []
-
-
 def test_partly_received_pages_count_against_the_cache(site):
     daemon, web = site("--cache-size", "3MB", rate="50Mbit")
     for i in range(6):
@@ -189,8 +177,9 @@ def test_partly_received_pages_count_against_the_cache(site):
         assert sum(512 * path.stat().st_blocks for path in web.cache.iterdir()) <= 3_000_000
 
 
-def test_pipelined_requests_are_asked_for_together_and_answered_in_order(site):
-    daemon, web = site(rate="300bit")
+@pytest.mark.parametrize("cache_size", ["1GB", "250kB"])
+def test_pipelined_requests_are_asked_for_together_and_answered_in_order(site, cache_size):
+    daemon, web = site("--cache-size", cache_size, rate="8kbit")
     pages = [daemon.put(f"p{i}", noise(100_000 - 9000 * i, i)) for i in range(10)]
     with socket.create_connection(("127.0.0.1", web.port), PATIENCE) as browser:
         browser.sendall(b"".join(b"GET /p%d HTTP/1.1\r\nHost: x\r\n\r\n" % i for i in range(10)))

@@ -17,7 +17,7 @@
 #define HOLD_HEADERS 1.0
 
 enum {
-    RESTARTS_MAX = 2 /* for a page that changes before the headers are sent */
+    RESTARTS_MAX = 2 /* for a page that changes or lacks room before its headers are sent */
 };
 
 struct fetch {
@@ -31,6 +31,7 @@ struct fetch {
     bool has_stale_copy;
     bool lacks_slash; /* it named a directory, if that has the page `name` */
     bool has_index;   /* `name` is a directory, as its index page has just come */
+    bool awaits_turn; /* its version is known or has failed, but an earlier reply is under way */
     unsigned restarts;
     struct reader *reader;
     struct reader_options options;
@@ -65,12 +66,25 @@ static double progress(const struct fetch *fetch)
     return latest;
 }
 
+static bool is_behind_another(const struct fetch *fetch)
+{
+    const struct fetch *each = TAILQ_FIRST(&fetch->fetches->all);
+    while (!share_connection(each, fetch))
+        each = TAILQ_NEXT(each, link);
+    return each != fetch;
+}
+
 /* If the request `stands`, the page is still kept when it comes. */
 static void free_fetch(struct fetch *fetch, bool stands)
 {
-    for (struct fetch *later = TAILQ_NEXT(fetch, link); later; later = TAILQ_NEXT(later, link))
-        if (share_connection(later, fetch) && !later->has_stale_copy)
+    for (struct fetch *later = TAILQ_NEXT(fetch, link); later; later = TAILQ_NEXT(later, link)) {
+        if (!share_connection(later, fetch))
+            continue;
+        if (!later->has_stale_copy)
             later->waiting_since = fmax(later->waiting_since, own_progress(fetch));
+        if (later->awaits_turn)
+            timer_start(&later->deadline, 0);
+    }
     TAILQ_REMOVE(&fetch->fetches->all, fetch, link);
     timer_stop(&fetch->deadline);
     page_stream_free(fetch->stream);
@@ -122,12 +136,16 @@ static void begin(struct fetch *fetch)
     page_stream_begin(fetch->stream);
 }
 
+static void on_changed(void *arg);
+
 static void on_deadline(void *arg)
 {
     struct fetch *fetch = arg;
     double now = loop_now(fetch->fetches->loop);
     double timeout = timeout_at(fetch);
-    if (!fetch->has_begun && now >= fetch->headers_at)
+    if (fetch->awaits_turn)
+        on_changed(fetch);
+    else if (!fetch->has_begun && now >= fetch->headers_at)
         begin(fetch);
     else if (now < timeout && (fetch->has_begun || !fetch->has_index))
         timer_start_at(&fetch->deadline,
@@ -149,8 +167,6 @@ static void on_fill(void *arg)
     else if (!fetch->deadline.pending)
         await_reader(fetch);
 }
-
-static void on_changed(void *arg);
 
 /* Asks for what the request will most likely need. A suffix must wait for the page's size. */
 static bool open_reader(struct fetch *fetch, double max_age)
@@ -195,11 +211,11 @@ static bool try_as_directory(struct fetch *fetch)
     return open_reader(fetch, fetch->options.max_age);
 }
 
-static void on_failed(struct fetch *fetch, const struct reader_status *status)
+static void on_failed(struct fetch *fetch, const struct reader_status *status, bool was_behind)
 {
     if (status->code == EXIT_NOT_FOUND && try_as_directory(fetch))
         return;
-    if (fetch->stream && fetch->restarts++ < RESTARTS_MAX &&
+    if ((fetch->stream || was_behind) && fetch->restarts++ < RESTARTS_MAX &&
         open_reader(fetch, fetch->options.max_age))
         return;
     give_up(fetch,
@@ -236,14 +252,21 @@ static void on_ready(struct fetch *fetch, const struct reader_status *status)
     }
 }
 
+/* A pipelined reply commits to nothing before its turn: earlier pages may hold the room it needs. */
 static void on_changed(void *arg)
 {
     struct fetch *fetch = arg;
     struct reader_status status = reader_status(fetch->reader);
+    bool was_behind = fetch->awaits_turn;
+    bool can_wait = status.state == READER_READY ||
+                    (status.state == READER_FAILED && status.code == EXIT_FAILED);
+    fetch->awaits_turn = !fetch->has_begun && can_wait && is_behind_another(fetch);
     if (fetch->has_begun)
         http_resume(fetch->exchange);
+    else if (fetch->awaits_turn)
+        timer_stop(&fetch->deadline);
     else if (status.state == READER_FAILED)
-        on_failed(fetch, &status);
+        on_failed(fetch, &status, was_behind);
     else if (status.state == READER_READY)
         on_ready(fetch, &status);
 }
