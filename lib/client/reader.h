@@ -63,7 +63,7 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
 
 /*
  * When the page's last reader closes, the server is told to stop. What has arrived stays for a
- * while, for the next reader. Close all readers before client_free().
+ * while, for the next reader. Close all readers before client_free(). NULL is harmless.
  */
 void reader_close(struct reader *reader);
 

@@ -113,7 +113,7 @@ static bool scan_file(const char *file_name, void *arg)
     struct disk_cache_entry *entry = is_key ? cache->ops->load(cache, file_name) : NULL;
     if (entry)
         TAILQ_INSERT_TAIL(&cache->scanned, entry, by_use);
-    else if (is_key || cache->ops->is_partial(file_name))
+    else if (is_key || (cache->ops->is_partial && cache->ops->is_partial(file_name)))
         unlinkat(cache->directory, file_name, 0);
     return true;
 }

@@ -32,7 +32,7 @@ struct disk_cache_ops {
     size_t key_offset;  /* of the string in a record by which it is found */
     /* Makes the record of a file that is named by a cache key. NULL has the file deleted. */
     struct disk_cache_entry *(*load)(const struct disk_cache *cache, const char *file_name);
-    /* Whether another file is what a crash left of a download. */
+    /* Whether another file is what a crash left of a download. May be NULL. */
     bool (*is_partial)(const char *file_name);
     /* Deletes the files of an entry that is about to be freed. */
     void (*delete_files)(const struct disk_cache *cache, struct disk_cache_entry *entry);

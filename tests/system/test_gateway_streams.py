@@ -169,6 +169,18 @@ def test_slow_mirror_is_progress(behind, scripted, spawn, tmp_path):
     assert web.get("/page").body == PAGE[:500_000]
 
 
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_download_is_resumed_after_a_restart(site, how):
+    daemon, web = site(rate="20Mbit")
+    reply = begin(web)
+    assert reply.read(SIZE // 2) == PAGE[:SIZE // 2]
+    web.process.stop(how)
+    web = daemon.gateway()
+    speed_up(daemon)
+    assert web.get("/page").body == PAGE
+    assert settled_air(daemon) < 1.45 * SIZE and web.downloads() == []
+
+
 def test_partly_received_pages_count_against_the_cache(site):
     daemon, web = site("--cache-size", "3MB", rate="50Mbit")
     for i in range(6):

@@ -33,7 +33,7 @@ struct fetch {
     bool has_index;   /* `name` is a directory, as its index page has just come */
     bool awaits_turn; /* its version is known or has failed, but an earlier reply is under way */
     unsigned restarts;
-    struct reader *reader;
+    struct reader *reader; /* NULL while it leaves its room to an earlier request */
     struct reader_options options;
     struct page_stream *stream; /* once the version is known */
     struct output_path target;
@@ -52,7 +52,8 @@ static bool share_connection(const struct fetch *a, const struct fetch *b)
 
 static double own_progress(const struct fetch *fetch)
 {
-    return fmax(fetch->waiting_since, reader_status(fetch->reader).progressed_at);
+    return fmax(fetch->waiting_since,
+                fetch->reader ? reader_status(fetch->reader).progressed_at : 0);
 }
 
 /* A pipelined page may be queued behind those before it, so their progress counts as its own. */
@@ -153,8 +154,9 @@ static void on_deadline(void *arg)
     else if (fetch->has_begun)
         http_abort(fetch->exchange);
     else
-        give_up(fetch, HTTP_STATUS_GATEWAY_TIMEOUT,
-                "The page has not been broadcast yet. It is kept when it comes, so try again later.");
+        give_up(
+            fetch, HTTP_STATUS_GATEWAY_TIMEOUT,
+            "The page has not been broadcast yet. It is kept when it comes, so try again later.");
 }
 
 static void on_fill(void *arg)
@@ -191,8 +193,7 @@ static bool open_reader(struct fetch *fetch, double max_age)
     if (!reader)
         return false;
     page_stream_free(fetch->stream);
-    if (fetch->reader)
-        reader_close(fetch->reader);
+    reader_close(fetch->reader);
     fetch->stream = NULL;
     fetch->reader = reader;
     fetch->options = options;
@@ -211,11 +212,28 @@ static bool try_as_directory(struct fetch *fetch)
     return open_reader(fetch, fetch->options.max_age);
 }
 
+/* Withdraws the later requests of its connection until their turn. Returns whether it had any. */
+static bool withdraw_later(struct fetch *fetch)
+{
+    bool any = false;
+    for (struct fetch *later = TAILQ_NEXT(fetch, link); later; later = TAILQ_NEXT(later, link)) {
+        if (!later->reader || !share_connection(later, fetch))
+            continue;
+        reader_close(later->reader);
+        later->reader = NULL;
+        later->awaits_turn = any = true;
+        timer_stop(&later->deadline);
+    }
+    return any;
+}
+
 static void on_failed(struct fetch *fetch, const struct reader_status *status, bool was_behind)
 {
     if (status->code == EXIT_NOT_FOUND && try_as_directory(fetch))
         return;
-    if ((fetch->stream || was_behind) && fetch->restarts++ < RESTARTS_MAX &&
+    bool may_succeed =
+        !fetch->reader || (status->code == EXIT_FAILED && (withdraw_later(fetch) || was_behind));
+    if ((may_succeed || fetch->stream) && fetch->restarts++ < RESTARTS_MAX &&
         open_reader(fetch, fetch->options.max_age))
         return;
     give_up(fetch,
@@ -252,11 +270,16 @@ static void on_ready(struct fetch *fetch, const struct reader_status *status)
     }
 }
 
-/* A pipelined reply commits to nothing before its turn: earlier pages may hold the room it needs. */
+/* A pipelined reply commits to nothing before its turn: earlier pages may hold the room it needs.
+ */
 static void on_changed(void *arg)
 {
     struct fetch *fetch = arg;
-    struct reader_status status = reader_status(fetch->reader);
+    struct reader_status status =
+        fetch->reader ? reader_status(fetch->reader)
+                      : (struct reader_status){.state = READER_FAILED,
+                                               .code = EXIT_FAILED,
+                                               .error = "too many pages are being waited for"};
     bool was_behind = fetch->awaits_turn;
     bool can_wait = status.state == READER_READY ||
                     (status.state == READER_FAILED && status.code == EXIT_FAILED);

@@ -1,5 +1,6 @@
 #include "tools/gateway/gateway.h"
 
+#include "client/leftovers.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
 #include "tools/gateway/fetch.h"
@@ -16,6 +17,7 @@ struct gateway {
     const struct gateway_options *options;
     struct gateway_cache cache;
     struct client *client;
+    struct leftovers *leftovers;
     struct http *http;
     struct fetches fetches;
     struct log_limit failures;
@@ -99,6 +101,25 @@ static uint64_t room(void *arg)
     return gateway_cache_largest_page(&((struct gateway *)arg)->cache);
 }
 
+static bool keeps_leftover(void *arg, const char *name, bool requested)
+{
+    (void)requested;
+    struct gateway *gateway = arg;
+    struct output_path target = gateway_cache_target(&gateway->cache, name);
+    return client_resume(gateway->client, name, &target);
+}
+
+static bool open_cache(struct gateway *gateway, struct error *error)
+{
+    const struct gateway_options *options = gateway->options;
+    if (!gateway_cache_open(&gateway->cache, options->cache, options->cache_size, gateway->client,
+                            error))
+        return false;
+    gateway->leftovers =
+        leftovers_new(gateway->loop, gateway->cache.disk->directory, keeps_leftover, gateway);
+    return gateway->leftovers || error_set(error, "out of memory");
+}
+
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
                             struct error *error, enum exit_code *code)
 {
@@ -124,8 +145,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
                                         .all = TAILQ_HEAD_INITIALIZER(gateway->fetches.all)};
     if (!gateway->client)
         *code = session_failure_code(error);
-    else if (gateway_cache_open(&gateway->cache, options->cache, options->cache_size,
-                                gateway->client, error))
+    else if (open_cache(gateway, error))
         gateway->http =
             http_new(loop->base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
     if (gateway->http)
@@ -140,6 +160,7 @@ void gateway_free(struct gateway *gateway)
     if (gateway->client)
         client_command_report(gateway->client);
     http_free(gateway->http);
+    leftovers_free(gateway->leftovers);
     client_free(gateway->client);
     gateway_cache_close(&gateway->cache);
     free(gateway);

@@ -95,12 +95,6 @@ static struct disk_cache_entry *load(const struct disk_cache *cache, const char 
     return (struct disk_cache_entry *)new_entry(file_name, (uint64_t)status.st_size);
 }
 
-static bool is_partial(const char *file_name)
-{
-    return strncmp(file_name, ".pagecast-", strlen(".pagecast-")) == 0 &&
-           !strstr(file_name, ".held");
-}
-
 static void delete_files(const struct disk_cache *cache, struct disk_cache_entry *entry)
 {
     close_page(cache->arg, (struct gateway_entry *)entry);
@@ -117,7 +111,6 @@ bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t 
         .format = "pagecast-cache 1\n",
         .key_offset = offsetof(struct gateway_entry, key),
         .load = load,
-        .is_partial = is_partial,
         .delete_files = delete_files,
     };
     *cache = (struct gateway_cache){
