@@ -6,6 +6,7 @@ lib_libschedule_la_SOURCES = \
 	lib/schedule/line.h \
 	lib/schedule/matching.c lib/schedule/matching.h \
 	lib/schedule/policy.c lib/schedule/policy.h \
+	lib/schedule/prefetch_class.c lib/schedule/prefetch_class.h \
 	lib/schedule/queue.c lib/schedule/queue.h \
 	lib/schedule/rank.c lib/schedule/rank.h \
 	lib/schedule/rate_estimator.c lib/schedule/rate_estimator.h \

@@ -16,7 +16,7 @@ uint64_t queue_waiting(const struct queue *queue)
 
 bool queue_is_active(const struct queue *queue)
 {
-    return queue->groups > 0 || queue->in_carousel || queue->in_turn || queue->in_stream;
+    return queue_is_under_way(queue) || queue->in_carousel || queue->in_stream;
 }
 
 uint64_t queue_sent(const struct queue *queue)

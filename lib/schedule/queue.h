@@ -35,6 +35,7 @@ struct queue {
     bool in_carousel : 1;
     bool in_turn : 1; /* some channel has a planned or a carousel's turn at it */
     bool in_stream : 1;
+    bool in_prefetch : 1;
     bool unannounced : 1; /* since the last announcement, someone has joined or it has paused */
 };
 
@@ -78,7 +79,7 @@ static inline uint32_t queue_needs(const struct queue *queue)
 /* Whether a pass is asked for or on the air. */
 static inline bool queue_is_under_way(const struct queue *queue)
 {
-    return queue->groups > 0 || queue->in_turn;
+    return queue->groups > 0 || queue->in_turn || queue->in_prefetch;
 }
 
 /* Whether all who have joined were sent an announcement since. */

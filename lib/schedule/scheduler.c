@@ -15,6 +15,7 @@ struct scheduler *scheduler_new(const struct scheduler_settings *settings,
 
     scheduler->hooks = *hooks;
     TAILQ_INIT(&scheduler->streams);
+    TAILQ_INIT(&scheduler->prefetches);
     scheduler->ranking.table = table ? table : scheduler->own_table;
     if (!table)
         whittle_table_init(scheduler->own_table, settings->discount);
@@ -28,6 +29,8 @@ void scheduler_free(struct scheduler *scheduler)
         return;
     turn_cancel_channels(scheduler, 0);
     stream_class_clear(scheduler);
+    while (!TAILQ_EMPTY(&scheduler->prefetches))
+        prefetch_class_cancel(scheduler, TAILQ_FIRST(&scheduler->prefetches));
     carousel_order_free(scheduler->carousel);
     for (uint32_t leaf = 0; leaf < scheduler->tournament.leaves; leaf++) {
         struct queue *queue = scheduler->tournament.queues[leaf];
@@ -104,14 +107,22 @@ static void rank_again(struct scheduler *scheduler, struct queue *queue, double 
         assign_compete(scheduler, queue);
 }
 
+static void cancel_prefetch(struct scheduler *scheduler, const struct queue *queue)
+{
+    if (queue->in_prefetch)
+        prefetch_class_cancel(scheduler, prefetch_class_find(scheduler, queue));
+}
+
 void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
                           const struct queue_params *params, double now)
 {
     bool resized = params->packets != queue->packets;
     scheduler->backlog -= waiters_airtime(queue);
     waiters_resize(queue, params->packets);
-    if (resized)
+    if (resized) {
         turn_restart(scheduler, queue);
+        cancel_prefetch(scheduler, queue);
+    }
     queue->packet_bytes = (float)params->packet_bytes;
     queue->announce_bytes = (float)params->announce_bytes;
     queue->weight = (float)params->weight;
@@ -128,6 +139,7 @@ void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double 
     queue->unannounced = true;
     assign_forget_announced(scheduler, queue);
     turn_restart(scheduler, queue);
+    cancel_prefetch(scheduler, queue);
     rank_again(scheduler, queue, now);
 }
 
@@ -154,6 +166,8 @@ static bool add_requests(struct scheduler *scheduler, struct queue *queue, uint3
         queue->place = PLACE_COMPETING;
         if (queue->in_turn)
             queue->position = turn_find(scheduler, queue)->position;
+        else if (queue->in_prefetch)
+            queue->position = prefetch_class_find(scheduler, queue)->position;
     } else {
         return false;
     }
@@ -176,8 +190,9 @@ bool scheduler_request(struct scheduler *scheduler, struct queue *queue, uint32_
     uint64_t needs = queue->packets;
     if (queue->position > 0 && policy_sends_whole_pages(scheduler->ranking.policy))
         /* Waiting for the next pass would undo what the other classes send meanwhile. */
-        needs = queue->in_carousel || queue->in_turn ? MAX(needs, queue_needs(queue))
-                                                     : MIN(2 * needs - queue->position, UINT32_MAX);
+        needs = queue->in_carousel || queue->in_turn || queue->in_prefetch
+                    ? MAX(needs, queue_needs(queue))
+                    : MIN(2 * needs - queue->position, UINT32_MAX);
     return count == 0 || add_requests(scheduler, queue, count, (uint32_t)needs, arrival, now);
 }
 
@@ -213,6 +228,7 @@ uint64_t scheduler_shorten(struct scheduler *scheduler, struct queue *queue, uin
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue)
 {
     turn_cancel(scheduler, queue, NULL);
+    cancel_prefetch(scheduler, queue);
     stream_class_remove(scheduler, queue);
     scheduler_shorten(scheduler, queue, 0, scheduler->now);
 }

@@ -30,14 +30,15 @@ struct scheduler_settings {
 
 /*
  * Why a page is sent. A channel's credit goes to planned pages, then to the carousel's share, then
- * to the streams', then to requests, and what is left to streams and the carousel again. A packet
- * counts for every class that needs it, whichever sent it.
+ * to the streams', then to requests, and what is left to streams, prefetches and the carousel
+ * again. A packet counts for every class that needs it, whichever sent it.
  */
 enum traffic_class {
     TRAFFIC_REQUESTED,
     TRAFFIC_PLANNED,
     TRAFFIC_CAROUSEL,
     TRAFFIC_STREAM,
+    TRAFFIC_PREFETCH,
 };
 
 /* A turn is one whole pass over a page, which a schedule or the carousel gives to a channel. */
@@ -114,7 +115,8 @@ struct scheduler;
 void scheduler_set_params(struct scheduler *scheduler, struct queue *queue,
                           const struct queue_params *params, double now);
 
-/* The page has other bytes now: all who wait, and its turns, need one whole pass from its start. */
+/* The page has other bytes now: all who wait, and its turns, need one whole pass from its start.
+ * Its prefetch is cancelled. */
 void scheduler_restart(struct scheduler *scheduler, struct queue *queue, double now);
 
 /*
@@ -142,7 +144,8 @@ void scheduler_prefetch(const struct scheduler *scheduler, const struct queue *q
 uint64_t scheduler_shorten(struct scheduler *scheduler, struct queue *queue, uint32_t packets,
                            double now);
 
-/* Drops all who wait for a page, unserved, and its turns. Take it out of the carousel first. */
+/* Drops all who wait for a page, unserved, its turns and its prefetch. Take it out of the carousel
+ * first. */
 void scheduler_cancel(struct scheduler *scheduler, struct queue *queue);
 
 /* The page's bytes are in memory again: it is no longer blocked, nor will be at the next slot. */

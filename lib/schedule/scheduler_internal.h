@@ -1,6 +1,7 @@
 /* The inside of a scheduler, shared by the files of this folder. */
 #pragma once
 
+#include "schedule/prefetch_class.h"
 #include "schedule/rank.h"
 #include "schedule/scheduler.h"
 #include "schedule/stream_class.h"
@@ -50,6 +51,7 @@ struct scheduler {
     unsigned carousel_pages;
     TAILQ_HEAD(, stream) streams; /* in their turn */
     unsigned stream_count;
+    TAILQ_HEAD(prefetch_list, prefetch) prefetches; /* by rank */
     struct ranking ranking;
     unsigned zone;
     uint64_t backlog;                /* the sum of waiters_airtime() over all queues */
@@ -109,7 +111,18 @@ double transmit_turn(struct scheduler *scheduler, struct channel *channel, struc
 struct burst_result transmit_stream(struct scheduler *scheduler, struct channel *channel,
                                     struct queue *queue, uint32_t packets, double budget);
 
+/* The same for a prefetch of a page that nobody waits for. */
+struct burst_result transmit_prefetch(struct scheduler *scheduler, struct channel *channel,
+                                      const struct prefetch *prefetch, double budget);
+
 void stream_class_clear(struct scheduler *scheduler);
+
+/* A page's prefetch, or NULL. */
+struct prefetch *prefetch_class_find(const struct scheduler *scheduler, const struct queue *queue);
+
+/* Counts packets that were sent from `position`. That may end it. */
+void prefetch_class_advance(struct scheduler *scheduler, struct prefetch *prefetch,
+                            uint32_t position, uint32_t packets);
 
 /* Spends a channel's credit on its holder, and then on the next best pages. */
 void transmit_holders(struct scheduler *scheduler, struct channel *channel);

@@ -38,6 +38,8 @@ static void note_progress(struct scheduler *scheduler, struct queue *queue, uint
         turn_advance_all(scheduler, queue, position, packets);
     else if (queue->in_carousel && done.count > 0)
         turn_note_other_pass(scheduler, queue);
+    if (queue->in_prefetch)
+        prefetch_class_advance(scheduler, prefetch_class_find(scheduler, queue), position, packets);
     if (done.count == 0)
         return;
 
@@ -116,6 +118,18 @@ struct burst_result transmit_stream(struct scheduler *scheduler, struct channel 
     if (hurried && result.packets > 0)
         note_progress(scheduler, queue, result.packets);
     return result;
+}
+
+struct burst_result transmit_prefetch(struct scheduler *scheduler, struct channel *channel,
+                                      const struct prefetch *prefetch, double budget)
+{
+    struct burst burst = {.queue = prefetch->queue,
+                          .class = TRAFFIC_PREFETCH,
+                          .stalled_since = INFINITY,
+                          .position = prefetch->position,
+                          .packets = prefetch->left,
+                          .budget = budget};
+    return send_burst(scheduler, channel, &burst);
 }
 
 /* Returns false if the page's bytes are not in memory. */

@@ -182,8 +182,9 @@ bool zones_has_work(const struct zones *zones)
 {
     for (uint64_t rest = zones->present; rest;) {
         const struct zone *zone = &zones->zone[bitset_pop(&rest)];
-        if (zone->linked && (zone->scheduler->carousel || zone->scheduler->open_turns > 0 ||
-                             zone->scheduler->stream_count > 0))
+        if (zone->linked &&
+            (zone->scheduler->carousel || zone->scheduler->open_turns > 0 ||
+             zone->scheduler->stream_count > 0 || !TAILQ_EMPTY(&zone->scheduler->prefetches)))
             return true;
     }
     return zones_has_requests(zones);

@@ -135,8 +135,9 @@ void zones_send_idle(struct zones *zones, unsigned channel_index)
     struct channel *channel = zones_channel(zones, channel_index);
     struct carousel_channel *carousel = &zones->carousel[channel->number];
     bool has_streams = zones_send_streams_idle(zones, channel_index);
+    bool has_prefetches = zones_send_prefetches(zones, channel_index);
     /* A class that has stalled keeps the credit until the next slot, as a requested page does. */
-    if (!send_carousel(zones, channel_index, channel->credit) && !has_streams &&
+    if (!send_carousel(zones, channel_index, channel->credit) && !has_streams && !has_prefetches &&
         channel->credit > 0)
         channel->credit = 0;
     carousel->deficit = fmax(carousel->deficit, 0); /* idle airtime runs up no debt */

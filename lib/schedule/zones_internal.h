@@ -1,7 +1,7 @@
 /*
  * The inside of the zone layer, shared by zones.c (zones and links), zones_assign.c (the start of a
- * slot), zones_transmit.c (the rest of it), zones_classes.c (planned pages and the carousel) and
- * stream_class.c.
+ * slot), zones_transmit.c (the rest of it), zones_classes.c (planned pages and the carousel),
+ * stream_class.c and prefetch_class.c.
  *
  * Every zone's scheduler lists all the channels, in the same order. A channel's place in that order
  * is its index, which need not be its number. Each channel has one owner, the zone in whose list
@@ -92,6 +92,9 @@ void zones_send_stream_share(struct zones *zones, unsigned channel_index, double
 
 /* Offers the streams credit that no request needs. Returns whether any that it reaches are left. */
 bool zones_send_streams_idle(struct zones *zones, unsigned channel_index);
+
+/* The same for prefetches. Returns whether some that it reaches have stalled. */
+bool zones_send_prefetches(struct zones *zones, unsigned channel_index);
 
 /* Offers credit that no request needs to the classes that take idle airtime, and drops the rest. */
 void zones_send_idle(struct zones *zones, unsigned channel_index);

@@ -50,6 +50,7 @@ tests_unit_zones_SOURCES = \
 	tests/unit/zones_balance.c \
 	tests/unit/zones_classes.c \
 	tests/unit/zones_fixture.c tests/unit/zones_fixture.h \
+	tests/unit/zones_prefetch.c \
 	tests/unit/zones_random.c \
 	tests/unit/zones_sharing.c
 tests_unit_zones_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=calloc

@@ -1,0 +1,36 @@
+/*
+ * Prefetches: pages that nobody has asked for yet. Each gets one pass, in airtime that no request
+ * needs and that is not the carousel's share. They go before the carousel's use of such airtime,
+ * which would leave them none. Requests for the page go on from the prefetch's position, and
+ * their packets count for it.
+ */
+#pragma once
+
+#include "schedule/scheduler.h"
+
+#include <sys/queue.h>
+
+/* Embedded in the owner's record, which must not move while added. The owner bounds their number.
+ */
+struct prefetch {
+    struct queue *queue; /* with its params, and in no other prefetch; NULL if `open` sends all */
+    unsigned rank;       /* the lowest goes first, and among equals the oldest */
+    /* Neither may call into the scheduler. This sends what precedes the page, and gives its bytes.
+     */
+    double (*open)(struct prefetch *prefetch, unsigned channel);
+    /* It has been sent whole, by whichever class; or was cancelled. This may free it. */
+    void (*end)(struct prefetch *prefetch, bool is_done);
+
+    /* The rest is private. */
+    TAILQ_ENTRY(prefetch) link;
+    uint32_t position;
+    uint32_t left; /* packets */
+    bool is_open;
+};
+
+void prefetch_class_add(struct scheduler *scheduler, struct prefetch *prefetch);
+void prefetch_class_cancel(struct scheduler *scheduler, struct prefetch *prefetch);
+
+/* The packets that one who has heard all of the page's prefetch so far still needs; 0 if none is.
+ */
+uint32_t prefetch_class_rest(const struct scheduler *scheduler, const struct queue *queue);
