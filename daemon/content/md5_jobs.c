@@ -37,12 +37,14 @@ static bool run_step(struct job *base)
     struct md5_job *job = (struct md5_job *)base;
     if (!job->is_urgent)
         lower_priority();
+    uint8_t *bytes = malloc(layout_stripe(&job->layout, 0).size);
+    job->failed = !bytes;
     for (int i = 0; i < STRIPES_PER_STEP && !job->failed && !is_through(job); i++) {
         struct stripe stripe = layout_stripe(&job->layout, job->next_stripe++);
-        uint8_t *bytes = version_reader_stripe(job->reader, FORM_PLAIN, stripe.number);
-        job->failed = !bytes || !EVP_DigestUpdate(job->context, bytes, stripe.size);
-        free(bytes);
+        job->failed = !version_reader_stripe(job->reader, FORM_PLAIN, &stripe, bytes) ||
+                      !EVP_DigestUpdate(job->context, bytes, stripe.size);
     }
+    free(bytes);
     version_reader_pause(job->reader);
     return true;
 }

@@ -1,5 +1,6 @@
 #include "daemon/content/section_table.h"
 
+#include "util/avx.h"
 #include "wire/zstd_frame.h"
 
 #include <isa-l/crc64.h>
@@ -184,5 +185,7 @@ uint64_t checksum_of(const uint8_t *bytes, size_t size)
 
 uint64_t checksum_extend(uint64_t checksum, const uint8_t *bytes, size_t size)
 {
-    return crc64_ecma_refl(checksum, bytes, size);
+    checksum = crc64_ecma_refl(checksum, bytes, size);
+    avx_leave();
+    return checksum;
 }

@@ -1,5 +1,6 @@
 #include "daemon/content/stripe_cache.h"
 
+#include "daemon/content/docroot.h"
 #include "daemon/content/version_reader.h"
 #include "os/thread_pool.h"
 
@@ -42,9 +43,11 @@ struct read {
     uint32_t toi;
     enum chunk_kind kind;
     uint32_t number;
-    uint32_t sections; /* if it is of those */
+    uint32_t sections;    /* if it is of those */
+    struct stripe stripe; /* or else this */
     size_t size;
     uint8_t *bytes;
+    bool loaded;
     char name[];
 };
 
@@ -119,10 +122,12 @@ static enum packet_kind packet_kind_of(enum chunk_kind kind)
 static bool run_read(struct job *job)
 {
     struct read *read = (struct read *)job;
-    read->bytes = read->sections > 0
-                      ? version_reader_sections(read->reader, packet_kind_of(read->kind),
-                                                read->number * SECTIONS_PER_CHUNK, read->sections)
-                      : version_reader_stripe(read->reader, (enum form)read->kind, read->number);
+    read->loaded = read->sections > 0
+                       ? version_reader_sections(read->reader, packet_kind_of(read->kind),
+                                                 read->number * SECTIONS_PER_CHUNK, read->sections,
+                                                 read->bytes)
+                       : version_reader_stripe(read->reader, (enum form)read->kind, &read->stripe,
+                                               read->bytes);
     version_reader_pause(read->reader);
     return true;
 }
@@ -131,26 +136,33 @@ static void after_read(struct job *job)
 {
     struct read *read = (struct read *)job;
     struct stripe_cache *cache = read->cache;
-    if (read->bytes)
+    if (read->loaded) {
         fill(cache, read->chunk, read->bytes, read->size);
-    else
+    } else {
+        free(read->bytes);
         drop(cache, read->chunk);
+    }
     version_reader_free(read->reader);
     if (!cache->closing)
-        cache->hook(cache->arg, read->name, read->toi, read->bytes != NULL);
+        cache->hook(cache->arg, read->name, read->toi, read->loaded);
     free(read);
 }
 
-static void measure(struct read *read, const struct page *page)
+/* On the loop, or each worker's heap would grow to hold the whole cache at some time. */
+static bool allocate_bytes(struct read *read, const struct page *page)
 {
     if (read->kind == CHUNK_HASHES || read->kind == CHUNK_SUMS) {
         struct piece_list list = page_piece_list(page);
         read->sections = MIN(SECTIONS_PER_CHUNK, list.sections - read->number * SECTIONS_PER_CHUNK);
         read->size = read->sections * version_reader_stride(&list, packet_kind_of(read->kind));
+        read->bytes = malloc(read->size);
     } else {
         struct layout layout = page_layout(page, (enum form)read->kind);
-        read->size = layout_stripe(&layout, read->number).size;
+        read->stripe = layout_stripe(&layout, read->number);
+        read->size = read->stripe.size;
+        read->bytes = docroot_allocate_stripe(&layout, &read->stripe);
     }
+    return read->bytes != NULL;
 }
 
 /* A page without a fingerprint is about to be read again, and comes back then. */
@@ -161,26 +173,25 @@ static void read_if_missing(struct stripe_cache *cache, const struct page *page,
     if (page->fingerprint == 0 || find(cache, key))
         return;
     size_t name_size = strlen(page->name) + 1;
-    struct version_reader *reader = version_reader_new(cache->context, page);
-    struct read *read = reader ? malloc(sizeof *read + name_size) : NULL;
-    struct chunk *chunk = read ? add(cache, key) : NULL;
-    if (!chunk) {
-        version_reader_free(reader);
-        free(read);
+    struct read *read = malloc(sizeof *read + name_size);
+    if (!read)
         return;
-    }
     *read = (struct read){
         .job = {.run = run_read, .done = after_read},
         .cache = cache,
-        .chunk = chunk,
-        .reader = reader,
+        .reader = version_reader_new(cache->context, page),
         .toi = page->version.toi,
         .kind = kind,
         .number = number,
     };
     memcpy(read->name, page->name, name_size);
-    measure(read, page);
-    thread_pool_submit(cache->readers, &read->job);
+    if (read->reader && allocate_bytes(read, page) && (read->chunk = add(cache, key))) {
+        thread_pool_submit(cache->readers, &read->job);
+        return;
+    }
+    version_reader_free(read->reader);
+    free(read->bytes);
+    free(read);
 }
 
 /*
@@ -253,17 +264,18 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
     stripe_cache_trim(cache);
 }
 
-void stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
+bool stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
                           uint32_t stripe)
 {
     if ((double)page_layout(page, form).size <= cache->context->config->content.cache)
-        return;
+        return false;
     struct chunk *chunk = find(cache, key_of(page, (enum chunk_kind)form, stripe));
     if (!chunk || !chunk->bytes)
-        return;
+        return false;
     chunk->is_released = true;
     TAILQ_REMOVE(&cache->by_use, chunk, by_use);
     TAILQ_INSERT_HEAD(&cache->by_use, chunk, by_use);
+    return true;
 }
 
 static double stripe_bytes(const struct config *config)

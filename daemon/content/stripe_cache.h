@@ -35,8 +35,9 @@ void stripe_cache_put(struct stripe_cache *cache, const struct page *page, uint8
 /*
  * A stripe has been sent. If its page is too large to stay anyway, it goes at the next
  * stripe_cache_trim(), so that it evicts no other page and its memory is warm for the next read.
+ * Returns whether it does.
  */
-void stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
+bool stripe_cache_release(struct stripe_cache *cache, const struct page *page, enum form form,
                           uint32_t stripe);
 
 /* Frees what was least recently used, down to content.cache. */

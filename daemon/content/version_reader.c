@@ -189,16 +189,10 @@ static bool read_zstd_stripe(struct version_reader *reader, const struct stripe 
     return done == stripe->size;
 }
 
-uint8_t *version_reader_stripe(struct version_reader *reader, enum form form, uint32_t number)
+bool version_reader_stripe(struct version_reader *reader, enum form form,
+                           const struct stripe *stripe, uint8_t *bytes)
 {
-    struct supplement supplement = section_table_supplement(reader->table);
-    struct layout layout = version_form_layout(&reader->version, &supplement, form);
-    struct stripe stripe = layout_stripe(&layout, number);
-    uint8_t *bytes = docroot_allocate_stripe(&layout, &stripe);
-    if (bytes && (form == FORM_ZSTD ? read_zstd_stripe : read_plain_stripe)(reader, &stripe, bytes))
-        return bytes;
-    free(bytes);
-    return NULL;
+    return (form == FORM_ZSTD ? read_zstd_stripe : read_plain_stripe)(reader, stripe, bytes);
 }
 
 static bool read_digests(struct version_reader *reader, uint32_t number,
@@ -223,20 +217,17 @@ size_t version_reader_stride(const struct piece_list *list, enum packet_kind kin
     return kind == PACKET_HASHES ? list->section_size : SUMS_SIZE_MAX;
 }
 
-uint8_t *version_reader_sections(struct version_reader *reader, enum packet_kind kind,
-                                 uint32_t first, uint32_t count)
+bool version_reader_sections(struct version_reader *reader, enum packet_kind kind, uint32_t first,
+                             uint32_t count, uint8_t *payloads)
 {
     const struct section_table *table = reader->table;
     struct piece_list list = piece_list_of(&table->layout, table->frames);
     size_t stride = version_reader_stride(&list, kind);
-    uint8_t *payloads = malloc(count * stride);
-    for (uint32_t i = 0; payloads && i < count; i++) {
+    for (uint32_t i = 0; i < count; i++) {
         struct section_digests digests;
         uint8_t *payload = payloads + i * stride;
-        if (!read_digests(reader, first + i, &digests)) {
-            free(payloads);
-            return NULL;
-        }
+        if (!read_digests(reader, first + i, &digests))
+            return false;
         if (kind == PACKET_SUMS) {
             memcpy(payload, digests.sums, stride);
         } else {
@@ -244,7 +235,7 @@ uint8_t *version_reader_sections(struct version_reader *reader, enum packet_kind
             section_write_proof(&list, table->tree, first + i, payload);
         }
     }
-    return payloads;
+    return true;
 }
 
 uint8_t *version_reader_stripe_nowait(const struct context *context, const struct page *page,

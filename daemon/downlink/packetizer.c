@@ -133,15 +133,27 @@ static bool send_section(struct sending *sending, enum packet_kind kind, uint32_
     return true;
 }
 
+/* A large page's stripe goes at once, as one burst of repair can touch hundreds. */
+static void leave_stripe(struct sending *sending)
+{
+    struct stripe_cache *cache = sending->packetizer->cache;
+    if (sending->bytes &&
+        stripe_cache_release(cache, sending->page, sending->form, sending->stripe.number)) {
+        downlink_flush(sending->packetizer->downlink);
+        stripe_cache_trim(cache);
+    }
+    sending->bytes = NULL;
+}
+
 static bool load_stripe(struct sending *sending, uint32_t number)
 {
     if (sending->bytes && sending->stripe.number == number)
         return true;
-    struct stripe_cache *cache = sending->packetizer->cache;
     /* A stream's stripe is left for other reasons than being done with. */
-    if (sending->bytes && sending->burst->queue->tag != QUEUE_OF_STREAM)
-        stripe_cache_release(cache, sending->page, sending->form, sending->stripe.number);
-    sending->bytes = stripe_cache_get(cache, sending->page, sending->form, number);
+    if (sending->burst->queue->tag != QUEUE_OF_STREAM)
+        leave_stripe(sending);
+    sending->bytes =
+        stripe_cache_get(sending->packetizer->cache, sending->page, sending->form, number);
     sending->stripe = layout_stripe(&sending->layout, number);
     return sending->bytes != NULL;
 }
@@ -190,6 +202,8 @@ static void send_pass(struct sending *sending)
     do
         run = pass_run_at(&pass, sending->burst->position + sending->result.packets);
     while (send_run(sending, &run) > 0 && has_budget(sending));
+    if (sending->stripe.number != run.stripe)
+        leave_stripe(sending);
     if (run.kind == PACKET_HASHES)
         prefetch(sending, run.stripe);
     uint32_t stripes = sending->layout.stripes.parts;
@@ -219,6 +233,9 @@ static void send_repair(struct sending *sending, struct extra_queue *repair)
         repair_list_pop(&repair->repairs, &sending->layout);
         sending->result.packets++;
     }
+    if (repair->repairs.count == 0 ||
+        repair_list_stripe_at(&repair->repairs, 0) != sending->stripe.number)
+        leave_stripe(sending);
     uint32_t ahead = stripe_cache_read_ahead(sending->packetizer->context);
     for (uint32_t i = 1; i < repair->repairs.count && i <= ahead; i++)
         prefetch(sending, repair_list_stripe_at(&repair->repairs, i));
@@ -233,7 +250,7 @@ static uint32_t send_stream_run(struct sending *sending, const struct stream_run
         sending->result.packets++;
         return 1;
     }
-    
+
     struct pass_run run = {next->kind, 0, next->first, MIN(next->count, STREAM_LIST_TURN)};
     if (next->kind != PACKET_SOURCE)
         return send_run(sending, &run);

@@ -1,6 +1,6 @@
 noinst_LTLIBRARIES += lib/libutil.la
 lib_libutil_la_SOURCES = \
-	lib/util/bitset.h \
+	lib/util/avx.h lib/util/bitset.h \
 	lib/util/byte_order.h \
 	lib/util/entropy.c lib/util/entropy.h \
 	lib/util/error.c lib/util/error.h \

@@ -1,5 +1,6 @@
 #include "wire/block_sums.h"
 
+#include "util/avx.h"
 #include "util/byte_order.h"
 
 #include <isa-l/igzip_lib.h>
@@ -8,7 +9,9 @@
 
 uint32_t block_sum_weak(const uint8_t *bytes, size_t size)
 {
-    return isal_adler32(1, bytes, size);
+    uint32_t sum = isal_adler32(1, bytes, size);
+    avx_leave();
+    return sum;
 }
 
 uint32_t block_sum_strong(const uint8_t *bytes, size_t size)

@@ -171,10 +171,14 @@ def downlink(stage):
     show("the same, reading the page as it goes", f"{reading / 1e9:.1f} Gbit", f"{reading / yardstick:.2f} × bare")
     with serving("10Gbit") as daemon:
         unheard(daemon)
+        before = daemon.status()["air_bytes"]
         seconds, receiving, used = medians(lambda: get(daemon))
+        aired = (daemon.status()["air_bytes"] - before) / RUNS / size
+        peak = daemon.process.kilobytes("VmHWM") / 1024
     show("to a receiver", f"{8e-9 * size / used:.1f} Gbit",
          f"{peer_cpu / used:.1f} × the better peer, {8 * size / used / yardstick:.2f} × bare, "
          f"{8 * size / used / reading:.2f} × reading")
+    show("on the air, with repair", f"{aired:.2f} × the page", f"the daemon took {peak:.0f} MiB at most")
     show("the receiver, checking all against the key", f"{receiving / SCALE:.2f} CPU-s a GB",
          f"{receiving / peer_receiving:.2f} × the better peer")
     show(f"get {SCALE} GB, already hashed", f"{seconds:.2f} s", f"{seconds / peer_seconds:.2f} × the better peer")

@@ -73,7 +73,7 @@ def test_change_mid_broadcast_never_mixes_versions(serve, capture, out, change):
     assert (out / "page").read_bytes() == (daemon.root / "page").read_bytes()
     assert files_in(out) == ["page"]
     old_toi = air.data("page")[0].toi
-    assert all(p.payload == old[p.symbol * 1400:][:1400] for p in air.packets if p.toi == old_toi)
+    assert all(p.payload == old[p.symbol * 1400:][:1400] for p in air.data("page") if p.toi == old_toi)
 
 
 def test_deletion_mid_broadcast_ends_the_client(daemon, capture, out):
