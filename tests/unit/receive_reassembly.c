@@ -112,6 +112,24 @@ Test(reassembly, a_block_that_parity_cannot_complete_asks_for_its_sources)
     original_free(page);
 }
 
+Test(reassembly, a_stripe_that_needs_sources_is_listed_as_exactly_as_the_line_allows)
+{
+    struct original *page = original_new(640 * 1400);
+    struct copy copy = copy_new(page);
+    for (uint32_t symbol = 300; symbol < 640; symbol++)
+        if (symbol != 303 && symbol != 600)
+            add_source(&copy, page, symbol);
+    char list[64];
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, sizeof list);
+    cr_expect_str_eq(list, "0-299,303,600");
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, 40);
+    cr_expect_str_eq(list, "0-303,600");
+    reassembly_list_needs(copy.reassembly, &(uint32_t){0}, list, 32);
+    cr_expect_str_eq(list, "0-600");
+    copy_finish(&copy, page);
+    original_free(page);
+}
+
 Test(loss, counts_through_the_wrap_reordering_duplicates_and_a_restart)
 {
     static const uint32_t counters[] = {UINT32_MAX - 1, 1,        UINT32_MAX, 1, 2, 5, 2,
