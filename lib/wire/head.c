@@ -18,6 +18,8 @@ enum {
     FLAG_SIGNED = 1,
     FLAG_FROM_ROOT = 2,
     FLAG_UNCONFIRMED = 4,
+    FLAG_PREFETCHED = 8,
+    FLAG_BODY_FOLLOWS = 16,
     FIXED_SIZE = 66,
     STATUS_MIN = 200,
     STATUS_MAX = 999,
@@ -39,7 +41,9 @@ size_t head_write(const struct head *head, EVP_PKEY *private_key, uint8_t bytes[
     uint8_t *at = bytes_put(bytes, FORMAT, 1);
     at = bytes_put(at,
                    (private_key ? FLAG_SIGNED : 0U) | (head->is_from_root ? FLAG_FROM_ROOT : 0U) |
-                       (head->is_unconfirmed ? FLAG_UNCONFIRMED : 0U),
+                       (head->is_unconfirmed ? FLAG_UNCONFIRMED : 0U) |
+                       (head->is_prefetched ? FLAG_PREFETCHED : 0U) |
+                       (head->body_follows ? FLAG_BODY_FOLLOWS : 0U),
                    1);
     at = bytes_put(at, head->status, 2);
     at = bytes_put(at, head->time, 8);
@@ -102,6 +106,8 @@ bool head_parse(const uint8_t *bytes, size_t size, EVP_PKEY *public_key, struct 
     uint64_t flags = take_number(&at, 1);
     head->is_from_root = flags & FLAG_FROM_ROOT;
     head->is_unconfirmed = flags & FLAG_UNCONFIRMED;
+    head->is_prefetched = flags & FLAG_PREFETCHED;
+    head->body_follows = flags & FLAG_BODY_FOLLOWS;
     head->status = (unsigned)take_number(&at, 2);
     head->time = take_number(&at, 8);
     head->age = take_number(&at, 8);

@@ -155,6 +155,8 @@ static enum verb parse_verb(struct span word)
         return VERB_CANCEL;
     if (span_is(word, "URL"))
         return VERB_URL;
+    if (span_is(word, "USED"))
+        return VERB_USED;
     return word.length == 0 ? VERB_NONE : VERB_UNKNOWN;
 }
 
@@ -189,7 +191,8 @@ enum result uplink_parse_request(struct span line, struct request *request)
     request->waited = 0;
     request->wants_fresh = false;
     request->verb = parse_verb(span_take_word(&line));
-    request->key = request->verb == VERB_URL ? span_take_word(&line) : (struct span){0};
+    bool has_key = request->verb == VERB_URL || request->verb == VERB_USED;
+    request->key = has_key ? span_take_word(&line) : (struct span){0};
 
     struct span path = {0};
     bool well_formed = request->verb != VERB_UNKNOWN;
@@ -206,7 +209,7 @@ enum result uplink_parse_request(struct span line, struct request *request)
     if (!well_formed || (names_page && !path.at) || (is_about_interest && !request->client.at))
         return RESULT_BAD_REQUEST;
     if (!names_page)
-        return request->verb == VERB_URL ? check_key(request->key) : RESULT_OK;
+        return has_key ? check_key(request->key) : RESULT_OK;
     bool knows_web = request->version >= UPLINK_VERSION;
     return by_name_status[(knows_web ? name_decode_any : name_decode)(path.at, path.length,
                                                                       request->name)];

@@ -42,6 +42,7 @@ enum verb {
     VERB_KEEP,
     VERB_CANCEL,
     VERB_URL,
+    VERB_USED,
     VERB_UNKNOWN
 };
 
@@ -70,7 +71,7 @@ struct request {
     uint64_t room;       /* UINT64_MAX unless given */
     uint32_t round_trip; /* ms; 0 unless given */
     bool heard;          /* the client only overheard the page */
-    struct span key;     /* with VERB_URL, in place of the name: a URL's key, or HEAD_SITES_KEY */
+    struct span key;     /* of URL and USED, in place of the name; it may be HEAD_SITES_KEY */
     uint32_t max_age;    /* seconds; CACHE_UNSET unless given */
     uint32_t waited;     /* ms since the gateway first sent this request; 0 unless given */
     bool wants_fresh;    /* nothing stale will do */
