@@ -11,6 +11,9 @@
 #include <sys/sendfile.h>
 #include <time.h>
 
+#define VERSION_TEXT "HTTP/1.1 "
+#define INTERIM VERSION_TEXT "100 Continue\r\n\r\n"
+
 enum {
     VECTORS_MAX = 8
 };
@@ -65,7 +68,8 @@ struct http_result http_exchange_result(const struct http_exchange *exchange)
         .request = exchange->request,
         .peer = &exchange->peer,
         .status = exchange->status,
-        .body_bytes = exchange->sent - MIN(exchange->sent, exchange->head_size),
+        .body_bytes =
+            exchange->status ? exchange->sent - MIN(exchange->sent, exchange->head_size) : 0,
         .is_whole = exchange->status && exchange->sent == exchange->size,
     };
 }
@@ -157,12 +161,16 @@ void http_begin(struct http_exchange *exchange, unsigned status, uint64_t length
     add_framing_headers(exchange, has_length, length);
     const char *reason = http_status_str((enum http_status)status);
     char line[64];
-    int size = snprintf(line, sizeof line, "HTTP/1.1 %u %s\r\n", status,
+    int size = snprintf(line, sizeof line, VERSION_TEXT "%u %s\r\n", status,
                         *reason == '<' ? "" : reason); /* "<unknown>" */
     exchange->out_of_memory |= evbuffer_add(exchange->output, "\r\n", 2) != 0 ||
                                evbuffer_prepend(exchange->output, line, (size_t)size) != 0;
+    if (exchange->sent > strlen(VERSION_TEXT))
+        exchange->out_of_memory |=
+            evbuffer_prepend(exchange->output, INTERIM, strlen(INTERIM)) != 0;
     exchange->status = status;
     exchange->size = exchange->head_size = evbuffer_get_length(exchange->output);
+    evbuffer_drain(exchange->output, (size_t)exchange->sent);
     if (has_length && exchange->request->method != HTTP_HEAD) {
         exchange->size += length;
         exchange->out_of_memory |= evbuffer_add_buffer(exchange->output, exchange->body) != 0;
@@ -182,6 +190,15 @@ void http_reply_text(struct http_exchange *exchange, enum http_status status, co
 {
     exchange->out_of_memory |= evbuffer_add_printf(exchange->body, "%s\n", text) < 0;
     http_reply(exchange, status, "text/plain; charset=utf-8");
+}
+
+void http_send_sign_of_life(struct http_exchange *exchange, bool interim)
+{
+    if (exchange->early < strlen(VERSION_TEXT))
+        exchange->early++;
+    else if (interim && exchange->request->minor_version > 0)
+        exchange->early = strlen(INTERIM);
+    http_resume(exchange);
 }
 
 void http_attach(struct http_exchange *exchange, const struct http_producer *producer, void *arg)
@@ -225,6 +242,11 @@ static void fill(struct http_exchange *exchange)
         exchange->producer->fill(exchange->producer_arg);
 }
 
+static bool is_retriable(void)
+{
+    return errno == EAGAIN || errno == EINTR;
+}
+
 static ssize_t send_text(struct http_exchange *exchange, int socket, size_t *offered)
 {
     struct evbuffer_iovec vectors[VECTORS_MAX];
@@ -245,11 +267,25 @@ static ssize_t send_file(struct http_exchange *exchange, int socket, size_t size
     return sent;
 }
 
+static enum http_progress send_early(struct http_exchange *exchange, int socket)
+{
+    if (exchange->sent == exchange->early)
+        return HTTP_AWAITS_HANDLER;
+    ssize_t sent =
+        send(socket, &INTERIM[exchange->sent], exchange->early - (size_t)exchange->sent, 0);
+    if (sent < 0 && !is_retriable())
+        return HTTP_BROKEN;
+    exchange->sent += (uint64_t)MAX(sent, 0);
+    if (exchange->sent == strlen(INTERIM))
+        exchange->sent = exchange->early = 0;
+    return HTTP_AWAITS_HANDLER;
+}
+
 enum http_progress http_exchange_send(struct http_exchange *exchange, int socket,
                                       int64_t *allowance)
 {
     if (!exchange->status)
-        return HTTP_AWAITS_HANDLER;
+        return send_early(exchange, socket);
     while (exchange->sent < exchange->size) {
         if (*allowance <= 0)
             return HTTP_AWAITS_SOCKET;
@@ -264,8 +300,7 @@ enum http_progress http_exchange_send(struct http_exchange *exchange, int socket
         ssize_t sent =
             has_text ? send_text(exchange, socket, &offered) : send_file(exchange, socket, offered);
         if (sent <= 0) /* 0 if the file was cut */
-            return sent < 0 && (errno == EAGAIN || errno == EINTR) ? HTTP_AWAITS_SOCKET
-                                                                   : HTTP_BROKEN;
+            return sent < 0 && is_retriable() ? HTTP_AWAITS_SOCKET : HTTP_BROKEN;
         exchange->sent += (uint64_t)sent;
         *allowance -= sent;
         if ((size_t)sent < offered)

@@ -82,6 +82,13 @@ void http_reply(struct http_exchange *exchange, enum http_status status, const c
 /* The same with one line of plain text. */
 void http_reply_text(struct http_exchange *exchange, enum http_status status, const char *text);
 
+/*
+ * Before the answer, shows a client that the server is alive, by sending it the next of the nine
+ * bytes that start every reply. With `interim`, a tenth call makes them a 100 Continue and starts
+ * anew. Not all clients can take that.
+ */
+void http_send_sign_of_life(struct http_exchange *exchange, bool interim);
+
 /* A body that comes over time. */
 
 struct http_producer {

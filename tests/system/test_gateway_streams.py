@@ -112,6 +112,25 @@ def test_several_ranges_come_alone_in_their_order_and_are_kept(site):
     assert parts_of(web.get("/page", Range=header)) == expected
 
 
+def test_range_of_a_compressed_page_comes_compressed(site):
+    text = b"".join(b"%d: gale warning for all areas\n" % line for line in range(150_000))
+    daemon, web = site(rate="50Mbit", page=text, pages=[{"match": "*", "compress": True}])
+    assert web.get("/page", Range="bytes=2000000-2999999").body == text[2_000_000:3_000_000]
+    assert settled_air(daemon) < 300_000
+    assert web.get("/page").body == text
+
+
+@pytest.mark.parametrize("headers, part", [({}, slice(None)), ({"Range": "bytes=1000000-"}, slice(10**6, None))])
+def test_changed_page_costs_only_the_change(site, headers, part):
+    daemon, web = site("--max-age", "0", rate="50Mbit", page=PAGE[:3_000_000])
+    assert web.get("/page").body == PAGE[:3_000_000]
+    wait_for(web.pages)
+    before = settled_air(daemon)
+    changed = daemon.put("page", PAGE[:2_000_000] + b"inserted" + PAGE[2_000_000:3_000_000])
+    assert web.get("/page", **headers).body == changed[part]
+    assert settled_air(daemon) - before < 600_000
+
+
 def test_range_of_another_version_gets_the_whole_page(site):
     _, web = site(rate="50Mbit", page=PAGE[:500_000])
     reply = web.get("/page", Range="bytes=400000-", If_Range='"other"')
@@ -149,10 +168,11 @@ def test_page_that_changes_cuts_the_reply_short_and_mixes_no_bytes(site):
 
 
 def test_timeout_counts_from_the_last_progress(site):
-    daemon, web = site("--timeout", "1500ms")
+    daemon, web = site("--timeout", "2s")
+    wait_for(lambda: web.get("/page", "HEAD").status == 200, "the daemon to read the page")
     reply = begin(web)
-    start = reply.read(250_000)  # two seconds of the link
-    assert len(start) == 250_000
+    start = reply.read(300_000)  # which takes longer than the timeout
+    assert len(start) == 300_000
     with held(daemon.process.pid):
         assert PAGE.startswith(start + read_until_cut(reply))
 

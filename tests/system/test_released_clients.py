@@ -91,6 +91,18 @@ def test_gateway_with_new_unchanged_changed_and_missing_pages(link, capture, out
     assert gateway.stop() == 0
 
 
+def test_gateway_with_ranges_and_head_of_a_large_page(mixed, out):
+    daemon = mixed(rate="50Mbit")
+    _, port = start_gateway(daemon, out, "-s", daemon.server)
+    page = noise(500_000)
+    for name in "abc":
+        daemon.put(name, page)
+    assert http(port, "/a", Range="bytes=400000-400009").body == page[400_000:400_010]
+    assert http(port, "/b", Range="bytes=-10").body == page[-10:]
+    assert http(port, "/c", "HEAD").getheader("Content-Length") == "500000"
+    assert http(port, "/c").body == page
+
+
 def test_pushed_page_reaches_a_listener_without_an_uplink(new_daemon, builds, out):
     daemon = use(new_daemon(pages=[{"match": "*", "push": True}], downlink={"repair": "10%"}), *builds)
     page = daemon.put("page", noise(20_000))

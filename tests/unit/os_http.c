@@ -128,6 +128,22 @@ Test(http_server, sends_any_status_and_headers_in_the_order_of_the_requests)
     cr_assert(results == 2 && last_result.status == 204 && last_result.is_whole);
 }
 
+Test(http_server, signs_of_life_are_part_of_the_reply)
+{
+    ask("GET / HTTP/1.1\r\nConnection: close\r\n\r\n", 1);
+    for (int i = 0; i < 25; i++) {
+        http_send_sign_of_life(exchanges[0], i >= 12 && i < 20);
+        settle();
+    }
+    char early[64] = "";
+    const char expected[] = "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 ";
+    cr_assert_gt(recv(browser, early, strlen(expected), MSG_WAITALL), 0);
+    cr_assert_str_eq(early, expected);
+    http_add_header_text(exchanges[0], "Date", "a");
+    http_begin(exchanges[0], 304, 0);
+    cr_assert_str_eq(read_to_end(), "304 Not Modified\r\nDate: a\r\nConnection: close\r\n\r\n");
+}
+
 Test(http_server, takes_a_bounded_pipeline)
 {
     for (size_t i = 0; i < HTTP_PIPELINE_MAX + 5; i++)

@@ -16,6 +16,9 @@
  */
 #define HOLD_HEADERS 1.0
 
+/* Clients give up on a server that is silent for long: pip after 15 s, and apt after 30. */
+#define SIGN_OF_LIFE_EVERY 10.0
+
 enum {
     RESTARTS_MAX = 2 /* for a page that changes or lacks room before its headers are sent */
 };
@@ -25,6 +28,7 @@ struct fetch {
     struct fetches *fetches;
     struct http_exchange *exchange;
     struct timer deadline;
+    struct timer silence;
     double waiting_since; /* for the reader */
     double headers_at;    /* the latest time for them; INFINITY until the version is known */
     bool has_begun;
@@ -88,6 +92,7 @@ static void free_fetch(struct fetch *fetch, bool stands)
     }
     TAILQ_REMOVE(&fetch->fetches->all, fetch, link);
     timer_stop(&fetch->deadline);
+    timer_stop(&fetch->silence);
     page_stream_free(fetch->stream);
     if (stands)
         reader_abandon(fetch->reader);
@@ -134,6 +139,7 @@ static void begin(struct fetch *fetch)
 {
     fetch->has_begun = true;
     timer_stop(&fetch->deadline);
+    timer_stop(&fetch->silence);
     page_stream_begin(fetch->stream);
 }
 
@@ -157,6 +163,21 @@ static void on_deadline(void *arg)
         give_up(
             fetch, HTTP_STATUS_GATEWAY_TIMEOUT,
             "The page has not been broadcast yet. It is kept when it comes, so try again later.");
+}
+
+static void await_silence(struct fetch *fetch)
+{
+    timer_start(&fetch->silence, fmin(SIGN_OF_LIFE_EVERY, fetch->fetches->options->timeout / 3));
+}
+
+/* An interim response that was not asked for fails Node's fetch and nginx, so only apt gets one. */
+static void on_silence(void *arg)
+{
+    struct fetch *fetch = arg;
+    const char *agent = http_header(fetch->exchange, "User-Agent");
+    if (!is_behind_another(fetch))
+        http_send_sign_of_life(fetch->exchange, agent && strstr(agent, "APT-HTTP/"));
+    await_silence(fetch);
 }
 
 static void on_fill(void *arg)
@@ -247,7 +268,9 @@ static bool take_version(struct fetch *fetch, const struct reader_status *status
 {
     struct fetches *fetches = fetch->fetches;
     struct gateway_entry *cached = gateway_cache_find(fetches->cache, fetch->name);
-    if (cached && !status->unchanged && reader_peek(fetch->reader).size == 0)
+    const struct open_page *copy =
+        status->unchanged ? NULL : gateway_cache_page(fetches->cache, cached);
+    if (copy && strcmp(copy->head.tag, page_head_of(status->announcement).tag) != 0)
         cached->checked_at = 0;
     fetch->stream = page_stream_new(fetch->exchange, fetches->client, fetch->reader,
                                     &fetch->options, &fetches->early_readers);
@@ -304,6 +327,7 @@ bool fetch_start(struct fetches *fetches, struct http_exchange *exchange, const 
     *fetch = (struct fetch){.fetches = fetches,
                             .exchange = exchange,
                             .deadline = timer_make(fetches->loop, on_deadline, fetch),
+                            .silence = timer_make(fetches->loop, on_silence, fetch),
                             .has_stale_copy = gateway_cache_find(fetches->cache, name) != NULL};
     snprintf(fetch->name, sizeof fetch->name, "%s", name);
     if (!open_reader(fetch, max_age)) {
@@ -312,6 +336,7 @@ bool fetch_start(struct fetches *fetches, struct http_exchange *exchange, const 
     }
     TAILQ_INSERT_TAIL(&fetches->all, fetch, link);
     http_attach(exchange, &producer, fetch);
+    await_silence(fetch);
     return true;
 }
 
