@@ -288,6 +288,7 @@ struct reader_status reader_status(const struct reader *reader)
         .state = reader->state,
         .announcement = *reader->announcement.name ? &reader->announcement : NULL,
         .unchanged = reader->unchanged,
+        .is_arriving = reader->transfer != NULL,
         .code = reader->code,
         .error = reader->error.text,
         .progressed_at =

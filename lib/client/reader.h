@@ -41,7 +41,8 @@ struct reader_status {
     enum reader_state state;
     const struct announcement *announcement; /* once ready; it lasts as long as the reader */
     bool unchanged;                          /* the target held this version already */
-    enum exit_code code;                     /* of a failure */
+    bool is_arriving;    /* `changed` tells when it no longer is: it is in place, or has failed */
+    enum exit_code code; /* of a failure */
     const char *error;
     double progressed_at; /* when it opened or sought, or the page last came nearer */
 };

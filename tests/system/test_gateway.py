@@ -170,7 +170,7 @@ def test_reload_is_not_answered_by_a_page_that_is_still_being_saved(daemon, gate
     browser = web.connect()
     daemon.put("page", b"one")
     with held(worker_of(web.process)):
-        assert web.get("/page").body == b"one"
+        assert web.get("/page", Range="bytes=0-").body == b"one"
         daemon.put("page", b"two")
         browser.request("GET", "/page", headers={"Cache-Control": "no-cache"})
         web.connect().close()

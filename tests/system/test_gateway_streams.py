@@ -124,7 +124,6 @@ def test_range_of_a_compressed_page_comes_compressed(site):
 def test_changed_page_costs_only_the_change(site, headers, part):
     daemon, web = site("--max-age", "0", rate="50Mbit", page=PAGE[:3_000_000])
     assert web.get("/page").body == PAGE[:3_000_000]
-    wait_for(web.pages)
     before = settled_air(daemon)
     changed = daemon.put("page", PAGE[:2_000_000] + b"inserted" + PAGE[2_000_000:3_000_000])
     assert web.get("/page", **headers).body == changed[part]
@@ -228,7 +227,6 @@ def test_pipelined_requests_are_asked_for_together_and_answered_in_order(site, c
 def test_cached_page_that_is_tampered_with_is_fetched_again(site):
     _, web = site("--max-age", "1h", page=b"true")
     assert web.get("/page").body == b"true"
-    wait_for(web.pages)
     assert web.get("/page").body == b"true"
     web.pages()[0].write_bytes(b"false")
     assert web.get("/page").body == b"true"

@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+enum {
+    QUICKLY_SAVED_MAX = 16 * 1024 * 1024 /* bytes */
+};
+
 struct page_stream {
     struct client *client;
     struct reader *reader;
@@ -107,6 +111,13 @@ void page_stream_begin(struct page_stream *stream)
     page_reply_begin(stream->reply);
 }
 
+/* So that a page that a browser has whole is in the cache, even if the gateway stops right then. */
+static bool withholds_last_byte(const struct page_stream *stream)
+{
+    return stream->reply->status == HTTP_STATUS_OK && stream->head.size <= QUICKLY_SAVED_MAX &&
+           reader_status(stream->reader).is_arriving;
+}
+
 bool page_stream_fill(struct page_stream *stream)
 {
     struct page_reply *reply = stream->reply;
@@ -119,6 +130,8 @@ bool page_stream_fill(struct page_stream *stream)
         open_early(stream, stream->range + STREAM_EARLY_RANGES);
     }
     struct reader_bytes bytes = reader_peek(stream->reader);
+    if (bytes.size == unsent->end - unsent->start && withholds_last_byte(stream))
+        bytes.size--;
     if (bytes.size == 0)
         return false;
     file_close(stream->file);
