@@ -88,11 +88,9 @@ static void move_to_plain(struct sender *sender, struct page *page, struct queue
 
 bool enqueue_is_outdated(const struct page *page)
 {
-    for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {
-        if (queue->tag != QUEUE_OF_PAGE &&
-            ((const struct extra_queue *)queue)->supplement_key != page_supplement_key(page))
+    for (const struct extra_queue *extra = page_extras(page).queues; extra; extra = extra->next)
+        if (extra->supplement_key != page_supplement_key(page))
             return true;
-    }
     return page->params_generation != 0 && queue_packets(&page->queue) > 0 &&
            queue_packets(&page->queue) != packetizer_pass(page, FORM_PLAIN).packets;
 }

@@ -34,8 +34,8 @@ struct audience {
     unsigned zone;
     double abandoned_at;   /* or 0 */
     struct interest fixed; /* stands for all who cannot leave */
-    struct interest *interests;
-    uint32_t count;
+    struct interest *interests; /* by client */
+ uint32_t count;
 };
 
 static double airtime(const struct sender *sender, double bytes)
@@ -64,12 +64,27 @@ static struct audience *find_audience(const struct page *page, unsigned zone)
     return audience;
 }
 
+/* Where a client's interest is, or belongs. */
+static uint32_t place_of(const struct audience *audience, uint64_t client)
+{
+    uint32_t low = 0;
+    for (uint32_t high = audience->count; low < high;) {
+        uint32_t middle = (low + high) / 2;
+        if (audience->interests[middle].client < client)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
 static struct interest *find_interest(const struct audience *audience, uint64_t client)
 {
-    for (uint32_t i = 0; audience && i < audience->count; i++)
-        if (audience->interests[i].client == client)
-            return &audience->interests[i];
-    return NULL;
+    if (!audience)
+        return NULL;
+    uint32_t place = place_of(audience, client);
+    bool is_there = place < audience->count && audience->interests[place].client == client;
+    return is_there ? &audience->interests[place] : NULL;
 }
 
 /* Goes through the audience's passes and repair, starting from NULL. */
@@ -130,9 +145,11 @@ static struct interest *add_interest(struct interests *interests, struct audienc
     if (!grown)
         return NULL;
     audience->interests = grown;
-    grown[audience->count] = (struct interest){.client = client};
+    uint32_t place = place_of(audience, client);
+    memmove(grown + place + 1, grown + place, (audience->count++ - place) * sizeof *grown);
+    grown[place] = (struct interest){.client = client};
     interests->count++;
-    return &grown[audience->count++];
+    return &grown[place];
 }
 
 static void remove_interest(struct interests *interests, struct audience *audience,
@@ -140,13 +157,14 @@ static void remove_interest(struct interests *interests, struct audience *audien
 {
     interests->leases -= interest->expires > 0;
     interests->count--;
-    *interest = audience->interests[--audience->count];
+    size_t after = --audience->count - (size_t)(interest - audience->interests);
+ memmove(interest, interest + 1, after * sizeof *interest);
 }
 
 static void remove_audience(struct interests *interests, struct audience *audience)
 {
     while (audience->count > 0)
-        remove_interest(interests, audience, audience->interests);
+        remove_interest(interests, audience, &audience->interests[audience->count - 1]);
     struct audience **at = &audience->page->extras->audiences;
     while (*at != audience)
         at = &(*at)->next;

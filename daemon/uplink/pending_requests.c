@@ -3,9 +3,14 @@
 #include "daemon/broadcast/streams.h"
 #include "daemon/content/lookup.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #define WAIT_SECONDS 1.0
+
+/* A client that repeated its request has vanished after this many of its gaps, and seconds. */
+#define SILENT_GAPS 4
+#define SILENT_SECONDS 10.0
 
 struct pending_request {
     struct lookup_callback callback;
@@ -14,6 +19,8 @@ struct pending_request {
     TAILQ_ENTRY(pending_request) link; /* while it is due a WAIT */
     bool is_due_wait;
     bool is_cancelled;
+ double heard_at;
+ double longest_gap; /* between its repeats; 0 without any */
     struct get_request get;
     char text[]; /* of its spans, the id first */
 };
@@ -25,17 +32,28 @@ static void unlist(struct pending_request *pending)
     pending->is_due_wait = false;
 }
 
+/* It has no lease yet. If it is there after all, it asks again and is served at once. */
+static bool has_vanished(const struct pending_request *pending, double now)
+{
+    return pending->longest_gap > 0 &&
+           now - pending->heard_at > fmax(SILENT_GAPS * pending->longest_gap, SILENT_SECONDS);
+}
+
 static void on_page_ready(struct lookup_callback *callback, struct page *page, enum result result)
 {
     struct pending_request *pending = (struct pending_request *)callback;
     struct sender *sender = pending->all->sender;
     struct peer *peer = pending->get.peer;
     unlist(pending);
-    if (page && !pending->is_cancelled)
-        get_request_serve(&pending->get, sender, pending->all->trace_writer, page,
-                          loop_now(sender->context->loop));
+    double now = loop_now(sender->context->loop);
+    if (page && pending->is_cancelled)
+        result = RESULT_ABANDONED;
+    else if (page && has_vanished(pending, now))
+        result = RESULT_BUSY;
+    if (page && result == RESULT_OK)
+        get_request_serve(&pending->get, sender, pending->all->trace_writer, page, now);
     else
-        get_request_refuse(&pending->get, sender->context, page ? RESULT_ABANDONED : result);
+        get_request_refuse(&pending->get, sender->context, result);
     free(pending);
     if (peer) {
         peer->waiting--;
@@ -135,7 +153,9 @@ static bool merge_repeat(struct pending_requests *all, const struct get_request 
             continue;
         first->get.id =
             (struct span){memcpy(first->text, get->id.at, get->id.length), get->id.length};
-        unlist(first);
+        first->longest_gap = fmax(first->longest_gap, request->arrival - first->heard_at);
+ first->heard_at = request->arrival;
+ unlist(first);
         all->sender->context->stats.results[RESULT_WAIT]++;
         get_request_answer_wait(get, page_table_progress(all->sender->page_table, page), false);
         return true;
@@ -175,7 +195,8 @@ bool pending_requests_add(struct pending_requests *all, const struct get_request
                      .without_md5 = get->is_v2},
         .all = all,
         .page = page,
-        .is_due_wait = get->is_v2 && get->peer,
+        .heard_at = request->arrival,
+ .is_due_wait = get->is_v2 && get->peer,
         .get = *get,
     };
     char *room = pending->text;

@@ -1,5 +1,5 @@
 /* When a page leaves the air because nobody waits for it any more, and when it must not. */
-#include "tests/virtual/scenario.h"
+#include "tests/virtual/web_server.h"
 
 enum {
     SYMBOLS = 3200,
@@ -261,4 +261,29 @@ Test(interests, any_mix_of_requests_changes_and_reloads_comes_to_rest)
     expect_equal(scenario_status(s, "streaming_pages"), 0);
     expect_equal(scenario_status(s, "leases"), 0);
     expect_between(scenario_status(s, "abandoned_pages"), 1, INFINITY);
+}
+
+Test(interests, client_that_vanishes_while_its_page_is_fetched_gets_no_airtime)
+{
+    const unsigned requests[] = {1, 3, 12}; /* only the second stops repeating */
+    for (size_t i = 0; i < 3; i++) {
+        if (i > 0)
+            finish();
+        s = scenario_new((struct overrides){0});
+        struct web_server *mirror = web_server_new(s);
+        mirror->size = 140000;
+        mirror->delay = 25;
+        char origins[128];
+        sprintf(origins, "mirrors = ({ name = \"m\"; url = \"%s\"; });", mirror->url);
+        scenario_reload(s, (struct overrides){.origins = origins});
+        for (unsigned id = 1; id <= requests[i]; id++) {
+            scenario_ask(s, "GET /page v=2 client=a id=%u", id);
+            scenario_run(s, 2);
+            cr_expect(strstr(s->answer, " WAIT done=0 v=2"), "%s", s->answer);
+        }
+        scenario_run(s, 30);
+        cr_expect(strstr(s->answer, i == 1 ? " ERR busy" : " OK "), "%s", s->answer);
+        expect_equal(scenario_sum(s, (struct filter){0}).packets[PACKET_SOURCE], i == 1 ? 0 : 100);
+        web_server_free(mirror);
+    }
 }
