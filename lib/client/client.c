@@ -242,15 +242,12 @@ static void take_announcement(struct client *client, const struct packet *packet
         refuse(client, transfer, &announcement, now);
         return;
     }
-    if (known && !transfer && strcmp(known->name, announcement.name) == 0 &&
-        version_same_transfer(&known->download->announcement.version, &announcement.version))
-        return; /* it is whole already */
     if (known &&
-        (known != transfer ||
-         !version_same_transfer(&known->download->announcement.version,
-                                &announcement.version))) /* another run of the server has given its
-                                                            TOI to something else */
-        known->toi = 0;
+        (strcmp(known->name, announcement.name) != 0 ||
+         !version_same_transfer(&known->download->announcement.version, &announcement.version)))
+        known->toi = 0; /* another run of the server has given its TOI to something else */
+    else if (known && known != transfer)
+        return; /* it is whole already */
     if (transfer)
         transfer_announced(transfer, &announcement, packet, now);
     else if (client->receiver.hooks.choose_path && !packet->partial)

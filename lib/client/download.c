@@ -177,7 +177,8 @@ uint64_t download_room(const struct output_path *target)
 {
     struct statvfs disk;
     int parent = output_path_open_parent(target, false);
-    bool known = fstatvfs(parent >= 0 ? parent : target->directory, &disk) == 0 && disk.f_blocks > 0;
+    bool known =
+        fstatvfs(parent >= 0 ? parent : target->directory, &disk) == 0 && disk.f_blocks > 0;
     file_close(parent);
     return known ? (uint64_t)disk.f_bavail * disk.f_frsize : UINT64_MAX;
 }
@@ -244,7 +245,8 @@ bool download_offer(struct download *download, uint32_t first, const uint8_t *by
 
 bool download_save_progress(struct download *download)
 {
-    return !download->resumable || (download_flush(download) && partial_file_write_trailer(download));
+    return !download->resumable ||
+           (download_flush(download) && partial_file_write_trailer(download));
 }
 
 /* What lies past the end of `from` has not arrived. */
@@ -252,8 +254,8 @@ static bool copy_extent(int from, int to, struct extent extent)
 {
     uint8_t bytes[COPY_SIZE];
     for (size_t done = 0; done < extent.size;) {
-        ssize_t count =
-            pread(from, bytes, MIN(sizeof bytes, extent.size - done), (off_t)(extent.offset + done));
+        ssize_t count = pread(from, bytes, MIN(sizeof bytes, extent.size - done),
+                              (off_t)(extent.offset + done));
         if (count <= 0)
             return count == 0;
         if (!file_write_at(to, bytes, (size_t)count, extent.offset + done))

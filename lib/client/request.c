@@ -95,14 +95,31 @@ static size_t bytes_listed(const struct request_pieces *pieces, const struct ass
     return (size_t)pieces->count * assembly->piece_symbols * assembly->version.symbol_size;
 }
 
+bool request_pass_has_paused(const struct transfer *transfer)
+{
+    const struct reassembly *latest =
+        transfer->download->assembly->forms[transfer->latest_form].reassembly;
+    return transfer->toi != 0 && latest && reassembly_was_interrupted(latest);
+}
+
+/* What a pass has yet to reach is left to it, at first. */
+static uint32_t count_pieces_passed(const struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    bool goes_on = transfer->has_symbols && transfer->retry.attempts == 0 &&
+                   !transfer->asked_repair && request_pass_has_paused(transfer);
+    return goes_on ? MIN(assembly->latest_piece + 1, assembly->pieces) : assembly->pieces;
+}
+
 /* One wrong parity symbol spoils all that is decoded with it, so these are source symbols. */
 static bool request_contested(struct transfer *transfer)
 {
     const struct assembly *assembly = transfer->download->assembly;
+    uint32_t end = count_pieces_passed(transfer);
     struct request_pieces pieces;
     request_pieces_start(&pieces, transfer);
-    for (uint32_t piece = 0;
-         piece < assembly->pieces && bytes_listed(&pieces, assembly) < CONTESTED_BYTES_MAX; piece++)
+    for (uint32_t piece = 0; piece < end && bytes_listed(&pieces, assembly) < CONTESTED_BYTES_MAX;
+         piece++)
         if (!assembly_piece_is_checked(assembly, piece))
             request_pieces_add(&pieces, piece);
     request_pieces_send(&pieces);
@@ -144,22 +161,14 @@ static bool request_cheaper_frames(struct transfer *transfer)
     return true;
 }
 
-bool request_pass_has_paused(const struct transfer *transfer)
-{
-    const struct reassembly *latest =
-        transfer->download->assembly->forms[transfer->latest_form].reassembly;
-    return transfer->toi != 0 && latest && reassembly_was_interrupted(latest);
-}
-
 /* Returns whether any is missing. */
 static bool request_sections(struct transfer *transfer)
 {
     const struct assembly *assembly = transfer->download->assembly;
-    uint32_t end = assembly->list.sections;
-    if (assembly->known_count == end || transfer->receiver->session->server_version == 1)
+    if (assembly->known_count >= assembly->list.sections ||
+        transfer->receiver->session->server_version == 1)
         return false;
-    if (transfer->has_symbols && request_pass_has_paused(transfer) && transfer->retry.attempts == 0)
-        end = MIN(end, assembly->latest_piece / SECTION_PIECES + 1);
+    uint32_t end = howmany(count_pieces_passed(transfer), SECTION_PIECES);
     struct request_list list;
     start_part_list(&list, transfer, FORM_PLAIN, "hashes");
     for (uint32_t section = 0; section < end; section++)
@@ -184,10 +193,22 @@ static void request_repair(struct transfer *transfer, enum form form)
         request_line_send(&line);
 }
 
+void request_stripe(struct transfer *transfer, enum form form, uint32_t number)
+{
+    const struct assembly_form *repaired = &transfer->download->assembly->forms[form];
+    struct stripe stripe = layout_stripe(&repaired->layout, number);
+    struct request_list list;
+    request_line_start(&list.line, transfer, WANT_WHOLE, form);
+    request_line_claim_download(&list.line);
+    request_list_start(&list, "need");
+    add_missing(&list, repaired->reassembly,
+                (struct symbol_range){stripe.first, stripe.first + stripe.symbols});
+    request_list_send(&list);
+}
+
 static void request_rest(struct transfer *transfer)
 {
     const struct assembly *assembly = transfer->download->assembly;
-    transfer->asked_repair = true;
     transfer->claimed_held = false;
     if (request_knows_parts(transfer) && assembly_is_contested(assembly) &&
         request_contested(transfer))
@@ -235,10 +256,12 @@ void request_send(struct transfer *transfer)
     transfer->asked_whole |= !transfer->only_parts;
     if (update_request_version(transfer))
         return;
-    if (transfer->only_parts || !assembly || assembly_is_empty(assembly) || has_only_windows)
+    if (transfer->only_parts || !assembly || assembly_is_empty(assembly) || has_only_windows) {
         request_first(transfer);
-    else
+    } else {
         request_rest(transfer);
+        transfer->asked_repair = true;
+    }
 }
 
 static void send_verb(const struct transfer *transfer, const char *verb)

@@ -55,6 +55,9 @@ void request_pieces_start(struct request_pieces *pieces, struct transfer *transf
 void request_pieces_add(struct request_pieces *pieces, uint32_t piece);
 void request_pieces_send(struct request_pieces *pieces);
 
+/* Asks for the repair of one stripe, which other receivers can share. */
+void request_stripe(struct transfer *transfer, enum form form, uint32_t number);
+
 /* Asks for the version, and for all that is wanted of the page or as much as one round can. */
 void request_send(struct transfer *transfer);
 

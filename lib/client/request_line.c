@@ -10,7 +10,7 @@ enum {
     LINE_SIZE = 1200, /* fits any IPv6 path */
     LIST_ROOM_MIN = 200,
     RANGE_SIZE = 44,
-    ANSWER_ROOM = 80,
+    ANSWER_ROOM = 128, /* for a WAIT and the answer after it */
     LINES_PER_LIST = 32,
 };
 
@@ -36,9 +36,10 @@ void request_line_start(struct request_line *line, struct transfer *transfer, en
     name_encode(transfer->name, name);
     bool overheard = !transfer_is_awaited(transfer) && !transfer->stands;
     line->transfer = transfer;
-    line->used = (size_t)sprintf(line->text, "GET /%s id=%" PRIu32 " client=%s v=%d%s%s%s", name,
-                                 transfer->id, receiver->identity, UPLINK_VERSION, wants[want],
-                                 form == FORM_ZSTD ? " form=zstd" : "", overheard ? " heard=1" : "");
+    line->used =
+        (size_t)sprintf(line->text, "GET /%s id=%" PRIu32 " client=%s v=%d%s%s%s", name,
+                        transfer->id, receiver->identity, UPLINK_VERSION, wants[want],
+                        form == FORM_ZSTD ? " form=zstd" : "", overheard ? " heard=1" : "");
     if (receiver->session->round_trip > 0)
         append(line, "rtt", (uint64_t)floor(1000 * fmin(receiver->session->round_trip, 60)));
     uint64_t room = want == WANT_WHOLE || (want == WANT_UPDATE && !transfer->only_parts)

@@ -42,8 +42,8 @@ struct session {
     uint32_t tsi;
     double info_asked_at;
     size_t info_room;
-    double round_trip; /* 0 while unknown */
-    uint64_t rate;     /* bit/s of one channel; likewise */
+    double round_trip;       /* 0 while unknown */
+    uint64_t rate;           /* bit/s of one channel; likewise */
     uint32_t server_version; /* of its protocol; likewise */
 
     double answered_at;    /* the last answer's time, or 0 */

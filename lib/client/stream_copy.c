@@ -177,10 +177,10 @@ bool stream_copy_start(struct stream_copies *copies, struct client *client, cons
     if (!copy)
         return false;
     struct stat status;
-    *copy = (struct stream_copy){
-        .client = client,
-        .target = *target,
-        .is_file = fstat(target->stream, &status) == 0 && S_ISREG(status.st_mode)};
+    *copy = (struct stream_copy){.client = client,
+                                 .target = *target,
+                                 .is_file = fstat(target->stream, &status) == 0 &&
+                                            S_ISREG(status.st_mode)};
     snprintf(copy->name, sizeof copy->name, "%s", name);
     if (!open_reader(copy)) {
         free(copy);

@@ -241,6 +241,7 @@ static void note_checks(struct transfer *transfer, uint32_t checked_before,
                         uint32_t failures_before, double now)
 {
     const struct assembly *assembly = transfer->download->assembly;
+    transfer->pass_repeats &= assembly->failures == 0;
     transfer->receiver->refusals += failures_before == 0 && assembly->failures > 0;
     if (assembly->checked_pieces > checked_before)
         transfer->mismatches.count = 0;
@@ -264,8 +265,9 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
     }
     if (step == REASSEMBLY_USELESS) {
         /* Windows repeat symbols of the pass, and so do forgers. */
-        if (packet->kind == PACKET_SOURCE && !transfer->windows.asked_at && assembly->failures == 0)
-            transfer->pass_repeats = transfer_is_awaited(transfer);
+        if (packet->kind == PACKET_SOURCE)
+            transfer->pass_repeats = transfer_is_awaited(transfer) && !transfer->windows.asked_at &&
+                                     assembly->failures == 0 && assembly->rivals.contested == 0;
         return;
     }
     note_checks(transfer, checked, failures, now);

@@ -49,7 +49,9 @@ struct windows {
         uint32_t asked_piece; /* the latest to get a symbol, of those that are asked for */
         uint32_t pass_piece;  /* and of the others */
         bool has_pass;
-    } latest, settled; /* now and one poll ago, since the two ports are read in any order */
+    } latest, settled;     /* now and one poll ago, since the two ports are read in any order */
+    uint32_t pass_start;   /* the piece at which the pass was joined */
+    uint32_t repaired_end; /* the stripe after the last whose repair was asked for */
     bool lossy;
     bool beside_pass; /* a reader of the whole page has had more than its first window */
 };

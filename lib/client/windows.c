@@ -8,8 +8,9 @@
 #include <sys/param.h>
 
 #define ASSUMED_RATE 10e6
-#define SLACK 0.06      /* seconds that both ends add to a round trip */
-#define STALE_AFTER 2.0 /* seconds by which later requests have been served before one */
+#define SLACK 0.06          /* seconds that both ends add to a round trip */
+#define STALE_AFTER 2.0     /* seconds by which later requests have been served before one */
+#define STRIPE_WAIT_MAX 4.0 /* seconds that a reader may wait for a stripe to end */
 #define TYPICAL_FRAME (FRAME_SYMBOLS * 1400.0)
 
 enum {
@@ -28,13 +29,18 @@ static double round_trip(const struct transfer *transfer)
     return measured > 0 ? measured : RETRY_ASSUMED_ROUND_TRIP;
 }
 
+static double rate_of(const struct transfer *transfer)
+{
+    uint64_t told = transfer->receiver->session->rate;
+    return told > 0 ? (double)told : ASSUMED_RATE;
+}
+
 static uint64_t window_size(const struct reader *reader)
 {
     const struct transfer *transfer = reader->transfer;
     const struct session *session = transfer->receiver->session;
     const struct assembly *assembly = transfer->download ? transfer->download->assembly : NULL;
-    double rate = session->rate > 0 ? (double)session->rate : ASSUMED_RATE;
-    double in_flight = rate / 8 * (round_trip(transfer) + SLACK);
+    double in_flight = rate_of(transfer) / 8 * (round_trip(transfer) + SLACK);
     double frame = assembly ? (double)FRAME_SYMBOLS * assembly->version.symbol_size : TYPICAL_FRAME;
     if (assembly && assembly->forms[FORM_ZSTD].reassembly)
         in_flight *= (double)assembly->version.size / (double)assembly->supplement.zstd_size;
@@ -115,6 +121,8 @@ bool windows_note_symbol(struct transfer *transfer, double now)
         retry_progressed(&windows->retry, now);
         return true;
     }
+    if (!windows->latest.has_pass)
+        windows->pass_start = piece;
     windows->latest.pass_piece = piece;
     windows->latest.has_pass = true;
     return false;
@@ -143,6 +151,51 @@ static bool pass_brings(const struct reader *reader, uint32_t piece, uint32_t wi
            piece <= windows->latest.pass_piece + 2 * window_pieces;
 }
 
+/* The stripe of the pass in which a piece ends. Returns false while that is not known. */
+static bool find_stripe(const struct transfer *transfer, uint32_t piece, uint32_t *number)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    struct symbol_range symbols =
+        transfer->latest_form == FORM_PLAIN
+            ? assembly_piece_symbols(assembly, piece)
+            : assembly_frame_symbols(assembly, FORM_ZSTD, piece / FRAME_PIECES);
+    if (symbols.end == 0 || !assembly_section(assembly, piece / SECTION_PIECES))
+        return false;
+    *number = layout_stripe_holding(&assembly->forms[transfer->latest_form].layout, symbols.end - 1)
+                  .number;
+    return true;
+}
+
+/*
+ * What a pass has lost is repaired with parity once its stripe is over, since one packet of that
+ * serves every receiver. Only the stripe in which the pass was joined is in too much of a hurry.
+ * Returns whether the piece is taken care of in this way.
+ */
+static bool repair_by_stripe(struct transfer *transfer, uint32_t piece, double now)
+{
+    struct windows *windows = &transfer->windows;
+    const struct assembly *assembly = transfer->download->assembly;
+    double stripe_bits = 8.0 * LAYOUT_STRIPE_SYMBOLS * assembly->version.symbol_size;
+    uint32_t stripe;
+    uint32_t joined;
+    uint32_t on_air;
+    if (!windows->settled.has_pass || piece > windows->settled.pass_piece ||
+        stripe_bits > STRIPE_WAIT_MAX * rate_of(transfer) || assembly_is_contested(assembly) ||
+        !find_stripe(transfer, piece, &stripe) ||
+        !find_stripe(transfer, windows->pass_start, &joined) || stripe <= joined)
+        return false;
+    windows->lossy = true;
+    if (!find_stripe(transfer, windows->settled.pass_piece, &on_air) || stripe >= on_air)
+        return true;
+    /* The piece may begin in the stripe before. */
+    for (uint32_t number = MAX(windows->repaired_end, stripe - 1); number <= stripe; number++)
+        if (number > joined)
+            request_stripe(transfer, transfer->latest_form, number);
+    windows->repaired_end = MAX(windows->repaired_end, stripe + 1);
+    windows->asked_at[piece] = now;
+    return true;
+}
+
 /* Returns whether it asked for anything. With `overdue`, all that was asked for counts as lost. */
 static bool fill_window(const struct reader *reader, bool overdue, double now)
 {
@@ -154,6 +207,7 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
     uint32_t last = pieces_of(transfer->download, reader->position, reader->end).end;
     struct request_pieces pieces;
     bool started = false;
+    bool repairs = false;
     bool moves = window.end == last;
     for (uint32_t piece = window.first; piece < window.end; piece++) {
         if (assembly_piece_is_checked(assembly, piece))
@@ -162,11 +216,14 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
             if (windows->asked_at[piece] == now || !(overdue || is_lost(transfer, piece, now)))
                 continue;
             windows->lossy = true;
+        } else if (reader->whole && repair_by_stripe(transfer, piece, now)) {
+            repairs |= windows->asked_at[piece] == now;
+            continue;
         } else {
             moves |= window.end - piece >= length / BATCHES;
             if (!moves || pass_brings(reader, piece, length))
                 continue;
-            windows->beside_pass |= reader->whole;
+            windows->beside_pass |= reader->whole && piece < windows->pass_start;
         }
         if (!started)
             request_pieces_start(&pieces, transfer);
@@ -176,7 +233,7 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
     }
     if (started)
         request_pieces_send(&pieces);
-    return started;
+    return started || repairs;
 }
 
 void windows_poll(struct transfer *transfer, double now)

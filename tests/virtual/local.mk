@@ -7,7 +7,9 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/test_carousel.c \
 	tests/virtual/test_client.c \
 	tests/virtual/test_interests.c \
+	tests/virtual/test_forgers.c \
 	tests/virtual/test_links.c \
+	tests/virtual/test_readers.c \
 	tests/virtual/test_mirrors.c \
 	tests/virtual/test_order.c \
 	tests/virtual/test_pacing.c \

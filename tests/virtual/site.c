@@ -30,6 +30,27 @@ static void on_notice(void *arg, int priority, const char *text)
     error_set(&site->notice, "%s", text);
 }
 
+static bool reserve(void *arg, uint64_t size, bool was_requested)
+{
+    (void)was_requested;
+    struct site *site = arg;
+    bool fits = site->reserved + size <= site->room;
+    site->reserved += fits ? size : 0;
+    return fits;
+}
+
+static void release(void *arg, uint64_t size)
+{
+    struct site *site = arg;
+    cr_assert(size <= site->reserved);
+    site->reserved -= size;
+}
+
+static uint64_t room_of(void *arg)
+{
+    return ((struct site *)arg)->room;
+}
+
 struct site *site_new(struct scenario *scenario, struct site_options options)
 {
     struct site *site = malloc(sizeof *site);
@@ -49,6 +70,12 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
                                  .finished = on_finished,
                                  .notice = on_notice,
                                  .arg = site};
+    if (options.room > 0) {
+        site->room = options.room;
+        hooks.reserve = reserve;
+        hooks.release = release;
+        hooks.room = room_of;
+    }
     struct error error;
     site->client = client_new(&site->host->loop, &client_options, &hooks, &error);
     cr_assert(site->client, "%s", error.text);
@@ -58,6 +85,7 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
 void site_free(struct site *site)
 {
     client_free(site->client);
+    cr_expect_eq(site->reserved, 0);
     close(site->directory);
     free(site);
 }

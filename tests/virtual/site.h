@@ -9,6 +9,7 @@ struct site_options {
     bool knows_channel; /* so it does not ask with INFO */
     bool listens;       /* it keeps pages that it has not asked for */
     const char *key;
+    uint64_t room; /* for downloads, as in a cache; 0 for no limit */
 };
 
 struct site {
@@ -16,6 +17,8 @@ struct site {
     struct host *host;
     struct client *client;
     int directory;
+    uint64_t room;
+    uint64_t reserved;
 
     unsigned saved;
     unsigned outcomes;
