@@ -106,8 +106,8 @@ bool request_pass_has_paused(const struct transfer *transfer)
 static uint32_t count_pieces_passed(const struct transfer *transfer)
 {
     const struct assembly *assembly = transfer->download->assembly;
-    bool goes_on = transfer->has_symbols && transfer->retry.attempts == 0 &&
-                   !transfer->asked_repair && request_pass_has_paused(transfer);
+    bool goes_on = transfer->has_symbols && !transfer->asked_repair &&
+                   (transfer->pass_repeats || request_pass_has_paused(transfer));
     return goes_on ? MIN(assembly->latest_piece + 1, assembly->pieces) : assembly->pieces;
 }
 

@@ -8,6 +8,7 @@ fuzzers += tests/fuzz/section tests/fuzz/state
 fuzzers += tests/fuzz/block_finder
 fuzzers += tests/fuzz/links
 fuzzers += tests/fuzz/head tests/fuzz/url
+fuzzers += tests/fuzz/assembly tests/fuzz/partial_file
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 
@@ -15,6 +16,9 @@ FUZZ_SECONDS = 60
 LDADD = lib/liblinks.la lib/libreceive.la $(sim_libraries) $(base_libraries)
 tests_fuzz_state_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
 AM_LDFLAGS += -fsanitize=fuzzer
+tests_fuzz_assembly_SOURCES = tests/fuzz/assembly.c tests/unit/receive_fixture.c \
+	tests/unit/receive_listed.c
+tests_fuzz_partial_file_LDADD = $(client_libraries)
 
 fuzz: $(fuzzers)
 	for fuzzer in $(fuzzers); do \

@@ -2,6 +2,7 @@ EXTRA_DIST += tests/unit/data tests/unit/trace_parse.h
 
 unit_tests += tests/unit/delivery
 tests_unit_delivery_SOURCES = \
+	tests/unit/client_download.c \
 	tests/unit/os_basics.c \
 	tests/unit/os_disk_cache.c \
 	tests/unit/os_http.c \
@@ -9,6 +10,7 @@ tests_unit_delivery_SOURCES = \
 	tests/unit/receive_block_finder.c \
 	tests/unit/receive_fixture.c tests/unit/receive_fixture.h \
 	tests/unit/receive_links.c \
+	tests/unit/receive_listed.c tests/unit/receive_listed.h \
 	tests/unit/receive_reassembly.c \
 	tests/unit/wire_fdt_numbers.c \
 	tests/unit/wire_formats.c \
