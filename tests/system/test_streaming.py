@@ -74,9 +74,8 @@ def test_signal_takes_the_page_off_the_air_and_the_next_get_resumes(serve, captu
     assert client.stop(signal.SIGINT) == -signal.SIGINT
     wait_for(lambda: is_idle(daemon), patience=5)
     assert [name[-5:] for name in files_in(out)] == [".part"]
-    client = daemon.start_get("-d", out, "page")
-    daemon.speed_up("200Mbit", once_waiting=1)
-    assert client.wait() == 0 and (out / "page").read_bytes() == page
+    daemon.speed_up("200Mbit", once_waiting=0)
+    assert daemon.get("-d", out, "page").returncode == 0 and (out / "page").read_bytes() == page
 
 
 def test_wrong_piece_is_never_written_to_the_pipe(serve, capture, spawn, tmp_path):
