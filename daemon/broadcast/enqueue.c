@@ -228,18 +228,36 @@ static enum enqueue add_repair(const struct entering *entering, const struct lay
     return repeat ? ENQUEUE_REPEAT : ENQUEUE_REPAIR;
 }
 
+/* How many listed symbols a pass will still send, and in `ahead` how many it sends in all. */
+static uint32_t count_needed_ahead(const struct layout *layout, const struct queue *whole,
+                                   struct span need, uint32_t *ahead)
+{
+    struct queue_stretch rest = queue_stretch_ahead(whole);
+    uint32_t from = (uint32_t)(rest.from * layout->symbols);
+    uint32_t to = (uint32_t)(MIN(rest.to, rest.from + 1) * layout->symbols);
+    *ahead = to - from;
+    return repair_list_count_needed(need, from, MIN(to, layout->symbols)) +
+           repair_list_count_needed(need, 0, to - MIN(to, layout->symbols));
+}
+
 /* A client that lacks most of what others still wait for costs less by joining them. */
 static bool lacks_most_of_the_rest(const struct layout *layout, const struct queue *whole,
                                    struct span need)
 {
-    if (!whole || queue_waiting(whole) == 0)
+    uint32_t ahead = 0;
+    return whole && queue_waiting(whole) > 0 &&
+           count_needed_ahead(layout, whole, need, &ahead) > ahead / 2;
+}
+
+/* A client that streams cannot wait for its pass to end before what it lost is repaired. */
+static bool lacks_only_what_has_passed(const struct entering *entering, const struct queue *joined)
+{
+    const struct page_request *request = entering->request;
+    if (!request->can_leave || request->need.length == 0 || request->form != page_form_of(joined))
         return false;
-    struct queue_stretch rest = queue_stretch_ahead(whole);
-    uint32_t from = (uint32_t)(rest.from * layout->symbols);
-    uint32_t to = (uint32_t)(MIN(rest.to, rest.from + 1) * layout->symbols);
-    uint32_t lacked = repair_list_count_needed(need, from, MIN(to, layout->symbols)) +
-                      repair_list_count_needed(need, 0, to - MIN(to, layout->symbols));
-    return lacked > (to - from) / 2;
+    struct layout layout = page_layout(entering->page, request->form);
+    return count_needed_ahead(&layout, joined, request->need, &(uint32_t){0}) == 0 &&
+           repair_list_count_needed(request->need, 0, layout.symbols) > 0;
 }
 
 static enum enqueue add_missing(const struct entering *entering)
@@ -288,7 +306,7 @@ enum enqueue enqueue_request(struct sender *sender, struct page *page,
     struct queue *joined = joined_pass(&entering);
     enum form form = joined ? page_form_of(joined) : best_form(&entering);
     enum enqueue result = ENQUEUE_PARTS;
-    if (request->want == WANT_WHOLE && joined) {
+    if (request->want == WANT_WHOLE && joined && !lacks_only_what_has_passed(&entering, joined)) {
         result = ENQUEUE_REPEAT;
         interests_note_repeat(entering.interest, joined);
     } else if (request->want == WANT_WHOLE) {

@@ -52,6 +52,7 @@ struct windows {
     } latest, settled;     /* now and one poll ago, since the two ports are read in any order */
     uint32_t pass_start;   /* the piece at which the pass was joined */
     uint32_t repaired_end; /* the stripe after the last whose repair was asked for */
+    double asked_again_at;
     bool lossy;
     bool beside_pass; /* a reader of the whole page has had more than its first window */
 };

@@ -134,7 +134,9 @@ static bool is_lost(const struct transfer *transfer, uint32_t piece, double now)
     const struct windows *windows = &transfer->windows;
     double asked_at = windows->asked_at[piece];
     uint32_t served = windows->settled.asked_piece;
-    if (now - asked_at < round_trip(transfer) + SLACK)
+    bool gathers = windows->asked_again_at < now &&
+                   now - windows->asked_again_at < round_trip(transfer) / BATCHES;
+    if (gathers || now - asked_at < round_trip(transfer) + SLACK)
         return false;
     return (served > piece && windows->asked_at[served] >= asked_at) ||
            windows->asked_at[served] > asked_at + STALE_AFTER + round_trip(transfer);
@@ -216,6 +218,7 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
             if (windows->asked_at[piece] == now || !(overdue || is_lost(transfer, piece, now)))
                 continue;
             windows->lossy = true;
+            windows->asked_again_at = now;
         } else if (reader->whole && repair_by_stripe(transfer, piece, now)) {
             repairs |= windows->asked_at[piece] == now;
             continue;

@@ -195,7 +195,7 @@ Test(readers, readers_of_the_whole_page_share_their_repair)
         view(i, sites[i], 0, READER_TO_END, true);
     scenario_run(s, 8);
     for (unsigned i = 0; i < 8; i++)
-        expect_between((double)viewers[i].read, SIZE / 5.0, SIZE);
+        expect_between((double)viewers[i].read, SIZE / 6.0, SIZE);
     scenario_run(s, 20);
     for (unsigned i = 0; i < 8; i++)
         cr_expect_eq(viewers[i].read, SIZE);
