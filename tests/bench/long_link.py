@@ -1,11 +1,14 @@
-"""A link with a rate and a delay between two hosts. Not every kernel has netem, so it is a process.
+"""A link with a rate and a delay. Not every kernel has netem, so it is a process.
 
-Usage: long_link.py DOWN_FD UP_FD BITS_A_SECOND SECONDS_EACH_WAY
+The head-end has one downlink, which all sites share. Each site has an uplink of its own.
+
+Usage: long_link.py BITS_A_SECOND SECONDS_EACH_WAY COUNTER_FD HEAD_END_FD SITE_FD...
 """
 
 import collections
 import contextlib
 import fcntl
+import mmap
 import os
 import select
 import struct
@@ -16,51 +19,82 @@ TUNSETIFF, IFF_TAP, IFF_NO_PI = 0x400454CA, 0x2, 0x1000
 ETHERNET_HEADER = 14
 
 
+def mac_address(number):
+    return bytes([2, 0, 0, 0, 0, number])
+
+
+def shared_counter(fd):
+    return memoryview(mmap.mmap(fd, 8)).cast("Q")
+
+
 class Direction:
     """The rate counts IP packets. The queue holds one round trip's worth, and drops the rest."""
 
-    def __init__(self, source, sink, rate, delay):
-        self.source, self.sink, self.rate, self.delay = source, sink, rate, delay
-        self.frames, self.free_at = collections.deque(), 0.0
+    def __init__(self, source, sinks, rate, delay):
+        self.source, self.sinks, self.rate, self.delay = source, sinks, rate, delay
+        self.frames, self.free_at, self.bytes = collections.deque(), 0.0, 0
 
     def take(self, now):
         with contextlib.suppress(BlockingIOError):
             while frame := os.read(self.source, 2048):
                 if self.free_at - now < 2 * self.delay:
+                    self.bytes += len(frame) - ETHERNET_HEADER
                     self.free_at = max(self.free_at, now) + 8 * (len(frame) - ETHERNET_HEADER) / self.rate
                     self.frames.append((self.free_at + self.delay, frame))
 
     def deliver(self, now):
         while self.frames and self.frames[0][0] <= now:
-            os.write(self.sink, self.frames.popleft()[1])
+            frame = self.frames.popleft()[1]
+            for sink in [self.sinks[frame[:6]]] if frame[:6] in self.sinks else self.sinks.values():
+                os.write(sink, frame)
 
 
-def relay(one, other, rate, delay):
-    directions = [Direction(one, other, rate, delay), Direction(other, one, rate, delay)]
+def relay(rate, delay, counter, head_end, *sites):
+    down = Direction(head_end, {mac_address(n): site for n, site in enumerate(sites, 2)}, rate, delay)
+    directions = {head_end: down} | {site: Direction(site, {mac_address(1): head_end}, rate, delay) for site in sites}
+    bytes_down, taps = shared_counter(counter), select.poll()
+    for tap in directions:
+        taps.register(tap, select.POLLIN)
     while True:
-        due = min((each.frames[0][0] for each in directions if each.frames), default=None)
-        select.select([one, other], [], [], due and max(0.001, due - time.monotonic()))
-        for each in directions:
-            each.take(time.monotonic())
-            each.deliver(time.monotonic())
+        due = min((each.frames[0][0] for each in directions.values() if each.frames), default=None)
+        ready = taps.poll(due and max(1, 1000 * (due - time.monotonic())))
+        now = time.monotonic()
+        for tap, _ in ready:
+            directions[tap].take(now)
+        for each in directions.values():
+            each.deliver(now)
+        bytes_down[0] = down.bytes
+
+
+class Link:
+    def __init__(self, process, counter):
+        self.stop, self.counter = process.stop, counter
+
+    def bytes_down(self):
+        """Of the IP packets that have taken up the downlink so far."""
+        return self.counter[0]
 
 
 def join(spawn, hosts, rate, round_trip):
-    """Gives two hosts an eth0 and an address each, and returns the link's process."""
-    taps = []
-    for number, host in enumerate(hosts, 1):
+    """Gives the hosts an eth0 and an address each. The first is the head-end."""
+    taps, numbers = [], range(1, len(hosts) + 1)
+    for number, host in zip(numbers, hosts):
         with host:
             taps.append(os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK))
             fcntl.ioctl(taps[-1], TUNSETIFF, struct.pack("16sH22x", b"eth0", IFF_TAP | IFF_NO_PI))
         host.address = f"10.75.0.{number}"
-        host.ip(f"link set eth0 address 02:00:00:00:00:0{number}", f"address add {host.address}/24 dev eth0",
-                "link set eth0 up", "route add 224.0.0.0/4 dev eth0",
-                f"neighbour add 10.75.0.{3 - number} lladdr 02:00:00:00:00:0{3 - number} dev eth0")
-    process = spawn(sys.executable, __file__, *taps, rate, round_trip / 2, pass_fds=taps)
-    for tap in taps:
-        os.close(tap)
-    return process
+        host.ip(f"link set eth0 address {mac_address(number).hex(':')} addrgenmode none",
+                f"address add {host.address}/24 dev eth0", "link set eth0 up", "route add 224.0.0.0/4 dev eth0",
+                *(f"neighbour add 10.75.0.{other} lladdr {mac_address(other).hex(':')} dev eth0"
+                  for other in (numbers[1:] if number == 1 else [1])))
+    counter = os.memfd_create("bytes")
+    os.ftruncate(counter, 8)
+    link = Link(spawn(sys.executable, __file__, rate, round_trip / 2, counter, *taps, pass_fds=[counter, *taps]),
+                shared_counter(counter))
+    for fd in counter, *taps:
+        os.close(fd)
+    return link
 
 
 if __name__ == "__main__":
-    relay(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), float(sys.argv[4]))
+    relay(*map(float, sys.argv[1:3]), *map(int, sys.argv[3:]))

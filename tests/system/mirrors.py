@@ -14,7 +14,7 @@ from harness import free_port, wait_for
 
 
 class Nginx:
-    def __init__(self, directory, spawn, directives="", certificate=None):
+    def __init__(self, directory, spawn, directives="", certificate=None, http=""):
         self.name, self.directory, self.spawn, self.port = directory.name, directory, spawn, free_port()
         self.root = directory / "www/pub"
         self.root.mkdir(parents=True)
@@ -25,7 +25,7 @@ class Nginx:
             daemon off; master_process off; pid pid; error_log stderr; {"user root;" * (os.geteuid() == 0)}
             events {{}}
             http {{ {scratch} types {{ text/x-custom custom; }} default_type application/octet-stream;
-                log_format short '$request_uri $status $body_bytes_sent'; access_log access short;
+                log_format short '$request_uri $status $body_bytes_sent'; access_log access short; {http}
                 server {{ listen 127.0.0.1:{self.port} {"ssl" * bool(tls)}; root www; {tls} {directives} }} }}""")
         self.start()
 
