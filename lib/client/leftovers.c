@@ -7,7 +7,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -83,7 +82,7 @@ static void judge(struct leftovers *leftovers, int parent, const char *name, con
     if (!usable || !leftovers->keeps(leftovers->arg, announcement.name, requested))
         remove_unless_held(parent, name);
     else if (!requested)
-        strcpy(leftovers->kept[leftovers->kept_count++], leftovers->path);
+        memcpy(leftovers->kept[leftovers->kept_count++], leftovers->path, PATH_SIZE);
 }
 
 static bool is_partial_suffix(const char *suffix)
@@ -108,7 +107,7 @@ static void visit(struct leftovers *leftovers, const struct level *level,
     size_t length = level->path_length + strlen(name);
     if (length + 1 >= PATH_SIZE) /* no page lies there */
         return;
-    strcpy(leftovers->path + level->path_length, name);
+    memcpy(leftovers->path + level->path_length, name, strlen(name) + 1);
     const char *suffix = output_path_sibling_suffix(name);
     if (suffix && is_partial_suffix(suffix)) {
         judge(leftovers, dirfd(level->listing), name, suffix);

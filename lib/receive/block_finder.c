@@ -1,6 +1,7 @@
 #include "receive/block_finder.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
 
 enum {
@@ -227,13 +228,27 @@ static bool match(struct search *search, size_t offset, uint32_t weak)
     return place > first && key_at(finder, place - 1) == key;
 }
 
-/* From a match, goes on by whole blocks while they match too. Returns the last that did. */
+static bool match_new(struct search *search, size_t offset)
+{
+    unsigned before = search->matches->count;
+    match(search, offset, block_sum_weak(search->bytes + offset, search->finder->block_size));
+    return search->matches->count > before;
+}
+
+/*
+ * From a match, goes on by whole blocks while that finds new ones or the bytes only repeat, and
+ * returns the last match. Blocks found before lead nowhere: the page may have the same bytes again,
+ * cut at other places.
+ */
 static size_t follow(struct search *search, size_t offset)
 {
     size_t size = search->finder->block_size;
-    while (!is_full(search) && offset + size <= search->last &&
-           match(search, offset + size, block_sum_weak(search->bytes + offset + size, size)))
-        offset += size;
+    for (; !is_full(search) && offset + size <= search->last; offset += size) {
+        const uint8_t *at = search->bytes + offset;
+        bool repeats = offset + 2 * size <= search->last && memcmp(at, at + size, 2 * size) == 0;
+        if (!repeats && !match_new(search, offset + size))
+            break;
+    }
     return offset;
 }
 

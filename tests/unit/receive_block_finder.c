@@ -103,6 +103,17 @@ Test(block_finder, one_block_of_zeros_gives_every_such_block)
     cr_expect_eq(search_all(BLOCK), BLOCKS);
 }
 
+Test(block_finder, finds_a_file_that_an_archive_has_twice_at_both_places)
+{
+    size_t file = 300 * BLOCK + 1000;
+    fill(page, SIZE);
+    memcpy(page + file, page, file);
+    fill(old, sizeof old);
+    memcpy(old + 7, page, file);
+    memcpy(old + SIZE, page, file);
+    cr_expect_geq(search_all(sizeof old), 2 * 300 - 2);
+}
+
 Test(block_finder, leaves_out_a_section_whose_sums_are_lost)
 {
     fill(page, SIZE);
@@ -139,7 +150,7 @@ static void make_page(void)
 Test(block_finder, finds_every_block_that_edits_left_whole_however_the_copy_is_cut)
 {
     for (unsigned seed = 0; seed < 20; seed++) {
- prng.state = seed;
+        prng.state = seed;
         make_page();
         bool whole[BLOCKS] = {0};
         size_t size = 0;
