@@ -1,9 +1,7 @@
-#include "client/client.h"
-
+#include "client/client_internal.h"
 #include "client/reader_internal.h"
 #include "client/request.h"
 #include "client/request_timer.h"
-#include "client/stream_copy.h"
 #include "client/windows.h"
 #include "os/keyfile.h"
 
@@ -17,35 +15,10 @@
 
 #define BUSY_TICK 0.02
 #define IDLE_TICK 0.5
-#define TRY_KEY_EVERY 1.0
 #define EXPLAIN_SILENCE_AFTER 3.0
 #define EXPLAIN_FOREIGN_AFTER 1.0
 
-enum {
-    PARTIAL_ANNOUNCEMENTS = 8
-};
-
-struct client {
-    struct receiver receiver; /* first, so that its hook finds the client */
-    struct timer tick;
-    TAILQ_HEAD(, transfer) transfers;
-    struct stream_copies stream_copies;
-    struct transfer *latest; /* to take a packet, and so most likely to take the next */
-    double waiting_since;    /* for the session to join, or for a requested page */
-    bool silence_explained;
-    bool heard_announcement;
-    bool heard_foreign_fdt;
-    double foreign_since; /* or 0 */
-    unsigned write_queue_limit;
-    /* The latest, unchecked, of pages that have no transfer. Sums may follow, for an update. */
-    struct partial_announcement {
-        struct packet packet; /* without its payload; TOI 0 marks a free entry */
-        struct announcement announcement;
-    } partial_announcements[PARTIAL_ANNOUNCEMENTS];
-    unsigned oldest_partial;
-};
-
-static void notify(const struct client *client, int priority, const struct error *message)
+void client_notify(const struct client *client, int priority, const struct error *message)
 {
     if (client->receiver.hooks.notice)
         client->receiver.hooks.notice(client->receiver.hooks.arg, priority, message->text);
@@ -76,7 +49,7 @@ static unsigned write_queue_limit(void)
     return (unsigned)MIN(files.rlim_cur / 4, CLIENT_WRITE_QUEUE_MAX);
 }
 
-static struct transfer *find_receiving(const struct client *client, const char *name)
+struct transfer *client_find_receiving(const struct client *client, const char *name)
 {
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link)
@@ -95,17 +68,6 @@ static struct transfer *find_finalizing(const struct client *client, const char 
         if ((saved || transfer->state == TRANSFER_FINALIZING) && strcmp(transfer->name, name) == 0)
             break;
     }
-    return transfer;
-}
-
-static struct transfer *find_object(const struct client *client, uint32_t tsi, uint32_t toi)
-{
-    struct transfer *transfer = client->latest;
-    if (transfer && transfer_is_object(transfer, tsi, toi))
-        return transfer;
-    TAILQ_FOREACH (transfer, &client->transfers, link)
-        if (transfer_is_object(transfer, tsi, toi))
-            break;
     return transfer;
 }
 
@@ -152,142 +114,6 @@ bool receiver_drop_unawaited(struct receiver *receiver, const struct transfer *e
     return true;
 }
 
-static void receive_unsolicited(struct client *client, const struct announcement *announcement,
-                                const struct packet *packet, double now)
-{
-    struct output_path target;
-    const struct client_hooks *hooks = &client->receiver.hooks;
-    if (!hooks->choose_path(hooks->arg, announcement, &target))
-        return;
-    if (client->receiver.finalizing >= client->write_queue_limit) {
-        hooks->finished(hooks->arg,
-                        &(struct outcome){.name = announcement->name,
-                                          .code = EXIT_FAILED,
-                                          .error = "skipped, as the disk does not keep up"});
-        return;
-    }
-    struct transfer *transfer = transfer_new(&client->receiver, announcement->name, &target, now);
-    if (!transfer)
-        return;
-    if (!packet->partial || update_has_old_copy(transfer)) {
-        transfer_resume(transfer, now);
-        transfer_announced(transfer, announcement, packet, now);
-    }
-    if (!transfer->download && transfer->code != EXIT_FAILED) {
-        transfer_free(transfer);
-        return;
-    }
-    receiver_limit_unsolicited(&client->receiver);
-    TAILQ_INSERT_TAIL(&client->transfers, transfer, link);
-    tick_soon(&client->receiver);
-}
-
-static void refuse(struct client *client, struct transfer *transfer,
-                   const struct announcement *announcement, double now)
-{
-    const char *reason = announcement->is_signed ? "its signature does not match the key"
-                                                 : "the server does not sign its pages";
-    if (transfer)
-        transfer_note_forgery(transfer, announcement->version.toi, reason, now);
-    if (client->receiver.refusals++ > 0)
-        return;
-    struct error message;
-    error_set(&message, "refused an announcement of %s: %s", announcement->name, reason);
-    notify(client, LOG_WARNING, &message);
-}
-
-/* Whether it adds nothing to what is known, and so need not be verified. */
-static bool is_repeat(const struct announcement *known, const struct announcement *offered)
-{
-    return strcmp(known->name, offered->name) == 0 &&
-           metadata_equal(&known->metadata, &offered->metadata) &&
-           version_same_transfer(&known->version, &offered->version) &&
-           version_has_md5(&known->version) >= version_has_md5(&offered->version) &&
-           (supplement_is_empty(&offered->supplement) ||
-            supplement_equal(&known->supplement, &offered->supplement));
-}
-
-/* While forgeries come, another page's signature shows that the key is the server's. */
-static void try_key(struct receiver *receiver, const struct announcement *announcement, double now)
-{
-    if (receiver->key && receiver->refusals > 0 && now - receiver->authentic_at >= TRY_KEY_EVERY &&
-        receiver_trusts(receiver, announcement))
-        receiver->authentic_at = now;
-}
-
-static void take_announcement(struct client *client, const struct packet *packet, double now)
-{
-    struct announcement announcement;
-    if (!fdt_parse((const char *)packet->payload, packet->size, &announcement)) {
-        client->heard_foreign_fdt = true;
-        return;
-    }
-    client->heard_announcement = true;
-    struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
-    if (known && is_repeat(&known->download->announcement, &announcement)) {
-        transfer_confirm(known, packet->partial, now);
-        return;
-    }
-    struct transfer *transfer = find_receiving(client, announcement.name);
-    if (!transfer && !known && (!client->receiver.hooks.choose_path || packet->partial)) {
-        try_key(&client->receiver, &announcement, now);
-        if (client->receiver.hooks.choose_path)
-            client->partial_announcements[client->oldest_partial++ % PARTIAL_ANNOUNCEMENTS] =
-                (struct partial_announcement){
-                    {.partial = true, .tsi = packet->tsi, .toi = announcement.version.toi},
-                    announcement};
-        return;
-    }
-    if (!client_trusts(client, &announcement)) {
-        refuse(client, transfer, &announcement, now);
-        return;
-    }
-    if (known &&
-        (strcmp(known->name, announcement.name) != 0 ||
-         !version_same_transfer(&known->download->announcement.version, &announcement.version)))
-        known->toi = 0; /* another run of the server has given its TOI to something else */
-    else if (known && known != transfer)
-        return; /* it is whole already */
-    if (transfer)
-        transfer_announced(transfer, &announcement, packet, now);
-    else if (client->receiver.hooks.choose_path && !packet->partial)
-        receive_unsolicited(client, &announcement, packet, now);
-}
-
-/* Sums show that another receiver updates the page. With an old copy, so can this one. */
-static void follow_update(struct client *client, const struct packet *sums, double now)
-{
-    for (size_t i = 0; i < PARTIAL_ANNOUNCEMENTS; i++) {
-        struct partial_announcement *heard = &client->partial_announcements[i];
-        if (heard->packet.toi != sums->toi || heard->packet.tsi != sums->tsi || sums->toi == 0)
-            continue;
-        if (!find_receiving(client, heard->announcement.name) &&
-            client_trusts(client, &heard->announcement)) {
-            receive_unsolicited(client, &heard->announcement, &heard->packet, now);
-            struct transfer *transfer = find_receiving(client, heard->announcement.name);
-            if (transfer) /* as for a pass, so that the rest is asked for */
-                transfer_confirm(transfer, false, now);
-        }
-        heard->packet.toi = 0;
-    }
-}
-
-static void on_packet(void *arg, const struct packet *packet, double now)
-{
-    struct client *client = arg;
-    if (packet->kind == PACKET_FDT) {
-        take_announcement(client, packet, now);
-        return;
-    }
-    if (packet->kind == PACKET_SUMS)
-        follow_update(client, packet, now);
-    struct transfer *transfer = client->latest = find_object(client, packet->tsi, packet->toi);
-    if (!transfer)
-        early_packets_put(&client->receiver.early_packets, packet);
-    else if (transfer->state == TRANSFER_RECEIVING)
-        transfer_add(transfer, packet, now);
-}
-
 static void on_answer(void *arg, const struct answer *answer)
 {
     struct client *client = arg;
@@ -303,7 +129,7 @@ static void on_joined(void *arg)
     struct error message;
     error_set(&message, "listening to %s", client->receiver.session->description);
     if (client->receiver.hooks.choose_path)
-        notify(client, LOG_INFO, &message);
+        client_notify(client, LOG_INFO, &message);
     tick_soon(&client->receiver);
 }
 
@@ -340,7 +166,7 @@ static void explain_silence(struct client *client, bool waiting, double now)
     struct error message;
     session_explain_silence(session, &message);
     error_prefix(&message, "still trying: ");
-    notify(client, LOG_WARNING, &message);
+    client_notify(client, LOG_WARNING, &message);
 }
 
 static void explain_foreign(struct client *client, double now)
@@ -357,7 +183,7 @@ static void explain_foreign(struct client *client, double now)
     receiver->hears_only_foreign = true;
     struct error message;
     session_explain_foreign(receiver->session, &message);
-    notify(client, LOG_WARNING, &message);
+    client_notify(client, LOG_WARNING, &message);
 }
 
 static void report_ended(struct client *client, double now)
@@ -418,7 +244,7 @@ static bool start(struct client *client, struct loop *loop, const struct client_
     receiver->workers = thread_pool_new(loop, 1); /* one, so that no two are put in place at once */
     if (!receiver->workers)
         return error_set(error, "cannot start: %s", strerror(errno));
-    struct session_hooks hooks = {on_packet, on_answer, on_joined, client};
+    struct session_hooks hooks = {client_take_packet, on_answer, on_joined, client};
     receiver->session = session_new(loop, &options->session, &hooks, error);
     if (!receiver->session)
         return false;
@@ -480,7 +306,7 @@ void client_free(struct client *client)
 struct transfer *client_transfer(struct client *client, const char *name,
                                  const struct output_path *target)
 {
-    struct transfer *transfer = find_receiving(client, name);
+    struct transfer *transfer = client_find_receiving(client, name);
     if (!transfer)
         transfer = find_finalizing(client, name);
     if (transfer && transfer_is_awaited(transfer))
@@ -512,7 +338,7 @@ bool client_request(struct client *client, const char *name, const struct output
 bool client_resume(struct client *client, const char *name, const struct output_path *target)
 {
     double now = loop_now(client->receiver.loop);
-    bool is_known = find_receiving(client, name) || find_finalizing(client, name);
+    bool is_known = client_find_receiving(client, name) || find_finalizing(client, name);
     struct transfer *transfer =
         is_known ? NULL : transfer_new(&client->receiver, name, target, now);
     if (!transfer)

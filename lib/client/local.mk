@@ -1,6 +1,7 @@
 noinst_LTLIBRARIES += lib/libclient.la
 lib_libclient_la_SOURCES = \
 	lib/client/client.c lib/client/client.h \
+	lib/client/client_intake.c lib/client/client_internal.h \
 	lib/client/download.c lib/client/download.h \
 	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/leftovers.c lib/client/leftovers.h \
@@ -15,7 +16,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/request_timer.c lib/client/request_timer.h \
 	lib/client/session.c lib/client/session.h \
 	lib/client/spelling.c lib/client/spelling.h \
-	lib/client/transfer.c lib/client/transfer.h \
+	lib/client/transfer.c lib/client/transfer.h lib/client/transfer_version.c \
 	lib/client/update.c lib/client/update.h \
 	lib/client/update_search.c lib/client/update_search.h \
 	lib/client/uplink_socket.c lib/client/uplink_socket.h \

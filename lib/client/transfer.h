@@ -9,6 +9,9 @@
 #include "receive/early_packets.h"
 #include "receive/retry.h"
 
+/* Without a key, an older version is believed after this silence: clocks can be set back. */
+#define TRANSFER_SUPERSEDE_AFTER 2.0
+
 /* What the transfers of one client share. */
 struct receiver {
     struct loop *loop;
