@@ -11,12 +11,16 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/fetch.c daemon/origin/fetch.h \
 	daemon/origin/fetch_queue.c daemon/origin/fetch_queue.h \
+	daemon/origin/fetch_store.c daemon/origin/fetch_store.h \
 	daemon/origin/http_client.c daemon/origin/http_client.h \
 	daemon/origin/http_response.c daemon/origin/http_response.h \
+	daemon/origin/location.c daemon/origin/location.h \
 	daemon/origin/mirror_cache.c daemon/origin/mirror_cache.h \
 	daemon/origin/mirror_request.c daemon/origin/mirror_request.h \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
+	daemon/origin/response_check.c daemon/origin/response_check.h \
+	daemon/origin/stored_response.c daemon/origin/stored_response.h \
 	daemon/origin/upstream.h \
 	daemon/content/docroot.c daemon/content/docroot.h \
 	daemon/content/file_digest.c daemon/content/file_digest.h \

@@ -1,9 +1,10 @@
 /*
- * A page from a mirror, as a file in the cache: its bytes, then a trailer with what the mirror
- * said. docs/formats.md gives the layout.
+ * A response from a mirror, as a file in the cache: its body, its key and fields, and a trailer that
+ * says where those are. docs/formats.md gives the layout.
  */
 #pragma once
 
+#include "daemon/origin/stored_response.h"
 #include "wire/fdt.h"
 
 enum {
@@ -11,7 +12,7 @@ enum {
     ETAG_SIZE = 128
 };
 
-/* What is kept of the response that brought a page. */
+/* What fetching, and a request by a plain name, need of a response. */
 struct response_info {
     uint64_t size;
     uint64_t modified;    /* seconds since 1970, or 0 */
@@ -22,7 +23,31 @@ struct response_info {
     struct metadata metadata; /* as far as the mirror gave it */
 };
 
+struct cache_trailer {
+    char name[NAME_SIZE];
+    struct response_info info;
+    uint64_t record_size; /* of the key and the fields; 0 in the formats that lack them */
+    uint64_t status;
+    uint64_t is_verbatim;
+    uint64_t born_at; /* ms since 1970 */
+};
+
+/* The bytes that follow the body. */
+size_t cache_trailer_size(const struct stored_response *response);
+
+/* Writes them. `wall_offset` is loop_wall() less loop_now(). */
 void cache_trailer_write(const char *name, const struct response_info *info,
-                         char trailer[CACHE_TRAILER_SIZE]);
-bool cache_trailer_parse(const char trailer[CACHE_TRAILER_SIZE], char name[NAME_SIZE],
-                         struct response_info *info);
+                         const struct stored_response *response, double wall_offset, char *bytes);
+
+bool cache_trailer_parse(const char bytes[CACHE_TRAILER_SIZE], struct cache_trailer *trailer);
+
+/* Reads the trailer of an open file. Returns false unless it accounts for the file's size. */
+bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *trailer);
+
+/*
+ * The response, from the `record_size` bytes after the body. For an earlier format it is made of
+ * what the trailer has, and dated `written_at`. Returns NULL if it is damaged, or out of memory.
+ */
+struct stored_response *cache_trailer_response(const struct cache_trailer *trailer,
+                                               const char *record, double written_at,
+                                               double wall_offset);

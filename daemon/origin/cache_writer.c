@@ -25,7 +25,8 @@ struct cache_writer {
     void *arg;
     struct cache_key key;
     uint64_t size;
-    char trailer[CACHE_TRAILER_SIZE];
+    char *trailer;
+    size_t trailer_size;
 };
 
 struct write {
@@ -47,9 +48,9 @@ struct cache_writer *cache_writer_new(struct mirror_cache *cache)
     return writer;
 }
 
-bool cache_writer_reserve(struct cache_writer *writer, uint64_t size)
+bool cache_writer_reserve(struct cache_writer *writer, uint64_t size, const struct stored_response *response)
 {
-    uint64_t cost = mirror_cache_cost(size);
+    uint64_t cost = mirror_cache_cost(size, response);
     if (cost <= writer->reserved)
         return true;
     if (size > LAYOUT_SIZE_MAX ||
@@ -116,7 +117,7 @@ static bool run_close(struct job *job)
     struct cache_writer *writer = (struct cache_writer *)job;
     int directory = writer->cache->disk->directory;
     if (writer->done) {
-        write_at(writer, writer->trailer, sizeof writer->trailer, writer->size);
+        write_at(writer, writer->trailer, writer->trailer_size, writer->size);
         if (!writer->err && (fsync(writer->fd) != 0 || renameat(directory, writer->file_name,
                                                                 directory, writer->key.text) != 0))
             writer->err = errno;
@@ -137,6 +138,7 @@ static void after_close(struct job *job)
     disk_cache_release(writer->cache->disk, writer->reserved);
     if (writer->done && !writer->cache->closing)
         writer->done(writer->arg, writer->err);
+    free(writer->trailer);
     free(writer);
 }
 
@@ -147,13 +149,19 @@ static void submit_close(struct cache_writer *writer)
 }
 
 void cache_writer_commit(struct cache_writer *writer, const char *name,
-                         const struct response_info *info, cache_writer_hook *done, void *arg)
+                         const struct response_info *info, const struct stored_response *response, cache_writer_hook *done, void *arg)
 {
     writer->done = done;
     writer->arg = arg;
     writer->key = cache_key_of(name);
     writer->size = info->size;
-    cache_trailer_write(name, info, writer->trailer);
+    writer->trailer_size = cache_trailer_size(response);
+    writer->trailer = malloc(writer->trailer_size);
+    const struct loop *loop = writer->cache->context->loop;
+    if (writer->trailer)
+        cache_trailer_write(name, info, response, loop_wall(loop) - loop_now(loop), writer->trailer);
+    else
+        writer->err = ENOMEM;
     submit_close(writer);
 }
 

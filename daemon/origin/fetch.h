@@ -30,6 +30,9 @@ struct fetch {
     unsigned failures;
     double started_at;
     uint64_t unusable; /* mirrors that are of no use for it */
+    uint64_t failed;   /* those that have failed on it since its last pause */
+    bool is_held;      /* no request goes out for now */
+    double held_until;
     uint64_t verified; /* to hold the version of the first response */
     uint64_t probing;
 
@@ -44,14 +47,22 @@ struct fetch {
     struct hash_table_link link;
     TAILQ_ENTRY(fetch) in_queue;
     STAILQ_HEAD(, fetch_callback) callbacks;
+    bool is_reload;
+    double yields_until; /* to the broadcast of the version that it may replace */
     bool awaits_scan; /* it began before the pages of earlier runs were known */
     char name[];
 };
 
-/* Returns NULL when out of memory. */
-struct fetch *fetch_new(struct upstream *upstream, const char *name, unsigned collection,
+/* `name` is the key's plain name, or its web name to fetch by URL. NULL when out of memory. */
+struct fetch *fetch_new(struct upstream *upstream, const char *name, const char *key, unsigned collection,
                         fetch_hook *ended, void *arg);
 void fetch_free(struct fetch *fetch);
+
+/* What the cache has of it, or NULL. */
+static inline struct cache_entry *fetch_entry(const struct fetch *fetch)
+{
+    return download_entry(&fetch->download, fetch->upstream->cache);
+}
 
 /* Whether it has a request to send at all; and one for this mirror, given those that are up. */
 bool fetch_has_work(const struct fetch *fetch);

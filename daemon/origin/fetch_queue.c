@@ -9,20 +9,62 @@ enum {
 #define NEGATIVE_CACHE_SECONDS 10.0
 #define STALE_SECONDS 5.0 /* for which a stale page is served before mirrors are tried again */
 #define BACKOFF_MARGIN 0.01
+#define RELOAD_INTERVAL 1.0 /* for one URL */
+#define LOOKUP_GRACE 1.0    /* for the page table to read what a request by URL was given */
+#define YIELD_MAX 10.0
+#define YIELD_INTERVAL 0.02
 
+/* For a request by name. One by a web name follows a head, and so never causes a fetch. */
 static double expiry_of(const struct fetch_queue *queue, const struct cache_entry *entry)
 {
+    if (name_is_web(span_of(entry->name)))
+        return INFINITY;
     double longest = queue->upstream->context->config->origins.max_age;
-    return entry->checked_at +
-           (entry->info.lifetime > 0 ? fmin((double)entry->info.lifetime, longest) : longest);
+    double lifetime = entry->info.lifetime > 0 ? fmin((double)entry->info.lifetime, longest) : longest;
+    return fmax(entry->checked_at + lifetime, entry->used_at + LOOKUP_GRACE);
+}
+
+/* For a request by URL. */
+static enum cache_use use_of(const struct fetch_queue *queue, const struct cache_entry *entry,
+                             const struct url_wish *wish, double now)
+{
+    if (wish->waited > 0 && now - entry->checked_at <= wish->waited)
+        return CACHE_USE_FRESH;
+    double age = now - entry->response->born_at;
+    if (now - entry->checked_at >= queue->upstream->context->config->origins.max_age ||
+        (wish->max_age != CACHE_UNSET && age >= wish->max_age))
+        return CACHE_USE_VALIDATE;
+    struct cache_request anyone = cache_policy_request((struct span){0}, (struct span){0});
+    enum cache_use use = cache_policy_use(&entry->response->policy, &anyone, age);
+    return use == CACHE_USE_STALE && wish->wants_fresh ? CACHE_USE_VALIDATE : use;
+}
+
+static struct fetch_result result_of(const struct cache_entry *entry, double fresh_until)
+{
+    return (struct fetch_result){
+        .file = cache_key_of(entry->name),
+        .metadata = &entry->info.metadata,
+        .fresh_until = fresh_until,
+        .name = entry->name,
+        .size = entry->info.size,
+        .response = entry->response,
+    };
 }
 
 static void deliver(struct fetch_callback *callback, const struct cache_entry *entry,
                     double fresh_until)
 {
-    callback->done(
-        callback, RESULT_OK,
-        &(struct fetch_result){cache_key_of(entry->name), &entry->info.metadata, fresh_until});
+    struct fetch_result result = result_of(entry, fresh_until);
+    callback->done(callback, RESULT_OK, &result);
+}
+
+static void deliver_response(struct fetch_callback *callback, struct cache_entry *entry,
+                             bool is_unconfirmed, double now)
+{
+    struct fetch_result result = result_of(entry, now);
+    result.is_unconfirmed = is_unconfirmed;
+    entry->used_at = now;
+    callback->done(callback, RESULT_OK, &result);
 }
 
 static uint64_t hash_name(const struct fetch_queue *queue, const char *name)
@@ -47,37 +89,57 @@ static enum result update_negative_cache(struct fetch_queue *queue, const char *
     return result;
 }
 
-/* Those who wait get the cached page if there is one, however stale. */
+/* A request by name gets the cached page however stale; one by URL, if both ends allow that. */
+static void answer(struct fetch_queue *queue, const struct fetch *fetch,
+                   struct fetch_callback *callback, enum result result, double now)
+{
+    struct cache_entry *entry = fetch_entry(fetch);
+    bool has_failed = result != RESULT_OK;
+    if (!entry || (has_failed && fetch->download.is_by_url &&
+                   (callback->wish.wants_fresh ||
+                    !stored_response_allows_on_error(entry->response, now)))) {
+        callback->done(callback, has_failed ? result : RESULT_BUSY, NULL);
+        return;
+    }
+    queue->upstream->counts.stale += has_failed;
+    if (fetch->download.is_by_url)
+        deliver_response(callback, entry, has_failed, now);
+    else
+        deliver(callback, entry, has_failed ? now + STALE_SECONDS : expiry_of(queue, entry));
+}
+
 static void end_fetch(void *arg, struct fetch *fetch, enum result result)
 {
     struct fetch_queue *queue = arg;
-    struct upstream *upstream = queue->upstream;
     hash_table_remove(&queue->by_name, &fetch->link);
     TAILQ_REMOVE(&queue->by_collection[fetch->download.collection], fetch, in_queue);
     queue->refreshes -= fetch->is_refresh;
 
-    double now = loop_now(upstream->context->loop);
-    const struct cache_entry *entry = mirror_cache_find(upstream->cache, fetch->name);
+    double now = loop_now(queue->upstream->context->loop);
+    struct cache_entry *entry = fetch_entry(fetch);
+    if (entry && fetch->is_reload)
+        entry->reloaded_at = fmax(fetch->started_at, fetch->held_until);
     result = update_negative_cache(queue, fetch->name, entry != NULL, result, now);
     struct fetch_callback *next;
     for (struct fetch_callback *callback = STAILQ_FIRST(&fetch->callbacks); callback;
          callback = next) {
         next = STAILQ_NEXT(callback, link);
-        upstream->counts.stale += entry && result != RESULT_OK;
-        if (entry)
-            deliver(callback, entry,
-                    result == RESULT_OK ? expiry_of(queue, entry) : now + STALE_SECONDS);
-        else
-            callback->done(callback, result, NULL);
+        answer(queue, fetch, callback, result, now);
     }
     fetch_free(fetch);
 }
 
-static struct fetch *start_fetch(struct fetch_queue *queue, const char *name, unsigned collection)
+static struct fetch *find_fetch(const struct fetch_queue *queue, const char *name)
+{
+    return hash_table_find(&queue->by_name, name, HASH_TABLE_STRING);
+}
+
+static struct fetch *start_fetch(struct fetch_queue *queue, const char *name, const char *key,
+                                 unsigned collection)
 {
     struct upstream *upstream = queue->upstream;
     struct fetch *fetch = queue->by_name.count < FETCHES_MAX
-                              ? fetch_new(upstream, name, collection, end_fetch, queue)
+                              ? fetch_new(upstream, name, key, collection, end_fetch, queue)
                               : NULL;
     if (!fetch)
         return NULL;
@@ -90,53 +152,176 @@ static struct fetch *start_fetch(struct fetch_queue *queue, const char *name, un
     return fetch;
 }
 
-void fetch_queue_await(struct fetch_queue *queue, const char *name, struct fetch_callback *callback)
+static void join(struct fetch *fetch, struct fetch_callback *callback)
 {
-    const struct context *context = queue->upstream->context;
-    double now = loop_now(context->loop);
-    const struct cache_entry *entry = mirror_cache_find(queue->upstream->cache, name);
-    uint64_t hash = hash_name(queue, name);
-    const struct negative_cache_entry *negative =
-        &queue->negative_cache[hash % NEGATIVE_CACHE_SIZE];
-    if (entry && now < expiry_of(queue, entry)) {
-        deliver(callback, entry, expiry_of(queue, entry));
-        return;
-    }
-    if (!entry && negative->name_hash == hash && now < negative->until) {
-        callback->done(callback, negative->result, NULL);
-        return;
-    }
-    struct fetch *fetch = hash_table_find(&queue->by_name, name, HASH_TABLE_STRING);
-    if (!fetch)
-        fetch = start_fetch(queue, name, (unsigned)config_collection_of(context->config, name));
     if (fetch)
         STAILQ_INSERT_TAIL(&fetch->callbacks, callback, link);
     else
         callback->done(callback, RESULT_BUSY, NULL);
 }
 
-void fetch_queue_refresh(struct fetch_queue *queue, const char *name, unsigned collection)
+/* RESULT_OK if nothing is remembered against the name. */
+static enum result recent_failure(const struct fetch_queue *queue, const char *name, double now)
 {
-    if (hash_table_find(&queue->by_name, name, HASH_TABLE_STRING))
+    uint64_t hash = hash_name(queue, name);
+    const struct negative_cache_entry *negative =
+        &queue->negative_cache[hash % NEGATIVE_CACHE_SIZE];
+    return negative->name_hash == hash && now < negative->until ? negative->result : RESULT_OK;
+}
+
+void fetch_queue_await(struct fetch_queue *queue, const char *name, struct fetch_callback *callback)
+{
+    const struct context *context = queue->upstream->context;
+    double now = loop_now(context->loop);
+    const struct cache_entry *entry = mirror_cache_find(queue->upstream->cache, name);
+    if (entry && now < expiry_of(queue, entry)) {
+        deliver(callback, entry, expiry_of(queue, entry));
         return;
-    struct fetch *fetch = start_fetch(queue, name, collection);
+    }
+    enum result failure = recent_failure(queue, name, now);
+    if (name_is_web(span_of(name)))
+        failure = queue->upstream->cache->is_scanned ? RESULT_NOT_FOUND : RESULT_BUSY;
+    if (!entry && failure != RESULT_OK) {
+        callback->done(callback, failure, NULL);
+        return;
+    }
+    char key[URL_SIZE];
+    url_of_name(name, key);
+    struct fetch *fetch = find_fetch(queue, name);
+    join(fetch ? fetch
+               : start_fetch(queue, name, key, (unsigned)config_collection_of(context->config, name)),
+         callback);
+}
+
+/* The two names that a URL's response can have. */
+struct url_names {
+    char web[NAME_WEB_SIZE];
+    char plain[NAME_SIZE];
+    bool has_plain;
+};
+
+static struct cache_entry *find_url(const struct fetch_queue *queue, const char *key,
+                                    struct url_names *names)
+{
+    url_web_name(key, names->web);
+    names->has_plain = url_plain_name(key, names->plain);
+    return mirror_cache_find_url(queue->upstream->cache, names->web,
+                                 names->has_plain ? names->plain : NULL);
+}
+
+static bool is_committing(const struct fetch_queue *queue, const char *name)
+{
+    const struct fetch *fetch = find_fetch(queue, name);
+    return fetch && fetch->state == FETCH_COMMITTING;
+}
+
+/* The file may then be the new one already, while the entry is still the old. */
+static bool is_being_replaced(const struct fetch_queue *queue, const struct url_names *names)
+{
+    return is_committing(queue, names->web) || (names->has_plain && is_committing(queue, names->plain));
+}
+
+bool fetch_queue_find_url(const struct fetch_queue *queue, const char *key,
+                          struct fetch_result *found)
+{
+    struct url_names names;
+    const struct cache_entry *entry = find_url(queue, key, &names);
+    if (!entry || is_being_replaced(queue, &names))
+        return false;
+    *found = result_of(entry, 0);
+    return true;
+}
+
+/*
+ * A page that differs at each fetch would never arrive if each request restarted its broadcast, so
+ * the next fetch lets that broadcast end first.
+ */
+static void hold_if_too_soon(struct fetch *fetch, const struct cache_entry *entry)
+{
+    if (fetch->is_reload)
+        fetch->held_until = entry->reloaded_at + RELOAD_INTERVAL;
+    if (entry->is_volatile)
+        fetch->yields_until = fetch->started_at + YIELD_MAX;
+    fetch->is_held = true;
+}
+
+void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned collection,
+                           const struct url_wish *wish, struct fetch_callback *callback)
+{
+    double now = loop_now(queue->upstream->context->loop);
+    struct url_names names;
+    struct cache_entry *entry = find_url(queue, key, &names);
+    enum cache_use use = entry && !is_being_replaced(queue, &names)
+                             ? use_of(queue, entry, wish, now)
+                             : CACHE_USE_VALIDATE;
+    bool is_reload = wish->max_age != CACHE_UNSET;
+    if (!entry && !is_reload && recent_failure(queue, names.web, now) == RESULT_WITHDRAWN) {
+        callback->done(callback, RESULT_WITHDRAWN, NULL);
+        return;
+    }
+    struct fetch *fetch = find_fetch(queue, names.web);
+    if (!fetch && use != CACHE_USE_FRESH && (fetch = start_fetch(queue, names.web, key, collection))) {
+        fetch->is_reload = is_reload && entry;
+        if (entry)
+            hold_if_too_soon(fetch, entry);
+    }
+    callback->wish = *wish;
+    if (use == CACHE_USE_VALIDATE)
+        join(fetch, callback);
+    else
+        deliver_response(callback, entry, false, now);
+}
+
+void fetch_queue_refresh(struct fetch_queue *queue, const struct cache_entry *entry,
+                         unsigned collection)
+{
+    if (find_fetch(queue, entry->name))
+        return;
+    struct fetch *fetch = start_fetch(queue, entry->name, entry->response->key, collection);
     if (fetch) {
         fetch->is_refresh = true;
         queue->refreshes++;
     }
 }
 
+/* Whether an entry of an earlier run will do for all who wait. */
+static bool is_answered_by_scan(const struct fetch_queue *queue, const struct fetch *fetch, double now)
+{
+    const struct cache_entry *entry = fetch_entry(fetch);
+    if (!entry || !fetch->download.is_by_url)
+        return entry && now < expiry_of(queue, entry);
+    const struct fetch_callback *callback;
+    STAILQ_FOREACH (callback, &fetch->callbacks, link)
+        if (use_of(queue, entry, &callback->wish, now) != CACHE_USE_FRESH)
+            return false;
+    return true;
+}
+
+/* When a held fetch should be looked at again; not after `now` if it may go. */
+static double release_time(const struct fetch *fetch, double now)
+{
+    const struct origins_hooks *hooks = &fetch->upstream->hooks;
+    const struct cache_entry *entry = now < fetch->yields_until ? fetch_entry(fetch) : NULL;
+    return entry && hooks->is_requested(hooks->arg, entry->name)
+               ? fmax(fetch->held_until, now + YIELD_INTERVAL)
+               : fetch->held_until;
+}
+
 /* Ends the fetches that need no mirror, or that none can help. Counts those with work to give. */
-static uint32_t sweep(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now)
+static uint32_t sweep(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now,
+                      double *next_release)
 {
     uint32_t wanting = 0;
     struct fetch *next;
     for (struct fetch *fetch = TAILQ_FIRST(list); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, in_queue);
-        const struct cache_entry *entry =
-            fetch->awaits_scan ? mirror_cache_find(queue->upstream->cache, fetch->name) : NULL;
+        double release = fetch->is_held ? release_time(fetch, now) : now;
+        fetch->is_held = release > now;
+        if (fetch->is_held)
+            *next_release = fmin(*next_release, release);
+        bool is_answered = fetch->awaits_scan && is_answered_by_scan(queue, fetch, now);
         fetch->awaits_scan = false;
-        if (entry && now < expiry_of(queue, entry))
+        if (is_answered)
             end_fetch(queue, fetch, RESULT_OK);
         else if (!fetch_give_up_if_stuck(fetch, up))
             wanting += fetch_has_work(fetch);
@@ -183,11 +368,12 @@ static void on_dispatch(void *arg)
     double now = loop_now(upstream->context->loop);
     uint64_t up = mirrors_up(upstream->mirrors, now);
     uint32_t wanting[MIRROR_BALANCER_MAX_COLLECTIONS] = {0};
-    for (size_t i = 0; i < upstream->context->config->origins.collections.count; i++)
-        wanting[i] = sweep(queue, &queue->by_collection[i], up, now);
+    double next_release = INFINITY;
+    for (size_t i = 0; i < upstream->mirrors->collections; i++)
+        wanting[i] = sweep(queue, &queue->by_collection[i], up, now, &next_release);
     for (unsigned mirror = 0; mirror < upstream->mirrors->count; mirror++)
         fill_mirror(queue, mirror, wanting, up, now);
-    double next_return = mirrors_next_return(upstream->mirrors, UINT64_MAX);
+    double next_return = fmin(mirrors_next_return(upstream->mirrors, UINT64_MAX), next_release);
     if (isfinite(next_return) && !upstream->dispatch.pending)
         timer_start(&upstream->dispatch, next_return - now + BACKOFF_MARGIN);
 }
@@ -210,9 +396,10 @@ void fetch_queue_resume(struct fetch_queue *queue)
     struct fetch *next;
     for (struct fetch *fetch = TAILQ_FIRST(&all); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, in_queue);
-        int collection = config_collection_of(context->config, fetch->name);
+        const struct mirrors *mirrors = queue->upstream->mirrors;
+        int collection = mirrors ? mirrors_collection_of(mirrors, context->config, fetch->download.key) : -1;
         fetch->download.collection = collection < 0 ? 0 : (unsigned)collection;
-        fetch->unusable = fetch->failures = 0;
+        fetch->unusable = fetch->failed = fetch->failures = 0;
         fetch->was_refused = false;
         fetch->started_at = loop_now(context->loop);
         TAILQ_INSERT_TAIL(&queue->by_collection[fetch->download.collection], fetch, in_queue);

@@ -31,8 +31,15 @@ void fetch_queue_release(struct fetch_queue *queue);
 void fetch_queue_await(struct fetch_queue *queue, const char *name,
                        struct fetch_callback *callback);
 
-/* Revalidates a page for nobody, unless it is being fetched. */
-void fetch_queue_refresh(struct fetch_queue *queue, const char *name, unsigned collection);
+/* As origins_fetch_url() and origins_find_url(), for a URL that a collection holds. */
+void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned collection,
+                           const struct url_wish *wish, struct fetch_callback *callback);
+bool fetch_queue_find_url(const struct fetch_queue *queue, const char *key,
+                          struct fetch_result *found);
+
+/* Revalidates an entry for nobody, unless it is being fetched. */
+void fetch_queue_refresh(struct fetch_queue *queue, const struct cache_entry *entry,
+                         unsigned collection);
 
 /* Call these before and after the mirrors or collections change. All fetches then start over. */
 void fetch_queue_suspend(struct fetch_queue *queue);

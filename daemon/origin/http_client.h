@@ -10,6 +10,7 @@ struct http_get {
     bool has_range;
     uint64_t first;
     uint64_t last;
+    bool decodes; /* a Content-Encoding is undone */
     const char *if_range;
     const struct response_info *validators; /* of the cached page, to make it conditional */
 };
@@ -26,10 +27,11 @@ struct http_transfer_hooks {
     /* With BODY_PAUSE the same bytes come again, after http_client_resume(). */
     enum body_action (*body)(void *arg, const char *bytes, size_t size);
     /*
-     * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect. The
-     * transfer is freed afterwards.
+     * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect.
+     * `was_dropped` says that the server took the request and then broke off. The transfer is freed
+     * afterwards.
      */
-    void (*ended)(void *arg, const char *error, const char *location);
+    void (*ended)(void *arg, const char *error, bool was_dropped, const char *location);
 };
 
 struct http_client;

@@ -1,55 +1,15 @@
 #include "daemon/origin/http_response.h"
 
-#include "util/span.h"
-
-#include <stdio.h>
-#include <strings.h>
 #include <sys/param.h>
 
-static const char *header(CURL *easy, const char *name, size_t index)
-{
-    struct curl_header *found;
-    return curl_easy_header(easy, name, index, CURLH_HEADER, -1, &found) == CURLHE_OK ? found->value
-                                                                                      : NULL;
-}
+enum {
+    STATUS_NO_CONTENT = 204,
+    STATUS_PARTIAL = 206,
+};
 
-static bool is_word(struct span span, const char *word)
+static bool read_range(struct span rest, struct http_response *response)
 {
-    return span.length == strlen(word) && strncasecmp(span.at, word, span.length) == 0;
-}
-
-/*
- * RFC 9111, 5.2.2. A page may be reused for a second even if it says never, for those who wait.
- * "private" and "no-store" match as substrings, as servers also separate directives with semicolons
- * or spaces.
- */
-static void read_cache_control(CURL *easy, struct http_response *response)
-{
-    bool is_settled = false;
-    const char *line;
-    for (size_t i = 0; (line = header(easy, "Cache-Control", i)); i++) {
-        response->is_private |= strcasestr(line, "private") || strcasestr(line, "no-store");
-        for (struct span rest = span_of(line); rest.length > 0;) {
-            struct span item = span_take(&rest, ',');
-            struct span value = span_take_word(&item);
-            struct span key = span_take(&value, '=');
-            uint64_t seconds;
-            if (is_word(key, "no-cache")) {
-                response->info.lifetime = 1;
-                is_settled = true;
-            } else if (!is_settled && (is_word(key, "s-maxage") || is_word(key, "max-age")) &&
-                       span_number(value, INT32_MAX, &seconds)) {
-                response->info.lifetime = MAX(seconds, 1);
-                is_settled = is_word(key, "s-maxage");
-            }
-        }
-    }
-}
-
-static bool read_range(const char *text, struct http_response *response)
-{
-    struct span rest = span_of(text ? text : "");
-    return is_word(span_take(&rest, ' '), "bytes") &&
+    return span_is_caseless(span_take(&rest, ' '), "bytes") &&
            span_number(span_take(&rest, '-'), INT64_MAX, &response->first) &&
            span_number(span_take(&rest, '/'), INT64_MAX, &response->last) &&
            span_number(rest, INT64_MAX, &response->info.size) &&
@@ -65,24 +25,77 @@ static uint64_t number(CURL *easy, CURLINFO which, bool *is_known)
     return (uint64_t)MAX(value, 0);
 }
 
-void http_response_read(CURL *easy, struct http_response *response)
+static bool read_all_fields(CURL *easy, double now, struct http_fields *all)
+{
+    bool is_whole = true;
+    bool has_date = false;
+    all->length = 0;
+    for (struct curl_header *each = NULL;
+         (each = curl_easy_nextheader(easy, CURLH_HEADER, -1, each));) {
+        struct span name = span_of(each->name);
+        struct span value = span_of(each->value);
+        while (value.length > 0 && (unsigned char)value.at[value.length - 1] <= ' ')
+            value.length--; /* libcurl leaves the line's end on an empty value */
+        int64_t date;
+        if (span_is_caseless(name, "Date")) {
+            if (has_date || !http_fields_parse_date(value, &date))
+                continue;
+            has_date = true;
+        }
+        if (http_fields_is_valid_field(name, value) || span_is_caseless(name, "Cache-Control"))
+            is_whole &= http_fields_add(all, name, value);
+    }
+    char text[HTTP_DATE_SIZE];
+    return is_whole && (has_date || http_fields_add(all, span_of("Date"),
+                                                    http_fields_format_date((int64_t)now, text)));
+}
+
+static void keep_shared_fields(struct span all, struct http_response *response)
+{
+    for (struct span rest = all, name, value; http_fields_take(&rest, &name, &value);)
+        if (http_fields_is_shared(all, name) &&
+            !(response->status == STATUS_PARTIAL && span_is_caseless(name, "Content-Range")))
+            http_fields_add(&response->fields, name, value);
+}
+
+static void read_info(struct span all, struct response_info *info)
+{
+    struct span etag = http_fields_get(all, "ETag");
+    if (etag.length > 0 && etag.length < ETAG_SIZE)
+        memcpy(info->etag, etag.at, etag.length);
+    struct span type = http_fields_get(all, "Content-Type");
+    /* Parameters that cannot be announced, such as quoted ones, are left out. */
+    if (type.length > 0 && !metadata_set_type(&info->metadata, type)) {
+        struct span bare = span_take(&type, ';');
+        metadata_set_type(&info->metadata, span_take_word(&bare));
+    }
+}
+
+uint64_t http_response_lifetime(const struct cache_policy *policy)
+{
+    return policy->is_explicit ? MAX(policy->lifetime, 1) : 0;
+}
+
+void http_response_read(CURL *easy, double now, struct http_response *response)
 {
     *response = (struct http_response){
         .retry_after = (double)number(easy, CURLINFO_RETRY_AFTER, NULL),
         .info.modified = number(easy, CURLINFO_FILETIME_T, NULL),
     };
     curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &response->status);
-    response->length = number(easy, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &response->has_length);
-    response->has_range = read_range(header(easy, "Content-Range", 0), response);
-    read_cache_control(easy, response);
+    if (response->status != STATUS_NO_CONTENT)
+        response->length = number(easy, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &response->has_length);
 
-    const char *text = header(easy, "Content-Encoding", 0);
-    response->is_encoded = text && *text && strcasecmp(text, "identity") != 0;
-    text = header(easy, "ETag", 0);
-    if (text && strlen(text) < ETAG_SIZE && !strpbrk(text, "\r\n"))
-        snprintf(response->info.etag, ETAG_SIZE, "%s", text);
-    text = header(easy, "Content-Type", 0);
-    /* Parameters that cannot be announced, such as quoted ones, are left out. */
-    if (text && !metadata_set_type(&response->info.metadata, span_of(text)))
-        metadata_set_type(&response->info.metadata, (struct span){text, strcspn(text, "; ")});
+    struct http_fields fields;
+    response->lacks_fields = !read_all_fields(easy, now, &fields);
+    struct span all = http_fields_span(&fields);
+    struct cache_policy policy = cache_policy_of((unsigned)response->status, all);
+    response->is_private = policy.is_private;
+    response->no_store = policy.no_store;
+    response->info.lifetime = http_response_lifetime(&policy);
+    double delay = (double)number(easy, CURLINFO_STARTTRANSFER_TIME_T, NULL) / 1e6;
+    response->age = cache_policy_initial_age(all, now, delay);
+    response->has_range = read_range(http_fields_get(all, "Content-Range"), response);
+    read_info(all, &response->info);
+    keep_shared_fields(all, response);
 }

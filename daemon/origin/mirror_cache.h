@@ -11,6 +11,12 @@ struct cache_entry {
     struct disk_cache_entry disk;
     struct revalidator_page refresh;
     struct response_info info;
+    struct stored_response *response;
+    bool is_refreshed; /* so `refresh` is in use */
+    bool is_volatile;  /* it had changed when it was last validated */
+    LIST_ENTRY(cache_entry) in_relay; /* for one that says no-store */
+    double used_at;     /* when a request by URL was last given it */
+    double reloaded_at; /* when a mirror was last asked for it because of a reload */
     double checked_at; /* when a mirror last confirmed it, by loop_now() */
     uint64_t checksum; /* of its bytes if they came in one transfer of this run, or else 0 */
     char name[];
@@ -30,6 +36,8 @@ struct mirror_cache {
     struct disk_cache *disk;
     struct thread_pool *worker;
     struct revalidator *revalidator;
+    LIST_HEAD(, cache_entry) relayed; /* they go as soon as nobody needs them */
+    struct timer relay_check;
     size_t unwritten; /* bytes that wait for the worker */
     uint64_t writers_made;
     bool is_scanned;
@@ -59,12 +67,20 @@ static inline struct cache_entry *mirror_cache_find(const struct mirror_cache *c
     return disk_cache_find(cache->disk, name);
 }
 
-/* Notes a file that is now in place. Returns NULL when out of memory. */
+/* A URL's own response, which goes by the web name or else by the plain one, if that is not NULL. */
+struct cache_entry *mirror_cache_find_url(const struct mirror_cache *cache, const char *web_name,
+                                          const char *plain_name);
+
+/* Notes a file that is now in place, and takes the response over. NULL when out of memory. */
 struct cache_entry *mirror_cache_put(struct mirror_cache *cache, const char *name,
-                                     const struct response_info *info);
+                                     const struct response_info *info,
+                                     struct stored_response *response);
+
+/* A mirror has just confirmed or replaced it. */
+void mirror_cache_note_check(struct mirror_cache *cache, struct cache_entry *entry, bool changed);
 
 /* Returns whether the page was cached. */
 bool mirror_cache_remove(struct mirror_cache *cache, const char *name);
 
-/* What a page of this size takes on disk. */
-uint64_t mirror_cache_cost(uint64_t size);
+/* What a response with a body of this size takes on disk. */
+uint64_t mirror_cache_cost(uint64_t size, const struct stored_response *response);

@@ -1,4 +1,4 @@
-/* One GET to one mirror: checks the response, follows redirects and caches the body. */
+/* One GET to one mirror: has the response checked, follows redirects and caches the body. */
 #pragma once
 
 #include "daemon/origin/cache_writer.h"
@@ -13,13 +13,18 @@ struct mirror_request;
 
 /* What the requests for one page share. */
 struct download {
-    const char *name;
+    const char *key;
+    const char *name;       /* plain, or with `is_by_url` the web name */
+    const char *plain_name; /* of the key, or NULL */
+    bool is_by_url; /* any answer is the response; else only a page is, after any redirects */
     unsigned collection;
     bool wants_whole;      /* ranges have not worked */
     bool is_unconditional; /* validators have not */
     uint64_t received;     /* bytes, including those that had to be fetched again */
     struct cache_writer *writer;
-    struct response_info info; /* set by the first request */
+    bool is_last_resort;       /* no other mirror is left for the first request */
+    struct response_info info; /* set by that request, as is the response */
+    struct stored_response *response;
     LIST_HEAD(, mirror_request) requests;
     /* The request has its outcome and has left the list. It is freed afterwards. */
     void (*request_ended)(struct download *download, const struct mirror_request *request);
@@ -42,6 +47,7 @@ enum outcome {
     OUTCOME_REDIRECTED,
     OUTCOME_REFUSED,         /* the mirror denies access to the page */
     OUTCOME_MIRROR_UNUSABLE, /* for this page */
+    OUTCOME_URL_FAILED,      /* which may pass, and need not be so for other URLs */
     OUTCOME_MIRROR_FAILED,
 };
 
@@ -50,6 +56,7 @@ struct mirror_request {
     struct upstream *upstream;
     struct download *download;
     struct http_transfer *transfer;
+    char *url;
     unsigned mirror;
     enum mirror_request_kind kind;
     uint64_t offset; /* of its first byte */
@@ -68,6 +75,14 @@ struct mirror_request {
     double retry_after;
     char error[CURL_ERROR_SIZE];
 };
+
+/* What the cache has of it, or NULL. */
+static inline struct cache_entry *download_entry(const struct download *download,
+                                                 const struct mirror_cache *cache)
+{
+    return download->is_by_url ? mirror_cache_find_url(cache, download->name, download->plain_name)
+                               : mirror_cache_find(cache, download->name);
+}
 
 /* Returns false when out of memory. */
 bool mirror_request_start(struct upstream *upstream, struct download *download, unsigned mirror,

@@ -1,7 +1,8 @@
 #include "daemon/origin/mirrors.h"
 
+#include "daemon/origin/location.h"
 #include "util/bitset.h"
-#include "wire/name.h"
+#include "wire/site_list.h"
 
 #include <curl/curl.h>
 #include <math.h>
@@ -11,7 +12,6 @@
 #include <xxhash.h>
 
 #define BACKOFF_MIN 1.0
-#define BACKOFF_MAX 15.0
 #define RETRY_AFTER_MAX 3600.0
 
 /* One spelling for each URL, without dot segments or a default port. The host keeps its case. */
@@ -47,6 +47,38 @@ bool mirrors_cover(const struct mirrors *mirrors, const char *url)
     return covered;
 }
 
+static int first_of_site(const struct mirrors *mirrors, struct span host)
+{
+    for (unsigned i = 0; i < mirrors->count; i++)
+        if (span_is(host, mirrors->items[i].host))
+            return (int)i;
+    return -1;
+}
+
+int mirrors_collection_of(const struct mirrors *mirrors, const struct config *config,
+                          const char *key)
+{
+    int first = first_of_site(mirrors, url_host(key));
+    if (first < 0 || url_host(key).length > 0)
+        return first < 0 ? -1 : (int)mirrors->items[first].collection;
+    struct span path = url_path(key);
+    char name[NAME_SIZE];
+    return config_collection_of(
+        config, name_decode(path.at, path.length, name) == NAME_OK ? name : path.at + 1);
+}
+
+void mirrors_list_sites(const struct mirrors *mirrors, struct http_fields *fields)
+{
+    for (unsigned i = 0; i < mirrors->count; i++) {
+        const struct mirror *mirror = &mirrors->items[i];
+        char key[URL_SIZE];
+        if (!*mirror->host && location_key(mirror->base, key))
+            http_fields_add(fields, span_of(SITE_LIST_ALIAS), span_of(key));
+        else if (*mirror->host && first_of_site(mirrors, span_of(mirror->host)) == (int)i)
+            http_fields_add(fields, span_of(SITE_LIST_SITE), span_of(mirror->host));
+    }
+}
+
 static void mix(uint64_t *hash, const void *bytes, size_t size)
 {
     *hash = XXH3_64bits_withSeed(bytes, size, *hash);
@@ -60,13 +92,33 @@ static bool add_mirror(struct mirrors *mirrors, const struct mirror_config *want
         return false;
     char *base = normalise(url);
     free(url);
-    if (!base)
+    char *host = strdup(wanted->host ? wanted->host : "");
+    if (!base || !host) {
+        free(base);
+        free(host);
         return false;
+    }
     mirrors->items[mirrors->count++] =
-        (struct mirror){.base = base, .identity = XXH3_64bits(base, strlen(base))};
+        (struct mirror){.base = base, .identity = XXH3_64bits(base, strlen(base)), .host = host};
+    mix(&mirrors->layout, host, strlen(host));
     mix(&mirrors->layout, base, strlen(base));
     mix(&mirrors->tuning, &wanted->capacity, sizeof wanted->capacity);
     return true;
+}
+
+static void add_site_collections(struct mirrors *mirrors,
+                                 struct mirror_balancer_collection *collections)
+{
+    for (unsigned i = 0; i < mirrors->count; i++) {
+        struct mirror *mirror = &mirrors->items[i];
+        if (!*mirror->host)
+            continue;
+        const struct mirror *first = &mirrors->items[first_of_site(mirrors, span_of(mirror->host))];
+        mirror->collection = first == mirror ? mirrors->collections++ : first->collection;
+        mirrors->holders[mirror->collection] |= bitset_one(i);
+        collections[mirror->collection] = (struct mirror_balancer_collection){
+            .cost = 1, .mirrors = mirrors->holders[mirror->collection]};
+    }
 }
 
 static bool fill(struct mirrors *mirrors, const struct config *config, struct error *error)
@@ -89,11 +141,13 @@ static bool fill(struct mirrors *mirrors, const struct config *config, struct er
         mix(&mirrors->layout, wanted->prefix, strlen(wanted->prefix));
         mix(&mirrors->tuning, &wanted->cost, sizeof wanted->cost);
     }
+    mirrors->collections = (unsigned)config->origins.collections.count;
+    add_site_collections(mirrors, collections);
     mix(&mirrors->tuning, &config->origins.timeout, sizeof config->origins.timeout);
     mirrors->balancer = mirror_balancer_new(&(struct mirror_balancer_settings){
         .mirror_count = mirrors->count,
         .capacities = capacities,
-        .collection_count = (unsigned)config->origins.collections.count,
+        .collection_count = mirrors->collections,
         .collections = collections,
         .timeout = config->origins.timeout,
     });
@@ -113,8 +167,10 @@ void mirrors_free(struct mirrors *mirrors)
 {
     if (!mirrors)
         return;
-    for (unsigned i = 0; i < mirrors->count; i++)
+    for (unsigned i = 0; i < mirrors->count; i++) {
         free(mirrors->items[i].base);
+        free(mirrors->items[i].host);
+    }
     if (mirrors->balancer)
         mirror_balancer_free(mirrors->balancer);
     free(mirrors);
@@ -132,8 +188,12 @@ void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
         for (struct mirror *old = former->items; old < former->items + former->count; old++) {
             if (!old->base || old->identity != mirror->identity)
                 continue;
-            free(mirror->base);
+            struct mirror fresh = *mirror;
             *mirror = *old;
+            mirror->base = fresh.base;
+            mirror->host = fresh.host;
+            mirror->collection = fresh.collection;
+            free(old->base);
             old->base = NULL; /* as a URL may be listed twice */
             break;
         }
@@ -147,10 +207,24 @@ bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double start
     bool recovered = which->failures_in_a_row > 0 && !which->is_down;
     if (recovered)
         which->failures_in_a_row = 0;
+    memset(which->failed_urls, 0, sizeof which->failed_urls);
     which->successes++;
     which->progressed_at = now;
     mirror_balancer_note_transfer(mirrors->balancer, mirror, now - started_at);
     return recovered;
+}
+
+bool mirrors_note_url_failure(struct mirrors *mirrors, unsigned mirror, const char *key)
+{
+    struct mirror *which = &mirrors->items[mirror];
+    uint64_t hash = XXH3_64bits(key, strlen(key)) | 1;
+    for (size_t i = 0; i < sizeof which->failed_urls / sizeof *which->failed_urls; i++) {
+        if (which->failed_urls[i] == 0 || which->failed_urls[i] == hash) {
+            which->failed_urls[i] = hash;
+            return which->failures_in_a_row > 0;
+        }
+    }
+    return true;
 }
 
 bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now)
@@ -160,7 +234,7 @@ bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry
     which->failures++;
     /* Transfers that fail together count as one failure. */
     double backoff =
-        which->is_down ? 0 : fmin(BACKOFF_MIN * pow(2, which->failures_in_a_row++), BACKOFF_MAX);
+        which->is_down ? 0 : fmin(BACKOFF_MIN * pow(2, which->failures_in_a_row++), MIRRORS_BACKOFF_MAX);
     which->down_until = fmax(
         which->down_until, now + (retry_after > 0 ? fmin(retry_after, RETRY_AFTER_MAX) : backoff));
     which->is_down = true;

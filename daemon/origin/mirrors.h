@@ -3,10 +3,17 @@
 
 #include "config/config.h"
 #include "cycle/mirror_balancer.h"
+#include "wire/http_fields.h"
+#include "wire/url.h"
+
+#define MIRRORS_BACKOFF_MAX 15.0
 
 struct mirror {
     char *base;        /* its URL, in libcurl's spelling and with a slash at the end */
     uint64_t identity; /* a hash of that */
+    char *host;        /* of the site that it serves, as in a key; "" for the default one */
+    unsigned collection; /* that holds all of its site, if that has a host */
+    uint64_t failed_urls[2]; /* hashes of those that it has failed on since its last success */
     unsigned transfers;
     bool is_down;
     double down_until;
@@ -17,12 +24,13 @@ struct mirror {
     uint64_t bytes;
 };
 
-/* Numbered as in the config. A set of mirrors is a mask. */
+/* Numbered as in the config, whose collections are followed by one for each host. A set of mirrors is a mask. */
 struct mirrors {
     struct mirror_balancer *balancer;
     uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */
     uint64_t tuning; /* a hash of the balancer's other settings */
     unsigned count;
+    unsigned collections;
     struct mirror items[MIRROR_BALANCER_MAX_MIRRORS];
     uint64_t holders[MIRROR_BALANCER_MAX_COLLECTIONS];
 };
@@ -36,6 +44,19 @@ void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former);
 
 /* Whether a URL lies below some mirror's, and names a page there. */
 bool mirrors_cover(const struct mirrors *mirrors, const char *url);
+
+/* The collection that holds a URL, or -1. */
+int mirrors_collection_of(const struct mirrors *mirrors, const struct config *config,
+                          const char *key);
+
+/* Adds the fields of wire/site_list.h, as far as they fit. */
+void mirrors_list_sites(const struct mirrors *mirrors, struct http_fields *fields);
+
+/*
+ * Notes that a mirror has failed on one URL. Returns whether it has failed on enough others, and
+ * served none since, for the fault to be its own.
+ */
+bool mirrors_note_url_failure(struct mirrors *mirrors, unsigned mirror, const char *key);
 
 /* Returns whether that ends a run of failures. */
 bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now);

@@ -19,7 +19,36 @@ struct origins {
 
 void origins_fetch(struct origins *origins, const char *name, struct fetch_callback *callback)
 {
-    fetch_queue_await(&origins->queue, name, callback);
+    if (origins->upstream.mirrors)
+        fetch_queue_await(&origins->queue, name, callback);
+    else
+        callback->done(callback, RESULT_NOT_FOUND, NULL);
+}
+
+static int collection_of(const struct upstream *upstream, const char *key)
+{
+    return upstream->mirrors ? mirrors_collection_of(upstream->mirrors, upstream->context->config, key) : -1;
+}
+
+void origins_fetch_url(struct origins *origins, const char *key, const struct url_wish *wish,
+                       struct fetch_callback *callback)
+{
+    int collection = collection_of(&origins->upstream, key);
+    if (collection >= 0)
+        fetch_queue_await_url(&origins->queue, key, (unsigned)collection, wish, callback);
+    else
+        callback->done(callback, url_host(key).length > 0 ? RESULT_NO_SITE : RESULT_NOT_FOUND, NULL);
+}
+
+bool origins_find_url(const struct origins *origins, const char *key, struct fetch_result *found)
+{
+    return collection_of(&origins->upstream, key) >= 0 && fetch_queue_find_url(&origins->queue, key, found);
+}
+
+void origins_list_sites(const struct origins *origins, struct http_fields *fields)
+{
+    if (origins->upstream.mirrors)
+        mirrors_list_sites(origins->upstream.mirrors, fields);
 }
 
 uint64_t origins_progress(const struct origins *origins, const char *name)
@@ -40,7 +69,8 @@ void origins_note_request(struct origins *origins, const char *name)
     if (!entry)
         return;
     disk_cache_touch(cache->disk, &entry->disk, true);
-    revalidator_note_request(cache->revalidator, &entry->refresh);
+    if (entry->is_refreshed)
+        revalidator_note_request(cache->revalidator, &entry->refresh);
 }
 
 static json_t *mirrors_json(const struct upstream *upstream)
@@ -102,12 +132,12 @@ static void refresh_some(void *arg)
         if (!due)
             break;
         origins->tokens--;
-        const char *name = CONTAINER_OF(due, struct cache_entry, refresh)->name;
-        int collection = config_collection_of(config, name);
+        const struct cache_entry *entry = CONTAINER_OF(due, struct cache_entry, refresh);
+        int collection = collection_of(upstream, entry->response->key);
         if (collection < 0)
-            mirror_cache_remove(upstream->cache, name);
+            mirror_cache_remove(upstream->cache, entry->name);
         else
-            fetch_queue_refresh(&origins->queue, name, (unsigned)collection);
+            fetch_queue_refresh(&origins->queue, entry, (unsigned)collection);
     }
     start_refreshing(origins);
 }

@@ -2,6 +2,8 @@
  * What the files of this folder share. They call downwards only, and report upwards by callbacks:
  *
  *     origins -> fetch_queue -> fetch -> mirror_request -> http_client, cache_writer
+ *                                 |              `-> response_check
+ *                                 `-> fetch_store
  */
 #pragma once
 
@@ -19,7 +21,7 @@ struct upstream {
     struct http_client *client;
     struct timer dispatch; /* start it to have the fetch queue give idle mirrors work */
     struct {
-        struct log_limit no_room, mirror_down, mirror_unusable, private_page;
+        struct log_limit no_room, mirror_down, mirror_unusable, url_failed, private_page;
     } logs; /* apart, so that one kind cannot hide another */
     struct origin_counts {
         uint64_t fetched;

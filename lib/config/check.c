@@ -1,5 +1,7 @@
 #include "config/check.h"
 
+#include "cycle/mirror_balancer.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -85,6 +87,27 @@ static const char *prefix_of(const struct collection_config *collection)
     return collection->prefix + (*collection->prefix == '/');
 }
 
+/* Each host takes the place of a collection. */
+static bool check_sites(const struct config *config, struct error *error)
+{
+    size_t collections = config->origins.collections.count;
+    for (size_t i = 0; i < config->origins.mirrors.count; i++) {
+        const struct mirror_config *mirror = &config->origins.mirrors.items[i];
+        if (!mirror->host)
+            continue;
+        if (++collections > MIRROR_BALANCER_MAX_COLLECTIONS)
+            return error_set(error, "%s:%u: origins.mirrors.host: collections and mirrors with a host can be at most %d together",
+                             config->file, mirror->line, MIRROR_BALANCER_MAX_COLLECTIONS);
+        for (size_t j = 0; j < config->origins.collections.count; j++) {
+            const struct collection_config *collection = &config->origins.collections.items[j];
+            if (config_mirrors_of(config, collection) >> i & 1)
+                return error_set(error, "%s:%u: origins.collections.mirrors: \"%s\" serves the host %s, and collections are of the default site",
+                                 config->file, collection->line, mirror->name, mirror->host);
+        }
+    }
+    return true;
+}
+
 static bool check_origins(const struct config *config, struct error *error)
 {
     size_t mirrors = config->origins.mirrors.count;
@@ -125,5 +148,5 @@ static bool check_origins(const struct config *config, struct error *error)
 bool check_config(const struct config *config, struct error *error)
 {
     return check_downlink(config, error) && check_zones(config, error) &&
-           check_origins(config, error);
+           check_origins(config, error) && check_sites(config, error);
 }

@@ -104,7 +104,7 @@ int config_collection_of(const struct config *config, const char *name)
             longest = length;
         }
     }
-    return best;
+    return best >= 0 && config_mirrors_of(config, &config->origins.collections.items[best]) ? best : -1;
 }
 
 const char *config_cache_dir(const struct config *config, char room[PATH_MAX])
@@ -117,7 +117,7 @@ uint64_t config_mirrors_of(const struct config *config, const struct collection_
 {
     uint64_t mask = 0;
     for (size_t i = 0; i < config->origins.mirrors.count; i++) {
-        bool holds = collection->mirrors.count == 0;
+        bool holds = collection->mirrors.count == 0 && !config->origins.mirrors.items[i].host;
         for (size_t j = 0; j < collection->mirrors.count; j++)
             holds |=
                 strcmp(collection->mirrors.items[j], config->origins.mirrors.items[i].name) == 0;

@@ -44,6 +44,7 @@ static const struct setting zone_members[] = {
 static const struct setting mirror_members[] = {
     {FIELD(struct mirror_config, name, SETTING_NAME), .required = true},
     {FIELD(struct mirror_config, url, SETTING_URL), .required = true},
+    {FIELD(struct mirror_config, host, SETTING_SITE)},
     {FIELD(struct mirror_config, capacity, SETTING_COUNT), "4", RANGE(1, 64)},
     {0},
 };
@@ -109,6 +110,7 @@ const struct setting settings[] = {
     {SETTING(origins.max_age, SETTING_DURATION), "\"1h\"", RANGE(1, 365 * 86400)},
     {SETTING(origins.timeout, SETTING_DURATION), "\"15s\"", RANGE(1, 3600)},
     {SETTING(origins.ca_file, SETTING_PATH)},
+    {SETTING(origins.relay_no_store, SETTING_TOGGLE), "false"},
 
     {SETTING(signing.key, SETTING_PATH)},
     {SETTING(control.socket, SETTING_PATH), FIXED},

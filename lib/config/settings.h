@@ -8,6 +8,7 @@ enum setting_type {
     SETTING_PREFIX, /* char *, which may be empty */
     SETTING_NAME,   /* char *, a word */
     SETTING_URL,    /* char * */
+    SETTING_SITE,   /* char *, a host as in a URL key */
     SETTING_PATH,   /* char *, made relative to the file's directory */
     SETTING_TOGGLE, /* enum toggle */
     SETTING_CHOICE, /* an enum */

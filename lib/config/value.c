@@ -3,6 +3,7 @@
 #include "os/file.h"
 #include "util/span.h"
 #include "util/units.h"
+#include "wire/url.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -27,6 +28,7 @@ void value_describe(const struct setting *setting, struct error *error)
         [SETTING_PREFIX] = "the start of a name, such as \"news/\", without a *",
         [SETTING_NAME] = "a name of up to 32 letters, digits, dots, dashes and underscores",
         [SETTING_URL] = "a URL such as \"https://example.org:8443/pub/\", without ? or #",
+        [SETTING_SITE] = "a host such as \"example.org\" or \"example.org:8080\", without a path",
         [SETTING_PATH] = "a path in double quotes",
         [SETTING_TOGGLE] = "true or false",
         [SETTING_HOST] = "an IP address without a port, such as \"192.0.2.1\"",
@@ -96,6 +98,15 @@ static bool parse_choice(const char *const *choices, const char *text, unsigned 
     return false;
 }
 
+static bool parse_site(const char *text, void *field)
+{
+    char key[URL_SIZE];
+    if (!*text || url_normalise(span_of(text), span_of("/"), key) != URL_OK)
+        return false;
+    key[url_host(key).length] = '\0';
+    return parse_text(key, NULL, field);
+}
+
 static bool parse_toggle(const char *text, enum toggle *toggle)
 {
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
@@ -158,6 +169,8 @@ static bool parse(const struct setting *setting, const char *text, const char *f
         return is_name(text) && parse_text(text, NULL, field);
     case SETTING_URL:
         return is_url(text) && parse_text(text, NULL, field);
+    case SETTING_SITE:
+        return parse_site(text, field);
     case SETTING_PATH:
         return *text && parse_text(text, file, field);
     case SETTING_TOGGLE:
