@@ -52,6 +52,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/broadcast/carousel_scan.c daemon/broadcast/carousel_scan.h \
 	daemon/broadcast/dedup.c daemon/broadcast/dedup.h \
 	daemon/broadcast/enqueue.c daemon/broadcast/enqueue.h \
+	daemon/broadcast/head_queue.c daemon/broadcast/head_queue.h \
 	daemon/broadcast/interests.c daemon/broadcast/interests.h \
 	daemon/broadcast/page_request.h \
 	daemon/broadcast/playlist.c daemon/broadcast/playlist.h \
@@ -68,6 +69,10 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/uplink/tcp_listener.c daemon/uplink/tcp_listener.h \
 	daemon/uplink/trace_writer.c daemon/uplink/trace_writer.h \
 	daemon/uplink/udp.c daemon/uplink/udp.h \
+	daemon/uplink/url_requests.c daemon/uplink/url_requests.h \
+	daemon/web/aired_heads.c daemon/web/aired_heads.h \
+	daemon/web/root_probe.c daemon/web/root_probe.h \
+	daemon/web/url_lookup.c daemon/web/url_lookup.h \
 	daemon/state/format.c daemon/state/format.h \
 	daemon/state/restore.c \
 	daemon/state/sections_format.c daemon/state/sections_format.h \

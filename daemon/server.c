@@ -90,6 +90,7 @@ void server_free(struct server *server)
     struct subsystems *subsystems = &server->subsystems;
     top_queues_free(subsystems->top_queues);
     reloader_free(subsystems->reloader);
+    request_handler_close(server->request_handler);
     if (subsystems->sender->page_table)
         page_table_close(subsystems->sender->page_table);
     http_free(server->web);

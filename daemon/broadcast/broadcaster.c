@@ -217,6 +217,7 @@ bool broadcaster_init(struct broadcaster *broadcaster, struct context *context,
     packetizer->cache = stripe_cache_new(context, on_stripe_read, sender);
     packetizer->downlink = downlink_new(context, on_link_returned, sender);
     playout_init(&broadcaster->playout, sender);
+    head_queue_init(&sender->heads, context->loop);
     interests_init(sender);
     broadcaster->reconfigure = timer_make(context->loop, reconfigure_step, broadcaster);
     if (!sender->zones || !sender->page_table || !packetizer->cache || !packetizer->downlink)
@@ -233,6 +234,7 @@ void broadcaster_release(struct broadcaster *broadcaster)
     playout_release(&broadcaster->playout);
     stripe_cache_free(sender->packetizer.cache);
     page_table_free(sender->page_table);
+    head_queue_release(&sender->heads);
     zones_free(sender->zones);
     downlink_free(sender->packetizer.downlink);
     timer_stop(&broadcaster->reconfigure);

@@ -13,7 +13,8 @@ double sender_now(struct sender *sender)
 bool sender_can_send(const struct sender *sender)
 {
     return downlink_is_up(sender->packetizer.downlink) &&
-           (sender->playout_is_due || zones_has_work(sender->zones));
+           (sender->playout_is_due || !head_queue_is_empty(&sender->heads) ||
+            zones_has_work(sender->zones));
 }
 
 void sender_wake(struct sender *sender)
@@ -25,6 +26,7 @@ void sender_wake(struct sender *sender)
 void sender_transmit(struct sender *sender, double slots)
 {
     double now = loop_now(sender->context->loop);
+    head_queue_send(&sender->heads, sender->context, sender->packetizer.downlink, now);
     for (unsigned i = 0; i < sender->context->rates.count; i++)
         zones_limit(sender->zones, i, downlink_allowance(sender->packetizer.downlink, i, now));
     zones_transmit(sender->zones, slots, slot_clock_slots(&sender->clock, now));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/broadcast/dedup.h"
+#include "daemon/broadcast/head_queue.h"
 #include "daemon/broadcast/interests.h"
 #include "daemon/content/page_table.h"
 #include "daemon/downlink/packetizer.h"
@@ -17,6 +18,7 @@ struct sender {
     uint16_t params_generation;   /* from 1; it moves on with each reload */
     bool playout_is_due;          /* so the clock must run, though the scheduler has nothing yet */
     struct extra_queue *drained;  /* stream queues to free once the scheduler has returned */
+    struct head_queue heads;
     struct interests interests;
     struct dedup dedup;
 };

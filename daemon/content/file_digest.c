@@ -3,6 +3,7 @@
 #include "config/config.h"
 #include "daemon/content/fingerprint.h"
 #include "daemon/content/hasher.h"
+#include "daemon/origin/cache_trailer.h"
 #include "os/clock.h"
 #include "os/file.h"
 #include "wire/gzip.h"
@@ -35,7 +36,7 @@ static uint64_t take_fingerprint(const struct file_digest *digest, int parent,
                                  const struct stat *status)
 {
     uint64_t plain = fingerprint_of(status, digest->encodings, digest->symbol_size);
-    if (digest->trailer > 0) /* nobody writes to the mirror cache */
+    if (digest->is_cached) /* nobody writes to the mirror cache */
         return plain;
     struct statfs disk;
     bool on_tmpfs = fstatfs(parent, &disk) == 0 && disk.f_type == TMPFS_MAGIC;
@@ -110,7 +111,15 @@ static EVP_MD_CTX *start_digest(const EVP_MD *algorithm)
 static bool prepare_reading(struct file_digest *digest)
 {
     struct reading *reading = digest->reading;
-    uint64_t size = (uint64_t)reading->status.st_size - digest->trailer;
+    uint64_t size = (uint64_t)reading->status.st_size;
+    if (digest->is_cached) {
+        struct cache_trailer trailer;
+        if (!cache_trailer_read(reading->fd, size, &trailer)) {
+            errno = ENOENT; /* so that it is fetched again */
+            return false;
+        }
+        size = trailer.info.size;
+    }
     errno = EFBIG;
     if (size > LAYOUT_SIZE_MAX)
         return false;
@@ -136,7 +145,7 @@ static enum digest_result open_if_changed(struct file_digest *digest, int parent
     if (reading->fd < 0 || !prepare_reading(digest))
         return fail(digest);
     digest->fingerprint = take_fingerprint(digest, parent, &reading->status);
-    if (digest->trailer == 0) /* a cached page is whole from the start */
+    if (!digest->is_cached) /* a cached page is whole from the start */
         wait_if_just_written(&reading->status);
     if (digest->path_info.watched &&
         fabs(clock_wall() - (double)reading->status.st_mtime) < digest->writer_timeout)

@@ -18,8 +18,8 @@ struct file_digest {
     const char *name; /* of the file */
     const char *page_name;
     const struct metadata *metadata; /* or NULL for what the page's name implies */
-    size_t trailer;                  /* bytes at the file's end that are not the page's */
-    struct path_info path_info;      /* its watch */
+    bool is_cached; /* the file is the mirror cache's, whose trailer gives the page's size */
+    struct path_info path_info; /* its watch */
     uint16_t symbol_size;
     unsigned encodings; /* to try */
     bool may_skip_md5;  /* if the page is large */

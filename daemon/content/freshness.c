@@ -67,7 +67,8 @@ static void note_root(struct freshness *freshness, const struct lookup *lookup, 
 void freshness_note_lookup(struct freshness *freshness, const struct lookup *lookup,
                            enum result result)
 {
-    note_root(freshness, lookup, result);
+    if (!page_is_web(lookup->page))
+        note_root(freshness, lookup, result);
     double retry_at = loop_now(freshness->service->context->loop) + lookup->retry_after;
     if (lookup->retry_after > 0 && (freshness->retry_at == 0 || retry_at < freshness->retry_at))
         freshness->retry_at = retry_at;

@@ -26,7 +26,7 @@ void freshness_note_lookup(struct freshness *freshness, const struct lookup *loo
 /* Whether the page has a version that, as of the last poll, is the file's. */
 static inline bool freshness_holds(const struct freshness *freshness, const struct page *page)
 {
-    return freshness->now < freshness->root_valid_until &&
+    return (freshness->now < freshness->root_valid_until || page_is_web(page)) &&
            freshness->now * FRESHNESS_UNITS_PER_SECOND < page->valid_until &&
            page->key_generation == freshness->service->context->key_generation &&
            !(page->mirrored && freshness->service->watch.directory_made_at > page->checked_epoch) &&

@@ -1,6 +1,7 @@
 #include "daemon/content/lookup.h"
 
 #include "daemon/content/lookup_commit.h"
+#include "wire/url.h"
 
 #include <errno.h>
 #include <math.h>
@@ -41,7 +42,7 @@ static bool is_pushed_file(const struct lookup *lookup)
            config_rule_for(lookup->service->context->config, lookup->page->name).push == TOGGLE_ON;
 }
 
-static void start_digest(struct lookup *lookup, const char *root, const char *name, size_t trailer,
+static void start_digest(struct lookup *lookup, const char *root, const char *name, bool is_cached,
                          uint64_t fingerprint)
 {
     const struct config *config = lookup->service->context->config;
@@ -50,13 +51,14 @@ static void start_digest(struct lookup *lookup, const char *root, const char *na
     lookup->digest = (struct file_digest){
         .root = root,
         .name = name,
-        .trailer = trailer,
+        .is_cached = is_cached,
         .metadata = lookup->metadata,
         .page_name = lookup->page->name,
-        .path_info.watch = trailer == 0 ? &lookup->service->watch : NULL,
+        .path_info.watch = is_cached ? NULL : &lookup->service->watch,
         .path_info.last_good_root = lookup->service->last_good_root,
         .symbol_size = (uint16_t)config_symbol_size(config),
-        .encodings = config_encodings_for(config, lookup->page->name),
+        .encodings = page_is_web(lookup->page) ? lookup->web_encodings
+                                               : config_encodings_for(config, lookup->page->name),
         .may_skip_md5 = lookup->may_skip_md5 && !is_pushed,
         .spool = lookup->service->context->spool,
         .writer_timeout = is_pushed && lookup->fetches == 0 ? OPEN_FILE_QUIET : 0,
@@ -81,6 +83,16 @@ static bool set_metadata(struct lookup *lookup, const struct metadata *from_mirr
     return lookup->metadata != NULL;
 }
 
+/* A web name follows the rules for its URL's path. Only gateways take it, and all of them know
+ * zstd. */
+static unsigned encodings_for_url(const struct config *config, const char *key)
+{
+    struct span path = url_path(key);
+    char name[NAME_SIZE];
+    bool is_name = name_decode(path.at, path.length, name) == NAME_OK;
+    return config_encodings_for(config, is_name ? name : path.at) ? ENCODING_ZSTD : 0;
+}
+
 static void on_fetched(struct fetch_callback *fetch_callback, enum result result,
                        const struct fetch_result *cached)
 {
@@ -89,10 +101,13 @@ static void on_fetched(struct fetch_callback *fetch_callback, enum result result
         lookup_end(lookup, cached ? RESULT_BUSY : result);
         return;
     }
+    if (page_is_web(lookup->page))
+        lookup->web_encodings =
+            encodings_for_url(lookup->service->context->config, cached->response->key);
     lookup->cache_file = cached->file;
     lookup->fresh_until = cached->fresh_until;
-    start_digest(lookup, lookup->service->context->mirror_cache_dir, lookup->cache_file.text,
-                 CACHE_TRAILER_SIZE, lookup->page->fingerprint);
+    start_digest(lookup, lookup->service->context->mirror_cache_dir, lookup->cache_file.text, true,
+                 lookup->page->fingerprint);
 }
 
 static bool may_come_from_mirror(const struct lookup *lookup)
@@ -100,7 +115,8 @@ static bool may_come_from_mirror(const struct lookup *lookup)
     const unsigned most_fetches = 2; /* someone may have emptied the cache */
     return lookup->digest.result == DIGEST_FAILED && docroot_is_not_found(lookup->digest.err) &&
            lookup->fetches < most_fetches &&
-           config_collection_of(lookup->service->context->config, lookup->page->name) >= 0;
+           (page_is_web(lookup->page) ||
+            config_collection_of(lookup->service->context->config, lookup->page->name) >= 0);
 }
 
 static void fetch_from_mirror(struct lookup *lookup)
@@ -123,7 +139,7 @@ static void reread(struct lookup *lookup)
     file_digest_release(&lookup->digest);
     lookup->rereads++;
     lookup->epoch = lookup->service->watch.epoch;
-    start_digest(lookup, lookup->root, lookup->page->name, 0, 0);
+    start_digest(lookup, lookup->root, lookup->page->name, false, 0);
 }
 
 static struct write_event last_write(const struct lookup *lookup)
@@ -207,8 +223,9 @@ static void after_digest(struct job *job)
 struct lookup *lookup_start(struct lookup_service *service, struct page *page, bool may_skip_md5)
 {
     /* Without a root, every open fails with ENOENT. */
-    const char *root =
-        service->context->config->content.root ? service->context->config->content.root : "";
+    const char *root = service->context->config->content.root;
+    if (!root || page_is_web(page))
+        root = "";
     size_t root_size = strlen(root) + 1;
     struct lookup *lookup = malloc(sizeof *lookup + root_size);
     if (!lookup)
@@ -226,7 +243,7 @@ struct lookup *lookup_start(struct lookup_service *service, struct page *page, b
     STAILQ_INIT(&lookup->callbacks.items);
     if (lookup->key)
         EVP_PKEY_up_ref(lookup->key);
-    start_digest(lookup, lookup->root, page->name, 0, page->fingerprint);
+    start_digest(lookup, lookup->root, page->name, false, page->fingerprint);
     return lookup;
 }
 

@@ -53,6 +53,7 @@ struct lookup {
     unsigned fetches; /* above 0 for a page from a mirror */
     struct cache_key cache_file;
     double fresh_until;
+    unsigned web_encodings;    /* to try, for a web name */
     struct metadata *metadata; /* as in the page's extras */
 
     struct file_digest digest;

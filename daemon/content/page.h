@@ -99,6 +99,12 @@ struct queue *page_add_queue(struct page *page, unsigned zone, enum queue_kind k
 /* Nobody may wait in it. The page's own is only emptied of what it has learned. */
 void page_remove_queue(struct page *page, struct queue *queue);
 
+/* Whether it is a response's body under a web name, which only gateways may see. */
+static inline bool page_is_web(const struct page *page)
+{
+    return *page->name == '.';
+}
+
 /* For reading. */
 static inline struct page_extras page_extras(const struct page *page)
 {

@@ -154,9 +154,20 @@ static bool is_mirrored_page_needed(void *table, const char *name)
     return page && (page_extras(page).lookup || page_is_awaited(page));
 }
 
+static bool is_mirrored_page_requested(void *table, const char *name)
+{
+    const struct page *page = page_table_find(table, name);
+    return page && !page_extras(page).in_carousel && is_mirrored_page_needed(table, name);
+}
+
 const struct watch *page_table_watch(const struct page_table *table)
 {
     return &table->service.watch;
+}
+
+uint64_t page_table_last_good_root(const struct page_table *table)
+{
+    return table->service.last_good_root;
 }
 
 struct origins *page_table_origins(const struct page_table *table)
@@ -187,7 +198,8 @@ struct page_table *page_table_new(struct context *context, struct identifiers *i
                                         .background = thread_pool_new(context->loop, 1)};
     page_table_set_lookup_hooks(table);
     service->origins = origins_new(
-        context, &(struct origins_hooks){on_mirrored_page_changed, is_mirrored_page_needed, table});
+        context, &(struct origins_hooks){on_mirrored_page_changed, is_mirrored_page_needed,
+                                         is_mirrored_page_requested, table});
     if (context->spool && service->workers && table->md5_jobs.background && service->origins &&
         hash_table_init(&table->pages, offsetof(struct page, link), offsetof(struct page, name),
                         HASH_TABLE_STRING))

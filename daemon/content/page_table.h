@@ -102,6 +102,9 @@ void page_table_invalidate(struct page_table *table, struct page *page);
 
 const struct watch *page_table_watch(const struct page_table *table);
 
+/* For a path_info. */
+uint64_t page_table_last_good_root(const struct page_table *table);
+
 /* Where the pages that are not in the root come from; NULL once the page table is closed. */
 struct origins *page_table_origins(const struct page_table *table);
 

@@ -55,6 +55,7 @@ static void send_fdt(struct sending *sending)
                              .kind = PACKET_FDT,
                              .form = page_form_of(sending->burst->queue),
                              .partial = sending->burst->queue->tag == QUEUE_OF_STREAM,
+                             .is_web = page_is_web(sending->page),
                              .instance = instance.number,
                              .symbol_size = sending->page->version.symbol_size,
                              .payload = xml,

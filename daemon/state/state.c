@@ -93,6 +93,8 @@ static void join_passes(struct queue_snapshot *kept, struct queue_snapshot other
 static void add_page(struct page *page, void *arg)
 {
     struct state *state = arg;
+    if (page_is_web(page)) /* gateways ask again by its URL */
+        return;
     struct zone_queue queues[ZONES_MAX];
     unsigned count = 0;
     for (const struct queue *queue = &page->queue; queue; queue = page_next_queue(page, queue)) {

@@ -6,7 +6,8 @@
 #include <stdio.h>
 
 enum {
-    WORDS_MAX = 64, /* of an answer to GET, with its version */
+    WORDS_MAX = 64,      /* of an answer to GET, with its version */
+    HEAD_FIELD_MAX = 32, /* that an answer to URL adds */
 };
 
 static size_t write_answer(const struct get_request *get, const char *words,
@@ -14,6 +15,8 @@ static size_t write_answer(const struct get_request *get, const char *words,
 {
     char *at = mempcpy(line, get->id.at, get->id.length);
     at = stpcpy(stpcpy(at, " "), words);
+    if (get->head > 0)
+        at += sprintf(at, " head=%" PRIu64, get->head);
     return (size_t)(stpcpy(at, get->is_v2 ? " v=2\n" : "\n") - line);
 }
 
@@ -30,7 +33,7 @@ void get_request_answer_wait(const struct get_request *get, uint64_t done, bool 
     sprintf(words, "WAIT done=%" PRIu64, done);
     if (is_interim)
         get->peer->interim(get->peer, line, write_answer(get, words, line),
-                           get->id.length + WORDS_MAX);
+                           get->id.length + WORDS_MAX + (get->is_by_url ? HEAD_FIELD_MAX : 0));
     else
         get_request_answer(get, words);
 }
@@ -59,7 +62,9 @@ static void send_result(const struct get_request *get, struct sender *sender,
     if (!get->peer)
         return;
     char words[WORDS_MAX] = "CURRENT";
-    if (result == RESULT_TOO_LARGE) {
+    if (!page) {
+        sprintf(words, "OK");
+    } else if (result == RESULT_TOO_LARGE) {
         sprintf(words, "ERR %s size=%" PRIu64, uplink_result_name(result), page->version.size);
     } else if (result == RESULT_OK) {
         const struct page_request *request = &get->page_request;
@@ -160,5 +165,6 @@ static enum result enqueue(const struct get_request *get, struct sender *sender,
 void get_request_serve(const struct get_request *get, struct sender *sender,
                        struct trace_writer *trace_writer, struct page *page, double now)
 {
-    send_result(get, sender, page, enqueue(get, sender, trace_writer, page, now));
+    send_result(get, sender, page,
+                page ? enqueue(get, sender, trace_writer, page, now) : RESULT_OK);
 }

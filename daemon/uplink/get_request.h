@@ -12,12 +12,14 @@ struct get_request {
     bool is_v2;
     struct claim claim;
     uint64_t room;
+    bool is_by_url;
+    uint64_t head; /* the time of the one that is queued for it, or 0 */
     unsigned zone_generation;
     uint32_t lines; /* that were merged into it */
     struct page_request page_request;
 };
 
-/* Queues and answers it. `now` is from loop_now(). */
+/* Queues and answers it. `page` is NULL for a response without a body. `now` is from loop_now(). */
 void get_request_serve(const struct get_request *get, struct sender *sender,
                        struct trace_writer *trace_writer, struct page *page, double now);
 

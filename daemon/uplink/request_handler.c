@@ -1,6 +1,7 @@
 #include "daemon/uplink/request_handler.h"
 
 #include "daemon/uplink/pending_requests.h"
+#include "daemon/uplink/url_requests.h"
 #include "util/entropy.h"
 
 #include <stdio.h>
@@ -18,6 +19,7 @@ struct request_handler {
     struct sender *sender;
     struct trace_writer *trace_writer;
     struct pending_requests pending;
+    struct url_requests *url_requests;
     uint64_t client_key;
     double now;
     size_t lines; /* since the slot clock was last looked at */
@@ -55,6 +57,10 @@ static void take_get(struct request_handler *handler, struct get_request *get,
     };
     if (get->page_request.count != request->count)
         handler->context->stats.refusals[REFUSAL_UNTRUSTED_COUNT]++;
+    if (get->is_by_url) {
+        url_requests_take(handler->url_requests, get, request);
+        return;
+    }
 
     /* A request that only joins a queue can leave the verifying to the broadcast. */
     bool only_queues = !get->peer && !claim_is_made(&get->claim);
@@ -123,7 +129,8 @@ static void take_line(struct request_handler *handler, struct peer *peer,
         return;
     struct get_request get = {.peer = request.id.length ? peer : NULL,
                               .id = request.id,
-                              .is_v2 = request.version >= 2,
+                              .is_v2 = request.version >= 2 || request.verb == VERB_URL,
+                              .is_by_url = request.verb == VERB_URL,
                               .lines = 1};
     if (!acl_charge(&handler->acl, acl_result, &peer->address, handler->now))
         result = RESULT_RATE_LIMITED;
@@ -136,7 +143,7 @@ static void take_line(struct request_handler *handler, struct peer *peer,
         result = RESULT_NO_ZONE;
     if (result != RESULT_OK)
         get_request_refuse(&get, handler->context, result);
-    else if (request.verb == VERB_GET)
+    else if (request.verb == VERB_GET || get.is_by_url)
         take_get(handler, &get, &request, acl_result);
     else if (request.verb != VERB_INFO)
         take_interest(handler, &get, &request);
@@ -211,10 +218,17 @@ struct request_handler *request_handler_new(struct sender *sender)
     handler->acl.key = entropy_u64();
     handler->trace_writer = trace_writer_new(sender->context);
     pending_requests_init(&handler->pending, sender, handler->trace_writer);
-    if (handler->trace_writer)
+    if (handler->trace_writer &&
+        (handler->url_requests = url_requests_new(sender, handler->trace_writer)))
         return handler;
-    free(handler);
+    request_handler_free(handler);
     return NULL;
+}
+
+void request_handler_close(struct request_handler *handler)
+{
+    if (handler)
+        url_requests_close(handler->url_requests);
 }
 
 void request_handler_free(struct request_handler *handler)
@@ -222,6 +236,7 @@ void request_handler_free(struct request_handler *handler)
     if (!handler)
         return;
     timer_stop(&handler->pending.wait_due);
+    url_requests_free(handler->url_requests);
     trace_writer_free(handler->trace_writer);
     free(handler);
 }

@@ -9,6 +9,9 @@ struct request_handler;
 
 /* Returns NULL with errno set. */
 struct request_handler *request_handler_new(struct sender *sender);
+
+/* Call it before page_table_close(). It may be NULL. */
+void request_handler_close(struct request_handler *handler);
 void request_handler_free(struct request_handler *handler);
 
 /* Call it after each read from a socket, and before handing over what was read. */

@@ -108,7 +108,7 @@ void trace_writer_note(struct trace_writer *trace_writer, const struct page *pag
         timer_start(&trace_writer->flush, FLUSH_AFTER_SECONDS);
     }
     char name[NAME_SIZE];
-    name_encode(page->name, name);
+    name_encode(page->name + page_is_web(page), name); /* a trace has no name with a dot first */
     evbuffer_add_printf(trace_writer->rows, "%.6f,/%s,%" PRIu64 ",%" PRIu32 "\n",
                         arrival + trace_writer->wall_offset, name, page->version.transfer_size,
                         count);

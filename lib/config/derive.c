@@ -2,6 +2,7 @@
 #include "config/config.h"
 
 #include "util/bitset.h"
+#include "wire/name.h"
 #include "wire/pass.h"
 
 #include <fnmatch.h>
@@ -40,6 +41,8 @@ struct page_rule config_rule_for(const struct config *config, const char *name)
         if (rule->push != TOGGLE_UNSET)
             merged.push = rule->push;
     }
+    if (name_is_web(span_of(name))) /* it is of no use without its head */
+        merged.push = TOGGLE_OFF;
     return merged;
 }
 
@@ -104,7 +107,8 @@ int config_collection_of(const struct config *config, const char *name)
             longest = length;
         }
     }
-    return best >= 0 && config_mirrors_of(config, &config->origins.collections.items[best]) ? best : -1;
+    return best >= 0 && config_mirrors_of(config, &config->origins.collections.items[best]) ? best
+                                                                                            : -1;
 }
 
 const char *config_cache_dir(const struct config *config, char room[PATH_MAX])

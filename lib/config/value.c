@@ -98,15 +98,6 @@ static bool parse_choice(const char *const *choices, const char *text, unsigned 
     return false;
 }
 
-static bool parse_site(const char *text, void *field)
-{
-    char key[URL_SIZE];
-    if (!*text || url_normalise(span_of(text), span_of("/"), key) != URL_OK)
-        return false;
-    key[url_host(key).length] = '\0';
-    return parse_text(key, NULL, field);
-}
-
 static bool parse_toggle(const char *text, enum toggle *toggle)
 {
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
@@ -126,6 +117,15 @@ static bool parse_text(const char *text, const char *relative_to, char **field)
     free(*field);
     *field = whole;
     return true;
+}
+
+static bool parse_site(const char *text, void *field)
+{
+    char key[URL_SIZE];
+    if (!*text || url_normalise(span_of(text), span_of("/"), key) != URL_OK)
+        return false;
+    key[url_host(key).length] = '\0';
+    return parse_text(key, NULL, field);
 }
 
 static bool is_name(const char *text)

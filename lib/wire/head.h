@@ -21,7 +21,7 @@ enum {
 #define HEAD_SITES_KEY "*"
 
 struct head {
-    uint64_t time; /* ms since 1970 by the daemon. It rises with each head */
+    uint64_t time; /* ms since 1970 by the daemon. It rises with each head of a key */
     uint64_t age;  /* ms, at that time */
     unsigned status;
     bool is_from_root; /* the daemon made it up, so it is fresh for as long as a gateway chooses */

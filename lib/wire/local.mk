@@ -9,6 +9,7 @@ lib_libwire_la_SOURCES = \
 	lib/wire/head.c lib/wire/head.h \
 	lib/wire/http_fields.c lib/wire/http_fields.h \
 	lib/wire/layout.c lib/wire/layout.h \
+	lib/wire/media_types.c lib/wire/media_types.h \
 	lib/wire/merkle.c lib/wire/merkle.h \
 	lib/wire/metadata.c lib/wire/metadata.h \
 	lib/wire/name.c lib/wire/name.h \

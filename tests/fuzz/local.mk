@@ -9,6 +9,7 @@ fuzzers += tests/fuzz/block_finder
 fuzzers += tests/fuzz/links
 fuzzers += tests/fuzz/head tests/fuzz/url
 fuzzers += tests/fuzz/assembly tests/fuzz/partial_file
+fuzzers += tests/fuzz/head tests/fuzz/media_types tests/fuzz/url
 EXTRA_PROGRAMS += $(fuzzers)
 FUZZ_SECONDS = 60
 

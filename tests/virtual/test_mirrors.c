@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#define BUSY "HTTP/1.0 503 Busy\r\n\r\n"
+#define BUSY "HTTP/1.0 429 Busy\r\n\r\n"
 
 static struct scenario *s;
 static struct web_server *mirrors[3];

@@ -1,0 +1,269 @@
+#include "daemon/web/aired_heads.h"
+
+#include "util/bitset.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+#include <xxhash.h>
+
+#define REMEMBERED_SECONDS 86400.0
+#define POLL_SECONDS 0.2 /* as changes to the root wake nothing by themselves */
+
+enum {
+    REMEMBERED_MAX = 32768,
+    REMEMBERED_BYTES_MAX = 16 * 1024 * 1024,
+    RECHECKS_MAX = 16, /* at once */
+};
+
+/* The last head of a key. */
+struct aired_head {
+    struct hash_table_link link;
+    TAILQ_ENTRY(aired_head) by_age;
+    TAILQ_ENTRY(aired_head) in_suspects;
+    bool is_suspect;
+    uint32_t epoch; /* of the watch, up to which it is known to hold */
+    double asked_at;
+    uint64_t zones; /* where gateways may be serving it */
+
+    uint64_t time;
+    uint64_t ticket;
+    uint64_t ticket_zones;
+    uint64_t fields_hash; /* with the status */
+    uint64_t body_hash;
+    double born_at;
+    char web_name[NAME_WEB_SIZE];
+    char key[];
+};
+
+struct aired_heads {
+    struct sender *sender;
+    struct url_service *service;
+    struct hash_table by_key;
+    TAILQ_HEAD(, aired_head) by_age;
+    TAILQ_HEAD(, aired_head) suspects; /* whose responses may have changed */
+    size_t bytes;
+    uint32_t polled_epoch;
+    unsigned rechecks;
+    struct timer poll;
+};
+
+struct recheck {
+    struct aired_heads *all;
+    char key[];
+};
+
+static size_t size_for(const char *key)
+{
+    return sizeof(struct aired_head) + strlen(key) + 1;
+}
+
+static void set_suspect(struct aired_heads *all, struct aired_head *aired, bool is_suspect)
+{
+    if (is_suspect && !aired->is_suspect)
+        TAILQ_INSERT_TAIL(&all->suspects, aired, in_suspects);
+    else if (!is_suspect && aired->is_suspect)
+        TAILQ_REMOVE(&all->suspects, aired, in_suspects);
+    aired->is_suspect = is_suspect;
+}
+
+static void forget(struct aired_heads *all, struct aired_head *aired)
+{
+    set_suspect(all, aired, false);
+    TAILQ_REMOVE(&all->by_age, aired, by_age);
+    hash_table_remove(&all->by_key, &aired->link);
+    all->bytes -= size_for(aired->key);
+    free(aired);
+}
+
+/* Finds or makes a key's record, as the latest. Returns NULL when out of memory. */
+static struct aired_head *remember(struct aired_heads *all, const char *key)
+{
+    struct aired_head *aired = hash_table_find(&all->by_key, key, HASH_TABLE_STRING);
+    if (aired) {
+        TAILQ_REMOVE(&all->by_age, aired, by_age);
+    } else {
+        while (all->by_key.count >= REMEMBERED_MAX || all->bytes > REMEMBERED_BYTES_MAX)
+            forget(all, TAILQ_FIRST(&all->by_age));
+        aired = calloc(1, size_for(key));
+        if (!aired)
+            return NULL;
+        memcpy(aired->key, key, strlen(key) + 1);
+        url_web_name(key, aired->web_name);
+        hash_table_insert(&all->by_key, &aired->link);
+        all->bytes += size_for(key);
+    }
+    TAILQ_INSERT_TAIL(&all->by_age, aired, by_age);
+    aired->asked_at = loop_now(all->sender->context->loop);
+    return aired;
+}
+
+static uint64_t hash_fields(const struct head *head)
+{
+    return http_fields_hash(head->fields) + head->status;
+}
+
+static uint64_t hash_body(const struct head *head)
+{
+    return XXH3_64bits(head->sha256, sizeof head->sha256) +
+           XXH3_64bits(head->name, strlen(head->name));
+}
+
+static bool differs(const struct aired_head *aired, const struct head *head)
+{
+    return aired->fields_hash != hash_fields(head) || aired->body_hash != hash_body(head);
+}
+
+static bool queue_head(struct aired_heads *all, struct aired_head *aired,
+                       struct url_response *response, uint64_t zones)
+{
+    struct sender *sender = all->sender;
+    struct head *head = &response->head;
+    uint64_t now = identifiers_take_time(sender->packetizer.identifiers);
+    head->time = MAX(now, aired->time + 1);
+    uint8_t bytes[HEAD_SIZE_MAX];
+    size_t size = head_write(head, sender->context->signing_key, bytes);
+    uint64_t ticket = size > 0 ? head_queue_add(&sender->heads, bytes, size, zones) : 0;
+    if (ticket == 0)
+        return false;
+    aired->time = head->time;
+    aired->ticket = ticket;
+    aired->ticket_zones = zones;
+    aired->fields_hash = hash_fields(head);
+    aired->body_hash = hash_body(head);
+    aired->born_at = response->born_at;
+    sender_wake(sender);
+    return true;
+}
+
+static bool may_have_changed(const struct aired_head *aired, const struct watch *watch)
+{
+    if (aired->zones == 0 || aired->epoch == watch->epoch)
+        return false;
+    char name[NAME_SIZE];
+    struct span path = url_path(aired->key);
+    return watch_changed_since(watch, aired->web_name, aired->epoch) ||
+           (*aired->key == '/' && name_decode(path.at, path.length, name) == NAME_OK &&
+            watch_changed_since(watch, name, aired->epoch));
+}
+
+uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response, unsigned zone)
+{
+    struct aired_head *aired = remember(all, response->head.key);
+    if (!aired)
+        return 0;
+    bool has_changed = differs(aired, &response->head);
+    bool is_queued = !has_changed && aired->born_at == response->born_at &&
+                     aired->ticket_zones >> zone & 1 &&
+                     head_queue_holds(&all->sender->heads, aired->ticket);
+    if (!is_queued &&
+        !queue_head(all, aired, response, bitset_one(zone) | (has_changed ? aired->zones : 0)))
+        return 0;
+    aired->zones |= bitset_one(zone);
+    aired->epoch = response->epoch;
+    set_suspect(all, aired, may_have_changed(aired, page_table_watch(all->sender->page_table)));
+    if (!all->poll.pending)
+        timer_start(&all->poll, POLL_SECONDS);
+    return aired->time;
+}
+
+/* Whoever wants a new body will ask for it, so a file that keeps changing costs just one head. */
+static void announce_change(struct aired_heads *all, struct aired_head *aired,
+                            struct url_response *response)
+{
+    bool keeps_body =
+        aired->body_hash == hash_body(&response->head) && response->head.status != HEAD_STATUS_VOID;
+    if (!queue_head(all, aired, response, aired->zones))
+        set_suspect(all, aired, true);
+    else if (!keeps_body)
+        aired->zones = 0;
+}
+
+static void on_rechecked(void *arg, enum result result, struct url_response *response)
+{
+    struct recheck *recheck = arg;
+    struct aired_heads *all = recheck->all;
+    struct aired_head *aired = hash_table_find(&all->by_key, recheck->key, HASH_TABLE_STRING);
+    free(recheck);
+    all->rechecks--;
+    if (!aired || aired->zones == 0 || all->service->closing)
+        return;
+    if (result != RESULT_BUSY && !TAILQ_EMPTY(&all->suspects) &&
+        head_queue_is_empty(&all->sender->heads))
+        timer_start(&all->poll, 0);
+    if (result == RESULT_BUSY) {
+        set_suspect(all, aired, true);
+    } else if (result == RESULT_NOT_FOUND || result == RESULT_NO_SITE || result == RESULT_PRIVATE) {
+        struct url_response none = {.head.status = HEAD_STATUS_VOID};
+        memccpy(none.head.key, aired->key, '\0', sizeof none.head.key);
+        announce_change(all, aired, &none);
+    } else if (response && differs(aired, &response->head)) {
+        announce_change(all, aired, response);
+    }
+}
+
+static bool start_recheck(struct aired_heads *all, struct aired_head *aired)
+{
+    struct recheck *recheck = malloc(sizeof *recheck + strlen(aired->key) + 1);
+    struct url_lookup *lookup =
+        recheck ? url_lookup_start(all->service, span_of(aired->key), NULL, on_rechecked, recheck)
+                : NULL;
+    if (!lookup) {
+        free(recheck);
+        return false;
+    }
+    recheck->all = all;
+    memcpy(recheck->key, aired->key, strlen(aired->key) + 1);
+    set_suspect(all, aired, false);
+    aired->epoch = page_table_watch(all->sender->page_table)->epoch;
+    all->rechecks++;
+    return true;
+}
+
+static void on_poll(void *arg)
+{
+    struct aired_heads *all = arg;
+    double now = loop_now(all->sender->context->loop);
+    struct aired_head *aired;
+    while ((aired = TAILQ_FIRST(&all->by_age)) && now - aired->asked_at > REMEMBERED_SECONDS)
+        forget(all, aired);
+    if (!aired)
+        return;
+    timer_start(&all->poll, POLL_SECONDS);
+    page_table_poll(all->sender->page_table, now);
+    const struct watch *watch = page_table_watch(all->sender->page_table);
+    if (watch->epoch != all->polled_epoch)
+        TAILQ_FOREACH (aired, &all->by_age, by_age)
+            if (!aired->is_suspect && may_have_changed(aired, watch))
+                set_suspect(all, aired, true);
+    all->polled_epoch = watch->epoch;
+    while (all->rechecks < RECHECKS_MAX && (aired = TAILQ_FIRST(&all->suspects)))
+        if (!start_recheck(all, aired))
+            return;
+}
+
+struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *service)
+{
+    struct aired_heads *all = calloc(1, sizeof *all);
+    if (!all || !hash_table_init(&all->by_key, offsetof(struct aired_head, link),
+                                 offsetof(struct aired_head, key), HASH_TABLE_STRING)) {
+        free(all);
+        return NULL;
+    }
+    all->sender = sender;
+    all->service = service;
+    all->poll = timer_make(sender->context->loop, on_poll, all);
+    TAILQ_INIT(&all->by_age);
+    TAILQ_INIT(&all->suspects);
+    return all;
+}
+
+void aired_heads_free(struct aired_heads *all)
+{
+    if (!all)
+        return;
+    timer_stop(&all->poll);
+    while (!TAILQ_EMPTY(&all->by_age))
+        forget(all, TAILQ_FIRST(&all->by_age));
+    hash_table_release(&all->by_key);
+    free(all);
+}

@@ -1,0 +1,19 @@
+/* Signs heads and airs them; and remembers them, to air the next one when a response changes. */
+#pragma once
+
+#include "daemon/broadcast/sender.h"
+#include "daemon/web/url_lookup.h"
+
+struct aired_heads;
+
+/* Returns NULL with errno set. */
+struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *service);
+
+/* No look-up may be under way. */
+void aired_heads_free(struct aired_heads *all);
+
+/*
+ * Queues a response's head for a zone, unless the same is still queued. Returns the head's time, or
+ * 0 if there is no room.
+ */
+uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response, unsigned zone);
