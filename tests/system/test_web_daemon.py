@@ -82,8 +82,15 @@ def test_redirects_stay_on_the_gateway_or_leave_whole(nginx, front):
     assert (head.status, head.fields["Location"]) == (301, "/docs/?q")
     assert [web.get(f"/{name}").fields["Location"] for name in targets] == [
         "other?x#y", f"http://127.0.0.1:{mirror.port}/elsewhere", "https://example.org/a", "/.//a"]
-    assert web.daemon.fetch("docs") == b"docs" and web.get("/docs").status == 301
     assert web.get("*").fields["Alias"] == f"127.0.0.1:{mirror.port}/pub/"
+
+
+def test_get_follows_the_redirect_that_a_gateway_is_given(nginx, front):
+    mirror = nginx()
+    mirror.put("docs/index.html", b"docs")
+    web = front(mirror)
+    for _ in range(2):
+        assert web.daemon.fetch("docs") == b"docs" and web.get("/docs").status == 301
 
 
 def test_redirect_to_the_same_page_at_another_mirror_is_followed(nginx, front):
