@@ -209,11 +209,26 @@ static struct chunk *read_nowait(struct stripe_cache *cache, struct page *page, 
                  : NULL;
 }
 
+/* The chunk, which may be being read; NULL if that has only just begun. */
+static struct chunk *find_or_read(struct stripe_cache *cache, struct page *page, enum form form,
+                                  uint32_t stripe)
+{
+    struct chunk *chunk = find(cache, key_of(page, (enum chunk_kind)form, stripe));
+    if (!chunk && form == FORM_PLAIN && page->fingerprint != 0) {
+        chunk = read_nowait(cache, page, stripe);
+        cache->nowait = chunk ? page->version.toi : 0;
+    }
+    if (!chunk)
+        read_if_missing(cache, page, (enum chunk_kind)form, stripe);
+    return chunk;
+}
+
+/* This too tries the loop first, or a page that once went to the workers would stay with them. */
 void stripe_cache_prefetch(struct stripe_cache *cache, struct page *page, enum form form,
                            uint32_t stripe)
 {
     if (form != FORM_PLAIN || page->version.toi != cache->nowait)
-        read_if_missing(cache, page, (enum chunk_kind)form, stripe);
+        find_or_read(cache, page, form, stripe);
 }
 
 static const uint8_t *use(struct stripe_cache *cache, struct chunk *chunk)
@@ -229,14 +244,7 @@ static const uint8_t *use(struct stripe_cache *cache, struct chunk *chunk)
 const uint8_t *stripe_cache_get(struct stripe_cache *cache, struct page *page, enum form form,
                                 uint32_t stripe)
 {
-    struct chunk *chunk = find(cache, key_of(page, (enum chunk_kind)form, stripe));
-    if (!chunk && form == FORM_PLAIN && page->fingerprint != 0) {
-        chunk = read_nowait(cache, page, stripe);
-        cache->nowait = chunk ? page->version.toi : 0;
-    }
-    if (!chunk)
-        read_if_missing(cache, page, (enum chunk_kind)form, stripe);
-    return use(cache, chunk);
+    return use(cache, find_or_read(cache, page, form, stripe));
 }
 
 const uint8_t *stripe_cache_section(struct stripe_cache *cache, struct page *page,
