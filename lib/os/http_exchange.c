@@ -12,10 +12,10 @@
 #include <time.h>
 
 #define VERSION_TEXT "HTTP/1.1 "
-#define INTERIM VERSION_TEXT "100 Continue\r\n\r\n"
 
 enum {
-    VECTORS_MAX = 8
+    VECTORS_MAX = 8,
+    EARLY_BYTES_MAX = 1000
 };
 
 static void free_exchange(struct http_exchange *exchange)
@@ -165,12 +165,9 @@ void http_begin(struct http_exchange *exchange, unsigned status, uint64_t length
                         *reason == '<' ? "" : reason); /* "<unknown>" */
     exchange->out_of_memory |= evbuffer_add(exchange->output, "\r\n", 2) != 0 ||
                                evbuffer_prepend(exchange->output, line, (size_t)size) != 0;
-    if (exchange->sent > strlen(VERSION_TEXT))
-        exchange->out_of_memory |=
-            evbuffer_prepend(exchange->output, INTERIM, strlen(INTERIM)) != 0;
+    evbuffer_drain(exchange->output, (size_t)MIN(exchange->sent, strlen(VERSION_TEXT)));
     exchange->status = status;
-    exchange->size = exchange->head_size = evbuffer_get_length(exchange->output);
-    evbuffer_drain(exchange->output, (size_t)exchange->sent);
+    exchange->size = exchange->head_size = exchange->sent + evbuffer_get_length(exchange->output);
     if (has_length && exchange->request->method != HTTP_HEAD) {
         exchange->size += length;
         exchange->out_of_memory |= evbuffer_add_buffer(exchange->output, exchange->body) != 0;
@@ -192,12 +189,10 @@ void http_reply_text(struct http_exchange *exchange, enum http_status status, co
     http_reply(exchange, status, "text/plain; charset=utf-8");
 }
 
-void http_send_sign_of_life(struct http_exchange *exchange, bool interim)
+void http_send_sign_of_life(struct http_exchange *exchange, bool lenient)
 {
-    if (exchange->early < strlen(VERSION_TEXT))
-        exchange->early++;
-    else if (interim && exchange->request->minor_version > 0)
-        exchange->early = strlen(INTERIM);
+    exchange->owes_sign_of_life =
+        exchange->sent < (lenient ? EARLY_BYTES_MAX : strlen(VERSION_TEXT));
     http_resume(exchange);
 }
 
@@ -267,17 +262,16 @@ static ssize_t send_file(struct http_exchange *exchange, int socket, size_t size
     return sent;
 }
 
-static enum http_progress send_early(struct http_exchange *exchange, int socket)
+static enum http_progress send_sign_of_life(struct http_exchange *exchange, int socket)
 {
-    if (exchange->sent == exchange->early)
+    if (!exchange->owes_sign_of_life)
         return HTTP_AWAITS_HANDLER;
-    ssize_t sent =
-        send(socket, &INTERIM[exchange->sent], exchange->early - (size_t)exchange->sent, 0);
-    if (sent < 0 && !is_retriable())
+    exchange->owes_sign_of_life = false;
+    const char *next = &VERSION_TEXT[MIN(exchange->sent, strlen(VERSION_TEXT) - 1)];
+    if (send(socket, next, 1, 0) == 1)
+        exchange->sent++;
+    else if (!is_retriable())
         return HTTP_BROKEN;
-    exchange->sent += (uint64_t)MAX(sent, 0);
-    if (exchange->sent == strlen(INTERIM))
-        exchange->sent = exchange->early = 0;
     return HTTP_AWAITS_HANDLER;
 }
 
@@ -285,7 +279,7 @@ enum http_progress http_exchange_send(struct http_exchange *exchange, int socket
                                       int64_t *allowance)
 {
     if (!exchange->status)
-        return send_early(exchange, socket);
+        return send_sign_of_life(exchange, socket);
     while (exchange->sent < exchange->size) {
         if (*allowance <= 0)
             return HTTP_AWAITS_SOCKET;

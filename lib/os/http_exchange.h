@@ -16,7 +16,7 @@ struct http_exchange {
     void *producer_arg;
 
     unsigned status; /* 0 until it is answered */
-    size_t early;    /* bytes that may be sent before that */
+    bool owes_sign_of_life;
     bool has_date;
     bool is_aborted;
     bool out_of_memory;

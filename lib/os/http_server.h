@@ -84,10 +84,10 @@ void http_reply_text(struct http_exchange *exchange, enum http_status status, co
 
 /*
  * Before the answer, shows a client that the server is alive, by sending it the next of the nine
- * bytes that start every reply. With `interim`, a tenth call makes them a 100 Continue and starts
- * anew. Not all clients can take that.
+ * bytes that start every reply. Past those, a `lenient` one gets spaces before the status code.
+ * A 100 Continue would not do: it fails apt 2.6.
  */
-void http_send_sign_of_life(struct http_exchange *exchange, bool interim);
+void http_send_sign_of_life(struct http_exchange *exchange, bool lenient);
 
 /* A body that comes over time. */
 

@@ -132,11 +132,11 @@ Test(http_server, signs_of_life_are_part_of_the_reply)
 {
     ask("GET / HTTP/1.1\r\nConnection: close\r\n\r\n", 1);
     for (int i = 0; i < 25; i++) {
-        http_send_sign_of_life(exchanges[0], i >= 12 && i < 20);
+        http_send_sign_of_life(exchanges[0], i >= 12 && i < 15);
         settle();
     }
     char early[64] = "";
-    const char expected[] = "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 ";
+    const char expected[] = "HTTP/1.1    ";
     cr_assert_gt(recv(browser, early, strlen(expected), MSG_WAITALL), 0);
     cr_assert_str_eq(early, expected);
     http_add_header_text(exchanges[0], "Date", "a");

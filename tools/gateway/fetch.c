@@ -170,13 +170,19 @@ static void await_silence(struct fetch *fetch)
     timer_start(&fetch->silence, fmin(SIGN_OF_LIFE_EVERY, fetch->fetches->options->timeout / 3));
 }
 
-/* An interim response that was not asked for fails Node's fetch and nginx, so only apt gets one. */
+/* apt and Python split a status line at any run of spaces. */
+static bool is_lenient(const char *agent)
+{
+    return agent &&
+           (strstr(agent, "APT-HTTP/") || strstr(agent, "pip/") || strcasestr(agent, "python-"));
+}
+
 static void on_silence(void *arg)
 {
     struct fetch *fetch = arg;
-    const char *agent = http_header(fetch->exchange, "User-Agent");
     if (!is_behind_another(fetch))
-        http_send_sign_of_life(fetch->exchange, agent && strstr(agent, "APT-HTTP/"));
+        http_send_sign_of_life(fetch->exchange,
+                               is_lenient(http_header(fetch->exchange, "User-Agent")));
     await_silence(fetch);
 }
 
