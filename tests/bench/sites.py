@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -89,6 +90,9 @@ def cold_sites(stage, start_caches, count, root):
                 setting.write("0")
             Nginx(directory / "origin", spawn, ORIGIN.format(address=head_end.address, root=root))
         yield link, list(map(Site, hosts, start_caches(spawn, directory, head_end, hosts)))
+        if link.mean_lateness() > ROUND_TRIP / 100:
+            print(f"The machine is too busy: packets came {1000 * link.mean_lateness():.0f} ms late on average",
+                  file=sys.stderr)
 
 
 def at_each(sites, within, work):

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import signal
 import sys
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -134,6 +135,7 @@ def parse_arguments():
 
 def main():
     arguments = parse_arguments()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its processes end with it
     scale, size = (SMALL, "small") if arguments.small else (FULL, "full")
     rows = [row for row in rows_for(scale) if row.part in (arguments.parts or PARTS)]
     works, kept = {PARTS[row.part] for row in rows}, arguments.kept.get(size, {})

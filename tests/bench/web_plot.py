@@ -21,7 +21,7 @@ def draw(rows, conditions):
              f'viewBox="0 0 {WIDTH} {height}" font-family="sans-serif" font-size="13" fill="#222">',
              '<rect width="100%" height="100%" fill="#fff"/>',
              text(20, 28, "pagecast beside an nginx cache at each site", 'font-size="16" font-weight="bold"'),
-             text(20, 48, f"{conditions}. Each pair has its own scale; shorter is better, but for hits.",
+             text(20, 48, f"{conditions}. Each pair has its own scale; shorter is better, except in hits.",
                   'font-size="12" fill="#555"')]
     for place, (name, colour) in enumerate(COLOURS.items()):
         parts += [bar(LEFT + 110 * place, 63, BAR, colour), text(LEFT + 110 * place + 20, 75, name)]

@@ -125,8 +125,8 @@ def watch(stage, caches, scale):
         within = scale.live_seconds / 6
         end = time.monotonic() + within + scale.live_seconds
         players = at_each(sites, within, lambda site: Player(site.cache.port, root).play(end - time.monotonic()))
-        first = min(player.first for player in players)
-        stream = sum(path.stat().st_size for path in root.glob("live*.ts") if int(path.stem[4:]) >= first)
+        played = range(min(player.first for player in players), max(player.next for player in players))
+        stream = sum((root / f"live{number}.ts").stat().st_size for number in played)
         return {"stalls": sum(player.stalls for player in players), "streams": link.bytes_down() / stream}
 
 
