@@ -1,4 +1,4 @@
-"""get with pieces: streams to pipes, leaving the air, and the room that a page needs."""
+"""get with pieces: streams to pipes, leaving the air, and wrong packets."""
 
 import os
 import signal
@@ -56,7 +56,7 @@ def test_stream_whose_rest_never_comes_exits_non_zero(serve):
 
 def test_closed_pipe_takes_the_page_off_the_air(serve):
     daemon = serve(rate="1Mbit")
-    daemon.put("page", noise(20 * SIZE))
+    daemon.put("page", noise(SIZE))
     client, pipe = start_stream(daemon)
     with pipe:
         pipe.read(1)
@@ -78,32 +78,66 @@ def test_signal_takes_the_page_off_the_air_and_the_next_get_resumes(serve, captu
     assert daemon.get("-d", out, "page").returncode == 0 and (out / "page").read_bytes() == page
 
 
-def test_wrong_piece_is_never_written_to_the_pipe(serve, capture, spawn, tmp_path):
-    pagecast("keygen", tmp_path / "key.pem")
-    daemon = serve(signing={"key": tmp_path / "key.pem"})
-    air = capture(daemon)
-    page = daemon.put("page", noise(80 * 1400))
-    daemon.fetch("page")
-    air.wait_for_page("page")
-    toi = daemon.toi("page")
-    data = Sender(channel := new_channel())
-    group, port = channel.split(":")
-    repair = Sender(f"{group}:{int(port) + 1}")
-    client = spawn(PAGECAST, "get", "-s", f"127.0.0.1:{free_port()}", "--channel", channel,
-                   "--key", tmp_path / "key.pub", "-o", "-", "page", stdout=subprocess.PIPE)
+class Replay:
+    """A signed page of five pieces, as recorded from the air, for a get that has no server."""
+
+    def __init__(self, serve, capture, spawn, directory):
+        pagecast("keygen", directory / "key.pem")
+        daemon = serve(signing={"key": directory / "key.pem"})
+        air = capture(daemon)
+        self.page = daemon.put("page", noise(80 * 1400))
+        daemon.fetch("page")
+        air.wait_for_page("page")
+        self.packets = list(air.packets)
+        channel = new_channel()
+        group, port = channel.split(":")
+        self.senders = Sender(channel), Sender(f"{group}:{int(port) + 1}")
+        self.start_get = lambda *arguments, **options: spawn(
+            PAGECAST, "get", "-s", f"127.0.0.1:{free_port()}", "--channel", channel,
+            "--key", directory / "key.pub", *arguments, "page", **options)
+
+    def send(self, wrong=None, skipped=(), sections=True):
+        for packet in self.packets:
+            symbol = packet.symbol if packet.toi and not packet.on_repair_port else -1
+            if symbol not in skipped and (sections or not packet.on_repair_port):
+                self.senders[packet.on_repair_port].raw(
+                    packet.raw[:-1] + bytes([packet.raw[-1] ^ (symbol == wrong)]))
+
+
+@pytest.fixture
+def replay(serve, capture, spawn, tmp_path):
+    return Replay(serve, capture, spawn, tmp_path)
+
+
+def test_wrong_piece_is_never_written_to_the_pipe(replay):
+    client, written = replay.start_get("-o", "-", stdout=subprocess.PIPE), bytearray()
     os.set_blocking(client.popen.stdout.fileno(), False)
-    recorded, written = [p for p in air.packets if p.toi in (0, toi)], bytearray()
 
-    def replay_until(size, wrong_symbol):
-        for packet in recorded:
-            is_wrong = packet.toi and not packet.on_repair_port and packet.symbol == wrong_symbol
-            (repair if packet.on_repair_port else data).raw(
-                packet.raw[:-1] + bytes([packet.raw[-1] ^ 1]) if is_wrong else packet.raw)
+    def send_and_read(**options):
+        replay.send(**options)
         written.extend(client.popen.stdout.read() or b"")
-        return len(written) >= size
+        return len(written)
 
-    wait_for(lambda: replay_until(32 * 1400, 40))
-    replay_until(0, 40)
-    assert written == page[:32 * 1400] and client.running
-    wait_for(lambda: replay_until(len(page), None))
-    assert client.wait() == 0 and written == page
+    wait_for(lambda: send_and_read(wrong=40) >= 32 * 1400)
+    send_and_read(wrong=40)
+    assert written == replay.page[:32 * 1400] and client.running
+    wait_for(lambda: send_and_read() == len(replay.page))
+    assert client.wait() == 0 and written == replay.page
+
+
+def test_page_whose_sections_never_come_is_checked_whole(replay, out):
+    client = replay.start_get("-d", out)
+    wait_for(lambda: replay.send(sections=False) or not client.running)
+    assert client.wait() == 0 and (out / "page").read_bytes() == replay.page
+
+
+def test_page_that_fails_as_a_whole_keeps_the_pieces_that_its_sections_then_prove(replay, out):
+    client = replay.start_get("-d", out)
+
+    def has_saved_progress():
+        return any(b"pagecast-partial" in path.read_bytes() for path in out.glob("*.part"))
+
+    wait_for(lambda: replay.send(wrong=40, sections=False) or has_saved_progress())
+    others = set(range(80)) - set(range(32, 48))
+    wait_for(lambda: replay.send(skipped=others) or not client.running)
+    assert client.wait() == 0 and (out / "page").read_bytes() == replay.page
