@@ -112,6 +112,32 @@ Test(forgers, wrong_packets_with_loss_and_in_any_order_end_nothing)
     expect_between(fetch(SIZE, 60), 1, 2.5);
 }
 
+/* The daemon's own packet is lost, until the test takes the link up again. */
+static void corrupt(const struct packet *packet, double now)
+{
+    (void)now;
+    if (forging)
+        return;
+    site->host->link.down = false;
+    if (packet->kind == PACKET_FDT || prng_uniform(&prng) >= 0.2)
+        return;
+    forge(packet, true);
+    site->host->link.down = true;
+}
+
+Test(forgers, link_that_corrupts_a_fifth_of_all_packets_delivers)
+{
+    start(SIZE, "", (struct host_link){0});
+    s->on_packet = corrupt;
+    site_get(site, "page", 0);
+    while (site->outcomes == 0 && scenario_now(s) < 60) {
+        scenario_run(s, 0.01);
+        site->host->link.down = false;
+    }
+    cr_expect(site_holds(site, "page", SIZE, 1), "%s", site->error.text);
+    expect_between((scenario_sum(s, (struct filter){0}).bytes - forged_bytes) / SIZE, 1, 4);
+}
+
 Test(forgers, page_of_one_piece_survives_them)
 {
     start(80000, "", (struct host_link){.loss = 0.1, .jitter = 0.004});
