@@ -66,6 +66,7 @@ static bool write_symbol(void *arg, enum form form, const uint8_t *bytes, size_t
         if (!buffer->bytes)
             return false;
     }
+    download->changed = true;
     bool follows = offset == buffer->offset + buffer->used;
     size_t coming = offset % piece == 0 ? piece : size;
     if ((!follows || buffer->used + coming > buffer->size) && !flush_form(download, form))
@@ -230,6 +231,7 @@ bool download_adopt(struct download *download, const struct announcement *announ
 {
     bool differs = !supplement_equal(&announcement->supplement, &download->announcement.supplement);
     download->announcement = *announcement;
+    download->changed = true;
     if (!differs)
         return true;
     /* The trailer moves, and must stay the file's end. */
@@ -295,7 +297,8 @@ void download_free(struct download *download, bool keep)
     if (!download)
         return;
     if (keep && download->resumable && !assembly_is_empty(download->assembly)) {
-        download_save_progress(download); /* if this fails, the last trailer still holds */
+        if (download->changed)
+            download_save_progress(download); /* if this fails, the last trailer still holds */
     } else if (download->fd >= 0 && *download->name.name) {
         int parent = output_path_open_parent(download->target, false);
         unlinkat(parent, download->name.name, 0);

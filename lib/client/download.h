@@ -14,6 +14,7 @@ struct download {
     const struct output_path *target;
     struct output_path_sibling name; /* empty once the file has no name of its own */
     bool resumable;                  /* under the name that a later process looks for */
+    bool changed;                    /* since it was started or resumed */
     bool requested;                  /* by this process or an earlier one */
     int fd;                          /* the page's bytes lie at their own offsets */
 

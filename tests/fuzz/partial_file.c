@@ -61,6 +61,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (download && !assembly_is_empty(download->assembly)) {
         uint64_t stored = assembly_stored(download->assembly);
         require(download->assembly->checked_pieces == 0 && !assembly_is_whole(download->assembly));
+        require(download_save_progress(download));
         download_free(download, true);
         download = download_resume(&target, "page", &budget);
         require(download && assembly_stored(download->assembly) == stored);
