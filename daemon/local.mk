@@ -20,6 +20,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/origin/mirrors.c daemon/origin/mirrors.h \
 	daemon/origin/origins.c daemon/origin/origins.h \
 	daemon/origin/response_check.c daemon/origin/response_check.h \
+	daemon/origin/reuse.c daemon/origin/reuse.h \
 	daemon/origin/stored_response.c daemon/origin/stored_response.h \
 	daemon/origin/upstream.h \
 	daemon/content/docroot.c daemon/content/docroot.h \

@@ -5,13 +5,16 @@
 #include "wire/url.h"
 
 #include <inttypes.h>
+#include <isa-l/crc64.h>
 #include <math.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 #define FORMAT_NAME "pagecast-copy"
 
 enum {
     FORMAT = 3,
+    UNSYNCED_SIZE_MAX = 1024 * 1024,
     STATUS_OK = 200,
     STATUS_MAX = 999,
 };
@@ -32,10 +35,10 @@ void cache_trailer_write(const char *name, const struct response_info *info,
     memset(trailer, 0, CACHE_TRAILER_SIZE);
     snprintf(trailer, CACHE_TRAILER_SIZE,
              FORMAT_NAME " %d\n%s\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64 "\n%" PRIu64
-                         "\n%s\n%s\n%" PRIu64 "\n%td\n%u\n%d\n%" PRIu64 "\n",
+                         "\n%s\n%s\n%" PRIu64 "\n%td\n%u\n%d\n%" PRIu64 "\n%" PRIu64 "\n",
              FORMAT, encoded, info->size, info->modified, info->lifetime, info->mirror, info->etag,
              info->metadata.type, info->redirect, trailer - bytes, response->status,
-             response->is_verbatim, (uint64_t)fmax((response->born_at + wall_offset) * 1000, 0));
+             response->is_verbatim, (uint64_t)fmax((response->born_at + wall_offset) * 1000, 0), info->checksum);
 }
 
 static bool take_text(struct span *rest, char *text, size_t size)
@@ -83,7 +86,7 @@ bool cache_trailer_parse(const char bytes[CACHE_TRAILER_SIZE], struct cache_trai
            (take_number(&rest, URL_SIZE + HTTP_FIELDS_SIZE_MAX, &trailer->record_size) &&
             trailer->record_size > 0 && take_number(&rest, STATUS_MAX, &trailer->status) &&
             trailer->status >= STATUS_OK && take_number(&rest, 1, &trailer->is_verbatim) &&
-            take_number(&rest, INT64_MAX, &trailer->born_at));
+            take_number(&rest, INT64_MAX, &trailer->born_at) && take_number(&rest, UINT64_MAX, &info->checksum));
 }
 
 bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *trailer)
@@ -93,6 +96,26 @@ bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *traile
            file_read_at(fd, bytes, sizeof bytes, file_size - sizeof bytes) &&
            cache_trailer_parse(bytes, trailer) &&
            trailer->info.size + trailer->record_size + sizeof bytes == file_size;
+}
+
+bool cache_trailer_needs_sync(const struct response_info *info)
+{
+    return info->size > UNSYNCED_SIZE_MAX || (info->size > 0 && info->checksum == 0);
+}
+
+bool cache_trailer_check_body(int fd, const struct response_info *info)
+{
+    if (cache_trailer_needs_sync(info))
+        return true;
+    uint64_t checksum = 0;
+    uint8_t bytes[32 * 1024];
+    for (uint64_t offset = 0; offset < info->size; offset += sizeof bytes) {
+        size_t size = (size_t)MIN(info->size - offset, sizeof bytes);
+        if (!file_read_at(fd, bytes, size, offset))
+            return false;
+        checksum = crc64_ecma_refl(checksum, bytes, size);
+    }
+    return checksum == info->checksum;
 }
 
 static void add_unless_empty(struct http_fields *fields, const char *name, const char *value)

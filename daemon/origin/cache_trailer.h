@@ -19,6 +19,7 @@ struct response_info {
     uint64_t lifetime;    /* seconds for which the mirror lets it be reused; 0 if it does not say */
     uint64_t mirror;      /* a hash of the URL of the one that sent it */
     uint64_t redirect;    /* a hash of the URL that a redirect led to, or 0 */
+    uint64_t checksum;    /* the CRC-64 of the body if that came in one transfer, or else 0 */
     char etag[ETAG_SIZE]; /* or empty */
     struct metadata metadata; /* as far as the mirror gave it */
 };
@@ -43,6 +44,10 @@ bool cache_trailer_parse(const char bytes[CACHE_TRAILER_SIZE], struct cache_trai
 
 /* Reads the trailer of an open file. Returns false unless it accounts for the file's size. */
 bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *trailer);
+
+/* A small file is not synced, which would hold up its request. Its body is checked when it is read. */
+bool cache_trailer_needs_sync(const struct response_info *info);
+bool cache_trailer_check_body(int fd, const struct response_info *info);
 
 /*
  * The response, from the `record_size` bytes after the body. For an earlier format it is made of

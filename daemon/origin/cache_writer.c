@@ -27,6 +27,7 @@ struct cache_writer {
     uint64_t size;
     char *trailer;
     size_t trailer_size;
+    bool needs_sync;
 };
 
 struct write {
@@ -118,7 +119,7 @@ static bool run_close(struct job *job)
     int directory = writer->cache->disk->directory;
     if (writer->done) {
         write_at(writer, writer->trailer, writer->trailer_size, writer->size);
-        if (!writer->err && (fsync(writer->fd) != 0 || renameat(directory, writer->file_name,
+        if (!writer->err && ((writer->needs_sync && fsync(writer->fd) != 0) || renameat(directory, writer->file_name,
                                                                 directory, writer->key.text) != 0))
             writer->err = errno;
     }
@@ -155,6 +156,7 @@ void cache_writer_commit(struct cache_writer *writer, const char *name,
     writer->arg = arg;
     writer->key = cache_key_of(name);
     writer->size = info->size;
+    writer->needs_sync = cache_trailer_needs_sync(info);
     writer->trailer_size = cache_trailer_size(response);
     writer->trailer = malloc(writer->trailer_size);
     const struct loop *loop = writer->cache->context->loop;

@@ -1,4 +1,4 @@
-/* A page on its way into the cache. It shows under its name only once it is whole and on disk. */
+/* A page on its way into the cache. It shows under its name only once it is whole. */
 #pragma once
 
 #include "daemon/origin/mirror_cache.h"

@@ -198,7 +198,7 @@ static void take_unchanged(struct fetch *fetch)
 static void take_whole(struct fetch *fetch, const struct mirror_request *first)
 {
     fetch->download.info.size = first->received;
-    fetch->checksum = first->checksum;
+    fetch->download.info.checksum = first->checksum;
     struct cache_entry *entry = fetch_store_find_same(fetch);
     if (entry) {
         entry->info = fetch->download.info;

@@ -36,7 +36,6 @@ struct fetch {
     uint64_t verified; /* to hold the version of the first response */
     uint64_t probing;
 
-    uint64_t checksum; /* as a cache entry's */
     uint64_t head_checksum;
     uint8_t *is_taken; /* for each segment */
     size_t segments;

@@ -1,5 +1,7 @@
 #include "daemon/origin/fetch_queue.h"
 
+#include "daemon/origin/reuse.h"
+
 #include <math.h>
 
 enum {
@@ -10,33 +12,12 @@ enum {
 #define STALE_SECONDS 5.0 /* for which a stale page is served before mirrors are tried again */
 #define BACKOFF_MARGIN 0.01
 #define RELOAD_INTERVAL 1.0 /* for one URL */
-#define LOOKUP_GRACE 1.0    /* for the page table to read what a request by URL was given */
 #define YIELD_MAX 10.0
 #define YIELD_INTERVAL 0.02
 
-/* For a request by name. One by a web name follows a head, and so never causes a fetch. */
-static double expiry_of(const struct fetch_queue *queue, const struct cache_entry *entry)
+static const struct config *config_of(const struct fetch_queue *queue)
 {
-    if (name_is_web(span_of(entry->name)))
-        return INFINITY;
-    double longest = queue->upstream->context->config->origins.max_age;
-    double lifetime = entry->info.lifetime > 0 ? fmin((double)entry->info.lifetime, longest) : longest;
-    return fmax(entry->checked_at + lifetime, entry->used_at + LOOKUP_GRACE);
-}
-
-/* For a request by URL. */
-static enum cache_use use_of(const struct fetch_queue *queue, const struct cache_entry *entry,
-                             const struct url_wish *wish, double now)
-{
-    if (wish->waited > 0 && now - entry->checked_at <= wish->waited)
-        return CACHE_USE_FRESH;
-    double age = now - entry->response->born_at;
-    if (now - entry->checked_at >= queue->upstream->context->config->origins.max_age ||
-        (wish->max_age != CACHE_UNSET && age >= wish->max_age))
-        return CACHE_USE_VALIDATE;
-    struct cache_request anyone = cache_policy_request((struct span){0}, (struct span){0});
-    enum cache_use use = cache_policy_use(&entry->response->policy, &anyone, age);
-    return use == CACHE_USE_STALE && wish->wants_fresh ? CACHE_USE_VALIDATE : use;
+    return queue->upstream->context->config;
 }
 
 static struct fetch_result result_of(const struct cache_entry *entry, double fresh_until)
@@ -95,9 +76,9 @@ static void answer(struct fetch_queue *queue, const struct fetch *fetch,
 {
     struct cache_entry *entry = fetch_entry(fetch);
     bool has_failed = result != RESULT_OK;
-    if (!entry || (has_failed && fetch->download.is_by_url &&
-                   (callback->wish.wants_fresh ||
-                    !stored_response_allows_on_error(entry->response, now)))) {
+    if (!entry ||
+        (has_failed && fetch->download.is_by_url &&
+         (callback->wish.wants_fresh || !stored_response_allows_on_error(entry->response, now)))) {
         callback->done(callback, has_failed ? result : RESULT_BUSY, NULL);
         return;
     }
@@ -105,7 +86,8 @@ static void answer(struct fetch_queue *queue, const struct fetch *fetch,
     if (fetch->download.is_by_url)
         deliver_response(callback, entry, has_failed, now);
     else
-        deliver(callback, entry, has_failed ? now + STALE_SECONDS : expiry_of(queue, entry));
+        deliver(callback, entry,
+                has_failed ? now + STALE_SECONDS : reuse_expiry(config_of(queue), entry));
 }
 
 static void end_fetch(void *arg, struct fetch *fetch, enum result result)
@@ -174,8 +156,8 @@ void fetch_queue_await(struct fetch_queue *queue, const char *name, struct fetch
     const struct context *context = queue->upstream->context;
     double now = loop_now(context->loop);
     const struct cache_entry *entry = mirror_cache_find(queue->upstream->cache, name);
-    if (entry && now < expiry_of(queue, entry)) {
-        deliver(callback, entry, expiry_of(queue, entry));
+    if (entry && now < reuse_expiry(config_of(queue), entry)) {
+        deliver(callback, entry, reuse_expiry(config_of(queue), entry));
         return;
     }
     enum result failure = recent_failure(queue, name, now);
@@ -188,8 +170,9 @@ void fetch_queue_await(struct fetch_queue *queue, const char *name, struct fetch
     char key[URL_SIZE];
     url_of_name(name, key);
     struct fetch *fetch = find_fetch(queue, name);
-    join(fetch ? fetch
-               : start_fetch(queue, name, key, (unsigned)config_collection_of(context->config, name)),
+    join(fetch
+             ? fetch
+             : start_fetch(queue, name, key, (unsigned)config_collection_of(context->config, name)),
          callback);
 }
 
@@ -218,7 +201,8 @@ static bool is_committing(const struct fetch_queue *queue, const char *name)
 /* The file may then be the new one already, while the entry is still the old. */
 static bool is_being_replaced(const struct fetch_queue *queue, const struct url_names *names)
 {
-    return is_committing(queue, names->web) || (names->has_plain && is_committing(queue, names->plain));
+    return is_committing(queue, names->web) ||
+           (names->has_plain && is_committing(queue, names->plain));
 }
 
 bool fetch_queue_find_url(const struct fetch_queue *queue, const char *key,
@@ -252,7 +236,7 @@ void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned 
     struct url_names names;
     struct cache_entry *entry = find_url(queue, key, &names);
     enum cache_use use = entry && !is_being_replaced(queue, &names)
-                             ? use_of(queue, entry, wish, now)
+                             ? reuse_by_url(config_of(queue), entry, wish, now)
                              : CACHE_USE_VALIDATE;
     bool is_reload = wish->max_age != CACHE_UNSET;
     if (!entry && !is_reload && recent_failure(queue, names.web, now) == RESULT_WITHDRAWN) {
@@ -260,7 +244,8 @@ void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned 
         return;
     }
     struct fetch *fetch = find_fetch(queue, names.web);
-    if (!fetch && use != CACHE_USE_FRESH && (fetch = start_fetch(queue, names.web, key, collection))) {
+    if (!fetch && use != CACHE_USE_FRESH &&
+        (fetch = start_fetch(queue, names.web, key, collection))) {
         fetch->is_reload = is_reload && entry;
         if (entry)
             hold_if_too_soon(fetch, entry);
@@ -285,14 +270,15 @@ void fetch_queue_refresh(struct fetch_queue *queue, const struct cache_entry *en
 }
 
 /* Whether an entry of an earlier run will do for all who wait. */
-static bool is_answered_by_scan(const struct fetch_queue *queue, const struct fetch *fetch, double now)
+static bool is_answered_by_scan(const struct fetch_queue *queue, const struct fetch *fetch,
+                                double now)
 {
     const struct cache_entry *entry = fetch_entry(fetch);
     if (!entry || !fetch->download.is_by_url)
-        return entry && now < expiry_of(queue, entry);
+        return entry && now < reuse_expiry(config_of(queue), entry);
     const struct fetch_callback *callback;
     STAILQ_FOREACH (callback, &fetch->callbacks, link)
-        if (use_of(queue, entry, &callback->wish, now) != CACHE_USE_FRESH)
+        if (reuse_by_url(config_of(queue), entry, &callback->wish, now) != CACHE_USE_FRESH)
             return false;
     return true;
 }
@@ -397,7 +383,8 @@ void fetch_queue_resume(struct fetch_queue *queue)
     for (struct fetch *fetch = TAILQ_FIRST(&all); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, in_queue);
         const struct mirrors *mirrors = queue->upstream->mirrors;
-        int collection = mirrors ? mirrors_collection_of(mirrors, context->config, fetch->download.key) : -1;
+        int collection =
+            mirrors ? mirrors_collection_of(mirrors, context->config, fetch->download.key) : -1;
         fetch->download.collection = collection < 0 ? 0 : (unsigned)collection;
         fetch->unusable = fetch->failed = fetch->failures = 0;
         fetch->was_refused = false;

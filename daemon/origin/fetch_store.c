@@ -32,7 +32,7 @@ struct cache_entry *fetch_store_find_same(const struct fetch *fetch)
 {
     const struct download *download = &fetch->download;
     struct cache_entry *entry = mirror_cache_find(fetch->upstream->cache, fetch_store_name(fetch));
-    bool is_same = entry && entry->checksum == fetch->checksum &&
+    bool is_same = entry && entry->info.checksum == download->info.checksum &&
                    entry->info.size == download->info.size &&
                    metadata_equal(&entry->info.metadata, &download->info.metadata) &&
                    entry->response->status == download->response->status &&
@@ -70,7 +70,6 @@ bool fetch_store_put(struct fetch *fetch)
     fetch->download.response = NULL;
     if (!entry)
         return false;
-    entry->checksum = fetch->checksum;
     if (replaces)
         mirror_cache_note_check(upstream->cache, entry, true);
     /* The page table may still know the page of an entry that was evicted. */

@@ -97,8 +97,9 @@ static void finish(struct http_transfer *transfer, CURLcode code)
         error = *transfer->error ? transfer->error : curl_easy_strerror(code);
     char *location = NULL;
     curl_easy_getinfo(transfer->easy, CURLINFO_REDIRECT_URL, &location);
-    bool was_dropped = code == CURLE_OK || code == CURLE_GOT_NOTHING || code == CURLE_RECV_ERROR ||
-                       code == CURLE_PARTIAL_FILE || code == CURLE_WEIRD_SERVER_REPLY;
+    long request_size = 0;
+    curl_easy_getinfo(transfer->easy, CURLINFO_REQUEST_SIZE, &request_size);
+    bool was_dropped = request_size > 0 && code != CURLE_OPERATION_TIMEDOUT;
     transfer->hooks->ended(transfer->arg, error, was_dropped, location);
     http_client_cancel(transfer);
 }
@@ -230,7 +231,8 @@ static bool configure(struct http_transfer *transfer, const struct http_get *get
            curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https") == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_PROXY, "") == CURLE_OK &&
            curl_easy_setopt(easy, CURLOPT_USERAGENT, "pagecastd/" PACKAGE_VERSION) == CURLE_OK &&
-           (!get->decodes || curl_easy_setopt(easy, CURLOPT_ACCEPT_ENCODING, "identity") == CURLE_OK) &&
+           (!get->decodes ||
+            curl_easy_setopt(easy, CURLOPT_ACCEPT_ENCODING, "identity") == CURLE_OK) &&
            (!config->origins.ca_file ||
             curl_easy_setopt(easy, CURLOPT_CAINFO, config->origins.ca_file) == CURLE_OK);
 }

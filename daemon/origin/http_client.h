@@ -28,8 +28,8 @@ struct http_transfer_hooks {
     enum body_action (*body)(void *arg, const char *bytes, size_t size);
     /*
      * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect.
-     * `was_dropped` says that the server took the request and then broke off. The transfer is freed
-     * afterwards.
+     * `was_dropped` says that the server took the request and then broke off or sent nonsense. The
+     * transfer is freed afterwards.
      */
     void (*ended)(void *arg, const char *error, bool was_dropped, const char *location);
 };

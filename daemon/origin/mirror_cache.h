@@ -18,7 +18,6 @@ struct cache_entry {
     double used_at;     /* when a request by URL was last given it */
     double reloaded_at; /* when a mirror was last asked for it because of a reload */
     double checked_at; /* when a mirror last confirmed it, by loop_now() */
-    uint64_t checksum; /* of its bytes if they came in one transfer of this run, or else 0 */
     char name[];
 };
 

@@ -262,6 +262,17 @@ def test_responses_outlast_a_restart(site, front):
     assert len(site.paths) == 2
 
 
+def test_a_body_that_a_power_cut_has_damaged_is_fetched_again(site, front, cache):
+    site.pages = {"/page": (200, FOREVER, noise(9000)), "/page?": (200, FOREVER, noise(9000, 1))}
+    web = front(site)
+    before = [web.get(key).body for key in site.pages]
+    assert web.daemon.process.stop() == 0
+    for path in copies(cache):
+        path.write_bytes(bytes(4096) + path.read_bytes()[4096:])
+    web.daemon.start()
+    assert [web.get(key).body for key in site.pages] == before and len(site.paths) == 4
+
+
 def test_an_earlier_cache_format_gives_a_head(site, front, cache):
     cache.mkdir()
     (cache / "format").write_text("pagecast-origin-cache 1\n")

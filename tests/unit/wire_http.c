@@ -1,5 +1,6 @@
 #include "wire/cache_policy.h"
 #include "wire/http_fields.h"
+#include "wire/media_types.h"
 #include "wire/site_list.h"
 #include "wire/url.h"
 
@@ -194,4 +195,16 @@ Test(cache_policy, uses)
     }
     cr_expect(cache_policy_request(span_of(""), span_of("no-cache")).no_cache);
     cr_expect_not(cache_policy_request(span_of("x"), span_of("no-cache")).no_cache);
+}
+
+Test(media_types, the_table_comes_before_the_built_in_one)
+{
+    struct media_types *types = media_types_new(
+        span_of("# a/comment png\nvideo/ogg\togv  ogm\r\nbad<type/x css\nx/y html"));
+    cr_expect_str_eq(media_types_find(types, "a.b/c.OGM"), "video/ogg");
+    cr_expect_str_eq(media_types_find(types, "c.html"), "x/y");
+    cr_expect_str_eq(media_types_find(types, "c.png"), "image/png");
+    cr_expect_str_eq(media_types_find(types, "c.css"), "text/css");
+    cr_expect_str_eq(media_types_find(types, "ogv"), "application/octet-stream");
+    media_types_free(types);
 }

@@ -147,3 +147,56 @@ Test(mirrors, refresh_keeps_to_its_budget_and_leaves_no_page_out)
     expect_between(mirrors[0]->requests - 30, 150, 151);
     expect_equal(scenario_status(s, "origins.changed"), 30);
 }
+
+Test(mirrors, one_pages_503_is_retried_without_holding_up_the_others)
+{
+    start(1, 10);
+    struct web_server *mirror = mirrors[0];
+    mirror->response = "HTTP/1.0 503 Busy\r\nRetry-After: 5\r\n\r\n";
+    scenario_ask(s, "GET /search");
+    scenario_run(s, 1);
+    mirror->response = NULL;
+    scenario_ask(s, "GET /page");
+    scenario_run(s, 10);
+    expect_equal(mirror->times[1], 1);
+    expect_equal(mirror->times[2], 5.01);
+    expect_equal(scenario_status(s, "served"), 2);
+}
+
+Test(mirrors, a_503_for_three_pages_backs_off_for_at_most_fifteen_seconds)
+{
+    start(1, 10);
+    struct web_server *mirror = mirrors[0];
+    mirror->response = "HTTP/1.0 503 Busy\r\nRetry-After: 3600\r\n\r\n";
+    for (int i = 0; i < 5; i++)
+        scenario_ask(s, "GET /p%d", i);
+    scenario_run(s, 20);
+    expect_between(mirror->times[2], 0, 0.01);
+    expect_equal(mirror->times[3] - mirror->times[2], 15.01);
+}
+
+Test(mirrors, a_stream_of_reloads_reaches_the_mirror_once_a_second)
+{
+    start(1, 10);
+    scenario_ask(s, "URL /page");
+    for (int i = 0; i < 100; i++) {
+        scenario_run(s, 0.1);
+        scenario_ask(s, "URL /page max-age=0");
+    }
+    scenario_run(s, 5);
+    expect_between(mirrors[0]->requests, 11, 12);
+    expect_equal(mirrors[0]->times[1], 0.1);
+}
+
+/* Each version takes 0.8 s of airtime, and is asked for again after 0.1 s. */
+Test(mirrors, a_page_that_differs_at_each_fetch_still_arrives)
+{
+    start(1, 1000000);
+    for (int i = 0; i < 100; i++) {
+        mirrors[0]->version++;
+        scenario_ask(s, "URL /page?now");
+        scenario_run(s, 0.1);
+    }
+    expect_between(scenario_status(s, "served"), 80, 100);
+    expect_between(mirrors[0]->requests, 10, 15);
+}
