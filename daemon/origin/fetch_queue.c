@@ -90,6 +90,15 @@ static void answer(struct fetch_queue *queue, const struct fetch *fetch,
                 has_failed ? now + STALE_SECONDS : reuse_expiry(config_of(queue), entry));
 }
 
+/* Whether the mirrors' last word on a plain name, however long ago, was that it has gone. */
+static bool was_withdrawn(const struct fetch_queue *queue, const char *name)
+{
+    uint64_t hash = hash_name(queue, name);
+    const struct negative_cache_entry *negative =
+        &queue->negative_cache[hash % NEGATIVE_CACHE_SIZE];
+    return negative->name_hash == hash && negative->result != RESULT_UNAVAILABLE;
+}
+
 static void end_fetch(void *arg, struct fetch *fetch, enum result result)
 {
     struct fetch_queue *queue = arg;
@@ -102,6 +111,9 @@ static void end_fetch(void *arg, struct fetch *fetch, enum result result)
     if (entry && fetch->is_reload)
         entry->reloaded_at = fmax(fetch->started_at, fetch->held_until);
     result = update_negative_cache(queue, fetch->name, entry != NULL, result, now);
+    if (!entry && result == RESULT_UNAVAILABLE && fetch->download.plain_name &&
+        was_withdrawn(queue, fetch->download.plain_name))
+        result = RESULT_WITHDRAWN;
     struct fetch_callback *next;
     for (struct fetch_callback *callback = STAILQ_FIRST(&fetch->callbacks); callback;
          callback = next) {

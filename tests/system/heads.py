@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from flute import FDT
 from harness import wait_for
 
-TYPE_WEB_FDT, TYPE_HEAD = 204, 205
+TYPE_ZSTD_FDT, TYPE_WEB_FDT, TYPE_HEAD = 202, 204, 205
 
 
 class Head:

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from harness import PATIENCE, files_in, noise, pagecast, run, wait_for
-from heads import TYPE_HEAD, Asker, heads, of_type, web_announcements
+from heads import TYPE_HEAD, TYPE_ZSTD_FDT, Asker, heads, of_type, web_announcements
 from mirrors import behind, cache, copies, listed, nginx, scripted
 from releases import release
 
@@ -223,6 +223,25 @@ def test_a_page_that_turns_into_an_error_and_back(site, front):
         head = web.get("/page")
         assert (head.status, head.body, head.name == "page") == (status, body, status == 200)
         assert web.daemon.status()["origins"]["cached_pages"] == 1
+
+
+def test_a_withdrawal_is_aired_and_outlasts_the_mirror(site, front):
+    site.pages["/page"] = 200, FOREVER, b"secret"
+    web = front(site, refresh=20)
+    web.get("/page")
+    site.pages["/page"] = 410, {}, b""
+    wait_for(lambda: heads(web.air, "/page")[-1].status == 0)
+    site.pages["/page"] = None
+    assert web.answer("/page") == "ERR private"
+
+
+def test_a_web_name_is_compressed_by_the_rule_for_its_path(site, front):
+    site.pages["/dir/?a"] = 200, {}, b"text " * 20_000
+    web = front(site)
+    web.daemon.reload(pages=[{"match": "*.html", "compress": True}])
+    assert web.answer("/dir/?a", "form=zstd").startswith("OK")
+    wait_for(lambda: web.daemon.status()["served"] and of_type(web.air, TYPE_ZSTD_FDT))
+    assert web.air.air_bytes < 10_000
 
 
 def test_stored_encoding_is_kept_for_gateways_and_undone_for_get(site, front):

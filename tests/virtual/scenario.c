@@ -55,10 +55,12 @@ static void record_packet(struct scenario *scenario, const struct datagram *data
                         .toi = packet.toi};
     if (packet.kind == PACKET_FDT) {
         struct announcement announcement;
-        cr_assert(fdt_parse((const char *)packet.payload, packet.size, &announcement));
+        cr_assert(fdt_parse_any((const char *)packet.payload, packet.size, &announcement));
         sent.toi = announcement.version.toi;
         snprintf(sent.page, sizeof sent.page, "%.31s", announcement.name);
     }
+    if (packet.kind == PACKET_HEAD)
+        snprintf(sent.page, sizeof sent.page, "(head)");
     for (size_t i = scenario->sent_count; i-- > 0 && !*sent.page;)
         if (scenario->sent[i].toi == sent.toi)
             memcpy(sent.page, scenario->sent[i].page, sizeof sent.page);
@@ -216,10 +218,13 @@ void scenario_delete(struct scenario *scenario, const char *name)
 void scenario_ask(struct scenario *scenario, const char *format, ...)
 {
     char line[UPLINK_LINE_MAX];
- va_list arguments; va_start(arguments, format); int length = vsnprintf(line, sizeof line, format, arguments);
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
     memset(line + length, ' ', sizeof line - (size_t)length); /* room for the answer */
-    struct datagram datagram = {.size = length > 256 ? (size_t)length : 256, .bytes = (const uint8_t *)line};
+    struct datagram datagram = {.size = length > 256 ? (size_t)length : 256,
+                                .bytes = (const uint8_t *)line};
     cr_assert(address_parse("192.0.2.254:4000", 0, &datagram.from) &&
               address_parse(SCENARIO_SERVER, 0, &datagram.to));
     *scenario->answer = '\0';
