@@ -147,3 +147,24 @@ def test_gateway_uses_its_cached_copy(daemon, spawn, tmp_path, first, last):
     reply = gateway.get("/page", **{"Range": f"bytes={first}-{last}"} if first else {})
     assert reply.body == NEW[first:last + 1]
     assert air_bytes(daemon) - before < LISTS + 2 * CHANGE
+
+
+def test_gateway_updates_a_page_that_fills_its_cache(daemon, spawn, tmp_path):
+    daemon.put("page", OLD)
+    gateway = Gateway(spawn, tmp_path / "cache", "-s", daemon.server, "--max-age", "0s", "--cache-size", "4MB")
+    assert gateway.get("/page").body == OLD
+    wait_for(gateway.pages)
+    daemon.put("page", NEW)
+    before = air_bytes(daemon)
+    assert gateway.get("/page", "HEAD").status == 200 and air_bytes(daemon) - before < 3000
+    assert gateway.get("/page").body == NEW
+    assert air_bytes(daemon) - before < LISTS + 2 * CHANGE
+
+
+def test_listener_without_an_old_copy_still_gets_the_page(daemon, out, tmp_path):
+    daemon.put("page", NEW)
+    (out / "page").write_bytes(OLD)
+    listener = daemon.start_listen(tmp_path / "mirror")
+    cost_of_get(daemon, out)
+    wait_for(lambda: listener.out == "page\n", "the listener's copy", 10)
+    assert (tmp_path / "mirror/page").read_bytes() == NEW

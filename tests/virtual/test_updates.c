@@ -4,6 +4,7 @@
 #include "os/file.h"
 
 #include <fcntl.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 enum {
@@ -157,4 +158,31 @@ Test(updates, page_that_changes_during_its_update_is_updated_again)
     edit(page, 3);
     scenario_put_bytes(s, "page", page, SIZE, 2);
     expect_between(run_until_all_have_it(), 2 * EDITS * EDIT, 2.2 * ONE_UPDATE);
+}
+
+/* Ahead of the true sums, a forger sends those of the old copy, whose blocks are then all found. */
+Test(updates, wrong_sums_cost_pieces_and_give_no_wrong_page)
+{
+    start("10Mbit");
+    add_updater(satellite, 2);
+    while (scenario_sum(s, (struct filter){0}).packets[PACKET_FDT] == 0)
+        scenario_run(s, 0.01);
+    struct address repair_port;
+    cr_assert(address_parse("239.255.74.1:7421", 0, &repair_port));
+    size_t section_size = (size_t)SECTION_SYMBOLS * 1400;
+    for (uint32_t section = 0; section * section_size < SIZE; section++) {
+        uint8_t bytes[PACKET_FDT_HEADER + SUMS_SIZE_MAX];
+        struct packet packet = {
+            .kind = PACKET_SUMS, .tsi = 1, .toi = s->sent[0].toi, .block = section};
+        size_t size = packet_write_header(&packet, bytes);
+        size +=
+            block_sums_write(copy + section * section_size,
+                             MIN(section_size, SIZE - section * section_size), 1400, bytes + size);
+        network_send(s->network, &(struct datagram){.from = s->host->address,
+                                                    .to = repair_port,
+                                                    .size = size,
+                                                    .bytes = bytes});
+    }
+    expect_between(run_until_all_have_it(), EDITS * EDIT, 3 * ONE_UPDATE);
+    cr_expect_gt(client_refusals(sites[0]->client), 0);
 }
