@@ -60,6 +60,11 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/broadcast/playout.c daemon/broadcast/playout.h \
 	daemon/broadcast/sender.c daemon/broadcast/sender.h \
 	daemon/broadcast/streams.c daemon/broadcast/streams.h \
+	daemon/prefetch/offers.c daemon/prefetch/offers.h \
+	daemon/prefetch/playlists.c daemon/prefetch/playlists.h \
+	daemon/prefetch/prefetcher.c daemon/prefetch/prefetcher.h \
+	daemon/prefetch/scanner.c daemon/prefetch/scanner.h \
+	daemon/prefetch/sent_table.c daemon/prefetch/sent_table.h \
 	daemon/uplink/acl.c daemon/uplink/acl.h \
 	daemon/uplink/get_request.c daemon/uplink/get_request.h \
 	daemon/uplink/listeners.c daemon/uplink/listeners.h \
@@ -93,7 +98,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/control/systemd.c daemon/control/systemd.h \
 	daemon/control/top_queues.c daemon/control/top_queues.h \
 	daemon/server.c daemon/server.h
-daemon_libraries = daemon/libdaemon.a $(config_libraries) $(base_libraries)
+daemon_libraries = daemon/libdaemon.a lib/liblinks.la $(config_libraries) $(base_libraries)
 DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 
 sbin_PROGRAMS += daemon/pagecastd

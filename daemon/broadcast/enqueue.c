@@ -1,6 +1,7 @@
 #include "daemon/broadcast/enqueue.h"
 
 #include "daemon/broadcast/streams.h"
+#include "schedule/prefetch_class.h"
 #include "util/bitset.h"
 
 #include <sys/param.h>
@@ -275,6 +276,35 @@ static enum enqueue add_missing(const struct entering *entering)
     return note_queued(entering, whole);
 }
 
+/* The pass whose prefetch brings all that the client lacks, or the most of it; or NULL. */
+static struct queue *heard_prefetch(const struct entering *entering)
+{
+    const struct page_request *request = entering->request;
+    for (enum form form = 0; form < FORMS; form++) {
+        struct queue *queue = pass_queue(entering, form);
+        uint32_t rest =
+            queue ? prefetch_class_rest(sender_scheduler_of(entering->sender, queue), queue) : 0;
+        if (rest > 0 && (request->has_heard_prefetch || request->heard ||
+                         (form == request->form &&
+                          repair_list_count_needed(request->need, 0, UINT32_MAX) > rest / 2)))
+            return queue;
+    }
+    return NULL;
+}
+
+/* A client that only overheard a prefetch does not make it a request. */
+static enum enqueue take_over(const struct entering *entering, struct queue *queue)
+{
+    if (!queue || entering->request->heard)
+        return ENQUEUE_REPEAT;
+    struct scheduler *scheduler = sender_scheduler_of(entering->sender, queue);
+    uint32_t packets = MAX(prefetch_class_rest(scheduler, queue), queue_needs(queue));
+    if (!scheduler_request_part(scheduler, queue, entering->request->count, packets,
+                                entering->slots))
+        return ENQUEUE_FAILED;
+    return note_queued(entering, queue);
+}
+
 /* The pass in which the client already waits, or NULL. */
 static struct queue *joined_pass(const struct entering *entering)
 {
@@ -304,11 +334,15 @@ enum enqueue enqueue_request(struct sender *sender, struct page *page,
         entering.interest = interests_admit(sender, page, request);
     /* This also covers a client that mistakes a pause in the page's broadcast for loss. */
     struct queue *joined = joined_pass(&entering);
+    struct queue *prefetched =
+        request->can_leave || request->has_heard_prefetch ? heard_prefetch(&entering) : NULL;
     enum form form = joined ? page_form_of(joined) : best_form(&entering);
     enum enqueue result = ENQUEUE_PARTS;
     if (request->want == WANT_WHOLE && joined && !lacks_only_what_has_passed(&entering, joined)) {
         result = ENQUEUE_REPEAT;
         interests_note_repeat(entering.interest, joined);
+    } else if (request->want == WANT_WHOLE && (prefetched || request->has_heard_prefetch)) {
+        result = take_over(&entering, prefetched);
     } else if (request->want == WANT_WHOLE) {
         result = request->need.length > 0 ? add_missing(&entering) : add_whole(&entering, form);
         context_note_change(sender->context);

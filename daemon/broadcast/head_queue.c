@@ -72,13 +72,33 @@ static int pick_channel(const struct downlink *downlink, uint64_t channels, doub
     return best;
 }
 
+static struct packet part_of(const struct head_queue *queue, uint64_t ticket, const uint8_t *bytes,
+                             size_t size, unsigned part, struct downlink *downlink)
+{
+    uint32_t number = (uint32_t)((queue->first_number + ticket) % UINT32_MAX) + 1;
+    struct packet packet = head_part(bytes, size, number, part);
+    packet.payload = memcpy(downlink_scratch(downlink), packet.payload, packet.size);
+    return packet;
+}
+
 static void send_part(struct head_queue *queue, struct queued_head *head, struct downlink *downlink,
                       unsigned channel, unsigned zone)
 {
-    uint32_t number = (uint32_t)((queue->first_number + head->ticket) % UINT32_MAX) + 1;
-    struct packet packet = head_part(head->bytes, head->size, number, head->next_part++);
-    packet.payload = memcpy(downlink_scratch(downlink), packet.payload, packet.size);
+    struct packet packet =
+        part_of(queue, head->ticket, head->bytes, head->size, head->next_part++, downlink);
     queue->credit -= (double)downlink_send(downlink, channel, zone, &packet);
+}
+
+size_t head_queue_send_now(struct head_queue *queue, const uint8_t *bytes, size_t size,
+                           struct downlink *downlink, unsigned channel, unsigned zone)
+{
+    uint64_t ticket = ++queue->added;
+    size_t sent = 0;
+    for (unsigned part = 0; part < head_part_count(size); part++) {
+        struct packet packet = part_of(queue, ticket, bytes, size, part, downlink);
+        sent += downlink_send(downlink, channel, zone, &packet);
+    }
+    return sent;
 }
 
 void head_queue_send(struct head_queue *queue, const struct context *context,

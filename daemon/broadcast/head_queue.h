@@ -36,3 +36,7 @@ static inline bool head_queue_is_empty(const struct head_queue *queue)
 /* Sends what the pacers allow at `now`. A head for a zone that no channel reaches is dropped. */
 void head_queue_send(struct head_queue *queue, const struct context *context,
                      struct downlink *downlink, double now);
+
+/* Sends a head past the queue, in airtime that the caller has. Returns the bytes that it took. */
+size_t head_queue_send_now(struct head_queue *queue, const uint8_t *bytes, size_t size,
+                           struct downlink *downlink, unsigned channel, unsigned zone);

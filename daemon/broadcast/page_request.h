@@ -14,7 +14,8 @@ struct page_request {
     bool can_leave;     /* its client may cancel it, or hold it by a lease */
     bool heard;         /* its client only overheard the page */
     bool knows_version; /* so its client keeps the page's packets without another announcement */
-    double round_trip;  /* seconds, or 0 */
+    bool has_heard_prefetch; /* so its client lacks only what that has yet to send */
+    double round_trip;       /* seconds, or 0 */
     struct span need;
     struct span bytes;
     struct span hashes;

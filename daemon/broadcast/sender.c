@@ -96,6 +96,8 @@ struct burst_result sender_send(void *arg, const struct burst *burst)
     }
     if (burst->class == TRAFFIC_STREAM)
         context->stats.stream_bytes += (uint64_t)result.bytes;
+    if (burst->class == TRAFFIC_PREFETCH)
+        context->stats.prefetch_bytes += (uint64_t)result.bytes;
     if (burst->class == TRAFFIC_CAROUSEL)
         context->stats.carousel_bytes += (uint64_t)result.bytes;
     return result;

@@ -212,6 +212,23 @@ static void write_unsolicited(const struct subsystems *subsystems, struct evbuff
     write_labelled(family, "result", "skipped", stats->planned_skipped);
 }
 
+static void write_prefetch(const struct stats *stats, struct evbuffer *out)
+{
+    write_single(out, "counter", "prefetches_total", "Responses sent ahead of any request.",
+                 (double)stats->prefetches_sent);
+    write_single(out, "counter", "prefetch_hits_total", "Those of them that some gateway has used.",
+                 (double)stats->prefetches_used);
+    write_single(out, "gauge", "prefetch_hit_ratio", "Hits over prefetches, since the start.",
+                 stats_prefetch_hit_rate(stats));
+    write_single(out, "counter", "dropped_prefetches_total",
+                 "Responses that found no idle airtime, or changed while they waited for it.",
+                 (double)stats->prefetches_dropped);
+    write_single(out, "counter", "prefetch_air_bytes_total", "Idle airtime that prefetches took.",
+                 (double)stats->prefetch_bytes);
+    write_single(out, "gauge", "followed_playlists", "Live playlists that the daemon polls.",
+                 (double)stats->followed_playlists);
+}
+
 void metrics_write(const struct subsystems *subsystems, struct evbuffer *out)
 {
     const struct stats *stats = &subsystems->context->stats;
@@ -219,6 +236,7 @@ void metrics_write(const struct subsystems *subsystems, struct evbuffer *out)
     write_queues(subsystems, out);
     write_downlink(subsystems, out);
     write_unsolicited(subsystems, out);
+    write_prefetch(stats, out);
     write_zones(status_zones(subsystems->context), out);
     write_origins(origins_json(page_table_origins(subsystems->sender->page_table)), out);
     struct family family = begin_family(out, "counter", "reloads_total", "Reloads, by result.");

@@ -59,6 +59,17 @@ json_t *status_zones(const struct context *context)
     return zones;
 }
 
+static json_t *prefetch_json(const struct stats *stats)
+{
+    if (stats->prefetches_sent + stats->prefetches_dropped + stats->followed_playlists == 0)
+        return NULL;
+    return json_pack("{sI sI sf sI sI sI}", "sent", (json_int_t)stats->prefetches_sent, "used",
+                     (json_int_t)stats->prefetches_used, "hit_rate", stats_prefetch_hit_rate(stats),
+                     "dropped", (json_int_t)stats->prefetches_dropped, "air_bytes",
+                     (json_int_t)stats->prefetch_bytes, "playlists",
+                     (json_int_t)stats->followed_playlists);
+}
+
 /* Each is there only if it is in use. */
 static json_t *features_json(const struct subsystems *subsystems)
 {
@@ -75,9 +86,9 @@ static json_t *features_json(const struct subsystems *subsystems)
                            : json_pack("{sI sI sI}", "left", (json_int_t)playout->left,
                                        "broadcasts", (json_int_t)stats->planned_sent, "skipped",
                                        (json_int_t)stats->planned_skipped);
-    return json_pack("{so* so* so* so*}", "zones", status_zones(subsystems->context), "origins",
+    return json_pack("{so* so* so* so* so*}", "zones", status_zones(subsystems->context), "origins",
                      origins_json(page_table_origins(subsystems->sender->page_table)), "carousel",
-                     carousel, "schedule", schedule);
+                     carousel, "schedule", schedule, "prefetch", prefetch_json(stats));
 }
 
 static double mean(double sum, double count)

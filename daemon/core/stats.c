@@ -24,6 +24,13 @@ const double lateness_bounds[HISTOGRAM_BOUNDS] = {10e-6,  25e-6,  50e-6,  75e-6,
                                                   200e-6, 300e-6, 500e-6, 1e-3,  2e-3,   5e-3,
                                                   10e-3,  25e-3,  0.1,    1};
 
+double stats_prefetch_hit_rate(const struct stats *stats)
+{
+    return stats->prefetches_sent > 0
+               ? (double)stats->prefetches_used / (double)stats->prefetches_sent
+               : 0;
+}
+
 uint64_t stats_waiting(const struct stats *stats)
 {
     uint64_t waiting = 0;

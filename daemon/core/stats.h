@@ -68,6 +68,11 @@ struct stats {
     uint64_t stream_bytes;
     uint64_t carousel_passes;
     uint64_t carousel_bytes;
+    uint64_t prefetches_sent;
+    uint64_t prefetches_used;
+    uint64_t prefetches_dropped; /* before they were sent whole */
+    uint64_t prefetch_bytes;
+    uint64_t followed_playlists; /* now */
     uint64_t planned_sent;
     uint64_t planned_skipped;
     uint64_t reloads;
@@ -87,6 +92,9 @@ struct totals stats_recent(struct stats *stats, double now);
 /* Only a group's mean and longest wait are known, so the rest count as spread evenly. */
 void stats_note_waits(struct stats *stats, uint64_t count, double total, double longest);
 void stats_note_lateness(struct stats *stats, double seconds);
+
+/* The share of prefetched responses that some gateway has used; 0 before the first. */
+double stats_prefetch_hit_rate(const struct stats *stats);
 
 uint64_t stats_waiting(const struct stats *stats);
 uint64_t stats_requests(const struct stats *stats);

@@ -130,7 +130,7 @@ static void take_line(struct request_handler *handler, struct peer *peer,
     struct get_request get = {.peer = request.id.length ? peer : NULL,
                               .id = request.id,
                               .is_v2 = request.version >= 2 || request.verb == VERB_URL,
-                              .is_by_url = request.verb == VERB_URL,
+                              .is_by_url = request.verb == VERB_URL || request.verb == VERB_USED,
                               .lines = 1};
     if (!acl_charge(&handler->acl, acl_result, &peer->address, handler->now))
         result = RESULT_RATE_LIMITED;

@@ -1,6 +1,6 @@
 #include "daemon/uplink/url_requests.h"
 
-#include "daemon/web/aired_heads.h"
+#include "daemon/prefetch/prefetcher.h"
 
 #include <stdlib.h>
 #include <xxhash.h>
@@ -19,6 +19,7 @@ struct url_request {
     uint64_t identity; /* which its repeats share; 0 if they cannot be told */
     TAILQ_ENTRY(url_request) in_unanswered;
     bool is_due_wait;
+    bool is_repeat; /* of a request that was answered in vain, or lost */
     struct get_request get;
     char id[UPLINK_TOKEN_MAX];
     char bytes[]; /* the list of ranges */
@@ -29,6 +30,7 @@ struct url_requests {
     struct trace_writer *trace_writer;
     struct url_service service;
     struct aired_heads *aired_heads;
+    struct prefetcher *prefetcher;
     struct hash_table by_identity;
     TAILQ_HEAD(, url_request) unanswered; /* that are due a WAIT, the oldest first */
     struct timer wait_due;
@@ -42,15 +44,18 @@ static void unlist(struct url_request *request)
     request->is_due_wait = false;
 }
 
-static void serve(struct url_requests *all, struct get_request *get, struct url_response *response)
+static void serve(struct url_request *request, struct url_response *response)
 {
+    struct url_requests *all = request->all;
+    struct get_request *get = &request->get;
     struct context *context = all->sender->context;
     get->head = aired_heads_send(all->aired_heads, response, get->page_request.zone);
-    if (get->head == 0)
+    if (get->head == 0) {
         get_request_refuse(get, context, RESULT_BUSY);
-    else
-        get_request_serve(get, all->sender, all->trace_writer, response->page,
-                          loop_now(context->loop));
+        return;
+    }
+    prefetcher_note_request(all->prefetcher, response, &get->page_request, request->is_repeat);
+    get_request_serve(get, all->sender, all->trace_writer, response->page, loop_now(context->loop));
 }
 
 static void on_response(void *arg, enum result result, struct url_response *response)
@@ -62,7 +67,7 @@ static void on_response(void *arg, enum result result, struct url_response *resp
     if (request->identity)
         hash_table_remove(&all->by_identity, &request->link);
     if (response)
-        serve(all, &request->get, response);
+        serve(request, response);
     else
         get_request_refuse(&request->get, all->sender->context, result);
     all->bytes -= request->size;
@@ -152,6 +157,13 @@ static void await(struct url_request *request, uint64_t identity)
 void url_requests_take(struct url_requests *all, const struct get_request *get,
                        const struct request *request)
 {
+    prefetcher_note_gateway(all->prefetcher, get->page_request.client);
+    if (request->verb == VERB_USED) {
+        prefetcher_note_use(all->prefetcher, request->key, get->page_request.zone);
+        if (get->peer)
+            get_request_answer(get, "OK");
+        return;
+    }
     uint64_t identity = identity_of(get, request);
     struct url_request *first = hash_table_find(&all->by_identity, &identity, sizeof identity);
     if (first && address_equal(&first->get.peer->address, &get->peer->address)) {
@@ -172,6 +184,7 @@ void url_requests_take(struct url_requests *all, const struct get_request *get,
         get_request_refuse(get, all->sender->context, RESULT_BUSY);
         return;
     }
+    pending->is_repeat = request->waited > 0;
     await(pending, first ? 0 : identity);
 }
 
@@ -186,6 +199,7 @@ struct url_requests *url_requests_new(struct sender *sender, struct trace_writer
     TAILQ_INIT(&all->unanswered);
     if (url_service_init(&all->service, sender->context, sender->page_table) &&
         (all->aired_heads = aired_heads_new(sender, &all->service)) &&
+        (all->prefetcher = prefetcher_new(sender, &all->service, all->aired_heads)) &&
         hash_table_init(&all->by_identity, offsetof(struct url_request, link),
                         offsetof(struct url_request, identity), sizeof(uint64_t)))
         return all;
@@ -195,6 +209,7 @@ struct url_requests *url_requests_new(struct sender *sender, struct trace_writer
 
 void url_requests_close(struct url_requests *all)
 {
+    prefetcher_close(all->prefetcher);
     url_service_close(&all->service);
 }
 
@@ -204,6 +219,7 @@ void url_requests_free(struct url_requests *all)
         return;
     timer_stop(&all->wait_due);
     url_service_release(&all->service);
+    prefetcher_free(all->prefetcher);
     aired_heads_free(all->aired_heads);
     hash_table_release(&all->by_identity);
     free(all);

@@ -12,6 +12,6 @@ struct url_requests *url_requests_new(struct sender *sender, struct trace_writer
 void url_requests_close(struct url_requests *all);
 void url_requests_free(struct url_requests *all);
 
-/* `get` has all that `request` asks of the body. */
+/* Also takes USED. `get` has all that `request` asks of the body. */
 void url_requests_take(struct url_requests *all, const struct get_request *get,
                        const struct request *request);

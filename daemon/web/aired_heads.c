@@ -113,25 +113,36 @@ static bool differs(const struct aired_head *aired, const struct head *head)
     return aired->fields_hash != hash_fields(head) || aired->body_hash != hash_body(head);
 }
 
+/* Gives the head its time. Returns its size, or 0. */
+static size_t write_head(struct aired_heads *all, const struct aired_head *aired, struct head *head,
+                         uint8_t bytes[HEAD_SIZE_MAX])
+{
+    uint64_t now = identifiers_take_time(all->sender->packetizer.identifiers);
+    head->time = MAX(now, aired->time + 1);
+    return head_write(head, all->sender->context->signing_key, bytes);
+}
+
+static void note_written(struct aired_head *aired, const struct url_response *response,
+                         uint64_t ticket, uint64_t zones)
+{
+    aired->time = response->head.time;
+    aired->ticket = ticket;
+    aired->ticket_zones = zones;
+    aired->fields_hash = hash_fields(&response->head);
+    aired->body_hash = hash_body(&response->head);
+    aired->born_at = response->born_at;
+}
+
 static bool queue_head(struct aired_heads *all, struct aired_head *aired,
                        struct url_response *response, uint64_t zones)
 {
-    struct sender *sender = all->sender;
-    struct head *head = &response->head;
-    uint64_t now = identifiers_take_time(sender->packetizer.identifiers);
-    head->time = MAX(now, aired->time + 1);
     uint8_t bytes[HEAD_SIZE_MAX];
-    size_t size = head_write(head, sender->context->signing_key, bytes);
-    uint64_t ticket = size > 0 ? head_queue_add(&sender->heads, bytes, size, zones) : 0;
+    size_t size = write_head(all, aired, &response->head, bytes);
+    uint64_t ticket = size > 0 ? head_queue_add(&all->sender->heads, bytes, size, zones) : 0;
     if (ticket == 0)
         return false;
-    aired->time = head->time;
-    aired->ticket = ticket;
-    aired->ticket_zones = zones;
-    aired->fields_hash = hash_fields(head);
-    aired->body_hash = hash_body(head);
-    aired->born_at = response->born_at;
-    sender_wake(sender);
+    note_written(aired, response, ticket, zones);
+    sender_wake(all->sender);
     return true;
 }
 
@@ -146,6 +157,16 @@ static bool may_have_changed(const struct aired_head *aired, const struct watch 
             watch_changed_since(watch, name, aired->epoch));
 }
 
+static void watch_for_change(struct aired_heads *all, struct aired_head *aired,
+                             const struct url_response *response, unsigned zone)
+{
+    aired->zones |= bitset_one(zone);
+    aired->epoch = response->epoch;
+    set_suspect(all, aired, may_have_changed(aired, page_table_watch(all->sender->page_table)));
+    if (!all->poll.pending)
+        timer_start(&all->poll, POLL_SECONDS);
+}
+
 uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response, unsigned zone)
 {
     struct aired_head *aired = remember(all, response->head.key);
@@ -158,11 +179,7 @@ uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response
     if (!is_queued &&
         !queue_head(all, aired, response, bitset_one(zone) | (has_changed ? aired->zones : 0)))
         return 0;
-    aired->zones |= bitset_one(zone);
-    aired->epoch = response->epoch;
-    set_suspect(all, aired, may_have_changed(aired, page_table_watch(all->sender->page_table)));
-    if (!all->poll.pending)
-        timer_start(&all->poll, POLL_SECONDS);
+    watch_for_change(all, aired, response, zone);
     return aired->time;
 }
 
@@ -176,6 +193,27 @@ static void announce_change(struct aired_heads *all, struct aired_head *aired,
         set_suspect(all, aired, true);
     else if (!keeps_body)
         aired->zones = 0;
+}
+
+uint8_t *aired_heads_write_prefetched(struct aired_heads *all, struct url_response *response,
+                                      unsigned zone, bool body_follows, size_t *size)
+{
+    struct aired_head *aired = remember(all, response->head.key);
+    /* News of a change cannot wait for idle airtime. */
+    if (aired && aired->zones && differs(aired, &response->head))
+        announce_change(all, aired, response);
+    if (!aired || (aired->zones && differs(aired, &response->head)))
+        return NULL;
+    response->head.is_prefetched = true;
+    response->head.body_follows = body_follows;
+    uint8_t bytes[HEAD_SIZE_MAX];
+    *size = write_head(all, aired, &response->head, bytes);
+    uint8_t *copy = *size > 0 ? malloc(*size) : NULL;
+    if (!copy)
+        return NULL;
+    note_written(aired, response, 0, 0);
+    watch_for_change(all, aired, response, zone);
+    return memcpy(copy, bytes, *size);
 }
 
 static void on_rechecked(void *arg, enum result result, struct url_response *response)

@@ -17,3 +17,8 @@ void aired_heads_free(struct aired_heads *all);
  * 0 if there is no room.
  */
 uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response, unsigned zone);
+
+/* The same for a head that the caller will send, and must free. Returns NULL if there is no room.
+ */
+uint8_t *aired_heads_write_prefetched(struct aired_heads *all, struct url_response *response,
+                                      unsigned zone, bool body_follows, size_t *size);

@@ -129,6 +129,7 @@ struct config {
         double timeout;
         char *ca_file;
         enum toggle relay_no_store;
+        enum toggle prefetch;
     } origins;
     struct {
         char *key;
@@ -176,7 +177,8 @@ bool config_pushes(const struct config *config);
 /* The zones' addresses, or without zones the channels'. NULL after the last. */
 const struct address *config_destination(const struct config *config, size_t index);
 
-/* The collection with the longest prefix of a clean name; -1 if none, or without mirrors for the default site. */
+/* The collection with the longest prefix of a clean name; -1 if none, or without mirrors for the
+ * default site. */
 int config_collection_of(const struct config *config, const char *name);
 
 /* Where pages from mirrors are cached, if there are mirrors. The result may lie in `room`. */

@@ -110,6 +110,7 @@ const struct setting settings[] = {
     {SETTING(origins.max_age, SETTING_DURATION), "\"1h\"", RANGE(1, 365 * 86400)},
     {SETTING(origins.timeout, SETTING_DURATION), "\"15s\"", RANGE(1, 3600)},
     {SETTING(origins.ca_file, SETTING_PATH)},
+    {SETTING(origins.prefetch, SETTING_TOGGLE), "true"},
     {SETTING(origins.relay_no_store, SETTING_TOGGLE), "false"},
 
     {SETTING(signing.key, SETTING_PATH)},

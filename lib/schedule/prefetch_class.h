@@ -31,6 +31,12 @@ struct prefetch {
 void prefetch_class_add(struct scheduler *scheduler, struct prefetch *prefetch);
 void prefetch_class_cancel(struct scheduler *scheduler, struct prefetch *prefetch);
 
+/* Whether it was opened, or requests have begun its pass. */
+static inline bool prefetch_class_is_open(const struct prefetch *prefetch)
+{
+    return prefetch->is_open;
+}
+
 /* The packets that one who has heard all of the page's prefetch so far still needs; 0 if none is.
  */
 uint32_t prefetch_class_rest(const struct scheduler *scheduler, const struct queue *queue);

@@ -108,6 +108,14 @@ static void print_unsolicited(FILE *out, json_t *carousel, json_t *schedule)
                 number(schedule, "skipped"));
 }
 
+static void print_prefetch(FILE *out, json_t *prefetch)
+{
+    if (prefetch)
+        fprintf(out, "Prefetch    %.0f responses, with %s; %.0f%% used; %.0f live playlists\n",
+                number(prefetch, "sent"), units_size(number(prefetch, "air_bytes")).text,
+                100 * number(prefetch, "hit_rate"), number(prefetch, "playlists"));
+}
+
 static void print_origins(FILE *out, json_t *origins)
 {
     if (!origins)
@@ -152,6 +160,7 @@ void status_view_print(FILE *out, json_t *status, size_t most_queues)
                       json_object_get(status, "schedule"));
     print_channels(out, json_object_get(status, "channels"));
     print_zones(out, json_object_get(status, "zones"));
+    print_prefetch(out, json_object_get(status, "prefetch"));
     print_origins(out, json_object_get(status, "origins"));
     print_queues(out, json_object_get(status, "queues"), most_queues);
 }
