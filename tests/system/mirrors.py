@@ -96,9 +96,9 @@ def listed(*mirrors, capacity=1):
 @pytest.fixture
 def behind(new_daemon, cache):
     """A daemon without a root, in front of some mirrors."""
-    def start(*mirrors, rate="400Mbit", start=True, **origins):
+    def start(*mirrors, rate="400Mbit", start=True, capacity=1, **origins):
         daemon = new_daemon(rate=rate, origins={"cache_dir": cache, "refresh": 0, "timeout": "60s",
-                                                "mirrors": listed(*mirrors), **origins})
+                                                "mirrors": listed(*mirrors, capacity=capacity), **origins})
         del daemon.settings["content"]["root"]
         daemon.configure()
         return daemon.start() if start else daemon

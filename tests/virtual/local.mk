@@ -14,11 +14,12 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/test_order.c \
 	tests/virtual/test_pacing.c \
 	tests/virtual/test_playout.c \
+	tests/virtual/test_prefetch.c \
 	tests/virtual/test_simulator.c \
 	tests/virtual/test_streams.c \
 	tests/virtual/test_tcp_memory.c \
 	tests/virtual/test_updates.c \
 	tools/load/wait_meter.c
 tests_virtual_scenarios_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=realloc
-tests_virtual_scenarios_LDADD = daemon/libdaemon.a $(sim_libraries) $(client_libraries) \
+tests_virtual_scenarios_LDADD = daemon/libdaemon.a lib/liblinks.la $(sim_libraries) $(client_libraries) \
 	$(DAEMON_LIBS) $(CRITERION_LIBS)

@@ -3,6 +3,7 @@
 #include "daemon/control/commands.h"
 #include "daemon/control/status.h"
 #include "wire/fdt.h"
+#include "wire/head.h"
 
 #include <criterion/redirect.h>
 #include <fcntl.h>
@@ -58,6 +59,12 @@ static void record_packet(struct scenario *scenario, const struct datagram *data
         cr_assert(fdt_parse_any((const char *)packet.payload, packet.size, &announcement));
         sent.toi = announcement.version.toi;
         snprintf(sent.page, sizeof sent.page, "%.31s", announcement.name);
+    } else if (packet.kind == PACKET_HEAD) {
+        struct head head;
+        bool is_whole = head_parse(packet.payload, packet.size, NULL, &head);
+        sent.toi = 0;
+        snprintf(sent.page, sizeof sent.page, "%.31s",
+                 is_whole && head.key[1] ? head.key + (*head.key == '/') : "*");
     }
     if (packet.kind == PACKET_HEAD)
         snprintf(sent.page, sizeof sent.page, "(head)");

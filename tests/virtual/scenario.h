@@ -31,8 +31,8 @@ struct sent {
     enum packet_kind kind;
     enum form form;
     uint32_t symbol;
-    uint32_t toi; /* for an announcement, the one that it announces */
-    char page[32];
+    uint32_t toi;  /* for an announcement, the one that it announces */
+    char page[32]; /* for a head, its key without the first slash */
 };
 
 /* A datagram on the uplink. */

@@ -66,7 +66,9 @@ static void on_request(struct bufferevent *stream, void *arg)
     if (server->requests < WEB_SERVER_TIMES)
         server->times[server->requests] = scenario_now(server->scenario);
     server->requests++;
-    if (server->response)
+    if (server->compose)
+        server->compose(strtok(strchr(request, ' '), " "), exchange->response);
+    else if (server->response)
         evbuffer_add(exchange->response, server->response, strlen(server->response));
     else
         compose_page(server, request, exchange->response);

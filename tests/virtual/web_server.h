@@ -6,6 +6,8 @@
 
 #include "tests/virtual/scenario.h"
 
+#include <event2/buffer.h>
+
 enum {
     WEB_SERVER_TIMES = 256
 };
@@ -13,7 +15,9 @@ enum {
 struct web_server {
     /* A test may change these at any time. They hold for the requests that come after. */
     const char *response; /* to send as it is; NULL for the page below, with ranges and an ETag */
-    size_t size;          /* as for scenario_content() */
+    /* If set, it goes before those: it writes the response, given the path. */
+    void (*compose)(const char *path, struct evbuffer *response);
+    size_t size; /* as for scenario_content() */
     unsigned version;
     double delay;            /* before the response, in seconds */
     double bytes_per_second; /* adds to that delay, unless 0 */

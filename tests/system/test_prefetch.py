@@ -1,0 +1,71 @@
+"""What the daemon sends ahead of a gateway's requests. Its timing is tested in virtual time."""
+
+import gzip
+import hashlib
+
+from harness import noise, wait_for
+from heads import heads
+from mirrors import behind, cache, scripted
+from test_web_daemon import FOREVER, front, site
+
+PREFETCHED, BODY_FOLLOWS = 8, 16
+HTML, CSS = {**FOREVER, "Content-Type": "text/html"}, {**FOREVER, "Content-Type": "text/css"}
+
+
+def prefetched(web, key):
+    return wait_for(lambda: [head for head in heads(web.air, key) if head.raw[1] & PREFETCHED], key)[-1]
+
+
+def has_body(web, head):
+    bodies = {}
+    for packet in web.air.packets:
+        if not packet.on_repair_port:
+            bodies.setdefault(packet.toi, {})[packet.symbol] = packet.payload
+    return any(hashlib.sha256(b"".join(body[place] for place in sorted(body))).digest() == head.sha256
+               for body in bodies.values())
+
+
+def test_a_pages_parts_follow_it_and_their_use_is_counted(site, front):
+    image = noise(30_000)
+    site.pages = {
+        "/d/": (200, {**HTML, "Content-Encoding": "gzip"},
+                gzip.compress(b"<link rel=stylesheet href='../s.css?v=1&amp;w=2'><a href=next>next</a>"
+                              b"<img src=mine><img src=gone><img src=//elsewhere.example/x>")),
+        "/s.css?v=1&w=2": (200, CSS, b"p { background: url('a b.png') }"),
+        "/a%20b.png": (200, FOREVER, image),
+        "/d/mine": (200, {"Cache-Control": "private"}, b"secret"),
+        "/d/gone": (404, {}, b"gone"),
+    }
+    web = front(site, capacity=4)
+    web.get("/d/", "client=g")
+    for key in "/s.css?v=1&w=2", "/a%20b.png":
+        head = prefetched(web, key)
+        assert head.raw[1] & BODY_FOLLOWS and head.sha256 == hashlib.sha256(site.pages[key][2]).digest()
+        wait_for(lambda: has_body(web, head), "the body")
+    wait_for(lambda: len(site.asked) == len(site.pages), "each part to be fetched once")
+    assert not heads(web.air, "/d/mine") and not any(b"secret" in packet.payload for packet in web.air.packets)
+
+    with web.daemon.udp() as uplink:
+        uplink.send(b"USED /a%20b.png client=g id=1")
+        assert uplink.recv(100) == b"1 OK v=2\n"
+    assert web.daemon.status()["prefetch"]["hit_rate"] == 0.5
+    metrics = web.daemon.metrics()
+    assert (metrics["prefetches_total"], metrics["prefetch_hits_total"]) == (2, 1)
+    assert metrics["prefetch_air_bytes_total"] > len(image)
+
+
+def test_a_followed_playlist_is_polled_for_new_segments(site, front):
+    def publish(newest):
+        site.pages[f"/{newest}.ts"] = (200, FOREVER, noise(5000 + newest))
+        site.pages["/live.m3u8"] = (200, {"Cache-Control": "max-age=1"},
+                                    f"#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXTINF:1,\n{newest}.ts\n".encode())
+
+    publish(1)
+    web = front(site, capacity=4)
+    web.get("/live.m3u8", "client=g")
+    prefetched(web, "/1.ts")
+    publish(2)
+    for key in "/2.ts", "/live.m3u8":
+        head = prefetched(web, key)
+        assert head.sha256 == hashlib.sha256(site.pages[key][2]).digest()
+        wait_for(lambda: has_body(web, head), "the body")
