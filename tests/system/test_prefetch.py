@@ -47,7 +47,7 @@ def test_a_pages_parts_follow_it_and_their_use_is_counted(site, front):
 
     with web.daemon.udp() as uplink:
         uplink.send(b"USED /a%20b.png client=g id=1")
-        assert uplink.recv(100) == b"1 OK v=2\n"
+        assert uplink.recv(100) == b"1 OK\n"
     assert web.daemon.status()["prefetch"]["hit_rate"] == 0.5
     metrics = web.daemon.metrics()
     assert (metrics["prefetches_total"], metrics["prefetch_hits_total"]) == (2, 1)
