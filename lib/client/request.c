@@ -132,7 +132,7 @@ static uint32_t zstd_cost(const struct assembly *assembly, uint32_t frame)
     uint32_t lacking = count_lacking(assembly, FORM_ZSTD, frame);
     if (assembly_section(assembly, frame / SECTION_FRAMES))
         return lacking > 0 ? lacking : UINT32_MAX;
-    return assembly->forms[FORM_ZSTD].layout.symbols / assembly->frames + 2;
+    return assembly->forms[FORM_ZSTD].layout.symbols / MAX(assembly->frames, 1) + 2;
 }
 
 /*
