@@ -72,24 +72,16 @@ struct transfer {
     struct receiver *receiver;
     char name[NAME_SIZE];
     struct output_path target;
-    bool requested; /* by client_request() */
     LIST_HEAD(, reader) readers;
-    bool was_requested; /* it is requested or read, or once was */
-    bool stands;        /* nobody waits any more, but the request was not cancelled */
-    bool only_parts;    /* the rest of the page is not asked for, and no room is kept for it */
     enum transfer_state state;
 
-    bool holds; /* the target is a known version of this page */
     struct version_record held;
     struct download *download;
-    bool has_reserved;
     uint64_t reserved; /* bytes */
     uint32_t tsi;
     uint32_t toi;        /* under which the download's packets come, or 0 while that is not known */
     double confirmed_at; /* when the download was last known to be current, or 0 */
-    bool has_symbols;    /* from the air, the latest of them in `latest_form` */
-    enum form latest_form;
-    bool needs_list; /* the whole page failed its digest, so each piece must be checked */
+    enum form latest_form; /* of the latest symbol of a pass */
     struct update update;
     struct finalizer finalizer;
 
@@ -97,13 +89,8 @@ struct transfer {
     unsigned deferrals; /* of the request that is due */
     struct retry retry;
     struct windows windows;
-    bool pass_repeats; /* a symbol has come twice, so the missing ones were lost */
-    bool asked_whole;  /* or for all that is missing; since the last CANCEL */
-    bool asked_repair;
-    bool claimed_held;     /* so the answer CURRENT speaks of the target */
-    double accepted_at;    /* when the server first said OK, or 0 */
-    uint32_t accepted_toi; /* in its latest OK */
-    bool told_to_wait;
+    double accepted_at;            /* when the server first said OK, or 0 */
+    uint32_t accepted_toi;         /* in its latest OK */
     uint64_t server_done;          /* by its latest WAIT */
     enum result refused_by_server; /* for now; RESULT_OK if not */
     double lease;                  /* seconds, or 0 */
@@ -117,10 +104,24 @@ struct transfer {
     struct suspicion forgeries;  /* announcements and whole pages, since the last progress */
     uint32_t forged_toi;         /* of the latest */
     struct suspicion mismatches; /* pieces, since one last matched */
-    bool was_corrupt;
 
     enum exit_code code;
     struct error error;
+
+    bool requested;     /* by client_request() */
+    bool was_requested; /* it is requested or read, or once was */
+    bool stands;        /* nobody waits any more, but the request was not cancelled */
+    bool only_parts;    /* the rest of the page is not asked for, and no room is kept for it */
+    bool holds;         /* the target is a known version of this page */
+    bool has_reserved;
+    bool has_symbols;  /* from a pass, so `latest_form` is set */
+    bool needs_list;   /* the whole page failed its digest, so each piece must be checked */
+    bool pass_repeats; /* a symbol has come twice, so the missing ones were lost */
+    bool asked_whole;  /* or for all that is missing; since the last CANCEL */
+    bool asked_repair;
+    bool claimed_held; /* so the answer CURRENT speaks of the target */
+    bool told_to_wait;
+    bool was_corrupt;
 };
 
 /* Returns NULL when out of memory. */
