@@ -260,6 +260,7 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
         return;
     }
     if (step == REASSEMBLY_USELESS) {
+        windows_note_useless(transfer, packet, now);
         /* Windows repeat symbols of the pass, and so do forgers. */
         if (packet->kind == PACKET_SOURCE)
             transfer->pass_repeats = transfer_is_awaited(transfer) && !transfer->windows.asked_at &&

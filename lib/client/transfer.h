@@ -56,6 +56,8 @@ struct windows {
     uint32_t pass_start;   /* the piece at which the pass was joined */
     uint32_t repaired_end; /* the stripe after the last whose repair was asked for */
     double asked_again_at;
+    uint32_t overheard_piece; /* of the latest symbol that was sent for others, useful or not */
+    double overheard_at;      /* when such symbols last went on to a following piece */
     bool lossy;
     bool beside_pass; /* a reader of the whole page has had more than its first window */
 };

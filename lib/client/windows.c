@@ -11,6 +11,7 @@
 #define SLACK 0.06          /* seconds that both ends add to a round trip */
 #define STALE_AFTER 2.0     /* seconds by which later requests have been served before one */
 #define STRIPE_WAIT_MAX 4.0 /* seconds that a reader may wait for a stripe to end */
+#define PASS_SILENCE 0.2    /* seconds beyond a frame's airtime, after which a pass has stopped */
 #define TYPICAL_FRAME (FRAME_SYMBOLS * 1400.0)
 
 enum {
@@ -112,6 +113,21 @@ void windows_start(struct transfer *transfer, double now)
     retry_asked(&windows->retry, now, round_trip(transfer), 0);
 }
 
+static void note_overheard(struct windows *windows, uint32_t piece, double now)
+{
+    if (piece > windows->overheard_piece && piece <= windows->overheard_piece + FRAME_PIECES)
+        windows->overheard_at = now;
+    windows->overheard_piece = piece;
+}
+
+void windows_note_useless(struct transfer *transfer, const struct packet *packet, double now)
+{
+    uint32_t symbol;
+    if (packet->kind == PACKET_SOURCE && packet->form == FORM_PLAIN &&
+        layout_find_symbol(&transfer->download->layout, packet->block, packet->index, &symbol))
+        note_overheard(&transfer->windows, symbol / PIECE_SYMBOLS, now);
+}
+
 bool windows_note_symbol(struct transfer *transfer, double now)
 {
     struct windows *windows = &transfer->windows;
@@ -121,6 +137,7 @@ bool windows_note_symbol(struct transfer *transfer, double now)
         retry_progressed(&windows->retry, now);
         return true;
     }
+    note_overheard(windows, piece, now);
     if (!windows->latest.has_pass)
         windows->pass_start = piece;
     windows->latest.pass_piece = piece;
@@ -142,11 +159,26 @@ static bool is_lost(const struct transfer *transfer, uint32_t piece, double now)
            windows->asked_at[served] > asked_at + STALE_AFTER + round_trip(transfer);
 }
 
-static bool pass_brings(const struct reader *reader, uint32_t piece, uint32_t window_pieces)
+/* To run just ahead of another's pass would have all sent twice, and halve the speed of both. */
+static bool waits_for_pass(const struct reader *reader, uint32_t piece, uint32_t window_pieces,
+                           double now)
+{
+    const struct transfer *transfer = reader->transfer;
+    const struct windows *windows = &transfer->windows;
+    double window = (double)window_pieces * PIECE_SYMBOLS * transfer->download->layout.symbol_size;
+    double silence = PASS_SILENCE + 8 * TYPICAL_FRAME / rate_of(transfer);
+    return (double)reader->in_a_row >= window / 2 && now - windows->overheard_at < silence &&
+           now - transfer->progressed_at < 2 * 8 * window / rate_of(transfer) &&
+           piece >= windows->overheard_piece &&
+           piece <= windows->overheard_piece + 3 * window_pieces;
+}
+
+static bool pass_brings(const struct reader *reader, uint32_t piece, uint32_t window_pieces,
+                        double now)
 {
     const struct windows *windows = &reader->transfer->windows;
     if (!reader->whole)
-        return false;
+        return waits_for_pass(reader, piece, window_pieces, now);
     if (!windows->settled.has_pass)
         return reader->position == 0 || reader->in_a_row > 0;
     return piece >= windows->settled.pass_piece &&
@@ -224,7 +256,7 @@ static bool fill_window(const struct reader *reader, bool overdue, double now)
             continue;
         } else {
             moves |= window.end - piece >= length / BATCHES;
-            if (!moves || pass_brings(reader, piece, length))
+            if (!moves || pass_brings(reader, piece, length, now))
                 continue;
             windows->beside_pass |= reader->whole && piece < windows->pass_start;
         }

@@ -2,7 +2,7 @@
  * Each reader has a window: the bytes from its position on that are asked for ahead of all else.
  * It covers what the link carries in a round trip, so that a stream fills the link, and not much
  * more, so that a seek does not wait behind it. A reader of the whole page has its window asked for
- * only where the pass will not bring it soon.
+ * only where the pass will not bring it soon. So has a long reader of parts, with another's pass.
  */
 #pragma once
 
@@ -17,6 +17,9 @@ void windows_start(struct transfer *transfer, double now);
 
 /* A useful symbol has arrived. Returns whether it was of a piece that is asked for. */
 bool windows_note_symbol(struct transfer *transfer, double now);
+
+/* Even a symbol that is here already shows where a pass is. */
+void windows_note_useless(struct transfer *transfer, const struct packet *packet, double now);
 
 /* Asks for what is new in the windows, and what was lost. */
 void windows_poll(struct transfer *transfer, double now);

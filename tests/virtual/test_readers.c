@@ -176,6 +176,32 @@ Test(readers, whole_page_streams_in_one_pass_that_a_get_shares)
     expect_between(air_bytes(), SIZE, 1.05 * SIZE);
 }
 
+static void stream_beside_get(double stream_at, double get_at, double most_copies)
+{
+    start(NULL, 2, (struct site_options){0});
+    if (get_at <= stream_at)
+        site_get(sites[1], "page", 0);
+    scenario_run(s, stream_at);
+    struct viewer *viewer = view(0, sites[0], 0, READER_TO_END, false);
+    if (get_at > stream_at) {
+        scenario_run(s, get_at);
+        site_get(sites[1], "page", 0);
+    }
+    scenario_run(s, 30);
+    cr_expect(viewer->read == SIZE && sites[1]->saved == 1);
+    expect_between(air_bytes(), SIZE, most_copies * SIZE);
+}
+
+Test(readers, stream_of_parts_lets_a_pass_just_behind_it_catch_up)
+{
+    stream_beside_get(0, 0.6, 1.4);
+}
+
+Test(readers, stream_of_parts_that_catches_up_with_a_pass_stays_with_it)
+{
+    stream_beside_get(3, 0, 1.45);
+}
+
 Test(readers, late_reader_starts_promptly_and_shares_the_rest_of_the_pass)
 {
     start(NULL, 2, (struct site_options){0});
