@@ -47,7 +47,8 @@ static bool has_other_mirror(const struct fetch *fetch, unsigned mirror)
 
 bool fetch_has_work(const struct fetch *fetch)
 {
-    return (fetch->state == FETCH_QUEUED && !fetch->is_held) || (fetch->state == FETCH_SEGMENTED && fetch->untaken > 0);
+    return (fetch->state == FETCH_QUEUED && !fetch->is_held) ||
+           (fetch->state == FETCH_SEGMENTED && fetch->untaken > 0);
 }
 
 /* Another mirror would have its own ETag, and so send the whole page again. */
@@ -130,8 +131,8 @@ static void fail_for_lack_of_room(struct fetch *fetch, int err)
     struct mirror_cache *cache = upstream->cache;
     uint64_t capacity = cache->disk->capacity;
     if (err)
-        log_limited(&upstream->logs.no_room, "cannot cache %s in %s: %s", label_of(fetch), cache->path,
-                    strerror(err));
+        log_limited(&upstream->logs.no_room, "cannot cache %s in %s: %s", label_of(fetch),
+                    cache->path, strerror(err));
     else
         log_limited(&upstream->logs.no_room,
                     "cannot cache %s: it does not fit in origins.cache_size of %s, beside the "
@@ -145,7 +146,8 @@ static void fail_for_lack_of_room(struct fetch *fetch, int err)
     bool may_fit_later = err ? disk_cache_used(cache->disk) < before
                              : fetch->download.response && fetch->download.info.size > 0 &&
                                    fetch->download.info.size <= LAYOUT_SIZE_MAX &&
-                                   mirror_cache_cost(fetch->download.info.size, fetch->download.response) <= capacity;
+                                   mirror_cache_cost(fetch->download.info.size,
+                                                     fetch->download.response) <= capacity;
     end(fetch, may_fit_later ? RESULT_BUSY : RESULT_UNAVAILABLE);
 }
 
@@ -259,7 +261,8 @@ static void take_url_failure(struct fetch *fetch, const struct mirror_request *r
 {
     const struct context *context = fetch->upstream->context;
     fetch->failed |= bitset_one(request->mirror);
-    if (fetch->download.is_by_url || fetch_entry(fetch) || has_other_mirror(fetch, request->mirror) ||
+    if (fetch->download.is_by_url || fetch_entry(fetch) ||
+        has_other_mirror(fetch, request->mirror) ||
         request->retry_after > context->config->origins.timeout ||
         fetch->failures >= FAILURES_PER_MIRROR * bitset_count(fetch->failed))
         return;
@@ -303,11 +306,15 @@ static void on_request_ended(struct download *download, const struct mirror_requ
         break;
     case OUTCOME_PRIVATE:
         log_limited(&fetch->upstream->logs.private_page,
-                    "not broadcasting %s, which its mirror marks private or no-store", label_of(fetch));
+                    "not broadcasting %s, which its mirror marks private or no-store",
+                    label_of(fetch));
         withdraw(fetch, RESULT_WITHDRAWN);
         break;
     case OUTCOME_NO_ROOM:
         fail_for_lack_of_room(fetch, cache_writer_errno(fetch->download.writer));
+        break;
+    case OUTCOME_UNWANTED:
+        end(fetch, RESULT_BUSY);
         break;
     case OUTCOME_WANTS_WHOLE:
         fetch->download.wants_whole = true;
@@ -375,8 +382,8 @@ struct fetch *fetch_new(struct upstream *upstream, const char *name, const char 
 {
     char plain[NAME_SIZE];
     bool has_plain = url_plain_name(key, plain);
-    struct fetch *fetch =
-        malloc(sizeof *fetch + strlen(name) + 1 + strlen(key) + 1 + (has_plain ? strlen(plain) + 1 : 0));
+    struct fetch *fetch = malloc(sizeof *fetch + strlen(name) + 1 + strlen(key) + 1 +
+                                 (has_plain ? strlen(plain) + 1 : 0));
     if (!fetch)
         return NULL;
     *fetch = (struct fetch){

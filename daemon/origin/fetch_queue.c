@@ -259,9 +259,12 @@ void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned 
     if (!fetch && use != CACHE_USE_FRESH &&
         (fetch = start_fetch(queue, names.web, key, collection))) {
         fetch->is_reload = is_reload && entry;
+        fetch->download.size_max = wish->size_max;
         if (entry)
             hold_if_too_soon(fetch, entry);
     }
+    if (fetch && wish->size_max == 0)
+        fetch->download.size_max = 0;
     callback->wish = *wish;
     if (use == CACHE_USE_VALIDATE)
         join(fetch, callback);

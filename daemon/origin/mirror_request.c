@@ -56,13 +56,18 @@ static enum body_action on_body(void *arg, const char *bytes, size_t size)
         return BODY_ABORT;
     if (!keeps)
         return BODY_CONTINUE;
+    if (download->size_max > 0 && request->received > download->size_max) {
+        request->outcome = OUTCOME_UNWANTED;
+        return BODY_ABORT;
+    }
     if (exceeds_unsized_limit(request)) {
-        request->outcome =
-            response_check_refuse(request, "it gave no length, and sent over a quarter of origins.cache_size");
+        request->outcome = response_check_refuse(
+            request, "it gave no length, and sent over a quarter of origins.cache_size");
         return BODY_ABORT;
     }
     if (cache_writer_errno(download->writer) ||
-        !cache_writer_reserve(download->writer, request->offset + request->received, download->response) ||
+        !cache_writer_reserve(download->writer, request->offset + request->received,
+                              download->response) ||
         evbuffer_add(request->unwritten, bytes, size) != 0) {
         request->outcome = OUTCOME_NO_ROOM;
         return BODY_ABORT;
@@ -109,8 +114,8 @@ static void on_ended(void *arg, const char *error, bool was_dropped, const char 
         error = "it sent another length than it announced";
     if (error && !has_outcome) {
         snprintf(request->error, sizeof request->error, "%s", error);
-        bool is_about_url = was_dropped && request->download->is_by_url &&
-                            request->kind == MIRROR_REQUEST_FIRST;
+        bool is_about_url =
+            was_dropped && request->download->is_by_url && request->kind == MIRROR_REQUEST_FIRST;
         request->outcome = is_about_url ? OUTCOME_URL_FAILED : OUTCOME_MIRROR_FAILED;
     } else if (request->outcome == OUTCOME_REDIRECTED) {
         if (location && ++request->redirects <= REDIRECTS_MAX &&

@@ -21,6 +21,7 @@ struct download {
     bool wants_whole;      /* ranges have not worked */
     bool is_unconditional; /* validators have not */
     uint64_t received;     /* bytes, including those that had to be fetched again */
+    uint64_t size_max;     /* that is wanted, or 0 for any */
     struct cache_writer *writer;
     bool is_last_resort;       /* no other mirror is left for the first request */
     struct response_info info; /* set by that request, as is the response */
@@ -42,6 +43,7 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_PRIVATE,
     OUTCOME_NO_ROOM,
+    OUTCOME_UNWANTED, /* for its size */
     OUTCOME_WANTS_WHOLE,
     OUTCOME_WANTS_UNCONDITIONAL,
     OUTCOME_REDIRECTED,

@@ -24,7 +24,8 @@ struct fetch_result {
 struct url_wish {
     uint32_t max_age; /* seconds, or CACHE_UNSET */
     bool wants_fresh;
-    double waited; /* what a mirror has confirmed within so many seconds will do */
+    double waited;     /* what a mirror has confirmed within so many seconds will do */
+    uint64_t size_max; /* unless 0, a larger body is fetched only if someone else wants it */
 };
 
 /* Someone who waits for a page; a member of the caller's own record. */
@@ -37,8 +38,8 @@ struct fetch_callback {
 };
 
 struct origins_hooks {
-    void (*changed)(void *arg, const char *name);   /* an earlier result no longer holds */
-    bool (*is_needed)(void *arg, const char *name); /* so that it must not be evicted */
+    void (*changed)(void *arg, const char *name);      /* an earlier result no longer holds */
+    bool (*is_needed)(void *arg, const char *name);    /* so that it must not be evicted */
     bool (*is_requested)(void *arg, const char *name); /* someone waits for its broadcast */
     void *arg;
 };

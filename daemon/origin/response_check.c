@@ -82,7 +82,8 @@ static bool store_response(const struct mirror_request *request,
     struct download *download = request->download;
     struct span fields = http_fields_span(&response->fields);
     struct http_fields rewritten;
-    if (location_rewrite(request->upstream->mirrors, download->key, request->url, fields, &rewritten))
+    if (location_rewrite(request->upstream->mirrors, download->key, request->url, fields,
+                         &rewritten))
         fields = http_fields_span(&rewritten);
     unsigned status = response->status == STATUS_PARTIAL ? STATUS_OK : (unsigned)response->status;
     download->response = stored_response_new(span_of(download->key), status, fields,
@@ -121,8 +122,12 @@ static enum outcome check_first(struct mirror_request *request,
     bool is_page = response->status == STATUS_OK || response->status == STATUS_PARTIAL;
     if (is_page && is_older_than_cached(request, &download->info))
         return OUTCOME_UNCHANGED;
-    return store_response(request, response) && cache_writer_reserve(download->writer, download->info.size, download->response) ? OUTCOME_RECEIVED
-                                                                       : OUTCOME_NO_ROOM;
+    if (download->size_max > 0 && download->info.size > download->size_max)
+        return OUTCOME_UNWANTED;
+    return store_response(request, response) &&
+                   cache_writer_reserve(download->writer, download->info.size, download->response)
+               ? OUTCOME_RECEIVED
+               : OUTCOME_NO_ROOM;
 }
 
 static enum outcome check_segment(struct mirror_request *request,
@@ -170,7 +175,8 @@ static enum outcome check_unmodified(const struct mirror_request *request,
     struct http_fields update = {0};
     for (struct span rest = http_fields_span(&response->fields), name, value;
          http_fields_take(&rest, &name, &value);)
-        if (is_source || !(span_is_caseless(name, "ETag") || span_is_caseless(name, "Last-Modified")))
+        if (is_source ||
+            !(span_is_caseless(name, "ETag") || span_is_caseless(name, "Last-Modified")))
             http_fields_add(&update, name, value);
     download->response = stored_response_update(entry->response, http_fields_span(&update),
                                                 now_of(request) - response->age);
@@ -251,7 +257,8 @@ enum outcome response_check(struct mirror_request *request, const struct http_re
                                                  : check_page_status(request, status);
     if (outcome != OUTCOME_RECEIVED)
         return outcome;
-    bool relays = is_by_url && request->upstream->context->config->origins.relay_no_store == TOGGLE_ON;
+    bool relays =
+        is_by_url && request->upstream->context->config->origins.relay_no_store == TOGGLE_ON;
     if (response->is_private || (response->no_store && !relays))
         return OUTCOME_PRIVATE;
     if (response->lacks_fields)

@@ -202,7 +202,8 @@ static unsigned spare_transfers(const struct config *config, struct span host)
 static void look_up(struct offer *offer, bool may_fetch)
 {
     struct offers *offers = offer->offers;
-    struct url_wish wish = {.max_age = CACHE_UNSET, .wants_fresh = true};
+    struct url_wish wish = {
+        .max_age = CACHE_UNSET, .wants_fresh = true, .size_max = offer->allowance->bytes_left};
     TAILQ_REMOVE(&offers->waiting, offer, link);
     if (offer->allowance->bytes_left > 0 &&
         url_lookup_start(offers->service, span_of(offer->key), may_fetch ? &wish : NULL,

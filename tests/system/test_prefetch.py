@@ -1,7 +1,10 @@
 """What the daemon sends ahead of a gateway's requests. Its timing is tested in virtual time."""
 
+import contextlib
 import gzip
 import hashlib
+
+import pytest
 
 from harness import noise, wait_for
 from heads import heads
@@ -69,3 +72,25 @@ def test_a_followed_playlist_is_polled_for_new_segments(site, front):
         head = prefetched(web, key)
         assert head.sha256 == hashlib.sha256(site.pages[key][2]).digest()
         wait_for(lambda: has_body(web, head), "the body")
+
+
+@pytest.mark.parametrize("has_length", [True, False])
+def test_a_part_past_the_pages_limit_is_fetched_only_on_request(scripted, front, has_length):
+    size, ended = 48 << 20, []
+
+    def answer(handler):
+        body = b"<img src=huge>" if handler.path == "/" else bytes(size)
+        handler.send_response_only(200)
+        for name, value in {**HTML, **({"Content-Length": len(body)} if has_length else {})}.items():
+            handler.send_header(name, value)
+        handler.end_headers()
+        handler.close_connection = True
+        with contextlib.suppress(OSError):
+            handler.wfile.write(body)
+        ended.append(handler.path)
+
+    web = front(scripted(answer), capacity=4)
+    web.get("/", "client=g")
+    wait_for(lambda: "/huge" in ended and web.daemon.status()["origins"]["fetching"] == 0, "the fetch to end")
+    assert web.daemon.status()["origins"]["mirrors"][0]["bytes"] < (17 << 20)
+    assert web.answer("/huge", "room=1").startswith(f"ERR too-large size={size} ")
