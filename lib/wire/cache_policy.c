@@ -138,7 +138,7 @@ struct cache_policy cache_policy_of(unsigned status, struct span fields)
     return policy;
 }
 
-/* RFC 9111, 4.2.3. A Date has whole seconds, so the clock is read likewise. */
+/* RFC 9111, 4.2.3. Date and Age have whole seconds, so the clock is read likewise. */
 double cache_policy_initial_age(struct span fields, double now, double delay)
 {
     struct span list = http_fields_get(fields, "Age");
@@ -148,7 +148,7 @@ double cache_policy_initial_age(struct span fields, double now, double delay)
         parse_seconds(first, &age);
     int64_t date;
     bool has_date = http_fields_parse_date(http_fields_get(fields, "Date"), &date);
-    return fmax(has_date ? floor(now) - (double)date : 0, age + delay);
+    return fmax(has_date ? floor(now) - (double)date : 0, age + floor(delay));
 }
 
 struct cache_request cache_policy_request(struct span cache_control, struct span pragma)

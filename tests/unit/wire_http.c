@@ -157,7 +157,7 @@ Test(cache_policy, lifetimes)
 Test(cache_policy, initial_age)
 {
     cr_expect_eq(cache_policy_initial_age(span_of(DATE), DATE_SECONDS + 9.5, 1), 9);
-    cr_expect_eq(cache_policy_initial_age(span_of(DATE "Age: 30, 0\r\n"), DATE_SECONDS, 1), 31);
+    cr_expect_eq(cache_policy_initial_age(span_of(DATE "Age: 30, 0\r\n"), DATE_SECONDS, 1.5), 31);
     cr_expect_eq(cache_policy_initial_age(span_of(DATE "Age: 30.0\r\n"), DATE_SECONDS - 9, 0), 0);
 }
 
