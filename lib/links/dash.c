@@ -14,6 +14,10 @@
 /* Keeps sums of times, and their products with counts, exact. */
 #define NUMBER_MAX (UINT64_C(1) << 62)
 
+enum {
+    PERIODS_MAX = 128 /* as the segments of each are worked out, before the next replaces them */
+};
+
 enum level {
     LEVEL_MPD,
     LEVEL_PERIOD,
@@ -45,6 +49,7 @@ struct reading {
     double stream_age; /* seconds */
     double period_age;
     unsigned open; /* levels */
+    unsigned periods;
     unsigned tracks;
     unsigned first_of_set;
     struct scope scopes[LEVELS];
@@ -155,6 +160,8 @@ static void open_level(struct reading *reading, const char **attributes)
         }
         links_release(reading->links);
         reading->links->sole_tracks = reading->tracks = 0;
+        if (++reading->periods > PERIODS_MAX)
+            XML_StopParser(reading->parser, XML_FALSE);
     } else if (level == LEVEL_SET) {
         reading->first_of_set = reading->tracks;
     } else {

@@ -230,3 +230,12 @@ Test(links, dash_ignores_what_is_not_live_or_declares_entities)
     expect(LINKS_DASH, "<MPD type='static'>" ONE_SEGMENT, "");
     expect(LINKS_DASH, "<!DOCTYPE MPD [<!ENTITY a 'b'>]><MPD type='dynamic'>" ONE_SEGMENT, "");
 }
+
+Test(links, dash_gives_nothing_past_its_limit_of_periods)
+{
+    for (unsigned before = 127; before <= 128; before++) {
+        char *text = repeated("<MPD type='dynamic'>", "<Period id='*'/>", before, ONE_SEGMENT);
+        expect(LINKS_DASH, text, before == 127 ? "/d/x" : "");
+        free(text);
+    }
+}
