@@ -66,8 +66,6 @@ static void record_packet(struct scenario *scenario, const struct datagram *data
         snprintf(sent.page, sizeof sent.page, "%.31s",
                  is_whole && head.key[1] ? head.key + (*head.key == '/') : "*");
     }
-    if (packet.kind == PACKET_HEAD)
-        snprintf(sent.page, sizeof sent.page, "(head)");
     for (size_t i = scenario->sent_count; i-- > 0 && !*sent.page;)
         if (scenario->sent[i].toi == sent.toi)
             memcpy(sent.page, scenario->sent[i].page, sizeof sent.page);
