@@ -18,13 +18,14 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--d
 class Browser:
     """Whatever it loads must equal the file of that name in `root`."""
 
-    def __init__(self, stage, root):
+    def __init__(self, stage, host, root):
         self.root, self.numbers, self.unread, self.events = root, itertools.count(1), b"", []
         self.context = self.session = None
         profile = stage.directory / f"browser-{next(stage.numbers)}"
-        self.process = stage.spawn("sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", "chromium", *FLAGS,
-                                   f"--user-data-dir={profile}", "about:blank",
-                                   stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        self.process = stage.on(host, "sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >&2', "sh", "chromium", *FLAGS,
+                                f"--user-data-dir={profile}", "about:blank",
+                                stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        self.new_user()  # waits for its start, which would slow the work of another
 
     def close(self):
         self.process.stop()

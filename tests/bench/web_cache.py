@@ -1,12 +1,14 @@
 """Measures pagecast as a web cache, beside nginx at each site. docs/web-performance.md gives the method."""
 
 import argparse
+import inspect
+import itertools
 import json
 import os
 import signal
 import sys
 import traceback
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable
@@ -66,16 +68,23 @@ def rows_for(scale):
         Row("hits", "1MB", "Cache hits a second, 1 MB", "{:,.0f}".format, as_many)]
 
 
-def attempt(work, stage, caches, scale):
-    """The work's figures, or none if it was not done."""
+def attempt(work, stage, caches, scale, results):
+    """Yields when the work does, and enters its figures in `results`: none if it was not done."""
     name = f"{work.__name__} with {'nginx' if caches is peers else 'pagecast'}"
     try:
         figures = work(stage, caches, scale)
+        if inspect.isgenerator(figures):
+            figures = yield from figures
+        print(f"{name}:", ", ".join(f"{key} {value:.6g}" for key, value in figures.items()), file=sys.stderr)
     except Exception:
+        figures = {}
         print(f"{name} failed:\n{traceback.format_exc(limit=-2)}", file=sys.stderr)
-        return {}
-    print(f"{name}:", ", ".join(f"{key} {value:.6g}" for key, value in figures.items()), file=sys.stderr)
-    return figures
+    results[work.__name__] = figures
+
+
+def take_turns(*attempts):
+    for _ in itertools.zip_longest(*attempts):
+        pass
 
 
 def measure(works, scale, kept):
@@ -83,17 +92,14 @@ def measure(works, scale, kept):
     ours, theirs = {}, dict(kept)
     # The stage ends first, and with it the processes that the threads wait for.
     with ThreadPoolExecutor() as pool, Stage() as stage:
-        beside = {work: pool.submit(attempt, work, stage, peers, scale)
-                  for work in works if work in SLOW_PEERS and not kept.get(work.__name__)}
+        peer = {work: attempt(work, stage, peers, scale, theirs) for work in works if not kept.get(work.__name__)}
+        beside = [pool.submit(take_turns, peer.pop(work)) for work in SLOW_PEERS if work in peer]
         # The work that waits for links comes first, and that which needs both cores last.
         for work in sorted(works, key=[upgrade, watch, install, browse, hit].index):
             if work is hit:
-                for future in beside.values():
-                    future.result()
-            ours[work.__name__] = attempt(work, stage, gateways, scale)
-            if work not in beside and not kept.get(work.__name__):
-                theirs[work.__name__] = attempt(work, stage, peers, scale)
-        theirs.update((work.__name__, future.result()) for work, future in beside.items())
+                wait(beside)
+            take_turns(attempt(work, stage, gateways, scale, ours), peer.get(work, []))
+        wait(beside)
     return ours, theirs
 
 

@@ -1,4 +1,8 @@
-"""The work that pagecast and the nginx caches are each given. Each kind returns its figures by name."""
+"""The work that pagecast and the nginx caches are each given. Each kind returns its figures by name.
+
+Work whose figures depend on the CPU is a generator, which yields before each sample so that the two sides can take
+turns. It must have left its site's host by then.
+"""
 
 import contextlib
 import os
@@ -34,8 +38,8 @@ class Scale:
 
 FULL = Scale(runs=3, warm_runs=9, packages=60, upgrade_sites=20, upgrade_megabytes=30, upgrade_within=20,
              live_sites=10, live_seconds=60)
-SMALL = Scale(runs=1, warm_runs=3, packages=15, upgrade_sites=6, upgrade_megabytes=6, upgrade_within=4,
-              live_sites=6, live_seconds=14)
+SMALL = Scale(runs=1, warm_runs=3, packages=8, upgrade_sites=6, upgrade_megabytes=6, upgrade_within=4,
+              live_sites=6, live_seconds=10)
 
 
 def new_directory(stage):
@@ -44,8 +48,14 @@ def new_directory(stage):
     return directory
 
 
-def medians(runs):
-    return {name: median(figures[name] for figures in runs) for name in runs[0]}
+def samples(count, host, measure):
+    """Their median."""
+    figures = []
+    for _ in range(count):
+        yield
+        with host:
+            figures.append(measure())
+    return median(figures)
 
 
 def documentation(stage):
@@ -64,35 +74,37 @@ def documentation(stage):
 
 
 def browse(stage, caches, scale):
-    root = documentation(stage)
+    root, visits = documentation(stage), []
 
-    def visit():
-        with cold_sites(stage, caches, 1, root) as (link, [site]), site.host, \
-                contextlib.closing(Browser(stage, root)) as browser:
-            def arrive():
-                browser.new_user()
-                return browser.load(f"{site.url}/{FIRST_PAGE}")
+    def arrive():
+        browser.new_user()
+        return browser.load(f"{site.url}/{FIRST_PAGE}")
 
-            def follow(page):
-                time.sleep(READING_SECONDS)
-                return browser.load(f"{site.url}/{page}")[0]
+    def follow(page):
+        time.sleep(READING_SECONDS)
+        return browser.load(f"{site.url}/{page}")[0]
 
+    for _ in range(scale.runs):
+        with cold_sites(stage, caches, 1, root) as (link, [site]), \
+                contextlib.closing(Browser(stage, site.host, root)) as browser:
+            yield
             first, files = arrive()
             following = mean(map(follow, NEXT_PAGES))
             before = link.bytes_down()
-            warm = median(arrive()[0] for _ in range(scale.warm_runs))
-            return {"first": first, "files": files, "next": following, "warm": warm,
-                    "bytes when warm": link.bytes_down() - before}
-
-    return medians([visit() for _ in range(scale.runs)])
+            warm = yield from samples(scale.warm_runs, site.host, lambda: arrive()[0])
+            visits.append({"first": first, "files": files, "next": following, "warm": warm,
+                           "bytes when warm": link.bytes_down() - before})
+    return {name: median(visit[name] for visit in visits) for name in visits[0]}
 
 
 def install(stage, caches, scale):
     archive = make_archive(new_directory(stage), scale.packages, 40_000 * scale.packages)
-    with cold_sites(stage, caches, 1, archive) as (_, [site]), site.host:
+    with cold_sites(stage, caches, 1, archive) as (_, [site]):
         apt = Apt(stage, archive, site.url)
-        apt.update()
-        return {"cold": apt.download(), "warm": median(apt.download() for _ in range(3 * scale.warm_runs))}
+        with site.host:
+            apt.update()
+            cold = apt.download()
+        return {"cold": cold, "warm": (yield from samples(3 * scale.warm_runs, site.host, apt.download))}
 
 
 def upgrade(stage, caches, scale):
@@ -132,12 +144,18 @@ def watch(stage, caches, scale):
 
 def hit(stage, caches, scale):
     root, figures = new_directory(stage), {}
-    with cold_sites(stage, caches, 1, root) as (link, [site]), site.host:
+
+    def check(name):
+        with site.host:
+            assert http(site.cache.port, f"/{name}").body == (root / name).read_bytes(), f"{name} differs"
+
+    with cold_sites(stage, caches, 1, root) as (link, [site]):
         for name, size in [("10kB", 10**4), ("1MB", 10**6)]:
-            (root / name).write_bytes(page := os.urandom(size))
-            assert http(site.cache.port, f"/{name}").body == page, f"{name} differs"
+            (root / name).write_bytes(os.urandom(size))
+            check(name)
             before = link.bytes_down()
-            figures[name] = median(wrk(site.cache.process, f"{site.url}/{name}")[0] for _ in range(scale.runs))
-            assert http(site.cache.port, f"/{name}").body == page, f"{name} differs"
+            figures[name] = yield from samples(scale.runs, site.host,
+                                               lambda: wrk(site.cache.process, f"{site.url}/{name}")[0])
+            check(name)
             assert link.bytes_down() - before < size, f"{name} crossed the link again"
     return figures
