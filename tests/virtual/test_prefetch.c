@@ -1,5 +1,6 @@
 /* What goes out ahead of gateways' requests, at 10 Mbit/s. */
 #include "tests/virtual/web_server.h"
+#include "util/prng.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -202,6 +203,62 @@ Test(prefetching, the_daemon_stops_or_loses_the_file_in_the_middle)
     browse("b", "a.html", 0.2);
     scenario_ask(s, "URL /b.html client=b");
     scenario_stop_daemon(s);
+}
+
+#define NORTH "{ name = \"n\"; address = \"239.255.74.1:7420\"; }"
+#define SOUTH "{ name = \"s\"; address = \"239.255.74.1:7422\"; }"
+
+Test(prefetching, it_reads_a_compressed_page_and_stays_in_the_zone_that_asked)
+{
+    start((struct overrides){.channels = 2,
+                             .has_zones = true,
+                             .config = "zones = (" NORTH ", " SOUTH ");"
+                                       "pages = ({ match = \"*.html\"; gzip = true; });"});
+    char page[2000];
+    snprintf(page, sizeof page, "%1900s", "<img src=big.png>");
+    put_text("c.html", page);
+    browse("a", "c.html zone=s", 2);
+    cr_expect_lt(sum_of("c.html").bytes, 1900);
+    expect_between(sum_of("big.png").last, 0.5, 0.55); /* on both channels */
+    expect_equal(scenario_status(s, "zones.0.air_bytes"), 0);
+    browse("a", "c.html zone=n", 2);
+    expect_equal(copies_of("big.png", 1200000), 2);
+}
+
+Test(prefetching, after_any_mix_of_requests_changes_and_reloads_the_link_falls_idle)
+{
+    static const struct overrides configs[] = {
+        {.has_zones = true, .channels = 2, .config = "zones = (" NORTH ", " SOUTH ");"},
+        {.has_zones = true,
+         .downlink = "repair = \"10%\";",
+         .config = "zones = (" SOUTH "); pages = ({ match = \"*\"; compress = true; });"},
+        {.config = "pages = ({ match = \"big.png\"; push = true; });"},
+        {.origins = "prefetch = false;"},
+    };
+    static const char *const pages[] = {"a.html", "b.html", "s.css", "big.png", "small.png"};
+    static const char *const verbs[] = {"URL", "URL", "URL", "GET", "USED", "CANCEL"};
+    struct prng prng = {1};
+    start(configs[0]);
+    for (unsigned step = 0; step < 600; step++) {
+        unsigned n = (unsigned)(prng_uniform(&prng) * 1e9);
+        if (n % 29 == 0)
+            scenario_reload(s, configs[n / 29 % 4]);
+        else if (n % 11 == 0)
+            scenario_put(s, pages[3 + n / 11 % 2], 1 + n % 300000, step);
+        else
+            scenario_ask(s, "%s /%s v=2 form=zstd client=%u zone=%c", verbs[n % 6],
+                         pages[n / 6 % 5], step / 8, "ns"[n / 30 % 2]);
+        scenario_run(s, 0.04 * (n / 60 % 3));
+    }
+    scenario_reload(s, configs[0]);
+    scenario_run(s, 10);
+    double idle_from = scenario_now(s);
+    double dropped = scenario_status(s, "prefetch.dropped");
+    scenario_run(s, 40);
+    expect_equal(scenario_sum(s, (struct filter){.from = idle_from}).bytes, 0);
+    expect_equal(scenario_status(s, "prefetch.dropped"), dropped);
+    expect_equal(scenario_status(s, "waiting_requests"), 0);
+    expect_between(scenario_status(s, "prefetch.sent"), 20, 600);
 }
 
 static void start_origin(void (*compose)(const char *, struct evbuffer *), unsigned capacity)
