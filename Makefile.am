@@ -29,6 +29,7 @@ sim_libraries = lib/libsim.la lib/libplot.la lib/libtrace.la lib/libsolve.la $(c
 include lib/util/local.mk
 include lib/os/local.mk
 include lib/options/local.mk
+include lib/status/local.mk
 include lib/wire/local.mk
 include lib/links/local.mk
 include lib/receive/local.mk

@@ -98,12 +98,12 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/control/systemd.c daemon/control/systemd.h \
 	daemon/control/top_queues.c daemon/control/top_queues.h \
 	daemon/server.c daemon/server.h
-daemon_libraries = daemon/libdaemon.a lib/liblinks.la $(config_libraries) $(base_libraries)
+daemon_libraries = daemon/libdaemon.a lib/liblinks.la lib/libstatus.la $(config_libraries) $(base_libraries)
 DAEMON_LIBS = $(SYSTEMD_LIBS) $(XXHASH_LIBS) $(JANSSON_LIBS) $(CURL_LIBS)
 
 sbin_PROGRAMS += daemon/pagecastd
 daemon_pagecastd_SOURCES = daemon/main.c
 daemon_pagecastd_LDADD = lib/liboptions.la $(daemon_libraries) $(DAEMON_LIBS)
 
-EXTRA_DIST += daemon/control/status_page.html
-daemon/control/status_server.$(OBJEXT): $(srcdir)/daemon/control/status_page.html
+EXTRA_DIST += daemon/control/status_page.js
+daemon/control/status_server.$(OBJEXT): $(srcdir)/daemon/control/status_page.js

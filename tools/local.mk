@@ -41,7 +41,7 @@ tools_pagecast_SOURCES = \
 	tools/sim/sim.c tools/sim/sim.h \
 	tools/plan_launcher.c \
 	tools/main.c
-tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la $(sim_libraries) $(client_libraries)
+tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la lib/libstatus.la $(sim_libraries) $(client_libraries)
 
 if HAVE_SOLVER
 bin_PROGRAMS += tools/pagecast-plan

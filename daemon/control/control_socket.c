@@ -1,10 +1,10 @@
 #include "daemon/control/control_socket.h"
 
 #include "daemon/control/commands.h"
-#include "daemon/control/status.h"
 #include "os/file.h"
 #include "os/socket.h"
 #include "os/unix_socket.h"
+#include "status/status_page.h"
 
 #include <event2/bufferevent.h>
 #include <event2/listener.h>

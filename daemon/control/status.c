@@ -133,20 +133,3 @@ json_t *status_json(const struct subsystems *subsystems, json_t *queues)
     json_object_update_new(status, features_json(subsystems));
     return status;
 }
-
-static int add_to_buffer(const char *text, size_t size, void *out)
-{
-    return evbuffer_add(out, text, size);
-}
-
-bool status_write(json_t *document, struct evbuffer *out)
-{
-    bool written = document &&
-                   json_dump_callback(document, add_to_buffer, out,
-                                      JSON_COMPACT | JSON_REAL_PRECISION(12)) == 0 &&
-                   evbuffer_add(out, "\n", 1) == 0;
-    json_decref(document);
-    if (!written)
-        evbuffer_drain(out, evbuffer_get_length(out));
-    return written;
-}

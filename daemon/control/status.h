@@ -3,13 +3,8 @@
 
 #include "daemon/control/subsystems.h"
 
-#include <event2/buffer.h>
-
 /* `queues` comes from top_queues_start(). Returns NULL when out of memory. */
 json_t *status_json(const struct subsystems *subsystems, json_t *queues);
 
 /* Its field "zones"; NULL without any. */
 json_t *status_zones(const struct context *context);
-
-/* Appends a document on one line, and releases it. Out of memory, it empties `out`. */
-bool status_write(json_t *document, struct evbuffer *out);

@@ -2,17 +2,11 @@
 
 #include "daemon/control/metrics.h"
 #include "daemon/control/status.h"
+#include "status/status_page.h"
 
 #include <stdlib.h>
 
-/* The assembler finds the file through the include path. */
-__asm__(".pushsection .rodata\n"
-        ".hidden status_page\n"
-        ".global status_page\n"
-        "status_page: .incbin \"daemon/control/status_page.html\"\n"
-        ".byte 0\n"
-        ".popsection");
-extern const char status_page[];
+STATUS_EMBED(status_script, "daemon/control/status_page.js");
 
 struct status_request {
     struct top_queues_request top_queues;
@@ -59,18 +53,13 @@ void status_server_answer(struct http_exchange *exchange, void *subsystems)
     struct evbuffer *body = http_body(exchange);
     if (strcmp(path, "/metrics") == 0) {
         metrics_write(subsystems, body);
-        http_reply(exchange, HTTP_STATUS_OK, "text/plain; version=0.0.4; charset=utf-8");
+        http_reply(exchange, HTTP_STATUS_OK, METRIC_MEDIA_TYPE);
     } else if (strcmp(path, "/healthz") == 0) {
         answer_health(exchange, subsystems);
     } else if (strcmp(path, "/status.json") == 0) {
         answer_status(exchange, subsystems);
     } else if (strcmp(path, "/") == 0) {
-        evbuffer_add_reference(body, status_page, strlen(status_page), NULL, NULL);
-        http_add_header(
-            exchange, "Content-Security-Policy",
-            "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
-            "connect-src 'self'; img-src data:");
-        http_reply(exchange, HTTP_STATUS_OK, "text/html; charset=utf-8");
+        status_page_reply(exchange, status_script);
     } else {
         http_reply_text(exchange, HTTP_STATUS_NOT_FOUND,
                         "try /, /status.json, /metrics or /healthz");

@@ -17,12 +17,12 @@ const char *const packet_kind_names[PACKET_KINDS] = {
     [PACKET_HASHES] = "hashes",    [PACKET_SUMS] = "sums",   [PACKET_HEAD] = "head",
 };
 
-const double wait_bounds[HISTOGRAM_BOUNDS] = {0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1,   2.5,
-                                              5,    10,    30,   60,  120,  300, 900, 3600};
+const double wait_bounds[METRIC_BOUNDS] = {0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1,   2.5,
+                                           5,    10,    30,   60,  120,  300, 900, 3600};
 
-const double lateness_bounds[HISTOGRAM_BOUNDS] = {10e-6,  25e-6,  50e-6,  75e-6, 100e-6, 150e-6,
-                                                  200e-6, 300e-6, 500e-6, 1e-3,  2e-3,   5e-3,
-                                                  10e-3,  25e-3,  0.1,    1};
+const double lateness_bounds[METRIC_BOUNDS] = {10e-6,  25e-6,  50e-6,  75e-6, 100e-6, 150e-6,
+                                               200e-6, 300e-6, 500e-6, 1e-3,  2e-3,   5e-3,
+                                               10e-3,  25e-3,  0.1,    1};
 
 double stats_prefetch_hit_rate(const struct stats *stats)
 {
@@ -101,7 +101,7 @@ struct totals stats_recent(struct stats *stats, double now)
 void stats_note_waits(struct stats *stats, uint64_t count, double total, double longest)
 {
     double shortest = fmax(2 * total / (double)count - longest, 0);
-    for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++) {
+    for (size_t i = 0; i < METRIC_BOUNDS; i++) {
         if (wait_bounds[i] >= longest)
             stats->waits.up_to[i] += count;
         else if (wait_bounds[i] > shortest)
@@ -114,8 +114,5 @@ void stats_note_waits(struct stats *stats, uint64_t count, double total, double 
 
 void stats_note_lateness(struct stats *stats, double seconds)
 {
-    for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++)
-        stats->lateness.up_to[i] += seconds <= lateness_bounds[i];
-    stats->lateness.count++;
-    stats->lateness.sum += seconds;
+    metric_observe(&stats->lateness, lateness_bounds, seconds);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "schedule/zones.h"
+#include "status/metric.h"
 #include "wire/packet.h"
 #include "wire/uplink.h"
 
@@ -20,18 +21,11 @@ extern const char *const refusal_names[REFUSAL_KINDS];
 extern const char *const packet_kind_names[PACKET_KINDS];
 
 enum {
-    HISTOGRAM_BOUNDS = 16,
     RECENT_SECONDS = 3
 };
 
-extern const double wait_bounds[HISTOGRAM_BOUNDS];
-extern const double lateness_bounds[HISTOGRAM_BOUNDS];
-
-struct stats_histogram {
-    uint64_t up_to[HISTOGRAM_BOUNDS]; /* each bound, and so cumulative */
-    uint64_t count;
-    double sum;
-};
+extern const double wait_bounds[METRIC_BOUNDS];
+extern const double lateness_bounds[METRIC_BOUNDS];
 
 /* The counters that are also shown as rates. */
 struct totals {
@@ -58,12 +52,12 @@ struct stats {
     uint64_t expired_leases; /* of clients that were still owed packets */
     uint64_t abandoned;      /* pages that left the air as nobody wanted them any more */
 
-    uint64_t broadcasts;          /* passes begun */
-    struct stats_histogram waits; /* in seconds, of the requests served */
+    uint64_t broadcasts;           /* passes begun */
+    struct metric_histogram waits; /* in seconds, of the requests served */
     double unicast_bytes; /* what sending each served request its own copy would have taken */
     uint64_t air_bytes[SCHEDULER_MAX_CHANNELS][PACKET_KINDS];
-    uint64_t unsent_packets;         /* that the kernel refused */
-    struct stats_histogram lateness; /* in seconds, of the slot clock's ticks */
+    uint64_t unsent_packets;          /* that the kernel refused */
+    struct metric_histogram lateness; /* in seconds, of the slot clock's ticks */
     struct zone_stats zones[ZONES_MAX];
     uint64_t stream_bytes;
     uint64_t carousel_passes;

@@ -125,7 +125,7 @@ static void fit_to_page(struct page_request *request, const struct page *page,
 }
 
 static enum result enqueue(const struct get_request *get, struct sender *sender,
-                           struct trace_writer *trace_writer, struct page *page, double now)
+                           struct request_log *trace, struct page *page, double now)
 {
     struct context *context = sender->context;
     struct page_request request = get->page_request;
@@ -146,7 +146,7 @@ static enum result enqueue(const struct get_request *get, struct sender *sender,
     fit_to_page(&request, page, match);
     switch (enqueue_request(sender, page, &request, now)) {
     case ENQUEUE_QUEUED:
-        trace_writer_note(trace_writer, page, request.count, request.arrival);
+        trace_writer_note(trace, sender->context, page, request.count, request.arrival);
         return RESULT_OK;
     case ENQUEUE_REPAIR:
         context->stats.repair_requests++;
@@ -163,8 +163,7 @@ static enum result enqueue(const struct get_request *get, struct sender *sender,
 }
 
 void get_request_serve(const struct get_request *get, struct sender *sender,
-                       struct trace_writer *trace_writer, struct page *page, double now)
+                       struct request_log *trace, struct page *page, double now)
 {
-    send_result(get, sender, page,
-                page ? enqueue(get, sender, trace_writer, page, now) : RESULT_OK);
+    send_result(get, sender, page, page ? enqueue(get, sender, trace, page, now) : RESULT_OK);
 }

@@ -21,7 +21,7 @@ struct get_request {
 
 /* Queues and answers it. `page` is NULL for a response without a body. `now` is from loop_now(). */
 void get_request_serve(const struct get_request *get, struct sender *sender,
-                       struct trace_writer *trace_writer, struct page *page, double now);
+                       struct request_log *trace, struct page *page, double now);
 
 /* Counts and answers a line that has come to no page. */
 void get_request_refuse(const struct get_request *get, struct context *context, enum result result);

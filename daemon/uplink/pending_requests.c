@@ -19,8 +19,8 @@ struct pending_request {
     TAILQ_ENTRY(pending_request) link; /* while it is due a WAIT */
     bool is_due_wait;
     bool is_cancelled;
- double heard_at;
- double longest_gap; /* between its repeats; 0 without any */
+    double heard_at;
+    double longest_gap; /* between its repeats; 0 without any */
     struct get_request get;
     char text[]; /* of its spans, the id first */
 };
@@ -51,7 +51,7 @@ static void on_page_ready(struct lookup_callback *callback, struct page *page, e
     else if (page && has_vanished(pending, now))
         result = RESULT_BUSY;
     if (page && result == RESULT_OK)
-        get_request_serve(&pending->get, sender, pending->all->trace_writer, page, now);
+        get_request_serve(&pending->get, sender, pending->all->trace, page, now);
     else
         get_request_refuse(&pending->get, sender->context, result);
     free(pending);
@@ -154,8 +154,8 @@ static bool merge_repeat(struct pending_requests *all, const struct get_request 
         first->get.id =
             (struct span){memcpy(first->text, get->id.at, get->id.length), get->id.length};
         first->longest_gap = fmax(first->longest_gap, request->arrival - first->heard_at);
- first->heard_at = request->arrival;
- unlist(first);
+        first->heard_at = request->arrival;
+        unlist(first);
         all->sender->context->stats.results[RESULT_WAIT]++;
         get_request_answer_wait(get, page_table_progress(all->sender->page_table, page), false);
         return true;
@@ -196,7 +196,7 @@ bool pending_requests_add(struct pending_requests *all, const struct get_request
         .all = all,
         .page = page,
         .heard_at = request->arrival,
- .is_due_wait = get->is_v2 && get->peer,
+        .is_due_wait = get->is_v2 && get->peer,
         .get = *get,
     };
     char *room = pending->text;
@@ -226,11 +226,11 @@ void pending_requests_cancel(const struct page *page, unsigned zone, uint64_t cl
 }
 
 void pending_requests_init(struct pending_requests *all, struct sender *sender,
-                           struct trace_writer *trace_writer)
+                           struct request_log *trace)
 {
     *all = (struct pending_requests){
         .sender = sender,
-        .trace_writer = trace_writer,
+        .trace = trace,
         .wait_due = timer_make(sender->context->loop, on_wait_due, all),
     };
     TAILQ_INIT(&all->unanswered);

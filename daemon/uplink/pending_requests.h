@@ -5,13 +5,13 @@
 
 struct pending_requests {
     struct sender *sender;
-    struct trace_writer *trace_writer;
+    struct request_log *trace;
     TAILQ_HEAD(, pending_request) unanswered; /* that are due a WAIT, the oldest first */
     struct timer wait_due;
 };
 
 void pending_requests_init(struct pending_requests *all, struct sender *sender,
-                           struct trace_writer *trace_writer);
+                           struct request_log *trace);
 
 /* Lets an earlier request for the page stand for this one, if it can. That takes no memory. */
 bool pending_requests_merge(struct pending_requests *all, const struct get_request *get,

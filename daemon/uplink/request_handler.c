@@ -17,7 +17,7 @@ enum {
 struct request_handler {
     struct context *context;
     struct sender *sender;
-    struct trace_writer *trace_writer;
+    struct request_log *trace;
     struct pending_requests pending;
     struct url_requests *url_requests;
     uint64_t client_key;
@@ -70,7 +70,7 @@ static void take_get(struct request_handler *handler, struct get_request *get,
         page_table_resolve(handler->sender->page_table, request->name,
                            get->is_v2 ? mode | RESOLVE_WITHOUT_MD5 : mode, &page);
     if (status == PAGE_FRESH)
-        get_request_serve(get, handler->sender, handler->trace_writer, page, handler->now);
+        get_request_serve(get, handler->sender, handler->trace, page, handler->now);
     else if (!(page && pending_requests_merge(&handler->pending, get, page)) &&
              (status == PAGE_BUSY || !pending_requests_add(&handler->pending, get, page)))
         get_request_refuse(get, handler->context, RESULT_BUSY);
@@ -216,10 +216,9 @@ struct request_handler *request_handler_new(struct sender *sender)
     handler->client_key = entropy_u64();
     handler->acl.context = sender->context;
     handler->acl.key = entropy_u64();
-    handler->trace_writer = trace_writer_new(sender->context);
-    pending_requests_init(&handler->pending, sender, handler->trace_writer);
-    if (handler->trace_writer &&
-        (handler->url_requests = url_requests_new(sender, handler->trace_writer)))
+    handler->trace = trace_writer_new(sender->context);
+    pending_requests_init(&handler->pending, sender, handler->trace);
+    if (handler->trace && (handler->url_requests = url_requests_new(sender, handler->trace)))
         return handler;
     request_handler_free(handler);
     return NULL;
@@ -237,6 +236,6 @@ void request_handler_free(struct request_handler *handler)
         return;
     timer_stop(&handler->pending.wait_due);
     url_requests_free(handler->url_requests);
-    trace_writer_free(handler->trace_writer);
+    request_log_free(handler->trace);
     free(handler);
 }

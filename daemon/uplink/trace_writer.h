@@ -1,17 +1,13 @@
-/* Writes the requests to uplink.trace, from a worker. */
+/* Writes the requests to uplink.trace. */
 #pragma once
 
 #include "daemon/content/page.h"
 #include "daemon/core/context.h"
+#include "status/request_log.h"
 
-struct trace_writer;
+/* Free it with request_log_free(). Returns NULL with errno set. */
+struct request_log *trace_writer_new(const struct context *context);
 
-/* Returns NULL with errno set. */
-struct trace_writer *trace_writer_new(const struct context *context);
-
-/* Writes what is left first. */
-void trace_writer_free(struct trace_writer *trace_writer);
-
-/* Does nothing without uplink.trace. Rows that find 4 MiB unwritten are dropped, with a warning. */
-void trace_writer_note(struct trace_writer *trace_writer, const struct page *page, uint32_t count,
-                       double arrival);
+/* Does nothing without uplink.trace. */
+void trace_writer_note(struct request_log *trace, const struct context *context,
+                       const struct page *page, uint32_t count, double arrival);

@@ -27,7 +27,7 @@ struct url_request {
 
 struct url_requests {
     struct sender *sender;
-    struct trace_writer *trace_writer;
+    struct request_log *trace;
     struct url_service service;
     struct aired_heads *aired_heads;
     struct prefetcher *prefetcher;
@@ -55,7 +55,7 @@ static void serve(struct url_request *request, struct url_response *response)
         return;
     }
     prefetcher_note_request(all->prefetcher, response, &get->page_request, request->is_repeat);
-    get_request_serve(get, all->sender, all->trace_writer, response->page, loop_now(context->loop));
+    get_request_serve(get, all->sender, all->trace, response->page, loop_now(context->loop));
 }
 
 static void on_response(void *arg, enum result result, struct url_response *response)
@@ -188,13 +188,13 @@ void url_requests_take(struct url_requests *all, const struct get_request *get,
     await(pending, first ? 0 : identity);
 }
 
-struct url_requests *url_requests_new(struct sender *sender, struct trace_writer *trace_writer)
+struct url_requests *url_requests_new(struct sender *sender, struct request_log *trace)
 {
     struct url_requests *all = calloc(1, sizeof *all);
     if (!all)
         return NULL;
     all->sender = sender;
-    all->trace_writer = trace_writer;
+    all->trace = trace;
     all->wait_due = timer_make(sender->context->loop, on_wait_due, all);
     TAILQ_INIT(&all->unanswered);
     if (url_service_init(&all->service, sender->context, sender->page_table) &&

@@ -6,7 +6,7 @@
 struct url_requests;
 
 /* Returns NULL with errno set. */
-struct url_requests *url_requests_new(struct sender *sender, struct trace_writer *trace_writer);
+struct url_requests *url_requests_new(struct sender *sender, struct request_log *trace);
 
 /* Call it before page_table_close(), which ends the last of the requests that wait. */
 void url_requests_close(struct url_requests *all);

@@ -21,5 +21,5 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/test_updates.c \
 	tools/load/wait_meter.c
 tests_virtual_scenarios_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=realloc
-tests_virtual_scenarios_LDADD = daemon/libdaemon.a lib/liblinks.la $(sim_libraries) $(client_libraries) \
+tests_virtual_scenarios_LDADD = daemon/libdaemon.a lib/liblinks.la lib/libstatus.la $(sim_libraries) $(client_libraries) \
 	$(DAEMON_LIBS) $(CRITERION_LIBS)
