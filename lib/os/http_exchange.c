@@ -1,5 +1,7 @@
 #include "os/http_exchange.h"
 
+#include "os/clock.h"
+
 #include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -38,6 +40,7 @@ struct http_exchange *http_exchange_new(struct http_head *request, const struct 
     }
     *exchange = (struct http_exchange){.request = request,
                                        .peer = *peer,
+                                       .asked_at = clock_now(),
                                        .wake = wake,
                                        .connection = connection,
                                        .output = evbuffer_new(),
@@ -64,6 +67,7 @@ size_t http_exchange_memory(const struct http_exchange *exchange)
 
 struct http_result http_exchange_result(const struct http_exchange *exchange)
 {
+    double now = clock_now();
     return (struct http_result){
         .request = exchange->request,
         .peer = &exchange->peer,
@@ -71,7 +75,15 @@ struct http_result http_exchange_result(const struct http_exchange *exchange)
         .body_bytes =
             exchange->status ? exchange->sent - MIN(exchange->sent, exchange->head_size) : 0,
         .is_whole = exchange->status && exchange->sent == exchange->size,
+        .note = exchange->note,
+        .waited = (exchange->status ? exchange->answered_at : now) - exchange->asked_at,
+        .seconds = now - exchange->asked_at,
     };
+}
+
+void http_set_note(struct http_exchange *exchange, unsigned note)
+{
+    exchange->note = note;
 }
 
 const struct http_head *http_head(const struct http_exchange *exchange)
@@ -167,6 +179,7 @@ void http_begin(struct http_exchange *exchange, unsigned status, uint64_t length
                                evbuffer_prepend(exchange->output, line, (size_t)size) != 0;
     evbuffer_drain(exchange->output, (size_t)MIN(exchange->sent, strlen(VERSION_TEXT)));
     exchange->status = status;
+    exchange->answered_at = clock_now();
     exchange->size = exchange->head_size = exchange->sent + evbuffer_get_length(exchange->output);
     if (has_length && exchange->request->method != HTTP_HEAD) {
         exchange->size += length;

@@ -15,6 +15,8 @@ struct http_exchange {
     const struct http_producer *producer;
     void *producer_arg;
 
+    double asked_at, answered_at;
+    unsigned note;
     unsigned status; /* 0 until it is answered */
     bool owes_sign_of_life;
     bool has_date;

@@ -40,10 +40,16 @@ struct http_result {
     unsigned status;     /* 0 if the client left before there was one */
     uint64_t body_bytes; /* that were sent */
     bool is_whole;
+    unsigned note;  /* from http_set_note(), or 0 */
+    double waited;  /* seconds from the request to the answer, or else to the end */
+    double seconds; /* to the end */
 };
 
 /* Has `hook` called, with the argument of http_new(), for every request; also for refused ones. */
 void http_on_result(struct http *http, void (*hook)(const struct http_result *result, void *arg));
+
+/* A number for that hook. Before the answer. */
+void http_set_note(struct http_exchange *exchange, unsigned note);
 
 /* The request. */
 
