@@ -14,8 +14,9 @@ struct version_reader {
     struct section_table *table; /* or NULL, and then `checksum` is the one stripe's */
     uint64_t checksum;
     struct spool *spool;
-    int fd;           /* -1 until the file is needed */
-    const char *root; /* after the file's name */
+    uint64_t gzip_position; /* that was last tried */
+    int fd;                 /* -1 until the file is needed */
+    const char *root;       /* after the file's name */
     char file[];
 };
 
@@ -100,12 +101,15 @@ static bool compress_again(struct version_reader *reader, uint8_t *bytes, struct
 }
 
 static bool read_gzip(struct version_reader *reader, uint8_t *bytes, struct extent extent,
-                      bool trusts_spool)
+                      bool is_retry)
 {
     struct section_table *table = reader->table;
     if (!table)
         return compress_again(reader, bytes, extent);
     pthread_mutex_lock(&table->gzip_lock);
+    /* Another worker may have found the same wrong bytes, and replaced them since. */
+    bool trusts_spool = !is_retry || table->gzip_position != reader->gzip_position;
+    reader->gzip_position = table->gzip_position;
     bool ok =
         (trusts_spool && table->gzip_position > 0 &&
          spool_get(reader->spool, table->gzip_position + extent.offset, bytes, extent.size)) ||
@@ -114,11 +118,11 @@ static bool read_gzip(struct version_reader *reader, uint8_t *bytes, struct exte
     return ok;
 }
 
-/* The result is not checked. After wrong bytes, a second attempt leaves the spool out. */
+/* The result is not checked. After wrong bytes, a second attempt makes them again. */
 static bool read_plain(struct version_reader *reader, uint8_t *bytes, struct extent extent,
                        int attempt)
 {
-    return reader->version.gzip ? attempt < 2 && read_gzip(reader, bytes, extent, attempt == 0)
+    return reader->version.gzip ? attempt < 2 && read_gzip(reader, bytes, extent, attempt > 0)
                                 : attempt < 1 && read_file(reader, bytes, extent);
 }
 
