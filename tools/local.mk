@@ -12,7 +12,19 @@ tools_pagecast_SOURCES = \
 	tools/client/listen.c \
 	tools/gateway/gateway.c tools/gateway/gateway.h \
 	tools/gateway/gateway_cache.c tools/gateway/gateway_cache.h \
-	tools/gateway/command.c \
+	tools/gateway/answer.c tools/gateway/answer.h \
+	tools/gateway/ask.c tools/gateway/ask.h \
+	tools/gateway/background.c tools/gateway/background.h \
+	tools/gateway/conditions.c tools/gateway/conditions.h \
+	tools/gateway/copy.c tools/gateway/copy.h \
+	tools/gateway/failure.c tools/gateway/failure.h \
+	tools/gateway/head_file.c tools/gateway/head_file.h \
+	tools/gateway/response.c tools/gateway/response.h \
+	tools/gateway/sites.c tools/gateway/sites.h \
+	tools/gateway/stored_heads.c tools/gateway/stored_heads.h \
+	tools/gateway/visit.c tools/gateway/visit.h \
+	tools/gateway/command.c tools/gateway/service.h \
+	tools/gateway/fetch_timers.c tools/gateway/fetch_internal.h \
 	tools/gateway/fetch.c tools/gateway/fetch.h \
 	tools/gateway/local_reply.c tools/gateway/local_reply.h \
 	tools/gateway/page_stream.c tools/gateway/page_stream.h \

@@ -2,6 +2,7 @@
 #include "client/reader_internal.h"
 #include "client/request.h"
 #include "client/request_timer.h"
+#include "client/url_request_internal.h"
 #include "client/windows.h"
 #include "os/keyfile.h"
 
@@ -58,8 +59,7 @@ struct transfer *client_find_receiving(const struct client *client, const char *
     return transfer;
 }
 
-/* One that has arrived whole, and is still being checked or has yet to be reported. */
-static struct transfer *find_finalizing(const struct client *client, const char *name)
+struct transfer *client_find_finalizing(const struct client *client, const char *name)
 {
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
@@ -121,6 +121,7 @@ static void on_answer(void *arg, const struct answer *answer)
     TAILQ_FOREACH (transfer, &client->transfers, link)
         if (transfer->id == answer->id && transfer->state == TRANSFER_RECEIVING)
             request_timer_answered(transfer, answer, loop_now(client->receiver.loop));
+    url_requests_take_answer(client, answer, loop_now(client->receiver.loop));
 }
 
 static void on_joined(void *arg)
@@ -214,9 +215,11 @@ static void on_tick(void *arg)
 {
     struct client *client = arg;
     /* First, as it would undo a tick_soon(). */
-    timer_start(&client->tick, TAILQ_EMPTY(&client->transfers) ? IDLE_TICK : BUSY_TICK);
+    bool is_idle = TAILQ_EMPTY(&client->transfers) && TAILQ_EMPTY(&client->url_requests);
+    timer_start(&client->tick, is_idle ? IDLE_TICK : BUSY_TICK);
     double now = loop_now(client->receiver.loop);
-    bool waiting = false;
+    url_requests_poll(client, now);
+    bool waiting = url_requests_await_packets(client);
     struct transfer *transfer;
     TAILQ_FOREACH (transfer, &client->transfers, link) {
         if (transfer->state == TRANSFER_RECEIVING)
@@ -239,6 +242,11 @@ static bool start(struct client *client, struct loop *loop, const struct client_
         receiver->key = keyfile_load_public(options->key, error);
         if (!receiver->key)
             return false;
+    }
+    if (receiver->hooks.head) {
+        client->head_assembler = calloc(1, sizeof *client->head_assembler);
+        if (!client->head_assembler)
+            return error_set(error, "out of memory");
     }
     client->tick = timer_make(loop, on_tick, client);
     receiver->workers = thread_pool_new(loop, 1); /* one, so that no two are put in place at once */
@@ -271,6 +279,7 @@ struct client *client_new(struct loop *loop, const struct client_options *option
     client->write_queue_limit = write_queue_limit();
     sprintf(client->receiver.identity, "%016" PRIx64, loop_random(loop));
     TAILQ_INIT(&client->transfers);
+    TAILQ_INIT(&client->url_requests);
     if (start(client, loop, options, error))
         return client;
     client_free(client);
@@ -300,6 +309,7 @@ void client_free(struct client *client)
     early_packets_release(&client->receiver.early_packets);
     EVP_PKEY_free(client->receiver.key);
     timer_stop(&client->tick);
+    free(client->head_assembler);
     free(client);
 }
 
@@ -308,7 +318,7 @@ struct transfer *client_transfer(struct client *client, const char *name,
 {
     struct transfer *transfer = client_find_receiving(client, name);
     if (!transfer)
-        transfer = find_finalizing(client, name);
+        transfer = client_find_finalizing(client, name);
     if (transfer && transfer_is_awaited(transfer))
         return transfer;
     if (count_requested(client) >= CLIENT_REQUESTED_MAX)
@@ -338,7 +348,7 @@ bool client_request(struct client *client, const char *name, const struct output
 bool client_resume(struct client *client, const char *name, const struct output_path *target)
 {
     double now = loop_now(client->receiver.loop);
-    bool is_known = client_find_receiving(client, name) || find_finalizing(client, name);
+    bool is_known = client_find_receiving(client, name) || client_find_finalizing(client, name);
     struct transfer *transfer =
         is_known ? NULL : transfer_new(&client->receiver, name, target, now);
     if (!transfer)
@@ -365,34 +375,4 @@ void client_abandon(struct client *client, const char *name)
             transfer->requested = false;
             transfer->stands = true;
         }
-}
-
-bool client_trusts(const struct client *client, const struct announcement *announcement)
-{
-    return receiver_trusts(&client->receiver, announcement);
-}
-
-struct progress client_progress(const struct client *client)
-{
-    struct progress sum = {0};
-    const struct transfer *transfer;
-    TAILQ_FOREACH (transfer, &client->transfers, link) {
-        const struct download *download = transfer->download;
-        if (!transfer_is_awaited(transfer) || !download)
-            continue;
-        sum.size += download->layout.size;
-        sum.received +=
-            (uint64_t)(assembly_fraction(download->assembly) * (double)download->layout.size);
-    }
-    return sum;
-}
-
-struct reception client_reception(const struct client *client)
-{
-    return multicast_receiver_reception(client->receiver.session->multicast_receiver);
-}
-
-uint64_t client_refusals(const struct client *client)
-{
-    return client->receiver.refusals;
 }

@@ -5,6 +5,7 @@
 #include "client/session.h"
 #include "util/exit_code.h"
 #include "wire/fdt.h"
+#include "wire/head.h"
 
 enum {
     CLIENT_REQUESTED_MAX = 256,    /* pages requested at once */
@@ -32,6 +33,14 @@ struct outcome {
     double seconds;
 };
 
+/* An authentic head. It is valid during the hook. */
+struct heard_head {
+    const struct head *head;
+    const uint8_t *bytes; /* as it was sent */
+    size_t size;
+    double age; /* seconds */
+};
+
 /* Only `finished` may request pages or open and close readers, and none may free the client. */
 struct client_hooks {
     /* Whether to keep a page that was not asked for, and where. NULL keeps none. */
@@ -47,6 +56,8 @@ struct client_hooks {
     void (*release)(void *arg, uint64_t size);
     /* Optional: the largest page that `reserve` could ever allow. */
     uint64_t (*room)(void *arg);
+    /* Optional: takes every head, also a replayed one. Only with it are web names received. */
+    void (*head)(void *arg, const struct heard_head *heard);
 };
 
 struct client;
@@ -84,6 +95,27 @@ void client_abandon(struct client *client, const char *name);
 
 /* Whether the key, if there is one, signed this. */
 bool client_trusts(const struct client *client, const struct announcement *announcement);
+
+/* Like head_parse(), with the client's key. */
+bool client_parse_head(const struct client *client, const uint8_t *bytes, size_t size,
+                       struct head *head);
+
+/* Whether some of the page is here, and not yet in place. `sha256` may be NULL for any version. */
+bool client_is_receiving(const struct client *client, const char *name, const uint8_t *sha256);
+
+/* What is known of the way to the server, and from it. */
+struct client_link {
+    bool has_uplink;
+    bool takes_urls;    /* or nothing speaks against it yet */
+    bool is_down;       /* the latest requests had no answer */
+    double answered_at; /* or 0 */
+    double heard_at;    /* the last packet's time, or 0 */
+};
+
+struct client_link client_link(const struct client *client);
+
+/* The likeliest reason why nothing arrives, and what to check. */
+void client_explain_silence(const struct client *client, struct error *error);
 
 /* Over the requested pages that are under way, in bytes of the plain form. */
 struct progress {

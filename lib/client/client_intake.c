@@ -1,8 +1,10 @@
 #include "client/client_internal.h"
+#include "client/url_request_internal.h"
 
 #include <syslog.h>
 
 #define TRY_KEY_EVERY 1.0
+#define RECALLED_FOR 2.0 /* seconds */
 
 static struct transfer *find_object(const struct client *client, uint32_t tsi, uint32_t toi)
 {
@@ -81,24 +83,27 @@ static void try_key(struct receiver *receiver, const struct announcement *announ
 static void take_announcement(struct client *client, const struct packet *packet, double now)
 {
     struct announcement announcement;
-    if (!fdt_parse((const char *)packet->payload, packet->size, &announcement)) {
+    if (!fdt_parse_any((const char *)packet->payload, packet->size, &announcement)) {
         client->heard_foreign_fdt = true;
         return;
     }
     client->heard_announcement = true;
+    if (!client->receiver.hooks.head && name_is_web(span_of(announcement.name)))
+        return;
     struct transfer *known = find_object(client, packet->tsi, announcement.version.toi);
     if (known && is_repeat(&known->download->announcement, &announcement)) {
         transfer_confirm(known, packet->partial, now);
         return;
     }
     struct transfer *transfer = client_find_receiving(client, announcement.name);
+    if (!transfer && !known && client->receiver.hooks.choose_path)
+        client->recent_announcements[client->oldest_recent++ % RECENT_ANNOUNCEMENTS] =
+            (struct recent_announcement){
+                {.partial = packet->partial, .tsi = packet->tsi, .toi = announcement.version.toi},
+                announcement,
+                now};
     if (!transfer && !known && (!client->receiver.hooks.choose_path || packet->partial)) {
         try_key(&client->receiver, &announcement, now);
-        if (client->receiver.hooks.choose_path)
-            client->partial_announcements[client->oldest_partial++ % PARTIAL_ANNOUNCEMENTS] =
-                (struct partial_announcement){
-                    {.partial = true, .tsi = packet->tsi, .toi = announcement.version.toi},
-                    announcement};
         return;
     }
     if (!client_trusts(client, &announcement)) {
@@ -120,9 +125,10 @@ static void take_announcement(struct client *client, const struct packet *packet
 /* Sums show that another receiver updates the page. With an old copy, so can this one. */
 static void follow_update(struct client *client, const struct packet *sums, double now)
 {
-    for (size_t i = 0; i < PARTIAL_ANNOUNCEMENTS; i++) {
-        struct partial_announcement *heard = &client->partial_announcements[i];
-        if (heard->packet.toi != sums->toi || heard->packet.tsi != sums->tsi || sums->toi == 0)
+    for (size_t i = 0; i < RECENT_ANNOUNCEMENTS; i++) {
+        struct recent_announcement *heard = &client->recent_announcements[i];
+        if (heard->packet.toi != sums->toi || heard->packet.tsi != sums->tsi || sums->toi == 0 ||
+            !heard->packet.partial)
             continue;
         if (!client_find_receiving(client, heard->announcement.name) &&
             client_trusts(client, &heard->announcement)) {
@@ -135,11 +141,55 @@ static void follow_update(struct client *client, const struct packet *sums, doub
     }
 }
 
+void client_recall_announcement(struct client *client, struct transfer *transfer,
+                                const uint8_t *sha256, double now)
+{
+    if (transfer->toi != 0 && download_has_digest(transfer->download, sha256))
+        return;
+    for (size_t i = 0; i < RECENT_ANNOUNCEMENTS; i++) {
+        const struct recent_announcement *heard = &client->recent_announcements[i];
+        const struct announcement *announcement = &heard->announcement;
+        if (heard->packet.toi != 0 && now - heard->heard_at < RECALLED_FOR &&
+            memcmp(announcement->version.sha256, sha256, sizeof announcement->version.sha256) ==
+                0 &&
+            strcmp(announcement->name, transfer->name) == 0 &&
+            client_trusts(client, announcement)) {
+            transfer_announced(transfer, announcement, &heard->packet, now);
+            return;
+        }
+    }
+}
+
+static void take_head_part(struct client *client, const struct packet *packet, double now)
+{
+    struct head head;
+    struct heard_head heard = {.head = &head};
+    if (client->head_assembler)
+        heard.bytes = head_assemble(client->head_assembler, packet, &heard.size);
+    if (!heard.bytes || !head_parse(heard.bytes, heard.size, NULL, &head))
+        return;
+    client->heard_announcement = true;
+    if (client->receiver.key && !client_parse_head(client, heard.bytes, heard.size, &head)) {
+        struct error message;
+        error_set(&message, "refused a head, which is not signed with the key");
+        if (client->receiver.refusals++ == 0)
+            client_notify(client, LOG_WARNING, &message);
+        return;
+    }
+    heard.age = head_age_on_arrival(&client->head_clock, &head, now);
+    client->receiver.hooks.head(client->receiver.hooks.arg, &heard);
+    url_requests_take_head(client, &heard, now);
+}
+
 void client_take_packet(void *arg, const struct packet *packet, double now)
 {
     struct client *client = arg;
     if (packet->kind == PACKET_FDT) {
         take_announcement(client, packet, now);
+        return;
+    }
+    if (packet->kind == PACKET_HEAD) {
+        take_head_part(client, packet, now);
         return;
     }
     if (packet->kind == PACKET_SUMS)

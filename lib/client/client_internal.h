@@ -6,7 +6,7 @@
 #include "client/transfer.h"
 
 enum {
-    PARTIAL_ANNOUNCEMENTS = 8
+    RECENT_ANNOUNCEMENTS = 64
 };
 
 struct client {
@@ -21,17 +21,33 @@ struct client {
     bool heard_foreign_fdt;
     double foreign_since; /* or 0 */
     unsigned write_queue_limit;
-    /* The latest, unchecked, of pages that have no transfer. Sums may follow, for an update. */
-    struct partial_announcement {
+    /*
+     * The latest, unchecked, of pages that had no transfer. Sums may follow, for an update; or a
+     * head, which names the page as the body of a URL that was asked for.
+     */
+    struct recent_announcement {
         struct packet packet; /* without its payload; TOI 0 marks a free entry */
         struct announcement announcement;
-    } partial_announcements[PARTIAL_ANNOUNCEMENTS];
-    unsigned oldest_partial;
+        double heard_at;
+    } recent_announcements[RECENT_ANNOUNCEMENTS];
+    unsigned oldest_recent;
+
+    struct head_assembler *head_assembler; /* NULL without the `head` hook */
+    struct head_clock head_clock;
+    TAILQ_HEAD(, url_request) url_requests;
+    unsigned url_request_count;
 };
 
 void client_notify(const struct client *client, int priority, const struct error *message);
 
 struct transfer *client_find_receiving(const struct client *client, const char *name);
 
+/* One that has arrived whole, and is still being checked or has yet to be reported. */
+struct transfer *client_find_finalizing(const struct client *client, const char *name);
+
 /* The session's hook. It gives a packet to its transfer, which an announcement may start. */
 void client_take_packet(void *arg, const struct packet *packet, double now);
+
+/* Gives a transfer the announcement of this version, if that came just before it began. */
+void client_recall_announcement(struct client *client, struct transfer *transfer,
+                                const uint8_t *sha256, double now);

@@ -76,3 +76,9 @@ bool download_shed(struct download *download, bool (*keeps)(void *arg, uint32_t 
 
 /* With `keep`, a file that holds something is left for download_resume(). */
 void download_free(struct download *download, bool keep);
+
+static inline bool download_has_digest(const struct download *download, const uint8_t *sha256)
+{
+    const struct version *version = &download->announcement.version;
+    return memcmp(version->sha256, sha256, sizeof version->sha256) == 0;
+}

@@ -1,7 +1,7 @@
 noinst_LTLIBRARIES += lib/libclient.la
 lib_libclient_la_SOURCES = \
 	lib/client/client.c lib/client/client.h \
-	lib/client/client_intake.c lib/client/client_internal.h \
+	lib/client/client_intake.c lib/client/client_internal.h lib/client/client_state.c \
 	lib/client/download.c lib/client/download.h \
 	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/leftovers.c lib/client/leftovers.h \
@@ -20,6 +20,8 @@ lib_libclient_la_SOURCES = \
 	lib/client/update.c lib/client/update.h \
 	lib/client/update_search.c lib/client/update_search.h \
 	lib/client/uplink_socket.c lib/client/uplink_socket.h \
+	lib/client/url_request.c lib/client/url_request.h \
+	lib/client/url_request_internal.h lib/client/url_request_line.c \
 	lib/client/version_record.c lib/client/version_record.h
 lib_libclient_la_LIBADD = $(XXHASH_LIBS)
 

@@ -25,7 +25,8 @@ bool download_read_label(int fd, struct announcement *announcement, bool *reques
     struct span format = span_take(&rest, '\n');
     bool is_first = span_is(format, FIRST_FORMAT);
     *requested = is_first || span_is(span_take(&rest, '\n'), "requested");
-    if (!(is_first || span_is(format, FORMAT)) || !fdt_parse(rest.at, rest.length, announcement))
+    if (!(is_first || span_is(format, FORMAT)) ||
+        !fdt_parse_any(rest.at, rest.length, announcement))
         return false;
     if (is_first)
         announcement->supplement = (struct supplement){0};

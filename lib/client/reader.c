@@ -1,5 +1,6 @@
+#include "client/client_internal.h"
 #include "client/reader_internal.h"
-#include "client/request.h"
+#include "client/url_request_internal.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -7,6 +8,8 @@
 #include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
+
+#define COMING_WITHIN 0.25 /* seconds, for the next packet of a pass that comes unasked */
 
 enum {
     PEEK_MAX = 64 * 1024 * 1024 /* bounds the search for the first piece that is not checked */
@@ -53,6 +56,7 @@ static void update(struct reader *reader)
     const struct transfer *transfer = reader->transfer;
     if (reader->state == READER_WAITING && transfer->download && transfer->confirmed_at > 0 &&
         (transfer->confirmed_at >= reader->current_since ||
+         (reader->has_sha256 && download_has_digest(transfer->download, reader->sha256)) ||
          !reader->receiver->session->uplink_socket)) {
         reader->state = READER_READY;
         reader->announcement = transfer->download->announcement;
@@ -224,6 +228,23 @@ void readers_end(struct transfer *transfer)
     }
 }
 
+/* The body of a head may be on its way, and then need not be asked for. */
+static void expect_body(struct transfer *transfer, const struct reader_options *options,
+                        struct retry before, double now)
+{
+    transfer_choose_scope(transfer, now);
+    if (options->asked_by) {
+        url_request_brief(options->asked_by, transfer, options->sha256, now);
+    } else if (options->is_coming && options->whole && !transfer->asked_whole) {
+        transfer->asked_whole = true;
+        transfer->retry = before;
+        transfer->retry.due = fmax(before.due, now + (transfer->download ? 0 : COMING_WITHIN));
+    }
+    if (transfer->state == TRANSFER_RECEIVING)
+        client_recall_announcement((struct client *)transfer->receiver, transfer, options->sha256,
+                                   now);
+}
+
 struct reader *reader_open(struct client *client, const struct reader_options *options)
 {
     struct reader *reader = malloc(sizeof *reader);
@@ -244,8 +265,14 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
                               .position = options->position,
                               .end = options->end,
                               .fd = -1};
+    reader->has_sha256 = options->sha256 != NULL;
+    if (options->sha256)
+        memcpy(reader->sha256, options->sha256, sizeof reader->sha256);
     receiver->readers++;
+    struct retry before = transfer->retry;
     join(reader, transfer);
+    if (options->sha256 && transfer->state == TRANSFER_RECEIVING)
+        expect_body(transfer, options, before, now);
     return reader;
 }
 

@@ -12,6 +12,8 @@ enum {
     READERS_MAX = 4096 /* of one client; their pages count towards CLIENT_REQUESTED_MAX */
 };
 
+struct url_request;
+
 struct reader_options {
     const char *name;                 /* clean */
     const struct output_path *target; /* as for client_request(); the same for all of a page */
@@ -23,6 +25,10 @@ struct reader_options {
     uint64_t end;
     bool whole;
     double max_age; /* seconds for which an unfinished download counts as current without asking */
+    /* Optional, for the body of a head. Its digest, with which any download counts as current, */
+    const uint8_t *sha256;
+    const struct url_request *asked_by; /* the request that has asked for these bytes already, */
+    bool is_coming;                     /* and whether a pass is on its way unasked. */
     /*
      * The state has changed, or there are bytes at the position. It comes from the loop, never from
      * within a call below, and may open, move and close any reader.

@@ -14,7 +14,9 @@ struct reader {
 
     enum reader_state state;
     double current_since; /* a download that was confirmed from then on will do */
-    bool came_late;       /* to a transfer that was whole already, and confirmed before then */
+    bool has_sha256;      /* and so will one with this digest */
+    uint8_t sha256[32];
+    bool came_late; /* to a transfer that was whole already, and confirmed before then */
     struct announcement announcement;
     bool unchanged;
     bool whole;

@@ -231,21 +231,30 @@ static void request_rest(struct transfer *transfer)
     request_repair(transfer, form);
 }
 
-/* The request that needs no knowledge of the version. */
-static void request_first(struct transfer *transfer)
+struct first_request request_choose_first(struct transfer *transfer)
 {
-    uint64_t start = 0;
-    uint64_t end = 0;
+    struct first_request first = {0};
+    first.is_update = update_choose_want(transfer, &first.want);
+    if (first.is_update)
+        return first;
     bool may_be_current = transfer->holds && transfer->held.intact && !transfer->download;
     if (!transfer->download && !(transfer->only_parts && may_be_current))
-        windows_choose_first(transfer, &start, &end);
-    enum want want = !transfer->only_parts ? WANT_WHOLE : end > 0 ? WANT_PART : WANT_HEAD;
+        windows_choose_first(transfer, &first.start, &first.end);
+    first.want = !transfer->only_parts ? WANT_WHOLE : first.end > 0 ? WANT_PART : WANT_HEAD;
+    return first;
+}
+
+static void request_first(struct transfer *transfer)
+{
+    struct first_request first = request_choose_first(transfer);
     struct request_line line;
-    request_line_start(&line, transfer, want, best_form(transfer));
+    request_line_start(&line, transfer, first.want, best_form(transfer));
     request_line_claim_held(&line);
-    if (end > 0)
-        sprintf(line.text + line.used, " bytes=%" PRIu64 "-%" PRIu64, start, end - 1);
+    if (first.end > 0)
+        sprintf(line.text + line.used, " bytes=%" PRIu64 "-%" PRIu64, first.start, first.end - 1);
     request_line_send(&line);
+    if (first.is_update)
+        update_expect(transfer, first.want, loop_now(transfer->receiver->loop));
 }
 
 void request_send(struct transfer *transfer)
@@ -254,7 +263,7 @@ void request_send(struct transfer *transfer)
     bool has_only_windows = assembly && !transfer->asked_whole && transfer->windows.asked_at &&
                             assembly_fraction(assembly) < LITTLE;
     transfer->asked_whole |= !transfer->only_parts;
-    if (update_request_version(transfer))
+    if (transfer->download && update_confirm_resumed(transfer))
         return;
     if (transfer->only_parts || !assembly || assembly_is_empty(assembly) || has_only_windows) {
         request_first(transfer);

@@ -11,6 +11,10 @@ struct request_line {
     size_t limit; /* of `used`, for lists */
 };
 
+/* The field, with its space, and the value of room=. */
+const char *request_line_want(enum want want);
+uint64_t request_line_room(const struct transfer *transfer, enum want want);
+
 /* Starts a line. With FORM_ZSTD, that form is welcome, and is the one that need= counts in. */
 void request_line_start(struct request_line *line, struct transfer *transfer, enum want want,
                         enum form form);
@@ -57,6 +61,16 @@ void request_pieces_send(struct request_pieces *pieces);
 
 /* Asks for the repair of one stripe, which other receivers can share. */
 void request_stripe(struct transfer *transfer, enum form form, uint32_t number);
+
+/* The request that needs no knowledge of the version. */
+struct first_request {
+    enum want want;
+    bool is_update; /* an old copy is to be searched */
+    uint64_t start; /* the bytes that are wanted first, if any */
+    uint64_t end;
+};
+
+struct first_request request_choose_first(struct transfer *transfer);
 
 /* Asks for the version, and for all that is wanted of the page or as much as one round can. */
 void request_send(struct transfer *transfer);

@@ -24,13 +24,25 @@ static void append(struct request_line *line, const char *key, uint64_t number)
     line->used += (size_t)sprintf(end_of(line), " %s=%" PRIu64, key, number);
 }
 
+const char *request_line_want(enum want want)
+{
+    static const char *const fields[] = {[WANT_WHOLE] = "",
+                                         [WANT_HEAD] = " want=head",
+                                         [WANT_PART] = " want=part",
+                                         [WANT_UPDATE] = " want=update"};
+    return fields[want];
+}
+
+uint64_t request_line_room(const struct transfer *transfer, enum want want)
+{
+    return want == WANT_WHOLE || (want == WANT_UPDATE && !transfer->only_parts)
+               ? room_limit(transfer)
+               : UINT64_MAX;
+}
+
 void request_line_start(struct request_line *line, struct transfer *transfer, enum want want,
                         enum form form)
 {
-    static const char *const wants[] = {[WANT_WHOLE] = "",
-                                        [WANT_HEAD] = " want=head",
-                                        [WANT_PART] = " want=part",
-                                        [WANT_UPDATE] = " want=update"};
     const struct receiver *receiver = transfer->receiver;
     char name[NAME_SIZE];
     name_encode(transfer->name, name);
@@ -38,13 +50,11 @@ void request_line_start(struct request_line *line, struct transfer *transfer, en
     line->transfer = transfer;
     line->used =
         (size_t)sprintf(line->text, "GET /%s id=%" PRIu32 " client=%s v=%d%s%s%s", name,
-                        transfer->id, receiver->identity, UPLINK_VERSION, wants[want],
+                        transfer->id, receiver->identity, UPLINK_VERSION, request_line_want(want),
                         form == FORM_ZSTD ? " form=zstd" : "", overheard ? " heard=1" : "");
     if (receiver->session->round_trip > 0)
         append(line, "rtt", (uint64_t)floor(1000 * fmin(receiver->session->round_trip, 60)));
-    uint64_t room = want == WANT_WHOLE || (want == WANT_UPDATE && !transfer->only_parts)
-                        ? room_limit(transfer)
-                        : UINT64_MAX;
+    uint64_t room = request_line_room(transfer, want);
     if (room < LAYOUT_SIZE_MAX)
         append(line, "room", room);
     line->limit = MAX(LINE_SIZE, line->used + CLAIM_TEXT_SIZE + LIST_ROOM_MIN);
@@ -69,7 +79,7 @@ void request_line_claim_held(struct request_line *line)
 
 void request_line_send(const struct request_line *line)
 {
-    uplink_socket_send(line->transfer->receiver->session->uplink_socket, line->text, ANSWER_ROOM);
+    session_ask(line->transfer->receiver->session, line->text, ANSWER_ROOM);
 }
 
 bool request_knows_parts(const struct transfer *transfer)

@@ -2,17 +2,20 @@
 
 #include "os/socket.h"
 
+#include <errno.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 enum {
-    INFO_ROOM = 320,       /* enough for a dozen IPv4 channels; the server says if it needs more */
-    INFO_EVERY = 30,       /* seconds; a reload may change the channels */
-    INFO_LEAST_GAP = 2,    /* seconds between requests that session_refresh_info() causes */
-    INFO_RESET_AFTER = 6,  /* attempts */
-    REJOIN_WAITING = 5,    /* seconds of silence */
-    REJOIN_LISTENING = 60, /* an idle link is silent too, and a rejoin can cost a packet */
+    INFO_ROOM = 320,      /* enough for a dozen IPv4 channels; the server says if it needs more */
+    INFO_EVERY = 30,      /* seconds; a reload may change the channels */
+    INFO_LEAST_GAP = 2,   /* seconds between requests that session_refresh_info() causes */
+    INFO_RESET_AFTER = 6, /* attempts */
+    DOWN_AFTER = 4,       /* seconds without an answer, */
+    DOWN_AFTER_REQUESTS = 3, /* to this many */
+    REJOIN_WAITING = 5,      /* seconds of silence */
+    REJOIN_LISTENING = 60,   /* an idle link is silent too, and a rejoin can cost a packet */
 };
 
 static bool on_packet(void *arg, const struct packet *packet, double now)
@@ -74,12 +77,37 @@ static void on_answer(void *arg, const struct answer *answer)
 {
     struct session *session = arg;
     session->answered_at = loop_now(session->loop);
+    session->unanswered = 0;
     if (answer->result == RESULT_OK || answer->version > 0)
         session->server_version = answer->version > 0 ? answer->version : 1;
     if (session->discovers && (answer->id == session->info_id || answer->channels.length > 0))
         take_info(session, answer);
     else
         session->hooks.answer(session->hooks.arg, answer);
+}
+
+void session_ask(struct session *session, const char *line, size_t room)
+{
+    if (session->unanswered++ == 0)
+        session->unanswered_since = loop_now(session->loop);
+    uplink_socket_send(session->uplink_socket, line, room);
+}
+
+void session_note_head(struct session *session)
+{
+    session->unanswered = 0;
+    if (session->server_version == 0)
+        session->server_version = UPLINK_VERSION;
+}
+
+bool session_uplink_is_down(const struct session *session)
+{
+    if (session->unanswered == 0)
+        return false;
+    int err = uplink_socket_err(session->uplink_socket);
+    return err == ECONNREFUSED || err == EHOSTUNREACH || err == ENETUNREACH ||
+           (session->unanswered >= DOWN_AFTER_REQUESTS &&
+            loop_now(session->loop) - session->unanswered_since >= DOWN_AFTER);
 }
 
 static void request_info(struct session *session, double now)
@@ -90,7 +118,7 @@ static void request_info(struct session *session, double now)
     session->info_id = ++session->last_id;
     session->info_asked_at = now;
     snprintf(line, sizeof line, "INFO id=%u v=%d", session->info_id, UPLINK_VERSION);
-    uplink_socket_send(session->uplink_socket, line, session->info_room);
+    session_ask(session, line, session->info_room);
     retry_asked(&session->info, now, session->round_trip, loop_random_fraction(session->loop));
 }
 
@@ -187,7 +215,8 @@ void session_explain_silence(const struct session *session, struct error *error)
     else if (err)
         error_set(error, "cannot reach %s: %s; is pagecastd running there?", server.text,
                   strerror(err));
-    else if (session->discovers && session->answered_at == 0)
+    else if ((session->discovers && session->answered_at == 0) ||
+             (session->answered_at > 0 && session_uplink_is_down(session)))
         error_set(error, "no answer from %s", server.text);
     else if (!session->joined)
         error_set(error, "%s refuses to name its channels; it may be overloaded", server.text);

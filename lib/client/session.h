@@ -46,6 +46,8 @@ struct session {
     uint64_t rate;           /* bit/s of one channel; likewise */
     uint32_t server_version; /* of its protocol; likewise */
 
+    unsigned unanswered; /* requests since the last answer */
+    double unanswered_since;
     double answered_at;    /* the last answer's time, or 0 */
     char description[160]; /* "239.255.74.1:7420 on lo", once joined */
     struct error join_error;
@@ -63,6 +65,14 @@ void session_poll(struct session *session, bool waiting, double now);
 
 /* A request had no effect, so the server may have been restarted on other channels. */
 void session_refresh_info(struct session *session, double now);
+
+/* Sends a line that is due an answer, of up to `room` bytes. */
+void session_ask(struct session *session, const char *line, size_t room);
+
+/* A head that was asked for has come, which is as good as an answer. */
+void session_note_head(struct session *session);
+
+bool session_uplink_is_down(const struct session *session);
 
 /* The likeliest reason why nothing arrives, and what to check. */
 void session_explain_silence(const struct session *session, struct error *error);

@@ -126,7 +126,7 @@ static void note_asked(struct transfer *transfer, double now)
 }
 
 /* A request for the rest of a resumed download would bring all of a page that has changed since. */
-static bool confirm_resumed(struct transfer *transfer)
+bool update_confirm_resumed(struct transfer *transfer)
 {
     if (transfer->toi != 0 || transfer->only_parts || !request_knows_parts(transfer) ||
         (assembly_stored(transfer->download->assembly) < UPDATE_COPY_MIN &&
@@ -139,26 +139,22 @@ static bool confirm_resumed(struct transfer *transfer)
     return true;
 }
 
-bool update_request_version(struct transfer *transfer)
+bool update_choose_want(struct transfer *transfer, enum want *want)
 {
-    if (transfer->download)
-        return confirm_resumed(transfer);
-    struct update *update = &transfer->update;
-    if (transfer->receiver->session->server_version == 1 || !update_has_old_copy(transfer))
+    if (transfer->download || transfer->receiver->session->server_version == 1 ||
+        !update_has_old_copy(transfer))
         return false;
-    uint64_t size = size_of(update->copies[AT_TARGET]);
-    if (!wants_enough(transfer, size))
-        return false;
-    double now = loop_now(transfer->receiver->loop);
-    struct request_line line;
-    request_line_start(&line, transfer, size < GATHER_FROM ? WANT_UPDATE : WANT_HEAD, FORM_ZSTD);
-    request_line_claim_held(&line);
-    request_line_send(&line);
-    update->is_expected = true;
-    update->retry = (struct retry){.due = now + GATHER_WAIT};
-    if (size < GATHER_FROM)
+    uint64_t size = size_of(transfer->update.copies[AT_TARGET]);
+    *want = size < GATHER_FROM ? WANT_UPDATE : WANT_HEAD;
+    return wants_enough(transfer, size);
+}
+
+void update_expect(struct transfer *transfer, enum want want, double now)
+{
+    transfer->update.is_expected = true;
+    transfer->update.retry = (struct retry){.due = now + GATHER_WAIT};
+    if (want == WANT_UPDATE)
         note_asked(transfer, now);
-    return true;
 }
 
 static bool lacks_enough(const struct assembly *assembly)

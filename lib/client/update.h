@@ -8,6 +8,7 @@
 #include "client/update_search.h"
 #include "receive/retry.h"
 #include "wire/fdt.h"
+#include "wire/uplink.h"
 
 enum {
     UPDATE_COPY_MIN = 64 * 1024, /* bytes; a smaller one is not worth a round trip */
@@ -47,8 +48,14 @@ bool update_has_old_copy(struct transfer *transfer);
 /* The download is about to be dropped for another version, of which it may hold much. */
 void update_keep_superseded(struct transfer *transfer, const struct announcement *next, double now);
 
-/* Asks for the version in a way that does not bring the whole page. Returns whether it did. */
-bool update_request_version(struct transfer *transfer);
+/* Whether to ask for the version in a way that does not bring the whole page, and how. */
+bool update_choose_want(struct transfer *transfer, enum want *want);
+
+/* It has been asked for so. */
+void update_expect(struct transfer *transfer, enum want want, double now);
+
+/* Asks whether a resumed download is still current, if that is worth it. Returns whether it did. */
+bool update_confirm_resumed(struct transfer *transfer);
 
 void update_add_sums(struct transfer *transfer, const struct packet *packet, double now);
 

@@ -47,7 +47,7 @@ bool version_record_read_open(const struct output_path *target, int fd, struct v
     if (!span_is(span_take(&rest, '\n'), FORMAT))
         return false;
     bool untouched = span_is(span_take(&rest, '\n'), stamp);
-    if (!fdt_parse(rest.at, rest.length, &held->announcement))
+    if (!fdt_parse_any(rest.at, rest.length, &held->announcement))
         return false;
     held->intact = untouched && size == held->announcement.version.size;
     return true;

@@ -118,6 +118,13 @@ void http_add_header_text(struct http_exchange *exchange, const char *name, cons
     exchange->has_date |= strcasecmp(name, "Date") == 0;
 }
 
+void http_add_headers(struct http_exchange *exchange, struct span lines, bool has_date)
+{
+    assert(!exchange->status);
+    exchange->out_of_memory |= evbuffer_add(exchange->output, lines.at, lines.length) != 0;
+    exchange->has_date |= has_date;
+}
+
 void http_add_header(struct http_exchange *exchange, const char *name, const char *format, ...)
 {
     va_list arguments;

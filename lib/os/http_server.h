@@ -73,6 +73,9 @@ void http_add_header(struct http_exchange *exchange, const char *name, const cha
     __attribute__((format(printf, 3, 4)));
 void http_add_header_text(struct http_exchange *exchange, const char *name, const char *value);
 
+/* Adds lines of "Name: value" and CRLF, which are known to be valid. */
+void http_add_headers(struct http_exchange *exchange, struct span lines, bool has_date);
+
 /* The body, or with a producer the next part of it. */
 struct evbuffer *http_body(struct http_exchange *exchange);
 

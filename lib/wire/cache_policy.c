@@ -5,8 +5,6 @@
 #include <math.h>
 #include <sys/param.h>
 
-#define SECONDS_MAX 2147483648U
-
 enum {
     HEURISTIC_DIVISOR = 10, /* of the time since the last change: RFC 9111, 4.2.2 */
     HEURISTIC_MAX = 86400,
@@ -18,7 +16,7 @@ static bool parse_seconds(struct span text, uint32_t *seconds)
     for (size_t i = 0; i < text.length; i++) {
         if (text.at[i] < '0' || text.at[i] > '9')
             return false;
-        number = MIN(number * 10 + (uint64_t)(text.at[i] - '0'), SECONDS_MAX);
+        number = MIN(number * 10 + (uint64_t)(text.at[i] - '0'), CACHE_SECONDS_MAX);
     }
     *seconds = (uint32_t)number;
     return text.length > 0;
@@ -103,7 +101,7 @@ static uint32_t seconds_between(struct span fields, const char *earlier, const c
     if (!http_fields_parse_date(http_fields_get(fields, earlier), &from) ||
         !http_fields_parse_date(http_fields_get(fields, later), &to) || to < from)
         return 0;
-    return (uint32_t)MIN(to - from, (int64_t)SECONDS_MAX);
+    return (uint32_t)MIN(to - from, (int64_t)CACHE_SECONDS_MAX);
 }
 
 struct cache_policy cache_policy_of(unsigned status, struct span fields)

@@ -6,8 +6,9 @@
 
 #include "util/span.h"
 
-/* As a number of seconds: the directive is absent. Larger numbers than 2^31 read as that. */
-#define CACHE_UNSET UINT32_MAX
+#define CACHE_SECONDS_MAX 2147483648U /* larger numbers read as this, and so does an unknown age   \
+                                       */
+#define CACHE_UNSET UINT32_MAX        /* the directive is absent */
 
 struct cache_policy {
     uint32_t lifetime;

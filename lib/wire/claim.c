@@ -18,6 +18,11 @@ static char *put_bytes(char *at, const struct version *version)
     return put_hex(at, " sha256=", version->sha256, CLAIM_SHA256_BYTES);
 }
 
+size_t claim_write_bytes(const struct version *version, char text[CLAIM_TEXT_SIZE])
+{
+    return (size_t)(put_bytes(text, version) - text);
+}
+
 size_t claim_write_whole(const struct announcement *held, char text[CLAIM_TEXT_SIZE])
 {
     char *at = put_bytes(text, &held->version);

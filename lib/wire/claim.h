@@ -32,6 +32,7 @@ enum claim_match {
 };
 
 /* Each writes the fields with a space before each, and returns their length. */
+size_t claim_write_bytes(const struct version *version, char text[CLAIM_TEXT_SIZE]);
 size_t claim_write_whole(const struct announcement *held, char text[CLAIM_TEXT_SIZE]);
 size_t claim_write_part(const struct version *version, char text[CLAIM_TEXT_SIZE]);
 

@@ -33,9 +33,9 @@ def test_types_head_and_missing_pages(daemon, gateway):
     daemon.put("dir/index.html", b"<p>hi")
     daemon.put("a b.css", b"")
     page = web.get("/dir/?from=link")
-    assert (page.status, page.body, page.getheader("Content-Type")) == (200, b"<p>hi", "text/html")
+    assert (page.status, page.body, page.headers.get_content_type()) == (200, b"<p>hi", "text/html")
     empty = web.get("/a%20b.css")
-    assert (empty.status, empty.body, empty.getheader("Content-Type")) == (200, b"", "text/css")
+    assert (empty.status, empty.body, empty.headers.get_content_type()) == (200, b"", "text/css")
     with socket.create_connection(("127.0.0.1", web.port)) as raw:
         raw.sendall(b"HEAD /dir/ HTTP/1.0\r\n\r\n")
         head = raw.makefile("rb").read()
@@ -48,10 +48,11 @@ def test_directory_without_its_slash_is_redirected(daemon, gateway):
     daemon.put("a b/news/index.html", b"<p>hi")
     asking = gateway()
     assert asking.get("/a%20b").status == 404
-    replies = [asking.get("//a%20b/news")]
+    replies = [asking.get("//a%20b/news?x")]
+    assert asking.get("/a%20b/news/").body == b"<p>hi"
     asking.process.stop()
-    replies.append(gateway("--channel", daemon.channels[0]).get("/a%20b/news"))
-    assert [(reply.status, reply.getheader("Location")) for reply in replies] == [(302, "/a%20b/news/")] * 2
+    replies.append(gateway("--channel", daemon.channels[0]).get("/a%20b/news?x"))
+    assert [(reply.status, reply.getheader("Location")) for reply in replies] == [(301, "news/?x"), (302, "news/?x")]
 
 
 @pytest.mark.parametrize("header, status, part", [
@@ -140,7 +141,7 @@ def test_browser_that_waits_for_a_directory_is_redirected_when_its_index_comes(o
     browser.request("GET", "/news")
     web.connect().close()
     sender.page("news/index.html", b"x", 1)
-    assert browser.getresponse().getheader("Location") == "/news/"
+    assert browser.getresponse().getheader("Location") == "news/"
 
 
 def send_for_checking(web, sender, content):

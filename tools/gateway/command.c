@@ -45,13 +45,15 @@ static void parse_options(struct gateway_options *gateway, struct client_command
     struct option_spec options[] = {
         {"--listen", "HOST:PORT", "where browsers connect", OPTION_TEXT(&listen), .letter = 'l',
          .preset = "127.0.0.1:7480"},
+        {"--host", "NAME,...", "the gateway's own names, if it serves several sites",
+         OPTION_TEXT(&gateway->hosts)},
         {"--cache", "DIR", "(default: ~/.cache/pagecast)", OPTION_TEXT(&gateway->cache),
          .letter = 'd'},
         {"--cache-size", "SIZE", "", OPTION_SIZE(&gateway->cache_size), .preset = "1GiB"},
-        {"--max-age", "DUR", "ask if a page is current once it is this old",
+        {"--max-age", "DUR", "ask if a file is current once it is this old",
          OPTION_DURATION(&gateway->max_age), .allows_zero = true, .preset = "10s"},
-        {"--timeout", "DUR", "give up after this long without progress", OPTION_DURATION(&gateway->timeout),
-         .preset = "30s"},
+        {"--timeout", "DUR", "give up after this long without progress",
+         OPTION_DURATION(&gateway->timeout), .preset = "30s"},
         CLIENT_OPTIONS(command),
         {0},
     };

@@ -1,103 +1,30 @@
-#include "tools/gateway/fetch.h"
-
+#include "tools/gateway/ask.h"
+#include "tools/gateway/background.h"
+#include "tools/gateway/copy.h"
+#include "tools/gateway/fetch_internal.h"
 #include "tools/gateway/local_reply.h"
-#include "tools/gateway/page_stream.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
-
-/* With a stale page in the cache, a browser waits no longer than this for news of a newer one. */
-#define STALE_TIMEOUT 5.0
-
-/*
- * A page without a piece list gives no byte until it is whole. Its headers wait this long for that,
- * as until they are sent a failure can still get a status.
- */
-#define HOLD_HEADERS 1.0
-
-/* Clients give up on a server that is silent for long: pip after 15 s, and apt after 30. */
-#define SIGN_OF_LIFE_EVERY 10.0
 
 enum {
     RESTARTS_MAX = 2 /* for a page that changes or lacks room before its headers are sent */
 };
 
-struct fetch {
-    TAILQ_ENTRY(fetch) link;
-    struct fetches *fetches;
-    struct http_exchange *exchange;
-    struct timer deadline;
-    struct timer silence;
-    double waiting_since; /* for the reader */
-    double headers_at;    /* the latest time for them; INFINITY until the version is known */
-    bool has_begun;
-    bool has_stale_copy;
-    bool lacks_slash; /* it named a directory, if that has the page `name` */
-    bool has_index;   /* `name` is a directory, as its index page has just come */
-    bool awaits_turn; /* its version is known or has failed, but an earlier reply is under way */
-    unsigned restarts;
-    struct reader *reader; /* NULL while it leaves its room to an earlier request */
-    struct reader_options options;
-    struct page_stream *stream; /* once the version is known */
-    struct output_path target;
-    char name[NAME_SIZE];
-};
-
-static bool has_uplink(const struct fetch *fetch)
-{
-    return fetch->fetches->options->client.session.server != NULL;
-}
-
-static bool share_connection(const struct fetch *a, const struct fetch *b)
-{
-    return address_equal(http_peer(a->exchange), http_peer(b->exchange));
-}
-
-static double own_progress(const struct fetch *fetch)
-{
-    return fmax(fetch->waiting_since,
-                fetch->reader ? reader_status(fetch->reader).progressed_at : 0);
-}
-
-/* A pipelined page may be queued behind those before it, so their progress counts as its own. */
-static double progress(const struct fetch *fetch)
-{
-    double latest = own_progress(fetch);
-    for (const struct fetch *each = TAILQ_FIRST(&fetch->fetches->all); each != fetch;
-         each = TAILQ_NEXT(each, link))
-        if (share_connection(each, fetch))
-            latest = fmax(latest, own_progress(each));
-    return latest;
-}
-
-static bool is_behind_another(const struct fetch *fetch)
-{
-    const struct fetch *each = TAILQ_FIRST(&fetch->fetches->all);
-    while (!share_connection(each, fetch))
-        each = TAILQ_NEXT(each, link);
-    return each != fetch;
-}
-
-/* If the request `stands`, the page is still kept when it comes. */
+/* If the request `stands`, the response is still kept when it comes. */
 static void free_fetch(struct fetch *fetch, bool stands)
 {
-    for (struct fetch *later = TAILQ_NEXT(fetch, link); later; later = TAILQ_NEXT(later, link)) {
-        if (!share_connection(later, fetch))
-            continue;
-        if (!later->has_stale_copy)
-            later->waiting_since = fmax(later->waiting_since, own_progress(fetch));
-        if (later->awaits_turn)
-            timer_start(&later->deadline, 0);
-    }
-    TAILQ_REMOVE(&fetch->fetches->all, fetch, link);
-    timer_stop(&fetch->deadline);
-    timer_stop(&fetch->silence);
+    fetch_timers_stop(fetch);
+    TAILQ_REMOVE(&fetch->service->fetches, fetch, link);
+    if (fetch->wait && !fetch->awaits_sites)
+        background_adopt(fetch->service, fetch->visit.key, fetch->wait, &fetch->options, stands);
+    else
+        url_wait_close(fetch->wait);
     page_stream_free(fetch->stream);
     if (stands)
         reader_abandon(fetch->reader);
     else
         reader_close(fetch->reader);
+    response_release(fetch->head);
     free(fetch);
 }
 
@@ -106,84 +33,35 @@ static void on_release(void *fetch)
     free_fetch(fetch, false);
 }
 
-/* Even a stale page is better than the error. */
-static void give_up(struct fetch *fetch, enum http_status status, const char *error)
+static void reply_without_air(const struct service *service, struct visit *visit,
+                              enum failure cause, const char *detail)
 {
-    struct http_exchange *exchange = fetch->exchange;
-    struct gateway_cache *cache = fetch->fetches->cache;
-    http_attach(exchange, NULL, NULL);
-    if (fetch->lacks_slash && gateway_cache_page(cache, gateway_cache_find(cache, fetch->name)))
-        local_reply_redirect(exchange, fetch->name);
-    else if (!local_reply_page(cache, exchange, fetch->name) &&
-             (has_uplink(fetch) || !local_reply_directory(cache, exchange, fetch->name)))
-        http_reply_text(exchange, status, error);
-    free_fetch(fetch, status == HTTP_STATUS_GATEWAY_TIMEOUT);
+    struct copy copy = copy_find(service, visit->key);
+    bool is_personal = http_header(visit->exchange, "Authorization") && copy.has_head &&
+                       copy.response->is_from_origin;
+    if (cause >= FAILURE_SERVER_DOWN && !is_personal &&
+        copy_serves_offline(service, &copy, visit)) {
+        visit->outcome = VISIT_OFFLINE_HIT;
+        copy_reply(service, &copy, visit);
+    } else if (cause < FAILURE_SERVER_DOWN || !local_reply_directory(service, visit)) {
+        failure_reply(visit, cause, detail);
+    }
 }
 
-static double timeout_at(const struct fetch *fetch)
+void fetch_give_up(struct fetch *fetch, enum failure cause, const char *detail)
 {
-    double timeout = fetch->fetches->options->timeout;
-    return fetch->has_stale_copy && !fetch->has_begun
-               ? own_progress(fetch) + fmin(STALE_TIMEOUT, timeout)
-               : progress(fetch) + timeout;
+    http_attach(fetch->visit.exchange, NULL, NULL);
+    reply_without_air(fetch->service, &fetch->visit, cause, detail);
+    free_fetch(fetch, cause == FAILURE_QUEUED || cause == FAILURE_ORIGIN_SLOW ||
+                          cause == FAILURE_LINK_DOWN || cause == FAILURE_SERVER_DOWN);
 }
 
-static void await_reader(struct fetch *fetch)
-{
-    fetch->waiting_since = loop_now(fetch->fetches->loop);
-    double timeout = fetch->fetches->options->timeout;
-    timer_start(&fetch->deadline, fetch->has_begun ? timeout : fmin(timeout, HOLD_HEADERS));
-}
-
-static void begin(struct fetch *fetch)
+void fetch_begin(struct fetch *fetch)
 {
     fetch->has_begun = true;
     timer_stop(&fetch->deadline);
     timer_stop(&fetch->silence);
-    page_stream_begin(fetch->stream);
-}
-
-static void on_changed(void *arg);
-
-static void on_deadline(void *arg)
-{
-    struct fetch *fetch = arg;
-    double now = loop_now(fetch->fetches->loop);
-    double timeout = timeout_at(fetch);
-    if (fetch->awaits_turn)
-        on_changed(fetch);
-    else if (!fetch->has_begun && now >= fetch->headers_at)
-        begin(fetch);
-    else if (now < timeout && (fetch->has_begun || !fetch->has_index))
-        timer_start_at(&fetch->deadline,
-                       fetch->has_begun ? timeout : fmin(timeout, fetch->headers_at));
-    else if (fetch->has_begun)
-        http_abort(fetch->exchange);
-    else
-        give_up(
-            fetch, HTTP_STATUS_GATEWAY_TIMEOUT,
-            "The page has not been broadcast yet. It is kept when it comes, so try again later.");
-}
-
-static void await_silence(struct fetch *fetch)
-{
-    timer_start(&fetch->silence, fmin(SIGN_OF_LIFE_EVERY, fetch->fetches->options->timeout / 3));
-}
-
-/* apt and Python split a status line at any run of spaces. */
-static bool is_lenient(const char *agent)
-{
-    return agent &&
-           (strstr(agent, "APT-HTTP/") || strstr(agent, "pip/") || strcasestr(agent, "python-"));
-}
-
-static void on_silence(void *arg)
-{
-    struct fetch *fetch = arg;
-    if (!is_behind_another(fetch))
-        http_send_sign_of_life(fetch->exchange,
-                               is_lenient(http_header(fetch->exchange, "User-Agent")));
-    await_silence(fetch);
+    page_stream_begin(fetch->stream, &fetch->visit, loop_now(fetch->service->loop));
 }
 
 static void on_fill(void *arg)
@@ -192,51 +70,144 @@ static void on_fill(void *arg)
     if (page_stream_fill(fetch->stream))
         timer_stop(&fetch->deadline);
     else if (reader_status(fetch->reader).state == READER_FAILED)
-        http_abort(fetch->exchange);
+        http_abort(fetch->visit.exchange);
     else if (!fetch->deadline.pending)
-        await_reader(fetch);
+        fetch_timers_await(fetch, false);
 }
 
-/* Asks for what the request will most likely need. A suffix must wait for the page's size. */
-static bool open_reader(struct fetch *fetch, double max_age)
+/* What the request will most likely need. A suffix must wait for the page's size. */
+static struct reader_options choose_bytes(const struct http_exchange *exchange)
 {
     struct http_range ranges[HTTP_RANGES_MAX];
-    size_t count = http_range_parse(http_header(fetch->exchange, "Range"), ranges);
-    struct reader_options options = {.name = fetch->name,
-                                     .target = &fetch->target,
-                                     .max_age = max_age,
-                                     .changed = on_changed,
-                                     .arg = fetch};
-    bool has_body = http_head(fetch->exchange)->method != HTTP_HEAD;
-    if (has_body && count == 0) {
-        options.end = READER_TO_END;
-        options.whole = true;
-    } else if (has_body && !ranges[0].is_suffix) {
-        options.position = ranges[0].start;
-        options.end = ranges[0].end;
-    }
-    fetch->target = gateway_cache_target(fetch->fetches->cache, fetch->name);
-    struct reader *reader = reader_open(fetch->fetches->client, &options);
-    if (!reader)
-        return false;
+    size_t count = http_range_parse(http_header(exchange, "Range"), ranges);
+    if (http_head(exchange)->method == HTTP_HEAD || (count > 0 && ranges[0].is_suffix))
+        return (struct reader_options){0};
+    return count == 0 ? (struct reader_options){.end = READER_TO_END, .whole = true}
+                      : (struct reader_options){.position = ranges[0].start, .end = ranges[0].end};
+}
+
+static void replace_reader(struct fetch *fetch, struct reader *reader)
+{
     page_stream_free(fetch->stream);
     reader_close(fetch->reader);
     fetch->stream = NULL;
     fetch->reader = reader;
-    fetch->options = options;
-    fetch->headers_at = INFINITY;
-    await_reader(fetch);
-    return true;
+    fetch_timers_await(fetch, false);
 }
 
-static bool try_as_directory(struct fetch *fetch)
+/* Opens `name`, or the body of the head if there is one. `asked_by` may be NULL. */
+static void read_page(struct fetch *fetch, const struct url_request *asked_by)
 {
-    char index[NAME_SIZE];
-    if (!local_reply_guess_index(fetch->name, index))
-        return false;
-    memcpy(fetch->name, index, sizeof index);
-    fetch->lacks_slash = true;
-    return open_reader(fetch, fetch->options.max_age);
+    const struct cache_request *wishes = &fetch->visit.wishes;
+    const struct response *head = fetch->head;
+    bool is_reload = wishes->no_cache || wishes->max_age == 0;
+    if (head)
+        memccpy(fetch->name, head->name, '\0', sizeof fetch->name);
+    fetch->target = gateway_cache_target(fetch->service->cache, fetch->name);
+    fetch->options.max_age = head || is_reload ? 0 : fetch->service->options->max_age;
+    fetch->options.sha256 = head ? head->sha256 : NULL;
+    struct reader_options options = fetch->options;
+    options.asked_by = asked_by;
+    options.is_coming = head && head->body_follows;
+    struct reader *reader = reader_open(fetch->service->client, &options);
+    if (reader)
+        replace_reader(fetch, reader);
+    else
+        fetch_give_up(fetch, FAILURE_BUSY, NULL);
+}
+
+static void answer_anew(struct fetch *fetch)
+{
+    struct service *service = fetch->service;
+    struct http_exchange *exchange = fetch->visit.exchange;
+    http_attach(exchange, NULL, NULL);
+    free_fetch(fetch, false);
+    service->answer_again(service, exchange);
+}
+
+static void ask(struct fetch *fetch);
+
+static void restart(struct fetch *fetch, const char *reason)
+{
+    if (fetch->restarts++ < RESTARTS_MAX)
+        ask(fetch);
+    else
+        fetch_give_up(fetch, FAILURE_TRANSFER, reason);
+}
+
+static void take_head(struct fetch *fetch, const struct url_request *request)
+{
+    struct open_page *page = ask_cached_body(fetch->service, fetch->head);
+    fetch->has_stale_copy = false;
+    if (!page && fetch->head->size > 0 && http_head(fetch->visit.exchange)->method != HTTP_HEAD) {
+        read_page(fetch, request);
+        return;
+    }
+    http_attach(fetch->visit.exchange, NULL, NULL);
+    open_page_reply(page, fetch->head, &fetch->visit, loop_now(fetch->service->loop));
+    free_fetch(fetch, false);
+}
+
+static enum failure failure_of(enum result result)
+{
+    switch (result) {
+    case RESULT_NOT_FOUND:
+        return FAILURE_NOT_FOUND;
+    case RESULT_NO_SITE:
+        return FAILURE_NO_SITE;
+    case RESULT_PRIVATE:
+        return FAILURE_PRIVATE;
+    case RESULT_TOO_LONG:
+        return FAILURE_TOO_LONG;
+    case RESULT_BAD_REQUEST:
+        return FAILURE_BAD_REQUEST;
+    case RESULT_UNAVAILABLE:
+        return FAILURE_ORIGIN_DOWN;
+    default:
+        return FAILURE_TRANSFER;
+    }
+}
+
+static void on_outcome(void *arg, const struct url_outcome *outcome)
+{
+    struct fetch *fetch = arg;
+    fetch->wait = NULL;
+    fetch->head = ask_take_outcome(
+        fetch->service, fetch->awaits_sites ? HEAD_SITES_KEY : fetch->visit.key, outcome);
+    enum failure cause = failure_of(outcome->result);
+    if (fetch->awaits_sites ? outcome->head || outcome->result == RESULT_BAD_REQUEST
+                            : !outcome->head && !client_link(fetch->service->client).takes_urls)
+        answer_anew(fetch);
+    else if (fetch->head)
+        take_head(fetch, outcome->request);
+    else if (outcome->head)
+        restart(fetch, "the response is older than one that was heard before");
+    else
+        fetch_give_up(fetch, cause,
+                      cause == FAILURE_TRANSFER ? uplink_result_name(outcome->result) : NULL);
+}
+
+static void ask(struct fetch *fetch)
+{
+    struct service *service = fetch->service;
+    struct client_link link = client_link(service->client);
+    replace_reader(fetch, NULL);
+    response_release(fetch->head);
+    fetch->head = NULL;
+    if (fetch->awaits_sites || link.takes_urls) {
+        fetch->wait = fetch->awaits_sites ? ask_sites(service, on_outcome, fetch)
+                                          : ask_url(service, fetch->visit.key, &fetch->visit.wishes,
+                                                    &fetch->options, on_outcome, fetch);
+        if (!fetch->wait)
+            fetch_give_up(fetch, FAILURE_BUSY, NULL);
+        return;
+    }
+    if (!fetch->lacks_slash && !copy_name_without_head(service, fetch->visit.key, fetch->name)) {
+        if (link.has_uplink)
+            fetch_give_up(fetch, FAILURE_OLD_SERVER, NULL);
+        return; /* or else its head may come by itself */
+    }
+    read_page(fetch, NULL);
 }
 
 /* Withdraws the later requests of its connection until their turn. Returns whether it had any. */
@@ -244,7 +215,7 @@ static bool withdraw_later(struct fetch *fetch)
 {
     bool any = false;
     for (struct fetch *later = TAILQ_NEXT(fetch, link); later; later = TAILQ_NEXT(later, link)) {
-        if (!later->reader || !share_connection(later, fetch))
+        if (!later->reader || !fetch_shares_connection(later, fetch))
             continue;
         reader_close(later->reader);
         later->reader = NULL;
@@ -256,52 +227,59 @@ static bool withdraw_later(struct fetch *fetch)
 
 static void on_failed(struct fetch *fetch, const struct reader_status *status, bool was_behind)
 {
-    if (status->code == EXIT_NOT_FOUND && try_as_directory(fetch))
-        return;
-    bool may_succeed =
-        !fetch->reader || (status->code == EXIT_FAILED && (withdraw_later(fetch) || was_behind));
-    if ((may_succeed || fetch->stream) && fetch->restarts++ < RESTARTS_MAX &&
-        open_reader(fetch, fetch->options.max_age))
-        return;
-    give_up(fetch,
-            status->code == EXIT_NOT_FOUND   ? HTTP_STATUS_NOT_FOUND
-            : status->code == EXIT_TIMED_OUT ? HTTP_STATUS_GATEWAY_TIMEOUT
-                                             : HTTP_STATUS_BAD_GATEWAY,
-            status->error);
+    struct error reason;
+    error_set(&reason, "%s", status->error);
+    bool is_gone = status->code == EXIT_NOT_FOUND;
+    if (is_gone && !fetch->head && !fetch->lacks_slash &&
+        local_reply_guess_index(fetch->visit.key, fetch->name)) {
+        fetch->lacks_slash = true;
+        read_page(fetch, NULL);
+    } else if (!fetch->reader ||
+               (status->code == EXIT_FAILED && (withdraw_later(fetch) || was_behind)) ||
+               fetch->stream || (is_gone && fetch->head)) {
+        restart(fetch, reason.text);
+    } else {
+        fetch_give_up(fetch, is_gone ? FAILURE_NOT_FOUND : FAILURE_TRANSFER,
+                      is_gone ? NULL : reason.text);
+    }
 }
 
 static bool take_version(struct fetch *fetch, const struct reader_status *status)
 {
-    struct fetches *fetches = fetch->fetches;
-    struct gateway_entry *cached = gateway_cache_find(fetches->cache, fetch->name);
-    const struct open_page *copy =
-        status->unchanged ? NULL : gateway_cache_page(fetches->cache, cached);
-    if (copy && strcmp(copy->head.tag, page_head_of(status->announcement).tag) != 0)
-        cached->checked_at = 0;
-    fetch->stream = page_stream_new(fetch->exchange, fetches->client, fetch->reader,
-                                    &fetch->options, &fetches->early_readers);
-    fetch->headers_at = loop_now(fetches->loop) + HOLD_HEADERS;
-    await_reader(fetch);
+    struct service *service = fetch->service;
+    struct response *response =
+        fetch->head ? response_hold(fetch->head) : response_of_page(status->announcement);
+    if (response)
+        fetch->stream = page_stream_new(fetch->visit.exchange, response, service->client,
+                                        fetch->reader, &fetch->options, &service->early_readers);
+    response_release(response);
+    fetch_timers_await(fetch, true);
     return fetch->stream != NULL;
 }
 
 static void on_ready(struct fetch *fetch, const struct reader_status *status)
 {
+    if (!fetch->stream)
+        gateway_cache_note_version(fetch->service->cache, status->announcement);
     if (fetch->lacks_slash) {
-        http_attach(fetch->exchange, NULL, NULL);
-        local_reply_redirect(fetch->exchange, fetch->name);
+        http_attach(fetch->visit.exchange, NULL, NULL);
+        local_reply_redirect(&fetch->visit);
         free_fetch(fetch, true);
+    } else if (fetch->head &&
+               (!response_has_body(fetch->head, status->announcement->version.sha256) ||
+                fetch->head->size != status->announcement->version.size)) {
+        restart(fetch, "the page keeps changing");
     } else if (!fetch->stream && !take_version(fetch, status)) {
-        give_up(fetch, HTTP_STATUS_SERVICE_UNAVAILABLE, "out of memory");
+        fetch_give_up(fetch, FAILURE_BUSY, "out of memory");
     } else if (status->announcement->supplement.has_list || !page_stream_has_body(fetch->stream) ||
                reader_peek(fetch->reader).size > 0) {
-        begin(fetch);
+        fetch_begin(fetch);
     }
 }
 
 /* A pipelined reply commits to nothing before its turn: earlier pages may hold the room it needs.
  */
-static void on_changed(void *arg)
+void fetch_changed(void *arg)
 {
     struct fetch *fetch = arg;
     struct reader_status status =
@@ -312,9 +290,9 @@ static void on_changed(void *arg)
     bool was_behind = fetch->awaits_turn;
     bool can_wait = status.state == READER_READY ||
                     (status.state == READER_FAILED && status.code == EXIT_FAILED);
-    fetch->awaits_turn = !fetch->has_begun && can_wait && is_behind_another(fetch);
+    fetch->awaits_turn = !fetch->has_begun && can_wait && fetch_is_behind_another(fetch);
     if (fetch->has_begun)
-        http_resume(fetch->exchange);
+        http_resume(fetch->visit.exchange);
     else if (fetch->awaits_turn)
         timer_stop(&fetch->deadline);
     else if (status.state == READER_FAILED)
@@ -323,47 +301,83 @@ static void on_changed(void *arg)
         on_ready(fetch, &status);
 }
 
-bool fetch_start(struct fetches *fetches, struct http_exchange *exchange, const char *name,
-                 double max_age)
+/* Answers the visit itself when out of memory. */
+static struct fetch *new_fetch(struct service *service, const struct visit *visit)
 {
     static const struct http_producer producer = {on_fill, on_release};
     struct fetch *fetch = malloc(sizeof *fetch);
-    if (!fetch)
-        return false;
-    *fetch = (struct fetch){.fetches = fetches,
-                            .exchange = exchange,
-                            .deadline = timer_make(fetches->loop, on_deadline, fetch),
-                            .silence = timer_make(fetches->loop, on_silence, fetch),
-                            .has_stale_copy = gateway_cache_find(fetches->cache, name) != NULL};
-    snprintf(fetch->name, sizeof fetch->name, "%s", name);
-    if (!open_reader(fetch, max_age)) {
-        free(fetch);
-        return false;
+    if (!fetch) {
+        failure_reply(visit, FAILURE_BUSY, "out of memory");
+        return NULL;
     }
-    TAILQ_INSERT_TAIL(&fetches->all, fetch, link);
-    http_attach(exchange, &producer, fetch);
-    await_silence(fetch);
-    return true;
+    *fetch = (struct fetch){
+        .service = service, .options = choose_bytes(visit->exchange), .visit = *visit};
+    fetch->options.name = fetch->name;
+    fetch->options.target = &fetch->target;
+    fetch->options.changed = fetch_changed;
+    fetch->options.arg = fetch;
+    TAILQ_INSERT_TAIL(&service->fetches, fetch, link);
+    http_attach(visit->exchange, &producer, fetch);
+    fetch_timers_start(fetch);
+    return fetch;
 }
 
-void fetches_note_cached(struct fetches *fetches, const char *name)
+static bool has_offline_copy(const struct fetch *fetch)
 {
-    char index[NAME_SIZE];
-    struct fetch *fetch;
-    TAILQ_FOREACH (fetch, &fetches->all, link)
-        if (!fetch->stream && !has_uplink(fetch) && local_reply_guess_index(fetch->name, index) &&
-            strcmp(index, name) == 0) {
-            fetch->has_index = true;
-            timer_start(&fetch->deadline, 0);
-        }
+    struct copy copy = copy_find(fetch->service, fetch->visit.key);
+    return copy_serves_offline(fetch->service, &copy, &fetch->visit);
 }
 
-void fetches_stop(struct fetches *fetches)
+void fetch_start(struct service *service, const struct visit *visit, struct response *head)
+{
+    struct fetch *fetch = new_fetch(service, visit);
+    if (fetch && head) {
+        fetch->head = response_hold(head);
+        read_page(fetch, NULL);
+    } else if (fetch) {
+        fetch->has_stale_copy = has_offline_copy(fetch);
+        ask(fetch);
+    }
+}
+
+void fetch_await_sites(struct service *service, const struct visit *visit)
+{
+    struct fetch *fetch = new_fetch(service, visit);
+    if (!fetch)
+        return;
+    fetch->awaits_sites = true;
+    fetch->has_stale_copy = has_offline_copy(fetch);
+    if (fetch->has_stale_copy && client_link(service->client).is_down)
+        fetch_give_up(fetch, FAILURE_SERVER_DOWN, NULL);
+    else
+        ask(fetch);
+}
+
+void fetches_note_cached(struct service *service)
+{
+    struct client_link link = client_link(service->client);
+    if (link.has_uplink && !link.is_down)
+        return;
+    struct fetch *fetch;
+    TAILQ_FOREACH (fetch, &service->fetches, link) {
+        char index[NAME_SIZE];
+        if (fetch->stream || (fetch->reader && reader_status(fetch->reader).state == READER_READY))
+            continue;
+        fetch->is_cached =
+            has_offline_copy(fetch) ||
+            (local_reply_guess_index(fetch->visit.key, index) &&
+             gateway_cache_page(service->cache, gateway_cache_find(service->cache, index)));
+        if (fetch->is_cached)
+            timer_start(&fetch->deadline, 0);
+    }
+}
+
+void fetches_stop(struct service *service)
 {
     struct fetch *next;
-    for (struct fetch *fetch = TAILQ_FIRST(&fetches->all); fetch; fetch = next) {
+    for (struct fetch *fetch = TAILQ_FIRST(&service->fetches); fetch; fetch = next) {
         next = TAILQ_NEXT(fetch, link);
         if (!fetch->has_begun)
-            give_up(fetch, HTTP_STATUS_SERVICE_UNAVAILABLE, "the gateway is stopping");
+            fetch_give_up(fetch, FAILURE_STOPPING, NULL);
     }
 }

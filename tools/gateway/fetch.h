@@ -1,26 +1,18 @@
-/* Requests that the cache cannot answer by itself. Each is answered as its page arrives. */
+/* Requests that the cache cannot answer by itself. Each is answered as its response arrives. */
 #pragma once
 
-#include "tools/gateway/gateway.h"
-#include "tools/gateway/gateway_cache.h"
+#include "tools/gateway/response.h"
+#include "tools/gateway/service.h"
+#include "tools/gateway/visit.h"
 
-struct fetches {
-    struct loop *loop;
-    const struct gateway_options *options;
-    struct client *client;
-    struct gateway_cache *cache;
-    TAILQ_HEAD(fetch_list, fetch) all; /* oldest first */
-    size_t early_readers;
-};
+/* With a `head`, only its body is waited for. The visit is copied. */
+void fetch_start(struct service *service, const struct visit *visit, struct response *head);
 
-/*
- * A download that was current `max_age` seconds ago is joined without asking. Returns false, and
- * leaves the exchange unanswered, if too many pages are being waited for.
- */
-bool fetch_start(struct fetches *fetches, struct http_exchange *exchange, const char *name, double max_age);
+/* Waits for the list of sites, and then has the request answered anew. */
+void fetch_await_sites(struct service *service, const struct visit *visit);
 
-/* Without an uplink, only its index page shows that a name is a directory. */
-void fetches_note_cached(struct fetches *fetches, const char *name);
+/* Where nothing can be asked, a page or head that comes by itself may answer those who wait. */
+void fetches_note_cached(struct service *service);
 
 /* Answers those that have no answer yet. The rest end with the HTTP server. */
-void fetches_stop(struct fetches *fetches);
+void fetches_stop(struct service *service);

@@ -3,8 +3,10 @@
 #include "client/leftovers.h"
 #include "os/log.h"
 #include "tools/client/client_command.h"
+#include "tools/gateway/answer.h"
+#include "tools/gateway/background.h"
 #include "tools/gateway/fetch.h"
-#include "tools/gateway/local_reply.h"
+#include "tools/gateway/stored_heads.h"
 
 #include <stdlib.h>
 
@@ -19,7 +21,7 @@ struct gateway {
     struct client *client;
     struct leftovers *leftovers;
     struct http *http;
-    struct fetches fetches;
+    struct service service;
     struct log_limit failures;
 };
 
@@ -29,60 +31,38 @@ static void on_finished(void *arg, const struct outcome *outcome)
     if (outcome->code == EXIT_DONE) {
         gateway_cache_put(&gateway->cache, outcome->name, outcome->announcement->version.size,
                           outcome->was_requested, loop_now(gateway->loop));
-        fetches_note_cached(&gateway->fetches, outcome->name);
+        /* Only its head says that a body may be kept. Its readers have it open. */
+        if (name_is_web(span_of(outcome->name)) &&
+            stored_heads_of_web_body(&gateway->cache, outcome->name) != WEB_BODY_STORABLE)
+            gateway_cache_remove(&gateway->cache, outcome->name);
+        fetches_note_cached(&gateway->service);
     } else if (outcome->code == EXIT_NOT_FOUND) {
-        struct gateway_entry *entry = gateway_cache_find(&gateway->cache, outcome->name);
-        if (entry)
-            disk_cache_remove(gateway->cache.disk, &entry->disk);
+        gateway_cache_remove(&gateway->cache, outcome->name);
     } else {
         log_limited(&gateway->failures, "%s: %s", outcome->name, outcome->error);
     }
 }
 
-static bool is_reload(const struct http_exchange *exchange)
+static void on_head(void *arg, const struct heard_head *heard)
 {
-    const char *header = http_header(exchange, "Cache-Control");
-    return header && (strstr(header, "no-cache") || strstr(header, "max-age=0"));
-}
-
-static void answer(struct gateway *gateway, struct http_exchange *exchange, const char *name)
-{
-    struct gateway_cache *cache = &gateway->cache;
-    bool has_uplink = gateway->options->client.session.server != NULL;
-    double max_age = is_reload(exchange) ? 0 : gateway->options->max_age;
-    struct gateway_entry *entry = gateway_cache_find(cache, name);
-    if (entry)
-        disk_cache_touch(cache->disk, &entry->disk, true);
-    bool is_fresh =
-        entry && entry->checked_at > 0 && loop_now(gateway->loop) - entry->checked_at < max_age;
-    struct open_page *page = is_fresh || !has_uplink ? gateway_cache_page(cache, entry) : NULL;
-    if (page)
-        open_page_reply(page, exchange);
-    else if ((has_uplink || !local_reply_directory(cache, exchange, name)) &&
-             !fetch_start(&gateway->fetches, exchange, name, max_age) &&
-             !local_reply_page(cache, exchange, name))
-        http_reply_text(exchange, HTTP_STATUS_SERVICE_UNAVAILABLE,
-                        "too many pages are being waited for");
+    struct gateway *gateway = arg;
+    stored_heads_offer(&gateway->cache, heard);
+    fetches_note_cached(&gateway->service);
 }
 
 static void on_request(struct http_exchange *exchange, void *gateway)
 {
-    const char *path = http_path(exchange);
-    char name[NAME_SIZE];
-    enum name_status status = name_decode(path, strlen(path), name);
-    if (status == NAME_OK)
-        answer(gateway, exchange, name);
-    else
-        http_reply_text(exchange,
-                        status == NAME_HIDDEN ? HTTP_STATUS_NOT_FOUND : HTTP_STATUS_BAD_REQUEST,
-                        name_problem(status));
+    answer_request(&((struct gateway *)gateway)->service, exchange);
 }
 
 static bool choose_path(void *arg, const struct announcement *announcement,
                         struct output_path *target)
 {
-    *target = gateway_cache_target(&((struct gateway *)arg)->cache, announcement->name);
-    return true;
+    struct gateway_cache *cache = &((struct gateway *)arg)->cache;
+    gateway_cache_note_version(cache, announcement);
+    *target = gateway_cache_target(cache, announcement->name);
+    return !name_is_web(span_of(announcement->name)) ||
+           stored_heads_of_web_body(cache, announcement->name) != WEB_BODY_VOID;
 }
 
 static bool reserve(void *arg, uint64_t size, bool requested)
@@ -106,15 +86,17 @@ static bool keeps_leftover(void *arg, const char *name, bool requested)
     (void)requested;
     struct gateway *gateway = arg;
     struct output_path target = gateway_cache_target(&gateway->cache, name);
-    return client_resume(gateway->client, name, &target);
+    return (!name_is_web(span_of(name)) ||
+            stored_heads_of_web_body(&gateway->cache, name) == WEB_BODY_STORABLE) &&
+           client_resume(gateway->client, name, &target);
 }
 
 static bool open_cache(struct gateway *gateway, struct error *error)
 {
     const struct gateway_options *options = gateway->options;
-    if (!gateway_cache_open(&gateway->cache, options->cache, options->cache_size, gateway->client,
-                            error))
+    if (!gateway_cache_open(&gateway->cache, gateway->loop, options, gateway->client, error))
         return false;
+    background_refresh(&gateway->service, HEAD_SITES_KEY);
     gateway->leftovers =
         leftovers_new(gateway->loop, gateway->cache.disk->directory, keeps_leftover, gateway);
     return gateway->leftovers || error_set(error, "out of memory");
@@ -136,13 +118,17 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
                                  .arg = gateway,
                                  .reserve = reserve,
                                  .release = release,
-                                 .room = room};
+                                 .room = room,
+                                 .head = on_head};
     gateway->client = client_new(loop, &options->client, &hooks, error);
-    gateway->fetches = (struct fetches){.loop = loop,
-                                        .options = options,
-                                        .client = gateway->client,
-                                        .cache = &gateway->cache,
-                                        .all = TAILQ_HEAD_INITIALIZER(gateway->fetches.all)};
+    gateway->service =
+        (struct service){.loop = loop,
+                         .options = options,
+                         .client = gateway->client,
+                         .cache = &gateway->cache,
+                         .fetches = TAILQ_HEAD_INITIALIZER(gateway->service.fetches),
+                         .background = TAILQ_HEAD_INITIALIZER(gateway->service.background),
+                         .answer_again = answer_again};
     if (!gateway->client)
         *code = session_failure_code(error);
     else if (open_cache(gateway, error))
@@ -156,10 +142,11 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
 
 void gateway_free(struct gateway *gateway)
 {
-    fetches_stop(&gateway->fetches);
+    fetches_stop(&gateway->service);
     if (gateway->client)
         client_command_report(gateway->client);
     http_free(gateway->http);
+    background_stop(&gateway->service);
     leftovers_free(gateway->leftovers);
     client_free(gateway->client);
     gateway_cache_close(&gateway->cache);

@@ -1,6 +1,7 @@
 #include "tools/gateway/gateway_cache.h"
 
 #include "os/socket.h"
+#include "tools/gateway/stored_heads.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -24,7 +25,7 @@ static struct gateway_entry *new_entry(const char *key, uint64_t size)
     struct gateway_entry *entry = calloc(1, sizeof *entry);
     if (entry) {
         entry->disk.cost = gateway_cache_cost(size);
-        memcpy(entry->key.text, key, sizeof entry->key.text);
+        memcpy(entry->file_name, key, sizeof(struct cache_key));
     }
     return entry;
 }
@@ -59,7 +60,7 @@ struct open_page *gateway_cache_page(struct gateway_cache *cache, struct gateway
         close_page(cache, entry);
         if (cache->open_count == cache->open_limit)
             close_page(cache, TAILQ_FIRST(&cache->open_pages)->entry);
-        struct output_path target = output_path_below(cache->disk->directory, entry->key.text);
+        struct output_path target = output_path_below(cache->disk->directory, entry->file_name);
         entry->open = open_page_new(&target, cache->client);
         if (!entry->open)
             return NULL;
@@ -85,6 +86,25 @@ void gateway_cache_put(struct gateway_cache *cache, const char *name, uint64_t s
     }
     if (entry)
         entry->checked_at = now;
+    if (entry && !cache->has_key) /* that time may have been a forger's */
+        entry->announced_time = 0;
+}
+
+void gateway_cache_remove(struct gateway_cache *cache, const char *name)
+{
+    struct gateway_entry *entry = gateway_cache_find(cache, name);
+    if (entry)
+        disk_cache_remove(cache->disk, &entry->disk);
+}
+
+void gateway_cache_note_version(struct gateway_cache *cache,
+                                const struct announcement *announcement)
+{
+    struct gateway_entry *entry = gateway_cache_find(cache, announcement->name);
+    if (!entry || announcement->version.time < entry->announced_time)
+        return;
+    entry->announced_time = announcement->version.time;
+    memcpy(entry->announced_sha256, announcement->version.sha256, sizeof entry->announced_sha256);
 }
 
 static struct disk_cache_entry *load(const struct disk_cache *cache, const char *file_name)
@@ -98,24 +118,29 @@ static struct disk_cache_entry *load(const struct disk_cache *cache, const char 
 static void delete_files(const struct disk_cache *cache, struct disk_cache_entry *entry)
 {
     close_page(cache->arg, (struct gateway_entry *)entry);
-    const char *key = ((struct gateway_entry *)entry)->key.text;
+    stored_heads_unload(cache->arg, (struct gateway_entry *)entry);
+    const char *key = ((struct gateway_entry *)entry)->file_name;
     struct output_path target = output_path_below(cache->directory, key);
     unlinkat(cache->directory, key, 0);
     unlinkat(cache->directory, output_path_sibling(&target, "held").name, 0);
 }
 
-bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t capacity,
-                        const struct client *client, struct error *error)
+bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
+                        const struct gateway_options *options, const struct client *client,
+                        struct error *error)
 {
     static const struct disk_cache_ops ops = {
         .format = "pagecast-cache 1\n",
-        .key_offset = offsetof(struct gateway_entry, key),
+        .key_offset = offsetof(struct gateway_entry, file_name),
         .load = load,
         .delete_files = delete_files,
     };
     *cache = (struct gateway_cache){
-        .disk = disk_cache_open(path, capacity, &ops, cache, error),
+        .disk = disk_cache_open(options->cache, options->cache_size, &ops, cache, error),
         .client = client,
+        .has_key = options->client.key != NULL,
+        .loop = loop,
+        .loaded_heads = TAILQ_HEAD_INITIALIZER(cache->loaded_heads),
         .open_pages = TAILQ_HEAD_INITIALIZER(cache->open_pages),
         .open_limit = (size_t)MIN(socket_raise_limit() / 8 + 1, GATEWAY_OPEN_PAGES_MAX),
     };
@@ -123,6 +148,9 @@ bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t 
         return false;
     disk_cache_scan(cache->disk);
     disk_cache_add_scanned(cache->disk);
+    stored_heads_scan(cache);
+    struct response *sites = stored_heads_find(cache, HEAD_SITES_KEY, true);
+    cache->sites = sites ? response_hold(sites) : NULL;
     disk_cache_make_room(cache->disk, 0);
     return true;
 }
@@ -131,5 +159,8 @@ void gateway_cache_close(struct gateway_cache *cache)
 {
     while (cache->open_count > 0)
         close_page(cache, TAILQ_FIRST(&cache->open_pages)->entry);
+    while (cache->head_memory > 0)
+        stored_heads_unload(cache, TAILQ_FIRST(&cache->loaded_heads));
+    response_release(cache->sites);
     disk_cache_close(cache->disk);
 }

@@ -2,30 +2,46 @@
 #pragma once
 
 #include "os/disk_cache.h"
+#include "tools/gateway/gateway.h"
+#include "tools/gateway/head_file.h"
 #include "tools/gateway/open_page.h"
 
 enum {
+    GATEWAY_FILE_NAME_SIZE = sizeof(struct cache_key) + sizeof HEAD_FILE_SUFFIX - 1,
     GATEWAY_OPEN_PAGES_MAX = 1024 /* and at most an eighth of the descriptors */
 };
 
+/* A page or a head. */
 struct gateway_entry {
     struct disk_cache_entry disk;
+    char file_name[GATEWAY_FILE_NAME_SIZE];
+
     double checked_at; /* when it was last known to be current; 0 if not in this run */
     struct open_page *open;
-    struct cache_key key;
+    uint64_t announced_time; /* of the latest version that was heard of in this run, or 0 */
+    uint8_t announced_sha256[8];
+
+    struct response *head; /* NULL while it is only on disk */
+    TAILQ_ENTRY(gateway_entry) in_loaded;
 };
 
 struct gateway_cache {
     struct disk_cache *disk;
-    const struct client *client;        /* which knows what to trust */
+    const struct client *client; /* which knows what to trust */
+    bool has_key;
+    const struct loop *loop;
     TAILQ_HEAD(, open_page) open_pages; /* least recently used first */
     size_t open_count;
     size_t open_limit;
+    TAILQ_HEAD(, gateway_entry) loaded_heads; /* likewise */
+    size_t head_memory;
+    struct response *sites; /* the daemon's list, which is never evicted; or NULL */
 };
 
 /* Opens the cache with what earlier runs left in it. */
-bool gateway_cache_open(struct gateway_cache *cache, const char *path, uint64_t capacity,
-                        const struct client *client, struct error *error);
+bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
+                        const struct gateway_options *options, const struct client *client,
+                        struct error *error);
 
 /* Harmless if it is zeroed. */
 void gateway_cache_close(struct gateway_cache *cache);
@@ -43,6 +59,12 @@ struct open_page *gateway_cache_page(struct gateway_cache *cache, struct gateway
 /* The page's file is in place, and was current at `now`. */
 void gateway_cache_put(struct gateway_cache *cache, const char *name, uint64_t size, bool requested,
                        double now);
+
+void gateway_cache_remove(struct gateway_cache *cache, const char *name);
+
+/* This version has been announced, and so may supersede the one that is here. */
+void gateway_cache_note_version(struct gateway_cache *cache,
+                                const struct announcement *announcement);
 
 /* What a page of this size takes on disk. */
 uint64_t gateway_cache_cost(uint64_t size);

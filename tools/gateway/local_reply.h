@@ -1,17 +1,13 @@
-/* Answers from what the cache holds. These return false, and send nothing, if it cannot. */
+/* Where there are no heads, the gateway itself redirects a directory that lacks its slash. */
 #pragma once
 
-#include "tools/gateway/gateway_cache.h"
+#include "tools/gateway/service.h"
+#include "tools/gateway/visit.h"
 
-bool local_reply_page(struct gateway_cache *cache, struct http_exchange *exchange,
-                      const char *name);
+/* Returns false, and sends nothing, unless the directory's index page is cached. */
+bool local_reply_directory(const struct service *service, const struct visit *visit);
 
-/* Redirects a directory that was typed without its slash, if its index page is cached. */
-bool local_reply_directory(struct gateway_cache *cache, struct http_exchange *exchange,
-                           const char *name);
+/* Whether the key could be such a directory, and what its index page would be. */
+bool local_reply_guess_index(const char *key, char index[NAME_SIZE]);
 
-/* Whether `name` could be such a directory, and what its index page would be. */
-bool local_reply_guess_index(const char *name, char index[NAME_SIZE]);
-
-/* Redirects to the directory of an index page. */
-void local_reply_redirect(struct http_exchange *exchange, const char *index);
+void local_reply_redirect(const struct visit *visit);

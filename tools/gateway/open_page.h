@@ -12,7 +12,7 @@ struct open_page {
     unsigned references;
     int fd;
     struct timespec changed;
-    struct page_head head;
+    struct response *response; /* that it is without a head */
 };
 
 /* With one reference. NULL if the file is gone, is not what was received, or is not trusted. */
@@ -22,8 +22,6 @@ void open_page_release(struct open_page *page);
 /* Whether its file is still in place and untouched. */
 bool open_page_is_intact(const struct open_page *page);
 
-/* Adds the next part of a reply for this page. */
-void open_page_fill(const struct open_page *page, struct page_reply *reply);
-
-/* Answers an exchange that has no producer yet. */
-void open_page_reply(struct open_page *page, struct http_exchange *exchange);
+/* Answers a visit that has no producer yet. `page` may be NULL if the reply needs no body. */
+void open_page_reply(struct open_page *page, struct response *response, const struct visit *visit,
+                     double now);

@@ -1,49 +1,18 @@
 #include "tools/gateway/page_reply.h"
 
+#include "tools/gateway/conditions.h"
+
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64
 
 enum {
-    TAG_BYTES = 16,
-    TAG_METADATA_BYTES = 4,
-    BOUNDARY_LENGTH = 2 * TAG_BYTES,
-    DELIMITER_SIZE = 256 + METADATA_TYPE_SIZE
+    PART_TYPE_MAX = 256,
+    DELIMITER_SIZE = 256 + PART_TYPE_MAX
 };
-
-/* A browser takes no new media type from a 304, so an unusual one is part of the ETag. */
-struct page_head page_head_of(const struct announcement *announcement)
-{
-    struct page_head head = {.size = announcement->version.size,
-                             .metadata = announcement->metadata};
-    char *at = stpcpy(head.tag, "\"");
-    for (size_t i = 0; i < TAG_BYTES; i++)
-        at += sprintf(at, "%02x", announcement->version.sha256[i]);
-    if (!metadata_is_default(&announcement->metadata, announcement->name)) {
-        struct metadata_digest digest = metadata_digest(&announcement->metadata);
-        for (size_t i = 0; i < TAG_METADATA_BYTES; i++)
-            at += sprintf(at, "%02x", digest.bytes[i]);
-    }
-    stpcpy(at, "\"");
-    return head;
-}
-
-static bool lists_tag(const char *header, const char *tag)
-{
-    return strstr(header, tag) || strcmp(header, "*") == 0;
-}
-
-static enum http_status apply_conditions(const struct http_exchange *exchange, const char *tag)
-{
-    const char *if_match = http_header(exchange, "If-Match");
-    if (if_match && !lists_tag(if_match, tag))
-        return HTTP_STATUS_PRECONDITION_FAILED;
-    const char *if_none_match = http_header(exchange, "If-None-Match");
-    return if_none_match && lists_tag(if_none_match, tag) ? HTTP_STATUS_NOT_MODIFIED
-                                                          : HTTP_STATUS_OK;
-}
 
 /* Ranges that overlap could make a small request cost many times the page. */
 static bool exceed_page(const struct http_range *ranges, size_t count, uint64_t size)
@@ -56,55 +25,72 @@ static bool exceed_page(const struct http_range *ranges, size_t count, uint64_t 
     return false;
 }
 
-static enum http_status choose_ranges(const struct http_exchange *exchange,
-                                      const struct page_head *head,
-                                      struct http_range ranges[HTTP_RANGES_MAX], size_t *count)
+/* Returns the status. */
+static unsigned decide(const struct http_exchange *exchange, const struct response *response,
+                       struct http_range ranges[HTTP_RANGES_MAX], size_t *count)
 {
-    const char *if_range = http_header(exchange, "If-Range");
-    size_t named = if_range && strcmp(if_range, head->tag) != 0
-                       ? 0
-                       : http_range_parse(http_header(exchange, "Range"), ranges);
-    *count = http_range_resolve(ranges, named, head->size);
-    if (named > 0 && !exceed_page(ranges, *count, head->size))
+    unsigned status = conditions_apply(exchange, response);
+    *count = 0;
+    if (status != response->status || status == HTTP_STATUS_NO_CONTENT)
+        return status;
+    size_t named = response->has_ranges && conditions_allow_range(exchange, response)
+                       ? http_range_parse(http_header(exchange, "Range"), ranges)
+                       : 0;
+    *count = http_range_resolve(ranges, named, response->size);
+    if (named > 0 && !exceed_page(ranges, *count, response->size))
         return *count > 0 ? HTTP_STATUS_PARTIAL_CONTENT : HTTP_STATUS_RANGE_NOT_SATISFIABLE;
-    ranges[0] = (struct http_range){.end = head->size};
-    *count = head->size > 0;
-    return HTTP_STATUS_OK;
+    ranges[0] = (struct http_range){.end = response->size};
+    *count = response->size > 0;
+    return status;
 }
 
-struct page_reply *page_reply_new(struct http_exchange *exchange, const struct page_head *head)
+bool page_reply_needs_body(const struct http_exchange *exchange, const struct response *response)
 {
     struct http_range ranges[HTTP_RANGES_MAX];
-    size_t count = 0;
-    enum http_status status = apply_conditions(exchange, head->tag);
-    if (status == HTTP_STATUS_OK)
-        status = choose_ranges(exchange, head, ranges, &count);
+    size_t count;
+    decide(exchange, response, ranges, &count);
+    return count > 0 && http_head(exchange)->method != HTTP_HEAD;
+}
+
+struct page_reply *page_reply_new(struct http_exchange *exchange, struct response *response)
+{
+    struct http_range ranges[HTTP_RANGES_MAX];
+    size_t count;
+    unsigned status = decide(exchange, response, ranges, &count);
     struct page_reply *reply = malloc(sizeof *reply + count * sizeof *ranges);
     if (reply) {
-        *reply = (struct page_reply){
-            .exchange = exchange, .head = head, .status = status, .count = count};
+        *reply = (struct page_reply){.exchange = exchange,
+                                     .response = response_hold(response),
+                                     .status = status,
+                                     .count = count};
         memcpy(reply->ranges, ranges, count * sizeof *ranges);
     }
     return reply;
 }
 
-/* No page contains its own digest, so that is the boundary. */
+void page_reply_free(struct page_reply *reply)
+{
+    response_release(reply->response);
+    free(reply);
+}
+
+/* No body contains its own digest, so that is the boundary. */
 static const char *boundary_of(const struct page_reply *reply)
 {
-    return reply->head->tag + 1;
+    return reply->response->digest;
 }
 
 /* What comes before range `i` of multipart/byteranges, or after the last. Returns its length. */
 static size_t write_delimiter(const struct page_reply *reply, size_t i, char text[DELIMITER_SIZE])
 {
-    int length = sprintf(text, "\r\n--%.*s", BOUNDARY_LENGTH, boundary_of(reply));
+    int length = sprintf(text, "\r\n--%s", boundary_of(reply));
     if (i == reply->count)
         length += sprintf(text + length, "--\r\n");
     else
-        length += sprintf(text + length,
-                          "\r\nContent-Type: %s\r\nContent-Range: " CONTENT_RANGE "\r\n\r\n",
-                          reply->head->metadata.type, reply->ranges[i].start,
-                          reply->ranges[i].end - 1, reply->head->size);
+        length += sprintf(
+            text + length, "\r\nContent-Type: %.*s\r\nContent-Range: " CONTENT_RANGE "\r\n\r\n",
+            PART_TYPE_MAX, *reply->response->type ? reply->response->type : name_media_type(""),
+            reply->ranges[i].start, reply->ranges[i].end - 1, reply->response->size);
     return (size_t)length;
 }
 
@@ -119,24 +105,44 @@ static uint64_t body_length(const struct page_reply *reply)
     return length;
 }
 
-void page_reply_begin(struct page_reply *reply)
+static void add_own_fields(const struct page_reply *reply, const struct visit *visit, double now)
+{
+    const struct response *response = reply->response;
+    http_add_headers(reply->exchange, response->fields, response->date != RESPONSE_NO_DATE);
+    if (*response->path_location) {
+        char space[URL_SIZE];
+        struct span prefix = visit_lost_prefix(visit, space);
+        http_add_header(reply->exchange, "Location", "%.*s%s", (int)prefix.length, prefix.at,
+                        response->path_location);
+    }
+    if (response->is_from_origin) {
+        char age[16];
+        sprintf(age, "%" PRIu32, (uint32_t)fmin(now - response->born_at, CACHE_SECONDS_MAX));
+        http_add_header_text(reply->exchange, "Age", age);
+    }
+    if (reply->count > 1)
+        http_add_header(reply->exchange, "Content-Type", "multipart/byteranges; boundary=%s",
+                        boundary_of(reply));
+    else if (*response->type)
+        http_add_header_text(reply->exchange, "Content-Type", response->type);
+}
+
+void page_reply_begin(struct page_reply *reply, const struct visit *visit, double now)
 {
     struct http_exchange *exchange = reply->exchange;
-    const struct page_head *head = reply->head;
-    if (reply->count > 1)
-        http_add_header(exchange, "Content-Type", "multipart/byteranges; boundary=%.*s",
-                        BOUNDARY_LENGTH, boundary_of(reply));
-    else
-        http_add_header_text(exchange, "Content-Type", head->metadata.type);
-    if (reply->status == HTTP_STATUS_PARTIAL_CONTENT && reply->count == 1)
+    const struct response *response = reply->response;
+    bool is_derived = reply->status != response->status;
+    /* A refusal must not be kept for as long as the response may be. */
+    if (!is_derived || reply->status < HTTP_STATUS_BAD_REQUEST)
+        add_own_fields(reply, visit, now);
+    else if (*response->tag)
+        http_add_header_text(exchange, "ETag", response->tag);
+    if (is_derived && reply->status == HTTP_STATUS_PARTIAL_CONTENT && reply->count == 1)
         http_add_header(exchange, "Content-Range", CONTENT_RANGE, reply->ranges[0].start,
-                        reply->ranges[0].end - 1, head->size);
-    else if (reply->status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
-        http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, head->size);
-    http_add_header_text(exchange, "ETag", head->tag);
-    http_add_header_text(exchange, "Accept-Ranges", "bytes");
-    http_add_header_text(exchange, "X-Content-Type-Options", "nosniff");
-    http_add_header_text(exchange, "Cache-Control", "no-cache");
+                        reply->ranges[0].end - 1, response->size);
+    else if (is_derived && reply->status == HTTP_STATUS_RANGE_NOT_SATISFIABLE)
+        http_add_header(exchange, "Content-Range", "bytes */%" PRIu64, response->size);
+    visit_add_headers(visit);
     http_begin(exchange, reply->status, body_length(reply));
 }
 

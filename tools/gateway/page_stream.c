@@ -15,7 +15,6 @@ struct page_stream {
     struct client *client;
     struct reader *reader;
     struct reader_options options;
-    struct page_head head;
     struct page_reply *reply;
     size_t range; /* that the reader is in */
     int file;     /* which the kernel is sending from, or -1 */
@@ -59,22 +58,27 @@ bool page_stream_has_body(const struct page_stream *stream)
     return stream->reply->count > 0 && http_head(stream->reply->exchange)->method != HTTP_HEAD;
 }
 
+static bool is_whole(const struct page_stream *stream)
+{
+    return stream->reply->status == stream->reply->response->status;
+}
+
 /* What was asked for before the version was known may not be what the reply needs. */
 static void aim(struct page_stream *stream)
 {
     const struct http_range *first = &stream->reply->ranges[0];
     if (stream->options.position != first->start ||
-        MIN(stream->options.end, stream->head.size) != first->end)
+        MIN(stream->options.end, stream->reply->response->size) != first->end)
         reader_seek(stream->reader, first->start, first->end);
-    if (stream->reply->status == HTTP_STATUS_OK && !stream->options.whole)
+    if (is_whole(stream) && !stream->options.whole)
         reader_want_whole(stream->reader);
     for (size_t range = 1; range <= STREAM_EARLY_RANGES; range++)
         open_early(stream, range);
 }
 
-struct page_stream *page_stream_new(struct http_exchange *exchange, struct client *client,
-                                    struct reader *reader, const struct reader_options *options,
-                                    size_t *early_readers)
+struct page_stream *page_stream_new(struct http_exchange *exchange, struct response *response,
+                                    struct client *client, struct reader *reader,
+                                    const struct reader_options *options, size_t *early_readers)
 {
     struct page_stream *stream = malloc(sizeof *stream);
     if (!stream)
@@ -82,10 +86,10 @@ struct page_stream *page_stream_new(struct http_exchange *exchange, struct clien
     *stream = (struct page_stream){.client = client,
                                    .reader = reader,
                                    .options = *options,
-                                   .head = page_head_of(reader_status(reader).announcement),
+
                                    .file = -1};
     stream->early_readers = early_readers;
-    stream->reply = page_reply_new(exchange, &stream->head);
+    stream->reply = page_reply_new(exchange, response);
     if (!stream->reply) {
         free(stream);
         return NULL;
@@ -102,19 +106,19 @@ void page_stream_free(struct page_stream *stream)
     for (size_t i = 0; i < STREAM_EARLY_RANGES; i++)
         close_early(stream, i);
     file_close(stream->file);
-    free(stream->reply);
+    page_reply_free(stream->reply);
     free(stream);
 }
 
-void page_stream_begin(struct page_stream *stream)
+void page_stream_begin(struct page_stream *stream, const struct visit *visit, double now)
 {
-    page_reply_begin(stream->reply);
+    page_reply_begin(stream->reply, visit, now);
 }
 
 /* So that a page that a browser has whole is in the cache, even if the gateway stops right then. */
 static bool withholds_last_byte(const struct page_stream *stream)
 {
-    return stream->reply->status == HTTP_STATUS_OK && stream->head.size <= QUICKLY_SAVED_MAX &&
+    return is_whole(stream) && stream->reply->response->size <= QUICKLY_SAVED_MAX &&
            reader_status(stream->reader).is_arriving;
 }
 

@@ -1,0 +1,64 @@
+#include "tools/gateway/sites.h"
+
+#include "wire/site_list.h"
+
+struct authority {
+    struct span host;
+    uint64_t port; /* 0 if it is the default */
+};
+
+static struct authority split(struct span text)
+{
+    struct authority parts = {text, 0};
+    const char *colon = text.length > 0 ? memrchr(text.at, ':', text.length) : NULL;
+    if (colon && span_number((struct span){colon + 1, (size_t)(text.at + text.length - colon - 1)},
+                             UINT16_MAX, &parts.port))
+        parts.host.length = (size_t)(colon - text.at);
+    return parts;
+}
+
+static bool is_address(struct span host)
+{
+    return *host.at == '[' || strspn(host.at, "0123456789.") >= host.length ||
+           span_is(host, "localhost");
+}
+
+/* A site of the web has a dot in its name, and is not at the gateway's port unless that is 80. */
+static bool is_own(const struct gateway_options *options, struct authority asked)
+{
+    for (struct span names = span_of(options->hosts ? options->hosts : ""); names.length > 0;)
+        if (span_equal_caseless(span_take(&names, ','), asked.host))
+            return true;
+    return is_address(asked.host) || !memchr(asked.host.at, '.', asked.host.length) ||
+           asked.port == address_port(&options->listen);
+}
+
+static void drop_host(char *key)
+{
+    const char *path = url_path(key).at;
+    memmove(key, path, strlen(path) + 1);
+}
+
+enum route sites_route(const struct response *list, const struct gateway_options *options,
+                       struct visit *visit)
+{
+    struct authority asked = split(url_host(visit->key));
+    if (asked.host.length == 0 ||
+        (asked.port == address_port(&options->listen) && is_address(asked.host))) {
+        drop_host(visit->key);
+        return ROUTE_KNOWN;
+    }
+    if (list && site_list_map(list->fields, visit->key) != SITE_NONE)
+        return ROUTE_LISTED;
+    /* Where the daemon serves one site, a request by any name can only be for that. */
+    bool has_several = list && http_fields_get(list->fields, SITE_LIST_SITE).at;
+    if (visit_is_proxied(visit) || (has_several && !is_own(options, asked)))
+        return ROUTE_NONE;
+    drop_host(visit->key);
+    return list ? ROUTE_LISTED : ROUTE_ASSUMED;
+}
+
+bool sites_have_mirror(const struct response *list, const char *key)
+{
+    return !list || *key != '/' || http_fields_get(list->fields, SITE_LIST_ALIAS).at;
+}

@@ -1,0 +1,20 @@
+/* Which site a request is for, by the daemon's list of them. */
+#pragma once
+
+#include "tools/gateway/gateway.h"
+#include "tools/gateway/response.h"
+#include "tools/gateway/visit.h"
+
+enum route {
+    ROUTE_KNOWN,   /* by the gateway's address, whatever the list says */
+    ROUTE_LISTED,  /* by the list */
+    ROUTE_ASSUMED, /* to the default site, for want of a list */
+    ROUTE_NONE,
+};
+
+/* Gives the visit the key by which the daemon knows its URL. `list` may be NULL. */
+enum route sites_route(const struct response *list, const struct gateway_options *options,
+                       struct visit *visit);
+
+/* Whether a mirror may be behind this key, and not only the root. */
+bool sites_have_mirror(const struct response *list, const char *key);
