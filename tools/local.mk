@@ -30,6 +30,11 @@ tools_pagecast_SOURCES = \
 	tools/gateway/page_stream.c tools/gateway/page_stream.h \
 	tools/gateway/open_page.c tools/gateway/open_page.h \
 	tools/gateway/page_reply.c tools/gateway/page_reply.h \
+	tools/gateway/access_log.c tools/gateway/access_log.h \
+	tools/gateway/error_page.c tools/gateway/error_page.h \
+	tools/gateway/gateway_status.c tools/gateway/gateway_status.h \
+	tools/gateway/monitor.c tools/gateway/monitor.h \
+	tools/gateway/reply_kind.c tools/gateway/reply_kind.h \
 	tools/control/control_client.c tools/control/control_client.h \
 	tools/control/link.c \
 	tools/control/play.c \
@@ -54,6 +59,9 @@ tools_pagecast_SOURCES = \
 	tools/plan_launcher.c \
 	tools/main.c
 tools_pagecast_LDADD = tools/libcommon.a lib/liboptions.la lib/libstatus.la $(sim_libraries) $(client_libraries)
+
+EXTRA_DIST += tools/gateway/status_page.js
+tools/gateway/monitor.$(OBJEXT): $(srcdir)/tools/gateway/status_page.js
 
 if HAVE_SOLVER
 bin_PROGRAMS += tools/pagecast-plan

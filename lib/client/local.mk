@@ -6,6 +6,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/finalizer.c lib/client/finalizer.h \
 	lib/client/leftovers.c lib/client/leftovers.h \
 	lib/client/multicast_receiver.c lib/client/multicast_receiver.h \
+	lib/client/overview.c lib/client/overview.h \
 	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/partial_file.c lib/client/partial_file.h \
 	lib/client/reader.c lib/client/reader.h lib/client/reader_internal.h \

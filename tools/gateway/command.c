@@ -54,6 +54,8 @@ static void parse_options(struct gateway_options *gateway, struct client_command
          OPTION_DURATION(&gateway->max_age), .allows_zero = true, .preset = "10s"},
         {"--timeout", "DUR", "give up after this long without progress",
          OPTION_DURATION(&gateway->timeout), .preset = "30s"},
+        {"--access-log", "FILE", "append a line for each request",
+         OPTION_TEXT(&gateway->access_log)},
         CLIENT_OPTIONS(command),
         {0},
     };

@@ -14,6 +14,7 @@ enum failure {
     FAILURE_PRIVATE,
     FAILURE_CREDENTIALS,
     FAILURE_OLD_SERVER,
+    FAILURE_TOO_LARGE,
 
     /* These may pass. */
     FAILURE_SERVER_DOWN, /* the daemon does not answer */
@@ -26,6 +27,9 @@ enum failure {
     FAILURE_STOPPING,
     FAILURES
 };
+
+/* One word, for the log and the metrics. */
+const char *failure_name(enum failure cause);
 
 /* `detail` is text for people, or NULL. The exchange must have no producer. */
 void failure_reply(const struct visit *visit, enum failure cause, const char *detail);

@@ -50,6 +50,9 @@ static void reply_without_air(const struct service *service, struct visit *visit
 
 void fetch_give_up(struct fetch *fetch, enum failure cause, const char *detail)
 {
+    if (cause == FAILURE_TRANSFER && fetch->head &&
+        fetch->head->size > gateway_cache_largest_page(fetch->service->cache))
+        cause = FAILURE_TOO_LARGE;
     http_attach(fetch->visit.exchange, NULL, NULL);
     reply_without_air(fetch->service, &fetch->visit, cause, detail);
     free_fetch(fetch, cause == FAILURE_QUEUED || cause == FAILURE_ORIGIN_SLOW ||

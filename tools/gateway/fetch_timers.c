@@ -1,5 +1,7 @@
 #include "tools/gateway/fetch_internal.h"
 
+#include "tools/gateway/error_page.h"
+
 #include <math.h>
 
 /* With a stale page in the cache, a browser waits no longer than this for news of a newer one. */
@@ -50,9 +52,20 @@ static bool may_fall_back(const struct fetch *fetch)
     return fetch->has_stale_copy && !fetch->stream;
 }
 
+/* A person need not sit out the timeout, as the error page tries again. A one-way uplink never
+ * answers. */
+static bool tells_of_outage(const struct fetch *fetch)
+{
+    struct client_link link = client_link(fetch->service->client);
+    return !fetch->stream && link.is_down && (link.answered_at > 0 || link.heard_at == 0) &&
+           error_page_is_seen(fetch->visit.exchange);
+}
+
 static double timeout_at(const struct fetch *fetch)
 {
     double timeout = fetch->service->options->timeout;
+    if (tells_of_outage(fetch))
+        return 0;
     if (!may_fall_back(fetch))
         return progress(fetch) + timeout;
     return client_link(fetch->service->client).is_down
@@ -86,7 +99,7 @@ static void on_deadline(void *arg)
     struct fetch *fetch = arg;
     double now = loop_now(fetch->service->loop);
     double timeout = timeout_at(fetch);
-    double next = may_fall_back(fetch) ? now + HOLD_HEADERS : fetch->headers_at;
+    double next = fetch->stream ? fetch->headers_at : now + HOLD_HEADERS;
     if (fetch->awaits_turn)
         fetch_changed(fetch);
     else if (!fetch->has_begun && now >= fetch->headers_at)

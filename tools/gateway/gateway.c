@@ -6,6 +6,7 @@
 #include "tools/gateway/answer.h"
 #include "tools/gateway/background.h"
 #include "tools/gateway/fetch.h"
+#include "tools/gateway/monitor.h"
 #include "tools/gateway/stored_heads.h"
 
 #include <stdlib.h>
@@ -21,6 +22,7 @@ struct gateway {
     struct client *client;
     struct leftovers *leftovers;
     struct http *http;
+    struct monitor *monitor;
     struct service service;
     struct log_limit failures;
 };
@@ -50,9 +52,16 @@ static void on_head(void *arg, const struct heard_head *heard)
     fetches_note_cached(&gateway->service);
 }
 
-static void on_request(struct http_exchange *exchange, void *gateway)
+static void on_request(struct http_exchange *exchange, void *arg)
 {
-    answer_request(&((struct gateway *)gateway)->service, exchange);
+    struct gateway *gateway = arg;
+    if (!monitor_answer(gateway->monitor, exchange))
+        answer_request(&gateway->service, exchange);
+}
+
+static void on_result(const struct http_result *result, void *gateway)
+{
+    monitor_note(((struct gateway *)gateway)->monitor, result);
 }
 
 static bool choose_path(void *arg, const struct announcement *announcement,
@@ -102,6 +111,17 @@ static bool open_cache(struct gateway *gateway, struct error *error)
     return gateway->leftovers || error_set(error, "out of memory");
 }
 
+static bool start_serving(struct gateway *gateway, struct error *error)
+{
+    gateway->monitor = monitor_new(&gateway->service, error);
+    if (gateway->monitor)
+        gateway->http = http_new(gateway->loop->base, &gateway->options->listen, CONNECTIONS_MAX,
+                                 on_request, gateway, error);
+    if (gateway->http)
+        http_on_result(gateway->http, on_result);
+    return gateway->http != NULL;
+}
+
 struct gateway *gateway_new(struct loop *loop, const struct gateway_options *options,
                             struct error *error, enum exit_code *code)
 {
@@ -131,10 +151,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
                          .answer_again = answer_again};
     if (!gateway->client)
         *code = session_failure_code(error);
-    else if (open_cache(gateway, error))
-        gateway->http =
-            http_new(loop->base, &options->listen, CONNECTIONS_MAX, on_request, gateway, error);
-    if (gateway->http)
+    else if (open_cache(gateway, error) && start_serving(gateway, error))
         return gateway;
     gateway_free(gateway);
     return NULL;
@@ -146,6 +163,7 @@ void gateway_free(struct gateway *gateway)
     if (gateway->client)
         client_command_report(gateway->client);
     http_free(gateway->http);
+    monitor_free(gateway->monitor);
     background_stop(&gateway->service);
     leftovers_free(gateway->leftovers);
     client_free(gateway->client);

@@ -7,7 +7,8 @@ struct gateway_options {
     struct client_options client;
     struct address listen;
     const char *cache;
-    const char *hosts; /* its own names, with commas between; or NULL */
+    const char *access_log; /* or NULL */
+    const char *hosts;      /* its own names, with commas between; or NULL */
     uint64_t cache_size;
     double max_age; /* seconds for which a file is served without asking whether it is current */
     double timeout; /* seconds without progress */

@@ -58,6 +58,14 @@ enum route sites_route(const struct response *list, const struct gateway_options
     return list ? ROUTE_LISTED : ROUTE_ASSUMED;
 }
 
+bool sites_is_own_host(const struct response *list, const struct gateway_options *options,
+                       char *key)
+{
+    struct authority asked = split(url_host(key));
+    return asked.host.length == 0 ||
+           (is_own(options, asked) && (!list || site_list_map(list->fields, key) == SITE_NONE));
+}
+
 bool sites_have_mirror(const struct response *list, const char *key)
 {
     return !list || *key != '/' || http_fields_get(list->fields, SITE_LIST_ALIAS).at;

@@ -16,5 +16,10 @@ enum route {
 enum route sites_route(const struct response *list, const struct gateway_options *options,
                        struct visit *visit);
 
+/* Whether the host of a key, before it is routed, names the gateway and no site. It spoils the key.
+ */
+bool sites_is_own_host(const struct response *list, const struct gateway_options *options,
+                       char *key);
+
 /* Whether a mirror may be behind this key, and not only the root. */
 bool sites_have_mirror(const struct response *list, const char *key);

@@ -56,4 +56,5 @@ void visit_add_headers(const struct visit *visit)
         [VISIT_RELOAD] = "pagecast; fwd=request",
     };
     http_add_header_text(visit->exchange, "Cache-Status", statuses[visit->outcome]);
+    http_set_note(visit->exchange, visit->outcome);
 }
