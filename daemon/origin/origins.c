@@ -7,6 +7,7 @@
 
 #define REFRESHES_MAX 64
 #define REFRESH_INTERVAL_MIN 0.01
+#define REFRESH_SHARE_MAX 0.1 /* of the rate, for one response that gateways use */
 
 struct origins {
     struct upstream upstream;
@@ -27,7 +28,9 @@ void origins_fetch(struct origins *origins, const char *name, struct fetch_callb
 
 static int collection_of(const struct upstream *upstream, const char *key)
 {
-    return upstream->mirrors ? mirrors_collection_of(upstream->mirrors, upstream->context->config, key) : -1;
+    return upstream->mirrors
+               ? mirrors_collection_of(upstream->mirrors, upstream->context->config, key)
+               : -1;
 }
 
 void origins_fetch_url(struct origins *origins, const char *key, const struct url_wish *wish,
@@ -37,12 +40,14 @@ void origins_fetch_url(struct origins *origins, const char *key, const struct ur
     if (collection >= 0)
         fetch_queue_await_url(&origins->queue, key, (unsigned)collection, wish, callback);
     else
-        callback->done(callback, url_host(key).length > 0 ? RESULT_NO_SITE : RESULT_NOT_FOUND, NULL);
+        callback->done(callback, url_host(key).length > 0 ? RESULT_NO_SITE : RESULT_NOT_FOUND,
+                       NULL);
 }
 
 bool origins_find_url(const struct origins *origins, const char *key, struct fetch_result *found)
 {
-    return collection_of(&origins->upstream, key) >= 0 && fetch_queue_find_url(&origins->queue, key, found);
+    return collection_of(&origins->upstream, key) >= 0 &&
+           fetch_queue_find_url(&origins->queue, key, found);
 }
 
 void origins_list_sites(const struct origins *origins, struct http_fields *fields)
@@ -113,6 +118,12 @@ static void start_refreshing(struct origins *origins)
         timer_start(&origins->refresh, fmax(1 / rate, REFRESH_INTERVAL_MIN));
 }
 
+/* Gateways go by the origin's own lifetime, so checking again at once would only load it. */
+static bool is_too_soon(const struct cache_entry *entry, double rate, double now)
+{
+    return isfinite(entry->used_at) && (now - entry->checked_at) * rate * REFRESH_SHARE_MAX < 1;
+}
+
 /* Revalidates cached pages in the background, at the rate of origins.refresh. */
 static void refresh_some(void *arg)
 {
@@ -136,7 +147,7 @@ static void refresh_some(void *arg)
         int collection = collection_of(upstream, entry->response->key);
         if (collection < 0)
             mirror_cache_remove(upstream->cache, entry->name);
-        else
+        else if (!is_too_soon(entry, rate, now))
             fetch_queue_refresh(&origins->queue, entry, (unsigned)collection);
     }
     start_refreshing(origins);
