@@ -6,6 +6,7 @@ import hashlib
 
 import pytest
 
+from gateway import Gateway
 from harness import noise, wait_for
 from heads import heads
 from mirrors import behind, cache, scripted
@@ -94,3 +95,16 @@ def test_a_part_past_the_pages_limit_is_fetched_only_on_request(scripted, front,
     wait_for(lambda: "/huge" in ended and web.daemon.status()["origins"]["fetching"] == 0, "the fetch to end")
     assert web.daemon.status()["origins"]["mirrors"][0]["bytes"] < (17 << 20)
     assert web.answer("/huge", "room=1").startswith(f"ERR too-large size={size} ")
+
+
+def test_a_gateway_serves_a_part_without_asking_and_reports_the_hit(site, front, spawn, tmp_path):
+    image = noise(200_000)
+    site.pages = {"/": (200, HTML, b"<img src='i?1'>"), "/i?1": (200, FOREVER, image)}
+    web = front(site, capacity=4)
+    gateway = Gateway(spawn, tmp_path / "gateway", "-s", web.daemon.server)
+    assert gateway.get("/").body == site.pages["/"][2]
+    wait_for(lambda: len(list(filter(lambda path: path.stat().st_size >= len(image),
+                                     gateway.cache.rglob("[!.]*")))) == 1, "the gateway to keep the part")
+    assert gateway.get("/i?1").body == image
+    wait_for(lambda: web.daemon.status()["prefetch"]["hit_rate"] == 1, "the report")
+    assert len(heads(web.air, "/i?1")) == 1
