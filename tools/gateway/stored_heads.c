@@ -75,6 +75,19 @@ static void remove_web_body(struct gateway_cache *cache, const char *key)
     gateway_cache_remove(cache, name);
 }
 
+/* A page that its origin has withdrawn must not stay on the disk. */
+static void remove_other_bodies(struct gateway_cache *cache, const char *key, const struct response *head)
+{
+    char name[NAME_SIZE];
+    if (!name_is_web(span_of(head->name)))
+        remove_web_body(cache, key);
+    if (!url_plain_name(key, name) || strcmp(name, head->name) == 0)
+        return;
+    const struct open_page *page = gateway_cache_page(cache, gateway_cache_find(cache, name));
+    if (page && page->response->time <= head->time)
+        gateway_cache_remove(cache, name);
+}
+
 /* An older head never outlives a newer one that finds no room. */
 static struct gateway_entry *make_entry(struct gateway_cache *cache, const char *key, uint64_t cost)
 {
@@ -108,8 +121,8 @@ static void put(struct gateway_cache *cache, const struct heard_head *heard)
         response_release(cache->sites);
         cache->sites = response_hold(response);
     }
-    if (!may_keep || head->status == HEAD_STATUS_VOID)
-        remove_web_body(cache, head->key);
+    if (response)
+        remove_other_bodies(cache, head->key, response);
     struct gateway_entry *entry = make_entry(cache, head->key, head_file_cost(heard->size));
     if (!entry || !response) {
         response_release(response);
