@@ -24,7 +24,7 @@ tools_pagecast_SOURCES = \
 	tools/gateway/stored_heads.c tools/gateway/stored_heads.h \
 	tools/gateway/visit.c tools/gateway/visit.h \
 	tools/gateway/command.c tools/gateway/service.h \
-	tools/gateway/fetch_timers.c tools/gateway/fetch_internal.h \
+	tools/gateway/fetch_offline.c tools/gateway/fetch_timers.c tools/gateway/fetch_internal.h \
 	tools/gateway/fetch.c tools/gateway/fetch.h \
 	tools/gateway/local_reply.c tools/gateway/local_reply.h \
 	tools/gateway/page_stream.c tools/gateway/page_stream.h \

@@ -54,7 +54,8 @@ struct client_link client_link(const struct client *client)
     const struct session *session = client->receiver.session;
     bool is_down = session_uplink_is_down(session);
     /* Over a one-way uplink, a server of the first release ignores a URL without a word. */
-    bool may_be_old = session->server_version == 0 && session->joined && is_down;
+    bool may_be_old = session->server_version == 0 && session->joined && is_down &&
+                      uplink_socket_err(session->uplink_socket) == 0;
     return (struct client_link){
         .has_uplink = session->uplink_socket != NULL,
         .takes_urls = session->uplink_socket && session->server_version != 1 && !may_be_old,

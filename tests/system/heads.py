@@ -32,6 +32,17 @@ def of_type(air, kind):
     return [packet for packet in air.packets if packet.codepoint == 255 and packet.symbol & 0xFF == kind]
 
 
+def is_head(packet):
+    return packet.codepoint == 255 and packet.symbol & 0xFF == TYPE_HEAD
+
+
+def send_head(sender, raw):
+    """Puts a head of one part on the sender's repair port."""
+    sender.counter += 1
+    sender.socket.sendto(struct.pack("!BBBBIIIHBB", 0x10, 0xA0, 4, 255, 0, sender.tsi, sender.counter, 1, 0, TYPE_HEAD) + raw,
+                         (sender.to[0], sender.to[1] + 1))
+
+
 def heads(air, key):
     parts = {}
     for packet in of_type(air, TYPE_HEAD):

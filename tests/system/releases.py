@@ -6,6 +6,7 @@ import pytest
 
 from flute import Sender
 from harness import BUILD, SOURCE, free_port, new_channel, noise, run, wait_for
+from heads import is_head
 
 COMMITS = dict(line.split() for line in (SOURCE / "tests/releases").read_text().splitlines()
                if line and not line.startswith("#"))
@@ -78,7 +79,7 @@ def settle(daemon, air):
 
     def sent_since():
         idle()
-        return [packet for packet in air.packets[before:] if packet.toi]
+        return [packet for packet in air.packets[before:] if packet.toi and not is_head(packet)]
 
     idle()
     before = len(air.packets)

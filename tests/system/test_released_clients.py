@@ -78,7 +78,7 @@ def test_gateway_with_new_unchanged_changed_and_missing_pages(link, capture, out
     gateway, port = start_gateway(daemon, out, "-s", daemon.server, "--max-age", "0", *options)
     daemon.put("dir/index.html", TEXT)
     first = http(port, "/dir/")
-    assert (first.status, first.getheader("Content-Type"), first.body) == (200, "text/html", TEXT)
+    assert (first.status, first.headers.get_content_type(), first.body) == (200, "text/html", TEXT)
 
     sent_since = settle(daemon, air)
     assert http(port, "/dir/", If_None_Match=first.getheader("ETag")).status == 304

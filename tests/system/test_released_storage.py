@@ -127,7 +127,7 @@ def fill_gateway_cache(daemon, cache):
 
 def browse(port, names):
     responses = {name: http(port, f"/{name}") for name in names}
-    return {name: (each.getheader("Content-Type"), each.body) for name, each in responses.items()}
+    return {name: (each.headers.get_content_type(), each.body) for name, each in responses.items()}
 
 
 def test_gateway_cache_is_served_without_a_daemon(serve_released, out):

@@ -10,6 +10,7 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/test_forgers.c \
 	tests/virtual/test_links.c \
 	tests/virtual/test_readers.c \
+	tests/virtual/test_url_requests.c \
 	tests/virtual/test_mirrors.c \
 	tests/virtual/test_order.c \
 	tests/virtual/test_pacing.c \

@@ -51,6 +51,12 @@ static uint64_t room_of(void *arg)
     return ((struct site *)arg)->room;
 }
 
+static void ignore_head(void *arg, const struct heard_head *heard)
+{
+    (void)arg;
+    (void)heard;
+}
+
 struct site *site_new(struct scenario *scenario, struct site_options options)
 {
     struct site *site = malloc(sizeof *site);
@@ -69,6 +75,7 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
     struct client_hooks hooks = {.choose_path = options.listens ? place : NULL,
                                  .finished = on_finished,
                                  .notice = on_notice,
+.head = options.takes_heads ? ignore_head : NULL,
                                  .arg = site};
     if (options.room > 0) {
         site->room = options.room;

@@ -23,7 +23,7 @@ static bool has_credentials(const struct visit *visit)
 static bool needs_list(struct service *service, const struct visit *visit, enum route route)
 {
     const struct response *list = service->cache->sites;
-    if (route == ROUTE_KNOWN && (list || !has_credentials(visit)))
+    if (route == ROUTE_KNOWN && !list && !has_credentials(visit))
         return false;
     struct client_link link = client_link(service->client);
     double age = list ? loop_now(service->loop) - list->born_at : INFINITY;
@@ -31,7 +31,7 @@ static bool needs_list(struct service *service, const struct visit *visit, enum 
         return false;
     if (!list || (route == ROUTE_NONE && age > LIST_REFUSES_FOR))
         return true;
-    if (age > LIST_ROUTES_FOR)
+    if (age > (route == ROUTE_KNOWN ? list->policy.lifetime : LIST_ROUTES_FOR))
         background_refresh(service, HEAD_SITES_KEY);
     return false;
 }

@@ -3,6 +3,7 @@
 #include "tools/gateway/copy.h"
 #include "tools/gateway/fetch_internal.h"
 #include "tools/gateway/local_reply.h"
+#include "tools/gateway/stored_heads.h"
 
 #include <stdlib.h>
 
@@ -33,28 +34,13 @@ static void on_release(void *fetch)
     free_fetch(fetch, false);
 }
 
-static void reply_without_air(const struct service *service, struct visit *visit,
-                              enum failure cause, const char *detail)
-{
-    struct copy copy = copy_find(service, visit->key);
-    bool is_personal = http_header(visit->exchange, "Authorization") && copy.has_head &&
-                       copy.response->is_from_origin;
-    if (cause >= FAILURE_SERVER_DOWN && !is_personal &&
-        copy_serves_offline(service, &copy, visit)) {
-        visit->outcome = VISIT_OFFLINE_HIT;
-        copy_reply(service, &copy, visit);
-    } else if (cause < FAILURE_SERVER_DOWN || !local_reply_directory(service, visit)) {
-        failure_reply(visit, cause, detail);
-    }
-}
-
 void fetch_give_up(struct fetch *fetch, enum failure cause, const char *detail)
 {
     if (cause == FAILURE_TRANSFER && fetch->head &&
         fetch->head->size > gateway_cache_largest_page(fetch->service->cache))
         cause = FAILURE_TOO_LARGE;
     http_attach(fetch->visit.exchange, NULL, NULL);
-    reply_without_air(fetch->service, &fetch->visit, cause, detail);
+    fetch_reply_offline(fetch->service, &fetch->visit, cause, detail);
     free_fetch(fetch, cause == FAILURE_QUEUED || cause == FAILURE_ORIGIN_SLOW ||
                           cause == FAILURE_LINK_DOWN || cause == FAILURE_SERVER_DOWN);
 }
@@ -181,6 +167,9 @@ static void on_outcome(void *arg, const struct url_outcome *outcome)
     if (fetch->awaits_sites ? outcome->head || outcome->result == RESULT_BAD_REQUEST
                             : !outcome->head && !client_link(fetch->service->client).takes_urls)
         answer_anew(fetch);
+    else if (fetch->head && response_is_error(fetch->head->status) &&
+             fetch_has_better_than_error(fetch))
+        fetch_give_up(fetch, FAILURE_ORIGIN_DOWN, NULL);
     else if (fetch->head)
         take_head(fetch, outcome->request);
     else if (outcome->head)
@@ -250,8 +239,14 @@ static void on_failed(struct fetch *fetch, const struct reader_status *status, b
 static bool take_version(struct fetch *fetch, const struct reader_status *status)
 {
     struct service *service = fetch->service;
+    /* With no uplink, the page is waited for by name, but its head may have come with it. */
+    struct response *head =
+        fetch->head ? fetch->head : stored_heads_find(service->cache, fetch->visit.key, true);
     struct response *response =
-        fetch->head ? response_hold(fetch->head) : response_of_page(status->announcement);
+        head && response_has_body(head, status->announcement->version.sha256) &&
+                head->size == status->announcement->version.size
+            ? response_hold(head)
+            : response_of_page(status->announcement);
     if (response)
         fetch->stream = page_stream_new(fetch->visit.exchange, response, service->client,
                                         fetch->reader, &fetch->options, &service->early_readers);
@@ -325,12 +320,6 @@ static struct fetch *new_fetch(struct service *service, const struct visit *visi
     return fetch;
 }
 
-static bool has_offline_copy(const struct fetch *fetch)
-{
-    struct copy copy = copy_find(fetch->service, fetch->visit.key);
-    return copy_serves_offline(fetch->service, &copy, &fetch->visit);
-}
-
 void fetch_start(struct service *service, const struct visit *visit, struct response *head)
 {
     struct fetch *fetch = new_fetch(service, visit);
@@ -338,7 +327,7 @@ void fetch_start(struct service *service, const struct visit *visit, struct resp
         fetch->head = response_hold(head);
         read_page(fetch, NULL);
     } else if (fetch) {
-        fetch->has_stale_copy = has_offline_copy(fetch);
+        fetch->has_stale_copy = fetch_has_offline_copy(fetch);
         ask(fetch);
     }
 }
@@ -349,30 +338,11 @@ void fetch_await_sites(struct service *service, const struct visit *visit)
     if (!fetch)
         return;
     fetch->awaits_sites = true;
-    fetch->has_stale_copy = has_offline_copy(fetch);
+    fetch->has_stale_copy = fetch_has_offline_copy(fetch);
     if (fetch->has_stale_copy && client_link(service->client).is_down)
         fetch_give_up(fetch, FAILURE_SERVER_DOWN, NULL);
     else
         ask(fetch);
-}
-
-void fetches_note_cached(struct service *service)
-{
-    struct client_link link = client_link(service->client);
-    if (link.has_uplink && !link.is_down)
-        return;
-    struct fetch *fetch;
-    TAILQ_FOREACH (fetch, &service->fetches, link) {
-        char index[NAME_SIZE];
-        if (fetch->stream || (fetch->reader && reader_status(fetch->reader).state == READER_READY))
-            continue;
-        fetch->is_cached =
-            has_offline_copy(fetch) ||
-            (local_reply_guess_index(fetch->visit.key, index) &&
-             gateway_cache_page(service->cache, gateway_cache_find(service->cache, index)));
-        if (fetch->is_cached)
-            timer_start(&fetch->deadline, 0);
-    }
 }
 
 void fetches_stop(struct service *service)

@@ -11,8 +11,9 @@ void fetch_start(struct service *service, const struct visit *visit, struct resp
 /* Waits for the list of sites, and then has the request answered anew. */
 void fetch_await_sites(struct service *service, const struct visit *visit);
 
-/* Where nothing can be asked, a page or head that comes by itself may answer those who wait. */
-void fetches_note_cached(struct service *service);
+/* Where nothing can be asked, what comes by itself may answer those who wait. `subject` is a page's
+ * name or a head's key. */
+void fetches_note_cached(struct service *service, const char *subject);
 
 /* Answers those that have no answer yet. The rest end with the HTTP server. */
 void fetches_stop(struct service *service);

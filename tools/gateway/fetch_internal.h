@@ -1,4 +1,5 @@
-/* What the halves of a fetch share: fetch.c gets the response, fetch_timers.c bounds the wait. */
+/* What the parts of a fetch share: fetch.c gets the response, fetch_timers.c bounds the wait, and
+ * fetch_offline.c falls back on the cache. */
 #pragma once
 
 #include "client/url_request.h"
@@ -36,6 +37,13 @@ struct fetch {
 
 /* Answers from the cache if that is allowed, and else with the failure. It frees the fetch. */
 void fetch_give_up(struct fetch *fetch, enum failure cause, const char *detail);
+
+void fetch_reply_offline(const struct service *service, struct visit *visit, enum failure cause,
+                         const char *detail);
+bool fetch_has_offline_copy(const struct fetch *fetch);
+
+/* Whether that copy is an origin's response, and not itself an error. */
+bool fetch_has_better_than_error(const struct fetch *fetch);
 
 void fetch_begin(struct fetch *fetch);
 

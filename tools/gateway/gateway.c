@@ -37,7 +37,7 @@ static void on_finished(void *arg, const struct outcome *outcome)
         if (name_is_web(span_of(outcome->name)) &&
             stored_heads_of_web_body(&gateway->cache, outcome->name) != WEB_BODY_STORABLE)
             gateway_cache_remove(&gateway->cache, outcome->name);
-        fetches_note_cached(&gateway->service);
+        fetches_note_cached(&gateway->service, outcome->name);
     } else if (outcome->code == EXIT_NOT_FOUND) {
         gateway_cache_remove(&gateway->cache, outcome->name);
     } else {
@@ -49,7 +49,7 @@ static void on_head(void *arg, const struct heard_head *heard)
 {
     struct gateway *gateway = arg;
     stored_heads_offer(&gateway->cache, heard);
-    fetches_note_cached(&gateway->service);
+    fetches_note_cached(&gateway->service, heard->head->key);
 }
 
 static void on_request(struct http_exchange *exchange, void *arg)

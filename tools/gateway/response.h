@@ -54,6 +54,12 @@ static inline struct response *response_hold(struct response *response)
 /* NULL is harmless. */
 void response_release(struct response *response);
 
+/* The statuses that stale-if-error is about: RFC 5861, 4. */
+static inline bool response_is_error(unsigned status)
+{
+    return status == 500 || (status >= 502 && status <= 504);
+}
+
 static inline bool response_has_body(const struct response *response, const uint8_t *sha256)
 {
     return memcmp(response->sha256, sha256, sizeof response->sha256) == 0;

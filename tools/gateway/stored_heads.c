@@ -76,7 +76,8 @@ static void remove_web_body(struct gateway_cache *cache, const char *key)
 }
 
 /* A page that its origin has withdrawn must not stay on the disk. */
-static void remove_other_bodies(struct gateway_cache *cache, const char *key, const struct response *head)
+static void remove_other_bodies(struct gateway_cache *cache, const char *key,
+                                const struct response *head)
 {
     char name[NAME_SIZE];
     if (!name_is_web(span_of(head->name)))
@@ -135,12 +136,22 @@ static void put(struct gateway_cache *cache, const struct heard_head *heard)
         unlinkat(cache->disk->directory, entry->file_name, 0);
 }
 
+/* The daemon passes an error on if it has no copy to serve instead, but this cache may have one. */
+static bool outlasts(const struct response *stored, const struct head *head, double now)
+{
+    struct cache_request anyone = cache_policy_request(span_of(""), span_of(""));
+    return response_is_error(head->status) && stored->status != HEAD_STATUS_VOID &&
+           !response_is_error(stored->status) && stored->policy.stale_if_error != CACHE_UNSET &&
+           cache_policy_allows_on_error(&stored->policy, &anyone, now - stored->born_at);
+}
+
 void stored_heads_offer(struct gateway_cache *cache, const struct heard_head *heard)
 {
     const struct response *stored = strcmp(heard->head->key, HEAD_SITES_KEY) == 0
                                         ? cache->sites
                                         : stored_heads_find(cache, heard->head->key, false);
-    if (!stored || heard->head->time > stored->time)
+    if (!stored ||
+        (heard->head->time > stored->time && !outlasts(stored, heard->head, loop_now(cache->loop))))
         put(cache, heard);
 }
 
@@ -153,7 +164,8 @@ struct response *stored_heads_take_answer(struct gateway_cache *cache,
     struct response *stored = stored_heads_find(cache, head->key, true);
     /* Without a key, a later time may be a forger's or a wrong clock's. */
     if (stored && outcome->is_named && !cache->has_key &&
-        (stored->time > head->time || now - stored->born_at > heard->age + 1)) {
+        (stored->time > head->time ||
+         (stored->time == head->time && now - stored->born_at > heard->age + 1))) {
         put(cache, heard);
         stored = stored_heads_find(cache, head->key, true);
     }
