@@ -41,7 +41,7 @@ class Server:
 @pytest.fixture
 def gateway(serve, spawn, tmp_path):
     daemon = serve(rate="100Mbit")
-    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server)
+    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server, "--host", "a_b.example")
     yield Server(web.process, web.port, "/page", daemon.put("page", noise(300_000)))
     assert web.process.stop() == 0, web.process.log
 

@@ -85,8 +85,9 @@ static struct browser *ask(unsigned number, const char *name, uint64_t position,
     char key[URL_SIZE];
     url_of_name(name, key);
     browser->wait = url_wait_open(
-        site->client, &(struct url_options){.key = key, .max_age = max_age, .body = &browser->options},
-        on_head, browser);
+        site->client,
+        &(struct url_options){.key = key, .max_age = max_age, .body = &browser->options}, on_head,
+        browser);
     return browser;
 }
 
@@ -96,9 +97,9 @@ static unsigned symbols_sent(void)
     return sum.packets[PACKET_SOURCE] + sum.packets[PACKET_PARITY];
 }
 
-static size_t lines_sent(const char *verb)
+static unsigned lines_sent(const char *verb)
 {
-    return site_requests(site, verb, NULL, 0);
+    return (unsigned)site_requests(site, verb, NULL, 0);
 }
 
 Test(url_requests, a_crowd_gets_head_and_body_for_one_line_in_one_round_trip)

@@ -23,12 +23,17 @@ static bool is_address(struct span host)
            span_is(host, "localhost");
 }
 
-/* A site of the web has a dot in its name, and is not at the gateway's port unless that is 80. */
-static bool is_own(const struct gateway_options *options, struct authority asked)
+static bool is_own_name(const struct gateway_options *options, struct span host)
 {
     for (struct span names = span_of(options->hosts ? options->hosts : ""); names.length > 0;)
-        if (span_equal_caseless(span_take(&names, ','), asked.host))
+        if (span_equal_caseless(span_take(&names, ','), host))
             return true;
+    return false;
+}
+
+/* A site of the web has a dot in its name, and is not at the gateway's port unless that is 80. */
+static bool looks_like_own(const struct gateway_options *options, struct authority asked)
+{
     return is_address(asked.host) || !memchr(asked.host.at, '.', asked.host.length) ||
            asked.port == address_port(&options->listen);
 }
@@ -43,7 +48,7 @@ enum route sites_route(const struct response *list, const struct gateway_options
                        struct visit *visit)
 {
     struct authority asked = split(url_host(visit->key));
-    if (asked.host.length == 0 ||
+    if (asked.host.length == 0 || is_own_name(options, asked.host) ||
         (asked.port == address_port(&options->listen) && is_address(asked.host))) {
         drop_host(visit->key);
         return ROUTE_KNOWN;
@@ -52,7 +57,7 @@ enum route sites_route(const struct response *list, const struct gateway_options
         return ROUTE_LISTED;
     /* Where the daemon serves one site, a request by any name can only be for that. */
     bool has_several = list && http_fields_get(list->fields, SITE_LIST_SITE).at;
-    if (visit_is_proxied(visit) || (has_several && !is_own(options, asked)))
+    if (visit_is_proxied(visit) || (has_several && !looks_like_own(options, asked)))
         return ROUTE_NONE;
     drop_host(visit->key);
     return list ? ROUTE_LISTED : ROUTE_ASSUMED;
@@ -63,7 +68,8 @@ bool sites_is_own_host(const struct response *list, const struct gateway_options
 {
     struct authority asked = split(url_host(key));
     return asked.host.length == 0 ||
-           (is_own(options, asked) && (!list || site_list_map(list->fields, key) == SITE_NONE));
+           ((is_own_name(options, asked.host) || looks_like_own(options, asked)) &&
+            (!list || site_list_map(list->fields, key) == SITE_NONE));
 }
 
 bool sites_have_mirror(const struct response *list, const char *key)

@@ -6,7 +6,7 @@
 #include "tools/gateway/visit.h"
 
 enum route {
-    ROUTE_KNOWN,   /* by the gateway's address, whatever the list says */
+    ROUTE_KNOWN,   /* by the gateway's own address or name, whatever the list says */
     ROUTE_LISTED,  /* by the list */
     ROUTE_ASSUMED, /* to the default site, for want of a list */
     ROUTE_NONE,
