@@ -224,7 +224,8 @@ def test_cache_from_a_run_without_the_key_is_not_served_with_it(daemon, gateway,
     assert web.get("/page").status == 200
     web.process.stop()
     pagecast("keygen", tmp_path / "key.pem")
-    assert gateway("--key", tmp_path / "key.pub", "--timeout", "1s").get("/page").status == 504
+    refused = gateway("--key", tmp_path / "key.pub", "--timeout", "1s").get("/page")
+    assert refused.status == 504 and b"--key" in refused.body
 
 
 def test_browser_that_leaves_harms_nobody(daemon, gateway):

@@ -175,6 +175,13 @@ def test_change_in_the_root_is_heard(daemon, open_gateway):
     assert web.pages() == []
 
 
+def test_file_of_the_root_is_sent_once_whatever_the_query(site, serve, open_gateway, capture, cache):
+    daemon = serve(origins={"cache_dir": cache, "mirrors": listed(site)})
+    air, web, page = capture(daemon), open_gateway(daemon), daemon.put("film", noise(14_000))
+    assert [web.get(f"/film?t={i}").body for i in range(3)] == [page] * 3
+    assert len(air.data("film")) == 10
+
+
 def test_sites_by_host_and_by_proxy(site, new_site, web, open_gateway):
     named, stranger = new_site(), new_site()
     named.pages["/index"] = 200, FOREVER, b"named"

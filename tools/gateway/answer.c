@@ -32,7 +32,7 @@ static bool needs_list(struct service *service, const struct visit *visit, enum 
     if (!list || (route == ROUTE_NONE && age > LIST_REFUSES_FOR))
         return true;
     if (age > (route == ROUTE_KNOWN ? list->policy.lifetime : LIST_ROUTES_FOR))
-        background_refresh(service, HEAD_SITES_KEY);
+        background_refresh(service, HEAD_SITES_KEY, false);
     return false;
 }
 
@@ -108,7 +108,7 @@ static void answer_key(struct service *service, struct visit *visit)
                                                   : VISIT_STALE_HIT;
         copy_reply(service, &copy, visit);
         if (visit->outcome != VISIT_HIT && link.has_uplink && !visit->wishes.only_if_cached)
-            background_refresh(service, visit->key);
+            background_refresh(service, visit->key, copy.page != NULL);
     } else {
         answer_from_air(service, visit, &copy, use);
     }

@@ -6,14 +6,15 @@
 
 #include <sys/param.h>
 
-static void guess_body_name(const struct service *service, const char *key,
-                            const struct response *head, char name[NAME_SIZE])
+/* A file of the root has many URLs, while each URL of a mirror has its own body. */
+static bool may_have_page(const struct service *service, const char *key, const char *name)
 {
-    bool is_plain = !*url_query(key) || !sites_have_mirror(service->cache->sites, key);
-    if (head && *head->name)
-        memccpy(name, head->name, '\0', NAME_SIZE);
-    else if (!is_plain || copy_page_name(key, name) != NAME_OK)
-        url_web_name(key, name);
+    char plain[URL_SIZE];
+    url_of_name(name, plain);
+    if (strcmp(plain, key) == 0 || !sites_have_mirror(service->cache->sites, key))
+        return true;
+    const struct response *head = stored_heads_find(service->cache, plain, false);
+    return !head || !head->is_from_origin;
 }
 
 /* The daemon knows no min-fresh, so that becomes the age that it allows. */
@@ -47,7 +48,10 @@ struct url_wait *ask_url(const struct service *service, const char *key,
     if (bytes->end == 0)
         return url_wait_open(service->client, &options, done, arg);
     char name[NAME_SIZE];
-    guess_body_name(service, key, head, name);
+    if (head && *head->name)
+        memccpy(name, head->name, '\0', sizeof name);
+    else if (copy_page_name(key, name) != NAME_OK || !may_have_page(service, key, name))
+        url_web_name(key, name);
     struct output_path target = gateway_cache_target(service->cache, name);
     struct reader_options body = *bytes;
     body.name = name;

@@ -90,24 +90,25 @@ static bool is_standing(const struct service *service, const char *key)
     return false;
 }
 
-void background_refresh(struct service *service, const char *key)
+void background_refresh(struct service *service, const char *key, bool with_body)
 {
     char name[NAME_SIZE];
-    struct reader_options whole = {.name = name, .end = READER_TO_END, .whole = true};
+    struct reader_options bytes = {
+        .name = name, .end = with_body ? READER_TO_END : 0, .whole = with_body};
     if (!client_link(service->client).takes_urls) {
         if (copy_page_name(key, name) == NAME_OK &&
             !client_is_receiving(service->client, name, NULL))
-            leave_to_client(service, whole, true);
+            leave_to_client(service, bytes, true);
         return;
     }
     struct background_fetch *fetch =
-        is_standing(service, key) ? NULL : add(service, key, &whole, true);
+        is_standing(service, key) ? NULL : add(service, key, &bytes, true);
     if (!fetch)
         return;
     struct cache_request wishes = cache_policy_request(span_of("min-fresh=0"), span_of(""));
     fetch->wait = strcmp(key, HEAD_SITES_KEY) == 0
                       ? ask_sites(service, on_outcome, fetch)
-                      : ask_url(service, key, &wishes, &whole, on_outcome, fetch);
+                      : ask_url(service, key, &wishes, &bytes, on_outcome, fetch);
     if (!fetch->wait)
         end(fetch);
 }

@@ -8,8 +8,8 @@ enum {
     BACKGROUND_MAX = 128 /* the oldest makes room */
 };
 
-/* Revalidates a URL. */
-void background_refresh(struct service *service, const char *key);
+/* Revalidates a URL, or the list of sites. */
+void background_refresh(struct service *service, const char *key, bool with_body);
 
 /*
  * Takes over a wait that was opened for `bytes`. Unless the request `stands`, its body is

@@ -93,7 +93,7 @@ static void take_page(const struct service *service, struct copy *copy, const ch
         copy_name_without_head(service, key, name) ? gateway_cache_find(cache, name) : NULL;
     struct open_page *page = gateway_cache_page(cache, entry);
     struct client_link link = client_link(service->client);
-    if (!page)
+    if (!entry || !page)
         return;
     disk_cache_touch(cache->disk, &entry->disk, true);
     copy->was_stored = true;

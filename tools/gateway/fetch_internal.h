@@ -13,6 +13,7 @@ struct fetch {
     struct timer deadline;
     struct timer silence;
     double started_at;
+    uint64_t refusals;    /* the client's, by then */
     double waiting_since; /* for the head or the reader */
     double headers_at;    /* the latest time for them; INFINITY until the version is known */
     bool has_begun;

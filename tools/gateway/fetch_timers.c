@@ -91,7 +91,10 @@ static void time_out(struct fetch *fetch)
         cause = FAILURE_LINK_DOWN;
     struct error reason;
     client_explain_silence(client, &reason);
-    fetch_give_up(fetch, cause, cause == FAILURE_LINK_DOWN ? reason.text : NULL);
+    bool has_refused = client_refusals(client) > fetch->refusals;
+    if (has_refused)
+        error_set(&reason, "what was heard meanwhile is not authentic; check --key");
+    fetch_give_up(fetch, cause, has_refused || cause == FAILURE_LINK_DOWN ? reason.text : NULL);
 }
 
 static void on_deadline(void *arg)
@@ -137,6 +140,7 @@ void fetch_timers_start(struct fetch *fetch)
 {
     struct loop *loop = fetch->service->loop;
     fetch->started_at = loop_now(loop);
+    fetch->refusals = client_refusals(fetch->service->client);
     fetch->deadline = timer_make(loop, on_deadline, fetch);
     fetch->silence = timer_make(loop, on_silence, fetch);
     await_silence(fetch);

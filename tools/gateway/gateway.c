@@ -105,7 +105,7 @@ static bool open_cache(struct gateway *gateway, struct error *error)
     const struct gateway_options *options = gateway->options;
     if (!gateway_cache_open(&gateway->cache, gateway->loop, options, gateway->client, error))
         return false;
-    background_refresh(&gateway->service, HEAD_SITES_KEY);
+    background_refresh(&gateway->service, HEAD_SITES_KEY, false);
     gateway->leftovers =
         leftovers_new(gateway->loop, gateway->cache.disk->directory, keeps_leftover, gateway);
     return gateway->leftovers || error_set(error, "out of memory");
