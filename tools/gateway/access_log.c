@@ -44,6 +44,17 @@ static const char *origin_form(const struct http_head *request, char *out, size_
     return *out ? out : "-";
 }
 
+/* In a form that sim and other readers take for a virtual host: no address, and no bare word. */
+static const char *virtual_host(const char *host, char out[HOST_SIZE])
+{
+    if (!host || *host == '[' || !host[strspn(host, "0123456789.:")])
+        return "default:80";
+    escape(host, "\" [", out, HOST_SIZE - strlen(":80"));
+    if (!strpbrk(out, ".:"))
+        memcpy(out + strlen(out), ":80", sizeof ":80");
+    return out;
+}
+
 void access_log_add(struct request_log *log, const char *path, const struct http_result *exchange,
                     const char *result, double now)
 {
@@ -60,7 +71,7 @@ void access_log_add(struct request_log *log, const char *path, const struct http
     request_log_add(log, path,
                     "%s %s - - [%s +0000] \"%s %s HTTP/1.%u\" %u %" PRIu64
                     " \"%s\" \"%s\" %s %.3f\n",
-                    escape(request->host, "\" [", host, sizeof host), peer, date,
+                    virtual_host(request->host, host), peer, date,
                     *request->target ? http_method_str(request->method) : "-",
                     origin_form(request, target, sizeof target), request->minor_version,
                     exchange->status ? exchange->status : STATUS_CLIENT_LEFT, exchange->body_bytes,
