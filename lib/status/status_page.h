@@ -9,7 +9,7 @@
 #define STATUS_EMBED(name, file)                                                                   \
     __asm__(".pushsection .rodata\n.hidden " #name "\n.global " #name "\n" #name                   \
             ": .incbin \"" file "\"\n.byte 0\n.popsection");                                       \
-    extern const char name[]
+    extern const char(name)[]
 
 /* `script` says what to show, by calling watch() of status_page.html. */
 void status_page_reply(struct http_exchange *exchange, const char *script);

@@ -123,6 +123,7 @@ def test_own_routes_hide_no_page(nginx, serve, cache, gateway):
     daemon = serve(origins={"cache_dir": cache, "mirrors": [{**listed(mirror)[0], "host": "site.example"}]})
     web = gateway("-s", daemon.server)
     assert web.get("/metrics", Host="site.example").body == b"the site's"
+    assert web.get("/metrics", Host=f"site.example:{web.port}").body == b"the site's"
     assert web.get("http://site.example/metrics").body == b"the site's"
     assert web.get("http://site.example/.pagecast/metrics").body == b"also the site's"
     assert web.get("/metrics", Host="elsewhere.example").status == 421

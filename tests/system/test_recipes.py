@@ -127,8 +127,8 @@ class World:
             return self.spawn("unshare", "--mount", "sh", "-ec", mounts, "sh", *command, cwd=self.directory / "work",
                               env={**environment, **options})
 
-    def start_broadcast(self, config=EXAMPLES / "pagecast.conf"):
-        self.daemon = self.start(self.near, PAGECASTD, "-c", config)
+    def start_broadcast(self):
+        self.daemon = self.start(self.near, PAGECASTD, "-c", EXAMPLES / "pagecast.conf")
         self.daemon.wait_for_log("serving")
         self.start_gateway()
 
@@ -194,6 +194,19 @@ def check_outage(world, scheme, *flags):
         assert stopped.stop() == 0, stopped.log
         world.pages[f"www.example.org/{stopped.pid}"] = FRESH, b"still"
         assert world.curl(f"{scheme}://www.example.org/{stopped.pid}", *flags) == (200, "still", "ordinary")
+
+
+def test_the_first_steps_of_the_guide(world):
+    world.pages["www.example.org/"] = FRESH, b"welcome"
+    world.start_broadcast()
+    assert world.curl("http://gateway.lan:7480/")[:2] == (200, "welcome")
+    assert world.asked == [("www.example.org/", "broadcast")]
+    wait_for(lambda: "Cache-Status: pagecast; hit" in world.curl("http://gateway.lan:7480/", "-I")[1])
+    assert world.curl("http://www.example.org/", "-x", "gateway.lan:7480") == (200, "welcome", None)
+    assert world.curl("http://gateway.lan:7480/.pagecast/healthz")[:2] == (200, "ok\n")
+    log = world.directory / "var/log/pagecast-gateway/access.log"
+    wait_for(log.read_text)
+    assert pagecast("sim", "--trace", log).returncode == 0
 
 
 def test_nginx_in_front(world):
@@ -271,15 +284,12 @@ def test_apt(world, recipe):
     (apt / "status").touch()
     (apt / "apt.conf").write_text(f"""Dir "{apt}"; Dir::State::status "{apt}/status"; APT::Sandbox::User "root";
         Acquire::AllowInsecureRepositories "true"; APT::Get::AllowUnauthenticated "true"; Acquire::Languages "none";""")
-    config = (EXAMPLES / "pagecast.conf").read_text()
     if recipe == "proxy":
         (apt / "etc/apt/apt.conf.d/50pagecast").symlink_to(EXAMPLES / "apt-proxy.conf")
         (apt / "etc/apt/sources.list").write_text("deb http://deb.example.org/debian stable main\n")
     else:
         (apt / "etc/apt/sources.list.d/pagecast.list").symlink_to(EXAMPLES / "apt-mirror.list")
-        config = config.replace('host = "deb.example.org"; ', "").replace('"www"; ', '"www"; host = "www.example.org"; ')
-    (world.directory / "pagecast.conf").write_text(config)
-    world.start_broadcast(world.directory / "pagecast.conf")
+    world.start_broadcast()
     for version in 1, 2:
         package = publish(world, version)
         for arguments in ["--error-on=any", "update"], ["--download-only", "install", "tool"]:

@@ -2,6 +2,8 @@
 
 #include "wire/site_list.h"
 
+#include <stdio.h>
+
 struct authority {
     struct span host;
     uint64_t port; /* 0 if it is the default */
@@ -31,6 +33,12 @@ static bool is_own_name(const struct gateway_options *options, struct span host)
     return false;
 }
 
+static bool is_direct(const struct gateway_options *options, struct authority asked)
+{
+    return asked.host.length == 0 || is_own_name(options, asked.host) ||
+           (asked.port == address_port(&options->listen) && is_address(asked.host));
+}
+
 /* A site of the web has a dot in its name, and is not at the gateway's port unless that is 80. */
 static bool looks_like_own(const struct gateway_options *options, struct authority asked)
 {
@@ -44,16 +52,33 @@ static void drop_host(char *key)
     memmove(key, path, strlen(path) + 1);
 }
 
+/* Maps the key if its host is listed, also where that is a name for the gateway, at its port. */
+static bool map_listed(const struct response *list, const struct gateway_options *options,
+                       char *key)
+{
+    if (!list || site_list_map(list->fields, key) != SITE_NONE)
+        return list != NULL;
+    struct authority asked = split(url_host(key));
+    if (asked.port != address_port(&options->listen))
+        return false;
+    char plain[URL_SIZE];
+    snprintf(plain, sizeof plain, "%.*s%s", (int)asked.host.length, asked.host.at,
+             url_path(key).at);
+    if (site_list_map(list->fields, plain) == SITE_NONE)
+        return false;
+    memcpy(key, plain, strlen(plain) + 1);
+    return true;
+}
+
 enum route sites_route(const struct response *list, const struct gateway_options *options,
                        struct visit *visit)
 {
     struct authority asked = split(url_host(visit->key));
-    if (asked.host.length == 0 || is_own_name(options, asked.host) ||
-        (asked.port == address_port(&options->listen) && is_address(asked.host))) {
+    if (is_direct(options, asked)) {
         drop_host(visit->key);
         return ROUTE_KNOWN;
     }
-    if (list && site_list_map(list->fields, visit->key) != SITE_NONE)
+    if (map_listed(list, options, visit->key))
         return ROUTE_LISTED;
     /* Where the daemon serves one site, a request by any name can only be for that. */
     bool has_several = list && http_fields_get(list->fields, SITE_LIST_SITE).at;
@@ -67,9 +92,8 @@ bool sites_is_own_host(const struct response *list, const struct gateway_options
                        char *key)
 {
     struct authority asked = split(url_host(key));
-    return asked.host.length == 0 ||
-           ((is_own_name(options, asked.host) || looks_like_own(options, asked)) &&
-            (!list || site_list_map(list->fields, key) == SITE_NONE));
+    return is_direct(options, asked) ||
+           (looks_like_own(options, asked) && !map_listed(list, options, key));
 }
 
 bool sites_have_mirror(const struct response *list, const char *key)
