@@ -32,10 +32,10 @@ struct audience {
     struct audience *next; /* of the same page */
     struct page *page;
     unsigned zone;
-    double abandoned_at;   /* or 0 */
-    struct interest fixed; /* stands for all who cannot leave */
+    double abandoned_at;        /* or 0 */
+    struct interest fixed;      /* stands for all who cannot leave */
     struct interest *interests; /* by client */
- uint32_t count;
+    uint32_t count;
 };
 
 static double airtime(const struct sender *sender, double bytes)
@@ -158,7 +158,7 @@ static void remove_interest(struct interests *interests, struct audience *audien
     interests->leases -= interest->expires > 0;
     interests->count--;
     size_t after = --audience->count - (size_t)(interest - audience->interests);
- memmove(interest, interest + 1, after * sizeof *interest);
+    memmove(interest, interest + 1, after * sizeof *interest);
 }
 
 static void remove_audience(struct interests *interests, struct audience *audience)

@@ -96,7 +96,8 @@ static void add_window(struct parts *parts, enum form form, uint32_t first, uint
     struct queue *queue = page_find_queue(parts->page, parts->request->zone, QUEUE_OF_PASS, form);
     bool has_pass = queue && queue_waiting(queue) > 0;
     /* A plain pass that is yet to begin brings each section in time. */
-    bool opens_pass = has_pass && form == FORM_PLAIN && run.first == 0 && queue_position(queue) == 0;
+    bool opens_pass =
+        has_pass && form == FORM_PLAIN && run.first == 0 && queue_position(queue) == 0;
     if (has_pass)
         hurry_pass(parts, queue, &run);
     if (opens_pass && run.count == 0) {
@@ -172,8 +173,9 @@ static bool queue_parts(const struct parts *parts)
     while (added < parts->runs.count &&
            stream_list_add(page_streams_of(queue), &parts->runs.runs[added]))
         added++;
-    if (added > 0) read_first_packets(parts);
- return added > 0;
+    if (added > 0)
+        read_first_packets(parts);
+    return added > 0;
 }
 
 bool streams_request(struct sender *sender, struct page *page, const struct page_request *request,

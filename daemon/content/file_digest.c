@@ -114,7 +114,8 @@ static bool prepare_reading(struct file_digest *digest)
     uint64_t size = (uint64_t)reading->status.st_size;
     if (digest->is_cached) {
         struct cache_trailer trailer;
-        if (!cache_trailer_read(reading->fd, size, &trailer) || !cache_trailer_check_body(reading->fd, &trailer.info)) {
+        if (!cache_trailer_read(reading->fd, size, &trailer) ||
+            !cache_trailer_check_body(reading->fd, &trailer.info)) {
             errno = ENOENT; /* so that it is fetched again */
             return false;
         }

@@ -38,7 +38,8 @@ void cache_trailer_write(const char *name, const struct response_info *info,
                          "\n%s\n%s\n%" PRIu64 "\n%td\n%u\n%d\n%" PRIu64 "\n%" PRIu64 "\n",
              FORMAT, encoded, info->size, info->modified, info->lifetime, info->mirror, info->etag,
              info->metadata.type, info->redirect, trailer - bytes, response->status,
-             response->is_verbatim, (uint64_t)fmax((response->born_at + wall_offset) * 1000, 0), info->checksum);
+             response->is_verbatim, (uint64_t)fmax((response->born_at + wall_offset) * 1000, 0),
+             info->checksum);
 }
 
 static bool take_text(struct span *rest, char *text, size_t size)
@@ -86,7 +87,8 @@ bool cache_trailer_parse(const char bytes[CACHE_TRAILER_SIZE], struct cache_trai
            (take_number(&rest, URL_SIZE + HTTP_FIELDS_SIZE_MAX, &trailer->record_size) &&
             trailer->record_size > 0 && take_number(&rest, STATUS_MAX, &trailer->status) &&
             trailer->status >= STATUS_OK && take_number(&rest, 1, &trailer->is_verbatim) &&
-            take_number(&rest, INT64_MAX, &trailer->born_at) && take_number(&rest, UINT64_MAX, &info->checksum));
+            take_number(&rest, INT64_MAX, &trailer->born_at) &&
+            take_number(&rest, UINT64_MAX, &info->checksum));
 }
 
 bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *trailer)

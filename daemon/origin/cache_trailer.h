@@ -1,6 +1,6 @@
 /*
- * A response from a mirror, as a file in the cache: its body, its key and fields, and a trailer that
- * says where those are. docs/formats.md gives the layout.
+ * A response from a mirror, as a file in the cache: its body, its key and fields, and a trailer
+ * that says where those are. docs/formats.md gives the layout.
  */
 #pragma once
 
@@ -45,7 +45,8 @@ bool cache_trailer_parse(const char bytes[CACHE_TRAILER_SIZE], struct cache_trai
 /* Reads the trailer of an open file. Returns false unless it accounts for the file's size. */
 bool cache_trailer_read(int fd, uint64_t file_size, struct cache_trailer *trailer);
 
-/* A small file is not synced, which would hold up its request. Its body is checked when it is read. */
+/* A small file is not synced, which would hold up its request. Its body is checked when it is read.
+ */
 bool cache_trailer_needs_sync(const struct response_info *info);
 bool cache_trailer_check_body(int fd, const struct response_info *info);
 

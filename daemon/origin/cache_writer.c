@@ -49,7 +49,8 @@ struct cache_writer *cache_writer_new(struct mirror_cache *cache)
     return writer;
 }
 
-bool cache_writer_reserve(struct cache_writer *writer, uint64_t size, const struct stored_response *response)
+bool cache_writer_reserve(struct cache_writer *writer, uint64_t size,
+                          const struct stored_response *response)
 {
     uint64_t cost = mirror_cache_cost(size, response);
     if (cost <= writer->reserved)
@@ -119,8 +120,9 @@ static bool run_close(struct job *job)
     int directory = writer->cache->disk->directory;
     if (writer->done) {
         write_at(writer, writer->trailer, writer->trailer_size, writer->size);
-        if (!writer->err && ((writer->needs_sync && fsync(writer->fd) != 0) || renameat(directory, writer->file_name,
-                                                                directory, writer->key.text) != 0))
+        if (!writer->err &&
+            ((writer->needs_sync && fsync(writer->fd) != 0) ||
+             renameat(directory, writer->file_name, directory, writer->key.text) != 0))
             writer->err = errno;
     }
     if (!writer->done || writer->err)
@@ -150,7 +152,8 @@ static void submit_close(struct cache_writer *writer)
 }
 
 void cache_writer_commit(struct cache_writer *writer, const char *name,
-                         const struct response_info *info, const struct stored_response *response, cache_writer_hook *done, void *arg)
+                         const struct response_info *info, const struct stored_response *response,
+                         cache_writer_hook *done, void *arg)
 {
     writer->done = done;
     writer->arg = arg;
@@ -161,7 +164,8 @@ void cache_writer_commit(struct cache_writer *writer, const char *name,
     writer->trailer = malloc(writer->trailer_size);
     const struct loop *loop = writer->cache->context->loop;
     if (writer->trailer)
-        cache_trailer_write(name, info, response, loop_wall(loop) - loop_now(loop), writer->trailer);
+        cache_trailer_write(name, info, response, loop_wall(loop) - loop_now(loop),
+                            writer->trailer);
     else
         writer->err = ENOMEM;
     submit_close(writer);

@@ -11,7 +11,8 @@ struct cache_writer;
 struct cache_writer *cache_writer_new(struct mirror_cache *cache);
 
 /* Makes room for a response with a body of this size. Returns false if there is none. */
-bool cache_writer_reserve(struct cache_writer *writer, uint64_t size, const struct stored_response *response);
+bool cache_writer_reserve(struct cache_writer *writer, uint64_t size,
+                          const struct stored_response *response);
 
 /* Takes the bytes out of the buffer. */
 void cache_writer_write(struct cache_writer *writer, uint64_t offset, struct evbuffer *bytes);
@@ -27,5 +28,6 @@ typedef void cache_writer_hook(void *arg, int err);
 
 /* Each of these ends the writer. Follow a commit that succeeds with mirror_cache_put(). */
 void cache_writer_commit(struct cache_writer *writer, const char *name,
-                         const struct response_info *info, const struct stored_response *response, cache_writer_hook *done, void *arg);
+                         const struct response_info *info, const struct stored_response *response,
+                         cache_writer_hook *done, void *arg);
 void cache_writer_abandon(struct cache_writer *writer);

@@ -48,13 +48,13 @@ struct fetch {
     STAILQ_HEAD(, fetch_callback) callbacks;
     bool is_reload;
     double yields_until; /* to the broadcast of the version that it may replace */
-    bool awaits_scan; /* it began before the pages of earlier runs were known */
+    bool awaits_scan;    /* it began before the pages of earlier runs were known */
     char name[];
 };
 
 /* `name` is the key's plain name, or its web name to fetch by URL. NULL when out of memory. */
-struct fetch *fetch_new(struct upstream *upstream, const char *name, const char *key, unsigned collection,
-                        fetch_hook *ended, void *arg);
+struct fetch *fetch_new(struct upstream *upstream, const char *name, const char *key,
+                        unsigned collection, fetch_hook *ended, void *arg);
 void fetch_free(struct fetch *fetch);
 
 /* What the cache has of it, or NULL. */

@@ -54,8 +54,10 @@ static void drop_other_name(const struct fetch *fetch, const struct cache_entry 
         drop(fetch, web_name);
         return;
     }
-    const struct cache_entry *plain = mirror_cache_find(fetch->upstream->cache, download->plain_name);
-    bool is_failure = status >= STATUS_SERVER_ERROR || status == STATUS_TIMEOUT || status == STATUS_TOO_MANY;
+    const struct cache_entry *plain =
+        mirror_cache_find(fetch->upstream->cache, download->plain_name);
+    bool is_failure =
+        status >= STATUS_SERVER_ERROR || status == STATUS_TIMEOUT || status == STATUS_TOO_MANY;
     if (plain && !is_failure && (plain->response->is_verbatim || status >= STATUS_CLIENT_ERROR))
         drop(fetch, download->plain_name);
 }

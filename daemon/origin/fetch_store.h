@@ -1,6 +1,6 @@
 /*
- * What the end of a fetch does to the cache. A URL's response has one place: its plain name if it is
- * a page that any receiver may take, and otherwise its web name.
+ * What the end of a fetch does to the cache. A URL's response has one place: its plain name if it
+ * is a page that any receiver may take, and otherwise its web name.
  */
 #pragma once
 

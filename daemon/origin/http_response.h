@@ -25,5 +25,6 @@ struct http_response {
 /* `now` is in seconds since 1970. */
 void http_response_read(CURL *easy, double now, struct http_response *response);
 
-/* For a response_info. A page may be reused for a second even if it says never, for those who wait. */
+/* For a response_info. A page may be reused for a second even if it says never, for those who wait.
+ */
 uint64_t http_response_lifetime(const struct cache_policy *policy);

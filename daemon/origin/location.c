@@ -33,7 +33,8 @@ static bool has_same_scheme(const char *a, const char *b)
     return strncasecmp(a, b, strcspn(a, ":") + 1) == 0;
 }
 
-/* Finds the mirror above a URL, in the site `host` if it can, and the URL's path and query there. */
+/* Finds the mirror above a URL, in the site `host` if it can, and the URL's path and query there.
+ */
 static const struct mirror *find_mirror(const struct mirrors *mirrors, struct span host,
                                         const char *url, char target[URL_SIZE])
 {
@@ -41,7 +42,8 @@ static const struct mirror *find_mirror(const struct mirrors *mirrors, struct sp
     if (!location_key(url, key))
         return NULL;
     const struct mirror *found = NULL;
-    for (const struct mirror *each = mirrors->items; each < mirrors->items + mirrors->count; each++) {
+    for (const struct mirror *each = mirrors->items; each < mirrors->items + mirrors->count;
+         each++) {
         char base[URL_SIZE];
         if (!has_same_scheme(each->base, url) || !location_key(each->base, base) ||
             strncmp(key, base, strlen(base)) != 0 || (found && span_is(host, found->host)))
@@ -75,7 +77,8 @@ static char *rewrite(const struct mirrors *mirrors, const char *key, const char 
     if (mirror && span_is(url_host(key), mirror->host)) {
         /* Two slashes would begin a host. */
         if (!is_relative_path(value))
-            length = asprintf(&result, "%s%s%s", target[1] == '/' || target[1] == '\\' ? "/." : "", target, fragment);
+            length = asprintf(&result, "%s%s%s", target[1] == '/' || target[1] == '\\' ? "/." : "",
+                              target, fragment);
     } else if (mirror && *mirror->host) {
         length = asprintf(&result, "http://%s%s%s", mirror->host, target, fragment);
     } else if (is_relative_path(value) || *value.at == '/' || memchr(value.at, '@', value.length)) {

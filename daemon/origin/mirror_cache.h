@@ -12,12 +12,12 @@ struct cache_entry {
     struct revalidator_page refresh;
     struct response_info info;
     struct stored_response *response;
-    bool is_refreshed; /* so `refresh` is in use */
-    bool is_volatile;  /* it had changed when it was last validated */
+    bool is_refreshed;                /* so `refresh` is in use */
+    bool is_volatile;                 /* it had changed when it was last validated */
     LIST_ENTRY(cache_entry) in_relay; /* for one that says no-store */
-    double used_at;     /* when a request by URL was last given it */
-    double reloaded_at; /* when a mirror was last asked for it because of a reload */
-    double checked_at; /* when a mirror last confirmed it, by loop_now() */
+    double used_at;                   /* when a request by URL was last given it */
+    double reloaded_at;               /* when a mirror was last asked for it because of a reload */
+    double checked_at;                /* when a mirror last confirmed it, by loop_now() */
     char name[];
 };
 
@@ -66,7 +66,8 @@ static inline struct cache_entry *mirror_cache_find(const struct mirror_cache *c
     return disk_cache_find(cache->disk, name);
 }
 
-/* A URL's own response, which goes by the web name or else by the plain one, if that is not NULL. */
+/* A URL's own response, which goes by the web name or else by the plain one, if that is not NULL.
+ */
 struct cache_entry *mirror_cache_find_url(const struct mirror_cache *cache, const char *web_name,
                                           const char *plain_name);
 

@@ -233,8 +233,9 @@ bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry
     bool was_healthy = which->failures_in_a_row == 0;
     which->failures++;
     /* Transfers that fail together count as one failure. */
-    double backoff =
-        which->is_down ? 0 : fmin(BACKOFF_MIN * pow(2, which->failures_in_a_row++), MIRRORS_BACKOFF_MAX);
+    double backoff = which->is_down ? 0
+                                    : fmin(BACKOFF_MIN * pow(2, which->failures_in_a_row++),
+                                           MIRRORS_BACKOFF_MAX);
     which->down_until = fmax(
         which->down_until, now + (retry_after > 0 ? fmin(retry_after, RETRY_AFTER_MAX) : backoff));
     which->is_down = true;

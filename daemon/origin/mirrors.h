@@ -9,10 +9,10 @@
 #define MIRRORS_BACKOFF_MAX 15.0
 
 struct mirror {
-    char *base;        /* its URL, in libcurl's spelling and with a slash at the end */
-    uint64_t identity; /* a hash of that */
-    char *host;        /* of the site that it serves, as in a key; "" for the default one */
-    unsigned collection; /* that holds all of its site, if that has a host */
+    char *base;              /* its URL, in libcurl's spelling and with a slash at the end */
+    uint64_t identity;       /* a hash of that */
+    char *host;              /* of the site that it serves, as in a key; "" for the default one */
+    unsigned collection;     /* that holds all of its site, if that has a host */
     uint64_t failed_urls[2]; /* hashes of those that it has failed on since its last success */
     unsigned transfers;
     bool is_down;
@@ -24,7 +24,8 @@ struct mirror {
     uint64_t bytes;
 };
 
-/* Numbered as in the config, whose collections are followed by one for each host. A set of mirrors is a mask. */
+/* Numbered as in the config, whose collections are followed by one for each host. A set of mirrors
+ * is a mask. */
 struct mirrors {
     struct mirror_balancer *balancer;
     uint64_t layout; /* a hash of the URLs, the prefixes and who holds which */

@@ -96,12 +96,16 @@ static bool check_sites(const struct config *config, struct error *error)
         if (!mirror->host)
             continue;
         if (++collections > MIRROR_BALANCER_MAX_COLLECTIONS)
-            return error_set(error, "%s:%u: origins.mirrors.host: collections and mirrors with a host can be at most %d together",
+            return error_set(error,
+                             "%s:%u: origins.mirrors.host: collections and mirrors with a host can "
+                             "be at most %d together",
                              config->file, mirror->line, MIRROR_BALANCER_MAX_COLLECTIONS);
         for (size_t j = 0; j < config->origins.collections.count; j++) {
             const struct collection_config *collection = &config->origins.collections.items[j];
             if (config_mirrors_of(config, collection) >> i & 1)
-                return error_set(error, "%s:%u: origins.collections.mirrors: \"%s\" serves the host %s, and collections are of the default site",
+                return error_set(error,
+                                 "%s:%u: origins.collections.mirrors: \"%s\" serves the host %s, "
+                                 "and collections are of the default site",
                                  config->file, collection->line, mirror->name, mirror->host);
         }
     }

@@ -137,7 +137,8 @@ static bool is_inert(struct span tag)
            span_is(tag, "noframes") || span_is(tag, "xmp");
 }
 
-/* A <picture> may be lazy, which only its <img> says; so one with sources is left to the browser. */
+/* A <picture> may be lazy, which only its <img> says; so one with sources is left to the browser.
+ */
 static void read_media(struct reading *reading, struct span tag)
 {
     if (span_is_caseless(attribute(reading, "loading"), "lazy"))

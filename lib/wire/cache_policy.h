@@ -6,9 +6,10 @@
 
 #include "util/span.h"
 
-#define CACHE_SECONDS_MAX 2147483648U /* larger numbers read as this, and so does an unknown age   \
-                                       */
-#define CACHE_UNSET UINT32_MAX        /* the directive is absent */
+#define CACHE_SECONDS_MAX                                                                          \
+    2147483648U                /* larger numbers read as this, and so does an unknown age          \
+                                */
+#define CACHE_UNSET UINT32_MAX /* the directive is absent */
 
 struct cache_policy {
     uint32_t lifetime;

@@ -17,7 +17,7 @@ static uint32_t end_of(const struct stream_run *run)
 
 static bool are_alike(const struct stream_run *a, const struct stream_run *b)
 {
-    return a->kind == b->kind && a->form == b->form ;
+    return a->kind == b->kind && a->form == b->form;
 }
 
 static bool insert(struct stream_list *list, uint32_t place, struct stream_run run)

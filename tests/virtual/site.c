@@ -75,7 +75,7 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
     struct client_hooks hooks = {.choose_path = options.listens ? place : NULL,
                                  .finished = on_finished,
                                  .notice = on_notice,
-.head = options.takes_heads ? ignore_head : NULL,
+                                 .head = options.takes_heads ? ignore_head : NULL,
                                  .arg = site};
     if (options.room > 0) {
         site->room = options.room;
