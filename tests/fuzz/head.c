@@ -1,6 +1,7 @@
 /* The input as a packet of a head, as a head, and as a block of fields. */
 #include "wire/head.h"
 #include "fuzz.h"
+#include "tools/gateway/response.h"
 #include "wire/cache_policy.h"
 #include "wire/site_list.h"
 
@@ -29,6 +30,10 @@ static void check_head(const uint8_t *bytes, size_t size)
     if (!head_parse(bytes, size, NULL, &head))
         return;
     check_fields(head.fields);
+    struct response *response = response_of_head(&head, 1, 1);
+    require(response && http_fields_is_valid(response->fields) ==
+                            (response->fields.length <= HTTP_FIELDS_SIZE_MAX));
+    response_release(response);
     require(head_parse(written, head_write(&head, NULL, written), NULL, &head));
 }
 

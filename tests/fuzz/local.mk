@@ -7,7 +7,6 @@ fuzzers += tests/fuzz/http tests/fuzz/schedule_file
 fuzzers += tests/fuzz/section tests/fuzz/state
 fuzzers += tests/fuzz/block_finder
 fuzzers += tests/fuzz/links
-fuzzers += tests/fuzz/head tests/fuzz/url
 fuzzers += tests/fuzz/assembly tests/fuzz/partial_file
 fuzzers += tests/fuzz/head tests/fuzz/media_types tests/fuzz/url
 EXTRA_PROGRAMS += $(fuzzers)
@@ -19,6 +18,8 @@ tests_fuzz_state_LDADD = $(daemon_libraries) $(DAEMON_LIBS)
 AM_LDFLAGS += -fsanitize=fuzzer
 tests_fuzz_assembly_SOURCES = tests/fuzz/assembly.c tests/unit/receive_fixture.c \
 	tests/unit/receive_listed.c
+tests_fuzz_head_SOURCES = tests/fuzz/head.c tools/gateway/response.c
+tests_fuzz_head_LDADD = $(client_libraries)
 tests_fuzz_partial_file_LDADD = $(client_libraries)
 
 fuzz: $(fuzzers)
