@@ -148,6 +148,7 @@ static void end(struct url_request *request, enum result result, double now)
     unlink_request(request);
     request->is_ending = true;
     for (struct url_wait *wait; (wait = TAILQ_FIRST(&request->waits));) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot follow TAILQ_REMOVE to the head */
         struct url_wait copy = *wait;
         TAILQ_REMOVE(&request->waits, wait, link);
         request->wait_count--;
@@ -192,6 +193,7 @@ static void end_those_due(struct client *client, double now)
 {
     /* From the start each time, as a hook can close any other request. */
     for (struct url_request *request = TAILQ_FIRST(&client->url_requests); request;) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot follow TAILQ_REMOVE to the head */
         enum result result = result_of(request, now);
         if (result == RESULT_WAIT) {
             request = TAILQ_NEXT(request, link);

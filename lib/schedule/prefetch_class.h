@@ -14,18 +14,18 @@
  */
 struct prefetch {
     struct queue *queue; /* with its params, and in no other prefetch; NULL if `open` sends all */
-    unsigned rank;       /* the lowest goes first, and among equals the oldest */
     /* Neither may call into the scheduler. This sends what precedes the page, and gives its bytes.
      */
     double (*open)(struct prefetch *prefetch, unsigned channel);
     /* It has been sent whole, by whichever class; or was cancelled. This may free it. */
     void (*end)(struct prefetch *prefetch, bool is_done);
+    unsigned rank; /* the lowest goes first, and among equals the oldest */
 
     /* The rest is private. */
-    TAILQ_ENTRY(prefetch) link;
     uint32_t position;
     uint32_t left; /* packets */
     bool is_open;
+    TAILQ_ENTRY(prefetch) link;
 };
 
 void prefetch_class_add(struct scheduler *scheduler, struct prefetch *prefetch);

@@ -161,4 +161,5 @@ def main():
     return 0 if all(figures[work.__name__] for figures in (ours, theirs) for work in works) else 1
 
 
-sys.exit(main())
+if __name__ == "__main__":
+    sys.exit(main())

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from harness import free_port, wait_for
+from harness import PATIENCE, free_port, wait_for
 
 
 class Nginx:
@@ -82,6 +82,25 @@ def scripted():
     yield lambda answer: servers.append(Scripted(answer)) or servers[-1]
     for server in servers:
         server.close()
+
+
+def scripted_site(scripted, other=lambda target: None):
+    """`pages`, or else `other`, gives each target's status, fields and body; or None, to hang up."""
+    def answer(handler):
+        mirror.answering.wait(PATIENCE)
+        mirror.asked.append(handler.headers)
+        if response := mirror.pages.get(handler.path, other(handler.path)):
+            status, fields, body = response
+            handler.send_response_only(status)
+            for name, value in {**fields, "Content-Length": len(body)}.items():
+                handler.send_header(name, value)
+            handler.end_headers()
+            handler.wfile.write(body)
+
+    mirror = scripted(answer)
+    mirror.pages, mirror.asked, mirror.answering = {}, [], threading.Event()
+    mirror.answering.set()
+    return mirror
 
 
 @pytest.fixture

@@ -1,16 +1,15 @@
 """The gateway and the daemon as one HTTP cache."""
 
 import signal
-import threading
 
 import pytest
 
 from flute import Sender
 from gateway import Gateway
-from harness import PATIENCE, noise, wait_for
+from harness import noise, wait_for
 from heads import heads, send_head
 from holding import held
-from mirrors import behind, cache, listed, scripted
+from mirrors import behind, cache, listed, scripted, scripted_site
 from releases import TODAY, make_keys, release, use
 
 FOREVER = {"Cache-Control": "max-age=100000"}
@@ -21,22 +20,7 @@ MODIFIED = "Wed, 01 Jan 2020 00:00:00 GMT"
 @pytest.fixture
 def new_site(scripted):
     """`pages` gives each target's status, fields and body. Any other is answered with the target."""
-    def start():
-        def answer(handler):
-            mirror.answering.wait(PATIENCE)
-            mirror.asked.append(handler.headers)
-            status, fields, body = mirror.pages.get(handler.path, (200, FOREVER, handler.path.encode()))
-            handler.send_response_only(status)
-            for name, value in {**fields, "Content-Length": len(body)}.items():
-                handler.send_header(name, value)
-            handler.end_headers()
-            handler.wfile.write(body)
-
-        mirror = scripted(answer)
-        mirror.pages, mirror.asked, mirror.answering = {}, [], threading.Event()
-        mirror.answering.set()
-        return mirror
-    return start
+    return lambda: scripted_site(scripted, lambda target: (200, FOREVER, target.encode()))
 
 
 @pytest.fixture

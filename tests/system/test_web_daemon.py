@@ -3,14 +3,13 @@
 import gzip
 import hashlib
 import os
-import threading
 import time
 
 import pytest
 
-from harness import PATIENCE, files_in, noise, pagecast, run, wait_for
+from harness import files_in, noise, pagecast, run, wait_for
 from heads import TYPE_HEAD, TYPE_ZSTD_FDT, Asker, heads, of_type, web_announcements
-from mirrors import behind, cache, copies, listed, nginx, scripted
+from mirrors import behind, cache, copies, listed, nginx, scripted, scripted_site
 from releases import release
 
 FOREVER = {"Cache-Control": "max-age=100000"}
@@ -26,22 +25,7 @@ def front(behind, capture):
 
 @pytest.fixture
 def site(scripted):
-    """`pages` gives each target's status, fields and body; or None, to hang up."""
-    def answer(handler):
-        mirror.answering.wait(PATIENCE)
-        mirror.asked.append(handler.headers)
-        if mirror.pages[handler.path]:
-            status, fields, body = mirror.pages[handler.path]
-            handler.send_response_only(status)
-            for name, value in {**fields, "Content-Length": len(body)}.items():
-                handler.send_header(name, value)
-            handler.end_headers()
-            handler.wfile.write(body)
-
-    mirror = scripted(answer)
-    mirror.pages, mirror.asked, mirror.answering = {}, [], threading.Event()
-    mirror.answering.set()
-    return mirror
+    return scripted_site(scripted)
 
 
 def test_a_plain_page_keeps_its_name_and_gains_its_fields(nginx, front):

@@ -14,10 +14,10 @@
 /* Each text is pasted into the config. Whatever is left out has the default that is shown. */
 struct overrides {
     const char *rate;     /* "10Mbit", for each channel */
-    unsigned channels;    /* 1 */
     const char *downlink; /* further settings of that section */
     const char *config;   /* further sections */
     const char *origins;  /* the settings of that section, but for cache_dir */
+    unsigned channels;    /* 1 */
     bool keeps_state;
     bool has_zones; /* in `config`, so the channels get no addresses */
     uint64_t seed;

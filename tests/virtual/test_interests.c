@@ -163,8 +163,8 @@ Test(interests, request_is_cancelled_while_its_page_is_looked_up)
     expect_answer("CANCEL /unknown v=2 client=a", "1 OK v=2");
     scenario_ask(s, "GET /page v=2 client=a id=2\nCANCEL /page client=a");
     scenario_run(s, 5);
-    cr_expect_str_eq(s->answer, "2 ERR abandoned v=2\n");
     cr_expect_eq(s->sent_count, 0);
+    cr_expect_str_eq(s->answer, "2 ERR abandoned v=2\n");
 }
 
 Test(interests, cancel_holds_for_one_zone)

@@ -285,7 +285,7 @@ static void respond(struct evbuffer *out, const char *type, const char *cache_co
 static void respond_with_bytes(struct evbuffer *out, size_t size, const char *path)
 {
     uint8_t *bytes = scenario_content(size, 1);
-    memcpy(bytes, path, strlen(path));
+    snprintf((char *)bytes, size, "%s", path);
     evbuffer_add(out, bytes, size);
     free(bytes);
     respond(out, "application/octet-stream", "max-age=600");
