@@ -185,6 +185,7 @@ static enum enqueue add_whole(const struct entering *entering, enum form form)
     if (!queue || !scheduler_request(sender_scheduler_of(sender, queue), queue, request->count,
                                      entering->slots - waited, entering->slots))
         return ENQUEUE_FAILED;
+    streams_expect_pass(sender, entering->page, request, form, (struct span){0});
     return note_queued(entering, queue);
 }
 
@@ -338,6 +339,9 @@ enum enqueue enqueue_request(struct sender *sender, struct page *page,
         request->can_leave || request->has_heard_prefetch ? heard_prefetch(&entering) : NULL;
     enum form form = joined ? page_form_of(joined) : best_form(&entering);
     enum enqueue result = ENQUEUE_PARTS;
+    if (request->want == WANT_WHOLE)
+        streams_expect_pass(sender, page, request, request->need.length > 0 ? request->form : form,
+                            request->need);
     if (request->want == WANT_WHOLE && joined && !lacks_only_what_has_passed(&entering, joined)) {
         result = ENQUEUE_REPEAT;
         interests_note_repeat(entering.interest, joined);
@@ -347,7 +351,10 @@ enum enqueue enqueue_request(struct sender *sender, struct page *page,
         result = request->need.length > 0 ? add_missing(&entering) : add_whole(&entering, form);
         context_note_change(sender->context);
     }
-    if (streams_are_wanted(request) && !streams_request(sender, page, request, form) &&
+    /* The announcement goes before whatever has crossed a repeat. */
+    struct page_request parts = *request;
+    parts.knows_version |= joined != NULL;
+    if (streams_are_wanted(request) && !streams_request(sender, page, &parts, form) &&
         result == ENQUEUE_PARTS)
         result = ENQUEUE_FAILED;
     sender_wake(sender);
@@ -355,7 +362,7 @@ enum enqueue enqueue_request(struct sender *sender, struct page *page,
 }
 
 void enqueue_restore(struct sender *sender, struct page *page, unsigned zone,
-                     const struct queue_snapshot *snapshot, double slots)
+                     const struct queue_snapshot *snapshot, bool is_leased, double slots)
 {
     /* Params take a while to work out, and a queue that nobody waits in can do without. */
     struct queue *queue =
@@ -368,6 +375,8 @@ void enqueue_restore(struct sender *sender, struct page *page, unsigned zone,
     if (queue && queue_waiting(queue) == 0 &&
         scheduler_restore(sender_scheduler_of(sender, queue), queue, snapshot, slots)) {
         sender->context->stats.zones[zone].waiting += snapshot->waiting;
+        if (is_leased && snapshot->waiting > 0)
+            interests_restore(sender, page, queue);
         sender_wake(sender);
     }
 }

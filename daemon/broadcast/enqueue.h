@@ -29,7 +29,7 @@ void enqueue_withdraw(struct sender *sender, struct queue *queue, uint64_t clien
 
 /* Gives a page one of its queues from an earlier run. */
 void enqueue_restore(struct sender *sender, struct page *page, unsigned zone,
-                     const struct queue_snapshot *snapshot, double slots);
+                     const struct queue_snapshot *snapshot, bool is_leased, double slots);
 
 /* Gives a page's queues the params that its version and the config call for. */
 void enqueue_set_params(struct sender *sender, struct page *page, double slots);

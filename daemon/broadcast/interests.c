@@ -16,6 +16,8 @@
 #define LEASE_PACKETS 200
 #define LEASE_ROUND_TRIPS 8
 
+#define FORMER_CLIENTS UINT64_MAX /* stands for those who held leases before a restart */
+
 #define SWEEP_SECONDS 0.5
 #define ABANDONED_SECONDS 3600.0
 
@@ -36,6 +38,7 @@ struct audience {
     struct interest fixed;      /* stands for all who cannot leave */
     struct interest *interests; /* by client */
     uint32_t count;
+    struct sent_early sent_early[FORMS];
 };
 
 static double airtime(const struct sender *sender, double bytes)
@@ -62,6 +65,20 @@ static struct audience *find_audience(const struct page *page, unsigned zone)
     while (audience && audience->zone != zone)
         audience = audience->next;
     return audience;
+}
+
+struct sent_early *interests_sent_early(const struct page *page, unsigned zone)
+{
+    struct audience *audience = find_audience(page, zone);
+    return audience ? audience->sent_early : NULL;
+}
+
+static void forget_sent_early(struct audience *audience)
+{
+    for (enum form form = 0; form < FORMS; form++) {
+        symbol_set_clear(&audience->sent_early[form].symbols);
+        audience->sent_early[form].is_suspended = true;
+    }
 }
 
 /* Where a client's interest is, or belongs. */
@@ -130,6 +147,7 @@ static struct audience *add_audience(struct interests *interests, struct page *p
     page->extras->audiences = audience;
     TAILQ_INSERT_TAIL(&interests->audiences, audience, link);
     interests->count++;
+    forget_sent_early(audience);
     for (struct queue *queue = NULL; (queue = next_queue(audience, queue));)
         interests_note_waiting(&audience->fixed, queue);
 
@@ -172,6 +190,7 @@ static void remove_audience(struct interests *interests, struct audience *audien
     page_free_empty_extras(audience->page);
     TAILQ_REMOVE(&interests->audiences, audience, link);
     interests->count--;
+    forget_sent_early(audience);
     free(audience->interests);
     free(audience);
 }
@@ -203,9 +222,56 @@ struct interest *interests_admit(struct sender *sender, struct page *page,
     return interest;
 }
 
+bool interests_are_leased(const struct page *page, const struct queue *pass)
+{
+    struct audience *audience = find_audience(page, page_zone_of(pass));
+    if (!audience || packets_owed(&audience->fixed, pass) > 0)
+        return false;
+    bool any = false;
+    for (uint32_t i = 0; i < audience->count; i++) {
+        if (packets_owed(&audience->interests[i], pass) == 0)
+            continue;
+        if (audience->interests[i].expires == 0)
+            return false;
+        any = true;
+    }
+    return any;
+}
+
+void interests_restore(struct sender *sender, struct page *page, const struct queue *pass)
+{
+    struct page_request former = {
+        .zone = page_zone_of(pass), .client = FORMER_CLIENTS, .can_leave = true};
+    struct interest *interest = interests_admit(sender, page, &former);
+    struct audience *audience = find_audience(page, former.zone);
+    if (!interest || interest == &audience->fixed)
+        return;
+    *until_of(&audience->fixed, pass) = 0;
+    interests_note_waiting(interest, pass);
+    interests_keep(sender, page, former.zone, FORMER_CLIENTS);
+}
+
+/* Gives a client that may have held a lease before the restart what such clients are owed. */
+static void take_over_restored(struct interests *interests, struct audience *audience,
+                               uint64_t client)
+{
+    const struct interest *found = find_interest(audience, FORMER_CLIENTS);
+    if (!found)
+        return;
+    struct interest former = *found;
+    struct interest *interest = find_interest(audience, client);
+    if (!interest && !(interest = add_interest(interests, audience, client)))
+        return;
+    interest->lease = fmax(interest->lease, former.lease);
+    interest->until[0][FORM_PLAIN] =
+        MAX(interest->until[0][FORM_PLAIN], former.until[0][FORM_PLAIN]);
+}
+
 double interests_keep(struct sender *sender, struct page *page, unsigned zone, uint64_t client)
 {
-    struct interest *interest = find_interest(find_audience(page, zone), client);
+    struct audience *audience = find_audience(page, zone);
+    take_over_restored(&sender->interests, audience, client);
+    struct interest *interest = find_interest(audience, client);
     if (!interest || interest->lease == 0)
         return 0;
     sender->interests.leases += interest->expires == 0;
@@ -333,6 +399,7 @@ void interests_restart(struct page *page)
     for (struct audience *audience = page_extras(page).audiences; audience;
          audience = audience->next) {
         audience->abandoned_at = 0;
+        forget_sent_early(audience);
         restart(audience, &audience->fixed);
         for (uint32_t i = 0; i < audience->count; i++)
             restart(audience, &audience->interests[i]);

@@ -7,6 +7,7 @@
 
 #include "daemon/broadcast/page_request.h"
 #include "daemon/content/page.h"
+#include "daemon/downlink/packetizer.h"
 #include "os/loop.h"
 
 enum {
@@ -39,8 +40,18 @@ void interests_note_waiting(struct interest *interest, const struct queue *queue
 /* The same for a repeat, unless the record knows already how long it waits. */
 void interests_note_repeat(struct interest *interest, const struct queue *queue);
 
+/* For packetizer_send(). NULL for a page whose clients are not followed. */
+struct sent_early *interests_sent_early(const struct page *page, unsigned zone);
+
 /* Starts or renews a client's lease, and returns its seconds; 0 if it has no interest there. */
 double interests_keep(struct sender *sender, struct page *page, unsigned zone, uint64_t client);
+
+/* Whether someone waits for a pass, and all who do hold leases. */
+bool interests_are_leased(const struct page *page, const struct queue *pass);
+
+/* Such a pass has been restored. It gets one lease, within which a KEEP from anyone takes it over.
+ */
+void interests_restore(struct sender *sender, struct page *page, const struct queue *pass);
 
 /* Withdraws what only this client waited for. */
 void interests_cancel(struct sender *sender, struct page *page, unsigned zone, uint64_t client);

@@ -87,7 +87,8 @@ struct burst_result sender_send(void *arg, const struct burst *burst)
     page_table_refresh(sender->page_table, page);
     if (page->is_stale || page->key_generation != context->key_generation)
         return (struct burst_result){0}; /* until that look-up has checked and signed it */
-    struct burst_result result = packetizer_send(&sender->packetizer, burst);
+    struct burst_result result =
+        packetizer_send(&sender->packetizer, burst, interests_sent_early(page, burst->zone));
     if (result.packets > 0 && burst->position == 0 && page_is_pass(burst->queue))
         context->stats.broadcasts++;
     if (result.drained) {

@@ -7,7 +7,9 @@
 
 enum {
     /* Symbols that a pass may have to send before a window, and still be hurried in its place. */
-    NEAR_SYMBOLS = 2 * FRAME_SYMBOLS
+    NEAR_SYMBOLS = 2 * FRAME_SYMBOLS,
+    /* Times its own length for which it may also wait behind what is hurried already. */
+    PATIENCE = 8,
 };
 
 /* One request's parts, as they are gathered. */
@@ -26,18 +28,63 @@ static void add(struct parts *parts, struct stream_run run)
     stream_list_add(&parts->runs, &run);
 }
 
-/* Adds the items below `end` that a list names. They hold up what their client already has. */
+/* Adds the items below `end` that a list names. A short gap holds up what its client already has.
+ */
 static void add_listed(struct parts *parts, struct span list, enum packet_kind kind, enum form form,
                        uint32_t end)
 {
     uint32_t first;
     uint32_t last;
     while (uplink_take_range(&list, &first, &last) && first < end)
-        add(parts, (struct stream_run){.kind = kind,
-                                       .form = form,
-                                       .is_urgent = true,
-                                       .first = first,
-                                       .count = MIN(last, end - 1) - first + 1});
+        add(parts,
+            (struct stream_run){.kind = kind,
+                                .form = form,
+                                .is_urgent = kind != PACKET_SOURCE || last - first < NEAR_SYMBOLS,
+                                .first = first,
+                                .count = MIN(last, end - 1) - first + 1});
+}
+
+static void remove_crossed(struct stream_list *runs, const struct sender *sender,
+                           const struct page *page, const struct page_request *request)
+{
+    if (request->round_trip == 0 || !request->knows_version)
+        return;
+    struct send_log_entry since = {.time = page_request_crossed_since(request),
+                                   .toi = page->version.toi,
+                                   .zone = request->zone};
+    const struct send_log_entry *sent;
+    for (uint32_t cursor = 0;
+         runs->count > 0 && (sent = send_log_next(&sender->packetizer.log, &since, &cursor));)
+        stream_list_remove(runs, &(struct stream_run){.kind = sent->kind,
+                                                      .form = sent->form,
+                                                      .first = sent->first,
+                                                      .count = sent->count});
+}
+
+void streams_expect_pass(const struct sender *sender, const struct page *page,
+                         const struct page_request *request, enum form form, struct span need)
+{
+    struct sent_early *forms = interests_sent_early(page, request->zone);
+    if (!forms)
+        return;
+    struct sent_early *early = &forms[form];
+    early->is_suspended |= !request->knows_version;
+    if (need.length == 0)
+        symbol_set_clear(&early->symbols);
+    struct stream_list lacking = {0};
+    uint32_t end = early->symbols.size;
+    for (uint32_t first, last; uplink_take_range(&need, &first, &last) && first < end;) {
+        struct stream_run run = {.kind = PACKET_SOURCE,
+                                 .form = form,
+                                 .first = first,
+                                 .count = MIN(last, end - 1) - first + 1};
+        if (!stream_list_add(&lacking, &run))
+            symbol_set_remove(&early->symbols, run.first, run.count);
+    }
+    remove_crossed(&lacking, sender, page, request);
+    for (uint32_t i = 0; i < lacking.count; i++)
+        symbol_set_remove(&early->symbols, lacking.runs[i].first, lacking.runs[i].count);
+    stream_list_clear(&lacking);
 }
 
 /* Has a pass that is about to send the end of a run do so promptly, and takes that off the run. */
@@ -48,7 +95,9 @@ static void hurry_pass(struct parts *parts, struct queue *queue, struct stream_r
     uint32_t position = queue_position(queue);
     uint32_t first = pass_position_of(&pass, run->first);
     uint32_t last = pass_position_of(&pass, run->first + run->count - 1);
-    uint32_t reach = position + stream_class_hurried(scheduler, queue) + NEAR_SYMBOLS + pass.parity;
+    uint32_t behind =
+        (uint32_t)MIN(stream_class_hurried(scheduler, queue), (uint64_t)PATIENCE * run->count);
+    uint32_t reach = position + behind + NEAR_SYMBOLS + pass.parity;
     if (last < position || (run->first > 0 && first > reach) ||
         last - position >= queue_needs(queue) ||
         !stream_class_hurry(scheduler, queue, last - position + 1))
@@ -58,7 +107,11 @@ static void hurry_pass(struct parts *parts, struct queue *queue, struct stream_r
     uint32_t symbol = next.kind == PACKET_SOURCE   ? next.first
                       : next.kind == PACKET_HASHES ? stripe.first
                                                    : stripe.first + stripe.symbols;
-    run->count = MAX(symbol, run->first) - run->first;
+    symbol = MAX(symbol, run->first);
+    struct sent_early *early = interests_sent_early(parts->page, parts->request->zone);
+    if (early && symbol < run->first + run->count)
+        symbol_set_remove(&early[run->form].symbols, symbol, run->first + run->count - symbol);
+    run->count = symbol - run->first;
 }
 
 /* Where a frame begins in the zstd form, or the last one ends. */
@@ -131,22 +184,6 @@ static void gather(struct parts *parts, enum form form)
                    (uint32_t)(MIN(last, version->size - 1) / version->symbol_size));
 }
 
-static void remove_crossed(struct parts *parts)
-{
-    const struct page_request *request = parts->request;
-    struct send_log_entry since = {.time = page_request_crossed_since(request),
-                                   .toi = parts->page->version.toi,
-                                   .zone = request->zone};
-    const struct send_log_entry *sent;
-    for (uint32_t cursor = 0;
-         parts->runs.count > 0 &&
-         (sent = send_log_next(&parts->sender->packetizer.log, &since, &cursor));)
-        stream_list_remove(&parts->runs, &(struct stream_run){.kind = sent->kind,
-                                                              .form = sent->form,
-                                                              .first = sent->first,
-                                                              .count = sent->count});
-}
-
 /* A stream that finds its bytes unread gives up its tick to other pages, so reading starts now. */
 static void read_first_packets(const struct parts *parts)
 {
@@ -167,7 +204,12 @@ static bool queue_parts(const struct parts *parts)
     struct sender *sender = parts->sender;
     struct queue *queue = enqueue_ready_queue(sender, parts->page, parts->request->zone,
                                               QUEUE_OF_STREAM, FORM_PLAIN, sender_now(sender));
-    if (!queue || !stream_class_add(sender_scheduler_of(sender, queue), queue))
+    if (!queue)
+        return false;
+    struct extra_queue *extra = (struct extra_queue *)queue;
+    extra->has_newcomer =
+        (extra->has_newcomer && !queue_is_announced(queue)) || !parts->request->knows_version;
+    if (!stream_class_add(sender_scheduler_of(sender, queue), queue))
         return false;
     uint32_t added = 0;
     while (added < parts->runs.count &&
@@ -186,8 +228,7 @@ bool streams_request(struct sender *sender, struct page *page, const struct page
     if (request->want != WANT_HEAD)
         gather(&parts, form);
     bool is_empty = parts.runs.count == 0;
-    if (request->round_trip > 0 && request->knows_version)
-        remove_crossed(&parts);
+    remove_crossed(&parts.runs, sender, page, request);
     /* So the client learns the version, or why it gets nothing else. */
     if (is_empty && request->want != WANT_WHOLE && !parts.is_announced)
         add(&parts, (struct stream_run){.kind = PACKET_FDT, .is_urgent = true, .count = 1});

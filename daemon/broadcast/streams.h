@@ -16,3 +16,7 @@ static inline bool streams_are_wanted(const struct page_request *request)
  */
 bool streams_request(struct sender *sender, struct page *page, const struct page_request *request,
                      enum form form);
+
+/* The client counts on a pass for what `need` lists, or for all, so the pass must not skip that. */
+void streams_expect_pass(const struct sender *sender, const struct page *page,
+                         const struct page_request *request, enum form form, struct span need);

@@ -26,6 +26,7 @@ struct extra_queue {
     uint64_t supplement_key;          /* that it was made for */
     struct extra_queue *next_drained; /* in the sender's list */
     struct stream_list streams;
+    bool has_newcomer; /* a stream's client needs the next announcement, if one is due */
     struct repair_list repairs;
     uint8_t parity_sent[]; /* for each FEC block, so that what is sent is new to all */
 };

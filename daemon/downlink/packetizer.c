@@ -14,7 +14,8 @@ struct sending {
     struct layout layout;
     struct stripe stripe; /* the one in `bytes` */
     const uint8_t *bytes;
-    struct stream_list *streams; /* that this burst's packets also serve, or NULL */
+    struct stream_list *streams;   /* that this burst's packets also serve, or NULL */
+    struct sent_early *sent_early; /* by form, or NULL */
     double now;
     bool has_announced;
     struct burst_result result;
@@ -84,6 +85,18 @@ static void send_source(struct sending *sending, uint32_t symbol)
     send_packet(sending, &packet);
 }
 
+static void note_early(struct sending *sending, uint32_t first, uint32_t count)
+{
+    struct sent_early *early = &sending->sent_early[sending->form];
+    const struct queue *pass =
+        page_find_queue(sending->page, sending->burst->zone, QUEUE_OF_PASS, sending->form);
+    if (!pass || !queue_is_only_requested(pass))
+        return;
+    early->is_suspended &= !queue_is_announced(pass);
+    if (!early->is_suspended && pass != sending->burst->queue)
+        symbol_set_add(&early->symbols, sending->layout.symbols, first, count);
+}
+
 static void note_sent(struct sending *sending, enum packet_kind kind, uint32_t first,
                       uint32_t count)
 {
@@ -92,6 +105,8 @@ static void note_sent(struct sending *sending, enum packet_kind kind, uint32_t f
         send_log_note(&sending->packetizer->log,
                       &(struct send_log_entry){sending->now, sending->page->version.toi,
                                                sending->burst->zone, kind, form, first, count});
+    if (sending->sent_early && kind == PACKET_SOURCE)
+        note_early(sending, first, count);
     if (sending->streams && kind != PACKET_PARITY)
         stream_list_remove(
             sending->streams,
@@ -195,6 +210,23 @@ static void prefetch(struct sending *sending, uint32_t stripe)
     stripe_cache_prefetch(sending->packetizer->cache, sending->page, sending->form, stripe);
 }
 
+/* As send_run(), but symbols that went early count as sent. */
+static uint32_t send_pass_run(struct sending *sending, struct pass_run run)
+{
+    if (run.kind != PACKET_SOURCE || !sending->sent_early ||
+        !queue_is_only_requested(sending->burst->queue))
+        return send_run(sending, &run);
+    struct symbol_set *early = &sending->sent_early[sending->form].symbols;
+    run.count = symbol_set_run(early, run.first,
+                               MIN(run.count, sending->burst->packets - sending->result.packets));
+    if (!symbol_set_has(early, run.first))
+        return send_run(sending, &run);
+    open_burst(sending);
+    symbol_set_remove(early, run.first, run.count);
+    sending->result.packets += run.count;
+    return run.count;
+}
+
 static void send_pass(struct sending *sending)
 {
     struct pass pass = pass_with_list(&sending->layout, sending->form, &sending->list,
@@ -202,7 +234,7 @@ static void send_pass(struct sending *sending)
     struct pass_run run;
     do
         run = pass_run_at(&pass, sending->burst->position + sending->result.packets);
-    while (send_run(sending, &run) > 0 && has_budget(sending));
+    while (send_pass_run(sending, run) > 0 && has_budget(sending));
     if (sending->stripe.number != run.stripe)
         leave_stripe(sending);
     if (run.kind == PACKET_HASHES)
@@ -279,7 +311,8 @@ static void send_streams(struct sending *sending, struct stream_list *list)
     sending->result.drained = list->count == 0;
 }
 
-struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst)
+struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst,
+                                    struct sent_early *sent_early)
 {
     struct page *page = page_of_queue(burst->queue);
     enum form form = page_form_of(burst->queue);
@@ -287,13 +320,15 @@ struct burst_result packetizer_send(struct packetizer *packetizer, const struct 
                               .burst = burst,
                               .page = page,
                               .list = page_piece_list(page),
+                              .sent_early = sent_early,
                               .form = form,
                               .layout = page_layout(page, form)};
     if (sending.list.sections > 0)
         sending.now = loop_now(packetizer->context->loop);
     struct queue *streams = page_find_queue(page, burst->zone, QUEUE_OF_STREAM, FORM_PLAIN);
     /* Before its announcement, a stream's client may not know the packets for what they are. */
-    if (streams && streams != burst->queue && queue_is_announced(streams))
+    if (streams && streams != burst->queue &&
+        (queue_is_announced(streams) || !((struct extra_queue *)streams)->has_newcomer))
         sending.streams = page_streams_of(streams);
     if (burst->queue == streams)
         send_streams(&sending, page_streams_of(streams));

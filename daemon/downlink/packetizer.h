@@ -8,6 +8,7 @@
 #include "wire/block_sums.h"
 #include "wire/parity.h"
 #include "wire/pass.h"
+#include "wire/symbol_set.h"
 
 /* The caller sets the first four and zeroes the rest. */
 struct packetizer {
@@ -19,8 +20,16 @@ struct packetizer {
     struct send_log log;
 };
 
-/* As the `send` of scheduler_hooks, for any of a page's queues. */
-struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst);
+/* What streams or repair have brought to all who wait for a pass, which therefore skips it. */
+struct sent_early {
+    struct symbol_set symbols;
+    bool is_suspended; /* one of them takes no symbols before the pass's next announcement */
+};
+
+/* As the `send` of scheduler_hooks, for any of a page's queues. `sent_early` is by form, or NULL.
+ */
+struct burst_result packetizer_send(struct packetizer *packetizer, const struct burst *burst,
+                                    struct sent_early *sent_early);
 
 /* The page must have that form. */
 struct pass packetizer_pass(const struct page *page, enum form form);

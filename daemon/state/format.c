@@ -6,7 +6,7 @@
 #include <math.h>
 
 #define FORMAT_NAME "pagecast-pages "
-#define FORMAT FORMAT_NAME "3\n"
+#define FORMAT FORMAT_NAME "4\n"
 
 enum {
     ZONE_SIZE = 1 + CONFIG_NAME_MAX + 8 + 8,
@@ -18,7 +18,8 @@ enum {
 enum {
     FLAG_GZIP = 1,
     FLAG_LIST = 2,
-    FLAG_ZSTD = 4
+    FLAG_ZSTD = 4,
+    ZONE_FLAG_LEASED = 128, /* beside the number of a queue's zone */
 };
 
 static uint8_t *put_float(uint8_t *at, float value)
@@ -67,7 +68,7 @@ bool state_format_put_header(struct evbuffer *out, const struct zone_record *zon
 static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
 {
     const struct queue_snapshot *snapshot = &queue->snapshot;
-    at = bytes_put(at, queue->zone, 1);
+    at = bytes_put(at, queue->zone | (queue->is_leased ? ZONE_FLAG_LEASED : 0U), 1);
     at = bytes_put(at, snapshot->requests, 1);
     at = put_float(at, snapshot->steps);
     at = put_float(at, snapshot->silence);
@@ -83,7 +84,9 @@ static uint8_t *put_queue(uint8_t *at, const struct zone_queue *queue)
 static void take_queue(const uint8_t **at, unsigned format, struct zone_queue *queue)
 {
     struct queue_snapshot *snapshot = &queue->snapshot;
-    queue->zone = (unsigned)take_number(at, 1) % ZONES_MAX;
+    unsigned zone = (unsigned)take_number(at, 1);
+    queue->zone = zone % ZONES_MAX;
+    queue->is_leased = format >= 4 && (zone & ZONE_FLAG_LEASED);
     snapshot->requests = (uint8_t)take_number(at, 1);
     snapshot->steps = take_float(at);
     snapshot->silence = take_float(at);
@@ -141,7 +144,7 @@ const char *state_format_open(struct span *file, unsigned *format,
         return "its checksum is wrong";
     const uint8_t *number = bytes + strlen(FORMAT_NAME);
     *format = (unsigned)(*number - '0');
-    if (memcmp(bytes, FORMAT_NAME, strlen(FORMAT_NAME)) != 0 || *format < 1 || *format > 3 ||
+    if (memcmp(bytes, FORMAT_NAME, strlen(FORMAT_NAME)) != 0 || *format < 1 || *format > 4 ||
         number[1] != '\n')
         return "a later release wrote it";
     const uint8_t *at = bytes + strlen(FORMAT);

@@ -21,6 +21,7 @@ struct zone_record {
 struct zone_queue {
     unsigned zone;
     struct queue_snapshot snapshot;
+    bool is_leased; /* by all who wait */
 };
 
 struct page_record {

@@ -49,7 +49,8 @@ static void restore_page(struct sender *sender, const struct page_record *record
             record->queues[i].snapshot, 1 / sender->context->config->downlink.slot);
         int zone = numbers[record->queues[i].zone];
         if (zone != ZONE_NONE)
-            enqueue_restore(sender, page, (unsigned)zone, &snapshot, now);
+            enqueue_restore(sender, page, (unsigned)zone, &snapshot, record->queues[i].is_leased,
+                            now);
     }
 }
 

@@ -80,8 +80,11 @@ static bool write_piece(struct job *job)
 }
 
 /* A zone has one record, so those who wait for the zstd form are restored to a whole plain pass. */
-static void join_passes(struct queue_snapshot *kept, struct queue_snapshot other)
+static void join_passes(struct zone_queue *queue, struct queue_snapshot other, bool is_leased)
 {
+    struct queue_snapshot *kept = &queue->snapshot;
+    queue->is_leased =
+        (kept->waiting == 0 || queue->is_leased) && (other.waiting == 0 || is_leased);
     if (kept->waiting > 0 && other.waiting > 0) {
         kept->waiting += other.waiting < UINT32_MAX - kept->waiting ? other.waiting : 0;
         kept->packets = 0;
@@ -107,13 +110,14 @@ static void add_page(struct page *page, void *arg)
                                  state->context->config->downlink.slot);
         if (page_form_of(queue) != FORM_PLAIN)
             snapshot.packets = 0;
+        bool is_leased = interests_are_leased(page, queue);
         unsigned place = 0;
         while (place < count && queues[place].zone != zone)
             place++;
         if (place == count)
-            queues[count++] = (struct zone_queue){zone, snapshot};
+            queues[count++] = (struct zone_queue){zone, snapshot, is_leased};
         else
-            join_passes(&queues[place].snapshot, snapshot);
+            join_passes(&queues[place], snapshot, is_leased);
     }
     if (!state_format_put_page(state->piece, page, queues, count))
         state->err = ENOMEM;

@@ -52,8 +52,9 @@ struct windows {
         uint32_t asked_piece; /* the latest to get a symbol, of those that are asked for */
         uint32_t pass_piece;  /* and of the others */
         bool has_pass;
-    } latest, settled;     /* now and one poll ago, since the two ports are read in any order */
-    uint32_t pass_start;   /* the piece at which the pass was joined */
+    } latest, settled;   /* now and one poll ago, since the two ports are read in any order */
+    uint32_t pass_start; /* the piece at which the pass was joined */
+    double pass_heard_at;
     uint32_t repaired_end; /* the stripe after the last whose repair was asked for */
     double asked_again_at;
     uint32_t overheard_piece; /* of the latest symbol that was sent for others, useful or not */

@@ -12,10 +12,12 @@
 #define STALE_AFTER 2.0     /* seconds by which later requests have been served before one */
 #define STRIPE_WAIT_MAX 4.0 /* seconds that a reader may wait for a stripe to end */
 #define PASS_SILENCE 0.2    /* seconds beyond a frame's airtime, after which a pass has stopped */
+#define PASS_PAUSE_MAX 1.5  /* seconds for which a pass yields to streams, and a little more */
 #define TYPICAL_FRAME (FRAME_SYMBOLS * 1400.0)
 
 enum {
     WINDOW_MAX = 16 * 1024 * 1024,
+    PASS_STEP_MAX = 4 * FRAME_PIECES, /* pieces that a pass may lose in a row */
     BATCHES = 4, /* a window moves on by this part of itself, to save requests */
 };
 
@@ -138,8 +140,13 @@ bool windows_note_symbol(struct transfer *transfer, double now)
         return true;
     }
     note_overheard(windows, piece, now);
+    bool goes_on = piece + FRAME_PIECES >= windows->latest.pass_piece &&
+                   piece <= windows->latest.pass_piece + PASS_STEP_MAX;
     if (!windows->latest.has_pass)
         windows->pass_start = piece;
+    else if (!goes_on && now - windows->pass_heard_at < PASS_PAUSE_MAX)
+        return false; /* another's range */
+    windows->pass_heard_at = now;
     windows->latest.pass_piece = piece;
     windows->latest.has_pass = true;
     return false;

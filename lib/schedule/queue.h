@@ -82,6 +82,12 @@ static inline bool queue_is_under_way(const struct queue *queue)
     return queue->groups > 0 || queue->in_turn || queue->in_prefetch;
 }
 
+/* Whether requests wait, and no other class counts the pass as its own. */
+static inline bool queue_is_only_requested(const struct queue *queue)
+{
+    return queue->groups > 0 && !queue->in_carousel && !queue->in_turn && !queue->in_prefetch;
+}
+
 /* Whether all who have joined were sent an announcement since. */
 static inline bool queue_is_announced(const struct queue *queue)
 {

@@ -21,6 +21,7 @@ lib_libwire_la_SOURCES = \
 	lib/wire/repair_list.c lib/wire/repair_list.h \
 	lib/wire/signature.c lib/wire/signature.h \
 	lib/wire/stream_list.c lib/wire/stream_list.h \
+	lib/wire/symbol_set.c lib/wire/symbol_set.h \
 	lib/wire/site_list.c lib/wire/site_list.h \
 	lib/wire/uplink.c lib/wire/uplink.h \
 	lib/wire/url.c lib/wire/url.h \

@@ -16,6 +16,7 @@ tests_virtual_scenarios_SOURCES = \
 	tests/virtual/test_pacing.c \
 	tests/virtual/test_playout.c \
 	tests/virtual/test_prefetch.c \
+	tests/virtual/test_sharing.c \
 	tests/virtual/test_simulator.c \
 	tests/virtual/test_streams.c \
 	tests/virtual/test_tcp_memory.c \

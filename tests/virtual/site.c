@@ -71,6 +71,7 @@ struct site *site_new(struct scenario *scenario, struct site_options options)
         .session = {.server = SCENARIO_SERVER,
                     .interface = "lo",
                     .channels = options.knows_channel ? "239.255.74.1:7420" : NULL},
+        .least_overheard = options.least_overheard,
         .key = options.key};
     struct client_hooks hooks = {.choose_path = options.listens ? place : NULL,
                                  .finished = on_finished,

@@ -9,6 +9,7 @@ struct site_options {
     bool knows_channel; /* so it does not ask with INFO */
     bool listens;       /* it keeps pages that it has not asked for */
     bool takes_heads;   /* as a gateway does */
+    double least_overheard;
     const char *key;
     uint64_t room; /* for downloads, as in a cache; 0 for no limit */
 };

@@ -57,6 +57,42 @@ Test(interests, cancel_ends_a_pass_repair_or_stream_at_once)
     }
 }
 
+/* The daemon restarts at 5 s. Client a keeps its lease for so long, and then cancels. */
+static double air_ends_after_restart(const char *other, unsigned keeps)
+{
+    start((struct overrides){.keeps_state = true});
+    scenario_ask(s, "GET /page v=2 client=a");
+    if (other)
+        scenario_ask(s, "GET /page %s", other);
+    scenario_run(s, 1);
+    scenario_ask(s, "KEEP /page client=a");
+    scenario_run(s, 4);
+    scenario_stop_daemon(s);
+    scenario_start_daemon(s);
+    for (unsigned i = 0; i < keeps; i++) {
+        scenario_run(s, 2.5);
+        scenario_ask(s, "KEEP /page client=a");
+    }
+    if (keeps > 0)
+        scenario_ask(s, "CANCEL /page client=a");
+    return air_ends();
+}
+
+Test(interests, lease_outlives_a_restart_and_can_be_cancelled)
+{
+    expect_between(air_ends_after_restart(NULL, 6), 19.9, 20.1);
+}
+
+Test(interests, restored_lease_ends_if_nobody_keeps_it)
+{
+    expect_between(air_ends_after_restart(NULL, 0), 14.9, 15.6);
+}
+
+Test(interests, restored_request_without_a_lease_is_served_to_the_end)
+{
+    expect_between(air_ends_after_restart("v=2 client=one-way", 6), PASS_SECONDS, PASS_SECONDS + 1);
+}
+
 Test(interests, page_stays_for_just_as_long_as_another_waits)
 {
     const char *others[] = {"", "client=old", "v=2", "v=2 client=one-way"};

@@ -214,6 +214,57 @@ Test(readers, late_reader_starts_promptly_and_shares_the_rest_of_the_pass)
     expect_between(air_bytes(), SIZE, 1.5 * SIZE);
 }
 
+Test(readers, pass_skips_what_a_range_ahead_of_it_has_brought)
+{
+    start(NULL, 2, (struct site_options){0});
+    site_get(sites[1], "page", 0);
+    scenario_run(s, 1.5);
+    struct viewer *viewer = view(0, sites[0], SIZE / 2, READER_TO_END, false);
+    scenario_run(s, 25);
+    cr_expect(viewer->read == SIZE / 2 && site_holds(sites[1], "page", SIZE, 1));
+    expect_between(air_bytes(), SIZE, 1.1 * SIZE);
+    expect_between(sites[1]->ended_at - 1, 0, ROUND_TRIP + 1.07 * SIZE / BYTES_PER_SECOND);
+}
+
+Test(readers, small_ranges_are_prompt_beside_readers_of_the_whole_page)
+{
+    start(NULL, 3, (struct site_options){0});
+    struct viewer *first = view(0, sites[0], 0, READER_TO_END, true);
+    scenario_run(s, 3);
+    struct viewer *late = view(1, sites[1], 0, READER_TO_END, true);
+    scenario_run(s, 1);
+    const uint64_t starts[] = {11000000, 8500000, 7500000, 10000000};
+    for (unsigned i = 0; i < 4; i++) {
+        double asked_at = scenario_now(s);
+        struct viewer *range =
+            view(2 + i, sites[i % 2 ? 0 : 2], starts[i], starts[i] + 100000, false);
+        scenario_run(s, 1.3);
+        cr_expect_eq(range->read, 100000, "range %u", i);
+        expect_between(range->last_at - asked_at, 0, 1.2);
+        leave(range);
+    }
+    scenario_run(s, 20);
+    cr_expect(first->read == SIZE && late->read == SIZE);
+    expect_between(air_bytes(), SIZE, 1.45 * SIZE);
+}
+
+Test(readers, readers_that_start_apart_cost_little_more_than_downloads)
+{
+    start(NULL, 6, (struct site_options){0});
+    for (unsigned i = 0; i < 6; i++) {
+        view(i, sites[i], 0, READER_TO_END, true);
+        scenario_run(s, 3);
+    }
+    scenario_run(s, 40);
+    for (unsigned i = 0; i < 6; i++) {
+        cr_expect_eq(viewers[i].read, SIZE);
+        expect_between(viewers[i].first_at - (1 + 3 * i), ROUND_TRIP, 1);
+        expect_between(viewers[i].last_at - (1 + 3 * i), 0, 2 * SIZE / BYTES_PER_SECOND);
+    }
+    /* Downloads would keep the pass going from the first start to one pass after the last. */
+    expect_between(air_bytes(), SIZE, 1.1 * (15 * BYTES_PER_SECOND + SIZE));
+}
+
 Test(readers, readers_of_the_whole_page_share_their_repair)
 {
     start(NULL, 8, (struct site_options){.link.loss = 0.03});
