@@ -5,8 +5,12 @@
 
 void symbol_set_add(struct symbol_set *set, uint32_t size, uint32_t first, uint32_t count)
 {
-    if (!set->words && (set->words = calloc(size / 64 + 1, sizeof *set->words)))
+    if (!set->words) {
+        set->words = calloc(size / 64 + 1, sizeof *set->words);
+        if (!set->words)
+            return;
         set->size = size;
+    }
     for (uint32_t symbol = first; symbol < MIN(first + count, set->size); symbol++)
         set->words[symbol / 64] |= UINT64_C(1) << symbol % 64;
 }
