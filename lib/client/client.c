@@ -2,6 +2,7 @@
 #include "client/reader_internal.h"
 #include "client/request.h"
 #include "client/request_timer.h"
+#include "client/room.h"
 #include "client/url_request_internal.h"
 #include "client/windows.h"
 #include "os/keyfile.h"
@@ -208,6 +209,7 @@ static void report_ended(struct client *client, double now)
 static bool awaits_packets(const struct transfer *transfer)
 {
     return transfer_is_awaited(transfer) && !request_timer_awaits_server(transfer) &&
+           !transfer->lacks_room &&
            (!transfer->only_parts || !transfer->download || windows_unfilled(transfer) > 0);
 }
 
@@ -218,6 +220,7 @@ static void on_tick(void *arg)
     bool is_idle = TAILQ_EMPTY(&client->transfers) && TAILQ_EMPTY(&client->url_requests);
     timer_start(&client->tick, is_idle ? IDLE_TICK : BUSY_TICK);
     double now = loop_now(client->receiver.loop);
+    room_share(&client->receiver);
     url_requests_poll(client, now);
     bool waiting = url_requests_await_packets(client);
     struct transfer *transfer;

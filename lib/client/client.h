@@ -54,7 +54,8 @@ struct client_hooks {
     /* Optional: whether a download may take this much disk, and that it no longer does. */
     bool (*reserve)(void *arg, uint64_t size, bool was_requested);
     void (*release)(void *arg, uint64_t size);
-    /* Optional: the largest page that `reserve` could ever allow. */
+    /* Optional: the largest page that `reserve` could allow. With it, free disk is their concern.
+     */
     uint64_t (*room)(void *arg);
     /* Optional: takes every head, also a replayed one. Only with it are web names received. */
     void (*head)(void *arg, const struct heard_head *heard);
@@ -124,6 +125,9 @@ struct progress {
 };
 
 struct progress client_progress(const struct client *client);
+
+/* The bytes of disk that downloads have filled so far. */
+uint64_t client_disk_usage(const struct client *client);
 
 struct reception client_reception(const struct client *client);
 

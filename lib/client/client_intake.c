@@ -174,8 +174,12 @@ static void take_head_part(struct client *client, const struct packet *packet, d
         error_set(&message, "refused a head, which is not signed with the key");
         if (client->receiver.refusals++ == 0)
             client_notify(client, LOG_WARNING, &message);
+        if (head_parse(heard.bytes, heard.size, NULL, &head))
+            url_requests_take_forgery(client, &head, now);
         return;
     }
+    if (client->receiver.key)
+        client->receiver.authentic_at = now;
     heard.age = head_age_on_arrival(&client->head_clock, &head, now);
     client->receiver.hooks.head(client->receiver.hooks.arg, &heard);
     url_requests_take_head(client, &heard, now);

@@ -1,6 +1,8 @@
 /* What a client can tell of its transfers and its link. */
 #include "client/client_internal.h"
 
+#include <sys/stat.h>
+
 bool client_trusts(const struct client *client, const struct announcement *announcement)
 {
     return receiver_trusts(&client->receiver, announcement);
@@ -18,6 +20,17 @@ struct progress client_progress(const struct client *client)
         sum.received +=
             (uint64_t)(assembly_fraction(download->assembly) * (double)download->layout.size);
     }
+    return sum;
+}
+
+uint64_t client_disk_usage(const struct client *client)
+{
+    uint64_t sum = 0;
+    struct stat file;
+    const struct transfer *transfer;
+    TAILQ_FOREACH (transfer, &client->transfers, link)
+        if (transfer->download && fstat(transfer->download->fd, &file) == 0)
+            sum += (uint64_t)file.st_blocks * S_BLKSIZE;
     return sum;
 }
 

@@ -10,6 +10,7 @@ lib_libclient_la_SOURCES = \
 	lib/client/output_path.c lib/client/output_path.h \
 	lib/client/partial_file.c lib/client/partial_file.h \
 	lib/client/reader.c lib/client/reader.h lib/client/reader_internal.h \
+	lib/client/reader_end.c \
 	lib/client/request.c lib/client/request.h lib/client/request_line.c \
 	lib/client/room.c lib/client/room.h \
 	lib/client/stream_copy.c lib/client/stream_copy.h \

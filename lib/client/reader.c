@@ -4,7 +4,6 @@
 #include "os/file.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <math.h>
 #include <stdlib.h>
 #include <sys/param.h>
@@ -21,34 +20,57 @@ static void on_wake(void *arg)
     reader->changed(reader->arg);
 }
 
-static void wake(struct reader *reader)
+void reader_wake(struct reader *reader)
 {
     reader->starved = false;
     if (!reader->wake.pending)
         timer_start(&reader->wake, 0);
 }
 
-static uint64_t bytes_left(const struct reader *reader)
+uint64_t reader_bytes_left(const struct reader *reader)
 {
     uint64_t end = MIN(reader->end, reader->announcement.version.size);
     return end > reader->position ? end - reader->position : 0;
 }
 
-static bool is_same_version(const struct reader *reader, const struct announcement *announcement)
+bool reader_is_same_version(const struct reader *reader, const struct announcement *announcement)
 {
     const struct version *version = &reader->announcement.version;
     return memcmp(version->sha256, announcement->version.sha256, sizeof version->sha256) == 0;
 }
 
 /* Of a page that travels as gzip, the pieces are not the page's own bytes. */
-static uint64_t count_checked(const struct reader *reader, uint64_t limit)
+static uint64_t count_checked_at(const struct reader *reader, uint64_t position, uint64_t limit)
 {
     const struct download *download = reader->transfer->download;
     if (!download || download->assembly->version.gzip ||
-        !is_same_version(reader, &download->announcement))
+        !reader_is_same_version(reader, &download->announcement))
         return 0;
-    return assembly_checked_from(download->assembly, reader->position,
-                                 MIN(limit, bytes_left(reader)));
+    return assembly_checked_from(download->assembly, position, limit);
+}
+
+uint64_t reader_count_checked(const struct reader *reader, uint64_t limit)
+{
+    return count_checked_at(reader, reader->position, MIN(limit, reader_bytes_left(reader)));
+}
+
+static bool is_confirmed(const struct reader *reader)
+{
+    const struct transfer *transfer = reader->transfer;
+    return fmax(transfer->confirmed_at, transfer->heard_at) >= reader->confirmed_since ||
+           !reader->receiver->session->uplink_socket;
+}
+
+static bool is_assured(const struct reader *reader)
+{
+    const struct transfer *transfer = reader->transfer;
+    if (!transfer)
+        return reader->kept_end == UINT64_MAX;
+    if (transfer->state == TRANSFER_FINALIZING)
+        return true;
+    return transfer->state == TRANSFER_RECEIVING && is_confirmed(reader) &&
+           transfer->has_reserved && !transfer->lacks_room &&
+           (!reader->whole || transfer->reserved == reader->announcement.version.size);
 }
 
 static void update(struct reader *reader)
@@ -60,9 +82,13 @@ static void update(struct reader *reader)
          !reader->receiver->session->uplink_socket)) {
         reader->state = READER_READY;
         reader->announcement = transfer->download->announcement;
-        wake(reader);
-    } else if (reader->state == READER_READY && reader->starved && count_checked(reader, 1) > 0) {
-        wake(reader);
+        reader_wake(reader);
+    } else if (reader->awaits_assurance && is_assured(reader)) {
+        reader->awaits_assurance = false;
+        reader_wake(reader);
+    } else if (reader->state == READER_READY && reader->starved &&
+               reader_count_checked(reader, 1) > 0) {
+        reader_wake(reader);
     }
 }
 
@@ -73,100 +99,21 @@ void readers_update(struct transfer *transfer)
         update(reader);
 }
 
+void readers_wake(struct transfer *transfer)
+{
+    struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link)
+        if (!reader->wake.pending)
+            timer_start(&reader->wake, 0);
+}
+
 bool readers_await_version(const struct transfer *transfer)
 {
     const struct reader *reader;
     LIST_FOREACH (reader, &transfer->readers, link)
-        if (reader->state == READER_WAITING)
+        if (reader->state == READER_WAITING || (reader->awaits_assurance && !is_confirmed(reader)))
             return true;
     return false;
-}
-
-static void detach(struct reader *reader)
-{
-    LIST_REMOVE(reader, link);
-    reader->transfer = NULL;
-    wake(reader);
-}
-
-/* One whose bytes have all been checked may still read them. */
-static void fail(struct reader *reader, enum exit_code code, const char *reason)
-{
-    struct download *download = reader->transfer->download;
-    uint64_t left = reader->state == READER_READY ? bytes_left(reader) : 0;
-    if (left > 0 && code != EXIT_NOT_AUTHENTIC && count_checked(reader, left) == left &&
-        download_flush(download))
-        reader->fd = fcntl(download->fd, F_DUPFD_CLOEXEC, 0);
-    if (reader->fd < 0)
-        reader->state = READER_FAILED;
-    reader->kept_start = reader->position;
-    reader->kept_end = reader->position + left;
-    reader->code = code;
-    error_set(&reader->error, "%s", reason);
-    detach(reader);
-}
-
-void readers_lose_version(struct transfer *transfer, enum exit_code code, const char *reason)
-{
-    struct reader *next;
-    for (struct reader *reader = LIST_FIRST(&transfer->readers); reader; reader = next) {
-        next = LIST_NEXT(reader, link);
-        if (reader->state != READER_READY)
-            continue;
-        reader->lost_version = true;
-        fail(reader, code, reason);
-    }
-}
-
-void readers_fail_whole(struct transfer *transfer)
-{
-    struct reader *next;
-    for (struct reader *reader = LIST_FIRST(&transfer->readers); reader; reader = next) {
-        next = LIST_NEXT(reader, link);
-        if (reader->whole)
-            fail(reader, EXIT_FAILED, transfer->error.text);
-    }
-}
-
-/* Opens what the transfer has saved or found current. Returns -1 if the target has changed since.
- */
-static int open_result(const struct transfer *transfer, struct version_record *record)
-{
-    if (transfer->download) {
-        record->announcement = transfer->download->announcement;
-        return fcntl(transfer->download->fd, F_DUPFD_CLOEXEC, 0);
-    }
-    int parent = output_path_open_parent(&transfer->target, false);
-    int fd = parent < 0 ? -1
-                        : openat(parent, file_leaf(transfer->target.path),
-                                 O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    file_close(parent);
-    if (fd >= 0 && version_record_read_open(&transfer->target, fd, record) && record->intact &&
-        strcmp(record->announcement.name, transfer->name) == 0 &&
-        receiver_trusts(transfer->receiver, &record->announcement))
-        return fd;
-    file_close(fd);
-    return -1;
-}
-
-static void finish(struct reader *reader)
-{
-    struct version_record record;
-    int fd = open_result(reader->transfer, &record);
-    if (fd < 0) {
-        fail(reader, EXIT_FAILED, "the saved copy cannot be opened");
-    } else if (reader->state == READER_READY && !is_same_version(reader, &record.announcement)) {
-        file_close(fd);
-        fail(reader, EXIT_FAILED, "the page changed while it was being read");
-    } else {
-        if (reader->state == READER_WAITING)
-            reader->announcement = record.announcement;
-        reader->state = READER_READY;
-        reader->unchanged = !reader->transfer->download;
-        reader->fd = fd;
-        reader->kept_end = UINT64_MAX;
-        detach(reader);
-    }
 }
 
 /* What the reader wants has changed. */
@@ -179,13 +126,14 @@ static void reconsider(struct reader *reader)
         reader->receiver->poll_soon(reader->receiver);
         return;
     }
-    if (bytes_left(reader) > 0 && (reader->position < reader->kept_start ||
-                                   reader->position + bytes_left(reader) > reader->kept_end))
+    if (reader_bytes_left(reader) > 0 &&
+        (reader->position < reader->kept_start ||
+         reader->position + reader_bytes_left(reader) > reader->kept_end))
         reader->state = READER_FAILED;
-    wake(reader);
+    reader_wake(reader);
 }
 
-static void join(struct reader *reader, struct transfer *transfer)
+void reader_join(struct reader *reader, struct transfer *transfer)
 {
     reader->transfer = transfer;
     reader->came_late = transfer->state != TRANSFER_RECEIVING &&
@@ -199,33 +147,6 @@ static void join(struct reader *reader, struct transfer *transfer)
     reconsider(reader);
     if (reader->state == READER_WAITING && !was_asking && transfer->only_parts)
         transfer->retry = (struct retry){0};
-}
-
-/* Now that the page is in place, asking whether it is current costs no airtime. */
-static bool ask_anew(struct reader *reader)
-{
-    const struct transfer *ended = reader->transfer;
-    struct transfer *transfer =
-        client_transfer((struct client *)reader->receiver, ended->name, &ended->target);
-    if (!transfer)
-        return false;
-    LIST_REMOVE(reader, link);
-    join(reader, transfer);
-    return true;
-}
-
-void readers_end(struct transfer *transfer)
-{
-    struct reader *next;
-    for (struct reader *reader = LIST_FIRST(&transfer->readers); reader; reader = next) {
-        next = LIST_NEXT(reader, link);
-        if (reader->state == READER_WAITING && reader->came_late && ask_anew(reader))
-            continue;
-        if (transfer->code == EXIT_DONE)
-            finish(reader);
-        else
-            fail(reader, transfer->code, transfer->error.text);
-    }
 }
 
 /* The body of a head may be on its way, and then need not be asked for. */
@@ -261,6 +182,7 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
                               .arg = options->arg,
                               .wake = timer_make(receiver->loop, on_wake, reader),
                               .current_since = now - options->max_age,
+                              .confirmed_since = options->asked_by ? 0 : now,
                               .whole = options->whole,
                               .position = options->position,
                               .end = options->end,
@@ -270,7 +192,7 @@ struct reader *reader_open(struct client *client, const struct reader_options *o
         memcpy(reader->sha256, options->sha256, sizeof reader->sha256);
     receiver->readers++;
     struct retry before = transfer->retry;
-    join(reader, transfer);
+    reader_join(reader, transfer);
     if (options->sha256 && transfer->state == TRANSFER_RECEIVING)
         expect_body(transfer, options, before, now);
     return reader;
@@ -316,6 +238,7 @@ struct reader_status reader_status(const struct reader *reader)
         .announcement = *reader->announcement.name ? &reader->announcement : NULL,
         .unchanged = reader->unchanged,
         .is_arriving = reader->transfer != NULL,
+        .lacks_room = reader->transfer ? reader->transfer->lacks_room : reader->lacked_room,
         .code = reader->code,
         .error = reader->error.text,
         .progressed_at =
@@ -323,12 +246,36 @@ struct reader_status reader_status(const struct reader *reader)
     };
 }
 
+bool reader_has(const struct reader *reader, uint64_t position, uint64_t end)
+{
+    if (!reader->transfer)
+        return position >= reader->kept_start && end <= reader->kept_end;
+    return count_checked_at(reader, position, end - position) == end - position;
+}
+
+bool reader_is_assured(struct reader *reader)
+{
+    struct transfer *transfer = reader->transfer;
+    if (is_assured(reader))
+        return true;
+    if (!transfer) {
+        reader->state = READER_FAILED;
+        reader_wake(reader);
+        return false;
+    }
+    if (!is_confirmed(reader) && transfer->only_parts && !readers_await_version(transfer))
+        transfer->retry = (struct retry){0};
+    reader->awaits_assurance = true;
+    reader->receiver->poll_soon(reader->receiver);
+    return false;
+}
+
 struct reader_bytes reader_peek(struct reader *reader)
 {
     struct reader_bytes bytes = {reader->fd, reader->position, 0};
     struct transfer *transfer = reader->transfer;
     if (reader->state == READER_READY)
-        bytes.size = transfer ? count_checked(reader, PEEK_MAX) : bytes_left(reader);
+        bytes.size = transfer ? reader_count_checked(reader, PEEK_MAX) : reader_bytes_left(reader);
     if (transfer && bytes.size > 0) {
         bytes.fd = transfer->download->fd;
         if (!download_flush(transfer->download)) {

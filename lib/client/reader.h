@@ -48,6 +48,7 @@ struct reader_status {
     const struct announcement *announcement; /* once ready; it lasts as long as the reader */
     bool unchanged;                          /* the target held this version already */
     bool is_arriving;    /* `changed` tells when it no longer is: it is in place, or has failed */
+    bool lacks_room;     /* other downloads hold it, so the reader waits or has failed */
     enum exit_code code; /* of a failure */
     const char *error;
     double progressed_at; /* when it opened or sought, or the page last came nearer */
@@ -78,6 +79,15 @@ void reader_close(struct reader *reader);
 void reader_abandon(struct reader *reader);
 
 struct reader_status reader_status(const struct reader *reader);
+
+/* These two are for a reader that is ready. Whether these bytes are here, and checked. */
+bool reader_has(const struct reader *reader, uint64_t position, uint64_t end);
+
+/*
+ * Whether missing bytes can be counted on: they have room, and the server has shown since the
+ * reader opened that it still has this version. If not, the server is asked, and `changed` tells.
+ */
+bool reader_is_assured(struct reader *reader);
 
 /* After a size of 0, `changed` tells when there are more. */
 struct reader_bytes reader_peek(struct reader *reader);

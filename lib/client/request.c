@@ -273,25 +273,25 @@ void request_send(struct transfer *transfer)
     }
 }
 
-static void send_verb(const struct transfer *transfer, const char *verb)
+void request_send_verb(const struct receiver *receiver, const char *verb, const char *name)
 {
-    char name[NAME_SIZE];
+    char encoded[NAME_SIZE];
     char line[UPLINK_LINE_MAX];
-    name_encode(transfer->name, name);
-    sprintf(line, "%s /%s client=%s", verb, name, transfer->receiver->identity);
-    uplink_socket_send(transfer->receiver->session->uplink_socket, line, 0);
+    name_encode(name, encoded);
+    sprintf(line, "%s /%s client=%s", verb, encoded, receiver->identity);
+    uplink_socket_send(receiver->session->uplink_socket, line, 0);
 }
 
 void request_keep(struct transfer *transfer, double now)
 {
     transfer->kept_at = now;
-    send_verb(transfer, "KEEP");
+    request_send_verb(transfer->receiver, "KEEP", transfer->name);
 }
 
 void request_cancel(struct transfer *transfer, double now)
 {
     if (request_knows_parts(transfer) && (transfer->asked_whole || windows_are_open(transfer)))
-        send_verb(transfer, "CANCEL");
+        request_send_verb(transfer->receiver, "CANCEL", transfer->name);
     transfer->cancelled_at = now;
     transfer->asked_whole = transfer->stands = false;
     transfer->lease = 0;

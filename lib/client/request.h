@@ -83,3 +83,6 @@ void request_keep(struct transfer *transfer, double now);
 
 /* Tells the server to stop, if anything may still be queued there. */
 void request_cancel(struct transfer *transfer, double now);
+
+/* Sends KEEP or CANCEL for a page. */
+void request_send_verb(const struct receiver *receiver, const char *verb, const char *name);

@@ -152,6 +152,8 @@ static bool should_give_up(const struct transfer *transfer, double now)
         return idle > (transfer->only_parts && is_empty ? EMPTY_TIMEOUT : UNSOLICITED_TIMEOUT) ||
                !(transfer->download || transfer->stands);
     }
+    if (isinf(transfer->deadline))
+        return transfer->accepted_at > 0 && forgeries_persist(transfer, now);
     if (transfer->deadline > 0)
         return now >= transfer->deadline;
     if (update_is_searching(&transfer->update))
@@ -186,6 +188,12 @@ static void give_up(struct transfer *transfer, double now)
         session_explain_foreign(session, error);
     else if (session->heard_at < transfer->started_at)
         session_explain_silence(session, error);
+    else if (session->answered_at > 0 && session_uplink_is_down(session))
+        error_set(error,
+                  "%.0f%% of it has arrived, but %s no longer answers; check the uplink, without "
+                  "which the server stops sending",
+                  download ? floor(100 * assembly_fraction(download->assembly)) : 0,
+                  address_format(&session->server).text);
     else if (download)
         error_set(error, "%.0f%% of it has arrived",
                   floor(100 * assembly_fraction(download->assembly)));
@@ -244,7 +252,7 @@ void request_timer_poll(struct transfer *transfer, double now)
         give_up(transfer, now);
         return;
     }
-    if (!session->joined)
+    if (!session->joined || transfer->lacks_room)
         return;
     bool is_due = now >= transfer->retry.due && has_something_to_ask(transfer, now);
     bool is_updating = update_poll(transfer, is_due, now);

@@ -6,7 +6,13 @@
 /* The largest page that it could hold. */
 uint64_t room_limit(const struct transfer *transfer);
 
-/* Reserves for the download: its size, or with `only_parts` a little more than is there. */
+/* Sets `window_max`, so that the windows of all readers fit together. */
+void room_share(struct receiver *receiver);
+
+/*
+ * Reserves for the download: its size, or with `only_parts` a little more than is there. While
+ * other downloads hold that room, the transfer `lacks_room`.
+ */
 void room_reserve(struct transfer *transfer, double now);
 
 void room_release(struct transfer *transfer);

@@ -57,7 +57,7 @@ static void free_download(struct transfer *transfer, bool keep)
     transfer->confirmed_at = 0;
     transfer->mismatches.count = 0;
     transfer->pass_repeats = transfer->asked_repair = false;
-    transfer->has_symbols = transfer->needs_list = false;
+    transfer->has_symbols = transfer->needs_list = transfer->lacks_room = false;
 }
 
 void transfer_drop_download(struct transfer *transfer)
@@ -247,6 +247,9 @@ static void note_checks(struct transfer *transfer, uint32_t checked_before,
 
 void transfer_add(struct transfer *transfer, const struct packet *packet, double now)
 {
+    transfer->heard_at = now;
+    if (transfer->lacks_room)
+        return;
     if (packet->kind == PACKET_SUMS) {
         update_add_sums(transfer, packet, now);
         return;
@@ -325,6 +328,8 @@ void transfer_poll(struct transfer *transfer, double now)
     /* A partial download may be of another version, and of another size. */
     if (transfer->toi != 0 || !transfer_is_awaited(transfer))
         room_reserve(transfer, now);
+    if (transfer->state == TRANSFER_RECEIVING)
+        readers_update(transfer);
     if (transfer->state == TRANSFER_RECEIVING && transfer->download->assembly->backlog > 0)
         check_backlog(transfer, now);
     if (transfer->state == TRANSFER_RECEIVING && transfer->receiver->resumes &&

@@ -25,10 +25,11 @@ struct receiver {
     struct early_packets early_packets;
     struct rival_budget rival_budget;
     uint64_t refusals;
-    double authentic_at; /* when the key last fitted the announcement of a page not asked for */
+    double authentic_at; /* when the key last fitted a head, or a page not asked for */
     unsigned finalizing;
     unsigned searches; /* of old copies */
     unsigned readers;
+    uint64_t window_max; /* bytes */
     bool closing;
     bool hears_only_foreign; /* packets have come for a while, but no announcement of ours */
     void (*poll_soon)(struct receiver *receiver); /* some transfer has ended, or has work to do */
@@ -102,6 +103,7 @@ struct transfer {
     double started_at;
     double deadline; /* 0 for none */
     double active_at;
+    double heard_at;      /* the latest packet of the download, useful or not */
     double progressed_at; /* here or at the server */
     double saved_at;
     struct suspicion forgeries;  /* announcements and whole pages, since the last progress */
@@ -117,6 +119,7 @@ struct transfer {
     bool only_parts;    /* the rest of the page is not asked for, and no room is kept for it */
     bool holds;         /* the target is a known version of this page */
     bool has_reserved;
+    bool lacks_room;   /* for now, so it asks for nothing and stores nothing */
     bool has_symbols;  /* from a pass, so `latest_form` is set */
     bool needs_list;   /* the whole page failed its digest, so each piece must be checked */
     bool pass_repeats; /* a symbol has come twice, so the missing ones were lost */

@@ -8,6 +8,10 @@
 
 #define LATE_AFTER 2.0 /* seconds by which a head lags the latest ones, if it is a replay */
 
+enum {
+    FORGED_ANSWERS_MAX = 3 /* once or twice, a forger may have copied a head that was lost */
+};
+
 struct url_wait {
     TAILQ_ENTRY(url_wait) link;
     struct url_request *request;
@@ -30,6 +34,9 @@ static void free_request(struct url_request *request)
 static bool asks_the_same(const struct url_request *request, const struct url_options *options)
 {
     const struct reader_options *body = options->body;
+    /* The answer to a line that has left may be older than the reload. */
+    if (options->max_age == 0 && request->sent_at > 0)
+        return false;
     return request->max_age == options->max_age && request->wants_fresh == options->wants_fresh &&
            request->has_body == (body != NULL) &&
            (!body ||
@@ -126,6 +133,21 @@ struct url_progress url_wait_progress(const struct url_wait *wait)
                                  .waits = request->wait_count};
 }
 
+static bool is_forged(const struct url_request *request)
+{
+    return request->forged_answers >= FORGED_ANSWERS_MAX &&
+           request->client->receiver.authentic_at < request->opened_at;
+}
+
+static void count_forged_answer(struct url_request *request)
+{
+    if (request->answer.head == 0 || request->answer.head != request->forged_time ||
+        request->forged_sent_at == request->sent_at)
+        return;
+    request->forged_sent_at = request->sent_at;
+    request->forged_answers++;
+}
+
 static void end(struct url_request *request, enum result result, double now)
 {
     struct receiver *receiver = &request->client->receiver;
@@ -145,6 +167,10 @@ static void end(struct url_request *request, enum result result, double now)
         }
         session_note_head(receiver->session);
     }
+    outcome.is_forged = !outcome.head && is_forged(request);
+    if (outcome.is_forged && *request->forged_name &&
+        !client_find_receiving(request->client, request->forged_name))
+        request_send_verb(receiver, "CANCEL", request->forged_name);
     unlink_request(request);
     request->is_ending = true;
     for (struct url_wait *wait; (wait = TAILQ_FIRST(&request->waits));) {
@@ -169,10 +195,14 @@ static bool has_its_head(const struct url_request *request, double now)
         return false;
     if (request->head_is_fresh && request->max_age == CACHE_UNSET)
         return true;
+    /* A reload asks again while it can, as that head may be the answer to an earlier request. */
+    const struct session *session = request->client->receiver.session;
+    bool has_waited = now >= request->retry.due &&
+                      (request->max_age == CACHE_UNSET || session_uplink_is_down(session));
     return !request->is_answered && request->sent_at > 0 &&
            request->head_heard_at > request->first_sent_at &&
            request->head_heard_at - request->head_born_at < request->head_sent_age + LATE_AFTER &&
-           (request->client->receiver.session->answered_at == 0 || now >= request->retry.due);
+           (session->answered_at == 0 || has_waited);
 }
 
 /* RESULT_WAIT while it goes on. */
@@ -181,6 +211,8 @@ static enum result result_of(const struct url_request *request, double now)
     enum result answered = request->answer.result;
     if (has_its_head(request, now))
         return RESULT_OK;
+    if (is_forged(request))
+        return RESULT_UNAVAILABLE;
     if (answered >= RESULT_NOT_FOUND && request->answer.head == 0 && !is_refusal_for_now(answered))
         return answered;
     /* The request for the sites is how a server that never answers shows what it knows. */
@@ -238,6 +270,19 @@ void url_requests_take_head(struct client *client, const struct heard_head *hear
         end_those_due(client, now);
 }
 
+void url_requests_take_forgery(struct client *client, const struct head *head, double now)
+{
+    struct url_request *request;
+    TAILQ_FOREACH (request, &client->url_requests, link) {
+        if (strcmp(request->key, head->key) != 0)
+            continue;
+        request->forged_time = head->time;
+        snprintf(request->forged_name, sizeof request->forged_name, "%s", head->name);
+        count_forged_answer(request);
+    }
+    end_those_due(client, now);
+}
+
 void url_requests_take_answer(struct client *client, const struct answer *answer, double now)
 {
     struct url_request *request;
@@ -259,6 +304,7 @@ void url_requests_take_answer(struct client *client, const struct answer *answer
     request->is_answered = true;
     request->answer = *answer;
     request->answer.channels = request->answer.source = (struct span){0};
+    count_forged_answer(request);
     retry_answered(&request->retry, now);
     if (answer->head > 0 && request->retry.attempts <= 2)
         request->retry.due = fmin(request->retry.due, now + 1);

@@ -15,6 +15,7 @@ struct url_outcome {
     /* RESULT_OK with a head. RESULT_BAD_REQUEST if the server takes only names. */
     enum result result;
     const struct heard_head *head;
+    bool is_forged;                    /* there is none, as the server's own fails the key */
     bool is_named;                     /* the server's answer gave this very head's time */
     double asked_at;                   /* first */
     const struct url_request *request; /* for the body's reader */

@@ -39,10 +39,16 @@ struct url_request {
     double head_sent_age; /* as the server gave it */
     double head_heard_at;
     bool head_is_fresh;
+
+    uint64_t forged_time; /* of the latest head that failed the key */
+    char forged_name[NAME_SIZE];
+    unsigned forged_answers; /* sendings whose answer named such a head */
+    double forged_sent_at;   /* of the latest of those */
     char key[];
 };
 
 void url_requests_take_head(struct client *client, const struct heard_head *heard, double now);
+void url_requests_take_forgery(struct client *client, const struct head *head, double now);
 void url_requests_take_answer(struct client *client, const struct answer *answer, double now);
 void url_requests_poll(struct client *client, double now);
 

@@ -50,10 +50,7 @@ static uint64_t window_size(const struct reader *reader)
     /* A reader stands still while a loss is repaired, and the link should not. */
     double most = (transfer->windows.lossy || session->rate == 0 ? 5 : 1.5) * in_flight + 3 * frame;
     double size = fmin(fmin(in_flight + frame + (double)reader->in_a_row, most), WINDOW_MAX);
-    const struct client_hooks *hooks = &transfer->receiver->hooks;
-    if (hooks->room)
-        size = fmin(size, fmax(frame, (double)hooks->room(hooks->arg) / 4));
-    return (uint64_t)size;
+    return (uint64_t)fmin(size, fmax(frame, (double)transfer->receiver->window_max));
 }
 
 static uint64_t window_end(const struct reader *reader)
@@ -333,6 +330,22 @@ uint64_t windows_unfilled(const struct transfer *transfer)
         for (uint32_t piece = window.first; piece < window.end; piece++)
             symbols += reassembly_lacks(assembly->forms[FORM_PLAIN].reassembly,
                                         assembly_piece_symbols(assembly, piece));
+    }
+    return symbols * assembly->version.symbol_size;
+}
+
+uint64_t windows_held(const struct transfer *transfer)
+{
+    const struct assembly *assembly = transfer->download->assembly;
+    uint64_t symbols = 0;
+    const struct reader *reader;
+    LIST_FOREACH (reader, &transfer->readers, link) {
+        struct piece_range window = window_of(reader);
+        for (uint32_t frame = window.first / FRAME_PIECES; frame * FRAME_PIECES < window.end;
+             frame++)
+            symbols += FRAME_SYMBOLS -
+                       reassembly_lacks(assembly->forms[FORM_PLAIN].reassembly,
+                                        assembly_frame_symbols(assembly, FORM_PLAIN, frame));
     }
     return symbols * assembly->version.symbol_size;
 }

@@ -32,6 +32,9 @@ bool windows_cover(const struct transfer *transfer, uint32_t frame);
 /* The bytes in the windows that are not there yet. */
 uint64_t windows_unfilled(const struct transfer *transfer);
 
+/* The bytes that have come of the frames that they cover, counted for each reader. */
+uint64_t windows_held(const struct transfer *transfer);
+
 /* Frames outside the windows have been dropped, and count as never asked for. */
 void windows_forget_unread(struct transfer *transfer);
 

@@ -10,7 +10,8 @@
 #include <unistd.h>
 
 enum {
-    IDLE_SECONDS = 30, /* for a request's whole head, and for the client to take any of a reply */
+    REQUEST_SECONDS = 30, /* for its whole head */
+    SEND_SECONDS = 60,    /* for the client to take any of a reply, as in nginx */
     LINGER_SECONDS = 5,
     RESET_POLL_MICROSECONDS = 200 * 1000,
     TURN_BYTES = 2 * 1024 * 1024, /* at once, so that a fast client does not hold up the loop */
@@ -180,7 +181,8 @@ static bool await(struct connection *connection, enum phase phase, bool progress
                      : set_deadline(connection, 0, RESET_POLL_MICROSECONDS);
     if (phase == PHASE_REQUEST && connection->input_ended)
         return false;
-    return !(is_new || progressed) || set_deadline(connection, IDLE_SECONDS, 0);
+    return !(is_new || progressed) ||
+           set_deadline(connection, phase == PHASE_SOCKET ? SEND_SECONDS : REQUEST_SECONDS, 0);
 }
 
 /* Sends replies and takes requests for as long as it can. Returns false if all is over. */

@@ -7,4 +7,5 @@ lib_libreceive_la_SOURCES = \
 	lib/receive/early_packets.c lib/receive/early_packets.h \
 	lib/receive/loss.c lib/receive/loss.h \
 	lib/receive/reassembly.c lib/receive/reassembly.h \
+	lib/receive/reassembly_needs.c lib/receive/reassembly_internal.h \
 	lib/receive/retry.c lib/receive/retry.h

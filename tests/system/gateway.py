@@ -6,9 +6,12 @@ from harness import PAGECAST, PATIENCE, free_port, http
 
 
 class Gateway:
-    def __init__(self, spawn, cache, *arguments):
+    def __init__(self, spawn, cache, *arguments, disk=None):
+        """With `disk`, a size, the cache is on a file system of its own, which only it sees."""
         self.port, self.cache = free_port(), cache
-        self.process = spawn(PAGECAST, "gateway", "-l", f"127.0.0.1:{self.port}", "-d", cache,
+        mount = ("unshare", "--mount", "sh", "-c",
+                 f'mkdir "$0" && mount -t tmpfs -o size={disk} none "$0" && exec "$@"', cache) if disk else ()
+        self.process = spawn(*mount, PAGECAST, "gateway", "-l", f"127.0.0.1:{self.port}", "-d", cache,
                              *arguments)
         self.process.wait_for_log("serving")
 

@@ -230,3 +230,31 @@ def test_cached_page_that_is_tampered_with_is_fetched_again(site):
     assert web.get("/page").body == b"true"
     web.pages()[0].write_bytes(b"false")
     assert web.get("/page").body == b"true"
+
+
+@pytest.mark.parametrize("headers", [{}, {"Range": "bytes=0-"}, {"Range": "bytes=0-9,900000-900009"}])
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_part_that_is_here_promises_nothing_of_a_page_that_has_changed(site, headers, is_removed):
+    daemon, web = site("--max-age", "1h", rate="50Mbit", page=PAGE[:2_000_000])
+    assert web.get("/page", Range="bytes=0-99999").body == PAGE[:100_000]
+    settled_air(daemon)
+    with held(daemon.process.pid):
+        changed = daemon.put("page", noise(1_000_000, 1))
+        if is_removed:
+            (daemon.root / "page").unlink()
+        assert web.get("/page", Range="bytes=0-99").body == PAGE[:100]
+        browser = web.connect()
+        browser.request("GET", "/page", headers=headers)
+        web.connect().close()
+    reply = browser.getresponse()
+    assert reply.status == (404 if is_removed else 206 if headers else 200)
+    assert changed[900_000:900_010] in reply.read() or is_removed
+
+
+def test_wrong_key_is_named_and_takes_the_page_off_the_air(site, spawn, tmp_path):
+    daemon, _ = site()
+    (tmp_path / "other").mkdir()
+    _, public = make_keys(TODAY, tmp_path / "other")
+    refused = Gateway(spawn, tmp_path / "other/cache", "-s", daemon.server, "--key", public).get("/page")
+    assert refused.status == 502 and b"not authentic" in refused.body
+    assert settled_air(daemon) < SIZE / 8

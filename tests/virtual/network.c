@@ -82,7 +82,8 @@ void network_send(struct virtual_network *network, const struct datagram *datagr
         if (multicast ? host == datagram->sender
                       : !address_same_host(&host->address, &datagram->to) || in.no_answers)
             continue;
-        if (in.down || out.down || prng_uniform(&network->prng) >= (1 - in.loss) * (1 - out.loss))
+        if (in.down || out.down || out.no_uplink ||
+            prng_uniform(&network->prng) >= (1 - in.loss) * (1 - out.loss))
             continue;
         int copies = 1 + (prng_uniform(&network->prng) < in.duplicates + out.duplicates);
         while (copies-- > 0)

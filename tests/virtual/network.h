@@ -17,6 +17,7 @@ struct host_link {
     double loss;       /* the chance for each packet */
     double duplicates; /* likewise */
     bool down;         /* nothing passes, and nobody is told */
+    bool no_uplink;    /* what it sends is lost */
     bool no_answers;   /* multicast arrives, and no other packet does */
 };
 

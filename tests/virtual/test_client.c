@@ -109,6 +109,18 @@ Test(client, timeout_ends_a_download_that_is_under_way)
     expect_end(EXIT_TIMED_OUT, 0.6, "% of it has arrived");
 }
 
+Test(client, uplink_that_dies_during_a_download_is_named)
+{
+    start((struct site_options){0});
+    scenario_put(s, "large", 30000000, 1);
+    site_get(site, "large", 0);
+    scenario_run(s, 2);
+    site->host->link.no_uplink = true;
+    scenario_run(s, 90);
+    cr_expect(site->code == EXIT_TIMED_OUT && strstr(site->error.text, "check the uplink"), "%s",
+              site->error.text);
+}
+
 static void get_unsigned_page_with_a_key(double timeout)
 {
     s = scenario_new((struct overrides){0});

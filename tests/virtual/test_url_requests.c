@@ -183,3 +183,15 @@ Test(url_requests, a_silent_server_counts_as_down_until_it_answers)
     cr_expect_not(client_link(site->client).is_down);
     cr_expect_eq(browser->read, 1000);
 }
+
+Test(url_requests, a_reload_does_not_take_the_answer_to_an_earlier_one)
+{
+    start((struct site_options){0});
+    scenario_put(s, "page", 1000, 1);
+    ask(0, "page", 0, READER_TO_END, 0);
+    scenario_run(s, 0.45);
+    scenario_put(s, "page", 2000, 2);
+    struct browser *browser = ask(1, "page", 0, READER_TO_END, 0);
+    scenario_run(s, 5);
+    cr_expect_eq(browser->read, 2000);
+}

@@ -172,6 +172,9 @@ static void on_outcome(void *arg, const struct url_outcome *outcome)
         fetch_give_up(fetch, FAILURE_ORIGIN_DOWN, NULL);
     else if (fetch->head)
         take_head(fetch, outcome->request);
+    else if (outcome->is_forged)
+        fetch_give_up(fetch, FAILURE_TRANSFER,
+                      "not authentic: the server does not sign with this key; check --key");
     else if (outcome->head)
         restart(fetch, "the response is older than one that was heard before");
     else
@@ -226,6 +229,8 @@ static void on_failed(struct fetch *fetch, const struct reader_status *status, b
         local_reply_guess_index(fetch->visit.key, fetch->name)) {
         fetch->lacks_slash = true;
         read_page(fetch, NULL);
+    } else if (status->lacks_room && !was_behind) {
+        fetch_give_up(fetch, FAILURE_BUSY, reason.text);
     } else if (!fetch->reader ||
                (status->code == EXIT_FAILED && (withdraw_later(fetch) || was_behind)) ||
                fetch->stream || (is_gone && fetch->head)) {
@@ -269,6 +274,9 @@ static void on_ready(struct fetch *fetch, const struct reader_status *status)
         restart(fetch, "the page keeps changing");
     } else if (!fetch->stream && !take_version(fetch, status)) {
         fetch_give_up(fetch, FAILURE_BUSY, "out of memory");
+    } else if (!page_stream_is_assured(fetch->stream)) {
+        if (status->lacks_room)
+            withdraw_later(fetch);
     } else if (status->announcement->supplement.has_list || !page_stream_has_body(fetch->stream) ||
                reader_peek(fetch->reader).size > 0) {
         fetch_begin(fetch);

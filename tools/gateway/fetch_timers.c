@@ -75,6 +75,10 @@ static double timeout_at(const struct fetch *fetch)
 
 static void time_out(struct fetch *fetch)
 {
+    if (fetch->reader && reader_status(fetch->reader).lacks_room) {
+        fetch_give_up(fetch, FAILURE_BUSY, "the cache has no room until other pages have arrived");
+        return;
+    }
     const struct client *client = fetch->service->client;
     struct client_link link = client_link(client);
     struct url_progress url =
@@ -102,10 +106,12 @@ static void on_deadline(void *arg)
     struct fetch *fetch = arg;
     double now = loop_now(fetch->service->loop);
     double timeout = timeout_at(fetch);
-    double next = fetch->stream ? fetch->headers_at : now + HOLD_HEADERS;
+    double next = fetch->stream && now < fetch->headers_at ? fetch->headers_at : now + HOLD_HEADERS;
     if (fetch->awaits_turn)
         fetch_changed(fetch);
-    else if (!fetch->has_begun && now >= fetch->headers_at)
+    else if (!fetch->has_begun && now >= fetch->headers_at &&
+             reader_status(fetch->reader).state == READER_READY &&
+             page_stream_is_assured(fetch->stream))
         fetch_begin(fetch);
     else if (now < timeout && (fetch->stream || !fetch->is_cached))
         timer_start_at(&fetch->deadline, fetch->has_begun ? timeout : fmin(timeout, next));

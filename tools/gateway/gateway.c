@@ -11,6 +11,8 @@
 
 #include <stdlib.h>
 
+#define MEASURE_DISK_EVERY 1.0 /* as other programs fill and free it too */
+
 enum {
     CONNECTIONS_MAX = 1024
 };
@@ -25,6 +27,7 @@ struct gateway {
     struct monitor *monitor;
     struct service service;
     struct log_limit failures;
+    struct timer disk_check;
 };
 
 static void on_finished(void *arg, const struct outcome *outcome)
@@ -76,8 +79,7 @@ static bool choose_path(void *arg, const struct announcement *announcement,
 
 static bool reserve(void *arg, uint64_t size, bool requested)
 {
-    return disk_cache_reserve(((struct gateway *)arg)->cache.disk, gateway_cache_cost(size),
-                              requested);
+    return gateway_cache_reserve(&((struct gateway *)arg)->cache, size, requested);
 }
 
 static void release(void *arg, uint64_t size)
@@ -88,6 +90,13 @@ static void release(void *arg, uint64_t size)
 static uint64_t room(void *arg)
 {
     return gateway_cache_largest_page(&((struct gateway *)arg)->cache);
+}
+
+static void check_disk(void *arg)
+{
+    struct gateway *gateway = arg;
+    gateway_cache_fit_disk(&gateway->cache);
+    timer_start(&gateway->disk_check, MEASURE_DISK_EVERY);
 }
 
 static bool keeps_leftover(void *arg, const char *name, bool requested)
@@ -105,6 +114,7 @@ static bool open_cache(struct gateway *gateway, struct error *error)
     const struct gateway_options *options = gateway->options;
     if (!gateway_cache_open(&gateway->cache, gateway->loop, options, gateway->client, error))
         return false;
+    timer_start(&gateway->disk_check, MEASURE_DISK_EVERY);
     background_refresh(&gateway->service, HEAD_SITES_KEY, false);
     gateway->leftovers =
         leftovers_new(gateway->loop, gateway->cache.disk->directory, keeps_leftover, gateway);
@@ -132,6 +142,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
         return NULL;
     }
     *gateway = (struct gateway){.loop = loop, .options = options};
+    gateway->disk_check = timer_make(loop, check_disk, gateway);
     struct client_hooks hooks = {.choose_path = choose_path,
                                  .finished = on_finished,
                                  .notice = client_command_log_notice,
@@ -159,6 +170,7 @@ struct gateway *gateway_new(struct loop *loop, const struct gateway_options *opt
 
 void gateway_free(struct gateway *gateway)
 {
+    timer_stop(&gateway->disk_check);
     fetches_stop(&gateway->service);
     if (gateway->client)
         client_command_report(gateway->client);

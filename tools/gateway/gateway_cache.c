@@ -1,5 +1,6 @@
 #include "tools/gateway/gateway_cache.h"
 
+#include "client/download.h"
 #include "os/socket.h"
 #include "tools/gateway/stored_heads.h"
 
@@ -8,6 +9,12 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+/* Of a disk that is short, a part is left for what a download writes beside its page. */
+enum {
+    SPARE_FRACTION = 16,
+    SPARE_MAX = 64 * 1024 * 1024
+};
 
 /* With a block for the announcement, so that even empty pages fill the cache. */
 uint64_t gateway_cache_cost(uint64_t size)
@@ -18,6 +25,32 @@ uint64_t gateway_cache_cost(uint64_t size)
 uint64_t gateway_cache_largest_page(const struct gateway_cache *cache)
 {
     return (MAX(cache->disk->capacity / DISK_CACHE_BLOCK, 1) - 1) * DISK_CACHE_BLOCK;
+}
+
+static void measure_disk(struct gateway_cache *cache)
+{
+    struct output_path target = gateway_cache_target(cache, "");
+    uint64_t usable = MIN(download_room(&target), UINT64_MAX / 2) + disk_cache_used(cache->disk);
+    if (usable - MIN(usable, SPARE_MAX) < cache->size_limit)
+        usable += client_disk_usage(cache->client);
+    usable -= MIN(usable / SPARE_FRACTION, SPARE_MAX);
+    cache->disk->capacity = MIN(cache->size_limit, usable);
+}
+
+void gateway_cache_fit_disk(struct gateway_cache *cache)
+{
+    measure_disk(cache);
+    if (cache->disk->reserved > 0)
+        disk_cache_make_room(cache->disk, 0);
+}
+
+bool gateway_cache_reserve(struct gateway_cache *cache, uint64_t size, bool requested)
+{
+    measure_disk(cache);
+    if (!disk_cache_reserve(cache->disk, gateway_cache_cost(size), requested))
+        return false;
+    gateway_cache_fit_disk(cache); /* an evicted file frees nothing while it is being sent */
+    return true;
 }
 
 static struct gateway_entry *new_entry(const char *key, uint64_t size)
@@ -137,6 +170,7 @@ bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
     };
     *cache = (struct gateway_cache){
         .disk = disk_cache_open(options->cache, options->cache_size, &ops, cache, error),
+        .size_limit = options->cache_size,
         .client = client,
         .has_key = options->client.key != NULL,
         .loop = loop,
@@ -152,6 +186,7 @@ bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
     struct response *sites = stored_heads_find(cache, HEAD_SITES_KEY, true);
     cache->sites = sites ? response_hold(sites) : NULL;
     disk_cache_make_room(cache->disk, 0);
+    measure_disk(cache);
     return true;
 }
 

@@ -27,6 +27,7 @@ struct gateway_entry {
 
 struct gateway_cache {
     struct disk_cache *disk;
+    uint64_t size_limit;         /* its capacity is less on a disk that is short */
     const struct client *client; /* which knows what to trust */
     bool has_key;
     const struct loop *loop;
@@ -65,6 +66,12 @@ void gateway_cache_remove(struct gateway_cache *cache, const char *name);
 /* This version has been announced, and so may supersede the one that is here. */
 void gateway_cache_note_version(struct gateway_cache *cache,
                                 const struct announcement *announcement);
+
+/* Sets the capacity by what the disk has free, and evicts what downloads need. */
+void gateway_cache_fit_disk(struct gateway_cache *cache);
+
+/* As disk_cache_reserve(), for a page of this size and within what the disk has free. */
+bool gateway_cache_reserve(struct gateway_cache *cache, uint64_t size, bool requested);
 
 /* What a page of this size takes on disk. */
 uint64_t gateway_cache_cost(uint64_t size);

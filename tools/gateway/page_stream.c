@@ -58,6 +58,15 @@ bool page_stream_has_body(const struct page_stream *stream)
     return stream->reply->count > 0 && http_head(stream->reply->exchange)->method != HTTP_HEAD;
 }
 
+bool page_stream_is_assured(const struct page_stream *stream)
+{
+    const struct page_reply *reply = stream->reply;
+    for (size_t i = 0; page_stream_has_body(stream) && i < reply->count; i++)
+        if (!reader_has(stream->reader, reply->ranges[i].start, reply->ranges[i].end))
+            return reader_is_assured(stream->reader);
+    return true;
+}
+
 static bool is_whole(const struct page_stream *stream)
 {
     return stream->reply->status == stream->reply->response->status;
@@ -133,12 +142,13 @@ bool page_stream_fill(struct page_stream *stream)
         close_early(stream, ++stream->range);
         open_early(stream, stream->range + STREAM_EARLY_RANGES);
     }
+    file_close(stream->file); /* at once, as a file that was shed takes disk until then */
+    stream->file = -1;
     struct reader_bytes bytes = reader_peek(stream->reader);
     if (bytes.size == unsent->end - unsent->start && withholds_last_byte(stream))
         bytes.size--;
     if (bytes.size == 0)
         return false;
-    file_close(stream->file);
     stream->file = fcntl(bytes.fd, F_DUPFD_CLOEXEC, 0);
     if (stream->file < 0) {
         http_abort(reply->exchange);

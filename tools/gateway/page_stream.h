@@ -24,6 +24,9 @@ void page_stream_free(struct page_stream *stream);
 /* Whether some of the page's bytes go into the reply. */
 bool page_stream_has_body(const struct page_stream *stream);
 
+/* Whether headers may promise the body: all of it is here, or reader_is_assured(). */
+bool page_stream_is_assured(const struct page_stream *stream);
+
 void page_stream_begin(struct page_stream *stream, const struct visit *visit, double now);
 
 /* For the producer's `fill`. Returns false if it waits for the reader. */
