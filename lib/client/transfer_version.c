@@ -37,7 +37,11 @@ static bool check_against_held(struct transfer *transfer, const struct announcem
     const struct version *held = &transfer->held.announcement.version;
     const struct version *offered = &announcement->version;
     bool same = memcmp(held->sha256, offered->sha256, sizeof held->sha256) == 0;
-    if (same && transfer_end_if_held(transfer, announcement))
+    /* Within a round trip, it was sent before the request came. The answer CURRENT will tell. */
+    bool is_too_early = transfer->held.intact && !transfer->download &&
+                        readers_await_version(transfer) &&
+                        now - transfer->started_at < transfer->receiver->session->round_trip;
+    if (same && (is_too_early || transfer_end_if_held(transfer, announcement)))
         return true;
     if (same || !transfer->receiver->key || offered->time >= held->time)
         return false;

@@ -327,6 +327,19 @@ Test(readers, copy_that_is_current_is_read_without_airtime)
     expect_equal(air_bytes(), before);
 }
 
+Test(readers, announcement_that_crossed_the_request_does_not_make_a_copy_current)
+{
+    start(NULL, 2, (struct site_options){0});
+    site_get(sites[0], "page", 0);
+    scenario_run(s, 12);
+    view(0, sites[1], 0, 0, false);
+    scenario_run(s, 0.45);
+    scenario_put(s, "page", 1000, 2);
+    struct viewer *viewer = view(1, sites[0], 0, 0, false);
+    scenario_run(s, 3);
+    cr_expect_eq(reader_status(viewer->reader).announcement->version.size, 1000);
+}
+
 Test(readers, page_without_room_is_not_sent_but_its_parts_are)
 {
     start(NULL, 1, (struct site_options){.room = SIZE / 4});
