@@ -81,8 +81,9 @@ static void go_on(void *arg)
     }
 }
 
-/* Returns the copies on the air. */
-static double upgrade(double loss)
+/* The sites measure a round trip of 600 ms, and then have this link. Returns the copies on the air.
+ */
+static double upgrade(struct host_link link)
 {
     s = scenario_new((struct overrides){0});
     double total = 0;
@@ -97,7 +98,7 @@ static double upgrade(double loss)
             s, (struct site_options){.link.delay = 0.3, .listens = true, .least_overheard = 0.5});
     scenario_run(s, 1);
     for (unsigned i = 0; i < SITES; i++)
-        upgraders[i].site->host->link.loss = loss;
+        upgraders[i].site->host->link = link;
     for (unsigned i = 0; i < SITES; i++) {
         go_on(&upgraders[i]);
         scenario_run(s, 1.05);
@@ -112,10 +113,18 @@ static double upgrade(double loss)
 
 Test(sharing, sites_that_start_apart_upgrade_for_about_one_copy)
 {
-    expect_between(upgrade(0), 1, 1.15);
+    double copies = upgrade((struct host_link){.delay = 0.3});
+    expect_between(copies, 1, 1.15);
 }
 
 Test(sharing, loss_adds_little_to_an_upgrade)
 {
-    expect_between(upgrade(0.01), 1, 1.25);
+    double copies = upgrade((struct host_link){.delay = 0.3, .loss = 0.01});
+    expect_between(copies, 1, 1.25);
+}
+
+Test(sharing, round_trip_that_has_grown_adds_little_to_an_upgrade)
+{
+    double copies = upgrade((struct host_link){.delay = 0.4});
+    expect_between(copies, 1, 1.28);
 }
