@@ -10,6 +10,7 @@ daemon_libdaemon_a_SOURCES = \
 	daemon/origin/cache_trailer.c daemon/origin/cache_trailer.h \
 	daemon/origin/cache_writer.c daemon/origin/cache_writer.h \
 	daemon/origin/fetch.c daemon/origin/fetch.h \
+	daemon/origin/fetch_dispatch.c daemon/origin/fetch_dispatch.h \
 	daemon/origin/fetch_queue.c daemon/origin/fetch_queue.h \
 	daemon/origin/fetch_store.c daemon/origin/fetch_store.h \
 	daemon/origin/http_client.c daemon/origin/http_client.h \

@@ -72,6 +72,25 @@ bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up)
     return usable >> mirror & 1;
 }
 
+uint64_t fetch_mirrors_to_try_early(const struct fetch *fetch, uint64_t up)
+{
+    uint64_t usable = holders_of(fetch) & ~fetch->unusable & ~fetch->failed;
+    if (fetch->state != FETCH_QUEUED || fetch->is_held || usable & up)
+        return 0;
+    const struct cache_entry *entry = fetch_entry(fetch);
+    double now = loop_now(fetch->upstream->context->loop);
+    if (!entry || fetch->download.wants_errors ||
+        (fetch->download.is_by_url && !stored_response_allows_on_error(entry->response, now)))
+        return usable;
+    /* A stale page is better than another timeout. */
+    for (uint64_t rest = usable; rest;) {
+        unsigned mirror = bitset_pop(&rest);
+        if (fetch->upstream->mirrors->items[mirror].fails_slowly)
+            usable &= ~bitset_one(mirror);
+    }
+    return usable;
+}
+
 static bool start_request(struct fetch *fetch, unsigned mirror)
 {
     if (fetch->state == FETCH_QUEUED) {
@@ -95,6 +114,7 @@ static bool start_request(struct fetch *fetch, unsigned mirror)
 
 void fetch_send_request(struct fetch *fetch, unsigned mirror)
 {
+    fetch->asked_at = loop_now(fetch->upstream->context->loop);
     if (!start_request(fetch, mirror))
         end(fetch, RESULT_BUSY);
 }
@@ -240,7 +260,7 @@ static void note_health(const struct fetch *fetch, const struct mirror_request *
     const char *name = upstream->context->config->origins.mirrors.items[request->mirror].name;
     double now = loop_now(upstream->context->loop);
     if (request->outcome == OUTCOME_MIRROR_FAILED) {
-        if (mirrors_note_failure(upstream->mirrors, request->mirror, request->retry_after, now))
+        if (mirrors_note_failure(upstream->mirrors, request->mirror, request->failure, now))
             log_limited(&upstream->logs.mirror_down, "the mirror %s fails: %s", name,
                         request->error);
     } else if (request->outcome == OUTCOME_URL_FAILED) {
@@ -261,14 +281,15 @@ static void take_url_failure(struct fetch *fetch, const struct mirror_request *r
 {
     const struct context *context = fetch->upstream->context;
     fetch->failed |= bitset_one(request->mirror);
-    if (fetch->download.is_by_url || fetch_entry(fetch) ||
+    if (fetch->download.is_by_url || fetch_entry(fetch) || request->failure.is_timeout ||
         has_other_mirror(fetch, request->mirror) ||
-        request->retry_after > context->config->origins.timeout ||
+        request->failure.retry_after > context->config->origins.timeout ||
         fetch->failures >= FAILURES_PER_MIRROR * bitset_count(fetch->failed))
         return;
     fetch->failed = 0;
     fetch->is_held = true;
-    fetch->held_until = loop_now(context->loop) + fmax(fetch->failures, request->retry_after);
+    fetch->held_until =
+        loop_now(context->loop) + fmax(fetch->failures, request->failure.retry_after);
 }
 
 static void take_failure(struct fetch *fetch, const struct mirror_request *request)
@@ -276,7 +297,7 @@ static void take_failure(struct fetch *fetch, const struct mirror_request *reque
     fetch->was_refused |= request->outcome == OUTCOME_REFUSED;
     if (is_unusable(request))
         fetch->unusable |= bitset_one(request->mirror);
-    else
+    else if (!request->is_early || request->outcome == OUTCOME_URL_FAILED)
         fetch->failures++;
     if (request->outcome == OUTCOME_URL_FAILED)
         take_url_failure(fetch, request);

@@ -29,6 +29,7 @@ struct fetch {
     bool was_refused;
     unsigned failures;
     double started_at;
+    double asked_at;   /* of its latest request; 0 if there was none */
     uint64_t unusable; /* mirrors that are of no use for it */
     uint64_t failed;   /* those that have failed on it since its last pause */
     bool is_held;      /* no request goes out for now */
@@ -66,6 +67,10 @@ static inline struct cache_entry *fetch_entry(const struct fetch *fetch)
 /* Whether it has a request to send at all; and one for this mirror, given those that are up. */
 bool fetch_has_work(const struct fetch *fetch);
 bool fetch_can_use(const struct fetch *fetch, unsigned mirror, uint64_t up);
+
+/* The mirrors that it could try before their back-off ends, as none of those that are up will do.
+ */
+uint64_t fetch_mirrors_to_try_early(const struct fetch *fetch, uint64_t up);
 
 /* Sends that request. This may end the fetch. */
 void fetch_send_request(struct fetch *fetch, unsigned mirror);

@@ -1,5 +1,6 @@
 #include "daemon/origin/fetch_queue.h"
 
+#include "daemon/origin/fetch_store.h"
 #include "daemon/origin/reuse.h"
 
 #include <math.h>
@@ -9,11 +10,9 @@ enum {
 };
 
 #define NEGATIVE_CACHE_SECONDS 10.0
-#define STALE_SECONDS 5.0 /* for which a stale page is served before mirrors are tried again */
-#define BACKOFF_MARGIN 0.01
+#define STALE_SECONDS 5.0   /* for which a stale page is served before mirrors are tried again */
 #define RELOAD_INTERVAL 1.0 /* for one URL */
 #define YIELD_MAX 10.0
-#define YIELD_INTERVAL 0.02
 
 static const struct config *config_of(const struct fetch_queue *queue)
 {
@@ -107,7 +106,11 @@ static void end_fetch(void *arg, struct fetch *fetch, enum result result)
     queue->refreshes -= fetch->is_refresh;
 
     double now = loop_now(queue->upstream->context->loop);
+    if (result == RESULT_UNAVAILABLE)
+        fetch_store_uncover_stand_in(fetch);
     struct cache_entry *entry = fetch_entry(fetch);
+    if (entry && result == RESULT_OK && fetch->asked_at > 0)
+        entry->fetch_seconds = now - fetch->asked_at;
     if (entry && fetch->is_reload)
         entry->reloaded_at = fmax(fetch->started_at, fetch->held_until);
     result = update_negative_cache(queue, fetch->name, entry != NULL, result, now);
@@ -265,6 +268,8 @@ void fetch_queue_await_url(struct fetch_queue *queue, const char *key, unsigned 
     }
     if (fetch && wish->size_max == 0)
         fetch->download.size_max = 0;
+    if (fetch && is_reload && use == CACHE_USE_VALIDATE)
+        fetch->download.wants_errors = true;
     callback->wish = *wish;
     if (use == CACHE_USE_VALIDATE)
         join(fetch, callback);
@@ -284,99 +289,10 @@ void fetch_queue_refresh(struct fetch_queue *queue, const struct cache_entry *en
     }
 }
 
-/* Whether an entry of an earlier run will do for all who wait. */
-static bool is_answered_by_scan(const struct fetch_queue *queue, const struct fetch *fetch,
-                                double now)
-{
-    const struct cache_entry *entry = fetch_entry(fetch);
-    if (!entry || !fetch->download.is_by_url)
-        return entry && now < reuse_expiry(config_of(queue), entry);
-    const struct fetch_callback *callback;
-    STAILQ_FOREACH (callback, &fetch->callbacks, link)
-        if (reuse_by_url(config_of(queue), entry, &callback->wish, now) != CACHE_USE_FRESH)
-            return false;
-    return true;
-}
-
-/* When a held fetch should be looked at again; not after `now` if it may go. */
-static double release_time(const struct fetch *fetch, double now)
-{
-    const struct origins_hooks *hooks = &fetch->upstream->hooks;
-    const struct cache_entry *entry = now < fetch->yields_until ? fetch_entry(fetch) : NULL;
-    return entry && hooks->is_requested(hooks->arg, entry->name)
-               ? fmax(fetch->held_until, now + YIELD_INTERVAL)
-               : fetch->held_until;
-}
-
-/* Ends the fetches that need no mirror, or that none can help. Counts those with work to give. */
-static uint32_t sweep(struct fetch_queue *queue, struct fetch_list *list, uint64_t up, double now,
-                      double *next_release)
-{
-    uint32_t wanting = 0;
-    struct fetch *next;
-    for (struct fetch *fetch = TAILQ_FIRST(list); fetch; fetch = next) {
-        next = TAILQ_NEXT(fetch, in_queue);
-        double release = fetch->is_held ? release_time(fetch, now) : now;
-        fetch->is_held = release > now;
-        if (fetch->is_held)
-            *next_release = fmin(*next_release, release);
-        bool is_answered = fetch->awaits_scan && is_answered_by_scan(queue, fetch, now);
-        fetch->awaits_scan = false;
-        if (is_answered)
-            end_fetch(queue, fetch, RESULT_OK);
-        else if (!fetch_give_up_if_stuck(fetch, up))
-            wanting += fetch_has_work(fetch);
-    }
-    return wanting;
-}
-
-static void fill_mirror(struct fetch_queue *queue, unsigned mirror, uint32_t *wanting, uint64_t up,
-                        double now)
-{
-    const struct upstream *upstream = queue->upstream;
-    const struct config *config = upstream->context->config;
-    uint32_t offered[MIRROR_BALANCER_MAX_COLLECTIONS];
-    memcpy(offered, wanting, sizeof offered);
-    while (upstream->mirrors->items[mirror].transfers <
-           config->origins.mirrors.items[mirror].capacity) {
-        int collection = mirror_balancer_pick(upstream->mirrors->balancer, mirror, offered, now);
-        if (collection == MIRROR_BALANCER_NONE)
-            return;
-        struct fetch_list *list = &queue->by_collection[collection];
-        struct fetch *fetch = TAILQ_FIRST(list);
-        while (fetch && !fetch_can_use(fetch, mirror, up))
-            fetch = TAILQ_NEXT(fetch, in_queue);
-        if (!fetch) {
-            offered[collection] = 0;
-            continue;
-        }
-        if (fetch->state == FETCH_SEGMENTED) { /* it takes turns with the small pages behind it */
-            TAILQ_REMOVE(list, fetch, in_queue);
-            TAILQ_INSERT_TAIL(list, fetch, in_queue);
-        } else if (wanting[collection] > 0) {
-            offered[collection] = --wanting[collection];
-        }
-        fetch_send_request(fetch, mirror);
-    }
-}
-
 static void on_dispatch(void *arg)
 {
     struct fetch_queue *queue = arg;
-    struct upstream *upstream = queue->upstream;
-    if (!upstream->mirrors || !upstream->cache->is_scanned)
-        return;
-    double now = loop_now(upstream->context->loop);
-    uint64_t up = mirrors_up(upstream->mirrors, now);
-    uint32_t wanting[MIRROR_BALANCER_MAX_COLLECTIONS] = {0};
-    double next_release = INFINITY;
-    for (size_t i = 0; i < upstream->mirrors->collections; i++)
-        wanting[i] = sweep(queue, &queue->by_collection[i], up, now, &next_release);
-    for (unsigned mirror = 0; mirror < upstream->mirrors->count; mirror++)
-        fill_mirror(queue, mirror, wanting, up, now);
-    double next_return = fmin(mirrors_next_return(upstream->mirrors, UINT64_MAX), next_release);
-    if (isfinite(next_return) && !upstream->dispatch.pending)
-        timer_start(&upstream->dispatch, next_return - now + BACKOFF_MARGIN);
+    fetch_dispatch_run(queue->upstream, queue->by_collection);
 }
 
 void fetch_queue_suspend(struct fetch_queue *queue)

@@ -1,13 +1,11 @@
-/* The fetches under way, who waits for each, and which mirror takes which. */
+/* The fetches under way, who waits for each, and what they are answered. */
 #pragma once
 
-#include "daemon/origin/fetch.h"
+#include "daemon/origin/fetch_dispatch.h"
 
 enum {
     NEGATIVE_CACHE_SIZE = 1 << 14
 };
-
-TAILQ_HEAD(fetch_list, fetch);
 
 struct fetch_queue {
     struct upstream *upstream;

@@ -4,9 +4,6 @@
 
 enum {
     STATUS_CLIENT_ERROR = 400,
-    STATUS_TIMEOUT = 408,
-    STATUS_TOO_MANY = 429,
-    STATUS_SERVER_ERROR = 500,
 };
 
 static void note_change(const struct fetch *fetch, const char *name)
@@ -56,9 +53,8 @@ static void drop_other_name(const struct fetch *fetch, const struct cache_entry 
     }
     const struct cache_entry *plain =
         mirror_cache_find(fetch->upstream->cache, download->plain_name);
-    bool is_failure =
-        status >= STATUS_SERVER_ERROR || status == STATUS_TIMEOUT || status == STATUS_TOO_MANY;
-    if (plain && !is_failure && (plain->response->is_verbatim || status >= STATUS_CLIENT_ERROR))
+    if (plain && !stored_response_is_failure(entry->response) &&
+        (plain->response->is_verbatim || status >= STATUS_CLIENT_ERROR))
         drop(fetch, download->plain_name);
 }
 
@@ -99,6 +95,15 @@ void fetch_store_confirm(struct fetch *fetch, struct cache_entry *entry)
         note_change(fetch, entry->name);
     upstream->counts.unchanged++;
     drop_other_name(fetch, entry);
+}
+
+void fetch_store_uncover_stand_in(const struct fetch *fetch)
+{
+    const struct download *download = &fetch->download;
+    const struct cache_entry *copy =
+        download->is_by_url ? download_stand_in(download, fetch->upstream->cache) : NULL;
+    if (copy && copy != fetch_entry(fetch))
+        drop(fetch, fetch->name);
 }
 
 void fetch_store_withdraw(const struct fetch *fetch)

@@ -20,3 +20,6 @@ void fetch_store_confirm(struct fetch *fetch, struct cache_entry *entry);
 
 /* Drops what the cache has of it. */
 void fetch_store_withdraw(const struct fetch *fetch);
+
+/* The fetch has failed. Drops a stored error that hides a page which may stand in. */
+void fetch_store_uncover_stand_in(const struct fetch *fetch);

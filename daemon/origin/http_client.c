@@ -99,8 +99,11 @@ static void finish(struct http_transfer *transfer, CURLcode code)
     curl_easy_getinfo(transfer->easy, CURLINFO_REDIRECT_URL, &location);
     long request_size = 0;
     curl_easy_getinfo(transfer->easy, CURLINFO_REQUEST_SIZE, &request_size);
-    bool was_dropped = request_size > 0 && code != CURLE_OPERATION_TIMEDOUT;
-    transfer->hooks->ended(transfer->arg, error, was_dropped, location);
+    bool is_timeout = code == CURLE_OPERATION_TIMEDOUT;
+    enum http_failure failure = is_timeout ? HTTP_FAILURE_UNREACHABLE : HTTP_FAILURE_REFUSED;
+    if (request_size > 0)
+        failure = is_timeout ? HTTP_FAILURE_STALLED : HTTP_FAILURE_DROPPED;
+    transfer->hooks->ended(transfer->arg, error, failure, location);
     http_client_cancel(transfer);
 }
 

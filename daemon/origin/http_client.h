@@ -21,6 +21,14 @@ enum body_action {
     BODY_ABORT
 };
 
+/* How far a transfer that failed had come. */
+enum http_failure {
+    HTTP_FAILURE_REFUSED,     /* no request was sent, as is soon known */
+    HTTP_FAILURE_UNREACHABLE, /* no request was sent within the timeout */
+    HTTP_FAILURE_DROPPED,     /* the server took the request, and broke off or sent nonsense */
+    HTTP_FAILURE_STALLED,     /* it took the request, and the timeout passed */
+};
+
 struct http_transfer_hooks {
     /* The first two must not start or cancel a transfer. */
     void (*headers)(void *arg, const struct http_response *response);
@@ -28,10 +36,9 @@ struct http_transfer_hooks {
     enum body_action (*body)(void *arg, const char *bytes, size_t size);
     /*
      * `error` is NULL if all arrived or a hook aborted it; `location` is set for a redirect.
-     * `was_dropped` says that the server took the request and then broke off or sent nonsense. The
-     * transfer is freed afterwards.
+     * `failure` goes with an error. The transfer is freed afterwards.
      */
-    void (*ended)(void *arg, const char *error, bool was_dropped, const char *location);
+    void (*ended)(void *arg, const char *error, enum http_failure failure, const char *location);
 };
 
 struct http_client;

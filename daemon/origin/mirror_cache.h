@@ -18,6 +18,7 @@ struct cache_entry {
     double used_at;                   /* when a request by URL was last given it */
     double reloaded_at;               /* when a mirror was last asked for it because of a reload */
     double checked_at;                /* when a mirror last confirmed it, by loop_now() */
+    double fetch_seconds;             /* that this took */
     char name[];
 };
 

@@ -14,6 +14,17 @@ enum {
     REDIRECTS_MAX = 5
 };
 
+const struct cache_entry *download_stand_in(const struct download *download,
+                                            const struct mirror_cache *cache)
+{
+    const struct cache_entry *entry = download_entry(download, cache);
+    if (entry && download->plain_name && stored_response_is_failure(entry->response))
+        entry = mirror_cache_find_url(cache, download->plain_name, NULL);
+    return entry && stored_response_allows_on_error(entry->response, loop_now(cache->context->loop))
+               ? entry
+               : NULL;
+}
+
 /* A short unwanted body is still read, as that keeps the connection for the next request. */
 static void on_headers(void *arg, const struct http_response *response)
 {
@@ -105,7 +116,24 @@ static enum outcome refuse_redirect(struct mirror_request *request, const char *
 
 static bool send_get(struct mirror_request *request, const char *url);
 
-static void on_ended(void *arg, const char *error, bool was_dropped, const char *location)
+/* A stall may be the URL's fault or the mirror's. Only if another can take over is it the latter.
+ */
+static bool is_about_url(const struct mirror_request *request, enum http_failure failure)
+{
+    if (request->kind != MIRROR_REQUEST_FIRST)
+        return false;
+    if (failure != HTTP_FAILURE_STALLED)
+        return failure == HTTP_FAILURE_DROPPED && request->download->is_by_url;
+    const struct mirrors *mirrors = request->upstream->mirrors;
+    uint64_t others =
+        mirrors->holders[request->download->collection] & ~bitset_one(request->mirror);
+    while (others)
+        if (!mirrors->items[bitset_pop(&others)].is_down)
+            return false;
+    return true;
+}
+
+static void on_ended(void *arg, const char *error, enum http_failure failure, const char *location)
 {
     struct mirror_request *request = arg;
     bool has_outcome = request->outcome != OUTCOME_RECEIVED;
@@ -114,9 +142,10 @@ static void on_ended(void *arg, const char *error, bool was_dropped, const char 
         error = "it sent another length than it announced";
     if (error && !has_outcome) {
         snprintf(request->error, sizeof request->error, "%s", error);
-        bool is_about_url =
-            was_dropped && request->download->is_by_url && request->kind == MIRROR_REQUEST_FIRST;
-        request->outcome = is_about_url ? OUTCOME_URL_FAILED : OUTCOME_MIRROR_FAILED;
+        request->failure.is_timeout =
+            failure == HTTP_FAILURE_UNREACHABLE || failure == HTTP_FAILURE_STALLED;
+        request->outcome =
+            is_about_url(request, failure) ? OUTCOME_URL_FAILED : OUTCOME_MIRROR_FAILED;
     } else if (request->outcome == OUTCOME_REDIRECTED) {
         if (location && ++request->redirects <= REDIRECTS_MAX &&
             mirrors_cover(request->upstream->mirrors, location) && send_get(request, location))
@@ -173,6 +202,7 @@ bool mirror_request_start(struct upstream *upstream, struct download *download, 
         .mirror = mirror,
         .kind = kind,
         .offset = offset,
+        .is_early = mirrors->items[mirror].is_down,
         .asks_range =
             !download->wants_whole && bitset_count(mirrors->holders[download->collection]) > 1,
         .unwritten = evbuffer_new(),

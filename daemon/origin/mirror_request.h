@@ -20,6 +20,7 @@ struct download {
     unsigned collection;
     bool wants_whole;      /* ranges have not worked */
     bool is_unconditional; /* validators have not */
+    bool wants_errors;     /* a reload waits, to which no stored response may be given */
     uint64_t received;     /* bytes, including those that had to be fetched again */
     uint64_t size_max;     /* that is wanted, or 0 for any */
     struct cache_writer *writer;
@@ -74,7 +75,8 @@ struct mirror_request {
     uint64_t redirect; /* as in response_info */
     double started_at;
     enum outcome outcome;
-    double retry_after;
+    struct mirror_failure failure;
+    bool is_early; /* its mirror was down as it began */
     char error[CURL_ERROR_SIZE];
 };
 
@@ -85,6 +87,13 @@ static inline struct cache_entry *download_entry(const struct download *download
     return download->is_by_url ? mirror_cache_find_url(cache, download->name, download->plain_name)
                                : mirror_cache_find(cache, download->name);
 }
+
+/*
+ * The response that may stand in for a failure of a download by URL, or NULL. That can be the page
+ * under its plain name, while an error that a reload was given has the web name.
+ */
+const struct cache_entry *download_stand_in(const struct download *download,
+                                            const struct mirror_cache *cache);
 
 /* Returns false when out of memory. */
 bool mirror_request_start(struct upstream *upstream, struct download *download, unsigned mirror,

@@ -204,6 +204,11 @@ void mirrors_inherit(struct mirrors *mirrors, struct mirrors *former)
 bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now)
 {
     struct mirror *which = &mirrors->items[mirror];
+    if (which->is_down && started_at > which->failed_at) { /* an early try */
+        which->is_down = false;
+        which->down_until = now;
+        mirror_balancer_set_up(mirrors->balancer, mirror, true);
+    }
     bool recovered = which->failures_in_a_row > 0 && !which->is_down;
     if (recovered)
         which->failures_in_a_row = 0;
@@ -227,8 +232,10 @@ bool mirrors_note_url_failure(struct mirrors *mirrors, unsigned mirror, const ch
     return true;
 }
 
-bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now)
+bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, struct mirror_failure failure,
+                          double now)
 {
+    double retry_after = failure.retry_after;
     struct mirror *which = &mirrors->items[mirror];
     bool was_healthy = which->failures_in_a_row == 0;
     which->failures++;
@@ -238,6 +245,11 @@ bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry
                                            MIRRORS_BACKOFF_MAX);
     which->down_until = fmax(
         which->down_until, now + (retry_after > 0 ? fmin(retry_after, RETRY_AFTER_MAX) : backoff));
+    which->early_try_at = retry_after > 0 || failure.is_overload
+                              ? which->down_until
+                              : fmax(which->early_try_at, now + MIRRORS_EARLY_TRY_INTERVAL);
+    which->failed_at = now;
+    which->fails_slowly = failure.is_timeout;
     which->is_down = true;
     mirror_balancer_set_up(mirrors->balancer, mirror, false);
     return was_healthy;

@@ -7,6 +7,7 @@
 #include "wire/url.h"
 
 #define MIRRORS_BACKOFF_MAX 15.0
+#define MIRRORS_EARLY_TRY_INTERVAL 1.0
 
 struct mirror {
     char *base;              /* its URL, in libcurl's spelling and with a slash at the end */
@@ -17,6 +18,9 @@ struct mirror {
     unsigned transfers;
     bool is_down;
     double down_until;
+    double failed_at;
+    double early_try_at;  /* from when a client's request may try it although it is down */
+    bool fails_slowly;    /* its last failure was a timeout */
     double progressed_at; /* when it last sent something of use */
     unsigned failures_in_a_row;
     uint64_t successes;
@@ -62,8 +66,15 @@ bool mirrors_note_url_failure(struct mirrors *mirrors, unsigned mirror, const ch
 /* Returns whether that ends a run of failures. */
 bool mirrors_note_success(struct mirrors *mirrors, unsigned mirror, double started_at, double now);
 
+struct mirror_failure {
+    double retry_after; /* or 0 */
+    bool is_overload;   /* it has asked for a pause, so it is not tried early */
+    bool is_timeout;
+};
+
 /* Backs off, for longer each time or for `retry_after`. Returns whether it was healthy before. */
-bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, double retry_after, double now);
+bool mirrors_note_failure(struct mirrors *mirrors, unsigned mirror, struct mirror_failure failure,
+                          double now);
 
 /* Ends the back-offs that have run out, and returns all that are up. */
 uint64_t mirrors_up(struct mirrors *mirrors, double now);

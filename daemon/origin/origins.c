@@ -7,7 +7,7 @@
 
 #define REFRESHES_MAX 64
 #define REFRESH_INTERVAL_MIN 0.01
-#define REFRESH_SHARE_MAX 0.1 /* of the rate, for one response that gateways use */
+#define REFRESH_SHARE_MAX 0.1 /* of the rate or of the time, for one response */
 
 struct origins {
     struct upstream upstream;
@@ -118,10 +118,16 @@ static void start_refreshing(struct origins *origins)
         timer_start(&origins->refresh, fmax(1 / rate, REFRESH_INTERVAL_MIN));
 }
 
-/* Gateways go by the origin's own lifetime, so checking again at once would only load it. */
+/*
+ * Gateways go by the origin's own lifetime, so checking again at once would only load it. So would
+ * checking a slow page without validators, which is sent whole each time.
+ */
 static bool is_too_soon(const struct cache_entry *entry, double rate, double now)
 {
-    return isfinite(entry->used_at) && (now - entry->checked_at) * rate * REFRESH_SHARE_MAX < 1;
+    double allowed = (now - entry->checked_at) * REFRESH_SHARE_MAX;
+    bool has_validators = *entry->info.etag || entry->info.modified > 0;
+    return (isfinite(entry->used_at) && allowed * rate < 1) ||
+           (!has_validators && allowed < entry->fetch_seconds);
 }
 
 /* Revalidates cached pages in the background, at the rate of origins.refresh. */

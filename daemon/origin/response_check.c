@@ -197,13 +197,14 @@ static bool is_overload(long status)
 static enum outcome check_page_status(struct mirror_request *request, long status)
 {
     bool is_first = request->kind == MIRROR_REQUEST_FIRST;
+    request->failure.is_overload = is_overload(status);
     if (is_overload(status))
         return OUTCOME_MIRROR_FAILED;
     if (status > STATUS_SERVER_ERROR) {
         if (is_first && !mirrors_note_url_failure(request->upstream->mirrors, request->mirror,
                                                   request->download->key))
             return OUTCOME_URL_FAILED;
-        request->retry_after = fmin(request->retry_after, MIRRORS_BACKOFF_MAX);
+        request->failure.retry_after = fmin(request->failure.retry_after, MIRRORS_BACKOFF_MAX);
         return OUTCOME_MIRROR_FAILED;
     }
     if (is_first && (status == STATUS_NOT_FOUND || status == STATUS_GONE))
@@ -216,6 +217,13 @@ static enum outcome check_page_status(struct mirror_request *request, long statu
     return status == STATUS_OK || status == STATUS_PARTIAL || status == STATUS_NOT_MODIFIED
                ? OUTCOME_RECEIVED
                : OUTCOME_MIRROR_UNUSABLE;
+}
+
+/* A reload is given the error, unless that would overwrite a copy that is meant for such times. */
+static bool is_kept_from_reload(const struct cache_entry *entry)
+{
+    return name_is_web(span_of(entry->name)) &&
+           entry->response->policy.stale_if_error != CACHE_UNSET;
 }
 
 /* An error is the URL's response too, unless another mirror or the stored response is better. */
@@ -236,9 +244,10 @@ static enum outcome check_url_status(const struct mirror_request *request,
     bool is_refusal = status < STATUS_SERVER_ERROR && !is_overload(status);
     if (is_refusal && entry && entry->info.mirror == identity_of(request))
         return OUTCOME_RECEIVED;
-    bool has_stand_in = entry && entry->response->status < STATUS_CLIENT_ERROR &&
-                        (!is_refusal || response_check_comparable(request)) &&
-                        stored_response_allows_on_error(entry->response, now_of(request));
+    const struct cache_entry *copy = download_stand_in(download, request->upstream->cache);
+    bool has_stand_in = copy && copy->response->status < STATUS_CLIENT_ERROR &&
+                        (is_refusal ? response_check_comparable(request) != NULL
+                                    : !download->wants_errors || is_kept_from_reload(copy));
     return download->is_last_resort && !has_stand_in ? OUTCOME_RECEIVED : OUTCOME_URL_FAILED;
 }
 
@@ -248,7 +257,7 @@ enum outcome response_check(struct mirror_request *request, const struct http_re
     bool is_first = request->kind == MIRROR_REQUEST_FIRST;
     bool is_by_url = request->download->is_by_url;
     snprintf(request->error, sizeof request->error, "it answered %ld", status);
-    request->retry_after = response->retry_after;
+    request->failure.retry_after = response->retry_after;
     if (is_first && status == STATUS_BAD_RANGE && request->asks_range)
         return OUTCOME_WANTS_WHOLE;
     if (status == STATUS_NOT_MODIFIED && !request->is_conditional)

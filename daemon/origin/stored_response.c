@@ -6,6 +6,8 @@
 
 enum {
     STATUS_OK = 200,
+    STATUS_TIMEOUT = 408,
+    STATUS_TOO_MANY = 429,
     STATUS_SERVER_ERROR = 500,
 };
 
@@ -34,6 +36,12 @@ struct stored_response *stored_response_update(const struct stored_response *sto
     if (updated)
         updated->is_verbatim = stored->is_verbatim;
     return updated;
+}
+
+bool stored_response_is_failure(const struct stored_response *response)
+{
+    return response->status >= STATUS_SERVER_ERROR || response->status == STATUS_TIMEOUT ||
+           response->status == STATUS_TOO_MANY;
 }
 
 bool stored_response_allows_on_error(const struct stored_response *response, double now)

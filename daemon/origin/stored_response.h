@@ -21,6 +21,9 @@ struct stored_response *stored_response_new(struct span key, unsigned status, st
 struct stored_response *stored_response_update(const struct stored_response *stored,
                                                struct span fields, double born_at);
 
+/* Whether its status says that the mirror is in trouble, and nothing of the page. */
+bool stored_response_is_failure(const struct stored_response *response);
+
 /* Whether it may stand in for a response that the mirrors fail to give. */
 bool stored_response_allows_on_error(const struct stored_response *response, double now);
 

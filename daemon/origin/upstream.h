@@ -1,9 +1,10 @@
 /*
  * What the files of this folder share. They call downwards only, and report upwards by callbacks:
  *
- *     origins -> fetch_queue -> fetch -> mirror_request -> http_client, cache_writer
- *                                 |              `-> response_check
- *                                 `-> fetch_store
+ *     origins -> fetch_queue -> fetch_dispatch -> fetch -> mirror_request -> http_client,
+ *                                                   |              |         cache_writer
+ *                                                   |              `-> response_check
+ *                                                   `-> fetch_store
  */
 #pragma once
 

@@ -319,6 +319,23 @@ void offers_add_response(struct offers *offers, struct url_response *response, e
         free_offer(offer);
 }
 
+static enum follow_result follow_change(void *arg, struct url_response *response, unsigned zone)
+{
+    struct offers *offers = arg;
+    if (offers->sender->context->config->origins.prefetch != TOGGLE_ON)
+        return FOLLOW_NOTHING;
+    struct allowance *allowance = offers_new_allowance(zone, FORM_ZSTD, 0);
+    struct offer *offer =
+        allowance ? new_offer(offers, response->head.key, LINK_UNSURE, allowance) : NULL;
+    enum follow_result result = offer ? FOLLOW_QUEUED : FOLLOW_LATER;
+    if (offer && !queue_offer(offer, response, false)) {
+        free_offer(offer);
+        result = FOLLOW_NOTHING;
+    }
+    offers_release_allowance(allowance);
+    return result;
+}
+
 bool offers_site_key(const struct offers *offers, const char *page, const char *link,
                      char key[URL_SIZE])
 {
@@ -335,6 +352,7 @@ bool offers_site_key(const struct offers *offers, const char *page, const char *
 
 void offers_init(struct offers *offers)
 {
+    aired_heads_set_follow_hook(offers->aired_heads, follow_change, offers);
     TAILQ_INIT(&offers->waiting);
     TAILQ_INIT(&offers->fetching);
     TAILQ_INIT(&offers->queued);

@@ -7,12 +7,14 @@
 #include <xxhash.h>
 
 #define REMEMBERED_SECONDS 86400.0
-#define POLL_SECONDS 0.2 /* as changes to the root wake nothing by themselves */
+#define PAUSE_SECONDS 10.0 /* between the unasked bodies of one key */
+#define POLL_SECONDS 0.2   /* as changes to the root wake nothing by themselves */
 
 enum {
     REMEMBERED_MAX = 32768,
     REMEMBERED_BYTES_MAX = 16 * 1024 * 1024,
     RECHECKS_MAX = 16, /* at once */
+    STATUS_SERVER_ERROR = 500,
 };
 
 /* The last head of a key. */
@@ -20,10 +22,13 @@ struct aired_head {
     struct hash_table_link link;
     TAILQ_ENTRY(aired_head) by_age;
     TAILQ_ENTRY(aired_head) in_suspects;
+    TAILQ_ENTRY(aired_head) in_paused;
     bool is_suspect;
-    uint32_t epoch; /* of the watch, up to which it is known to hold */
+    double paused_until; /* or 0 */
+    uint32_t epoch;      /* of the watch, up to which it is known to hold */
     double asked_at;
-    uint64_t zones; /* where gateways may be serving it */
+    uint64_t zones;   /* where gateways may be serving it */
+    uint64_t lacking; /* zones where they have lost it to a change, and are due the new body */
 
     uint64_t time;
     uint64_t ticket;
@@ -41,6 +46,9 @@ struct aired_heads {
     struct hash_table by_key;
     TAILQ_HEAD(, aired_head) by_age;
     TAILQ_HEAD(, aired_head) suspects; /* whose responses may have changed */
+    TAILQ_HEAD(, aired_head) paused;
+    aired_heads_follow_hook *follow;
+    void *follow_arg;
     size_t bytes;
     uint32_t polled_epoch;
     unsigned rechecks;
@@ -66,8 +74,26 @@ static void set_suspect(struct aired_heads *all, struct aired_head *aired, bool 
     aired->is_suspect = is_suspect;
 }
 
+static void end_pause(struct aired_heads *all, struct aired_head *aired)
+{
+    if (aired->paused_until > 0)
+        TAILQ_REMOVE(&all->paused, aired, in_paused);
+    aired->paused_until = 0;
+}
+
+static bool is_due_body(const struct aired_head *aired)
+{
+    return aired->lacking != 0 && aired->paused_until == 0;
+}
+
+static bool is_watched(const struct aired_head *aired)
+{
+    return aired->zones != 0 || is_due_body(aired);
+}
+
 static void forget(struct aired_heads *all, struct aired_head *aired)
 {
+    end_pause(all, aired);
     set_suspect(all, aired, false);
     TAILQ_REMOVE(&all->by_age, aired, by_age);
     hash_table_remove(&all->by_key, &aired->link);
@@ -148,7 +174,7 @@ static bool queue_head(struct aired_heads *all, struct aired_head *aired,
 
 static bool may_have_changed(const struct aired_head *aired, const struct watch *watch)
 {
-    if (aired->zones == 0 || aired->epoch == watch->epoch)
+    if (!is_watched(aired) || aired->epoch == watch->epoch)
         return false;
     char name[NAME_SIZE];
     struct span path = url_path(aired->key);
@@ -162,7 +188,9 @@ static void watch_for_change(struct aired_heads *all, struct aired_head *aired,
 {
     aired->zones |= bitset_one(zone);
     aired->epoch = response->epoch;
-    set_suspect(all, aired, may_have_changed(aired, page_table_watch(all->sender->page_table)));
+    set_suspect(all, aired,
+                is_due_body(aired) ||
+                    may_have_changed(aired, page_table_watch(all->sender->page_table)));
     if (!all->poll.pending)
         timer_start(&all->poll, POLL_SECONDS);
 }
@@ -173,6 +201,8 @@ uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response
     if (!aired)
         return 0;
     bool has_changed = differs(aired, &response->head);
+    if (aired->body_hash != hash_body(&response->head))
+        aired->lacking |= aired->zones; /* the request may be for one zone, or for the head alone */
     bool is_queued = !has_changed && aired->born_at == response->born_at &&
                      aired->ticket_zones >> zone & 1 &&
                      head_queue_holds(&all->sender->heads, aired->ticket);
@@ -183,7 +213,7 @@ uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response
     return aired->time;
 }
 
-/* Whoever wants a new body will ask for it, so a file that keeps changing costs just one head. */
+/* Gateways that have lost a body need no news of further changes until they are sent another. */
 static void announce_change(struct aired_heads *all, struct aired_head *aired,
                             struct url_response *response)
 {
@@ -191,14 +221,43 @@ static void announce_change(struct aired_heads *all, struct aired_head *aired,
         aired->body_hash == hash_body(&response->head) && response->head.status != HEAD_STATUS_VOID;
     if (!queue_head(all, aired, response, aired->zones))
         set_suspect(all, aired, true);
-    else if (!keeps_body)
+    else if (!keeps_body) {
+        aired->lacking |= aired->zones;
         aired->zones = 0;
+    }
+}
+
+/* A gateway without an uplink cannot ask for it. An error is left for the response after it. */
+static void follow_with_body(struct aired_heads *all, struct aired_head *aired,
+                             struct url_response *response)
+{
+    if (!is_due_body(aired) || !response->page || response->head.status >= STATUS_SERVER_ERROR)
+        return;
+    uint64_t zones = aired->lacking;
+    uint64_t later = 0;
+    bool pauses = false;
+    aired->lacking = 0;
+    response->is_unasked = true;
+    while (zones) {
+        unsigned zone = bitset_pop(&zones);
+        enum follow_result result = all->follow(all->follow_arg, response, zone);
+        pauses |= result != FOLLOW_NOTHING;
+        later |= result == FOLLOW_LATER ? bitset_one(zone) : 0;
+    }
+    aired->lacking |= later;
+    if (pauses) {
+        aired->paused_until = loop_now(all->sender->context->loop) + PAUSE_SECONDS;
+        TAILQ_INSERT_TAIL(&all->paused, aired, in_paused);
+    }
 }
 
 uint8_t *aired_heads_write_prefetched(struct aired_heads *all, struct url_response *response,
                                       unsigned zone, bool body_follows, size_t *size)
 {
-    struct aired_head *aired = remember(all, response->head.key);
+    const char *key = response->head.key;
+    struct aired_head *aired = response->is_unasked
+                                   ? hash_table_find(&all->by_key, key, HASH_TABLE_STRING)
+                                   : remember(all, key);
     /* News of a change cannot wait for idle airtime. */
     if (aired && aired->zones && differs(aired, &response->head))
         announce_change(all, aired, response);
@@ -223,7 +282,7 @@ static void on_rechecked(void *arg, enum result result, struct url_response *res
     struct aired_head *aired = hash_table_find(&all->by_key, recheck->key, HASH_TABLE_STRING);
     free(recheck);
     all->rechecks--;
-    if (!aired || aired->zones == 0 || all->service->closing)
+    if (!aired || !is_watched(aired) || all->service->closing)
         return;
     if (result != RESULT_BUSY && !TAILQ_EMPTY(&all->suspects) &&
         head_queue_is_empty(&all->sender->heads))
@@ -233,9 +292,14 @@ static void on_rechecked(void *arg, enum result result, struct url_response *res
     } else if (result == RESULT_NOT_FOUND || result == RESULT_NO_SITE || result == RESULT_PRIVATE) {
         struct url_response none = {.head.status = HEAD_STATUS_VOID};
         memccpy(none.head.key, aired->key, '\0', sizeof none.head.key);
-        announce_change(all, aired, &none);
-    } else if (response && differs(aired, &response->head)) {
-        announce_change(all, aired, response);
+        if (aired->zones)
+            announce_change(all, aired, &none);
+    } else if (response) {
+        if (differs(aired, &response->head)) {
+            aired->zones |= is_due_body(aired) ? aired->lacking : 0;
+            announce_change(all, aired, response);
+        }
+        follow_with_body(all, aired, response);
     }
 }
 
@@ -267,6 +331,11 @@ static void on_poll(void *arg)
     if (!aired)
         return;
     timer_start(&all->poll, POLL_SECONDS);
+    while ((aired = TAILQ_FIRST(&all->paused)) && now >= aired->paused_until) {
+        end_pause(all, aired);
+        if (aired->lacking)
+            set_suspect(all, aired, true);
+    }
     page_table_poll(all->sender->page_table, now);
     const struct watch *watch = page_table_watch(all->sender->page_table);
     if (watch->epoch != all->polled_epoch)
@@ -292,7 +361,14 @@ struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *s
     all->poll = timer_make(sender->context->loop, on_poll, all);
     TAILQ_INIT(&all->by_age);
     TAILQ_INIT(&all->suspects);
+    TAILQ_INIT(&all->paused);
     return all;
+}
+
+void aired_heads_set_follow_hook(struct aired_heads *all, aired_heads_follow_hook *hook, void *arg)
+{
+    all->follow = hook;
+    all->follow_arg = arg;
 }
 
 void aired_heads_free(struct aired_heads *all)

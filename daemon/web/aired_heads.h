@@ -6,8 +6,20 @@
 
 struct aired_heads;
 
+enum follow_result {
+    FOLLOW_NOTHING, /* the gateways have the body, or are not to get it */
+    FOLLOW_QUEUED,
+    FOLLOW_LATER,
+};
+
+/* A zone has heard the head of a changed response, and may lack its body. */
+typedef enum follow_result aired_heads_follow_hook(void *arg, struct url_response *response,
+                                                   unsigned zone);
+
 /* Returns NULL with errno set. */
 struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *service);
+
+void aired_heads_set_follow_hook(struct aired_heads *all, aired_heads_follow_hook *hook, void *arg);
 
 /* No look-up may be under way. */
 void aired_heads_free(struct aired_heads *all);

@@ -24,6 +24,7 @@ struct url_response {
     struct page *page; /* NULL if there is no body */
     double born_at;    /* when its age was 0, by loop_now(); 0 for what the daemon makes up */
     uint32_t epoch;    /* of the watch; every change up to it is in the response */
+    bool is_unasked;   /* it was looked up only because it may have changed */
 };
 
 /*

@@ -147,6 +147,26 @@ def test_stale_responses_stand_in_where_that_is_allowed(site, front, failure):
         assert web.get(key).status == 502 if failure else web.answer(key) == "ERR unavailable"
 
 
+def test_a_reload_gets_the_origins_error_and_others_keep_the_copy(site, front):
+    site.pages = {key: (200, {"Cache-Control": "max-age=0"}, b"old") for key in ("/page", "/page?query")}
+    web = front(site)
+    for key in site.pages:
+        web.get(key)
+        site.pages[key] = 503, {}, b"sorry"
+        head = web.get(key, "max-age=0")
+        assert (head.status, head.body) == (503, b"sorry")
+    head = web.get("/page")
+    assert (head.status, head.body, head.is_unconfirmed) == (200, b"old", True)
+
+
+def test_urls_that_hang_do_not_take_the_only_mirror_down(scripted, front):
+    site = scripted_site(scripted, lambda target: (200, {}, b"fine") if target == "/page" else site.done.wait() and None)
+    web = front(site, timeout="1s")
+    assert web.answer("/hang") == web.daemon.ask("GET /hang") == "ERR unavailable"
+    assert web.daemon.metrics()['mirror_up{mirror="scripted"}'] == 1
+    assert web.get("/page").body == b"fine" and len(site.paths) == 3
+
+
 def test_a_304_updates_the_fields_and_only_the_head_is_aired(site, front):
     site.pages["/page"] = 200, {"Cache-Control": "no-cache", "ETag": '"1"', "A": "1", "B": "1"}, noise(9000)
     web = front(site)
@@ -198,6 +218,7 @@ def test_stale_while_revalidate_answers_first_and_then_tells_of_the_change(site,
     assert web.get("/a?b").body == b"old"
     site.answering.set()
     wait_for(lambda: heads(web.air, "/a?b")[-1].sha256 == hashlib.sha256(b"new").digest())
+    wait_for(lambda: web.daemon.status()["prefetch"]["sent"] == 1)
 
 
 def test_a_page_that_turns_into_an_error_and_back(site, front):

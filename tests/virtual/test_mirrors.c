@@ -200,3 +200,43 @@ Test(mirrors, a_page_that_differs_at_each_fetch_still_arrives)
     expect_between(scenario_status(s, "served"), 80, 100);
     expect_between(mirrors[0]->requests, 10, 15);
 }
+
+#define CUT "HTTP/1.0 200 OK\r\nContent-Length: 1000\r\n\r\ncut"
+
+Test(mirrors, requests_try_a_mirror_that_is_down_once_a_second_and_find_it_back)
+{
+    start(1, 10);
+    mirrors[0]->response = CUT;
+    for (int i = 0; i < 3; i++)
+        scenario_ask(s, "GET /early%d", i);
+    scenario_run(s, 16); /* into a back-off of 15 s */
+    unsigned before = mirrors[0]->requests;
+    for (int i = 0; i < 50; i++) {
+        scenario_ask(s, "GET /p%d", i);
+        scenario_run(s, 0.1);
+    }
+    expect_between(mirrors[0]->requests - before, 4, 6);
+    expect_equal(scenario_status(s, "origins.mirrors.0.up"), 0);
+    mirrors[0]->response = NULL;
+    scenario_run(s, 1.02);
+    expect_equal(scenario_status(s, "origins.mirrors.0.up"), 1);
+    expect_equal(scenario_status(s, "origins.fetching"), 0);
+}
+
+Test(mirrors, a_slow_page_without_validators_is_fetched_once_for_a_request)
+{
+    start(1, 0);
+    configure(1);
+    mirrors[0]->response = "HTTP/1.0 200 OK\r\n\r\npage";
+    mirrors[0]->delay = 5;
+    scenario_ask(s, "GET /named");
+    scenario_ask(s, "URL /page id=1 client=a");
+    for (int i = 1; i < 12; i++) {
+        scenario_run(s, 1);
+        scenario_ask(s, "URL /page id=1 client=a waited=%d", i * 1000);
+    }
+    scenario_run(s, 30);
+    expect_equal(mirrors[0]->requests, 2);
+    scenario_run(s, 40);
+    cr_expect_gt(mirrors[0]->requests, 2);
+}

@@ -387,3 +387,43 @@ Test(prefetching, of_a_manifest_only_the_rendition_that_is_played_goes_out)
     cr_expect_eq(sum_of("high24").passes, 1);
     cr_expect_eq(sum_of("low10").bytes + sum_of("low24").bytes, 0);
 }
+
+Test(prefetching, a_changed_file_follows_its_head_and_a_busy_one_every_ten_seconds)
+{
+    start((struct overrides){0});
+    browse("a", "small.png", 1);
+    scenario_put(s, "small.png", 2000, 2);
+    scenario_run(s, 3);
+    cr_expect_eq(sum_of("small.png").passes, 2);
+    for (unsigned version = 3; version < 13; version++) {
+        scenario_put(s, "small.png", 2000, version);
+        scenario_run(s, 1.5);
+    }
+    cr_expect_eq(sum_of("small.png").passes, 3);
+    scenario_run(s, 60);
+    cr_expect_eq(sum_of("small.png").passes, 4);
+}
+
+Test(prefetching, a_change_that_a_request_finds_is_sent_once_even_if_it_asks_for_the_head)
+{
+    start_origin(NULL, 4);
+    origin->size = 2000;
+    browse("a", "page", 2);
+    origin->version++;
+    scenario_ask(s, "URL /page max-age=0 client=a");
+    scenario_run(s, 2);
+    cr_expect_eq(sum_of("page").passes, 2);
+    origin->version++;
+    scenario_ask(s, "URL /page max-age=0 want=head client=a");
+    scenario_run(s, 2);
+    cr_expect_eq(sum_of("page").passes, 3);
+}
+
+Test(prefetching, a_changed_body_does_not_follow_if_it_is_off)
+{
+    start((struct overrides){.origins = "prefetch = false;"});
+    browse("a", "small.png", 1);
+    scenario_put(s, "small.png", 2000, 2);
+    scenario_run(s, 15);
+    cr_expect_eq(sum_of("small.png").passes, 1);
+}

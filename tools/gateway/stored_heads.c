@@ -141,7 +141,9 @@ static bool outlasts(const struct response *stored, const struct head *head, dou
 {
     struct cache_request anyone = cache_policy_request(span_of(""), span_of(""));
     return response_is_error(head->status) && stored->status != HEAD_STATUS_VOID &&
-           !response_is_error(stored->status) && stored->policy.stale_if_error != CACHE_UNSET &&
+           !response_is_error(stored->status) &&
+           (stored->policy.stale_if_error != CACHE_UNSET ||
+            (stored->is_from_origin && now - stored->born_at < stored->policy.lifetime)) &&
            cache_policy_allows_on_error(&stored->policy, &anyone, now - stored->born_at);
 }
 
