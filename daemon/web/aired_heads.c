@@ -1,14 +1,17 @@
 #include "daemon/web/aired_heads.h"
 
 #include "util/bitset.h"
+#include "wire/site_list.h"
 
 #include <stdlib.h>
 #include <sys/param.h>
 #include <xxhash.h>
 
 #define REMEMBERED_SECONDS 86400.0
-#define PAUSE_SECONDS 10.0 /* between the unasked bodies of one key */
-#define POLL_SECONDS 0.2   /* as changes to the root wake nothing by themselves */
+#define PAUSE_SECONDS 10.0  /* between the unasked bodies of one key */
+#define POLL_SECONDS 0.2    /* as changes to the root wake nothing by themselves */
+#define SITES_LEAST_GAP 1.0 /* seconds between the lists that go ahead of other heads */
+#define SITES_AIRTIME_SHARE 0.01
 
 enum {
     REMEMBERED_MAX = 32768,
@@ -53,6 +56,9 @@ struct aired_heads {
     uint32_t polled_epoch;
     unsigned rechecks;
     struct timer poll;
+    struct timer sites_due;
+    double sites_quiet_until;
+    uint16_t sites_generation; /* of the config, when named sites were last aired; or 0 */
 };
 
 struct recheck {
@@ -139,12 +145,21 @@ static bool differs(const struct aired_head *aired, const struct head *head)
     return aired->fields_hash != hash_fields(head) || aired->body_hash != hash_body(head);
 }
 
+static bool has_named_sites(const struct config *config)
+{
+    for (size_t i = 0; i < config->origins.mirrors.count; i++)
+        if (config->origins.mirrors.items[i].host && *config->origins.mirrors.items[i].host)
+            return true;
+    return false;
+}
+
 /* Gives the head its time. Returns its size, or 0. */
 static size_t write_head(struct aired_heads *all, const struct aired_head *aired, struct head *head,
                          uint8_t bytes[HEAD_SIZE_MAX])
 {
     uint64_t now = identifiers_take_time(all->sender->packetizer.identifiers);
     head->time = MAX(now, aired->time + 1);
+    head->has_named_sites = has_named_sites(all->sender->context->config);
     return head_write(head, all->sender->context->signing_key, bytes);
 }
 
@@ -172,6 +187,36 @@ static bool queue_head(struct aired_heads *all, struct aired_head *aired,
     return true;
 }
 
+/* For gateways that cannot ask. The first list without named sites goes out too. */
+static void air_sites(struct aired_heads *all)
+{
+    const struct context *context = all->sender->context;
+    double now = loop_now(context->loop);
+    bool is_named = has_named_sites(context->config);
+    if ((!is_named && all->sites_generation == 0) || all->service->closing ||
+        (all->sites_generation == all->sender->params_generation && now < all->sites_quiet_until))
+        return;
+    struct aired_head *aired = remember(all, HEAD_SITES_KEY);
+    if (!aired || head_queue_holds(&all->sender->heads, aired->ticket))
+        return;
+    struct http_fields fields;
+    url_service_list_sites(all->service, &fields);
+    struct url_response list = {
+        .head = {.status = 200, .fields = http_fields_span(&fields), .key = HEAD_SITES_KEY}};
+    if (!queue_head(all, aired, &list, context->zones.present))
+        return;
+    double airtime = 8 * (double)fields.length / MAX(context->rates.total, 1);
+    all->sites_quiet_until = now + MAX(SITES_LEAST_GAP, airtime / SITES_AIRTIME_SHARE);
+    all->sites_generation = is_named ? all->sender->params_generation : 0;
+}
+
+static void on_sites_due(void *arg)
+{
+    struct aired_heads *all = arg;
+    air_sites(all);
+    timer_start(&all->sites_due, SITE_LIST_EVERY);
+}
+
 static bool may_have_changed(const struct aired_head *aired, const struct watch *watch)
 {
     if (!is_watched(aired) || aired->epoch == watch->epoch)
@@ -197,6 +242,8 @@ static void watch_for_change(struct aired_heads *all, struct aired_head *aired,
 
 uint64_t aired_heads_send(struct aired_heads *all, struct url_response *response, unsigned zone)
 {
+    if (strcmp(response->head.key, HEAD_SITES_KEY) != 0)
+        air_sites(all);
     struct aired_head *aired = remember(all, response->head.key);
     if (!aired)
         return 0;
@@ -359,6 +406,8 @@ struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *s
     all->sender = sender;
     all->service = service;
     all->poll = timer_make(sender->context->loop, on_poll, all);
+    all->sites_due = timer_make(sender->context->loop, on_sites_due, all);
+    timer_start(&all->sites_due, 0);
     TAILQ_INIT(&all->by_age);
     TAILQ_INIT(&all->suspects);
     TAILQ_INIT(&all->paused);
@@ -376,6 +425,7 @@ void aired_heads_free(struct aired_heads *all)
     if (!all)
         return;
     timer_stop(&all->poll);
+    timer_stop(&all->sites_due);
     while (!TAILQ_EMPTY(&all->by_age))
         forget(all, TAILQ_FIRST(&all->by_age));
     hash_table_release(&all->by_key);

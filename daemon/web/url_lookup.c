@@ -69,20 +69,25 @@ static void add_date(struct http_fields *fields, const char *name, int64_t secon
 }
 
 /* Returns the time that it gives as the Date. */
-static int64_t begin_fields(const struct url_lookup *lookup, struct http_fields *fields)
+static int64_t begin_fields(const struct url_service *service, struct http_fields *fields)
 {
-    int64_t now = (int64_t)loop_wall(lookup->service->context->loop);
+    int64_t now = (int64_t)loop_wall(service->context->loop);
     fields->length = 0;
     add_date(fields, "Date", now);
     return now;
 }
 
+void url_service_list_sites(const struct url_service *service, struct http_fields *fields)
+{
+    begin_fields(service, fields);
+    http_fields_add(fields, span_of("Cache-Control"), span_of(SITES_LIFETIME));
+    origins_list_sites(page_table_origins(service->page_table), fields);
+}
+
 static void respond_with_sites(struct url_lookup *lookup)
 {
     struct http_fields fields;
-    begin_fields(lookup, &fields);
-    http_fields_add(&fields, span_of("Cache-Control"), span_of(SITES_LIFETIME));
-    origins_list_sites(page_table_origins(lookup->service->page_table), &fields);
+    url_service_list_sites(lookup->service, &fields);
     respond(lookup, &(struct url_response){.head.status = STATUS_OK}, http_fields_span(&fields));
 }
 
@@ -97,7 +102,7 @@ static void respond_with_redirect(struct url_lookup *lookup)
     snprintf(location, sizeof location, "%s%.*s/%s", is_misread ? "./" : "", (int)length, leaf,
              url_query(lookup->key));
     struct http_fields fields;
-    begin_fields(lookup, &fields);
+    begin_fields(lookup->service, &fields);
     http_fields_add(&fields, span_of("Location"), span_of(location));
     respond(lookup, &(struct url_response){.head = {.status = STATUS_MOVED, .is_from_root = true}},
             http_fields_span(&fields));
@@ -109,7 +114,7 @@ static void respond_with_file(struct url_lookup *lookup, struct page *page)
     char type[2 * METADATA_TYPE_SIZE];
     snprintf(type, sizeof type, "%s%s", probe->type, probe->needs_utf8 ? "; charset=utf-8" : "");
     struct http_fields fields;
-    int64_t now = begin_fields(lookup, &fields);
+    int64_t now = begin_fields(lookup->service, &fields);
     http_fields_add(&fields, span_of("Content-Type"), span_of(type));
     add_date(&fields, "Last-Modified", MIN(probe->modified, now));
     respond(

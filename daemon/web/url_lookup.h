@@ -53,3 +53,6 @@ struct url_lookup *url_lookup_start(struct url_service *service, struct span key
 
 /* The bytes fetched and read for it so far. It never falls. */
 uint64_t url_lookup_progress(struct url_lookup *lookup);
+
+/* The fields of the head of HEAD_SITES_KEY. */
+void url_service_list_sites(const struct url_service *service, struct http_fields *fields);

@@ -109,6 +109,8 @@ struct client_link {
     bool has_uplink;
     bool takes_urls;    /* or nothing speaks against it yet */
     bool is_down;       /* the latest requests had no answer */
+    double dead_since;  /* the first of them; 0 unless it is down, and no one-way uplink */
+    double round_trip;  /* or 0 */
     double answered_at; /* or 0 */
     double heard_at;    /* the last packet's time, or 0 */
 };

@@ -69,10 +69,15 @@ struct client_link client_link(const struct client *client)
     /* Over a one-way uplink, a server of the first release ignores a URL without a word. */
     bool may_be_old = session->server_version == 0 && session->joined && is_down &&
                       uplink_socket_err(session->uplink_socket) == 0;
+    bool is_dead =
+        is_down && (session->answered_at > 0 || session->discovers ||
+                    (session->heard_at == 0 && uplink_socket_err(session->uplink_socket) != 0));
     return (struct client_link){
         .has_uplink = session->uplink_socket != NULL,
         .takes_urls = session->uplink_socket && session->server_version != 1 && !may_be_old,
         .is_down = is_down,
+        .dead_since = is_dead ? session->unanswered_since : 0,
+        .round_trip = session->round_trip,
         .answered_at = session->answered_at,
         .heard_at = session->heard_at,
     };

@@ -95,8 +95,9 @@ void session_ask(struct session *session, const char *line, size_t room)
 
 void session_note_head(struct session *session)
 {
-    session->unanswered = 0;
-    if (session->server_version == 0)
+    if (session->answered_at == 0)
+        session->unanswered = 0;
+    if (session->server_version < UPLINK_VERSION)
         session->server_version = UPLINK_VERSION;
 }
 

@@ -69,7 +69,8 @@ void session_refresh_info(struct session *session, double now);
 /* Sends a line that is due an answer, of up to `room` bytes. */
 void session_ask(struct session *session, const char *line, size_t room);
 
-/* A head that was asked for has come, which is as good as an answer. */
+/* A head that was asked for has come. That counts as an answer only where none ever comes, as it
+ * may have been sent for another reason. */
 void session_note_head(struct session *session);
 
 bool session_uplink_is_down(const struct session *session);

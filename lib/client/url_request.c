@@ -215,9 +215,8 @@ static enum result result_of(const struct url_request *request, double now)
         return RESULT_UNAVAILABLE;
     if (answered >= RESULT_NOT_FOUND && request->answer.head == 0 && !is_refusal_for_now(answered))
         return answered;
-    /* The request for the sites is how a server that never answers shows what it knows. */
-    bool is_probe = request->client->receiver.session->server_version == 0 &&
-                    strcmp(request->key, HEAD_SITES_KEY) == 0;
+    /* The request for the sites is how a server shows what it knows, also after an upgrade. */
+    bool is_probe = strcmp(request->key, HEAD_SITES_KEY) == 0;
     return is_probe || client_link(request->client).takes_urls ? RESULT_WAIT : RESULT_BAD_REQUEST;
 }
 

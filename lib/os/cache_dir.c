@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #define MARKER "format"
 
@@ -88,4 +90,19 @@ int cache_dir_open(const char *path, const char *format, struct error *error)
         return directory;
     file_close(directory);
     return -1;
+}
+
+bool cache_dir_restore(int directory, const char *path, const char *format, struct error *error)
+{
+    struct stat status;
+    if (fstatat(directory, MARKER, &status, 0) == 0 || errno != ENOENT)
+        return true;
+    if (fstat(directory, &status) != 0 || status.st_nlink > 0)
+        return file_replace(directory, MARKER, format, strlen(format), 0666) ||
+               cannot_write(path, error);
+    int successor = cache_dir_open(path, format, error);
+    bool is_restored =
+        successor >= 0 && (dup3(successor, directory, O_CLOEXEC) >= 0 || cannot_write(path, error));
+    file_close(successor);
+    return is_restored;
 }

@@ -18,3 +18,7 @@ int cache_dir_open(const char *path, const char *format, struct error *error);
 
 /* Whether that would succeed, but for the lock. Changes nothing. */
 bool cache_dir_can_open(const char *path, const char *format, struct error *error);
+
+/* Marks an open directory again if it was emptied. If it was removed, the descriptor gets a new
+ * one. */
+bool cache_dir_restore(int directory, const char *path, const char *format, struct error *error);

@@ -120,6 +120,10 @@ struct cache_policy cache_policy_of(unsigned status, struct span fields)
         .no_store = given.no_store,
         .must_revalidate = is_never_fresh || given.must_revalidate || given.s_maxage != CACHE_UNSET,
         .is_immutable = given.is_immutable,
+        .is_storable =
+            !given.no_store && !given.is_private &&
+            (given.is_public || allows_heuristic(status) || given.max_age != CACHE_UNSET ||
+             given.s_maxage != CACHE_UNSET || http_fields_get(fields, "Expires").at),
     };
     if (is_never_fresh) {
         policy.lifetime = 0;

@@ -20,6 +20,7 @@ struct cache_policy {
     bool no_store;        /* this and no-cache give a lifetime of 0, and must_revalidate */
     bool must_revalidate; /* also for proxy-revalidate and s-maxage */
     bool is_immutable;
+    bool is_storable; /* by a shared cache: RFC 9111, 3 */
 };
 
 /* `fields` is a valid block, with a Date. "Vary: *" counts as no-cache. */

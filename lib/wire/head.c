@@ -20,6 +20,7 @@ enum {
     FLAG_UNCONFIRMED = 4,
     FLAG_PREFETCHED = 8,
     FLAG_BODY_FOLLOWS = 16,
+    FLAG_NAMED_SITES = 32,
     FIXED_SIZE = 66,
     STATUS_MIN = 200,
     STATUS_MAX = 999,
@@ -43,7 +44,8 @@ size_t head_write(const struct head *head, EVP_PKEY *private_key, uint8_t bytes[
                    (private_key ? FLAG_SIGNED : 0U) | (head->is_from_root ? FLAG_FROM_ROOT : 0U) |
                        (head->is_unconfirmed ? FLAG_UNCONFIRMED : 0U) |
                        (head->is_prefetched ? FLAG_PREFETCHED : 0U) |
-                       (head->body_follows ? FLAG_BODY_FOLLOWS : 0U),
+                       (head->body_follows ? FLAG_BODY_FOLLOWS : 0U) |
+                       (head->has_named_sites ? FLAG_NAMED_SITES : 0U),
                    1);
     at = bytes_put(at, head->status, 2);
     at = bytes_put(at, head->time, 8);
@@ -108,6 +110,7 @@ bool head_parse(const uint8_t *bytes, size_t size, EVP_PKEY *public_key, struct 
     head->is_unconfirmed = flags & FLAG_UNCONFIRMED;
     head->is_prefetched = flags & FLAG_PREFETCHED;
     head->body_follows = flags & FLAG_BODY_FOLLOWS;
+    head->has_named_sites = flags & FLAG_NAMED_SITES;
     head->status = (unsigned)take_number(&at, 2);
     head->time = take_number(&at, 8);
     head->age = take_number(&at, 8);

@@ -25,10 +25,11 @@ struct head {
     uint64_t age;  /* ms, at that time */
     unsigned status;
     bool is_from_root; /* the daemon made it up, so it is fresh for as long as a gateway chooses */
-    bool is_unconfirmed; /* the origin was asked and failed, so this is the stored response */
-    bool is_prefetched;  /* nobody asked for it, so a gateway reports its use */
-    bool body_follows;   /* a prefetched one's body is sent right behind it */
-    uint64_t size;       /* of the body */
+    bool is_unconfirmed;  /* the origin was asked and failed, so this is the stored response */
+    bool is_prefetched;   /* nobody asked for it, so a gateway reports its use */
+    bool body_follows;    /* a prefetched one's body is sent right behind it */
+    bool has_named_sites; /* the daemon has, so a host means nothing without their list */
+    uint64_t size;        /* of the body */
     uint8_t sha256[32];
     struct span fields;   /* a valid block of shared fields */
     char name[NAME_SIZE]; /* of the body's page; "" if there is none, and the body is empty */

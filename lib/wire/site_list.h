@@ -9,6 +9,8 @@
 #define SITE_LIST_SITE "Site"   /* a host with mirrors of its own */
 #define SITE_LIST_ALIAS "Alias" /* the key of a default mirror's URL, which ends in a slash */
 
+#define SITE_LIST_EVERY 5.0 /* seconds between its airings, if it has a named site */
+
 enum site_match {
     SITE_NONE,    /* no mirror serves it. The key is left as it is */
     SITE_NAMED,   /* likewise left */

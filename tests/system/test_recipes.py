@@ -173,6 +173,9 @@ def check_ways(world, scheme, *flags):
         assert get(host, "page?a=%2F") == (200, f"{host} page?a=%2F", "broadcast")
         assert get(host, "page?a=%2F") == (200, f"{host} page?a=%2F", None)
     assert get("www", "absent") == (404, "", "broadcast")
+    for path in "long?" + "q" * 4000, "a/..%2Fb":
+        world.pages[f"www.example.org{top}/{path}"] = FRESH, b"refused"
+        assert get("www", path) == (200, "refused", "ordinary")
     assert get("shop", "page") == (200, "shop page", "ordinary")
     assert get("www", "private") == (200, "www private", "ordinary")
     assert get("www", "no-store") == (200, "www no-store", "ordinary")

@@ -1,5 +1,6 @@
 """The gateway and the daemon as one HTTP cache."""
 
+import shutil
 import signal
 
 import pytest
@@ -272,3 +273,75 @@ def test_released_daemon_gives_files_and_no_wrong_page(new_daemon, release, open
     assert [web.get(path).body for path in ("/style.css?v=2", "/article", "/dir/")] == [b"style", b"any", b"index"]
     assert web.get("/dir").getheader("Location") == "dir/"
     assert [web.get(path).status for path in ("/article?id=2", "http://other.example/article")] == [502, 502]
+
+
+def two_sites(site, named, behind):
+    named.pages["/a"] = 200, FOREVER, b"named"
+    daemon = behind(site)
+    daemon.reload(origins={"mirrors": [{"name": "default", "url": site.url},
+                                       {"name": "named", "url": named.url, "host": "deb.example.org"}]})
+    return daemon
+
+
+def test_gateway_with_no_uplink_hears_the_sites_and_keeps_them(site, new_site, behind, open_gateway):
+    web = open_gateway(two_sites(site, new_site(), behind))
+    web.get("/a", Host="deb.example.org")
+    listener = open_gateway(web.daemon, "--channel", web.daemon.channels[0], cache="listener")
+    web.get("/a"), web.get("/a", Host="deb.example.org", Cache_Control="no-cache")
+    assert [listener.get("/a", Host=host).body for host in ("deb.example.org", "localhost")] == [b"named", b"/a"]
+    web.daemon.process.stop(), listener.process.stop()
+    again = "--channel", web.daemon.channels[0], "--timeout", "200ms"
+    listener = open_gateway(web.daemon, *again, cache="listener")
+    assert listener.get("/a", Host="deb.example.org").body == b"named"
+    listener.process.stop()
+    [sites] = [path for path in listener.cache.glob("*.head") if b"Site: " in path.read_bytes()]
+    sites.unlink()
+    listener = open_gateway(web.daemon, *again, cache="listener")
+    assert [listener.get("/a", Host="deb.example.org").status, listener.get("/a").status] == [504, 200]
+
+
+def test_what_may_not_be_stored_is_not_replayed_and_displaces_no_copy(site, behind, open_gateway, cache):
+    web = open_gateway(behind(site), "--timeout", "1s")
+    site.pages = {"/lax": (200, NEVER_FRESH, b"lax"),
+                  "/strict": (200, {"Cache-Control": "max-age=0, must-revalidate"}, b"strict")}
+    web.get("/lax"), web.get("/strict")
+    web.daemon.process.stop()
+    for path in cache.iterdir():
+        path.unlink()
+    web.daemon.start()
+    site.pages = {"/lax": (503, {}, b"sorry"), "/strict": (503, {}, b"sorry"), "/500": (500, {}, b"oops"),
+                  "/302": (302, {"Location": "/once"}, b"moved")}
+    assert [web.get(path).status for path in site.pages] == [503, 503, 500, 302]
+    web.daemon.process.stop()
+    replies = [web.get(path) for path in site.pages]
+    assert [(reply.status, reply.getheader("Retry-After")) for reply in replies] == [(200, None)] + [(504, "10")] * 3
+
+
+def test_dead_server_keeps_no_client_waiting_and_is_found_again(web, open_gateway):
+    web = open_gateway(web.daemon, "--timeout", "1h", cache="patient")
+    web.get("/a")
+    web.daemon.process.stop()
+    assert [web.get(path).status for path in ("/b", "/c")] == [504, 504]
+    web.daemon.start()
+    assert web.get("/d").body == b"/d"
+
+
+def test_upgraded_daemon_is_asked_again_before_a_refusal(new_daemon, release, open_gateway):
+    daemon = use(new_daemon(), release, TODAY).start()
+    daemon.put("article", b"any")
+    web = open_gateway(daemon)
+    assert [web.get(path).status for path in ("/article", "/article?id=2")] == [200, 502]
+    daemon.process.stop()
+    use(daemon, TODAY, TODAY).start()
+    assert web.get("/article?id=2").body == b"any"
+
+
+def test_cache_can_be_emptied_or_removed_while_in_use(web, open_gateway):
+    web.get("/a")
+    shutil.rmtree(web.cache)
+    assert [web.get(path).body for path in ("/a", "/b")] == [b"/a", b"/b"]
+    for path in web.cache.iterdir():
+        path.unlink()
+    assert web.get("/c").body == b"/c"
+    web.process.stop()
+    assert open_gateway(web.daemon).get("/c").body == b"/c"

@@ -53,6 +53,13 @@ static enum failure check_key(const struct service *service, const char *key)
     return link.is_down ? FAILURE_SERVER_DOWN : FAILURE_OLD_SERVER;
 }
 
+/* The server may have been upgraded since it last answered. */
+static bool needs_newer_server(const struct service *service, const struct visit *visit,
+                               enum route route)
+{
+    return route == ROUTE_NONE || check_key(service, visit->key) == FAILURE_OLD_SERVER;
+}
+
 static bool is_on_its_way(const struct service *service, const struct copy *copy)
 {
     const struct response *head = copy->response;
@@ -124,8 +131,15 @@ static void answer(struct service *service, struct http_exchange *exchange, bool
         return;
     }
     enum route route = sites_route(service->cache->sites, service->options, &visit);
-    if (may_wait && needs_list(service, &visit, route))
+    struct client_link link = client_link(service->client);
+    bool is_old_server = link.has_uplink && !link.takes_urls && !link.is_down;
+    visit.lacks_sites =
+        (may_wait || !is_old_server) && sites_are_lacking(service, route, visit.key);
+    if (may_wait && (visit.lacks_sites || needs_list(service, &visit, route) ||
+                     (is_old_server && needs_newer_server(service, &visit, route))))
         fetch_await_sites(service, &visit);
+    else if (visit.lacks_sites)
+        failure_reply(&visit, FAILURE_QUEUED, "the list of sites has not been heard yet");
     else if (route != ROUTE_NONE)
         answer_key(service, &visit);
     else

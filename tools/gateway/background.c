@@ -55,7 +55,8 @@ static void on_outcome(void *arg, const struct url_outcome *outcome)
         fetch->bytes.name = response->name;
         fetch->bytes.sha256 = response->sha256;
         fetch->bytes.asked_by = outcome->request;
-        leave_to_client(fetch->service, fetch->bytes, fetch->stands && !response->policy.no_store);
+        leave_to_client(fetch->service, fetch->bytes,
+                        fetch->stands && response->policy.is_storable);
     }
     response_release(response);
     end(fetch);

@@ -115,7 +115,7 @@ struct copy copy_find(const struct service *service, const char *key)
     struct copy copy = {.head_time = head ? head->time : 0,
                         .head_heard_at = head ? head->heard_at : 0,
                         .was_stored = head != NULL};
-    bool holds = head && head->status != HEAD_STATUS_VOID && take_head(service, &copy, head);
+    bool holds = head && head->policy.is_storable && take_head(service, &copy, head);
     /* A server of the first release has taken over, which renews pages but no heads. */
     struct client_link link = client_link(service->client);
     if (holds && link.has_uplink && !link.takes_urls && copy.age >= copy.policy.lifetime &&
@@ -144,7 +144,7 @@ enum cache_use copy_use(const struct copy *copy, const struct visit *visit)
 bool copy_serves_offline(const struct service *service, const struct copy *copy,
                          const struct visit *visit)
 {
-    return copy_is_enough(copy, visit) &&
+    return !visit->lacks_sites && copy_is_enough(copy, visit) &&
            (!client_link(service->client).has_uplink ||
             cache_policy_allows_on_error(&copy->policy, &visit->wishes, copy->age));
 }

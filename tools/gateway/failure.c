@@ -56,8 +56,12 @@ const char *failure_name(enum failure cause)
 void failure_reply(const struct visit *visit, enum failure cause, const char *detail)
 {
     bool is_misdirected = cause == FAILURE_NO_SITE && !visit_is_proxied(visit);
+    bool has_other_route = (cause == FAILURE_BAD_REQUEST || cause == FAILURE_TOO_LONG) &&
+                           strncmp(http_head(visit->exchange)->target, "http", 4) == 0;
     struct error_page page = {
-        .status = is_misdirected ? HTTP_STATUS_MISDIRECTED_REQUEST : failures[cause].status,
+        .status = is_misdirected    ? HTTP_STATUS_MISDIRECTED_REQUEST
+                  : has_other_route ? HTTP_STATUS_BAD_GATEWAY
+                                    : failures[cause].status,
         .title = failures[cause].title,
         .text = failures[cause].text,
         .detail = detail,

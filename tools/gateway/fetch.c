@@ -3,6 +3,7 @@
 #include "tools/gateway/copy.h"
 #include "tools/gateway/fetch_internal.h"
 #include "tools/gateway/local_reply.h"
+#include "tools/gateway/sites.h"
 #include "tools/gateway/stored_heads.h"
 
 #include <stdlib.h>
@@ -112,6 +113,19 @@ static void answer_anew(struct fetch *fetch)
     http_attach(exchange, NULL, NULL);
     free_fetch(fetch, false);
     service->answer_again(service, exchange);
+}
+
+bool fetch_route_again(struct fetch *fetch)
+{
+    struct service *service = fetch->service;
+    struct visit visit;
+    if (!fetch->awaits_sites || fetch->wait || visit_init(&visit, fetch->visit.exchange) != URL_OK)
+        return false;
+    enum route route = sites_route(service->cache->sites, service->options, &visit);
+    if (sites_are_lacking(service, route, visit.key))
+        return false;
+    answer_anew(fetch);
+    return true;
 }
 
 static void ask(struct fetch *fetch);
@@ -316,6 +330,7 @@ static struct fetch *new_fetch(struct service *service, const struct visit *visi
         failure_reply(visit, FAILURE_BUSY, "out of memory");
         return NULL;
     }
+    gateway_cache_restore(service->cache);
     *fetch = (struct fetch){
         .service = service, .options = choose_bytes(visit->exchange), .visit = *visit};
     fetch->options.name = fetch->name;
@@ -347,7 +362,10 @@ void fetch_await_sites(struct service *service, const struct visit *visit)
         return;
     fetch->awaits_sites = true;
     fetch->has_stale_copy = fetch_has_offline_copy(fetch);
-    if (fetch->has_stale_copy && client_link(service->client).is_down)
+    struct client_link link = client_link(service->client);
+    if (!link.has_uplink)
+        fetch_timers_await(fetch, false);
+    else if (fetch->has_stale_copy && link.is_down)
         fetch_give_up(fetch, FAILURE_SERVER_DOWN, NULL);
     else
         ask(fetch);

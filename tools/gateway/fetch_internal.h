@@ -43,8 +43,12 @@ void fetch_reply_offline(const struct service *service, struct visit *visit, enu
                          const char *detail);
 bool fetch_has_offline_copy(const struct fetch *fetch);
 
-/* Whether that copy is an origin's response, and not itself an error. */
+/* Whether that copy is an origin's response that stale-if-error prefers to an error. */
 bool fetch_has_better_than_error(const struct fetch *fetch);
+
+/* Where the list of sites cannot be asked for: answers anew and frees the fetch, if its wait is
+ * over. */
+bool fetch_route_again(struct fetch *fetch);
 
 void fetch_begin(struct fetch *fetch);
 

@@ -13,7 +13,8 @@ void fetch_reply_offline(const struct service *service, struct visit *visit, enu
         copy_serves_offline(service, &copy, visit)) {
         visit->outcome = VISIT_OFFLINE_HIT;
         copy_reply(service, &copy, visit);
-    } else if (cause < FAILURE_SERVER_DOWN || !local_reply_directory(service, visit)) {
+    } else if (cause < FAILURE_SERVER_DOWN || visit->lacks_sites ||
+               !local_reply_directory(service, visit)) {
         failure_reply(visit, cause, detail);
     }
 }
@@ -28,6 +29,8 @@ bool fetch_has_better_than_error(const struct fetch *fetch)
 {
     struct copy copy = copy_find(fetch->service, fetch->visit.key);
     return copy.has_head && !response_is_error(copy.response->status) &&
+           (copy.policy.stale_if_error != CACHE_UNSET ||
+            fetch->visit.wishes.stale_if_error != CACHE_UNSET) &&
            copy_serves_offline(fetch->service, &copy, &fetch->visit);
 }
 
@@ -49,7 +52,10 @@ void fetches_note_cached(struct service *service, const char *subject)
     struct fetch *fetch;
     TAILQ_FOREACH (fetch, &service->fetches, link) {
         char index[NAME_SIZE];
-        if (fetch->stream || (fetch->reader && reader_status(fetch->reader).state == READER_READY))
+        if (fetch->visit.lacks_sites && !link.has_uplink)
+            timer_start(&fetch->deadline, 0);
+        if (fetch->visit.lacks_sites || fetch->stream ||
+            (fetch->reader && reader_status(fetch->reader).state == READER_READY))
             continue;
         if ((is_about(fetch->visit.key, subject) && fetch_has_offline_copy(fetch)) ||
             (local_reply_guess_index(fetch->visit.key, index) && strcmp(index, subject) == 0)) {

@@ -13,6 +13,9 @@
  */
 #define HOLD_HEADERS 1.0
 
+/* A server that is only restarting is back within this time. */
+#define DEAD_AFTER 5.0
+
 /* Clients give up on a server that is silent for long: pip after 15 s, and apt after 30. */
 #define SIGN_OF_LIFE_EVERY 10.0
 
@@ -61,13 +64,23 @@ static bool tells_of_outage(const struct fetch *fetch)
            error_page_is_seen(fetch->visit.exchange);
 }
 
+/* Each request has the time to find the server back. One that has its head may get its body yet. */
+static double dead_at(const struct fetch *fetch)
+{
+    struct client_link link = client_link(fetch->service->client);
+    if (link.dead_since == 0 || fetch->head || fetch->stream)
+        return INFINITY;
+    return fmax(link.dead_since + DEAD_AFTER,
+                fetch->started_at + fmax(HOLD_HEADERS, 1.5 * link.round_trip));
+}
+
 static double timeout_at(const struct fetch *fetch)
 {
     double timeout = fetch->service->options->timeout;
     if (tells_of_outage(fetch))
         return 0;
     if (!may_fall_back(fetch))
-        return progress(fetch) + timeout;
+        return fmin(progress(fetch) + timeout, dead_at(fetch));
     return client_link(fetch->service->client).is_down
                ? 0
                : own_progress(fetch) + fmin(STALE_TIMEOUT, timeout);
@@ -104,6 +117,8 @@ static void time_out(struct fetch *fetch)
 static void on_deadline(void *arg)
 {
     struct fetch *fetch = arg;
+    if (fetch_route_again(fetch))
+        return;
     double now = loop_now(fetch->service->loop);
     double timeout = timeout_at(fetch);
     double next = fetch->stream && now < fetch->headers_at ? fetch->headers_at : now + HOLD_HEADERS;

@@ -7,6 +7,7 @@
 #include "tools/gateway/background.h"
 #include "tools/gateway/fetch.h"
 #include "tools/gateway/monitor.h"
+#include "tools/gateway/sites.h"
 #include "tools/gateway/stored_heads.h"
 
 #include <stdlib.h>
@@ -51,6 +52,8 @@ static void on_finished(void *arg, const struct outcome *outcome)
 static void on_head(void *arg, const struct heard_head *heard)
 {
     struct gateway *gateway = arg;
+    sites_note_head(&gateway->service, heard->head);
+    gateway_cache_restore(&gateway->cache);
     stored_heads_offer(&gateway->cache, heard);
     fetches_note_cached(&gateway->service, heard->head->key);
 }
@@ -70,7 +73,11 @@ static void on_result(const struct http_result *result, void *gateway)
 static bool choose_path(void *arg, const struct announcement *announcement,
                         struct output_path *target)
 {
-    struct gateway_cache *cache = &((struct gateway *)arg)->cache;
+    struct service *service = &((struct gateway *)arg)->service;
+    struct gateway_cache *cache = service->cache;
+    if (service->first_page_at == 0)
+        service->first_page_at = loop_now(service->loop);
+    gateway_cache_restore(cache);
     gateway_cache_note_version(cache, announcement);
     *target = gateway_cache_target(cache, announcement->name);
     return !name_is_web(span_of(announcement->name)) ||

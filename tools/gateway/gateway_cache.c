@@ -172,6 +172,7 @@ bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
         .disk = disk_cache_open(options->cache, options->cache_size, &ops, cache, error),
         .size_limit = options->cache_size,
         .client = client,
+        .path = options->cache,
         .has_key = options->client.key != NULL,
         .loop = loop,
         .loaded_heads = TAILQ_HEAD_INITIALIZER(cache->loaded_heads),
@@ -188,6 +189,13 @@ bool gateway_cache_open(struct gateway_cache *cache, const struct loop *loop,
     disk_cache_make_room(cache->disk, 0);
     measure_disk(cache);
     return true;
+}
+
+void gateway_cache_restore(struct gateway_cache *cache)
+{
+    struct error error;
+    if (!cache_dir_restore(cache->disk->directory, cache->path, cache->disk->ops->format, &error))
+        log_limited(&cache->failures, "%s", error.text);
 }
 
 void gateway_cache_close(struct gateway_cache *cache)

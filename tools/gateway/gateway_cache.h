@@ -2,6 +2,7 @@
 #pragma once
 
 #include "os/disk_cache.h"
+#include "os/log.h"
 #include "tools/gateway/gateway.h"
 #include "tools/gateway/head_file.h"
 #include "tools/gateway/open_page.h"
@@ -29,6 +30,8 @@ struct gateway_cache {
     struct disk_cache *disk;
     uint64_t size_limit;         /* its capacity is less on a disk that is short */
     const struct client *client; /* which knows what to trust */
+    const char *path;
+    struct log_limit failures;
     bool has_key;
     const struct loop *loop;
     TAILQ_HEAD(, open_page) open_pages; /* least recently used first */
@@ -77,3 +80,6 @@ bool gateway_cache_reserve(struct gateway_cache *cache, uint64_t size, bool requ
 uint64_t gateway_cache_cost(uint64_t size);
 
 uint64_t gateway_cache_largest_page(const struct gateway_cache *cache);
+
+/* Call it before storing anything, as an operator may have emptied or removed the directory. */
+void gateway_cache_restore(struct gateway_cache *cache);

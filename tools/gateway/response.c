@@ -104,6 +104,7 @@ struct response *response_of_head(const struct head *head, double born_at, doubl
         .is_unconfirmed = head->is_unconfirmed,
         .is_unused_prefetch = head->is_prefetched && heard_at > 0,
         .body_follows = head->body_follows,
+        .has_named_sites = head->has_named_sites,
         .size = head->size,
         .body_key = cache_key_of(head->name),
         .memory = memory,

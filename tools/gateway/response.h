@@ -23,6 +23,7 @@ struct response {
     bool is_unconfirmed;
     bool is_unused_prefetch;
     bool body_follows;
+    bool has_named_sites;
 
     uint64_t size;
     uint8_t sha256[32];

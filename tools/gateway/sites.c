@@ -1,5 +1,7 @@
 #include "tools/gateway/sites.h"
 
+#include "tools/gateway/copy.h"
+#include "tools/gateway/stored_heads.h"
 #include "wire/site_list.h"
 
 #include <stdio.h>
@@ -70,6 +72,11 @@ static bool map_listed(const struct response *list, const struct gateway_options
     return true;
 }
 
+static bool has_named_site(const struct response *list)
+{
+    return list && http_fields_get(list->fields, SITE_LIST_SITE).at;
+}
+
 enum route sites_route(const struct response *list, const struct gateway_options *options,
                        struct visit *visit)
 {
@@ -81,11 +88,11 @@ enum route sites_route(const struct response *list, const struct gateway_options
     if (map_listed(list, options, visit->key))
         return ROUTE_LISTED;
     /* Where the daemon serves one site, a request by any name can only be for that. */
-    bool has_several = list && http_fields_get(list->fields, SITE_LIST_SITE).at;
-    if (visit_is_proxied(visit) || (has_several && !looks_like_own(options, asked)))
+    bool is_own = looks_like_own(options, asked);
+    if (visit_is_proxied(visit) || (has_named_site(list) && !is_own))
         return ROUTE_NONE;
     drop_host(visit->key);
-    return list ? ROUTE_LISTED : ROUTE_ASSUMED;
+    return list ? ROUTE_LISTED : is_own ? ROUTE_ASSUMED : ROUTE_GUESSED;
 }
 
 bool sites_is_own_host(const struct response *list, const struct gateway_options *options,
@@ -99,4 +106,31 @@ bool sites_is_own_host(const struct response *list, const struct gateway_options
 bool sites_have_mirror(const struct response *list, const char *key)
 {
     return !list || *key != '/' || http_fields_get(list->fields, SITE_LIST_ALIAS).at;
+}
+
+void sites_note_head(struct service *service, const struct head *head)
+{
+    if (service->cache->has_key && head->time < service->latest_head_time)
+        return;
+    service->latest_head_time = head->time;
+    service->has_named_sites = head->has_named_sites;
+}
+
+bool sites_are_lacking(const struct service *service, enum route route, const char *key)
+{
+    const struct response *list = service->cache->sites;
+    struct client_link link = client_link(service->client);
+    if (route == ROUTE_KNOWN || has_named_site(list))
+        return false;
+    if (service->latest_head_time > 0)
+        return service->has_named_sites;
+    const struct response *head = stored_heads_find(service->cache, key, false);
+    if (head)
+        return head->has_named_sites && (!list || list->time < head->time);
+    if (link.has_uplink || route != ROUTE_GUESSED)
+        return false;
+    /* A pushed page has no head to tell, but a list would follow it soon. */
+    return service->first_page_at > 0
+               ? loop_now(service->loop) < service->first_page_at + SITE_LIST_EVERY + 1
+               : !copy_find(service, key).response;
 }

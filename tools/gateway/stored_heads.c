@@ -114,7 +114,8 @@ static void put(struct gateway_cache *cache, const struct heard_head *heard)
 {
     const struct head *head = heard->head;
     double now = loop_now(cache->loop);
-    bool may_keep = !cache_policy_of(head->status, head->fields).no_store;
+    bool may_keep =
+        head->status == HEAD_STATUS_VOID || cache_policy_of(head->status, head->fields).is_storable;
     struct response *response = response_of_head(
         may_keep ? head : &(struct head){.time = head->time, .fields = span_of("")},
         now - heard->age, now);
@@ -132,6 +133,8 @@ static void put(struct gateway_cache *cache, const struct heard_head *heard)
         return;
     }
     load(cache, entry, response);
+    if (response == cache->sites) /* it is needed after a restart */
+        disk_cache_touch(cache->disk, &entry->disk, true);
     if (!may_keep || !head_file_write(cache->disk->directory, entry->file_name, heard, cache->loop))
         unlinkat(cache->disk->directory, entry->file_name, 0);
 }
@@ -140,11 +143,13 @@ static void put(struct gateway_cache *cache, const struct heard_head *heard)
 static bool outlasts(const struct response *stored, const struct head *head, double now)
 {
     struct cache_request anyone = cache_policy_request(span_of(""), span_of(""));
-    return response_is_error(head->status) && stored->status != HEAD_STATUS_VOID &&
-           !response_is_error(stored->status) &&
-           (stored->policy.stale_if_error != CACHE_UNSET ||
-            (stored->is_from_origin && now - stored->born_at < stored->policy.lifetime)) &&
-           cache_policy_allows_on_error(&stored->policy, &anyone, now - stored->born_at);
+    if (!response_is_error(head->status) || stored->status == HEAD_STATUS_VOID ||
+        response_is_error(stored->status))
+        return false;
+    bool is_fresh = stored->is_from_origin && now - stored->born_at < stored->policy.lifetime;
+    return !cache_policy_of(head->status, head->fields).is_storable ||
+           ((stored->policy.stale_if_error != CACHE_UNSET || is_fresh) &&
+            cache_policy_allows_on_error(&stored->policy, &anyone, now - stored->born_at));
 }
 
 void stored_heads_offer(struct gateway_cache *cache, const struct heard_head *heard)

@@ -14,7 +14,7 @@ enum {
  */
 struct response *stored_heads_find(struct gateway_cache *cache, const char *key, bool requested);
 
-/* Keeps a head that is newer than the one there. Of a no-store response, only the time stays. */
+/* Keeps a head that is newer than the one there. Of what may not be stored, only the time stays. */
 void stored_heads_offer(struct gateway_cache *cache, const struct heard_head *heard);
 
 /* The response that answers a request, with a reference. NULL if it does not hold. */

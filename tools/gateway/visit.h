@@ -22,6 +22,7 @@ struct visit {
     struct http_exchange *exchange;
     struct cache_request wishes;
     enum visit_outcome outcome;
+    bool lacks_sites;   /* its host may name a site that the gateway has yet to hear of */
     char key[URL_SIZE]; /* it has the request's host until sites_route() has seen it */
 };
 
