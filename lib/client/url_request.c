@@ -197,8 +197,8 @@ static bool has_its_head(const struct url_request *request, double now)
         return true;
     /* A reload asks again while it can, as that head may be the answer to an earlier request. */
     const struct session *session = request->client->receiver.session;
-    bool has_waited = now >= request->retry.due &&
-                      (request->max_age == CACHE_UNSET || session_uplink_is_down(session));
+    bool has_waited = session_uplink_is_down(session) ||
+                      (now >= request->retry.due && request->max_age == CACHE_UNSET);
     return !request->is_answered && request->sent_at > 0 &&
            request->head_heard_at > request->first_sent_at &&
            request->head_heard_at - request->head_born_at < request->head_sent_age + LATE_AFTER &&

@@ -285,9 +285,9 @@ def two_sites(site, named, behind):
 
 def test_gateway_with_no_uplink_hears_the_sites_and_keeps_them(site, new_site, behind, open_gateway):
     web = open_gateway(two_sites(site, new_site(), behind))
-    web.get("/a", Host="deb.example.org")
+    web.get("/before", Host="deb.example.org")
     listener = open_gateway(web.daemon, "--channel", web.daemon.channels[0], cache="listener")
-    web.get("/a"), web.get("/a", Host="deb.example.org", Cache_Control="no-cache")
+    web.get("/a"), web.get("/a", Host="deb.example.org")
     assert [listener.get("/a", Host=host).body for host in ("deb.example.org", "localhost")] == [b"named", b"/a"]
     web.daemon.process.stop(), listener.process.stop()
     again = "--channel", web.daemon.channels[0], "--timeout", "200ms"

@@ -31,6 +31,7 @@ enum url_status visit_init(struct visit *visit, struct http_exchange *exchange)
     visit->exchange = exchange;
     visit->wishes = read_wishes(http_head(exchange));
     visit->outcome = VISIT_BYPASSED;
+    visit->lacks_sites = false;
     *visit->key = '\0';
     return normalise(http_head(exchange), visit->key);
 }
