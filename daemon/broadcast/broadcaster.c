@@ -184,6 +184,8 @@ void broadcaster_reconfigure(struct broadcaster *broadcaster, const struct confi
     if (!config_same_encodings(former, sender->context->config))
         page_table_recheck_all(sender->page_table);
     spool_reconfigure(sender->context->spool, (uint64_t)sender->context->config->content.spool);
+    if (sender->sites_due)
+        timer_start(sender->sites_due, 0);
     if (++sender->params_generation == 0)
         sender->params_generation = 1;
     if (!follow_config(broadcaster))

@@ -19,6 +19,7 @@ struct sender {
     bool playout_is_due;          /* so the clock must run, though the scheduler has nothing yet */
     struct extra_queue *drained;  /* stream queues to free once the scheduler has returned */
     struct head_queue heads;
+    struct timer *sites_due; /* airs the list of sites, which a reload may change; or NULL */
     struct interests interests;
     struct dedup dedup;
 };

@@ -214,7 +214,8 @@ static void on_sites_due(void *arg)
 {
     struct aired_heads *all = arg;
     air_sites(all);
-    timer_start(&all->sites_due, SITE_LIST_EVERY);
+    if (all->sites_generation != 0 || has_named_sites(all->sender->context->config))
+        timer_start(&all->sites_due, SITE_LIST_EVERY);
 }
 
 static bool may_have_changed(const struct aired_head *aired, const struct watch *watch)
@@ -407,7 +408,9 @@ struct aired_heads *aired_heads_new(struct sender *sender, struct url_service *s
     all->service = service;
     all->poll = timer_make(sender->context->loop, on_poll, all);
     all->sites_due = timer_make(sender->context->loop, on_sites_due, all);
-    timer_start(&all->sites_due, 0);
+    sender->sites_due = &all->sites_due;
+    if (has_named_sites(sender->context->config))
+        timer_start(&all->sites_due, 0);
     TAILQ_INIT(&all->by_age);
     TAILQ_INIT(&all->suspects);
     TAILQ_INIT(&all->paused);
@@ -426,6 +429,7 @@ void aired_heads_free(struct aired_heads *all)
         return;
     timer_stop(&all->poll);
     timer_stop(&all->sites_due);
+    all->sender->sites_due = NULL;
     while (!TAILQ_EMPTY(&all->by_age))
         forget(all, TAILQ_FIRST(&all->by_age));
     hash_table_release(&all->by_key);

@@ -300,6 +300,13 @@ def test_gateway_with_no_uplink_hears_the_sites_and_keeps_them(site, new_site, b
     assert [listener.get("/a", Host="deb.example.org").status, listener.get("/a").status] == [504, 200]
 
 
+def test_list_of_sites_is_aired_unasked_after_a_reload(site, behind, capture):
+    daemon = behind(site)
+    air = capture(daemon)
+    daemon.reload(origins={"mirrors": [{"name": "named", "url": site.url, "host": "deb.example.org"}]})
+    assert wait_for(lambda: heads(air, "*"))[0].fields["Site"] == "deb.example.org"
+
+
 def test_what_may_not_be_stored_is_not_replayed_and_displaces_no_copy(site, behind, open_gateway, cache):
     web = open_gateway(behind(site), "--timeout", "1s")
     site.pages = {"/lax": (200, NEVER_FRESH, b"lax"),
