@@ -21,6 +21,7 @@ struct port {
     struct address address;
     struct event *readable;
     struct loss loss;
+    bool is_behind;
     LIST_ENTRY(port) link;
 };
 
@@ -31,6 +32,7 @@ struct multicast_receiver {
     void *arg;
     struct channel_list list;
     LIST_HEAD(, port) ports;
+    unsigned ports_behind;
     struct reception past; /* without the open ports */
     uint8_t buffers[BATCH][MESSAGE_MAX];
 };
@@ -81,6 +83,13 @@ static void split_message(struct port *port, struct mmsghdr *message, double now
     }
 }
 
+static void set_behind(struct port *port, bool is_behind)
+{
+    port->receiver->ports_behind -= port->is_behind;
+    port->receiver->ports_behind += is_behind;
+    port->is_behind = is_behind;
+}
+
 static void on_readable(evutil_socket_t fd, short what, void *arg)
 {
     (void)what;
@@ -97,6 +106,8 @@ static void on_readable(evutil_socket_t fd, short what, void *arg)
                                                   .msg_controllen = sizeof controls[i]};
         }
         count = recvmmsg(fd, messages, BATCH, 0, NULL);
+        set_behind(port, count == BATCH && socket_unread_bytes(fd) >
+                                               (uint32_t)port->receiver->past.buffer_bytes / 8);
         double now = loop_now(port->receiver->loop);
         for (int i = 0; i < count; i++)
             split_message(port, &messages[i], now);
@@ -113,6 +124,7 @@ static void add_port_figures(struct reception *sum, const struct port *port)
 static void close_port(struct port *port)
 {
     add_port_figures(&port->receiver->past, port);
+    set_behind(port, false);
     LIST_REMOVE(port, link);
     loop_unwatch(port->readable);
     free(port);
@@ -217,6 +229,11 @@ bool multicast_receiver_has_unread(const struct multicast_receiver *receiver)
         if (recv(event_get_fd(port->readable), NULL, 0, MSG_PEEK) >= 0)
             return true;
     return false;
+}
+
+bool multicast_receiver_is_behind(const struct multicast_receiver *receiver)
+{
+    return receiver->ports_behind > 0;
 }
 
 struct reception multicast_receiver_reception(const struct multicast_receiver *receiver)

@@ -46,4 +46,7 @@ bool multicast_receiver_rejoin(struct multicast_receiver *receiver, struct error
 /* Whether packets wait in the kernel. After the program was held up, silence proves nothing. */
 bool multicast_receiver_has_unread(const struct multicast_receiver *receiver);
 
+/* Whether packets come faster than they are read, so that some will soon be dropped. */
+bool multicast_receiver_is_behind(const struct multicast_receiver *receiver);
+
 struct reception multicast_receiver_reception(const struct multicast_receiver *receiver);

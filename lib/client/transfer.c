@@ -233,6 +233,13 @@ void transfer_progressed(struct transfer *transfer, double now)
     finalize_if_whole(transfer);
 }
 
+/* A dropped packet costs airtime, and a late check only time. Readers wait for theirs, though. */
+static bool puts_off_checks(const struct transfer *transfer)
+{
+    return LIST_EMPTY(&transfer->readers) &&
+           multicast_receiver_is_behind(transfer->receiver->session->multicast_receiver);
+}
+
 static void note_checks(struct transfer *transfer, uint32_t checked_before,
                         uint32_t failures_before, double now)
 {
@@ -257,7 +264,8 @@ void transfer_add(struct transfer *transfer, const struct packet *packet, double
     struct assembly *assembly = transfer->download->assembly;
     uint32_t checked = assembly->checked_pieces;
     uint32_t failures = assembly->failures;
-    enum reassembly_step step = assembly_add(assembly, packet);
+    enum reassembly_step step =
+        (puts_off_checks(transfer) ? assembly_add_unchecked : assembly_add)(assembly, packet);
     if (step == REASSEMBLY_FAILED) {
         transfer_fail_storage(transfer);
         return;
@@ -330,7 +338,8 @@ void transfer_poll(struct transfer *transfer, double now)
         room_reserve(transfer, now);
     if (transfer->state == TRANSFER_RECEIVING)
         readers_update(transfer);
-    if (transfer->state == TRANSFER_RECEIVING && transfer->download->assembly->backlog > 0)
+    if (transfer->state == TRANSFER_RECEIVING && transfer->download->assembly->backlog > 0 &&
+        !puts_off_checks(transfer))
         check_backlog(transfer, now);
     if (transfer->state == TRANSFER_RECEIVING && transfer->receiver->resumes &&
         transfer->active_at > transfer->saved_at &&

@@ -84,12 +84,22 @@ int socket_grow_receive_buffer(int fd, int bytes)
     return granted / 2; /* the kernel doubles it for its own bookkeeping */
 }
 
-uint32_t socket_drops(int fd)
+static uint32_t read_counter(int fd, int which)
 {
     uint32_t counters[SK_MEMINFO_VARS] = {0};
     socklen_t size = sizeof counters;
     getsockopt(fd, SOL_SOCKET, SO_MEMINFO, counters, &size);
-    return counters[SK_MEMINFO_DROPS];
+    return counters[which];
+}
+
+uint32_t socket_drops(int fd)
+{
+    return read_counter(fd, SK_MEMINFO_DROPS);
+}
+
+uint32_t socket_unread_bytes(int fd)
+{
+    return read_counter(fd, SK_MEMINFO_RMEM_ALLOC);
 }
 
 static bool set_multicast_v4(int fd, int interface, int ttl, int traffic_class)

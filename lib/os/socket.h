@@ -23,6 +23,9 @@ int socket_grow_receive_buffer(int fd, int bytes);
 /* Datagrams that the kernel dropped because the receive buffer was full. */
 uint32_t socket_drops(int fd);
 
+/* How much of the receive buffer is in use. */
+uint32_t socket_unread_bytes(int fd);
+
 struct multicast_sender {
     int family;
     const char *interface;

@@ -179,6 +179,15 @@ enum reassembly_step assembly_add(struct assembly *assembly, const struct packet
     return REASSEMBLY_USELESS;
 }
 
+enum reassembly_step assembly_add_unchecked(struct assembly *assembly, const struct packet *packet)
+{
+    /* Rivals are told apart by checking each as it comes. */
+    assembly->defers_checks = assembly->failures == 0;
+    enum reassembly_step step = assembly_add(assembly, packet);
+    assembly->defers_checks = false;
+    return step;
+}
+
 bool assembly_offer(struct assembly *assembly, uint32_t first, const uint8_t *bytes, size_t size)
 {
     const struct assembly_form *plain = &assembly->forms[FORM_PLAIN];

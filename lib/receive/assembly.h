@@ -38,6 +38,7 @@ struct assembly {
     uint32_t latest_piece; /* of a useful source symbol; in the zstd form, the first of its frame */
     uint32_t failures;     /* of a piece or a frame to match its hash */
     unsigned distrust;     /* rises with each failure, and falls with each match */
+    bool defers_checks;
     bool *piece_checked;
 
     struct section *sections;
@@ -64,6 +65,9 @@ bool assembly_adopt(struct assembly *assembly, const struct supplement *suppleme
 
 /* Takes any packet of the page but an announcement. */
 enum reassembly_step assembly_add(struct assembly *assembly, const struct packet *packet);
+
+/* The same, but plain pieces are left to the backlog, which takes about half the time for now. */
+enum reassembly_step assembly_add_unchecked(struct assembly *assembly, const struct packet *packet);
 
 /* As download_offer(). */
 bool assembly_offer(struct assembly *assembly, uint32_t first, const uint8_t *bytes, size_t size);

@@ -223,9 +223,12 @@ static bool check_written_pieces(struct assembly *assembly)
         if (written.end == 0 || assembly->pieces == 0)
             return true;
         for (uint32_t piece = written.first / assembly->piece_symbols;
-             piece * assembly->piece_symbols < written.end; piece++)
-            if (!check_piece(assembly, piece))
+             piece * assembly->piece_symbols < written.end; piece++) {
+            if (assembly->defers_checks && assembly_section(assembly, piece / SECTION_PIECES))
+                assembly_defer_section(assembly, piece / SECTION_PIECES);
+            else if (!check_piece(assembly, piece))
                 return false;
+        }
     }
 }
 
