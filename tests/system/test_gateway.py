@@ -101,7 +101,8 @@ def test_crowd_of_browsers_costs_one_broadcast(daemon, gateway, capture):
     page = daemon.put("page", noise(700_000))
     with ThreadPoolExecutor(30) as browsers:
         assert set(browsers.map(lambda _: web.get("/page").body, range(30))) == {page}
-    assert len(air.data("page")) == 500
+    # A request that crosses the pass's start is sent those packets again.
+    assert 500 <= len(air.data("page")) < 750
 
 
 def test_caches_what_others_asked_for_and_keeps_it_across_restarts(daemon, gateway):

@@ -117,6 +117,25 @@ Test(download, wrong_symbol_costs_its_piece_alone)
     expect_whole();
 }
 
+Test(download, pieces_whose_check_was_put_off_count_only_after_it)
+{
+    begin(SIZE);
+    add_sections();
+    struct assembly *assembly = download->assembly;
+    for (uint32_t symbol = 0; symbol < SYMBOLS; symbol++) {
+        struct packet packet = listed_source(page, FORM_PLAIN, symbol);
+        if (symbol == 100)
+            packet.payload += 1;
+        cr_assert_eq(assembly_add_unchecked(assembly, &packet), REASSEMBLY_USEFUL);
+    }
+    cr_expect(assembly->checked_pieces == 0 && assembly->backlog == page->list.sections);
+    while (assembly->backlog > 0)
+        cr_assert(assembly_check_backlog(assembly));
+    cr_expect_eq(assembly_missing(assembly, FORM_PLAIN), PIECE_SYMBOLS);
+    add_symbols(FORM_PLAIN, 96, 112);
+    expect_whole();
+}
+
 Test(download, piece_that_never_comes_right_at_once_is_put_together_from_its_rounds)
 {
     begin(SIZE);
