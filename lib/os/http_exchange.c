@@ -38,7 +38,9 @@ struct http_exchange *http_exchange_new(struct http_head *request, const struct 
         free(request);
         return NULL;
     }
+    static _Thread_local uint64_t count;
     *exchange = (struct http_exchange){.request = request,
+                                       .number = count++,
                                        .peer = *peer,
                                        .asked_at = clock_now(),
                                        .wake = wake,
@@ -94,6 +96,11 @@ const struct http_head *http_head(const struct http_exchange *exchange)
 const struct address *http_peer(const struct http_exchange *exchange)
 {
     return &exchange->peer;
+}
+
+bool http_came_before(const struct http_exchange *a, const struct http_exchange *b)
+{
+    return a->number < b->number;
 }
 
 void http_add_header_text(struct http_exchange *exchange, const char *name, const char *value)

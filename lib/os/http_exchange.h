@@ -16,6 +16,7 @@ struct http_exchange {
     void *producer_arg;
 
     double asked_at, answered_at;
+    uint64_t number; /* in the order of arrival */
     unsigned note;
     unsigned status; /* 0 until it is answered */
     bool owes_sign_of_life;

@@ -55,6 +55,7 @@ void http_set_note(struct http_exchange *exchange, unsigned note);
 
 const struct http_head *http_head(const struct http_exchange *exchange);
 const struct address *http_peer(const struct http_exchange *exchange);
+bool http_came_before(const struct http_exchange *a, const struct http_exchange *b);
 
 static inline const char *http_path(const struct http_exchange *exchange)
 {

@@ -1,6 +1,7 @@
 """The HTTP server that the daemon and the gateway share, byte by byte."""
 
 import os
+import signal
 import socket
 import struct
 from http.client import HTTPResponse
@@ -25,14 +26,17 @@ class Server:
         """All replies to a client that sends `text` and closes its sending side."""
         with self.connect() as client:
             client.sendall(text)
-            client.shutdown(socket.SHUT_WR)
-            stream, found = client.makefile("rb"), []
-            while stream.peek(1):
-                status, headers = int(stream.readline().split()[1]), {}
-                while line := stream.readline().strip():
-                    headers.update([line.split(b": ", 1)])
-                found.append((status, stream.read(int(headers[b"Content-Length"]))))
-            return found
+            return self.read_replies(client)
+
+    def read_replies(self, client):
+        client.shutdown(socket.SHUT_WR)
+        stream, found = client.makefile("rb"), []
+        while stream.peek(1):
+            status, headers = int(stream.readline().split()[1]), {}
+            while line := stream.readline().strip():
+                headers.update([line.split(b": ", 1)])
+            found.append((status, stream.read(int(headers[b"Content-Length"]))))
+        return found
 
     def descriptors(self):
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
@@ -122,3 +126,17 @@ def test_clients_that_leave_while_they_wait_free_their_connections(daemon, spawn
             client.sendall(server.request())
     assert http(port, "/.hidden").status == 404
     assert process.stop() == 0
+
+
+def test_pipeline_keeps_its_order_while_the_sites_are_not_yet_known(serve, spawn, tmp_path):
+    daemon = serve(rate="100Mbit")
+    body = daemon.put("page", noise(300_000))
+    daemon.process.kill(signal.SIGSTOP)
+    web = Gateway(spawn, tmp_path / "cache", "-s", daemon.server, "--host", "own.example")
+    server = Server(web.process, web.port, "/page", body)
+    with server.connect() as client:
+        # The first has to wait for the list of sites, and the second does not.
+        client.sendall(server.request() + server.request().replace(b"Host: x", b"Host: own.example"))
+        assert web.get("/.pagecast/status.json").status == 200
+        daemon.process.kill(signal.SIGCONT)
+        assert server.read_replies(client) == [(200, body)] * 2

@@ -321,6 +321,20 @@ void fetch_changed(void *arg)
         on_ready(fetch, &status);
 }
 
+/* A request that is answered anew keeps its place, or it would wait for replies that wait for it.
+ */
+static void insert_in_order(struct fetch *fetch)
+{
+    struct fetch *each;
+    TAILQ_FOREACH (each, &fetch->service->fetches, link) {
+        if (http_came_before(fetch->visit.exchange, each->visit.exchange)) {
+            TAILQ_INSERT_BEFORE(each, fetch, link);
+            return;
+        }
+    }
+    TAILQ_INSERT_TAIL(&fetch->service->fetches, fetch, link);
+}
+
 /* Answers the visit itself when out of memory. */
 static struct fetch *new_fetch(struct service *service, const struct visit *visit)
 {
@@ -337,7 +351,7 @@ static struct fetch *new_fetch(struct service *service, const struct visit *visi
     fetch->options.target = &fetch->target;
     fetch->options.changed = fetch_changed;
     fetch->options.arg = fetch;
-    TAILQ_INSERT_TAIL(&service->fetches, fetch, link);
+    insert_in_order(fetch);
     http_attach(visit->exchange, &producer, fetch);
     fetch_timers_start(fetch);
     return fetch;
