@@ -322,7 +322,9 @@ void offers_add_response(struct offers *offers, struct url_response *response, e
 static enum follow_result follow_change(void *arg, struct url_response *response, unsigned zone)
 {
     struct offers *offers = arg;
-    if (offers->sender->context->config->origins.prefetch != TOGGLE_ON)
+    /* A page with a piece list is left to updates, which cost only its change. */
+    if (offers->sender->context->config->origins.prefetch != TOGGLE_ON ||
+        page_supplement(response->page).has_list)
         return FOLLOW_NOTHING;
     struct allowance *allowance = offers_new_allowance(zone, FORM_ZSTD, 0);
     struct offer *offer =

@@ -419,6 +419,16 @@ Test(prefetching, a_change_that_a_request_finds_is_sent_once_even_if_it_asks_for
     cr_expect_eq(sum_of("page").passes, 3);
 }
 
+Test(prefetching, a_changed_body_does_not_follow_if_it_can_be_updated)
+{
+    start((struct overrides){0});
+    scenario_put(s, "map.png", 100000, 1);
+    browse("a", "map.png", 2);
+    scenario_put(s, "map.png", 100000, 2);
+    scenario_run(s, 15);
+    cr_expect_eq(sum_of("map.png").passes, 1);
+}
+
 Test(prefetching, a_changed_body_does_not_follow_if_it_is_off)
 {
     start((struct overrides){.origins = "prefetch = false;"});
