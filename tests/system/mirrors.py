@@ -84,18 +84,21 @@ def scripted():
         server.close()
 
 
+def send_response(handler, status, fields, body):
+    handler.send_response_only(status)
+    for name, value in {**fields, "Content-Length": len(body)}.items():
+        handler.send_header(name, value)
+    handler.end_headers()
+    handler.wfile.write(body)
+
+
 def scripted_site(scripted, other=lambda target: None):
     """`pages`, or else `other`, gives each target's status, fields and body; or None, to hang up."""
     def answer(handler):
         mirror.answering.wait(PATIENCE)
         mirror.asked.append(handler.headers)
         if response := mirror.pages.get(handler.path, other(handler.path)):
-            status, fields, body = response
-            handler.send_response_only(status)
-            for name, value in {**fields, "Content-Length": len(body)}.items():
-                handler.send_header(name, value)
-            handler.end_headers()
-            handler.wfile.write(body)
+            send_response(handler, *response)
 
     mirror = scripted(answer)
     mirror.pages, mirror.asked, mirror.answering = {}, [], threading.Event()

@@ -10,7 +10,7 @@ import pytest
 from gateway import Gateway
 from harness import PAGECASTD, PATIENCE, noise, wait_for
 from holding import held
-from mirrors import behind, cache, copies, nginx, scripted
+from mirrors import behind, cache, copies, nginx, scripted, send_response
 
 
 @pytest.fixture
@@ -23,11 +23,7 @@ def site(scripted):
         mirror.validators.append((handler.path, validator))
         if status == 200 and validator and validator == headers.get("ETag"):
             status, body = 304, b""
-        handler.send_response_only(status)
-        for name, value in {**headers, "Content-Length": len(body)}.items():
-            handler.send_header(name, value)
-        handler.end_headers()
-        handler.wfile.write(body)
+        send_response(handler, status, headers, body)
 
     mirror = scripted(answer)
     mirror.pages, mirror.validators, mirror.answering = {}, [], threading.Event()
