@@ -76,10 +76,10 @@ bool offers_is_sending(const struct offer *offer)
 
 bool offers_has_begun(const struct offer *offer)
 {
-    return prefetch_class_is_open(&offer->prefetch);
+    return prefetch_class_has_begun(&offer->prefetch);
 }
 
-static double on_open(struct prefetch *prefetch, unsigned channel)
+static double on_begin(struct prefetch *prefetch, unsigned channel)
 {
     struct offer *offer = (struct offer *)prefetch;
     struct sender *sender = offer->offers->sender;
@@ -273,7 +273,7 @@ static struct offer *new_offer(struct offers *offers, const char *key, enum link
             : NULL;
     if (!offer)
         return NULL;
-    *offer = (struct offer){.prefetch = {.rank = kind, .open = on_open, .end = on_end},
+    *offer = (struct offer){.prefetch = {.rank = kind, .begin = on_begin, .end = on_end},
                             .offers = offers,
                             .sent = sent,
                             .allowance = allowance,

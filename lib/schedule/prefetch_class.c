@@ -20,7 +20,7 @@ struct prefetch *prefetch_class_find(const struct scheduler *scheduler, const st
 void prefetch_class_add(struct scheduler *scheduler, struct prefetch *prefetch)
 {
     struct queue *queue = prefetch->queue;
-    prefetch->is_open = false;
+    prefetch->has_begun = false;
     if (queue) {
         prefetch->position = queue->position;
         prefetch->left = queue->packets;
@@ -69,7 +69,7 @@ void prefetch_class_advance(struct scheduler *scheduler, struct prefetch *prefet
         prefetch->left = prefetch->queue->packets;
     prefetch->position = (position + packets) % prefetch->queue->packets;
     prefetch->left -= MIN(packets, prefetch->left);
-    prefetch->is_open = true;
+    prefetch->has_begun = true;
     if (prefetch->left == 0)
         end(scheduler, prefetch, true);
 }
@@ -82,9 +82,9 @@ static bool send_prefetch(struct scheduler *scheduler, unsigned channel_index,
     struct queue *queue = prefetch->queue;
     if (queue && queue->groups > 0)
         return false;
-    if (!prefetch->is_open) {
-        prefetch->is_open = true;
-        *credit -= prefetch->open(prefetch, channel->number);
+    if (!prefetch->has_begun) {
+        prefetch->has_begun = true;
+        *credit -= prefetch->begin(prefetch, channel->number);
         if (queue)
             queue->unannounced = true;
         else

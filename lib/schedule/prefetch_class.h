@@ -13,10 +13,10 @@
 /* Embedded in the owner's record, which must not move while added. The owner bounds their number.
  */
 struct prefetch {
-    struct queue *queue; /* with its params, and in no other prefetch; NULL if `open` sends all */
+    struct queue *queue; /* with its params, and in no other prefetch; NULL if `begin` sends all */
     /* Neither may call into the scheduler. This sends what precedes the page, and gives its bytes.
      */
-    double (*open)(struct prefetch *prefetch, unsigned channel);
+    double (*begin)(struct prefetch *prefetch, unsigned channel);
     /* It has been sent whole, by whichever class; or was cancelled. This may free it. */
     void (*end)(struct prefetch *prefetch, bool is_done);
     unsigned rank; /* the lowest goes first, and among equals the oldest */
@@ -24,17 +24,17 @@ struct prefetch {
     /* The rest is private. */
     uint32_t position;
     uint32_t left; /* packets */
-    bool is_open;
+    bool has_begun;
     TAILQ_ENTRY(prefetch) link;
 };
 
 void prefetch_class_add(struct scheduler *scheduler, struct prefetch *prefetch);
 void prefetch_class_cancel(struct scheduler *scheduler, struct prefetch *prefetch);
 
-/* Whether it was opened, or requests have begun its pass. */
-static inline bool prefetch_class_is_open(const struct prefetch *prefetch)
+/* Whether `begin` was called, or requests have begun its pass. */
+static inline bool prefetch_class_has_begun(const struct prefetch *prefetch)
 {
-    return prefetch->is_open;
+    return prefetch->has_begun;
 }
 
 /* The packets that one who has heard all of the page's prefetch so far still needs; 0 if none is.

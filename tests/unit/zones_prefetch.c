@@ -7,9 +7,9 @@
 #include <string.h>
 
 static struct prefetch prefetches[NET_PAGES];
-static char events[64]; /* a page's digit as it opens; its letter as it ends, small if cancelled */
+static char events[64]; /* a page's digit as it begins; its letter as it ends, small if cancelled */
 
-static double on_open(struct prefetch *prefetch, unsigned channel)
+static double on_begin(struct prefetch *prefetch, unsigned channel)
 {
     (void)channel;
     events[strlen(events)] = (char)('0' + (prefetch - prefetches));
@@ -37,7 +37,7 @@ static void add(unsigned page, uint32_t packets, unsigned rank)
 {
     prefetches[page] = (struct prefetch){.queue = packets ? page_of(page, packets) : NULL,
                                          .rank = rank,
-                                         .open = on_open,
+                                         .begin = on_begin,
                                          .end = on_end};
     prefetch_class_add(scheduler(), &prefetches[page]);
 }
