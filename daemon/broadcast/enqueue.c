@@ -217,7 +217,7 @@ static enum enqueue add_repair(const struct entering *entering, const struct lay
     bool repeat = is_waiting(entering, queue);
     struct repair_list crossed = list_crossed(entering, layout);
     bool has_crossed = crossed.count > 0;
-    repair_list_add_except(repairs, layout, request->need, &crossed);
+    repair_list_add(repairs, layout, request->need, &crossed);
     repair_list_clear(&crossed);
     if (repairs->packets == 0)
         return has_crossed ? ENQUEUE_REPAIR : ENQUEUE_FAILED;

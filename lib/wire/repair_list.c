@@ -144,10 +144,11 @@ static bool add_stripe(struct adding *adding)
     return true;
 }
 
-void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
-                            const struct repair_list *sent)
+void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need,
+                     const struct repair_list *sent)
 {
-    struct adding adding = {list, layout, sent, .stripe = layout_stripe(layout, 0)};
+    static const struct repair_list none;
+    struct adding adding = {list, layout, sent ? sent : &none, .stripe = layout_stripe(layout, 0)};
     uint32_t symbol;
     uint32_t last;
     while (uplink_take_range(&need, &symbol, &last)) {
@@ -161,11 +162,6 @@ void repair_list_add_except(struct repair_list *list, const struct layout *layou
         }
     }
     add_stripe(&adding);
-}
-
-void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need)
-{
-    repair_list_add_except(list, layout, need, &(struct repair_list){0});
 }
 
 void repair_list_note(struct repair_list *sent, const struct layout *layout, enum packet_kind kind,

@@ -35,12 +35,12 @@ void repair_list_clear(struct repair_list *list);
 /* How many symbols a valid `need` list names from `from` up to, but without, `end`. */
 uint32_t repair_list_count_needed(struct span need, uint32_t from, uint32_t end);
 
-/* Adds a valid `need` list, as far as the limit and memory allow. */
-void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need);
-
-/* The same, less the packets in `sent`, which the receiver has had since. */
-void repair_list_add_except(struct repair_list *list, const struct layout *layout, struct span need,
-                            const struct repair_list *sent);
+/*
+ * Adds a valid `need` list, as far as the limit and memory allow. It leaves out the packets in
+ * `sent`, which the receiver has had since; that may be NULL.
+ */
+void repair_list_add(struct repair_list *list, const struct layout *layout, struct span need,
+                     const struct repair_list *sent);
 
 /*
  * Makes such a list: adds source symbols from `first`, or parity of the FEC block with that number

@@ -59,7 +59,7 @@ static void ask_until_whole(struct reassembly *reassembly, size_t line_size)
         struct repair_list backlog = {0};
         char list[512];
         for (uint32_t from = 0; reassembly_list_needs(reassembly, &from, list, line_size);)
-            repair_list_add(&backlog, &layout, span_of(list));
+            repair_list_add(&backlog, &layout, span_of(list), NULL);
         for (; backlog.packets > 0; repair_list_pop(&backlog, &layout)) {
             struct repair_list_item item = repair_list_peek(&backlog, &layout);
             uint32_t block = item.stripe * LAYOUT_FEC_BLOCKS + item.index;

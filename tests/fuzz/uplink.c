@@ -16,7 +16,7 @@ static void drain_needs(struct span need)
 {
     struct layout layout = layout_of(5000000, 1400);
     struct repair_list backlog = {0};
-    repair_list_add(&backlog, &layout, need);
+    repair_list_add(&backlog, &layout, need, NULL);
     require(backlog.packets == repair_list_count_needed(need, 0, layout.symbols));
     while (backlog.packets > 0)
         repair_list_pop(&backlog, &layout);

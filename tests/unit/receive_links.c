@@ -131,7 +131,7 @@ static void deliver(struct world *world, struct message *message)
     } else if (listener->counted && world->pass_left > 0) {
         return;
     } else if (*message->bytes) {
-        repair_list_add(&world->backlog, &world->page->layout, span_of(message->bytes));
+        repair_list_add(&world->backlog, &world->page->layout, span_of(message->bytes), NULL);
     } else {
         listener->counted = true;
         world->pass_left = world->pass.packets;

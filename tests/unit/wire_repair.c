@@ -41,10 +41,10 @@ Test(backlog, owes_the_worst_off_receiver_and_not_the_sum)
 {
     struct layout layout = layout_of(100 * 1400, 1400);
     struct repair_list backlog = {0};
-    repair_list_add(&backlog, &layout, span_of("1,5,9"));
-    repair_list_add(&backlog, &layout, span_of("20-24"));
-    repair_list_add(&backlog, &layout, span_of("20-24"));
-    repair_list_add(&backlog, &layout, span_of("98-4294967295"));
+    repair_list_add(&backlog, &layout, span_of("1,5,9"), NULL);
+    repair_list_add(&backlog, &layout, span_of("20-24"), NULL);
+    repair_list_add(&backlog, &layout, span_of("20-24"), NULL);
+    repair_list_add(&backlog, &layout, span_of("98-4294967295"), NULL);
     cr_assert_eq(backlog.packets, 5);
     cr_assert_eq(repair_list_peek(&backlog, &layout).kind, PACKET_PARITY);
     repair_list_clear(&backlog);
@@ -54,7 +54,7 @@ Test(backlog, sends_a_long_gap_as_it_is_and_only_up_to_its_limit)
 {
     struct layout layout = layout_of(UINT64_C(1400) * LAYOUT_STRIPE_SYMBOLS * 10000, 1400);
     struct repair_list backlog = {0};
-    repair_list_add(&backlog, &layout, span_of("640-8000000"));
+    repair_list_add(&backlog, &layout, span_of("640-8000000"), NULL);
     cr_assert_eq(backlog.packets, REPAIR_LIST_STRIPES_MAX * LAYOUT_STRIPE_SYMBOLS);
     for (uint32_t symbol = 640; symbol < 2000; symbol++) {
         struct repair_list_item item = repair_list_peek(&backlog, &layout);
@@ -72,7 +72,7 @@ Test(backlog, leaves_out_what_crossed_the_request)
     repair_list_note(&sent, &layout, PACKET_SOURCE, 1000, 300);
     repair_list_note(&sent, &layout, PACKET_HASHES, 0, 8);
     struct repair_list backlog = {0};
-    repair_list_add_except(&backlog, &layout, span_of("0,1,5,9,640-1309"), &sent);
+    repair_list_add(&backlog, &layout, span_of("0,1,5,9,640-1309"), &sent);
     cr_expect_eq(backlog.packets, 1 + (3 - 2) + 360 + 10);
     repair_list_clear(&backlog);
     repair_list_clear(&sent);
@@ -87,7 +87,7 @@ Test(backlog, holds_an_update_of_5_gib_for_many_receivers_at_the_cost_of_one)
             char need[32];
             uint32_t first = layout_stripe(&layout, number).first + 30 * receiver;
             sprintf(need, "%u-%u", first, first + 7);
-            repair_list_add(&backlog, &layout, span_of(need));
+            repair_list_add(&backlog, &layout, span_of(need), NULL);
         }
     }
     cr_expect_eq(backlog.packets, 8 * layout.stripes.parts);
